@@ -1,0 +1,93 @@
+"""The kernel that attempts moves at a constant total rate, and lets the blocked ones change nothing.
+
+Given the number of attempts, their times do not matter, so it needs no exponential waits and no branches.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from driven_tracers.model.arrays import Array, Ints
+from driven_tracers.model.cost import LANES
+from driven_tracers.model.kernels.alias import pick
+from driven_tracers.model.kernels.generator import State, U, load, sfc64
+from driven_tracers.model.kernels.jit import inline, kernel
+from driven_tracers.model.kernels.lanes import count_lanes, open_lanes, shift_lanes
+from driven_tracers.model.kernels.snapshot import count_distances
+
+_UNWRAP_EVERY = 2**15 - 1  # attempts; so that a displacement fits in 16 signed bits
+
+
+@inline
+def _attempt_alone(levels: Array, move: Any) -> None:
+    level = levels[move.particle]
+    difference = levels.dtype.type(levels[move.neighbour] + move.seam - level)
+    free = (U(difference) + U(2**32 - 1)) >> U(32)  # `difference != 0`, which LLVM would make a branch
+    levels[move.particle] = level + move.step * free
+
+
+@inline
+def _attempt_in_lanes(levels: Array, move: Any, coins: U) -> None:
+    """The replicas share the choice of particle; each takes its direction from its own bit of `coins`."""
+    right = coins & move.right & open_lanes(levels, move.particle, move.ahead, move.seam_ahead)
+    left = ~coins & move.left & open_lanes(levels, move.behind, move.particle, move.seam_behind)
+    shift_lanes(levels, move.particle, right, left)
+
+
+@inline
+def _burst(levels: Array, thresholds: Array, moves: Array, state: State, attempts: int) -> State:
+    for _ in range(attempts):
+        word, state = sfc64(state)
+        move = moves[pick(thresholds, word)]
+        if levels.ndim == 1:  # decided at compile time
+            _attempt_alone(levels, move)
+        else:
+            coins, state = sfc64(state)
+            _attempt_in_lanes(levels, move, coins)
+    return state
+
+
+@inline
+def _flux(levels: Array, drifting: Array, replicas: int) -> float:
+    """The particles' mean drift, summed over the replicas. Only the gaps beside tracers add to it."""
+    total = 0.0
+    for gap in drifting:
+        if levels.ndim == 1:
+            total += gap.drift * (levels.dtype.type(levels[gap.ahead] + gap.seam) != levels[gap.behind])
+        else:
+            total += gap.drift * count_lanes(open_lanes(levels, gap.behind, gap.ahead, gap.seam) << U(LANES - replicas))
+    return total
+
+
+@kernel
+def run_attempts(
+    levels: Array,
+    origins: Ints,
+    generator: Array,
+    thresholds: Array,
+    moves: Array,
+    drifting: Array,
+    intervals: Ints,
+    holes: int,
+    groups: Ints,
+    counts: Ints,
+) -> tuple[float, int]:
+    """Make each interval's number of attempts, with a snapshot into `counts` after each.
+
+    Returns the flux summed over its readings, and the number of readings. These come after a set number of
+    attempts, blocked or not, so unlike readings after hops they do not depend on the state and are unbiased.
+    """
+    rows = levels.reshape(-1, 1 if levels.ndim == 1 else LANES)
+    state, stride = load(generator), max(64, 32 * drifting.size) * (3 - levels.ndim)
+    flux, readings = 0.0, 0
+    for attempts in intervals:
+        for begun in range(0, max(attempts, 1), _UNWRAP_EVERY):
+            stretch = min(_UNWRAP_EVERY, attempts - begun)
+            for done in range(0, max(stretch, 1), stride):
+                state = _burst(levels, thresholds, moves, state, min(stride, stretch - done))
+                flux, readings = flux + _flux(levels, drifting, origins.size), readings + 1
+            for lane in range(origins.size):
+                origins[lane] += np.int16(rows[0, lane] - origins[lane])
+        count_distances(rows, origins.size, holes, groups, counts)
+    generator[0], generator[1], generator[2], generator[3] = state
+    return flux, readings

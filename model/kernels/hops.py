@@ -1,0 +1,97 @@
+"""The kernel whose cost follows the hops, for rings on which most attempts would fail.
+
+An open gap lets the particle behind it hop right and the particle ahead of it hop left. Gaps are sorted into
+classes by the power of two that bounds the sum of those two rates, and each class lists its open gaps. An event
+picks an open gap in proportion to its bound and makes a hop at least half of the time.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from driven_tracers.model.arrays import Floats, Ints
+from driven_tracers.model.kernels.generator import U, load, sfc64, uniform
+from driven_tracers.model.kernels.jit import inline, kernel
+from driven_tracers.model.kernels.snapshot import count_distances
+
+
+class OpenGaps(NamedTuple):
+    kind: Ints  # each gap's class
+    right: Floats  # the chance that an event at the gap is a hop to the right
+    either: Floats  # the chance that it is a hop at all
+    drift: Floats  # what the gap adds to the flux while it is open
+    slot: Ints  # where in `members` an open gap stands
+    members: Ints  # the open gaps, class by class
+    first: Ints  # where in `members` each class begins
+    size: Ints  # the number of open gaps in each class
+    bound: Floats  # each class's rate for one gap
+
+
+@inline
+def _total_rate(size: Ints, bound: Floats) -> float:
+    total = 0.0
+    for kind in range(size.size):
+        total += size[kind] * bound[kind]
+    return total
+
+
+@kernel
+def run_hops(
+    levels: Ints,
+    gaps: Ints,
+    generator: Ints,
+    pending: Floats,
+    open_gaps: OpenGaps,
+    intervals: Floats,
+    holes: int,
+    groups: Ints,
+    counts: Ints,
+) -> float:
+    """Let each interval of time pass, with a snapshot into `counts` after each. Returns the flux's time integral.
+
+    `pending[0]` is the wait for the next event, in units of its mean. It is kept from call to call.
+    """
+    kinds, right, either, drift, slot, members, first, size, bound = open_gaps
+    state, wait, last, integral = load(generator), pending[0], gaps.size - 1, 0.0
+    for remaining in intervals:
+        flux = 0.0  # summed afresh, so that rounding does not build up
+        for gap in range(gaps.size):
+            flux += drift[gap] * (gaps[gap] > 0)
+        total = _total_rate(size, bound)
+        while wait < remaining * total:
+            remaining, integral = remaining - wait / total, integral + flux * wait / total
+            word, state = sfc64(state)
+            wait = -math.log(1 - uniform(word))
+
+            word, state = sfc64(state)
+            target, below, kind = uniform(word) * total, 0.0, 0
+            for lower in range(size.size - 1):
+                below += size[lower] * bound[lower]
+                kind += target >= below
+            word, state = sfc64(state)
+            gap = members[first[kind] + np.int64(uniform(word) * size[kind])]
+            word, state = sfc64(state)
+            if uniform(word) >= either[gap]:
+                continue
+
+            step = 1 if uniform(word) < right[gap] else -1
+            ahead, behind = gap + 1 if gap < last else 0, gap - 1 if gap else last
+            levels[gap if step > 0 else ahead, 0] += step
+            gaps[gap] -= 1
+            if gaps[gap] == 0:  # the last of its class takes its slot
+                size[kind] -= 1
+                moved = members[first[kind] + size[kind]]
+                members[slot[gap]], slot[moved], flux = moved, slot[gap], flux - drift[gap]
+            grown = behind if step > 0 else ahead
+            if gaps[grown] == 0:
+                slot[grown] = first[kinds[grown]] + size[kinds[grown]]
+                members[slot[grown]], flux = grown, flux + drift[grown]
+                size[kinds[grown]] += 1
+            gaps[grown] += 1
+            total = _total_rate(size, bound)
+        wait, integral = wait - remaining * total, integral + flux * remaining
+        count_distances(levels.view(U), 1, holes, groups, counts)
+    generator[0], generator[1], generator[2], generator[3] = state
+    pending[0] = wait
+    return integral

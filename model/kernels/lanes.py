@@ -1,0 +1,55 @@
+"""Two operations on a whole row of 64 replicas, one bit of a word for each.
+
+They are written in LLVM's portable vector types, which become a few instructions with AVX-512, AVX2 or NEON.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from driven_tracers.model.cost import LANES
+
+
+
+
+def _row(context: Any, builder: Any, signature: Any, levels: Any, index: Any) -> Any:
+    """A pointer to `levels[index]` as one vector."""
+    array_type = signature.args[0]
+    data = context.make_array(array_type)(context, builder, levels).data
+    vector = ir.VectorType(context.get_data_type(array_type.dtype), LANES)
+    return builder.gep(builder.bitcast(data, vector.as_pointer()), [index])
+
+
+@intrinsic
+def open_lanes(_typing: Any, levels: Any, behind: Any, ahead: Any, seam: Any) -> Any:
+    """A word whose bit r is `levels[ahead, r] + seam != levels[behind, r]`."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        low, high = (builder.load(_row(context, builder, signature, args[0], i), align=1) for i in args[1:3])
+        first = builder.insert_element(low.type(ir.Undefined), args[3], ir.IntType(32)(0))
+        seams = builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+        return builder.bitcast(builder.icmp_unsigned("!=", builder.add(high, seams), low), ir.IntType(LANES))
+
+    return types.uint64(levels, types.intp, types.intp, levels.dtype), emit
+
+
+@intrinsic
+def shift_lanes(_typing: Any, levels: Any, particle: Any, right: Any, left: Any) -> Any:
+    """Add bit r of `right` to `levels[particle, r]`, and take bit r of `left` from it."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        pointer = _row(context, builder, signature, args[0], args[1])
+        row = builder.load(pointer, align=1)
+        bits = ir.VectorType(ir.IntType(1), LANES)
+        up, down = (builder.zext(builder.bitcast(word, bits), row.type) for word in args[2:])
+        builder.store(builder.sub(builder.add(row, up), down), pointer, align=1)
+
+    return types.none(levels, types.intp, types.uint64, types.uint64), emit
+
+
+@intrinsic
+def count_lanes(_typing: Any, word: Any) -> Any:
+    """The number of bits set."""
+    return types.int64(types.uint64), lambda _context, builder, _signature, args: builder.ctpop(args[0])

@@ -1,0 +1,42 @@
+"""The four ways to lay out the particles at time 0. The first tracer always starts on site 0."""
+
+import numpy as np
+
+from driven_tracers.model import inputs
+from driven_tracers.model.arrays import Ints
+from driven_tracers.model.ring import Ring, require_standard
+from driven_tracers.model.weights import require_unique_state, stationary_weights
+
+STARTS = ("stationary", "random", "even", "packed")
+DEFAULT_START = "random"
+
+
+def check_start(ring: Ring, start: object) -> str:
+    name = inputs.choice("start", start, STARTS)
+    if name == "stationary":
+        require_standard(ring, "the stationary start")
+        require_unique_state(ring, "a stationary start")
+    return name
+
+
+def starting_gaps(ring: Ring, start: str, rng: np.random.Generator) -> Ints:
+    if start == "stationary" and ring.holes:
+        return _stationary_gaps(ring, rng)
+    if start == "random":
+        others = 1 + np.sort(rng.choice(ring.sites - 1, ring.particles - 1, replace=False, shuffle=False))
+    elif start == "even":
+        others = np.arange(1, ring.particles) * ring.sites // ring.particles
+    else:
+        others = np.arange(1, ring.particles)
+    return np.diff(np.concatenate(([0], others, [ring.sites]))) - 1
+
+
+def _stationary_gaps(ring: Ring, rng: np.random.Generator) -> Ints:
+    """Draw independent geometric gaps, give the widest what is left, and accept with the weight of that."""
+    weights = stationary_weights(ring)
+    widest, closed = np.argmax(weights.g), 1 - weights.fugacity * weights.g
+    while True:
+        gaps = rng.geometric(closed) - 1
+        gaps[widest] += ring.holes - gaps.sum()
+        if gaps[widest] >= 0 and rng.random() < weights.fugacity ** gaps[widest]:
+            return gaps
