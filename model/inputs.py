@@ -1,6 +1,5 @@
-"""Limits, and the checks that turn what a user typed into numbers."""
+"""Limits, choices, and the checks that turn what a user typed into numbers."""
 
-import math
 import numbers
 import reprlib
 from collections.abc import Iterable, Sequence
@@ -11,6 +10,9 @@ MAX_TRACERS = 10_000
 MIN_RATE, MAX_RATE = 1e-12, 1e12
 MAX_TIME = 1e15
 ENGINES = ("agents", "compiled")
+STARTS = ("stationary", "random", "even", "packed")
+DEFAULT_START = "random"
+DEFAULT_RUN_ENGINE = "compiled"  # for runs and sweeps; a TracerModel moves its agents unless told otherwise
 
 
 class InputError(ValueError):
@@ -72,7 +74,7 @@ def choice(name: str, value: object, options: Sequence[str]) -> str:
 def items(value: object) -> list[object]:
     """The entries of a sequence or of comma-separated text; anything else is one entry."""
     if isinstance(value, str):
-        return list(value.split(","))
+        return list(value.strip().removeprefix("[").removesuffix("]").split(","))
     if isinstance(value, Iterable) and getattr(value, "ndim", 1):
         return list(value)
     return [value]
@@ -80,4 +82,9 @@ def items(value: object) -> list[object]:
 
 def spell(values: Iterable[float]) -> str:
     """Comma-separated text that `items` reads back to the same numbers."""
-    return ",".join(f"{x:g}" if math.isclose(float(f"{x:g}"), x, rel_tol=0) else repr(x) for x in values)
+    return ",".join(f"{x:g}" if float(f"{x:g}") == x else str(x) for x in values)
+
+
+def spell_rates(rates: Sequence[float]) -> str:
+    """As `spell`, but a rate that all tracers share is given once."""
+    return spell(rates[:1] if len(set(rates)) == 1 else rates)

@@ -24,7 +24,9 @@ def custom_rules(particles: Sequence[Particle], ring: Ring) -> str:
         name = type(agent).__name__
         if (agent.right_rate, agent.left_rate) != (p, q):
             rates = inputs.rate("right_rate", agent.right_rate), inputs.rate("left_rate", agent.left_rate)
-            found = found or f"a {name} has the rates {rates[0]:g} and {rates[1]:g} in place of {p:g} and {q:g}"
+            found = (
+                found or f"a {name} has the rates {rates[0]:g} and {rates[1]:g} in place of {p:g} and {q:g}"
+            )
         elif own := _overridden(type(agent)) or sorted(vars(agent).keys() & _RULES):
             found = found or f"{name} has its own {', '.join(own)}"
     return found

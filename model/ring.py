@@ -1,8 +1,10 @@
 """The parameters of a ring, validated once."""
 
+import json
 from collections.abc import Iterable
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -93,7 +95,7 @@ class Ring:
 
     def __str__(self) -> str:
         tracers = "1 tracer" if self.tracers == 1 else f"groups {inputs.spell(self.groups)}"
-        p, q = (inputs.spell(rates[:1] if len(set(rates)) == 1 else rates) for rates in (self.p, self.q))
+        p, q = inputs.spell_rates(self.p), inputs.spell_rates(self.q)
         return f"{self.sites} sites, {self.particles} particles, {tracers}, p = {p}, q = {q}"
 
 
@@ -103,10 +105,30 @@ def with_custom(ring: Ring, custom: str) -> Ring:
     return marked
 
 
+def describe(ring: Ring) -> dict[str, object]:
+    """The arguments that make this ring."""
+    return {name: getattr(ring, name) for name in ("sites", "particles", "tracers", "groups", "p", "q")}
+
+
+@lru_cache(maxsize=16)
+def ring_to_text(ring: Ring) -> str:
+    """JSON text, in which a DataCollector's rows carry their ring."""
+    return json.dumps(asdict(ring))
+
+
+def ring_from_text(text: str) -> Ring:
+    fields = json.loads(text)
+    return with_custom(
+        Ring(fields["sites"], groups=fields["groups"], p=fields["p"], q=fields["q"]), fields["custom"]
+    )
+
+
 def require_standard(ring: Ring, what: str) -> None:
     """Refuse a ring whose agents follow rules that `what` does not know."""
     if not isinstance(ring, Ring):
-        raise InputError(f"{what} needs a Ring, such as Ring(100, 20) or model.ring, not {type(ring).__name__}")
+        raise InputError(
+            f"{what} needs a Ring, such as Ring(100, 20) or model.ring, not {type(ring).__name__}"
+        )
     if ring.custom:
         raise InputError(f"{what} knows only the standard rules, but {ring.custom}")
 
@@ -132,7 +154,9 @@ def _groups(particles: Count | None, tracers: Count | None, groups: Groups | Non
     if total not in (None, sum(sizes)):
         raise InputError(f"groups add up to {sum(sizes)} particles, but particles is {total}", "groups")
     if count not in (None, len(sizes)):
-        raise InputError(f"groups lists {len(sizes)} groups, one for each tracer, but tracers is {count}", "groups")
+        raise InputError(
+            f"groups lists {len(sizes)} groups, one for each tracer, but tracers is {count}", "groups"
+        )
     return sizes
 
 

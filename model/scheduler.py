@@ -50,7 +50,9 @@ class ExponentialClockScheduler:
     def _wind(self, index: int) -> tuple[float, int, float]:
         rate = self._agents[index].clock_rate
         if not 0 <= rate < math.inf:
-            raise InputError(f"the rate of a {type(self._agents[index]).__name__} must be finite and ≥ 0, not {rate}")
+            raise InputError(
+                f"the rate of a {type(self._agents[index]).__name__} must be finite and ≥ 0, not {rate}"
+            )
         return (self.time + self._random.expovariate(rate) if rate else math.inf, index, rate)
 
     def _rewind_changed_clocks(self) -> None:

@@ -7,12 +7,9 @@ from driven_tracers.model.arrays import Ints
 from driven_tracers.model.ring import Ring, require_standard
 from driven_tracers.model.weights import require_unique_state, stationary_weights
 
-STARTS = ("stationary", "random", "even", "packed")
-DEFAULT_START = "random"
-
 
 def check_start(ring: Ring, start: object) -> str:
-    name = inputs.choice("start", start, STARTS)
+    name = inputs.choice("start", start, inputs.STARTS)
     if name == "stationary":
         require_standard(ring, "the stationary start")
         require_unique_state(ring, "a stationary start")

@@ -19,10 +19,11 @@ from driven_tracers.model.ring import (
     Rates,
     Ring,
     require_standard,
+    ring_to_text,
     with_custom,
 )
 from driven_tracers.model.scheduler import ExponentialClockScheduler
-from driven_tracers.model.starts import DEFAULT_START, check_start, starting_gaps
+from driven_tracers.model.starts import check_start, starting_gaps
 
 
 class TracerModel(Model):
@@ -53,7 +54,7 @@ class TracerModel(Model):
         q: Rates = DEFAULT_Q,
         sample_interval: float = 10.0,
         engine: str = "agents",
-        start: str = DEFAULT_START,
+        start: str = inputs.DEFAULT_START,
         base_seed: int | None = None,
         rng: int | None = None,
         bath_class: type[BathParticle] = BathParticle,
@@ -66,15 +67,21 @@ class TracerModel(Model):
         self.base_seed = _seed(base_seed, rng)
         for given, base in ((bath_class, BathParticle), (tracer_class, DrivenTracer)):
             if not (isinstance(given, type) and issubclass(given, base)):
-                raise InputError(f"the agent class must be {base.__name__} or a subclass of it, not {given!r}")
+                raise InputError(
+                    f"the agent class must be {base.__name__} or a subclass of it, not {given!r}"
+                )
         super().__init__(rng=self.base_seed)
 
         self.sim_time = 0.0  # Mesa's own `time` counts steps
         self.grid = OrthogonalVonNeumannGrid((self.ring.sites,), torus=True, capacity=1, random=self.random)
         gaps = starting_gaps(self.ring, self.start, self.rng)
-        rates = dict(zip(self.ring.tracer_indices.tolist(), zip(self.ring.p, self.ring.q, strict=True), strict=True))
+        rates = dict(
+            zip(self.ring.tracer_indices.tolist(), zip(self.ring.p, self.ring.q, strict=True), strict=True)
+        )
         self._particles: list[Particle] = [
-            tracer_class(self, self.grid[(site,)], *rates[i]) if i in rates else bath_class(self, self.grid[(site,)])
+            tracer_class(self, self.grid[(site,)], *rates[i])
+            if i in rates
+            else bath_class(self, self.grid[(site,)])
             for i, site in enumerate(positions_from_gaps(gaps).tolist())
         ]
         self._check_rules()
@@ -104,7 +111,14 @@ class TracerModel(Model):
     def reset_data(self) -> None:
         """Start a new DataCollector, whose first row is the present state."""
         self.datacollector = DataCollector(
-            model_reporters={name: name for name in ("sim_time", "occupancy", "tracer_positions")},
+            model_reporters={
+                "sim_time": "sim_time",
+                "occupancy": "occupancy",
+                "tracer_positions": "tracer_positions",
+                # With these two, the rows can be analysed without the model, as after `batch_run`.
+                "ring": lambda model: ring_to_text(model.ring),
+                "seed": "base_seed",
+            },
             agenttype_reporters={DrivenTracer: {"position": "position"}},
         )
         self.datacollector.collect(self)
@@ -127,7 +141,9 @@ class TracerModel(Model):
 
     def _check_rules(self) -> None:
         if len(self.agents) != self.ring.particles:
-            raise InputError(f"the ring must keep its {self.ring.particles} particles, not {len(self.agents)}")
+            raise InputError(
+                f"the ring must keep its {self.ring.particles} particles, not {len(self.agents)}"
+            )
         if custom := custom_rules(self._particles, self.ring):
             marked = with_custom(self.ring, custom)
             if self.engine == "compiled":

@@ -1,0 +1,1 @@
+"""Running ensembles of replicas, without building a grid when the engine is compiled."""

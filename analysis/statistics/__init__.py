@@ -1,0 +1,1 @@
+"""From samples to estimates with errors. docs/statistics.md gives the reasoning."""

@@ -1,0 +1,1 @@
+"""What the ring must do, computed without simulating it. docs/theory.md gives the formulas."""

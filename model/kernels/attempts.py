@@ -55,7 +55,9 @@ def _flux(levels: Array, drifting: Array, replicas: int) -> float:
         if levels.ndim == 1:
             total += gap.drift * (levels.dtype.type(levels[gap.ahead] + gap.seam) != levels[gap.behind])
         else:
-            total += gap.drift * count_lanes(open_lanes(levels, gap.behind, gap.ahead, gap.seam) << U(LANES - replicas))
+            total += gap.drift * count_lanes(
+                open_lanes(levels, gap.behind, gap.ahead, gap.seam) << U(LANES - replicas)
+            )
     return total
 
 

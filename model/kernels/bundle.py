@@ -7,40 +7,39 @@ from collections.abc import Iterator
 import numpy as np
 
 from driven_tracers.model.arrays import Array, Floats, Ints
-from driven_tracers.model.cost import LANES, Method, cheapest_method
+from driven_tracers.model.cost import LANES, Method, cheapest_method, snapshot_seconds
 from driven_tracers.model.kernels.attempts import run_attempts
 from driven_tracers.model.kernels.clock import count_attempts
 from driven_tracers.model.kernels.generator import seeded_state
 from driven_tracers.model.kernels.hops import run_hops
 from driven_tracers.model.kernels.moves import attempt_tables, level_type, list_open_gaps
 from driven_tracers.model.ring import Ring, require_standard
-from driven_tracers.model.tally import Tally, followed_tracers
+from driven_tracers.model.tally import Tally
 
-_CHUNK_SECONDS = 0.01  # nominal; a ring too large for the processor's cache takes some ten times as long
+_CHUNK_SECONDS = 0.02
 _NO_COUNTS = np.zeros((0, 3, 1), dtype=np.int64)
 
 
 class Bundle(ABC):
+    """A `Stream`. Subclasses hold the state that their kernel needs."""
+
     def __init__(self, ring: Ring, gaps: Ints, rng: np.random.Generator, method: Method) -> None:
         self.ring, self.replicas, self.time = ring, len(gaps), 0.0
         self._seconds = method.seconds
-        self._snapshot_seconds = 1e-6 + 2e-9 * gaps.size * followed_tracers(ring)
+        self._snapshot_seconds = snapshot_seconds(ring, method)
         self._generator = seeded_state(np.random.SeedSequence(rng.integers(2**32, size=4)))
         self._groups = np.array(ring.groups, dtype=np.int64)
         self._prepare(gaps, rng, method)
 
     def run_until(self, end: float, snapshots: int = 1, tally: Tally | None = None) -> Iterator[float]:
-        """Advance to `end`, adding evenly spaced snapshots to `tally`, the last of them at `end`.
-
-        The work is done in short chunks as the iterator is consumed, which leaves room for progress bars and
-        Ctrl-C. It yields the time that each chunk covered.
-        """
         begin, interval = self.time, (end - self.time) / snapshots
         pieces = math.ceil(interval * self._seconds / _CHUNK_SECONDS)
         at_once = max(1, int(_CHUNK_SECONDS / (interval * self._seconds + self._snapshot_seconds)))
         for taken in range(0, snapshots, at_once):
             for left in range(pieces, 1, -1):  # a long way to the next snapshot
-                yield self._chunk(np.array([begin + (taken + 1 - (left - 1) / pieces) * interval]), tally, False)
+                yield self._chunk(
+                    np.array([begin + (taken + 1 - (left - 1) / pieces) * interval]), tally, False
+                )
             times = end - interval * (snapshots - np.arange(taken + 1, min(taken + at_once, snapshots) + 1))
             yield self._chunk(times, tally, True)
 
@@ -55,7 +54,6 @@ class Bundle(ABC):
         return self.time - begin
 
     def positions(self, particles: Ints | None = None) -> Ints:
-        """Unwrapped positions as [replica, particle], of all particles or of those given."""
         chosen = np.arange(self.ring.particles) if particles is None else particles
         return self._levels_of(chosen).T + chosen
 
@@ -84,9 +82,7 @@ class _AttemptBundle(Bundle):
     def _run(self, times: Floats, counts: Ints) -> tuple[float, float, float]:
         intervals = count_attempts(self._clock_key, times * self._rate)
         state = self._levels, self._origins, self._generator
-        flux, readings = run_attempts(
-            *state, *self._tables, intervals, self.ring.holes, self._groups, counts
-        )
+        flux, readings = run_attempts(*state, *self._tables, intervals, self.ring.holes, self._groups, counts)
         return flux, readings * self.replicas, self._resolution
 
     def _levels_of(self, particles: Ints) -> Ints:

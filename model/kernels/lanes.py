@@ -12,8 +12,6 @@ from numba.extending import intrinsic
 from driven_tracers.model.cost import LANES
 
 
-
-
 def _row(context: Any, builder: Any, signature: Any, levels: Any, index: Any) -> Any:
     """A pointer to `levels[index]` as one vector."""
     array_type = signature.args[0]

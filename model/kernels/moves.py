@@ -17,7 +17,9 @@ def level_type(ring: Ring) -> type[np.unsignedinteger]:
 
 
 def _records(**columns: Array) -> Array:
-    table = np.zeros(len(next(iter(columns.values()))), np.dtype([(k, v.dtype) for k, v in columns.items()], align=True))
+    table = np.zeros(
+        len(next(iter(columns.values()))), np.dtype([(k, v.dtype) for k, v in columns.items()], align=True)
+    )
     for name, column in columns.items():
         table[name] = column
     return table
@@ -56,7 +58,7 @@ def _moves_in_lanes(ring: Ring) -> tuple[Floats, Array]:
         ahead=_index(ring, particle + 1),
         behind=_index(ring, particle - 1),
         seam_ahead=_seam(ring, particle + 1),
-        seam_behind=_seam(ring, particle)- _seam(ring, particle - 1),
+        seam_behind=_seam(ring, particle) - _seam(ring, particle - 1),
     )
 
 
@@ -67,7 +69,10 @@ def attempt_tables(ring: Ring, in_lanes: bool) -> tuple[float, tuple[Array, Arra
     drifts = gap_drifts(ring)
     gaps = np.flatnonzero(drifts)
     drifting = _records(
-        drift=drifts[gaps], behind=_index(ring, gaps), ahead=_index(ring, gaps + 1), seam=_seam(ring, gaps + 1)
+        drift=drifts[gaps],
+        behind=_index(ring, gaps),
+        ahead=_index(ring, gaps + 1),
+        seam=_seam(ring, gaps + 1),
     )
     possible = rates > 0
     thresholds, choices = alias_table(rates[possible])

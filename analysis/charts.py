@@ -1,0 +1,74 @@
+"""Charts as plain data. Figures, their CSV files and the page are all drawn from these."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from driven_tracers.analysis.statistics.measurement import Measurement
+from driven_tracers.model.arrays import Floats
+
+Style = Literal["points", "line", "dashed", "dotted"]
+# Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
+BLUE, RED, GREEN, PURPLE, ORANGE, SKY = PALETTE = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#CC79A7",
+    "#E69F00",
+    "#56B4E9",
+)
+INK = "ink"  # the colour of the text
+
+
+@dataclass(frozen=True)
+class Curve:
+    label: str
+    x: ArrayLike
+    y: ArrayLike
+    style: Style = "line"
+    colour: str = INK
+    error: ArrayLike | None = None
+    in_legend: bool = True
+
+    def arrays(self) -> tuple[Floats, Floats, Floats]:
+        """x, y and the errors, which are NaN where there are none."""
+        x = np.atleast_1d(np.asarray(self.x, dtype=float))
+        y, error = (
+            np.broadcast_to(np.asarray(values, dtype=float), x.shape) for values in (self.y, self.error)
+        )
+        return x, y, error
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    x_label: str
+    y_label: str
+    curves: list[Curve]
+    log: Literal["", "x", "y", "xy"] = ""
+
+    def table(self) -> pd.DataFrame:
+        return pd.concat(
+            pd.DataFrame(
+                {"chart": self.title, "curve": curve.label, "x_label": self.x_label, "y_label": self.y_label}
+                | dict(zip(("x", "y", "error"), curve.arrays(), strict=True))
+            )
+            for curve in self.curves
+        )
+
+
+def profile_chart(measurement: Measurement, tracer: int = 0, log: bool = False) -> Chart:
+    table = measurement.profile(tracer)
+    table = table.iloc[:: 1 + len(table) // 2000]  # more points than that cannot be seen
+    dots = table.iloc[:: 1 + len(table) // 150]
+    curves = [
+        Curve("simulation", dots.index, dots["value"], "points", BLUE, dots["error"]),
+        Curve("exact ring", table.index, table["exact"]),
+        Curve("large ring (exponential)", table.index, table["large_ring"], "dashed", RED),
+    ]
+    return Chart(
+        str(measurement.ring), "distance ahead of the tracer (sites)", "density", curves, "y" if log else ""
+    )

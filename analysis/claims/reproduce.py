@@ -1,0 +1,60 @@
+"""Checks every claim, and writes its figure."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import pandas as pd
+
+from driven_tracers.analysis.claims import cooperation, dynamics, factorised, groups, one_tracer
+from driven_tracers.analysis.claims.lab import Findings, Lab
+from driven_tracers.analysis.figures import FORMATS, save_figure
+from driven_tracers.analysis.files import PathLike, prepare_outputs, write_whole
+from driven_tracers.analysis.runs.ensemble import Progress, worker_count
+from driven_tracers.model import seeds
+
+# Each figure's name, and the study behind it.
+STUDIES: dict[str, Callable[[Lab], Findings]] = {
+    "profile": one_tracer.profile,
+    "velocity": one_tracer.velocity,
+    "gaps": factorised.factorised_state,
+    "two-tracers": cooperation.two_tracers,
+    "k-tracers": cooperation.k_tracers,
+    "groups": groups.decay_and_density,
+    "holes": groups.holes,
+    "asymmetric": cooperation.asymmetric_tracers,
+    "crossover": dynamics.scaling,
+    "einstein": dynamics.einstein_relation,
+}
+
+
+def reproduce(
+    out: PathLike | None = None,
+    *,
+    seed: int | None = None,
+    workers: int | None = None,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> pd.DataFrame:
+    """Simulate and check the paper's claims. It takes a minute or two.
+
+    Returns a row for each claim: `name`, `passed`, `criterion`, `measured`, `error`, `exact`, `paper`, `figure`
+    and `seed`. Given a folder, it writes that table as claims.csv, and each figure as PNG, PDF and CSV.
+    """
+    seed = seeds.resolve(seed)
+    lab, rows = Lab(seed, worker_count(workers)), []
+    if out is not None:
+        names = [f"{name}.{suffix}" for name in STUDIES for suffix in FORMATS]
+        prepare_outputs(Path(out), ["claims.csv", *names], overwrite)
+    for done, (name, study) in enumerate(STUDIES.items(), start=1):
+        claims, charts = study(lab)
+        rows += [
+            claim._asdict() | {"passed": bool(claim.passed), "figure": name, "seed": seed} for claim in claims
+        ]
+        if out is not None:
+            save_figure(charts, Path(out) / name)
+        if progress:
+            progress(done / len(STUDIES))
+    table = pd.DataFrame(rows)
+    if out is not None:
+        write_whole(Path(out) / "claims.csv", table.to_csv(index=False).encode("utf-8-sig"))
+    return table

@@ -1,0 +1,103 @@
+"""Reading text however it was saved, and writing files whole or not at all."""
+
+import codecs
+import os
+import platform
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+
+from driven_tracers.model.inputs import InputError
+
+PathLike = str | os.PathLike[str]
+PARTIAL = ".partial"
+_MAX_BYTES = 200 * 2**20
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+class StorageError(RuntimeError):
+    """Results cannot be stored or opened. The message names the file, the cause and the remedy."""
+
+
+def read_text(path: PathLike) -> str:
+    """The file's text, with plain line ends and without a byte-order mark."""
+    try:
+        with open(path, "rb") as file:
+            data = file.read(_MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    if len(data) > _MAX_BYTES:
+        raise InputError(f"{path} is larger than the limit of {_MAX_BYTES // 2**20} MB")
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise InputError(f"{path} is a workbook or an archive, not text; save it as CSV or plain text")
+    try:
+        text = data.decode(_encoding(data))
+    except UnicodeDecodeError:
+        # A legacy code page. Which one does not matter: only titles and comments can be other than ASCII.
+        text = data.decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file")
+    return (
+        text.replace("\ufeff", "")
+        .replace("\r\n", "\n")
+        .replace("\r", "\n")
+        .replace("\xa0", " ")
+        .rstrip("\x1a")
+    )
+
+
+def _encoding(data: bytes) -> str:
+    for mark, name in _MARKS.items():
+        if data.startswith(mark):
+            return name
+    even, odd = data[0::2].count(0), data[1::2].count(0)
+    if max(even, odd) > len(data) / 4:  # UTF-16 without a mark: every other byte of ASCII text is zero
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return "utf-8"
+
+
+@cache
+def package_versions() -> dict[str, str]:
+    """What stored results record about the software that made them."""
+    packages = ("driven-tracers", "mesa", "numba", "numpy", "scipy", "pandas")
+    return {"python": platform.python_version()} | {name: version(name) for name in packages}
+
+
+def make_folder(path: Path) -> None:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except (FileExistsError, NotADirectoryError):
+        raise InputError(
+            f"{path} cannot be a folder for results, because a file is in the way", "out"
+        ) from None
+    except OSError as error:
+        raise StorageError(f"cannot create {path}: {error.strerror}") from None
+
+
+def prepare_outputs(folder: Path, names: list[str], overwrite: bool) -> None:
+    """Make sure, before any work is done, that these files can be written without losing earlier ones."""
+    if not overwrite and (taken := [name for name in names if (folder / name).exists()]):
+        raise InputError(f"{folder / taken[0]} exists; choose another folder, or ask to overwrite", "out")
+    make_folder(folder)
+
+
+def write_whole(path: Path, data: bytes) -> None:
+    """Write beside the file and then rename, so that a crash or a full disk leaves the old file or none."""
+    partial = path.with_name(f".{path.name}.{os.getpid()}{PARTIAL}")
+    try:
+        with open(partial, "wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    except OSError as error:
+        raise StorageError(
+            f"cannot write {path}: {error.strerror}. What was stored before is intact"
+        ) from None
+    finally:
+        partial.unlink(missing_ok=True)

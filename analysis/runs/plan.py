@@ -1,0 +1,98 @@
+"""The settings of a run: checked, and with every default filled in."""
+
+from dataclasses import dataclass
+
+from driven_tracers.analysis.theory.relaxation import relaxation_time
+from driven_tracers.model import inputs, seeds
+from driven_tracers.model.cost import LANES, Method, cheapest_method
+from driven_tracers.model.inputs import InputError
+from driven_tracers.model.ring import Ring, require_standard
+from driven_tracers.model.starts import check_start
+
+MAX_REPLICAS = 1_000_000
+# All in the nominal seconds of model/cost.py. The limit also keeps every count of attempts below 2^53.
+_MAX_SECONDS = 1e7
+_DEFAULT_SECONDS = {"compiled": 10.0, "agents": 5.0}
+_BURN_IN, _TIME = 12, 2000  # by default, in relaxation times
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Everything that determines a run's result."""
+
+    ring: Ring
+    time: float
+    burn_in: float
+    replicas: int
+    engine: str
+    start: str
+    seed: int
+
+    def command(self) -> str:
+        """The command line that repeats the run."""
+        ring = self.ring
+        options = {
+            "sites": ring.sites,
+            "groups": inputs.spell(ring.groups),
+            "p": inputs.spell_rates(ring.p),
+            "q": inputs.spell_rates(ring.q),
+            "time": inputs.spell([self.time]),
+            "burn-in": inputs.spell([self.burn_in]),
+            **{name: getattr(self, name) for name in ("replicas", "engine", "start", "seed")},
+        }
+        return "driven-tracers run " + " ".join(f"--{name} {value}" for name, value in options.items())
+
+
+def make_plan(
+    ring: Ring,
+    time: object = None,
+    burn_in: object = None,
+    replicas: object = None,
+    engine: object = inputs.DEFAULT_RUN_ENGINE,
+    start: object = inputs.DEFAULT_START,
+    seed: object = None,
+) -> Plan:
+    require_standard(ring, "simulate")
+    engine, start = inputs.choice("engine", engine, inputs.ENGINES), check_start(ring, start)
+    count = (
+        _default_replicas(ring, engine)
+        if replicas is None
+        else inputs.whole("replicas", replicas, 1, MAX_REPLICAS)
+    )
+    measured = None if time is None else inputs.duration("time", time)
+    waited = None if burn_in is None else inputs.duration("burn_in", burn_in, or_zero=True)
+    method = cheapest_method(ring, count, engine)
+    affordable = min(
+        _DEFAULT_SECONDS[engine] / max(method.streams(count) * method.seconds, 1e-300), inputs.MAX_TIME
+    )
+    if waited is None:
+        # However long the run that was asked for, a burn-in as long again is affordable too.
+        needed = 0.0 if start == "stationary" else _BURN_IN * relaxation_time(ring)
+        waited = _two_digits(min(needed, max(affordable / 3, measured or 0)))
+    if measured is None:
+        measured = _two_digits(min(_TIME * relaxation_time(ring), max(affordable - waited, affordable / 2)))
+    if measured < 1e-9 * waited:
+        raise InputError(f"time {measured:g} is lost in rounding beside a burn-in of {waited:g}", "time")
+    check_cost(method, count, measured + waited)
+    return Plan(ring, measured, waited, count, engine, start, seeds.resolve(seed))
+
+
+def check_cost(method: Method, replicas: int, time: float) -> None:
+    days = method.streams(replicas) * method.seconds * time / 86_400
+    if days > _MAX_SECONDS / 86_400:
+        raise InputError(
+            f"{replicas} replicas for a time of {time:g} would take about {days:.2g} days of one core; "
+            f"the limit is {_MAX_SECONDS / 86_400:.0f}",
+            "time",
+        )
+
+
+def _default_replicas(ring: Ring, engine: str) -> int:
+    """Two full bundles where vectors pay; a few trajectories where they do not; one where memory counts."""
+    if engine == "agents" or ring.particles > 20_000:
+        return 1
+    return 2 * LANES if cheapest_method(ring, LANES).width == LANES else 8
+
+
+def _two_digits(value: float) -> float:
+    return float(f"{value:.2g}")

@@ -1,0 +1,163 @@
+"""How a ring gets going: displacements and the profile at a series of times after a random start."""
+
+import math
+from collections.abc import Generator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from driven_tracers.analysis.runs.ensemble import Progress, run_streams
+from driven_tracers.analysis.runs.plan import MAX_REPLICAS, check_cost
+from driven_tracers.analysis.statistics.errors import CONSTANT, MIN_BATCHES, Mean
+from driven_tracers.analysis.theory import hydrodynamics, small_ring
+from driven_tracers.analysis.theory.exact import exact_velocity
+from driven_tracers.model import inputs, seeds
+from driven_tracers.model.arrays import Floats
+from driven_tracers.model.cost import LANES, cheapest_method
+from driven_tracers.model.inputs import InputError
+from driven_tracers.model.ring import Ring, require_standard
+from driven_tracers.model.streams import Stream
+from driven_tracers.model.tally import Tally
+
+MAX_TRANSIENT_SITES, DEFAULT_POINTS = 20_000, 25
+_POOLS = 32
+_DEFAULT_SECONDS = 20.0  # nominal, as in model/cost.py
+
+CURVES = {
+    "exact": "exact, from the master equation; given only for small rings",
+    "hydrodynamic": "the mean-gap equations, √t h(t/L²) for one tracer; holds only for a large ring",
+    "infinite_line": "the √t law; holds only for a large ring, from 1 ≪ t until the tracer feels the ring or another tracer",
+    "drift": "v t with the exact stationary velocity; at long times the displacement runs parallel to it",
+}
+
+
+@dataclass(frozen=True)
+class Transient:
+    """What `simulate_transient` returns. Each table has `value`, `error`, and the `reason` for a missing error.
+
+    `displacement` is indexed by (tracer, time), and has the curves `exact` (NaN unless the ring is small),
+    `hydrodynamic`, `infinite_line` and `drift`. `variance`, of the displacement, has the same index and `exact`.
+    `profile` is the density ahead of the first tracer, indexed by (time, distance).
+    """
+
+    ring: Ring
+    replicas: int
+    seed: int
+    displacement: pd.DataFrame
+    variance: pd.DataFrame
+    profile: pd.DataFrame
+
+
+def simulate_transient(
+    ring: Ring,
+    time: float | None = None,
+    *,
+    replicas: int | None = None,
+    points: int = DEFAULT_POINTS,
+    seed: int | None = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> Transient:
+    """Follow an ensemble from a random start to `time`, and look at it at `points` logarithmically spaced times.
+
+    By default `time` is L², and there are 2,048 to 16,384 replicas, within about twenty seconds of one core.
+    """
+    require_standard(ring, "simulate_transient")
+    if ring.sites > MAX_TRANSIENT_SITES:
+        raise InputError(
+            f"the transient is limited to {MAX_TRANSIENT_SITES:,} sites, not {ring.sites:,}", "sites"
+        )
+    count, end = _choose(ring, replicas, time)
+    times = np.geomspace(end, min(1, end / 100), inputs.whole("points", points, 1, 200))[::-1]
+    seed = seeds.resolve(seed)
+    # Replicas of one bundle are correlated, so errors come from the scatter among many bundles.
+    method = cheapest_method(ring, max(1, count // _POOLS) if count < _POOLS * LANES else count)
+    streams = max(method.streams(count), min(count, _POOLS))
+    check_cost(method, max(count, streams * method.width), end)
+
+    def job(stream: Stream) -> Generator[float, None, tuple[int, Floats, Floats]]:
+        origin = stream.positions(ring.tracer_indices)
+        moments, counts = np.empty((2, ring.tracers, times.size)), np.empty((times.size, ring.sites - 1))
+        for i, when in enumerate(times):
+            tally = Tally.empty(ring, tracers=1)
+            yield from stream.run_until(when, 1, tally)
+            moved = (stream.positions(ring.tracer_indices) - origin).astype(float)
+            moments[:, :, i], counts[i] = (
+                (moved.sum(axis=0), (moved**2).sum(axis=0)),
+                tally.counts[0, :, 1:].sum(axis=0),
+            )
+        return stream.replicas, moments, counts
+
+    pools = min(streams, _POOLS)
+    sums = [
+        np.zeros((pools, *shape))
+        for shape in ((), (2, ring.tracers, times.size), (times.size, ring.sites - 1))
+    ]
+    results = run_streams(
+        job,
+        ring,
+        method,
+        replicas=count,
+        streams=streams,
+        start="random",
+        seed=seed,
+        time=end,
+        workers=workers,
+        progress=progress,
+    )
+    for number, result in enumerate(results):
+        for total, part in zip(sums, result, strict=True):
+            total[number % pools] += part
+    weights, moments, counts = sums
+    mean, square = Mean.of(moments[:, 0], weights), Mean.of(moments[:, 1], weights)
+    # Adding the variance of the mean removes the bias of ⟨X²⟩ − ⟨X⟩².
+    variance = Mean(
+        square.value - mean.value**2 + mean.standard_error**2,
+        square.deviations - 2 * mean.value * mean.deviations,
+    )
+    by_tracer = pd.MultiIndex.from_product((range(ring.tracers), times), names=("tracer", "time"))
+    by_site = pd.MultiIndex.from_product((times, range(1, ring.sites)), names=("time", "distance"))
+    curves, exact_variance = _theory(ring, times)
+    return Transient(
+        ring,
+        count,
+        seed,
+        _table(mean, by_tracer, count).assign(**curves),
+        _table(variance, by_tracer, count).assign(exact=exact_variance),
+        _table(Mean.of(counts, weights), by_site, count),
+    )
+
+
+def _choose(ring: Ring, replicas: object, time: object) -> tuple[int, float]:
+    method, fewest = cheapest_method(ring, LANES), _POOLS * LANES
+    cost = max(method.seconds / method.width, 1e-300)  # for one replica and one unit of time
+    count = None if replicas is None else inputs.whole("replicas", replicas, MIN_BATCHES, MAX_REPLICAS)
+    affordable = float(f"{_DEFAULT_SECONDS / (cost * max(count or 0, fewest)):.2g}")
+    end = (
+        min(float(ring.sites**2), affordable)
+        if time is None
+        else inputs.real("time", time, 1e-9, inputs.MAX_TIME)
+    )
+    return count or fewest * math.floor(min(max(_DEFAULT_SECONDS / 4 / (cost * end * fewest), 1), 8)), end
+
+
+def _table(mean: Mean, index: pd.MultiIndex, replicas: int) -> pd.DataFrame:
+    error = mean.error(1 / replicas).ravel()
+    reason = np.array(["", CONSTANT], dtype=object)[np.isnan(error).astype(int)]
+    return pd.DataFrame({"value": mean.value.ravel(), "error": error, "reason": reason}, index=index)
+
+
+def _theory(ring: Ring, times: Floats) -> tuple[dict[str, Floats], Floats]:
+    tracers, exact = range(ring.tracers), np.full((ring.tracers, times.size, 2), np.nan)
+    if small_ring.is_small(ring, times[-1] * ring.tracers):
+        exact[:] = [small_ring.exact_transient(ring, times, tracer) for tracer in tracers]
+    curves = {
+        "exact": exact[..., 0],
+        "hydrodynamic": hydrodynamics.mean_gap_displacement(ring, times).to_numpy().T,
+        "infinite_line": np.outer(
+            [hydrodynamics.infinite_line_amplitude(ring, j) for j in tracers], np.sqrt(times)
+        ),
+        "drift": np.tile(exact_velocity(ring) * times, ring.tracers),
+    }
+    return {name: curve.ravel() for name, curve in curves.items()}, exact[..., 1].ravel()

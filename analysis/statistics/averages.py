@@ -1,0 +1,84 @@
+"""A run's samples as averages over independent batches, and whether the run was long enough for that."""
+
+import math
+
+import numpy as np
+
+from driven_tracers.analysis.statistics import errors
+from driven_tracers.analysis.statistics.errors import Mean
+from driven_tracers.analysis.statistics.samples import Samples
+from driven_tracers.analysis.theory.relaxation import relaxation_time
+from driven_tracers.model.arrays import Floats
+from driven_tracers.model.ring import with_custom
+from driven_tracers.model.tally import NEXT_TRACER
+
+SHORTEST_RUN = 10  # relaxation times, for a verdict
+_FEWEST_ATTEMPTS = 50
+
+
+class Averages:
+    def __init__(self, samples: Samples) -> None:
+        self.samples = samples
+        self._pools, blocks = samples.exposure.shape
+        self.relaxation = max(relaxation_time(with_custom(samples.ring, "")), self._measured_relaxation())
+        self._per_pool = errors.batches_per_pool(self._pools, blocks, samples.time, self.relaxation)
+        self.batches = self._pools * self._per_pool
+        self.snapshots = float(samples.snapshots.sum())
+        self.displacement = self._mean(samples.displacement, samples.exposure)
+        self.flux = self._mean(samples.flux, samples.flux_weight)
+        # What a single further event would have changed.
+        self.displacement_floor = 1 / float(samples.exposure.sum())
+        self.flux_floor = samples.flux_resolution / float(samples.flux_weight.sum())
+
+    def density(self, tracer: int, channel: int | None = None) -> Mean:
+        """At distance 1..L−1: of the particles in one of a `Tally`'s channels, or of all."""
+        counts = self.samples.counts[:, :, tracer, :, 1:]
+        return self._mean(
+            counts.sum(axis=2) if channel is None else counts[:, :, channel], self.samples.snapshots
+        )
+
+    def why_no_errors(self) -> str:
+        """Why the batches cannot be taken as independent; empty if they can."""
+        if self.batches < errors.MIN_BATCHES:
+            return f"errors need at least {errors.MIN_BATCHES} samples, and there are {self.batches}"
+        return self._shorter_than(errors.shortest_time(self._pools, self.relaxation))
+
+    def why_too_short(self) -> str:
+        """Why the run cannot speak for the stationary state; empty if it can."""
+        samples, relaxation = self.samples, self.relaxation
+        needed = max(SHORTEST_RUN * relaxation, errors.shortest_time(self._pools, relaxation))
+        if reason := self._shorter_than(needed) or self.why_no_errors():
+            return reason
+        rate = max(samples.ring.p[0], samples.ring.q[0])
+        if 0 < rate * samples.time * self._pools < _FEWEST_ATTEMPTS and samples.ring.holes:
+            return f"the time {samples.time:g} is too short for a tracer of rate {rate:g} to attempt {_FEWEST_ATTEMPTS} hops"
+        # A start is up to some √L standard deviations off. Its trace in the average, exp(−burn_in/τ) τ/T times
+        # that, must be small beside the error, which is about √(τ/(T R)) standard deviations.
+        burn_in = relaxation * math.log(
+            3 * math.sqrt(samples.ring.sites * samples.replicas * relaxation / samples.time)
+        )
+        if samples.burn_in < burn_in and not samples.stationary_start and samples.ring.holes:
+            return (
+                f"a burn-in of {samples.burn_in:g} leaves a trace of the start; it needs about {burn_in:.3g}"
+            )
+        return ""
+
+    def _shorter_than(self, needed: float) -> str:
+        if self.samples.time >= needed:
+            return ""
+        return (
+            f"the time {self.samples.time:g} is too short: the ring relaxes in about {self.relaxation:.3g}, "
+            f"so it needs at least {needed:.3g}"
+        )
+
+    def _mean(self, sums: Floats, weights: Floats) -> Mean:
+        return Mean.of(
+            errors.into_batches(sums, self._per_pool), errors.into_batches(weights, self._per_pool)
+        )
+
+    def _measured_relaxation(self) -> float:
+        """From the slowest series at hand. It guards against rules, or rings, for which the estimate is wrong."""
+        samples = self.samples
+        reach = samples.counts[:, :, 0] @ np.arange(samples.ring.sites) / samples.snapshots[..., None]
+        series = (samples.displacement / samples.exposure, reach.sum(axis=2), reach[..., NEXT_TRACER])
+        return max(map(errors.correlation_time, series)) * samples.time / samples.exposure.shape[1]

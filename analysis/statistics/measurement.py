@@ -1,0 +1,159 @@
+"""The estimates of one simulation, beside the theory."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from driven_tracers.analysis.statistics import errors
+from driven_tracers.analysis.statistics.averages import Averages
+from driven_tracers.analysis.statistics.errors import Mean
+from driven_tracers.analysis.statistics.fitting import NoFit, fit_exponential, fit_window
+from driven_tracers.analysis.statistics.samples import Samples
+from driven_tracers.analysis.statistics.verdict import Verdict, judge
+from driven_tracers.analysis.theory import exact, prediction
+from driven_tracers.model.arrays import Floats
+from driven_tracers.model.inputs import InputError
+from driven_tracers.model.ring import Ring
+from driven_tracers.model.tally import NEXT_TRACER, OWN_GROUP, followed_tracers
+
+if TYPE_CHECKING:
+    from driven_tracers.analysis.runs.plan import Plan
+
+_COLUMNS = ["value", "error", "exact", "large_ring", "reason"]
+
+
+class Measurement:
+    """What `simulate` and `measure` return. Its methods give pandas objects with the same fields:
+
+    - `value`, and `error` such that value ± 1.96 errors is a 95% interval;
+    - `exact` for the finite ring, and `large_ring`;
+    - `reason`, which is empty unless the value or the error is missing, and then says why.
+
+    `ring` is what was simulated. `plan` holds the settings of `simulate`, and is None after `measure`.
+    """
+
+    def __init__(self, samples: Samples, plan: "Plan | None" = None) -> None:
+        self.ring, self.plan = samples.ring, plan
+        self._averages = Averages(samples)
+
+    def __repr__(self) -> str:
+        samples = self._averages.samples
+        return f"<Measurement of {self.ring}: {samples.replicas} × time {samples.time:g}>"
+
+    def velocity(self) -> pd.DataFrame:
+        """Two estimates: the first tracer's `displacement` over time, and the mean drift of all particles, `flux`.
+
+        Both come from the dynamics alone. The second is far less noisy, but needs the standard rules.
+        """
+        averages = self._averages
+        # Successive displacements are anticorrelated in single file, so short batches only widen their error.
+        safe = averages.batches >= errors.MIN_BATCHES and not self.ring.custom
+        rows = {
+            "displacement": self._estimate(averages.displacement, averages.displacement_floor, trusted=safe),
+            "flux": self._estimate(averages.flux, averages.flux_floor),
+        }
+        if self.ring.custom:
+            rows["flux"] = _missing("the flux is known only for the standard rules")
+        theory = prediction.velocity(self.ring)
+        return pd.DataFrame([row | theory for row in rows.values()], index=list(rows), columns=_COLUMNS)
+
+    def profile(self, tracer: int = 0, *, own_group: bool = False) -> pd.DataFrame:
+        """The density at distance 1..L−1 ahead of a tracer: of all particles, or of its own group only."""
+        number = self._followed(tracer)
+        density = self._averages.density(number, OWN_GROUP if own_group else None)
+        table = prediction.profile(self.ring, number, own_group)
+        return table.assign(**self._estimate(density, 1 / self._averages.snapshots))[_COLUMNS]
+
+    def decay_length(self, tracer: int = 0) -> pd.Series:
+        """The fitted decay length in sites, negative if the profile rises. `exact` is the same fit to the
+        exact profile. The fit covers distances 1 to `last_distance`, where the tracer's own group may end."""
+        number = self._followed(tracer)
+        if prediction.missing_theory(self.ring):
+            last = fit_window(self._averages.density(number, NEXT_TRACER).value)
+        else:
+            last = prediction.exact_window(self.ring, number)
+        density, amplitude = self._averages.density(number), math.nan
+        try:
+            fit = fit_exponential(np.arange(1.0, last + 1), density.value[:last])
+        except NoFit as cause:
+            row = _missing(str(cause) + " inside the tracer's own group" * (self.ring.tracers > 1))
+        else:
+            row = self._estimate(Mean(np.array(fit.length), density.deviations[:, :last] @ fit.gradient))
+            amplitude = fit.amplitude
+            if row["error"] > abs(fit.length) / 2:  # 1/length is then compatible with 0
+                row |= {"error": math.nan, "reason": "the profile is flat within its errors"}
+        row |= prediction.decay_length(self.ring, number)
+        return pd.Series(
+            {name: row[name] for name in _COLUMNS} | {"amplitude": amplitude, "last_distance": last}
+        )
+
+    def hole_distribution(self, tracer: int = 0) -> pd.DataFrame:
+        """The chance of 0..N holes between a tracer and the next. It has no `large_ring` column."""
+        number = self._followed(tracer)
+        if self.ring.tracers == 1:
+            raise InputError(
+                "a single tracer's group always holds every hole; this needs two tracers or more"
+            )
+        mean, first = self._averages.density(number, NEXT_TRACER), self.ring.groups[number] - 1
+        holes = slice(first, first + self.ring.holes + 1)
+        estimate = self._estimate(
+            Mean(mean.value[holes], mean.deviations[:, holes]), 1 / self._averages.snapshots
+        )
+        known = (
+            math.nan if prediction.missing_theory(self.ring) else exact.hole_distribution(self.ring, number)
+        )
+        return (
+            pd.DataFrame(estimate)
+            .assign(exact=known)[["value", "error", "exact", "reason"]]
+            .rename_axis("holes")
+        )
+
+    def verdict(self, against: Ring | None = None) -> Verdict:
+        """Judge the velocity and the profiles against the exact ring, or against one with other rates."""
+        ring = self.ring if against is None else against
+        if not isinstance(ring, Ring) or (ring.sites, ring.groups) != (self.ring.sites, self.ring.groups):
+            raise InputError(f"a verdict needs a Ring with the sites and groups of {self.ring}, not {ring}")
+        return judge(self._averages, ring)
+
+    def summary(self) -> pd.Series:
+        """The main numbers in one flat row: `velocity`, `velocity_error`, `velocity_exact`, and so on."""
+        velocity, row = self.velocity(), {}
+        estimates = velocity.loc["displacement"], velocity.loc["flux"], self.decay_length()
+        for name, estimate in zip(("velocity", "flux_velocity", "decay_length"), estimates, strict=True):
+            row |= {f"{name}_{field}".removesuffix("_value"): estimate[field] for field in _COLUMNS}
+        row |= {f"speed_up_{field}": value for field, value in prediction.speed_up(self.ring).items()}
+        label, reason = self.verdict()
+        return pd.Series(
+            row | {"relaxation_time": self._averages.relaxation, "verdict": label, "verdict_reason": reason}
+        )
+
+    def _followed(self, tracer: object) -> int:
+        number, followed = exact.tracer_number(self.ring, tracer), followed_tracers(self.ring)
+        if number >= followed:
+            raise InputError(
+                f"on a ring this large only the first {followed} tracers are followed, not tracer {number}"
+            )
+        return number
+
+    def _estimate(self, mean: Mean, floor: float = 0.0, trusted: bool = False) -> dict[str, Any]:
+        reason = "" if trusted else self._averages.why_no_errors()
+        error: Floats = np.full_like(mean.value, np.nan) if reason else mean.error(floor)
+        if np.ndim(mean.value) == 0:
+            return {
+                "value": float(mean.value),
+                "error": float(error),
+                "reason": reason or errors.CONSTANT * math.isnan(error),
+            }
+        reasons = np.array(["", reason or errors.CONSTANT], dtype=object)[np.isnan(error).astype(int)]
+        return {"value": mean.value, "error": error, "reason": reasons}
+
+
+def _missing(reason: str) -> dict[str, Any]:
+    return {"value": math.nan, "error": math.nan, "reason": reason}
+
+
+def averages_of(measurement: Measurement) -> Averages:
+    """The batches behind a measurement, for checks that need more than its tables."""
+    return measurement._averages

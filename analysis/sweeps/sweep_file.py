@@ -1,0 +1,108 @@
+"""From a sweep's TOML file to its points."""
+
+import difflib
+import math
+import tomllib
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from itertools import product
+from typing import Any, NamedTuple
+
+from driven_tracers.analysis.files import PathLike, read_text
+from driven_tracers.analysis.runs.plan import Plan, make_plan
+from driven_tracers.analysis.sweeps.records import fingerprint
+from driven_tracers.model import inputs, seeds
+from driven_tracers.model.inputs import InputError
+from driven_tracers.model.ring import DEFAULT_SITES, Ring
+
+MAX_POINTS = 100_000
+_RING_KEYS = ("sites", "particles", "tracers", "groups", "p", "q")
+_RUN_KEYS = ("time", "burn_in", "replicas", "engine", "start", "seed")
+_KEYS = (*_RING_KEYS, "density", *_RUN_KEYS)
+
+
+class Point(NamedTuple):
+    """A run of a sweep. `sweep_seed` is None until it is known; the plan's own seed is derived from it."""
+
+    plan: Plan
+    sweep_seed: int | None
+
+    def seeded(self, folder_seed: int) -> "Point":
+        """The seed depends on the sweep's and on this point's parameters, and on nothing else."""
+        seed = folder_seed if self.sweep_seed is None else self.sweep_seed
+        own = seeds.derive(seed, int(fingerprint(replace(self.plan, seed=0)), 16))
+        return Point(replace(self.plan, seed=own), seed)
+
+
+def read_sweep(sweep: PathLike | Mapping[str, Any]) -> list[Point]:
+    """Every distinct point, checked. The last axis varies fastest."""
+    if isinstance(sweep, Mapping):
+        return list(dict.fromkeys(_points(sweep)))
+    text = read_text(sweep)
+    try:
+        return read_sweep(tomllib.loads(text.replace("“", '"').replace("”", '"')))
+    except (tomllib.TOMLDecodeError, InputError) as error:
+        raise InputError(f"{sweep}: {error}") from None
+
+
+def _points(sweep: Mapping[str, Any]) -> Iterator[Point]:
+    vary = sweep.get("vary", {})
+    if not isinstance(vary, Mapping):
+        raise InputError("vary must be a table: write [vary] on a line of its own, with the axes below it")
+    fixed = _known({key: value for key, value in sweep.items() if key != "vary"}, "vary")
+    axes = {key: _axis(key, values) for key, values in _known(vary).items()}
+    if not fixed and not axes:
+        raise InputError("the sweep is empty")
+    if twice := sorted(fixed.keys() & axes.keys()):
+        raise InputError(f"{twice[0]} is both fixed and under [vary]")
+    if (count := math.prod(map(len, axes.values()))) > MAX_POINTS:
+        raise InputError(f"the sweep has {count:,} points, and the limit is {MAX_POINTS:,}")
+    for values in product(*axes.values()):
+        varied = dict(zip(axes, values, strict=True))
+        try:
+            yield _point(fixed | varied)
+        except InputError as error:
+            where = ", ".join(f"{key} = {value!r}" for key, value in varied.items())
+            raise InputError(
+                f"the point with {where} is impossible: {error}" if where else str(error)
+            ) from None
+
+
+def _known(table: Mapping[str, Any], *also: str) -> dict[str, Any]:
+    known: dict[str, Any] = {}
+    for key, value in table.items():
+        name = str(key).replace("-", "_")
+        if name not in _KEYS:
+            nearest = difflib.get_close_matches(name.lower(), (*_KEYS, *also), n=1)
+            hint = f"did you mean {nearest[0]}?" if nearest else f"the keys are {', '.join(_KEYS)}"
+            raise InputError(f"unknown key {key!r}; {hint}")
+        if name in known:
+            raise InputError(f"{name} is given twice")
+        if isinstance(value, Mapping):
+            raise InputError(f"{name} must be a value, not a table")
+        known[name] = value
+    return known
+
+
+def _axis(key: str, values: object) -> list[object]:
+    if isinstance(values, str) or not hasattr(values, "__len__"):
+        raise InputError(f"the axis {key} must be a list, such as [{values!r}]; fixed values go above [vary]")
+    if not (entries := inputs.items(values)):
+        raise InputError(f"the axis {key} is empty")
+    return entries
+
+
+def _point(values: dict[str, Any]) -> Point:
+    if "density" in values:
+        if "particles" in values:
+            raise InputError("give density or particles, not both")
+        sites = inputs.whole("sites", values.get("sites", DEFAULT_SITES), 1, inputs.MAX_SITES)
+        particles = sites * inputs.real("density", values["density"], 1 / inputs.MAX_SITES, 1)
+        if abs(particles - round(particles)) > 1e-6:
+            raise InputError(
+                f"density {values['density']} on {sites} sites is {particles:.9g} particles, not a whole number"
+            )
+        values["particles"] = round(particles)
+    ring = Ring(**{key: values[key] for key in _RING_KEYS if key in values})
+    plan = make_plan(ring, **{key: values[key] for key in _RUN_KEYS if key in values})
+    return Point(replace(plan, seed=0), plan.seed if "seed" in values else None)

@@ -1,0 +1,68 @@
+"""Sums of independent geometric gaps, which is what the partition functions are once they are normalised.
+
+Z overflows quickly, so each gap is given the law (1 − x) x^n with x = z g. Every sum then has only positive
+terms, and keeps its relative precision far into the tails.
+"""
+
+import math
+from collections import deque
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.signal import lfilter
+
+from driven_tracers.model.arrays import Floats
+
+# Chances are carried times ONE and dropped below _FLOOR. So neither they nor their products become subnormal
+# numbers, on which many processors are a hundred times slower.
+ONE, _FLOOR = 1e150, 1e-150
+
+
+class Law(NamedTuple):
+    """The chances of `first`, `first` + 1, ... holes. All others are below 1e-300, or exceed the ring's holes."""
+
+    first: int
+    chances: Floats
+
+
+NO_GAPS = Law(0, np.array([ONE]))
+
+
+def add_gaps(law: Law, ratios: Floats, holes: int) -> Iterator[Law]:
+    """The law after each further gap: Z(n) += g Z(n − 1)."""
+    for x in ratios:
+        chances = lfilter([1 - x], [1, -x], law.chances)
+        if x > 0 and chances[-1] > _FLOOR:
+            tail = min(
+                int(math.log(_FLOOR / chances[-1]) / math.log(x)), holes + 1 - law.first - chances.size
+            )
+            chances = np.concatenate((chances, chances[-1] * x ** np.arange(1, tail + 1)))
+        dropped = int(np.argmax(chances > _FLOOR))
+        law = Law(law.first + dropped, chances[dropped:])
+        yield law
+
+
+def law_of(ratios: Floats, holes: int) -> Law:
+    return deque(add_gaps(NO_GAPS, ratios, holes), maxlen=1)[0] if ratios.size else NO_GAPS
+
+
+def laws_of_rest(ratios: Floats, holes: int) -> Iterator[Law]:
+    """The laws of `ratios[0:]`, `ratios[1:]` and so on, down to the last gap alone.
+
+    They are built in the opposite order, so only every √M-th is kept and those between are built again.
+    """
+    backwards, stride = ratios[::-1], math.isqrt(ratios.size) + 1
+    kept = [NO_GAPS] + [
+        law for n, law in enumerate(add_gaps(NO_GAPS, backwards, holes), 1) if n % stride == 0
+    ]
+    for i in reversed(range(len(kept))):
+        yield from reversed(list(add_gaps(kept[i], backwards[i * stride : (i + 1) * stride], holes)))
+
+
+def split(part: Law, rest: Law, holes: int) -> Law:
+    """The chance, times ONE², that `part` holds h holes and `rest` holds all the others."""
+    reversed_first = holes + 1 - rest.first - rest.chances.size
+    first = max(part.first, reversed_first)
+    ours, theirs = part.chances[first - part.first :], rest.chances[::-1][first - reversed_first :]
+    return Law(first, ours[: theirs.size] * theirs[: ours.size])

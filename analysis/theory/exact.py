@@ -1,0 +1,167 @@
+"""The stationary state of the finite ring, exactly and for any rates."""
+
+import math
+from functools import lru_cache
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from driven_tracers.analysis.theory.convolution import NO_GAPS, ONE, add_gaps, law_of, laws_of_rest, split
+from driven_tracers.model import inputs
+from driven_tracers.model.arrays import Floats, Ints
+from driven_tracers.model.gaps import integers
+from driven_tracers.model.inputs import InputError
+from driven_tracers.model.ring import Ring, require_standard
+from driven_tracers.model.tally import BEYOND, NEXT_TRACER, OWN_GROUP
+from driven_tracers.model.weights import is_blocked, require_unique_state, stationary_weights
+
+MAX_EXACT_SITES = 100_000
+_MAX_PARTITIONS = 5_000
+
+
+def tracer_number(ring: Ring, tracer: object) -> int:
+    return inputs.whole("tracer", tracer, 0, ring.tracers - 1)
+
+
+def by_distance(values: Floats) -> pd.Series:
+    return pd.Series(values, index=pd.RangeIndex(1, values.size + 1, name="distance"), name="density")
+
+
+def configuration(ring: Ring, gaps: ArrayLike) -> Ints:
+    holes = integers("gaps", gaps)
+    if holes.shape != (ring.particles,) or holes.min() < 0 or holes.sum() != ring.holes:
+        raise InputError(
+            f"gaps must be {ring.particles} numbers from 0 up that add up to {ring.holes}", "gaps"
+        )
+    return holes
+
+
+def _ratios(ring: Ring) -> Floats:
+    """x = z g for each gap."""
+    require_standard(ring, "the theory")
+    require_unique_state(ring, "a unique stationary state")
+    if ring.sites > MAX_EXACT_SITES:
+        raise InputError(
+            f"the exact ring is limited to {MAX_EXACT_SITES:,} sites, not {ring.sites:,}", "sites"
+        )
+    weights = stationary_weights(ring)
+    return weights.fugacity * weights.g
+
+
+@lru_cache(maxsize=32)
+def _whole_ring(ring: Ring) -> Floats:
+    """The chances of N − 1 and of N holes."""
+    return law_of(_ratios(ring), ring.holes).chances[-2:] / ONE
+
+
+def exact_velocity(ring: Ring) -> float:
+    """The stationary velocity that all particles share: v = c Z(N − 1)/Z(N)."""
+    require_standard(ring, "the theory")
+    if ring.holes == 0 or is_blocked(ring):
+        return 0.0
+    one_less, total = _whole_ring(ring)
+    weights = stationary_weights(ring)
+    return float(weights.current * weights.fugacity * one_less / total)
+
+
+def exact_speed_up(ring: Ring) -> float | None:
+    """The velocity over that of the first tracer alone among as many particles; None if that one has no drift."""
+    require_standard(ring, "the theory")
+    alone = exact_velocity(ring.alone())
+    return exact_velocity(ring) / alone if alone else None
+
+
+@lru_cache(maxsize=32)
+def exact_channels(ring: Ring, tracer: int) -> Floats:
+    """The mean of what a `Tally` counts from this tracer, as [channel, distance].
+
+    The j-th particle ahead is at distance j + h with chance Z_first j(h) Z_rest(N − h)/Z(N).
+    """
+    ratios, holes = np.roll(_ratios(ring), -ring.tracer_indices[tracer]), ring.holes
+    laws = zip(add_gaps(NO_GAPS, ratios[:-1], holes), laws_of_rest(ratios[1:], holes), strict=True)
+    channels, size = np.zeros((3, ring.sites)), ring.groups[tracer]
+    for rank, (ahead, rest) in enumerate(laws, start=1):
+        first, chances = split(ahead, rest, holes)
+        channel = OWN_GROUP if rank < size else NEXT_TRACER if rank == size else BEYOND
+        channels[channel, rank + first : rank + first + chances.size] += chances
+    channels /= _whole_ring(ring)[-1] * ONE**2
+    channels.flags.writeable = False
+    return channels
+
+
+def exact_profile(ring: Ring, tracer: int = 0, *, own_group: bool = False) -> pd.Series:
+    """The density at distance 1..L−1 ahead of a tracer: of all particles, or of its own group only."""
+    require_standard(ring, "the theory")
+    channels = exact_channels(ring, tracer_number(ring, tracer))[:, 1:]
+    return by_distance(np.minimum(channels[OWN_GROUP] if own_group else channels.sum(axis=0), 1))
+
+
+def _holes_in(ring: Ring, gaps: slice) -> pd.Series:
+    ratios = _ratios(ring)
+    first, chances = split(
+        law_of(ratios[gaps], ring.holes), law_of(np.delete(ratios, gaps), ring.holes), ring.holes
+    )
+    chance = np.pad(chances / chances.sum(), (first, ring.holes + 1 - first - chances.size))
+    return pd.Series(chance, name="probability").rename_axis("holes")
+
+
+def gap_distribution(ring: Ring, particle: int = 0) -> pd.Series:
+    """The distribution of the number of holes directly ahead of a particle; the first tracer is particle 0."""
+    require_standard(ring, "the theory")
+    index = inputs.whole("particle", particle, 0, ring.particles - 1)
+    return _holes_in(ring, slice(index, index + 1))
+
+
+def hole_distribution(ring: Ring, tracer: int = 0) -> pd.Series:
+    """The distribution of the number of holes between a tracer and the next."""
+    require_standard(ring, "the theory")
+    number = tracer_number(ring, tracer)
+    first = ring.tracer_indices[number]
+    return _holes_in(ring, slice(first, first + ring.groups[number]))
+
+
+def log_partition(ring: Ring) -> float:
+    """ln Z, with the smallest positive g taken as 1. For the paper's tracers that makes g = 1 + 2p(i − 1)."""
+    ratios = _ratios(ring)
+    if ring.holes == 0:
+        return 0.0
+    weights = stationary_weights(ring)
+    per_hole = weights.log_scale - math.log(weights.fugacity)
+    return float(math.log(_whole_ring(ring)[-1]) - np.log1p(-ratios).sum() + ring.holes * per_hole)
+
+
+def log_weight(ring: Ring, gaps: ArrayLike) -> float:
+    """ln Π g_i^n_i for one configuration. Its probability is exp(log_weight − log_partition)."""
+    require_standard(ring, "the theory")
+    require_unique_state(ring, "a unique stationary state")
+    holes, weights = configuration(ring, gaps), stationary_weights(ring)
+    with np.errstate(divide="ignore"):
+        return float(holes[holes > 0] @ np.log(weights.g[holes > 0]) + ring.holes * weights.log_scale)
+
+
+def best_partition(ring: Ring) -> Ring:
+    """The ring with the same sites, particles and tracers whose groups make it move fastest.
+
+    The paper's tracers (equal p, and q = 0) do best with equal groups. For other rates every partition is
+    tried on the exact ring, provided that there are at most 5,000.
+    """
+    require_standard(ring, "the theory")
+    partitions = math.comb(ring.particles - 1, ring.tracers - 1)
+    if is_totally_asymmetric(ring) or partitions == 1:
+        return Ring(ring.sites, ring.particles, ring.tracers, p=ring.p, q=ring.q)
+    if partitions > _MAX_PARTITIONS:
+        raise InputError(
+            f"with these rates every partition must be tried, and there are over {_MAX_PARTITIONS:,}"
+        )
+    rings = (
+        Ring(ring.sites, groups=np.diff((0, *cuts, ring.particles)), p=ring.p, q=ring.q)
+        for cuts in combinations(range(1, ring.particles), ring.tracers - 1)
+    )
+    return max(rings, key=lambda candidate: abs(exact_velocity(candidate)))
+
+
+def is_totally_asymmetric(ring: Ring) -> bool:
+    """Whether the tracers are the paper's: one positive p for all, and q = 0."""
+    return len(set(ring.p)) == 1 and ring.p[0] > 0 and not any(ring.q)

@@ -1,0 +1,92 @@
+"""The exact and the large-ring values side by side, with NaN where one of them does not exist."""
+
+import math
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+
+from driven_tracers.analysis.statistics.fitting import NoFit, fit_exponential, fit_window
+from driven_tracers.analysis.theory import exact, large_ring
+from driven_tracers.model.arrays import Floats
+from driven_tracers.model.ring import Ring, require_standard
+from driven_tracers.model.tally import NEXT_TRACER, followed_tracers
+from driven_tracers.model.weights import has_unique_state, is_blocked
+
+Pair = dict[str, float]
+
+
+def _pair(exact: float | None, large_ring: float | None) -> Pair:
+    return {
+        "exact": math.nan if exact is None else exact,
+        "large_ring": math.nan if large_ring is None else large_ring,
+    }
+
+
+def missing_theory(ring: Ring) -> str:
+    """Why the exact stationary state is not available; empty if it is."""
+    if ring.custom:
+        return f"the theory knows only the standard rules, but {ring.custom}"
+    if not has_unique_state(ring):
+        return "rates of zero cut the ring into parts that never exchange holes, so its profile depends on the start"
+    if ring.sites > exact.MAX_EXACT_SITES:
+        return (
+            f"the exact ring is limited to {exact.MAX_EXACT_SITES:,} sites, so only the large ring is given"
+        )
+    return ""
+
+
+def compared_tracers(ring: Ring) -> range:
+    """The tracers whose profiles are judged and stored: the first 16, or fewer if each costs seconds."""
+    return range(min(followed_tracers(ring), 16, max(1, 2 * 10**8 // (ring.particles * ring.sites))))
+
+
+def velocity(ring: Ring) -> Pair:
+    if ring.custom:
+        return _pair(None, None)
+    known = ring.sites <= exact.MAX_EXACT_SITES or is_blocked(ring)
+    return _pair(exact.exact_velocity(ring) if known else None, large_ring.large_ring_velocity(ring))
+
+
+def speed_up(ring: Ring) -> Pair:
+    if ring.custom:
+        return _pair(None, None)
+    known = ring.sites <= exact.MAX_EXACT_SITES
+    return _pair(exact.exact_speed_up(ring) if known else None, large_ring.large_ring_speed_up(ring))
+
+
+def profile(ring: Ring, tracer: int, own_group: bool = False) -> pd.DataFrame:
+    table = exact.by_distance(np.full(ring.sites - 1, np.nan)).to_frame("exact").assign(large_ring=np.nan)
+    if not missing_theory(ring):
+        table["exact"] = exact.exact_profile(ring, tracer, own_group=own_group)
+    if not ring.custom and has_unique_state(ring):
+        table["large_ring"] = large_ring.large_ring_profile(ring, tracer, own_group=own_group)
+    return table
+
+
+def exact_window(ring: Ring, tracer: int) -> int:
+    return fit_window(exact.exact_channels(ring, tracer)[NEXT_TRACER, 1:])
+
+
+def decay_length(
+    ring: Ring, tracer: int, distance: Floats | None = None, error: Floats | None = None
+) -> Pair:
+    """The exact value is the fit of a simulation, or of the given points, made on the exact profile."""
+    fitted = None
+    if not missing_theory(ring):
+        where = np.arange(1.0, exact_window(ring, tracer) + 1) if distance is None else distance
+        density = exact.exact_profile(ring, tracer)
+        with suppress(NoFit):
+            fitted = fit_exponential(where, density.to_numpy()[where.astype(int) - 1], error).length
+    speed = 0.0 if ring.custom else large_ring.large_ring_velocity(ring)
+    return _pair(fitted, 1 / (2 * speed) if speed else None)
+
+
+def predict(ring: Ring) -> pd.DataFrame:
+    """The velocity, decay length and speed-up, in the columns `exact` and `large_ring`.
+
+    A value that does not exist, such as the decay length of a flat profile, is NaN.
+    """
+    require_standard(ring, "the theory")
+    rows = {"velocity": velocity(ring), "decay_length": decay_length(ring, 0), "speed_up": speed_up(ring)}
+    return pd.DataFrame.from_dict(rows, orient="index")

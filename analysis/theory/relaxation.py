@@ -1,0 +1,66 @@
+"""How long a ring takes to forget its start. Burn-in, error bars and "too short" all rest on this estimate."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from driven_tracers.model.arrays import Floats
+from driven_tracers.model.ring import Ring, require_standard
+from driven_tracers.model.weights import is_blocked, stationary_weights
+
+
+def relaxation_time(ring: Ring) -> float:
+    """An estimate of the slowest relaxation time, which errs on the long side.
+
+    It is the longer of two times: that of the slowest small disturbance of the mean gaps, and half of the time
+    that the current needs to carry evenly spread holes to their stationary places.
+    """
+    require_standard(ring, "the theory")
+    return _estimate(ring)
+
+
+@lru_cache(maxsize=32)
+def _estimate(ring: Ring) -> float:
+    if ring.holes == 0 or ring.particles == 1:
+        return 1.0  # there is only one configuration of the gaps
+    right, left = ring.hop_rates()
+    slowest = min((rate for rate in (*ring.p, *ring.q) if rate), default=math.inf)
+    diffusion = 2 * ring.sites**2 / math.pi**2  # between walls, with D = 1/2
+    if is_blocked(ring):
+        return diffusion + ring.holes / slowest
+    weights = stationary_weights(ring)
+    x = weights.fugacity * np.maximum(weights.g, 1e-10)  # the chance that a gap is open
+    surplus = np.cumsum(x / (1 - x) - ring.holes / ring.particles)
+    transport = max(float(np.ptp(surplus)) - 1e-3, 0) / max(abs(weights.current) * weights.fugacity, 1e-300)
+    disturbance = _slowest_mode(right, left, x) or _slowest_mode_bound(right, left, x)
+    return max(disturbance, min(transport / 2, diffusion + ring.holes / slowest))
+
+
+def _slowest_mode(right: Floats, left: Floats, x: Floats) -> float | None:
+    """From the eigenvalues of the linearised mean-gap equations; None if they are too many or too far apart."""
+    if x.size > 256:
+        return None
+    response = np.diag((1 - x) ** 2)
+    speeds = right[:, None] * response - left[:, None] * np.roll(response, 1, axis=0)
+    rates = np.sort(-np.linalg.eigvals(np.roll(speeds, -1, axis=0) - speeds).real)
+    return float(1 / rates[1]) if rates[1] > 1e-13 * rates[-1] else None
+
+
+def _slowest_mode_bound(right: Floats, left: Floats, x: Floats) -> float:
+    """The symmetric part of the linearised mean-gap equations is a ring of capacitors and resistors.
+
+    Its time constant bounds that of the full equations from above. Inverse iteration finds it; on a ring, each
+    solve is two cumulative sums.
+    """
+    capacity, conductance = x / (1 - x) ** 2, (right * x + left * np.roll(x, 1)) / 2
+    phase = 2 * np.pi * (np.arange(capacity.size) + 0.3) / capacity.size
+    mode, time = np.cos(phase) + phase, 0.0
+    for _ in range(30):
+        mode -= np.average(mode, weights=capacity)
+        mode /= math.sqrt(capacity @ mode**2)
+        charge = capacity * mode
+        flow = charge - np.cumsum(charge)
+        flow -= np.average(flow, weights=1 / conductance)
+        time, mode = float(flow @ (flow / conductance)), np.cumsum(flow / conductance)
+    return time

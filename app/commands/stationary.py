@@ -1,0 +1,148 @@
+"""`theory`, `run` and `fit`."""
+
+import math
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from driven_tracers.analysis.profile_file import read_profile
+from driven_tracers.analysis.runs.ensemble import worker_count
+from driven_tracers.analysis.runs.plan import Plan, make_plan
+from driven_tracers.analysis.runs.stationary import run_plan
+from driven_tracers.analysis.statistics.given_profile import fit_profile
+from driven_tracers.analysis.statistics.measurement import Measurement
+from driven_tracers.analysis.theory import prediction
+from driven_tracers.analysis.theory.relaxation import relaxation_time
+from driven_tracers.app.commands import terminal
+from driven_tracers.app.formatting import MISSING, plain, with_error
+from driven_tracers.model.ring import Ring, describe
+
+_HEADERS = ("", "measured", "exact", "large ring")
+
+
+def _row(name: str, fields: pd.Series | dict[str, float]) -> tuple[str, ...]:
+    measured = with_error(fields["value"], fields["error"]) if "value" in fields else MISSING
+    return name, measured, plain(fields["exact"]), plain(fields["large_ring"])
+
+
+def _columns(table: pd.DataFrame) -> dict[str, pd.Series]:
+    return {name: table[name] for name in table.columns.drop("reason", errors="ignore")}
+
+
+def theory(ring: Ring, as_json: bool) -> None:
+    if reason := prediction.missing_theory(ring):
+        terminal.note(f"Note: {reason}.")
+    with terminal.waiting("Solving the exact ring", ring):
+        table, relaxation = prediction.predict(ring), relaxation_time(ring)
+    if as_json:
+        profile = _columns(prediction.profile(ring, 0))
+        terminal.print_json(
+            {
+                "ring": describe(ring),
+                **table.to_dict("index"),
+                "profile": profile,
+                "relaxation_time": relaxation,
+            }
+        )
+        return
+    print(ring)
+    names = ("velocity", "decay length", "speed-up")
+    rows = [
+        (name, *(plain(value, 10) for value in row))
+        for name, row in zip(names, table.to_numpy(), strict=True)
+    ]
+    terminal.print_table(("", "exact", "large ring"), rows)
+    print(
+        f"The exact decay length is a fit to the exact profile. The ring relaxes in a time of about {relaxation:.2g}."
+    )
+
+
+def run(ring: Ring, settings: dict[str, Any], workers: str | None, out: Path | None, as_json: bool) -> None:
+    plan, threads = make_plan(ring, **settings), worker_count(workers)
+    if chosen := [name for name, value in settings.items() if value is None]:
+        values = ", ".join(f"{name.replace('_', '-')} {plain(getattr(plan, name), 12)}" for name in chosen)
+        terminal.note(f"Chose {values}. The ring relaxes in a time of about {relaxation_time(ring):.2g}.")
+    if workers is not None and threads > 1 and plan.engine == "agents":
+        terminal.note("Note: the agents engine uses one core; a sweep over seeds uses them all.")
+    with ExitStack() as stack:
+        if out is not None:  # pyarrow and matplotlib load only when they are needed
+            from driven_tracers.analysis.sweeps.folder import open_folder
+            from driven_tracers.app.commands.sweeps import store_run
+
+            folder = stack.enter_context(open_folder(out, terminal.note))
+        with terminal.progress("Simulating") as progress:
+            measurement = run_plan(plan, threads, progress)
+        with terminal.waiting("Solving the exact ring", ring):
+            measurement.summary()
+        (_print_run_json if as_json else _print_run)(measurement, plan)
+        if out is not None:
+            store_run(folder, plan, measurement)
+
+
+def _print_run_json(measurement: Measurement, plan: Plan) -> None:
+    velocity, verdict = measurement.velocity(), measurement.verdict()
+    report = {
+        **vars(plan),
+        "ring": describe(plan.ring),
+        "velocity": velocity.loc["displacement"].to_dict(),
+        "flux_velocity": velocity.loc["flux"].to_dict(),
+        "decay_length": measurement.decay_length().to_dict(),
+        "speed_up": prediction.speed_up(plan.ring),
+        "profile": _columns(profile := measurement.profile())
+        | {"reason": next(filter(None, profile["reason"]), "")},
+        "relaxation_time": relaxation_time(plan.ring),
+        "verdict": verdict.label,
+        "verdict_reason": verdict.reason,
+        "command": plan.command(),
+    }
+    terminal.print_json(report)
+
+
+def _print_run(measurement: Measurement, plan: Plan) -> None:
+    velocity, verdict = measurement.velocity(), measurement.verdict()
+    estimates = {
+        "velocity (displacement)": velocity.loc["displacement"],
+        "velocity (flux)": velocity.loc["flux"],
+        "decay length": measurement.decay_length(),
+    }
+    rows = [_row(name, fields) for name, fields in estimates.items()]
+    if plan.ring.tracers > 1:
+        rows.append(_row("speed-up", prediction.speed_up(plan.ring)))
+    print(plan.ring)
+    terminal.print_table(_HEADERS, rows)
+    for name, fields in estimates.items():
+        if fields["reason"]:
+            print(
+                f"No {'value' if math.isnan(fields['value']) else 'error bar'} for the {name}: {fields['reason']}."
+            )
+    print(f"Verdict: {verdict.label}. {verdict.reason[0].upper()}{verdict.reason[1:]}.")
+    print(f"Repeat with: {plan.command()}")
+
+
+def fit(path: Path, ring: Ring | None, as_json: bool) -> None:
+    profile = read_profile(path)
+    result = fit_profile(profile, ring)
+    points, weighted = int(result["points"]), "error" in profile
+    if ring is not None and (reason := prediction.missing_theory(ring)):
+        terminal.note(f"Note: {reason}.")
+    if points < len(profile):
+        terminal.note(
+            f"Note: only the {points} of {len(profile)} points inside the first tracer's own group are fitted."
+        )
+    if as_json:
+        length = result[["value", "error", "exact", "large_ring"]].to_dict()
+        terminal.print_json(
+            {"decay_length": length, **result[["amplitude", "chi_squared"]].to_dict(), "points": points}
+        )
+        return
+    print(
+        f"{points} points, weighted by {'their errors' if weighted else '1/density, since no errors were found'}"
+    )
+    terminal.print_table(_HEADERS, [_row("decay length", result)])
+    quality = f"; χ² = {result['chi_squared']:.4g} for {points - 2} degrees of freedom" if weighted else ""
+    print(f"Density at distance 1: {result['amplitude']:.6g}{quality}.")
+    print("The error takes the points as independent; if they come from one simulation it is too small.")
+    if ring is None:
+        print("Give the ring, as in --sites 100 --particles 20, to compare with the theory.")

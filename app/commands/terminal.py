@@ -1,0 +1,113 @@
+"""Results go to standard output, as a table or as JSON. Progress and warnings go to standard error."""
+
+import json
+import logging
+import math
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn, TimeRemainingColumn
+from rich.table import Column, Table
+
+from driven_tracers.analysis.theory.exact import MAX_EXACT_SITES
+from driven_tracers.model.ring import Ring
+
+
+def note(text: str) -> None:
+    print(text, file=sys.stderr)
+
+
+def print_json(report: dict[str, Any]) -> None:
+    print(json.dumps(_strict(report), allow_nan=False))
+
+
+def _strict(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray | pd.Series | pd.Index):
+        return [_strict(item) for item in value]
+    if isinstance(value, np.generic):
+        value = value.item()
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    first, *rest = headers
+    columns = (
+        Column(first, overflow="fold"),
+        *(Column(header, justify="right", overflow="fold") for header in rest),
+    )
+    table = Table(*columns, box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=False)
+    for row in rows:
+        table.add_row(*row)
+    Console(markup=False, highlight=False, width=None if sys.stdout.isatty() else 200).print(table)
+
+
+@contextmanager
+def progress(label: str) -> Iterator[Callable[[float], None]]:
+    """A bar with the time remaining. In a log file it is a line every ten seconds."""
+    began = last = time.monotonic()
+    columns = (
+        label,
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeElapsedColumn(),
+        "elapsed",
+        TimeRemainingColumn(),
+        "left",
+    )
+    console = Console(stderr=True)
+    bar = Progress(
+        *columns,
+        console=console,
+        transient=True,
+        disable=not console.is_terminal,
+        speed_estimate_period=86_400,
+        redirect_stdout=False,
+    )
+    task = bar.add_task(label, total=1)
+
+    def update(fraction: float) -> None:
+        nonlocal last
+        bar.update(task, completed=fraction)
+        if bar.disable and 0 < fraction < 1 and (now := time.monotonic()) > last + 10:
+            last = now
+            note(f"{label}: {fraction:.0%}, about {(now - began) * (1 / fraction - 1):.0f} s left")
+
+    with bar:
+        yield update
+
+
+@contextmanager
+def library_messages() -> Iterator[None]:
+    class Handler(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            note(record.getMessage())
+
+    logger, handler = logging.getLogger("driven_tracers"), Handler()
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+
+
+@contextmanager
+def waiting(label: str, ring: Ring) -> Iterator[None]:
+    """A spinner, for rings on which the exact theory takes seconds."""
+    if not 20_000 < ring.sites <= MAX_EXACT_SITES:
+        yield
+    elif sys.stderr.isatty():
+        with Console(stderr=True).status(label):
+            yield
+    else:
+        note(f"{label}, which takes up to a minute.")
+        yield

@@ -1,0 +1,20 @@
+"""Numbers for people to read."""
+
+import math
+
+MISSING = "–"
+
+
+def plain(value: float, digits: int = 6) -> str:
+    return MISSING if math.isnan(value) else f"{value:.{digits}g}"
+
+
+def with_error(value: float, error: float) -> str:
+    """Two digits of the error, and the value to the same place."""
+    if not error > 0 or math.isnan(value):
+        return plain(value)
+    places = 1 - math.floor(math.log10(error))
+    if -4 < places <= 10:
+        return f"{round(value, places):.{max(places, 0)}f} ± {round(error, places):.{max(places, 0)}f}"
+    digits = places + math.floor(math.log10(max(abs(value), error)))
+    return f"{value:.{min(digits, 15)}e} ± {error:.1e}"
