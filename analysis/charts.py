@@ -8,7 +8,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from driven_tracers.analysis.statistics.measurement import Measurement
+from driven_tracers.analysis.theory import prediction
 from driven_tracers.model.arrays import Floats
+from driven_tracers.model.ring import Ring
 
 Style = Literal["points", "line", "dashed", "dotted"]
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
@@ -60,15 +62,18 @@ class Chart:
         )
 
 
-def profile_chart(measurement: Measurement, tracer: int = 0, log: bool = False) -> Chart:
-    table = measurement.profile(tracer)
-    table = table.iloc[:: 1 + len(table) // 2000]  # more points than that cannot be seen
-    dots = table.iloc[:: 1 + len(table) // 150]
+def profile_chart(source: Measurement | Ring, tracer: int = 0, log: bool = False) -> Chart:
+    """The profile of a measurement beside the theory, or for a ring the theory alone."""
+    ring = source if isinstance(source, Ring) else source.ring
+    table = prediction.profile(ring, tracer) if isinstance(source, Ring) else source.profile(tracer)
+    lines, dots = (
+        table.iloc[:: 1 + len(table) // 1000],
+        table.iloc[:: 1 + len(table) // 150],
+    )  # more cannot be seen
     curves = [
-        Curve("simulation", dots.index, dots["value"], "points", BLUE, dots["error"]),
-        Curve("exact ring", table.index, table["exact"]),
-        Curve("large ring (exponential)", table.index, table["large_ring"], "dashed", RED),
+        Curve("exact ring", lines.index, lines["exact"]),
+        Curve("exponential", lines.index, lines["large_ring"], "dashed", RED),
     ]
-    return Chart(
-        str(measurement.ring), "distance ahead of the tracer (sites)", "density", curves, "y" if log else ""
-    )
+    if "value" in table:
+        curves.insert(0, Curve("simulation", dots.index, dots["value"], "points", BLUE, dots["error"]))
+    return Chart(str(ring), "distance ahead of the tracer (sites)", "density", curves, "y" if log else "")

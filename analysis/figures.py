@@ -9,12 +9,14 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from driven_tracers.analysis.charts import BLUE, GREEN, INK, PALETTE, RED, Chart, Curve, profile_chart
 from driven_tracers.analysis.files import write_whole
 from driven_tracers.analysis.runs.transient import Transient
 from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.theory.exact import tracer_number
+from driven_tracers.model.inputs import rounded
 
 FORMATS = ("png", "pdf", "csv")
 _LINES = {"line": "-", "dashed": "--", "dotted": ":"}
@@ -49,7 +51,13 @@ def transient_charts(transient: Transient, tracer: int = 0) -> list[Chart]:
         Curve("exact", times, variance["exact"]),
     ]
     profiles = [
-        Curve(f"t = {time:.3g}", rows.index.get_level_values("distance"), rows["value"], "line", colour)
+        Curve(
+            f"t = {rounded(time, 3):g}",
+            rows.index.get_level_values("distance"),
+            rows["value"],
+            "line",
+            colour,
+        )
         for (time, rows), colour in zip(
             list(transient.profile.groupby("time"))[:: -1 - len(times) // 7], PALETTE, strict=False
         )
@@ -86,11 +94,23 @@ def draw(chart: Chart, ax: Axes | None = None) -> Axes:
             legend[curve.label] = artist
     scales = {f"{axis}scale": "log" for axis in chart.log if positive}
     ax.set(xlabel=chart.x_label, ylabel=chart.y_label, **scales)
+    _tidy_ticks(ax, chart)
     ax.set_title(textwrap.fill(textwrap.shorten(chart.title, 110), 56), fontsize="medium")
     ax.tick_params(which="both", direction="in", top=True, right=True)
     if legend:
         ax.legend(legend.values(), legend.keys(), frameon=False, fontsize="small")  # type: ignore[arg-type]
     return ax
+
+
+def _tidy_ticks(ax: Axes, chart: Chart) -> None:
+    for axis in (ax.xaxis, ax.yaxis):
+        low, high = axis.get_view_interval()
+        if axis.get_scale() == "log" and high < 200 * low:  # too few powers of ten to read a value from
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            axis.set_major_formatter("{x:g}")
+            axis.set_minor_formatter(NullFormatter())
+    if ax.get_xscale() == "linear" and all(np.all(curve.arrays()[0] % 1 == 0) for curve in chart.curves):
+        ax.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=True))
 
 
 def save_figure(charts: Sequence[Chart], stem: Path, formats: Sequence[str] = FORMATS) -> None:

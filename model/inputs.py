@@ -85,6 +85,11 @@ def spell(values: Iterable[float]) -> str:
     return ",".join(f"{x:g}" if float(f"{x:g}") == x else str(x) for x in values)
 
 
+def rounded(value: float, digits: int = 2) -> float:
+    """To so many significant digits, for chosen defaults and rough figures."""
+    return float(f"{value:.{digits}g}")
+
+
 def spell_rates(rates: Sequence[float]) -> str:
     """As `spell`, but a rate that all tracers share is given once."""
     return spell(rates[:1] if len(set(rates)) == 1 else rates)

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from copy import copy
 from dataclasses import asdict, dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -105,7 +106,7 @@ def with_custom(ring: Ring, custom: str) -> Ring:
     return marked
 
 
-def describe(ring: Ring) -> dict[str, object]:
+def describe(ring: Ring) -> dict[str, Any]:
     """The arguments that make this ring."""
     return {name: getattr(ring, name) for name in ("sites", "particles", "tracers", "groups", "p", "q")}
 

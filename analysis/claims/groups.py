@@ -44,7 +44,8 @@ def decay_and_density(lab: Lab) -> Findings:
     for tracer, (size, colour) in enumerate(zip(ring.groups, PALETTE, strict=False)):
 
         def length_excess(big: Ring, tracer: int = tracer) -> float:
-            lengths = prediction.decay_length(big, tracer)
+            # As far as the group reaches without holes: beyond that, the next group adds a term in 1/√M.
+            lengths = prediction.decay_length(big, tracer, np.arange(1.0, big.groups[tracer]))
             return lengths["exact"] / lengths["large_ring"] - 1
 
         def exact_density(big: Ring, tracer: int = tracer) -> float:
@@ -67,7 +68,7 @@ def decay_and_density(lab: Lab) -> Findings:
         claims += [
             claim(
                 f"Equal decay lengths: group of {size}",
-                agrees(length) and converges(length_excess, ring, 32),
+                agrees(length) and converges(length_excess, ring),
                 criterion,
                 length,
             ),

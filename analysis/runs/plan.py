@@ -13,7 +13,7 @@ MAX_REPLICAS = 1_000_000
 # All in the nominal seconds of model/cost.py. The limit also keeps every count of attempts below 2^53.
 _MAX_SECONDS = 1e7
 _DEFAULT_SECONDS = {"compiled": 10.0, "agents": 5.0}
-_BURN_IN, _TIME = 12, 2000  # by default, in relaxation times
+BURN_IN, _TIME = 12, 2000  # by default, in relaxation times
 
 
 @dataclass(frozen=True)
@@ -67,10 +67,12 @@ def make_plan(
     )
     if waited is None:
         # However long the run that was asked for, a burn-in as long again is affordable too.
-        needed = 0.0 if start == "stationary" else _BURN_IN * relaxation_time(ring)
-        waited = _two_digits(min(needed, max(affordable / 3, measured or 0)))
+        needed = 0.0 if start == "stationary" else BURN_IN * relaxation_time(ring)
+        waited = inputs.rounded(min(needed, max(affordable / 3, measured or 0)))
     if measured is None:
-        measured = _two_digits(min(_TIME * relaxation_time(ring), max(affordable - waited, affordable / 2)))
+        measured = inputs.rounded(
+            min(_TIME * relaxation_time(ring), max(affordable - waited, affordable / 2))
+        )
     if measured < 1e-9 * waited:
         raise InputError(f"time {measured:g} is lost in rounding beside a burn-in of {waited:g}", "time")
     check_cost(method, count, measured + waited)
@@ -92,7 +94,3 @@ def _default_replicas(ring: Ring, engine: str) -> int:
     if engine == "agents" or ring.particles > 20_000:
         return 1
     return 2 * LANES if cheapest_method(ring, LANES).width == LANES else 8
-
-
-def _two_digits(value: float) -> float:
-    return float(f"{value:.2g}")

@@ -133,7 +133,7 @@ def _choose(ring: Ring, replicas: object, time: object) -> tuple[int, float]:
     method, fewest = cheapest_method(ring, LANES), _POOLS * LANES
     cost = max(method.seconds / method.width, 1e-300)  # for one replica and one unit of time
     count = None if replicas is None else inputs.whole("replicas", replicas, MIN_BATCHES, MAX_REPLICAS)
-    affordable = float(f"{_DEFAULT_SECONDS / (cost * max(count or 0, fewest)):.2g}")
+    affordable = inputs.rounded(min(_DEFAULT_SECONDS / (cost * max(count or 0, fewest)), inputs.MAX_TIME))
     end = (
         min(float(ring.sites**2), affordable)
         if time is None

@@ -9,6 +9,7 @@ from driven_tracers.analysis.statistics.errors import Mean
 from driven_tracers.analysis.statistics.samples import Samples
 from driven_tracers.analysis.theory.relaxation import relaxation_time
 from driven_tracers.model.arrays import Floats
+from driven_tracers.model.inputs import rounded
 from driven_tracers.model.ring import with_custom
 from driven_tracers.model.tally import NEXT_TRACER
 
@@ -58,17 +59,15 @@ class Averages:
             3 * math.sqrt(samples.ring.sites * samples.replicas * relaxation / samples.time)
         )
         if samples.burn_in < burn_in and not samples.stationary_start and samples.ring.holes:
-            return (
-                f"a burn-in of {samples.burn_in:g} leaves a trace of the start; it needs about {burn_in:.3g}"
-            )
+            return f"a burn-in of {samples.burn_in:g} leaves a trace of the start; it needs about {rounded(burn_in, 3):g}"
         return ""
 
     def _shorter_than(self, needed: float) -> str:
         if self.samples.time >= needed:
             return ""
         return (
-            f"the time {self.samples.time:g} is too short: the ring relaxes in about {self.relaxation:.3g}, "
-            f"so it needs at least {needed:.3g}"
+            f"the ring relaxes in about {rounded(self.relaxation):g}, so a time of {self.samples.time:g} is too short "
+            f"and {rounded(needed * 1.005, 3):g} is needed"
         )
 
     def _mean(self, sums: Floats, weights: Floats) -> Mean:

@@ -32,7 +32,8 @@ class Mean:
         return cls(value, (sums - np.multiply.outer(weights, value)) / weights.sum())
 
     def linear(self, coefficients: ArrayLike) -> "Mean":
-        return Mean(self.value @ coefficients, self.deviations @ coefficients)
+        vector = np.asarray(coefficients, dtype=float)
+        return Mean(self.value @ vector, self.deviations @ vector)
 
     @property
     def standard_error(self) -> Floats:
@@ -61,14 +62,21 @@ def correlation_time(series: Floats) -> float:
     """The integrated autocorrelation time of [pool, block] series, in blocks, less the 1/2 of independent ones.
 
     The sum stops at five times its own value (Sokal's window), beyond which it would only gather noise.
+    Neighbouring blocks whose correlation is within four standard errors of zero count as independent.
     """
     blocks, centred = series.shape[1], series - series.mean()
     variance = float(np.sum(centred**2))
     if blocks < 16 or variance <= 1e-24 * float(np.sum(series**2)):
         return 0.0
+
+    def correlation(lag: int) -> float:
+        return float(np.sum(centred[:, lag:] * centred[:, :-lag])) / variance
+
+    if correlation(1) < 4 / math.sqrt(series.size):
+        return 0.0
     time = longest = 0.0
     for lag in range(1, blocks // 2):
-        time += float(np.sum(centred[:, lag:] * centred[:, :-lag])) / variance
+        time += correlation(lag)
         longest = max(longest, time)
         if lag >= 5 * (time + 0.5):
             break

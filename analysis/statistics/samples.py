@@ -55,12 +55,14 @@ class Samples:
         counts = np.zeros((*shape, followed_tracers(ring), 3, ring.sites))
         return cls(ring, replicas, time, burn_in, stationary_start, seeds, a, b, c, d, e, counts)
 
-    def add(self, stream: int, block: int, exposure: float, displacement: float, tally: Tally) -> None:
+    def add(
+        self, stream: int, block: int, exposure: float, displacement: float, tally: Tally, weight: float = 1
+    ) -> None:
         cell = stream % len(self.exposure), block
         self.exposure[cell] += exposure
         self.displacement[cell] += displacement
-        self.snapshots[cell] += tally.snapshots
-        self.flux[cell] += tally.flux
-        self.flux_weight[cell] += tally.flux_weight
-        self.counts[cell] += tally.counts
+        self.snapshots[cell] += weight * tally.snapshots
+        self.flux[cell] += weight * tally.flux
+        self.flux_weight[cell] += weight * tally.flux_weight
+        self.counts[cell] += tally.counts if weight == 1 else weight * tally.counts
         self.flux_resolution = tally.flux_resolution

@@ -17,6 +17,7 @@ from driven_tracers.analysis.theory import prediction
 from driven_tracers.analysis.theory.relaxation import relaxation_time
 from driven_tracers.app.commands import terminal
 from driven_tracers.app.formatting import MISSING, plain, with_error
+from driven_tracers.model.inputs import rounded
 from driven_tracers.model.ring import Ring, describe
 
 _HEADERS = ("", "measured", "exact", "large ring")
@@ -55,7 +56,7 @@ def theory(ring: Ring, as_json: bool) -> None:
     ]
     terminal.print_table(("", "exact", "large ring"), rows)
     print(
-        f"The exact decay length is a fit to the exact profile. The ring relaxes in a time of about {relaxation:.2g}."
+        f"The exact decay length is a fit to the exact profile. The ring relaxes in a time of about {rounded(relaxation):g}."
     )
 
 
@@ -63,7 +64,9 @@ def run(ring: Ring, settings: dict[str, Any], workers: str | None, out: Path | N
     plan, threads = make_plan(ring, **settings), worker_count(workers)
     if chosen := [name for name, value in settings.items() if value is None]:
         values = ", ".join(f"{name.replace('_', '-')} {plain(getattr(plan, name), 12)}" for name in chosen)
-        terminal.note(f"Chose {values}. The ring relaxes in a time of about {relaxation_time(ring):.2g}.")
+        terminal.note(
+            f"Chose {values}. The ring relaxes in a time of about {rounded(relaxation_time(ring)):g}."
+        )
     if workers is not None and threads > 1 and plan.engine == "agents":
         terminal.note("Note: the agents engine uses one core; a sweep over seeds uses them all.")
     with ExitStack() as stack:

@@ -13,6 +13,7 @@ from driven_tracers.analysis.files import package_versions, prepare_outputs, wri
 from driven_tracers.analysis.runs.transient import CURVES, Transient, simulate_transient
 from driven_tracers.app.commands import terminal
 from driven_tracers.app.formatting import plain, with_error
+from driven_tracers.model.inputs import rounded
 from driven_tracers.model.ring import Ring, describe
 
 _TABLES = ("displacement", "variance", "profile")
@@ -115,7 +116,7 @@ def _print_transient(result: Transient) -> None:
             ("time", "⟨X⟩", *(name.replace("_", " ") for name in curves), "Var X"),
             (
                 (
-                    plain(time, 4),
+                    plain(rounded(time, 4), 8),
                     with_error(row["value"], row["error"]),
                     *(plain(row[name], 5) for name in curves),
                     with_error(*variance.loc[time, ["value", "error"]]),

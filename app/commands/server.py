@@ -1,0 +1,34 @@
+"""`serve`."""
+
+import os
+import socket
+import sys
+
+from driven_tracers.model import inputs
+
+_HOST = "127.0.0.1"
+
+
+def serve(port: object) -> None:
+    number = inputs.whole("port", port, 1, 65_535)
+    try:
+        socket.create_server((_HOST, number)).close()
+    except OSError as error:
+        raise OSError(
+            f"cannot listen on port {number} ({os.strerror(error.errno or 0)}); choose another with --port"
+        ) from None
+    os.environ["SOLARA_TELEMETRY_MIXPANEL_ENABLE"] = "False"
+    from solara.__main__ import main
+
+    browser = "--open" if sys.stdout.isatty() else "--no-open"
+    sys.argv[1:] = [
+        "run",
+        "driven_tracers.app.page.components",
+        "--production",
+        browser,
+        "--host",
+        _HOST,
+        "--port",
+        str(number),
+    ]
+    main()

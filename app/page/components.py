@@ -1,0 +1,155 @@
+"""The page's layout and controls."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import solara
+import solara.lab
+import solara.server.settings
+
+from driven_tracers.app.page.board import Board
+from driven_tracers.app.page.form import PRESETS, Form
+from driven_tracers.app.page.session import FRAMES_PER_SECOND, Session
+from driven_tracers.model.inputs import ENGINES, STARTS, InputError
+
+solara.server.settings.telemetry.mixpanel_enable = False
+warnings.filterwarnings("ignore", "Cookies with samesite")  # about embedding the page over https
+
+_STYLE = Path(__file__).with_name("style.css").read_text(encoding="utf-8")
+_SPEEDS = [step * 10.0**power for power in range(-1, 8) for step in (1, 3)]  # time units a second
+_FIRST_SPEED = _SPEEDS.index(3e4)
+_TEXT_FIELDS = {
+    "sites": "Sites",
+    "groups": "Groups, as 20 or 5,15",
+    "p": "p (right)",
+    "q": "q (left)",
+    "seed": "Seed",
+}
+
+
+@solara.component
+def Layout(children: list[Any] = []) -> Any:  # noqa: B006  (Solara's convention; never changed)
+    return solara.Div(children=children)
+
+
+@solara.component
+def Page() -> None:
+    # The session is made inside the component, so that every tab has its own.
+    session, set_session = solara.use_state(solara.use_memo(lambda: Session(Form()), []))
+    playing, set_playing = solara.use_state(False)
+    speed, set_speed = solara.use_state(_FIRST_SPEED)
+    frames = solara.use_memo(lambda: solara.reactive(0), [])  # only the board reads it, and is redrawn
+
+    def then_redraw(action: Callable[[], None]) -> Callable[[], None]:
+        def act() -> None:
+            action()
+            session.analyse()
+            frames.set(frames.peek() + 1)
+
+        return act
+
+    solara.Title("Driven tracers")
+    solara.Style(_STYLE)
+    with solara.Div(classes=["page"]):
+        solara.HTML("h1", "Driven tracers")
+        with solara.Div(classes=["buttons"]):
+            toggle = then_redraw(lambda: set_playing(not playing))
+            solara.Button(
+                "Pause" if playing else "Play", toggle, color="primary", depressed=True, classes=["play"]
+            )
+            solara.Button("Step", then_redraw(lambda: session.advance(_SPEEDS[speed])), outlined=True)
+            solara.Button("Reset", lambda: set_session(Session(session.form)), outlined=True)
+            solara.Button("Restart the averages", then_redraw(session.restart_averages), outlined=True)
+        with solara.Div(classes=["theme"]):
+            solara.lab.ThemeToggle()
+        Board(session, _SPEEDS[speed], playing, frames)
+        with solara.Div(classes=["downloads"]):
+            for name, csv in (("Profile", session.profile_csv), ("Displacement", session.track_csv)):
+                with solara.FileDownload(csv, f"{name.lower()}.csv", mime_type="text/csv"):
+                    solara.Button(f"{name} CSV", icon_name="mdi-download", small=True, outlined=True)
+        with solara.Div(classes=["controls", "card"]):
+            pace = session.frame_time(_SPEEDS[speed]) * FRAMES_PER_SECOND
+            solara.Text(f"Speed: time {pace:,.7g} a second", classes=["heading", "speed"])
+            solara.v.Slider(
+                v_model=speed,
+                on_v_model=set_speed,
+                max=len(_SPEEDS) - 1,
+                dense=True,
+                hide_details=True,
+                attributes={"aria-label": "Speed"},
+            )
+            with solara.Div(classes=["ends"]):
+                solara.Text("single hops")
+                solara.Text("many relaxation times")
+            Parameters(session, set_session)
+
+
+@solara.component
+def Parameters(session: Session, on_session: Callable[[Session], None]) -> None:
+    """A bad entry stays in its control with a message, and the last good model carries on."""
+    form, set_form = solara.use_state(session.form)
+    errors, set_errors = solara.use_state(dict[str, str]())
+
+    def apply(new: Form, edited: str = "") -> None:
+        set_form(new)
+        try:
+            if new != session.form or not edited:
+                on_session(Session(new))
+            set_errors({})
+        except InputError as error:
+            # A field that was fine a moment ago is not to blame: the one just edited contradicts it.
+            changed = getattr(new, error.field, None) != getattr(session.form, error.field, None)
+            set_errors({error.field if changed else edited: str(error)})
+
+    def editor(name: str) -> Callable[[str], None]:
+        return lambda text: (
+            apply(replace(form, **{name: text}), name) if text != getattr(form, name) else None
+        )
+
+    def choose(preset: Form) -> Callable[[], None]:
+        return lambda: apply(replace(preset, engine=form.engine))
+
+    solara.Text("Presets", classes=["heading"])
+    with solara.Div(classes=["presets"]):
+        for label, preset in PRESETS.items():
+            active = replace(preset, engine=session.form.engine) == session.form
+            solara.Button(
+                label,
+                on_click=choose(preset),
+                outlined=not active,
+                color="primary",
+                small=True,
+                depressed=True,
+            )
+    solara.Text("The ring", classes=["heading"])
+    with solara.Div(classes=["fields"]):
+        for name, label in _TEXT_FIELDS.items():
+            classes = [f"field-{name}", *["wide"] * (name in errors)]
+            solara.InputText(
+                label,
+                getattr(form, name),
+                editor(name),
+                error=errors.get(name, False),
+                classes=classes,
+                dense=True,
+                hide_details="auto",
+            )
+        for name, options in (("start", STARTS), ("engine", ENGINES)):
+            solara.v.Select(
+                label=name.capitalize(),
+                items=list(options),
+                v_model=getattr(form, name),
+                on_v_model=editor(name),
+                error_messages=[errors[name]] if name in errors else [],
+                class_=f"field-{name}" + " wide" * (name in errors),
+                dense=True,
+                hide_details="auto",
+            )
+    solara.Text(
+        "Bath particles hop each way at rate 1/2. Each group is one tracer and the bath ahead of it. "
+        "Give one p and q, or one for each tracer. Press Enter to apply.",
+        classes=["help"],
+    )

@@ -1,0 +1,37 @@
+"""What the controls say, and the model that it makes."""
+
+from dataclasses import dataclass
+
+from driven_tracers.model import inputs, seeds
+from driven_tracers.model.ring import DEFAULT_P, DEFAULT_PARTICLES, DEFAULT_Q, DEFAULT_SITES, Ring, describe
+from driven_tracers.model.tracer_model import TracerModel
+
+MAX_SITES, MAX_TRACERS = 5_000, 12  # beyond these the page would not stay lively or legible
+
+
+@dataclass(frozen=True)
+class Form:
+    sites: str = str(DEFAULT_SITES)
+    groups: str = str(DEFAULT_PARTICLES)
+    p: str = f"{DEFAULT_P:g}"
+    q: str = f"{DEFAULT_Q:g}"
+    start: str = inputs.DEFAULT_START
+    engine: str = inputs.DEFAULT_RUN_ENGINE
+    seed: str = "1"
+
+    def model(self) -> TracerModel:
+        ring = Ring(inputs.whole("sites", self.sites, 1, MAX_SITES), groups=self.groups, p=self.p, q=self.q)
+        if ring.tracers > MAX_TRACERS:
+            raise inputs.InputError(
+                f"the page shows at most {MAX_TRACERS} groups, not {ring.tracers}", "groups"
+            )
+        seed = seeds.resolve(self.seed.strip() or None)
+        return TracerModel(**describe(ring), start=self.start, engine=self.engine, base_seed=seed)
+
+
+PRESETS = {
+    "The paper's ring": Form(),
+    "Two equal tracers": Form(groups="10,10"),
+    "Unequal groups": Form(groups="5,15"),
+    "Opposed tracers": Form(groups="15,15", p="0.9,0.3", q="0.1,0.7"),
+}
