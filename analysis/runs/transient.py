@@ -71,9 +71,11 @@ def simulate_transient(
     count, end = _choose(ring, replicas, time)
     times = np.geomspace(end, min(1, end / 100), inputs.whole("points", points, 1, 200))[::-1]
     seed = seeds.resolve(seed)
-    # Replicas of one bundle are correlated, so errors come from the scatter among many bundles.
-    method = cheapest_method(ring, max(1, count // _POOLS) if count < _POOLS * LANES else count)
-    streams = max(method.streams(count), min(count, _POOLS))
+    # Replicas of one bundle are correlated, so errors come from the scatter among bundles. There are at least
+    # 32, partly filled if need be, and 256 where that is cheap: a variance's own scatter is far from Gaussian.
+    fewest = min(count, 256 if 256 * end * cheapest_method(ring, LANES).seconds < 1 else _POOLS)
+    method = cheapest_method(ring, math.ceil(count / fewest))
+    streams = max(method.streams(count), fewest)
     check_cost(method, max(count, streams * method.width), end)
 
     def job(stream: Stream) -> Generator[float, None, tuple[int, Floats, Floats]]:

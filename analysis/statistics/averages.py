@@ -21,11 +21,17 @@ class Averages:
     def __init__(self, samples: Samples) -> None:
         self.samples = samples
         self._pools, blocks = samples.exposure.shape
-        self.relaxation = max(relaxation_time(with_custom(samples.ring, "")), self._measured_relaxation())
+        estimated, measured = relaxation_time(with_custom(samples.ring, "")), self._measured_relaxation()
+        self.relaxation = (
+            measured if measured > 2 * estimated else estimated
+        )  # a factor 2 is within its noise
         self._per_pool = errors.batches_per_pool(self._pools, blocks, samples.time, self.relaxation)
         self.batches = self._pools * self._per_pool
         self.snapshots = float(samples.snapshots.sum())
-        self.displacement = self._mean(samples.displacement, samples.exposure)
+        # Successive displacements are anticorrelated in single file, so short batches err on the safe side.
+        self.displacement = self._mean(
+            samples.displacement, samples.exposure, widen=bool(samples.ring.custom)
+        )
         self.flux = self._mean(samples.flux, samples.flux_weight)
         # What a single further event would have changed.
         self.displacement_floor = 1 / float(samples.exposure.sum())
@@ -70,10 +76,12 @@ class Averages:
             f"and {rounded(needed * 1.005, 3):g} is needed"
         )
 
-    def _mean(self, sums: Floats, weights: Floats) -> Mean:
-        return Mean.of(
+    def _mean(self, sums: Floats, weights: Floats, widen: bool = True) -> Mean:
+        mean = Mean.of(
             errors.into_batches(sums, self._per_pool), errors.into_batches(weights, self._per_pool)
         )
+        factor = errors.short_batch_factor(self._per_pool, self.samples.time, self.relaxation) if widen else 1
+        return Mean(mean.value, factor * mean.deviations)
 
     def _measured_relaxation(self) -> float:
         """From the slowest series at hand. It guards against rules, or rings, for which the estimate is wrong."""

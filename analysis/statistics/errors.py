@@ -93,7 +93,13 @@ def batches_per_pool(pools: int, blocks: int, time: float, relaxation: float) ->
     return min(blocks, max(wanted, math.ceil(MIN_BATCHES / pools)))
 
 
+def short_batch_factor(per_pool: int, time: float, relaxation: float) -> float:
+    """Batches of b relaxation times show only 1 − (1 − e^−b)/b of the slowest mode's variance. This undoes that."""
+    b = max(time / (per_pool * relaxation), SHORTEST_BATCH)
+    return 1.0 if per_pool == 1 else (1 + math.expm1(-b) / b) ** -0.5
+
+
 def into_batches(sums: Floats, per_pool: int) -> Floats:
     """Add up [pool, block, ...] into [batch, ...]."""
     firsts = np.arange(per_pool) * sums.shape[1] // per_pool
-    return np.add.reduceat(sums, firsts, axis=1).reshape(-1, *sums.shape[2:])
+    return np.add.reduceat(sums, firsts, axis=1).reshape(len(sums) * per_pool, *sums.shape[2:])

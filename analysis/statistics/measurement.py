@@ -48,8 +48,7 @@ class Measurement:
         Both come from the dynamics alone. The second is far less noisy, but needs the standard rules.
         """
         averages = self._averages
-        # Successive displacements are anticorrelated in single file, so short batches only widen their error.
-        safe = averages.batches >= errors.MIN_BATCHES and not self.ring.custom
+        safe = averages.batches >= errors.MIN_BATCHES and not self.ring.custom  # see Averages.displacement
         rows = {
             "displacement": self._estimate(averages.displacement, averages.displacement_floor, trusted=safe),
             "flux": self._estimate(averages.flux, averages.flux_floor),

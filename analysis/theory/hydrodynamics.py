@@ -47,6 +47,15 @@ def infinite_line_amplitude(ring: Ring, tracer: int = 0) -> float:
     return math.copysign(math.sqrt(2) * brentq(balance, 0, ring.density**-0.5, xtol=1e-15), p - q)
 
 
+def mean_gap_operators(right: Floats, left: Floats) -> tuple[sparse.csr_array, sparse.csr_array]:
+    """Two matrices: from displacements to the change of the gaps, and from chances of open gaps to speeds."""
+    index = np.arange(right.size)
+    ahead = sparse.csr_array((np.ones(index.size), (index, np.roll(index, -1))))
+    return ahead - sparse.eye_array(index.size), sparse.diags_array(right) - sparse.diags_array(
+        left
+    ) @ ahead.T
+
+
 def mean_gap_displacement(ring: Ring, times: ArrayLike) -> pd.DataFrame:
     """Each tracer's mean displacement from the mean-gap equations, with a row for each time.
 
@@ -54,11 +63,7 @@ def mean_gap_displacement(ring: Ring, times: ArrayLike) -> pd.DataFrame:
     for a large ring; it is not exact for a finite one.
     """
     require_standard(ring, "the theory")
-    when, (right, left) = increasing_times(times), ring.hop_rates()
-    index = np.arange(ring.particles)
-    ahead = sparse.csr_array((np.ones(index.size), (index, np.roll(index, -1))))
-    to_gaps = ahead - sparse.eye_array(index.size)  # the change of the gaps, from the displacements
-    to_speeds = sparse.diags_array(right) - sparse.diags_array(left) @ ahead.T
+    when, (to_gaps, to_speeds) = increasing_times(times), mean_gap_operators(*ring.hop_rates())
 
     def gaps(moved: Floats) -> Floats:
         return np.asarray(ring.holes / ring.particles + to_gaps @ moved)
@@ -71,7 +76,7 @@ def mean_gap_displacement(ring: Ring, times: ArrayLike) -> pd.DataFrame:
         return (to_speeds @ sparse.diags_array((1 + np.abs(gaps(moved))) ** -2) @ to_gaps).tocsc()
 
     solved = solve_ivp(
-        speeds, (0, when[-1]), np.zeros(index.size), "BDF", when, jac=jacobian, rtol=1e-8, atol=1e-10
+        speeds, (0, when[-1]), np.zeros(ring.particles), "BDF", when, jac=jacobian, rtol=1e-8, atol=1e-10
     )
     if not solved.success:
         raise ArithmeticError(f"the mean-gap equations could not be integrated: {solved.message}")

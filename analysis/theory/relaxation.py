@@ -4,7 +4,10 @@ import math
 from functools import lru_cache
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import ArpackError, eigs
 
+from driven_tracers.analysis.theory.hydrodynamics import mean_gap_operators
 from driven_tracers.model.arrays import Floats
 from driven_tracers.model.ring import Ring, require_standard
 from driven_tracers.model.weights import is_blocked, stationary_weights
@@ -28,23 +31,39 @@ def _estimate(ring: Ring) -> float:
     slowest = min((rate for rate in (*ring.p, *ring.q) if rate), default=math.inf)
     diffusion = 2 * ring.sites**2 / math.pi**2  # between walls, with D = 1/2
     if is_blocked(ring):
-        return diffusion + ring.holes / slowest
+        # At worst, a hole has to pass every two-way tracer against its bias.
+        barrier = math.prod(max(p / q, q / p) for p, q in zip(ring.p, ring.q, strict=True) if p and q)
+        return (diffusion + ring.holes / slowest) * min(barrier, 1e30)
     weights = stationary_weights(ring)
     x = weights.fugacity * np.maximum(weights.g, 1e-10)  # the chance that a gap is open
     surplus = np.cumsum(x / (1 - x) - ring.holes / ring.particles)
     transport = max(float(np.ptp(surplus)) - 1e-3, 0) / max(abs(weights.current) * weights.fugacity, 1e-300)
-    disturbance = _slowest_mode(right, left, x) or _slowest_mode_bound(right, left, x)
+    disturbance = _slowest_mode(right, left, x)
     return max(disturbance, min(transport / 2, diffusion + ring.holes / slowest))
 
 
-def _slowest_mode(right: Floats, left: Floats, x: Floats) -> float | None:
-    """From the eigenvalues of the linearised mean-gap equations; None if they are too many or too far apart."""
-    if x.size > 256:
-        return None
-    response = np.diag((1 - x) ** 2)
-    speeds = right[:, None] * response - left[:, None] * np.roll(response, 1, axis=0)
-    rates = np.sort(-np.linalg.eigvals(np.roll(speeds, -1, axis=0) - speeds).real)
-    return float(1 / rates[1]) if rates[1] > 1e-13 * rates[-1] else None
+def _slowest_mode(right: Floats, left: Floats, x: Floats) -> float:
+    """From the eigenvalues of the linearised mean-gap equations, or a bound where those cannot be resolved."""
+    bound = _slowest_mode_bound(right, left, x)
+    if x.size > 20_000 or bound * max(right.max(), left.max()) > 1e13:
+        return bound
+    to_gaps, to_speeds = mean_gap_operators(right, left)
+    jacobian = (to_gaps @ to_speeds @ sparse.diags_array((1 - x) ** 2)).tocsc()
+    if x.size <= 64:
+        values = np.linalg.eigvals(jacobian.toarray())
+    else:
+        try:
+            values = eigs(
+                jacobian,
+                k=8,
+                sigma=1 / bound,
+                v0=np.linspace(1, 2, x.size),
+                maxiter=100,
+                return_eigenvectors=False,
+            )
+        except ArpackError:
+            return bound
+    return float(1 / max(np.sort(-values.real)[1], 1 / bound))
 
 
 def _slowest_mode_bound(right: Floats, left: Floats, x: Floats) -> float:

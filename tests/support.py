@@ -1,0 +1,112 @@
+"""Helpers for the tests. The master equation here works on the lattice and shares no code with the package."""
+
+import json
+import subprocess
+import sys
+import time
+from itertools import combinations
+from pathlib import Path
+
+import numpy as np
+from hypothesis import strategies as st
+from scipy import stats
+from scipy.linalg import expm, null_space
+
+from driven_tracers.model import Ring
+
+ROOT = Path(__file__).parent.parent
+DATA = Path(__file__).parent / "data"
+PROGRAM = str(Path(sys.executable).with_name("driven-tracers"))
+METHODS = ["agents", "attempts", "lanes", "hops"]
+
+
+def cli(*arguments, status=0, **options):
+    done = subprocess.run(
+        [PROGRAM, *map(str, arguments)], capture_output=True, text=True, timeout=900, **options
+    )
+    assert done.returncode == status, done.stdout + done.stderr
+    assert "Traceback" not in done.stderr
+    assert "Warning" not in done.stderr
+    return done
+
+
+def strict_json(text):
+    def refuse(constant):
+        raise AssertionError(f"{constant} is not JSON")
+
+    return json.loads(text, parse_constant=refuse)
+
+
+def wait_for(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.05)
+    return result
+
+
+def with_p(ring, factor):
+    """Slightly wrong physics, for negative controls."""
+    return Ring(ring.sites, groups=ring.groups, p=[factor * p for p in ring.p], q=ring.q)
+
+
+class Lattice:
+    """Every placement of the numbered particles on the sites, and the dense generator between them."""
+
+    def __init__(self, ring):
+        self.ring, length = ring, ring.sites
+        self.states = [
+            sites[turn:] + sites[:turn]
+            for sites in combinations(range(length), ring.particles)
+            for turn in range(ring.particles)
+        ]
+        self.index = {state: i for i, state in enumerate(self.states)}
+        rates = []
+        for size, p, q in zip(ring.groups, ring.p, ring.q, strict=True):
+            rates += [(p, q)] + [(0.5, 0.5)] * (size - 1)
+        self.generator = np.zeros((len(self.states),) * 2)
+        self.hops = {1: np.zeros_like(self.generator), -1: np.zeros_like(self.generator)}  # of particle 0
+        for i, state in enumerate(self.states):
+            for particle, site in enumerate(state):
+                for step, rate in zip((1, -1), rates[particle], strict=True):
+                    if (target := (site + step) % length) not in state:
+                        j = self.index[(*state[:particle], target, *state[particle + 1 :])]
+                        self.generator[j, i] += rate
+                        self.generator[i, i] -= rate
+                        self.hops[step][j, i] += rate * (particle == 0)
+
+    def stationary(self):
+        (vector,) = null_space(self.generator).T
+        return vector / vector.sum()
+
+    def after(self, state, time):
+        return expm(self.generator * time)[:, self.index[state]]
+
+    def velocity(self):
+        return ((self.hops[1] - self.hops[-1]) @ self.stationary()).sum()
+
+    def profile(self, tracer=0, own_group=False):
+        first, density = sum(self.ring.groups[:tracer]), np.zeros(self.ring.sites)
+        for state, chance in zip(self.states, self.stationary(), strict=True):
+            for site in state[first : first + self.ring.groups[tracer]] if own_group else state:
+                density[(site - state[first]) % self.ring.sites] += chance
+        return density[1:]
+
+
+def chi_squared_p(counts, chances):
+    """Pearson's test, with the rare outcomes pooled."""
+    expected = np.asarray(chances) * np.sum(counts)
+    rare = expected < 10
+    seen = np.append(counts[~rare], counts[rare].sum())
+    expected = np.append(expected[~rare], max(expected[rare].sum(), 1e-9))
+    return stats.chi2.sf(np.sum((seen - expected) ** 2 / expected), len(seen) - 1)
+
+
+@st.composite
+def rings(draw, max_sites=12, rates=(0, 0.1, 0.5, 1, 3)):
+    sites = draw(st.integers(1, max_sites))
+    particles = draw(st.integers(1, sites))
+    cuts = draw(st.sets(st.integers(1, particles), max_size=3)) | {particles}
+    groups = np.diff([0, *sorted(cuts)])
+    p, q = (draw(st.lists(st.sampled_from(rates), min_size=len(groups), max_size=len(groups))) for _ in "pq")
+    return Ring(sites, groups=groups, p=p, q=q)

@@ -1,0 +1,172 @@
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from support import PROGRAM, cli, strict_json
+
+from driven_tracers import analysis as an
+from driven_tracers.app import cli as commands
+from driven_tracers.app.formatting import with_error
+from driven_tracers.model import Ring
+
+
+@pytest.fixture
+def call(capsys, monkeypatch, tmp_path):
+    """The command line in this process, which saves its start-up time."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(line, status=0):
+        monkeypatch.setattr(sys, "argv", ["driven-tracers", *line.split()])
+        with pytest.raises(SystemExit) as stop:
+            commands.main()
+        output = capsys.readouterr()
+        assert stop.value.code == status, output
+        return strict_json(output.out) if "--json" in line else output
+
+    return call
+
+
+def test_help_imports_neither_mesa_nor_numba():
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", PROGRAM, "--help"], capture_output=True, text=True
+    )
+    imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+    assert "typer" in imported
+    assert not imported & {"mesa", "numba", "pandas", "scipy", "solara"}
+    assert all(
+        name in done.stdout for name in ("theory", "run", "reproduce", "fit", "sweep", "transient", "serve")
+    )
+
+
+def test_the_default_run(call, tmp_path):
+    out, err = call("run --seed 1 --out results")
+    assert "Verdict: agrees" in out
+    assert all(number in out for number in ("0.0254936", "0.0248256", "19.0984", "20.1405", "±"))
+    assert "Chose time" in err
+    (figure,) = (tmp_path / "results").glob("profile-*.png")
+    assert figure.read_bytes().startswith(b"\x89PNG")
+    assert "left as it is" in call("run --seed 1 --out results").err
+    call("run --seed 2 --time 100 --out results")
+    assert an.load_results("results").summary["verdict"].tolist() == ["too short", "agrees"]
+
+
+def test_json_of_run_and_theory(call):
+    ring = "--sites 30 --groups 4,6 --p 1,0.5 --q 0,0.1"
+    run, theory = call(f"run {ring} --time 1e5 --json"), call(f"theory {ring} --json")
+    for name in ("velocity", "profile", "decay_length", "speed_up"):
+        assert set(theory[name]) == {"exact", "large_ring"}
+        assert theory[name].items() <= run[name].items()
+    assert [len(run["profile"][key]) for key in ("value", "error", "exact", "large_ring")] == [29] * 4
+    assert theory["velocity"]["exact"] == an.exact_velocity(Ring(30, groups=(4, 6), p=(1, 0.5), q=(0, 0.1)))
+    assert call(run["command"].removeprefix("driven-tracers ") + " --json") == run  # the seed was drawn
+
+
+@pytest.mark.parametrize(
+    ("ring", "verdict"),
+    [
+        ("--sites 1 --particles 1", "agrees"),
+        ("--sites 2 --particles 1", "agrees"),
+        ("--sites 9 --particles 9", "agrees"),
+        ("--sites 9 --particles 4 --p 0", "agrees"),
+        ("--sites 9 --particles 4 --p 0.5 --q 0.5", "agrees"),
+        ("--sites 9 --groups 2,2 --p 1,0 --q 0,1", "agrees"),
+        ("--sites 9 --groups 2,2 --p 0", "no theory"),
+        ("--sites 200000 --particles 10", "no theory"),
+    ],
+)
+def test_rings_at_the_edges(call, ring, verdict):
+    assert call(f"run {ring} --time 2e4 --seed 1 --json")["verdict"] == verdict
+    assert f"Verdict: {verdict}" in call(f"run {ring} --time 2e4 --seed 1 --out results").out
+    assert "nan" not in call(f"theory {ring}").out
+    if "200000" not in ring:
+        assert "nan" not in call(f"transient {ring} --replicas 64 --out transient").out
+
+
+def test_above_the_limit_the_large_ring_is_given_alone(call):
+    assert "limited to 100,000 sites" in call("theory --sites 1e6 --particles 2e5").err
+    velocity = call("theory --sites 200000 --particles 40000 --json")["velocity"]
+    assert velocity == {"exact": None, "large_ring": pytest.approx(0.024825571158721384 / 2000)}
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "run --sites 10 --particles 11",
+        "run --particles 0",
+        "run --sites 10.5",
+        "run --sites 1e12",
+        "run --p -1",
+        "run --p nan",
+        "run --time inf",
+        "run --time -5",
+        "run --workers 0",
+        "run --groups 5,15 --particles 21",
+        "theory --tracers 2 --q 0,0,0",
+        "transient --replicas 2",
+        "reproduce --seed x",
+        "fit missing.csv",
+        "sweep missing.toml --out results",
+        "serve --port 70000",
+    ],
+)
+def test_bad_input_is_one_line_and_status_2(call, line, tmp_path):
+    out, err = call(line, status=2)
+    assert out == ""
+    assert err.startswith("Error: ")
+    assert err.count("\n") == 1
+    assert not list(tmp_path.iterdir())
+
+
+def test_fit(call):
+    x = np.arange(1, 60)
+    np.savetxt("profile.txt", np.column_stack((x, np.exp(-x / 17))))
+    length = call("fit profile.txt --json")["decay_length"]
+    assert length == {
+        "value": pytest.approx(17),
+        "error": pytest.approx(0, abs=1e-9),
+        "exact": None,
+        "large_ring": None,
+    }
+    assert "20.1405" in call("fit profile.txt --sites 100 --particles 20").out
+
+
+def test_transient(call, tmp_path):
+    result = call("transient --sites 12 --groups 2,3 --q 0,2 --seed 1 --out out --json")
+    assert result["time"][0] == 1
+    assert result["time"][-1] == 144
+    assert all(len(result["displacement"][key]) == 25 for key in ("value", "error", "hydrodynamic", "exact"))
+    assert result["tracers"][1]["displacement"]["value"][0] < 0 < result["displacement"]["value"][0]
+    before = (tmp_path / "out" / "displacement.csv").read_bytes()
+    assert "exists" in call("transient --out out", status=2).err
+    assert (tmp_path / "out" / "displacement.csv").read_bytes() == before
+    assert "holds only for a large ring" in call("transient --sites 30 --out out --overwrite").out
+    assert (tmp_path / "out" / "displacement.csv").read_bytes() != before
+
+
+@pytest.mark.once
+@pytest.mark.parametrize("engine", ["agents", "compiled"])
+def test_long_work_shows_progress_and_ends_on_ctrl_c(engine):
+    command = [PROGRAM, "run", "--time", "1e10", "--engine", engine]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as run:
+        try:
+            assert any("Simulating" in line for line in run.stderr)
+            run.send_signal(signal.SIGINT)
+            assert run.wait(60) == 130
+            assert "Traceback" not in run.stderr.read()
+        finally:
+            run.kill()
+
+
+def test_a_terminal_without_unicode(monkeypatch):
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    assert "Verdict" in cli("run", "--time", 100).stdout
+
+
+def test_errors_set_the_digits_shown():
+    shown = [
+        with_error(*pair)
+        for pair in ((0.0254871, 1.14e-5), (1234.5, 250), (2.5e-9, 3e-12), (2, float("nan")))
+    ]
+    assert shown == ["0.025487 ± 0.000011", "1230 ± 250", "2.5000e-09 ± 3.0e-12", "2"]

@@ -1,0 +1,109 @@
+"""Every engine and kernel samples the Markov chain itself."""
+
+from collections import Counter
+
+import numpy as np
+import pytest
+from hypothesis import given
+from scipy import stats
+from support import METHODS, Lattice, chi_squared_p, rings, with_p
+
+from driven_tracers.analysis.runs.plan import make_plan
+from driven_tracers.analysis.runs.stationary import run_plan
+from driven_tracers.model import Ring, positions_from_gaps
+from driven_tracers.model.cost import cheapest_method, methods
+from driven_tracers.model.starts import starting_gaps
+from driven_tracers.model.streams import open_stream
+
+ALPHA = 1e-4
+
+
+def advance(stream, time):
+    for _ in stream.run_until(time):
+        pass
+    return stream.positions()
+
+
+def count(lattice, states):
+    seen = Counter(states)
+    return np.array([seen[state] for state in lattice.states])
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("ring", [Ring(5, 3), Ring(5, groups=(1, 2), p=(1.7, 0.4), q=(0.3, 0.9))], ids=str)
+def test_configurations_follow_the_master_equation(ring, method):
+    """From a packed start. The replicas of a bundle are correlated, so each bundle gives one, in turn."""
+    kind, lattice, wrong = methods(ring)[method], Lattice(ring), Lattice(with_p(ring, 1.3))
+    early, late = [], []
+    for seed in range(4000):
+        stream = open_stream(ring, kind, kind.width, "packed", seed)
+        for time, states in ((2.0, early), *((45.0 * n, late) for n in range(1, 7))):
+            states.append(tuple(advance(stream, time)[seed % kind.width] % ring.sites))
+    early, late = count(lattice, early), count(lattice, late)
+    assert chi_squared_p(early, lattice.after((0, 1, 2), 2.0)) > ALPHA
+    assert chi_squared_p(early, lattice.after((0, 1, 2), 2.3)) < ALPHA
+    assert chi_squared_p(late, lattice.stationary()) > ALPHA
+    assert chi_squared_p(late, wrong.stationary()) < ALPHA
+
+
+@pytest.mark.parametrize("start", ["stationary", "random"])
+def test_drawn_starts_have_their_distribution(start):
+    ring, rng = Ring(7, groups=(1, 2), p=(0.4, 1), q=(0.9, 0.2)), np.random.default_rng(1)
+    lattice = Lattice(ring)
+    counts = count(
+        lattice, (tuple(positions_from_gaps(starting_gaps(ring, start, rng))) for _ in range(20_000))
+    )
+    at_origin = np.array([state[0] == 0 for state in lattice.states])
+    uniform, stationary = at_origin / at_origin.sum(), lattice.stationary() * at_origin * ring.sites
+    right = stationary if start == "stationary" else uniform
+    wrong = (
+        Lattice(with_p(ring, 1.1)).stationary() * at_origin * ring.sites
+        if start == "stationary"
+        else 0.9 * uniform + 0.1 * stationary
+    )
+    assert chi_squared_p(counts, right) > ALPHA > chi_squared_p(counts, wrong)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_lone_tracer_makes_a_free_walk_at_p_minus_q(method):
+    ring = Ring(5, 1, p=1.3, q=0.4)
+    stream = open_stream(ring, methods(ring)[method], 1, "random", 1)
+    steps = np.diff([advance(stream, 10.0 * n)[0, 0] for n in range(1, 5001)])
+    counts, moves = np.bincount(steps + 30, minlength=90), np.arange(90) - 30
+    assert chi_squared_p(counts, stats.skellam.pmf(moves, 13, 4)) > ALPHA
+    assert chi_squared_p(counts, stats.skellam.pmf(moves, 13.65, 4)) < ALPHA
+
+
+@pytest.mark.parametrize("method", ["attempts", "lanes", "hops"])
+@given(ring=rings(max_sites=70).filter(lambda ring: any(ring.p + ring.q)))
+def test_kernels_keep_exclusion_and_order(method, ring):
+    kind = methods(ring)[method]
+    positions = advance(open_stream(ring, kind, kind.width, "random", 1), 50.0)
+    assert np.all(np.diff(np.column_stack((positions, positions[:, 0] + ring.sites))) > 0)
+
+
+@pytest.mark.parametrize("method", ["attempts", "lanes", "hops"])
+@pytest.mark.parametrize("sites", [2**16, 2**16 + 1, 2**16 + 2, 2**17 + 1])
+@pytest.mark.parametrize("direction", [1, -1])
+def test_narrow_counters_do_not_overflow(method, sites, direction):
+    """Levels have 16 bits up to 65,535 holes. The tracer goes round several times in one call."""
+    ring, time = Ring(sites, 1, p=max(direction, 0), q=max(-direction, 0)), 1e6
+    kind = methods(ring)[method]
+    moved = advance(open_stream(ring, kind, kind.width, "packed", 1), time)
+    assert np.all(np.abs(moved - direction * time) < 5 * np.sqrt(time))
+
+
+@pytest.mark.parametrize("method", ["attempts", "lanes", "hops"])
+def test_profiles_are_counted_right_with_wide_levels(method):
+    ring = Ring(70_000, groups=(2, 2), p=1e-9)
+    run = run_plan(make_plan(ring, 1e-3, 0, 1, start="even", seed=1), method=methods(ring)[method])
+    for tracer in (0, 1):
+        assert run.profile(tracer).query("value == 1").index.tolist() == [17_500, 35_000, 52_500]
+
+
+@pytest.mark.parametrize(
+    ("ring", "replicas", "method"),
+    [(Ring(), 1, "attempts"), (Ring(), 64, "lanes"), (Ring(1000, 990), 1, "hops"), (Ring(p=1e6), 64, "hops")],
+)
+def test_the_method_is_chosen_by_cost(ring, replicas, method):
+    assert cheapest_method(ring, replicas).name == method

@@ -1,0 +1,136 @@
+"""The kernels against plain Python twins, and their cache."""
+
+import os
+import shutil
+import subprocess
+import sys
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+from support import ROOT, chi_squared_p
+
+from driven_tracers.model import Ring
+from driven_tracers.model.cost import methods
+from driven_tracers.model.kernels.alias import alias_table
+from driven_tracers.model.kernels.clock import count_attempts
+from driven_tracers.model.kernels.generator import seeded_state, sfc64, splitmix64
+from driven_tracers.model.streams import open_stream
+
+MASK = 2**64 - 1
+
+
+def python_sfc64(state):
+    a, b, c, counter = map(int, state)
+    while True:
+        word = (a + b + counter) & MASK
+        a, b, c, counter = b ^ (b >> 11), (c * 9) & MASK, ((c << 24 | c >> 40) + word) & MASK, counter + 1
+        yield word
+
+
+def test_the_generator_is_sfc64():
+    seed = np.random.SeedSequence(7)
+    state, words = seeded_state(seed), []
+    twin = python_sfc64(state)
+    for _ in range(500):
+        word, state = sfc64(tuple(map(np.uint64, state)))
+        words.append(word)
+    assert words == [next(twin) for _ in words] == np.random.SFC64(seed).random_raw(500).tolist()
+
+
+def test_the_clock_uses_splitmix64():
+    state = 1234567
+    for index in range(50):
+        z = state = (state + 0x9E3779B97F4A7C15) & MASK
+        for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+            z = (z ^ z >> shift) * factor & MASK
+        assert splitmix64(np.uint64(1234567), index) == z ^ z >> 31
+
+
+@pytest.mark.parametrize("mean", [0.7, 300, 5000])
+def test_the_clock_is_a_poisson_process(mean):
+    counts = count_attempts(np.uint64(1), mean * np.arange(40_001.0))
+    seen = np.bincount(counts, minlength=int(2 * mean) + 20)
+    assert chi_squared_p(seen, stats.poisson.pmf(np.arange(seen.size), mean)) > 1e-4
+    assert chi_squared_p(seen, stats.poisson.pmf(np.arange(seen.size), mean + 0.1 * mean**0.5)) < 1e-4
+    assert stats.pearsonr(counts[1:], counts[:-1]).pvalue > 1e-4
+
+
+@given(st.lists(st.floats(1e-3, 1e3), min_size=1, max_size=40))
+def test_the_alias_table_holds_the_rates(rates):
+    thresholds, choices = alias_table(np.array(rates))
+    chances = [Fraction(0)] * len(rates)
+    for threshold, (below, above) in zip(thresholds.tolist(), choices.reshape(-1, 2), strict=True):
+        chances[below] += Fraction(threshold, 2**64 * len(thresholds))
+        chances[above] += Fraction(2**64 - threshold, 2**64 * len(thresholds))
+    assert list(map(float, chances)) == pytest.approx(np.divide(rates, sum(rates)), rel=1e-8)
+
+
+@pytest.mark.parametrize("method", ["attempts", "lanes"])
+def test_the_attempt_kernel_matches_its_python_twin(method):
+    """The twin moves particles on the lattice itself, from the same random words."""
+    ring = Ring(11, groups=(1, 4), p=(1.5, 0.2), q=(0.3, 0.6))
+    kind = methods(ring)[method]
+    bundle = open_stream(ring, kind, kind.width, "random", 1)
+    replicas, words, (thresholds, moves, _) = (
+        bundle.positions().tolist(),
+        python_sfc64(bundle._generator),
+        bundle._tables,
+    )
+    for _ in range(count_attempts(bundle._clock_key, np.array([0, 300 * bundle._rate]))[0]):
+        word, coins = next(words), next(words) if method == "lanes" else 0
+        column = word % len(thresholds)
+        move = moves[2 * column + (word >= int(thresholds[column]))]
+        for lane, positions in enumerate(replicas):
+            if method == "attempts":
+                step = 1 if move["step"] == 1 else -1
+            else:
+                step = bool(move["right"]) if coins >> lane & 1 else -bool(move["left"])
+            if (positions[move["particle"]] + step) % ring.sites not in {x % ring.sites for x in positions}:
+                positions[move["particle"]] += step
+    list(bundle.run_until(300.0))
+    assert bundle.positions().tolist() == replicas
+
+
+PROBE = """
+from driven_tracers.model import TracerModel
+from driven_tracers.model.kernels import attempts
+model = TracerModel(engine="compiled", base_seed=1)
+model.advance(1000)
+print(model.positions.sum(), sum(attempts.run_attempts.stats.cache_hits.values()), attempts.run_attempts.stats.cache_path)
+"""
+
+
+def probe(**environment):
+    return subprocess.Popen(
+        [sys.executable, "-W", "error:::driven_tracers", "-c", PROBE],
+        env=os.environ | environment,
+        stdout=subprocess.PIPE,
+        text=True,
+    )
+
+
+@pytest.mark.once
+def test_workers_can_start_on_an_empty_cache_and_it_is_then_used(tmp_path):
+    racers = [probe(NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(3)]
+    sums = {racer.communicate()[0].split()[0] for racer in racers}
+    total, hits, _ = probe(NUMBA_CACHE_DIR=str(tmp_path)).communicate()[0].split()
+    assert sums == {total}
+    assert hits == "1"
+
+
+@pytest.mark.once
+def test_an_unwritable_cache_only_costs_time(tmp_path):
+    """Files stand where the folders would go, which stops root too."""
+    model = shutil.copytree(
+        ROOT / "model", tmp_path / "driven_tracers" / "model", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    (tmp_path / "driven_tracers" / "__init__.py").touch()
+    (wall := model / "kernels" / "__pycache__").touch()
+    blocked = dict.fromkeys(("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "HOME"), str(wall / "cache"))
+    total, _, path = probe(PYTHONPATH=str(tmp_path), **blocked).communicate()[0].split()
+    assert path == "None"
+    assert total == probe().communicate()[0].split()[0]
