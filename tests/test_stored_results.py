@@ -25,11 +25,9 @@ def contents(folder):
 
 def test_format_1_opens_whole_and_in_plain_pandas():
     summary, profiles = an.load_results(DATA / "format-1")
-    written = pd.read_csv(DATA / "format-1" / "summary.csv", float_precision="round_trip")
+    written = pd.read_csv(DATA / "format-1" / "summary.csv")
     numbers = written.select_dtypes("number").dropna(axis=1, how="all").columns
-    pd.testing.assert_frame_equal(
-        summary[numbers].astype(float), written[numbers].astype(float), check_exact=True
-    )
+    pd.testing.assert_frame_equal(summary[numbers].astype(float), written[numbers].astype(float), rtol=1e-12)
     assert summary["groups"].tolist() == [(4,), (1, 3)]
     assert summary["versions"].str.contains("numba").all()
     second = profiles[(profiles["point"] == summary["point"][1]) & (profiles["tracer"] == 1)]

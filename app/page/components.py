@@ -112,6 +112,17 @@ def Parameters(session: Session, on_session: Callable[[Session], None]) -> None:
     def choose(preset: Form) -> Callable[[], None]:
         return lambda: apply(replace(preset, engine=form.engine))
 
+    def looks(name: str, label: str) -> dict[str, Any]:
+        messages = [errors[name]] if name in errors else []
+        classes = f"field-{name}" + " wide" * len(messages)
+        return {
+            "label": label,
+            "error_messages": messages,
+            "class_": classes,
+            "dense": True,
+            "hide_details": "auto",
+        }
+
     solara.Text("Presets", classes=["heading"])
     with solara.Div(classes=["presets"]):
         for label, preset in PRESETS.items():
@@ -127,29 +138,26 @@ def Parameters(session: Session, on_session: Callable[[Session], None]) -> None:
     solara.Text("The ring", classes=["heading"])
     with solara.Div(classes=["fields"]):
         for name, label in _TEXT_FIELDS.items():
-            classes = [f"field-{name}", *["wide"] * (name in errors)]
-            solara.InputText(
-                label,
-                getattr(form, name),
-                editor(name),
-                error=errors.get(name, False),
-                classes=classes,
-                dense=True,
-                hide_details="auto",
-            )
+            TextField(getattr(form, name), editor(name), looks(name, label))
         for name, options in (("start", STARTS), ("engine", ENGINES)):
             solara.v.Select(
-                label=name.capitalize(),
                 items=list(options),
                 v_model=getattr(form, name),
                 on_v_model=editor(name),
-                error_messages=[errors[name]] if name in errors else [],
-                class_=f"field-{name}" + " wide" * (name in errors),
-                dense=True,
-                hide_details="auto",
+                **looks(name, name.capitalize()),
             )
     solara.Text(
         "Bath particles hop each way at rate 1/2. Each group is one tracer and the bath ahead of it. "
         "Give one p and q, or one for each tracer. Press Enter to apply.",
         classes=["help"],
     )
+
+
+@solara.component
+def TextField(value: str, on_value: Callable[[str], None], looks: dict[str, Any]) -> None:
+    """Reports on Enter or on leaving the field. The text comes with the event itself: solara.InputText reads
+    it from the widget, which lags behind the keyboard while frames are flowing."""
+    draft, set_draft = solara.use_state(value)
+    solara.use_effect(lambda: set_draft(value), [value])
+    field = solara.v.TextField(v_model=draft, on_v_model=set_draft, **looks)
+    solara.v.use_event(field, "change", lambda _widget, _event, text: on_value(str(text or "")))

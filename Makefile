@@ -1,0 +1,43 @@
+# Each target creates the environment it needs. Only Python 3.11 or later is required.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: run page test lint bench notebooks
+
+run: $(VENV)/installed
+	$(BIN)/driven-tracers run --out results $(ARGS)
+
+page: $(VENV)/installed
+	$(BIN)/driven-tracers serve $(ARGS)
+
+test: $(VENV)/installed-test
+	$(BIN)/python -m pytest -n 2 $(ARGS)
+
+# mypy needs the folders under the names by which they are imported.
+lint: $(VENV)/installed-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	mkdir -p build/typing/driven_tracers
+	for name in model analysis app; do ln -sfn ../../../$$name build/typing/driven_tracers/$$name; done
+	MYPYPATH=build/typing:benchmarks $(BIN)/mypy build/typing/driven_tracers server.py benchmarks
+
+bench: $(VENV)/installed-bench
+	$(BIN)/python benchmarks/run.py $(ARGS)
+
+# Runs the notebooks and stores their output in them.
+notebooks: $(VENV)/installed-test
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/jupyter execute --inplace --NbClientApp.timeout=600 notebooks/*.ipynb
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else "Python 3.11 or later is needed; name it, as in: make PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/installed: pyproject.toml | $(BIN)/pip
+	@echo "Installing the dependencies, which takes a minute or two the first time."
+	$(BIN)/pip install --quiet --editable .
+	@touch $@
+
+$(VENV)/installed-%: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[$*]'
+	@touch $@ $(VENV)/installed
