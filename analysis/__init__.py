@@ -27,11 +27,7 @@ if TYPE_CHECKING:
         log_partition,
         log_weight,
     )
-    from driven_tracers.analysis.theory.hydrodynamics import (
-        crossover,
-        infinite_line_amplitude,
-        mean_gap_displacement,
-    )
+    from driven_tracers.analysis.theory.hydrodynamics import crossover, infinite_line_amplitude, mean_gap_displacement
     from driven_tracers.analysis.theory.large_ring import (
         large_ring_groups,
         large_ring_profile,

@@ -14,14 +14,7 @@ from driven_tracers.model.ring import Ring
 
 Style = Literal["points", "line", "dashed", "dotted"]
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
-BLUE, RED, GREEN, PURPLE, ORANGE, SKY = PALETTE = (
-    "#0072B2",
-    "#D55E00",
-    "#009E73",
-    "#CC79A7",
-    "#E69F00",
-    "#56B4E9",
-)
+BLUE, RED, GREEN, PURPLE, ORANGE, SKY = PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 INK = "ink"  # the colour of the text
 
 
@@ -38,9 +31,7 @@ class Curve:
     def arrays(self) -> tuple[Floats, Floats, Floats]:
         """x, y and the errors, which are NaN where there are none."""
         x = np.atleast_1d(np.asarray(self.x, dtype=float))
-        y, error = (
-            np.broadcast_to(np.asarray(values, dtype=float), x.shape) for values in (self.y, self.error)
-        )
+        y, error = (np.broadcast_to(np.asarray(values, dtype=float), x.shape) for values in (self.y, self.error))
         return x, y, error
 
 
@@ -66,10 +57,7 @@ def profile_chart(source: Measurement | Ring, tracer: int = 0, log: bool = False
     """The profile of a measurement beside the theory, or for a ring the theory alone."""
     ring = source if isinstance(source, Ring) else source.ring
     table = prediction.profile(ring, tracer) if isinstance(source, Ring) else source.profile(tracer)
-    lines, dots = (
-        table.iloc[:: 1 + len(table) // 1000],
-        table.iloc[:: 1 + len(table) // 150],
-    )  # more cannot be seen
+    lines, dots = (table.iloc[:: 1 + len(table) // 1000], table.iloc[:: 1 + len(table) // 150])  # more cannot be seen
     curves = [
         Curve("exact ring", lines.index, lines["exact"]),
         Curve("exponential", lines.index, lines["large_ring"], "dashed", RED),

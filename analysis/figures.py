@@ -22,9 +22,7 @@ FORMATS = ("png", "pdf", "csv")
 _LINES = {"line": "-", "dashed": "--", "dotted": ":"}
 
 
-def plot_profile(
-    measurement: Measurement, tracer: int = 0, *, log: bool = False, ax: Axes | None = None
-) -> Axes:
+def plot_profile(measurement: Measurement, tracer: int = 0, *, log: bool = False, ax: Axes | None = None) -> Axes:
     """The measured profile ahead of a tracer, with the exact and the large-ring curves."""
     return draw(profile_chart(measurement, tracer, log), ax)
 
@@ -51,13 +49,7 @@ def transient_charts(transient: Transient, tracer: int = 0) -> list[Chart]:
         Curve("exact", times, variance["exact"]),
     ]
     profiles = [
-        Curve(
-            f"t = {rounded(time, 3):g}",
-            rows.index.get_level_values("distance"),
-            rows["value"],
-            "line",
-            colour,
-        )
+        Curve(f"t = {rounded(time, 3):g}", rows.index.get_level_values("distance"), rows["value"], "line", colour)
         for (time, rows), colour in zip(
             list(transient.profile.groupby("time"))[:: -1 - len(times) // 7], PALETTE, strict=False
         )
@@ -66,9 +58,7 @@ def transient_charts(transient: Transient, tracer: int = 0) -> list[Chart]:
     return [
         Chart(f"Mean displacement of tracer {number}", "time", moved, means, "xy" if moving else "x"),
         Chart("Its variance", "time", "Var X (sites²)", variances, "xy"),
-        Chart(
-            "The profile builds up", "distance ahead of the first tracer (sites)", "density", profiles[::-1]
-        ),
+        Chart("The profile builds up", "distance ahead of the first tracer (sites)", "density", profiles[::-1]),
     ]
 
 
@@ -85,9 +75,7 @@ def draw(chart: Chart, ax: Axes | None = None) -> Axes:
             continue
         colour, positive = "0.1" if curve.colour == INK else curve.colour, True
         if curve.style == "points":
-            artist: object = ax.errorbar(
-                x, y, np.nan_to_num(error), fmt="o", color=colour, ms=4, mfc="white", lw=1
-            )
+            artist: object = ax.errorbar(x, y, np.nan_to_num(error), fmt="o", color=colour, ms=4, mfc="white", lw=1)
         else:
             (artist,) = ax.plot(x, y, _LINES[curve.style], color=colour, lw=1.3, zorder=3)
         if curve.in_legend:

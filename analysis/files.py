@@ -42,13 +42,7 @@ def read_text(path: PathLike) -> str:
         text = data.decode("cp1252", errors="replace")
     if "\0" in text:
         raise InputError(f"{path} is not a text file")
-    return (
-        text.replace("\ufeff", "")
-        .replace("\r\n", "\n")
-        .replace("\r", "\n")
-        .replace("\xa0", " ")
-        .rstrip("\x1a")
-    )
+    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").rstrip("\x1a")
 
 
 def _encoding(data: bytes) -> str:
@@ -72,9 +66,7 @@ def make_folder(path: Path) -> None:
     try:
         path.mkdir(parents=True, exist_ok=True)
     except (FileExistsError, NotADirectoryError):
-        raise InputError(
-            f"{path} cannot be a folder for results, because a file is in the way", "out"
-        ) from None
+        raise InputError(f"{path} cannot be a folder for results, because a file is in the way", "out") from None
     except OSError as error:
         raise StorageError(f"cannot create {path}: {error.strerror}") from None
 
@@ -96,8 +88,6 @@ def write_whole(path: Path, data: bytes) -> None:
             os.fsync(file.fileno())
         partial.replace(path)
     except OSError as error:
-        raise StorageError(
-            f"cannot write {path}: {error.strerror}. What was stored before is intact"
-        ) from None
+        raise StorageError(f"cannot write {path}: {error.strerror}. What was stored before is intact") from None
     finally:
         partial.unlink(missing_ok=True)

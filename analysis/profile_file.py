@@ -11,9 +11,7 @@ from driven_tracers.analysis.files import PathLike, read_text
 from driven_tracers.model.inputs import InputError
 
 # Fortran writes the exponent with D or Q, and drops the letter when it has three digits.
-_NUMBER = re.compile(
-    r"([+-]?(?:\d+[.,]?\d*|[.,]\d+))(?:[edq]([+-]?\d+)|(?<=\d\d)([+-]\d{3}))?\s*(%?)", re.IGNORECASE
-)
+_NUMBER = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+))(?:[edq]([+-]?\d+)|(?<=\d\d)([+-]\d{3}))?\s*(%?)", re.IGNORECASE)
 _COMMENT = re.compile(r"[#!]|^\s*%")
 _UNITS = re.compile(r"\s*[(\[].*?[)\]]")
 _DELIMITERS = (";", "\t", "|", ",", " ")
@@ -37,9 +35,7 @@ def read_profile(path: PathLike) -> pd.DataFrame:
     read in two ways, is an `InputError` that names the line.
     """
     text = read_text(path).replace("−", "-")
-    lines = [
-        _Line(i, *[*_COMMENT.split(line, 1), ""][:2]) for i, line in enumerate(text.split("\n"), start=1)
-    ]
+    lines = [_Line(i, *[*_COMMENT.split(line, 1), ""][:2]) for i, line in enumerate(text.split("\n"), start=1)]
     try:
         return _table(lines)
     except InputError as error:
@@ -48,20 +44,14 @@ def read_profile(path: PathLike) -> pd.DataFrame:
 
 def _table(lines: list[_Line]) -> pd.DataFrame:
     filled = [line for line in lines if line.text.strip(' \t,;|"')]
-    delimiter = max(
-        _DELIMITERS, key=lambda mark: sum(_is_data(_fields(line.text, mark)) for line in filled[:200])
-    )
+    delimiter = max(_DELIMITERS, key=lambda mark: sum(_is_data(_fields(line.text, mark)) for line in filled[:200]))
     rows = [(line, _fields(line.text, delimiter)) for line in filled]
     first = next((i for i, (_, fields) in enumerate(rows) if _is_data(fields)), None)
     if first is None:
         raise InputError("no line holds a distance and a density")
     columns, width, header_line = _columns(lines[: rows[first][0].number - 1], delimiter, rows[first][0])
     for line, fields in rows[:first]:
-        if (
-            line.number > header_line
-            and len(fields) <= width
-            and _NUMBER.fullmatch(next(filter(None, fields), ""))
-        ):
+        if line.number > header_line and len(fields) <= width and _NUMBER.fullmatch(next(filter(None, fields), "")):
             raise InputError(f"line {line.number} is neither data nor a title: {line.text.strip()[:60]!r}")
     values, marks, seen = [], dict[str, int](), dict[float, int]()
     for line, fields in rows[first:]:
@@ -83,8 +73,8 @@ def _table(lines: list[_Line]) -> pd.DataFrame:
             )
         if not 0 < row.get("error", 1) <= max(1, abs(row["density"])) * 1.5:
             raise InputError(
-                f"line {line.number} has the error {row['error']:g} for the density {row['density']:g}; an error must be "
-                "positive and plausible, and decimal commas need ; between the columns"
+                f"line {line.number} has the error {row['error']:g} for the density {row['density']:g}; "
+                "an error must be positive and plausible, and decimal commas need ; between the columns"
             )
         values.append(row)
     return pd.DataFrame(values)
@@ -94,8 +84,7 @@ def _fields(text: str, delimiter: str) -> list[str]:
     text = " ".join(text.split()) if delimiter == " " else text
     try:
         fields = [
-            field.strip(" \t'")
-            for field in next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
+            field.strip(" \t'") for field in next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
         ]
     except csv.Error:
         return [text]
@@ -133,9 +122,7 @@ def _columns(above: list[_Line], delimiter: str, first: _Line) -> tuple[dict[str
         for mark in (delimiter, ",", " ") if commented else (delimiter,):
             text = (line.comment.lstrip("# ") if commented else line.text).lower()
             names = _fields(_UNITS.sub("", text), mark)
-            if (len(names) == len(fields) or (len(names) > 1 and not commented)) and (
-                found := _named(names, line)
-            ):
+            if (len(names) == len(fields) or (len(names) > 1 and not commented)) and (found := _named(names, line)):
                 return found, len(names), line.number
     used = [index for index, field in enumerate(fields) if field]
     if len(used) > len(_NAMES):
@@ -158,7 +145,5 @@ def _named(names: list[str], line: _Line) -> dict[str, int] | None:
     if found and len(names) <= len(_NAMES) and line.text.strip() and len(found) == len(names) - 1:
         spare = kinds.index(None)  # all columns but one are named, so that one is the missing one
         if len(missing := {"distance", "density"} - found.keys()) == 1:
-            return dict(
-                sorted((found | {missing.pop(): spare}).items(), key=lambda item: list(_NAMES).index(item[0]))
-            )
+            return dict(sorted((found | {missing.pop(): spare}).items(), key=lambda item: list(_NAMES).index(item[0])))
     return None

@@ -27,26 +27,18 @@ def _option(metavar: str, text: str) -> Any:
 
 
 Sites = Annotated[str | None, _option("L", f"Sites of the ring.  [default: {DEFAULT_SITES}]")]
-Particles = Annotated[
-    str | None, _option("M", f"Particles, tracers included.  [default: {DEFAULT_PARTICLES}]")
-]
-Tracers = Annotated[
-    str | None, _option("K", "Split the particles into K equal groups, each led by a tracer.")
-]
+Particles = Annotated[str | None, _option("M", f"Particles, tracers included.  [default: {DEFAULT_PARTICLES}]")]
+Tracers = Annotated[str | None, _option("K", "Split the particles into K equal groups, each led by a tracer.")]
 Groups = Annotated[str | None, _option("5,15", "Sizes of the groups: a tracer and the bath ahead of it.")]
 P = Annotated[
-    str | None,
-    typer.Option("--p", metavar="1,0.5", help=f"Tracers' rates to the right.  [default: {DEFAULT_P:g}]"),
+    str | None, typer.Option("--p", metavar="1,0.5", help=f"Tracers' rates to the right.  [default: {DEFAULT_P:g}]")
 ]
 Q = Annotated[
-    str | None,
-    typer.Option("--q", metavar="0,0.1", help=f"Tracers' rates to the left.  [default: {DEFAULT_Q:g}]"),
+    str | None, typer.Option("--q", metavar="0,0.1", help=f"Tracers' rates to the left.  [default: {DEFAULT_Q:g}]")
 ]
 Replicas = Annotated[str | None, _option("R", "Copies of the ring.  [default: chosen]")]
 Seed = Annotated[str | None, _option("N", "Makes the result repeatable.  [default: drawn and reported]")]
-Workers = Annotated[
-    str | None, _option("W", "Cores to use; the result does not depend on it.  [default: all]")
-]
+Workers = Annotated[str | None, _option("W", "Cores to use; the result does not depend on it.  [default: all]")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object in place of the table.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the files of an earlier run in DIR.")]
 
@@ -88,31 +80,20 @@ def run(
     start: Annotated[str, _option("S", f"One of {', '.join(STARTS)}.")] = DEFAULT_START,
     seed: Seed = None,
     workers: Workers = None,
-    out: Annotated[
-        Path | None, _option("DIR", "Add the result and a figure of the profile to this folder.")
-    ] = None,
+    out: Annotated[Path | None, _option("DIR", "Add the result and a figure of the profile to this folder.")] = None,
     as_json: Json = False,
 ) -> None:
     """Simulate a ring and judge it against the theory."""
     ring = _ring(sites, particles, tracers, groups, p, q)
     from driven_tracers.app.commands import stationary
 
-    settings = {
-        "time": time,
-        "burn_in": burn_in,
-        "replicas": replicas,
-        "engine": engine,
-        "start": start,
-        "seed": seed,
-    }
+    settings = {"time": time, "burn_in": burn_in, "replicas": replicas, "engine": engine, "start": start, "seed": seed}
     stationary.run(ring, settings, workers, out, as_json)
 
 
 @app.command()
 def reproduce(
-    out: Annotated[
-        Path | None, _option("DIR", "Folder for the figures.  [default: a new one in results/]")
-    ] = None,
+    out: Annotated[Path | None, _option("DIR", "Folder for the figures.  [default: a new one in results/]")] = None,
     overwrite: Overwrite = False,
     seed: Annotated[str, _option("N", "Seed of all the simulations.")] = "1",
     workers: Workers = None,
@@ -148,14 +129,10 @@ def fit(
 
 @app.command()
 def sweep(
-    file: Annotated[
-        Path, typer.Argument(metavar="SWEEP.toml", help="Fixed options of run, and axes under [vary].")
-    ],
+    file: Annotated[Path, typer.Argument(metavar="SWEEP.toml", help="Fixed options of run, and axes under [vary].")],
     out: Annotated[Path, _option("DIR", "Folder for the results. Points that it holds already are kept.")],
     workers: Workers = None,
-    scheduler: Annotated[
-        str | None, _option("ADDRESS", "Use the dask.distributed cluster at this address.")
-    ] = None,
+    scheduler: Annotated[str | None, _option("ADDRESS", "Use the dask.distributed cluster at this address.")] = None,
 ) -> None:
     """Run many rings, storing each at once; run it again to resume."""
     from driven_tracers.app.commands import sweeps
@@ -176,9 +153,7 @@ def transient(
     replicas: Replicas = None,
     seed: Seed = None,
     workers: Workers = None,
-    out: Annotated[
-        Path | None, _option("DIR", "Write a figure and the tables as CSV to this folder.")
-    ] = None,
+    out: Annotated[Path | None, _option("DIR", "Write a figure and the tables as CSV to this folder.")] = None,
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:

@@ -46,14 +46,10 @@ def rebop_velocity(ring: Ring, time: float, seed: int) -> float:
         for rate, source, target, tally in ((right, ahead, behind, "right"), (left, behind, ahead, "left")):
             if rate:
                 system.add_reaction(
-                    f"{rate} * {source} / ({source} + 1e-300)",
-                    [source],
-                    [target, tally] if i == 0 else [target],
+                    f"{rate} * {source} / ({source} + 1e-300)", [source], [target, tally] if i == 0 else [target]
                 )
     gaps = np.diff(np.arange(count + 1) * ring.sites // count) - 1
     steps = 20  # the first is discarded as burn-in
-    result = system.run(
-        {f"g{i}": int(n) for i, n in enumerate(gaps)}, tmax=time, nb_steps=steps, rng=seed, sparse=True
-    )
+    result = system.run({f"g{i}": int(n) for i, n in enumerate(gaps)}, tmax=time, nb_steps=steps, rng=seed, sparse=True)
     moved = result["right"].to_numpy() - (result["left"].to_numpy() if ring.q[0] else 0)
     return float((moved[-1] - moved[1]) / (time * (1 - 1 / steps)))

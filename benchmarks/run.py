@@ -36,20 +36,12 @@ def engines() -> Iterator[Row]:
             f"Ensemble on one core, L = {sites}", ratio(ours(ring, time, 64), 64 * time, *baseline(ring)), 450
         )
         yield at_least(
-            f"One compiled trajectory, L = {sites}",
-            ratio(ours(ring, 2 * time, 1), 2 * time, *baseline(ring)),
-            20,
+            f"One compiled trajectory, L = {sites}", ratio(ours(ring, 2 * time, 1), 2 * time, *baseline(ring)), 20
         )
         yield at_least(
-            f"Two workers against one, L = {sites}",
-            ratio(ours(ring, time, 128, 2), 1, ours(ring, time, 128), 1),
-            1.7,
+            f"Two workers against one, L = {sites}", ratio(ours(ring, time, 128, 2), 1, ours(ring, time, 128), 1), 1.7
         )
-        model, events, time = (
-            TracerModel(sites, ring.particles, base_seed=1),
-            mesa_events(ring),
-            5e4 / ring.particles,
-        )
+        model, events, time = (TracerModel(sites, ring.particles, base_seed=1), mesa_events(ring), 5e4 / ring.particles)
         yield at_least(
             f"Agents against Mesa's events, L = {sites}",
             ratio(partial(model.advance, time), 1, partial(events, time), 1),
@@ -61,26 +53,14 @@ def engines() -> Iterator[Row]:
         # With q = 0, bath particle i = 1, 2, ... hops at v (2i − 1 + 1/p) in all, and the tracer at v.
         rate = exact_velocity(ring) * (1 + sum(2 * i - 1 + 1 / ring.p[0] for i in range(1, ring.particles)))
         time = 2e7 / rate
-        yield at_least(
-            f"Hops a second at {name}", ratio(ours(ring, time, 1), rate * time, loop, loop_hops), 1
-        )
+        yield at_least(f"Hops a second at {name}", ratio(ours(ring, time, 1), rate * time, loop, loop_hops), 1)
     large = Ring(10_000, 2000)
     for name, replicas in (("ensemble", 64), ("one trajectory", 1)):
         growth = ratio(ours(PAPER, 5e6, replicas), 1, ours(large, 5e4, replicas), 1)
         yield f"Time for an attempt, L = 1e4 against 100, {name}", f"{growth:.2f} ×", "≤ 3 ×", growth <= 3
     for replicas_option in ((), ("--replicas", "128")):
         peak = in_new_process(
-            "run",
-            "--sites",
-            "1e6",
-            "--particles",
-            "2e5",
-            "--time",
-            "100",
-            "--burn-in",
-            "0",
-            "--json",
-            *replicas_option,
+            "run", "--sites", "1e6", "--particles", "2e5", "--time", "100", "--burn-in", "0", "--json", *replicas_option
         )[1]
         yield (
             f"Memory at L = 1e6, {'128 replicas' if replicas_option else 'one replica'}",
@@ -110,9 +90,7 @@ def precision() -> Iterator[Row]:
             )
 
     def own(time: float, replicas: int, engine: str, seed: int) -> dict[str, float]:
-        run = simulate(
-            PAPER, time, replicas=replicas, engine=engine, start="stationary", seed=seed, workers=1
-        )
+        run = simulate(PAPER, time, replicas=replicas, engine=engine, start="stationary", seed=seed, workers=1)
         return dict(run.velocity()["value"])
 
     def plain(seed: int) -> dict[str, float]:
@@ -153,9 +131,7 @@ def sweeps() -> Iterator[Row]:
     def sweep(points: int) -> tuple[float, float]:
         with tempfile.TemporaryDirectory() as folder:
             file = Path(folder, "sweep.toml")
-            file.write_text(
-                f"sites = 10\nparticles = 3\ntime = 10\nreplicas = 1\n[vary]\nseed = {list(range(points))}"
-            )
+            file.write_text(f"sites = 10\nparticles = 3\ntime = 10\nreplicas = 1\n[vary]\nseed = {list(range(points))}")
             return in_new_process("sweep", str(file), "--out", folder)
 
     sweep(2)

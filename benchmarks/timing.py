@@ -19,25 +19,18 @@ def seconds(work: Work) -> float:
 def ratio(ours: Work, our_amount: float, theirs: Work, their_amount: float, turns: int = 7) -> float:
     """How many times faster `ours` gets through its amount: the median over the turns, after a warm-up."""
     ours(), theirs()
-    return statistics.median(
-        our_amount / seconds(ours) / (their_amount / seconds(theirs)) for _ in range(turns)
-    )
+    return statistics.median(our_amount / seconds(ours) / (their_amount / seconds(theirs)) for _ in range(turns))
 
 
 def at_least(what: str, measured: float, target: float) -> Row:
-    return (
-        what,
-        f"{measured:.3g} ×" if measured < 100 else f"{measured:.0f} ×",
-        f"≥ {target:g} ×",
-        measured >= target,
-    )
+    return (what, f"{measured:.3g} ×" if measured < 100 else f"{measured:.0f} ×", f"≥ {target:g} ×", measured >= target)
 
 
 def in_new_process(*arguments: str) -> tuple[float, float]:
     """The wall seconds and the peak megabytes of one driven-tracers command. For Linux."""
     script = (
         "import atexit, sys; from driven_tracers.app.cli import main;"
-        "atexit.register(lambda: print(*(x for x in open('/proc/self/status') if 'VmHWM' in x), file=sys.stderr)); main()"
+        "atexit.register(lambda: print(open('/proc/self/status').read(), file=sys.stderr)); main()"
     )
     began = time.perf_counter()
     done = subprocess.run(

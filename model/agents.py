@@ -13,8 +13,8 @@ RIGHT, LEFT = 1, -1
 class Particle(CellAgent):
     """A hard-core particle. Whenever its clock rings, it picks a side and hops there if it can.
 
-    Its rates may change between the model's steps, or in its own `step`. A rule that depends on other
-    particles belongs in `can_hop`.
+    Its clock rate must stay the same during a step of the model. A rule that depends on other particles
+    belongs in `can_hop`, which may also refuse at random.
     """
 
     right_rate: float
@@ -30,7 +30,8 @@ class Particle(CellAgent):
         return self.right_rate + self.left_rate
 
     def step(self) -> None:
-        direction = RIGHT if self.random.random() * self.clock_rate < self.right_rate else LEFT
+        right = self.right_rate
+        direction = RIGHT if self.model.random.random() * (right + self.left_rate) < right else LEFT
         if self.can_hop(direction):
             self.hop(direction)
 
@@ -40,10 +41,10 @@ class Particle(CellAgent):
 
     def can_hop(self, direction: int) -> bool:
         """Exclusion: only onto an empty site."""
-        return bool(self.next_cell(direction).is_empty)
+        return not self.cell.connections[(direction,)].agents
 
     def hop(self, direction: int) -> None:
-        self.cell = self.next_cell(direction)
+        self.cell = self.cell.connections[(direction,)]
         self.position += direction
 
 

@@ -30,9 +30,7 @@ def methods(ring: Ring) -> dict[str, Method]:
     attempts, fastest = float(right.sum() + left.sum()), np.maximum(right, left)
     # An upper bound on the hops. A bath hop needs a hole. A tracer can rattle to and fro at the smaller of its
     # rates, but in the long run advances no faster than the slowest particle.
-    hops = min(ring.particles - ring.tracers, ring.holes) + min(ring.tracers, ring.holes) * float(
-        fastest.min()
-    )
+    hops = min(ring.particles - ring.tracers, ring.holes) + min(ring.tracers, ring.holes) * float(fastest.min())
     hops += 2 * float(np.minimum(ring.p, ring.q).sum()) * (ring.holes > 0)
     rates = {
         "agents": attempts * _AGENT_ATTEMPT,
@@ -42,8 +40,7 @@ def methods(ring: Ring) -> dict[str, Method]:
     }
     cache_misses = min(1 + ring.particles / 20_000, 6)
     return {
-        name: Method(name, LANES if name == "lanes" else 1, seconds * cache_misses)
-        for name, seconds in rates.items()
+        name: Method(name, LANES if name == "lanes" else 1, seconds * cache_misses) for name, seconds in rates.items()
     }
 
 

@@ -24,9 +24,7 @@ def gaps_from_positions(positions: ArrayLike, sites: int) -> Ints:
     where = integers("positions", positions)
     gaps = (np.roll(where, -1, axis=-1) - where - 1) % length
     if np.any(gaps.sum(axis=-1) != length - where.shape[-1]):
-        raise InputError(
-            f"positions must be distinct sites in order around the ring of {length}", "positions"
-        )
+        raise InputError(f"positions must be distinct sites in order around the ring of {length}", "positions")
     return gaps
 
 

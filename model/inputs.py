@@ -75,7 +75,7 @@ def items(value: object) -> list[object]:
     """The entries of a sequence or of comma-separated text; anything else is one entry."""
     if isinstance(value, str):
         return list(value.strip().removeprefix("[").removesuffix("]").split(","))
-    if isinstance(value, Iterable) and getattr(value, "ndim", 1):
+    if isinstance(value, Iterable) and getattr(value, "ndim", 1) != 0:
         return list(value)
     return [value]
 

@@ -6,9 +6,7 @@ from importlib import import_module
 from typing import Any
 
 
-def lazy_names(
-    package: str, modules: dict[str, list[str]]
-) -> tuple[Callable[[str], Any], Callable[[], list[str]]]:
+def lazy_names(package: str, modules: dict[str, list[str]]) -> tuple[Callable[[str], Any], Callable[[], list[str]]]:
     """A package's `__getattr__` and `__dir__`, given the names that each of its modules provides."""
     homes = {name: module for module, names in modules.items() for name in names}
 

@@ -119,17 +119,13 @@ def ring_to_text(ring: Ring) -> str:
 
 def ring_from_text(text: str) -> Ring:
     fields = json.loads(text)
-    return with_custom(
-        Ring(fields["sites"], groups=fields["groups"], p=fields["p"], q=fields["q"]), fields["custom"]
-    )
+    return with_custom(Ring(fields["sites"], groups=fields["groups"], p=fields["p"], q=fields["q"]), fields["custom"])
 
 
 def require_standard(ring: Ring, what: str) -> None:
     """Refuse a ring whose agents follow rules that `what` does not know."""
     if not isinstance(ring, Ring):
-        raise InputError(
-            f"{what} needs a Ring, such as Ring(100, 20) or model.ring, not {type(ring).__name__}"
-        )
+        raise InputError(f"{what} needs a Ring, such as Ring(100, 20) or model.ring, not {type(ring).__name__}")
     if ring.custom:
         raise InputError(f"{what} knows only the standard rules, but {ring.custom}")
 
@@ -155,9 +151,7 @@ def _groups(particles: Count | None, tracers: Count | None, groups: Groups | Non
     if total not in (None, sum(sizes)):
         raise InputError(f"groups add up to {sum(sizes)} particles, but particles is {total}", "groups")
     if count not in (None, len(sizes)):
-        raise InputError(
-            f"groups lists {len(sizes)} groups, one for each tracer, but tracers is {count}", "groups"
-        )
+        raise InputError(f"groups lists {len(sizes)} groups, one for each tracer, but tracers is {count}", "groups")
     return sizes
 
 

@@ -1,8 +1,8 @@
 """Continuous time for Mesa agents."""
 
-import heapq
-import math
 from collections.abc import Iterable
+from heapq import heapreplace
+from math import inf, log
 from random import Random
 from typing import Protocol
 
@@ -21,6 +21,7 @@ class ExponentialClockScheduler:
 
     The agent whose clock rings first takes a `step`, and its clock is wound again. `run_until` stops exactly
     at the time asked for and keeps the pending clocks, so where you stop to look does not change what happens.
+    An agent's rate may change between calls of `run_until`, but not during one.
     """
 
     def __init__(self, agents: Iterable[Clocked], random: Random) -> None:
@@ -31,29 +32,28 @@ class ExponentialClockScheduler:
         self._clocks = sorted(self._wind(index) for index in range(len(self._agents)))
 
     def run_until(self, end: float) -> None:
-        if not self.time <= end < math.inf:
+        if not self.time <= end < inf:
             raise InputError(f"the end must be a finite time from {self.time:g} on, not {end}")
         self._rewind_changed_clocks()
-        clocks, agents = self._clocks, self._agents
+        clocks, agents, uniform = self._clocks, self._agents, self._random.random
         while clocks and clocks[0][0] <= end:
-            self.time, index, rate = clocks[0]
-            agent = agents[index]
+            now, index, rate = clocks[0]
+            self.time, agent = now, agents[index]
+            agent.step()
             if agent.clock_rate != rate:
                 raise InputError(
                     f"the rate of a {type(agent).__name__} changed while its clock ran; "
                     "keep the rate at its largest value and refuse hops in can_hop instead"
                 )
-            agent.step()
-            heapq.heapreplace(clocks, self._wind(index))
+            heapreplace(clocks, (now - log(1.0 - uniform()) / rate, index, rate))
         self.time = end
 
     def _wind(self, index: int) -> tuple[float, int, float]:
-        rate = self._agents[index].clock_rate
-        if not 0 <= rate < math.inf:
-            raise InputError(
-                f"the rate of a {type(self._agents[index]).__name__} must be finite and ≥ 0, not {rate}"
-            )
-        return (self.time + self._random.expovariate(rate) if rate else math.inf, index, rate)
+        agent = self._agents[index]
+        rate = agent.clock_rate
+        if not 0 <= rate < inf:
+            raise InputError(f"the rate of a {type(agent).__name__} must be finite and ≥ 0, not {rate}")
+        return (self.time + self._random.expovariate(rate) if rate else inf, index, rate)
 
     def _rewind_changed_clocks(self) -> None:
         """An exponential clock has no memory, so one whose rate was changed can simply start afresh."""

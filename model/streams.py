@@ -48,9 +48,7 @@ class _AgentStream:
     def __init__(self, ring: Ring, method: Method, start: str, seed: int) -> None:
         from driven_tracers.model.tracer_model import TracerModel  # and so is Mesa
 
-        self._model = TracerModel(
-            ring.sites, groups=ring.groups, p=ring.p, q=ring.q, start=start, base_seed=seed
-        )
+        self._model = TracerModel(ring.sites, groups=ring.groups, p=ring.p, q=ring.q, start=start, base_seed=seed)
         self._longest_chunk = 0.05 / max(method.seconds, 1e-300)
         self.time = 0.0
 

@@ -67,21 +67,15 @@ class TracerModel(Model):
         self.base_seed = _seed(base_seed, rng)
         for given, base in ((bath_class, BathParticle), (tracer_class, DrivenTracer)):
             if not (isinstance(given, type) and issubclass(given, base)):
-                raise InputError(
-                    f"the agent class must be {base.__name__} or a subclass of it, not {given!r}"
-                )
+                raise InputError(f"the agent class must be {base.__name__} or a subclass of it, not {given!r}")
         super().__init__(rng=self.base_seed)
 
         self.sim_time = 0.0  # Mesa's own `time` counts steps
         self.grid = OrthogonalVonNeumannGrid((self.ring.sites,), torus=True, capacity=1, random=self.random)
         gaps = starting_gaps(self.ring, self.start, self.rng)
-        rates = dict(
-            zip(self.ring.tracer_indices.tolist(), zip(self.ring.p, self.ring.q, strict=True), strict=True)
-        )
+        rates = dict(zip(self.ring.tracer_indices.tolist(), zip(self.ring.p, self.ring.q, strict=True), strict=True))
         self._particles: list[Particle] = [
-            tracer_class(self, self.grid[(site,)], *rates[i])
-            if i in rates
-            else bath_class(self, self.grid[(site,)])
+            tracer_class(self, self.grid[(site,)], *rates[i]) if i in rates else bath_class(self, self.grid[(site,)])
             for i, site in enumerate(positions_from_gaps(gaps).tolist())
         ]
         self._check_rules()
@@ -115,8 +109,9 @@ class TracerModel(Model):
                 "sim_time": "sim_time",
                 "occupancy": "occupancy",
                 "tracer_positions": "tracer_positions",
-                # With these two, the rows can be analysed without the model, as after `batch_run`.
+                # With these three, the rows can be analysed without the model, as after `batch_run`.
                 "ring": lambda model: ring_to_text(model.ring),
+                "start": "start",
                 "seed": "base_seed",
             },
             agenttype_reporters={DrivenTracer: {"position": "position"}},
@@ -141,9 +136,9 @@ class TracerModel(Model):
 
     def _check_rules(self) -> None:
         if len(self.agents) != self.ring.particles:
-            raise InputError(
-                f"the ring must keep its {self.ring.particles} particles, not {len(self.agents)}"
-            )
+            raise InputError(f"the ring must keep its {self.ring.particles} particles, not {len(self.agents)}")
+        if any(agent.cell.coordinate[0] != agent.position % self.ring.sites for agent in self._particles):
+            raise InputError("an agent may move only through its hop method, which keeps its position true")
         if custom := custom_rules(self._particles, self.ring):
             marked = with_custom(self.ring, custom)
             if self.engine == "compiled":

@@ -45,8 +45,7 @@ def has_unique_state(ring: Ring) -> bool:
 def require_unique_state(ring: Ring, what: str) -> None:
     if not has_unique_state(ring):
         raise InputError(
-            f"{what} does not exist here: rates of zero cut the ring into parts that never exchange holes",
-            "start",
+            f"{what} does not exist here: rates of zero cut the ring into parts that never exchange holes", "start"
         )
 
 
@@ -88,9 +87,7 @@ def stationary_weights(ring: Ring) -> Weights:
     """Within a group g changes by 2c from gap to gap, so only the ends of the groups need solving for."""
     with wide_decimals():
         behind = ring.groups[-1:] + ring.groups[:-1]
-        firsts, c = solve_cycle(
-            ring, [1 + 2 * Decimal(q) * (m - 1) for q, m in zip(ring.q, behind, strict=True)]
-        )
+        firsts, c = solve_cycle(ring, [1 + 2 * Decimal(q) * (m - 1) for q, m in zip(ring.q, behind, strict=True)])
         lasts = [first + 2 * c * (m - 1) for first, m in zip(firsts, ring.groups, strict=True)]
         top, bottom = max(firsts + lasts), min(x for x in firsts + lasts if x > 0)
         lows = [float(min(ends) / top) for ends in zip(firsts, lasts, strict=True)]

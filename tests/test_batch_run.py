@@ -17,20 +17,14 @@ PARAMETERS = {
 
 def sweep(steps=300, **options):
     return mesa.batch_run(
-        TracerModel,
-        PARAMETERS,
-        max_steps=steps,
-        display_progress=False,
-        **({"data_collection_period": 1} | options),
+        TracerModel, PARAMETERS, max_steps=steps, display_progress=False, **({"data_collection_period": 1} | options)
     )
 
 
 def test_replicas_differ_repeat_and_keep_their_last_row():
     rows = sweep()
     table = an.batch_estimates(rows, burn_in=1500)
-    assert table[["groups", "base_seed"]].to_numpy().tolist() == [
-        [g, s] for g in ("8", "4,4") for s in (1, 2, 3)
-    ]
+    assert table[["groups", "base_seed"]].to_numpy().tolist() == [[g, s] for g in ("8", "4,4") for s in (1, 2, 3)]
     assert table["flux_velocity"].nunique() > 3
     assert pd.DataFrame(rows).groupby("RunId")["sim_time"].max().tolist() == [15_000] * 6
     pd.testing.assert_frame_equal(table, an.batch_estimates(sweep(), burn_in=1500))
@@ -43,9 +37,7 @@ def test_replicas_differ_repeat_and_keep_their_last_row():
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")  # Mesa 3.3's own choice of start method
 def test_worker_processes_give_the_same_rows():
-    pd.testing.assert_frame_equal(
-        an.batch_estimates(sweep(20)), an.batch_estimates(sweep(20, number_processes=2))
-    )
+    pd.testing.assert_frame_equal(an.batch_estimates(sweep(20)), an.batch_estimates(sweep(20, number_processes=2)))
 
 
 def test_replicas_are_pooled():

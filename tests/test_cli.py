@@ -29,15 +29,11 @@ def call(capsys, monkeypatch, tmp_path):
 
 
 def test_help_imports_neither_mesa_nor_numba():
-    done = subprocess.run(
-        [sys.executable, "-X", "importtime", PROGRAM, "--help"], capture_output=True, text=True
-    )
+    done = subprocess.run([sys.executable, "-X", "importtime", PROGRAM, "--help"], capture_output=True, text=True)
     imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
     assert "typer" in imported
     assert not imported & {"mesa", "numba", "pandas", "scipy", "solara"}
-    assert all(
-        name in done.stdout for name in ("theory", "run", "reproduce", "fit", "sweep", "transient", "serve")
-    )
+    assert all(name in done.stdout for name in ("theory", "run", "reproduce", "fit", "sweep", "transient", "serve"))
 
 
 def test_the_default_run(call, tmp_path):
@@ -165,8 +161,5 @@ def test_a_terminal_without_unicode(monkeypatch):
 
 
 def test_errors_set_the_digits_shown():
-    shown = [
-        with_error(*pair)
-        for pair in ((0.0254871, 1.14e-5), (1234.5, 250), (2.5e-9, 3e-12), (2, float("nan")))
-    ]
+    shown = [with_error(*pair) for pair in ((0.0254871, 1.14e-5), (1234.5, 250), (2.5e-9, 3e-12), (2, float("nan")))]
     assert shown == ["0.025487 ± 0.000011", "1230 ± 250", "2.5000e-09 ± 3.0e-12", "2"]

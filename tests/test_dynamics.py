@@ -50,9 +50,7 @@ def test_configurations_follow_the_master_equation(ring, method):
 def test_drawn_starts_have_their_distribution(start):
     ring, rng = Ring(7, groups=(1, 2), p=(0.4, 1), q=(0.9, 0.2)), np.random.default_rng(1)
     lattice = Lattice(ring)
-    counts = count(
-        lattice, (tuple(positions_from_gaps(starting_gaps(ring, start, rng))) for _ in range(20_000))
-    )
+    counts = count(lattice, (tuple(positions_from_gaps(starting_gaps(ring, start, rng))) for _ in range(20_000)))
     at_origin = np.array([state[0] == 0 for state in lattice.states])
     uniform, stationary = at_origin / at_origin.sum(), lattice.stationary() * at_origin * ring.sites
     right = stationary if start == "stationary" else uniform

@@ -33,9 +33,7 @@ def test_values_from_rational_arithmetic(case):
         holes = an.hole_distribution(ring)
         mean = holes @ holes.index
         assert mean == pytest.approx(case["first_group_holes_mean"], rel=1e-12)
-        assert holes @ (holes.index - mean) ** 2 == pytest.approx(
-            case["first_group_holes_variance"], rel=1e-11
-        )
+        assert holes @ (holes.index - mean) ** 2 == pytest.approx(case["first_group_holes_variance"], rel=1e-11)
 
 
 @given(rings(max_sites=7, rates=(0.1, 0.5, 1, 3)).filter(lambda ring: ring.holes))
@@ -98,10 +96,7 @@ def test_ten_digits_on_long_rings(sites, particles):
     ring = Ring(sites, particles)
     assert an.exact_velocity(ring) == pytest.approx(float(Fraction(z[-2], z[-1])), rel=1e-11, abs=0)
     assert an.log_partition(ring) == pytest.approx(math.log(z[-1]), rel=1e-12)
-    profile, touching = (
-        an.exact_profile(ring),
-        [now - before for now, before in zip(z, [0, *z], strict=False)],
-    )
+    profile, touching = (an.exact_profile(ring), [now - before for now, before in zip(z, [0, *z], strict=False)])
     for n in (1, 2, 50, sites // 3, min(sites - 1, 6000)):
         total = sum(math.comb(n - 1, k) * (-2) ** k * touching[holes - k] for k in range(min(n, holes + 1)))
         assert profile[n] == pytest.approx(float(Fraction(total, z[-1])), rel=1e-10, abs=0)
@@ -112,10 +107,7 @@ def test_ten_digits_at_the_size_limit():
     """With p = 1/2 and few particles, Stirling's alternating sum has only M terms."""
     sites, particles = 100_000, 300
     z = [
-        sum(
-            (-1) ** (particles - j) * math.comb(particles, j) * mpmath.mpf(j) ** n
-            for j in range(particles + 1)
-        )
+        sum((-1) ** (particles - j) * math.comb(particles, j) * mpmath.mpf(j) ** n for j in range(particles + 1))
         for n in (sites - 1, sites)
     ]
     ring = Ring(sites, particles, p=0.5)
@@ -131,9 +123,7 @@ def test_the_matrix_product(ring):
     for gaps in all_gaps(ring):
         product = np.eye(len(e))
         for particle, holes in enumerate(gaps):
-            product = (
-                product @ (b if particle in ring.tracer_indices else d) @ np.linalg.matrix_power(e, holes)
-            )
+            product = product @ (b if particle in ring.tracer_indices else d) @ np.linalg.matrix_power(e, holes)
         assert np.trace(product) == pytest.approx(math.exp(an.log_weight(ring, gaps)))
         assert np.trace(product) == pytest.approx(an.matrix_weight(ring, gaps))
 
@@ -154,9 +144,7 @@ def test_no_partition_beats_the_best(rates):
         for a in range(1, 10)
         for b in range(1, 11 - a)
     ]
-    assert abs(an.exact_velocity(an.best_partition(Ring(25, 11, 3, **rates)))) == pytest.approx(
-        max(speeds), rel=1e-12
-    )
+    assert abs(an.exact_velocity(an.best_partition(Ring(25, 11, 3, **rates)))) == pytest.approx(max(speeds), rel=1e-12)
 
 
 def test_speed_up():

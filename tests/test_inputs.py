@@ -91,9 +91,7 @@ def test_spellings_of_one_ring_are_equal():
 @pytest.mark.parametrize("engine", ["agents", "compiled"])
 def test_numpy_integers_give_the_same_run(engine):
     def run(kind):
-        model = TracerModel(
-            kind(100), groups=np.array([60, 30], kind), p=kind(2), engine=engine, base_seed=kind(5)
-        )
+        model = TracerModel(kind(100), groups=np.array([60, 30], kind), p=kind(2), engine=engine, base_seed=kind(5))
         model.advance(kind(30))
         return model.positions.tolist()
 

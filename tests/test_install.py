@@ -22,9 +22,7 @@ print(ours.__file__)
 
 
 def run(*command, **options):
-    return subprocess.run(
-        list(map(str, command)), check=True, stdout=subprocess.PIPE, text=True, **options
-    ).stdout
+    return subprocess.run(list(map(str, command)), check=True, stdout=subprocess.PIPE, text=True, **options).stdout
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])

@@ -100,7 +100,8 @@ from driven_tracers.model import TracerModel
 from driven_tracers.model.kernels import attempts
 model = TracerModel(engine="compiled", base_seed=1)
 model.advance(1000)
-print(model.positions.sum(), sum(attempts.run_attempts.stats.cache_hits.values()), attempts.run_attempts.stats.cache_path)
+stats = attempts.run_attempts.stats
+print(model.positions.sum(), sum(stats.cache_hits.values()), stats.cache_path)
 """
 
 

@@ -30,9 +30,7 @@ def precise_velocity(ring):
     for _ in range(90):
         xi = (low + high) / 2
         ratio = mpmath.fprod((1 - y * xi) / (1 - x * xi) for x, y in zip(a, b, strict=True))
-        low, high = (
-            (xi, high) if (mpmath.log(ratio) + xi * ring.sites / ring.particles) / xi > 0 else (low, xi)
-        )
+        low, high = (xi, high) if (mpmath.log(ratio) + xi * ring.sites / ring.particles) / xi > 0 else (low, xi)
     return float(xi / (2 * ring.particles))
 
 
@@ -81,18 +79,12 @@ def test_group_sizes_and_their_variance(ring):
 def test_the_papers_closed_forms():
     zeta = 1 + 0.2 * float(mpmath.lambertw(-mpmath.exp(-5) * 5))
     assert an.large_ring_velocity(Ring()) == pytest.approx(zeta / 40, rel=1e-13)
-    assert an.large_ring_profile(Ring()).to_numpy() == pytest.approx(
-        np.exp(-zeta / 20 * np.arange(99)), rel=1e-13
-    )
+    assert an.large_ring_profile(Ring()).to_numpy() == pytest.approx(np.exp(-zeta / 20 * np.arange(99)), rel=1e-13)
     assert an.large_ring_speed_up(Ring(tracers=5)) == pytest.approx(5, rel=1e-13)
     curvature = 2 / 10 * 0.2 * (1 - zeta) / (0.2 + zeta - 1)
-    assert an.large_ring_groups(Ring(tracers=2))["holes_variance"][0] == pytest.approx(
-        1 / curvature, rel=1e-11
-    )
+    assert an.large_ring_groups(Ring(tracers=2))["holes_variance"][0] == pytest.approx(1 / curvature, rel=1e-11)
 
 
-@pytest.mark.parametrize(
-    "ring", [Ring(40, 20, p=0.25), Ring(100, 20, p=2), Ring(60, groups=(10, 20))], ids=str
-)
+@pytest.mark.parametrize("ring", [Ring(40, 20, p=0.25), Ring(100, 20, p=2), Ring(60, groups=(10, 20))], ids=str)
 def test_the_saddle_point_is_right_to_1_over_m(ring):
     assert converges(lambda big: an.log_partition(big) - an.saddle_log_partition(big), ring)

@@ -43,9 +43,7 @@ def test_exclusion_order_and_number_hold_and_everything_is_in_step(engine, ring,
         assert np.all(np.diff([*positions, positions[0] + ring.sites]) > 0)
         on_grid = [len(model.grid[(site,)].agents) for site in range(ring.sites)]
         assert (
-            on_grid
-            == last["occupancy"].tolist()
-            == np.bincount(positions % ring.sites, minlength=ring.sites).tolist()
+            on_grid == last["occupancy"].tolist() == np.bincount(positions % ring.sites, minlength=ring.sites).tolist()
         )
         assert sum(on_grid) == ring.particles
         tracers = model.agents_by_type[DrivenTracer]
@@ -67,12 +65,8 @@ def test_the_collector_has_fixed_times_and_tracer_records(engine):
 
 @pytest.mark.parametrize(("engine", "p"), [("agents", 1), ("compiled", 1), ("compiled", 1e6)])
 def test_the_sampling_interval_does_not_change_a_trajectory(engine, p):
-    fine, coarse = (
-        TracerModel(30, 9, 2, p=p, sample_interval=dt, engine=engine, base_seed=4) for dt in (0.25, 100)
-    )
-    assert np.array_equal(
-        np.stack(rows(fine, 1200)["occupancy"][::400]), np.stack(rows(coarse, 3)["occupancy"])
-    )
+    fine, coarse = (TracerModel(30, 9, 2, p=p, sample_interval=dt, engine=engine, base_seed=4) for dt in (0.25, 100))
+    assert np.array_equal(np.stack(rows(fine, 1200)["occupancy"][::400]), np.stack(rows(coarse, 3)["occupancy"]))
     assert fine.positions.tolist() == coarse.positions.tolist()
 
 
@@ -168,10 +162,10 @@ def test_a_rule_about_neighbours_is_obeyed():
 def test_kernels_and_theory_refuse_other_rules(own):
     name = next(iter(own.values())).__name__
     model = TracerModel(12, 4, base_seed=1, **own)
-    takes_a_ring = """exact_velocity exact_profile exact_speed_up large_ring_velocity large_ring_profile large_ring_speed_up
-        large_ring_groups gap_distribution hole_distribution log_partition saddle_log_partition best_partition predict
-        matrix_product relaxation_time infinite_line_amplitude exact_relaxation_time exact_diffusion_constant simulate
-        simulate_transient"""
+    takes_a_ring = """exact_velocity exact_profile exact_speed_up large_ring_velocity large_ring_profile
+        large_ring_speed_up large_ring_groups gap_distribution hole_distribution log_partition saddle_log_partition best_partition
+        predict matrix_product relaxation_time infinite_line_amplitude exact_relaxation_time exact_diffusion_constant
+        simulate simulate_transient"""
     for function in takes_a_ring.split():
         with pytest.raises(InputError, match=name):
             getattr(analysis, function)(model.ring)
@@ -185,9 +179,7 @@ def test_kernels_and_theory_refuse_other_rules(own):
 
 
 def test_a_subclass_that_keeps_the_rules_may_be_compiled():
-    labelled, plain = (
-        TracerModel(engine="compiled", base_seed=1, **own) for own in ({"bath_class": Labelled}, {})
-    )
+    labelled, plain = (TracerModel(engine="compiled", base_seed=1, **own) for own in ({"bath_class": Labelled}, {}))
     pd.testing.assert_frame_equal(rows(labelled, 3), rows(plain, 3))
 
 
@@ -202,6 +194,7 @@ def test_changes_by_hand_are_followed_or_refused():
     for change, message in (
         (lambda agent: setattr(agent, "p", 2), "rates 2 and 0"),
         (lambda agent: agent.hop(-1), "moved by hand"),
+        (lambda agent: agent.move_to(agent.next_cell(-1)), "only through its hop"),
         (lambda agent: agent.remove(), "must keep its 20 particles"),
     ):
         model = TracerModel(engine="compiled", start="packed")

@@ -47,9 +47,7 @@ def serving(*command, cwd):
 def browser():
     path = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
     if not path:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(
-            "Chromium is not on PATH, so the page cannot be tested"
-        )
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not on PATH, so the page cannot be tested")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=path, args=FLAGS)
 

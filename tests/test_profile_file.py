@@ -29,9 +29,7 @@ SAME = {
     "decimal commas and tabs": written("{}\t{}\t{}").replace(".", ","),
     "decimal commas and spaces": written("{} {} {}").replace(".", ","),
     "quoted decimal commas": written('"{}";"{}";"{}"').replace(".", ",").replace(";", ","),
-    "other order and extra columns": written(
-        "a,{2},{0},7,{1}", "run,density error,distance (sites),exact,density\n"
-    ),
+    "other order and extra columns": written("a,{2},{0},7,{1}", "run,density error,distance (sites),exact,density\n"),
     "pandas index": written("0,{},{},{}", ",distance,density,error\n"),
     "old mac": written("{},{},{}", end="\r"),
     "percent": written("{},{:.1%},{:.1%}"),
@@ -105,9 +103,7 @@ def test_the_error_is_calibrated_for_independent_points(with_errors):
         pd.DataFrame({"distance": x, "density": np.exp(-x / 20) + rng.normal(0, 0.01, x.size), "error": 0.01})
         for _ in range(200)
     )
-    fits = pd.DataFrame(
-        [an.fit_profile(table if with_errors else table.drop(columns="error")) for table in tables]
-    )
+    fits = pd.DataFrame([an.fit_profile(table if with_errors else table.drop(columns="error")) for table in tables])
     assert 0.90 <= np.mean(np.abs(fits["value"] - 20) < 1.96 * fits["error"]) <= 0.99
     assert np.mean(np.abs(fits["value"] - 20.4) < 1.96 * fits["error"]) < 0.90
 

@@ -27,9 +27,7 @@ def test_correlation_time_and_error_of_a_known_series():
     assert errors.correlation_time(series) == pytest.approx(9, abs=4 * 9.5 * np.sqrt(4 * 48 / noise.size))
     assert errors.correlation_time(noise) == errors.correlation_time(0 * noise + 0.1) == 0
     for batches, honest in ((200, True), (50_000, False)):
-        mean = errors.Mean.of(
-            errors.into_batches(series, batches), errors.into_batches(np.ones_like(series), batches)
-        )
+        mean = errors.Mean.of(errors.into_batches(series, batches), errors.into_batches(np.ones_like(series), batches))
         assert (abs(mean.error() * 0.1 * np.sqrt(noise.size) - 1) < 4 / np.sqrt(400)) == honest
 
 
@@ -46,9 +44,7 @@ def test_the_fit_recovers_an_exponential_and_knows_its_sensitivity(length, weigh
 
 @pytest.mark.parametrize("engine", ["agents", "compiled"])
 def test_the_collectors_frames_give_estimates(engine):
-    frame = collected(
-        6000, sites=16, groups=(2, 5), q=(0.1, 0.2), sample_interval=4, engine=engine, base_seed=1
-    )
+    frame = collected(6000, sites=16, groups=(2, 5), q=(0.1, 0.2), sample_interval=4, engine=engine, base_seed=1)
     run = an.measure(frame, burn_in=400)
     assert run.verdict().label == "agrees"
     assert run.verdict(against=with_p(run.ring, 1.3)).label == "disagrees"
@@ -62,12 +58,9 @@ def test_the_collectors_frames_give_estimates(engine):
         common = table[table["exact"] > 0.01]
         assert np.all(np.abs(common["value"] - common["exact"]) < 4.5 * common["error"])
     positions = np.stack(frame["tracer_positions"])
-    assert run.velocity()["value"]["displacement"] == pytest.approx(
-        (positions[-1, 0] - positions[100, 0]) / 23_600
-    )
+    assert run.velocity()["value"]["displacement"] == pytest.approx((positions[-1, 0] - positions[100, 0]) / 23_600)
     by_hand = np.mean(
-        [np.roll(row, -x) for row, x in zip(frame["occupancy"][101:], positions[101:, 1], strict=True)],
-        axis=0,
+        [np.roll(row, -x) for row, x in zip(frame["occupancy"][101:], positions[101:, 1], strict=True)], axis=0
     )
     assert run.profile(1)["value"].to_numpy() == pytest.approx(by_hand[1:])
 
@@ -130,13 +123,10 @@ def test_any_ring_can_be_simulated_and_no_number_is_missing_without_a_reason(rin
         assert not (table["error"] <= 0).any()
 
 
-@pytest.mark.parametrize(
-    ("ring", "replicas"), [(Ring(), 1), (Ring(), 65), (Ring(), 2500), (Ring(p=1e6), 35)], ids=str
-)
+@pytest.mark.parametrize(("ring", "replicas"), [(Ring(), 1), (Ring(), 65), (Ring(), 2500), (Ring(p=1e6), 35)], ids=str)
 def test_results_do_not_depend_on_the_workers(ring, replicas):
     one, three, other = (
-        an.simulate(ring, 2e4, replicas=replicas, seed=seed, workers=n)
-        for seed, n in ((1, 1), (1, 3), (2, 1))
+        an.simulate(ring, 2e4, replicas=replicas, seed=seed, workers=n) for seed, n in ((1, 1), (1, 3), (2, 1))
     )
     pd.testing.assert_series_equal(one.summary(), three.summary(), check_exact=True)
     pd.testing.assert_frame_equal(one.profile(), three.profile(), check_exact=True)
@@ -177,9 +167,7 @@ def test_the_speed_up_check():
     for estimator in ("flux", "displacement"):
         result = an.check_speed_up(many, one, estimator)
         assert result["verdict"] == "agrees"
-        assert (
-            abs(result["value"] - result["large_ring"]) > 5 * result["error"]
-        )  # it resolves the 1/M correction
+        assert abs(result["value"] - result["large_ring"]) > 5 * result["error"]  # it resolves the 1/M correction
     mislabelled = an.simulate(with_p(ring, 0.9), seed=1)
     mislabelled.ring = ring
     assert an.check_speed_up(mislabelled, one)["verdict"] == "disagrees"

@@ -18,9 +18,7 @@ def folder(tmp_path):
 
 
 def contents(folder):
-    return {
-        path.name: path.read_bytes() for path in folder.rglob("*") if path.is_file() and path.name != ".lock"
-    }
+    return {path.name: path.read_bytes() for path in folder.rglob("*") if path.is_file() and path.name != ".lock"}
 
 
 def test_format_1_opens_whole_and_in_plain_pandas():

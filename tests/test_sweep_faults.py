@@ -16,7 +16,9 @@ from support import PROGRAM, cli, wait_for
 from driven_tracers import analysis as an
 
 pytestmark = pytest.mark.once
-SWEEP = f"sites = 40\nparticles = 10\ntime = 2e6\nreplicas = 64\nseed = 1\n[vary]\np = {[n / 10 for n in range(1, 25)]}\n"
+SWEEP = (
+    f"sites = 40\nparticles = 10\ntime = 2e6\nreplicas = 64\nseed = 1\n[vary]\np = {[n / 10 for n in range(1, 25)]}\n"
+)
 ENDLESS = "time = 1e11\nreplicas = 64\nseed = 1\n"
 
 
@@ -50,9 +52,7 @@ def started(*command, **options):
 
 
 def sweeping(tmp_path, text=SWEEP, how=("--workers", 2)):
-    return started(
-        PROGRAM, "sweep", write(tmp_path, text), "--out", tmp_path / "out", *how, stderr=subprocess.PIPE
-    )
+    return started(PROGRAM, "sweep", write(tmp_path, text), "--out", tmp_path / "out", *how, stderr=subprocess.PIPE)
 
 
 def stored(tmp_path):
@@ -67,9 +67,7 @@ def alive(process):
 
 def workers(sweep):
     with suppress(psutil.NoSuchProcess):
-        return [
-            child for child in sweep.children() if alive(child) and "popen_loky" in " ".join(child.cmdline())
-        ]
+        return [child for child in sweep.children() if alive(child) and "popen_loky" in " ".join(child.cmdline())]
     return []
 
 
@@ -81,10 +79,7 @@ def test_sigkill_midway(tmp_path, undisturbed):
         wait_for(lambda: not any(map(alive, children)))
     kept = {path: path.stat().st_mtime_ns for path in tmp_path.glob("out/points/*.parquet")}
     assert 3 <= len(kept) < 24
-    assert (
-        f"{len(kept)} already stored"
-        in cli("sweep", tmp_path / "sweep.toml", "--out", tmp_path / "out").stderr
-    )
+    assert f"{len(kept)} already stored" in cli("sweep", tmp_path / "sweep.toml", "--out", tmp_path / "out").stderr
     assert all(path.stat().st_mtime_ns == when for path, when in kept.items())
     assert_same(tmp_path / "out", undisturbed)
 
@@ -115,9 +110,7 @@ def test_a_failing_point_is_recorded_while_the_rest_go_on_and_is_tried_again(tmp
         "--out",
         tmp_path / "out",
     )
-    assert (
-        "broken install" in cli(*arguments, status=1, env=os.environ | {"PYTHONPATH": str(tmp_path)}).stderr
-    )
+    assert "broken install" in cli(*arguments, status=1, env=os.environ | {"PYTHONPATH": str(tmp_path)}).stderr
     summary = pd.read_csv(tmp_path / "out" / "summary.csv")
     assert summary["status"].tolist() == ["failed", "done"]
     assert summary["failure"][0] == "ImportError: =broken install"
@@ -130,8 +123,7 @@ def test_a_second_sweep_is_refused_and_ctrl_c_leaves_no_worker(tmp_path):
     with sweeping(tmp_path, ENDLESS + "[vary]\np = [1, 2, 3]") as sweep:
         wait_for(lambda: len(workers(sweep)) == 2)
         assert (
-            "another sweep or run"
-            in cli("sweep", tmp_path / "sweep.toml", "--out", tmp_path / "out", status=1).stderr
+            "another sweep or run" in cli("sweep", tmp_path / "sweep.toml", "--out", tmp_path / "out", status=1).stderr
         )
         children = sweep.children(recursive=True)
         os.killpg(sweep.pid, signal.SIGINT)
@@ -151,9 +143,7 @@ def test_a_full_disk_damages_nothing(tmp_path):
         tmp_path / "out",
     )
     an.run_sweep({"time": 10, "seed": 1, "sites": 30}, tmp_path / "out")
-    done = cli(
-        *arguments, status=1, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000))
-    )
+    done = cli(*arguments, status=1, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000)))
     assert "cannot write" in done.stderr
     assert len(list(tmp_path.glob("out/points/*"))) == len(an.load_results(tmp_path / "out").summary) == 1
     cli(*arguments)
@@ -183,10 +173,7 @@ def cluster(folder):
 
 
 def test_a_killed_dask_worker(tmp_path, undisturbed):
-    with (
-        cluster(tmp_path) as (address, _, (one, _), _),
-        sweeping(tmp_path, how=("--scheduler", address)) as sweep,
-    ):
+    with cluster(tmp_path) as (address, _, (one, _), _), sweeping(tmp_path, how=("--scheduler", address)) as sweep:
         wait_for(lambda: stored(tmp_path) >= 3)
         one.kill()
         assert stored(tmp_path) < 24

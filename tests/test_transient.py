@@ -14,10 +14,7 @@ def test_the_exact_transient_against_the_lattices_generating_function():
     lattice, h = Lattice(UNEQUAL), 1e-3
 
     def cumulants(time):
-        tilted = (
-            lattice.generator + np.expm1(s) * lattice.hops[1] + np.expm1(-s) * lattice.hops[-1]
-            for s in (-h, h)
-        )
+        tilted = (lattice.generator + np.expm1(s) * lattice.hops[1] + np.expm1(-s) * lattice.hops[-1] for s in (-h, h))
         low, high = (np.log(expm(generator * time).sum() / len(generator)) for generator in tilted)
         return (high - low) / (2 * h), (high + low) / h**2
 
@@ -31,9 +28,7 @@ def test_the_exact_transient_against_the_lattices_generating_function():
 def test_known_diffusion_constants_and_relaxation_times():
     for sites, particles in ((12, 5), (15, 6), (9, 1)):
         ring = Ring(sites, particles, p=0.5, q=0.5)
-        assert 2 * an.exact_diffusion_constant(ring) == pytest.approx(
-            (sites - particles) / (particles * (sites - 1))
-        )
+        assert 2 * an.exact_diffusion_constant(ring) == pytest.approx((sites - particles) / (particles * (sites - 1)))
     # Beside a tracer that cannot move, the bath is the symmetric exclusion process between walls.
     for sites, particles in ((9, 4), (15, 6)):
         assert an.exact_relaxation_time(Ring(sites, particles, p=0)) == pytest.approx(
@@ -63,13 +58,9 @@ def test_the_ensemble_matches_the_exact_transient(ring, replicas):
 def test_transient_errors_allow_for_the_shared_clock():
     """A lone tracer's replicas are strongly correlated within a bundle."""
     ring = Ring(5, 1)
-    runs = [
-        an.simulate_transient(ring, 4, replicas=4096, points=1, seed=seed, workers=1) for seed in range(200)
-    ]
+    runs = [an.simulate_transient(ring, 4, replicas=4096, points=1, seed=seed, workers=1) for seed in range(200)]
     for name in ("displacement", "variance"):
-        value, error = np.array(
-            [getattr(run, name).iloc[0][["value", "error"]] for run in runs], dtype=float
-        ).T
+        value, error = np.array([getattr(run, name).iloc[0][["value", "error"]] for run in runs], dtype=float).T
         assert 0.90 <= np.mean(np.abs(value - 4) < 1.96 * error) <= 0.99
     naive = np.sqrt(4 / 4096)
     assert np.mean([abs(run.displacement["value"].iloc[0] - 4) < 1.96 * naive for run in runs]) < 0.9
@@ -90,9 +81,7 @@ def test_the_mean_gap_equations_meet_both_limits(rates):
         assert (moved[tracer][4e4] - moved[tracer][1e4]) / 100 == pytest.approx(
             an.infinite_line_amplitude(ring, tracer), rel=2e-3
         )
-        assert (moved[tracer][2e8] - moved[tracer][1e8]) / 1e8 == pytest.approx(
-            an.large_ring_velocity(ring), rel=2e-3
-        )
+        assert (moved[tracer][2e8] - moved[tracer][1e8]) / 1e8 == pytest.approx(an.large_ring_velocity(ring), rel=2e-3)
 
 
 @pytest.mark.parametrize(
@@ -136,18 +125,13 @@ def test_the_relaxation_estimate_against_the_linearised_mean_gap_equations(ring,
     for rate in right:  # with q = 0, v = p_i φ_i − q_i φ_(i−1) fixes every φ/v in turn
         slope.append(1 / rate + (slope[-1] if rate == 0.5 else 0))
     slope = np.array(slope)
-    v = brentq(
-        lambda v: np.sum(v * slope / (1 - v * slope)) - ring.holes, 0, (1 - 1e-9) / slope.max(), xtol=1e-18
-    )
+    v = brentq(lambda v: np.sum(v * slope / (1 - v * slope)) - ring.holes, 0, (1 - 1e-9) / slope.max(), xtol=1e-18)
     mean = v * slope / (1 - v * slope)
 
     def change(u):
         speed = right * u / (1 + u) - left * np.roll(u / (1 + u), 1)
         return np.roll(speed, -1) - speed
 
-    jacobian = (
-        np.array([change(mean + 1e-4 * step) - change(mean - 1e-4 * step) for step in np.eye(mean.size)])
-        / 2e-4
-    )
+    jacobian = np.array([change(mean + 1e-4 * step) - change(mean - 1e-4 * step) for step in np.eye(mean.size)]) / 2e-4
     slowest = -1 / np.sort(np.linalg.eigvals(jacobian).real)[-2]
     assert 0.999 <= an.relaxation_time(ring) / slowest <= most

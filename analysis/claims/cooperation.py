@@ -38,8 +38,8 @@ def two_tracers(lab: Lab) -> Findings:
     simulated, every, fine = np.arange(4, particles, 4), np.arange(1, particles), np.arange(2, 400, 2)
     for density, colour in zip(DENSITIES, PALETTE, strict=False):
         sites = round(particles / density)
-        rings = {first: Ring(sites, groups=(first, particles - first)) for first in every}
-        table = _speed_ups(lab, (rings[first] for first in simulated))
+        rings = {first: Ring(sites, groups=(first, particles - first)) for first in every.tolist()}
+        table = _speed_ups(lab, (rings[first] for first in simulated.tolist()))
         claims.append(
             claim(
                 f"Two-tracer speed-up at ρ = {density}: m₁ = 0.3",
@@ -48,7 +48,7 @@ def two_tracers(lab: Lab) -> Findings:
                 table.iloc[2],
             )
         )
-        paper = [large_ring_speed_up(Ring(10 * sites, groups=(first, 400 - first))) for first in fine]
+        paper = [large_ring_speed_up(Ring(10 * sites, groups=(first, 400 - first))) for first in fine.tolist()]
         curves += [
             Curve(f"ρ = {density}", simulated / particles, table["value"], "points", colour, table["error"]),
             Curve(
@@ -64,19 +64,12 @@ def two_tracers(lab: Lab) -> Findings:
     curves += key("exact ring", "Ξ₀/ζ₀")
     return Findings(
         claims,
-        [
-            Chart(
-                f"Two tracers among M = {particles} particles",
-                "share of the first group, m₁",
-                "speed-up",
-                curves,
-            )
-        ],
+        [Chart(f"Two tracers among M = {particles} particles", "share of the first group, m₁", "speed-up", curves)],
     )
 
 
 def k_tracers(lab: Lab) -> Findings:
-    sites, particles, counts = 120, 60, np.arange(2, 7)
+    sites, particles, counts = 120, 60, range(2, 7)
     equal = [Ring(sites, particles, k) for k in counts]
     unequal = [
         Ring(sites, groups=groups)
@@ -95,9 +88,7 @@ def k_tracers(lab: Lab) -> Findings:
         for name, rings, table in (("equal", equal, best), ("unequal", unequal, middle))
     ]
     partitions = [Ring(60, groups=np.diff((0, *cuts, 30))) for cuts in combinations(range(1, 30), 2)]
-    speed_ups = np.array(
-        [(exact_speed_up(ring), large_ring_speed_up(ring)) for ring in partitions], dtype=float
-    )
+    speed_ups = np.array([(exact_speed_up(ring), large_ring_speed_up(ring)) for ring in partitions], dtype=float)
     ordered = (best["value"] - middle["value"] > TOLERANCE * (best["error"] + middle["error"])).all()
     claims.append(
         claim(
@@ -105,13 +96,13 @@ def k_tracers(lab: Lab) -> Findings:
             ordered
             and np.allclose(best["large_ring"], counts, rtol=1e-10)
             and all(partitions[i].groups == (10, 10, 10) for i in speed_ups.argmax(axis=0)),
-            "simulated equal groups beat unequal ones; the paper's value is k to 10 digits; no partition of 30 into 3 beats 10,10,10",
+            "simulated equal groups beat unequal ones; the paper's value is k to 10 digits; "
+            "no partition of 30 into 3 beats 10,10,10",
             best.iloc[-1],
         )
     )
     vanishing = converges(
-        lambda ring: (exact_speed_up(Ring(ring.sites, groups=(1, ring.particles - 1))) or math.nan) - 1,
-        equal[0],
+        lambda ring: (exact_speed_up(Ring(ring.sites, groups=(1, ring.particles - 1))) or math.nan) - 1, equal[0]
     )
     claims.append(
         claim(
@@ -128,10 +119,7 @@ def k_tracers(lab: Lab) -> Findings:
         curves += compared(name, counts, table, colour)
         curves.append(Curve(f"{name}, paper", counts, table["large_ring"], "dashed", colour, in_legend=False))
     chart = Chart(
-        f"{sites} sites, {particles} particles",
-        "tracers k",
-        "speed-up",
-        [*curves, *key("exact ring", "Ξ₀/ζ₀")],
+        f"{sites} sites, {particles} particles", "tracers k", "speed-up", [*curves, *key("exact ring", "Ξ₀/ζ₀")]
     )
     return Findings(claims, [chart])
 

@@ -33,9 +33,7 @@ def scaling(lab: Lab) -> Findings:
         late = table[table.index > 1e-3 * ring.sites**2]
         y, root = late.index / ring.sites**2, np.sqrt(late.index)
         collapsed &= _near(late, crossover(_DENSITY, y).to_numpy() * root, y)
-        curves.append(
-            Curve(f"L = {ring.sites}", y, late["value"] / root, "points", colour, late["error"] / root)
-        )
+        curves.append(Curve(f"L = {ring.sites}", y, late["value"] / root, "points", colour, late["error"] / root))
     big, table = rings[-1], tables[-1]
     fine = np.geomspace(1e-3, _LAST, 80)
     amplitude, drift = infinite_line_amplitude(big), large_ring_velocity(big) * big.sites
@@ -50,9 +48,7 @@ def scaling(lab: Lab) -> Findings:
     # At the same y, X/L must not depend on L. In the drift X ≈ vt ∝ L^(z−1) y, so this ratio measures z.
     octaves = math.log(_SIZES[-1] / _SIZES[0])
     exponent = 3 - math.log(end["value"] / tables[0]["value"].iloc[-1]) / octaves
-    exponent_error = (
-        math.hypot(*(t["error"].iloc[-1] / t["value"].iloc[-1] for t in (tables[0], table))) / octaves
-    )
+    exponent_error = math.hypot(*(t["error"].iloc[-1] / t["value"].iloc[-1] for t in (tables[0], table))) / octaves
     stationary = lab.velocities([rings[1]]).iloc[0]
     slope = (h.iloc[3] * math.sqrt(20) - h.iloc[2] * math.sqrt(10)) / 10
     claims = [
@@ -85,8 +81,7 @@ def scaling(lab: Lab) -> Findings:
             "h grows as √y, the stationary drift: vL, L = 200",
             bool(stationary["agrees"]) and math.isclose(slope, drift, rel_tol=1e-3),
             f"the velocity {AGREES}; the late slope of √y h within 0.1% of ζ₀/(2ρ)",
-            *(stationary[name] * rings[1].sites for name in ("value", "error", "exact")),
-            paper=drift,
+            *(stationary[name] * rings[1].sites for name in ("value", "error", "exact", "large_ring")),
         ),
     ]
     return Findings(claims, [Chart(f"From √t to drift at ρ = {_DENSITY}", "y = t/L²", "⟨X⟩/√t", curves, "x")])
@@ -128,15 +123,11 @@ def einstein_relation(lab: Lab) -> Findings:
     ]
     claim = Claim(
         "Einstein relation: v/(D f) at f = ln(p/q) = 0.2",
-        bool(
-            agrees(diffusion) and table["agrees"].all() and abs(ratio - exact) <= TOLERANCE * error and limit
-        ),
+        bool(agrees(diffusion) and table["agrees"].all() and abs(ratio - exact) <= TOLERANCE * error and limit),
         f"D, v and their ratio {AGREES}; the exact ratio at f = 0.0001 is 1 to 7 digits",
         ratio,
         error,
         exact,
         1.0,
     )
-    return Findings(
-        [claim], [Chart("14 sites, 7 particles, p + q = 1", "force f = ln(p/q)", "velocity", curves)]
-    )
+    return Findings([claim], [Chart("14 sites, 7 particles, p + q = 1", "force f = ln(p/q)", "velocity", curves)])

@@ -70,19 +70,15 @@ def factorised_state(lab: Lab) -> Findings:
     ring = Ring(30, 10)
     sizes, index = np.arange(ring.holes + 1), np.arange(ring.particles)
     measured = _frequencies(lab, ring, lambda gaps: gaps[..., None] == sizes)
-    exact = np.array([gap_distribution(ring, i) for i in index])
+    exact = np.array([gap_distribution(ring, i) for i in range(ring.particles)])
     table = _table(measured, exact).assign(
         gap=np.repeat(index + 1, sizes.size), holes=np.tile(sizes, index.size), large_ring=math.nan
     )
     table = table[table["exact"] > 1e-3]  # often enough for Gaussian errors
     # P(n_i > 0) = g_i Z(N − 1)/Z(N), so ratios of these chances are ratios of the weights.
     occupied, spread = 1 - measured.value[:, 0], -measured.deviations[:, :, 0]
-    ratio = Mean(
-        occupied / occupied[0], (spread - np.outer(spread[:, 0], occupied / occupied[0])) / occupied[0]
-    )
-    weights = _table(ratio, (1 - exact[:, 0]) / (1 - exact[0, 0])).assign(
-        large_ring=1 + 2 * ring.p[0] * index
-    )
+    ratio = Mean(occupied / occupied[0], (spread - np.outer(spread[:, 0], occupied / occupied[0])) / occupied[0])
+    weights = _table(ratio, (1 - exact[:, 0]) / (1 - exact[0, 0])).assign(large_ring=1 + 2 * ring.p[0] * index)
     by_gap = dict(list(table.groupby("gap")))
     curves = [
         curve
@@ -137,9 +133,7 @@ def _whole_configurations(lab: Lab) -> Claim:
 
 def _saddle_point() -> Claim:
     rings = [Ring(100, 50, p=p) for p in (1, 0.25, 2)]
-    passed = all(
-        converges(lambda big: log_partition(big) - saddle_log_partition(big), ring) for ring in rings
-    )
+    passed = all(converges(lambda big: log_partition(big) - saddle_log_partition(big), ring) for ring in rings)
     shown = scaled(rings[0], 2)
     return Claim(
         "ln Z by the corrected saddle point: L = 200, M = 100",

@@ -4,17 +4,7 @@ import numpy as np
 import pandas as pd
 
 from driven_tracers.analysis.charts import BLUE, PALETTE, RED, Chart, Curve
-from driven_tracers.analysis.claims.lab import (
-    AGREES,
-    CONVERGES,
-    Claim,
-    Findings,
-    Lab,
-    agrees,
-    claim,
-    converges,
-    key,
-)
+from driven_tracers.analysis.claims.lab import AGREES, CONVERGES, Claim, Findings, Lab, agrees, claim, converges, key
 from driven_tracers.analysis.statistics.errors import Mean
 from driven_tracers.analysis.statistics.measurement import averages_of
 from driven_tracers.analysis.statistics.verdict import FALSE_ALARM, stretch_chances
@@ -99,15 +89,10 @@ def holes(lab: Lab) -> Findings:
         return float(np.abs(hole_distribution(ring).to_numpy() - _gaussian(ring)).sum())
 
     claims, charts = [], []
-    for ring, factor in (
-        (Ring(200, groups=(50, 50)), 16),
-        (Ring(100, groups=(10, 10)), 256),
-    ):  # slow at low density
+    for ring, factor in ((Ring(200, groups=(50, 50)), 16), (Ring(100, groups=(10, 10)), 256)):  # slow at low density
         run, first = lab.run(ring), ring.groups[0] - 1
         table, distance = run.hole_distribution(), averages_of(run).density(0, NEXT_TRACER)
-        chance = Mean(
-            distance.value[first : first + len(table)], distance.deviations[:, first : first + len(table)]
-        )
+        chance = Mean(distance.value[first : first + len(table)], distance.deviations[:, first : first + len(table)])
         spread = chance.linear((table.index - chance.value @ table.index) ** 2)
         variance = pd.Series(
             {
@@ -117,9 +102,7 @@ def holes(lab: Lab) -> Findings:
                 "large_ring": large_ring_groups(ring)["holes_variance"][0],
             }
         )
-        shape = min(
-            p for _, p in stretch_chances(chance, table["exact"].to_numpy(), averages_of(run).snapshots)
-        )
+        shape = min(p for _, p in stretch_chances(chance, table["exact"].to_numpy(), averages_of(run).snapshots))
         claims.append(
             claim(
                 f"Holes are Gaussian, variance 1/b″: L = {ring.sites}, M = {ring.particles}",

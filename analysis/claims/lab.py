@@ -2,7 +2,7 @@
 
 import math
 import zlib
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -52,9 +52,7 @@ class Lab:
         """From a random start, burnt in, for 60 to 2,000 relaxation times: about half a second where that is enough."""
         if ring not in self._runs:
             relaxation, method = relaxation_time(ring), cheapest_method(ring, LANES)
-            time = float(
-                np.clip(0.5 / (method.seconds * method.streams(LANES)), 60 * relaxation, 2000 * relaxation)
-            )
+            time = float(np.clip(0.5 / (method.seconds * method.streams(LANES)), 60 * relaxation, 2000 * relaxation))
             self._runs[ring] = simulate(
                 ring,
                 time,
@@ -74,9 +72,7 @@ class Lab:
 
 def claim(name: str, passed: object, criterion: str, row: pd.Series) -> Claim:
     """A claim that shows one row of a `Measurement`'s tables."""
-    return Claim(
-        name, bool(passed), criterion, *(float(row[key]) for key in ("value", "error", "exact", "large_ring"))
-    )
+    return Claim(name, bool(passed), criterion, *(float(row[key]) for key in ("value", "error", "exact", "large_ring")))
 
 
 def agrees(table: pd.DataFrame | pd.Series) -> bool:
@@ -94,9 +90,7 @@ def converges(difference: Callable[[Ring], float], ring: Ring, factor: int = 16)
     return bool(1.8 * abs(nearer) <= abs(near) <= 2.2 * abs(nearer) and nearer)
 
 
-def compared(
-    label: str, x: ArrayLike, table: pd.DataFrame, colour: str, scale: ArrayLike = 1.0
-) -> list[Curve]:
+def compared(label: str, x: ArrayLike, table: pd.DataFrame, colour: str, scale: ArrayLike = 1.0) -> list[Curve]:
     """Simulated points on their exact curve."""
     value, error, exact = (table[key].to_numpy(dtype=float) * scale for key in ("value", "error", "exact"))
     return [
@@ -105,6 +99,6 @@ def compared(
     ]
 
 
-def key(*entries: str) -> Sequence[Curve]:
+def key(solid: str, dashed: str = "") -> list[Curve]:
     """Legend entries for the solid and the dashed lines of a chart with several colours."""
-    return [Curve(label, [], [], style) for label, style in zip(entries, ("line", "dashed"), strict=False)]
+    return [Curve(solid, [], []), Curve(dashed, [], [], "dashed", in_legend=bool(dashed))]

@@ -41,9 +41,7 @@ def profile(lab: Lab) -> Findings:
     )
     # The exponential is furthest off near the tracer; compare there, relative to it.
     tables = [lab.run(ring).profile() for ring in simulated]
-    worst = pd.DataFrame(
-        [table.loc[(table["exact"] - table["large_ring"]).abs().idxmax()] for table in tables]
-    )
+    worst = pd.DataFrame([table.loc[(table["exact"] - table["large_ring"]).abs().idxmax()] for table in tables])
     excess = worst.assign(
         value=worst["large_ring"] - worst["value"], exact=worst["large_ring"] - worst["exact"], large_ring=0.0
     )
@@ -71,9 +69,7 @@ def profile(lab: Lab) -> Findings:
         ],
         [
             profile_chart(run),
-            Chart(
-                "Approach to the exponential at ρ = 0.2", "particles M", "largest difference", curves, "xy"
-            ),
+            Chart("Approach to the exponential at ρ = 0.2", "particles M", "largest difference", curves, "xy"),
         ],
     )
 
@@ -93,13 +89,9 @@ def velocity(lab: Lab) -> Findings:
             )
         )
         curves += compared(f"ρ = {density}", sizes, table, colour)
-        curves.append(
-            Curve(f"ρ = {density}, paper", sizes, table["large_ring"], "dashed", colour, in_legend=False)
-        )
+        curves.append(Curve(f"ρ = {density}, paper", sizes, table["large_ring"], "dashed", colour, in_legend=False))
     rate_claims, rate_chart = _rates(lab)
-    chart = Chart(
-        "The velocity falls as 1/L", "sites L", "velocity", [*curves, *key("exact ring", "ζ₀/(2ρL)")], "xy"
-    )
+    chart = Chart("The velocity falls as 1/L", "sites L", "velocity", [*curves, *key("exact ring", "ζ₀/(2ρL)")], "xy")
     return Findings([*claims, _first_site(lab), *rate_claims], [chart, rate_chart])
 
 
@@ -114,10 +106,7 @@ def _first_site(lab: Lab) -> Claim:
         converges(lambda big: (1 - exact_profile(big)[1]) / paper_hole(big) - 1, ring) for ring in rings
     )
     return claim(
-        "First site is occupied 1 − ζ₀/(2pM): p = 1",
-        passed,
-        f"p = 0.3, 1, 3 {AGREES}; {CONVERGES}",
-        table.iloc[0],
+        "First site is occupied 1 − ζ₀/(2pM): p = 1", passed, f"p = 0.3, 1, 3 {AGREES}; {CONVERGES}", table.iloc[0]
     )
 
 
@@ -143,8 +132,7 @@ def _rates(lab: Lab) -> tuple[list[Claim], Chart]:
         ),
         claim(
             "That fails when pM < 1: p = 0.01",
-            table["agrees"].iloc[:4].all()
-            and slow["value"] + TOLERANCE * slow["error"] < slow["large_ring"] / 2,
+            table["agrees"].iloc[:4].all() and slow["value"] + TOLERANCE * slow["error"] < slow["large_ring"] / 2,
             f"p = 0.003 to 0.1 {AGREES}; less than half of the paper's value",
             slow,
         ),

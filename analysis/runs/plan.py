@@ -54,25 +54,17 @@ def make_plan(
 ) -> Plan:
     require_standard(ring, "simulate")
     engine, start = inputs.choice("engine", engine, inputs.ENGINES), check_start(ring, start)
-    count = (
-        _default_replicas(ring, engine)
-        if replicas is None
-        else inputs.whole("replicas", replicas, 1, MAX_REPLICAS)
-    )
+    count = _default_replicas(ring, engine) if replicas is None else inputs.whole("replicas", replicas, 1, MAX_REPLICAS)
     measured = None if time is None else inputs.duration("time", time)
     waited = None if burn_in is None else inputs.duration("burn_in", burn_in, or_zero=True)
     method = cheapest_method(ring, count, engine)
-    affordable = min(
-        _DEFAULT_SECONDS[engine] / max(method.streams(count) * method.seconds, 1e-300), inputs.MAX_TIME
-    )
+    affordable = min(_DEFAULT_SECONDS[engine] / max(method.streams(count) * method.seconds, 1e-300), inputs.MAX_TIME)
     if waited is None:
         # However long the run that was asked for, a burn-in as long again is affordable too.
         needed = 0.0 if start == "stationary" else BURN_IN * relaxation_time(ring)
         waited = inputs.rounded(min(needed, max(affordable / 3, measured or 0)))
     if measured is None:
-        measured = inputs.rounded(
-            min(_TIME * relaxation_time(ring), max(affordable - waited, affordable / 2))
-        )
+        measured = inputs.rounded(min(_TIME * relaxation_time(ring), max(affordable - waited, affordable / 2)))
     if measured < 1e-9 * waited:
         raise InputError(f"time {measured:g} is lost in rounding beside a burn-in of {waited:g}", "time")
     check_cost(method, count, measured + waited)

@@ -87,7 +87,7 @@ def run_plan(
 
 
 def _snapshots_per_block(ring: Ring, method: Method, duration: float) -> int:
-    """As many as take a tenth of the time (a third, for agents), and a few even so. None closer than 1 apart."""
-    share = 0.3 if method.name == "agents" else 0.1
+    """As many as take a twentieth of the time (a third, for agents), and a few even so. None closer than 1 apart."""
+    share = 0.3 if method.name == "agents" else 0.05
     affordable = share * duration * method.seconds / snapshot_seconds(ring, method)
     return math.ceil(min(max(affordable, 8), duration))

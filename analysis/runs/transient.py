@@ -27,7 +27,7 @@ _DEFAULT_SECONDS = 20.0  # nominal, as in model/cost.py
 CURVES = {
     "exact": "exact, from the master equation; given only for small rings",
     "hydrodynamic": "the mean-gap equations, √t h(t/L²) for one tracer; holds only for a large ring",
-    "infinite_line": "the √t law; holds only for a large ring, from 1 ≪ t until the tracer feels the ring or another tracer",
+    "infinite_line": "the √t law; holds only for a large ring, from t ≫ 1 until the tracer's wake meets a tracer",
     "drift": "v t with the exact stationary velocity; at long times the displacement runs parallel to it",
 }
 
@@ -65,9 +65,7 @@ def simulate_transient(
     """
     require_standard(ring, "simulate_transient")
     if ring.sites > MAX_TRANSIENT_SITES:
-        raise InputError(
-            f"the transient is limited to {MAX_TRANSIENT_SITES:,} sites, not {ring.sites:,}", "sites"
-        )
+        raise InputError(f"the transient is limited to {MAX_TRANSIENT_SITES:,} sites, not {ring.sites:,}", "sites")
     count, end = _choose(ring, replicas, time)
     times = np.geomspace(end, min(1, end / 100), inputs.whole("points", points, 1, 200))[::-1]
     seed = seeds.resolve(seed)
@@ -92,10 +90,7 @@ def simulate_transient(
         return stream.replicas, moments, counts
 
     pools = min(streams, _POOLS)
-    sums = [
-        np.zeros((pools, *shape))
-        for shape in ((), (2, ring.tracers, times.size), (times.size, ring.sites - 1))
-    ]
+    sums = [np.zeros((pools, *shape)) for shape in ((), (2, ring.tracers, times.size), (times.size, ring.sites - 1))]
     results = run_streams(
         job,
         ring,
@@ -115,8 +110,7 @@ def simulate_transient(
     mean, square = Mean.of(moments[:, 0], weights), Mean.of(moments[:, 1], weights)
     # Adding the variance of the mean removes the bias of ⟨X²⟩ − ⟨X⟩².
     variance = Mean(
-        square.value - mean.value**2 + mean.standard_error**2,
-        square.deviations - 2 * mean.value * mean.deviations,
+        square.value - mean.value**2 + mean.standard_error**2, square.deviations - 2 * mean.value * mean.deviations
     )
     by_tracer = pd.MultiIndex.from_product((range(ring.tracers), times), names=("tracer", "time"))
     by_site = pd.MultiIndex.from_product((times, range(1, ring.sites)), names=("time", "distance"))
@@ -136,11 +130,7 @@ def _choose(ring: Ring, replicas: object, time: object) -> tuple[int, float]:
     cost = max(method.seconds / method.width, 1e-300)  # for one replica and one unit of time
     count = None if replicas is None else inputs.whole("replicas", replicas, MIN_BATCHES, MAX_REPLICAS)
     affordable = inputs.rounded(min(_DEFAULT_SECONDS / (cost * max(count or 0, fewest)), inputs.MAX_TIME))
-    end = (
-        min(float(ring.sites**2), affordable)
-        if time is None
-        else inputs.real("time", time, 1e-9, inputs.MAX_TIME)
-    )
+    end = min(float(ring.sites**2), affordable) if time is None else inputs.real("time", time, 1e-9, inputs.MAX_TIME)
     return count or fewest * math.floor(min(max(_DEFAULT_SECONDS / 4 / (cost * end * fewest), 1), 8)), end
 
 
@@ -157,9 +147,7 @@ def _theory(ring: Ring, times: Floats) -> tuple[dict[str, Floats], Floats]:
     curves = {
         "exact": exact[..., 0],
         "hydrodynamic": hydrodynamics.mean_gap_displacement(ring, times).to_numpy().T,
-        "infinite_line": np.outer(
-            [hydrodynamics.infinite_line_amplitude(ring, j) for j in tracers], np.sqrt(times)
-        ),
+        "infinite_line": np.outer([hydrodynamics.infinite_line_amplitude(ring, j) for j in tracers], np.sqrt(times)),
         "drift": np.tile(exact_velocity(ring) * times, ring.tracers),
     }
     return {name: curve.ravel() for name, curve in curves.items()}, exact[..., 1].ravel()

@@ -22,16 +22,12 @@ class Averages:
         self.samples = samples
         self._pools, blocks = samples.exposure.shape
         estimated, measured = relaxation_time(with_custom(samples.ring, "")), self._measured_relaxation()
-        self.relaxation = (
-            measured if measured > 2 * estimated else estimated
-        )  # a factor 2 is within its noise
+        self.relaxation = measured if measured > 2 * estimated else estimated  # a factor 2 is within its noise
         self._per_pool = errors.batches_per_pool(self._pools, blocks, samples.time, self.relaxation)
         self.batches = self._pools * self._per_pool
         self.snapshots = float(samples.snapshots.sum())
         # Successive displacements are anticorrelated in single file, so short batches err on the safe side.
-        self.displacement = self._mean(
-            samples.displacement, samples.exposure, widen=bool(samples.ring.custom)
-        )
+        self.displacement = self._mean(samples.displacement, samples.exposure, widen=bool(samples.ring.custom))
         self.flux = self._mean(samples.flux, samples.flux_weight)
         # What a single further event would have changed.
         self.displacement_floor = 1 / float(samples.exposure.sum())
@@ -40,9 +36,7 @@ class Averages:
     def density(self, tracer: int, channel: int | None = None) -> Mean:
         """At distance 1..L−1: of the particles in one of a `Tally`'s channels, or of all."""
         counts = self.samples.counts[:, :, tracer, :, 1:]
-        return self._mean(
-            counts.sum(axis=2) if channel is None else counts[:, :, channel], self.samples.snapshots
-        )
+        return self._mean(counts.sum(axis=2) if channel is None else counts[:, :, channel], self.samples.snapshots)
 
     def why_no_errors(self) -> str:
         """Why the batches cannot be taken as independent; empty if they can."""
@@ -58,14 +52,16 @@ class Averages:
             return reason
         rate = max(samples.ring.p[0], samples.ring.q[0])
         if 0 < rate * samples.time * self._pools < _FEWEST_ATTEMPTS and samples.ring.holes:
-            return f"the time {samples.time:g} is too short for a tracer of rate {rate:g} to attempt {_FEWEST_ATTEMPTS} hops"
+            return f"a time of {samples.time:g} is too short for the first tracer to attempt {_FEWEST_ATTEMPTS} hops"
         # A start is up to some √L standard deviations off. Its trace in the average, exp(−burn_in/τ) τ/T times
         # that, must be small beside the error, which is about √(τ/(T R)) standard deviations.
         burn_in = relaxation * math.log(
             3 * math.sqrt(samples.ring.sites * samples.replicas * relaxation / samples.time)
         )
         if samples.burn_in < burn_in and not samples.stationary_start and samples.ring.holes:
-            return f"a burn-in of {samples.burn_in:g} leaves a trace of the start; it needs about {rounded(burn_in, 3):g}"
+            return (
+                f"a burn-in of {samples.burn_in:g} leaves a trace of the start; it needs about {rounded(burn_in, 3):g}"
+            )
         return ""
 
     def _shorter_than(self, needed: float) -> str:
@@ -77,15 +73,12 @@ class Averages:
         )
 
     def _mean(self, sums: Floats, weights: Floats, widen: bool = True) -> Mean:
-        mean = Mean.of(
-            errors.into_batches(sums, self._per_pool), errors.into_batches(weights, self._per_pool)
-        )
         factor = errors.short_batch_factor(self._per_pool, self.samples.time, self.relaxation) if widen else 1
-        return Mean(mean.value, factor * mean.deviations)
+        return Mean.of(errors.into_batches(sums, self._per_pool), errors.into_batches(weights, self._per_pool), factor)
 
     def _measured_relaxation(self) -> float:
         """From the slowest series at hand. It guards against rules, or rings, for which the estimate is wrong."""
         samples = self.samples
         reach = samples.counts[:, :, 0] @ np.arange(samples.ring.sites) / samples.snapshots[..., None]
         series = (samples.displacement / samples.exposure, reach.sum(axis=2), reach[..., NEXT_TRACER])
-        return max(map(errors.correlation_time, series)) * samples.time / samples.exposure.shape[1]
+        return max(map(errors.correlation_time, series)) * samples.time / len(samples.exposure[0])

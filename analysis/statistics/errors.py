@@ -26,10 +26,13 @@ class Mean:
     deviations: Floats  # [batch, ...]
 
     @classmethod
-    def of(cls, sums: Floats, weights: Floats) -> "Mean":
+    def of(cls, sums: Floats, weights: Floats, widening: float = 1) -> "Mean":
         """From each batch's sum, as [batch, ...], and its weight."""
         value = sums.sum(axis=0) / weights.sum()
-        return cls(value, (sums - np.multiply.outer(weights, value)) / weights.sum())
+        deviations = np.multiply.outer(-weights, value)  # built in place: for a profile it can be huge
+        deviations += sums
+        deviations *= widening / weights.sum()
+        return cls(value, deviations)
 
     def linear(self, coefficients: ArrayLike) -> "Mean":
         vector = np.asarray(coefficients, dtype=float)
@@ -39,7 +42,7 @@ class Mean:
     def standard_error(self) -> Floats:
         """0 where the series is constant up to rounding."""
         batches = len(self.deviations)
-        error = np.sqrt(np.square(self.deviations).sum(axis=0) * batches / max(batches - 1, 1))
+        error = np.sqrt(np.einsum("i...,i...", self.deviations, self.deviations) * batches / max(batches - 1, 1))
         return np.where(error > 1e-13 * np.abs(self.value), error, 0.0)
 
     def error(self, floor: ArrayLike = 0.0) -> Floats:
@@ -52,10 +55,10 @@ class Mean:
         widening = stdtrit(len(self.deviations) - 1, 0.975) / ndtri(0.975)
         return np.where(spread > 0, np.hypot(spread * widening, floor), np.nan)
 
-    def p_value(self, expected: ArrayLike, floor: ArrayLike) -> Floats:
-        """The two-sided chance of being this far from `expected`, by Student's t."""
-        spread = np.maximum(np.maximum(self.standard_error, floor), 1e-12 * np.abs(expected) + 1e-300)
-        return np.asarray(2 * stdtr(len(self.deviations) - 1, -np.abs(self.value - expected) / spread))
+    def p_value(self, expected: float, floor: float) -> float:
+        """For a single average, the two-sided chance of being this far from `expected`, by Student's t."""
+        spread = max(float(self.standard_error), floor, 1e-12 * abs(expected), 1e-300)
+        return float(2 * stdtr(len(self.deviations) - 1, -np.abs(self.value - expected) / spread))
 
 
 def correlation_time(series: Floats) -> float:
@@ -102,4 +105,5 @@ def short_batch_factor(per_pool: int, time: float, relaxation: float) -> float:
 def into_batches(sums: Floats, per_pool: int) -> Floats:
     """Add up [pool, block, ...] into [batch, ...]."""
     firsts = np.arange(per_pool) * sums.shape[1] // per_pool
-    return np.add.reduceat(sums, firsts, axis=1).reshape(len(sums) * per_pool, *sums.shape[2:])
+    merged = sums if per_pool == sums.shape[1] else np.add.reduceat(sums, firsts, axis=1)
+    return merged.reshape(len(sums) * per_pool, *sums.shape[2:])

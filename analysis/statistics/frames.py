@@ -1,7 +1,8 @@
 """Estimates from the rows of a DataCollector, or of `mesa.batch_run`."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from itertools import pairwise
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,8 +14,8 @@ from driven_tracers.model.inputs import InputError
 from driven_tracers.model.ring import Ring, ring_from_text, with_custom
 from driven_tracers.model.tally import Tally
 
-Rows = pd.DataFrame | Iterable[Mapping[str, Any]]
-_COLLECTED = ["sim_time", "occupancy", "tracer_positions", "ring", "seed"]
+Rows: TypeAlias = pd.DataFrame | Iterable[Mapping[str, Any]]
+_COLLECTED = ["sim_time", "occupancy", "tracer_positions", "ring", "start", "seed"]
 _BOOKKEEPING = ["RunId", "iteration", "Step", "AgentID", "position", "rng"]
 
 
@@ -28,9 +29,7 @@ def measure(rows: Rows, burn_in: float = 0.0) -> Measurement:
     ring = _ring_of(table)
     runs = [_kept_rows(run, since) for _, run in table.groupby("seed", sort=False)]
     times = runs[0]["sim_time"].to_numpy(dtype=float)
-    if any(
-        len(run) != times.size or not np.allclose(run["sim_time"], times, rtol=1e-9, atol=0) for run in runs
-    ):
+    if any(len(run) != times.size or not np.allclose(run["sim_time"], times, rtol=1e-9, atol=0) for run in runs):
         raise InputError("runs can be pooled only if they were sampled at the same times")
     pools, blocks = sample_shape(ring, len(runs))
     edges = np.unique(np.linspace(0, times.size - 1, blocks + 1).round().astype(int))
@@ -40,19 +39,17 @@ def measure(rows: Rows, burn_in: float = 0.0) -> Measurement:
         replicas=len(runs),
         time=times[-1] - times[0],
         burn_in=times[0],
-        stationary_start=bool(table["start"].eq("stationary").all()) if "start" in table else False,
+        stationary_start=bool(table["start"].eq("stationary").all()),
         seeds=frozenset(table["seed"].unique().tolist()),
     )
     for stream, run in enumerate(runs):
         occupancy, positions = (np.array(run[name].tolist()) for name in ("occupancy", "tracer_positions"))
         if occupancy.shape != (times.size, ring.sites) or np.any(occupancy.sum(axis=1) != ring.particles):
             raise InputError(f"each occupancy must be an array of {ring.sites} with {ring.particles} ones")
-        for block, (before, last) in enumerate(zip(edges, edges[1:], strict=False)):
+        for block, (before, last) in enumerate(pairwise(edges)):
             tally = Tally.empty(ring)
             tally.add_snapshots(ring, occupancy[before + 1 : last + 1], positions[before + 1 : last + 1])
-            samples.add(
-                stream, block, times[last] - times[before], positions[last, 0] - positions[before, 0], tally
-            )
+            samples.add(stream, block, times[last] - times[before], positions[last, 0] - positions[before, 0], tally)
     return Measurement(samples)
 
 
@@ -69,15 +66,13 @@ def batch_estimates(rows: Rows, burn_in: float = 0.0) -> pd.DataFrame:
         given = run.drop(columns=_COLLECTED + _BOOKKEEPING, errors="ignore").iloc[-1].to_dict()
         ring = measurement.ring
         sizes = {"sites": ring.sites, "particles": ring.particles, "tracers": ring.tracers}
-        results[number] = given | sizes | {"seed": run["seed"].iloc[0]} | measurement.summary().to_dict()
+        results[number] = given | sizes | run[["start", "seed"]].iloc[0].to_dict() | measurement.summary().to_dict()
     return pd.DataFrame.from_dict(results, orient="index").rename_axis("RunId")
 
 
 def _table(rows: Rows) -> pd.DataFrame:
     if not isinstance(rows, Iterable):
-        raise InputError(
-            f"expected model.datacollector.get_model_vars_dataframe(), not a {type(rows).__name__}"
-        )
+        raise InputError(f"expected model.datacollector.get_model_vars_dataframe(), not a {type(rows).__name__}")
     table = rows if isinstance(rows, pd.DataFrame) else pd.DataFrame(list(rows))
     if absent := [name for name in _COLLECTED if name not in table]:
         raise InputError(f"the rows lack the DataCollector's columns {', '.join(absent)}")
@@ -89,9 +84,7 @@ def _table(rows: Rows) -> pd.DataFrame:
 def _ring_of(table: pd.DataFrame) -> Ring:
     rings = [ring_from_text(text) for text in table["ring"].unique()]
     if len({with_custom(ring, "") for ring in rings}) > 1:
-        raise InputError(
-            f"the rows come from {len(rings)} different rings; group them by their parameters first"
-        )
+        raise InputError(f"the rows come from {len(rings)} different rings; group them by their parameters first")
     return max(rings, key=lambda ring: ring.custom)
 
 
@@ -100,9 +93,7 @@ def _kept_rows(run: pd.DataFrame, burn_in: float) -> pd.DataFrame:
     if "RunId" in run:
         run = run.drop_duplicates(["RunId", "sim_time"]).sort_values(["RunId", "sim_time"])
     if np.any(np.diff(run["sim_time"]) <= 0):
-        raise InputError(
-            f"seed {run['seed'].iloc[0]} repeats a time; replicas need different values of base_seed"
-        )
+        raise InputError(f"seed {run['seed'].iloc[0]} repeats a time; replicas need different values of base_seed")
     kept = run[run["sim_time"] >= burn_in]
     if len(kept) < 2:
         raise InputError(

@@ -84,30 +84,18 @@ class Measurement:
             if row["error"] > abs(fit.length) / 2:  # 1/length is then compatible with 0
                 row |= {"error": math.nan, "reason": "the profile is flat within its errors"}
         row |= prediction.decay_length(self.ring, number)
-        return pd.Series(
-            {name: row[name] for name in _COLUMNS} | {"amplitude": amplitude, "last_distance": last}
-        )
+        return pd.Series({name: row[name] for name in _COLUMNS} | {"amplitude": amplitude, "last_distance": last})
 
     def hole_distribution(self, tracer: int = 0) -> pd.DataFrame:
         """The chance of 0..N holes between a tracer and the next. It has no `large_ring` column."""
         number = self._followed(tracer)
         if self.ring.tracers == 1:
-            raise InputError(
-                "a single tracer's group always holds every hole; this needs two tracers or more"
-            )
+            raise InputError("a single tracer's group always holds every hole; this needs two tracers or more")
         mean, first = self._averages.density(number, NEXT_TRACER), self.ring.groups[number] - 1
         holes = slice(first, first + self.ring.holes + 1)
-        estimate = self._estimate(
-            Mean(mean.value[holes], mean.deviations[:, holes]), 1 / self._averages.snapshots
-        )
-        known = (
-            math.nan if prediction.missing_theory(self.ring) else exact.hole_distribution(self.ring, number)
-        )
-        return (
-            pd.DataFrame(estimate)
-            .assign(exact=known)[["value", "error", "exact", "reason"]]
-            .rename_axis("holes")
-        )
+        estimate = self._estimate(Mean(mean.value[holes], mean.deviations[:, holes]), 1 / self._averages.snapshots)
+        known = math.nan if prediction.missing_theory(self.ring) else exact.hole_distribution(self.ring, number)
+        return pd.DataFrame(estimate).assign(exact=known)[["value", "error", "exact", "reason"]].rename_axis("holes")
 
     def verdict(self, against: Ring | None = None) -> Verdict:
         """Judge the velocity and the profiles against the exact ring, or against one with other rates."""
@@ -118,7 +106,7 @@ class Measurement:
 
     def summary(self) -> pd.Series:
         """The main numbers in one flat row: `velocity`, `velocity_error`, `velocity_exact`, and so on."""
-        velocity, row = self.velocity(), {}
+        velocity, row = self.velocity(), dict[str, Any]()
         estimates = velocity.loc["displacement"], velocity.loc["flux"], self.decay_length()
         for name, estimate in zip(("velocity", "flux_velocity", "decay_length"), estimates, strict=True):
             row |= {f"{name}_{field}".removesuffix("_value"): estimate[field] for field in _COLUMNS}

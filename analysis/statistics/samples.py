@@ -64,5 +64,6 @@ class Samples:
         self.snapshots[cell] += weight * tally.snapshots
         self.flux[cell] += weight * tally.flux
         self.flux_weight[cell] += weight * tally.flux_weight
-        self.counts[cell] += tally.counts if weight == 1 else weight * tally.counts
+        channels = slice(1 if self.ring.tracers == 1 else None)  # memory that is never touched costs nothing
+        self.counts[cell][:, channels] += weight * tally.counts[:, channels]
         self.flux_resolution = tally.flux_resolution

@@ -21,9 +21,7 @@ def check_speed_up(many: Measurement, one: Measurement, estimator: str = "flux")
     """
     name = inputs.choice("estimator", estimator, ("flux", "displacement"))
     if with_custom(one.ring, "") != with_custom(many.ring.alone(), ""):
-        raise InputError(
-            f"the speed-up of {many.ring} is measured against {many.ring.alone()}, not {one.ring}"
-        )
+        raise InputError(f"the speed-up of {many.ring} is measured against {many.ring.alone()}, not {one.ring}")
     top, bottom = many.velocity().loc[name], one.velocity().loc[name]
     value = error = math.nan
     reason = top["reason"] or bottom["reason"]
@@ -34,11 +32,7 @@ def check_speed_up(many: Measurement, one: Measurement, estimator: str = "flux")
     elif not reason:
         parts = top["error"] / abs(bottom["value"]), abs(value * bottom["error"] / bottom["value"])
         # Runs from one seed may be correlated either way, and then only the plain sum is safe.
-        error = (
-            sum(parts)
-            if averages_of(many).samples.seeds & averages_of(one).samples.seeds
-            else math.hypot(*parts)
-        )
+        error = sum(parts) if averages_of(many).samples.seeds & averages_of(one).samples.seeds else math.hypot(*parts)
     theory = prediction.speed_up(one.ring if one.ring.custom else many.ring)
     short = averages_of(many).why_too_short() or averages_of(one).why_too_short()
     if math.isnan(theory["exact"]):

@@ -18,13 +18,9 @@ def connect(address: str) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError(
-            "a scheduler needs Dask: install driven-tracers with its extra [dask]", "scheduler"
-        ) from None
+        raise InputError("a scheduler needs Dask: install driven-tracers with its extra [dask]", "scheduler") from None
     if not isinstance(address, str) or not address.strip():
-        raise InputError(
-            f"scheduler must be an address such as tcp://127.0.0.1:8786, not {address!r}", "scheduler"
-        )
+        raise InputError(f"scheduler must be an address such as tcp://127.0.0.1:8786, not {address!r}", "scheduler")
     try:
         client = Client(address, timeout=10, set_as_default=False)
     except ValueError as error:
@@ -54,9 +50,7 @@ def run_on_cluster(points: list[Point], client: Any, notify: Notify) -> Finished
     submit(_IN_FLIGHT)
     for future in finished:
         if future.cancelled() or client.status != "running":
-            raise ConnectionError(
-                "the Dask scheduler was lost; finished points are kept, so run the sweep again"
-            )
+            raise ConnectionError("the Dask scheduler was lost; finished points are kept, so run the sweep again")
         point, error = running.pop(future.key), future.exception()
         data = failure(point, error) if error else future.result()
         future.release()

@@ -34,9 +34,7 @@ def load_results(folder: PathLike) -> Results:
     parts = {row["point"]: row.pop("profile") for row in rows}
     summary = _summary(rows)
     profiles = pa.concat_tables(parts[point] for point in summary["point"]).to_pandas()
-    profiles.insert(
-        0, "point", summary["point"].repeat([len(parts[point]) for point in summary["point"]]).to_numpy()
-    )
+    profiles.insert(0, "point", summary["point"].repeat([len(parts[point]) for point in summary["point"]]).to_numpy())
     return Results(summary, profiles)
 
 
@@ -46,22 +44,8 @@ def _point_files(folder: Path) -> list[Path]:
 
 def _summary(rows: Iterable[Record]) -> pd.DataFrame:
     """Sorted by the parameters, so that it does not depend on the order in which the points were run."""
-    order = (
-        "sites",
-        "particles",
-        "tracers",
-        "groups",
-        "p",
-        "q",
-        "time",
-        "burn_in",
-        "replicas",
-        "engine",
-        "start",
-    )
-    ordered = sorted(
-        rows, key=lambda row: ([row[name] for name in order], row["sweep_seed"] or 0, row["seed"])
-    )
+    order = ("sites", "particles", "tracers", "groups", "p", "q", "time", "burn_in", "replicas", "engine", "start")
+    ordered = sorted(rows, key=lambda row: ([row[name] for name in order], row["sweep_seed"] or 0, row["seed"]))
     names = [name for name in records.SCHEMA.names if name not in records.PROFILE_COLUMNS]
     table = pd.DataFrame(ordered, columns=names)
     table["sweep_seed"] = pd.array([row["sweep_seed"] for row in ordered], dtype="Int64")
@@ -142,9 +126,7 @@ def open_folder(path: PathLike, notify: Notify) -> Iterator[Folder]:
     try:
         lock.acquire(timeout=0)
     except Timeout:
-        raise StorageError(
-            f"another sweep or run is writing to {root}; wait for it or choose another folder"
-        ) from None
+        raise StorageError(f"another sweep or run is writing to {root}; wait for it or choose another folder") from None
     except OSError as error:
         raise StorageError(f"cannot write to {root}: {error.strerror}") from None
     try:

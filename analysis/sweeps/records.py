@@ -84,9 +84,7 @@ def encode(plan: Plan, sweep_seed: int | None, outcome: Measurement | str) -> by
         row |= outcome.summary().to_dict() | {"status": "done", "failure": ""}
         row |= {name: profiles[column].to_numpy() for name, (column, _) in PROFILE_COLUMNS.items()}
     buffer = io.BytesIO()
-    pq.write_table(
-        pa.Table.from_pylist([row], SCHEMA), buffer, write_statistics=False, write_page_checksum=True
-    )
+    pq.write_table(pa.Table.from_pylist([row], SCHEMA), buffer, write_statistics=False, write_page_checksum=True)
     return buffer.getvalue()
 
 

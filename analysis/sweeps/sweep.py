@@ -46,13 +46,10 @@ def run_sweep(
         named = {fingerprint(point.plan): point for point in (point.seeded(seed) for point in points)}
         # The dearest first, so that no worker is left alone with one at the end.
         todo = sorted(
-            (point for name, point in named.items() if not folder.is_done(name)),
-            key=lambda point: -_cost(point.plan),
+            (point for name, point in named.items() if not folder.is_done(name)), key=lambda point: -_cost(point.plan)
         )
         _log.info("%d points: %d already stored, %d to run.", len(named), len(named) - len(todo), len(todo))
-        finished = (
-            cluster.run_on_cluster(todo, client, _log.warning) if client else run_locally(todo, processes)
-        )
+        finished = cluster.run_on_cluster(todo, client, _log.warning) if client else run_locally(todo, processes)
         try:
             _store_all(stack.enter_context(closing(finished)), todo, folder, progress)
         except BaseException:

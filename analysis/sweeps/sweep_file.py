@@ -63,9 +63,7 @@ def _points(sweep: Mapping[str, Any]) -> Iterator[Point]:
             yield _point(fixed | varied)
         except InputError as error:
             where = ", ".join(f"{key} = {value!r}" for key, value in varied.items())
-            raise InputError(
-                f"the point with {where} is impossible: {error}" if where else str(error)
-            ) from None
+            raise InputError(f"the point with {where} is impossible: {error}" if where else str(error)) from None
 
 
 def _known(table: Mapping[str, Any], *also: str) -> dict[str, Any]:

@@ -34,9 +34,7 @@ def add_gaps(law: Law, ratios: Floats, holes: int) -> Iterator[Law]:
     for x in ratios:
         chances = lfilter([1 - x], [1, -x], law.chances)
         if x > 0 and chances[-1] > _FLOOR:
-            tail = min(
-                int(math.log(_FLOOR / chances[-1]) / math.log(x)), holes + 1 - law.first - chances.size
-            )
+            tail = min(int(math.log(_FLOOR / chances[-1]) / math.log(x)), holes + 1 - law.first - chances.size)
             chances = np.concatenate((chances, chances[-1] * x ** np.arange(1, tail + 1)))
         dropped = int(np.argmax(chances > _FLOOR))
         law = Law(law.first + dropped, chances[dropped:])
@@ -53,9 +51,7 @@ def laws_of_rest(ratios: Floats, holes: int) -> Iterator[Law]:
     They are built in the opposite order, so only every √M-th is kept and those between are built again.
     """
     backwards, stride = ratios[::-1], math.isqrt(ratios.size) + 1
-    kept = [NO_GAPS] + [
-        law for n, law in enumerate(add_gaps(NO_GAPS, backwards, holes), 1) if n % stride == 0
-    ]
+    kept = [NO_GAPS] + [law for n, law in enumerate(add_gaps(NO_GAPS, backwards, holes), 1) if n % stride == 0]
     for i in reversed(range(len(kept))):
         yield from reversed(list(add_gaps(kept[i], backwards[i * stride : (i + 1) * stride], holes)))
 

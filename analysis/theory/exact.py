@@ -32,9 +32,7 @@ def by_distance(values: Floats) -> pd.Series:
 def configuration(ring: Ring, gaps: ArrayLike) -> Ints:
     holes = integers("gaps", gaps)
     if holes.shape != (ring.particles,) or holes.min() < 0 or holes.sum() != ring.holes:
-        raise InputError(
-            f"gaps must be {ring.particles} numbers from 0 up that add up to {ring.holes}", "gaps"
-        )
+        raise InputError(f"gaps must be {ring.particles} numbers from 0 up that add up to {ring.holes}", "gaps")
     return holes
 
 
@@ -43,9 +41,7 @@ def _ratios(ring: Ring) -> Floats:
     require_standard(ring, "the theory")
     require_unique_state(ring, "a unique stationary state")
     if ring.sites > MAX_EXACT_SITES:
-        raise InputError(
-            f"the exact ring is limited to {MAX_EXACT_SITES:,} sites, not {ring.sites:,}", "sites"
-        )
+        raise InputError(f"the exact ring is limited to {MAX_EXACT_SITES:,} sites, not {ring.sites:,}", "sites")
     weights = stationary_weights(ring)
     return weights.fugacity * weights.g
 
@@ -100,9 +96,7 @@ def exact_profile(ring: Ring, tracer: int = 0, *, own_group: bool = False) -> pd
 
 def _holes_in(ring: Ring, gaps: slice) -> pd.Series:
     ratios = _ratios(ring)
-    first, chances = split(
-        law_of(ratios[gaps], ring.holes), law_of(np.delete(ratios, gaps), ring.holes), ring.holes
-    )
+    first, chances = split(law_of(ratios[gaps], ring.holes), law_of(np.delete(ratios, gaps), ring.holes), ring.holes)
     chance = np.pad(chances / chances.sum(), (first, ring.holes + 1 - first - chances.size))
     return pd.Series(chance, name="probability").rename_axis("holes")
 
@@ -152,9 +146,7 @@ def best_partition(ring: Ring) -> Ring:
     if is_totally_asymmetric(ring) or partitions == 1:
         return Ring(ring.sites, ring.particles, ring.tracers, p=ring.p, q=ring.q)
     if partitions > _MAX_PARTITIONS:
-        raise InputError(
-            f"with these rates every partition must be tried, and there are over {_MAX_PARTITIONS:,}"
-        )
+        raise InputError(f"with these rates every partition must be tried, and there are over {_MAX_PARTITIONS:,}")
     rings = (
         Ring(ring.sites, groups=np.diff((0, *cuts, ring.particles)), p=ring.p, q=ring.q)
         for cuts in combinations(range(1, ring.particles), ring.tracers - 1)

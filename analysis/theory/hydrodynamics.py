@@ -51,9 +51,7 @@ def mean_gap_operators(right: Floats, left: Floats) -> tuple[sparse.csr_array, s
     """Two matrices: from displacements to the change of the gaps, and from chances of open gaps to speeds."""
     index = np.arange(right.size)
     ahead = sparse.csr_array((np.ones(index.size), (index, np.roll(index, -1))))
-    return ahead - sparse.eye_array(index.size), sparse.diags_array(right) - sparse.diags_array(
-        left
-    ) @ ahead.T
+    return ahead - sparse.eye_array(index.size), sparse.diags_array(right) - sparse.diags_array(left) @ ahead.T
 
 
 def mean_gap_displacement(ring: Ring, times: ArrayLike) -> pd.DataFrame:
@@ -85,9 +83,7 @@ def mean_gap_displacement(ring: Ring, times: ArrayLike) -> pd.DataFrame:
     )
 
 
-def crossover(
-    density: float, scaled_times: ArrayLike, p: float = DEFAULT_P, q: float = DEFAULT_Q
-) -> pd.Series:
+def crossover(density: float, scaled_times: ArrayLike, p: float = DEFAULT_P, q: float = DEFAULT_Q) -> pd.Series:
     """The scaling function h(y) in ⟨X⟩ = √t h(t/L²) for one tracer, from a ring of about 4,000 particles."""
     rho = inputs.real("density", density, 0.005, 0.995)
     sites = 1000 * round(_CROSSOVER_PARTICLES / rho / 1000)

@@ -49,9 +49,7 @@ def _solve(ring: Ring) -> _Solution:
             return _Solution(0.0, sizes * np.exp(-log_thin), log_thin, log_thin)
         log_ratio = np.logaddexp(0, np.log(sizes * rise) - log_thin)
         ends = (log_thin + log_ratio, log_thin)
-        return _Solution(
-            math.copysign(rise * ring.particles, slope), log_ratio / rise, *ends[:: 1 if c > 0 else -1]
-        )
+        return _Solution(math.copysign(rise * ring.particles, slope), log_ratio / rise, *ends[:: 1 if c > 0 else -1])
 
     def excess(t: float) -> float:
         return math.fsum(solution(t).lengths) - ring.sites
@@ -92,16 +90,10 @@ def large_ring_groups(ring: Ring) -> pd.DataFrame:
     """
     solution, sizes = _solve(ring), np.array(ring.groups)
     spread = _free_variances(ring)
-    others = np.concatenate(([0], np.cumsum(spread[:-1]))) + np.concatenate(
-        (np.cumsum(spread[:0:-1])[::-1], [0])
-    )
+    others = np.concatenate(([0], np.cumsum(spread[:-1]))) + np.concatenate((np.cumsum(spread[:0:-1])[::-1], [0]))
     with np.errstate(divide="ignore"):
         variance = 1 / (1 / spread + 1 / others)  # the other groups must make up the difference
-    columns = {
-        "density": sizes / solution.lengths,
-        "holes_mean": solution.lengths - sizes,
-        "holes_variance": variance,
-    }
+    columns = {"density": sizes / solution.lengths, "holes_mean": solution.lengths - sizes, "holes_variance": variance}
     return pd.DataFrame({"particles": sizes, **columns}).rename_axis("tracer")
 
 
@@ -120,9 +112,7 @@ def saddle_log_partition(ring: Ring) -> float:
     """
     solution = _solve(ring)
     if not (is_totally_asymmetric(ring) and ring.holes):
-        raise InputError(
-            "the saddle point needs tracers with one positive p and q = 0, and at least one hole"
-        )
+        raise InputError("the saddle point needs tracers with one positive p and q = 0, and at least one hole")
     p, sizes, log_back = ring.p[0], np.array(ring.groups), solution.log_back
     bulk = np.sum(sizes - solution.lengths * np.exp(log_back) + (0.5 - 0.5 / p) * log_back)
     lowest = log_back.min()  # taken out of the variance, which overflows at low density

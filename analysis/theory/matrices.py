@@ -27,9 +27,7 @@ def matrix_product(ring: Ring) -> MatrixProduct:
     require_standard(ring, "the theory")
     size = max(ring.groups)
     if not is_totally_asymmetric(ring) or size > _MAX_SIZE:
-        raise InputError(
-            f"the matrix product needs one positive p, q = 0, and groups of at most {_MAX_SIZE:,}"
-        )
+        raise InputError(f"the matrix product needs one positive p, q = 0, and groups of at most {_MAX_SIZE:,}")
     tracer = np.outer(np.ones(size), np.eye(1, size))
     return MatrixProduct(tracer, np.eye(size, k=1), np.diag(1 + 2 * ring.p[0] * np.arange(size)))
 

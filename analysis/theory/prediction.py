@@ -17,10 +17,7 @@ Pair = dict[str, float]
 
 
 def _pair(exact: float | None, large_ring: float | None) -> Pair:
-    return {
-        "exact": math.nan if exact is None else exact,
-        "large_ring": math.nan if large_ring is None else large_ring,
-    }
+    return {"exact": math.nan if exact is None else exact, "large_ring": math.nan if large_ring is None else large_ring}
 
 
 def missing_theory(ring: Ring) -> str:
@@ -30,9 +27,7 @@ def missing_theory(ring: Ring) -> str:
     if not has_unique_state(ring):
         return "rates of zero cut the ring into parts that never exchange holes, so its profile depends on the start"
     if ring.sites > exact.MAX_EXACT_SITES:
-        return (
-            f"the exact ring is limited to {exact.MAX_EXACT_SITES:,} sites, so only the large ring is given"
-        )
+        return f"the exact ring is limited to {exact.MAX_EXACT_SITES:,} sites, so only the large ring is given"
     return ""
 
 
@@ -68,9 +63,7 @@ def exact_window(ring: Ring, tracer: int) -> int:
     return fit_window(exact.exact_channels(ring, tracer)[NEXT_TRACER, 1:])
 
 
-def decay_length(
-    ring: Ring, tracer: int, distance: Floats | None = None, error: Floats | None = None
-) -> Pair:
+def decay_length(ring: Ring, tracer: int, distance: Floats | None = None, error: Floats | None = None) -> Pair:
     """The exact value is the fit of a simulation, or of the given points, made on the exact profile."""
     fitted = None
     if not missing_theory(ring):

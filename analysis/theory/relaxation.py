@@ -54,12 +54,7 @@ def _slowest_mode(right: Floats, left: Floats, x: Floats) -> float:
     else:
         try:
             values = eigs(
-                jacobian,
-                k=8,
-                sigma=1 / bound,
-                v0=np.linspace(1, 2, x.size),
-                maxiter=100,
-                return_eigenvectors=False,
+                jacobian, k=8, sigma=1 / bound, v0=np.linspace(1, 2, x.size), maxiter=100, return_eigenvectors=False
             )
         except ArpackError:
             return bound

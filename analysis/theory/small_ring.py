@@ -40,9 +40,7 @@ class _Chain:
 def _chain(ring: Ring, tracer: int) -> _Chain:
     require_standard(ring, "the theory")
     if not is_small(ring):
-        raise InputError(
-            f"exact dynamics are limited to {_MAX_SITES} sites and {MAX_STATES:,} configurations"
-        )
+        raise InputError(f"exact dynamics are limited to {_MAX_SITES} sites and {MAX_STATES:,} configurations")
     layouts = combinations(range(1, ring.sites), ring.particles - 1)
     states = [tuple((np.diff((0, *sites, ring.sites)) - 1).tolist()) for sites in layouts]
     number, count = {state: i for i, state in enumerate(states)}, len(states)
@@ -72,10 +70,7 @@ def exact_transient(ring: Ring, times: ArrayLike, tracer: int = 0) -> pd.DataFra
         raise InputError(f"time {when[-1]:g} is too long for the exact transient at these rates", "times")
     # P, ⟨X; state⟩ and ⟨X²; state⟩ obey one triangular linear system.
     w, net, both = chain.generator, chain.right - chain.left, chain.right + chain.left
-    system, count = (
-        sparse.block_array([[w, None, None], [net, w, None], [both, 2 * net, w]]).tocsr(),
-        w.shape[0],
-    )
+    system, count = (sparse.block_array([[w, None, None], [net, w, None], [both, 2 * net, w]]).tocsr(), w.shape[0])
     moments, rows = np.concatenate((np.full(count, 1 / count), np.zeros(2 * count))), []
     for step in np.diff(when, prepend=0):
         moments = expm_multiply(system * step, moments)

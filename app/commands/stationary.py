@@ -40,33 +40,21 @@ def theory(ring: Ring, as_json: bool) -> None:
     if as_json:
         profile = _columns(prediction.profile(ring, 0))
         terminal.print_json(
-            {
-                "ring": describe(ring),
-                **table.to_dict("index"),
-                "profile": profile,
-                "relaxation_time": relaxation,
-            }
+            {"ring": describe(ring), **table.to_dict("index"), "profile": profile, "relaxation_time": relaxation}
         )
         return
     print(ring)
     names = ("velocity", "decay length", "speed-up")
-    rows = [
-        (name, *(plain(value, 10) for value in row))
-        for name, row in zip(names, table.to_numpy(), strict=True)
-    ]
+    rows = [(name, *(plain(value, 10) for value in row)) for name, row in zip(names, table.to_numpy(), strict=True)]
     terminal.print_table(("", "exact", "large ring"), rows)
-    print(
-        f"The exact decay length is a fit to the exact profile. The ring relaxes in a time of about {rounded(relaxation):g}."
-    )
+    print(f"The exact decay length is a fit to the exact profile. Relaxation time: about {rounded(relaxation):g}.")
 
 
 def run(ring: Ring, settings: dict[str, Any], workers: str | None, out: Path | None, as_json: bool) -> None:
     plan, threads = make_plan(ring, **settings), worker_count(workers)
     if chosen := [name for name, value in settings.items() if value is None]:
         values = ", ".join(f"{name.replace('_', '-')} {plain(getattr(plan, name), 12)}" for name in chosen)
-        terminal.note(
-            f"Chose {values}. The ring relaxes in a time of about {rounded(relaxation_time(ring)):g}."
-        )
+        terminal.note(f"Chose {values}. The ring relaxes in a time of about {rounded(relaxation_time(ring)):g}.")
     if workers is not None and threads > 1 and plan.engine == "agents":
         terminal.note("Note: the agents engine uses one core; a sweep over seeds uses them all.")
     with ExitStack() as stack:
@@ -93,8 +81,7 @@ def _print_run_json(measurement: Measurement, plan: Plan) -> None:
         "flux_velocity": velocity.loc["flux"].to_dict(),
         "decay_length": measurement.decay_length().to_dict(),
         "speed_up": prediction.speed_up(plan.ring),
-        "profile": _columns(profile := measurement.profile())
-        | {"reason": next(filter(None, profile["reason"]), "")},
+        "profile": _columns(profile := measurement.profile()) | {"reason": next(filter(None, profile["reason"]), "")},
         "relaxation_time": relaxation_time(plan.ring),
         "verdict": verdict.label,
         "verdict_reason": verdict.reason,
@@ -117,9 +104,7 @@ def _print_run(measurement: Measurement, plan: Plan) -> None:
     terminal.print_table(_HEADERS, rows)
     for name, fields in estimates.items():
         if fields["reason"]:
-            print(
-                f"No {'value' if math.isnan(fields['value']) else 'error bar'} for the {name}: {fields['reason']}."
-            )
+            print(f"No {'value' if math.isnan(fields['value']) else 'error bar'} for the {name}: {fields['reason']}.")
     print(f"Verdict: {verdict.label}. {verdict.reason[0].upper()}{verdict.reason[1:]}.")
     print(f"Repeat with: {plan.command()}")
 
@@ -140,9 +125,7 @@ def fit(path: Path, ring: Ring | None, as_json: bool) -> None:
             {"decay_length": length, **result[["amplitude", "chi_squared"]].to_dict(), "points": points}
         )
         return
-    print(
-        f"{points} points, weighted by {'their errors' if weighted else '1/density, since no errors were found'}"
-    )
+    print(f"{points} points, weighted by {'their errors' if weighted else '1/density, since no errors were found'}")
     terminal.print_table(_HEADERS, [_row("decay length", result)])
     quality = f"; χ² = {result['chi_squared']:.4g} for {points - 2} degrees of freedom" if weighted else ""
     print(f"Density at distance 1: {result['amplitude']:.6g}{quality}.")

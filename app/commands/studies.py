@@ -29,9 +29,7 @@ def reproduce(out: Path | None, overwrite: bool, seed: Any, workers: Any, as_jso
     passed = bool(table["passed"].all())
     if as_json:
         rows = table.drop(columns="seed").to_dict("records")
-        terminal.print_json(
-            {"claims": rows, "passed": passed, "seed": table["seed"].iloc[0], "out": str(out)}
-        )
+        terminal.print_json({"claims": rows, "passed": passed, "seed": table["seed"].iloc[0], "out": str(out)})
         return passed
     terminal.print_table(
         ("claim: the number shown", "measured", "exact", "paper", "verdict"),
@@ -48,21 +46,15 @@ def reproduce(out: Path | None, overwrite: bool, seed: Any, workers: Any, as_jso
     )
     for row in table[~table["passed"]].itertuples():
         print(f"Failed: {row.name}. It requires: {row.criterion}.")
-    print(
-        "'paper' is the large-ring value; for q > 0 and for h, which the paper leaves open, it is this program's."
-    )
-    print(
-        f"{table['passed'].sum()} of {len(table)} claims pass with seed {seed}. Criteria, figures and data: {out}"
-    )
+    print("'paper' is the large-ring value; for q > 0 and for h, which the paper leaves open, it is this program's.")
+    print(f"{table['passed'].sum()} of {len(table)} claims pass with seed {seed}. Criteria, figures and data: {out}")
     return passed
 
 
 def transient(ring: Ring, settings: dict[str, Any], out: Path | None, overwrite: bool, as_json: bool) -> None:
     if out is not None:
         prepare_outputs(
-            out,
-            ["transient.png", "transient.pdf", "transient.json", *(f"{name}.csv" for name in _TABLES)],
-            overwrite,
+            out, ["transient.png", "transient.pdf", "transient.json", *(f"{name}.csv" for name in _TABLES)], overwrite
         )
     with terminal.progress("Simulating") as progress:
         result = simulate_transient(ring, **settings, progress=progress)
@@ -95,14 +87,7 @@ def _print_transient_json(result: Transient) -> None:
     times = result.displacement.loc[0].index
     profile = {name: result.profile[name].to_numpy().reshape(len(times), -1) for name in ("value", "error")}
     terminal.print_json(
-        {
-            **_provenance(result),
-            "time": times,
-            **tracers[0],
-            "tracers": tracers,
-            "profile": profile,
-            "curves": CURVES,
-        }
+        {**_provenance(result), "time": times, **tracers[0], "tracers": tracers, "profile": profile, "curves": CURVES}
     )
 
 

@@ -21,9 +21,7 @@ def sweep(file: Path, out: Path, workers: Any, scheduler: str | None) -> bool:
         terminal.note("Finished points are kept; the same command resumes.")
         raise
     counts = summary["verdict"].fillna("failed").value_counts()
-    print(
-        f"{len(summary)} points in {out / 'summary.csv'} ({', '.join(f'{name}: {n}' for name, n in counts.items())})"
-    )
+    print(f"{len(summary)} points in {out / 'summary.csv'} ({', '.join(f'{name}: {n}' for name, n in counts.items())})")
     if summary["sweep_seed"].nunique() == 1:
         print(f"Seed of the sweep: {summary['sweep_seed'].iloc[0]}")
     return "failed" not in counts

@@ -25,25 +25,34 @@ def note(text: str) -> None:
 
 
 def print_json(report: dict[str, Any]) -> None:
-    print(json.dumps(_strict(report), allow_nan=False))
+    sys.stdout.writelines(_json(report))
+    print()
+
+
+def _json(value: Any) -> Iterator[str]:
+    """Strict JSON, with null for NaN. It comes in pieces, because a profile can have millions of numbers."""
+    if isinstance(value, dict):
+        for number, (key, item) in enumerate(value.items()):
+            yield f"{', ' if number else '{'}{json.dumps(key)}: "
+            yield from _json(item)
+        yield "}" if value else "{}"
+    else:
+        yield json.dumps(_strict(value), allow_nan=False)
 
 
 def _strict(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: _strict(item) for key, item in value.items()}
-    if isinstance(value, list | tuple | np.ndarray | pd.Series | pd.Index):
+    if isinstance(value, np.ndarray | pd.Series | pd.Index | np.generic):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
         return [_strict(item) for item in value]
-    if isinstance(value, np.generic):
-        value = value.item()
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     first, *rest = headers
-    columns = (
-        Column(first, overflow="fold"),
-        *(Column(header, justify="right", overflow="fold") for header in rest),
-    )
+    columns = (Column(first, overflow="fold"), *(Column(header, justify="right", overflow="fold") for header in rest))
     table = Table(*columns, box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=False)
     for row in rows:
         table.add_row(*row)
@@ -54,15 +63,7 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
 def progress(label: str) -> Iterator[Callable[[float], None]]:
     """A bar with the time remaining. In a log file it is a line every ten seconds."""
     began = last = time.monotonic()
-    columns = (
-        label,
-        BarColumn(),
-        TaskProgressColumn(),
-        TimeElapsedColumn(),
-        "elapsed",
-        TimeRemainingColumn(),
-        "left",
-    )
+    columns = (label, BarColumn(), TaskProgressColumn(), TimeElapsedColumn(), "elapsed", TimeRemainingColumn(), "left")
     console = Console(stderr=True)
     bar = Progress(
         *columns,

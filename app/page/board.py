@@ -13,12 +13,7 @@ Handler = Callable[[Any], None]
 
 @solara.component_vue("board.vue")
 def _View(
-    view: dict[str, Any],
-    playing: bool,
-    period: float,
-    event_tick: Handler,
-    event_choose: Handler,
-    event_log: Handler,
+    view: dict[str, Any], playing: bool, period: float, event_tick: Handler, event_choose: Handler, event_log: Handler
 ) -> None:
     """Its body is board.vue."""
 

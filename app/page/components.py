@@ -21,13 +21,7 @@ warnings.filterwarnings("ignore", "Cookies with samesite")  # about embedding th
 _STYLE = Path(__file__).with_name("style.css").read_text(encoding="utf-8")
 _SPEEDS = [step * 10.0**power for power in range(-1, 8) for step in (1, 3)]  # time units a second
 _FIRST_SPEED = _SPEEDS.index(3e4)
-_TEXT_FIELDS = {
-    "sites": "Sites",
-    "groups": "Groups, as 20 or 5,15",
-    "p": "p (right)",
-    "q": "q (left)",
-    "seed": "Seed",
-}
+_TEXT_FIELDS = {"sites": "Sites", "groups": "Groups, as 20 or 5,15", "p": "p (right)", "q": "q (left)", "seed": "Seed"}
 
 
 @solara.component
@@ -57,9 +51,7 @@ def Page() -> None:
         solara.HTML("h1", "Driven tracers")
         with solara.Div(classes=["buttons"]):
             toggle = then_redraw(lambda: set_playing(not playing))
-            solara.Button(
-                "Pause" if playing else "Play", toggle, color="primary", depressed=True, classes=["play"]
-            )
+            solara.Button("Pause" if playing else "Play", toggle, color="primary", depressed=True, classes=["play"])
             solara.Button("Step", then_redraw(lambda: session.advance(_SPEEDS[speed])), outlined=True)
             solara.Button("Reset", lambda: set_session(Session(session.form)), outlined=True)
             solara.Button("Restart the averages", then_redraw(session.restart_averages), outlined=True)
@@ -105,9 +97,7 @@ def Parameters(session: Session, on_session: Callable[[Session], None]) -> None:
             set_errors({error.field if changed else edited: str(error)})
 
     def editor(name: str) -> Callable[[str], None]:
-        return lambda text: (
-            apply(replace(form, **{name: text}), name) if text != getattr(form, name) else None
-        )
+        return lambda text: apply(replace(form, **{name: text}), name) if text != getattr(form, name) else None
 
     def choose(preset: Form) -> Callable[[], None]:
         return lambda: apply(replace(preset, engine=form.engine))
@@ -115,25 +105,14 @@ def Parameters(session: Session, on_session: Callable[[Session], None]) -> None:
     def looks(name: str, label: str) -> dict[str, Any]:
         messages = [errors[name]] if name in errors else []
         classes = f"field-{name}" + " wide" * len(messages)
-        return {
-            "label": label,
-            "error_messages": messages,
-            "class_": classes,
-            "dense": True,
-            "hide_details": "auto",
-        }
+        return {"label": label, "error_messages": messages, "class_": classes, "dense": True, "hide_details": "auto"}
 
     solara.Text("Presets", classes=["heading"])
     with solara.Div(classes=["presets"]):
         for label, preset in PRESETS.items():
             active = replace(preset, engine=session.form.engine) == session.form
             solara.Button(
-                label,
-                on_click=choose(preset),
-                outlined=not active,
-                color="primary",
-                small=True,
-                depressed=True,
+                label, on_click=choose(preset), outlined=not active, color="primary", small=True, depressed=True
             )
     solara.Text("The ring", classes=["heading"])
     with solara.Div(classes=["fields"]):

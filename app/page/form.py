@@ -22,9 +22,7 @@ class Form:
     def model(self) -> TracerModel:
         ring = Ring(inputs.whole("sites", self.sites, 1, MAX_SITES), groups=self.groups, p=self.p, q=self.q)
         if ring.tracers > MAX_TRACERS:
-            raise inputs.InputError(
-                f"the page shows at most {MAX_TRACERS} groups, not {ring.tracers}", "groups"
-            )
+            raise inputs.InputError(f"the page shows at most {MAX_TRACERS} groups, not {ring.tracers}", "groups")
         seed = seeds.resolve(self.seed.strip() or None)
         return TracerModel(**describe(ring), start=self.start, engine=self.engine, base_seed=seed)
 

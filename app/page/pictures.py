@@ -4,16 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from driven_tracers.analysis.charts import (
-    BLUE,
-    GREEN,
-    INK,
-    RED,
-    SKY,
-    Chart,
-    Curve,
-    profile_chart,
-)
+from driven_tracers.analysis.charts import BLUE, GREEN, INK, RED, SKY, Chart, Curve, profile_chart
 from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.theory import prediction
 from driven_tracers.app.page import svg
@@ -47,27 +38,18 @@ def ring(session: Session, chosen: int) -> str:
         ]
     else:
         counts, edges = np.histogram(sites, bins=60, range=(0, length))
-        band = spokes(
-            (edges[:-1] + edges[1:]) / 2, radius + 8, radius + 8 + 22 * counts / np.diff(np.ceil(edges))
-        )
+        band = spokes((edges[:-1] + edges[1:]) / 2, radius + 8, radius + 8 + 22 * counts / np.diff(np.ceil(edges)))
         parts = [
-            svg.stroke(
-                spokes(np.arange(0, length, length / 120), radius - 0.3, radius), INK, 1, 'opacity="0.3"'
-            ),
+            svg.stroke(spokes(np.arange(0, length, length / 120), radius - 0.3, radius), INK, 1, 'opacity="0.3"'),
             svg.stroke(spokes(bath, radius - 5, radius + 5), SKY, max(size, 0.3)),
             svg.stroke(band, BLUE, 5, 'style="stroke-linecap:butt"'),
         ]
         keys.append(Curve("local density", [], [], "line", BLUE))
-    parts.append(
-        svg.stroke(svg.dots(*place(sites[tracers], radius)), RED, max(size + 2, 9), 'class="tracers"')
-    )
+    parts.append(svg.stroke(svg.dots(*place(sites[tracers], radius)), RED, max(size + 2, 9), 'class="tracers"'))
     if tracers.size > 1:
         for number, (x, y) in enumerate(zip(*place(sites[tracers], radius - 17), strict=True)):
             parts.append(svg.text(x, y + 4, str(number), extra='font-weight="bold"' * (number == chosen)))
-    parts += [
-        svg.text(svg.WIDTH / 2, 118, f"{length} sites"),
-        svg.text(svg.WIDTH / 2, 133, "right is clockwise"),
-    ]
+    parts += [svg.text(svg.WIDTH / 2, 118, f"{length} sites"), svg.text(svg.WIDTH / 2, 133, "right is clockwise")]
     return svg.picture("The ring", parts + svg.legend(keys))
 
 

@@ -15,14 +15,10 @@ def table(session: Session, tracer: int) -> str:
     if measurement:
         moved, flux = measurement.velocity().to_dict("index").values()
     length = (
-        measurement.decay_length(tracer).to_dict()
-        if measurement
-        else unknown | prediction.decay_length(ring, tracer)
+        measurement.decay_length(tracer).to_dict() if measurement else unknown | prediction.decay_length(ring, tracer)
     )
     alone, best = prediction.velocity(ring.alone())["exact"] or math.nan, flux if flux["error"] > 0 else moved
-    speed_up = {"value": best["value"] / alone, "error": best["error"] / abs(alone)} | prediction.speed_up(
-        ring
-    )
+    speed_up = {"value": best["value"] / alone, "error": best["error"] / abs(alone)} | prediction.speed_up(ring)
     rows = {"velocity": moved, "by the flux": flux, "decay length": length, "speed-up": speed_up}
     body = "".join(
         f'<tr data-name="{name}"><th>{name}</th><td>{_measured(row["value"], row["error"])}</td>'
@@ -33,7 +29,8 @@ def table(session: Session, tracer: int) -> str:
     if measurement:
         label, reason = measurement.verdict()
         verdict = f"<b>{label.capitalize()}</b>: {escape(reason)}."
-    return f'<table><tr><td></td><th>measured</th><th>exact</th><th>large ring</th></tr>{body}</table><p class="verdict">{verdict}</p>'
+    head = "<tr><td></td><th>measured</th><th>exact</th><th>large ring</th></tr>"
+    return f'<table>{head}{body}</table><p class="verdict">{verdict}</p>'
 
 
 def _measured(value: float, error: float) -> str:

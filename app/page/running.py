@@ -47,8 +47,5 @@ class RunningAverages:
         used = self._sums.exposure[0] > 0
         scale = dict.fromkeys(_BY_SNAPSHOT, self._snapshots / self._sums.time)  # back from time to counts
         return Measurement(
-            replace(
-                self._sums,
-                **{name: getattr(self._sums, name)[:, used] * scale.get(name, 1) for name in _SUMS},
-            )
+            replace(self._sums, **{name: getattr(self._sums, name)[:, used] * scale.get(name, 1) for name in _SUMS})
         )

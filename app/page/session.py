@@ -28,9 +28,7 @@ class Session:
         self.form, self.model = form, form.model()
         self.ring, self.relaxation = self.model.ring, relaxation_time(self.model.ring)
         self.tracer = 0  # the one whose profile and displacement are shown
-        self.recent: deque[tuple[float, Ints]] = deque(
-            maxlen=_RECENT_ROWS
-        )  # times, and every particle's site
+        self.recent: deque[tuple[float, Ints]] = deque(maxlen=_RECENT_ROWS)  # times, and every particle's site
         self.track: list[tuple[float, Ints]] = []  # times and tracer positions, thinned as they grow
         self._seconds = max(cheapest_method(self.ring, 1, form.engine).seconds, 1e-12)
         # Samples close enough to follow the particles round the ring in the space-time diagram.
@@ -80,9 +78,7 @@ class Session:
         """It retraces this very trajectory, since sampling does not change one."""
         model = self.model
         since, end = (
-            (self.since, model.sim_time)
-            if model.sim_time > self.since
-            else (self.since, self.since + self.relaxation)
+            (self.since, model.sim_time) if model.sim_time > self.since else (self.since, self.since + self.relaxation)
         )
         times = inputs.rounded(end - since, 12), inputs.rounded(since, 12)
         return Plan(self.ring, *times, 1, model.engine, model.start, model.base_seed).command()
@@ -90,9 +86,7 @@ class Session:
     def profile_csv(self) -> str:
         """The chosen tracer's profile, as `driven-tracers fit` reads it; before any step, the theory alone."""
         measurement = self._averages.measurement()
-        table = (
-            measurement.profile(self.tracer) if measurement else prediction.profile(self.ring, self.tracer)
-        )
+        table = measurement.profile(self.tracer) if measurement else prediction.profile(self.ring, self.tracer)
         return str(table.rename(columns={"value": "density"}).to_csv())
 
     def track_csv(self) -> str:

@@ -19,9 +19,7 @@ _DASHES = {"line": "none", "dashed": "6 4", "dotted": "1 4", "points": "none"}
 
 
 def picture(name: str, parts: Iterable[str]) -> str:
-    return (
-        f'<svg viewBox="0 0 {WIDTH} {HEIGHT}" role="img" aria-label="{escape(name)}">{"".join(parts)}</svg>'
-    )
+    return f'<svg viewBox="0 0 {WIDTH} {HEIGHT}" role="img" aria-label="{escape(name)}">{"".join(parts)}</svg>'
 
 
 def text(x: float, y: float, words: str, anchor: str = "middle", extra: str = "") -> str:
@@ -34,9 +32,7 @@ def stroke(path: str, colour: str, width: float, extra: str = "") -> str:
 
 
 def dots(x: Array, y: Array) -> str:
-    return "".join(
-        f"M{a:.1f} {b:.1f}h0" for a, b in zip(x.tolist(), y.tolist(), strict=True) if math.isfinite(b)
-    )
+    return "".join(f"M{a:.1f} {b:.1f}h0" for a, b in zip(x.tolist(), y.tolist(), strict=True) if math.isfinite(b))
 
 
 def _line(x: Floats, y: Floats) -> str:
@@ -81,17 +77,15 @@ class _Axis:
 
     def place(self, values: Floats) -> Floats:
         first, last = self._pixels
-        return first + np.clip((self._scale(values) - self._low) / (self._high - self._low), 0, 1) * (
-            last - first
-        )
+        return first + np.clip((self._scale(values) - self._low) / (self._high - self._low), 0, 1) * (last - first)
 
     def ticks(self) -> list[tuple[float, str]]:
         if self._log and self._high - self._low > 1.5:
-            values = 10.0 ** MaxNLocator(5, integer=True).tick_values(self._low, self._high)
+            values = np.power(10.0, MaxNLocator(5, integer=True).tick_values(self._low, self._high))
         elif self._log:
             values = np.outer(10.0 ** np.arange(math.floor(self._low), self._high), [1, 2, 5]).ravel()
         else:
-            values = MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(self._low, self._high)
+            values = np.asarray(MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(self._low, self._high))
         values = values[(self._scale(values) >= self._low) & (self._scale(values) <= self._high)]
         return list(zip(self.place(values).tolist(), map(_label, values), strict=True))
 
@@ -125,9 +119,7 @@ def chart(content: Chart, dot: float = 4.5, line: float = 1.7) -> str:
             bars = zip(left, up.place(y - error), up.place(y + error), strict=True)
             parts.append(
                 stroke(
-                    "".join(f"M{a:.1f} {b:.1f}V{c:.1f}" for a, b, c in bars if math.isfinite(b + c)),
-                    curve.colour,
-                    1,
+                    "".join(f"M{a:.1f} {b:.1f}V{c:.1f}" for a, b, c in bars if math.isfinite(b + c)), curve.colour, 1
                 )
             )
             parts.append(stroke(dots(left, top), curve.colour, dot))

@@ -11,8 +11,8 @@ from driven_tracers.model.arrays import Array, Ints
 from driven_tracers.model.cost import LANES
 from driven_tracers.model.kernels.alias import pick
 from driven_tracers.model.kernels.generator import State, U, load, sfc64
+from driven_tracers.model.kernels.intrinsics import count_lanes, either, open_lanes, shift_lanes
 from driven_tracers.model.kernels.jit import inline, kernel
-from driven_tracers.model.kernels.lanes import count_lanes, open_lanes, shift_lanes
 from driven_tracers.model.kernels.snapshot import count_distances
 
 _UNWRAP_EVERY = 2**15 - 1  # attempts; so that a displacement fits in 16 signed bits
@@ -21,9 +21,8 @@ _UNWRAP_EVERY = 2**15 - 1  # attempts; so that a displacement fits in 16 signed 
 @inline
 def _attempt_alone(levels: Array, move: Any) -> None:
     level = levels[move.particle]
-    difference = levels.dtype.type(levels[move.neighbour] + move.seam - level)
-    free = (U(difference) + U(2**32 - 1)) >> U(32)  # `difference != 0`, which LLVM would make a branch
-    levels[move.particle] = level + move.step * free
+    free = np.uint32(levels[move.neighbour] + move.seam) != level
+    levels[move.particle] = either(free, np.uint32(level + move.step), level)
 
 
 @inline
@@ -53,11 +52,9 @@ def _flux(levels: Array, drifting: Array, replicas: int) -> float:
     total = 0.0
     for gap in drifting:
         if levels.ndim == 1:
-            total += gap.drift * (levels.dtype.type(levels[gap.ahead] + gap.seam) != levels[gap.behind])
+            total += gap.drift * (np.uint32(levels[gap.ahead] + gap.seam) != levels[gap.behind])
         else:
-            total += gap.drift * count_lanes(
-                open_lanes(levels, gap.behind, gap.ahead, gap.seam) << U(LANES - replicas)
-            )
+            total += gap.drift * count_lanes(open_lanes(levels, gap.behind, gap.ahead, gap.seam) << U(LANES - replicas))
     return total
 
 
@@ -80,7 +77,7 @@ def run_attempts(
     attempts, blocked or not, so unlike readings after hops they do not depend on the state and are unbiased.
     """
     rows = levels.reshape(-1, 1 if levels.ndim == 1 else LANES)
-    state, stride = load(generator), max(64, 32 * drifting.size) * (3 - levels.ndim)
+    state, stride = load(generator), max(64, 32 * drifting.size) * (4 if levels.ndim == 1 else 1)
     flux, readings = 0.0, 0
     for attempts in intervals:
         for begun in range(0, max(attempts, 1), _UNWRAP_EVERY):

@@ -23,7 +23,7 @@ _NO_COUNTS = np.zeros((0, 3, 1), dtype=np.int64)
 class Bundle(ABC):
     """A `Stream`. Subclasses hold the state that their kernel needs."""
 
-    def __init__(self, ring: Ring, gaps: Ints, rng: np.random.Generator, method: Method) -> None:
+    def __init__(self, ring: Ring, gaps: Array, rng: np.random.Generator, method: Method) -> None:
         self.ring, self.replicas, self.time = ring, len(gaps), 0.0
         self._seconds = method.seconds
         self._snapshot_seconds = snapshot_seconds(ring, method)
@@ -37,16 +37,14 @@ class Bundle(ABC):
         at_once = max(1, int(_CHUNK_SECONDS / (interval * self._seconds + self._snapshot_seconds)))
         for taken in range(0, snapshots, at_once):
             for left in range(pieces, 1, -1):  # a long way to the next snapshot
-                yield self._chunk(
-                    np.array([begin + (taken + 1 - (left - 1) / pieces) * interval]), tally, False
-                )
+                yield self._chunk(np.array([begin + (taken + 1 - (left - 1) / pieces) * interval]), tally, False)
             times = end - interval * (snapshots - np.arange(taken + 1, min(taken + at_once, snapshots) + 1))
             yield self._chunk(times, tally, True)
 
     def _chunk(self, times: Floats, tally: Tally | None, snapshot: bool) -> float:
         begin, counts = self.time, tally.counts if tally and snapshot else _NO_COUNTS
+        self.time = float(times[-1])  # first, because a Ctrl-C during the kernel is raised as it returns
         flux, weight, resolution = self._run(np.concatenate(([begin], times)), counts)
-        self.time = float(times[-1])
         if tally:
             tally.snapshots += snapshot * times.size * self.replicas
             tally.flux, tally.flux_weight = tally.flux + flux, tally.flux_weight + weight
@@ -58,7 +56,7 @@ class Bundle(ABC):
         return self._levels_of(chosen).T + chosen
 
     @abstractmethod
-    def _prepare(self, gaps: Ints, rng: np.random.Generator, method: Method) -> None: ...
+    def _prepare(self, gaps: Array, rng: np.random.Generator, method: Method) -> None: ...
 
     @abstractmethod
     def _run(self, times: Floats, counts: Ints) -> tuple[float, float, float]:
@@ -69,12 +67,12 @@ class Bundle(ABC):
 
 
 class _AttemptBundle(Bundle):
-    def _prepare(self, gaps: Ints, rng: np.random.Generator, method: Method) -> None:
+    def _prepare(self, gaps: Array, rng: np.random.Generator, method: Method) -> None:
         self._rate, self._tables = attempt_tables(self.ring, method.width > 1)
         self._resolution = float(np.abs(self._tables[-1]["drift"]).max(initial=0))
         self._clock_key = rng.integers(2**64, dtype=np.uint64)
         self._origins = np.zeros(self.replicas, dtype=np.int64)  # the first particle's level, not wrapped
-        self._rows = _aligned_zeros(self.ring.particles, method.width, level_type(self.ring))
+        self._rows = _aligned_zeros(self.ring.particles, method.width, level_type(self.ring, method.width > 1))
         for lane, row in enumerate(gaps):
             self._rows[1:, lane] = np.cumsum(row[:-1])
         self._levels = self._rows if method.width > 1 else self._rows[:, 0]
@@ -91,7 +89,7 @@ class _AttemptBundle(Bundle):
 
 
 class _HopBundle(Bundle):
-    def _prepare(self, gaps: Ints, rng: np.random.Generator, method: Method) -> None:
+    def _prepare(self, gaps: Array, rng: np.random.Generator, method: Method) -> None:
         self._gaps = gaps[0].astype(np.int64)
         self._levels = (np.cumsum(self._gaps) - self._gaps).reshape(-1, 1)
         self._open_gaps = list_open_gaps(self.ring, self._gaps)
@@ -103,10 +101,10 @@ class _HopBundle(Bundle):
         return integral, times[-1] - times[0], 1 / self.ring.particles
 
     def _levels_of(self, particles: Ints) -> Ints:
-        return self._levels[particles]
+        return np.asarray(self._levels[particles])
 
 
-def make_bundle(ring: Ring, gaps: Ints, rng: np.random.Generator, method: Method | None = None) -> Bundle:
+def make_bundle(ring: Ring, gaps: Array, rng: np.random.Generator, method: Method | None = None) -> Bundle:
     """A bundle with a replica for each row of `gaps`, and its first tracer on site 0."""
     require_standard(ring, "the compiled engine")
     method = method or cheapest_method(ring, 1)

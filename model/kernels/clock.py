@@ -24,7 +24,7 @@ def count_attempts(key: U, expected: Floats) -> Ints:
     for i in range(expected.size):
         while True:
             word = splitmix64(key, cell)
-            in_cell = np.searchsorted(_CUMULATIVE, uniform(word))
+            in_cell = int(np.searchsorted(_CUMULATIVE, uniform(word)))
             fraction = expected[i] / CELL - cell
             if fraction < 1:
                 break

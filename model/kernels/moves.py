@@ -3,7 +3,6 @@
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from driven_tracers.model.arrays import Array, Floats, Ints
 from driven_tracers.model.kernels.alias import alias_table
@@ -11,9 +10,9 @@ from driven_tracers.model.kernels.hops import OpenGaps
 from driven_tracers.model.ring import Ring, gap_drifts
 
 
-def level_type(ring: Ring) -> type[np.unsignedinteger]:
-    """The narrowest type that tells a closed gap from every open one."""
-    return np.uint16 if ring.holes < 2**16 else np.uint32
+def level_type(ring: Ring, in_lanes: bool) -> type[np.unsignedinteger]:
+    """Vectors gain from the narrowest type that tells a closed gap from every open one; scalars lose by it."""
+    return np.uint16 if in_lanes and ring.holes < 2**16 else np.uint32
 
 
 def _records(**columns: Array) -> Array:
@@ -25,13 +24,13 @@ def _records(**columns: Array) -> Array:
     return table
 
 
-def _index(ring: Ring, particles: ArrayLike) -> Array:
-    return (np.asarray(particles) % ring.particles).astype(np.uint32)
+def _index(ring: Ring, particles: Ints) -> Array:
+    return (particles % ring.particles).astype(np.uint32)
 
 
-def _seam(ring: Ring, particles: Ints) -> Array:
+def _seam(ring: Ring, particles: Ints, in_lanes: bool) -> Array:
     """What to add to a level when counting has passed an end of the list of particles: ±N."""
-    return (particles // ring.particles * ring.holes).astype(level_type(ring))
+    return (particles // ring.particles * ring.holes).astype(level_type(ring, in_lanes))
 
 
 def _moves_alone(ring: Ring) -> tuple[Floats, Array]:
@@ -39,7 +38,7 @@ def _moves_alone(ring: Ring) -> tuple[Floats, Array]:
     return np.concatenate(ring.hop_rates()), _records(
         particle=_index(ring, particle),
         neighbour=_index(ring, particle + step),
-        seam=_seam(ring, particle + step).astype(np.uint32),
+        seam=_seam(ring, particle + step, False),
         step=step.astype(np.uint32),
     )
 
@@ -57,8 +56,8 @@ def _moves_in_lanes(ring: Ring) -> tuple[Floats, Array]:
         particle=_index(ring, particle),
         ahead=_index(ring, particle + 1),
         behind=_index(ring, particle - 1),
-        seam_ahead=_seam(ring, particle + 1),
-        seam_behind=_seam(ring, particle) - _seam(ring, particle - 1),
+        seam_ahead=_seam(ring, particle + 1, True),
+        seam_behind=-_seam(ring, particle - 1, True),
     )
 
 
@@ -72,7 +71,7 @@ def attempt_tables(ring: Ring, in_lanes: bool) -> tuple[float, tuple[Array, Arra
         drift=drifts[gaps],
         behind=_index(ring, gaps),
         ahead=_index(ring, gaps + 1),
-        seam=_seam(ring, gaps + 1),
+        seam=_seam(ring, gaps + 1, in_lanes),
     )
     possible = rates > 0
     thresholds, choices = alias_table(rates[possible])

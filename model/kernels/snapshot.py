@@ -13,9 +13,7 @@ def count_distances(levels: Array, replicas: int, holes: int, groups: Ints, coun
         size = groups[frame]
         for rank in range(1, particles):
             channel = OWN_GROUP if rank < size else NEXT_TRACER if rank == size else BEYOND
-            other, seam = (
-                (tracer + rank, 0) if tracer + rank < particles else (tracer + rank - particles, holes)
-            )
+            other, seam = (tracer + rank, 0) if tracer + rank < particles else (tracer + rank - particles, holes)
             row, here, there = counts[frame, channel, rank:], levels[tracer], levels[other]
             for lane in range(replicas):
                 row[level(there[lane] - here[lane] + level(seam))] += 1

@@ -1,6 +1,6 @@
-"""Two operations on a whole row of 64 replicas, one bit of a word for each.
+"""The few operations that numba cannot express, chiefly on rows of 64 replicas with one bit of a word for each.
 
-They are written in LLVM's portable vector types, which become a few instructions with AVX-512, AVX2 or NEON.
+Those are written in LLVM's portable vector types, which become a few instructions with AVX-512, AVX2 or NEON.
 """
 
 from typing import Any
@@ -51,3 +51,15 @@ def shift_lanes(_typing: Any, levels: Any, particle: Any, right: Any, left: Any)
 def count_lanes(_typing: Any, word: Any) -> Any:
     """The number of bits set."""
     return types.int64(types.uint64), lambda _context, builder, _signature, args: builder.ctpop(args[0])
+
+
+@intrinsic
+def either(_typing: Any, condition: Any, yes: Any, no: Any) -> Any:
+    """`yes if condition else no`, marked as unpredictable so that LLVM does not turn it into a branch."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        chosen = builder.select(*args)
+        chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return chosen
+
+    return yes(types.boolean, yes, yes), emit
