@@ -20,14 +20,14 @@ lint: $(VENV)/installed-lint
 	$(BIN)/ruff format --check .
 	mkdir -p build/typing/driven_tracers
 	for name in model analysis app; do ln -sfn ../../../$$name build/typing/driven_tracers/$$name; done
-	MYPYPATH=build/typing:benchmarks $(BIN)/mypy build/typing/driven_tracers server.py benchmarks
+	MYPYPATH=build/typing:benchmarks $(BIN)/mypy build/typing/driven_tracers server.py benchmarks notebooks
 
 bench: $(VENV)/installed-bench
 	$(BIN)/python benchmarks/run.py $(ARGS)
 
 # Runs the notebooks and stores their output in them.
 notebooks: $(VENV)/installed-test
-	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/jupyter execute --inplace --NbClientApp.timeout=600 notebooks/*.ipynb
+	$(BIN)/python notebooks/execute.py
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else "Python 3.11 or later is needed; name it, as in: make PYTHON=python3.12")'

@@ -163,9 +163,9 @@ def test_kernels_and_theory_refuse_other_rules(own):
     name = next(iter(own.values())).__name__
     model = TracerModel(12, 4, base_seed=1, **own)
     takes_a_ring = """exact_velocity exact_profile exact_speed_up large_ring_velocity large_ring_profile
-        large_ring_speed_up large_ring_groups gap_distribution hole_distribution log_partition saddle_log_partition best_partition
-        predict matrix_product relaxation_time infinite_line_amplitude exact_relaxation_time exact_diffusion_constant
-        simulate simulate_transient"""
+        large_ring_speed_up large_ring_groups gap_distribution hole_distribution log_partition saddle_log_partition
+        best_partition predict matrix_product relaxation_time infinite_line_amplitude exact_relaxation_time
+        exact_diffusion_constant simulate simulate_transient"""
     for function in takes_a_ring.split():
         with pytest.raises(InputError, match=name):
             getattr(analysis, function)(model.ring)
