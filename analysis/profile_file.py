@@ -12,7 +12,7 @@ from driven_tracers.model.inputs import InputError
 
 # Fortran writes the exponent with D or Q, and drops the letter when it has three digits.
 _NUMBER = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+))(?:[edq]([+-]?\d+)|(?<=\d\d)([+-]\d{3}))?\s*(%?)", re.IGNORECASE)
-_COMMENT = re.compile(r"[#!]|^\s*%")
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])|(?<!\S)!|^\s*%")  # a spreadsheet's #N/A or #DIV/0! is a cell
 _UNITS = re.compile(r"\s*[(\[].*?[)\]]")
 _DELIMITERS = (";", "\t", "|", ",", " ")
 _NAMES = {  # tried from the last to the first, so that "density error" is an error
@@ -53,6 +53,8 @@ def _table(lines: list[_Line]) -> pd.DataFrame:
     for line, fields in rows[:first]:
         if line.number > header_line and len(fields) <= width and _NUMBER.fullmatch(next(filter(None, fields), "")):
             raise InputError(f"line {line.number} is neither data nor a title: {line.text.strip()[:60]!r}")
+    if "error" in columns and not any(any(fields[columns["error"] :][:1]) for _, fields in rows[first:]):
+        del columns["error"]  # named, but empty throughout
     values, marks, seen = [], dict[str, int](), dict[float, int]()
     for line, fields in rows[first:]:
         if len(fields) > width:

@@ -38,7 +38,7 @@ def methods(ring: Ring) -> dict[str, Method]:
         "lanes": 2 * float(right.sum() + left[right != left].sum()) * _LANES_ATTEMPT,
         "hops": hops * _HOP,
     }
-    cache_misses = min(1 + ring.particles / 20_000, 6)
+    cache_misses = min(1 + ring.particles / 8_000, 30)
     return {
         name: Method(name, LANES if name == "lanes" else 1, seconds * cache_misses) for name, seconds in rates.items()
     }

@@ -82,7 +82,7 @@ def items(value: object) -> list[object]:
 
 def spell(values: Iterable[float]) -> str:
     """Comma-separated text that `items` reads back to the same numbers."""
-    return ",".join(f"{x:g}" if float(f"{x:g}") == x else str(x) for x in values)
+    return ",".join(str(x).removesuffix(".0") for x in values)
 
 
 def rounded(value: float, digits: int = 2) -> float:

@@ -95,7 +95,9 @@ class Ring:
         return with_custom(Ring(self.sites, self.particles, p=self.p[0], q=self.q[0]), self.custom)
 
     def __str__(self) -> str:
-        tracers = "1 tracer" if self.tracers == 1 else f"groups {inputs.spell(self.groups)}"
+        tracers = f"groups {inputs.spell(self.groups)}"
+        if not 1 < self.tracers <= 8:
+            tracers = "1 tracer" if self.tracers == 1 else f"{self.tracers} tracers"
         p, q = inputs.spell_rates(self.p), inputs.spell_rates(self.q)
         return f"{self.sites} sites, {self.particles} particles, {tracers}, p = {p}, q = {q}"
 

@@ -55,6 +55,10 @@ def test_a_third_column_with_another_name_is_not_an_error(tmp_path):
     assert list(read(tmp_path, written("{},{},{}", "distance,density,exact\n"))) == ["distance", "density"]
 
 
+def test_an_empty_error_column_is_left_out(tmp_path):
+    assert list(read(tmp_path, written("{},{},,1", "distance,density,error,exact\n"))) == ["distance", "density"]
+
+
 def test_fortrans_three_digit_exponent(tmp_path):
     assert read(tmp_path, "1 0.5\n2 0.25-100\n")["density"][1] == 0.25e-100
 
@@ -66,6 +70,8 @@ def test_fortrans_three_digit_exponent(tmp_path):
         ("distance,density\n", "no line holds"),
         (PLAIN.replace("0.92", "abc"), "line 3 has 'abc' where the density"),
         (PLAIN.replace("0.92", ""), "line 3 has nothing where the density"),
+        (PLAIN.replace("\n2,", "\n#N/A,"), "line 3 has '#N/A' where the distance"),
+        (PLAIN.replace("0.92", "#DIV/0!"), "line 3 has '#DIV/0!'"),
         (PLAIN.replace("0.92", "nan"), "line 3 has 'nan'"),
         (PLAIN.replace("0.92", "1e999"), "line 3 has '1e999'"),
         (PLAIN.replace(",0.02", ""), "line 3 has nothing where the error"),

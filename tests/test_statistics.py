@@ -99,6 +99,11 @@ def test_a_short_run_is_too_short_and_gets_no_tiny_error(start):
     assert abs(velocity["value"] - velocity["exact"]) < 4 * velocity["error"]
 
 
+def test_a_start_that_is_not_forgotten_gets_no_error_however_many_replicas():
+    velocity = an.simulate(Ring(), 10, burn_in=0, replicas=1000, seed=1).velocity()
+    assert velocity["reason"].str.contains("too short").all()
+
+
 def test_other_reasons_for_too_short():
     assert "burn-in" in an.simulate(Ring(), 5e4, burn_in=0, start="packed", seed=1).verdict().reason
     assert "to attempt 50 hops" in an.simulate(Ring(20, 5, p=1e-7), seed=1).verdict().reason

@@ -31,9 +31,12 @@ class Plan:
     def command(self) -> str:
         """The command line that repeats the run."""
         ring = self.ring
+        sizes: dict[str, object] = {"groups": inputs.spell(ring.groups)}
+        if ring.tracers > 8 and ring.groups == Ring(ring.sites, ring.particles, ring.tracers).groups:
+            sizes = {"particles": ring.particles, "tracers": ring.tracers}
         options = {
             "sites": ring.sites,
-            "groups": inputs.spell(ring.groups),
+            **sizes,
             "p": inputs.spell_rates(ring.p),
             "q": inputs.spell_rates(ring.q),
             "time": inputs.spell([self.time]),
@@ -85,4 +88,4 @@ def _default_replicas(ring: Ring, engine: str) -> int:
     """Two full bundles where vectors pay; a few trajectories where they do not; one where memory counts."""
     if engine == "agents" or ring.particles > 20_000:
         return 1
-    return 2 * LANES if cheapest_method(ring, LANES).width == LANES else 8
+    return 2 * LANES if cheapest_method(ring, 8).width == LANES else 8

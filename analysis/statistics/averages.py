@@ -38,31 +38,36 @@ class Averages:
         counts = self.samples.counts[:, :, tracer, :, 1:]
         return self._mean(counts.sum(axis=2) if channel is None else counts[:, :, channel], self.samples.snapshots)
 
-    def why_no_errors(self) -> str:
-        """Why the batches cannot be taken as independent; empty if they can."""
+    def why_no_errors(self, short_batches_are_safe: bool = False) -> str:
+        """Why an error bar would mislead; empty if it would not."""
         if self.batches < errors.MIN_BATCHES:
             return f"errors need at least {errors.MIN_BATCHES} samples, and there are {self.batches}"
-        return self._shorter_than(errors.shortest_time(self._pools, self.relaxation))
+        if self._trace_of_start() and (reason := self._shorter_than(self._time_for_verdict())):
+            return reason  # the averages then describe the start, however little they scatter
+        return "" if short_batches_are_safe else self._shorter_than(errors.shortest_time(self._pools, self.relaxation))
 
     def why_too_short(self) -> str:
         """Why the run cannot speak for the stationary state; empty if it can."""
-        samples, relaxation = self.samples, self.relaxation
-        needed = max(SHORTEST_RUN * relaxation, errors.shortest_time(self._pools, relaxation))
-        if reason := self._shorter_than(needed) or self.why_no_errors():
+        samples = self.samples
+        if reason := self._shorter_than(self._time_for_verdict()) or self.why_no_errors():
             return reason
         rate = max(samples.ring.p[0], samples.ring.q[0])
         if 0 < rate * samples.time * self._pools < _FEWEST_ATTEMPTS and samples.ring.holes:
             return f"a time of {samples.time:g} is too short for the first tracer to attempt {_FEWEST_ATTEMPTS} hops"
-        # A start is up to some √L standard deviations off. Its trace in the average, exp(−burn_in/τ) τ/T times
-        # that, must be small beside the error, which is about √(τ/(T R)) standard deviations.
-        burn_in = relaxation * math.log(
-            3 * math.sqrt(samples.ring.sites * samples.replicas * relaxation / samples.time)
-        )
-        if samples.burn_in < burn_in and not samples.stationary_start and samples.ring.holes:
-            return (
-                f"a burn-in of {samples.burn_in:g} leaves a trace of the start; it needs about {rounded(burn_in, 3):g}"
-            )
-        return ""
+        return self._trace_of_start()
+
+    def _time_for_verdict(self) -> float:
+        return max(SHORTEST_RUN * self.relaxation, errors.shortest_time(self._pools, self.relaxation))
+
+    def _trace_of_start(self) -> str:
+        """A start is up to some √L standard deviations off. Its trace in the average, exp(−burn_in/τ) τ/T times
+        that, must be small beside the error, which is about √(τ/(T R)) standard deviations."""
+        samples, ring, relaxation = self.samples, self.samples.ring, self.relaxation
+        share = relaxation / max(samples.time, relaxation)
+        needed = relaxation * math.log(3 * math.sqrt(ring.sites * samples.replicas * share))
+        if samples.burn_in >= needed or samples.stationary_start or ring.holes == 0 or ring.particles == 1:
+            return ""
+        return f"a burn-in of {samples.burn_in:g} leaves a trace of the start; it needs about {rounded(needed, 3):g}"
 
     def _shorter_than(self, needed: float) -> str:
         if self.samples.time >= needed:

@@ -48,9 +48,9 @@ class Measurement:
         Both come from the dynamics alone. The second is far less noisy, but needs the standard rules.
         """
         averages = self._averages
-        safe = averages.batches >= errors.MIN_BATCHES and not self.ring.custom  # see Averages.displacement
+        safe = not self.ring.custom  # see Averages.displacement
         rows = {
-            "displacement": self._estimate(averages.displacement, averages.displacement_floor, trusted=safe),
+            "displacement": self._estimate(averages.displacement, averages.displacement_floor, safe),
             "flux": self._estimate(averages.flux, averages.flux_floor),
         }
         if self.ring.custom:
@@ -124,8 +124,8 @@ class Measurement:
             )
         return number
 
-    def _estimate(self, mean: Mean, floor: float = 0.0, trusted: bool = False) -> dict[str, Any]:
-        reason = "" if trusted else self._averages.why_no_errors()
+    def _estimate(self, mean: Mean, floor: float = 0.0, short_batches_are_safe: bool = False) -> dict[str, Any]:
+        reason = self._averages.why_no_errors(short_batches_are_safe)
         error: Floats = np.full_like(mean.value, np.nan) if reason else mean.error(floor)
         if np.ndim(mean.value) == 0:
             return {

@@ -17,7 +17,10 @@ def table(session: Session, tracer: int) -> str:
     length = (
         measurement.decay_length(tracer).to_dict() if measurement else unknown | prediction.decay_length(ring, tracer)
     )
-    alone, best = prediction.velocity(ring.alone())["exact"] or math.nan, flux if flux["error"] > 0 else moved
+    alone, best = (
+        prediction.velocity(ring.alone())["exact"] or math.nan,
+        flux if flux["error"] < moved["error"] else moved,
+    )
     speed_up = {"value": best["value"] / alone, "error": best["error"] / abs(alone)} | prediction.speed_up(ring)
     rows = {"velocity": moved, "by the flux": flux, "decay length": length, "speed-up": speed_up}
     body = "".join(
