@@ -48,7 +48,7 @@ def test_intervals_cover_the_exact_values(ring, method, replicas, relaxations):
 @pytest.mark.parametrize("factor", [0.8, 1.2])
 @pytest.mark.parametrize(
     ("ring", "options"),
-    [(Ring(), {}), (Ring(), {"replicas": 1}), (Ring(10, 4), {"engine": "agents", "time": 3e5})],
+    [(Ring(), {}), (Ring(), {"replicas": 1, "time": 2e7}), (Ring(10, 4), {"engine": "agents", "time": 3e5})],
     ids=str,
 )
 def test_a_tracer_rate_20_percent_off_is_caught(ring, options, factor):

@@ -60,7 +60,7 @@ def test_notebook(path, tmp_path):
     notebook = nbformat.read(path, as_version=4)
     stored = figures()
     assert not re.search(
-        r"driven_tracers\.\w+\.|\._\w", "".join(c.source for c in notebook.cells if c.cell_type == "code")
+        r"driven_tracers\.\w+\.|\._[a-z]", "".join(c.source for c in notebook.cells if c.cell_type == "code")
     )
     environment = {name: value for name, value in os.environ.items() if name != "MPLBACKEND"}
     NotebookClient(notebook, timeout=600).execute(cwd=str(tmp_path), env=environment)

@@ -5,7 +5,6 @@ import pandas as pd
 
 from driven_tracers.analysis.charts import BLUE, PALETTE, RED, Chart, Curve
 from driven_tracers.analysis.claims.lab import AGREES, CONVERGES, Claim, Findings, Lab, agrees, claim, converges, key
-from driven_tracers.analysis.statistics.errors import Mean
 from driven_tracers.analysis.statistics.measurement import averages_of
 from driven_tracers.analysis.statistics.verdict import FALSE_ALARM, stretch_chances
 from driven_tracers.analysis.theory import prediction
@@ -90,9 +89,8 @@ def holes(lab: Lab) -> Findings:
 
     claims, charts = [], []
     for ring, factor in ((Ring(200, groups=(50, 50)), 16), (Ring(100, groups=(10, 10)), 256)):  # slow at low density
-        run, first = lab.run(ring), ring.groups[0] - 1
-        table, distance = run.hole_distribution(), averages_of(run).density(0, NEXT_TRACER)
-        chance = Mean(distance.value[first : first + len(table)], distance.deviations[:, first : first + len(table)])
+        run = lab.run(ring)
+        table, chance = run.hole_distribution(), averages_of(run).holes(0)
         spread = chance.linear((table.index - chance.value @ table.index) ** 2)
         variance = pd.Series(
             {

@@ -69,6 +69,30 @@ def simulate_transient(
     count, end = _choose(ring, replicas, time)
     times = np.geomspace(end, min(1, end / 100), inputs.whole("points", points, 1, 200))[::-1]
     seed = seeds.resolve(seed)
+    weights, moments, counts = _pooled_sums(ring, times, count, seed, workers, progress)
+    mean, square = Mean.of(moments[:, 0], weights), Mean.of(moments[:, 1], weights)
+    # Adding the variance of the mean removes the bias of ⟨X²⟩ − ⟨X⟩².
+    variance = Mean(
+        square.value - mean.value**2 + mean.standard_error**2, square.deviations - 2 * mean.value * mean.deviations
+    )
+    by_tracer = pd.MultiIndex.from_product((range(ring.tracers), times), names=("tracer", "time"))
+    by_site = pd.MultiIndex.from_product((times, range(1, ring.sites)), names=("time", "distance"))
+    curves, exact_variance = _theory(ring, times)
+    return Transient(
+        ring,
+        count,
+        seed,
+        _table(mean, by_tracer, count).assign(**curves),
+        _table(variance, by_tracer, count).assign(exact=exact_variance),
+        _table(Mean.of(counts, weights), by_site, count),
+    )
+
+
+def _pooled_sums(
+    ring: Ring, times: Floats, count: int, seed: int, workers: int | None, progress: Progress | None
+) -> list[Floats]:
+    """For each independent pool: its replicas, ΣX and ΣX² as [2, tracer, time], and counts as [time, distance]."""
+    end = float(times[-1])
     # Replicas of one bundle are correlated, so errors come from the scatter among bundles. There are at least
     # 32, partly filled if need be, and 256 where that is cheap: a variance's own scatter is far from Gaussian.
     fewest = min(count, 256 if 256 * end * cheapest_method(ring, LANES).seconds < 1 else _POOLS)
@@ -83,10 +107,8 @@ def simulate_transient(
             tally = Tally.empty(ring, tracers=1)
             yield from stream.run_until(when, 1, tally)
             moved = (stream.positions(ring.tracer_indices) - origin).astype(float)
-            moments[:, :, i], counts[i] = (
-                (moved.sum(axis=0), (moved**2).sum(axis=0)),
-                tally.counts[0, :, 1:].sum(axis=0),
-            )
+            moments[:, :, i] = moved.sum(axis=0), (moved**2).sum(axis=0)
+            counts[i] = tally.counts[0, :, 1:].sum(axis=0)
         return stream.replicas, moments, counts
 
     pools = min(streams, _POOLS)
@@ -106,23 +128,7 @@ def simulate_transient(
     for number, result in enumerate(results):
         for total, part in zip(sums, result, strict=True):
             total[number % pools] += part
-    weights, moments, counts = sums
-    mean, square = Mean.of(moments[:, 0], weights), Mean.of(moments[:, 1], weights)
-    # Adding the variance of the mean removes the bias of ⟨X²⟩ − ⟨X⟩².
-    variance = Mean(
-        square.value - mean.value**2 + mean.standard_error**2, square.deviations - 2 * mean.value * mean.deviations
-    )
-    by_tracer = pd.MultiIndex.from_product((range(ring.tracers), times), names=("tracer", "time"))
-    by_site = pd.MultiIndex.from_product((times, range(1, ring.sites)), names=("time", "distance"))
-    curves, exact_variance = _theory(ring, times)
-    return Transient(
-        ring,
-        count,
-        seed,
-        _table(mean, by_tracer, count).assign(**curves),
-        _table(variance, by_tracer, count).assign(exact=exact_variance),
-        _table(Mean.of(counts, weights), by_site, count),
-    )
+    return sums
 
 
 def _choose(ring: Ring, replicas: object, time: object) -> tuple[int, float]:

@@ -27,8 +27,8 @@ class Averages:
         self.batches = self._pools * self._per_pool
         self.snapshots = float(samples.snapshots.sum())
         # Successive displacements are anticorrelated in single file, so short batches err on the safe side.
-        self.displacement = self._mean(samples.displacement, samples.exposure, widen=bool(samples.ring.custom))
-        self.flux = self._mean(samples.flux, samples.flux_weight)
+        self.displacement = self._mean(samples.displacement, samples.exposure, slow_share=bool(samples.ring.custom))
+        self.flux = self._mean(samples.flux, samples.flux_weight, slow_share=0.5)  # much of its noise is fast
         # What a single further event would have changed.
         self.displacement_floor = 1 / float(samples.exposure.sum())
         self.flux_floor = samples.flux_resolution / float(samples.flux_weight.sum())
@@ -37,6 +37,12 @@ class Averages:
         """At distance 1..L−1: of the particles in one of a `Tally`'s channels, or of all."""
         counts = self.samples.counts[:, :, tracer, :, 1:]
         return self._mean(counts.sum(axis=2) if channel is None else counts[:, :, channel], self.samples.snapshots)
+
+    def holes(self, tracer: int) -> Mean:
+        """The chance of 0..N holes between a tracer and the next."""
+        ring, distance = self.samples.ring, self.density(tracer, NEXT_TRACER)
+        possible = slice(ring.groups[tracer] - 1, ring.groups[tracer] + ring.holes)
+        return Mean(distance.value[possible], distance.deviations[:, possible])
 
     def why_no_errors(self, short_batches_are_safe: bool = False) -> str:
         """Why an error bar would mislead; empty if it would not."""
@@ -77,8 +83,8 @@ class Averages:
             f"and {rounded(needed * 1.005, 3):g} is needed"
         )
 
-    def _mean(self, sums: Floats, weights: Floats, widen: bool = True) -> Mean:
-        factor = errors.short_batch_factor(self._per_pool, self.samples.time, self.relaxation) if widen else 1
+    def _mean(self, sums: Floats, weights: Floats, slow_share: float = 1) -> Mean:
+        factor = errors.short_batch_factor(self._per_pool, self.samples.time, self.relaxation, slow_share)
         return Mean.of(errors.into_batches(sums, self._per_pool), errors.into_batches(weights, self._per_pool), factor)
 
     def _measured_relaxation(self) -> float:

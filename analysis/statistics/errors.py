@@ -96,10 +96,11 @@ def batches_per_pool(pools: int, blocks: int, time: float, relaxation: float) ->
     return min(blocks, max(wanted, math.ceil(MIN_BATCHES / pools)))
 
 
-def short_batch_factor(per_pool: int, time: float, relaxation: float) -> float:
-    """Batches of b relaxation times show only 1 − (1 − e^−b)/b of the slowest mode's variance. This undoes that."""
+def short_batch_factor(per_pool: int, time: float, relaxation: float, slow_share: float) -> float:
+    """Batches of b relaxation times miss (1 − e^−b)/b of the slowest mode's variance. This factor restores it to
+    the error of a series that owes `slow_share` of its variance to that mode."""
     b = max(time / (per_pool * relaxation), SHORTEST_BATCH)
-    return 1.0 if per_pool == 1 else (1 + math.expm1(-b) / b) ** -0.5
+    return 1.0 if per_pool == 1 else (1 + slow_share * math.expm1(-b) / b) ** -0.5
 
 
 def into_batches(sums: Floats, per_pool: int) -> Floats:

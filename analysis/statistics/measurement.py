@@ -91,9 +91,7 @@ class Measurement:
         number = self._followed(tracer)
         if self.ring.tracers == 1:
             raise InputError("a single tracer's group always holds every hole; this needs two tracers or more")
-        mean, first = self._averages.density(number, NEXT_TRACER), self.ring.groups[number] - 1
-        holes = slice(first, first + self.ring.holes + 1)
-        estimate = self._estimate(Mean(mean.value[holes], mean.deviations[:, holes]), 1 / self._averages.snapshots)
+        estimate = self._estimate(self._averages.holes(number), 1 / self._averages.snapshots)
         known = math.nan if prediction.missing_theory(self.ring) else exact.hole_distribution(self.ring, number)
         return pd.DataFrame(estimate).assign(exact=known)[["value", "error", "exact", "reason"]].rename_axis("holes")
 

@@ -14,7 +14,7 @@ from driven_tracers.model.weights import is_blocked, stationary_weights
 
 
 def relaxation_time(ring: Ring) -> float:
-    """An estimate of the slowest relaxation time, which errs on the long side.
+    """An estimate of the slowest relaxation time, which usually errs on the long side.
 
     It is the longer of two times: that of the slowest small disturbance of the mean gaps, and half of the time
     that the current needs to carry evenly spread holes to their stationary places.
