@@ -3,6 +3,7 @@
 import os
 import socket
 import sys
+from importlib.metadata import distributions
 
 from driven_tracers.model import inputs
 
@@ -17,6 +18,11 @@ def serve(port: object) -> None:
         raise OSError(
             f"cannot listen on port {number} ({os.strerror(error.errno or 0)}); choose another with --port"
         ) from None
+    if not any(distributions(name="solara-assets")):
+        print(
+            "Note: the page fetches its scripts from the internet; without one, install the extra [offline].",
+            file=sys.stderr,
+        )
     os.environ["SOLARA_TELEMETRY_MIXPANEL_ENABLE"] = "False"
     from solara.__main__ import main
 
