@@ -14,7 +14,8 @@ from driven_tracers.model.ring import Ring
 
 Style = Literal["points", "line", "dashed", "dotted"]
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
-BLUE, RED, GREEN, PURPLE, ORANGE, SKY = PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+BLUE, RED, GREEN, *_, SKY = PALETTE
 INK = "ink"  # the colour of the text
 
 

@@ -1,1 +1,1 @@
-"""The interactive page. `session` holds what a tab simulates; `components` lays it out."""
+"""The interactive page. `simulation` holds what a tab simulates; `components` lays it out."""

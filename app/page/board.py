@@ -6,7 +6,7 @@ from typing import Any
 import solara
 
 from driven_tracers.app.page import pictures, readings
-from driven_tracers.app.page.session import FRAMES_PER_SECOND, Session
+from driven_tracers.app.page.simulation import FRAMES_PER_SECOND, Simulation
 
 Handler = Callable[[Any], None]
 
@@ -19,43 +19,43 @@ def _View(
 
 
 @solara.component
-def Board(session: Session, speed: float, playing: bool, frames: solara.Reactive[int]) -> None:
+def Board(simulation: Simulation, speed: float, playing: bool, frames: solara.Reactive[int]) -> None:
     log, set_log = solara.use_state(False)
-    tracer, measurement = session.tracer, session.measurement
+    tracer, measurement = simulation.tracer, simulation.measurement
 
     def tick(_data: object = None) -> None:
         if playing:
-            session.advance(speed)
-            session.analyse(now=False)
+            simulation.advance(speed)
+            simulation.analyse(now=False)
             frames.set(frames.peek() + 1)
 
     def choose(number: int) -> None:
-        session.tracer = number
+        simulation.tracer = number
         frames.set(frames.peek() + 1)
 
     def slow_cards() -> tuple[str, str, str]:
         return (
-            pictures.profile(session.ring, measurement, tracer, log),
-            readings.table(session, tracer),
-            pictures.displacement(session, tracer),
+            pictures.profile(simulation.ring, measurement, tracer, log),
+            readings.table(simulation, tracer),
+            pictures.displacement(simulation, tracer),
         )
 
-    profile, numbers, displacement = solara.use_memo(slow_cards, [session, measurement, tracer, log])
+    profile, numbers, displacement = solara.use_memo(slow_cards, [simulation, measurement, tracer, log])
     cards = (
-        ("ring", "The ring", pictures.ring(session, tracer)),
+        ("ring", "The ring", pictures.ring(simulation, tracer)),
         ("profile", "Profile", profile),
         ("numbers", "Measured against the theory", numbers),
-        ("space-time", "Space-time diagram", pictures.space_time(session)),
+        ("space-time", "Space-time diagram", pictures.space_time(simulation)),
         ("displacement", f"Displacement of tracer {tracer}", displacement),
-        ("speed-up", "Speed-up over the first tracer alone", pictures.speed_up(session.ring)),
+        ("speed-up", "Speed-up over the first tracer alone", pictures.speed_up(simulation.ring)),
     )
     view = {
         "frame": frames.value,
-        "clock": readings.clock(session),
+        "clock": readings.clock(simulation),
         "cards": [{"name": name, "title": title, "html": html} for name, title, html in cards],
-        "command": session.command(),
+        "command": simulation.command(),
         "tracer": tracer,
-        "tracers": session.ring.tracers,
+        "tracers": simulation.ring.tracers,
     }
     _View(
         view=view,

@@ -12,7 +12,7 @@ import solara.server.settings
 
 from driven_tracers.app.page.board import Board
 from driven_tracers.app.page.form import PRESETS, Form
-from driven_tracers.app.page.session import FRAMES_PER_SECOND, Session
+from driven_tracers.app.page.simulation import FRAMES_PER_SECOND, Simulation
 from driven_tracers.model.inputs import ENGINES, STARTS, InputError
 
 solara.server.settings.telemetry.mixpanel_enable = False
@@ -31,8 +31,8 @@ def Layout(children: list[Any] = []) -> Any:  # noqa: B006  (Solara's convention
 
 @solara.component
 def Page() -> None:
-    # The session is made inside the component, so that every tab has its own.
-    session, set_session = solara.use_state(solara.use_memo(lambda: Session(Form()), []))
+    # The simulation is made inside the component, so that every tab has its own.
+    simulation, set_simulation = solara.use_state(solara.use_memo(lambda: Simulation(Form()), []))
     playing, set_playing = solara.use_state(False)
     speed, set_speed = solara.use_state(_FIRST_SPEED)
     frames = solara.use_memo(lambda: solara.reactive(0), [])  # only the board reads it, and is redrawn
@@ -40,7 +40,7 @@ def Page() -> None:
     def then_redraw(action: Callable[[], None]) -> Callable[[], None]:
         def act() -> None:
             action()
-            session.analyse()
+            simulation.analyse()
             frames.set(frames.peek() + 1)
 
         return act
@@ -52,18 +52,18 @@ def Page() -> None:
         with solara.Div(classes=["buttons"]):
             toggle = then_redraw(lambda: set_playing(not playing))
             solara.Button("Pause" if playing else "Play", toggle, color="primary", depressed=True, classes=["play"])
-            solara.Button("Step", then_redraw(lambda: session.advance(_SPEEDS[speed])), outlined=True)
-            solara.Button("Reset", lambda: set_session(Session(session.form)), outlined=True)
-            solara.Button("Restart the averages", then_redraw(session.restart_averages), outlined=True)
+            solara.Button("Step", then_redraw(lambda: simulation.advance(_SPEEDS[speed])), outlined=True)
+            solara.Button("Reset", lambda: set_simulation(Simulation(simulation.form)), outlined=True)
+            solara.Button("Restart the averages", then_redraw(simulation.restart_averages), outlined=True)
         with solara.Div(classes=["theme"]):
             solara.lab.ThemeToggle()
-        Board(session, _SPEEDS[speed], playing, frames)
+        Board(simulation, _SPEEDS[speed], playing, frames)
         with solara.Div(classes=["downloads"]):
-            for name, csv in (("Profile", session.profile_csv), ("Displacement", session.track_csv)):
+            for name, csv in (("Profile", simulation.profile_csv), ("Displacement", simulation.track_csv)):
                 with solara.FileDownload(csv, f"{name.lower()}.csv", mime_type="text/csv"):
                     solara.Button(f"{name} CSV", icon_name="mdi-download", small=True, outlined=True)
         with solara.Div(classes=["controls", "card"]):
-            pace = session.frame_time(_SPEEDS[speed]) * FRAMES_PER_SECOND
+            pace = simulation.frame_time(_SPEEDS[speed]) * FRAMES_PER_SECOND
             solara.Text(f"Speed: time {pace:,.7g} a second", classes=["heading", "speed"])
             solara.v.Slider(
                 v_model=speed,
@@ -76,24 +76,24 @@ def Page() -> None:
             with solara.Div(classes=["ends"]):
                 solara.Text("single hops")
                 solara.Text("many relaxation times")
-            Parameters(session, set_session)
+            Parameters(simulation, set_simulation)
 
 
 @solara.component
-def Parameters(session: Session, on_session: Callable[[Session], None]) -> None:
+def Parameters(simulation: Simulation, on_simulation: Callable[[Simulation], None]) -> None:
     """A bad entry stays in its control with a message, and the last good model carries on."""
-    form, set_form = solara.use_state(session.form)
+    form, set_form = solara.use_state(simulation.form)
     errors, set_errors = solara.use_state(dict[str, str]())
 
     def apply(new: Form, edited: str = "") -> None:
         set_form(new)
         try:
-            if new != session.form or not edited:
-                on_session(Session(new))
+            if new != simulation.form or not edited:
+                on_simulation(Simulation(new))
             set_errors({})
         except InputError as error:
             # A field that was fine a moment ago is not to blame: the one just edited contradicts it.
-            changed = getattr(new, error.field, None) != getattr(session.form, error.field, None)
+            changed = getattr(new, error.field, None) != getattr(simulation.form, error.field, None)
             set_errors({error.field if changed else edited: str(error)})
 
     def editor(name: str) -> Callable[[str], None]:
@@ -110,7 +110,7 @@ def Parameters(session: Session, on_session: Callable[[Session], None]) -> None:
     solara.Text("Presets", classes=["heading"])
     with solara.Div(classes=["presets"]):
         for label, preset in PRESETS.items():
-            active = replace(preset, engine=session.form.engine) == session.form
+            active = replace(preset, engine=simulation.form.engine) == simulation.form
             solara.Button(
                 label, on_click=choose(preset), outlined=not active, color="primary", small=True, depressed=True
             )

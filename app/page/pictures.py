@@ -8,16 +8,16 @@ from driven_tracers.analysis.charts import BLUE, GREEN, INK, RED, SKY, Chart, Cu
 from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.theory import prediction
 from driven_tracers.app.page import svg
-from driven_tracers.app.page.session import Session
+from driven_tracers.app.page.simulation import Simulation
 from driven_tracers.model.arrays import Array, Ints
 from driven_tracers.model.ring import Ring
 
 _WORLD_LINES = 24  # of bath particles
 
 
-def ring(session: Session, chosen: int) -> str:
+def ring(simulation: Simulation, chosen: int) -> str:
     """Beads while they fit. On a longer ring, ticks, with the local density as a band around them."""
-    sites, tracers, length = session.recent[-1][1], session.ring.tracer_indices, session.ring.sites
+    sites, tracers, length = simulation.recent[-1][1], simulation.ring.tracer_indices, simulation.ring.sites
     beads = length <= 200
     radius = 88 if beads else 70
 
@@ -53,10 +53,10 @@ def ring(session: Session, chosen: int) -> str:
     return svg.picture("The ring", parts + svg.legend(keys))
 
 
-def space_time(session: Session) -> str:
-    times, sites = (np.array(column, dtype=float) for column in zip(*session.recent, strict=True))
-    tracers, length = session.ring.tracer_indices, session.ring.sites
-    bath = np.delete(np.arange(session.ring.particles), tracers)
+def space_time(simulation: Simulation) -> str:
+    times, sites = (np.array(column, dtype=float) for column in zip(*simulation.recent, strict=True))
+    tracers, length = simulation.ring.tracer_indices, simulation.ring.sites
+    bath = np.delete(np.arange(simulation.ring.particles), tracers)
     every = 1 + (bath.size - 1) // _WORLD_LINES if bath.size else 1
 
     def world_lines(label: str, particles: Ints, colour: str) -> Curve:
@@ -77,10 +77,10 @@ def profile(ring: Ring, measurement: Measurement | None, tracer: int, log: bool)
     return svg.chart(profile_chart(measurement or ring, tracer, log), dot=4)
 
 
-def displacement(session: Session, tracer: int) -> str:
-    times, positions = (np.array(column, dtype=float) for column in zip(*session.track, strict=True))
-    moved, ends = positions[:, tracer] - positions[0, tracer], np.array([0, times[-1] or session.relaxation])
-    theory = prediction.velocity(session.ring)
+def displacement(simulation: Simulation, tracer: int) -> str:
+    times, positions = (np.array(column, dtype=float) for column in zip(*simulation.track, strict=True))
+    moved, ends = positions[:, tracer] - positions[0, tracer], np.array([0, times[-1] or simulation.relaxation])
+    theory = prediction.velocity(simulation.ring)
     curves = [
         Curve("simulation", times, moved, "line", BLUE),
         Curve("exact slope", ends, theory["exact"] * ends, "dotted"),

@@ -5,11 +5,11 @@ from html import escape
 
 from driven_tracers.analysis.theory import prediction
 from driven_tracers.app.formatting import plain, with_error
-from driven_tracers.app.page.session import Session
+from driven_tracers.app.page.simulation import Simulation
 
 
-def table(session: Session, tracer: int) -> str:
-    ring, measurement = session.ring, session.measurement
+def table(simulation: Simulation, tracer: int) -> str:
+    ring, measurement = simulation.ring, simulation.measurement
     unknown = {"value": math.nan, "error": math.nan}
     moved = flux = unknown | prediction.velocity(ring)
     if measurement:
@@ -40,11 +40,11 @@ def _measured(value: float, error: float) -> str:
     return with_error(value, error) if error > 0 else plain(value, 3)
 
 
-def clock(session: Session) -> str:
-    now = session.model.sim_time
+def clock(simulation: Simulation) -> str:
+    now = simulation.model.sim_time
     averaging = (
-        f"averages restart after the burn-in, at {session.burn_in:,.0f}"
-        if session.burn_in
-        else f"averaging since {session.since:,.0f}"
+        f"averages restart after the burn-in, at {simulation.burn_in:,.0f}"
+        if simulation.burn_in
+        else f"averaging since {simulation.since:,.0f}"
     )
-    return f"time {now:,.{2 if now < 100 else 0}f} ({now / session.relaxation:,.1f} relaxation times) · {averaging}"
+    return f"time {now:,.{2 if now < 100 else 0}f} ({now / simulation.relaxation:,.1f} relaxation times) · {averaging}"

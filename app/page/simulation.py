@@ -23,7 +23,7 @@ _FRAME_SECONDS = 0.012  # nominal work in one frame; it is also the longest that
 _RECENT_ROWS, _TRACK_POINTS = 80, 400
 
 
-class Session:
+class Simulation:
     def __init__(self, form: Form) -> None:
         self.form, self.model = form, form.model()
         self.ring, self.relaxation = self.model.ring, relaxation_time(self.model.ring)
@@ -77,10 +77,8 @@ class Session:
     def command(self) -> str:
         """It retraces this very trajectory, since sampling does not change one."""
         model = self.model
-        since, end = (
-            (self.since, model.sim_time) if model.sim_time > self.since else (self.since, self.since + self.relaxation)
-        )
-        times = inputs.rounded(end - since, 12), inputs.rounded(since, 12)
+        measured = model.sim_time - self.since or inputs.rounded(100 * self.relaxation)  # nothing yet: a fair length
+        times = inputs.rounded(measured, 12), inputs.rounded(self.since, 12)
         return Plan(self.ring, *times, 1, model.engine, model.start, model.base_seed).command()
 
     def profile_csv(self) -> str:
