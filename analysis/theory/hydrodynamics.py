@@ -73,10 +73,12 @@ def mean_gap_displacement(ring: Ring, times: ArrayLike) -> pd.DataFrame:
     def jacobian(_time: float, moved: Floats) -> sparse.csc_array:
         return (to_speeds @ sparse.diags_array((1 + np.abs(gaps(moved))) ** -2) @ to_gaps).tocsc()
 
-    solved = solve_ivp(
-        speeds, (0, when[-1]), np.zeros(ring.particles), "BDF", when, jac=jacobian, rtol=1e-8, atol=1e-10
-    )
-    if not solved.success:
+    # SciPy's first BDF step subtracts a row of uninitialised memory. It discards the result, but may warn.
+    with np.errstate(invalid="ignore", over="ignore"):
+        solved = solve_ivp(
+            speeds, (0, when[-1]), np.zeros(ring.particles), "BDF", when, jac=jacobian, rtol=1e-8, atol=1e-10
+        )
+    if not (solved.success and np.isfinite(solved.y).all()):
         raise ArithmeticError(f"the mean-gap equations could not be integrated: {solved.message}")
     return pd.DataFrame(solved.y[ring.tracer_indices].T, index=pd.Index(when, name="time")).rename_axis(
         columns="tracer"
