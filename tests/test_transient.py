@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 from scipy.optimize import brentq
-from support import Lattice, with_p
+from support import ROOT, Lattice, with_p
 
 from driven_tracers import analysis as an
 from driven_tracers.model import InputError, Ring
@@ -135,3 +135,11 @@ def test_the_relaxation_estimate_against_the_linearised_mean_gap_equations(ring,
     jacobian = np.array([change(mean + 1e-4 * step) - change(mean - 1e-4 * step) for step in np.eye(mean.size)]) / 2e-4
     slowest = -1 / np.sort(np.linalg.eigvals(jacobian).real)[-2]
     assert 0.999 <= an.relaxation_time(ring) / slowest <= most
+
+
+@pytest.mark.parametrize("replicas", [1000, 1024])
+def test_lanes_that_are_not_all_used(replicas):
+    ring = Ring(14, 6, bath_class=f"{ROOT / 'examples/sticky.py'}:Sticky")
+    last = an.simulate_transient(ring, times=[10, 100], replicas=replicas, seed=1).displacement.iloc[-1]
+    assert last["exact"] == pytest.approx(4.32, abs=0.005)
+    assert abs(last["value"] - last["exact"]) < 4 * last["error"] < abs(last["value"] - 1.2 * last["exact"])

@@ -119,7 +119,7 @@ class Kernel:
 KERNELS = {
     "hops": Kernel("kernels.hop_bundle:HopBundle", _hop_seconds),
     "attempts": Kernel("kernels.attempt_bundle:AttemptBundle", _attempt_seconds),
-    "lanes": Kernel("kernels.attempt_bundle:AttemptBundle", _lane_seconds, width=lambda _ring: LANES, redundancy=3),
+    "lanes": Kernel("kernels.attempt_bundle:LaneBundle", _lane_seconds, width=lambda _ring: LANES, redundancy=3),
     "planes": Kernel(
         "kernels.plane_bundle:PlaneBundle",
         _plane_seconds,

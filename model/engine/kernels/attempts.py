@@ -79,7 +79,10 @@ def run_attempts(
     Returns the flux summed over its readings, and the number of readings. These come after a set number of
     attempts, blocked or not, so unlike readings after hops they do not depend on the state and are unbiased.
     """
-    rows = levels.reshape(-1, 1 if levels.ndim == 1 else LANES)
+    columns = 1 if levels.ndim == 1 else LANES
+    if levels.size != len(levels) * columns or origins.size > columns:  # no bounds check sees a vector's load
+        raise ValueError("the levels need one column, or one for each lane of a vector")
+    rows = levels.reshape(-1, columns)
     state, stride = load(generator), max(64, 32 * drifting.size) * (4 if levels.ndim == 1 else 1)
     if rule is not None:
         stride += 128 * rule.tabled.size

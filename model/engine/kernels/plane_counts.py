@@ -17,6 +17,8 @@ def bit(rows: Array, site: int, replica: int) -> int:
 @kernel
 def rotated(rows: Array, shifts: Ints) -> Array:
     """Rows in which replica r has on site 0 what it had on site `shifts[r]`. Each pass shifts by one power of two."""
+    if rows.shape[1] != WORDS or shifts.size > 64 * WORDS:  # no bounds check sees the loads of whole rows
+        raise ValueError("a row has one bit for each replica")
     length, chosen = len(rows), np.empty((1, WORDS), U)
     source, target, spare, power = rows, np.empty_like(rows), np.empty_like(rows), 0
     while 1 << power < length:

@@ -161,6 +161,11 @@ def run_planes(
     single replicas, and their number; without `drifts`, there are none.
     """
     sites, kinds, flux, readings = planes.shape[1], planes.shape[2] - 1, 0.0, 0
+    # No bounds check sees the loads and stores of whole rows.
+    if planes.shape[3] != WORDS or laps.shape != (len(planes), BITS + WORDS) or edges[-1] > len(planes) * BITS:
+        raise ValueError("a bundle of the bit planes holds one row of replicas")
+    if seen_rows.shape[1:] != (len(planes), sites, WORDS):
+        raise ValueError("a snapshot needs a row for each bundle and site")
     for bundle in range(len(planes)):
         own, own_laps = planes[bundle], laps[bundle]
         for snapshot, events in enumerate(count_attempts(clock_keys[bundle], times * rate)):
