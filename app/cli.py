@@ -9,6 +9,7 @@ import typer
 from typer.core import TyperGroup
 
 from driven_tracers.analysis.storage.files import StorageError
+from driven_tracers.app.error_stream import notes_that_cannot_fail
 from driven_tracers.app.options import (
     BathClass,
     CheckpointEvery,
@@ -190,8 +191,9 @@ def serve(
 
 def main() -> None:
     spell_on_standard_streams()
-    try:
-        app()
-    except (InputError, StorageError, OSError, MemoryError) as error:
-        print(f"Error: {str(error) or 'out of memory'}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, InputError) else 1)
+    with notes_that_cannot_fail():
+        try:
+            app()
+        except (InputError, StorageError, OSError, MemoryError) as error:
+            print(f"Error: {str(error) or 'out of memory'}", file=sys.stderr)
+            sys.exit(2 if isinstance(error, InputError) else 1)

@@ -9,7 +9,7 @@ import pickle
 import sys
 import sysconfig
 import traceback
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import redirect_stdout, suppress
 from functools import lru_cache
 from pathlib import Path
@@ -23,13 +23,18 @@ _LIBRARIES = (Path(__file__).parent, *(Path(sysconfig.get_path(name)) for name i
 _LARGEST = 1e300
 
 
+def is_library_file(file: str) -> bool:
+    """Whether it belongs to the model, to Python or to an installed package."""
+    return any(map(Path(file).is_relative_to, _LIBRARIES))
+
+
 def users_line(error: BaseException) -> str:
     """The last place that the error passed outside this package and installed libraries; empty if there is none."""
     places = [(frame.filename, frame.lineno) for frame in traceback.extract_tb(error.__traceback__)]
     if isinstance(error, SyntaxError) and error.filename:
         places.append((error.filename, error.lineno or 1))
     for file, line in reversed(places):
-        if not file.startswith("<frozen") and not any(map(Path(file).is_relative_to, _LIBRARIES)):
+        if not file.startswith("<frozen") and not is_library_file(file):
             return f"{file}, line {line}"
     return ""
 
@@ -50,7 +55,7 @@ def load_class(text: str, base: type, role: str, folder: Path = Path()) -> type:
     if not file:
         return with_parameters(base, values) if values else base
     try:
-        path = Path(file).expanduser()
+        path = inputs.path(role, file)
         path = (folder / path if (folder / path).exists() else path).resolve()
         content = path.read_bytes()
     except (OSError, ValueError, RuntimeError) as error:
@@ -125,14 +130,31 @@ def _reduce(kind: Any) -> Any:
 copyreg.pickle(Made, _reduce)
 
 
-class _ByValue:
-    def __init__(self, kind: type) -> None:
-        self._kind = kind
+class AsItIs:
+    """Pickles something with its classes and functions by value: those that cannot be imported, and those of `modules`.
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    It is unpickled as the thing itself.
+    """
+
+    def __init__(self, thing: object, modules: Iterable[ModuleType] = ()) -> None:
         import cloudpickle
 
-        return pickle.loads, (cloudpickle.dumps(self._kind),)
+        added = [each for each in set(modules) if each.__name__ not in cloudpickle.list_registry_pickle_by_value()]
+        self._data = b""
+        try:
+            for module in added:
+                cloudpickle.register_pickle_by_value(module)
+            self._data = cloudpickle.dumps(thing)
+        except (pickle.PicklingError, TypeError) as error:
+            if added:
+                inputs.warn(f"the workers import your class afresh and miss later changes to it, because {error}")
+        finally:
+            for module in added:
+                cloudpickle.unregister_pickle_by_value(module)
+        self._data = self._data or cloudpickle.dumps(thing)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return pickle.loads, (self._data,)
 
 
 def portable(kind: type) -> object:
@@ -140,5 +162,5 @@ def portable(kind: type) -> object:
     try:
         pickle.dumps(kind)
     except (pickle.PicklingError, AttributeError):
-        return _ByValue(kind)
+        return AsItIs(kind)
     return kind

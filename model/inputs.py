@@ -1,9 +1,16 @@
 """Limits, choices, and the checks that turn what a user typed into numbers."""
 
+import math
 import numbers
+import os
+import re
 import reprlib
+import sys
+import warnings
 from collections.abc import Iterable, Sequence
 from decimal import Decimal, InvalidOperation
+from itertools import pairwise
+from pathlib import Path
 
 MAX_SITES = 1_000_000
 MAX_TRACERS = 10_000
@@ -14,6 +21,9 @@ STARTS = ("stationary", "random", "even", "packed")
 DEFAULT_START = "random"
 DEFAULT_RUN_ENGINE = "compiled"  # for runs and sweeps; a TracerModel moves its agents unless told otherwise
 
+_ROUNDING = 1e-13  # relative; what a few hundred additions of floats can leave, as in numpy.arange
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
+
 
 class InputError(ValueError):
     """A value that cannot be used. The message is one line; `field` names the parameter at fault."""
@@ -23,17 +33,31 @@ class InputError(ValueError):
         self.field = field
 
 
+def warn(message: str) -> None:
+    """Of something that is run, though probably not as it was meant. The warning points at the user's own line."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("driven_tracers."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
+
+
 def _refuse(name: str, allowed: str, value: object) -> InputError:
     shown = str(value) if isinstance(value, numbers.Number) else reprlib.repr(value)
-    return InputError(f"{name} must be {allowed}, not {' '.join(shown.split())}", name)
+    hint = ""
+    if isinstance(value, str) and re.fullmatch(r"\s*[+-]?\d*,[\d,]+\s*", value):
+        hint = "; write one number, without a comma and with a point before any decimals"
+    return InputError(f"{name} must be {allowed}, not {' '.join(shown.split())}{hint}", name)
 
 
-def _decimal(value: object) -> Decimal | None:
+def _decimal(value: object, is_whole: bool = False) -> Decimal | None:
     """The finite number that `value` is or spells, without rounding."""
     if isinstance(value, bool) or not isinstance(value, str | numbers.Real):
         return None
     if isinstance(value, numbers.Integral):
         return Decimal(int(value))
+    if isinstance(value, str) and _THOUSANDS.fullmatch(text := value.strip()):
+        may_be_decimal = not (is_whole or text.count(",") > 1 or "." in text or text.endswith("000"))  # as 1,250 may
+        value = text if may_be_decimal else text.replace(",", "")
     try:
         number = Decimal(value if isinstance(value, str) else float(value))
     except InvalidOperation:
@@ -42,19 +66,28 @@ def _decimal(value: object) -> Decimal | None:
 
 
 def whole(name: str, value: object, low: int, high: int) -> int:
-    number = _decimal(value)
-    if number is None or not low <= number <= high or number != int(number):
-        raise _refuse(name, f"a whole number from {low} to {high:,}", value)
-    return int(number)
+    """A whole number from `low` to `high`. A float may miss it by rounding, as 0.07 × 100 does."""
+    number = _decimal(value, is_whole=True)
+    if number is not None and low - 1 < number < high + 1:
+        nearest = round(number)
+        if low <= nearest <= high and abs(float(number - nearest)) <= min(_ROUNDING * max(abs(nearest), 1), 1e-6):
+            return nearest
+    raise _refuse(name, f"a whole number from {low} to {high:,}", value)
 
 
 def real(name: str, value: object, low: float, high: float, *, or_zero: bool = False) -> float:
-    number = _decimal(value)
-    if or_zero and number == 0:
-        return 0.0
-    if number is None or not low <= float(number) <= high:
-        raise _refuse(name, f"{'0 or ' * or_zero}a number from {low:g} to {high:g}", value)
-    return float(number)
+    """A number from `low` to `high`, or else 0 if that is allowed. One that misses a limit by rounding is the limit."""
+    if (exact := _decimal(value)) is not None:
+        number = float(exact)
+        if low <= number <= high:
+            return number
+        for limit in (low, high):
+            if math.isclose(number, limit, rel_tol=_ROUNDING):
+                return float(limit)
+        if or_zero and abs(number) <= _ROUNDING:
+            return 0.0
+    allowed = f"a number from {low:g} to {high:g}"
+    raise _refuse(name, f"0 or {allowed}" if or_zero else allowed, value)
 
 
 def rate(name: str, value: object) -> float:
@@ -65,10 +98,28 @@ def duration(name: str, value: object, *, or_zero: bool = False) -> float:
     return real(name, value, 1 / MAX_TIME, MAX_TIME, or_zero=or_zero)
 
 
+def times(name: str, values: object) -> tuple[float, ...]:
+    """One or more increasing times. Time 0 is the start."""
+    listed = tuple(duration(name, time, or_zero=True) for time in items(values))
+    if not listed or any(earlier >= later for earlier, later in pairwise(listed)):
+        commas = isinstance(values, str) and re.search(r",0\d\d", values)
+        hint = "; commas separate the times, so write 1000 and not 1,000" if commas else ""
+        raise InputError(f"{name} must be one or more numbers from 0 on, in increasing order{hint}", name)
+    return listed
+
+
 def choice(name: str, value: object, options: Sequence[str]) -> str:
-    if not isinstance(value, str) or value not in options:
+    """One of the `options`, in any letter case."""
+    if not isinstance(value, str) or value.strip().lower() not in options:
         raise _refuse(name, f"one of {', '.join(options)}", value)
-    return str(value)
+    return value.strip().lower()
+
+
+def path(name: str, value: object) -> Path:
+    """Of a file or a folder, in which ~ is the home folder."""
+    if not isinstance(value, str | os.PathLike):
+        raise _refuse(name, "the path of a file or a folder", value)
+    return Path(os.path.expanduser(value))
 
 
 def items(value: object) -> list[object]:

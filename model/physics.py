@@ -10,10 +10,12 @@ from typing import Any
 from driven_tracers.model import agents, classes, inputs
 from driven_tracers.model.agents import BathParticle, DrivenTracer, Particle
 from driven_tracers.model.inputs import InputError
+from driven_tracers.model.mistakes import mistakes_in
 from driven_tracers.model.provenance import code_digest, given_parameters, parameters_of, source_of
 from driven_tracers.model.ring import Ring
 from driven_tracers.model.rules import BATH_RATE, Rule, as_rule
 from driven_tracers.model.tabulation import declares_chances, tabulate
+from driven_tracers.model.tracers import Rates
 
 _BASES: dict[str, type[Particle]] = {"bath_class": BathParticle, "tracer_class": DrivenTracer}
 _RATES = ("right_rate", "left_rate")
@@ -44,6 +46,23 @@ def class_and_rule(given: object, role: str) -> tuple[type[Any], Rule | None]:
     return kind, as_rule(given, role) if isinstance(given, Rule | Mapping) else rule_of(kind, role, trusting=True)
 
 
+def tracers_p_and_q(kind: type, p: Rates | None, q: Rates | None) -> tuple[Rates | None, Rates | None]:
+    """Those given, or else the ones that a tracers' class has as attributes."""
+    chosen: list[Rates | None] = []
+    for name, given in (("p", p), ("q", q)):
+        own = getattr(kind, name, None)
+        if not isinstance(own, numbers.Real):
+            chosen.append(given)
+        elif given is None:
+            chosen.append(inputs.rate(f"the {name} of {kind.__name__}", own))
+        else:
+            chosen.append(rates := [inputs.rate(name, rate) for rate in inputs.items(given)])
+            if set(rates) != {float(own)}:
+                shown = inputs.spell_rates(rates)
+                inputs.warn(f"{name} = {shown} is run in place of the {own} that {kind.__name__} sets")
+    return chosen[0], chosen[1]
+
+
 def rule_of(kind: type[Particle], role: str, trusting: bool = False) -> Rule | None:
     """None if the class changes nothing. An `__init__` counts as a rule, since it can give each agent its own rates."""
     name, own, declared = kind.__name__, _overridden(kind), declares_chances(kind)
@@ -52,9 +71,12 @@ def rule_of(kind: type[Particle], role: str, trusting: bool = False) -> Rule | N
     if not (declared or own or inspect.ismethod(kind.hop_chance)):  # own methods may use the name in their own way
         raise InputError(f"{name}.hop_chance must be a class method of direction, ahead and behind; add @classmethod")
     right, left = (_own_rate(kind, side, BATH_RATE if role == "bath_class" else None) for side in _RATES)
+    chances = tabulate(kind) if declared else ()
+    for mistake in mistakes_in(kind, in_a_model=trusting):
+        inputs.warn(mistake)
     if not (declared or own or right is not None or left is not None or given_parameters(kind)):
         return None
-    rule = Rule(name, parameters_of(kind), right, left, tabulate(kind) if declared else (), source=source_of(kind))
+    rule = Rule(name, parameters_of(kind), right, left, chances, source=source_of(kind))
     return replace(rule, own=tuple(own), code=code_digest(kind), agent_class=kind) if own else rule
 
 

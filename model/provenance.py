@@ -9,7 +9,7 @@ from driven_tracers.model import classes
 from driven_tracers.model.agents import BathParticle, DrivenTracer
 
 
-def _users_attributes(kind: type) -> dict[str, Any]:
+def users_attributes(kind: type) -> dict[str, Any]:
     written = [each for each in kind.__mro__[::-1] if each not in (*BathParticle.__mro__, DrivenTracer)]
     return {name: value for each in written for name, value in vars(each).items()}
 
@@ -21,12 +21,12 @@ def given_parameters(kind: type) -> set[str]:
 def parameters_of(kind: type) -> tuple[tuple[str, float], ...]:
     """Its numeric class attributes. The rates and the reach count only if they were given as parameters."""
     hidden = {"right_rate", "left_rate", "reach"} - given_parameters(kind)
-    found = _users_attributes(kind).items()
+    found = users_attributes(kind).items()
     return tuple(sorted((name, float(x)) for name, x in found if classes.is_parameter(name, x) and name not in hidden))
 
 
 def code_digest(kind: type) -> str:
-    """It changes with the class's code, so that results of the old code are not taken for the new one's."""
+    """Of the class's own code, which tells the rows of two classes apart. `Dependencies` also follows what it calls."""
 
     def parts(thing: Any) -> Any:
         thing = getattr(thing, "fget", getattr(thing, "__func__", thing))
@@ -37,7 +37,7 @@ def code_digest(kind: type) -> str:
             return list(map(parts, thing))
         return thing if isinstance(thing, str | int | float) else None
 
-    attributes = _users_attributes(kind).items()
+    attributes = users_attributes(kind).items()
     described = [(name, parts(value)) for name, value in attributes if callable(value) or not name.startswith("_")]
     whole_file = vars(_written(kind)).get("_file_digest")
     return hashlib.sha256(repr(whole_file or described).encode()).hexdigest()[:20]

@@ -3,9 +3,9 @@
 import json
 from collections.abc import Mapping
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -16,6 +16,9 @@ from driven_tracers.model.rules import BATH_RATE as BATH_RATE
 from driven_tracers.model.rules import Rule, as_rule
 from driven_tracers.model.tracers import DEFAULT_PARTICLES as DEFAULT_PARTICLES
 from driven_tracers.model.tracers import Count, Groups, Rates, group_sizes, tracer_rates
+
+if TYPE_CHECKING:
+    from driven_tracers.model.dependencies import Dependencies
 
 DEFAULT_SITES, DEFAULT_P, DEFAULT_Q = 100, 1.0, 0.0
 
@@ -50,8 +53,8 @@ class Ring:
         tracers: Count | None = None,
         *,
         groups: Groups | None = None,
-        p: Rates = DEFAULT_P,
-        q: Rates = DEFAULT_Q,
+        p: Rates | None = None,
+        q: Rates | None = None,
         bath_class: AgentClass = None,
         tracer_class: AgentClass = None,
     ) -> None:
@@ -62,12 +65,21 @@ class Ring:
                 f"{sum(sizes)} particles do not fit on {length} sites: each needs a site of its own",
                 "particles" if groups is None else "groups",
             )
+        if isinstance(tracer_class, type | str):
+            from driven_tracers.model import physics  # Mesa is slow to import
+
+            tracer_class = physics.agent_class(tracer_class, "tracer_class")
+            p, q = physics.tracers_p_and_q(tracer_class, p, q)
+        p, q = DEFAULT_P if p is None else p, DEFAULT_Q if q is None else q
         bath, tracer = as_rule(bath_class, "bath_class"), as_rule(tracer_class, "tracer_class")
         rates = {"p": tracer_rates("p", p, len(sizes)), "q": tracer_rates("q", q, len(sizes))}
         if tracer and not tracer.own:  # a rate that the class sets takes the place of p or q
             for name, own, usual in (("p", tracer.right_rate, DEFAULT_P), ("q", tracer.left_rate, DEFAULT_Q)):
-                if own is not None and tracer is not tracer_class and not {*rates[name]} <= {own, usual}:
-                    raise InputError(f"{name} cannot be given, because {tracer.name} sets that rate to {own:g}", name)
+                if own is not None and not {*rates[name]} <= {own, usual}:
+                    conflict = f"{name} cannot be given, because {tracer.name} sets that rate to {own:g}"
+                    if tracer is not tracer_class:
+                        raise InputError(conflict, name)
+                    inputs.warn(conflict)  # from a `TracerModel`, which has always run the class's rate
                 rates[name] = rates[name] if own is None else (own,) * len(sizes)
         vars(self).update(sites=length, groups=sizes, **rates, bath_rule=bath, tracer_rule=tracer)
         vars(self)["custom"] = _differences(self)
@@ -166,6 +178,23 @@ def with_custom(ring: Ring, custom: str) -> Ring:
     marked = copy(ring)
     vars(marked)["custom"] = custom or _differences(ring)
     return marked
+
+
+def as_its_classes_are(ring: Ring) -> tuple[Ring, dict[str, "Dependencies"]]:
+    """A class with methods of its own is run as it is now, which need not be as it was when the ring was made.
+
+    Returns the ring that says so, and by role what each such class depends on.
+    """
+    from driven_tracers.model.dependencies import Dependencies
+    from driven_tracers.model.provenance import code_digest, parameters_of  # Mesa is slow to import
+
+    current, found = copy(ring), {}
+    for role, rule in ring.rules.items():
+        if kind := rule.agent_class:
+            found[role] = Dependencies(kind, rule.own)
+            now = replace(rule, parameters=parameters_of(kind), code=code_digest(kind))
+            vars(current)[role.replace("class", "rule")] = now
+    return current, found
 
 
 def ring_from_options(options: Mapping[str, Any]) -> Ring:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from heapq import heapreplace
-from math import inf, log
+from math import inf, isclose, log
 from random import Random
 from typing import Protocol
 
@@ -14,6 +14,11 @@ class Clocked(Protocol):
     def clock_rate(self) -> float: ...
 
     def step(self) -> None: ...
+
+
+def same_rate(one: float, other: float) -> bool:
+    """Up to rounding, so that a bias may vary in time at a constant total rate."""
+    return isclose(one, other, rel_tol=1e-12)
 
 
 class ExponentialClockScheduler:
@@ -43,7 +48,7 @@ class ExponentialClockScheduler:
                 agent.step()
             finally:  # a ring is spent even if the step raises
                 heapreplace(clocks, (now - log(1.0 - uniform()) / rate, index, rate))
-            if agent.clock_rate != rate:
+            if agent.clock_rate != rate and not same_rate(agent.clock_rate, rate):
                 raise InputError(
                     f"the rate of a {type(agent).__name__} changed while its clock ran; "
                     "keep the rate at its largest value and refuse hops in can_hop instead"
@@ -65,6 +70,6 @@ class ExponentialClockScheduler:
     def _rewind_changed_clocks(self) -> None:
         """An exponential clock has no memory, so one whose rate was changed can simply start afresh."""
         self._clocks = sorted(
-            (due, index, rate) if self._agents[index].clock_rate == rate else self._wind(index)
+            (due, index, rate) if same_rate(self._agents[index].clock_rate, rate) else self._wind(index)
             for due, index, rate in self._clocks
         )

@@ -13,8 +13,8 @@ from driven_tracers.model.engine import reporters
 from driven_tracers.model.engine.grid import RingGrid
 from driven_tracers.model.engine.guarded import GuardedModel
 from driven_tracers.model.gaps import positions_from_gaps
-from driven_tracers.model.physics import class_and_rule
-from driven_tracers.model.ring import DEFAULT_P, DEFAULT_Q, DEFAULT_SITES, AgentClass, Ring, ring_to_text
+from driven_tracers.model.physics import class_and_rule, tracers_p_and_q
+from driven_tracers.model.ring import DEFAULT_SITES, AgentClass, Ring, ring_to_text
 from driven_tracers.model.starts import check_start, starting_gaps
 from driven_tracers.model.tracers import Count, Groups, Rates
 
@@ -62,8 +62,8 @@ class TracerModel(GuardedModel):
         tracers: Count | None = None,
         *,
         groups: Groups | None = None,
-        p: Rates = DEFAULT_P,
-        q: Rates = DEFAULT_Q,
+        p: Rates | None = None,
+        q: Rates | None = None,
         sample_interval: float = 10.0,
         engine: str = "agents",
         start: str = inputs.DEFAULT_START,
@@ -76,6 +76,7 @@ class TracerModel(GuardedModel):
     ) -> None:
         bath, bath_rule = class_and_rule(bath_class, "bath_class")
         tracer, tracer_rule = class_and_rule(tracer_class, "tracer_class")
+        p, q = tracers_p_and_q(tracer, p, q)
         self.ring = Ring(
             sites, particles, tracers, groups=groups, p=p, q=q, bath_class=bath_rule, tracer_class=tracer_rule
         )

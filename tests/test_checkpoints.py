@@ -12,8 +12,7 @@ from test_cli import call  # noqa: F401
 
 from driven_tracers import analysis as an
 from driven_tracers.analysis.runs import batch, transient, transient_defaults
-from driven_tracers.analysis.runs.defaults import make_plan
-from driven_tracers.analysis.runs.sizes import idle_cores
+from driven_tracers.analysis.runs.requests import RunRequest, idle_cores
 from driven_tracers.analysis.storage import checkpoints
 from driven_tracers.model import BathParticle, InputError, Ring
 
@@ -108,6 +107,7 @@ def test_a_checkpoint_that_cannot_be_trusted_is_named_and_not_used(tmp_path, mon
         (old.read_bytes(), "is from release 0.0.9"),
     ):
         file.write_bytes(content)
+        shutil.rmtree(tmp_path / "sums", ignore_errors=True)  # of the finished run
         caplog.clear()
         assert_same(an.simulate(RING, **RUN, seed=1, out=tmp_path), expected)
         assert f"{file} {fault}" in caplog.text
@@ -164,9 +164,9 @@ def test_bad_settings_are_refused(tmp_path):
 
 @pytest.mark.parametrize(("ring", "replicas"), [(Ring(), 128), (Ring(1000, 200), 1), (Ring(1000, 990), 8)])
 def test_the_replicas_that_are_said_to_fill_the_cores_do(ring, replicas):
-    advice = idle_cores(make_plan(ring, 1e8, replicas=replicas), 16)
+    advice = idle_cores(RunRequest.of(ring, time=1e8, replicas=replicas), 16)
     more = advice.split("; ")[1].split()[0].replace(",", "")
-    assert idle_cores(make_plan(ring, 1e8, replicas=more), 16) == ""
+    assert idle_cores(RunRequest.of(ring, time=1e8, replicas=more), 16) == ""
 
 
 def test_the_command_names_idle_cores_and_an_unexpected_end(call, monkeypatch):  # noqa: F811

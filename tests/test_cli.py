@@ -212,7 +212,7 @@ def redirected(call, monkeypatch):
 @pytest.mark.parametrize(("encoding", "sign"), [("ascii", "+/-"), ("cp1252", "±"), ("cp437", "±")])
 def test_a_legacy_encoding_is_readable_and_aligned(redirected, encoding, sign):
     assert "Verdict" in redirected("run --time 100", encoding)
-    out = redirected("transient --sites 12 --particles 3 --replicas 64 --seed 1", encoding)
+    out = redirected("transient --sites 12 --particles 3 --replicas 4096 --seed 1", encoding)
     assert "<X>" in out
     assert not {"?", "\\"} & set(out)
     in_time = out[: out.index("cumulant ")].splitlines()

@@ -128,7 +128,10 @@ def test_d_on_a_large_ring():
     opposed = Ring(60, groups=(15, 15), p=(0.9, 0.3), q=(0.1, 0.7))
     for ring, value in ((Ring(40, 20), 0.01604), (Ring(60, groups=(10, 20)), 0.0168), (opposed, 0.00858)):
         assert 2 * an.large_ring_diffusion_constant(ring) == pytest.approx(value, rel=3e-3)
-    excess = [pair["exact"] / pair["large_ring"] - 1 for pair in map(diffusion, (Ring(8, 4), Ring(14, 7)))]
+    excess = [
+        an.exact_diffusion_constant(ring) / an.large_ring_diffusion_constant(ring) - 1
+        for ring in (Ring(8, 4), Ring(14, 7))
+    ]
     assert 4 * excess[0] == pytest.approx(7 * excess[1], rel=0.15)  # the correction is of order 1/M
     assert an.large_ring_diffusion_constant(with_p(opposed, 1.1)) != pytest.approx(0.00429, rel=3e-3)
 
@@ -150,8 +153,9 @@ def test_what_is_unknown_is_nan_or_refused():
     stiff = Ring(12, 5, p=1e12, q=5e11)
     for ring in (Ring(), stiff, Ring(20_000, 10_000, 5000, p=[1e12, 1e-12] * 2500, q=0.5)):
         assert math.isnan(diffusion(ring)["exact"])
-        assert diffusion(ring)["large_ring"] > 0
-    assert np.isnan(list(diffusion(with_custom(UNEQUAL, "it is sticky")).values())).all()
+        assert an.large_ring_diffusion_constant(ring) > 0
+    *values, reason = diffusion(with_custom(UNEQUAL, "it is sticky")).values()
+    assert (np.isnan(values).all(), "it is sticky" in reason) == (True, True)
     for call, message in (
         (lambda: an.exact_cumulant_rates(stiff), "too far apart"),
         (lambda: an.exact_generating_function(stiff, 1), "too far apart"),

@@ -63,7 +63,7 @@ def test_the_line_at_strong_drive(density, p, random, even):
 @pytest.mark.parametrize("density", [0.1, 0.5, 0.75])
 def test_linear_noise_meets_the_published_laws(density):
     def law(line, start="random"):
-        return curves.cumulant_curves(line, np.ones(1), start)["infinite_line"][1, 0, 0]
+        return line_laws.cumulants(line, np.ones(1), start)[1, 0, 0]
 
     free, weak, edge = (Line(density, p=1 + s, q=1 - s) for s in (0, 0.1 * density, 0.39 * density))
     for start in ("random", "even"):
@@ -89,9 +89,10 @@ def test_the_fourth_cumulant_meets_the_dense_limit_and_that_one_hole():
 def test_the_lines_profiles_against_a_ring_with_two_holes():
     ring, times, distance = Ring(100, 98, p=0.5, q=0.5), np.array([6.0, 7.0]), np.arange(1, 100)
     found = curves.profile_curves(ring, times, "random", 2, distance)
-    line = curves.profile_curves(Line(0.98, p=0.5, q=0.5), np.array([6.0]), "random", 1, distance[:8] - 0.5)
-    assert found["exact"][1, 0, :8] == pytest.approx(line["infinite_line"][1, 0], abs=4e-4)
-    assert found["infinite_line"][1, 0] == pytest.approx(-found["infinite_line"][1, 0, ::-1], abs=1e-15)
+    line = line_laws.profiles(Line(0.98, p=0.5, q=0.5), np.array([6.0]), "random", 1, distance[:8] - 0.5)
+    assert found["exact"][1, 0, :8] == pytest.approx(line[1, 0], abs=4e-4)
+    assert found["infinite_line"][1, 0] == pytest.approx(-found["infinite_line"][1, 0, ::-1], abs=1e-15, nan_ok=True)
+    assert np.isfinite(found["infinite_line"][1, 0, 0])
     assert np.isnan(found["infinite_line"][2]).all()
     assert np.isnan(found["infinite_line"][:, 1]).all()  # the ring's size shows by then
 
@@ -177,10 +178,11 @@ def test_several_tracers_on_the_line():
 @pytest.mark.parametrize(
     ("system", "start", "given"),
     [
-        (Ring(9, 4), "random", {"exact", "hydrodynamic", "infinite_line", "drift"}),
-        (Ring(9, 4, 2, p=0), "packed", {"exact", "hydrodynamic", "drift"}),
+        (Ring(9, 4), "random", {"exact", "drift"}),
+        (Ring(14, 7), "random", {"exact", "hydrodynamic", "drift"}),
+        (Ring(9, 4, 2, p=0), "packed", {"exact", "drift"}),
         (Ring(9, 9, 2), "stationary", {"exact", "hydrodynamic", "drift"}),
-        (Ring(900, 1), "even", {"exact", "hydrodynamic", "infinite_line", "drift"}),
+        (Ring(900, 1), "even", {"exact", "drift"}),
         (Ring(900, 400, 3), "stationary", {"hydrodynamic", "drift"}),
         (with_custom(Ring(9, 4), "it is sticky"), "random", set()),
         (Line(0.5, at=(0, 90), p=(0, 1)), "even", {"hydrodynamic", "infinite_line"}),
@@ -191,9 +193,10 @@ def test_several_tracers_on_the_line():
     ids=lambda value: "" if isinstance(value, set) else str(value),
 )
 def test_each_curve_is_given_where_it_applies(system, start, given):
-    found, k = transient_curves(system, np.array([0.1, 2, 30]), start, 3, np.arange(1, 9)), system.tracers
-    assert {name for name, curve in found.cumulants.items() if np.isfinite(curve).any()} == given
-    assert set(found.notes) == set(found.cumulants)
+    found, k = transient_curves(system, np.array([0.1, 50, 300]), start, 3, np.arange(1, 9)), system.tracers
+    assert {name for name in found.notes if np.isfinite(found.cumulants[name]).any()} == given
+    for name in found.notes.keys() - {"exact"}:
+        assert np.array_equal(np.isnan(found.cumulants[name]), found.cumulants[f"{name}_reason"] != "")
     parts = found.cumulants, found.profiles, found.covariance, found.two_time_covariance
     for part, shape in zip(parts, ((6, k, 3), (4, 3, 8), (3, k, k), (k, 3, 3)), strict=True):
         assert part["exact"].shape == part["infinite_line"].shape == shape

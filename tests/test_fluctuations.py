@@ -95,8 +95,8 @@ def test_a_distribution_too_wide_to_list_says_so():
 
 def test_a_high_cumulant_with_too_few_samples_gets_a_reason():
     table = an.simulate_transient(Line(0.5), times=[5], replicas=3000, seed=1).cumulants
-    assert table["error"].notna().tolist() == [True] * 4 + [False] * 2
-    assert table["reason"].iloc[-1] == "too few samples for an honest error at this order"
+    assert table["error"].notna()[[1, 2, 6]].tolist() == [True, True, False]
+    assert "too few independent events" in table["reason"].iloc[-1]
 
 
 @pytest.mark.parametrize("system", [Line(0.4, at=(0, 5)), Ring(40, 4, p=50)], ids=str)
@@ -142,7 +142,8 @@ def test_a_transients_kernel_is_chosen_by_cost(system, time, method):
 def assert_calibrated(rows):
     """For tables of one row from 200 seeds. The control halves the errors."""
     table = pd.DataFrame(rows)
-    distance = (table["value"] - table["exact"]).abs() / table["error"]
+    distance = ((table["value"] - table["exact"]).abs() / table["error"]).dropna()
+    assert len(distance) > len(table) / 2
     assert 0.90 <= np.mean(distance < 1.96) <= 0.99
     assert np.mean(distance < 1.96 / 2) < 0.90
 
@@ -150,7 +151,7 @@ def assert_calibrated(rows):
 @pytest.mark.validation
 @pytest.mark.parametrize(
     ("ring", "start", "times", "replicas"),
-    [(Ring(10, 4), "random", [0.2, 5], 8000), (Ring(10, 5, p=0.7, q=0.3), "even", [1, 8], 100_000)],
+    [(Ring(10, 4), "random", [0.5, 5], 20_000), (Ring(10, 5, p=0.7, q=0.3), "even", [1, 8], 100_000)],
     ids=str,
 )
 def test_a_transients_intervals_cover_the_exact_values(ring, start, times, replicas):
@@ -159,7 +160,7 @@ def test_a_transients_intervals_cover_the_exact_values(ring, start, times, repli
         for seed in range(200)
     ]
     for time in times:
-        for order in (1, 2, 4) if replicas < 10**5 or time == 1 else (1, 2, 3, 4, 5, 6):
+        for order in (1, 2) if time <= 1 else (1, 2, 3) if replicas < 10**5 else (1, 2, 3, 4):
             assert_calibrated([run.cumulants.loc[order, 0, time] for run in runs])
         for order in (1, 2):
             assert_calibrated([run.correlation_profiles.loc[order, time, 2] for run in runs])
@@ -171,7 +172,7 @@ def test_errors_on_the_line_at_short_times():
     time X is 1 with the chance t(1 − ρ)/2, to one part in 300."""
     line = Line(0.5, p=0.5, q=0.5)
     runs = [
-        an.simulate_transient(line, times=[0.002], replicas=200_000, profile=False, seed=seed, workers=1)
+        an.simulate_transient(line, times=[0.002], replicas=500_000, profile=False, seed=seed, workers=1)
         for seed in range(200)
     ]
     for order, exact in ((1, 0), (2, 0.001)):

@@ -72,7 +72,7 @@ def test_a_kernel_that_follows_particles_gives_the_same_line(monkeypatch):
     line, settings = Line(0.3, at=(0, 4), p=(0.9, 0.1), q=(0.1, 0.6)), {"times": [2, 15], "correlations": 1}
     planes = an.simulate_transient(line, **settings, replicas=100_000, seed=1)
     monkeypatch.setattr(transient_defaults, "methods", lambda ring, most: {"hops": methods.price("hops", ring)})
-    hops = an.simulate_transient(line, **settings, replicas=1000, seed=1)
+    hops = an.simulate_transient(line, **settings, replicas=3000, seed=1)
     assert lay_out(hops.plan).method.name == "hops"
     for name in ("cumulants", "covariance", "profile", "correlation_profiles"):
         assert furthest_apart(getattr(planes, name), getattr(hops, name)) < TOLERANCE

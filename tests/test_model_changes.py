@@ -155,7 +155,8 @@ def test_a_rate_may_follow_sim_time():
         right_rate = left_rate = property(lambda self: 0.5 * (self.model.sim_time >= 15))
 
     model = packed(bath_class=Waking)
-    assert stepped(model, 2).positions.tolist() == [0, 1, 2, 3] != stepped(model, 2).positions.tolist()
+    with pytest.warns(UserWarning, match="total rate of a Waking changes between two samples"):
+        assert stepped(model, 2).positions.tolist() == [0, 1, 2, 3] != stepped(model, 2).positions.tolist()
 
 
 @both_engines

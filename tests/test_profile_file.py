@@ -81,7 +81,7 @@ def test_fortrans_three_digit_exponent(tmp_path):
         ("1 *****\n2 0.9\n3 0.8\n4 0.7\n", r"line 1 has '\*+' \(too wide"),
         ("1,0,97\n2,0,92\n3,0,88\n", "decimal commas need ;"),
         ("distance,density\n1,0,97\n2,0,92\n", "line 2 has 3 fields where 2"),
-        ("999;0,5\n1.000;0,4\n1.001;0,3\n", "may separate thousands"),
+        ("999;0,5\n1.000;0.4\n1.001;0,3\n", "may separate thousands"),
         (written("{} {} {} 5"), "line 1 has 4 columns"),
         (written("{},{},{}", "distance,density a,density b\n"), "more than one column that could be the density"),
         (b"PK\x03\x04\x14\x00", "workbook"),

@@ -82,3 +82,27 @@ def test_random_small_rings_and_then_the_worst_of_them(method, part):
         assert caught > allowed(85)
         worst = min(found, key=lambda entry: entry[0])[2]
         assert sum(run(*worst, seed).verdict().label == "disagrees" for seed in range(1000, 1080)) <= allowed(80)
+
+
+def test_a_site_that_is_far_off_and_rests_on_many_events_decides():
+    measured = an.simulate(Ring(100, 20, p=20), seed=1)
+    assert measured.verdict().label == "agrees"
+    assert measured.verdict(Ring(100, 20, p=40)).reason.startswith(
+        "the density at distance 1 to 1 from tracer 0 is off"
+    )
+
+
+@pytest.mark.validation
+def test_the_power_that_the_manual_states():
+    """Each default run is judged against tracers that are faster, and slower, to the right by some share."""
+    rng, caught = np.random.default_rng(1), {0: [], 0.01: [], 0.05: [], 0.2: []}
+    for seed in range(20):
+        sites, tracers = rng.integers(10, 61), rng.integers(1, 4)
+        p = np.exp(rng.uniform(np.log(0.05), np.log(20), tracers))
+        ring = Ring(sites, rng.integers(3, sites - 1), tracers, p=p, q=p * rng.choice([0, 0.3], tracers))
+        measured = an.simulate(ring, seed=seed, workers=1)
+        for share, found in caught.items():
+            found += [measured.verdict(with_p(ring, 1 + way * share)).label == "disagrees" for way in (1, -1)]
+    print(counts := {share: sum(found) for share, found in caught.items()})
+    assert counts[0] == 0
+    assert counts[0.2] >= 36

@@ -10,8 +10,7 @@ import pytest
 from support import ROOT
 
 from driven_tracers import analysis as an
-from driven_tracers.analysis.runs.defaults import make_plan
-from driven_tracers.analysis.storage.records import fingerprint
+from driven_tracers.analysis.runs.requests import RunRequest
 from driven_tracers.model import BathParticle, DrivenTracer, InputError, Line, Ring, TracerModel
 from driven_tracers.model.engine.methods import cheapest_method
 from driven_tracers.model.engine.streams import open_stream
@@ -118,7 +117,8 @@ def test_a_class_with_parameters_or_from_a_file_can_be_pickled():
 
 def test_a_tracers_own_rate_takes_the_place_of_p():
     kind = type("Steady", (DrivenTracer,), {"right_rate": 0.25})
-    assert Ring(tracer_class=kind).p == TracerModel(p=2, tracer_class=kind).ring.p == (0.25,)
+    with pytest.warns(UserWarning, match=r"Steady sets that rate to 0\.25"):
+        assert Ring(tracer_class=kind).p == TracerModel(p=2, tracer_class=kind).ring.p == (0.25,)
     with pytest.raises(InputError, match=r"Steady sets that rate to 0\.25"):
         Ring(p=2, tracer_class=kind)
 
@@ -153,7 +153,7 @@ def test_a_line_refuses_rules_and_agents():
 def test_a_point_is_named_by_its_rule_and_not_by_where_the_file_lies(tmp_path):
     def name(file, body):
         (tmp_path / file).write_text(HEADER + body)
-        return fingerprint(make_plan(Ring(6, 3, bath_class=f"{tmp_path / file}:Mine"), 1, 1, 1, "agents", seed=1))
+        return RunRequest.of(Ring(6, 3, bath_class=f"{tmp_path / file}:Mine"), seed=1, engine="agents").name
 
     bodies = "    right_rate = {}", "    hop_chance = staticmethod(lambda *_: {})", "    can_hop = lambda *_: 0 > {}"
     for body in bodies:

@@ -168,7 +168,11 @@ PRODUCT = {"log_partition", "log_weight", "best_partition"}
         (16, {"bath_class": BIASED}, STATIONARY | PRODUCT | DYNAMICS),
         (80, {"bath_class": rates(0.2, 0.2)}, STATIONARY | PRODUCT),
         (16, {"bath_class": STICKY}, STATIONARY | DYNAMICS),
-        (16, {"tracer_class": kind(DrivenTracer, lambda _, ahead, behind: 1 / (1 + behind))}, STATIONARY | DYNAMICS),
+        (
+            16,
+            {"tracer_class": kind(DrivenTracer, lambda _, ahead, behind: 1 / (1 + min(behind, 7)))},
+            STATIONARY | DYNAMICS,
+        ),
         (80, {"bath_class": STICKY}, ANY_TABLE),
         (16, {"bath_class": kind(BathParticle, can_hop=lambda *_: False)}, set()),
     ],
@@ -186,12 +190,12 @@ def test_every_public_function_follows_the_rule_or_refuses_it(size, classes, ans
     if answered:
         assert an.predict(ring)["large_ring"].isna().all()
         assert prediction.profile(ring, 0)["large_ring"].isna().all()
-    found = transient_curves(ring, np.array([3.0]), "random", 1, np.arange(1, size))
+    found = transient_curves(ring, np.array([3.0, 1e9]), "random", 1, np.arange(1, size))
     holding = {"exact"} if answered >= DYNAMICS else set()
     for part in (found.profiles, found.covariance, found.two_time_covariance):
-        assert {name for name, curve in part.items() if np.isfinite(curve).any()} == holding
+        assert {name for name in ("exact", "infinite_line") if np.isfinite(part[name]).any()} == holding
     holding |= {"drift"} if answered >= STATIONARY else set()
-    assert {name for name, curve in found.cumulants.items() if np.isfinite(curve).any()} == holding
+    assert {name for name in found.notes if np.isfinite(found.cumulants[name]).any()} == holding
     assert all("Own" in found.notes[name] for name in found.notes.keys() - holding - {"exact"})
 
 

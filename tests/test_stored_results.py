@@ -9,6 +9,7 @@ import pytest
 from support import DATA
 
 from driven_tracers import analysis as an
+from driven_tracers.analysis.runs import defaults, transient_defaults
 from driven_tracers.analysis.storage import files, records
 from driven_tracers.analysis.storage.kinds import RUNS
 from driven_tracers.analysis.storage.summaries import as_csv
@@ -87,7 +88,44 @@ def test_format_2_opens_whole_and_its_sweeps_run_nothing_again(tmp_path):
     assert sorted(map(len, pd.read_parquet(folder / "transients")["cumulants"])) == [12, 12]
     for sweep in SAMPLES_2:
         an.run_sweep(sweep, folder)
-    assert contents(folder) == before
+    assert contents(folder) | {"summary.csv": b""} == before | {"summary.csv": b""}  # it gets the new columns
+
+
+# What made tests/data/format-2-defaults, whose points are named by the defaults of that release.
+SMALL = {"sites": 6, "particles": 2, "seed": 1}
+OWN_CLASS = SMALL | {"time": 50, "engine": "agents", "bath_class": f"{DATA / 'lazy.py'}:Lazy"}
+WITH_DEFAULTS = [
+    SMALL | {"vary": {"p": [0.3]}},  # it was 0.1 + 0.2
+    SMALL | {"time": 10, "burn_in": 0, "replicas": 8},
+    SMALL | {"kind": "transient", "points": 3, "profile": False},
+    SMALL | {"kind": "transient", "time": 7, "points": 4, "replicas": 8, "profile": False},
+    OWN_CLASS,
+]
+
+
+def test_new_defaults_run_no_stored_point_again(tmp_path, monkeypatch, caplog):
+    folder = shutil.copytree(DATA / "format-2-defaults", tmp_path / "results")
+    fresh = an.run_sweep(SMALL | {"p": 2}, folder)
+    before = contents(folder / "points"), contents(folder / "transients")
+    monkeypatch.setattr(defaults, "_TIME", 700)
+    monkeypatch.setattr(transient_defaults, "_MOST_DEFAULT", 2**13)
+    assert an.run_sweep(SMALL | {"p": 2}, folder).equals(fresh)
+    for sweep in WITH_DEFAULTS:
+        assert an.run_sweep(sweep, folder)["format_version"].tolist() == [2]
+    an.simulate(Ring(6, 3), seed=5, out=folder)
+    assert (contents(folder / "points"), contents(folder / "transients")) == before
+    assert "uses beyond its own code and parameters would not be noticed" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "sweep",
+    [SMALL, SMALL | {"p": 0.3, "seed": 2}, SMALL | {"p": 0.3, "replicas": 9}, WITH_DEFAULTS[3] | {"points": 5}],
+    ids=["only a quick trial is stored", "seed", "replicas", "times"],
+)
+def test_an_earlier_point_answers_no_other_request(tmp_path, sweep):
+    folder = shutil.copytree(DATA / "format-2-defaults", tmp_path / "results")
+    assert an.run_sweep(sweep, folder)["format_version"].tolist() == [3]
+    assert len(pd.read_parquet(folder / "transients")) == len(an.load_transients(folder).summary)
 
 
 def test_a_folder_of_both_versions_opens_in_plain_pandas(folder):
@@ -161,10 +199,10 @@ def test_no_flipped_bit_changes_a_result_unnoticed(folder):
 def test_a_newer_format_is_refused_and_left_alone(folder):
     first, second = sorted((folder / "points").iterdir())
     first.write_bytes(b"perhaps what a later release writes")
-    pd.DataFrame({"format_version": [3]}).to_parquet(second)
+    pd.DataFrame({"format_version": [99]}).to_parquet(second)
     before = contents(folder)
     with pytest.raises(
-        an.StorageError, match=r"format version 3, but this release reads only up to version 2; upgrade"
+        an.StorageError, match=r"format version 99, but this release reads only up to version 3; upgrade"
     ):
         an.run_sweep(SAMPLE, folder)
     assert contents(folder) == before

@@ -24,7 +24,7 @@ def test_every_table_is_stored_whole(tmp_path, system, settings):
         found = getattr(stored, name).drop(columns="point")
         pd.testing.assert_frame_equal(found, expected, check_exact=True, check_dtype=False, check_like=True)
         assert [row["value"] for row in plain[name]] == expected["value"].tolist()
-    assert (plain["seed"], plain["format_version"]) == (result.seed, 2)
+    assert (plain["seed"], plain["format_version"]) == (result.seed, 3)
     assert "numba" in json.loads(plain["versions"])
     assert pd.read_csv(tmp_path / "transients.csv")["last_variance"][0] == pytest.approx(result.variance["value"][0, 4])
     with pytest.raises(InputError, match="open it with load_transients"):
@@ -68,7 +68,7 @@ def test_the_command_replaces_only_its_own_files(call, tmp_path, monkeypatch):  
     seed = int(interrupted(an.simulate_transient, settings, out).name.split("-")[1])
     assert "Continuing" in call(f"{command} --replicas 300").err
     assert "exists" in call(f"{command} --replicas 300", status=2).err
-    assert "exists" in call(f"{command} --replicas 300 --seed {seed}", status=2).err
+    assert "finished before" in call(f"{command} --replicas 300 --seed {seed}").err
     interrupted(an.simulate_transient, settings, out, seed=seed + 1)
     assert "exists" in call(f"{command} --replicas 300 --seed {seed + 1}", status=2).err
     assert call(f"{command} --replicas 400 --json")["seed"] == seed

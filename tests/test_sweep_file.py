@@ -1,3 +1,4 @@
+from dataclasses import replace
 from fractions import Fraction
 
 import pytest
@@ -11,11 +12,11 @@ TEXT = '# größe\nsites = 100\ntime = 1e5\nstart = "even"\nseed = 1\n\n[vary]\n
 
 def read(tmp_path, text, encoding="utf-8"):
     (path := tmp_path / "sweep.toml").write_bytes(text.encode(encoding))
-    return read_sweep(path)
+    return [replace(point.plan, seed=point.sweep_seed) for point in read_sweep(path)]
 
 
 def test_top_level_keys_are_fixed_and_the_others_are_axes(tmp_path):
-    plans = [point.plan for point in read(tmp_path, TEXT)]
+    plans = read(tmp_path, TEXT)
     assert [(plan.ring.groups, plan.ring.p[0]) for plan in plans] == [
         ((20,), 0.5),
         ((20,), 1),
@@ -32,7 +33,7 @@ def test_files_from_windows(tmp_path, encoding):
 
 def test_a_points_seed_depends_on_its_own_parameters_alone():
     def seeds(**sweep):
-        return {point.plan.ring.p: point.seeded(0).plan.seed for point in read_sweep(sweep)}
+        return {point.plan.ring.p: point.in_sweep(point.sweep_seed).seed for point in read_sweep(sweep)}
 
     first = seeds(seed=1, time=10, vary={"p": [1, 1.0, 2]})
     assert len(set(first.values())) == 2
@@ -68,7 +69,7 @@ def test_density_sets_the_particles():
         ("[vary]\nsites = [0x" + "f" * 5000 + "]", "more than 100 digits"),
         ("sites = [10, 20]", "sites must be a whole number"),
         ("time = nan", "not nan"),
-        ("sites = 100\ntime = ", "sweep.toml: Invalid value"),
+        ("sites = 100\ntime = ", "sweep.toml: line 2, time =: give it a value"),
         (f"[vary]\np = {list(range(400))}\nq = {list(range(400))}", "160,000 points"),
     ],
     ids=lambda value: value[:30],

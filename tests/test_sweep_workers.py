@@ -8,6 +8,7 @@ import pytest
 from support import DATA
 
 from driven_tracers import analysis as an
+from driven_tracers.analysis.runs.requests import RunRequest
 from driven_tracers.analysis.storage.folder import open_folder
 from driven_tracers.analysis.sweeps import workers
 from driven_tracers.analysis.sweeps.sweep import _follow
@@ -32,14 +33,14 @@ def test_inside_a_multiprocessing_pool(tmp_path, expected):
 
 @pytest.mark.usefixtures("sweeps_on_threads")
 def test_a_failed_point_is_recorded_and_alone_is_run_again(tmp_path, expected, monkeypatch, caplog):
-    def carry_out(plan, *options):
-        tried.append(plan.ring.p[0])
+    def run(request, *options):
+        tried.append(request.system.p[0])
         if len(tried) == 2:
             raise ZeroDivisionError("by\nchance")
-        return original(plan, *options)
+        return original(request, *options)
 
-    original, tried = workers.carry_out, []
-    monkeypatch.setattr(workers, "carry_out", carry_out)
+    original, tried = RunRequest.run, []
+    monkeypatch.setattr(RunRequest, "run", run)
     assert sorted(an.run_sweep(SWEEP, tmp_path, workers=1)["failure"]) == ["", "", "ZeroDivisionError: by chance"]
     assert "by chance" in caplog.text
     pd.testing.assert_frame_equal(an.run_sweep(SWEEP, tmp_path, workers=1), expected, check_exact=True)
@@ -65,11 +66,11 @@ def test_a_folder_in_use_is_refused(tmp_path):
 
 @pytest.mark.usefixtures("sweeps_on_threads")
 def test_what_a_worker_sends_is_checked_before_it_is_written(tmp_path, monkeypatch):
-    newer = pd.DataFrame({"format_version": [3]}).to_parquet()
+    newer = pd.DataFrame({"format_version": [99]}).to_parquet()
     sent = iter([newer, b"noise", (min((DATA / "format-1" / "points").iterdir())).read_bytes()])
     monkeypatch.setattr(workers, "run_point", lambda *_, **__: next(sent))
     failures = " ".join(an.run_sweep(SWEEP, tmp_path, workers=1)["failure"])
-    assert all(cause in failures for cause in ("format version 3", "is damaged", "not the result that its name"))
+    assert all(cause in failures for cause in ("format version 99", "is damaged", "not the result that its name"))
     assert an.load_results(tmp_path).summary["status"].tolist() == ["failed"] * 3
 
 

@@ -56,7 +56,7 @@ class Lab:
         if ring not in self._diffusions:
             time = _DIFFUSION_EXPOSURE * relaxation_time(ring) / (_STREAMS * (lanes := _lanes(ring)))
             run = self._simulate(ring, time, lanes, ("diffusion", ring))
-            self._diffusions[ring] = run.diffusion().drop("reason").astype(float)
+            self._diffusions[ring] = run.diffusion()[["value", "error", "exact", "large_ring"]].astype(float)
         return self._diffusions[ring]
 
     def _simulate(self, ring: Ring, time: float, lanes: int, subject: object) -> Measurement:

@@ -1,7 +1,6 @@
 """Checks every claim, and writes its figure."""
 
 from collections.abc import Callable
-from pathlib import Path
 
 import pandas as pd
 
@@ -10,7 +9,7 @@ from driven_tracers.analysis.claims.lab import Findings, Lab
 from driven_tracers.analysis.plots.figures import FORMATS, save_figure
 from driven_tracers.analysis.runs.ensemble import Progress, worker_count
 from driven_tracers.analysis.storage.files import PathLike, prepare_outputs, write_whole
-from driven_tracers.model import seeds
+from driven_tracers.model import inputs, seeds
 
 # Each figure's name, and the study behind it.
 STUDIES: dict[str, Callable[[Lab], Findings]] = {
@@ -46,20 +45,20 @@ def reproduce(
     Returns a row for each claim: `name`, `passed`, `criterion`, `measured`, `error`, `exact`, `paper`, `figure`,
     `seed` and `beyond_paper`. Given a folder, it writes that table as claims.csv, and each figure as PNG, PDF and CSV.
     """
-    seed = seeds.resolve(seed)
+    seed, folder = seeds.resolve(seed), None if out is None else inputs.path("out", out)
     lab, rows = Lab(seed, worker_count(workers)), []
-    if out is not None:
+    if folder:
         names = [f"{name}.{suffix}" for name in STUDIES for suffix in FORMATS]
-        prepare_outputs(Path(out), ["claims.csv", *names], overwrite)
+        prepare_outputs(folder, ["claims.csv", *names], overwrite)
     for done, (name, study) in enumerate(STUDIES.items(), start=1):
         claims, charts = study(lab)
         rows += [claim._asdict() | {"figure": name, "seed": seed} for claim in claims]
-        if out is not None:
-            save_figure(charts, Path(out) / name)
+        if folder:
+            save_figure(charts, folder / name)
         if progress:
             progress(done / len(STUDIES))
     table = pd.DataFrame(rows)
     table["beyond_paper"] = table.pop("beyond_paper")  # last, for programs that read the CSV by position
-    if out is not None:
-        write_whole(Path(out) / "claims.csv", table.to_csv(index=False).encode("utf-8-sig"))
+    if folder:
+        write_whole(folder / "claims.csv", table.to_csv(index=False).encode("utf-8-sig"))
     return table

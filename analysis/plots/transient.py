@@ -22,7 +22,7 @@ _CLEAR = 5  # errors, by which a profile must stand out to decide which part of 
 
 def mean_chart(transient: Transient, tracer: int = 0) -> Chart:
     number = tracer_number(transient.ring, tracer)
-    table = transient.displacement.loc[number]
+    table = _after_the_start(transient.displacement.loc[number])
     trend = table["hydrodynamic"].fillna(table["value"])
     sign = -1 if trend.iloc[-1] < 0 else 1
     log = "xy" if (sign * trend > 0).all() and (sign * table["value"] > 0).all() else "x"
@@ -34,7 +34,7 @@ def transient_figures(transient: Transient) -> dict[str, list[Chart]]:
     """For the first tracer, by the name of each figure."""
     cumulants = [mean_chart(transient)]
     for order in range(2, len(_SUBSCRIPTS)):
-        table = transient.cumulants.loc[order].loc[0]
+        table = _after_the_start(transient.cumulants.loc[order].loc[0])
         table = table.assign(value=table["value"].where(table["error"].notna() | (order == 2)))
         name, title = (
             ("Var X", "Its variance") if order == 2 else (f"κ{_SUBSCRIPTS[order]}", f"Its cumulant of order {order}")
@@ -51,6 +51,11 @@ def transient_figures(transient: Transient) -> dict[str, list[Chart]]:
         "distribution": [Chart("The displacement of tracer 0", "X (sites)", "probability", distribution, "y")],
     }
     return figures | ({"correlations": profiles[1:]} if profiles[1:] else {})
+
+
+def _after_the_start(table: pd.DataFrame) -> pd.DataFrame:
+    """A logarithmic axis has no place for time 0."""
+    return table[table.index > 0] if table.index[-1] > 0 else table
 
 
 def _in_time(table: pd.DataFrame, sign: int = 1) -> list[Curve]:

@@ -32,6 +32,10 @@ class Ensemble:
     def count(self) -> int:
         return self.streams or -(-self.replicas // (self.size or self.method.width))
 
+    def share(self, time: float) -> float:
+        """Of one stream's work."""
+        return time / self.time if self.time else 0.0
+
     def open(self, number: int, state: Notes | None) -> Stream:
         """A stream's seed depends only on its number, so the results do not depend on who runs it."""
         size, count = self.size, self.count
@@ -69,7 +73,7 @@ class Batch:
     def advance(self, stopped: Callable[[], bool]) -> None:
         while self.left and not stopped():
             try:
-                self.covered += next(self.open()[2]) / self.ensemble.time
+                self.covered += self.ensemble.share(next(self.open()[2]))
             except StopIteration as finished:
                 self._open = None
                 self.take({str(self.left[0]): {"covered": 1.0, "sums": finished.value}})
@@ -79,5 +83,5 @@ class Batch:
         if self._open is None:
             return dict(self.saved)
         stream, notes, _ = self._open
-        known = {"covered": stream.time / self.ensemble.time, "stream": stream.state(), "notes": deepcopy(notes)}
+        known = {"covered": self.ensemble.share(stream.time), "stream": stream.state(), "notes": deepcopy(notes)}
         return self.saved | {str(self.left[0]): known}

@@ -6,16 +6,17 @@ import os
 import threading
 import time
 import warnings
+from asyncio import CancelledError
 from collections import ChainMap
 from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import ExitStack, contextmanager, suppress
 from importlib.metadata import version
-from pathlib import Path
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from driven_tracers.analysis.runs import tasks
+from driven_tracers.model import inputs
 from driven_tracers.model.inputs import InputError
 
 if TYPE_CHECKING:
@@ -26,6 +27,7 @@ POLL_SECONDS = 0.1
 _CONNECT_SECONDS, _LOOK_SECONDS = 10, 1.0
 _ANSWER_SECONDS = 120  # a worker's first import may come from a slow shared disk
 _LOST = "the Dask scheduler was lost"
+_DASK_LOGS = ("batched", "client", "core", "utils")
 _log = logging.getLogger("driven_tracers")
 
 
@@ -187,10 +189,20 @@ def _own_client(scheduler: object) -> Iterator[Any]:
     except (OSError, RuntimeError) as error:
         cause = "" if isinstance(error, OSError) else f": {error}"
         raise ConnectionError(f"no Dask scheduler answers at {address}{cause}") from None
+    # Dask logs a traceback for each connection that breaks. Whatever matters of that is raised here in one line.
+    logs = [logging.getLogger(f"distributed.{name}") for name in _DASK_LOGS]
     try:
+        for log in logs:
+            log.addFilter(_is_no_broken_connection)
         yield client
     finally:
         client.close()
+        for log in logs:
+            log.removeFilter(_is_no_broken_connection)
+
+
+def _is_no_broken_connection(record: logging.LogRecord) -> bool:
+    return not (record.exc_info and isinstance(record.exc_info[1], OSError | CancelledError))
 
 
 def _address(scheduler: object) -> str:
@@ -198,10 +210,11 @@ def _address(scheduler: object) -> str:
     if not isinstance(scheduler, str | os.PathLike) or not (given := os.fspath(scheduler).strip()):
         allowed = "an address such as tcp://127.0.0.1:8786, a scheduler file or a Client"
         raise InputError(f"scheduler must be {allowed}, not {scheduler!r}", "scheduler")
-    if not (os.path.exists(given) or given.endswith(".json") or isinstance(scheduler, os.PathLike)):
+    file = inputs.path("scheduler", given)
+    if not (os.path.exists(file) or given.endswith(".json") or isinstance(scheduler, os.PathLike)):
         return given
     try:
-        return str(json.loads(Path(given).read_bytes())["address"])
+        return str(json.loads(file.read_bytes())["address"])
     except OSError as error:
         raise InputError(f"cannot read the scheduler file {given}: {error.strerror}", "scheduler") from None
     except (ValueError, KeyError, TypeError):

@@ -1,5 +1,9 @@
 """Checks the settings of a run, and fills in their defaults."""
 
+import math
+from collections.abc import Callable
+from typing import Any
+
 from driven_tracers.analysis.statistics.batching import shortest_time
 from driven_tracers.analysis.statistics.errors import MIN_BATCHES
 from driven_tracers.analysis.statistics.plan import Plan
@@ -14,7 +18,6 @@ MAX_REPLICAS = 1_000_000
 # All in the nominal seconds of model/engine/methods.py. The limit also keeps every count of attempts below 2^53.
 _MAX_SECONDS = 1e7
 _DEFAULT_SECONDS = {"compiled": 10.0, "agents": 5.0}
-# The defaults below go into the names of stored points. Changing one makes old sweeps run again.
 BURN_IN, _TIME = 12, 2000  # in relaxation times: e^−12 of the start is left, and errors are some 0.1%
 _BURN_IN_SHARE, _MEASURED_SHARE = 3, 2  # a run that is cut short burns in for at most 1/3, and measures at least 1/2
 _FEW_REPLICAS = 8  # independent trajectories, which is the fewest that give an error by themselves
@@ -24,33 +27,60 @@ _READING_PLANES = 1.5  # a factor on their cost, for finding the flux and the pa
 _LOST_IN_ROUNDING = 1e-9  # a time this much shorter than the burn-in cannot be cut into blocks
 
 
-def make_plan(
+def check_settings(
     ring: Ring,
     time: object = None,
     burn_in: object = None,
     replicas: object = None,
     engine: object = inputs.DEFAULT_RUN_ENGINE,
     start: object = inputs.DEFAULT_START,
-    seed: object = None,
-) -> Plan:
+) -> dict[str, Any]:
+    """As numbers and names, with None for those that are left to be chosen."""
     require_ring(ring, "simulate")
-    engine, start = check_engine(ring, engine), check_start(ring, start)
-    count = _default_replicas(ring, engine) if replicas is None else inputs.whole("replicas", replicas, 1, MAX_REPLICAS)
-    measured = None if time is None else inputs.duration("time", time)
-    waited = None if burn_in is None else inputs.duration("burn_in", burn_in, or_zero=True)
-    method = cheapest_method(ring, count, engine, _PRICED)
-    affordable = min(_DEFAULT_SECONDS[engine] / max(method.cost(count), 1e-300), inputs.MAX_TIME)
-    if waited is None:
+    return {
+        "engine": check_engine(ring, engine),
+        "start": check_start(ring, start),
+        "replicas": None if replicas is None else inputs.whole("replicas", replicas, 1, MAX_REPLICAS),
+        "time": None if time is None else inputs.duration("time", time),
+        "burn_in": None if burn_in is None else inputs.duration("burn_in", burn_in, or_zero=True),
+    }
+
+
+def make_plan(ring: Ring, *settings: object, seed: object = None, **named: object) -> Plan:
+    """From the arguments of `check_settings`."""
+    return _filled_in(ring, expected_relaxation, seeds.resolve(seed), **check_settings(ring, *settings, **named))
+
+
+def rough_seconds(ring: Ring, **settings: Any) -> float:
+    """The cost of checked settings, if the ring relaxed as plain diffusion does."""
+    plan = _filled_in(ring, lambda _: ring.sites**2 / math.pi**2, 0, **settings)
+    return cheapest_method(ring, plan.replicas, plan.engine).cost(plan.replicas, plan.time + plan.burn_in)
+
+
+def _filled_in(
+    ring: Ring,
+    relaxation: Callable[[Ring], float],
+    seed: int,
+    engine: str,
+    start: str,
+    replicas: int | None = None,
+    time: float | None = None,
+    burn_in: float | None = None,
+) -> Plan:
+    replicas = replicas or _default_replicas(ring, engine)
+    method = cheapest_method(ring, replicas, engine, _PRICED)
+    affordable = min(_DEFAULT_SECONDS[engine] / max(method.cost(replicas), 1e-300), inputs.MAX_TIME)
+    if burn_in is None:
         # However long the run that was asked for, a burn-in as long again is affordable too.
-        needed = 0.0 if start == "stationary" else BURN_IN * expected_relaxation(ring)
-        waited = inputs.rounded(min(needed, max(affordable / _BURN_IN_SHARE, measured or 0)))
-    if measured is None:
-        left = max(affordable - waited, affordable / _MEASURED_SHARE)
-        measured = inputs.rounded(min(_TIME * expected_relaxation(ring), left))
-    if measured < _LOST_IN_ROUNDING * waited:
-        raise InputError(f"time {measured:g} is lost in rounding beside a burn-in of {waited:g}", "time")
-    check_cost(method.cost(count, measured + waited), count, measured + waited)
-    return Plan(ring, measured, waited, count, engine, start, seeds.resolve(seed))
+        needed = 0.0 if start == "stationary" else BURN_IN * relaxation(ring)
+        burn_in = inputs.rounded(min(needed, max(affordable / _BURN_IN_SHARE, time or 0)))
+    if time is None:
+        left = max(affordable - burn_in, affordable / _MEASURED_SHARE)
+        time = inputs.rounded(min(_TIME * relaxation(ring), left))
+    if time < _LOST_IN_ROUNDING * burn_in:
+        raise InputError(f"time {time:g} is lost in rounding beside a burn-in of {burn_in:g}", "time")
+    check_cost(method.cost(replicas, time + burn_in), replicas, time + burn_in)
+    return Plan(ring, time, burn_in, replicas, engine, start, seed)
 
 
 def check_cost(seconds: float, replicas: int, time: float) -> None:

@@ -30,7 +30,9 @@ class Keeper(Protocol):
 
     def load(self) -> Notes: ...
     def due(self) -> bool: ...
-    def save(self, ledger: Notes, stopping: bool = False) -> None: ...
+    def save(self, ledger: Callable[[], Notes], stopping: bool = False) -> None:
+        """Call `ledger` for it, unless the streams cannot be saved."""
+
     def finish(self, ledger: Notes) -> None: ...
 
 
@@ -75,14 +77,12 @@ class _Run:
         with self._signals.held() if keeper else nullcontext(), closing(self._crew):
             while ledger["done"] < count:
                 if keeper and keeper.due():
-                    paused = self._paused()
-                    self._start()  # the work goes on during the writing
-                    keeper.save(paused)
+                    keeper.save(self._paused_briefly)
                 try:
                     self._work(progress)
                 except BaseException:
                     if keeper:
-                        keeper.save(self._paused(), stopping=True)
+                        keeper.save(self._paused, stopping=True)
                     raise
                 while self._batches and not self._batches[0].left and self._batches[0] not in self._running:
                     batch = self._batches.popleft()
@@ -122,6 +122,11 @@ class _Run:
             if future.done() and not future.cancelled():
                 self._crew.collect(batch, future)
                 del self._running[batch]
+
+    def _paused_briefly(self) -> Notes:
+        paused = self._paused()
+        self._start()  # the work goes on during the writing
+        return paused
 
     def _paused(self) -> Notes:
         if self._crew.pause(self._running.values()):

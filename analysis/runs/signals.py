@@ -1,4 +1,4 @@
-"""Ctrl-C and SIGTERM, for work that has to be saved before it stops."""
+"""Ctrl-C and the signals of batch systems, for work that has to be saved before it stops."""
 
 import signal
 import threading
@@ -6,6 +6,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
 from typing import Any
+
+# A closed terminal sends SIGHUP. SLURM, PBS, LSF and Grid Engine send the others before a job's time is up.
+_NAMES = ("SIGINT", "SIGTERM", "SIGHUP", "SIGUSR1", "SIGUSR2", "SIGXCPU")
+STOP_SIGNALS = tuple(getattr(signal, name) for name in _NAMES if hasattr(signal, name))
 
 
 class Signals:
@@ -19,7 +23,7 @@ class Signals:
     @contextmanager
     def held(self) -> Iterator[None]:
         if threading.current_thread() is threading.main_thread():  # no other gets signals
-            found = {int(number): signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+            found = {int(number): signal.getsignal(number) for number in STOP_SIGNALS}
             self._handlers = {number: old for number, old in found.items() if old not in (None, signal.SIG_IGN)}
         try:
             for number in self._handlers:
@@ -55,7 +59,7 @@ class Signals:
 
 @contextmanager
 def orderly_exit() -> Iterator[None]:
-    """Makes SIGTERM an exception, as Ctrl-C is, so that workers are stopped and locks released."""
+    """Makes each of those signals an exception, as Ctrl-C is, so that workers are stopped and locks released."""
     signals = Signals()
     with signals.held(), signals.allowed():
         yield

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Generator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -9,11 +10,13 @@ import numpy as np
 from driven_tracers.analysis.runs.batch import Ensemble
 from driven_tracers.analysis.runs.defaults import choose_method
 from driven_tracers.analysis.runs.ensemble import Cores, Keeper, Progress, run_ensemble
+from driven_tracers.analysis.statistics.freezing import second_start
 from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.statistics.plan import Plan
 from driven_tracers.analysis.statistics.samples import Samples, motion_sums, sample_shape
 from driven_tracers.analysis.statistics.spread import Steps, choose_lag
 from driven_tracers.analysis.theory.relaxation import expected_relaxation
+from driven_tracers.model import seeds
 from driven_tracers.model.arrays import Floats
 from driven_tracers.model.engine.methods import Method
 from driven_tracers.model.engine.observables import Sums, observe
@@ -33,9 +36,26 @@ def run_plan(
     method: Method | None = None,
     keeper: Keeper | None = None,
 ) -> Measurement:
-    ledger = keeper.load() if keeper else {}
-    ring, method = plan.ring, method or choose_method(plan)
-    streams = method.streams(plan.replicas)
+    """A ring that may remember its start is run a second time from another, only to find that out."""
+    ledger, plans = keeper.load() if keeper else {}, [plan]
+    if start := second_start(plan.ring, plan.start):
+        plans.append(replace(plan, start=start, seed=seeds.derive(plan.seed, 0, 0)))
+    found = []
+    for stage, own in enumerate(plans):
+        samples, ensemble = _lay_out(own, method or choose_method(plan), ledger.setdefault(f"sums {stage}", {}))
+        if stage > ledger.get("stage", 0):
+            ledger.update(stage=stage, done=0)
+        if stage == ledger.get("stage", 0):
+            report = progress and partial(_report_stage, progress, stage, len(plans))
+            run_ensemble(ensemble, partial(_add, samples), ledger, workers, report, keeper)
+        found.append(samples)
+    if keeper:
+        keeper.finish(ledger)
+    return Measurement(found[0], plan, *found[1:])
+
+
+def _lay_out(plan: Plan, method: Method, sums: dict[str, Floats]) -> tuple[Samples, Ensemble]:
+    ring, streams = plan.ring, method.streams(plan.replicas)
     lag = choose_lag(expected_relaxation(ring), plan.replicas * plan.time)
     samples = Samples(
         ring,
@@ -47,19 +67,19 @@ def run_plan(
         streams=streams,
         seeds=frozenset([plan.seed]),
         lag=lag,
-        sums=ledger.setdefault("sums", {}),
+        sums=sums,
     )
-
-    def add(stream: int, found: Notes) -> None:
-        for block, sums in found.items():
-            samples.add(stream, int(block), sums)
-
     job, time = partial(_blocks, plan, samples.shape[1], lag), plan.burn_in + plan.time
-    ensemble = Ensemble(job, ring, method, plan.replicas, plan.start, plan.seed, time, streams=streams)
-    run_ensemble(ensemble, add, ledger, workers, progress, keeper)
-    if keeper:
-        keeper.finish(ledger)
-    return Measurement(samples, plan)
+    return samples, Ensemble(job, ring, method, plan.replicas, plan.start, plan.seed, time, streams=streams)
+
+
+def _add(samples: Samples, stream: int, found: Notes) -> None:
+    for block, sums in found.items():
+        samples.add(stream, int(block), sums)
+
+
+def _report_stage(progress: Progress, stage: int, stages: int, fraction: float) -> None:
+    progress((stage + fraction) / stages)
 
 
 def _blocks(plan: Plan, blocks: int, lag: float, stream: Stream, notes: Notes) -> Generator[float, None, Notes]:

@@ -1,14 +1,14 @@
 """Checks the settings of a transient, fills in their defaults, and shares its replicas among streams."""
 
 import math
-from typing import NamedTuple
+from decimal import Context, Decimal, localcontext
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from driven_tracers.analysis.runs.defaults import check_cost
 from driven_tracers.analysis.statistics.errors import MIN_BATCHES
 from driven_tracers.analysis.statistics.plan import TransientPlan
-from driven_tracers.analysis.theory.hydrodynamics import increasing_times
 from driven_tracers.model import inputs, seeds
 from driven_tracers.model.engine.methods import BITS, Method, check_engine, methods, price
 from driven_tracers.model.engine.window import Window, ring_of
@@ -21,12 +21,13 @@ MAX_REPLICAS, _MAX_TIMES, _MAX_CORRELATIONS = 10**10, 200, 3
 _MAX_PROFILE_SITES = 20_000  # every pool keeps the profile at every time
 _POINTS, _LINE_TIME, _SHORTEST_TIME = 25, 1000.0, 1e-9
 _FEWEST_DEFAULT, _MOST_DEFAULT = 2**11, 2**17  # replicas; the second is enough for the sixth cumulant
-_AGENTS_DEFAULT = 2**8  # the fewest, where each replica builds a grid
+_AGENTS_DEFAULT = 2**9  # the fewest, where each replica builds a grid; a variance needs as many for its error
 # In the nominal seconds of model/engine/methods.py.
 _LONGEST_DEFAULT, _USUAL_DEFAULT = 20.0, 2.0
 _UNNOTICED = 0.03  # bundles are left partly empty if it costs no more than this, since that lessens correlation
 _STREAM_SECONDS = 0.03  # of kernel, beside which the Python for one stream is small
 _FEWEST_POOLS, _MOST_POOLS = 32, 64
+_POOLS_IF_HUGE = 16  # with fewer, Student's t is five errors off more often than once in 10,000
 _MAX_SUMS = 2**25  # numbers in the profiles of all pools
 _MAX_RECORDED, _MAX_STREAM_SITES = 2**21, 2**16  # displacements, and sites of bundles, that a stream holds
 
@@ -40,7 +41,7 @@ class Layout(NamedTuple):
     seconds: float
 
 
-def make_transient_plan(
+def check_settings(
     system: Ring | Line,
     time: object = None,
     *,
@@ -50,13 +51,12 @@ def make_transient_plan(
     start: object = inputs.DEFAULT_START,
     correlations: object = 0,
     profile: object = True,
-    seed: object = None,
     engine: object = inputs.DEFAULT_RUN_ENGINE,
-) -> TransientPlan:
+) -> dict[str, Any]:
+    """As numbers and names, with None for those that are left to be chosen."""
     if isinstance(system, Line):
-        if start in inputs.STARTS and start not in LINE_STARTS:
+        if (start := inputs.choice("start", start, inputs.STARTS)) not in LINE_STARTS:
             raise InputError(f"the {start} start needs a ring; a line starts {' or '.join(LINE_STARTS)}", "start")
-        start = inputs.choice("start", start, LINE_STARTS)
         if (engine := inputs.choice("engine", engine, inputs.ENGINES)) == "agents":
             raise InputError("the agents engine needs a ring; a line runs on the compiled engine", "engine")
     else:
@@ -67,42 +67,61 @@ def make_transient_plan(
     orders = inputs.whole("correlations", correlations, 0, _MAX_CORRELATIONS)
     if orders and not profile:
         raise InputError("correlations are profiles, so they cannot be measured without the profile", "correlations")
-    count = None if replicas is None else inputs.whole("replicas", replicas, MIN_BATCHES, MAX_REPLICAS)
-    number = seeds.resolve(seed)
+    if times is not None:
+        if time is not None or points is not None:
+            raise InputError(f"give times or {'points' if time is None else 'time'}, not both", "times")
+        if len(times := inputs.times("times", times)) > _MAX_TIMES:
+            raise InputError(f"times may list at most {_MAX_TIMES} times, not {len(times)}", "times")
+    return {
+        "start": start,
+        "engine": engine,
+        "profile": bool(profile),
+        "correlations": orders,
+        "replicas": None if replicas is None else inputs.whole("replicas", replicas, MIN_BATCHES, MAX_REPLICAS),
+        "times": times,
+        "time": None if time is None else inputs.real("time", time, _SHORTEST_TIME, inputs.MAX_TIME, or_zero=True),
+        "points": None if points is None else inputs.whole("points", points, 1, _MAX_TIMES),
+    }
 
-    def plan_for(when: tuple[float, ...], count: int) -> TransientPlan:
-        lattice = Window.until(system, when[-1], start) if isinstance(system, Line) else system
-        _check_size(lattice, bool(profile))
-        return TransientPlan(lattice, when, count, start, orders, bool(profile), number, engine)
 
-    plan = plan_for(
-        _times(system, time, times, points), count or (_AGENTS_DEFAULT if engine == "agents" else _FEWEST_DEFAULT)
-    )
-    if time is None and times is None and (excess := lay_out(plan).seconds / _LONGEST_DEFAULT) > 1:
-        plan = plan_for(
-            _times(system, max(inputs.rounded(plan.times[-1] / excess), _SHORTEST_TIME), None, points), plan.replicas
-        )
-    while count is None and plan.replicas < _MOST_DEFAULT:
-        if lay_out(more := plan_for(plan.times, 2 * plan.replicas)).seconds > max(
-            _USUAL_DEFAULT, lay_out(plan).seconds
-        ):
+def make_transient_plan(
+    system: Ring | Line, time: object = None, *, seed: object = None, **named: Any
+) -> TransientPlan:
+    """From the arguments of `check_settings`."""
+    asked, number = check_settings(system, time, **named), seeds.resolve(seed)
+
+    def plan_for(times: tuple[float, ...], replicas: int) -> TransientPlan:
+        lattice = Window.until(system, times[-1], asked["start"]) if isinstance(system, Line) else system
+        _check_size(lattice, asked["profile"])
+        settings = {name: asked[name] for name in ("start", "correlations", "profile", "engine")}
+        return TransientPlan(lattice, times, replicas, seed=number, **settings)
+
+    usual_time = _LINE_TIME if isinstance(system, Line) else float(system.sites**2)
+    last, points = usual_time if asked["time"] is None else asked["time"], asked["points"] or _POINTS
+    fewest = _AGENTS_DEFAULT if asked["engine"] == "agents" else _FEWEST_DEFAULT
+    plan = plan_for(asked["times"] or _logarithmic_times(last, points), asked["replicas"] or fewest)
+
+    excess = lay_out(plan).seconds / _LONGEST_DEFAULT
+    if asked["time"] is None and asked["times"] is None and excess > 1:
+        last = max(inputs.rounded(last / excess), _SHORTEST_TIME)
+        plan = plan_for(_logarithmic_times(last, points), plan.replicas)
+    while asked["replicas"] is None and plan.replicas < _MOST_DEFAULT:
+        doubled = plan_for(plan.times, 2 * plan.replicas)
+        if lay_out(doubled).seconds > max(_USUAL_DEFAULT, lay_out(plan).seconds):
             break
-        plan = more
+        plan = doubled
     check_cost(lay_out(plan).seconds, plan.replicas, plan.times[-1])
     return plan
 
 
-def _times(system: Ring | Line, time: object, times: object, points: object) -> tuple[float, ...]:
-    if times is not None:
-        if time is not None or points is not None:
-            raise InputError(f"give times or {'points' if time is None else 'time'}, not both", "times")
-        if len(listed := increasing_times(times)) > _MAX_TIMES:  # type: ignore[arg-type]
-            raise InputError(f"times may list at most {_MAX_TIMES} times, not {len(listed)}", "times")
-        return tuple(listed.tolist())
-    usual = _LINE_TIME if isinstance(system, Line) else float(system.sites**2)
-    end = usual if time is None else inputs.real("time", time, _SHORTEST_TIME, inputs.MAX_TIME)
-    count = _POINTS if points is None else inputs.whole("points", points, 1, _MAX_TIMES)
-    return tuple(np.geomspace(end, min(1, end / 100), count)[::-1].tolist())
+def _logarithmic_times(last: float, points: int) -> tuple[float, ...]:
+    """From 1, or from a hundredth of the last if that is less. Decimals give the same bits on every processor."""
+    if points == 1 or last == 0:
+        return (last,)
+    with localcontext(Context(prec=30)):
+        first = Decimal(min(1, last / 100))
+        ratio = Decimal(last) / first
+        return tuple(float(first * ratio ** (Decimal(n) / (points - 1))) for n in range(points))
 
 
 def _check_size(lattice: Ring | Window, profile: bool) -> None:
@@ -142,7 +161,7 @@ def lay_out(plan: TransientPlan) -> Layout:
         method = price(method.name, ring, math.ceil(plan.replicas / spare))
     wanted = _MOST_POOLS if seconds(method) > _MOST_POOLS * _STREAM_SECONDS else _FEWEST_POOLS
     room = _MAX_SUMS // max(1, len(plan.times) * (plan.correlations + 1) * plan.distances.size)
-    pools, stacked = min(max(room, MIN_BATCHES), wanted, method.streams(plan.replicas)), 1
+    pools, stacked = min(max(room, _POOLS_IF_HUGE), wanted, method.streams(plan.replicas)), 1
     if method.kernel.by_site:
         limits = _STREAM_SECONDS / bundle_seconds(method), recorded / method.width, _MAX_STREAM_SITES / ring.sites
         stacked = max(1, int(min(*limits, method.streams(plan.replicas) / pools)))

@@ -8,10 +8,10 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
+from driven_tracers.analysis.theory.curves import MAX_PAIRED
 from driven_tracers.analysis.theory.small_ring import MAX_ORDER
 from driven_tracers.model.arrays import Array, Floats, Ints
 
-MAX_PAIRED = 16  # tracers, from the first, that get distributions and covariances
 _MAX_COUNTS = 2**19  # in the distributions of one pool, which bounds the memory
 
 

@@ -34,6 +34,11 @@ class Estimate:
         vector = np.asarray(coefficients, dtype=float)
         return self.linear(lambda values: values[..., : vector.size] @ vector)
 
+    def less(self, other: "Estimate") -> "Estimate":
+        """The difference from an independent estimate."""
+        deviations = np.concatenate((self.deviations, -other.deviations))
+        return Estimate(self.value - other.value, deviations, min(self.freedom, other.freedom))
+
     def widened(self, factor: ArrayLike) -> "Estimate":
         return self if np.all(np.equal(factor, 1)) else replace(self, deviations=np.multiply(self.deviations, factor))
 
@@ -42,6 +47,11 @@ class Estimate:
         """0 where the series is constant up to rounding."""
         error = np.sqrt(np.einsum("i...,i...", self.deviations, self.deviations))
         return np.where(error > _ROUNDING * np.abs(self.value), error, 0.0)
+
+    def events(self, most: float = 1.0) -> Floats:
+        """How many equal, independent events would give this mean, between 0 and `most`, with this scatter."""
+        room, spread = np.minimum(self.value, most - self.value), self.standard_error
+        return np.divide(room, spread, out=np.zeros_like(spread), where=spread > 0) ** 2
 
     def error(self, floor: ArrayLike = 0.0) -> Floats:
         """The error to quote, such that value ± 1.96 errors is a 95% interval; NaN for a constant series.

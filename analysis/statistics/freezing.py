@@ -1,14 +1,27 @@
-"""Whether a rule has kept a run from a stationary state, so that its averages only describe where it got stuck."""
+"""Whether a rule has kept a run from one stationary state, so that its averages only describe where it got stuck."""
 
 import numpy as np
 
 from driven_tracers.analysis.statistics.samples import Samples
 from driven_tracers.analysis.theory.prediction import missing_theory
+from driven_tracers.model.chain import is_small
 from driven_tracers.model.fate import why_not_stationary
-from driven_tracers.model.ring import is_standard
+from driven_tracers.model.ring import Ring, is_standard, untabulated
 
 _LAST_PART = 4  # a quarter of the run
 _ROUNDING = 1e-12
+
+
+def second_start(ring: Ring, start: str) -> str | None:
+    """A very different start, if a hop that the table forbids may make the ring remember its own.
+
+    A small ring needs none, because its generator tells.
+    """
+    has_zeros = any(0 in np.ravel(rule.chances) for rule in ring.rules.values())
+    is_known = is_small(ring) and not untabulated(ring)
+    if not has_zeros or is_known or ring.holes == 0:
+        return None
+    return "even" if start == "packed" else "packed"
 
 
 def why_unsettled(samples: Samples, relaxation: float) -> str:

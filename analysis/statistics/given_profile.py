@@ -23,7 +23,8 @@ def fit_profile(profile: pd.DataFrame, ring: Ring | None = None) -> pd.Series:
     Returns the length as `value` and `error`, with `amplitude`, `points` and `chi_squared`. Given a ring,
     `exact` is the same fit to the exact profile, and only distances inside the first tracer's group are used.
     The error treats the points as independent, which neighbouring sites of one simulation are not.
-    The tracer's own site and those behind it are left out, with a warning in the log.
+    The tracer's own site and those behind it are left out, with a warning in the log. A profile that is far from
+    exponential gets one too, which is also in the result's `attrs["misfit"]`.
     """
     distance, density = _column(profile, "distance"), _column(profile, "density")
     reasons = why_left_out(distance, density)
@@ -31,7 +32,10 @@ def fit_profile(profile: pd.DataFrame, ring: Ring | None = None) -> pd.Series:
     notes = check_densities(density, lambda place: f"distance {distance[place]:g}")
     for message in (*notes, *(f"left out of the fit: {reason}" for reason in dict.fromkeys(reasons) if reason)):
         logging.getLogger(__name__).warning(message)
-    return fit_checked(profile, ring)
+    result = fit_checked(profile, ring)
+    if result.attrs["misfit"]:
+        logging.getLogger(__name__).warning(result.attrs["misfit"])
+    return result
 
 
 def why_left_out(distance: Floats, density: Floats) -> np.ndarray:
@@ -78,7 +82,7 @@ def fit_checked(profile: pd.DataFrame, ring: Ring | None) -> pd.Series:
         raise InputError(f"cannot fit the {distance.size} usable points: {cause}") from None
     residuals = density - fit.curve
     scatter = residuals * math.sqrt(distance.size / (distance.size - 2)) if error is None else error
-    return pd.Series(
+    result = pd.Series(
         {
             "value": fit.length,
             "error": float(np.linalg.norm(fit.gradient * scatter)),
@@ -88,6 +92,10 @@ def fit_checked(profile: pd.DataFrame, ring: Ring | None) -> pd.Series:
             "chi_squared": math.nan if error is None else float(np.sum((residuals / error) ** 2)),
         }
     )
+    # Without errors, the steps between neighbouring residuals tell the noise.
+    noise = float(np.median(np.abs(np.diff(residuals[np.argsort(distance)])))) if error is None else error
+    result.attrs["misfit"] = fit.misfit(density, noise)
+    return result
 
 
 def _column(profile: pd.DataFrame, name: str) -> Floats:

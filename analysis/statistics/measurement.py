@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from driven_tracers.analysis.statistics import rare, spread
+from driven_tracers.analysis.statistics import spread
 from driven_tracers.analysis.statistics.averages import Averages
 from driven_tracers.analysis.statistics.errors import Estimate
 from driven_tracers.analysis.statistics.plan import Plan
 from driven_tracers.analysis.statistics.samples import Samples
-from driven_tracers.analysis.statistics.verdict import Verdict, judge
+from driven_tracers.analysis.statistics.verdict import Verdict, judge, why_starts_differ
 from driven_tracers.analysis.theory import exact, prediction
 from driven_tracers.analysis.theory.diffusion import diffusion
 from driven_tracers.analysis.theory.fitting import NoFit, fit_exponential, fit_window
@@ -21,6 +21,7 @@ from driven_tracers.model.inputs import InputError
 from driven_tracers.model.ring import Ring, is_standard, untabulated
 
 _COLUMNS = ["value", "error", "exact", "large_ring", "reason"]
+_FIELDS = [*_COLUMNS, "large_ring_reason"]
 
 
 class Measurement:
@@ -33,9 +34,11 @@ class Measurement:
     `ring` is what was simulated. `plan` holds the settings of `simulate`, and is None after `measure`.
     """
 
-    def __init__(self, samples: Samples, plan: Plan | None = None) -> None:
+    def __init__(self, samples: Samples, plan: Plan | None = None, from_second_start: Samples | None = None) -> None:
         self.ring, self.plan = samples.ring, plan
         self._averages = Averages(samples)
+        if from_second_start and not self._averages.unsettled:
+            self._averages.unsettled = why_starts_differ(self._averages, Averages(from_second_start))
         self._fits: dict[int, pd.Series] = {}
         self._verdicts: dict[Ring, Verdict] = {}
 
@@ -80,7 +83,7 @@ class Measurement:
         else:
             one_hop = 1 / (2 * batches.totals["spread_time"])
             row = batches.estimate(spread.diffusion, "spread_time", unbiased=True).fields(one_hop)
-        return pd.Series(row | diffusion(self.ring))[_COLUMNS]
+        return pd.Series(row | diffusion(self.ring))[[*_COLUMNS, "large_ring_reason"]]
 
     def hole_distribution(self, tracer: int = 0) -> pd.DataFrame:
         """The chance of 0..N holes between a tracer and the next. It has no `large_ring` column."""
@@ -88,6 +91,9 @@ class Measurement:
         if self.ring.tracers == 1:
             raise InputError("a single tracer's group always holds every hole; this needs two tracers or more")
         estimate = self._chances(self._averages.holes(number))
+        if not math.isclose(self._averages.density(number, "own_group").value.sum() + 1, self.ring.groups[number]):
+            reason = "the holes are counted from the groups, so the particles must keep their order"
+            estimate = _missing(reason) | {"value": np.full(self.ring.holes + 1, math.nan)}
         known = math.nan if prediction.missing_theory(self.ring) else exact.hole_distribution(self.ring, number)
         return pd.DataFrame(estimate).assign(exact=known)[["value", "error", "exact", "reason"]].rename_axis("holes")
 
@@ -137,16 +143,18 @@ class Measurement:
             amplitude = fit.amplitude
             if row["error"] > abs(fit.length) / 2:  # 1/length is then compatible with 0
                 row |= {"error": math.nan, "reason": "the profile is flat within its errors"}
+            elif not row["reason"] and (misfit := fit.misfit(density.value[:last], density.standard_error[:last])):
+                row |= {"error": math.nan, "reason": misfit}
         row |= prediction.decay_length(self.ring, number)
         return pd.Series({name: row[name] for name in _COLUMNS} | {"amplitude": amplitude, "last_distance": last})
 
     def _chances(self, estimate: Estimate) -> dict[str, Any]:
-        floor = self._averages.snapshot_grain.floor(rare.events_seen(estimate))
+        floor = self._averages.snapshot_grain.floor(estimate.events())
         return estimate.fields(floor, self._averages.why_no_errors())
 
 
 def _flat(name: str, estimate: pd.Series) -> dict[str, Any]:
-    return {f"{name}_{field}".removesuffix("_value"): estimate[field] for field in _COLUMNS}
+    return {f"{name}_{field}".removesuffix("_value"): estimate[field] for field in _FIELDS if field in estimate}
 
 
 def _missing(reason: str) -> dict[str, Any]:

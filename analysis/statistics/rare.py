@@ -80,12 +80,6 @@ def _rarest_hop(ring: Ring) -> float:
     return float(hops[hops > 0].min(initial=math.inf))
 
 
-def events_seen(estimate: Estimate, most: float = 1.0) -> Floats:
-    """The number of equal, independent events that would give this mean, between 0 and `most`, with this scatter."""
-    room, spread = np.minimum(estimate.value, most - estimate.value), estimate.standard_error
-    return np.divide(room, spread, out=np.zeros_like(spread), where=spread > 0) ** 2
-
-
 def chance_of(estimate: Estimate, expected: float, event: float) -> float:
     """For a single average, the two-sided chance of being this far from `expected`.
 

@@ -8,19 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from driven_tracers.analysis.statistics import displacements
+from driven_tracers.analysis.statistics import displacements, events
 from driven_tracers.analysis.statistics.errors import Batches, Estimate, Function
 from driven_tracers.analysis.statistics.plan import TransientPlan
 from driven_tracers.analysis.theory import curves
-from driven_tracers.model.arrays import Floats, Ints
+from driven_tracers.model.arrays import Ints
 from driven_tracers.model.line import Line
 from driven_tracers.model.ring import Ring
 
-# By order from 0. An estimate of order n is a mean of Hermite's polynomial of that order, which is far from
-# Gaussian. For the even orders these are its squared skewness; the odd ones lie between their neighbours.
-_SKEWNESS = np.array([0, 0, 8, 40, 216, 1300, 7900])
-_EDGEWORTH = 1.1  # with N samples, a 95% interval must be wider by this × skewness²/N
-_FEWEST = 4  # × skewness²; with fewer samples that correction is over a quarter, and no longer enough
+_AT_ONCE = 2**16  # entries of the profiles
 _TOO_WIDE = "the distribution is too wide to list; ask for fewer times"
 
 
@@ -78,70 +74,72 @@ class Transient:
         return self._tables.two_time_covariance()
 
 
-def transient_from(plan: TransientPlan, centres: Ints, pools: Batches) -> Transient:
-    """From the `displacement_sums` about `centres`, as [tracer, time], and perhaps the sums named `occupied`."""
-    tables = _Tables(plan, centres, pools)
+def transient_from(plan: TransientPlan, centres: Ints, pools: Batches, sharing: float = 1) -> Transient:
+    """From the `displacement_sums` about `centres`, as [tracer, time], and perhaps the sums named `occupied`.
+
+    One event can move up to `sharing` replicas at once.
+    """
+    tables = _Tables(plan, centres, pools, sharing)
     mean, variance = (tables.cumulants.loc[order] for order in (1, 2))
     profile = tables.profiles.loc[0] if len(tables.profiles) else tables.profiles.droplevel("order")
-    return Transient(plan.system, plan.replicas, plan.seed, mean.assign(drift=tables.drift), variance, profile, tables)
+    return Transient(plan.system, plan.replicas, plan.seed, mean.assign(**tables.drift), variance, profile, tables)
 
 
 class _Tables:
-    def __init__(self, plan: TransientPlan, centres: Ints, pools: Batches) -> None:
+    def __init__(self, plan: TransientPlan, centres: Ints, pools: Batches, sharing: float) -> None:
         self.plan, self._centres, self._pools, self._times = plan, centres, pools, np.array(plan.times)
         self._theory = plan.system, self._times, plan.start
-        self._paired = range(min(plan.system.tracers, displacements.MAX_PAIRED))
+        self._paired = range(min(plan.system.tracers, curves.MAX_PAIRED))
         measured = self._estimate(displacements.cumulants)
         measured.value[0] = centres + displacements.cumulants(pools.totals)[0]  # a mean has no bias to take off
-        # The number of Gaussian samples that would fix the variance as well. It allows for correlated replicas,
-        # and for displacements that are rare.
-        spread = measured.standard_error[1]
-        worth = 2 * np.divide(measured.value[1], spread, out=np.full_like(spread, np.inf), where=spread > 0) ** 2
-        self._samples = np.clip(worth, 1, plan.replicas)
+        moves = events.independent_moves(measured, plan.replicas)
+        is_sound = events.sound_cumulants(measured, pools.totals, moves, sharing)
+        self._moves, self._variance = moves * is_sound[1], measured.value[1]  # no covariance is better than a variance
         theory, orders = curves.cumulant_curves(*self._theory), np.arange(1, len(measured.value) + 1)
-        self.drift = theory.pop("drift").ravel()
+        self.drift = {name: theory.pop(name).ravel() for name in ("drift", "drift_reason")}
         axes = {"order": orders, "tracer": range(plan.system.tracers), "time": self._times}
-        self.cumulants = _table(self._fields(measured, orders[:, None, None], self._samples) | theory, axes)
+        self.cumulants = _table(events.fields(measured, is_sound) | theory, axes)
         self.profiles = self._profiles()
 
     def _estimate(self, function: Function) -> Estimate:
         return self._pools.estimate(function, "replicas", unbiased=True)
 
-    def _fields(self, estimate: Estimate, order: Ints | int, samples: Floats) -> dict[str, Any]:
-        skewness = _SKEWNESS[order]
-        # A variance keeps its error for rare displacements, which are counted well enough by the floor.
-        too_few = np.where(np.asarray(order) > 2, samples, self.plan.replicas) < _FEWEST * skewness
-        reasons = np.where(too_few, np.array("too few samples for an honest error at this order", object), "")
-        widening = 1 + _EDGEWORTH * skewness / np.maximum(samples, np.maximum(_FEWEST * skewness, 1))
-        return estimate.widened(widening).fields(1 / self.plan.replicas, reasons)
-
     def _profiles(self) -> pd.DataFrame:
         plan, orders = self.plan, np.arange(self.plan.correlations + 1)
         axes = {"order": orders, "time": self._times, "distance": plan.distances}
         if not plan.profile:
-            return _table(dict.fromkeys(("value", "error", "reason", "exact", "infinite_line"), np.nan), axes)
-        fields = self._fields(
-            self._estimate(displacements.correlation_profiles), orders[:, None, None], self._samples[0, :, None]
-        )
+            columns = ("value", "error", "reason", "exact", "infinite_line", "infinite_line_reason")
+            return _table(dict.fromkeys(columns, np.nan), axes)
+        shape = (orders.size, self._times.size, plan.distances.size)
+        fields = {"value": np.empty(shape), "error": np.empty(shape), "reason": np.empty(shape, object)}
+        # A few times at once, since the jackknife needs as much memory again as the sums.
+        for first in range(0, self._times.size, step := 1 + _AT_ONCE // max(orders.size * plan.distances.size, 1)):
+            now, sums = slice(first, first + step), self._pools.sums
+            part = {"occupied": sums["occupied"][:, :, now], "powers": sums["powers"][:, :, :1, now]}
+            pools = Batches(part | {"replicas": sums["replicas"]})
+            measured = pools.estimate(displacements.correlation_profiles, "replicas", unbiased=True)
+            for name, values in events.fields(measured, events.sound_profiles(measured, self._moves[0, now])).items():
+                fields[name][:, now] = values
         return _table(fields | curves.profile_curves(*self._theory, plan.correlations, plan.distances), axes)
 
     def covariance(self) -> pd.DataFrame:
-        paired, samples = self._paired, self._samples[: len(self._paired)].T
-        fields = self._fields(self._estimate(displacements.tracer_covariance), 2, _lesser(samples))
-        theory = {
-            name: x[:, : len(paired), : len(paired)] for name, x in curves.covariance_curves(*self._theory).items()
-        }
+        paired = self._paired
+        is_sound = events.sound_covariances(self._moves[: len(paired)].T, self._variance[: len(paired)].T)
+        fields = events.fields(self._estimate(displacements.tracer_covariance), is_sound)
+        theory = curves.covariance_curves(*self._theory)
         return _table(fields | theory, {"time": self._times, "tracer": paired, "other": paired})
 
     def two_time_covariance(self) -> pd.DataFrame:
-        paired, samples = self._paired, self._samples[: len(self._paired)]
-        fields = self._fields(self._estimate(displacements.time_covariance), 2, _lesser(samples))
-        theory = {name: curve[: len(paired)] for name, curve in curves.two_time_curves(*self._theory).items()}
+        paired = self._paired
+        is_sound = events.sound_covariances(self._moves[: len(paired)], self._variance[: len(paired)])
+        fields = events.fields(self._estimate(displacements.time_covariance), is_sound)
+        theory = curves.two_time_curves(*self._theory)
         return _table(fields | theory, {"tracer": paired, "time": self._times, "other_time": self._times})
 
     def distribution(self) -> pd.DataFrame:
         counts, tables = self._pools.totals["counts"], {}
-        fields = self._pools.mean("counts", "replicas").fields(1 / self.plan.replicas)
+        chances = self._pools.mean("counts", "replicas")
+        fields = events.fields(chances, events.sound_chances(chances))
         values, overflow = displacements.bin_values(counts.shape[-1]), displacements.overflow_bin(*counts.shape[:2])
         for tracer in self._paired:
             for row, time in enumerate(self._times):
@@ -160,12 +158,13 @@ class _Tables:
         return pd.concat(tables, names=["tracer", "time", "displacement"])
 
 
-def _lesser(samples: Floats) -> Floats:
-    return np.minimum(samples[:, :, np.newaxis], samples[:, np.newaxis])
-
-
 def _table(columns: Mapping[str, Any], axes: Mapping[str, Any]) -> pd.DataFrame:
     shape = tuple(map(len, axes.values()))
-    codes = list(np.indices(shape).reshape(len(shape), -1))  # `from_product` takes longer than a short simulation
+    codes = list(
+        np.indices(shape, np.int32).reshape(len(shape), -1)
+    )  # `from_product` takes longer than a short simulation
     index = pd.MultiIndex(list(axes.values()), codes, names=list(axes), verify_integrity=False)
-    return pd.DataFrame({name: np.broadcast_to(values, shape).ravel() for name, values in columns.items()}, index)
+    flat = {
+        name: np.require(np.broadcast_to(values, shape).ravel(), requirements="W") for name, values in columns.items()
+    }
+    return pd.DataFrame(flat, index, copy=False)

@@ -39,6 +39,29 @@ def judge(averages: Averages, ring: Ring) -> Verdict:
     return Verdict("agrees", f"all {len(chances)} comparisons with the exact ring are within chance")
 
 
+def why_starts_differ(one: Averages, other: Averages) -> str:
+    """For runs of one ring from two starts. Empty if they agree, or are too short to tell."""
+    if one.why_no_errors():
+        return ""
+    if other.unsettled:
+        return f"from another start {other.unsettled}"
+    if other.why_no_errors():
+        return ""
+    pairs = [
+        (one.velocities[name], other.velocities[name], one.velocity_grains[name].shared) for name in one.velocities
+    ]
+    profiles = one.density(0), other.density(0)
+    for first, end in _stretches((profiles[0].value + profiles[1].value) / 2):
+        ours, theirs = (profile.dot(np.arange(end) >= first) for profile in profiles)
+        pairs.append((ours, theirs, one.snapshot_grain.shared))
+    chance = min(rare.chance_of(ours.less(theirs), 0, event) for ours, theirs, event in pairs)
+    if chance * len(pairs) >= FALSE_ALARM:
+        return ""
+    return (
+        "the ring remembers its start: its table forbids some hops, and a run from another start gives other averages"
+    )
+
+
 def _comparisons(averages: Averages, ring: Ring) -> Iterator[tuple[str, float]]:
     velocity = exact.exact_velocity(ring)
     names = {"displacement": "the velocity", "flux": "the flux velocity"}
@@ -56,13 +79,17 @@ def stretch_chances(measured: Estimate, expected: Floats, grain: rare.Grain) -> 
 
     Site by site would be weak against a smooth error, and would trust Gaussian tails for rare counts.
     """
-    variance = np.cumsum(np.concatenate(([0], expected * (1 - expected))))
-    cuts = np.searchsorted(variance, np.linspace(0, variance[-1], _STRETCHES + 1)[1:-1])
-    edges = np.unique([0, 1, *cuts, expected.size - 1, expected.size]).tolist()
-    for first, end in pairwise(edges):
+    for first, end in _stretches(expected):
         stretch, mean = measured.dot(np.arange(end) >= first), float(expected[first:end].sum())
-        # Missing events push the count one way, and all of them together no further than it can go.
-        room = mean if stretch.value < mean else end - first - mean
-        events = min(grain.events, float(rare.events_seen(stretch, end - first)))
+        # All events together make up the rarer state, filled or empty, of the theory or of the simulation.
+        room = max(min(each, end - first - each) for each in (mean, float(stretch.value)))
+        events = min(grain.events, float(stretch.events(end - first)))
         event = max(grain.single, min(grain.lasting, room / max(events, 1e-300)))
         yield (first + 1, end), rare.chance_of(stretch, mean, event)
+
+
+def _stretches(chances: Floats) -> Iterator[tuple[int, int]]:
+    """The first index of each, and the end."""
+    variance = np.cumsum(np.concatenate(([0], chances * (1 - chances))))
+    cuts = np.searchsorted(variance, np.linspace(0, variance[-1], _STRETCHES + 1)[1:-1])
+    return pairwise(np.unique([0, 1, *cuts, chances.size - 1, chances.size]).tolist())

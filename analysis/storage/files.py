@@ -3,12 +3,14 @@
 import codecs
 import os
 import platform
+import tempfile
 from contextlib import suppress
 from functools import cache
 from importlib.metadata import version
 from itertools import count
 from pathlib import Path
 
+from driven_tracers.model import inputs
 from driven_tracers.model.inputs import InputError
 
 PathLike = str | os.PathLike[str]
@@ -29,7 +31,7 @@ class StorageError(RuntimeError):
 def read_text(path: PathLike) -> str:
     """The file's text, with plain line ends and without a byte-order mark."""
     try:
-        with open(path, "rb") as file:
+        with open(inputs.path("the file", path), "rb") as file:
             data = file.read(_MAX_BYTES + 1)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
@@ -65,12 +67,17 @@ def package_versions() -> dict[str, str]:
 
 
 def make_folder(path: Path) -> None:
+    """Make sure that it exists and can be written to, so that no work is done in vain."""
     try:
         path.mkdir(parents=True, exist_ok=True)
     except (FileExistsError, NotADirectoryError):
         raise InputError(f"{path} cannot be a folder for results, because a file is in the way", "out") from None
     except OSError as error:
         raise StorageError(f"cannot create {path}: {error.strerror}") from None
+    try:
+        tempfile.TemporaryFile(dir=path).close()
+    except OSError as error:
+        raise StorageError(f"cannot write to {path}: {error.strerror}") from None
 
 
 def prepare_outputs(folder: Path, names: list[str], overwrite: bool) -> None:

@@ -1,13 +1,16 @@
 """A folder of results: points/*.parquet hold the runs and summary.csv lists them; and likewise for transients."""
 
 import json
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 import pandas as pd
 
+from driven_tracers.analysis.runs.requests import AnyRequest
 from driven_tracers.analysis.storage import records
+from driven_tracers.analysis.storage.earlier import EarlierPoints
 from driven_tracers.analysis.storage.files import (
     PARTIAL,
     PathLike,
@@ -21,7 +24,7 @@ from driven_tracers.analysis.storage.kinds import RUNS, Kind
 from driven_tracers.analysis.storage.lock import locked
 from driven_tracers.analysis.storage.records import DamagedFile, Record
 from driven_tracers.analysis.storage.summaries import as_csv, summarise
-from driven_tracers.model import seeds
+from driven_tracers.model import inputs, seeds
 from driven_tracers.model.inputs import InputError
 
 Notify = Callable[[str], object]
@@ -39,7 +42,7 @@ class Folder:
                 self._rows[file.stem] = kind.decode(file)
             except DamagedFile as error:
                 damaged.append((file, error))
-        self._settings = self._read_settings()
+        self._settings, self._earlier = self._read_settings(), EarlierPoints(self._rows.values())
         # Only now is it known that no newer release wrote the folder, and that it may be changed.
         for file, cause in damaged:
             notify(f"{cause}. It was moved to {set_aside(file)}, and is run again if it is asked for.")
@@ -54,8 +57,29 @@ class Folder:
             write_whole(self.path / "seed.json", json.dumps(self._settings).encode())
         return self._settings["seed"]
 
-    def is_done(self, point: str) -> bool:
-        return point in self._rows and self._rows[point]["status"] == "done"
+    def find(self, requests: Iterable[AnyRequest]) -> dict[AnyRequest, str]:
+        """For each request that a finished point answers, the name of that point."""
+        found = {}
+        for request in requests:
+            is_done = self._rows.get(request.name, {}).get("status") == "done"
+            if name := request.name if is_done else self._earlier.find(request):
+                found[request] = name
+        claims = Counter(found.values())  # an earlier release may have taken several classes for one
+        found = {request: name for request, name in found.items() if claims[name] == 1}
+        self._name_unseen_code(found)
+        return found
+
+    def _name_unseen_code(self, found: dict[AnyRequest, str]) -> None:
+        """No digest captures all that a method can do."""
+        causes = Counter((each.why_unsaveable, name == each.name) for each, name in found.items() if each.code)
+        for (cause, is_recent), count in causes.items():
+            unseen = (
+                "reads as it runs, such as a data file," if is_recent else "uses beyond its own code and parameters"
+            )
+            self._notify(
+                f"{count} stored {'point is' if count == 1 else 'points are'} reused, though {cause}, and a change in "
+                f"what the class {unseen} would not be noticed. If there was one, choose another folder."
+            )
 
     def file(self, point: str) -> Path:
         return self.path / self.kind.folder / f"{point}.parquet"
@@ -95,7 +119,7 @@ class Folder:
 
 @contextmanager
 def open_folder(path: PathLike, notify: Notify, kind: Kind = RUNS) -> Iterator[Folder]:
-    root = Path(path)
+    root = inputs.path("out", path)
     if (root / kind.summary).exists() and not (root / kind.folder).is_dir():
         raise InputError(f"{root} holds a {kind.summary} of something else; choose another folder", "out")
     make_folder(root / kind.folder)

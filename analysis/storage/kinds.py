@@ -1,4 +1,4 @@
-"""Runs and transients, as far as folders, checkpoints and sweeps have to tell them apart."""
+"""Runs and transients, as far as folders have to tell them apart."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,11 +7,8 @@ from typing import Any
 
 import pyarrow as pa
 
-from driven_tracers.analysis.statistics.plan import Plan, TransientPlan
 from driven_tracers.analysis.storage import records, transient_records
 from driven_tracers.analysis.storage.records import Record
-
-AnyPlan = Plan | TransientPlan
 
 
 @dataclass(frozen=True)
@@ -20,8 +17,7 @@ class Kind:
     summary: str
     columns: pa.Schema  # of the summary
     order: str  # the columns that it is sorted by
-    fingerprint: Callable[[Any], str]
-    encode: Callable[[Any, int | None, Any], bytes]
+    encode: Callable[[Any, Any], bytes]  # a request with its result, or with the message of its failure
     decode: Callable[..., Record]
 
     def files(self, root: Path) -> list[Path]:
@@ -33,7 +29,6 @@ RUNS = Kind(
     "summary.csv",
     pa.schema(field for field in records.SCHEMA if field.name not in records.PROFILE_COLUMNS),
     "sites particles tracers groups p q time burn_in replicas engine start",
-    records.fingerprint,
     records.encode,
     records.decode,
 )
@@ -42,15 +37,7 @@ TRANSIENTS = Kind(
     "transients.csv",
     pa.schema(field for field in transient_records.SCHEMA if field.name not in transient_records.TABLES),
     "line density tracers groups at p q last_time times sites replicas correlations has_profile engine start",
-    transient_records.fingerprint,
     transient_records.encode,
     transient_records.decode,
 )
-
-
-def kind_of(plan: AnyPlan) -> Kind:
-    return RUNS if isinstance(plan, Plan) else TRANSIENTS
-
-
-def name_of(plan: AnyPlan) -> str:
-    return kind_of(plan).fingerprint(plan)
+KINDS = {"run": RUNS, "transient": TRANSIENTS}  # by the `kind` of a request

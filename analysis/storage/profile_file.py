@@ -1,6 +1,7 @@
 """Reads a density profile from a text file written by any program."""
 
 import logging
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -61,6 +62,7 @@ def _read(table: Table, asked: object) -> Reading:
     _check_layout(table, columns, asked is not None)
     chosen = columns.found() if asked is None else columns.given(asked)
     rows, left_out = _usable_rows(table, *chosen[:2])
+    rows = _without_thousands_separators(rows, chosen)
     distance, density = (np.array([_number(row, chosen[i], ROLES[i]) for row in rows]) for i in (0, 1))
     _check_decimal_marks(rows, chosen)
     _check_one_profile(rows, distance.tolist(), columns)
@@ -134,6 +136,32 @@ def _error(row: Row, density: int, column: int, advice: str) -> float:
             f"but an error must be positive and plausible; {advice}"
         )
     return error
+
+
+def _without_thousands_separators(rows: list[Row], chosen: list[int]) -> list[Row]:
+    """A distance such as 1,200 is 1200 or 1.2, as the other numbers or the order of the rows say."""
+    column = chosen[0]
+    for mark, other, name in ((",", ".", "comma"), (".", ",", "point")):
+        separated = re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(\{other}\d*)?")
+        marked = [row for row in rows if mark in row.cell(column)]
+        is_decimal = any(mark in row.cell(place) for row in rows for place in chosen[1:])
+        if is_decimal or not marked or not all(separated.fullmatch(row.cell(column)) for row in marked):
+            continue
+        joined = [row.with_cell(column, row.cell(column).replace(mark, "")) for row in rows]
+        if any(other in row.cell(place) for row in rows for place in chosen):
+            return joined
+        if _in_order(joined, column) != _in_order(rows, column):
+            return joined if _in_order(joined, column) else rows
+        raise InputError(
+            f"line {marked[0].line} has the distance {marked[0].cell(column)}, whose {name} could separate thousands "
+            "or decimals; write the distances without it"
+        )
+    return rows
+
+
+def _in_order(rows: list[Row], column: int) -> bool:
+    steps = np.diff([cells.number(row.cell(column)) for row in rows])
+    return bool(np.all(steps > 0) or np.all(steps < 0))
 
 
 def _check_decimal_marks(rows: list[Row], chosen: list[int]) -> None:

@@ -1,6 +1,5 @@
 """The stored form of one run: a Parquet file with one row."""
 
-import hashlib
 import io
 import json
 import re
@@ -11,13 +10,13 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from driven_tracers.analysis.runs.requests import AnyRequest, RunRequest
 from driven_tracers.analysis.statistics.measurement import Measurement
-from driven_tracers.analysis.statistics.plan import Plan
 from driven_tracers.analysis.storage.files import StorageError, package_versions
 from driven_tracers.analysis.theory.prediction import compared_tracers
-from driven_tracers.model.ring import Ring, rules_data
+from driven_tracers.model.ring import Ring
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _OUT_OF_MEMORY = re.compile("bad_alloc|out of memory|alloc.* failed", re.IGNORECASE)  # as Arrow passes it on
 Record = dict[str, Any]
 
@@ -50,14 +49,19 @@ _FIRST_SCHEMA = pa.schema(
         **{name: pa.list_(kind) for name, (_, kind) in PROFILE_COLUMNS.items()},
     }
 )
-# What version 2 added: each column's type, and what a record of version 1 gets for it.
-_ADDED: dict[str, tuple[Any, Any]] = {
-    **{f"diffusion{suffix}": (kind, None) for suffix, kind in _ESTIMATE.items()},
-    "diffusion_reason": (TEXT, "format version 1 did not store it"),
-    **dict.fromkeys(("bath_class", "tracer_class", "rules"), (TEXT, "")),  # the names, and all else as JSON
+# What each later version added: each column's type, and what an earlier record gets for it.
+_ADDED: dict[int, dict[str, tuple[Any, Any]]] = {
+    2: {
+        **{f"diffusion{suffix}": (kind, None) for suffix, kind in _ESTIMATE.items()},
+        "diffusion_reason": (TEXT, "format version 1 did not store it"),
+        **dict.fromkeys(("bath_class", "tracer_class", "rules"), (TEXT, "")),  # the names, and all else as JSON
+    },
+    3: {"diffusion_large_ring_reason": (TEXT, "")},
 }
-SCHEMA = pa.schema([*_FIRST_SCHEMA, *((name, kind) for name, (kind, _) in _ADDED.items())])
-_SCHEMAS = {1: _FIRST_SCHEMA, 2: SCHEMA}
+_SCHEMAS = {1: _FIRST_SCHEMA}
+for _version, _columns in _ADDED.items():
+    _SCHEMAS[_version] = pa.schema([*_SCHEMAS[_version - 1], *((name, kind) for name, (kind, _) in _columns.items())])
+SCHEMA = _SCHEMAS[FORMAT_VERSION]
 
 
 class UnusableFile(StorageError):
@@ -68,31 +72,18 @@ class DamagedFile(UnusableFile):
     pass
 
 
-def _parameters(plan: Plan) -> Record:
-    ring = plan.ring
-    names = ("time", "burn_in", "replicas", "engine", "start", "seed")
-    return {"sites": ring.sites, "groups": ring.groups, "p": ring.p, "q": ring.q} | {
-        name: getattr(plan, name) for name in names
-    }
-
-
-def digest(parameters: Record) -> str:
-    return hashlib.sha256(json.dumps(parameters, sort_keys=True).encode()).hexdigest()[:20]
-
-
-def fingerprint(plan: Plan) -> str:
-    """A run's name. Folders are resumed by it and seeds derive from it, so it must never change."""
-    return digest(_parameters(plan) | rules_data(plan.ring))
-
-
-def provenance(point: str, ring: Ring | None, sweep_seed: int | None, outcome: object) -> Record:
+def provenance(request: AnyRequest, outcome: object) -> Record:
     """The columns that runs and transients share. An `outcome` that is text says why the point failed."""
-    rules, failure = ring.rules if ring else {}, outcome if isinstance(outcome, str) else ""
+    rules = request.system.rules if isinstance(request.system, Ring) else {}
+    data = {role: rule.data() for role, rule in rules.items()}
+    for role, numbers in request.numbers.items():
+        data[role] |= {"dependencies": request.code[role], "values": numbers}
+    failure = outcome if isinstance(outcome, str) else ""
     return {
-        "point": point,
-        "sweep_seed": sweep_seed,
+        "point": request.name,
+        "sweep_seed": request.sweep_seed,
         **{role: rules[role].name if role in rules else "" for role in ("bath_class", "tracer_class")},
-        "rules": json.dumps({role: rule.data() for role, rule in rules.items()}) if rules else "",
+        "rules": json.dumps(data) if rules else "",
         "versions": json.dumps(package_versions()),
         "format_version": FORMAT_VERSION,
         "status": "failed" if failure else "done",
@@ -100,11 +91,12 @@ def provenance(point: str, ring: Ring | None, sweep_seed: int | None, outcome: o
     }
 
 
-def encode(plan: Plan, sweep_seed: int | None, outcome: Measurement | str) -> bytes:
+def encode(request: RunRequest, outcome: Measurement | str) -> bytes:
     """The file for a finished run, or for one that failed with this message."""
-    ring = plan.ring
-    row = _parameters(plan) | {"particles": ring.particles, "tracers": ring.tracers, "density": ring.density}
-    row |= provenance(fingerprint(plan), ring, sweep_seed, outcome)
+    ring = request.plan.ring
+    row = {name: getattr(ring, name) for name in ("sites", "particles", "tracers", "density", "groups", "p", "q")}
+    row |= {name: getattr(request.plan, name) for name in ("time", "burn_in", "replicas", "engine", "start", "seed")}
+    row |= provenance(request, outcome)
     if not isinstance(outcome, str):
         tracers = compared_tracers(ring)
         profiles = pd.concat(map(outcome.profile, tracers), keys=tracers, names=["tracer"]).reset_index()
@@ -140,7 +132,7 @@ def checked_table(path: Path, data: bytes | None, schemas: dict[int, pa.Schema])
 def decode(path: Path, profiles: bool = False, data: bytes | None = None) -> Record:
     """The row of a file, or of the `data` that are meant for it, after checking all of it."""
     table = checked_table(path, data, _SCHEMAS)
-    record: Record = {name: old for name, (_, old) in _ADDED.items()}
+    record: Record = {name: old for columns in _ADDED.values() for name, (_, old) in columns.items()}
     record |= table.drop_columns(list(PROFILE_COLUMNS)).to_pylist()[0]
     if profiles:
         record["profile"] = pa.table(
@@ -150,12 +142,12 @@ def decode(path: Path, profiles: bool = False, data: bytes | None = None) -> Rec
 
 
 def class_parameters(record: Record) -> dict[str, float]:
-    """Named as in a sweep's file, such as bath.stickiness."""
+    """Named as in a sweep's file, such as bath.stickiness. The globals that a class's methods read are among them."""
     rules = json.loads(record["rules"] or "{}")
     return {
         f"{role.removesuffix('_class')}.{name}": value
         for role, rule in rules.items()
-        for name, value in rule["parameters"].items()
+        for name, value in (rule.get("values", {}) | rule["parameters"]).items()
     }
 
 

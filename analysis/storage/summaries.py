@@ -12,6 +12,7 @@ from driven_tracers.analysis.storage import records
 from driven_tracers.analysis.storage.files import PathLike
 from driven_tracers.analysis.storage.kinds import RUNS, TRANSIENTS, Kind
 from driven_tracers.analysis.storage.records import Record
+from driven_tracers.model import inputs
 from driven_tracers.model.inputs import InputError
 
 # A reader guesses a column's type from its first cell. Before version 3, pandas even crashes on so long an exponent.
@@ -41,13 +42,13 @@ class Transients(NamedTuple):
 
 def load_results(folder: PathLike) -> Results:
     """Every run that `sweep` or `run --out` stored in a folder. The tables join on the column `point`."""
-    root = Path(folder)
+    root = inputs.path("folder", folder)
     return Results(*_load(root, RUNS, ["profile"], "load_transients" * bool(TRANSIENTS.files(root))))
 
 
 def load_transients(folder: PathLike) -> Transients:
     """Every transient that `sweep` or `transient --out` stored in a folder. The tables join on the column `point`."""
-    root = Path(folder)
+    root = inputs.path("folder", folder)
     return Transients(*_load(root, TRANSIENTS, Transients._fields[1:], "load_results" * bool(RUNS.files(root))))
 
 

@@ -34,6 +34,9 @@ class Row(NamedTuple):
     def cell(self, column: int) -> str:
         return self.cells[column] if column < len(self.cells) else ""
 
+    def with_cell(self, column: int, text: str) -> "Row":
+        return Row(self.line, [text if place == column else cell for place, cell in enumerate(self.cells)])
+
 
 @dataclass(frozen=True)
 class Table:

@@ -5,12 +5,12 @@ from pathlib import Path
 import pandas as pd
 import pyarrow as pa
 
+from driven_tracers.analysis.runs.requests import TransientRequest
 from driven_tracers.analysis.statistics.plan import TransientPlan
 from driven_tracers.analysis.statistics.transient import Transient
 from driven_tracers.analysis.storage import records
 from driven_tracers.analysis.storage.records import REAL, TEXT, WHOLE, Record
 from driven_tracers.model.line import Line
-from driven_tracers.model.ring import rules_data
 
 _CURVES, _PAIR_CURVES = "exact hydrodynamic infinite_line", "exact infinite_line"
 TABLES = {  # the axes, and the theory's curves
@@ -23,20 +23,27 @@ TABLES = {  # the axes, and the theory's curves
     "profile": ("time distance", _PAIR_CURVES),
     "correlation_profiles": ("order time distance", _PAIR_CURVES),
 }
-_ROWS = {
-    name: pa.schema(
-        {axis: REAL if axis.endswith("time") else WHOLE for axis in axes.split()}
-        | {"value": REAL, "error": REAL, "reason": TEXT}
-        | dict.fromkeys(curves.split(), REAL)
-    )
-    for name, (axes, curves) in TABLES.items()
-}
+
+
+def _rows(version: int) -> dict[str, pa.Schema]:
+    """Since version 3, each asymptotic curve comes with the reason why it is missing."""
+    schemas = {}
+    for name, (axes, curves) in TABLES.items():
+        columns = {axis: REAL if axis.endswith("time") else WHOLE for axis in axes.split()}
+        columns |= {"value": REAL, "error": REAL, "reason": TEXT} | dict.fromkeys(curves.split(), REAL)
+        if version >= 3:
+            columns |= {f"{curve}_reason": TEXT for curve in curves.split() if curve != "exact"}
+        schemas[name] = pa.schema(columns)
+    return schemas
+
+
+_ROWS = _rows(records.FORMAT_VERSION)
 _LAST = {  # of the first tracer at the last time
     f"last_{name}_{field}".removesuffix("_value"): (name, field)
     for name in ("displacement", "variance")
     for field in ("value", "error", *_CURVES.split())
 }
-SCHEMA = pa.schema(
+_SUMMARY = pa.schema(
     {
         "point": TEXT,
         "line": pa.bool_(),
@@ -52,9 +59,13 @@ SCHEMA = pa.schema(
         **dict.fromkeys(_LAST, REAL),
         **dict.fromkeys(("status", "failure", "bath_class", "tracer_class", "rules", "versions"), TEXT),
         "format_version": WHOLE,
-        **{name: pa.list_(pa.struct(rows)) for name, rows in _ROWS.items()},
     }
 )
+_SCHEMAS = {
+    version: pa.schema([*_SUMMARY, *((name, pa.list_(pa.struct(rows))) for name, rows in _rows(version).items())])
+    for version in (2, 3)
+}
+SCHEMA = _SCHEMAS[records.FORMAT_VERSION]
 
 
 def _parameters(plan: TransientPlan) -> Record:
@@ -67,17 +78,12 @@ def _parameters(plan: TransientPlan) -> Record:
     return where | {"density": system.density, "p": system.p, "q": system.q, "has_profile": plan.profile} | settings
 
 
-def fingerprint(plan: TransientPlan) -> str:
-    """A transient's name. Folders are resumed by it and seeds derive from it, so it must never change."""
-    return records.digest(_parameters(plan) | ({} if isinstance(plan.system, Line) else rules_data(plan.system)))
-
-
-def encode(plan: TransientPlan, sweep_seed: int | None, outcome: Transient | str) -> bytes:
+def encode(request: TransientRequest, outcome: Transient | str) -> bytes:
     """The file for a finished transient, or for one that failed with this message."""
-    ring = None if isinstance(plan.system, Line) else plan.system
-    row = _parameters(plan) | records.provenance(fingerprint(plan), ring, sweep_seed, outcome)
+    plan = request.plan
+    row = _parameters(plan) | records.provenance(request, outcome)
     row |= {"sites": plan.sites, "tracers": plan.system.tracers, "last_time": plan.times[-1]}
-    row["particles"] = ring and ring.particles
+    row["particles"] = None if isinstance(plan.system, Line) else plan.system.particles
     if isinstance(outcome, str):
         return records.to_bytes(pa.Table.from_pylist([row], SCHEMA))
     row |= {column: getattr(outcome, name).loc[0][field].iloc[-1] for column, (name, field) in _LAST.items()}
@@ -95,8 +101,15 @@ def _as_cell(frame: pd.DataFrame, schema: pa.Schema) -> pa.Array:
 
 def decode(path: Path, tables: bool = False, data: bytes | None = None) -> Record:
     """The row of a file, or of the `data` that are meant for it, after checking all of it."""
-    table = records.checked_table(path, data, {2: SCHEMA})
+    table = records.checked_table(path, data, _SCHEMAS)
     record: Record = table.drop_columns(list(TABLES)).to_pylist()[0]
     if tables:
-        record |= {name: pa.Table.from_struct_array(table[name].combine_chunks().flatten()) for name in TABLES}
+        record |= {name: _from_cell(table[name], _ROWS[name]) for name in TABLES}
     return record
+
+
+def _from_cell(cell: pa.ChunkedArray, schema: pa.Schema) -> pa.Table:
+    rows = pa.Table.from_struct_array(cell.combine_chunks().flatten())
+    for name in schema.names[rows.num_columns :]:  # the reasons, which an earlier version lacks
+        rows = rows.append_column(name, pa.repeat("", len(rows)))
+    return rows

@@ -7,6 +7,8 @@ import threading
 import time
 from multiprocessing.connection import Connection
 
+from driven_tracers.analysis.runs.signals import STOP_SIGNALS
+
 _REPORT_SECONDS = 0.2
 
 
@@ -35,8 +37,8 @@ def report(fraction: float) -> None:
 
 
 def follow_parent(parent: int, pipe: Connection) -> None:
-    """Leave Ctrl-C and SIGTERM to the parent, which stops its workers, and exit if it is killed outright."""
-    for number in (signal.SIGINT, signal.SIGTERM):
+    """Leave Ctrl-C and the like to the parent, which stops its workers, and exit if it is killed outright."""
+    for number in STOP_SIGNALS:
         signal.signal(number, signal.SIG_IGN)
     _link.pipe, log = pipe, logging.getLogger("driven_tracers")
     log.setLevel(logging.INFO)

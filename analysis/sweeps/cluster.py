@@ -5,15 +5,15 @@ from concurrent.futures import Future
 from itertools import islice
 
 from driven_tracers.analysis.runs.cluster import Cluster
+from driven_tracers.analysis.runs.requests import AnyRequest
 from driven_tracers.analysis.runs.tasks import FRACTIONS, check_wanted
-from driven_tracers.analysis.sweeps.points import Point
 from driven_tracers.analysis.sweeps.workers import News, run_point
 
 _PER_THREAD, _FEWEST = 4, 64  # points in flight: enough to feed the workers, and to make an adaptive cluster grow
 
 
-def run_on_cluster(points: list[Point], cluster: Cluster) -> News:
-    waiting, running, labels = iter(points), dict[Future[bytes], str](), dict[str, Point]()
+def run_on_cluster(points: list[AnyRequest], cluster: Cluster) -> News:
+    waiting, running, labels = iter(points), dict[Future[bytes], str](), dict[str, AnyRequest]()
     while True:
         for point in islice(waiting, max(0, max(_FEWEST, _PER_THREAD * cluster.threads) - len(running))):
             labels[label := secrets.token_hex(8)] = point
@@ -32,7 +32,7 @@ def _as_file(sent: object) -> bytes | ValueError:
     return sent if isinstance(sent, bytes) else ValueError(f"the worker sent a {type(sent).__name__}, not a file")
 
 
-def _run(point: Point, label: str) -> bytes:
+def _run(point: AnyRequest, label: str) -> bytes:
     def report(fraction: float) -> None:
         check_wanted()
         FRACTIONS[label] = fraction

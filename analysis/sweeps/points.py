@@ -1,15 +1,12 @@
-"""From the values of one point of a sweep to its plan."""
+"""From the values of one point of a sweep to its request."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-from driven_tracers.analysis.runs.defaults import make_plan
-from driven_tracers.analysis.runs.transient_defaults import make_transient_plan
-from driven_tracers.analysis.statistics.plan import Plan
-from driven_tracers.analysis.storage.kinds import AnyPlan, name_of
-from driven_tracers.model import inputs, seeds
+from driven_tracers.analysis.runs.requests import REQUESTS, AnyRequest
+from driven_tracers.model import inputs
 from driven_tracers.model.classes import with_parameters
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.line import Line
@@ -22,21 +19,8 @@ _OWN_KEYS = {"run": ("burn_in",), "transient": ("times", "points", "correlations
 KEYS = ("kind", *_RING_KEYS, *CLASS_KEYS.values(), *_SHARED_KEYS, *_OWN_KEYS["run"], *_OWN_KEYS["transient"])
 
 
-class Point(NamedTuple):
-    """A run or a transient. `sweep_seed` is None until it is known; the plan's own seed is derived from it."""
-
-    plan: AnyPlan
-    sweep_seed: int | None
-
-    def seeded(self, folder_seed: int) -> "Point":
-        """The seed depends on the sweep's and on this point's parameters, and on nothing else. A transient's does not
-        depend on its replicas, so that more of them can be added."""
-        seed, plan = folder_seed if self.sweep_seed is None else self.sweep_seed, self.plan
-        name = name_of(replace(plan, seed=0, replicas=plan.replicas if isinstance(plan, Plan) else 0))
-        return Point(replace(plan, seed=seeds.derive(seed, int(name, 16))), seed)
-
-
-def make_point(values: dict[str, Any], folder: Path) -> Point:
+def make_point(values: dict[str, Any], folder: Path) -> AnyRequest:
+    """Its `sweep_seed` is the seed among the values, if there is one. Its own seed is still to be derived."""
     kind = inputs.choice("kind", values.get("kind", "run"), tuple(_OWN_KEYS))
     for other, keys in _OWN_KEYS.items():
         if other != kind and (foreign := sorted(values.keys() & keys)):
@@ -46,8 +30,10 @@ def make_point(values: dict[str, Any], folder: Path) -> Point:
     if not isinstance(line, bool):
         raise InputError(f"line must be true or false, not {line!r}", "line")
     system: Any = _line(values, folder) if line else _ring(values, folder)
-    plan: AnyPlan = make_plan(system, **settings) if kind == "run" else make_transient_plan(system, **settings)
-    return Point(replace(plan, seed=0), plan.seed if "seed" in values else None)
+    request = REQUESTS[kind].of(system, **settings)
+    request = replace(request, seed=0, sweep_seed=request.seed if "seed" in values else None)
+    request.seconds  # noqa: B018 (it refuses what would never finish)
+    return request
 
 
 def _ring(values: dict[str, Any], folder: Path) -> Ring:

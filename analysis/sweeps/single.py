@@ -3,9 +3,8 @@
 from numpy.typing import ArrayLike
 
 from driven_tracers.analysis.runs.cluster import Scheduler
-from driven_tracers.analysis.runs.defaults import make_plan
 from driven_tracers.analysis.runs.ensemble import Progress
-from driven_tracers.analysis.runs.transient_defaults import make_transient_plan
+from driven_tracers.analysis.runs.requests import RunRequest, TransientRequest
 from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.statistics.transient import Transient
 from driven_tracers.analysis.storage.files import PathLike
@@ -40,9 +39,9 @@ def simulate(
     progress is saved there every minute or `checkpoint_every` seconds, and when the run is stopped. The same call
     then continues, and stores the result for `load_results`.
     """
-    plan = make_plan(ring, time, burn_in, replicas, engine, start, seed)
-    with open_session(plan, seed is None, workers, scheduler, out, checkpoint_every) as session:
-        result: Measurement = session.run(progress)
+    request = RunRequest.of(ring, seed, time=time, burn_in=burn_in, replicas=replicas, engine=engine, start=start)
+    with open_session(request, seed is None, workers, scheduler, out, checkpoint_every) as session:
+        result = session.run(progress)
         session.store(result)
     return result
 
@@ -70,14 +69,14 @@ def simulate_transient(
     Without them it looks at 25 `points`, spaced logarithmically up to `time`: by default L², or 1,000 on a line.
     There are then 2,048 to 131,072 replicas, within about twenty seconds of one core. `correlations` is the highest
     n, up to 3, of the profiles ⟨η(X + r) Xⁿ⟩c to measure, and `profile=False` leaves out the density too.
-    The "agents" `engine` is for a ring whose classes have methods of their own; it starts from 256 replicas.
+    The "agents" `engine` is for a ring whose classes have methods of their own; it starts from 512 replicas.
 
     `scheduler`, `out` and `checkpoint_every` are as in `simulate`. The result is stored for `load_transients`, and a
     later call with more replicas runs only the new ones where it can.
     """
-    plan = make_transient_plan(
+    request = TransientRequest.of(
         ring,
-        time,
+        time=time,
         times=times,
         points=points,
         replicas=replicas,
@@ -87,7 +86,7 @@ def simulate_transient(
         seed=seed,
         engine=engine,
     )
-    with open_session(plan, seed is None, workers, scheduler, out, checkpoint_every) as session:
-        result: Transient = session.run(progress)
+    with open_session(request, seed is None, workers, scheduler, out, checkpoint_every) as session:
+        result = session.run(progress)
         session.store(result)
     return result

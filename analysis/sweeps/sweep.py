@@ -10,22 +10,22 @@ import pandas as pd
 
 from driven_tracers.analysis.runs.cluster import Scheduler, connect
 from driven_tracers.analysis.runs.ensemble import Progress, worker_count
+from driven_tracers.analysis.runs.requests import AnyRequest
 from driven_tracers.analysis.runs.signals import orderly_exit
-from driven_tracers.analysis.runs.sizes import nominal_seconds
 from driven_tracers.analysis.statistics.plan import Plan
-from driven_tracers.analysis.storage.checkpoints import checkpoint_of, report_others
+from driven_tracers.analysis.storage.checkpoints import remove_checkpoint, report_others
 from driven_tracers.analysis.storage.files import PathLike
 from driven_tracers.analysis.storage.folder import Folder, open_folder
-from driven_tracers.analysis.storage.kinds import kind_of, name_of
+from driven_tracers.analysis.storage.kinds import KINDS
 from driven_tracers.analysis.storage.records import UnusableFile
 from driven_tracers.analysis.sweeps.cluster import run_on_cluster
-from driven_tracers.analysis.sweeps.points import Point
 from driven_tracers.analysis.sweeps.session import check_keeping
 from driven_tracers.analysis.sweeps.sweep_file import read_sweep
 from driven_tracers.analysis.sweeps.workers import News, run_locally
 from driven_tracers.model.inputs import InputError
 
 _POINT_SECONDS = 0.03  # nominal, for the theory and the file
+_NOTICEABLE_SECONDS = 0.5
 _log = logging.getLogger("driven_tracers")
 
 
@@ -47,27 +47,48 @@ def run_sweep(
     """
     if checkpoint_every is not None and scheduler is not None:
         raise InputError("a sweep saves checkpoints only on local workers, not with a scheduler", "checkpoint_every")
-    processes, points = worker_count(workers), read_sweep(sweep)
-    seconds = check_keeping([point.plan for point in points], out, checkpoint_every, scheduler)
+    processes, checking = worker_count(workers), _Checking(progress)
+    requests = read_sweep(sweep, checking)
+    seconds = check_keeping(requests, out, checkpoint_every, scheduler)
+
     with orderly_exit(), ExitStack() as stack:
         cluster = stack.enter_context(connect(scheduler, workers))
-        folder = stack.enter_context(open_folder(out, _log.warning, kind_of(points[0].plan)))
-        seed = folder.seed() if any(point.sweep_seed is None for point in points) else 0
-        named = {name_of(point.plan): point for point in (point.seeded(seed) for point in points)}
-        report_others(folder.path, [point.plan for point in named.values()])
-        missing = (point for name, point in named.items() if not folder.is_done(name))
-        costs = {point: _POINT_SECONDS + nominal_seconds(point.plan) for point in missing}
-        todo = sorted(costs, key=lambda point: -costs[point])  # so that no worker is left alone with a dear one
-        _log.info("%d points: %d already stored, %d to run.", len(named), len(named) - len(todo), len(todo))
+        folder = stack.enter_context(open_folder(out, _log.warning, KINDS[requests[0].kind]))
+        costs = {}
+        for request in requests:
+            seed = folder.seed() if request.sweep_seed is None else request.sweep_seed
+            costs[request.in_sweep(seed)] = _POINT_SECONDS + request.seconds
+        report_others(folder.path, costs)
+        stored = folder.find(map(checking, costs))
+        # The dearest go first, so that no worker is left alone with one.
+        todo = sorted((request for request in costs if request not in stored), key=lambda request: -costs[request])
+        _log.info("%d points: %d already stored, %d to run.", len(costs), len(stored), len(todo))
+
         news = run_on_cluster(todo, cluster) if cluster else run_locally(todo, processes, folder.path, seconds)
         stack.callback(folder.write_summary)
-        _follow(stack.enter_context(closing(news)), costs, folder, progress)
+        _follow(stack.enter_context(closing(news)), {request: costs[request] for request in todo}, folder, progress)
         summary = folder.summary()
-    return summary[summary["point"].isin(named)].reset_index(drop=True)
+    names = {*stored.values(), *(request.name for request in todo)}
+    return summary[summary["point"].isin(names)].reset_index(drop=True)
 
 
-def _follow(news: News, costs: dict[Point, float], folder: Folder, progress: Progress | None) -> None:
-    total, done, due, fractions = sum(costs.values()), 0.0, 0.0, dict[Point, float]()
+class _Checking:
+    """Shows signs of life while the points are checked, which takes a while if there are thousands."""
+
+    def __init__(self, progress: Progress | None) -> None:
+        self._progress, self._began, self._announced = progress, time.monotonic(), False
+
+    def __call__(self, request: AnyRequest) -> AnyRequest:
+        if time.monotonic() > self._began + _NOTICEABLE_SECONDS and not self._announced:
+            self._announced = True
+            _log.info("Checking the points.")
+            if self._progress:
+                self._progress(0.0)
+        return request
+
+
+def _follow(news: News, costs: dict[AnyRequest, float], folder: Folder, progress: Progress | None) -> None:
+    total, done, due, fractions = sum(costs.values()), 0.0, 0.0, dict[AnyRequest, float]()
     left = len(costs)
     for point, outcome in news:
         if not isinstance(outcome, float):
@@ -82,17 +103,18 @@ def _follow(news: News, costs: dict[Point, float], folder: Folder, progress: Pro
                 progress(min(done / total, 1.0) if left else 1.0)  # the steps need not add up exactly
 
 
-def _store(folder: Folder, point: Point, outcome: bytes | BaseException) -> None:
-    plan, name = point.plan, name_of(point.plan)
+def _store(folder: Folder, request: AnyRequest, outcome: bytes | BaseException) -> None:
     if not isinstance(outcome, BaseException):
         try:
-            folder.store(name, outcome)
+            folder.store(request.name, outcome)
         except UnusableFile as error:
             outcome = ValueError(f"what the worker sent was not stored, since {error}")
         else:
-            checkpoint_of(folder.path, plan).unlink(missing_ok=True)
+            remove_checkpoint(folder.path, request)
             return
     # The exception's name comes first, so a spreadsheet cannot take the message for a formula.
     message = f"{type(outcome).__name__}: {' '.join(str(outcome).split())}"
-    folder.store(name, folder.kind.encode(*point, message))
-    _log.warning("Failed: %s (%s)", plan.command() if isinstance(plan, Plan) else f"{name}, {plan.system}", message)
+    folder.store(request.name, folder.kind.encode(request, message))
+    plan = request.plan
+    point = plan.command() if isinstance(plan, Plan) else f"{request.name}, {plan.system}"
+    _log.warning("Failed: %s (%s)", point, message)

@@ -4,13 +4,15 @@ import difflib
 import math
 import numbers
 import tomllib
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from itertools import product
 from pathlib import Path
 from typing import Any
 
+from driven_tracers.analysis.runs.requests import AnyRequest
 from driven_tracers.analysis.storage.files import PathLike, read_text
-from driven_tracers.analysis.sweeps.points import CLASS_KEYS, KEYS, Point, make_point
+from driven_tracers.analysis.sweeps.points import CLASS_KEYS, KEYS, make_point
+from driven_tracers.analysis.sweeps.toml_errors import explain_toml_error, refuse_escaped_path
 from driven_tracers.model import inputs
 from driven_tracers.model.inputs import InputError
 
@@ -19,29 +21,38 @@ _MAX_DEPTH = 2  # an axis of lists, such as groups = [[20], [5, 15]]
 _MAX_DIGITS = 100  # more than any seed has, and few enough to print and to make a float of
 
 
-def read_sweep(sweep: PathLike | Mapping[str, Any]) -> list[Point]:
-    """Every distinct point, checked. The last axis varies fastest."""
+def read_sweep(sweep: PathLike | Mapping[str, Any], checked: Callable[[AnyRequest], object] = id) -> list[AnyRequest]:
+    """Every distinct point, checked. The last axis varies fastest. `checked` is called with each."""
+
+    def distinct(table: Mapping[str, Any], folder: Path) -> list[AnyRequest]:
+        found: dict[tuple[str, int | None], AnyRequest] = {}
+        for request in _points(table, folder):
+            found.setdefault((request.name, request.sweep_seed), request)
+            checked(request)
+        return list(found.values())
+
     if isinstance(sweep, Mapping):
-        return list(dict.fromkeys(_points(sweep, Path())))
+        return distinct(sweep, Path())
     text = read_text(sweep)
     try:
-        return list(dict.fromkeys(_points(_parse(text), Path(sweep).parent)))
+        return distinct(_parse(text), inputs.path("sweep", sweep).parent)
     except InputError as error:
         raise InputError(f"{sweep}: {error}") from None
 
 
 def _parse(text: str) -> dict[str, Any]:
+    text = text.replace("“", '"').replace("”", '"').replace("‘", "'").replace("’", "'")
     try:
-        return tomllib.loads(text.replace("“", '"').replace("”", '"'))
+        return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(str(error)) from None
+        raise InputError(explain_toml_error(text, str(error))) from None
     except RecursionError:
         raise InputError("lists or tables are nested too deeply") from None
     except ValueError:  # Python's own limit on the digits of an integer
         raise InputError(f"a number has more than {_MAX_DIGITS} digits") from None
 
 
-def _points(sweep: Mapping[str, Any], folder: Path) -> Iterator[Point]:
+def _points(sweep: Mapping[str, Any], folder: Path) -> Iterator[AnyRequest]:
     vary = sweep.get("vary", {})
     if not isinstance(vary, Mapping):
         raise InputError("vary must be a table: write [vary] on a line of its own, with the axes below it")
@@ -77,6 +88,8 @@ def _known(table: Mapping[str, Any], *also: str) -> dict[str, Any]:
         if name in known:
             raise InputError(f"{name} is given twice")
         _check_size(name, value)
+        if name in CLASS_KEYS.values():
+            refuse_escaped_path(name, value)
         known[name] = value
     return known
 

@@ -16,38 +16,44 @@ from loky import ProcessPoolExecutor
 
 from driven_tracers.analysis.runs.cluster import POLL_SECONDS
 from driven_tracers.analysis.runs.ensemble import Progress
-from driven_tracers.analysis.runs.sizes import why_unsaveable
+from driven_tracers.analysis.runs.requests import AnyRequest
 from driven_tracers.analysis.storage.checkpoints import Checkpoints
-from driven_tracers.analysis.storage.kinds import kind_of
+from driven_tracers.analysis.storage.kinds import KINDS
 from driven_tracers.analysis.sweeps import child
-from driven_tracers.analysis.sweeps.points import Point
-from driven_tracers.analysis.sweeps.session import carry_out
+from driven_tracers.model.classes import AsItIs
+from driven_tracers.model.dependencies import Dependencies
 
 # A point comes with the fraction done, now and then, and in the end with its file or with what went wrong.
-News = Generator[tuple[Point, float | bytes | BaseException], None, None]
-Work = Callable[[Point, Progress], bytes]
+News = Generator[tuple[AnyRequest, float | bytes | BaseException], None, None]
+Work = Callable[[AnyRequest, Progress], bytes]
 _TRIES = 3
 _SAVING_SECONDS = 20  # that a worker gets for its checkpoint; SLURM kills 30 s after its SIGTERM
 
 
-def run_point(point: Point, progress: Progress, root: Path | None = None, seconds: float | None = None) -> bytes:
-    plan = point.plan
-    keeper = None if root is None or why_unsaveable(plan) else Checkpoints(root, plan, seconds, alone=False)
-    return kind_of(plan).encode(*point, carry_out(plan, 1, progress, keeper))
+def run_point(request: AnyRequest, progress: Progress, root: Path | None = None, seconds: float | None = None) -> bytes:
+    keeper = None if root is None else Checkpoints(root, request, seconds, alone=False)
+    return KINDS[request.kind].encode(request, request.run(1, progress, keeper))
 
 
-def run_locally(points: list[Point], workers: int, root: Path, seconds: float | None) -> News:
+def _sent(request: AnyRequest) -> object:
+    """A worker would import a class afresh, and miss what was changed since. So it gets the class as it is here."""
+    rules = request.system.rules.values() if request.code else ()
+    found = [Dependencies(rule.agent_class, rule.own) for rule in rules if rule.agent_class]
+    return AsItIs(request, (module for each in found for module in each.modules.values())) if found else request
+
+
+def run_locally(points: list[AnyRequest], workers: int, root: Path, seconds: float | None) -> News:
     """A daemonic process, such as a worker of a multiprocessing pool, may not start others, so it uses threads."""
     run = _run_on_threads if multiprocessing.current_process().daemon else _run_on_processes
     return run(points, workers, partial(run_point, root=root, seconds=seconds))
 
 
-def _run_on_threads(points: list[Point], workers: int, work: Work) -> News:
+def _run_on_threads(points: list[AnyRequest], workers: int, work: Work) -> News:
     """The kernels release the GIL, so they still run side by side."""
-    stopped, waiting, fractions = threading.Event(), iter(points), dict[Point, float]()
-    running: dict[Future[bytes], Point] = {}
+    stopped, waiting, fractions = threading.Event(), iter(points), dict[AnyRequest, float]()
+    running: dict[Future[bytes], AnyRequest] = {}
 
-    def report(point: Point, fraction: float) -> None:
+    def report(point: AnyRequest, fraction: float) -> None:
         if stopped.is_set():
             raise InterruptedError("the sweep was stopped")
         fractions[point] = fraction
@@ -88,11 +94,11 @@ class _Process:
             end.close()
 
 
-def _run_on_processes(points: list[Point], workers: int, work: Work) -> News:
+def _run_on_processes(points: list[AnyRequest], workers: int, work: Work) -> News:
     """The point of a worker that dies goes on with a new one, and counts as failed when it has cost three."""
     waiting = deque((point, 1) for point in points)
     processes = [_Process() for _ in range(min(workers, len(points)))]
-    running: dict[Future[bytes], tuple[int, Point, int]] = {}
+    running: dict[Future[bytes], tuple[int, AnyRequest, int]] = {}
 
     def start_next(slot: int) -> None:
         processes[slot].listen()
@@ -100,11 +106,11 @@ def _run_on_processes(points: list[Point], workers: int, work: Work) -> News:
         if waiting:
             point, attempt = waiting.popleft()
             try:
-                future = processes[slot].pool.submit(work, point, child.report)
+                future = processes[slot].pool.submit(work, _sent(point), child.report)
             except BrokenExecutor:
                 processes[slot].close()
                 processes[slot] = _Process()
-                future = processes[slot].pool.submit(work, point, child.report)
+                future = processes[slot].pool.submit(work, _sent(point), child.report)
             running[future] = slot, point, attempt
 
     try:

@@ -1,34 +1,39 @@
 """Every curve that the theory has for a transient, as arrays with NaN where one does not apply or costs too much.
 
-Each part can be called alone, and takes a few seconds at most. The times must be positive and increasing.
+Each part can be called alone, and takes a few seconds at most. The times must increase from 0 on.
 """
 
 import math
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from driven_tracers.analysis.theory import line_laws, small_transient
-from driven_tracers.analysis.theory.hydrodynamics import mean_gap_curve
+from driven_tracers.analysis.theory import line_laws, ranges, small_transient
+from driven_tracers.analysis.theory.hydrodynamics import mean_gap_curve, why_no_mean_gaps
 from driven_tracers.analysis.theory.prediction import known_velocity, missing_theory
 from driven_tracers.analysis.theory.small_ring import MAX_ORDER
 from driven_tracers.analysis.theory.small_transient import Expansion, expand
 from driven_tracers.analysis.theory.uniformisation import Budget
-from driven_tracers.model.arrays import Floats, Ints
+from driven_tracers.model.arrays import Array, Floats, Ints
 from driven_tracers.model.chain import is_small, why_too_large
 from driven_tracers.model.line import Line
 from driven_tracers.model.ring import Ring, has_chances, is_standard, untabulated
 
-Curves = dict[str, Floats]
+Curves = dict[str, Array]
 
 _EXACT_WORK = 1e9  # multiplications for each part on a small ring: about a second
 _MEAN_WORK, _VARIANCE_WORK = 4e7, 2e7  # steps of one cell: about three seconds, and one and a half
-_MAX_ENTRIES = 1e7  # a larger table of covariances is left out
+MAX_PAIRED = 16  # tracers, from the first, that get distributions and covariances
+_HALF_A_SITE = np.eye(MAX_ORDER, 1)[:, :, np.newaxis] / 2  # by order: for the mean, and nothing for the others
+_ROUNDING = 1e-9  # of an exact curve
 
 
-def _has_laws(system: Ring | Line) -> bool:
-    """Whether the asymptotic curves hold, which they do only under the standard rules."""
-    return isinstance(system, Line) or is_standard(system)
+def _why_no_laws(system: Ring | Line) -> str:
+    """Why none of the asymptotic curves holds; empty if they may."""
+    if isinstance(system, Ring) and not is_standard(system):
+        return f"it holds only under the standard rules, but {system.custom}"
+    return "" if system.density else "it needs a bath"
 
 
 def _small(system: Ring | Line) -> Ring | None:
@@ -74,58 +79,118 @@ def _exact_cumulants(system: Ring | Line, times: Floats, start: str) -> Floats:
     return table
 
 
+def _within_range(name: str, values: Floats, exact: Floats, *reasons: ArrayLike, slack: ArrayLike = 0.0) -> Curves:
+    """The asymptotic curve `name` where there is no reason against it, and beside it the first of the `reasons`.
+
+    Where the `exact` curve is known, it has the last word. `slack` is a difference that always counts as small.
+    """
+    is_off = np.abs(values - exact) > np.maximum(ranges.TOLERANCE * np.abs(exact), np.add(slack, _ROUNDING))
+    reason = ranges.first_of(*reasons, ranges.unless(~is_off, ranges.FAR_FROM_EXACT))
+    reason = np.broadcast_to(reason, values.shape)
+    return {name: np.where(reason == "", values, np.nan), f"{name}_reason": reason}
+
+
+def _not_given(name: str, shape: tuple[int, ...], reason: str) -> Curves:
+    return {name: _missing(*shape), f"{name}_reason": np.broadcast_to(np.array(reason, object), shape)}
+
+
+def _line_law(law: Floats, exact: Floats, *reasons: ArrayLike, slack: ArrayLike = 0.0) -> Curves:
+    unknown = ranges.unless(~np.isnan(law), "no law of the line is known for this case")
+    return {"exact": exact} | _within_range("infinite_line", law, exact, unknown, *reasons, slack=slack)
+
+
 def cumulant_curves(system: Ring | Line, times: Floats, start: str) -> Curves:
-    """`exact`, `hydrodynamic` and `infinite_line` as [order − 1, tracer, time], and `drift` as [tracer, time]."""
-    shape = (MAX_ORDER, system.tracers, times.size)
-    curves = {name: np.full(shape, np.nan) for name in ("exact", "hydrodynamic", "infinite_line")}
-    curves["drift"] = np.full(shape[1:], np.nan)
-    curves["exact"] = _exact_cumulants(system, times, start)
-    if isinstance(system, Ring) and (velocity := known_velocity(system)) is not None:
-        curves["drift"][:] = velocity * times
-    if not _has_laws(system):
-        return curves
-    curves["infinite_line"] = line_laws.cumulants(system, times, start)
-    if system.density:
-        curves["hydrodynamic"][0] = mean_gap_curve(system, times, start, 1, _MEAN_WORK)
-        curves["hydrodynamic"][1] = mean_gap_curve(system, times, start, 2, _VARIANCE_WORK)
-    return curves
+    """`exact`, `hydrodynamic` and `infinite_line` as [order − 1, tracer, time], and `drift` as [tracer, time].
+
+    Each but the first comes with its reasons, as in `drift_reason`.
+    """
+    exact = _exact_cumulants(system, times, start)
+    if cause := _why_no_laws(system):
+        curves = {"exact": exact} | _not_given("hydrodynamic", exact.shape, cause)
+        curves |= _not_given("infinite_line", exact.shape, cause)
+    else:
+        curves = {"exact": exact} | _hydrodynamic(system, times, start, exact)
+        curves |= _line_cumulants(system, times, start, exact)
+
+    if isinstance(system, Line):
+        return curves | _not_given("drift", exact.shape[1:], "the line has no stationary state")
+    if (velocity := known_velocity(system)) is None:
+        return curves | _not_given("drift", exact.shape[1:], missing_theory(system))
+    line = np.broadcast_to(velocity * times, exact.shape[1:])
+    mean = np.where(np.isnan(exact[0]), curves["hydrodynamic"][0], exact[0])
+    return curves | _within_range(
+        "drift", line, exact[0], ranges.drift(system, start, line, mean), slack=_HALF_A_SITE[0]
+    )
+
+
+def _hydrodynamic(system: Ring | Line, times: Floats, start: str, exact: Floats) -> Curves:
+    values = np.full(exact.shape, np.nan)
+    reasons = np.full(exact.shape, "the mean-gap equations give only the mean and the variance", object)
+    for order, work, why_not in ((1, _MEAN_WORK, ranges.mean_gap_mean), (2, _VARIANCE_WORK, ranges.mean_gap_variance)):
+        curve = values[order - 1] = mean_gap_curve(system, times, start, order, work)
+        reasons[order - 1] = ranges.first_of(
+            why_no_mean_gaps(system, times, start, order),
+            why_not(system, times, start, curve),
+            ranges.unless(~np.isnan(curve), "it would take too long to compute"),
+        )
+    return _within_range("hydrodynamic", values, exact, reasons, slack=_HALF_A_SITE)
+
+
+def _line_cumulants(system: Ring | Line, times: Floats, start: str, exact: Floats) -> Curves:
+    laws, reasons = line_laws.cumulants(system, times, start), np.empty(exact.shape, object)
+    reasons[0] = ranges.line_mean(system, times, start, laws[0])
+    at_all_times = line_laws.in_dense_limit(system, start)[:, np.newaxis]
+    for order in range(2, MAX_ORDER + 1):
+        alone, late = ranges.as_if_alone(system, times, order), ranges.square_root_laws(system, times, start, order)
+        reasons[order - 1] = np.where(at_all_times, alone, late)
+    if ranges.is_symmetric(system, start):
+        reasons[::2] = ""
+    return _line_law(laws, exact, reasons, slack=_HALF_A_SITE)
 
 
 def profile_curves(system: Ring | Line, times: Floats, start: str, orders: int, distance: Ints) -> Curves:
     """The first tracer's `exact` and `infinite_line` profiles of order 0 to `orders`, as [order, time, distance]."""
-    exact = line = _missing(orders + 1, times.size, distance.size)
+    exact = _missing(orders + 1, times.size, distance.size)
     if ring := _small(system):
         exact = small_transient.profiles(ring, _expansions(ring, tuple(times), start)[0])[: orders + 1, :, distance - 1]
-    if _has_laws(system):
-        line = line_laws.profiles(system, times, start, orders, distance)
-    return {"exact": exact, "infinite_line": line}
+    if cause := _why_no_laws(system):
+        return {"exact": exact} | _not_given("infinite_line", exact.shape, cause)
+    laws = line_laws.profiles(system, times, start, orders, distance)
+    return _line_law(laws, exact, ranges.line_profiles(system, times, start, distance, laws))
 
 
 def covariance_curves(system: Ring | Line, times: Floats, start: str) -> Curves:
-    """`exact` and `infinite_line`, as [time, tracer, tracer]."""
-    exact = line = _missing(times.size, system.tracers, system.tracers)
+    """`exact` and `infinite_line`, as [time, tracer, tracer]. They are given for the first `MAX_PAIRED` tracers."""
+    paired = min(system.tracers, MAX_PAIRED)
+    exact = _missing(times.size, paired, paired)
     if ring := _small(system):
-        exact = small_transient.covariance(
-            ring, times, start, _exact_cumulants(ring, times, start)[1], Budget(_EXACT_WORK)
-        )
-    if _has_laws(system) and line.size <= _MAX_ENTRIES:
-        line = line_laws.covariance(system, times, start)
-        each = np.arange(system.tracers)
-        line[:, each, each] = line_laws.cumulants(system, times, start)[1].T
-    return {"exact": exact, "infinite_line": line}
+        variances = _exact_cumulants(ring, times, start)[1, :paired]
+        exact = small_transient.covariance(ring, times, start, variances, Budget(_EXACT_WORK))
+    if cause := _why_no_laws(system):
+        return {"exact": exact} | _not_given("infinite_line", exact.shape, cause)
+    laws, each = line_laws.covariance(system, times, start, paired), np.arange(paired)
+    own = _line_cumulants(system, times, start, _exact_cumulants(system, times, start))
+    laws[:, each, each] = line_laws.cumulants(system, times, start)[1, :paired].T
+    reasons = ranges.square_root_laws(system, times, start, 2)[:paired].T
+    both = ranges.first_of(reasons[:, :, np.newaxis], reasons[:, np.newaxis])
+    both[:, each, each] = own["infinite_line_reason"][1, :paired].T
+    return _line_law(laws, exact, both)
 
 
 def two_time_curves(system: Ring | Line, times: Floats, start: str) -> Curves:
-    """`exact` and `infinite_line` covariances of each tracer with itself, as [tracer, time, time]."""
-    exact = line = _missing(system.tracers, times.size, times.size)
+    """`exact` and `infinite_line` covariances of each of those tracers with itself, as [tracer, time, time]."""
+    paired = min(system.tracers, MAX_PAIRED)
+    exact = _missing(paired, times.size, times.size)
     if ring := _small(system):
         exact, budget = exact.copy(), Budget(_EXACT_WORK)
-        for tracer, expansion in enumerate(_expansions(ring, tuple(times), start)):
+        for tracer, expansion in enumerate(_expansions(ring, tuple(times), start)[:paired]):
             particle = int(ring.tracer_indices[tracer])
             exact[tracer] = small_transient.two_time_covariance(ring, times, particle, expansion, budget)
-    if _has_laws(system) and line.size <= _MAX_ENTRIES:
-        line = line_laws.two_time_covariance(system, times, start)
-    return {"exact": exact, "infinite_line": line}
+    if cause := _why_no_laws(system):
+        return {"exact": exact} | _not_given("infinite_line", exact.shape, cause)
+    reasons = ranges.square_root_laws(system, times, start, 2)[:paired]
+    laws = line_laws.two_time_covariance(system, times, start, paired)
+    return _line_law(laws, exact, reasons[:, :, np.newaxis], reasons[:, np.newaxis])
 
 
 def exact_distribution(system: Ring | Line, times: Floats, start: str, displacements: Ints, tracer: int = 0) -> Floats:
@@ -142,7 +207,7 @@ def curve_notes(system: Ring | Line, start: str) -> dict[str, str]:
         "exact": "exact, from the master equation; given only for small rings",
         "hydrodynamic": "asymptotic: holds only for a large ring and t ≫ 1/ρ²; mean gaps and their linear noise",
         "infinite_line": "asymptotic: the √t laws, for a large ring, from t ≫ 1/ρ² until the wake meets a tracer",
-        "drift": "asymptotic: v t with the exact stationary velocity; at long times the displacement runs parallel",
+        "drift": "asymptotic: v t with the exact stationary velocity, once the start adds little to it",
     }
     if isinstance(system, Line):
         notes["exact"] = "exact; on the line given only for a lone tracer without a bath, and for a full line"

@@ -4,9 +4,11 @@ import math
 from contextlib import suppress
 from decimal import Decimal
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
+from driven_tracers.analysis.theory import ranges
 from driven_tracers.analysis.theory.small_ring import exact_diffusion_constant
 from driven_tracers.model.fate import is_blocked
 from driven_tracers.model.inputs import InputError
@@ -15,7 +17,10 @@ from driven_tracers.model.weights import solve_cycle, stationary_weights, wide_d
 
 
 def large_ring_diffusion_constant(ring: Ring) -> float:
-    """D in Var X → 2Dt by linear noise, for any rates. Its relative error is of order 1/M."""
+    """D in Var X → 2Dt by linear noise, for any rates.
+
+    It holds within 25% if no tracer is driven, and otherwise for M ≥ 6k² particles, k of them tracers.
+    """
     require_standard(ring, "the large ring")
     return 0.0 if ring.holes == 0 or is_blocked(ring) else _linear_noise(ring)
 
@@ -46,10 +51,16 @@ def _linear_noise(ring: Ring) -> float:
     return float(np.sum((shares / shares.sum()) ** 2 * (right * is_open + left * np.roll(is_open, 1))) / 2)
 
 
-def diffusion(ring: Ring) -> dict[str, float]:
-    """The exact and the large-ring D, with NaN for one that is not known."""
-    values = {"exact": math.nan, "large_ring": math.nan}
-    for name, formula in (("exact", exact_diffusion_constant), ("large_ring", large_ring_diffusion_constant)):
-        with suppress(InputError):
-            values[name] = formula(ring)
-    return values
+def diffusion(ring: Ring) -> dict[str, Any]:
+    """The `exact` and the `large_ring` D, with NaN for one that is not known, and the `large_ring_reason`."""
+    values: dict[str, Any] = {"exact": math.nan, "large_ring": math.nan}
+    with suppress(InputError):
+        values["exact"] = exact_diffusion_constant(ring)
+    try:
+        large_ring = large_ring_diffusion_constant(ring)
+    except InputError as error:
+        return values | {"large_ring_reason": str(error)}
+    reason = ranges.why_no_linear_noise(ring) if large_ring else ""
+    if abs(large_ring - values["exact"]) > ranges.TOLERANCE * values["exact"]:
+        reason = reason or ranges.FAR_FROM_EXACT
+    return values | {"large_ring": math.nan if reason else large_ring, "large_ring_reason": reason}

@@ -9,6 +9,7 @@ from scipy.optimize import brentq, least_squares
 from driven_tracers.model.arrays import Floats
 
 MIN_POINTS = 3
+_MISFIT, _NOISE = 0.25, 4  # a fit may miss by this share of the highest density, beyond so many errors
 
 
 class NoFit(ValueError):
@@ -23,6 +24,18 @@ class Fit:
     amplitude: float
     curve: Floats
     gradient: Floats  # of the length, with respect to each density
+    distance: Floats
+
+    def misfit(self, density: Floats, error: Floats | float = 0.0) -> str:
+        """Where the curve fails to describe the `density` that it was fitted to, in words; empty if nowhere."""
+        excess = np.abs(self.curve - density) - _NOISE * error
+        worst = int(np.argmax(excess))
+        if excess[worst] <= _MISFIT * density.max():
+            return ""
+        return (
+            f"the profile is not exponential: at distance {self.distance[worst]:g} the fit gives "
+            f"{self.curve[worst]:.2g} and the profile {density[worst]:.2g}"
+        )
 
 
 def fit_exponential(distance: Floats, density: Floats, error: Floats | None = None) -> Fit:
@@ -61,7 +74,7 @@ def fit_exponential(distance: Floats, density: Floats, error: Floats | None = No
         raise NoFit("the profile has no trend")
     length = span / rate
     amplitude = scale * math.exp(min(parameters[0] + (distance.min() - 1) / length, 700))
-    return Fit(length, amplitude, scale * curve, length / rate * weight * lever / (stiffness * scale))
+    return Fit(length, amplitude, scale * curve, length / rate * weight * lever / (stiffness * scale), distance)
 
 
 def _match_moments(x: Floats, y: Floats) -> Floats:

@@ -18,20 +18,14 @@ from driven_tracers.model.ring import BATH_RATE, DEFAULT_P, DEFAULT_Q, Ring, req
 from driven_tracers.model.starts import check_start
 
 _CROSSOVER_PARTICLES = 4_000
+_LATE = 1e12  # a time by which the line follows its √t laws to the digits that the solver keeps
 _WORK = 3e8  # steps of one cell that a public function may take: about half a minute
 _WAKE = 3.0  # a wake has fallen to 0.3% at this many √t from its tracer
-_MANY = 10  # particles, and holes, between two tracers, from which on the bath there counts as a fluid
+MANY = 10  # particles, and holes, between two tracers, from which on the bath there counts as a fluid
 
 
 class NotIntegrated(InputError, ArithmeticError):
     """The mean-gap equations need too many steps."""
-
-
-def increasing_times(times: ArrayLike, name: str = "times") -> Floats:
-    values = np.array([inputs.duration(name, time) for time in inputs.items(times)])
-    if values.size == 0 or np.any(np.diff(values) <= 0):
-        raise InputError(f"{name} must be one or more positive numbers in increasing order", name)
-    return values
 
 
 def _check_system(system: Ring | Line) -> None:
@@ -44,7 +38,8 @@ def _check_system(system: Ring | Line) -> None:
 def infinite_line_amplitude(ring: Ring | Line, tracer: int = 0) -> float:
     """The limit of ⟨X⟩/√t for this tracer, alone on an infinite line at the density of the ring or line.
 
-    It is √2 A, where p[1 − ρ/G(A)] = q[1 − ρ/G(−A)] and G(A) = 1 − √π A erfcx(A).
+    It is √2 A, where p[1 − ρ/G(A)] = q[1 − ρ/G(−A)] and G(A) = 1 − √π A erfcx(A). The law holds within 25% from about
+    t = 13 (1/(ρ(p + q)) − 1)² on, and not before 2.5 (1/ρ − 1)², until the tracer's wake meets a tracer.
     """
     _check_system(ring)
     number = inputs.whole("tracer", tracer, 0, ring.tracers - 1)
@@ -87,26 +82,34 @@ def mean_gap_operators(right: Floats, left: Floats) -> tuple[sparse.csr_array, s
     return ahead - sparse.eye_array(index.size), sparse.diags_array(right) - sparse.diags_array(left) @ ahead.T
 
 
-def _holds(system: Ring | Line, times: Floats, start: str, cumulant: int) -> Array:
-    """The times at which the mean-gap equations give this cumulant.
+def why_no_mean_gaps(system: Ring | Line, times: Floats, start: str, cumulant: int) -> Array:
+    """At each time, why the mean-gap equations do not describe this cumulant at all; "" where they do.
 
     They fix the number of particles between two tracers. On the line that number varies with the start, which
     matters once the wakes meet: to the mean if particles or holes are few, and to a random start's variance always.
     """
+    reasons = np.full(times.size, "", object)
     if isinstance(system, Ring):
-        return np.full(times.size, cumulant == 1 or start != "packed")
+        if cumulant == 2 and start == "packed":
+            reasons[:] = "linear noise does not hold from a packed start, whose edge has no bath"
+        return reasons
     ways = np.diff(system.at)
-    many = (min(system.density, 1 - system.density) * ways >= _MANY) & (cumulant == 1 or start == "even")
+    many = (min(system.density, 1 - system.density) * ways >= MANY) & (cumulant == 1 or start == "even")
     known = (ways == 1) | many | (system.density == 1) | ({*system.p, *system.q} == {BATH_RATE})
-    return times <= float(meeting_times(system)[:-1][~known].min(initial=np.inf))
+    reasons[times > meeting_times(system)[:-1][~known].min(initial=np.inf)] = (
+        "the tracers' wakes have met, and the mean-gap equations leave out how the number of particles between them "
+        "varies"
+    )
+    return reasons
 
 
 def mean_gap_curve(system: Ring | Line, times: Floats, start: str, cumulant: int, work: float) -> Floats:
     """The mean (1) or variance (2) as [tracer, time]; NaN where it does not hold, or would take more than `work`."""
     from driven_tracers.analysis.theory import mean_gaps  # it loads numba
 
-    curve, holds = np.full((system.tracers, times.size), np.nan), _holds(system, times, start, cumulant)
-    if holds.any():
+    curve, holds = np.full((system.tracers, times.size), np.nan), why_no_mean_gaps(system, times, start, cumulant) == ""
+    curve[:, holds & (times == 0)] = 0
+    if (holds := holds & (times > 0)).any():
         solve = mean_gaps.displacements if cumulant == 1 else mean_gaps.variances
         curve[:, holds] = solve(system, tuple(times[holds].tolist()), start, work)
     return curve
@@ -114,16 +117,13 @@ def mean_gap_curve(system: Ring | Line, times: Floats, start: str, cumulant: int
 
 def _table(system: Ring | Line, times: ArrayLike, start: str, cumulant: int) -> pd.DataFrame:
     _check_system(system)
-    when = increasing_times(times)
+    when = np.array(inputs.times("times", times))
     start = inputs.choice("start", start, LINE_STARTS) if isinstance(system, Line) else check_start(system, start)
-    if not (holds := _holds(system, when, start, cumulant)).all():
-        if start == "packed":
-            raise InputError("linear noise does not hold from a packed start, whose edge has no bath", "start")
-        raise InputError(
-            f"by time {when[~holds][0]:g} the tracers' wakes have met, and the mean-gap equations leave out how the "
-            "number of particles between them varies",
-            "times",
-        )
+    for time, reason in zip(when, why_no_mean_gaps(system, when, start, cumulant), strict=True):
+        if reason and start == "packed":
+            raise InputError(reason, "start")
+        if reason:
+            raise InputError(f"by time {time:g} {reason}", "times")
     curve = mean_gap_curve(system, when, start, cumulant, _WORK)
     if np.isnan(curve).any():
         raise NotIntegrated(
@@ -137,8 +137,9 @@ def _table(system: Ring | Line, times: ArrayLike, start: str, cumulant: int) -> 
 def mean_gap_displacement(ring: Ring | Line, times: ArrayLike, *, start: str = "random") -> pd.DataFrame:
     """Each tracer's mean displacement from the mean-gap equations, with a row for each time.
 
-    Particle i moves at p_i φ(u_i) − q_i φ(u_(i−1)), where u are the mean gaps and φ(u) = u/(1 + u). This holds
-    for a large ring or a `Line`, at t ≫ 1/ρ²; it is not exact.
+    Particle i moves at p_i φ(u_i) − q_i φ(u_(i−1)), where u are the mean gaps and φ(u) = u/(1 + u). This is
+    asymptotic. It holds within 25% or half a site from t = 2.5 (1/ρ − 1)² on, and later from an even start. Once the
+    wakes have met, k unlike tracers need 6k² particles. Values outside that range are returned all the same.
     """
     return _table(ring, times, start, 1)
 
@@ -146,7 +147,9 @@ def mean_gap_displacement(ring: Ring | Line, times: ArrayLike, *, start: str = "
 def mean_gap_variance(ring: Ring | Line, times: ArrayLike, *, start: str = "random") -> pd.DataFrame:
     """The variance of each tracer's displacement, from the linear noise about the mean-gap equations.
 
-    It has a row for each time, and holds where `mean_gap_displacement` does, at any drive, but not from a packed start.
+    It has a row for each time. It holds within 25% from t = 2.5 (1/ρ − 1)² on, and from an even start only after
+    3/min(ρ, 1 − ρ)² and above 1. Once the wakes have met, k driven tracers need 6k² particles. Values outside that
+    range are returned all the same. A packed start is refused.
     """
     return _table(ring, times, start, 2)
 
@@ -160,6 +163,9 @@ def crossover(
     """
     rho, order = inputs.real("density", density, 0.005, 0.995), inputs.whole("cumulant", cumulant, 1, 2)
     sites = 1000 * round(_CROSSOVER_PARTICLES / rho / 1000)
-    ring, y = Ring(sites, round(rho * sites), p=p, q=q), increasing_times(scaled_times, "scaled_times")
-    values = _table(ring, y * sites**2, "random", order)[0].to_numpy()
-    return pd.Series(values / (sites * np.sqrt(y)), index=pd.Index(y, name="scaled_time"), name="h")
+    ring, y = Ring(sites, round(rho * sites), p=p, q=q), np.array(inputs.times("scaled_times", scaled_times))
+    h = _table(ring, y * sites**2, "random", order)[0].to_numpy() / (sites * np.sqrt(np.where(y > 0, y, 1)))
+    if y[0] == 0:  # the limit is the law of the line
+        line = Line(ring.density, p=p, q=q)
+        h[0] = _table(line, [_LATE], "random", order)[0].iloc[0] / math.sqrt(_LATE)
+    return pd.Series(h, index=pd.Index(y, name="scaled_time"), name="h")

@@ -1,11 +1,11 @@
-"""The published laws of the infinite line, with NaN wherever they do not hold. docs/theory.md gives their sources."""
+"""The published laws of the infinite line, with NaN where none is known. `ranges` says when they hold."""
 
 import math
 
 import numpy as np
 from scipy.special import erfc, erfcx, i0e, i1e
 
-from driven_tracers.analysis.theory.hydrodynamics import amplitudes, contact_density, meeting_times
+from driven_tracers.analysis.theory.hydrodynamics import amplitudes, contact_density
 from driven_tracers.analysis.theory.small_ring import MAX_ORDER
 from driven_tracers.model.arrays import Array, Floats, Ints
 from driven_tracers.model.line import LINE_STARTS, Line
@@ -13,7 +13,6 @@ from driven_tracers.model.ring import Ring
 
 DENSE = 0.98  # from this density on, the first order in 1 − ρ is within 2% of κ2 and 6% of κ4
 _WEAK = 0.4  # up to a bias of this times ρ, the second order in the bias is within 1% of linear noise
-_RING_WIDTHS = 40  # a ring of this many √t sites lacks 3% of the line's variance, since its particles are fixed
 
 
 def free_variance(density: float, times: Floats) -> Floats:
@@ -48,14 +47,14 @@ def _is_undriven(system: Ring | Line) -> bool:
     return system.p == system.q and 0 not in system.p
 
 
-def _as_if_alone(system: Ring | Line, times: Floats) -> Array:
-    """Whether a tracer feels neither another one nor the ring's size, as [tracer, time]."""
-    until = np.full(system.tracers, np.inf)
-    if not _is_undriven(system):
-        until = np.minimum(ahead := meeting_times(system), np.roll(ahead, 1))
-    if isinstance(system, Ring):
-        until = np.minimum(until, (system.sites / _RING_WIDTHS) ** 2)
-    return times <= until[:, None]
+def in_dense_limit(system: Ring | Line, start: str) -> Array:
+    """For each tracer, whether `dense_limit` gives its cumulants above the first."""
+    return np.isclose(np.add(system.p, system.q), 1) & (system.density >= DENSE and start != "even")
+
+
+def _widths(times: Floats) -> Floats:
+    """√(2t), and NaN at the start, where nothing has a width yet."""
+    return np.asarray(np.sqrt(2 * np.where(times > 0, times, np.nan)))
 
 
 def cumulants(system: Ring | Line, times: Floats, start: str) -> Floats:
@@ -71,14 +70,10 @@ def cumulants(system: Ring | Line, times: Floats, start: str) -> Floats:
     else:
         table[1] = np.where(np.abs(bias) <= _WEAK * density, free + bias**2 * weak_drive_term(density, times), np.nan)
         table[3] = np.where(bias == 0, fourth_cumulant(density, times), np.nan)
-        if density >= DENSE:
-            fits = np.isclose(p + q, 1)
-            table[1::2, fits] = dense_limit(density, times)
-            table[2::2, fits] = bias[fits] * dense_limit(density, times)
-    table[0] = mean = np.outer(amplitudes(system), np.sqrt(times))
-    table[:, ~_as_if_alone(system, times)] = np.nan
-    if isinstance(system, Ring):  # the mean's law goes on as an asymptote, against which the crossover shows
-        table[0] = mean if start == "random" or system.tracers == 1 else table[0]
+        fits = in_dense_limit(system, start)
+        table[1::2, fits] = dense_limit(density, times)
+        table[2::2, fits] = bias[fits] * dense_limit(density, times)
+    table[0] = np.outer(amplitudes(system), np.sqrt(times))
     return table
 
 
@@ -89,37 +84,31 @@ def profiles(system: Ring | Line, times: Floats, start: str, orders: int, distan
         return table
     if isinstance(system, Ring):
         distance = np.where(2 * distance > system.sites, distance - system.sites, distance)
-    side, scaled = np.sign(distance), np.abs(distance) / np.sqrt(2 * times)[:, None]
+    side, scaled = np.sign(distance), np.abs(distance) / _widths(times)[:, None]
     for sign in (1, -1):
         a, y = sign * amplitudes(system)[0] / math.sqrt(2), scaled[:, side == sign]
         decay = erfcx(a + y) / erfcx(a) * np.exp(-y * (2 * a + y)) if a > 0 else erfc(a + y) / erfc(a)
         table[0][:, side == sign] = density + (contact_density(density, a) - density) * decay
     if orders and _is_undriven(system) and start != "even":
         table[1] = side * (1 - density) / 2 * erfc(scaled)
-    table[:, ~_as_if_alone(system, times)[0]] = np.nan
-    # Nearer to another tracer, the profile is that one's doing.
-    if system.tracers > 1 and isinstance(system, Line):
-        table[:, :, 2 * distance > system.at[1] - system.at[0]] = np.nan
-    elif system.tracers > 1 and isinstance(system, Ring) and not _is_undriven(system):
-        table[:, :, 2 * density * np.abs(distance) > np.where(side > 0, system.groups[0], system.groups[-1])] = np.nan
     return table
 
 
-def covariance(system: Ring | Line, times: Floats, start: str) -> Floats:
-    """Between undriven tracers on the line, from a random start, as [time, tracer, tracer]."""
+def covariance(system: Ring | Line, times: Floats, start: str, tracers: int) -> Floats:
+    """Between the first so many `tracers`, undriven on the line and from a random start, as [time, tracer, tracer]."""
     if not (isinstance(system, Line) and system.density and _is_undriven(system) and start == "random"):
-        return np.full((times.size, system.tracers, system.tracers), np.nan)
-    u = np.abs(np.subtract.outer(system.at, system.at)) / np.sqrt(2 * times)[:, None, None]
+        return np.full((times.size, tracers, tracers), np.nan)
+    u = np.abs(np.subtract.outer(system.at[:tracers], system.at[:tracers])) / _widths(times)[:, None, None]
     shape = np.exp(-(u**2)) - math.sqrt(math.pi) * u * erfc(u)
     return np.asarray(free_variance(system.density, times)[:, None, None] * shape)
 
 
-def two_time_covariance(system: Ring | Line, times: Floats, start: str) -> Floats:
-    """Of an undriven tracer with itself, as [tracer, time, time]."""
+def two_time_covariance(system: Ring | Line, times: Floats, start: str, tracers: int) -> Floats:
+    """Of each of the first so many `tracers` with itself, if it is undriven, as [tracer, time, time]."""
     if not _applies(system, start):
-        return np.full((system.tracers, times.size, times.size), np.nan)
+        return np.full((tracers, times.size, times.size), np.nan)
     early, late = np.minimum.outer(times, times), np.maximum.outer(times, times)
     spans = (early + late,) if start == "even" else (early, late)
     law = (sum(free_variance(system.density, span) for span in spans) - free_variance(system.density, late - early)) / 2
-    holds = _as_if_alone(system, times) & np.array([[p == q > 0] for p, q in zip(system.p, system.q, strict=True)])
-    return np.where(holds[:, :, None] & holds[:, None, :], law, np.nan)
+    is_undriven = np.equal(system.p, system.q) & np.greater(system.p, 0)
+    return np.where(is_undriven[:tracers, None, None], law, np.nan)

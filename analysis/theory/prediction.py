@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from driven_tracers.analysis.theory import exact, large_ring
-from driven_tracers.analysis.theory.fitting import NoFit, fit_exponential, fit_window
+from driven_tracers.analysis.theory.fitting import Fit, NoFit, fit_exponential, fit_window
 from driven_tracers.model.arrays import Floats
 from driven_tracers.model.balance import stationary_chances
 from driven_tracers.model.engine.observables import followed_tracers
@@ -76,22 +76,35 @@ def exact_window(ring: Ring, tracer: int) -> int:
 
 def decay_length(ring: Ring, tracer: int, distance: Floats | None = None, error: Floats | None = None) -> Pair:
     """The exact value is the fit of a simulation, or of the given points, made on the exact profile."""
-    fitted = None
+    fit = _exact_fit(ring, tracer, distance, error)
+    speed = large_ring.large_ring_velocity(ring) if is_standard(ring) else 0.0
+    return _pair(fit.length if fit else None, 1 / (2 * speed) if speed else None)
+
+
+def exact_misfit(ring: Ring) -> str:
+    """Why the first tracer's exact decay length does not describe its profile; empty if it does."""
+    if not (fit := _exact_fit(ring, 0)):
+        return ""
+    return fit.misfit(exact.exact_profile(ring).to_numpy()[: fit.distance.size])
+
+
+def _exact_fit(ring: Ring, tracer: int, distance: Floats | None = None, error: Floats | None = None) -> Fit | None:
     if not missing_theory(ring):
         where = np.arange(1.0, exact_window(ring, tracer) + 1) if distance is None else distance
-        density = exact.exact_profile(ring, tracer)
         with suppress(NoFit):
-            fitted = fit_exponential(where, density.to_numpy()[where.astype(int) - 1], error).length
-    speed = large_ring.large_ring_velocity(ring) if is_standard(ring) else 0.0
-    return _pair(fitted, 1 / (2 * speed) if speed else None)
+            return fit_exponential(where, exact.exact_profile(ring, tracer).to_numpy()[where.astype(int) - 1], error)
+    return None
 
 
 def predict(ring: Ring) -> pd.DataFrame:
     """The velocity, decay length and speed-up, in the columns `exact` and `large_ring`.
 
     A value that does not exist, such as the decay length of a flat profile, is NaN. So is one that is not known
-    for the ring's rule: the large ring needs the standard bath, and a `hop_chance` needs a small ring.
+    for the ring's rule: the large ring needs the standard bath, and a `hop_chance` needs a small ring. The
+    table's `attrs["notes"]` say why, and whether the profile is too far from an exponential to have a decay length.
     """
     require_tabulated(ring, "the theory")
     rows = {"velocity": velocity(ring), "decay_length": decay_length(ring, 0), "speed_up": speed_up(ring)}
-    return pd.DataFrame.from_dict(rows, orient="index")
+    table = pd.DataFrame.from_dict(rows, orient="index")
+    table.attrs["notes"] = list(filter(None, (missing_theory(ring), exact_misfit(ring))))
+    return table

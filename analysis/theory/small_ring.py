@@ -10,7 +10,6 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, eigs
 
 from driven_tracers.analysis.theory.exact import tracer_number
-from driven_tracers.analysis.theory.hydrodynamics import increasing_times
 from driven_tracers.model import inputs
 from driven_tracers.model.balance import TOO_STIFF, TRUSTED, balance_of, factorise
 from driven_tracers.model.chain import chain_of, is_small
@@ -36,7 +35,7 @@ def exact_transient(
     from driven_tracers.analysis.theory.uniformisation import Budget
 
     require_tabulated(ring, "the theory")
-    particle, when = ring.tracer_indices[[tracer_number(ring, tracer)]], increasing_times(times)
+    particle, when = ring.tracer_indices[[tracer_number(ring, tracer)]], np.array(inputs.times("times", times))
     highest, budget = inputs.whole("order", order, 1, MAX_ORDER), math.inf if is_small(ring, when[-1]) else _WORK
     cumulants = expand(ring, when, check_start(ring, start), particle, highest, Budget(budget)).cumulants[:, 1:]
     if np.isnan(cumulants).any():

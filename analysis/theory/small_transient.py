@@ -89,11 +89,11 @@ def profiles(ring: Ring, expansion: Expansion) -> Floats:
 
 
 def covariance(ring: Ring, times: Floats, start: str, variances: Floats, budget: Budget) -> Floats:
-    """Between the tracers, as [time, tracer, tracer], given their variances as [tracer, time]."""
-    table = np.full((times.size, ring.tracers, ring.tracers), np.nan)
-    each = np.arange(ring.tracers)
+    """Between the first tracers, as [time, tracer, tracer], given their variances as [tracer, time]."""
+    table = np.full((times.size, len(variances), len(variances)), np.nan)
+    each = np.arange(len(variances))
     table[:, each, each] = variances.T
-    for i, j in combinations(range(ring.tracers), 2):
+    for i, j in combinations(each, 2):
         both = expand(ring, times, start, ring.tracer_indices[[i, j]], 2, budget).cumulants[:, 2]
         if np.isnan(both[0]):
             break

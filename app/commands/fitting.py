@@ -26,6 +26,9 @@ def fit(path: Path, columns: str | None, ring: Ring | None, as_json: bool) -> No
     if points < len(profile):
         notes.append(f"only the {points} of {len(profile)} points inside the first tracer's own group are fitted")
         terminal.note(f"Note: {notes[-1]}.")
+    if misfit := result.attrs["misfit"]:
+        notes.append(misfit)
+        terminal.note(f"Note: {misfit}.")
     if as_json:
         length = result[["value", "error", "exact", "large_ring"]].to_dict()
         report = {"decay_length": length, **result[["amplitude", "chi_squared"]].to_dict(), "points": points}

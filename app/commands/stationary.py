@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from driven_tracers.analysis.runs.defaults import make_plan
+from driven_tracers.analysis.runs.requests import RunRequest
 from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.statistics.plan import Plan
 from driven_tracers.analysis.theory import prediction
@@ -15,7 +15,7 @@ from driven_tracers.app.commands import terminal
 from driven_tracers.app.commands.session import opened, simulated
 from driven_tracers.app.formatting import plain
 from driven_tracers.model.inputs import rounded
-from driven_tracers.model.ring import Ring, describe
+from driven_tracers.model.ring import Ring, describe, is_standard
 
 if TYPE_CHECKING:
     from driven_tracers.analysis.storage.folder import Folder
@@ -30,23 +30,31 @@ def theory(ring: Ring, as_json: bool) -> None:
         terminal.note(f"Note: {reason}.")
     with terminal.waiting("Solving the exact ring", ring):
         table, relaxation = prediction.predict(ring), expected_relaxation(ring)
-        table.loc["diffusion"] = diffusion(ring)
+        misfit, constant = prediction.exact_misfit(ring), diffusion(ring)
+    if misfit:
+        terminal.note(f"Note: the exact decay length says little, since {misfit}.")
     if as_json:
         profile = _columns(prediction.profile(ring, 0))
-        terminal.print_json(
-            {"ring": describe(ring), **table.to_dict("index"), "profile": profile, "relaxation_time": relaxation}
-        )
+        values = table.to_dict("index") | {"diffusion": constant, "profile": profile, "relaxation_time": relaxation}
+        terminal.print_json({"ring": describe(ring), **values})
         return
+    table.loc["diffusion"] = constant["exact"], constant["large_ring"]
     print(ring)
     names = ("velocity", "decay length", "speed-up", "diffusion constant")
     rows = [(name, *(plain(value, 10) for value in row)) for name, row in zip(names, table.to_numpy(), strict=True)]
     terminal.print_table(("", "exact", "large ring"), rows)
+    _print_why_no_large_ring(ring, constant["large_ring_reason"])
     print(f"The exact decay length is a fit to the exact profile. Relaxation time: about {rounded(relaxation):g}.")
 
 
+def _print_why_no_large_ring(ring: Ring, reason: str) -> None:
+    if reason and is_standard(ring):  # under other rules the whole column is empty
+        print(f"No large-ring value for the diffusion constant: {reason}.")
+
+
 def run(ring: Ring, settings: dict[str, Any], how: dict[str, Any], as_json: bool) -> None:
-    with opened(make_plan(ring, **settings), settings, how) as session:
-        plan = session.plan
+    with opened(RunRequest.of(ring, **settings), settings, how) as session:
+        plan = session.request.plan
         _announce(plan, settings)
         if how["workers"] is not None and session.cores != 1 and plan.engine == "agents":
             terminal.note("Note: the agents engine uses one core; a sweep over seeds uses them all.")
@@ -58,7 +66,7 @@ def run(ring: Ring, settings: dict[str, Any], how: dict[str, Any], as_json: bool
         finally:  # also if the output goes to a pipe that was closed
             if session.folder:
                 session.store(measurement)
-                _draw(session.folder, plan, measurement)
+                _draw(session.folder, session.stored or session.request.name, measurement)
 
 
 def _announce(plan: Plan, settings: dict[str, Any]) -> None:
@@ -68,11 +76,10 @@ def _announce(plan: Plan, settings: dict[str, Any]) -> None:
         terminal.note(f"Chose {values}. The ring relaxes in a time of about {rounded(expected_relaxation(ring)):g}.")
 
 
-def _draw(folder: "Folder", plan: Plan, measurement: Measurement) -> None:
+def _draw(folder: "Folder", point: str, measurement: Measurement) -> None:
     from driven_tracers.analysis.plots.charts import profile_chart
     from driven_tracers.analysis.plots.figures import save_figure  # matplotlib is slow to import
 
-    point = folder.kind.fingerprint(plan)
     figure = folder.path / f"profile-{point}.png"
     if not figure.exists():
         save_figure([profile_chart(measurement)], figure.with_suffix(""), ["png"])
@@ -114,6 +121,7 @@ def _print_run(measurement: Measurement, plan: Plan, summary: pd.Series) -> None
             lacking.setdefault((what, fields["reason"]), []).append(name)
     for (what, reason), names in lacking.items():
         print(f"No {what} for the {', the '.join(names)}: {reason}.")
+    _print_why_no_large_ring(plan.ring, summary["diffusion_large_ring_reason"])
     verdict, reason = summary[["verdict", "verdict_reason"]]
     print(f"Verdict: {verdict}. {reason[0].upper()}{reason[1:]}.")
     print(f"Repeat with: {plan.command()}")

@@ -20,7 +20,8 @@ def sweep(file: Path, out: Path, workers: Any, scheduler: str | None, every: Any
         raise
     kind, outcome = (RUNS, "verdict") if "verdict" in summary else (TRANSIENTS, "status")
     counts = summary[outcome].fillna("failed").value_counts()
-    print(f"{len(summary)} points in {out / kind.summary} ({', '.join(f'{name}: {n}' for name, n in counts.items())})")
+    outcomes = ", ".join(f"{name}: {count}" for name, count in counts.items())
+    print(f"{len(summary)} points in {out.expanduser() / kind.summary} ({outcomes})")
     if summary["sweep_seed"].nunique() == 1:
         print(f"Seed of the sweep: {summary['sweep_seed'].iloc[0]}")
     return "failed" not in counts

@@ -2,18 +2,17 @@
 
 import json
 import textwrap
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from driven_tracers.analysis.runs.transient_defaults import make_transient_plan
-from driven_tracers.analysis.statistics.displacements import MAX_PAIRED
+from driven_tracers.analysis.runs.requests import AnyRequest, TransientRequest
 from driven_tracers.analysis.statistics.plan import TransientPlan
 from driven_tracers.analysis.statistics.transient import Transient
 from driven_tracers.analysis.storage.files import package_versions, prepare_outputs, write_whole
+from driven_tracers.analysis.theory.curves import MAX_PAIRED
 from driven_tracers.app.commands import terminal
 from driven_tracers.app.commands.session import opened, simulated
 from driven_tracers.app.formatting import plain, with_error
@@ -32,9 +31,9 @@ _WIDTH, _TRACERS_SHOWN, _TIMES_SHOWN = 100, 4, 13
 def transient(
     system: Ring | Line, settings: dict[str, Any], how: dict[str, Any], overwrite: bool, as_json: bool
 ) -> None:
-    with opened(make_transient_plan(system, **settings), settings, how) as session:
-        if out := how["out"]:
-            prepare_outputs(out, _FILES, overwrite or _carries_on(out, session.plan, settings["replicas"] is not None))
+    with opened(TransientRequest.of(system, **settings), settings, how) as session:
+        if out := session.folder and session.folder.path:
+            prepare_outputs(out, _FILES, overwrite or _is_its_own(out, session.request, session.stored))
         if system.tracers > MAX_PAIRED:
             terminal.note(f"Note: only the first {MAX_PAIRED} tracers get distributions and covariances.")
         result = simulated(session, settings, how)
@@ -43,32 +42,28 @@ def transient(
         finally:  # also if the output goes to a pipe that was closed
             if out:
                 session.store(result)
-                _write(result, out)
+                _write(result, out, session.stored or session.request.name)
                 terminal.note(f"Figures and tables: {out}")
 
 
-def _carries_on(out: Path, plan: TransientPlan, replicas_given: bool) -> bool:
-    """Whether the files there are this transient's own: left half written, or from when it had fewer replicas."""
-    from driven_tracers.analysis.storage.checkpoints import checkpoint_of  # pyarrow is slow to import
-    from driven_tracers.analysis.storage.kinds import name_of
-
+def _is_its_own(out: Path, request: AnyRequest, stored: str | None) -> bool:
+    """Whether the files there are this transient's: from the same request, or from when it had fewer replicas."""
     try:
         written = json.loads((out / "transient.json").read_bytes())
-        if written["point"] == name_of(plan):
-            return checkpoint_of(out, plan).exists()
-        fewer = replace(plan, replicas=min(written["replicas"], plan.replicas))
-        return replicas_given and bool(written["point"] == name_of(fewer))
+        if written["point"] in (request.name, stored):
+            return True
+        fewer = (request.changed(replicas=count).name for count in (written["replicas"], None))
+        return written["replicas"] <= request.settings["replicas"] and written["point"] in fewer
     except (OSError, ValueError, KeyError, TypeError):
         return False
 
 
-def _write(result: Transient, out: Path) -> None:
+def _write(result: Transient, out: Path, point: str) -> None:
     from driven_tracers.analysis.plots.figures import save_figure  # matplotlib is slow to import
     from driven_tracers.analysis.plots.transient import transient_figures
-    from driven_tracers.analysis.storage.kinds import name_of
 
     written = ["transient.json"]
-    write_whole(out / written[0], json.dumps(_provenance(result.plan) | {"point": name_of(result.plan)}).encode())
+    write_whole(out / written[0], json.dumps(_provenance(result.plan) | {"point": point}).encode())
     for name in _TABLES:
         if not (table := getattr(result, name)).empty or name == "profile":
             write_whole(out / f"{name}.csv", table.to_csv().encode())
@@ -90,7 +85,8 @@ def _provenance(plan: TransientPlan) -> dict[str, Any]:
 def _lists(table: pd.DataFrame, *shape: int) -> dict[str, Any]:
     """Each column as nested lists. Where there are several axes, the reasons would swamp the numbers."""
     columns = {name: column.to_numpy().reshape(*shape, -1) for name, column in table.items()}
-    return columns | ({"reason": next(filter(None, table["reason"]), "")} if shape else {})
+    reasons = [name for name in table if name.endswith("reason")] if shape else []
+    return columns | {name: next(filter(None, table[name]), "") for name in reasons}
 
 
 def _print_json(result: Transient) -> None:
@@ -123,7 +119,7 @@ def _say(text: str) -> None:
 
 
 def _print_tables(result: Transient) -> None:
-    plan, used, reasons = result.plan, set[str](), set[str]()
+    plan, used, reasons, withheld = result.plan, set[str](), set[str](), set[tuple[str, str]]()
     _say(f"{plan.system}; {plan.replicas:,} replicas, {plan.start} start, seed {plan.seed}")
     if isinstance(plan.system, Line):
         _say(f"Simulated on a ring of {plan.sites:,} sites, which is wide enough for time {plan.times[-1]:g}.")
@@ -133,6 +129,8 @@ def _print_tables(result: Transient) -> None:
         names = [name for name in result.curves if name in table and table[name].notna().any()][:most]
         used.update(names)
         reasons.update(table["reason"])
+        for name in names or ["hydrodynamic"]:
+            withheld.update((name, reason) for reason in table.get(f"{name}_reason", ()) if reason and most == 1)
         columns = {(title, title): list(map(with_error, table["value"], table["error"]))}
         return columns | {(title, name.replace("_", " ")): [plain(x, 5) for x in table[name]] for name in names}
 
@@ -152,6 +150,9 @@ def _print_tables(result: Transient) -> None:
         show("cumulant", [str(order) for order in last.index], cells(last, f"at time {plan.times[-1]:g}", 3))
     for name in filter(used.__contains__, result.curves):
         _say(f"The column '{name.replace('_', ' ')}' is {result.curves[name]}.")
+    for name in sorted({name for name, _ in withheld}):
+        causes = "; ".join(sorted(reason for each, reason in withheld if each == name))
+        _say(f"Where '{name.replace('_', ' ')}' has no value: {causes}.")
     if reasons - {""}:
         _say(f"Where an error is missing: {'; '.join(sorted(reasons - {''}))}.")
     _say("Every time and tracer, the distribution, the covariances and the profiles are in --json and --out.")

@@ -1,6 +1,7 @@
 """What `TracerModel` inherits: the switch between engines, and the guards that obey or refuse a user's changes."""
 
 import copy
+import math
 from random import Random
 from typing import Any, Self
 
@@ -17,7 +18,7 @@ from driven_tracers.model.engine.steps import WholeStepModel, meant
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.physics import ChanceWatch, custom_rules, standard_rates
 from driven_tracers.model.ring import Ring, untabulated, with_custom
-from driven_tracers.model.scheduler import ExponentialClockScheduler
+from driven_tracers.model.scheduler import ExponentialClockScheduler, same_rate
 from driven_tracers.model.starts import check_start
 
 _FIXED = {
@@ -25,6 +26,9 @@ _FIXED = {
     "sim_time": "let time pass with advance",
     "base_seed": "make a new model, or call reset_rng",
 }
+
+# Where a rate that reads the time is tried: unevenly, so that no period can hide, and last just before the end.
+_SHARES_OF_A_STEP = (*(math.sqrt(n / 17) for n in range(1, 17)), 1 - 1e-9)
 
 
 class GuardedModel(WholeStepModel):
@@ -37,7 +41,9 @@ class GuardedModel(WholeStepModel):
     _particles: list[Particle]
     _driver: Driver
     _built = False
-    _moving_since: float | None = None  # the `sim_time` that rules see while the agents move
+    _moving = False
+    _held_time: float | None = None  # a `sim_time` that rules see in place of the true one
+    _time_was_read = False
     _rng_replaced = False
     _last_id = 0
 
@@ -56,8 +62,9 @@ class GuardedModel(WholeStepModel):
 
     @property
     def sim_time(self) -> float:
-        if self._moving_since is not None:
-            return self._moving_since
+        if self._held_time is not None:
+            self._time_was_read = True
+            return self._held_time
         return self._driver.time if self._built else 0.0
 
     @property
@@ -85,15 +92,34 @@ class GuardedModel(WholeStepModel):
         self._check()
         self._follow_reseeding()
         try:
-            self._moving_since = float(begin)
+            self._moving = True
+            if untabulated(self.ring):
+                self._hold_time_if_a_rate_follows_it(float(begin), float(end))
             self._driver.run_until(max(float(end), self._driver.time))
-            self._count_from, self._moving_since = (end, self._driver.time), None
+            self._count_from, self._moving, self._held_time = (end, self._driver.time), False, None
         except BaseException:
-            self._moving_since = None
+            self._moving, self._held_time = False, None
             self._driver.recover()
             raise
         if untabulated(self.ring):  # before a row is collected from what the user's rules have done
             self._driver.lineup.check(self.agents)
+
+    def _hold_time_if_a_rate_follows_it(self, begin: float, end: float) -> None:
+        """A rule sees the time of its event, unless that would change the rate at which its clock runs."""
+        self._held_time, self._time_was_read = begin, False
+        rates = [agent.clock_rate for agent in self._particles]
+        for share in _SHARES_OF_A_STEP if self._time_was_read else ():
+            self._held_time = begin + share * (end - begin)
+            for agent, rate in zip(self._particles, rates, strict=True):
+                if not same_rate(agent.clock_rate, rate):
+                    self._held_time = begin
+                    inputs.warn(
+                        f"the total rate of a {type(agent).__name__} changes between two samples, which its clock "
+                        "cannot follow, so its rules see the time of the earlier one; keep the rate at its largest "
+                        "value and refuse hops in can_hop instead"
+                    )
+                    return
+        self._held_time = None
 
     def _ring_as_played(self) -> Ring:
         custom = custom_rules(self._particles, self._rates)
@@ -159,7 +185,7 @@ class GuardedModel(WholeStepModel):
         super().deregister_agent(agent)
 
     def _refuse_while_moving(self, action: str) -> None:
-        if self._moving_since is not None:
+        if self._moving:
             raise InputError(f"an agent's rule cannot {action}")
 
     def __getstate__(self) -> dict[str, Any]:

@@ -108,6 +108,7 @@ class Kernel:
     snapshot_seconds: Callable[[Ring, int], float] = _kernel_snapshot  # to stop a bundle of this width and look
     opening_seconds: Callable[[Ring, int], float] = lambda ring, width: 5e-4 + width * (2e-5 + 2e-8 * ring.particles)
     width: Callable[[Ring], int] = lambda _ring: 1  # the most replicas that share their random numbers
+    sharing: Callable[[Ring, int], float] = lambda _ring, width: max(width / 2, 1)  # tracers that one event moves
     redundancy: float = 1  # about how many replicas of a bundle are worth one independent one, in a transient
     runs: Callable[[Ring], bool] = lambda ring: not untabulated(ring)
     engine: str = "compiled"
@@ -126,6 +127,7 @@ KERNELS = {
         lambda ring, width: 3e-8 * ring.sites + 3 * _kernel_snapshot(ring, width),
         lambda ring, _width: 1e-5 + 1e-7 * ring.sites,
         width=lambda ring: min(BITS, _TRACERS_ON_A_SITE * ring.sites),
+        sharing=lambda ring, width: max(width / ring.sites / 2, 1),
         runs=_fits_planes,
         by_site=True,
     ),

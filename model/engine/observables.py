@@ -1,12 +1,12 @@
 """What is summed over the snapshots of a stationary ring. Every engine fills these, and every estimator reads them."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import lru_cache, partial
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from driven_tracers.model.arrays import Floats, Ints
+from driven_tracers.model.arrays import Floats
 from driven_tracers.model.engine.chances import chances_of
 from driven_tracers.model.engine.snapshots import Snapshots
 from driven_tracers.model.ring import Ring, has_chances
@@ -34,9 +34,11 @@ class Sums(dict[str, Floats]):
         return {name: _stack([pool.pop(name) for pool in pools]) for name in list(pools[0])}
 
 
-def _stack(parts: Sequence[Floats]) -> Floats:
+def _stack(parts: list[Floats]) -> Floats:
+    """It empties the list as it goes."""
     stack = np.zeros((len(parts), *max(part.shape for part in parts)))
-    for number, part in enumerate(parts):
+    for number in reversed(range(len(parts))):
+        part = parts.pop()
         stack[(number, *(slice(size) for size in part.shape))] = part  # type: ignore[index]
     return stack
 
@@ -46,26 +48,9 @@ def followed_tracers(ring: Ring) -> int:
     return min(ring.tracers, max(1, _MAX_PROFILE_SITES // ring.sites))
 
 
-@lru_cache(maxsize=16)
-def _ranks(ring: Ring) -> dict[str, Ints]:
-    """For each profile, rows of a tracer's index, and the first and the end of a range of particles ahead of it."""
-    followed = followed_tracers(ring)
-    tracers, sizes, one = ring.tracer_indices[:followed], np.array(ring.groups[:followed]), np.ones(followed, np.int64)
-    ranges = {"particles": (one, one * ring.particles)}
-    if ring.tracers > 1:
-        ranges |= {"own_group": (one, sizes), "next_tracer": (sizes, sizes + 1)}
-    return {name: np.column_stack((tracers, *ends)) for name, ends in ranges.items()}
-
-
-def _profile(name: str, seen: Snapshots) -> Floats | None:
-    """How often those particles are at distance 1..L−1 from their tracer."""
-    from driven_tracers.model.engine.kernels.distances import count_distances  # numba is slow to import
-
-    if (ranks := _ranks(seen.ring).get(name)) is None:
-        return None
-    counts = np.zeros((len(ranks), seen.ring.sites))
-    count_distances(seen.levels, seen.weights, seen.ring.holes, ranks, counts)
-    return counts[:, 1:]
+def _profile(of: str, seen: Snapshots) -> Floats | None:
+    """With one tracer, its own group is all particles and there is no next one."""
+    return seen.profiles(of, followed_tracers(seen.ring)) if of == "particles" or seen.ring.tracers > 1 else None
 
 
 # Each gives its weighted sum over the snapshots and their replicas, or None if the ring has no use for it.

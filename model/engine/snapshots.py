@@ -10,54 +10,69 @@ from driven_tracers.model.ring import Ring
 
 
 class Snapshots:
-    """Some replicas of a ring at some times.
+    """Some replicas at some times: which sites are occupied, and where each tracer is.
 
-    `levels` is [snapshot, particle, replica]. A particle's level is its position less its index, so the difference
-    of two levels is the number of holes between them. Levels may wrap around in a narrow type, which leaves those
-    differences right. `origins`, as [snapshot, replica], are the first tracer's unwrapped positions, and `weights`
-    say what each snapshot counts for.
+    Nothing here assumes that the particles keep their order. Kernels give subclasses that count faster.
+
+    Args:
+        ring: What was simulated.
+        occupancy: 0 or 1, as [snapshot, replica, site].
+        tracers: Each tracer's unwrapped position, as [snapshot, replica, tracer].
+        weights: What each snapshot counts for.
     """
 
-    def __init__(self, ring: Ring, levels: Array, origins: Ints, weights: ArrayLike = 1.0) -> None:
-        self.ring, self.levels, self.origins = ring, levels, origins
-        self.weights: Floats = np.full(len(origins), weights, float)
+    def __init__(self, ring: Ring, occupancy: Array, tracers: Ints, weights: ArrayLike = 1.0) -> None:
+        self.ring, self.occupancy, self.tracers = ring, occupancy, tracers
+        self.weights: Floats = np.full(len(tracers), weights, float)
 
     @staticmethod
     def of_rows(ring: Ring, occupancy: Array, tracer_positions: Array, weights: ArrayLike = 1.0) -> "Snapshots":
         """From rows of a DataCollector: `occupancy` is [row, site] and `tracer_positions` is [row, tracer]."""
-        rows, origins = len(occupancy), tracer_positions[:, :1].astype(np.int64)
-        distances = np.sort((np.nonzero(occupancy)[1].reshape(rows, ring.particles) - origins) % ring.sites, axis=1)
-        levels = (distances - np.arange(ring.particles)).astype(np.uint32)
-        return Snapshots(ring, levels[..., np.newaxis], origins, weights)
+        return Snapshots(ring, occupancy[:, np.newaxis], tracer_positions[:, np.newaxis].astype(np.int64), weights)
 
-    def positions(self, particles: Ints | None = None) -> Ints:
-        """Unwrapped positions as [snapshot, replica, particle], of all particles or of those given."""
-        chosen = np.arange(self.ring.particles) if particles is None else particles
-        holes_before = (self.levels[:, chosen] - self.levels[:, :1]).swapaxes(1, 2).astype(np.int64)
-        return self.origins[..., np.newaxis] + holes_before + chosen
-
-    def tracer_positions(self) -> Ints:
-        return self.positions(self.ring.tracer_indices)
-
-    @cached_property
-    def gaps(self) -> Ints:
-        """The holes ahead of each particle, as [snapshot, replica, particle]."""
-        return np.diff(self.positions(), append=self.origins[..., np.newaxis] + self.ring.sites) - 1
+    @property
+    def origins(self) -> Ints:
+        """The first tracer's unwrapped position, as [snapshot, replica]."""
+        return self.tracers[..., 0]
 
     def total(self, values: ArrayLike) -> Floats:
         """The weighted sum of values given as [snapshot, replica, ...]."""
         return np.tensordot(self.weights, np.sum(values, axis=1), 1)
+
+    def seen_from(self, tracer: int) -> Array:
+        """The occupancy at distance 0 to L − 1 ahead of a tracer, as [snapshot, replica, distance]."""
+        sites = (self.tracers[..., tracer, np.newaxis] + np.arange(self.ring.sites)) % self.ring.sites
+        return np.take_along_axis(self.occupancy, sites, axis=-1)
+
+    def profiles(self, of: str, tracers: int) -> Floats:
+        """The weighted count at each distance from each of the first `tracers`, as [tracer, distance 1 to L − 1].
+
+        It is `of` all "particles", of the "own_group" before the next tracer ahead, or of that "next_tracer".
+        """
+        counts, distance = np.zeros((tracers, self.ring.sites - 1)), np.arange(1, self.ring.sites)
+        for tracer in range(tracers):
+            ahead = self.seen_from(tracer)[..., 1:]
+            if of != "particles":
+                to_others = (self.tracers - self.tracers[..., tracer, np.newaxis] - 1) % self.ring.sites + 1
+                to_next = to_others.min(axis=-1, keepdims=True)
+                ahead = ahead * (distance < to_next if of == "own_group" else distance == to_next)
+            counts[tracer] = self.total(ahead)
+        return counts
 
     def occupied_powers(self, values: Ints, order: int) -> Floats:
         """Σ η(X + r) valueⁿ over the replicas, as [snapshot, n from 0 to `order`, r from 0 to L − 1].
 
         X is the first tracer's position, and `values` are [snapshot, replica].
         """
-        sums = np.zeros((len(values), order + 1, self.ring.sites))
-        self._add_powers(values, sums)
-        return sums
+        powers = values[:, np.newaxis].astype(float) ** np.arange(order + 1)[:, np.newaxis]
+        return np.asarray(powers @ self.seen_from(0))
 
-    def _add_powers(self, values: Ints, sums: Floats) -> None:
-        from driven_tracers.model.engine.kernels.distances import add_powers  # numba is slow to import
+    def positions(self) -> Ints:
+        """Of all particles from the first tracer on, unwrapped as that one is, as [snapshot, replica, particle]."""
+        distances = np.nonzero(self.seen_from(0))[-1].reshape(*self.origins.shape, self.ring.particles)
+        return self.origins[..., np.newaxis] + distances
 
-        add_powers(self.levels, values, sums)
+    @cached_property
+    def gaps(self) -> Ints:
+        """The holes ahead of each particle, as [snapshot, replica, particle]."""
+        return np.diff(self.positions(), append=self.origins[..., np.newaxis] + self.ring.sites) - 1

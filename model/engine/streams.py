@@ -58,9 +58,9 @@ class Stream(ABC):
     def run_until(self, end: float) -> Iterator[float]:
         return self.run_through(np.array([end], float))
 
-    def positions(self, particles: Ints | None = None) -> Ints:
-        """Unwrapped positions as [replica, particle], of all particles or of those given."""
-        positions: Ints = self.look().positions(particles)[0]
+    def positions(self) -> Ints:
+        """Every particle's unwrapped position, as [replica, particle]."""
+        positions: Ints = self.look().positions()[0]
         return positions
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -29,8 +29,10 @@ class Window:
     def until(cls, line: Line, time: float, start: str) -> "Window":
         """Wide enough for all that the tracers disturb, as the first of them sees it."""
         margin = math.ceil(_DEVIATIONS * math.sqrt(time)) + _SHORT_TIME_SITES
+        span = line.at[-1] - line.at[0]
         right, left = (_furthest(line.density, max(rates), time) for rates in (line.p, line.q))
-        others = line.at[-1] - line.at[0] + right * (line.tracers > 1)
+        others = span + right if span else 0
+        right = _furthest(line.density, max(line.p), time, span)  # those ahead clear the way for the first
         # An even pattern does not fit the ring exactly, so its seam is kept out of sight.
         spare = 0 if start == "random" else right + left + 2 * margin
         return cls(line, right + margin, left + others + margin, spare)
@@ -75,12 +77,12 @@ def ring_of(lattice: Lattice) -> Ring:
     return lattice.typical_ring if isinstance(lattice, Window) else lattice
 
 
-def _furthest(density: float, rate: float, time: float) -> int:
+def _furthest(density: float, rate: float, time: float, cleared: int = 0) -> int:
     """How far a tracer can get one way. It makes no more hops than attempts; and however fast it is, n particles
-    that it has swept up hold it to a speed of 1/(2n)."""
+    that it has swept up hold it to a speed of 1/(2n), beyond the sites that other tracers have `cleared`."""
     attempts = rate * time
     free = attempts + _DEVIATIONS * math.sqrt(attempts) + _SHORT_TIME_SITES * (rate > 0)
     if density == 0:
         return math.ceil(free)
     void = -_VOIDS / math.log1p(-density) if density < 1 else 0
-    return math.ceil(min(free, void + math.sqrt(2 * time / density)))
+    return math.ceil(min(free, cleared + void + math.sqrt(2 * time / density)))

@@ -10,6 +10,7 @@ from driven_tracers.model.engine.chances import chances_of
 from driven_tracers.model.engine.kernels.attempts import run_attempts
 from driven_tracers.model.engine.kernels.bundle import LevelBundle, aligned_zeros
 from driven_tracers.model.engine.kernels.clock import count_attempts
+from driven_tracers.model.engine.kernels.distances import LevelSnapshots
 from driven_tracers.model.engine.kernels.moves import attempt_tables, level_type
 from driven_tracers.model.engine.methods import LANES, Method
 from driven_tracers.model.engine.observables import flux_sums
@@ -35,7 +36,7 @@ class AttemptBundle(LevelBundle):
 
     def look(self) -> Snapshots:
         state = self._state
-        return Snapshots(self.ring, state["levels"][None, :, : self.replicas], state["origins"][None])
+        return LevelSnapshots(self.ring, state["levels"][None, :, : self.replicas], state["origins"][None])
 
     def _place(self, gaps: Array, rng: np.random.Generator, origin: int) -> None:
         self._state["clock_key"][0] = rng.integers(2**64, dtype=np.uint64)

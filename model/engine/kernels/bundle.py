@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from driven_tracers.model.arrays import Array, Floats, Ints
+from driven_tracers.model.engine.kernels.distances import LevelSnapshots
 from driven_tracers.model.engine.kernels.generator import seeded_state
 from driven_tracers.model.engine.methods import Method, cheapest_method, check_engine
 from driven_tracers.model.engine.observables import Sums
@@ -100,7 +101,7 @@ class Bundle(Stream):
 
 
 class LevelBundle(Bundle):
-    """For kernels that follow each particle's level, as `Snapshots` defines it."""
+    """For kernels that follow each particle's level, as `LevelSnapshots` defines it."""
 
     level_type: DTypeLike
 
@@ -125,7 +126,7 @@ class LevelBundle(Bundle):
         return levels, np.empty((snapshots, self.replicas), np.int64)
 
     def _seen(self, particles: Array, tracers: Ints) -> Snapshots:
-        return Snapshots(self.ring, particles, tracers)
+        return LevelSnapshots(self.ring, particles, tracers)
 
     @abstractmethod
     def _place(self, gaps: Array, rng: np.random.Generator, origin: int) -> None: ...

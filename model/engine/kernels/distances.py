@@ -1,11 +1,67 @@
-"""The counts behind the profiles."""
+"""The snapshots of kernels that follow particles in single file, and the counts behind their profiles."""
+
+from functools import cached_property, lru_cache
+
+import numpy as np
 
 from driven_tracers.model.arrays import Array, Floats, Ints
 from driven_tracers.model.engine.kernels.jit import kernel
+from driven_tracers.model.engine.snapshots import Snapshots
+from driven_tracers.model.ring import Ring
+
+
+class LevelSnapshots(Snapshots):
+    """`levels` is [snapshot, particle, replica], and `origins` are the first tracer's positions as [snapshot, replica].
+
+    A particle's level is its position less its index, so the difference of two levels is the number of holes between
+    them. Levels may wrap around in a narrow type, which leaves those differences right.
+    """
+
+    def __init__(self, ring: Ring, levels: Array, origins: Ints) -> None:
+        self.ring, self.levels, self._origins, self.weights = ring, levels, origins, np.ones(len(origins))
+
+    @property
+    def origins(self) -> Ints:
+        return self._origins
+
+    @cached_property
+    def tracers(self) -> Ints:  # type: ignore[override]
+        return self._positions_of(self.ring.tracer_indices)
+
+    @cached_property
+    def occupancy(self) -> Array:  # type: ignore[override]
+        occupancy = np.zeros((*self.origins.shape, self.ring.sites), np.int8)
+        np.put_along_axis(occupancy, self.positions() % self.ring.sites, 1, axis=-1)
+        return occupancy
+
+    def positions(self) -> Ints:
+        return self._positions_of(np.arange(self.ring.particles))
+
+    def profiles(self, of: str, tracers: int) -> Floats:
+        counts = np.zeros((tracers, self.ring.sites))
+        _count_distances(self.levels, self.weights, self.ring.holes, _ranks(self.ring, of, tracers), counts)
+        return counts[:, 1:]
+
+    def occupied_powers(self, values: Ints, order: int) -> Floats:
+        sums = np.zeros((len(values), order + 1, self.ring.sites))
+        _add_powers(self.levels, values, sums)
+        return sums
+
+    def _positions_of(self, particles: Ints) -> Ints:
+        holes_before = (self.levels[:, particles] - self.levels[:, :1]).swapaxes(1, 2).astype(np.int64)
+        return self.origins[..., np.newaxis] + holes_before + particles
+
+
+@lru_cache(maxsize=16)
+def _ranks(ring: Ring, of: str, tracers: int) -> Ints:
+    """Rows of a tracer's index, and the first and the end of the range of particles ahead that its profile counts."""
+    sizes, one = np.array(ring.groups[:tracers]), np.ones(tracers, np.int64)
+    ranges = {"particles": (one, one * ring.particles), "own_group": (one, sizes), "next_tracer": (sizes, sizes + 1)}
+    return np.column_stack((ring.tracer_indices[:tracers], *ranges[of]))
 
 
 @kernel
-def count_distances(levels: Array, weights: Floats, holes: int, ranks: Ints, counts: Floats) -> None:
+def _count_distances(levels: Array, weights: Floats, holes: int, ranks: Ints, counts: Floats) -> None:
     """Add weights to `counts[row, distance]`. A row of `ranks` names a tracer, and a range of particles ahead of it."""
     particles, level = levels.shape[1], levels.dtype.type
     for frame in range(len(ranks)):
@@ -19,7 +75,7 @@ def count_distances(levels: Array, weights: Floats, holes: int, ranks: Ints, cou
 
 
 @kernel
-def add_powers(levels: Array, values: Ints, sums: Floats) -> None:
+def _add_powers(levels: Array, values: Ints, sums: Floats) -> None:
     """For each particle, add the powers of its replica's value to `sums[snapshot, :, distance from particle 0]`."""
     level = levels.dtype.type
     for snapshot in range(len(levels)):

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from driven_tracers.model.arrays import Array, Floats, Ints
 from driven_tracers.model.engine.kernels.bundle import LevelBundle
+from driven_tracers.model.engine.kernels.distances import LevelSnapshots
 from driven_tracers.model.engine.kernels.hops import run_hops
 from driven_tracers.model.engine.kernels.moves import hop_rule, list_open_gaps
 from driven_tracers.model.engine.methods import Method
@@ -30,7 +31,7 @@ class HopBundle(LevelBundle):
 
     def look(self) -> Snapshots:
         levels = self._state["levels"]
-        return Snapshots(self.ring, levels.astype(self.level_type)[None, :, None], levels[None, :1])
+        return LevelSnapshots(self.ring, levels.astype(self.level_type)[None, :, None], levels[None, :1])
 
     def _place(self, gaps: Array, rng: np.random.Generator, origin: int) -> None:
         state, row = self._state, gaps[0].astype(np.int64)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from driven_tracers.model.arrays import Array, Floats, Ints
 from driven_tracers.model.engine.kernels import plane_counts, plane_starts
 from driven_tracers.model.engine.kernels.bundle import Bundle, aligned_zeros
+from driven_tracers.model.engine.kernels.distances import LevelSnapshots
 from driven_tracers.model.engine.kernels.planes import choice_table, run_planes
 from driven_tracers.model.engine.kernels.rows import WORDS
 from driven_tracers.model.engine.methods import BITS, Method, bond_rate, tracer_kinds
@@ -39,23 +40,22 @@ def _places(sites: int, replicas: int, bundles: int) -> tuple[Ints, Ints]:
     return edges, (np.arange(replicas) - edges[:-1].repeat(sizes)) * sites // sizes.repeat(sizes)
 
 
-class PlaneSnapshots(Snapshots):
+class PlaneSnapshots(LevelSnapshots):
     def __init__(self, ring: Ring, rows: Array, edges: Ints, offsets: Ints, places: Ints) -> None:
         self.ring, self.weights, self._rows, self._edges = ring, np.ones(len(rows)), rows, edges
-        self._tracers = places - offsets[:, np.newaxis]
-        self.origins, self._places = self._tracers[..., 0], places[..., 0]
+        self.tracers = places - offsets[:, np.newaxis]
+        self._origins, self._sites = self.tracers[..., 0], places[..., 0] % ring.sites
 
     @cached_property
     def levels(self) -> Array:  # type: ignore[override]
         levels = np.empty((len(self._rows), self.ring.particles, self._edges[-1]), np.uint32)
-        plane_counts.read_levels(self._rows, self._edges, self._places % self.ring.sites, levels)
+        plane_counts.read_levels(self._rows, self._edges, self._sites, levels)
         return levels
 
-    def tracer_positions(self) -> Ints:
-        return self._tracers
-
-    def _add_powers(self, values: Ints, sums: Floats) -> None:
-        plane_counts.add_powers(self._rows, self._edges, self._places % self.ring.sites, values, sums)
+    def occupied_powers(self, values: Ints, order: int) -> Floats:
+        sums = np.zeros((len(values), order + 1, self.ring.sites))
+        plane_counts.add_powers(self._rows, self._edges, self._sites, values, sums)
+        return sums
 
 
 class PlaneBundle(Bundle):

@@ -1,0 +1,185 @@
+"""What was asked for. It names the stored result, so that a better default or a faster kernel runs nothing again."""
+
+import hashlib
+import json
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, ClassVar, Generic, Self, TypeVar
+
+from driven_tracers.analysis.runs import defaults, transient_defaults
+from driven_tracers.analysis.runs.ensemble import Cores, Keeper, Progress
+from driven_tracers.analysis.runs.stationary import run_plan
+from driven_tracers.analysis.runs.transient import run_transient
+from driven_tracers.analysis.statistics.measurement import Measurement
+from driven_tracers.analysis.statistics.plan import Plan, TransientPlan
+from driven_tracers.analysis.statistics.transient import Transient
+from driven_tracers.model import inputs, seeds
+from driven_tracers.model.line import Line
+from driven_tracers.model.ring import Ring, as_its_classes_are, rules_data, untabulated
+
+P = TypeVar("P", Plan, TransientPlan)
+R = TypeVar("R", Measurement, Transient)
+
+_NAME_DIGITS = 12  # of a number; the further ones differ between processors, and between 0.3 and 0.1 + 0.2
+
+
+@dataclass(frozen=True, eq=False)
+class Request(ABC, Generic[P, R]):
+    """A system and its checked settings, without those that were left to the defaults. Make one with `of`.
+
+    Attributes:
+        sweep_seed: The seed of the sweep that `seed` was derived from, if there is one.
+        code: By role, the digest of all that a class with methods of its own depends on.
+        numbers: By role, the numeric globals and enclosed variables among that.
+    """
+
+    kind: ClassVar[str]
+    takes_more_replicas: ClassVar[bool] = False  # whether they can be added to a finished result
+
+    system: Any
+    settings: Mapping[str, Any]
+    seed: int
+    sweep_seed: int | None = None
+    code: Mapping[str, str] = field(default_factory=dict)
+    numbers: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, system: Any, seed: object = None, **settings: object) -> Self:
+        checked = {name: value for name, value in cls._check(system, **settings).items() if value is not None}
+        if isinstance(system, Line) or not untabulated(system):
+            return cls(system, checked, seeds.resolve(seed))
+        ring, found = as_its_classes_are(system)
+        code, numbers = ({role: getattr(found[role], name) for role in found} for name in ("digest", "numbers"))
+        return cls(ring, checked, seeds.resolve(seed), code=code, numbers=numbers)
+
+    @cached_property
+    def name(self) -> str:
+        """Folders are resumed by it and a sweep's seeds derive from it, so it must never change."""
+        named = {"kind": self.kind, "system": identity(self.system), "code": self.code, "seed": self.seed}
+        text = json.dumps(without_rounding(named | dict(self.settings)), sort_keys=True)
+        return hashlib.sha256(text.encode()).hexdigest()[:20]
+
+    def changed(self, seed: int | None = None, **settings: Any) -> Self:
+        """A setting of None is left to the defaults."""
+        given = {name: value for name, value in {**self.settings, **settings}.items() if value is not None}
+        return replace(self, seed=self.seed if seed is None else seed, settings=given)
+
+    def in_sweep(self, sweep_seed: int) -> Self:
+        """With a seed that depends on the sweep's and on this request, and on nothing else."""
+        label = self.changed(seed=0, replicas=0) if self.takes_more_replicas else self.changed(seed=0)
+        return replace(self, seed=seeds.derive(sweep_seed, int(label.name, 16)), sweep_seed=sweep_seed)
+
+    @property
+    def why_unsaveable(self) -> str:
+        """Agents with methods of their own may hold anything, so plain arrays cannot stand for them."""
+        return untabulated(self.system) if isinstance(self.system, Ring) else ""
+
+    @property
+    @abstractmethod
+    def plan(self) -> P:
+        """With the defaults filled in, which may take the theory a moment."""
+
+    @abstractmethod
+    def in_full(self) -> Self:
+        """The request that spells out all the defaults of this one."""
+
+    @abstractmethod
+    def run(self, cores: Cores, progress: Progress | None, keeper: Keeper | None) -> R: ...
+
+    @property
+    @abstractmethod
+    def seconds(self) -> float:
+        """Roughly what it costs on one core. This is quick to find, and refuses what would never finish."""
+
+    @abstractmethod
+    def streams(self, replicas: int) -> tuple[int, int]:
+        """How many streams so many replicas would be shared among, and the most replicas in each."""
+
+    @staticmethod
+    @abstractmethod
+    def _check(system: Any, **settings: Any) -> dict[str, Any]: ...
+
+
+class RunRequest(Request[Plan, Measurement]):
+    kind = "run"
+    _check = staticmethod(defaults.check_settings)  # type: ignore[assignment]
+
+    @cached_property
+    def plan(self) -> Plan:
+        return defaults.make_plan(self.system, seed=self.seed, **self.settings)
+
+    def in_full(self) -> Self:
+        return self.changed(time=self.plan.time, burn_in=self.plan.burn_in, replicas=self.plan.replicas)
+
+    def run(self, cores: Cores, progress: Progress | None, keeper: Keeper | None) -> Measurement:
+        return run_plan(self.plan, cores, progress, keeper=keeper)
+
+    @cached_property
+    def seconds(self) -> float:
+        return defaults.rough_seconds(self.system, **self.settings)
+
+    def streams(self, replicas: int) -> tuple[int, int]:
+        method = defaults.choose_method(replace(self.plan, replicas=replicas))
+        return method.streams(replicas), method.width
+
+
+class TransientRequest(Request[TransientPlan, Transient]):
+    kind = "transient"
+    takes_more_replicas = True
+    _check = staticmethod(transient_defaults.check_settings)  # type: ignore[assignment]
+
+    @cached_property
+    def plan(self) -> TransientPlan:
+        return transient_defaults.make_transient_plan(self.system, seed=self.seed, **self.settings)
+
+    def in_full(self) -> Self:
+        return self.changed(time=None, points=None, times=self.plan.times, replicas=self.plan.replicas)
+
+    def run(self, cores: Cores, progress: Progress | None, keeper: Keeper | None) -> Transient:
+        return run_transient(self.plan, cores, progress, keeper)
+
+    @cached_property
+    def seconds(self) -> float:
+        return transient_defaults.lay_out(self.plan).seconds
+
+    def streams(self, replicas: int) -> tuple[int, int]:
+        size = transient_defaults.lay_out(replace(self.plan, replicas=replicas)).size
+        return -(-replicas // size), size
+
+
+AnyRequest = Request[Any, Any]
+REQUESTS: dict[str, type[AnyRequest]] = {each.kind: each for each in (RunRequest, TransientRequest)}
+
+
+def identity(system: Ring | Line) -> dict[str, Any]:
+    """All that tells one system from another."""
+    rates = {"p": system.p, "q": system.q}
+    if isinstance(system, Line):
+        return {"line": True, "density": system.density, "at": system.at} | rates
+    return {"sites": system.sites, "groups": system.groups} | rates | rules_data(system)
+
+
+def without_rounding(value: Any) -> Any:
+    """Nested lists and dicts in which numbers that differ only by rounding are equal."""
+    if isinstance(value, Mapping):
+        return {key: without_rounding(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [without_rounding(item) for item in value]
+    return inputs.rounded(value, _NAME_DIGITS) if isinstance(value, float) else value
+
+
+def idle_cores(request: AnyRequest, cores: int) -> str:
+    """What would fill the cores; empty if the request does."""
+    replicas = more = request.plan.replicas
+    if (busy := request.streams(replicas)[0]) >= cores:
+        return ""
+    while request.streams(more)[0] < cores:
+        more *= 2
+    if request.streams(full := cores * request.streams(more)[1])[0] >= cores:
+        more = full
+    too_many = more > defaults.MAX_REPLICAS and isinstance(request, RunRequest)
+    remedy = "a sweep over seeds" if too_many else f"{more:,} replicas"
+    asked = f"{replicas:,} replicas keep" if replicas > 1 else "1 replica keeps"
+    return f"{asked} only {busy} of {cores} cores busy; {remedy} would fill them"

@@ -1,0 +1,265 @@
+"""Draws whole requests, makes them through the public functions, and compares each result with the exact generator.
+
+    python tests/random_requests.py FIRST END
+
+prints a line of JSON for each of those requests. It is a program, because numba reads NUMBA_BOUNDSCHECK only once.
+Every system and every option belongs in `draw`.
+"""
+
+import json
+import math
+import sys
+import tempfile
+import warnings
+from contextlib import suppress
+from functools import cache
+
+import numpy as np
+import pandas as pd
+from rule_support import kind, random_chances
+from scipy.stats import binom
+
+from driven_tracers import analysis as an
+from driven_tracers.analysis.runs.requests import REQUESTS
+from driven_tracers.model import BathParticle, DrivenTracer, InputError, Line, Ring
+from driven_tracers.model.engine.chances import reach_of
+from driven_tracers.model.engine.streams import Stream
+
+TABLES = ("cumulants", "distribution", "profile", "correlation_profiles", "covariance", "two_time_covariance")
+SECONDS = 0.15  # nominal, for each request
+
+
+def log_uniform(rng, low, high):
+    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+
+def tracers_among(rng, particles, fastest=20):
+    count = rng.integers(1, min(particles, 3) + 1)
+    cuts = np.sort(rng.choice(np.arange(1, particles), count - 1, replace=False))
+    p, q = ([rng.choice([0, 0.5, 1, round(log_uniform(rng, 0.02, fastest), 2)]) for _ in range(count)] for _ in "pq")
+    if rng.random() < 0.4:
+        p, q = p[0] or 1, q[0]
+    return {"groups": np.diff([0, *cuts, particles]), "p": p, "q": q}
+
+
+def small_ring(rng, **rules):
+    sites = rng.integers(1, 12)
+    return Ring(sites, **tracers_among(rng, rng.integers(1, sites + 1)), **rules)
+
+
+def ring_with_a_table(reaches):
+    def ring(rng):
+        values = [None, (0.3, 1), (0, 0.5, 1)][rng.integers(3)]
+        bath, tracer = (random_chances(rng.integers(1000), rng.choice(reaches), values) for _ in range(2))
+        classes = {"bath_class": kind(BathParticle, bath), "tracer_class": kind(DrivenTracer, tracer)}
+        if rng.random() < 0.6:
+            del classes[rng.choice(list(classes))]
+        if reaches[-1] > 4 and rng.random() < 0.5:
+            return Ring(rng.integers(9, 20), **tracers_among(rng, 3), **classes)
+        return small_ring(rng, **classes)
+
+    return ring
+
+
+def biased_bath(rng):
+    right, left = rng.choice([0, 0.2, 0.5, 2], 2)
+    return small_ring(rng, bath_class=BathParticle.with_parameters(right_rate=right, left_rate=left))
+
+
+def thin_ring(rng):
+    return Ring(rng.integers(20, 120), **tracers_among(rng, rng.integers(1, 3)))
+
+
+def dense_ring(rng):
+    sites = rng.integers(20, 200)
+    return Ring(sites, **tracers_among(rng, sites - 1, fastest=2))
+
+
+def fast_tracer(rng):
+    sites = rng.integers(4, 10)
+    bath = kind(BathParticle, random_chances(rng.integers(1000), 2, (0.3, 1))) if rng.random() < 0.5 else None
+    return Ring(sites, rng.integers(2, sites), p=log_uniform(rng, 100, 3000), q=rng.choice([0, 1]), bath_class=bath)
+
+
+def lone_tracer_on_a_huge_ring(rng):
+    return Ring(rng.integers(2**16 + 1, 2**18), 1, p=rng.uniform(0.1, 2), q=rng.choice([0, 0.4]))
+
+
+def line(rng):
+    """Its tracers are so far apart that each is as if alone."""
+    count = rng.integers(1, 4)
+    p, q = rng.choice([0, 0.3, 1, 1.5], count), rng.choice([0, 0.3, 1], count)
+    return Line(rng.choice([0, 1 / 4, 1 / 3, 1 / 2, 1]), at=np.arange(count) * 12 * rng.integers(2, 9), p=p, q=q)
+
+
+def fast_tracer_on_a_line(rng):
+    return Line(1 / 2, p=log_uniform(rng, 1e6, 1e9), q=rng.choice([0, 1]))
+
+
+SYSTEMS = (
+    small_ring,
+    ring_with_a_table((1, 2, 3)),
+    thin_ring,
+    line,
+    dense_ring,
+    ring_with_a_table((4,)),
+    fast_tracer,
+    biased_bath,
+    ring_with_a_table((5, 6, 7)),
+    lone_tracer_on_a_huge_ring,
+    fast_tracer_on_a_line,
+    small_ring,
+)
+REPLICAS = ((8, 500), (500, 8000), (8000, 200_000), (200_000, 3_000_000))
+
+
+def draw(number):
+    """The systems and the numbers of replicas take turns, so that a few dozen requests have some of each."""
+    rng = np.random.default_rng(number)
+    system = SYSTEMS[number % len(SYSTEMS)](rng)
+    is_line = isinstance(system, Line)
+    is_small = not is_line and system.sites < 1000
+    settings = {
+        "start": str(rng.choice(["random", "even"] if is_line else ["random", "even", "packed", "stationary"])),
+        "engine": "agents" if is_small and number % 7 == 3 and max(system.p) < 100 else "compiled",
+        "replicas": round(log_uniform(rng, *REPLICAS[number // len(SYSTEMS) % len(REPLICAS)])),
+    }
+    try:
+        REQUESTS["transient"].of(system, **settings)
+    except InputError:  # this ring has no stationary state
+        settings["start"] = "random"
+    if is_small and number % 5 == 4:
+        name, settings["replicas"] = "run", round(log_uniform(rng, 1, 2000))
+        settings["time"] = min(log_uniform(rng, 3, 300) * an.relaxation_time(system), 1e5)
+        settings["burn_in"] = min(12 * an.relaxation_time(system), 1e4)
+    else:
+        name, last = "transient", 1 if is_line else 100
+        times = {round(log_uniform(rng, 0.01, last), 3) for _ in range(rng.integers(1, 5))}
+        settings["times"] = sorted(times | ({0} if rng.random() < 0.2 else set()))
+        settings["profile"] = bool((is_small or is_line) and rng.random() < 0.8)
+        settings["correlations"] = int(rng.integers(4)) if settings["profile"] else 0
+    while settings["replicas"] > 12 and REQUESTS[name].of(system, **settings).seconds > SECONDS:
+        settings["replicas"] = round(settings["replicas"] / 1.5)
+    while name == "run" and REQUESTS[name].of(system, **settings).seconds > SECONDS:
+        settings["time"], settings["burn_in"] = settings["time"] / 2, settings["burn_in"] / 2
+    how = {"workers": int(rng.integers(1, 4)), "checkpoint": rng.random() < 0.25}
+    return name, system, settings | {"seed": number}, how
+
+
+def make(name, system, settings, workers, checkpoint):
+    simulate = an.simulate if name == "run" else an.simulate_transient
+    if not checkpoint:
+        return simulate(system, **settings, workers=workers)
+
+    def stop(fraction):
+        if 0 < fraction < 1:
+            raise KeyboardInterrupt
+
+    with tempfile.TemporaryDirectory() as out:
+        with suppress(KeyboardInterrupt):
+            simulate(system, **settings, workers=1, out=out, progress=stop)
+        return simulate(system, **settings, workers=workers, out=out)
+
+
+@cache
+def alone_on_the_line(density, p, q, start, times):
+    """The mean and the variance, from rings of 12 sites that are filled as the line is. Up to time 1 they agree."""
+    chances = binom.pmf(range(12), 11, density) if start == "random" else np.eye(12)[max(round(12 * density), 1) - 1]
+    mean = square = 0
+    if p > 2000:  # it would take the generator too long, and is hardly further by time 0.01
+        p, chances[0] = 2000, 0  # only on a ring can it run for ever
+    for others in np.flatnonzero(chances):
+        table = an.exact_transient(Ring(12, others + 1, p=p, q=q), times, start=start)
+        mean += chances[others] * table["displacement"].to_numpy()
+        square += chances[others] * (table["variance"] + table["displacement"] ** 2).to_numpy()
+    return mean, square - mean**2
+
+
+def exact_means_and_variances(system, start, times):
+    """As [order − 1, tracer, time]."""
+    if isinstance(system, Line):
+        found = [
+            alone_on_the_line(system.density, *rates, start, times) for rates in zip(system.p, system.q, strict=True)
+        ]
+    elif system.particles == 1 and not system.custom:
+        found = [np.outer([system.p[0] - system.q[0], system.p[0] + system.q[0]], times)]
+    else:
+        found = [an.exact_transient(system, times, j, start=start).to_numpy().T for j in range(system.tracers)]
+    return np.swapaxes(found, 0, 1)
+
+
+def errors_off(table):
+    return ((table["value"] - table["exact"]).abs() / table["error"]).dropna()
+
+
+def judge_transient(result):
+    system, plan = result.ring, result.plan
+    tables = {name: getattr(result, name) for name in TABLES}
+    if isinstance(system, Line):
+        exact = exact_means_and_variances(system, plan.start, plan.times)
+        tables["cumulants"] = result.cumulants.loc[:2].assign(exact=exact.ravel())
+    assert tables["cumulants"].loc[:2, "exact"].notna().all()
+    for table in tables.values():
+        assert table["value"].notna().all()
+        assert ((table["reason"] == "") == table["error"].notna()).all()
+    assert np.allclose(result.distribution["value"].groupby(["tracer", "time"]).sum(), 1)
+    assert not result.distribution.query("value > 0 and exact == 0").size
+    if plan.profile and isinstance(system, Ring) and system.sites > 1:
+        assert np.allclose(result.profile["value"].groupby("time").sum(), system.particles - 1)
+    off = {name: errors_off(table) for name, table in tables.items()}
+    slower = exact_means_and_variances(system, plan.start, tuple(0.8 * time for time in plan.times))
+    return {
+        "entries": {name: len(table) for name, table in tables.items()},
+        "with errors": {name: len(each) for name, each in off.items()},
+        "over five errors off": {name: int((each > 5).sum()) for name, each in off.items()},
+        "furthest": float(pd.concat([pd.Series([0.0]), *off.values()], ignore_index=True).max()),
+        "control fails": bool((errors_off(result.cumulants.loc[:2].assign(exact=slower.ravel())) > 5).any()),
+    }
+
+
+def judge_run(result):
+    profile = result.profile()
+    assert math.isclose(profile["value"].sum(), result.ring.particles - 1, abs_tol=1e-9)
+    assert ((profile["reason"] == "") == profile["error"].notna()).all()
+    return {"verdict": result.summary()["verdict"]}
+
+
+def path_of(stream, system):
+    """What decides the code that a stream runs, beside the kernel: how full its vectors are, and their types."""
+    name, width = stream.method.name, min(stream.replicas, stream.method.width)
+    paths = {name, f"{name} on a {type(system).__name__.lower()}"}
+    if reach := reach_of(stream.ring):
+        paths.add(f"{name} with a table")
+    if name == "lanes":
+        paths.add("lanes, all used" if width == 64 else "lanes, some used")
+        paths.add(f"lanes of {16 if stream.ring.holes < 2**16 else 32} bits")
+        paths |= {f"lanes with masks of {16 if reach < 4 else 32 if reach == 4 else 64} bits"} if reach else set()
+    if name == "planes":
+        paths.add("planes, all used" if width == 512 else "planes, words used" if width > 64 else "planes, one word")
+        paths.add("planes, several bundles" if stream.replicas > width else "planes, one bundle")
+        paths.add(
+            "planes, one kind" if len({*zip(stream.ring.p, stream.ring.q, strict=True)}) == 1 else "planes, kinds"
+        )
+    return paths
+
+
+def main(first, end):
+    paths, begin = set(), Stream.__init__
+
+    def watched(stream, *arguments):
+        begin(stream, *arguments)
+        paths.update(path_of(stream, system))
+
+    Stream.__init__ = watched
+    warnings.simplefilter("error")
+    for number in range(first, end):
+        name, system, settings, how = draw(number)
+        print(f"Request {number}: {name}, {system}, {settings}, {how}", file=sys.stderr, flush=True)
+        paths.clear()
+        result = make(name, system, settings, **how)
+        found = judge_run(result) if name == "run" else judge_transient(result)
+        print(json.dumps({"number": number, "paths": sorted(paths)} | found), flush=True)
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))
