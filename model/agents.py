@@ -6,9 +6,9 @@ from typing import Any, Self
 from mesa import Model
 from mesa.discrete_space import Cell, CellAgent
 
-from driven_tracers.model import classes
-from driven_tracers.model.rules import BATH_RATE
-from driven_tracers.model.tabulation import MAX_REACH, Table, declares_chances, tabulate
+from driven_tracers.model.rules import loading
+from driven_tracers.model.rules.rule import BATH_RATE
+from driven_tracers.model.rules.tabulation import MAX_REACH, ChanceTable, declares_chances, tabulate
 
 RIGHT, LEFT = 1, -1
 
@@ -65,10 +65,10 @@ class Particle(CellAgent):
     @classmethod
     def with_parameters(cls, **values: float) -> type[Self]:
         """A subclass in which these numeric class attributes have other values."""
-        return classes.with_parameters(cls, values)
+        return loading.with_parameters(cls, values)
 
     @cached_property
-    def _chances(self) -> Table:
+    def _chances(self) -> ChanceTable:
         """A `TracerModel` puts its ring's table here, so that only a model of your own tabulates for each agent."""
         return tabulate(type(self)) if declares_chances(type(self)) else ()
 

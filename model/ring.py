@@ -12,13 +12,13 @@ import numpy as np
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Floats, Ints
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.rules import BATH_RATE as BATH_RATE
-from driven_tracers.model.rules import Rule, as_rule
+from driven_tracers.model.rules.rule import BATH_RATE as BATH_RATE
+from driven_tracers.model.rules.rule import Rule, as_rule
 from driven_tracers.model.tracers import DEFAULT_PARTICLES as DEFAULT_PARTICLES
 from driven_tracers.model.tracers import Count, Groups, Rates, group_sizes, tracer_rates
 
 if TYPE_CHECKING:
-    from driven_tracers.model.dependencies import Dependencies
+    from driven_tracers.model.rules.dependencies import Dependencies
 
 DEFAULT_SITES, DEFAULT_P, DEFAULT_Q = 100, 1.0, 0.0
 
@@ -66,10 +66,10 @@ class Ring:
                 "particles" if groups is None else "groups",
             )
         if isinstance(tracer_class, type | str):
-            from driven_tracers.model import physics  # Mesa is slow to import
+            from driven_tracers.model.rules import introspection  # Mesa is slow to import
 
-            tracer_class = physics.agent_class(tracer_class, "tracer_class")
-            p, q = physics.tracers_p_and_q(tracer_class, p, q)
+            tracer_class = introspection.agent_class(tracer_class, "tracer_class")
+            p, q = introspection.tracers_p_and_q(tracer_class, p, q)
         p, q = DEFAULT_P if p is None else p, DEFAULT_Q if q is None else q
         bath, tracer = as_rule(bath_class, "bath_class"), as_rule(tracer_class, "tracer_class")
         rates = {"p": tracer_rates("p", p, len(sizes)), "q": tracer_rates("q", q, len(sizes))}
@@ -185,8 +185,8 @@ def as_its_classes_are(ring: Ring) -> tuple[Ring, dict[str, "Dependencies"]]:
 
     Returns the ring that says so, and by role what each such class depends on.
     """
-    from driven_tracers.model.dependencies import Dependencies
-    from driven_tracers.model.provenance import code_digest, parameters_of  # Mesa is slow to import
+    from driven_tracers.model.rules.dependencies import Dependencies
+    from driven_tracers.model.rules.identity import code_digest, parameters_of  # Mesa is slow to import
 
     current, found = copy(ring), {}
     for role, rule in ring.rules.items():

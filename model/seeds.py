@@ -27,9 +27,9 @@ def derive(seed: int, *key: int) -> int:
     return int(np.random.SeedSequence(seed, spawn_key=key).generate_state(1, np.uint64)[0]) >> 11
 
 
-def for_stream(seed: int, stream: int) -> int:
-    """Stream 0 keeps the seed itself, so a run of one replica retraces `TracerModel(base_seed=seed)`."""
-    return derive(seed, stream) if stream else seed
+def for_simulator(seed: int, simulator: int) -> int:
+    """Simulator 0 keeps the seed itself, so a run of one replica retraces `TracerModel(base_seed=seed)`."""
+    return derive(seed, simulator) if simulator else seed
 
 
 def for_model(base_seed: object, rng: Any) -> int:

@@ -4,11 +4,11 @@ import numpy as np
 
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Floats, Ints
-from driven_tracers.model.balance import stationary_chances
-from driven_tracers.model.chain import chain_of
-from driven_tracers.model.fate import require_unique_state
 from driven_tracers.model.ring import Ring, has_chances, require_tabulated
-from driven_tracers.model.weights import stationary_weights
+from driven_tracers.model.stationary.ergodicity import require_unique_state
+from driven_tracers.model.stationary.generator import generator_of
+from driven_tracers.model.stationary.product_form import stationary_weights
+from driven_tracers.model.stationary.solver import stationary_chances
 
 _GAPS_AT_ONCE = 2**18
 
@@ -38,7 +38,7 @@ def starting_gaps(ring: Ring, start: str, rng: np.random.Generator) -> Ints:
 def stationary_gaps(ring: Ring, rng: np.random.Generator, count: int = 1) -> Ints:
     """As [draw, gap]. Draw independent geometric gaps, give the widest what is left, and accept with its weight."""
     if has_chances(ring):
-        return rng.choice(chain_of(ring).gaps, count, p=stationary_chances(ring))
+        return rng.choice(generator_of(ring).gaps, count, p=stationary_chances(ring))
     weights = stationary_weights(ring)
     widest, closed = np.argmax(weights.g), 1 - weights.fugacity * weights.g
     found, most = [], max(1, _GAPS_AT_ONCE // ring.particles)
@@ -53,7 +53,7 @@ def stationary_gaps(ring: Ring, rng: np.random.Generator, count: int = 1) -> Int
 
 def starting_chances(ring: Ring, start: str) -> Floats:
     """Of each configuration of a small ring."""
-    gaps = chain_of(ring).gaps
+    gaps = generator_of(ring).gaps
     if start == "stationary":
         return stationary_chances(ring)
     if start == "random":

@@ -9,12 +9,12 @@ from mesa import DataCollector
 from driven_tracers.model import inputs, seeds
 from driven_tracers.model.agents import BathParticle, DrivenTracer
 from driven_tracers.model.arrays import Array, Ints
-from driven_tracers.model.engine import reporters
-from driven_tracers.model.engine.grid import RingGrid
-from driven_tracers.model.engine.guarded import GuardedModel
 from driven_tracers.model.gaps import positions_from_gaps
-from driven_tracers.model.physics import class_and_rule, tracers_p_and_q
+from driven_tracers.model.mesa_support import reporters
+from driven_tracers.model.mesa_support.grid import RingGrid
+from driven_tracers.model.mesa_support.guards import GuardedModel
 from driven_tracers.model.ring import DEFAULT_SITES, AgentClass, Ring, ring_to_text
+from driven_tracers.model.rules.introspection import class_and_rule, tracers_p_and_q
 from driven_tracers.model.starts import check_start, starting_gaps
 from driven_tracers.model.tracers import Count, Groups, Rates
 

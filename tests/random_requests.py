@@ -22,8 +22,8 @@ from scipy.stats import binom
 from driven_tracers import analysis as an
 from driven_tracers.analysis.runs.requests import REQUESTS
 from driven_tracers.model import BathParticle, DrivenTracer, InputError, Line, Ring
-from driven_tracers.model.engine.chances import reach_of
-from driven_tracers.model.engine.streams import Stream
+from driven_tracers.model.engine.hop_rates import reach_of
+from driven_tracers.model.engine.simulator import Simulator
 
 TABLES = ("cumulants", "distribution", "profile", "correlation_profiles", "covariance", "two_time_covariance")
 SECONDS = 0.15  # nominal, for each request
@@ -224,33 +224,33 @@ def judge_run(result):
     return {"verdict": result.summary()["verdict"]}
 
 
-def path_of(stream, system):
-    """What decides the code that a stream runs, beside the kernel: how full its vectors are, and their types."""
-    name, width = stream.method.name, min(stream.replicas, stream.method.width)
+def path_of(simulator, system):
+    """What decides the code that a simulator runs, beside the kernel: how full its vectors are, and their types."""
+    name, width = simulator.choice.name, min(simulator.replicas, simulator.choice.width)
     paths = {name, f"{name} on a {type(system).__name__.lower()}"}
-    if reach := reach_of(stream.ring):
+    if reach := reach_of(simulator.ring):
         paths.add(f"{name} with a table")
-    if name == "lanes":
+    if name == "simd":
         paths.add("lanes, all used" if width == 64 else "lanes, some used")
-        paths.add(f"lanes of {16 if stream.ring.holes < 2**16 else 32} bits")
+        paths.add(f"lanes of {16 if simulator.ring.holes < 2**16 else 32} bits")
         paths |= {f"lanes with masks of {16 if reach < 4 else 32 if reach == 4 else 64} bits"} if reach else set()
-    if name == "planes":
+    if name == "multispin":
         paths.add("planes, all used" if width == 512 else "planes, words used" if width > 64 else "planes, one word")
-        paths.add("planes, several bundles" if stream.replicas > width else "planes, one bundle")
+        paths.add("planes, several bundles" if simulator.replicas > width else "planes, one bundle")
         paths.add(
-            "planes, one kind" if len({*zip(stream.ring.p, stream.ring.q, strict=True)}) == 1 else "planes, kinds"
+            "planes, one kind" if len({*zip(simulator.ring.p, simulator.ring.q, strict=True)}) == 1 else "planes, kinds"
         )
     return paths
 
 
 def main(first, end):
-    paths, begin = set(), Stream.__init__
+    paths, begin = set(), Simulator.__init__
 
-    def watched(stream, *arguments):
-        begin(stream, *arguments)
-        paths.update(path_of(stream, system))
+    def watched(simulator, *arguments):
+        begin(simulator, *arguments)
+        paths.update(path_of(simulator, system))
 
-    Stream.__init__ = watched
+    Simulator.__init__ = watched
     warnings.simplefilter("error")
     for number in range(first, end):
         name, system, settings, how = draw(number)

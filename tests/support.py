@@ -20,7 +20,7 @@ from driven_tracers.model import Ring
 ROOT = Path(__file__).parent.parent
 DATA = Path(__file__).parent / "data"
 PROGRAM = str(Path(sys.executable).with_name("driven-tracers"))
-METHODS = ["agents", "attempts", "lanes", "hops", "planes"]
+METHODS = ["agents", "attempts", "simd", "hops", "multispin"]
 KERNELS = METHODS[1:]
 
 

@@ -13,7 +13,7 @@ import pytest
 from support import ROOT, cli
 
 from driven_tracers.model.engine.kernels import cache, jit
-from driven_tracers.model.sources import MODEL_SOURCES, Sources
+from driven_tracers.model.engine.sources import MODEL_SOURCES, Sources
 
 HELPER = """
 from driven_tracers.model.engine.kernels.jit import inline

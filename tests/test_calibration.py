@@ -9,7 +9,7 @@ from driven_tracers import analysis as an
 from driven_tracers.analysis.runs.defaults import make_plan
 from driven_tracers.analysis.runs.stationary import run_plan
 from driven_tracers.model import Ring
-from driven_tracers.model.engine.methods import methods
+from driven_tracers.model.engine.kernel_choice import kernel_choices
 
 UNEQUAL = Ring(20, groups=(7, 3), p=(1.5, 0.7), q=(0.2, 0.3))
 pytestmark = pytest.mark.validation
@@ -23,13 +23,13 @@ def coverage(table, name):
     ("ring", "method", "replicas", "relaxations"),
     [
         (Ring(), "attempts", 1, 400),
-        (Ring(), "lanes", 128, 100),
-        (Ring(), "lanes", 64, 25),  # the shortest run that gets error bars
+        (Ring(), "simd", 128, 100),
+        (Ring(), "simd", 64, 25),  # the shortest run that gets error bars
         (Ring(40, 10), "hops", 1, 400),
-        (Ring(40, 10), "planes", 160, 100),
+        (Ring(40, 10), "multispin", 160, 100),
         (Ring(40, 10, p=1e6), "hops", 9, 30),
         (UNEQUAL, "attempts", 3, 400),
-        (UNEQUAL, "lanes", 70, 100),
+        (UNEQUAL, "simd", 70, 100),
         (UNEQUAL, "hops", 1, 1000),
         (Ring(8, 4, p=1, q=0.2), "agents", 1, 100),
     ],
@@ -38,7 +38,7 @@ def coverage(table, name):
 def test_intervals_cover_the_exact_values(ring, method, replicas, relaxations):
     time = relaxations * an.relaxation_time(ring)
     plans = (make_plan(ring, time, None, replicas, seed=seed) for seed in range(200))
-    table = pd.DataFrame([run_plan(plan, 1, method=methods(ring)[method]).summary() for plan in plans])
+    table = pd.DataFrame([run_plan(plan, 1, choice=kernel_choices(ring)[method]).summary() for plan in plans])
     for name in ("velocity", "flux_velocity", "decay_length"):
         assert 0.90 <= coverage(table, name) <= 0.99, name
         assert coverage(table.assign(**{f"{name}_error": table[f"{name}_error"] / 2}), name) < 0.90

@@ -28,7 +28,7 @@ def messages(caplog):
 
 @pytest.fixture
 def opened(monkeypatch):
-    """The numbers of the streams that were started from time 0."""
+    """The numbers of the simulators that were started from time 0."""
     numbers, original = [], batch.Ensemble.open
 
     def watched(self, number, state):
@@ -119,11 +119,11 @@ def test_a_checkpoint_that_cannot_be_trusted_is_named_and_not_used(tmp_path, mon
 
 
 def test_more_replicas_run_only_the_new_ones(tmp_path, opened, caplog, monkeypatch):
-    for name in ("_STREAM_SECONDS", "_UNNOTICED"):  # so that a small ensemble is shared out as large ones are
+    for name in ("_SIMULATOR_SECONDS", "_UNNOTICED"):  # so that a small ensemble is shared out as large ones are
         monkeypatch.setattr(transient_defaults, name, 0)
     ring, settings = Ring(6, 2), {"times": [0.5, 2], "correlations": 1}
     first = an.simulate_transient(ring, **settings, replicas=40, out=tmp_path)
-    an.simulate_transient(ring, **settings, replicas=3001, out=tmp_path)  # its last stream is not full
+    an.simulate_transient(ring, **settings, replicas=3001, out=tmp_path)  # its last simulator is not full
     assert "starts afresh" in caplog.text
     opened.clear()
     more = an.simulate_transient(ring, **settings, replicas=3200, out=tmp_path)

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import pytest
 
 from driven_tracers.analysis import simulate, simulate_transient
-from driven_tracers.analysis.claims import diffusion, dynamics, lab, line
+from driven_tracers.analysis.claims import diffusion, dynamics, line, simulations
 from driven_tracers.analysis.claims.criteria import ACCURACY
 from driven_tracers.model import Line, Ring
 
@@ -38,7 +38,7 @@ def even_start(system, **options):
 
 
 def verdicts(study):
-    claims = study(lab.Lab(1)).claims
+    claims = study(simulations.SimulationCache(1)).claims
     assert all(claim.error < ACCURACY / 2 * claim.paper for claim in claims)  # or that would be why they fail
     return [claim.passed for claim in claims]
 
@@ -56,13 +56,13 @@ def verdicts(study):
     ],
 )
 def test_a_wrong_line_fails(study, fault, expected, monkeypatch):
-    monkeypatch.setattr(lab, "simulate_transient", fault)
+    monkeypatch.setattr(simulations, "simulate_transient", fault)
     assert verdicts(study) == expected
 
 
 def test_a_fast_clock_fails_the_variances_crossover(monkeypatch):
     monkeypatch.setattr(dynamics, "_RINGS", dynamics._RINGS[:1])  # the cheapest
-    monkeypatch.setattr(lab, "simulate_transient", fast_clock(1.12))
+    monkeypatch.setattr(simulations, "simulate_transient", fast_clock(1.12))
     assert verdicts(dynamics.variance_scaling) == [False]
 
 
@@ -72,5 +72,5 @@ def test_too_many_holes_fail_the_closed_form_of_d(monkeypatch):
         wrong.ring = ring
         return wrong
 
-    monkeypatch.setattr(lab, "simulate", run)
+    monkeypatch.setattr(simulations, "simulate", run)
     assert verdicts(diffusion.closed_form) == [False]

@@ -14,7 +14,7 @@ from rule_support import kind
 
 from driven_tracers import analysis as an
 from driven_tracers.model import BathParticle, DrivenTracer, Ring, TracerModel
-from driven_tracers.model.dependencies import Dependencies
+from driven_tracers.model.rules.dependencies import Dependencies
 
 SWEEP = {"sites": 12, "particles": 4, "time": 2000, "engine": "agents", "seed": 1}
 
@@ -153,7 +153,7 @@ def test_the_digest_follows_imported_files_and_is_the_same_in_every_process(tmp_
         "class Mine(BathParticle):\n    def can_hop(self, d):\n        import late\n"
         "        return 'x' in {'x', 'y', 'z'} and RNG.random() < early.M * late.M\n"
     )
-    script = "import mine\nfrom driven_tracers.model.dependencies import *\nprint(Dependencies(mine.Mine).digest)"
+    script = "import mine\nfrom driven_tracers.model.rules.dependencies import *\nprint(Dependencies(mine.Mine).digest)"
 
     def digest(early, late, hash_seed):
         (tmp_path / "early.py").write_text(f"M = {early}")

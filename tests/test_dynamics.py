@@ -13,17 +13,17 @@ from support import KERNELS, METHODS, Lattice, chi_squared_p, rings, with_p
 from driven_tracers.analysis.runs.defaults import make_plan
 from driven_tracers.analysis.runs.stationary import run_plan
 from driven_tracers.model import Ring, positions_from_gaps
-from driven_tracers.model.engine.methods import cheapest_method, methods, price
-from driven_tracers.model.engine.streams import open_stream, reopen_stream
+from driven_tracers.model.engine.kernel_choice import cheapest_kernel, kernel_choices, price
+from driven_tracers.model.engine.simulator import open_simulator, reopen_simulator
 from driven_tracers.model.starts import starting_gaps
 
 ALPHA = 1e-4
 
 
-def advance(stream, time):
-    for _ in stream.run_until(time):
+def advance(simulator, time):
+    for _ in simulator.run_until(time):
         pass
-    return stream.positions()
+    return simulator.positions()
 
 
 def count(lattice, states):
@@ -35,8 +35,8 @@ def independent_paths(ring, kind, start, times, count):
     """Positions as [time, path, particle]. The replicas of a bundle are correlated, so each gives one, in turn."""
     bundles, paths = count if kind.kernel.by_site else 1, []
     for seed in range(count // bundles):
-        stream, seen = open_stream(ring, kind, bundles * kind.width, start, seed), []
-        list(stream.run_through(np.array(times), lambda _, snapshots, seen=seen: seen.append(snapshots.positions())))
+        simulator, seen = open_simulator(ring, kind, bundles * kind.width, start, seed), []
+        list(simulator.run_through(np.array(times), lambda _, snapshots, seen=seen: seen.append(snapshots.positions())))
         chosen = np.arange(bundles) * kind.width + (seed + np.arange(bundles)) % kind.width
         paths.append(np.concatenate(seen)[:, chosen])
     return np.concatenate(paths, axis=1)
@@ -51,7 +51,7 @@ SLOW = pytest.mark.validation
     "ring", [Ring(6, 4, 2, p=0.8, q=0.1), Ring(6, groups=(1, 2, 1), p=(1.7, 0.4, 1.7), q=(0.3, 0.9, 0.3))], ids=str
 )
 def test_the_bit_planes_follow_the_master_equation_from_each_start(ring, start):
-    lattice, kind = Lattice(ring), price("planes", ring, 3)
+    lattice, kind = Lattice(ring), price("multispin", ring, 3)
     at_origin = np.array([state[0] == 0 for state in lattice.states], float)
     fixed = {"packed": (0, 1, 2, 3), "even": (0, 1, 3, 4)}
     before = at_origin * (lattice.stationary() if start == "stationary" else 1)
@@ -71,7 +71,7 @@ def test_the_bit_planes_follow_the_master_equation_from_each_start(ring, start):
     ids=str,
 )
 def test_configurations_follow_the_master_equation(ring, method):
-    kind, lattice, wrong = methods(ring)[method], Lattice(ring), Lattice(with_p(ring, 1.3))
+    kind, lattice, wrong = kernel_choices(ring)[method], Lattice(ring), Lattice(with_p(ring, 1.3))
     paths = (
         independent_paths(
             ring, kind, "packed", [2.0, *(45.0 * np.arange(1, 7))], 12_000 if kind.kernel.by_site else 4000
@@ -104,8 +104,8 @@ def test_drawn_starts_have_their_distribution(start):
 @pytest.mark.parametrize("method", METHODS)
 def test_a_lone_tracer_makes_a_free_walk_at_p_minus_q(method):
     ring = Ring(5, 1, p=1.3, q=0.4)
-    stream = open_stream(ring, methods(ring)[method], 1, "random", 1)
-    steps = np.diff([advance(stream, 10.0 * n)[0, 0] for n in range(1, 5001)])
+    simulator = open_simulator(ring, kernel_choices(ring)[method], 1, "random", 1)
+    steps = np.diff([advance(simulator, 10.0 * n)[0, 0] for n in range(1, 5001)])
     counts, moves = np.bincount(steps + 30, minlength=90), np.arange(90) - 30
     assert chi_squared_p(counts, stats.skellam.pmf(moves, 13, 4)) > ALPHA
     assert chi_squared_p(counts, stats.skellam.pmf(moves, 13.65, 4)) < ALPHA
@@ -114,26 +114,26 @@ def test_a_lone_tracer_makes_a_free_walk_at_p_minus_q(method):
 @pytest.mark.parametrize("method", KERNELS)
 @given(ring=rings(max_sites=70).filter(lambda ring: any(ring.p + ring.q) and ring.sites > 2))
 def test_kernels_keep_exclusion_and_order(method, ring):
-    kind = methods(ring)[method]
-    positions = advance(open_stream(ring, kind, kind.width, "random", 1), 50.0)
+    kind = kernel_choices(ring)[method]
+    positions = advance(open_simulator(ring, kind, kind.width, "random", 1), 50.0)
     assert np.all(np.diff(np.column_stack((positions, positions[:, 0] + ring.sites))) > 0)
 
 
-@pytest.mark.parametrize("method", ["attempts", "lanes", "hops"])
+@pytest.mark.parametrize("method", ["attempts", "simd", "hops"])
 @pytest.mark.parametrize("sites", [2**16, 2**16 + 1, 2**16 + 2, 2**17 + 1])
 @pytest.mark.parametrize("direction", [1, -1])
 def test_narrow_counters_do_not_overflow(method, sites, direction):
     """Levels have 16 bits up to 65,535 holes. The tracer goes round several times in one call."""
     ring, time = Ring(sites, 1, p=max(direction, 0), q=max(-direction, 0)), 1e6
-    kind = methods(ring)[method]
-    moved = advance(open_stream(ring, kind, kind.width, "packed", 1), time)
+    kind = kernel_choices(ring)[method]
+    moved = advance(open_simulator(ring, kind, kind.width, "packed", 1), time)
     assert np.all(np.abs(moved - direction * time) < 5 * np.sqrt(time))
 
 
-@pytest.mark.parametrize("method", ["attempts", "lanes", "hops"])
+@pytest.mark.parametrize("method", ["attempts", "simd", "hops"])
 def test_profiles_are_counted_right_with_wide_levels(method):
     ring = Ring(70_000, groups=(2, 2), p=1e-9)
-    run = run_plan(make_plan(ring, 1e-3, 0, 1, start="even", seed=1), method=methods(ring)[method])
+    run = run_plan(make_plan(ring, 1e-3, 0, 1, start="even", seed=1), choice=kernel_choices(ring)[method])
     for tracer in (0, 1):
         assert run.profile(tracer).query("value == 1").index.tolist() == [17_500, 35_000, 52_500]
 
@@ -142,23 +142,23 @@ def test_profiles_are_counted_right_with_wide_levels(method):
     ("ring", "replicas", "method"),
     [
         (Ring(), 1, "attempts"),
-        (Ring(), 64, "lanes"),
+        (Ring(), 64, "simd"),
         (Ring(1000, 990), 1, "hops"),
         (Ring(p=1e6), 64, "hops"),
-        (Ring(), 400, "planes"),
-        (Ring(1000, 20), 512, "lanes"),
+        (Ring(), 400, "multispin"),
+        (Ring(1000, 20), 512, "simd"),
     ],
 )
 def test_the_method_is_chosen_by_cost(ring, replicas, method):
-    assert cheapest_method(ring, replicas).name == method
+    assert cheapest_kernel(ring, replicas).name == method
 
 
 @pytest.mark.parametrize("method", METHODS)
 def test_a_stream_goes_on_from_its_plain_arrays(method):
-    kind = methods(UNEQUAL)[method]
-    stream = open_stream(UNEQUAL, kind, kind.width, "random", 1)
-    before = advance(stream, 30.0)
-    np.savez(file := io.BytesIO(), allow_pickle=False, **stream.state())
-    twin = reopen_stream(UNEQUAL, kind, kind.width, np.load(io.BytesIO(file.getvalue())))
+    kind = kernel_choices(UNEQUAL)[method]
+    simulator = open_simulator(UNEQUAL, kind, kind.width, "random", 1)
+    before = advance(simulator, 30.0)
+    np.savez(file := io.BytesIO(), allow_pickle=False, **simulator.state())
+    twin = reopen_simulator(UNEQUAL, kind, kind.width, np.load(io.BytesIO(file.getvalue())))
     assert twin.time == 30
-    assert advance(twin, 200.0).tolist() == advance(stream, 200.0).tolist() != before.tolist()
+    assert advance(twin, 200.0).tolist() == advance(simulator, 200.0).tolist() != before.tolist()

@@ -14,8 +14,9 @@ from support import PROGRAM, ROOT, strict_json
 from test_cli import call  # noqa: F401
 
 from driven_tracers import analysis as an
+from driven_tracers.analysis.execution import memory
 from driven_tracers.analysis.plots.transient import transient_figures
-from driven_tracers.analysis.runs import batch, memory
+from driven_tracers.analysis.runs import batch
 from driven_tracers.analysis.runs.requests import TransientRequest
 from driven_tracers.analysis.sweeps.sweep_file import read_sweep
 from driven_tracers.analysis.theory import relaxation
@@ -217,7 +218,7 @@ def test_memory_is_named_before_any_work(monkeypatch, caplog):
 
 def test_the_memory_limit_is_that_of_ulimit():
     script = (
-        "import resource; from driven_tracers.analysis.runs.memory import memory_limit\n"
+        "import resource; from driven_tracers.analysis.execution.memory import memory_limit\n"
         "resource.setrlimit(resource.RLIMIT_AS, (10**9, 10**9)); print(memory_limit())"
     )
     assert int(subprocess.check_output([sys.executable, "-c", script])) == 10**9

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from driven_tracers.analysis.plots.charts import Chart, Curve, profile_chart
-from driven_tracers.analysis.plots.figures import lay_out, save_figure
+from driven_tracers.analysis.plots.figures import arrange_panels, save_figure
 from driven_tracers.model import Ring
 
 
@@ -22,21 +22,21 @@ def test_a_pdf_has_no_type_3_font_and_leaves_the_settings_alone(tmp_path):
 
 @pytest.mark.parametrize(("count", "shape"), [(1, (1, 1)), (3, (1, 3)), (4, (2, 2)), (5, (2, 3))])
 def test_several_charts_are_lettered_and_laid_out_in_rows(count, shape):
-    axes = lay_out([chart()] * count).axes
+    axes = arrange_panels([chart()] * count).axes
     assert axes[0].get_gridspec().get_geometry() == shape
     assert [ax.get_title() for ax in axes] == ([f"({letter}) ρ" for letter in "abcde"[:count]] if count > 1 else ["ρ"])
 
 
 @pytest.mark.parametrize("log", ["", "y"])
 def test_a_legend_gets_room_when_no_corner_is_empty(log):
-    figure = lay_out([chart([1, 100] * 20, log)])
+    figure = arrange_panels([chart([1, 100] * 20, log)])
     figure.draw_without_rendering()
     (ax,) = figure.axes
     assert ax.get_legend().get_window_extent().y0 > ax.transData.transform((0, 100))[1]
 
 
 def test_zero_is_marked_only_when_the_data_cross_it():
-    crossing, positive = lay_out([chart((-1, 2)), chart((0, 2))]).axes
+    crossing, positive = arrange_panels([chart((-1, 2)), chart((0, 2))]).axes
     assert list(crossing.lines[-1].get_ydata()) == [0, 0]
     assert len(positive.lines) == 1
 

@@ -8,11 +8,12 @@ from scipy.integrate import solve_ivp
 from support import transient_curves
 
 from driven_tracers import analysis as an
-from driven_tracers.analysis.theory import curves, hydrodynamics, line_laws
+from driven_tracers.analysis.theory import curves
+from driven_tracers.analysis.theory.hydrodynamics import line_laws, scaling
 from driven_tracers.model import InputError, Ring
 from driven_tracers.model.line import Line
 from driven_tracers.model.ring import with_custom
-from driven_tracers.model.weights import stationary_weights
+from driven_tracers.model.stationary.product_form import stationary_weights
 
 LATE = 1e6
 
@@ -155,7 +156,7 @@ def test_extreme_rates_and_times_reach_the_stationary_slopes(ring):
 
 
 def test_too_many_steps_are_refused_by_name(monkeypatch):
-    monkeypatch.setattr(hydrodynamics, "_WORK", 1e5)
+    monkeypatch.setattr(scaling, "_WORK", 1e5)
     for curve in (an.mean_gap_displacement, an.mean_gap_variance):
         with pytest.raises(InputError, match=r"too many steps to reach time 1e\+15") as caught:
             curve(Line(0.001), [1e-3, 1e15])

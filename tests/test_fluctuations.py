@@ -11,12 +11,12 @@ from support import DATA, with_p
 from driven_tracers import analysis as an
 from driven_tracers.analysis.runs.defaults import make_plan
 from driven_tracers.analysis.runs.stationary import run_plan
-from driven_tracers.analysis.runs.transient_defaults import lay_out, make_transient_plan
+from driven_tracers.analysis.runs.transient_defaults import choose_layout, make_transient_plan
 from driven_tracers.analysis.statistics import displacements
-from driven_tracers.analysis.statistics.errors import Batches
+from driven_tracers.analysis.statistics.errors import Jackknife
 from driven_tracers.analysis.statistics.transient import transient_from
 from driven_tracers.model import Line, Ring, TracerModel
-from driven_tracers.model.engine.methods import methods
+from driven_tracers.model.engine.kernel_choice import kernel_choices
 from driven_tracers.model.engine.observables import Sums
 
 KNOWN = json.loads((DATA / "small_ring_fluctuations.json").read_text())
@@ -69,7 +69,7 @@ def test_cumulants_keep_their_digits_when_the_mean_is_huge_and_the_replicas_many
         pool.add(
             {name: sums * 312_500 for name, sums in displacements.displacement_sums(own - moved[0, 0, 0, 0]).items()}
         )
-    totals = Batches(Sums.stacked(pools)).totals
+    totals = Jackknife(Sums.stacked(pools)).totals
     assert totals["replicas"] == 1e10
     assert displacements.cumulants(totals)[1:4].ravel() == pytest.approx([m2, m3, m4 - 3 * m2**2], rel=1e-8)
     raw = displacements.cumulants(displacements.displacement_sums(moved.reshape(1, 1, -1)))
@@ -88,7 +88,7 @@ def test_a_distribution_too_wide_to_list_says_so():
     pools = [Sums() for _ in range(8)]
     for pool in pools:
         pool.add(displacements.displacement_sums(np.array([[[0, 1], [0, 10**6]]])))
-    table = transient_from(plan, np.zeros((1, 2), int), Batches(Sums.stacked(pools))).distribution.loc[0]
+    table = transient_from(plan, np.zeros((1, 2), int), Jackknife(Sums.stacked(pools))).distribution.loc[0]
     assert table.loc[1]["value"].tolist() == [0.5, 0.5]
     assert "too wide" in table.loc[2]["reason"].item()
 
@@ -128,15 +128,15 @@ def test_memory_does_not_grow_with_the_replicas():
 @pytest.mark.parametrize(
     ("system", "time", "method"),
     [
-        (Ring(1000, 500), 100, "planes"),
-        (Line(0.05), 1000, "planes"),
+        (Ring(1000, 500), 100, "multispin"),
+        (Line(0.05), 1000, "multispin"),
         (Line(0.5, p=1e6), 100, "hops"),
-        (Ring(10_000, 10), 1e4, "lanes"),
+        (Ring(10_000, 10), 1e4, "simd"),
     ],
     ids=str,
 )
 def test_a_transients_kernel_is_chosen_by_cost(system, time, method):
-    assert lay_out(make_transient_plan(system, time, replicas=10**5)).method.name == method
+    assert choose_layout(make_transient_plan(system, time, replicas=10**5)).choice.name == method
 
 
 def assert_calibrated(rows):
@@ -214,12 +214,12 @@ def test_the_time_that_a_short_run_names_is_enough_for_d():
     ("ring", "method", "replicas", "relaxations"),
     [
         (Ring(10, 4), "attempts", 1, 600),  # about the shortest run that gets a D
-        (Ring(10, 4), "lanes", 128, 300),
-        (Ring(12, groups=(2, 3), p=(0.9, 0.3), q=(0.1, 0.7)), "planes", 48, 300),
-        (Ring(30, 10, p=0.5, q=0.5), "lanes", 64, 100),
+        (Ring(10, 4), "simd", 128, 300),
+        (Ring(12, groups=(2, 3), p=(0.9, 0.3), q=(0.1, 0.7)), "multispin", 48, 300),
+        (Ring(30, 10, p=0.5, q=0.5), "simd", 64, 100),
     ],
     ids=str,
 )
 def test_the_intervals_of_d_cover_the_exact_value(ring, method, replicas, relaxations):
     plans = (make_plan(ring, relaxations * an.relaxation_time(ring), None, replicas, seed=seed) for seed in range(200))
-    assert_calibrated([run_plan(plan, 1, method=methods(ring)[method]).diffusion() for plan in plans])
+    assert_calibrated([run_plan(plan, 1, choice=kernel_choices(ring)[method]).diffusion() for plan in plans])

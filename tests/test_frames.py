@@ -8,15 +8,15 @@ from scipy import stats
 
 from driven_tracers import analysis as an
 from driven_tracers.model import BathParticle, InputError, Ring, TracerModel
-from driven_tracers.model.engine.methods import methods
-from driven_tracers.model.engine.streams import open_stream
+from driven_tracers.model.engine.kernel_choice import kernel_choices
+from driven_tracers.model.engine.simulator import open_simulator
 from driven_tracers.model.ring import ring_to_text
 
 
 def rows_at(ring, times, seed):
     """What a DataCollector would hold, made much faster."""
-    stream, seen = open_stream(ring, methods(ring)["attempts"], 1, "stationary", seed), []
-    list(stream.run_through(times, lambda _, snapshots: seen.append(snapshots.positions()[:, 0])))
+    simulator, seen = open_simulator(ring, kernel_choices(ring)["attempts"], 1, "stationary", seed), []
+    list(simulator.run_through(times, lambda _, snapshots: seen.append(snapshots.positions()[:, 0])))
     positions, occupancy = np.concatenate(seen), np.zeros((times.size, ring.sites), np.int8)
     np.put_along_axis(occupancy, positions % ring.sites, 1, axis=1)
     columns = {"occupancy": list(occupancy), "tracer_positions": list(positions[:, ring.tracer_indices])}

@@ -13,12 +13,12 @@ from scipy import stats
 from support import chi_squared_p
 
 from driven_tracers.model import Ring
+from driven_tracers.model.engine.kernel_choice import kernel_choices
 from driven_tracers.model.engine.kernels.alias import alias_table
 from driven_tracers.model.engine.kernels.clock import count_attempts
-from driven_tracers.model.engine.kernels.generator import seeded_state, sfc64, splitmix64
-from driven_tracers.model.engine.kernels.planes import choice_table
-from driven_tracers.model.engine.methods import methods
-from driven_tracers.model.engine.streams import open_stream
+from driven_tracers.model.engine.kernels.multispin import choice_table
+from driven_tracers.model.engine.kernels.rng import seeded_state, sfc64, splitmix64
+from driven_tracers.model.engine.simulator import open_simulator
 
 MASK = 2**64 - 1
 
@@ -69,30 +69,30 @@ def test_the_alias_table_holds_the_rates(rates):
     assert list(map(float, chances)) == pytest.approx(np.divide(rates, sum(rates)), rel=1e-8)
 
 
-@pytest.mark.parametrize("method", ["attempts", "lanes"])
+@pytest.mark.parametrize("method", ["attempts", "simd"])
 def test_the_attempt_kernel_matches_its_python_twin(method):
     """The twin moves particles on the lattice itself, from the same random words."""
     ring = Ring(11, groups=(1, 4), p=(1.5, 0.2), q=(0.3, 0.6))
-    kind = methods(ring)[method]
-    bundle = open_stream(ring, kind, kind.width, "random", 1)
+    kind = kernel_choices(ring)[method]
+    simulator = open_simulator(ring, kind, kind.width, "random", 1)
     replicas, words, (thresholds, moves, *_) = (
-        bundle.positions().tolist(),
-        python_sfc64(bundle.state()["generator"]),
-        bundle._tables,
+        simulator.positions().tolist(),
+        python_sfc64(simulator.state()["rng_state"]),
+        simulator._tables,
     )
-    for _ in range(count_attempts(bundle.state()["clock_key"][0], np.array([0, 300 * bundle._rate]))[0]):
-        word, coins = next(words), next(words) if method == "lanes" else 0
+    for _ in range(count_attempts(simulator.state()["clock_key"][0], np.array([0, 300 * simulator._rate]))[0]):
+        word, coins = next(words), next(words) if method == "simd" else 0
         column = word % len(thresholds)
         move = moves[2 * column + (word >= int(thresholds[column]))]
-        for lane, positions in enumerate(replicas):
+        for replica, positions in enumerate(replicas):
             if method == "attempts":
                 step = 1 if move["step"] == 1 else -1
             else:
-                step = bool(move["right"]) if coins >> lane & 1 else -bool(move["left"])
+                step = bool(move["right"]) if coins >> replica & 1 else -bool(move["left"])
             if (positions[move["particle"]] + step) % ring.sites not in {x % ring.sites for x in positions}:
                 positions[move["particle"]] += step
-    list(bundle.run_until(300.0))
-    assert bundle.positions().tolist() == replicas
+    list(simulator.run_until(300.0))
+    assert simulator.positions().tolist() == replicas
 
 
 def test_each_coin_is_fair_and_any_two_are_independent():
@@ -105,9 +105,9 @@ def test_each_coin_is_fair_and_any_two_are_independent():
 def test_the_bit_plane_kernel_matches_its_python_twin():
     """The twin moves particles on the lattice itself, with chances in exact fractions, from the same random words."""
     ring = Ring(23, groups=(1, 4, 6), p=(1.5, 0.2, 1.5), q=(0.3, 0.601, 0.3))
-    bundle = open_stream(ring, methods(ring)["planes"], 70, "random", 1)
-    state, offsets = bundle.state(), np.arange(70) * 23 // 70
-    replicas, words = (bundle.positions() + offsets[:, None]).tolist(), python_sfc64(state["generator"][0])
+    simulator = open_simulator(ring, kernel_choices(ring)["multispin"], 70, "random", 1)
+    state, offsets = simulator.state(), np.arange(70) * 23 // 70
+    replicas, words = (simulator.positions() + offsets[:, None]).tolist(), python_sfc64(state["rng_state"][0])
     chances = [[Fraction(rate / 1.5) for rate in rates] for rates in ring.hop_rates()]
     for _ in range(count_attempts(state["clock_key"][0], np.array([0, 40 * 1.5 * 23]))[0]):
         bond, fraction = divmod(23 * (word := next(words)), 2**64)
@@ -120,8 +120,8 @@ def test_the_bit_plane_kernel_matches_its_python_twin():
             if (left is None) != (right is None):
                 particle, step = (left, 1) if right is None else (right, -1)
                 positions[particle] += step * (Fraction(fraction, 2**64) < 2 * chances[step < 0][particle] - 1 + heads)
-    list(bundle.run_until(40.0))
-    assert (bundle.positions() + offsets[:, None]).tolist() == replicas
+    list(simulator.run_until(40.0))
+    assert (simulator.positions() + offsets[:, None]).tolist() == replicas
 
 
 PRINT_RESULTS = """

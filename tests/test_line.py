@@ -10,9 +10,9 @@ from scipy import stats
 
 from driven_tracers import analysis as an
 from driven_tracers.analysis.runs import transient, transient_defaults
-from driven_tracers.analysis.runs.transient_defaults import lay_out, make_transient_plan
+from driven_tracers.analysis.runs.transient_defaults import choose_layout, make_transient_plan
 from driven_tracers.model import InputError, Line, Ring, TracerModel
-from driven_tracers.model.engine import methods
+from driven_tracers.model.engine import kernel_choice
 
 TOLERANCE = 4.5  # errors; there are some thousands of comparisons
 
@@ -70,13 +70,15 @@ def test_the_starts():
 
 def test_a_kernel_that_follows_particles_gives_the_same_line(monkeypatch):
     line, settings = Line(0.3, at=(0, 4), p=(0.9, 0.1), q=(0.1, 0.6)), {"times": [2, 15], "correlations": 1}
-    planes = an.simulate_transient(line, **settings, replicas=100_000, seed=1)
-    monkeypatch.setattr(transient_defaults, "methods", lambda ring, most: {"hops": methods.price("hops", ring)})
+    multispin = an.simulate_transient(line, **settings, replicas=100_000, seed=1)
+    monkeypatch.setattr(
+        transient_defaults, "kernel_choices", lambda ring, most: {"hops": kernel_choice.price("hops", ring)}
+    )
     hops = an.simulate_transient(line, **settings, replicas=3000, seed=1)
-    assert lay_out(hops.plan).method.name == "hops"
+    assert choose_layout(hops.plan).choice.name == "hops"
     for name in ("cumulants", "covariance", "profile", "correlation_profiles"):
-        assert furthest_apart(getattr(planes, name), getattr(hops, name)) < TOLERANCE
-    later = planes.displacement.rename({2: 15, 15: 2}, level="time")
+        assert furthest_apart(getattr(multispin, name), getattr(hops, name)) < TOLERANCE
+    later = multispin.displacement.rename({2: 15, 15: 2}, level="time")
     assert furthest_apart(later, hops.displacement) > TOLERANCE
 
 

@@ -17,7 +17,7 @@ from support import PROGRAM, cli, strict_json, wait_for
 from test_sweep_faults import ENDLESS, started, stored, sweeping
 
 from driven_tracers import analysis as an
-from driven_tracers.analysis.storage.checkpoint_file import unpack
+from driven_tracers.analysis.storage.checkpoints import unpack
 from driven_tracers.model import Ring
 
 pytestmark = pytest.mark.validation
@@ -32,8 +32,8 @@ def undisturbed():
     return cli(*RUN, "--seed", 1).stdout
 
 
-def ledger(out):
-    return unpack(next(out.glob("checkpoints/*.npz")).read_bytes())["ledger"]
+def run_state(out):
+    return unpack(next(out.glob("checkpoints/*.npz")).read_bytes())["run_state"]
 
 
 def saves(out, count):
@@ -76,7 +76,7 @@ def test_sigterm_and_ctrl_c_save_a_transient_with_its_drawn_seed(tmp_path, brake
     for number in (signal.SIGTERM, signal.SIGINT):
         with started(PROGRAM, *TRANSIENT, "--out", tmp_path, "--checkpoint-every", 0.05, **PIPES) as run:
             saves(tmp_path, 3)
-            wait_for(lambda: ledger(tmp_path)["done"])
+            wait_for(lambda: run_state(tmp_path)["done"])
             run.send_signal(number)
             assert run.wait(60) == 128 + number
             assert run.stderr.read().endswith("the same command continues.\n")
@@ -163,7 +163,7 @@ def test_dask_workers_die_and_then_the_scheduler(tmp_path, cluster, undisturbed,
         with worker(file):
             wait_for(lambda: busy(client))
             saves(tmp_path / "run", 4)
-            wait_for(lambda: ledger(tmp_path / "run").get("streams"))  # the worker has sent something back
+            wait_for(lambda: run_state(tmp_path / "run").get("simulators"))  # the worker has sent something back
         assert any("no workers left" in line for line in run.stderr)
         brake(None)
         with worker(file), worker(file) as second:

@@ -16,12 +16,12 @@ from driven_tracers import analysis as an
 from driven_tracers.analysis.statistics import events
 from driven_tracers.analysis.statistics.verdict import FALSE_ALARM
 from driven_tracers.model import Ring
-from driven_tracers.model.engine.methods import KERNELS
+from driven_tracers.model.engine.kernel_choice import KERNELS
 
 PATHS = {
     *KERNELS,
-    *(f"{name} with a table" for name in ("hops", "attempts", "lanes", "agents")),
-    *(f"{name} on a {system}" for name in ("planes", "hops") for system in ("ring", "line")),
+    *(f"{name} with a table" for name in ("hops", "attempts", "simd", "agents")),
+    *(f"{name} on a {system}" for name in ("multispin", "hops") for system in ("ring", "line")),
     *(f"lanes, {how_many} used" for how_many in ("some", "all")),
     *(f"lanes of {bits} bits" for bits in (16, 32)),
     *(f"lanes with masks of {bits} bits" for bits in (16, 32, 64)),

@@ -9,8 +9,9 @@ from written_classes import Sticky
 from driven_tracers import analysis as an
 from driven_tracers.analysis.plots.transient import mean_chart
 from driven_tracers.analysis.runs.requests import TransientRequest
-from driven_tracers.analysis.theory import curves, ranges
-from driven_tracers.analysis.theory.diffusion import diffusion
+from driven_tracers.analysis.theory import curves
+from driven_tracers.analysis.theory.hydrodynamics import ranges
+from driven_tracers.analysis.theory.hydrodynamics.diffusion import diffusion
 from driven_tracers.model import InputError, Line, Ring
 
 TABLES = ("cumulants", "displacement", "profile", "correlation_profiles", "covariance", "two_time_covariance")

@@ -14,7 +14,7 @@ from driven_tracers.analysis.statistics import rare, verdict
 from driven_tracers.analysis.statistics.errors import Estimate
 from driven_tracers.analysis.statistics.measurement import averages_of
 from driven_tracers.model import Ring
-from driven_tracers.model.engine.methods import methods
+from driven_tracers.model.engine.kernel_choice import kernel_choices
 
 SHARED = Ring(5, groups=(1, 1, 1), p=(0.3, 0.1, 0.01), q=(1, 0.01, 20))
 
@@ -26,7 +26,7 @@ def allowed(runs):
 
 def run(ring, method, replicas, time, seed):
     plan = make_plan(ring, time, 12 * an.relaxation_time(ring), replicas, seed=seed)
-    return run_plan(plan, 1, method=methods(ring)[method])
+    return run_plan(plan, 1, choice=kernel_choices(ring)[method])
 
 
 def test_a_rare_event_that_a_bundle_shares_is_allowed_for(monkeypatch):
@@ -36,8 +36,10 @@ def test_a_rare_event_that_a_bundle_shares_is_allowed_for(monkeypatch):
     rarest = np.array([each.profile(1).iloc[0][["value", "exact", "error"]] for each in runs], float)
     assert np.sum(np.abs(rarest[:, 0] - rarest[:, 1]) > 1.96 * rarest[:, 2]) <= stats.binom.isf(1e-3, 50, 0.05)
     # The control takes the replicas to be independent, and events to be as short as one reading.
-    original = rare.grain
-    monkeypatch.setattr(rare, "grain", lambda samples, _, *rest: original(replace(samples, streams=64), 0, *rest))
+    original = rare.resolution
+    monkeypatch.setattr(
+        rare, "resolution", lambda samples, _, *rest: original(replace(samples, simulators=64), 0, *rest)
+    )
     naive = [an.Measurement(averages_of(each).samples).verdict().label for each in runs]
     assert naive.count("disagrees") > allowed(50)
 
@@ -64,10 +66,10 @@ def test_the_verdict_does_not_speak_of_p():
 def test_random_small_rings_and_then_the_worst_of_them(method, part):
     """Over 2,000 rings in all. The control judges 85 of each part against tracers that are 20% faster to the right."""
     rng, found, caught = np.random.default_rng([METHODS.index(method), part]), [], 0
-    count = {"agents": 10, "lanes": 250}.get(method, 85)
+    count = {"agents": 10, "simd": 250}.get(method, 85)
     while len(found) < count:
         ring = random_small_ring(rng)
-        kind, time = methods(ring)[method], rng.choice([30, 100, 300, 2000]) * an.relaxation_time(ring)
+        kind, time = kernel_choices(ring)[method], rng.choice([30, 100, 300, 2000]) * an.relaxation_time(ring)
         settings = ring, method, kind.width * rng.choice([1, 1, 2, 8]), time
         if kind.cost(*settings[2:]) > (0.05 if method == "agents" else 0.01):
             continue

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from support import cli, strict_json, with_p
 
-from driven_tracers.analysis.claims import criteria, lab, one_tracer, reproduce
+from driven_tracers.analysis.claims import criteria, one_tracer, reproduce, simulations
 from driven_tracers.analysis.claims.criteria import ACCURACY, TOLERANCE
 from driven_tracers.app.cli import main
 
@@ -51,8 +51,8 @@ def wrong_simulation(monkeypatch):
         run.ring = ring
         return run
 
-    original = lab.simulate
-    monkeypatch.setattr(lab, "simulate", simulate)
+    original = simulations.simulate
+    monkeypatch.setattr(simulations, "simulate", simulate)
 
 
 def wrong_formula(monkeypatch):
@@ -92,7 +92,7 @@ def test_wrong_physics_fails_a_claim(fault, monkeypatch, tmp_path, capsys):
 def test_rows_beyond_the_paper_are_marked(monkeypatch, tmp_path, capsys):
     def study(_):
         shown = pd.Series({"exact": 1.0, "large_ring": 1.0})
-        return lab.Findings([criteria.claim("old", shown), criteria.beyond("new", shown)], [])
+        return simulations.StudyResults([criteria.claim("old", shown), criteria.beyond("new", shown)], [])
 
     monkeypatch.setattr(reproduce, "STUDIES", {"both": study})
     monkeypatch.setattr(reproduce, "save_figure", lambda *_: None)

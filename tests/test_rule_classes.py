@@ -12,8 +12,8 @@ from support import ROOT
 from driven_tracers import analysis as an
 from driven_tracers.analysis.runs.requests import RunRequest
 from driven_tracers.model import BathParticle, DrivenTracer, InputError, Line, Ring, TracerModel
-from driven_tracers.model.engine.methods import cheapest_method
-from driven_tracers.model.engine.streams import open_stream
+from driven_tracers.model.engine.kernel_choice import cheapest_kernel
+from driven_tracers.model.engine.simulator import open_simulator
 from driven_tracers.model.ring import describe, ring_from_text, ring_to_text
 
 STICKY = f"{ROOT / 'examples' / 'sticky.py'}:Sticky"
@@ -136,7 +136,7 @@ def test_methods_of_ones_own_run_on_the_agents_alone():
                 run(ring)
         assert an.simulate(ring, 50, engine="agents", seed=1).verdict().label == "no theory"
         with pytest.raises(InputError, match="cannot be saved"):
-            open_stream(ring, cheapest_method(ring, 1, "agents"), 1, "even", 1).state()
+            open_simulator(ring, cheapest_kernel(ring, 1, "agents"), 1, "even", 1).state()
     # Packed, they never have a hole on both sides, so the tracer behind them stays.
     stuck = an.simulate_transient(Ring(6, 3, bath_class=Shy), times=[5], replicas=8, start="packed", engine="agents")
     assert stuck.displacement["value"].tolist() == [0]

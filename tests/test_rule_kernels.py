@@ -12,13 +12,13 @@ from scipy import stats
 from scipy.linalg import expm
 
 from driven_tracers.model import BathParticle, DrivenTracer, Ring, TracerModel
-from driven_tracers.model.engine.methods import methods
+from driven_tracers.model.engine.kernel_choice import kernel_choices
 from driven_tracers.model.engine.observables import Sums, sampled_flux
-from driven_tracers.model.engine.streams import open_stream, reopen_stream
+from driven_tracers.model.engine.simulator import open_simulator, reopen_simulator
 
 ALPHA = 1e-4
 SLOW = pytest.mark.validation
-TABLE_KERNELS = ["attempts", "lanes", "hops"]
+TABLE_KERNELS = ["attempts", "simd", "hops"]
 table_kernels = pytest.mark.parametrize("method", TABLE_KERNELS)
 
 
@@ -31,14 +31,14 @@ class Sticky(BathParticle):
 
 
 def opened(ring, method, seed=1, start="random"):
-    way = methods(ring)[method]
-    return open_stream(ring, way, way.width, start, seed)
+    way = kernel_choices(ring)[method]
+    return open_simulator(ring, way, way.width, start, seed)
 
 
-def advance(stream, times, flux=None):
+def advance(simulator, times, flux=None):
     """Positions as [time, replica, particle]."""
     seen = []
-    list(stream.run_through(np.array(times, float), lambda _, now: seen.append(now.positions()), flux))
+    list(simulator.run_through(np.array(times, float), lambda _, now: seen.append(now.positions()), flux))
     return np.concatenate(seen)
 
 
@@ -82,8 +82,8 @@ def two_tables(reach, change=lambda chance: chance):
     ("method", "reach"),
     [
         *((method, 7) for method in TABLE_KERNELS),
-        *(("lanes", reach) for reach in (1, 3, 4)),
-        *(pytest.param("lanes", reach, marks=SLOW) for reach in (2, 5, 6)),
+        *(("simd", reach) for reach in (1, 3, 4)),
+        *(pytest.param("simd", reach, marks=SLOW) for reach in (2, 5, 6)),
         pytest.param("agents", 7, marks=SLOW),
     ],
 )
@@ -100,11 +100,11 @@ def test_a_slightly_different_table_is_told_apart(method, reach):
 @pytest.mark.parametrize("bath", [(0.1, 0.1), (2, 2)])
 def test_the_bit_planes_run_a_bath_of_any_pace(bath):
     ruled = Ruled(6, (1, 2), (1.7, 0.4), (0.3, 0.9), bath)
-    counts = transitions(ruled, "planes", 1.0, 20_000)
+    counts = transitions(ruled, "multispin", 1.0, 20_000)
     assert chance_of(counts, ruled.generator) > ALPHA
     assert chance_of(counts, Ruled(*ruled.arguments[:4], (1.3 * bath[0], 1.3 * bath[1])).generator) < ALPHA
-    stream, flux = opened(ruled.ring, "planes"), Sums()
-    drift = ruled.drift[ruled.states(advance(stream, [0.0], flux)[0])]
+    simulator, flux = opened(ruled.ring, "multispin"), Sums()
+    drift = ruled.drift[ruled.states(advance(simulator, [0.0], flux)[0])]
     assert flux["flux"] / flux["flux_weight"] == pytest.approx(drift.mean())
 
 
@@ -112,12 +112,12 @@ def test_the_bit_planes_run_a_bath_of_any_pace(bath):
 @settings(max_examples=25)
 @given(ruled=ruled_rings())
 def test_the_flux_is_the_mean_drift_of_the_state(method, ruled):
-    stream, flux = opened(ruled.ring, method), Sums()
-    drift = pytest.approx(ruled.drift[ruled.states(advance(stream, [3.0])[0])].mean(), abs=1e-14)
-    advance(stream, [3 + 1e-9], flux)
-    sampled = sampled_flux(stream.look())
+    simulator, flux = opened(ruled.ring, method), Sums()
+    drift = pytest.approx(ruled.drift[ruled.states(advance(simulator, [3.0])[0])].mean(), abs=1e-14)
+    advance(simulator, [3 + 1e-9], flux)
+    sampled = sampled_flux(simulator.look())
     assert flux["flux"] / flux["flux_weight"] == drift
-    assert sampled["flux"] / stream.replicas == drift
+    assert sampled["flux"] / simulator.replicas == drift
 
 
 @settings(max_examples=25)
@@ -132,12 +132,12 @@ def test_the_hop_kernel_keeps_its_flux_right_from_hop_to_hop(ruled):
 
 @table_kernels
 def test_a_stream_with_tables_goes_on_from_its_plain_arrays(method):
-    stream = opened(ring := two_tables(7).ring, method)
-    before = advance(stream, [30.0])
-    np.savez(file := io.BytesIO(), allow_pickle=False, **stream.state())
-    twin = reopen_stream(ring, stream.method, stream.replicas, np.load(io.BytesIO(file.getvalue())))
-    pickled, fluxes = pickle.loads(pickle.dumps(stream)), (Sums(), Sums(), Sums())
-    ends = [advance(*pair).tolist() for pair in zip((stream, twin, pickled), [[200.0]] * 3, fluxes, strict=True)]
+    simulator = opened(ring := two_tables(7).ring, method)
+    before = advance(simulator, [30.0])
+    np.savez(file := io.BytesIO(), allow_pickle=False, **simulator.state())
+    twin = reopen_simulator(ring, simulator.choice, simulator.replicas, np.load(io.BytesIO(file.getvalue())))
+    pickled, fluxes = pickle.loads(pickle.dumps(simulator)), (Sums(), Sums(), Sums())
+    ends = [advance(*pair).tolist() for pair in zip((simulator, twin, pickled), [[200.0]] * 3, fluxes, strict=True)]
     assert ends[0] == ends[1] == ends[2] != before.tolist()
     assert fluxes[0] == fluxes[1] == fluxes[2]
 
@@ -166,6 +166,6 @@ def test_a_compiled_model_with_a_table_is_copied_and_pickled(p):
     ],
 )
 def test_a_frozen_ring_stays_as_it_is_while_time_passes(method, ring):
-    stream, flux = opened(ring, method, start="packed"), Sums()
-    assert np.all(advance(stream, [1e4], flux) == np.arange(ring.particles))
-    assert (stream.time, flux["flux"]) == (1e4, 0)
+    simulator, flux = opened(ring, method, start="packed"), Sums()
+    assert np.all(advance(simulator, [1e4], flux) == np.arange(ring.particles))
+    assert (simulator.time, flux["flux"]) == (1e4, 0)

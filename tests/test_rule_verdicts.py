@@ -14,11 +14,11 @@ from driven_tracers.analysis.runs.stationary import run_plan
 from driven_tracers.analysis.statistics import batching, verdict
 from driven_tracers.analysis.theory.prediction import missing_theory
 from driven_tracers.model import BathParticle, DrivenTracer, InputError, Ring, TracerModel
-from driven_tracers.model.engine.methods import methods
+from driven_tracers.model.engine.kernel_choice import kernel_choices
 
 CLINGING = kind(BathParticle, lambda _, ahead, behind: behind > 0)  # it never leaves a neighbour
 ROOMY = kind(BathParticle, lambda _, ahead, behind: ahead > 1)  # it never closes a gap
-MOVING = ("attempts", "lanes", "hops")
+MOVING = ("attempts", "simd", "hops")
 
 
 def sticky(chance):
@@ -104,7 +104,7 @@ def test_the_relaxation_estimate_against_a_measured_autocorrelation(chance, p, q
     """Of the bath's centre of mass, seen from the tracer. The control is the estimate that ignores the rule."""
     ring = Ring(50, 15, p=p, q=q, bath_class=sticky(chance))
     estimate = an.relaxation_time(ring)
-    positions = advance(opened(ring, "lanes"), estimate * np.arange(10, 70, 1 / 50))
+    positions = advance(opened(ring, "simd"), estimate * np.arange(10, 70, 1 / 50))
     measured = estimate / 50 * (batching.correlation_time((positions - positions[..., :1]).mean(axis=2).T) + 0.5)
     assert an.relaxation_time(Ring(50, 15, p=p, q=q)) < measured < estimate < 5 * measured
 
@@ -125,16 +125,16 @@ def random_ruled_ring(rng):
 def test_the_verdict_keeps_its_promise_on_random_rules(method):
     """The control judges each against tracers that are 20% faster to the right."""
     rng, labels, caught = np.random.default_rng(len(method)), [], 0
-    count = {"agents": 30, "lanes": 150}.get(method, 60)
+    count = {"agents": 30, "simd": 150}.get(method, 60)
     while len(labels) < count:
         if missing_theory(ring := random_ruled_ring(rng)):
             continue
-        way, time = methods(ring)[method], rng.choice([30, 100, 300, 2000]) * an.relaxation_time(ring)
+        way, time = kernel_choices(ring)[method], rng.choice([30, 100, 300, 2000]) * an.relaxation_time(ring)
         replicas = way.width * rng.choice([1, 1, 2, 8])
         if way.cost(replicas, time) > (0.05 if method == "agents" else 0.01):
             continue
         measured = run_plan(
-            make_plan(ring, time, 12 * an.relaxation_time(ring), replicas, seed=len(labels)), 1, method=way
+            make_plan(ring, time, 12 * an.relaxation_time(ring), replicas, seed=len(labels)), 1, choice=way
         )
         if (label := measured.verdict().label) != "too short":
             labels.append(label)

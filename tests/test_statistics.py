@@ -8,9 +8,9 @@ from scipy.signal import lfilter
 from support import rings, with_p
 
 from driven_tracers import analysis as an
-from driven_tracers.analysis.runs.defaults import choose_method, make_plan
+from driven_tracers.analysis.runs.defaults import choose_kernel, make_plan
 from driven_tracers.analysis.statistics import batching
-from driven_tracers.analysis.statistics.errors import Batches
+from driven_tracers.analysis.statistics.errors import Jackknife
 from driven_tracers.analysis.theory.fitting import fit_exponential
 from driven_tracers.model import BathParticle, InputError, Ring, TracerModel
 
@@ -30,7 +30,7 @@ def test_correlation_time_and_error_of_a_known_series():
     assert batching.correlation_time(noise) == batching.correlation_time(0 * noise + 0.1) == 0
     for batches, honest in ((200, True), (50_000, False)):
         sums = series.reshape(batches, -1).sum(axis=1)
-        mean = Batches({"x": sums, "n": np.full(batches, series.size / batches)}).mean("x", "n")
+        mean = Jackknife({"x": sums, "n": np.full(batches, series.size / batches)}).mean("x", "n")
         assert (abs(mean.error() * 0.1 * np.sqrt(noise.size) - 1) < 4 / np.sqrt(400)) == honest
 
 
@@ -186,7 +186,7 @@ def test_the_speed_up_check():
 
 @pytest.mark.parametrize(
     ("particles", "time", "replicas", "kernel"),
-    [(500, 1e7, 512, "planes"), (500, 1e7, 64, "lanes"), (200, 1e4, 2048, "lanes"), (500, 1e4, 2048, "planes")],
+    [(500, 1e7, 512, "multispin"), (500, 1e7, 64, "simd"), (200, 1e4, 2048, "simd"), (500, 1e4, 2048, "multispin")],
 )
 def test_a_run_takes_the_bit_planes_where_they_are_clearly_cheaper(particles, time, replicas, kernel):
-    assert choose_method(make_plan(Ring(1000, particles), time, 0, replicas)).name == kernel
+    assert choose_kernel(make_plan(Ring(1000, particles), time, 0, replicas)).name == kernel

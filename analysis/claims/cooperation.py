@@ -17,28 +17,28 @@ from driven_tracers.analysis.claims.criteria import (
     equality,
     scaled,
 )
-from driven_tracers.analysis.claims.lab import Findings, Lab, compared, key
 from driven_tracers.analysis.claims.one_tracer import DENSITIES, velocity_excess
+from driven_tracers.analysis.claims.simulations import SimulationCache, StudyResults, compared, key
 from driven_tracers.analysis.plots.charts import BLUE, GREEN, PALETTE, Chart, Curve, Style
 from driven_tracers.analysis.statistics.speed_up import check_speed_up
 from driven_tracers.analysis.theory import prediction
-from driven_tracers.analysis.theory.exact import exact_velocity
+from driven_tracers.analysis.theory.stationary.exact import exact_velocity
 from driven_tracers.model.ring import Ring
 
 _SPEED_UP = "speed-up over one tracer"
 
 
-def _speed_ups(lab: Lab, rings: Iterable[Ring]) -> pd.DataFrame:
-    return pd.DataFrame([check_speed_up(lab.run(ring), lab.run(ring.alone())) for ring in rings])
+def _speed_ups(simulations: SimulationCache, rings: Iterable[Ring]) -> pd.DataFrame:
+    return pd.DataFrame([check_speed_up(simulations.run(ring), simulations.run(ring.alone())) for ring in rings])
 
 
-def two_tracers(lab: Lab) -> Findings:
+def two_tracers(simulations: SimulationCache) -> StudyResults:
     claims, curves, particles = list[Claim](), list[Curve](), 40
     shares = [0.1, 0.3, 0.5, 0.6, 0.8]  # m₁ and 1 − m₁ are the same ring, so these cover every tenth
     for density, colour in zip(DENSITIES, PALETTE, strict=False):
         sites = round(particles / density)
         rings = {first / particles: Ring(sites, groups=(first, particles - first)) for first in range(1, particles)}
-        table = _speed_ups(lab, (rings[share] for share in shares)).set_axis(shares)
+        table = _speed_ups(simulations, (rings[share] for share in shares)).set_axis(shares)
         claims.append(
             claim(
                 f"Two-tracer speed-up is Ξ₀/ζ₀ at ρ = {density}: m₁ = 0.3",
@@ -50,10 +50,10 @@ def two_tracers(lab: Lab) -> Findings:
         theory = pd.DataFrame(map(prediction.speed_up, rings.values()), index=list(rings))
         curves += compared(f"ρ = {density}", colour, table, theory)
     title = f"Two tracers among M = {particles} particles"
-    return Findings(claims, [Chart(title, "share of the first group, m₁", _SPEED_UP, [*curves, *key("Ξ₀/ζ₀")])])
+    return StudyResults(claims, [Chart(title, "share of the first group, m₁", _SPEED_UP, [*curves, *key("Ξ₀/ζ₀")])])
 
 
-def k_tracers(lab: Lab) -> Findings:
+def k_tracers(simulations: SimulationCache) -> StudyResults:
     def lopsided_excess(big: Ring) -> float:
         return prediction.speed_up(Ring(big.sites, groups=(1, big.particles - 1)))["exact"] - 1
 
@@ -67,7 +67,7 @@ def k_tracers(lab: Lab) -> Findings:
         ],
     }
     equal, unequal, _ = families.values()
-    best, middle, worst = tables = [_speed_ups(lab, rings).set_axis(counts) for rings in families.values()]
+    best, middle, worst = tables = [_speed_ups(simulations, rings).set_axis(counts) for rings in families.values()]
     every = "the speed-up for each k from 2 to 6"
     claims = [
         claim(
@@ -100,10 +100,10 @@ def k_tracers(lab: Lab) -> Findings:
     ]
     curves = [curve for family in zip(families, PALETTE, tables, strict=False) for curve in compared(*family)]
     chart = Chart(f"{sites} sites, {particles} particles", "tracers k", _SPEED_UP, [*curves, *key("Ξ₀/ζ₀")])
-    return Findings(claims, [chart])
+    return StudyResults(claims, [chart])
 
 
-def asymmetric_tracers(lab: Lab) -> Findings:
+def asymmetric_tracers(simulations: SimulationCache) -> StudyResults:
     """The paper leaves this case open, so the law is the large-ring equation for any p and q."""
 
     def pair(bias: float, first: int) -> Ring:
@@ -119,13 +119,13 @@ def asymmetric_tracers(lab: Lab) -> Findings:
         label, tables = f"groups {first},{40 - first}", []
         for side, (biases, shown, style) in sides.items():
             rings, ring = [pair(bias, first) for bias in biases], pair(shown, first)
-            table, where = lab.velocities(rings).set_axis(biases), f"bias {shown}".replace("-", "−")
+            table, where = simulations.velocities(rings).set_axis(biases), f"bias {shown}".replace("-", "−")
             pushed = np.sign(biases) * (table["value"] - exact_velocity(ring.alone())) > TOLERANCE * table["error"]
             claims.append(
                 beyond(
                     f"{side.capitalize()} tracers, q > 0, {label}: v at {where}",
                     table.loc[shown],
-                    lab.velocity_agreement("for four biases", rings),
+                    simulations.velocity_agreement("for four biases", rings),
                     Check(f"each bias moves v its way from a lone tracer's, by {TOLERANCE} errors", pushed.all()),
                     convergence("the v shown, relative to the large ring's", velocity_excess, ring),
                 )
@@ -141,4 +141,4 @@ def asymmetric_tracers(lab: Lab) -> Findings:
         Chart(title, x_label, "velocity v", [*curves, *key("large ring")]),
         Chart("The exact ring converges as 1/M", "particles M", "|exact v / large ring's v − 1|", errors, "xy"),
     ]
-    return Findings(claims, charts)
+    return StudyResults(claims, charts)

@@ -7,12 +7,12 @@ import pandas as pd
 from scipy.integrate import quad
 
 from driven_tracers.analysis.claims.criteria import agreement, beyond, closeness, equality
-from driven_tracers.analysis.claims.lab import Findings, Lab, derived
+from driven_tracers.analysis.claims.simulations import SimulationCache, StudyResults, derived
 from driven_tracers.analysis.plots.charts import BLUE, RED, Chart, Curve
-from driven_tracers.analysis.theory.diffusion import large_ring_diffusion_constant
-from driven_tracers.analysis.theory.exact import exact_velocity
-from driven_tracers.analysis.theory.large_ring import large_ring_velocity
-from driven_tracers.analysis.theory.small_ring import exact_diffusion_constant
+from driven_tracers.analysis.theory.hydrodynamics.diffusion import large_ring_diffusion_constant
+from driven_tracers.analysis.theory.small_systems.small_ring import exact_diffusion_constant
+from driven_tracers.analysis.theory.stationary.exact import exact_velocity
+from driven_tracers.analysis.theory.stationary.large_ring import large_ring_velocity
 from driven_tracers.model.ring import Ring
 
 _PARTICLES, _EXACT_UP_TO = np.array([7, 10, 14, 20, 28]), 7  # on rings that are half full
@@ -27,13 +27,15 @@ def _limit(ring: Ring) -> float:
     return float(zeta * noise / quad(lambda x: (1 - x) / (1 - zeta * x), 0, 1)[0] ** 2)
 
 
-def closed_form(lab: Lab) -> Findings:
+def closed_form(simulations: SimulationCache) -> StudyResults:
     """D is about 1/M above its limit, and dear to measure on a large ring. So small rings are extrapolated."""
 
     def fit(*values: float) -> np.polynomial.Polynomial:
         return np.polynomial.Polynomial.fit(1 / _PARTICLES, values, 1)
 
-    table = pd.DataFrame([2 * count * lab.diffusion(Ring(2 * count, count)) for count in _PARTICLES], _PARTICLES)
+    table = pd.DataFrame(
+        [2 * count * simulations.diffusion(Ring(2 * count, count)) for count in _PARTICLES], _PARTICLES
+    )
     measured = (row for _, row in table[["value", "error"]].iterrows())
     extrapolated, limit = derived(lambda *values: fit(*values)(0), *measured), _limit(_HUGE)
     linear_noise = 2 * _HUGE.particles * large_ring_diffusion_constant(_HUGE)
@@ -62,19 +64,19 @@ def closed_form(lab: Lab) -> Findings:
         Curve("exact ring", 1 / small, exact),
         Curve("closed form for a large ring", ends, limit, "dashed", RED),
     ]
-    return Findings(
+    return StudyResults(
         [found], [Chart("The driven tracer's diffusion constant at ρ = 0.5", "1/M, for M particles", "2DM", curves)]
     )
 
 
-def einstein_relation(lab: Lab) -> Findings:
+def einstein_relation(simulations: SimulationCache) -> StudyResults:
     """A weak force f = ln(p/q) gives the drift v = D f, where D is the diffusion constant without it."""
 
     def driven(force: float) -> Ring:
         return Ring(14, 7, p=1 / (1 + math.exp(-force)), q=1 / (1 + math.exp(force)))
 
-    forces, weak, diffusion = [0.1, 0.2, 0.5, 1, 1.5, 2], 0.2, lab.diffusion(driven(0)).drop("large_ring")
-    table = lab.velocities(map(driven, forces)).set_axis(forces)
+    forces, weak, diffusion = [0.1, 0.2, 0.5, 1, 1.5, 2], 0.2, simulations.diffusion(driven(0)).drop("large_ring")
+    table = simulations.velocities(map(driven, forces)).set_axis(forces)
     ratio = derived(lambda v, d: v / (d * weak), table.loc[weak], diffusion)
     mobility, fine = exact_velocity(driven(_FAINT_FORCE)) / _FAINT_FORCE, np.linspace(0, forces[-1], 41)
     curves = [
@@ -86,7 +88,9 @@ def einstein_relation(lab: Lab) -> Findings:
         f"Einstein relation, v/(D f) = 1: f = ln(p/q) = {weak}",
         pd.Series({**ratio, "large_ring": 1.0}),
         agreement("D", diffusion),
-        lab.velocity_agreement("for f = 0.1 to 2", map(driven, forces)),
+        simulations.velocity_agreement("for f = 0.1 to 2", map(driven, forces)),
         equality(f"the exact ratio at f = {_FAINT_FORCE} is 1", mobility, diffusion["exact"], _LINEAR_DIGITS),
     )
-    return Findings([relation], [Chart("14 sites, 7 particles, p + q = 1", "force f = ln(p/q)", "velocity v", curves)])
+    return StudyResults(
+        [relation], [Chart("14 sites, 7 particles, p + q = 1", "force f = ln(p/q)", "velocity v", curves)]
+    )

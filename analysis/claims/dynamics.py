@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from driven_tracers.analysis.claims.criteria import Check, Claim, beyond, claim, closeness, equality
-from driven_tracers.analysis.claims.lab import Findings, Lab, derived
 from driven_tracers.analysis.claims.line import line_variance
+from driven_tracers.analysis.claims.simulations import SimulationCache, StudyResults, derived
 from driven_tracers.analysis.plots.charts import PALETTE, RED, Chart, Curve
-from driven_tracers.analysis.theory.diffusion import large_ring_diffusion_constant
-from driven_tracers.analysis.theory.hydrodynamics import crossover, infinite_line_amplitude
-from driven_tracers.analysis.theory.large_ring import large_ring_velocity
+from driven_tracers.analysis.theory.hydrodynamics.diffusion import large_ring_diffusion_constant
+from driven_tracers.analysis.theory.hydrodynamics.scaling import crossover, infinite_line_amplitude
+from driven_tracers.analysis.theory.stationary.large_ring import large_ring_velocity
 from driven_tracers.model.arrays import Floats
 from driven_tracers.model.line import Line
 from driven_tracers.model.ring import Ring
@@ -41,8 +41,8 @@ def _over_root(table: pd.DataFrame, paper: float) -> pd.Series:
     return pd.Series({**(table[["value", "error"]].iloc[-1] / math.sqrt(table.index[-1])), "large_ring": paper})
 
 
-def _cumulant(lab: Lab, ring: Ring, order: int) -> pd.DataFrame:
-    run = lab.transient(ring, np.geomspace(1, _LAST * ring.sites**2, 31), _REPLICAS[ring.sites])
+def _cumulant(simulations: SimulationCache, ring: Ring, order: int) -> pd.DataFrame:
+    run = simulations.transient(ring, np.geomspace(1, _LAST * ring.sites**2, 31), _REPLICAS[ring.sites])
     table = run.cumulants.loc[order].loc[0]
     return table[["value", "error", "infinite_line"]].assign(y=table.index / ring.sites**2)
 
@@ -77,8 +77,8 @@ def _exponent(small: pd.DataFrame, big: pd.DataFrame) -> Claim:
     )
 
 
-def scaling(lab: Lab) -> Findings:
-    curves, collapse, tables = [], [], [_cumulant(lab, ring, 1) for ring in _RINGS]
+def scaling(simulations: SimulationCache) -> StudyResults:
+    curves, collapse, tables = [], [], [_cumulant(simulations, ring, 1) for ring in _RINGS]
     for ring, table, colour in zip(_RINGS, tables, PALETTE, strict=False):
         late = table[table["y"] > _FIRST]
         subject = f"√t h for L = {ring.sites}, y = {_FIRST} to {_LAST:g}"
@@ -89,7 +89,7 @@ def scaling(lab: Lab) -> Findings:
     h, slope = crossover(_DENSITY, _FINE).to_numpy(), _late_slope(1)
     curves += _lines("h from the mean-gap equations", h, amplitude, "stationary drift, ζ₀√y/(2ρ)", drift)
     early = table[(table.index > _MANY_HOPS) & (table["y"] < _UNAWARE)]
-    stationary = lab.velocities([middle])[["value", "error", "exact"]] * middle.sites
+    stationary = simulations.velocities([middle])[["value", "error", "exact"]] * middle.sites
     claims = [
         beyond("⟨X⟩/√t collapses onto h: y = 2, L = 400", _over_root(table, h[-1]), *collapse),
         _exponent(tables[0], table),
@@ -102,16 +102,16 @@ def scaling(lab: Lab) -> Findings:
         beyond(
             "h/√y tends to the stationary vL: L = 200",
             stationary.assign(large_ring=slope).iloc[0],
-            lab.velocity_agreement("on that ring", [middle]),
+            simulations.velocity_agreement("on that ring", [middle]),
             equality("the late slope of √y h, shown as the law's value, is ζ₀/(2ρ)", slope, drift, _H_DIGITS),
         ),
     ]
-    return Findings(claims, [Chart(f"From √t to drift at ρ = {_DENSITY}", "y = t/L²", "⟨X⟩/√t", curves, "x")])
+    return StudyResults(claims, [Chart(f"From √t to drift at ρ = {_DENSITY}", "y = t/L²", "⟨X⟩/√t", curves, "x")])
 
 
-def variance_scaling(lab: Lab) -> Findings:
+def variance_scaling(simulations: SimulationCache) -> StudyResults:
     """The twin of h for the variance, from the same runs."""
-    curves, collapse, tables = [], [], [_cumulant(lab, ring, 2).query(f"y > {_FIRST}") for ring in _RINGS]
+    curves, collapse, tables = [], [], [_cumulant(simulations, ring, 2).query(f"y > {_FIRST}") for ring in _RINGS]
     for ring, table, colour in zip(_RINGS, tables, PALETTE, strict=False):
         law = crossover(_DENSITY, table["y"], cumulant=2).to_numpy() * np.sqrt(table.index)
         subject = f"Var X for L = {ring.sites}, y = {_FIRST} to {_LAST:g},"
@@ -128,6 +128,6 @@ def variance_scaling(lab: Lab) -> Findings:
         *collapse,
         equality("the late slope of √y h₂ is 2DL", _late_slope(2), rate, _H_DIGITS - 1),
     )
-    return Findings(
+    return StudyResults(
         [found], [Chart(f"The variance's crossover at ρ = {_DENSITY}", "y = t/L²", "Var X/√t", curves, "x")]
     )

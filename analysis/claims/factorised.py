@@ -8,59 +8,61 @@ import numpy as np
 import pandas as pd
 
 from driven_tracers.analysis.claims.criteria import Claim, agreement, claim, convergence, equality
-from driven_tracers.analysis.claims.lab import Findings, Lab, compared, key
+from driven_tracers.analysis.claims.simulations import SimulationCache, StudyResults, compared, key
 from driven_tracers.analysis.plots.charts import BLUE, PALETTE, RED, Chart, Curve
 from driven_tracers.analysis.runs.defaults import BURN_IN
 from driven_tracers.analysis.runs.ensemble import run_streams
-from driven_tracers.analysis.statistics.errors import Batches, Estimate
-from driven_tracers.analysis.theory.exact import gap_distribution, log_partition, log_weight
-from driven_tracers.analysis.theory.large_ring import saddle_log_partition
-from driven_tracers.analysis.theory.matrices import matrix_weight
+from driven_tracers.analysis.statistics.errors import Estimate, Jackknife
 from driven_tracers.analysis.theory.relaxation import relaxation_time
+from driven_tracers.analysis.theory.stationary.exact import gap_distribution, log_partition, log_weight
+from driven_tracers.analysis.theory.stationary.large_ring import saddle_log_partition
+from driven_tracers.analysis.theory.stationary.matrices import matrix_weight
 from driven_tracers.model.arrays import Array, Ints
-from driven_tracers.model.engine.methods import LANES, cheapest_method
-from driven_tracers.model.engine.streams import Stream
+from driven_tracers.model.engine.kernel_choice import SIMD_WIDTH, cheapest_kernel
+from driven_tracers.model.engine.simulator import Simulator
 from driven_tracers.model.gaps import gaps_from_positions
 from driven_tracers.model.ring import Ring
 
-_STREAMS, _SNAPSHOTS = 64, 150
+_SIMULATORS, _SNAPSHOTS = 64, 150
 _RAREST = 1e-3  # chance compared; it is then seen hundreds of times, enough for Gaussian errors
 
 
-def _frequencies(lab: Lab, ring: Ring, events: Callable[[Ints], Array]) -> Batches:
+def _frequencies(simulations: SimulationCache, ring: Ring, events: Callable[[Ints], Array]) -> Jackknife:
     """How often each event happens; `events` maps gaps as [replica, gap] to booleans as [replica, ...]."""
     times = relaxation_time(ring) * (BURN_IN + np.arange(_SNAPSHOTS))
 
-    def job(stream: Stream) -> Generator[float, None, Array]:
+    def job(simulator: Simulator) -> Generator[float, None, Array]:
         counts = []
         for time in times:
-            yield from stream.run_until(time)
-            counts.append(events(stream.look().gaps[0]).sum(axis=0))
+            yield from simulator.run_until(time)
+            counts.append(events(simulator.look().gaps[0]).sum(axis=0))
         return np.asarray(np.sum(counts, axis=0))
 
-    replicas = _STREAMS * LANES
+    replicas = _SIMULATORS * SIMD_WIDTH
     counts = run_streams(
         job,
         ring,
-        cheapest_method(ring, replicas),
+        cheapest_kernel(ring, replicas),
         replicas=replicas,
-        streams=_STREAMS,
+        simulators=_SIMULATORS,
         start="random",
-        seed=lab.seed(ring),
+        seed=simulations.seed(ring),
         time=times[-1],
-        workers=lab.workers,
+        workers=simulations.workers,
     )
-    return Batches({"events": np.array(list(counts), float), "looks": np.full(_STREAMS, float(LANES * _SNAPSHOTS))})
+    return Jackknife(
+        {"events": np.array(list(counts), float), "looks": np.full(_SIMULATORS, float(SIMD_WIDTH * _SNAPSHOTS))}
+    )
 
 
 def _table(mean: Estimate, exact: Array) -> pd.DataFrame:
     return pd.DataFrame({"value": mean.value.ravel(), "error": mean.error().ravel(), "exact": exact.ravel()})
 
 
-def factorised_state(lab: Lab) -> Findings:
+def factorised_state(simulations: SimulationCache) -> StudyResults:
     ring = Ring(30, 10)
     sizes, index = np.arange(ring.holes + 1), np.arange(ring.particles)
-    measured = _frequencies(lab, ring, lambda gaps: gaps[..., None] == sizes)
+    measured = _frequencies(simulations, ring, lambda gaps: gaps[..., None] == sizes)
     exact = np.array([gap_distribution(ring, i) for i in range(ring.particles)])
     table = _table(measured.mean("events", "looks"), exact).assign(
         gap=np.repeat(index + 1, sizes.size), holes=np.tile(sizes, index.size)
@@ -80,7 +82,7 @@ def factorised_state(lab: Lab) -> Findings:
         Curve("1 + 2p(i − 1)", index + 1, weights["large_ring"], "dashed", RED),
     ]
     closed = -math.expm1(log_partition(Ring(ring.sites - 1, ring.particles)) - log_partition(ring))
-    return Findings(
+    return StudyResults(
         [
             claim(
                 "Gaps follow the product weights: P(n₁ = 0), M = 10",
@@ -94,7 +96,7 @@ def factorised_state(lab: Lab) -> Findings:
                 agreement("every weight over the first", weights.iloc[1:]),
                 equality("the exact weights are the paper's", weights["exact"], weights["large_ring"]),
             ),
-            _whole_configurations(lab),
+            _whole_configurations(simulations),
             _saddle_point(),
         ],
         [
@@ -104,13 +106,13 @@ def factorised_state(lab: Lab) -> Findings:
     )
 
 
-def _whole_configurations(lab: Lab) -> Claim:
+def _whole_configurations(simulations: SimulationCache) -> Claim:
     """Marginals alone would not show that the state factorises."""
     ring = Ring(8, groups=(2, 3))
     states = gaps_from_positions(
         [(0, *rest) for rest in combinations(range(1, ring.sites), ring.particles - 1)], ring.sites
     )
-    measured = _frequencies(lab, ring, lambda gaps: (gaps[:, None] == states).all(axis=2))
+    measured = _frequencies(simulations, ring, lambda gaps: (gaps[:, None] == states).all(axis=2))
     exact = np.exp(np.array([log_weight(ring, state) for state in states]) - log_partition(ring))
     traces = np.array([matrix_weight(ring, state) for state in states])
     table = _table(measured.mean("events", "looks"), exact).assign(large_ring=traces / traces.sum())

@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from driven_tracers.analysis.claims.criteria import ACCURACY, TOLERANCE, Check, Claim, claim, convergence, departure
-from driven_tracers.analysis.claims.lab import Findings, Lab, compared, key
+from driven_tracers.analysis.claims.simulations import SimulationCache, StudyResults, compared, key
 from driven_tracers.analysis.plots.charts import BLUE, PALETTE, RED, Chart, Curve
 from driven_tracers.analysis.statistics.errors import Estimate
 from driven_tracers.analysis.statistics.measurement import Measurement, averages_of
 from driven_tracers.analysis.statistics.verdict import FALSE_ALARM, stretch_chances
 from driven_tracers.analysis.theory import prediction
-from driven_tracers.analysis.theory.exact import hole_distribution
-from driven_tracers.analysis.theory.large_ring import large_ring_groups
+from driven_tracers.analysis.theory.stationary.exact import hole_distribution
+from driven_tracers.analysis.theory.stationary.large_ring import large_ring_groups
 from driven_tracers.model.arrays import Floats
 from driven_tracers.model.ring import Ring
 
@@ -63,9 +63,9 @@ def _density_claim(run: Measurement, tracer: int) -> Claim:
     )
 
 
-def decay_and_density(lab: Lab) -> Findings:
+def decay_and_density(simulations: SimulationCache) -> StudyResults:
     ring = Ring(180, groups=(24, 30, 36))
-    run, claims, curves = lab.run(ring), list[Claim](), list[Curve]()
+    run, claims, curves = simulations.run(ring), list[Claim](), list[Curve]()
     lengths = pd.DataFrame([run.decay_length(tracer) for tracer in range(ring.tracers)])
     for tracer, (size, colour) in enumerate(zip(ring.groups, PALETTE, strict=False)):
         length = lengths.iloc[tracer]
@@ -83,7 +83,7 @@ def decay_and_density(lab: Lab) -> Findings:
         curves += compared(f"group of {size}", colour, table.iloc[::2], table)
     curves += key("exponentials of one length")
     chart = Chart(str(ring), "distance ahead of the tracer (sites)", "density of its own group", curves, "y")
-    return Findings(claims + [_density_claim(run, tracer) for tracer in range(ring.tracers)], [chart])
+    return StudyResults(claims + [_density_claim(run, tracer) for tracer in range(ring.tracers)], [chart])
 
 
 def _variance(ring: Ring) -> prediction.Pair:
@@ -110,39 +110,39 @@ def _measured_holes(run: Measurement) -> tuple[pd.Series, Check]:
     """Their variance, which is that of the next tracer's distance, and a check of their whole distribution."""
     averages = averages_of(run)
     variance = averages.estimate(lambda sums: _moments(sums["next_tracer"][0] / sums["snapshots"])[1])
-    stretches = stretch_chances(averages.holes(0), _exact_holes(run.ring), averages.snapshot_grain)
+    stretches = stretch_chances(averages.holes(0), _exact_holes(run.ring), averages.snapshot_resolution)
     agrees = min(chance for _, chance in stretches) > _STRETCH_ALARM
     return _beside(variance, _variance(run.ring)), Check("the distribution agrees with the exact one", agrees)
 
 
-def gaussian_holes(lab: Lab, ring: Ring) -> Claim:
+def gaussian_holes(simulations: SimulationCache, ring: Ring) -> Claim:
     return claim(
         f"Holes are Gaussian, variance 1/b″: L = {ring.sites}, M = {ring.particles}",
-        *_measured_holes(lab.run(ring)),
+        *_measured_holes(simulations.run(ring)),
         Check(f"the Gaussian misplaces under {ACCURACY:.0%} of the probability", _misplaced(ring) < ACCURACY),
         convergence("that share", _misplaced, ring),
         convergence("the variance, relative to the paper's", _variance_excess, ring),
     )
 
 
-def _dilute_holes(lab: Lab, ring: Ring) -> Claim:
+def _dilute_holes(simulations: SimulationCache, ring: Ring) -> Claim:
     return departure(
         f"Holes are far from Gaussian at ρ = {ring.particles / ring.sites:g}, M = {ring.particles}: variance",
-        *_measured_holes(lab.run(ring)),
+        *_measured_holes(simulations.run(ring)),
         Check(f"the Gaussian misplaces over {ACCURACY:.0%} of the probability", _misplaced(ring) > ACCURACY),
         convergence("that share, on far larger rings", _misplaced, ring, factor=_LARGE_WHEN_DILUTE),
         convergence("the variance there, relative to the paper's", _variance_excess, ring, factor=_LARGE_WHEN_DILUTE),
     )
 
 
-def holes(lab: Lab) -> Findings:
+def holes(simulations: SimulationCache) -> StudyResults:
     dense, dilute, charts = Ring(200, groups=(70, 70)), Ring(100, groups=(10, 10)), []
     for ring in (dense, dilute):
-        table = lab.run(ring).hole_distribution()
+        table = simulations.run(ring).hole_distribution()
         curves = [
             Curve("simulation", table.index[::2], table["value"][::2], "points", BLUE, table["error"][::2]),
             Curve("exact ring", table.index, table["exact"]),
             Curve("Gaussian of variance 1/b″", table.index, _gaussian(ring), "dashed", RED),
         ]
         charts.append(Chart(str(ring), "holes in the first group", "probability", curves))
-    return Findings([gaussian_holes(lab, dense), _dilute_holes(lab, dilute)], charts)
+    return StudyResults([gaussian_holes(simulations, dense), _dilute_holes(simulations, dilute)], charts)

@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 from scipy.special import erfc
 
 from driven_tracers.analysis.claims.criteria import Check, agreement, beyond, closeness, equality
-from driven_tracers.analysis.claims.lab import Findings, Lab, derived
+from driven_tracers.analysis.claims.simulations import SimulationCache, StudyResults, derived
 from driven_tracers.analysis.plots.charts import PALETTE, Chart, Curve
-from driven_tracers.analysis.theory import line_laws
-from driven_tracers.analysis.theory.hydrodynamics import mean_gap_variance
+from driven_tracers.analysis.theory.hydrodynamics import line_laws
+from driven_tracers.analysis.theory.hydrodynamics.scaling import mean_gap_variance
 from driven_tracers.model.arrays import Floats
 from driven_tracers.model.line import LINE_STARTS, Line
 
@@ -51,12 +51,12 @@ def _key(label: str) -> Curve:
     return Curve(label, [], [], "dashed")
 
 
-def variance_against_drive(lab: Lab) -> Findings:
+def variance_against_drive(simulations: SimulationCache) -> StudyResults:
     time, shown, replicas = 900, 0.5, {0: 2**15, 0.25: 2**15, 0.5: 2**17, 0.75: 2**15, 1: 2**15}
     claims, curves, fine = [], [], np.linspace(0, 1, 21)
     for start, colour in zip(LINE_STARTS, PALETTE, strict=False):
         law = pd.Series([line_variance(_line(bias), start) for bias in fine], fine)
-        runs = (lab.transient(_line(bias), [time], count, start) for bias, count in replicas.items())
+        runs = (simulations.transient(_line(bias), [time], count, start) for bias, count in replicas.items())
         measured = pd.concat(run.variance[["value", "error"]] for run in runs).set_axis(list(replicas))
         table = (measured / math.sqrt(time)).assign(large_ring=law)
         published = line_laws.cumulants(_line(0), np.array([_LONG]), start)[1, 0, 0] / math.sqrt(_LONG)
@@ -70,17 +70,17 @@ def variance_against_drive(lab: Lab) -> Findings:
         )
         curves += _curves(f"{start} start", colour, table, fine, law)
     title, curves = f"The line at ρ = {_DENSITY} and t = {time}", [*curves, _key("linear noise, as t → ∞")]
-    return Findings(claims, [Chart(title, "tracer's bias p − q (p + q = 1)", "Var X/√t", curves)])
+    return StudyResults(claims, [Chart(title, "tracer's bias p − q (p + q = 1)", "Var X/√t", curves)])
 
 
-def fourth_cumulant(lab: Lab) -> Findings:
+def fourth_cumulant(simulations: SimulationCache) -> StudyResults:
     """The row shows a dense line, since the error of κ₄ grows as the square of the variance."""
     times, shown, replicas = np.array([3.0, 10, 30, 100]), 0.9, {0.5: 2**20, 0.7: 2**20, 0.9: 2**23}
     checks, curves, tables = [], [], {}
     for (density, count), colour in zip(replicas.items(), PALETTE, strict=False):
         line = _line(0, density)
         law = line_laws.cumulants(line, times, "random")[3, 0]
-        table = tables[density] = _beside(lab.transient(line, times, count).cumulants.loc[4].loc[0], law)
+        table = tables[density] = _beside(simulations.transient(line, times, count).cumulants.loc[4].loc[0], law)
         subject = f"κ₄ for ρ = {density} at t = {times[-1]:g}"
         checks.append(_near_law(subject, table.iloc[-1:], density, times[-1]))
         curves += _curves(f"ρ = {density}", colour, table, times, law)
@@ -88,12 +88,14 @@ def fourth_cumulant(lab: Lab) -> Findings:
         f"κ₄ follows its law: line, no drive, ρ = {shown}, t = {times[-1]:g}", tables[shown].iloc[-1], *checks
     )
     curves.append(_key("√t law, for t ≫ 1/ρ²"))
-    return Findings([found], [Chart("The line without drive", "time t", "fourth cumulant κ₄ (sites⁴)", curves, "xy")])
+    return StudyResults(
+        [found], [Chart("The line without drive", "time t", "fourth cumulant κ₄ (sites⁴)", curves, "xy")]
+    )
 
 
-def correlation_profile(lab: Lab) -> Findings:
+def correlation_profile(simulations: SimulationCache) -> StudyResults:
     line, times, checks, curves = _line(0), np.array([25.0, 100]), [], []
-    profiles = lab.transient(line, times, 2**22, correlations=1).correlation_profiles.loc[1]
+    profiles = simulations.transient(line, times, 2**22, correlations=1).correlation_profiles.loc[1]
     distances = profiles.index.unique("distance").to_numpy()
     laws = line_laws.profiles(line, times, "random", 1, distances)[1]
     for time, law, colour in zip(times, laws, PALETTE, strict=False):
@@ -107,7 +109,7 @@ def correlation_profile(lab: Lab) -> Findings:
         curves += _curves(f"t = {time:g}", colour, table, broken.index, broken)
     found = beyond(f"⟨η(X + r) X⟩c is an erfc: line, no drive, r = 1, t = {times[-1]:g}", table.loc[1], *checks)
     title, curves = f"The line at ρ = {_DENSITY}, without drive", [*curves, _key("erfc law, as t → ∞")]
-    return Findings(
+    return StudyResults(
         [found], [Chart(title, "distance r from the tracer (sites)", "correlation ⟨η(X + r) X⟩c (sites)", curves)]
     )
 
@@ -121,11 +123,14 @@ def _log_ratios(chances: pd.DataFrame, replicas: int) -> pd.DataFrame:
     return table.assign(error=np.sqrt(table["error"] ** 2 + 2 / replicas))
 
 
-def fluctuation_relation(lab: Lab) -> Findings:
+def fluctuation_relation(simulations: SimulationCache) -> StudyResults:
     """It is exact at every time, from a random start."""
     replicas, shown, tables, ratios, chances = 2**21, 3, [], [], []
     for (odds, time), colour in zip(((1.5, 100), (2, 30), (3, 10)), PALETTE, strict=False):
-        run, label = lab.transient(_line((odds - 1) / (odds + 1)), [time], replicas), f"p/q = {odds}, t = {time}"
+        run, label = (
+            simulations.transient(_line((odds - 1) / (odds + 1)), [time], replicas),
+            f"p/q = {odds}, t = {time}",
+        )
         seen = run.distribution.loc[0].loc[time][["value", "error"]]
         seen = seen[seen["value"] * replicas >= _FEWEST_SEEN]
         table = _log_ratios(seen, replicas)
@@ -147,4 +152,4 @@ def fluctuation_relation(lab: Lab) -> Findings:
         Chart(f"The line at ρ = {_DENSITY}", x_label, "probability P(X)", chances, "y"),
         Chart("The fluctuation relation", x_label, "ln[P(X)/P(−X)]", [*ratios, _key("X ln(p/q)")]),
     ]
-    return Findings([found], charts)
+    return StudyResults([found], charts)

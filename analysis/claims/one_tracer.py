@@ -15,10 +15,10 @@ from driven_tracers.analysis.claims.criteria import (
     departure,
     scaled,
 )
-from driven_tracers.analysis.claims.lab import Findings, Lab, compared, derived, key
+from driven_tracers.analysis.claims.simulations import SimulationCache, StudyResults, compared, derived, key
 from driven_tracers.analysis.plots.charts import BLUE, PALETTE, RED, Chart, Curve, profile_chart
-from driven_tracers.analysis.theory.exact import exact_profile, exact_velocity
-from driven_tracers.analysis.theory.large_ring import large_ring_profile, large_ring_velocity
+from driven_tracers.analysis.theory.stationary.exact import exact_profile, exact_velocity
+from driven_tracers.analysis.theory.stationary.large_ring import large_ring_profile, large_ring_velocity
 from driven_tracers.model.ring import Ring
 
 DENSITIES = (0.2, 0.5, 0.8)
@@ -32,11 +32,11 @@ def _profile_excess(ring: Ring) -> float:
     return float((exact_profile(ring) - large_ring_profile(ring)).abs().max())
 
 
-def profile(lab: Lab) -> Findings:
-    paper, run = Ring(), lab.run(Ring())
+def profile(simulations: SimulationCache) -> StudyResults:
+    paper, run = Ring(), simulations.run(Ring())
     simulated = [Ring(50, 10), paper, scaled(paper, 2), scaled(paper, 4)]
     rings = simulated + [scaled(paper, 2**n) for n in range(3, 7)]
-    tables = [lab.run(ring).profile() for ring in simulated]
+    tables = [simulations.run(ring).profile() for ring in simulated]
     worst = pd.DataFrame([table.loc[(table["exact"] - table["large_ring"]).abs().idxmax()] for table in tables])
     sizes, exact = np.array([(ring.particles, _profile_excess(ring)) for ring in rings]).T
     curves = [
@@ -62,36 +62,36 @@ def profile(lab: Lab) -> Findings:
     approach = Chart(
         "Approach to the exponential at ρ = 0.2", "particles M", "largest |density − exponential|", curves, "xy"
     )
-    return Findings(claims, [profile_chart(run), approach])
+    return StudyResults(claims, [profile_chart(run), approach])
 
 
-def velocity(lab: Lab) -> Findings:
+def velocity(simulations: SimulationCache) -> StudyResults:
     claims, curves, sizes = list[Claim](), list[Curve](), [30, 50, 100, 200]
     for density, colour in zip(DENSITIES, PALETTE, strict=False):
         rings = [Ring(size, round(density * size)) for size in sizes]
-        table = lab.velocities(rings).set_axis(sizes)
+        table = simulations.velocities(rings).set_axis(sizes)
         claims.append(
             claim(
                 f"v = ζ₀/(2ρL) at ρ = {density}: L = 200",
                 table.loc[200],
-                lab.velocity_agreement("for L = 30 to 200", rings),
+                simulations.velocity_agreement("for L = 30 to 200", rings),
                 convergence("v, relative to the paper's", velocity_excess, Ring(100, round(density * 100))),
             )
         )
         curves += compared(f"ρ = {density}", colour, table)
-    rate_claims, rate_chart = _rates(lab)
+    rate_claims, rate_chart = _rates(simulations)
     chart = Chart("The velocity falls as 1/L", "sites L", "velocity v", [*curves, *key("ζ₀/(2ρL)")], "xy")
-    return Findings([*claims, _first_site(lab), *rate_claims], [chart, rate_chart])
+    return StudyResults([*claims, _first_site(simulations), *rate_claims], [chart, rate_chart])
 
 
-def _first_site(lab: Lab) -> Claim:
+def _first_site(simulations: SimulationCache) -> Claim:
     """It shows the chance of a hole, since that of a particle is near 1 whatever the formula."""
 
     def paper_hole(ring: Ring) -> float:
         return large_ring_velocity(ring) / ring.p[0]
 
     rings = [Ring(p=p) for p in (1, 0.3, 3)]
-    full = pd.DataFrame([lab.run(ring).profile().loc[1] for ring in rings])
+    full = pd.DataFrame([simulations.run(ring).profile().loc[1] for ring in rings])
     empty = full.assign(value=1 - full["value"], exact=1 - full["exact"], large_ring=list(map(paper_hole, rings)))
     return claim(
         "First site is empty with chance ζ₀/(2pM): p = 1, M = 20",
@@ -103,12 +103,12 @@ def _first_site(lab: Lab) -> Claim:
     )
 
 
-def _rates(lab: Lab) -> tuple[list[Claim], Chart]:
+def _rates(simulations: SimulationCache) -> tuple[list[Claim], Chart]:
     def gain(ring: Ring) -> float:
         return exact_velocity(Ring(ring.sites, ring.particles, p=10)) / exact_velocity(ring) - 1
 
     low, high = [0.003, 0.01, 0.03, 0.1], [0.3, 1, 3, 10]
-    table = lab.velocities(Ring(p=p) for p in low + high).set_axis(low + high)
+    table = simulations.velocities(Ring(p=p) for p in low + high).set_axis(low + high)
     slow, dense = table.loc[0.01], np.geomspace(low[0], high[-1], 60)
     curves = [
         Curve("simulation", table.index, table["value"], "points", BLUE, table["error"]),
@@ -120,13 +120,13 @@ def _rates(lab: Lab) -> tuple[list[Claim], Chart]:
         claim(
             "v hardly depends on p when pM ≫ 1: v(10)/v(1), M = 20",
             derived(truediv, table.loc[10], table.loc[1]),
-            lab.velocity_agreement("for p = 0.3 to 10", (Ring(p=p) for p in high)),
+            simulations.velocity_agreement("for p = 0.3 to 10", (Ring(p=p) for p in high)),
             convergence("the ratio", gain, Ring()),
         ),
         departure(
             "v is far below ζ₀/(2ρL) when pM < 1: p = 0.01, M = 20",
             slow,
-            lab.velocity_agreement("for p = 0.003 to 0.1", (Ring(p=p) for p in low)),
+            simulations.velocity_agreement("for p = 0.003 to 0.1", (Ring(p=p) for p in low)),
             Check(f"the measurement is {TOLERANCE} errors below half of the paper's value", halved),
         ),
     ]

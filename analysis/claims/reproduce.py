@@ -5,14 +5,14 @@ from collections.abc import Callable
 import pandas as pd
 
 from driven_tracers.analysis.claims import cooperation, diffusion, dynamics, factorised, groups, line, one_tracer
-from driven_tracers.analysis.claims.lab import Findings, Lab
+from driven_tracers.analysis.claims.simulations import SimulationCache, StudyResults
 from driven_tracers.analysis.plots.figures import FORMATS, save_figure
 from driven_tracers.analysis.runs.ensemble import Progress, worker_count
 from driven_tracers.analysis.storage.files import PathLike, prepare_outputs, write_whole
 from driven_tracers.model import inputs, seeds
 
 # Each figure's name, and the study behind it.
-STUDIES: dict[str, Callable[[Lab], Findings]] = {
+STUDIES: dict[str, Callable[[SimulationCache], StudyResults]] = {
     "profile": one_tracer.profile,
     "velocity": one_tracer.velocity,
     "gaps": factorised.factorised_state,
@@ -46,12 +46,12 @@ def reproduce(
     `seed` and `beyond_paper`. Given a folder, it writes that table as claims.csv, and each figure as PNG, PDF and CSV.
     """
     seed, folder = seeds.resolve(seed), None if out is None else inputs.path("out", out)
-    lab, rows = Lab(seed, worker_count(workers)), []
+    simulations, rows = SimulationCache(seed, worker_count(workers)), []
     if folder:
         names = [f"{name}.{suffix}" for name in STUDIES for suffix in FORMATS]
         prepare_outputs(folder, ["claims.csv", *names], overwrite)
     for done, (name, study) in enumerate(STUDIES.items(), start=1):
-        claims, charts = study(lab)
+        claims, charts = study(simulations)
         rows += [claim._asdict() | {"figure": name, "seed": seed} for claim in claims]
         if folder:
             save_figure(charts, folder / name)

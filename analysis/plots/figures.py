@@ -99,7 +99,7 @@ def _tidy_ticks(ax: Axes, chart: Chart) -> None:
         ax.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=whole))
 
 
-def lay_out(charts: Sequence[Chart]) -> Figure:
+def arrange_panels(charts: Sequence[Chart]) -> Figure:
     """The charts in rows of about equal length, lettered if there are several."""
     rows = math.ceil(len(charts) / _PANELS_IN_A_ROW)
     columns = math.ceil(len(charts) / rows)
@@ -113,7 +113,7 @@ def lay_out(charts: Sequence[Chart]) -> Figure:
 
 def save_figure(charts: Sequence[Chart], stem: Path, formats: Sequence[str] = FORMATS) -> None:
     """The charts as one figure. The format "csv" holds every point that is drawn."""
-    figure = lay_out(charts)
+    figure = arrange_panels(charts)
     for suffix in formats:
         buffer = io.BytesIO()
         if suffix == "csv":

@@ -5,7 +5,7 @@ import pandas as pd
 
 from driven_tracers.analysis.plots.charts import BLUE, GREEN, INK, PALETTE, RED, Chart, Curve, Style
 from driven_tracers.analysis.statistics.transient import Transient
-from driven_tracers.analysis.theory.exact import tracer_number
+from driven_tracers.analysis.theory.stationary.exact import tracer_number
 from driven_tracers.model.inputs import rounded
 from driven_tracers.model.line import Line
 

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from driven_tracers.analysis.execution.cluster import POLL_SECONDS, Cluster
+from driven_tracers.analysis.execution.remote import check_wanted
 from driven_tracers.analysis.runs.batch import Batch, Ensemble
-from driven_tracers.analysis.runs.cluster import POLL_SECONDS, Cluster
-from driven_tracers.analysis.runs.tasks import check_wanted
-from driven_tracers.model.engine.streams import Notes
+from driven_tracers.model.engine.simulator import StateDict
 
-# A cluster's worker sends a stream back this often. The round trip is then about a hundredth of the work.
+# A cluster's worker sends a simulator back this often. The round trip is then about a hundredth of the work.
 _LEG_SECONDS = 5.0
-_BATCH_SECONDS, _MOST_STREAMS = 1.0, 64  # of one task, in nominal seconds, beside which Dask's own work is small
+_BATCH_SECONDS, _MOST_SIMULATORS = 1.0, 64  # of one task, in nominal seconds, beside which Dask's own work is small
 _RETURNED_BYTES = 2**29  # of all the sums that wait for their turn to be added
 
 
@@ -23,7 +23,7 @@ class Threads:
     """The kernels release the GIL. Agents hold it, so they get one thread whatever `workers` is."""
 
     def __init__(self, ensemble: Ensemble, workers: int) -> None:
-        kernel = ensemble.method.kernel
+        kernel = ensemble.choice.kernel
         threads = min(workers, 1 if kernel.holds_gil else ensemble.count)
         # A start that is drawn in Python is drawn on the caller's thread, where Ctrl-C can interrupt it.
         self._opens_quickly = kernel.by_site and ensemble.start != "stationary"
@@ -71,12 +71,12 @@ class Workers:
 
     def batch_size(self) -> int:
         ensemble = self._ensemble
-        seconds = ensemble.method.cost(ensemble.replicas, ensemble.time) / ensemble.count
+        seconds = ensemble.choice.cost(ensemble.replicas, ensemble.time) / ensemble.count
         shares = ensemble.count / self.room, _RETURNED_BYTES / self._stream_bytes / self.room
-        return max(1, int(min(_MOST_STREAMS, _BATCH_SECONDS / max(seconds, 1e-300), *shares)))
+        return max(1, int(min(_MOST_SIMULATORS, _BATCH_SECONDS / max(seconds, 1e-300), *shares)))
 
     def prepare(self, batch: Batch) -> None:
-        """The worker opens the streams."""
+        """The worker opens the simulators."""
 
     def start(self, batch: Batch) -> Future[Any]:
         saved = {number: known for number, known in batch.saved.items() if int(number) in batch.left}
@@ -91,7 +91,7 @@ class Workers:
             raise ConnectionError(f"the work failed on the cluster: {type(error).__name__}: {error}") from error
         saved = future.result()
         if not (isinstance(saved, dict) and saved and saved.keys() <= set(map(str, batch.left))):
-            raise ConnectionError("a worker of the cluster sent something other than the streams that it was given")
+            raise ConnectionError("a worker of the cluster sent something other than the simulators that it was given")
         self._stream_bytes = max(map(_size, saved.values()))
         batch.take(saved)
 
@@ -102,7 +102,7 @@ class Workers:
         """The cluster drops its tasks when the connection ends."""
 
 
-def _leg(ensemble: Ensemble, numbers: range, saved: Notes, seconds: float) -> Notes:
+def _leg(ensemble: Ensemble, numbers: range, saved: StateDict, seconds: float) -> StateDict:
     batch, deadline = Batch(ensemble, numbers, saved), None
 
     def stopped() -> bool:

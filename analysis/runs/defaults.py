@@ -9,21 +9,28 @@ from driven_tracers.analysis.statistics.errors import MIN_BATCHES
 from driven_tracers.analysis.statistics.plan import Plan
 from driven_tracers.analysis.theory.relaxation import expected_relaxation
 from driven_tracers.model import inputs, seeds
-from driven_tracers.model.engine.methods import BITS, KERNELS, LANES, Method, cheapest_method, check_engine
+from driven_tracers.model.engine.kernel_choice import (
+    KERNELS,
+    MULTISPIN_WIDTH,
+    SIMD_WIDTH,
+    KernelChoice,
+    cheapest_kernel,
+    check_engine,
+)
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.ring import Ring, require_ring
 from driven_tracers.model.starts import check_start
 
 MAX_REPLICAS = 1_000_000
-# All in the nominal seconds of model/engine/methods.py. The limit also keeps every count of attempts below 2^53.
+# All in the nominal seconds of model/engine/kernel_choice.py. The limit also keeps every count of attempts below 2^53.
 _MAX_SECONDS = 1e7
 _DEFAULT_SECONDS = {"compiled": 10.0, "agents": 5.0}
 BURN_IN, _TIME = 12, 2000  # in relaxation times: e^−12 of the start is left, and errors are some 0.1%
 _BURN_IN_SHARE, _MEASURED_SHARE = 3, 2  # a run that is cut short burns in for at most 1/3, and measures at least 1/2
 _FEW_REPLICAS = 8  # independent trajectories, which is the fewest that give an error by themselves
-_HUGE_RING = 20_000  # particles, above which a bundle needs too much memory
-_PRICED = ("hops", "attempts", "lanes", "agents")  # the kernels whose costs choose the defaults
-_READING_PLANES = 1.5  # a factor on their cost, for finding the flux and the particles in them
+_HUGE_RING = 20_000  # particles, above which a replica block needs too much memory
+_PRICED = ("hops", "attempts", "simd", "agents")  # the kernels whose costs choose the defaults
+_READING_MULTISPIN = 1.5  # a factor on their cost, for finding the flux and the particles in them
 _LOST_IN_ROUNDING = 1e-9  # a time this much shorter than the burn-in cannot be cut into blocks
 
 
@@ -54,7 +61,7 @@ def make_plan(ring: Ring, *settings: object, seed: object = None, **named: objec
 def rough_seconds(ring: Ring, **settings: Any) -> float:
     """The cost of checked settings, if the ring relaxed as plain diffusion does."""
     plan = _filled_in(ring, lambda _: ring.sites**2 / math.pi**2, 0, **settings)
-    return cheapest_method(ring, plan.replicas, plan.engine).cost(plan.replicas, plan.time + plan.burn_in)
+    return cheapest_kernel(ring, plan.replicas, plan.engine).cost(plan.replicas, plan.time + plan.burn_in)
 
 
 def _filled_in(
@@ -68,8 +75,8 @@ def _filled_in(
     burn_in: float | None = None,
 ) -> Plan:
     replicas = replicas or _default_replicas(ring, engine)
-    method = cheapest_method(ring, replicas, engine, _PRICED)
-    affordable = min(_DEFAULT_SECONDS[engine] / max(method.cost(replicas), 1e-300), inputs.MAX_TIME)
+    choice = cheapest_kernel(ring, replicas, engine, _PRICED)
+    affordable = min(_DEFAULT_SECONDS[engine] / max(choice.cost(replicas), 1e-300), inputs.MAX_TIME)
     if burn_in is None:
         # However long the run that was asked for, a burn-in as long again is affordable too.
         needed = 0.0 if start == "stationary" else BURN_IN * relaxation(ring)
@@ -79,7 +86,7 @@ def _filled_in(
         time = inputs.rounded(min(_TIME * relaxation(ring), left))
     if time < _LOST_IN_ROUNDING * burn_in:
         raise InputError(f"time {time:g} is lost in rounding beside a burn-in of {burn_in:g}", "time")
-    check_cost(method.cost(replicas, time + burn_in), replicas, time + burn_in)
+    check_cost(choice.cost(replicas, time + burn_in), replicas, time + burn_in)
     return Plan(ring, time, burn_in, replicas, engine, start, seed)
 
 
@@ -94,16 +101,17 @@ def check_cost(seconds: float, replicas: int, time: float) -> None:
 
 
 def _default_replicas(ring: Ring, engine: str) -> int:
-    """Two full bundles where vectors pay; a few trajectories where they do not; one where memory counts."""
+    """Two full replica blocks where vectors pay; a few trajectories where they do not; one where memory counts."""
     if engine == "agents" or ring.particles > _HUGE_RING:
         return 1
-    return 2 * LANES if cheapest_method(ring, _FEW_REPLICAS, among=_PRICED).width == LANES else _FEW_REPLICAS
+    return 2 * SIMD_WIDTH if cheapest_kernel(ring, _FEW_REPLICAS, among=_PRICED).width == SIMD_WIDTH else _FEW_REPLICAS
 
 
-def choose_method(plan: Plan) -> Method:
-    """The cheapest. A run too short to be cut into batches keeps enough bundles for its errors, if it can have them."""
-    most = BITS
-    if plan.replicas > LANES and plan.time < shortest_time(1, expected_relaxation(plan.ring)):
-        most = max(LANES, plan.replicas // MIN_BATCHES)
-    best, usual = (cheapest_method(plan.ring, plan.replicas, plan.engine, among, most) for among in (KERNELS, _PRICED))
-    return best if _READING_PLANES * best.cost(plan.replicas) < usual.cost(plan.replicas) else usual
+def choose_kernel(plan: Plan) -> KernelChoice:
+    """The cheapest. A run too short to be cut into batches keeps enough replica blocks for its errors, if it can have
+    them."""
+    most = MULTISPIN_WIDTH
+    if plan.replicas > SIMD_WIDTH and plan.time < shortest_time(1, expected_relaxation(plan.ring)):
+        most = max(SIMD_WIDTH, plan.replicas // MIN_BATCHES)
+    best, usual = (cheapest_kernel(plan.ring, plan.replicas, plan.engine, among, most) for among in (KERNELS, _PRICED))
+    return best if _READING_MULTISPIN * best.cost(plan.replicas) < usual.cost(plan.replicas) else usual

@@ -1,4 +1,4 @@
-"""Runs the independent streams of an ensemble, on threads or a cluster, and saves how far they have got."""
+"""Runs the independent simulators of an ensemble, on threads or a cluster, and saves how far they have got."""
 
 import math
 from collections import deque
@@ -9,13 +9,13 @@ from typing import Any, Protocol, TypeVar
 
 import loky
 
+from driven_tracers.analysis.execution.cluster import Cluster
+from driven_tracers.analysis.execution.signals import Signals
 from driven_tracers.analysis.runs.batch import Batch, Ensemble
-from driven_tracers.analysis.runs.cluster import Cluster
 from driven_tracers.analysis.runs.crews import Threads, Workers
-from driven_tracers.analysis.runs.signals import Signals
 from driven_tracers.model import inputs
-from driven_tracers.model.engine.methods import Method
-from driven_tracers.model.engine.streams import Notes, Stream
+from driven_tracers.model.engine.kernel_choice import KernelChoice
+from driven_tracers.model.engine.simulator import Simulator, StateDict
 from driven_tracers.model.engine.window import Lattice
 
 T = TypeVar("T")
@@ -23,17 +23,18 @@ Progress = Callable[[float], object]  # called with the fraction done
 Cores = int | Cluster | None  # so many threads, a cluster, or a thread for each core
 
 
-class Keeper(Protocol):
-    """Keeps a ledger: the number of streams `done`, the `streams` under way, and what the caller has added up."""
+class Checkpointer(Protocol):
+    """Keeps a run state: the number of simulators `done`, the `simulators` under way, and what the caller has added
+    up."""
 
     seconds: float  # between saves
 
-    def load(self) -> Notes: ...
+    def load(self) -> StateDict: ...
     def due(self) -> bool: ...
-    def save(self, ledger: Callable[[], Notes], stopping: bool = False) -> None:
-        """Call `ledger` for it, unless the streams cannot be saved."""
+    def save(self, run_state: Callable[[], StateDict], stopping: bool = False) -> None:
+        """Call `run_state` for it, unless the simulators cannot be saved."""
 
-    def finish(self, ledger: Notes) -> None: ...
+    def finish(self, run_state: StateDict) -> None: ...
 
 
 def worker_count(workers: object) -> int:
@@ -45,50 +46,57 @@ def worker_count(workers: object) -> int:
 
 def run_ensemble(
     ensemble: Ensemble,
-    add: Callable[[int, Notes], object],
-    ledger: Notes,
+    add: Callable[[int, StateDict], object],
+    run_state: StateDict,
     cores: Cores = None,
     progress: Progress | None = None,
-    keeper: Keeper | None = None,
+    checkpointer: Checkpointer | None = None,
 ) -> None:
-    """Give `add` the number and the sums of each stream that `ledger` does not count as done.
+    """Give `add` the number and the sums of each simulator that `run_state` does not count as done.
 
-    They come in order, so the totals do not depend on the cores or on interruptions. Only a few streams exist at a
-    time. `add` must keep its totals in the ledger, which is saved when that is due and when the run is stopped.
+    They come in order, so the totals do not depend on the cores or on interruptions. Only a few simulators exist at a
+    time. `add` must keep its totals in the run state, which is saved when that is due and when the run is stopped.
     """
-    _Run(ensemble, ledger, cores, keeper).complete(add, progress)
+    _Run(ensemble, run_state, cores, checkpointer).complete(add, progress)
 
 
 class _Run:
-    def __init__(self, ensemble: Ensemble, ledger: Notes, cores: Cores, keeper: Keeper | None) -> None:
-        self._ensemble, self._ledger, self._keeper, self._signals = ensemble, ledger, keeper, Signals()
+    def __init__(
+        self, ensemble: Ensemble, run_state: StateDict, cores: Cores, checkpointer: Checkpointer | None
+    ) -> None:
+        self._ensemble, self._run_state, self._checkpointer, self._signals = (
+            ensemble,
+            run_state,
+            checkpointer,
+            Signals(),
+        )
         self._crew = (
-            Workers(ensemble, cores, keeper.seconds if keeper else math.inf)
+            Workers(ensemble, cores, checkpointer.seconds if checkpointer else math.inf)
             if isinstance(cores, Cluster)
             else Threads(ensemble, worker_count(cores))
         )
-        self._next = ledger["done"] = int(ledger.get("done", 0))  # the first stream that is in no batch yet
-        self._waiting: Notes = ledger.pop("streams", {})  # saved streams from there on
+        self._next = run_state["done"] = int(run_state.get("done", 0))  # the first simulator that is in no batch yet
+        self._waiting: StateDict = run_state.pop("simulators", {})  # saved simulators from there on
         self._batches: deque[Batch] = deque()
         self._running: dict[Batch, Future[Any]] = {}
 
-    def complete(self, add: Callable[[int, Notes], object], progress: Progress | None) -> None:
-        ledger, keeper, count = self._ledger, self._keeper, self._ensemble.count
-        with self._signals.held() if keeper else nullcontext(), closing(self._crew):
-            while ledger["done"] < count:
-                if keeper and keeper.due():
-                    keeper.save(self._paused_briefly)
+    def complete(self, add: Callable[[int, StateDict], object], progress: Progress | None) -> None:
+        run_state, checkpointer, count = self._run_state, self._checkpointer, self._ensemble.count
+        with self._signals.held() if checkpointer else nullcontext(), closing(self._crew):
+            while run_state["done"] < count:
+                if checkpointer and checkpointer.due():
+                    checkpointer.save(self._paused_briefly)
                 try:
                     self._work(progress)
                 except BaseException:
-                    if keeper:
-                        keeper.save(self._paused, stopping=True)
+                    if checkpointer:
+                        checkpointer.save(self._paused, stopping=True)
                     raise
                 while self._batches and not self._batches[0].left and self._batches[0] not in self._running:
                     batch = self._batches.popleft()
                     for number in batch.numbers:
                         add(number, batch.saved[str(number)]["sums"])
-                    ledger["done"] = batch.numbers.stop
+                    run_state["done"] = batch.numbers.stop
         if progress:
             progress(1.0)
 
@@ -105,7 +113,7 @@ class _Run:
         with self._signals.allowed():
             if progress:
                 begun = [batch.covered for batch in self._batches] + [x["covered"] for x in self._waiting.values()]
-                progress(min(1.0, float(self._ledger["done"] + sum(begun)) / count))
+                progress(min(1.0, float(self._run_state["done"] + sum(begun)) / count))
         self._collect()
 
     def _start(self, prepare: bool = False) -> None:
@@ -123,32 +131,32 @@ class _Run:
                 self._crew.collect(batch, future)
                 del self._running[batch]
 
-    def _paused_briefly(self) -> Notes:
+    def _paused_briefly(self) -> StateDict:
         paused = self._paused()
         self._start()  # the work goes on during the writing
         return paused
 
-    def _paused(self) -> Notes:
+    def _paused(self) -> StateDict:
         if self._crew.pause(self._running.values()):
             self._collect()
-        streams = {number: known for batch in self._batches for number, known in batch.state().items()}
-        return self._ledger | {"streams": streams | self._waiting}
+        simulators = {number: known for batch in self._batches for number, known in batch.state().items()}
+        return self._run_state | {"simulators": simulators | self._waiting}
 
 
 def run_streams(
-    job: Callable[[Stream], Generator[float, None, T]],
+    job: Callable[[Simulator], Generator[float, None, T]],
     lattice: Lattice,
-    method: Method,
+    choice: KernelChoice,
     *,
     workers: int | None = None,
     progress: Progress | None = None,
     **settings: Any,
 ) -> list[T]:
-    """What `job` returns for each stream of a short study, which needs no notes. `settings` are an `Ensemble`'s."""
+    """What `job` returns for each simulator of a short study, which needs no notes. `settings` are an `Ensemble`'s."""
 
-    def noted(stream: Stream, _notes: Notes) -> Generator[float, None, Notes]:
-        return {"result": (yield from job(stream))}
+    def noted(simulator: Simulator, _notes: StateDict) -> Generator[float, None, StateDict]:
+        return {"result": (yield from job(simulator))}
 
-    results, ensemble = list[T](), Ensemble(noted, lattice, method, **settings)
+    results, ensemble = list[T](), Ensemble(noted, lattice, choice, **settings)
     run_ensemble(ensemble, lambda _, sums: results.append(sums["result"]), {}, workers, progress)
     return results

@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
 from driven_tracers.analysis.runs import defaults, transient_defaults
-from driven_tracers.analysis.runs.ensemble import Cores, Keeper, Progress
+from driven_tracers.analysis.runs.ensemble import Checkpointer, Cores, Progress
 from driven_tracers.analysis.runs.stationary import run_plan
 from driven_tracers.analysis.runs.transient import run_transient
 from driven_tracers.analysis.statistics.measurement import Measurement
@@ -86,7 +86,7 @@ class Request(ABC, Generic[P, R]):
         """The request that spells out all the defaults of this one."""
 
     @abstractmethod
-    def run(self, cores: Cores, progress: Progress | None, keeper: Keeper | None) -> R: ...
+    def run(self, cores: Cores, progress: Progress | None, checkpointer: Checkpointer | None) -> R: ...
 
     @property
     @abstractmethod
@@ -94,8 +94,8 @@ class Request(ABC, Generic[P, R]):
         """Roughly what it costs on one core. This is quick to find, and refuses what would never finish."""
 
     @abstractmethod
-    def streams(self, replicas: int) -> tuple[int, int]:
-        """How many streams so many replicas would be shared among, and the most replicas in each."""
+    def simulators(self, replicas: int) -> tuple[int, int]:
+        """How many simulators so many replicas would be shared among, and the most replicas in each."""
 
     @staticmethod
     @abstractmethod
@@ -113,16 +113,16 @@ class RunRequest(Request[Plan, Measurement]):
     def in_full(self) -> Self:
         return self.changed(time=self.plan.time, burn_in=self.plan.burn_in, replicas=self.plan.replicas)
 
-    def run(self, cores: Cores, progress: Progress | None, keeper: Keeper | None) -> Measurement:
-        return run_plan(self.plan, cores, progress, keeper=keeper)
+    def run(self, cores: Cores, progress: Progress | None, checkpointer: Checkpointer | None) -> Measurement:
+        return run_plan(self.plan, cores, progress, checkpointer=checkpointer)
 
     @cached_property
     def seconds(self) -> float:
         return defaults.rough_seconds(self.system, **self.settings)
 
-    def streams(self, replicas: int) -> tuple[int, int]:
-        method = defaults.choose_method(replace(self.plan, replicas=replicas))
-        return method.streams(replicas), method.width
+    def simulators(self, replicas: int) -> tuple[int, int]:
+        choice = defaults.choose_kernel(replace(self.plan, replicas=replicas))
+        return choice.replica_blocks(replicas), choice.width
 
 
 class TransientRequest(Request[TransientPlan, Transient]):
@@ -137,15 +137,15 @@ class TransientRequest(Request[TransientPlan, Transient]):
     def in_full(self) -> Self:
         return self.changed(time=None, points=None, times=self.plan.times, replicas=self.plan.replicas)
 
-    def run(self, cores: Cores, progress: Progress | None, keeper: Keeper | None) -> Transient:
-        return run_transient(self.plan, cores, progress, keeper)
+    def run(self, cores: Cores, progress: Progress | None, checkpointer: Checkpointer | None) -> Transient:
+        return run_transient(self.plan, cores, progress, checkpointer)
 
     @cached_property
     def seconds(self) -> float:
-        return transient_defaults.lay_out(self.plan).seconds
+        return transient_defaults.choose_layout(self.plan).seconds
 
-    def streams(self, replicas: int) -> tuple[int, int]:
-        size = transient_defaults.lay_out(replace(self.plan, replicas=replicas)).size
+    def simulators(self, replicas: int) -> tuple[int, int]:
+        size = transient_defaults.choose_layout(replace(self.plan, replicas=replicas)).size
         return -(-replicas // size), size
 
 
@@ -173,11 +173,11 @@ def without_rounding(value: Any) -> Any:
 def idle_cores(request: AnyRequest, cores: int) -> str:
     """What would fill the cores; empty if the request does."""
     replicas = more = request.plan.replicas
-    if (busy := request.streams(replicas)[0]) >= cores:
+    if (busy := request.simulators(replicas)[0]) >= cores:
         return ""
-    while request.streams(more)[0] < cores:
+    while request.simulators(more)[0] < cores:
         more *= 2
-    if request.streams(full := cores * request.streams(more)[1])[0] >= cores:
+    if request.simulators(full := cores * request.simulators(more)[1])[0] >= cores:
         more = full
     too_many = more > defaults.MAX_REPLICAS and isinstance(request, RunRequest)
     remedy = "a sweep over seeds" if too_many else f"{more:,} replicas"

@@ -8,99 +8,101 @@ from functools import partial
 import numpy as np
 
 from driven_tracers.analysis.runs.batch import Ensemble
-from driven_tracers.analysis.runs.defaults import choose_method
-from driven_tracers.analysis.runs.ensemble import Cores, Keeper, Progress, run_ensemble
-from driven_tracers.analysis.statistics.freezing import second_start
+from driven_tracers.analysis.runs.defaults import choose_kernel
+from driven_tracers.analysis.runs.ensemble import Checkpointer, Cores, Progress, run_ensemble
+from driven_tracers.analysis.statistics.absorbing_states import second_start
+from driven_tracers.analysis.statistics.diffusion_estimator import Steps, choose_lag
 from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.statistics.plan import Plan
 from driven_tracers.analysis.statistics.samples import Samples, motion_sums, sample_shape
-from driven_tracers.analysis.statistics.spread import Steps, choose_lag
 from driven_tracers.analysis.theory.relaxation import expected_relaxation
 from driven_tracers.model import seeds
 from driven_tracers.model.arrays import Floats
-from driven_tracers.model.engine.methods import Method
+from driven_tracers.model.engine.kernel_choice import KernelChoice
 from driven_tracers.model.engine.observables import Sums, observe
+from driven_tracers.model.engine.simulator import Simulator, StateDict
 from driven_tracers.model.engine.snapshots import Snapshots
-from driven_tracers.model.engine.streams import Notes, Stream
 
 # Of the running time. Agents get more, because their snapshots are their only readings of the flux.
 _SNAPSHOT_SHARE, _AGENTS_SNAPSHOT_SHARE = 0.05, 0.3
 _TIMES_AT_ONCE = 2**16  # so that the list of them does not grow with the run
-_FEWEST_SNAPSHOTS = 8  # in a block, whatever they cost
+_FEWEST_SNAPSHOTS = 8  # in a time bin, whatever they cost
 
 
 def run_plan(
     plan: Plan,
     workers: Cores = None,
     progress: Progress | None = None,
-    method: Method | None = None,
-    keeper: Keeper | None = None,
+    choice: KernelChoice | None = None,
+    checkpointer: Checkpointer | None = None,
 ) -> Measurement:
     """A ring that may remember its start is run a second time from another, only to find that out."""
-    ledger, plans = keeper.load() if keeper else {}, [plan]
+    run_state, plans = checkpointer.load() if checkpointer else {}, [plan]
     if start := second_start(plan.ring, plan.start):
         plans.append(replace(plan, start=start, seed=seeds.derive(plan.seed, 0, 0)))
     found = []
     for stage, own in enumerate(plans):
-        samples, ensemble = _lay_out(own, method or choose_method(plan), ledger.setdefault(f"sums {stage}", {}))
-        if stage > ledger.get("stage", 0):
-            ledger.update(stage=stage, done=0)
-        if stage == ledger.get("stage", 0):
+        samples, ensemble = _lay_out(own, choice or choose_kernel(plan), run_state.setdefault(f"sums {stage}", {}))
+        if stage > run_state.get("stage", 0):
+            run_state.update(stage=stage, done=0)
+        if stage == run_state.get("stage", 0):
             report = progress and partial(_report_stage, progress, stage, len(plans))
-            run_ensemble(ensemble, partial(_add, samples), ledger, workers, report, keeper)
+            run_ensemble(ensemble, partial(_add, samples), run_state, workers, report, checkpointer)
         found.append(samples)
-    if keeper:
-        keeper.finish(ledger)
+    if checkpointer:
+        checkpointer.finish(run_state)
     return Measurement(found[0], plan, *found[1:])
 
 
-def _lay_out(plan: Plan, method: Method, sums: dict[str, Floats]) -> tuple[Samples, Ensemble]:
-    ring, streams = plan.ring, method.streams(plan.replicas)
+def _lay_out(plan: Plan, choice: KernelChoice, sums: dict[str, Floats]) -> tuple[Samples, Ensemble]:
+    ring, simulators = plan.ring, choice.replica_blocks(plan.replicas)
     lag = choose_lag(expected_relaxation(ring), plan.replicas * plan.time)
     samples = Samples(
         ring,
-        sample_shape(ring, streams),
+        sample_shape(ring, simulators),
         time=plan.time,
         burn_in=plan.burn_in,
         stationary_start=plan.start == "stationary",
         replicas=plan.replicas,
-        streams=streams,
+        simulators=simulators,
         seeds=frozenset([plan.seed]),
         lag=lag,
         sums=sums,
     )
-    job, time = partial(_blocks, plan, samples.shape[1], lag), plan.burn_in + plan.time
-    return samples, Ensemble(job, ring, method, plan.replicas, plan.start, plan.seed, time, streams=streams)
+    job, time = partial(_time_bins, plan, samples.shape[1], lag), plan.burn_in + plan.time
+    return samples, Ensemble(job, ring, choice, plan.replicas, plan.start, plan.seed, time, simulators=simulators)
 
 
-def _add(samples: Samples, stream: int, found: Notes) -> None:
-    for block, sums in found.items():
-        samples.add(stream, int(block), sums)
+def _add(samples: Samples, simulator: int, found: StateDict) -> None:
+    for time_bin, sums in found.items():
+        samples.add(simulator, int(time_bin), sums)
 
 
 def _report_stage(progress: Progress, stage: int, stages: int, fraction: float) -> None:
     progress((stage + fraction) / stages)
 
 
-def _blocks(plan: Plan, blocks: int, lag: float, stream: Stream, notes: Notes) -> Generator[float, None, Notes]:
-    """The sums of each block, by its number."""
-    mark, found = notes.setdefault("mark", {}), notes.setdefault("found", {})
-    if "block" not in notes:
-        yield from stream.run_through(np.array([plan.burn_in]), mark=mark)
-    steps = Steps(lag, plan.burn_in, stream.look().origins[0])
+def _time_bins(
+    plan: Plan, time_bins: int, lag: float, simulator: Simulator, notes: StateDict
+) -> Generator[float, None, StateDict]:
+    """The sums of each time bin, by its number."""
+    cursor, found = notes.setdefault("cursor", {}), notes.setdefault("found", {})
+    if "time_bin" not in notes:
+        yield from simulator.run_through(np.array([plan.burn_in]), cursor=cursor)
+    steps = Steps(lag, plan.burn_in, simulator.look().origins[0])
     steps.state = notes.setdefault("steps", steps.state)
-    snapshots = _snapshots_per_block(stream.method, plan.time / blocks)
-    for block in range(int(notes.get("block", 0)), blocks):
-        sums = found[str(block)] = Sums(found.get(str(block), {}))
-        end = plan.burn_in + plan.time * ((block + 1) / blocks)
-        if notes.get("block") != block:
-            interval = (end - stream.time) / snapshots
-            notes.update(block=block, before=stream.look().origins.copy(), interval=interval, left=snapshots)
+    snapshots = _snapshots_per_bin(simulator.choice, plan.time / time_bins)
+    for time_bin in range(int(notes.get("time_bin", 0)), time_bins):
+        sums = found[str(time_bin)] = Sums(found.get(str(time_bin), {}))
+        end = plan.burn_in + plan.time * ((time_bin + 1) / time_bins)
+        if notes.get("time_bin") != time_bin:
+            interval = (end - simulator.time) / snapshots
+            notes.update(time_bin=time_bin, before=simulator.look().origins.copy(), interval=interval, left=snapshots)
         for left in range(int(notes["left"]), 0, -_TIMES_AT_ONCE):
             notes["left"] = left
             times = end - notes["interval"] * (np.arange(left, max(left - _TIMES_AT_ONCE, 0), -1) - 1)
-            yield from stream.run_through(times, partial(_watch, sums, steps), sums, mark)
-        sums.add(motion_sums(plan.time / blocks, stream.look().origins - notes["before"]))
+            yield from simulator.run_through(times, partial(_watch, sums, steps), sums, cursor)
+        sums.add(motion_sums(plan.time / time_bins, simulator.look().origins - notes["before"]))
     return dict(found)
 
 
@@ -108,8 +110,8 @@ def _watch(sums: Sums, steps: Steps, times: Floats, seen: Snapshots) -> None:
     sums.add(observe(seen) | steps.sums(times, seen.origins))
 
 
-def _snapshots_per_block(method: Method, duration: float) -> int:
+def _snapshots_per_bin(choice: KernelChoice, duration: float) -> int:
     """No two are closer than a time of 1, in which the bath hardly changes."""
-    share = _AGENTS_SNAPSHOT_SHARE if method.kernel.holds_gil else _SNAPSHOT_SHARE
-    affordable = share * duration * method.seconds / method.snapshot_seconds
+    share = _AGENTS_SNAPSHOT_SHARE if choice.kernel.holds_gil else _SNAPSHOT_SHARE
+    affordable = share * duration * choice.seconds / choice.snapshot_seconds
     return math.ceil(min(max(affordable, _FEWEST_SNAPSHOTS), duration))

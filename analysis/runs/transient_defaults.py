@@ -1,4 +1,4 @@
-"""Checks the settings of a transient, fills in their defaults, and shares its replicas among streams."""
+"""Checks the settings of a transient, fills in their defaults, and shares its replicas among simulators."""
 
 import math
 from decimal import Context, Decimal, localcontext
@@ -10,7 +10,7 @@ from driven_tracers.analysis.runs.defaults import check_cost
 from driven_tracers.analysis.statistics.errors import MIN_BATCHES
 from driven_tracers.analysis.statistics.plan import TransientPlan
 from driven_tracers.model import inputs, seeds
-from driven_tracers.model.engine.methods import BITS, Method, check_engine, methods, price
+from driven_tracers.model.engine.kernel_choice import MULTISPIN_WIDTH, KernelChoice, check_engine, kernel_choices, price
 from driven_tracers.model.engine.window import Window, ring_of
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.line import LINE_STARTS, Line
@@ -18,26 +18,27 @@ from driven_tracers.model.ring import Ring, require_ring
 from driven_tracers.model.starts import check_start
 
 MAX_REPLICAS, _MAX_TIMES, _MAX_CORRELATIONS = 10**10, 200, 3
-_MAX_PROFILE_SITES = 20_000  # every pool keeps the profile at every time
+_MAX_PROFILE_SITES = 20_000  # every jackknife block keeps the profile at every time
 _POINTS, _LINE_TIME, _SHORTEST_TIME = 25, 1000.0, 1e-9
 _FEWEST_DEFAULT, _MOST_DEFAULT = 2**11, 2**17  # replicas; the second is enough for the sixth cumulant
 _AGENTS_DEFAULT = 2**9  # the fewest, where each replica builds a grid; a variance needs as many for its error
-# In the nominal seconds of model/engine/methods.py.
+# In the nominal seconds of model/engine/kernel_choice.py.
 _LONGEST_DEFAULT, _USUAL_DEFAULT = 20.0, 2.0
-_UNNOTICED = 0.03  # bundles are left partly empty if it costs no more than this, since that lessens correlation
-_STREAM_SECONDS = 0.03  # of kernel, beside which the Python for one stream is small
-_FEWEST_POOLS, _MOST_POOLS = 32, 64
-_POOLS_IF_HUGE = 16  # with fewer, Student's t is five errors off more often than once in 10,000
-_MAX_SUMS = 2**25  # numbers in the profiles of all pools
-_MAX_RECORDED, _MAX_STREAM_SITES = 2**21, 2**16  # displacements, and sites of bundles, that a stream holds
+_UNNOTICED = 0.03  # replica blocks are left partly empty if it costs no more than this, since that lessens correlation
+_SIMULATOR_SECONDS = 0.03  # of kernel, beside which the Python for one simulator is small
+_FEWEST_BLOCKS, _MOST_BLOCKS = 32, 64
+_BLOCKS_IF_HUGE = 16  # with fewer, Student's t is five errors off more often than once in 10,000
+_MAX_SUMS = 2**25  # numbers in the profiles of all jackknife blocks
+_MAX_RECORDED, _MAX_SIMULATOR_SITES = 2**21, 2**16  # displacements, and sites of replica blocks, that a simulator holds
 
 
 class Layout(NamedTuple):
-    """Replicas of one bundle are correlated, so errors come from the scatter among pools of whole streams."""
+    """Replicas of one replica block are correlated, so errors come from the scatter among jackknife blocks of whole
+    simulators."""
 
-    method: Method
-    size: int  # replicas in each stream but the last
-    pools: int
+    choice: KernelChoice
+    size: int  # replicas in each simulator but the last
+    blocks: int
     seconds: float
 
 
@@ -101,16 +102,16 @@ def make_transient_plan(
     fewest = _AGENTS_DEFAULT if asked["engine"] == "agents" else _FEWEST_DEFAULT
     plan = plan_for(asked["times"] or _logarithmic_times(last, points), asked["replicas"] or fewest)
 
-    excess = lay_out(plan).seconds / _LONGEST_DEFAULT
+    excess = choose_layout(plan).seconds / _LONGEST_DEFAULT
     if asked["time"] is None and asked["times"] is None and excess > 1:
         last = max(inputs.rounded(last / excess), _SHORTEST_TIME)
         plan = plan_for(_logarithmic_times(last, points), plan.replicas)
     while asked["replicas"] is None and plan.replicas < _MOST_DEFAULT:
         doubled = plan_for(plan.times, 2 * plan.replicas)
-        if lay_out(doubled).seconds > max(_USUAL_DEFAULT, lay_out(plan).seconds):
+        if choose_layout(doubled).seconds > max(_USUAL_DEFAULT, choose_layout(plan).seconds):
             break
         plan = doubled
-    check_cost(lay_out(plan).seconds, plan.replicas, plan.times[-1])
+    check_cost(choose_layout(plan).seconds, plan.replicas, plan.times[-1])
     return plan
 
 
@@ -137,32 +138,32 @@ def _check_size(lattice: Ring | Window, profile: bool) -> None:
         )
 
 
-def lay_out(plan: TransientPlan) -> Layout:
+def choose_layout(plan: TransientPlan) -> Layout:
     """The cheapest way, for replicas that are worth as much as independent ones."""
     ring, recorded = ring_of(plan.lattice), max(1, _MAX_RECORDED // (len(plan.times) * plan.system.tracers))
-    most = min(BITS, recorded, max(1, plan.replicas // _FEWEST_POOLS))
+    most = min(MULTISPIN_WIDTH, recorded, max(1, plan.replicas // _FEWEST_BLOCKS))
 
-    def bundle_seconds(method: Method) -> float:
-        looks = 0 if method.kernel.by_site else len(plan.times) * method.snapshot_seconds
-        return method.opening_seconds + method.seconds * plan.times[-1] + looks
+    def block_seconds(choice: KernelChoice) -> float:
+        looks = 0 if choice.kernel.by_site else len(plan.times) * choice.snapshot_seconds
+        return choice.opening_seconds + choice.seconds * plan.times[-1] + looks
 
-    def seconds(method: Method) -> float:
-        return method.streams(plan.replicas) * bundle_seconds(method)
+    def seconds(choice: KernelChoice) -> float:
+        return choice.replica_blocks(plan.replicas) * block_seconds(choice)
 
-    # The replicas of a line differ in their particles, which only some kernels allow within a bundle.
+    # The replicas of a line differ in their particles, which only some kernels allow within a replica block.
     usable = [
-        method
-        for method in methods(ring, most).values()
-        if method.kernel.engine == plan.engine
-        and (isinstance(plan.lattice, Ring) or method.kernel.by_site or method.kernel.width(ring) == 1)
+        choice
+        for choice in kernel_choices(ring, most).values()
+        if choice.kernel.engine == plan.engine
+        and (isinstance(plan.lattice, Ring) or choice.kernel.by_site or choice.kernel.width(ring) == 1)
     ]
-    method = min(usable, key=lambda method: seconds(method) * min(method.kernel.redundancy, method.width))
-    if (spare := math.floor(_UNNOTICED / bundle_seconds(method))) > method.streams(plan.replicas):
-        method = price(method.name, ring, math.ceil(plan.replicas / spare))
-    wanted = _MOST_POOLS if seconds(method) > _MOST_POOLS * _STREAM_SECONDS else _FEWEST_POOLS
+    choice = min(usable, key=lambda choice: seconds(choice) * min(choice.kernel.redundancy, choice.width))
+    if (spare := math.floor(_UNNOTICED / block_seconds(choice))) > choice.replica_blocks(plan.replicas):
+        choice = price(choice.name, ring, math.ceil(plan.replicas / spare))
+    wanted = _MOST_BLOCKS if seconds(choice) > _MOST_BLOCKS * _SIMULATOR_SECONDS else _FEWEST_BLOCKS
     room = _MAX_SUMS // max(1, len(plan.times) * (plan.correlations + 1) * plan.distances.size)
-    pools, stacked = min(max(room, _POOLS_IF_HUGE), wanted, method.streams(plan.replicas)), 1
-    if method.kernel.by_site:
-        limits = _STREAM_SECONDS / bundle_seconds(method), recorded / method.width, _MAX_STREAM_SITES / ring.sites
-        stacked = max(1, int(min(*limits, method.streams(plan.replicas) / pools)))
-    return Layout(method, stacked * method.width, pools, seconds(method))
+    blocks, stacked = min(max(room, _BLOCKS_IF_HUGE), wanted, choice.replica_blocks(plan.replicas)), 1
+    if choice.kernel.by_site:
+        limits = _SIMULATOR_SECONDS / block_seconds(choice), recorded / choice.width, _MAX_SIMULATOR_SITES / ring.sites
+        stacked = max(1, int(min(*limits, choice.replica_blocks(plan.replicas) / blocks)))
+    return Layout(choice, stacked * choice.width, blocks, seconds(choice))

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from driven_tracers.analysis.statistics import batching, rare, spread
-from driven_tracers.analysis.statistics.errors import MIN_BATCHES, Batches, Estimate, Function
-from driven_tracers.analysis.statistics.freezing import why_unsettled
+from driven_tracers.analysis.statistics import batching, diffusion_estimator, rare
+from driven_tracers.analysis.statistics.absorbing_states import why_unsettled
+from driven_tracers.analysis.statistics.errors import MIN_BATCHES, Estimate, Function, Jackknife
 from driven_tracers.analysis.statistics.samples import Samples
 from driven_tracers.analysis.theory.relaxation import expected_relaxation
 from driven_tracers.model.inputs import rounded
@@ -18,7 +18,7 @@ _NOISE_OF_MEASURED = 2  # a measured correlation time may exceed the true one by
 _FLUX_SLOW_SHARE = 0.5  # of the flux's variance; the rest is the noise of single readings
 _EVEN_ENOUGH = 0.8  # unequal batches must be worth this share of the fewest allowed
 _FEWEST_STEPS = 100  # independent ones, for D: its error is then a quarter, and nearly Gaussian
-_SHARED_STEPS = 4  # replicas of a bundle that count as one, for that
+_SHARED_STEPS = 4  # replicas of a replica block that count as one, for that
 _SPARE = 1.3  # steps end at snapshots, and lengthen slowly as the run does
 _TRACE_MARGIN = 3  # the start's trace must be this many times smaller than the error
 
@@ -34,26 +34,26 @@ class Averages:
         estimated, measured = expected_relaxation(ring), self._measured_relaxation()
         self.relaxation = measured if measured > _NOISE_OF_MEASURED * estimated else estimated
         self.unsettled = why_unsettled(samples, self.relaxation)
-        firsts = batching.first_blocks(samples.sums["exposure"], samples.time, self.relaxation)
-        self._pools, self._per_pool = samples.shape[0], firsts.size
-        self.batches = Batches({name: batching.into_batches(sums, firsts) for name, sums in samples.sums.items()})
+        firsts = batching.first_bins(samples.sums["replica_time"], samples.time, self.relaxation)
+        self._blocks, self._per_block = samples.shape[0], firsts.size
+        self.batches = Jackknife({name: batching.into_batches(sums, firsts) for name, sums in samples.sums.items()})
         totals = self.batches.totals
         snapshots = float(totals["snapshots"] ** 2 / totals["squared_weights"])  # as many equal ones
-        self.snapshot_grain = rare.grain(samples, self.relaxation, 1 / snapshots, snapshots)
+        self.snapshot_resolution = rare.resolution(samples, self.relaxation, 1 / snapshots, snapshots)
         # Successive displacements are anticorrelated in single file, so short batches err on the safe side.
         self.velocities = {
-            "displacement": self._mean("displacement", "exposure", slow_share=not is_standard(ring)),
+            "displacement": self._mean("displacement", "replica_time", slow_share=not is_standard(ring)),
             "flux": self._mean("flux", "flux_weight", _FLUX_SLOW_SHARE),
         }
         readings = float(totals["flux_weight"])
-        self.velocity_grains = {
-            "displacement": rare.grain(samples, self.relaxation, 1 / float(totals["exposure"])),
-            "flux": rare.grain(samples, self.relaxation, float(totals["flux_grain"]) / readings**2, readings),
+        self.velocity_resolutions = {
+            "displacement": rare.resolution(samples, self.relaxation, 1 / float(totals["replica_time"])),
+            "flux": rare.resolution(samples, self.relaxation, float(totals["flux_resolution"]) / readings**2, readings),
         }
 
     def estimate(self, function: Function, weight: str = "snapshots", slow_share: float = 1) -> Estimate:
         """Any smooth function of the named sums, with its error."""
-        factor = batching.short_batch_factor(self._per_pool, self.samples.time, self.relaxation, slow_share)
+        factor = batching.short_batch_factor(self._per_block, self.samples.time, self.relaxation, slow_share)
         return self.batches.estimate(function, weight).widened(factor)
 
     def density(self, tracer: int, of: str = "particles") -> Estimate:
@@ -71,13 +71,13 @@ class Averages:
         """Why an error bar would mislead; empty if it would not."""
         if self.unsettled:
             return self.unsettled
-        uneven = self._too_few_batches("exposure") or self._too_few_batches("snapshots")
-        if uneven or self._pools * self._per_pool < MIN_BATCHES:
+        uneven = self._too_few_batches("replica_time") or self._too_few_batches("snapshots")
+        if uneven or self._blocks * self._per_block < MIN_BATCHES:
             return f"errors need at least {MIN_BATCHES} samples, spread over the time"
         if self._trace_of_start() and (reason := self._shorter_than(self._time_for_verdict())):
             return reason  # the averages then describe the start, however little they scatter
         return (
-            "" if short_batches_are_safe else self._shorter_than(batching.shortest_time(self._pools, self.relaxation))
+            "" if short_batches_are_safe else self._shorter_than(batching.shortest_time(self._blocks, self.relaxation))
         )
 
     def why_too_short(self) -> str:
@@ -86,7 +86,7 @@ class Averages:
         if reason := self._shorter_than(self._time_for_verdict()) or self.why_no_errors():
             return reason
         rate = max(samples.ring.p[0], samples.ring.q[0])
-        if 0 < rate * samples.time * self._pools < _FEWEST_ATTEMPTS and samples.ring.holes:
+        if 0 < rate * samples.time * self._blocks < _FEWEST_ATTEMPTS and samples.ring.holes:
             return f"a time of {samples.time:g} is too short for the first tracer to attempt {_FEWEST_ATTEMPTS} hops"
         return self._trace_of_start()
 
@@ -95,13 +95,13 @@ class Averages:
         samples = self.samples
         if self.unsettled:
             return self.unsettled
-        if samples.lag < spread.SHORTEST_LAG * self.relaxation:
+        if samples.lag < diffusion_estimator.SHORTEST_LAG * self.relaxation:
             return "the ring relaxes far more slowly than its rates suggest, so the steps taken for D were too short"
-        needed = _FEWEST_STEPS * min(samples.replicas / samples.streams, _SHARED_STEPS)
-        if self.batches.totals.get("spread_steps", 0) < needed or self._too_few_batches("spread_time"):
+        needed = _FEWEST_STEPS * min(samples.replicas / samples.simulators, _SHARED_STEPS)
+        if self.batches.totals.get("diffusion_steps", 0) < needed or self._too_few_batches("diffusion_time"):
             # The first two steps give nothing, and each batch needs a few.
-            steps = _SPARE * (max(needed / samples.replicas, 2 * MIN_BATCHES / self._pools) + 2)
-            enough = steps * spread.choose_lag(self.relaxation, samples.replicas * steps * samples.lag)
+            steps = _SPARE * (max(needed / samples.replicas, 2 * MIN_BATCHES / self._blocks) + 2)
+            enough = steps * diffusion_estimator.choose_lag(self.relaxation, samples.replicas * steps * samples.lag)
             return (
                 f"a time of {samples.time:g} is too short for the slope of the variance, which needs samples "
                 f"over about {_enough(max(enough, _SPARE * samples.time, self._time_for_verdict()))}"
@@ -112,7 +112,7 @@ class Averages:
         return self.batches.count(weight) < _EVEN_ENOUGH * MIN_BATCHES
 
     def _time_for_verdict(self) -> float:
-        return max(_SHORTEST_RUN * self.relaxation, batching.shortest_time(self._pools, self.relaxation))
+        return max(_SHORTEST_RUN * self.relaxation, batching.shortest_time(self._blocks, self.relaxation))
 
     def _trace_of_start(self) -> str:
         """A start is up to some √L standard deviations off. Its trace in the average, exp(−burn_in/τ) τ/T times
@@ -138,7 +138,7 @@ class Averages:
     def _measured_relaxation(self) -> float:
         """From the slowest series at hand. It guards against rules, or rings, for which the estimate is wrong."""
         samples, sums = self.samples, self.samples.sums
-        series = [sums["displacement"] / sums["exposure"]]
+        series = [sums["displacement"] / sums["replica_time"]]
         for name in sums.keys() & {"particles", "next_tracer"}:
             series.append(sums[name][:, :, 0] @ np.arange(1, samples.ring.sites) / sums["snapshots"])
         return max(map(batching.correlation_time, series)) * samples.time / samples.shape[1]

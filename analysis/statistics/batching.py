@@ -11,16 +11,17 @@ _MAX_BATCHES = 64  # more would hardly sharpen the error
 # In relaxation times. Neighbouring batches share about a third, and an eighth, of their slowest mode.
 _SHORTEST_BATCH, _GOOD_BATCH = 3, 8
 _SOKAL_WINDOW = 5  # correlation times, beyond which their sum would only gather noise
-_FEWEST_BLOCKS = 16  # to measure a correlation
-_SIGNIFICANT = 4  # standard errors, for neighbouring blocks to count as correlated
+_FEWEST_BINS = 16  # to measure a correlation
+_SIGNIFICANT = 4  # standard errors, for neighbouring time bins to count as correlated
 _ROUNDING = 1e-24  # of a variance, relative to the mean square
 
 
 def correlation_time(series: Floats) -> float:
-    """The integrated autocorrelation time of [pool, block] series, in blocks, less the 1/2 of independent ones."""
-    blocks, centred = series.shape[1], series - series.mean()
+    """The integrated autocorrelation time of [jackknife block, time bin] series, in time bins, less the 1/2 of
+    independent ones."""
+    time_bins, centred = series.shape[1], series - series.mean()
     variance = float(np.sum(centred**2))
-    if blocks < _FEWEST_BLOCKS or variance <= _ROUNDING * float(np.sum(series**2)):
+    if time_bins < _FEWEST_BINS or variance <= _ROUNDING * float(np.sum(series**2)):
         return 0.0
 
     def correlation(lag: int) -> float:
@@ -29,7 +30,7 @@ def correlation_time(series: Floats) -> float:
     if correlation(1) < _SIGNIFICANT / math.sqrt(series.size):
         return 0.0
     time = longest = 0.0
-    for lag in range(1, blocks // 2):
+    for lag in range(1, time_bins // 2):
         time += correlation(lag)
         longest = max(longest, time)
         if lag >= _SOKAL_WINDOW * (time + 0.5):
@@ -37,16 +38,17 @@ def correlation_time(series: Floats) -> float:
     return longest
 
 
-def shortest_time(pools: int, relaxation: float) -> float:
+def shortest_time(blocks: int, relaxation: float) -> float:
     """The time that each replica needs before its batches are independent."""
-    return 0.0 if pools >= MIN_BATCHES else math.ceil(MIN_BATCHES / pools) * _SHORTEST_BATCH * relaxation
+    return 0.0 if blocks >= MIN_BATCHES else math.ceil(MIN_BATCHES / blocks) * _SHORTEST_BATCH * relaxation
 
 
-def first_blocks(exposure: Floats, time: float, relaxation: float) -> Ints:
-    """The block with which each batch of a pool begins, given the time in each [pool, block]."""
-    pools = len(exposure)
-    wanted = max(min(int(time / (_GOOD_BATCH * relaxation)), _MAX_BATCHES // pools), math.ceil(MIN_BATCHES / pools))
-    return equal_parts(np.append(0, np.cumsum(exposure.sum(axis=0))), wanted, np.floor)[:-1]
+def first_bins(replica_time: Floats, time: float, relaxation: float) -> Ints:
+    """The time bin with which each batch of a jackknife block begins, given the time in each [jackknife block, time
+    bin]."""
+    blocks = len(replica_time)
+    wanted = max(min(int(time / (_GOOD_BATCH * relaxation)), _MAX_BATCHES // blocks), math.ceil(MIN_BATCHES / blocks))
+    return equal_parts(np.append(0, np.cumsum(replica_time.sum(axis=0))), wanted, np.floor)[:-1]
 
 
 def equal_parts(times: Floats, parts: int, to_whole: np.ufunc = np.rint) -> Ints:
@@ -55,14 +57,14 @@ def equal_parts(times: Floats, parts: int, to_whole: np.ufunc = np.rint) -> Ints
     return np.unique(to_whole(marks.round(6)).astype(np.int64))  # so that rounding errors decide nothing
 
 
-def short_batch_factor(per_pool: int, time: float, relaxation: float, slow_share: float) -> float:
+def short_batch_factor(per_block: int, time: float, relaxation: float, slow_share: float) -> float:
     """Batches of b relaxation times miss (1 − e^−b)/b of the slowest mode's variance. This factor restores it to
     the error of a series that owes `slow_share` of its variance to that mode."""
-    b = max(time / (per_pool * relaxation), _SHORTEST_BATCH)
-    return 1.0 if per_pool == 1 else (1 + slow_share * math.expm1(-b) / b) ** -0.5
+    b = max(time / (per_block * relaxation), _SHORTEST_BATCH)
+    return 1.0 if per_block == 1 else (1 + slow_share * math.expm1(-b) / b) ** -0.5
 
 
 def into_batches(sums: Floats, firsts: Ints) -> Floats:
-    """Add up [pool, block, ...] into [batch, ...]."""
+    """Add up [jackknife block, time bin, ...] into [batch, ...]."""
     merged = sums if firsts.size == sums.shape[1] else np.add.reduceat(sums, firsts, axis=1)
     return merged.reshape(len(sums) * firsts.size, *sums.shape[2:])

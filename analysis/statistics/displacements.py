@@ -9,10 +9,10 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from driven_tracers.analysis.theory.curves import MAX_PAIRED
-from driven_tracers.analysis.theory.small_ring import MAX_ORDER
+from driven_tracers.analysis.theory.small_systems.small_ring import MAX_ORDER
 from driven_tracers.model.arrays import Array, Floats, Ints
 
-_MAX_COUNTS = 2**19  # in the distributions of one pool, which bounds the memory
+_MAX_COUNTS = 2**19  # in the distributions of one jackknife block, which bounds the memory
 
 
 def _counts(moved: Ints) -> Ints:

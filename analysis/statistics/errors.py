@@ -72,7 +72,7 @@ class Estimate:
         return {name: field.item() for name, field in fields.items()} if self.value.ndim == 0 else fields
 
 
-class Batches:
+class Jackknife:
     """Named sums, each as [batch, ...], over batches that are independent of each other."""
 
     def __init__(self, sums: Mapping[str, Floats]) -> None:
@@ -105,7 +105,7 @@ class Batches:
 class _Without(Mapping[str, Floats]):
     """The totals less one batch. Only those that are asked for are computed, since a profile can be huge."""
 
-    batches: Batches
+    batches: Jackknife
     batch: int
 
     def __getitem__(self, name: str) -> Floats:

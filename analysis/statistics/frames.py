@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from driven_tracers.analysis.statistics.batching import equal_parts
+from driven_tracers.analysis.statistics.diffusion_estimator import Steps, choose_lag
 from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.statistics.rows import TIME_ROUNDING, Rows, Run, require_replicas, split_runs
 from driven_tracers.analysis.statistics.samples import Samples, motion_sums, sample_shape
-from driven_tracers.analysis.statistics.spread import Steps, choose_lag
 from driven_tracers.analysis.theory.relaxation import expected_relaxation
 from driven_tracers.model import inputs
 from driven_tracers.model.engine.observables import observe_rows
@@ -53,28 +53,28 @@ def _measure(runs: list[Run], burn_in: float) -> Measurement:
     times = runs[0].times
     if any(run.times.size != times.size or not np.allclose(run.times, times, TIME_ROUNDING, 0) for run in runs):
         raise InputError("runs can be pooled only if they were sampled at the same times")
-    pools, blocks = sample_shape(ring, len(runs))
-    edges, waits = equal_parts(times, blocks), np.diff(times)
+    blocks, time_bins = sample_shape(ring, len(runs))
+    edges, waits = equal_parts(times, time_bins), np.diff(times)
     # The time until the next row, for which a row is right even if rows were collected after hops.
     weights = np.append(waits, waits[-1]) / waits.mean()
     samples = Samples(
         ring,
-        (pools, edges.size - 1),
+        (blocks, edges.size - 1),
         time=times[-1] - times[0],
         burn_in=times[0],
         stationary_start=all(run.start == "stationary" for run in runs),
         replicas=len(runs),
-        streams=len(runs),
+        simulators=len(runs),
         seeds=frozenset(run.seed for run in runs),
         lag=choose_lag(expected_relaxation(ring), len(runs) * (times[-1] - times[0])),
     )
-    for stream, run in enumerate(runs):
+    for simulator, run in enumerate(runs):
         occupancy, positions = run.arrays()
         steps = Steps(samples.lag, times[0], positions[0, :1])
-        for block, (before, last) in enumerate(pairwise(edges)):
+        for time_bin, (before, last) in enumerate(pairwise(edges)):
             inside = slice(before + 1, last + 1)
             sums = observe_rows(Snapshots.of_rows(ring, occupancy[inside], positions[inside], weights[inside]))
             sums |= steps.sums(times[inside], positions[inside, :1])
             moved = positions[last, 0] - positions[before, 0]
-            samples.add(stream, block, sums | motion_sums(times[last] - times[before], moved))
+            samples.add(simulator, time_bin, sums | motion_sums(times[last] - times[before], moved))
     return Measurement(samples)

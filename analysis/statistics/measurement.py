@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from driven_tracers.analysis.statistics import spread
+from driven_tracers.analysis.statistics import diffusion_estimator
 from driven_tracers.analysis.statistics.averages import Averages
 from driven_tracers.analysis.statistics.errors import Estimate
 from driven_tracers.analysis.statistics.plan import Plan
 from driven_tracers.analysis.statistics.samples import Samples
 from driven_tracers.analysis.statistics.verdict import Verdict, judge, why_starts_differ
-from driven_tracers.analysis.theory import exact, prediction
-from driven_tracers.analysis.theory.diffusion import diffusion
+from driven_tracers.analysis.theory import prediction
 from driven_tracers.analysis.theory.fitting import NoFit, fit_exponential, fit_window
+from driven_tracers.analysis.theory.hydrodynamics.diffusion import diffusion
+from driven_tracers.analysis.theory.stationary import exact
 from driven_tracers.model.engine.observables import followed_tracers
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.ring import Ring, is_standard, untabulated
@@ -54,7 +55,7 @@ class Measurement:
         averages, rows = self._averages, {}
         for name, estimate in averages.velocities.items():
             safe = name == "displacement" and is_standard(self.ring)  # see Averages.velocities
-            rows[name] = estimate.fields(averages.velocity_grains[name].floor(), averages.why_no_errors(safe))
+            rows[name] = estimate.fields(averages.velocity_resolutions[name].floor(), averages.why_no_errors(safe))
         if untabulated(self.ring):
             rows["flux"] = _missing("the flux is known only for the standard rules, other rates, and a hop_chance")
         theory = prediction.velocity(self.ring)
@@ -81,8 +82,8 @@ class Measurement:
         if reason := self._averages.why_no_diffusion():
             row = _missing(reason)
         else:
-            one_hop = 1 / (2 * batches.totals["spread_time"])
-            row = batches.estimate(spread.diffusion, "spread_time", unbiased=True).fields(one_hop)
+            one_hop = 1 / (2 * batches.totals["diffusion_time"])
+            row = batches.estimate(diffusion_estimator.diffusion, "diffusion_time", unbiased=True).fields(one_hop)
         return pd.Series(row | diffusion(self.ring))[[*_COLUMNS, "large_ring_reason"]]
 
     def hole_distribution(self, tracer: int = 0) -> pd.DataFrame:
@@ -149,7 +150,7 @@ class Measurement:
         return pd.Series({name: row[name] for name in _COLUMNS} | {"amplitude": amplitude, "last_distance": last})
 
     def _chances(self, estimate: Estimate) -> dict[str, Any]:
-        floor = self._averages.snapshot_grain.floor(estimate.events())
+        floor = self._averages.snapshot_resolution.floor(estimate.events())
         return estimate.fields(floor, self._averages.why_no_errors())
 
 

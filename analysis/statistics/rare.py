@@ -1,7 +1,7 @@
 """What events that were seen too seldom, or not at all, could have done to an average.
 
 The scatter among batches shows only what happened. A slow hop may be due a few times in a run, and it then
-happens in many replicas of a bundle at once, because they share their attempts.
+happens in many replicas of a replica block at once, because they share their attempts.
 """
 
 import math
@@ -15,22 +15,22 @@ from scipy.special import stdtr, stdtrit
 from driven_tracers.analysis.statistics.errors import Estimate
 from driven_tracers.analysis.statistics.samples import Samples
 from driven_tracers.analysis.theory.prediction import missing_theory
-from driven_tracers.analysis.theory.small_ring import exact_relaxation_time
+from driven_tracers.analysis.theory.small_systems.small_ring import exact_relaxation_time
 from driven_tracers.model.arrays import Floats
-from driven_tracers.model.balance import stationary_chances
-from driven_tracers.model.chain import chain_of, is_small
-from driven_tracers.model.fate import why_not_stationary
 from driven_tracers.model.ring import Ring, has_chances, least_chance, untabulated
-from driven_tracers.model.weights import stationary_weights
+from driven_tracers.model.stationary.ergodicity import why_not_stationary
+from driven_tracers.model.stationary.generator import generator_of, is_small
+from driven_tracers.model.stationary.product_form import stationary_weights
+from driven_tracers.model.stationary.solver import stationary_chances
 
-_COIN = 0.5  # the share of a bundle's replicas that take part in an attempt
+_COIN = 0.5  # the share of a replica block's replicas that take part in an attempt
 _ENOUGH_TO_SEE = 10  # once there were so many events, the scatter shows how large they are
 _FEW_STATES = 250  # whose generator is diagonalised in some 50 ms
 _ROUNDING = 1e-12  # of an exact value
 
 
 @dataclass(frozen=True)
-class Grain:
+class Resolution:
     """How much one event can change an average, and how many of the rarest kind there should have been."""
 
     single: float  # in one replica, and one reading
@@ -43,17 +43,17 @@ class Grain:
         return np.maximum(self.single, self.shared / np.maximum(np.minimum(seen, self.events) / _ENOUGH_TO_SEE, 1))
 
 
-def grain(samples: Samples, relaxation: float, single: float, readings: float = math.inf) -> Grain:
+def resolution(samples: Samples, relaxation: float, single: float, readings: float = math.inf) -> Resolution:
     """For an average over so many `readings` in all, of which one is worth `single`."""
-    ring, sharing = samples.ring, max(1.0, _COIN * samples.replicas / samples.streams)
+    ring, sharing = samples.ring, max(1.0, _COIN * samples.replicas / samples.simulators)
     rates, events = np.concatenate(ring.hop_rates()), math.inf
     each = readings / samples.replicas
     if ring.holes and rates.any():
-        events = samples.streams * samples.time * _rarest_hop(ring)
+        events = samples.simulators * samples.time * _rarest_hop(ring)
         if sharing > 1:  # what a slow hop does may be undone by a fast one before the next reading
-            events = min(events, samples.streams * each * least_chance(ring) * rates[rates > 0].min() / rates.max())
+            events = min(events, samples.simulators * each * least_chance(ring) * rates[rates > 0].min() / rates.max())
     lasting = max(1.0, each * min(relaxation, _exact_relaxation(ring)) / samples.time)
-    return Grain(single, sharing * single, sharing * single * lasting, events)
+    return Resolution(single, sharing * single, sharing * single * lasting, events)
 
 
 @lru_cache(maxsize=32)
@@ -67,9 +67,9 @@ def _exact_relaxation(ring: Ring) -> float:
 def _rarest_hop(ring: Ring) -> float:
     """How often the rarest of the hops that go on for ever happens, roughly."""
     if has_chances(ring) and not missing_theory(ring):
-        chain = chain_of(ring)
-        kinds = np.unique([chain.particle, chain.direction, chain.rate], axis=1, return_inverse=True)[1]
-        hops = np.bincount(kinds.ravel(), stationary_chances(ring)[chain.source] * chain.rate)
+        generator = generator_of(ring)
+        kinds = np.unique([generator.particle, generator.direction, generator.rate], axis=1, return_inverse=True)[1]
+        hops = np.bincount(kinds.ravel(), stationary_chances(ring)[generator.source] * generator.rate)
         return float(hops[hops > 0].min(initial=math.inf))
     right, left = ring.hop_rates()
     is_open = np.full(ring.particles, least_chance(ring))

@@ -1,4 +1,4 @@
-"""What a simulation leaves behind: named sums over blocks of time, in memory that does not grow with the time."""
+"""What a simulation leaves behind: named sums over time bins of time, in memory that does not grow with the time."""
 
 import math
 from collections.abc import Mapping
@@ -13,24 +13,25 @@ from driven_tracers.model.ring import Ring
 
 _MAX_COUNTS = 2**23  # sites × tracers × cells, which bounds the memory
 _FEWEST_CELLS, _MOST_CELLS = 8, 128  # enough for an error, and enough to measure a correlation time
-_MOST_POOLS = 32
+_MOST_BLOCKS = 32
 
 
-def sample_shape(ring: Ring, streams: int) -> tuple[int, int]:
-    """The number of pools and of blocks. Independent streams are dealt round into pools."""
+def sample_shape(ring: Ring, simulators: int) -> tuple[int, int]:
+    """The number of jackknife blocks and of time bins. Independent simulators are dealt round into jackknife blocks."""
     cells = min(_MOST_CELLS, max(_FEWEST_CELLS, _MAX_COUNTS // (ring.sites * followed_tracers(ring))))
-    pools = min(streams, _MOST_POOLS, cells)
-    return pools, -(-cells // pools)
+    blocks = min(simulators, _MOST_BLOCKS, cells)
+    return blocks, -(-cells // blocks)
 
 
 def motion_sums(duration: float, moved: ArrayLike) -> dict[str, ArrayLike]:
-    """For a block in which the first tracers of some replicas moved by so much."""
-    return {"exposure": duration * np.size(moved), "displacement": np.sum(moved)}
+    """For a time bin in which the first tracers of some replicas moved by so much."""
+    return {"replica_time": duration * np.size(moved), "displacement": np.sum(moved)}
 
 
 @dataclass
 class Samples:
-    """Every sum starts with the axes [pool, block]. Pools are independent; blocks follow each other in time.
+    """Every sum starts with the axes [jackknife block, time bin]. Jackknife blocks are independent; time bins follow
+    each other in time.
 
     The sums are the engine's observables and `flux_sums`, the `motion_sums`, and those of `spread.Steps`.
     """
@@ -41,13 +42,13 @@ class Samples:
     burn_in: float
     stationary_start: bool
     replicas: int = 1
-    streams: int = 1  # the replicas of one stream are correlated
+    simulators: int = 1  # the replicas of one simulator are correlated
     seeds: frozenset[int] = frozenset()
     lag: float = math.inf  # the length of the steps that give the diffusion constant
     sums: dict[str, Floats] = field(default_factory=dict)
 
-    def add(self, stream: int, block: int, more: Mapping[str, ArrayLike]) -> None:
+    def add(self, simulator: int, time_bin: int, more: Mapping[str, ArrayLike]) -> None:
         for name, values in more.items():
             if name not in self.sums:
                 self.sums[name] = np.zeros(self.shape + np.shape(values))
-            self.sums[name][stream % self.shape[0], block] += values
+            self.sums[name][simulator % self.shape[0], time_bin] += values

@@ -48,7 +48,7 @@ def check_speed_up(many: Measurement, one: Measurement, estimator: str = "flux")
         verdict, reason = "too short", short or reason
     else:
         above, below = (
-            rare.tolerance(averages.velocities[name], averages.velocity_grains[name].shared, FALSE_ALARM)
+            rare.tolerance(averages.velocities[name], averages.velocity_resolutions[name].shared, FALSE_ALARM)
             for averages in (averages_of(many), averages_of(one))
         )
         verdict = "agrees" if abs(value - theory["exact"]) <= combined(above, below, theory["exact"]) else "disagrees"

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from driven_tracers.analysis.statistics import displacements, events
-from driven_tracers.analysis.statistics.errors import Batches, Estimate, Function
+from driven_tracers.analysis.statistics.errors import Estimate, Function, Jackknife
 from driven_tracers.analysis.statistics.plan import TransientPlan
 from driven_tracers.analysis.theory import curves
 from driven_tracers.model.arrays import Ints
@@ -74,26 +74,26 @@ class Transient:
         return self._tables.two_time_covariance()
 
 
-def transient_from(plan: TransientPlan, centres: Ints, pools: Batches, sharing: float = 1) -> Transient:
+def transient_from(plan: TransientPlan, centres: Ints, blocks: Jackknife, sharing: float = 1) -> Transient:
     """From the `displacement_sums` about `centres`, as [tracer, time], and perhaps the sums named `occupied`.
 
     One event can move up to `sharing` replicas at once.
     """
-    tables = _Tables(plan, centres, pools, sharing)
+    tables = _Tables(plan, centres, blocks, sharing)
     mean, variance = (tables.cumulants.loc[order] for order in (1, 2))
     profile = tables.profiles.loc[0] if len(tables.profiles) else tables.profiles.droplevel("order")
     return Transient(plan.system, plan.replicas, plan.seed, mean.assign(**tables.drift), variance, profile, tables)
 
 
 class _Tables:
-    def __init__(self, plan: TransientPlan, centres: Ints, pools: Batches, sharing: float) -> None:
-        self.plan, self._centres, self._pools, self._times = plan, centres, pools, np.array(plan.times)
+    def __init__(self, plan: TransientPlan, centres: Ints, blocks: Jackknife, sharing: float) -> None:
+        self.plan, self._centres, self._blocks, self._times = plan, centres, blocks, np.array(plan.times)
         self._theory = plan.system, self._times, plan.start
         self._paired = range(min(plan.system.tracers, curves.MAX_PAIRED))
         measured = self._estimate(displacements.cumulants)
-        measured.value[0] = centres + displacements.cumulants(pools.totals)[0]  # a mean has no bias to take off
+        measured.value[0] = centres + displacements.cumulants(blocks.totals)[0]  # a mean has no bias to take off
         moves = events.independent_moves(measured, plan.replicas)
-        is_sound = events.sound_cumulants(measured, pools.totals, moves, sharing)
+        is_sound = events.sound_cumulants(measured, blocks.totals, moves, sharing)
         self._moves, self._variance = moves * is_sound[1], measured.value[1]  # no covariance is better than a variance
         theory, orders = curves.cumulant_curves(*self._theory), np.arange(1, len(measured.value) + 1)
         self.drift = {name: theory.pop(name).ravel() for name in ("drift", "drift_reason")}
@@ -102,7 +102,7 @@ class _Tables:
         self.profiles = self._profiles()
 
     def _estimate(self, function: Function) -> Estimate:
-        return self._pools.estimate(function, "replicas", unbiased=True)
+        return self._blocks.estimate(function, "replicas", unbiased=True)
 
     def _profiles(self) -> pd.DataFrame:
         plan, orders = self.plan, np.arange(self.plan.correlations + 1)
@@ -114,10 +114,10 @@ class _Tables:
         fields = {"value": np.empty(shape), "error": np.empty(shape), "reason": np.empty(shape, object)}
         # A few times at once, since the jackknife needs as much memory again as the sums.
         for first in range(0, self._times.size, step := 1 + _AT_ONCE // max(orders.size * plan.distances.size, 1)):
-            now, sums = slice(first, first + step), self._pools.sums
+            now, sums = slice(first, first + step), self._blocks.sums
             part = {"occupied": sums["occupied"][:, :, now], "powers": sums["powers"][:, :, :1, now]}
-            pools = Batches(part | {"replicas": sums["replicas"]})
-            measured = pools.estimate(displacements.correlation_profiles, "replicas", unbiased=True)
+            blocks = Jackknife(part | {"replicas": sums["replicas"]})
+            measured = blocks.estimate(displacements.correlation_profiles, "replicas", unbiased=True)
             for name, values in events.fields(measured, events.sound_profiles(measured, self._moves[0, now])).items():
                 fields[name][:, now] = values
         return _table(fields | curves.profile_curves(*self._theory, plan.correlations, plan.distances), axes)
@@ -137,8 +137,8 @@ class _Tables:
         return _table(fields | theory, {"tracer": paired, "time": self._times, "other_time": self._times})
 
     def distribution(self) -> pd.DataFrame:
-        counts, tables = self._pools.totals["counts"], {}
-        chances = self._pools.mean("counts", "replicas")
+        counts, tables = self._blocks.totals["counts"], {}
+        chances = self._blocks.mean("counts", "replicas")
         fields = events.fields(chances, events.sound_chances(chances))
         values, overflow = displacements.bin_values(counts.shape[-1]), displacements.overflow_bin(*counts.shape[:2])
         for tracer in self._paired:

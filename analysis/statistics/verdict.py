@@ -9,7 +9,8 @@ import numpy as np
 from driven_tracers.analysis.statistics import rare
 from driven_tracers.analysis.statistics.averages import Averages
 from driven_tracers.analysis.statistics.errors import Estimate
-from driven_tracers.analysis.theory import exact, prediction
+from driven_tracers.analysis.theory import prediction
+from driven_tracers.analysis.theory.stationary import exact
 from driven_tracers.model.arrays import Floats
 from driven_tracers.model.ring import Ring
 
@@ -48,12 +49,12 @@ def why_starts_differ(one: Averages, other: Averages) -> str:
     if other.why_no_errors():
         return ""
     pairs = [
-        (one.velocities[name], other.velocities[name], one.velocity_grains[name].shared) for name in one.velocities
+        (one.velocities[name], other.velocities[name], one.velocity_resolutions[name].shared) for name in one.velocities
     ]
     profiles = one.density(0), other.density(0)
     for first, end in _stretches((profiles[0].value + profiles[1].value) / 2):
         ours, theirs = (profile.dot(np.arange(end) >= first) for profile in profiles)
-        pairs.append((ours, theirs, one.snapshot_grain.shared))
+        pairs.append((ours, theirs, one.snapshot_resolution.shared))
     chance = min(rare.chance_of(ours.less(theirs), 0, event) for ours, theirs, event in pairs)
     if chance * len(pairs) >= FALSE_ALARM:
         return ""
@@ -67,14 +68,16 @@ def _comparisons(averages: Averages, ring: Ring) -> Iterator[tuple[str, float]]:
     names = {"displacement": "the velocity", "flux": "the flux velocity"}
     for estimator, measured in averages.velocities.items():
         if estimator != "flux" or ring == averages.samples.ring:  # the flux is computed with the simulated rates
-            yield names[estimator], rare.chance_of(measured, velocity, averages.velocity_grains[estimator].shared)
+            yield names[estimator], rare.chance_of(measured, velocity, averages.velocity_resolutions[estimator].shared)
     for tracer in prediction.compared_tracers(ring) if ring.sites > 1 else ():
         expected = exact.exact_profile(ring, tracer).to_numpy()
-        for (first, last), chance in stretch_chances(averages.density(tracer), expected, averages.snapshot_grain):
+        for (first, last), chance in stretch_chances(averages.density(tracer), expected, averages.snapshot_resolution):
             yield f"the density at distance {first} to {last} from tracer {tracer}", chance
 
 
-def stretch_chances(measured: Estimate, expected: Floats, grain: rare.Grain) -> Iterator[tuple[tuple[int, int], float]]:
+def stretch_chances(
+    measured: Estimate, expected: Floats, resolution: rare.Resolution
+) -> Iterator[tuple[tuple[int, int], float]]:
     """Compare the two ends of a list of probabilities, and a few stretches that fluctuate about equally.
 
     Site by site would be weak against a smooth error, and would trust Gaussian tails for rare counts.
@@ -83,8 +86,8 @@ def stretch_chances(measured: Estimate, expected: Floats, grain: rare.Grain) -> 
         stretch, mean = measured.dot(np.arange(end) >= first), float(expected[first:end].sum())
         # All events together make up the rarer state, filled or empty, of the theory or of the simulation.
         room = max(min(each, end - first - each) for each in (mean, float(stretch.value)))
-        events = min(grain.events, float(stretch.events(end - first)))
-        event = max(grain.single, min(grain.lasting, room / max(events, 1e-300)))
+        events = min(resolution.events, float(stretch.events(end - first)))
+        event = max(resolution.single, min(resolution.lasting, room / max(events, 1e-300)))
         yield (first + 1, end), rare.chance_of(stretch, mean, event)
 
 

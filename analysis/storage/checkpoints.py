@@ -4,17 +4,21 @@ checkpoints/ has what is unfinished, and sums/ what is needed to answer a finish
 transient more replicas. A file is named SETTINGS-SEED-REPLICAS.npz, so that a command which draws its seed can find it.
 """
 
+import hashlib
+import io
 import logging
 import math
 import time
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
+import numpy as np
+
+from driven_tracers.analysis.execution.remote import RELEASE
 from driven_tracers.analysis.runs.requests import AnyRequest
-from driven_tracers.analysis.runs.tasks import RELEASE
-from driven_tracers.analysis.storage.checkpoint_file import pack, unpack
 from driven_tracers.analysis.storage.files import StorageError, make_folder, set_aside, write_whole
-from driven_tracers.model.engine.streams import Notes
+from driven_tracers.model.arrays import Array
+from driven_tracers.model.engine.simulator import StateDict
 
 _USUAL_SECONDS = 60.0
 _WORK_PER_SAVE = 100  # unless an interval is asked for, it grows until saving takes a hundredth of the time
@@ -64,7 +68,10 @@ def remove_checkpoint(root: Path, request: AnyRequest) -> None:
 
 
 class Checkpoints:
-    """The `Keeper` of one request in one folder. A run that is `alone` saves at once, which keeps a drawn seed."""
+    """The `Checkpointer` of one request in one folder.
+
+    A run that is `alone` saves at once, which keeps a drawn seed.
+    """
 
     def __init__(self, root: Path, request: AnyRequest, seconds: float | None, alone: bool) -> None:
         self.seconds, self._stretches = seconds or _USUAL_SECONDS, seconds is None
@@ -73,41 +80,41 @@ class Checkpoints:
         self._due = -math.inf if alone else self._began + self.seconds
         self._sums, self._was_finished = root / "sums" / self._file.name, False
 
-    def load(self) -> Notes:
+    def load(self) -> StateDict:
         """The sums of this very request; or else its checkpoint; or else the sums of fewer replicas."""
         request = self._request
-        if ledger := self._read(self._sums, request):
+        if run_state := self._read(self._sums, request):
             self._was_finished = True
             _log.info("This was finished before, so its sums are read from %s.", self._sums)
-            return ledger
-        if ledger := self._read(self._file, request):
+            return run_state
+        if run_state := self._read(self._file, request):
             _log.info("Continuing from %s.", self._file)
-            return ledger
+            return run_state
         for replicas, file in self._with_fewer_replicas():
-            if ledger := self._read(file, request.changed(replicas=replicas)):
-                return ledger
+            if run_state := self._read(file, request.changed(replicas=replicas)):
+                return run_state
         return {}
 
     def due(self) -> bool:
         return time.monotonic() >= self._due and not self._request.why_unsaveable
 
-    def save(self, ledger: Callable[[], Notes], stopping: bool = False) -> None:
+    def save(self, run_state: Callable[[], StateDict], stopping: bool = False) -> None:
         if self._request.why_unsaveable:
             return
-        paused, began = ledger(), time.monotonic()
+        paused, began = run_state(), time.monotonic()
         if self._write(self._file, paused) and stopping and self._alone:
             _log.info("The progress is saved in %s; the same command continues.", self._file)
         ended = time.monotonic()
         self._due = ended + max(self.seconds, self._stretches * _WORK_PER_SAVE * (ended - began))
 
-    def finish(self, ledger: Notes) -> None:
+    def finish(self, run_state: StateDict) -> None:
         """The theory may take a minute more before the result is stored. A sweep keeps only sums that it can add to."""
         is_brief = time.monotonic() < self._began + _BRIEF_SECONDS
         if self._was_finished or (is_brief and not self._alone):
             return
         if not (self._alone or self._request.takes_more_replicas):
-            self._write(self._file, ledger)
-        elif self._write(self._sums, ledger):
+            self._write(self._file, run_state)
+        elif self._write(self._sums, run_state):
             for _, file in self._with_fewer_replicas():
                 file.unlink(missing_ok=True)
 
@@ -118,11 +125,11 @@ class Checkpoints:
         fewer = [(count, file) for count, seed, file in found if count < request.plan.replicas and seed == request.seed]
         return sorted(fewer, reverse=True)
 
-    def _write(self, file: Path, ledger: Notes) -> bool:
+    def _write(self, file: Path, run_state: StateDict) -> bool:
         """Hours of work are not given up for a disk that may have room again by their end."""
         try:
             make_folder(file.parent)
-            write_whole(file, pack({"release": RELEASE, "point": self._request.name, "ledger": ledger}))
+            write_whole(file, pack({"release": RELEASE, "point": self._request.name, "run_state": run_state}))
             self._failing = False
         except StorageError as error:
             if not self._failing:
@@ -130,7 +137,7 @@ class Checkpoints:
             self._failing = True
         return not self._failing
 
-    def _read(self, file: Path, owner: AnyRequest) -> Notes:
+    def _read(self, file: Path, owner: AnyRequest) -> StateDict:
         try:
             saved = unpack(file.read_bytes())
         except FileNotFoundError:
@@ -145,6 +152,42 @@ class Checkpoints:
             elif str(saved["point"]) != owner.name:
                 fault = "is from other settings"
             else:
-                return dict(saved["ledger"])
+                return dict(saved["run_state"])
         _log.warning("The checkpoint %s %s. It is not used, and was moved to %s.", file, fault, set_aside(file))
         return {}
+
+
+_DIGEST_BYTES = hashlib.sha256().digest_size
+
+
+def flatten(notes: StateDict, prefix: str = "") -> dict[str, Array]:
+    flat: dict[str, Array] = {}
+    for name, value in notes.items():
+        flat |= flatten(value, f"{prefix}{name}/") if isinstance(value, dict) else {prefix + name: np.asarray(value)}
+    return flat
+
+
+def nest(flat: dict[str, Array]) -> StateDict:
+    notes: StateDict = {}
+    for path, array in flat.items():
+        *folders, name = path.split("/")
+        inner = notes
+        for folder in folders:
+            inner = inner.setdefault(folder, {})
+        inner[name] = array
+    return notes
+
+
+def pack(notes: StateDict) -> memoryview:
+    buffer = io.BytesIO()
+    np.savez(buffer, allow_pickle=False, **flatten(notes))
+    buffer.write(hashlib.sha256(buffer.getbuffer()).digest())
+    return buffer.getbuffer()
+
+
+def unpack(data: bytes) -> StateDict:
+    """Raises ValueError if the file is not as it was written."""
+    if hashlib.sha256(memoryview(data)[:-_DIGEST_BYTES]).digest() != data[-_DIGEST_BYTES:]:
+        raise ValueError("its checksum does not match")
+    with np.load(io.BytesIO(data), allow_pickle=False) as archive:
+        return nest(dict(archive))

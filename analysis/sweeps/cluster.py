@@ -4,9 +4,9 @@ import secrets
 from concurrent.futures import Future
 from itertools import islice
 
-from driven_tracers.analysis.runs.cluster import Cluster
+from driven_tracers.analysis.execution.cluster import Cluster
+from driven_tracers.analysis.execution.remote import FRACTIONS, check_wanted
 from driven_tracers.analysis.runs.requests import AnyRequest
-from driven_tracers.analysis.runs.tasks import FRACTIONS, check_wanted
 from driven_tracers.analysis.sweeps.workers import News, run_point
 
 _PER_THREAD, _FEWEST = 4, 64  # points in flight: enough to feed the workers, and to make an adaptive cluster grow

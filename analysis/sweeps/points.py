@@ -7,10 +7,10 @@ from typing import Any
 
 from driven_tracers.analysis.runs.requests import REQUESTS, AnyRequest
 from driven_tracers.model import inputs
-from driven_tracers.model.classes import with_parameters
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.line import Line
 from driven_tracers.model.ring import Ring, ring_from_options
+from driven_tracers.model.rules.loading import with_parameters
 
 _RING_KEYS, _LINE_KEYS = ("sites", "particles", "density", "tracers", "groups", "p", "q"), ("density", "at", "p", "q")
 CLASS_KEYS = {"bath": "bath_class", "tracer": "tracer_class"}  # bath.stickiness is a parameter of the first
@@ -54,7 +54,7 @@ def _classes(values: dict[str, Any], folder: Path) -> Iterator[tuple[str, Any]]:
     for prefix, role in CLASS_KEYS.items():
         parameters = {key.partition(".")[2]: value for key, value in values.items() if key.startswith(f"{prefix}.")}
         if parameters or isinstance(values.get(role), str):
-            from driven_tracers.model.physics import agent_class  # Mesa is slow to import
+            from driven_tracers.model.rules.introspection import agent_class  # Mesa is slow to import
 
             if not isinstance(given := values.get(role), type | str | None):
                 raise InputError(f"{role} must be a class or FILE.py:NAME, for its parameters to be set", role)

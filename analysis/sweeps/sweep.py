@@ -8,10 +8,11 @@ from typing import Any
 
 import pandas as pd
 
-from driven_tracers.analysis.runs.cluster import Scheduler, connect
+from driven_tracers.analysis.execution.cluster import Scheduler, connect
+from driven_tracers.analysis.execution.signals import orderly_exit
 from driven_tracers.analysis.runs.ensemble import Progress, worker_count
 from driven_tracers.analysis.runs.requests import AnyRequest
-from driven_tracers.analysis.runs.signals import orderly_exit
+from driven_tracers.analysis.session import check_keeping
 from driven_tracers.analysis.statistics.plan import Plan
 from driven_tracers.analysis.storage.checkpoints import remove_checkpoint, report_others
 from driven_tracers.analysis.storage.files import PathLike
@@ -19,7 +20,6 @@ from driven_tracers.analysis.storage.folder import Folder, open_folder
 from driven_tracers.analysis.storage.kinds import KINDS
 from driven_tracers.analysis.storage.records import UnusableFile
 from driven_tracers.analysis.sweeps.cluster import run_on_cluster
-from driven_tracers.analysis.sweeps.session import check_keeping
 from driven_tracers.analysis.sweeps.sweep_file import read_sweep
 from driven_tracers.analysis.sweeps.workers import News, run_locally
 from driven_tracers.model.inputs import InputError

@@ -14,14 +14,14 @@ from pathlib import Path
 
 from loky import ProcessPoolExecutor
 
-from driven_tracers.analysis.runs.cluster import POLL_SECONDS
+from driven_tracers.analysis.execution import child
+from driven_tracers.analysis.execution.cluster import POLL_SECONDS
 from driven_tracers.analysis.runs.ensemble import Progress
 from driven_tracers.analysis.runs.requests import AnyRequest
 from driven_tracers.analysis.storage.checkpoints import Checkpoints
 from driven_tracers.analysis.storage.kinds import KINDS
-from driven_tracers.analysis.sweeps import child
-from driven_tracers.model.classes import AsItIs
-from driven_tracers.model.dependencies import Dependencies
+from driven_tracers.model.rules.dependencies import Dependencies
+from driven_tracers.model.rules.loading import AsItIs
 
 # A point comes with the fraction done, now and then, and in the end with its file or with what went wrong.
 News = Generator[tuple[AnyRequest, float | bytes | BaseException], None, None]
@@ -31,8 +31,8 @@ _SAVING_SECONDS = 20  # that a worker gets for its checkpoint; SLURM kills 30 s 
 
 
 def run_point(request: AnyRequest, progress: Progress, root: Path | None = None, seconds: float | None = None) -> bytes:
-    keeper = None if root is None else Checkpoints(root, request, seconds, alone=False)
-    return KINDS[request.kind].encode(request, request.run(1, progress, keeper))
+    checkpointer = None if root is None else Checkpoints(root, request, seconds, alone=False)
+    return KINDS[request.kind].encode(request, request.run(1, progress, checkpointer))
 
 
 def _sent(request: AnyRequest) -> object:

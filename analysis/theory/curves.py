@@ -9,16 +9,17 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from driven_tracers.analysis.theory import line_laws, ranges, small_transient
-from driven_tracers.analysis.theory.hydrodynamics import mean_gap_curve, why_no_mean_gaps
+from driven_tracers.analysis.theory.hydrodynamics import line_laws, ranges
+from driven_tracers.analysis.theory.hydrodynamics.scaling import mean_gap_curve, why_no_mean_gaps
 from driven_tracers.analysis.theory.prediction import known_velocity, missing_theory
-from driven_tracers.analysis.theory.small_ring import MAX_ORDER
-from driven_tracers.analysis.theory.small_transient import Expansion, expand
-from driven_tracers.analysis.theory.uniformisation import Budget
+from driven_tracers.analysis.theory.small_systems import small_transient
+from driven_tracers.analysis.theory.small_systems.small_ring import MAX_ORDER
+from driven_tracers.analysis.theory.small_systems.small_transient import Expansion, expand
+from driven_tracers.analysis.theory.small_systems.uniformisation import Budget
 from driven_tracers.model.arrays import Array, Floats, Ints
-from driven_tracers.model.chain import is_small, why_too_large
 from driven_tracers.model.line import Line
 from driven_tracers.model.ring import Ring, has_chances, is_standard, untabulated
+from driven_tracers.model.stationary.generator import is_small, why_too_large
 
 Curves = dict[str, Array]
 

@@ -6,14 +6,14 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from driven_tracers.analysis.theory import exact, large_ring
 from driven_tracers.analysis.theory.fitting import Fit, NoFit, fit_exponential, fit_window
+from driven_tracers.analysis.theory.stationary import exact, large_ring
 from driven_tracers.model.arrays import Floats
-from driven_tracers.model.balance import stationary_chances
 from driven_tracers.model.engine.observables import followed_tracers
-from driven_tracers.model.fate import why_not_stationary
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.ring import Ring, has_chances, is_standard, require_tabulated, untabulated
+from driven_tracers.model.stationary.ergodicity import why_not_stationary
+from driven_tracers.model.stationary.solver import stationary_chances
 
 Pair = dict[str, float]
 

@@ -7,20 +7,21 @@ from functools import lru_cache
 from itertools import product
 
 import numpy as np
-from scipy.sparse.linalg import ArpackError
+from scipy import sparse
+from scipy.sparse.linalg import ArpackError, eigs
 
-from driven_tracers.analysis.theory.slowest_mode import slowest_mode
-from driven_tracers.analysis.theory.small_ring import exact_relaxation_time
+from driven_tracers.analysis.theory.hydrodynamics.scaling import mean_gap_operators
+from driven_tracers.analysis.theory.small_systems.small_ring import exact_relaxation_time
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Floats
-from driven_tracers.model.balance import balance_of
-from driven_tracers.model.chain import chain_of, is_small
-from driven_tracers.model.fate import fate_of, is_blocked
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.ring import BATH_RATE, Ring, has_chances, is_standard, require_tabulated
-from driven_tracers.model.rules import Rule
+from driven_tracers.model.rules.rule import Rule
 from driven_tracers.model.starts import starting_chances
-from driven_tracers.model.weights import stationary_weights, traps
+from driven_tracers.model.stationary.ergodicity import ergodicity_of, is_blocked
+from driven_tracers.model.stationary.generator import generator_of, is_small
+from driven_tracers.model.stationary.product_form import stationary_weights, traps
+from driven_tracers.model.stationary.solver import solver_of
 
 _CLOSED = 1e-10  # the least weight of a gap, so that one which is never open does not divide by zero
 _NO_SURPLUS = 1e-3  # holes; fewer than this out of place need no carrying
@@ -56,9 +57,9 @@ def expected_relaxation(ring: Ring) -> float:
 
 def _from_generator(ring: Ring) -> float:
     """The slowest mode; or how long a start lingers, which is longer if holes must be carried far."""
-    balance = balance_of(ring)
-    starts = (starting_chances(ring, start) - balance.stationary for start in inputs.STARTS)
-    return max(exact_relaxation_time(ring), *(float(np.abs(balance.lingering(each)).sum()) / 2 for each in starts))
+    solver = solver_of(ring)
+    starts = (starting_chances(ring, start) - solver.stationary for start in inputs.STARTS)
+    return max(exact_relaxation_time(ring), *(float(np.abs(solver.pseudo_inverse(each)).sum()) / 2 for each in starts))
 
 
 def extrapolated(ring: Ring) -> float:
@@ -90,7 +91,7 @@ def _slowing(bath: Rule | None, tracer: Rule | None, p: float, q: float) -> floa
 
 def _slowest_decay(ring: Ring) -> float:
     """Each closed class has a mode that never decays, which is left out."""
-    rates = np.sort(-np.linalg.eigvals(chain_of(ring).generator().toarray()).real)[fate_of(ring).classes :]
+    rates = np.sort(-np.linalg.eigvals(generator_of(ring).matrix().toarray()).real)[ergodicity_of(ring).classes :]
     return float(1 / max(rates[0], _UNRESOLVED * rates[-1])) if rates.size else 0.0
 
 
@@ -132,3 +133,53 @@ def _highest_climb(right: Floats, left: Floats) -> float:
             here, worst = (0.0, 0.0) if gap in bottoms else (here, max(worst, here))
             climbs[side, gap] = worst
     return math.exp(min(float(climbs.min(axis=0).max()), math.log(_HIGHEST_BARRIER)))
+
+
+_DENSE, _MOST_GAPS = 64, 20_000  # up to which all eigenvalues are quick to find, and a few are
+_WIDEST_SPECTRUM = 1e13  # fastest over slowest rate; beyond it, rounding hides the slowest
+_MODES, _RESTARTS = 8, 100  # for ARPACK: enough that the slowest is among those nearest to 0
+_INVERSE_ITERATIONS = 30  # the next mode is usually four times faster, so these leave nothing of it
+_OFF_SYMMETRY = 0.3  # of a gap; shifts the first guess, so that it overlaps every mode
+
+
+def slowest_mode(right: Floats, left: Floats, x: Floats) -> float:
+    """From the eigenvalues of the linearised mean-gap equations, or a bound where those cannot be resolved."""
+    bound = _slowest_mode_bound(right, left, x)
+    if x.size > _MOST_GAPS or bound * max(right.max(), left.max()) > _WIDEST_SPECTRUM:
+        return bound
+    to_gaps, to_speeds = mean_gap_operators(right, left)
+    jacobian = (to_gaps @ to_speeds @ sparse.diags_array((1 - x) ** 2)).tocsc()
+    if x.size <= _DENSE:
+        values = np.linalg.eigvals(jacobian.toarray())
+    else:
+        try:
+            values = eigs(
+                jacobian,
+                k=_MODES,
+                sigma=1 / bound,
+                v0=np.linspace(1, 2, x.size),
+                maxiter=_RESTARTS,
+                return_eigenvectors=False,
+            )
+        except ArpackError:
+            return bound
+    return float(1 / max(np.sort(-values.real)[1], 1 / bound))
+
+
+def _slowest_mode_bound(right: Floats, left: Floats, x: Floats) -> float:
+    """The symmetric part of the linearised mean-gap equations is a ring of capacitors and resistors.
+
+    Its time constant bounds that of the full equations from above. Inverse iteration finds it; on a ring, each
+    solve is two cumulative sums.
+    """
+    capacity, conductance = x / (1 - x) ** 2, (right * x + left * np.roll(x, 1)) / 2
+    phase = 2 * np.pi * (np.arange(capacity.size) + _OFF_SYMMETRY) / capacity.size
+    mode, time = np.cos(phase) + phase, 0.0
+    for _ in range(_INVERSE_ITERATIONS):
+        mode -= np.average(mode, weights=capacity)
+        mode /= math.sqrt(capacity @ mode**2)
+        charge = capacity * mode
+        flow = charge - np.cumsum(charge)
+        flow -= np.average(flow, weights=1 / conductance)
+        time, mode = float(flow @ (flow / conductance)), np.cumsum(flow / conductance)
+    return time

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
+from driven_tracers.analysis.profile_reader.reader import describe_left_out, reading_of
 from driven_tracers.analysis.statistics.given_profile import fit_checked
-from driven_tracers.analysis.storage.profile_file import describe_left_out, reading_of
 from driven_tracers.analysis.theory import prediction
 from driven_tracers.app.commands import terminal
 from driven_tracers.model.inputs import InputError

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from driven_tracers.analysis.runs.requests import P, R, Request
-from driven_tracers.analysis.sweeps.session import Session, open_session
+from driven_tracers.analysis.session import Session, open_session
 from driven_tracers.app.commands import terminal
 
 _WORTH_MORE_CORES = 10.0  # nominal seconds; the defaults take less, and get no advice

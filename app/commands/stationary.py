@@ -9,7 +9,7 @@ from driven_tracers.analysis.runs.requests import RunRequest
 from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.statistics.plan import Plan
 from driven_tracers.analysis.theory import prediction
-from driven_tracers.analysis.theory.diffusion import diffusion
+from driven_tracers.analysis.theory.hydrodynamics.diffusion import diffusion
 from driven_tracers.analysis.theory.relaxation import expected_relaxation
 from driven_tracers.app.commands import terminal
 from driven_tracers.app.commands.session import opened, simulated

@@ -16,7 +16,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn, TimeRemainingColumn
 from rich.table import Column, Table
 
-from driven_tracers.analysis.theory.exact import MAX_EXACT_SITES
+from driven_tracers.analysis.theory.stationary.exact import MAX_EXACT_SITES
 from driven_tracers.app.formatting import MISSING, plain, with_error
 from driven_tracers.app.spelling import as_printed
 from driven_tracers.model.ring import Ring

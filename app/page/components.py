@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import Any
 
 import solara
-import solara.lab
 import solara.server.settings
+import solara.simulations
 
 from driven_tracers.app.page import address
 from driven_tracers.app.page.board import Board
 from driven_tracers.app.page.controls import Parameters, Speed
 from driven_tracers.app.page.simulation import Simulation
-from driven_tracers.model.classes import blamed
+from driven_tracers.model.rules.loading import blamed
 
 solara.server.settings.telemetry.mixpanel_enable = False
 warnings.filterwarnings("ignore", "Cookies with samesite")  # about embedding the page over https
@@ -77,7 +77,7 @@ def Page() -> None:
             solara.Button("Reset", lambda: change(Simulation(simulation.form)), outlined=True)
             solara.Button("Restart the averages", then_redraw(simulation.restart_averages), outlined=True)
         with solara.Div(classes=["theme"]):
-            solara.lab.ThemeToggle()
+            solara.simulations.ThemeToggle()
         solara.Text(message, classes=["message"])
         with solara.Div(classes=["controls", "card"]):
             Speed(simulation, speed, lambda new: view.set(replace(view.value, speed=new)))

@@ -14,7 +14,7 @@ _GLANCES = 300  # after these, rules that refuse nearly every hop get no more ti
 
 def place(model: TracerModel, positions: Ints) -> None:
     """Start a model that has not yet run from these positions."""
-    model._driver.lineup.move_to(positions.tolist())
+    model._backend.placement.move_to(positions.tolist())
     model._start_engine()
     model.reset_data()
 

@@ -11,15 +11,15 @@ from driven_tracers.model.engine.observables import observe_rows
 from driven_tracers.model.engine.snapshots import Snapshots
 from driven_tracers.model.ring import Ring
 
-_BLOCKS = 64
+_BINS = 64
 
 
 class RunningAverages:
-    """Blocks of equal time. When the last is full, neighbours merge and the blocks become twice as long."""
+    """Time bins of equal time. When the last is full, neighbours merge and the time bins become twice as long."""
 
     def __init__(self, ring: Ring, since: float, stationary_start: bool) -> None:
-        self._samples = Samples(ring, (1, _BLOCKS), time=0.0, burn_in=since, stationary_start=stationary_start)
-        self._block_time = 0.0
+        self._samples = Samples(ring, (1, _BINS), time=0.0, burn_in=since, stationary_start=stationary_start)
+        self._bin_time = 0.0
 
     def add(self, times: Floats, occupancy: Array, tracer_positions: Array) -> None:
         """Rows of the DataCollector, of which the first was added before.
@@ -28,19 +28,19 @@ class RunningAverages:
         """
         samples, duration = self._samples, float(times[-1] - times[0])
         samples.time += duration
-        self._block_time = self._block_time or duration
-        while samples.time > _BLOCKS * self._block_time:
-            self._block_time *= 2
-            for (blocks,) in samples.sums.values():
-                blocks[: _BLOCKS // 2], blocks[_BLOCKS // 2 :] = blocks[0::2] + blocks[1::2], 0
+        self._bin_time = self._bin_time or duration
+        while samples.time > _BINS * self._bin_time:
+            self._bin_time *= 2
+            for (time_bins,) in samples.sums.values():
+                time_bins[: _BINS // 2], time_bins[_BINS // 2 :] = time_bins[0::2] + time_bins[1::2], 0
         seen = Snapshots.of_rows(samples.ring, occupancy[1:], tracer_positions[1:], np.diff(times))
         sums = observe_rows(seen) | motion_sums(duration, tracer_positions[-1, 0] - tracer_positions[0, 0])
-        samples.add(0, int((samples.time - duration / 2) / self._block_time), sums)
+        samples.add(0, int((samples.time - duration / 2) / self._bin_time), sums)
 
     def measurement(self) -> Measurement | None:
         samples = self._samples
         if not samples.sums:
             return None
-        used = samples.sums["exposure"][0] > 0
-        sums = {name: blocks[:, used] for name, blocks in samples.sums.items()}
+        used = samples.sums["replica_time"][0] > 0
+        sums = {name: time_bins[:, used] for name, time_bins in samples.sums.items()}
         return Measurement(replace(samples, shape=(1, int(used.sum())), sums=sums))

@@ -14,7 +14,7 @@ from driven_tracers.app.page.form import Form
 from driven_tracers.app.page.history import History
 from driven_tracers.app.page.running import RunningAverages
 from driven_tracers.model import inputs
-from driven_tracers.model.engine.methods import cheapest_method
+from driven_tracers.model.engine.kernel_choice import cheapest_kernel
 
 FRAMES_PER_SECOND = 25
 SPEEDS = [inputs.rounded(step * 10.0**power) for power in range(-1, 8) for step in (1, 3)]  # time units a second
@@ -37,7 +37,7 @@ class Simulation:
             self.history.recent.extend((when - before.model.sim_time, row) for when, row in before.history.recent)
         self.relaxation = expected_relaxation(self.ring)
         self._drift = abs(float(np.nan_to_num(prediction.velocity(self.ring)["exact"])))
-        self.longest_frame = _FRAME_SECONDS / max(cheapest_method(self.ring, 1, form.engine).seconds, 1e-12)
+        self.longest_frame = _FRAME_SECONDS / max(cheapest_kernel(self.ring, 1, form.engine).seconds, 1e-12)
         self.model.advance(0)  # compile now, and not at the first press of Play
         self._origin, self._jumped = self.model.positions, 0
         self.history.add(0.0, self._origin, self.model.tracer_positions)

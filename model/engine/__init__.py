@@ -1,1 +1,1 @@
-"""What makes it fast: streams, the choice of kernel, what is summed, and the kernels."""
+"""What makes it fast: simulators, the choice of kernel, what is summed, and the kernels."""

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from driven_tracers.model.arrays import Floats
-from driven_tracers.model.engine.chances import chances_of
+from driven_tracers.model.engine.hop_rates import hop_rates_of
 from driven_tracers.model.engine.snapshots import Snapshots
 from driven_tracers.model.ring import Ring, has_chances
-from driven_tracers.model.tabulation import MAX_REACH
+from driven_tracers.model.rules.tabulation import MAX_REACH
 
 _MAX_PROFILE_SITES = 2**19
 
@@ -29,9 +29,12 @@ class Sums(dict[str, Floats]):
                 self[name] = _stack([self[name], part]).sum(axis=0)
 
     @staticmethod
-    def stacked(pools: "Sequence[Sums]") -> dict[str, Floats]:
-        """Each sum as [pool, ...]. The pools are emptied, so that the memory is not needed twice."""
-        return {name: _stack([pool.pop(name) for pool in pools]) for name in list(pools[0])}
+    def stacked(blocks: "Sequence[Sums]") -> dict[str, Floats]:
+        """Each sum as [jackknife block, ...].
+
+        The jackknife blocks are emptied, so that the memory is not needed twice.
+        """
+        return {name: _stack([block.pop(name) for block in blocks]) for name in list(blocks[0])}
 
 
 def _stack(parts: list[Floats]) -> Floats:
@@ -65,17 +68,17 @@ def observe(seen: Snapshots) -> dict[str, ArrayLike]:
     return {name: total for name, observable in OBSERVABLES.items() if (total := observable(seen)) is not None}
 
 
-def flux_sums(flux: ArrayLike, weight: ArrayLike, grain: ArrayLike) -> dict[str, ArrayLike]:
+def flux_sums(flux: ArrayLike, weight: ArrayLike, resolution: ArrayLike) -> dict[str, ArrayLike]:
     """The particles' mean drift, summed with weights that add up to `weight`. Kernels read it between snapshots too.
 
-    `grain` is the most that one unseen event of one replica would have added to `flux`.
+    `resolution` is the most that one unseen event of one replica would have added to `flux`.
     """
-    return {"flux": flux, "flux_weight": weight, "flux_grain": np.multiply(grain, weight)}
+    return {"flux": flux, "flux_weight": weight, "flux_resolution": np.multiply(resolution, weight)}
 
 
 def sampled_flux(seen: Snapshots) -> dict[str, ArrayLike]:
     """The `flux_sums` where snapshots are the only readings, as in a DataCollector."""
-    chances, weights = chances_of(seen.ring), seen.weights
+    chances, weights = hop_rates_of(seen.ring), seen.weights
     drifts = (seen.gaps > 0) @ chances.gap_drifts()
     if has_chances(seen.ring):
         gaps = np.minimum(seen.gaps, MAX_REACH)

@@ -33,7 +33,7 @@ def advance_with_a_brake(batch, stopped):
             done.append((batch.covered - counted) / batch.ensemble.count)
         counted = batch.covered
         while not (stop := stopped()) and (allowed := allowance()) is not None and sum(done) >= allowed:
-            batch.open()  # a cluster's worker must have a stream to send back
+            batch.open()  # a cluster's worker must have a simulator to send back
             time.sleep(0.005)
         return stop
 

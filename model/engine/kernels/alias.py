@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from driven_tracers.model.arrays import Array, Floats
-from driven_tracers.model.engine.kernels.generator import U
 from driven_tracers.model.engine.kernels.jit import inline, kernel
+from driven_tracers.model.engine.kernels.rng import U
 
 
 @kernel

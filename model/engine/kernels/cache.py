@@ -20,7 +20,7 @@ import numpy as np
 from numba.core.caching import FunctionCache
 from numba.core.serialize import dumps
 
-from driven_tracers.model.sources import Sources
+from driven_tracers.model.engine.sources import Sources
 
 MOST_FILES = 256  # every kernel for several kinds of processor and versions of numba, in some tens of megabytes
 _SUFFIX = ".kernel"

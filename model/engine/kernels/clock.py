@@ -9,8 +9,8 @@ import numpy as np
 from scipy.special import pdtr
 
 from driven_tracers.model.arrays import Floats, Ints
-from driven_tracers.model.engine.kernels.generator import U, splitmix64, uniform
 from driven_tracers.model.engine.kernels.jit import inline, kernel
+from driven_tracers.model.engine.kernels.rng import U, splitmix64, uniform
 
 CELL = 1024
 _CUMULATIVE = pdtr(np.arange(2 * CELL), CELL)

@@ -12,11 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from driven_tracers.model.arrays import Array, Floats, Ints
-from driven_tracers.model.engine.kernels.generator import fine_uniform, load, sfc64, store, uniform
+from driven_tracers.model.engine.kernels.attempt_tables import pair
 from driven_tracers.model.engine.kernels.jit import inline, kernel
-from driven_tracers.model.engine.kernels.tables import pair
+from driven_tracers.model.engine.kernels.rng import fine_uniform, load, sfc64, store, uniform
 
-# The chances as [class, direction, pair of gaps], each particle's class, its `Chances.weights`, and room for its drift.
+# The chances as [class, direction, pair of gaps], each particle's class, its `HopRates.weights`, and room for its
+# drift.
 HopRule = tuple[Floats, Ints, Floats, Floats]
 
 
@@ -62,15 +63,15 @@ def _renew_drift(rule: HopRule, gaps: Ints, particle: int) -> float:
 
 @kernel
 def run_hops(
-    levels: Ints,
+    heights: Ints,
     gaps: Ints,
-    generator: Ints,
+    rng_state: Ints,
     pending: Floats,
     time: Floats,
     open_gaps: OpenGaps,
     rule: HopRule | None,
     times: Floats,
-    seen_levels: Array,
+    seen_heights: Array,
     seen_origins: Ints,
 ) -> float:
     """Pass from the first of the `times` through the others, with a snapshot at each if there is room for it.
@@ -80,7 +81,7 @@ def run_hops(
     `pending[0]` is the wait for the next event, in units of its mean. It is kept from call to call.
     """
     kinds, right, either, drift, slot, members, first, size, bound = open_gaps
-    state, wait, last, integral = load(generator), pending[0], gaps.size - 1, 0.0
+    state, wait, last, integral = load(rng_state), pending[0], gaps.size - 1, 0.0
     for snapshot in range(times.size - 1):
         remaining = times[snapshot + 1] - times[snapshot]
         flux = 0.0  # summed afresh, so that rounding does not build up
@@ -113,7 +114,7 @@ def run_hops(
                 threshold, state = fine_uniform(state)
                 if threshold >= _chance(rule, gaps, particle, int(step < 0)):
                     continue
-            levels[particle] += step
+            heights[particle] += step
             gaps[gap] -= 1
             if gaps[gap] == 0:  # the last of its class takes its slot
                 size[kind] -= 1
@@ -130,10 +131,10 @@ def run_hops(
                     flux += _renew_drift(rule, gaps, last if near < 0 else 0 if near > last else near)
             total = _total_rate(size, bound)
         wait, integral = wait - remaining * total, integral + flux * remaining
-        if snapshot < len(seen_levels):
-            for particle in range(levels.size):
-                seen_levels[snapshot, particle, 0] = levels[particle]
-            seen_origins[snapshot, 0] = levels[0]
-    store(generator, state)
+        if snapshot < len(seen_heights):
+            for particle in range(heights.size):
+                seen_heights[snapshot, particle, 0] = heights[particle]
+            seen_origins[snapshot, 0] = heights[0]
+    store(rng_state, state)
     pending[0], time[0] = wait, times[-1]
     return integral

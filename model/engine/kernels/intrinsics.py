@@ -10,20 +10,20 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from driven_tracers.model.engine.methods import LANES
+from driven_tracers.model.engine.kernel_choice import SIMD_WIDTH
 
 
-def _row(context: Any, builder: Any, signature: Any, levels: Any, index: Any) -> Any:
-    """A pointer to `levels[index]` as one vector."""
+def _row(context: Any, builder: Any, signature: Any, heights: Any, index: Any) -> Any:
+    """A pointer to `heights[index]` as one vector."""
     array_type = signature.args[0]
-    data = context.make_array(array_type)(context, builder, levels).data
-    vector = ir.VectorType(context.get_data_type(array_type.dtype), LANES)
+    data = context.make_array(array_type)(context, builder, heights).data
+    vector = ir.VectorType(context.get_data_type(array_type.dtype), SIMD_WIDTH)
     return builder.gep(builder.bitcast(data, vector.as_pointer()), [index])
 
 
-def _in_every_lane(builder: Any, value: Any) -> Any:
-    first = builder.insert_element(ir.VectorType(value.type, LANES)(ir.Undefined), value, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+def _broadcast(builder: Any, value: Any) -> Any:
+    first = builder.insert_element(ir.VectorType(value.type, SIMD_WIDTH)(ir.Undefined), value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), SIMD_WIDTH)(None))
 
 
 def _resized(builder: Any, row: Any, kind: Any) -> Any:
@@ -32,41 +32,43 @@ def _resized(builder: Any, row: Any, kind: Any) -> Any:
     return (builder.zext if row.type.element.width < kind.element.width else builder.trunc)(row, kind)
 
 
-def lane_bits(context: Any, builder: Any, word: Any, row_type: Any) -> Any:
-    """A word as one truth value for each lane. AVX-512 has registers for that. Elsewhere LLVM would move the bits
-    one by one, so each lane is given its part of the word and tests its own bit."""
+def replica_bits(context: Any, builder: Any, word: Any, row_type: Any) -> Any:
+    """A word as one truth value for each replica. AVX-512 has registers for that. Elsewhere LLVM would move the bits
+    one by one, so each replica is given its part of the word and tests its own bit."""
     if "+avx512bw" in context.codegen().magic_tuple()[2]:
-        return builder.bitcast(word, ir.VectorType(ir.IntType(1), LANES))
+        return builder.bitcast(word, ir.VectorType(ir.IntType(1), SIMD_WIDTH))
     width = row_type.element.width
-    parts = builder.bitcast(word, ir.VectorType(row_type.element, LANES // width))
-    which = ir.VectorType(ir.IntType(32), LANES)([lane // width for lane in range(LANES)])
-    own = builder.and_(builder.shuffle_vector(parts, parts, which), row_type([1 << n % width for n in range(LANES)]))
+    parts = builder.bitcast(word, ir.VectorType(row_type.element, SIMD_WIDTH // width))
+    which = ir.VectorType(ir.IntType(32), SIMD_WIDTH)([replica // width for replica in range(SIMD_WIDTH)])
+    own = builder.and_(
+        builder.shuffle_vector(parts, parts, which), row_type([1 << n % width for n in range(SIMD_WIDTH)])
+    )
     return builder.icmp_unsigned("!=", own, row_type(None))
 
 
 @intrinsic
-def open_lanes(_typing: Any, levels: Any, behind: Any, ahead: Any, seam: Any) -> Any:
-    """A word whose bit r is `levels[ahead, r] + seam != levels[behind, r]`."""
+def simd_open(_typing: Any, heights: Any, behind: Any, ahead: Any, seam: Any) -> Any:
+    """A word whose bit r is `heights[ahead, r] + seam != heights[behind, r]`."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         low, high = (builder.load(_row(context, builder, signature, args[0], i), align=1) for i in args[1:3])
-        seams = _in_every_lane(builder, args[3])
-        return builder.bitcast(builder.icmp_unsigned("!=", builder.add(high, seams), low), ir.IntType(LANES))
+        seams = _broadcast(builder, args[3])
+        return builder.bitcast(builder.icmp_unsigned("!=", builder.add(high, seams), low), ir.IntType(SIMD_WIDTH))
 
-    return types.uint64(levels, types.intp, types.intp, levels.dtype), emit
+    return types.uint64(heights, types.intp, types.intp, heights.dtype), emit
 
 
 @intrinsic
-def shift_lanes(_typing: Any, levels: Any, particle: Any, right: Any, left: Any) -> Any:
-    """Add bit r of `right` to `levels[particle, r]`, and take bit r of `left` from it."""
+def simd_shift(_typing: Any, heights: Any, particle: Any, right: Any, left: Any) -> Any:
+    """Add bit r of `right` to `heights[particle, r]`, and take bit r of `left` from it."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         pointer = _row(context, builder, signature, args[0], args[1])
         row = builder.load(pointer, align=1)
-        up, down = (builder.zext(lane_bits(context, builder, word, row.type), row.type) for word in args[2:])
+        up, down = (builder.zext(replica_bits(context, builder, word, row.type), row.type) for word in args[2:])
         builder.store(builder.sub(builder.add(row, up), down), pointer, align=1)
 
-    return types.none(levels, types.intp, types.uint64, types.uint64), emit
+    return types.none(heights, types.intp, types.uint64, types.uint64), emit
 
 
 def mask_side(bits: int) -> int:
@@ -75,9 +77,9 @@ def mask_side(bits: int) -> int:
 
 
 @intrinsic
-def hop_lanes(
+def simd_hop(
     _typing: Any,
-    levels: Any,
+    heights: Any,
     behind: Any,
     particle: Any,
     ahead: Any,
@@ -94,24 +96,24 @@ def hop_lanes(
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         pointers = [_row(context, builder, signature, args[0], index) for index in args[1:4]]
         low, own, high = (builder.load(pointer, align=1) for pointer in pointers)
-        row, widest = own.type, own.type([side - 1] * LANES)
+        row, widest = own.type, own.type([side - 1] * SIMD_WIDTH)
 
         def gap(first: Any, second: Any, seam: Any) -> Any:
-            holes = builder.sub(builder.add(second, _in_every_lane(builder, seam)), first)
+            holes = builder.sub(builder.add(second, _broadcast(builder, seam)), first)
             return builder.select(builder.icmp_unsigned("<", holes, widest), holes, widest)
 
-        bit = builder.add(builder.mul(gap(own, high, args[5]), row([side] * LANES)), gap(low, own, args[4]))
-        heads = lane_bits(context, builder, args[6], row)
-        masks = builder.select(heads, *(_in_every_lane(builder, mask) for mask in args[7:]))
+        bit = builder.add(builder.mul(gap(own, high, args[5]), row([side] * SIMD_WIDTH)), gap(low, own, args[4]))
+        heads = replica_bits(context, builder, args[6], row)
+        masks = builder.select(heads, *(_broadcast(builder, mask) for mask in args[7:]))
         shifted = _resized(builder, builder.lshr(masks, _resized(builder, bit, masks.type)), row)
-        hops = builder.and_(shifted, row([1] * LANES))
+        hops = builder.and_(shifted, row([1] * SIMD_WIDTH))
         builder.store(builder.select(heads, builder.add(own, hops), builder.sub(own, hops)), pointers[1], align=1)
 
-    return types.none(levels, *[types.intp] * 3, levels.dtype, levels.dtype, types.uint64, right, right), emit
+    return types.none(heights, *[types.intp] * 3, heights.dtype, heights.dtype, types.uint64, right, right), emit
 
 
 @intrinsic
-def count_lanes(_typing: Any, word: Any) -> Any:
+def popcount(_typing: Any, word: Any) -> Any:
     """The number of bits set."""
     return types.int64(types.uint64), lambda _context, builder, _signature, args: builder.ctpop(args[0])
 

@@ -11,9 +11,9 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, overload, register_model
 
-from driven_tracers.model.engine.methods import BITS
+from driven_tracers.model.engine.kernel_choice import MULTISPIN_WIDTH
 
-WORDS = BITS // 64
+WORDS = MULTISPIN_WIDTH // 64
 _VECTOR = ir.VectorType(ir.IntType(64), WORDS)
 
 

@@ -1,0 +1,133 @@
+"""What every claim needs: simulations that owe nothing to the theory, and their curves."""
+
+import math
+import zlib
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from driven_tracers.analysis.claims.criteria import Check, Claim, agreement
+from driven_tracers.analysis.plots.charts import Chart, Curve
+from driven_tracers.analysis.runs.defaults import BURN_IN
+from driven_tracers.analysis.simulation import simulate, simulate_transient
+from driven_tracers.analysis.statistics.measurement import Measurement
+from driven_tracers.analysis.statistics.transient import Transient
+from driven_tracers.analysis.theory.relaxation import relaxation_time
+from driven_tracers.model import seeds
+from driven_tracers.model.engine.kernel_choice import MULTISPIN_WIDTH, SIMD_WIDTH, cheapest_kernel
+from driven_tracers.model.line import Line
+from driven_tracers.model.ring import Ring
+
+_SHORTEST = 60  # relaxation times, enough for sound errors
+# In relaxation times, summed over the replicas. The first is more than a figure can show; the second gives D to 0.5%.
+_REPLICA_TIME, _DIFFUSION_REPLICA_TIME = 100_000, 4_000_000
+_SIMULATORS, _SECONDS = 2, 0.25  # nominal seconds for each simulator of a run, unless that would make it too short
+
+
+class StudyResults(NamedTuple):
+    claims: list[Claim]
+    charts: list[Chart]
+
+
+class SimulationCache:
+    def __init__(self, seed: int, workers: int | None = None) -> None:
+        self.workers, self._seed = workers, seed
+        self._runs: dict[Ring, Measurement] = {}
+        self._diffusions: dict[Ring, pd.Series] = {}
+        self._transients: dict[object, Transient] = {}
+
+    def seed(self, subject: object) -> int:
+        return seeds.derive(self._seed, zlib.crc32(str(subject).encode()))
+
+    def run(self, ring: Ring) -> Measurement:
+        """From a random start, burnt in. Runs of different rings are independent."""
+        if ring not in self._runs:
+            relaxation, width = relaxation_time(ring), _block_width(ring)
+            if _seconds(ring, width) * _SHORTEST * relaxation > _SECONDS:
+                width = SIMD_WIDTH
+            time = min(_SECONDS / _seconds(ring, width), _REPLICA_TIME * relaxation / (_SIMULATORS * width))
+            self._runs[ring] = self._simulate(ring, max(time, _SHORTEST * relaxation), width, ring)
+        return self._runs[ring]
+
+    def diffusion(self, ring: Ring) -> pd.Series:
+        """D, from a run of its own, since a variance needs far more samples than a mean."""
+        if ring not in self._diffusions:
+            time = _DIFFUSION_REPLICA_TIME * relaxation_time(ring) / (_SIMULATORS * (width := _block_width(ring)))
+            run = self._simulate(ring, time, width, ("diffusion", ring))
+            self._diffusions[ring] = run.diffusion()[["value", "error", "exact", "large_ring"]].astype(float)
+        return self._diffusions[ring]
+
+    def _simulate(self, ring: Ring, time: float, width: int, subject: object) -> Measurement:
+        return simulate(
+            ring,
+            time,
+            replicas=_SIMULATORS * width,
+            burn_in=BURN_IN * relaxation_time(ring),
+            start="random",
+            seed=self.seed(subject),
+            workers=self.workers,
+        )
+
+    def transient(
+        self, system: Ring | Line, times: Iterable[float], replicas: int, start: str = "random", correlations: int = 0
+    ) -> Transient:
+        """Studies that ask for the same one share it. Any others are independent."""
+        request = system, (when := tuple(map(float, times))), replicas, start, correlations
+        if request not in self._transients:
+            self._transients[request] = simulate_transient(
+                system,
+                times=when,
+                replicas=replicas,
+                start=start,
+                correlations=correlations,
+                profile=correlations > 0,
+                seed=self.seed((str(system), f"{when[-1]:g}", len(when), replicas, start, correlations)),
+                workers=self.workers,
+            )
+        return self._transients[request]
+
+    def velocities(self, rings: Iterable[Ring]) -> pd.DataFrame:
+        """A row for each ring, by the flux estimator."""
+        return pd.DataFrame([self.run(ring).velocity().loc["flux"].to_dict() for ring in rings])
+
+    def velocity_agreement(self, where: str, rings: Iterable[Ring]) -> Check:
+        return agreement(f"each estimate of v {where}", pd.concat(self.run(ring).velocity() for ring in rings))
+
+
+def _block_width(ring: Ring) -> int:
+    """The replicas for one simulator: a whole replica block of the kernel that is cheapest for many."""
+    return max(cheapest_kernel(ring, MULTISPIN_WIDTH).width, SIMD_WIDTH)
+
+
+def _seconds(ring: Ring, replicas: int) -> float:
+    return cheapest_kernel(ring, replicas).cost(replicas)
+
+
+def derived(function: Callable[..., float], *rows: pd.Series) -> pd.Series:
+    """A function of results from independent runs, and of each theory that they all have.
+
+    They share no batches to leave out, so each moves by its own error instead, and the changes add in squares.
+    """
+    fields = [field for field in ("value", "exact", "large_ring") if all(field in row for row in rows)]
+    result = {field: function(*(row[field] for row in rows)) for field in fields}
+    values, steps = np.array([row["value"] for row in rows]), np.diag([row["error"] for row in rows])
+    return pd.Series(result | {"error": math.hypot(*(function(*(values + step)) - result["value"] for step in steps))})
+
+
+def compared(label: str, colour: str, points: pd.DataFrame, theory: pd.DataFrame | None = None) -> list[Curve]:
+    """Simulated points on the lines of the theory, by default their own. The index of each table is x."""
+    lines = points if theory is None else theory
+    curves = [
+        Curve(label, points.index, points["value"], "points", colour, points["error"]),
+        Curve(f"{label}, exact", lines.index, lines["exact"], "line", colour, in_legend=False),
+    ]
+    if "large_ring" in lines:
+        curves += [Curve(f"{label}, large ring", lines.index, lines["large_ring"], "dashed", colour, in_legend=False)]
+    return curves
+
+
+def key(dashed: str = "") -> list[Curve]:
+    """Legend entries for the lines of `compared`."""
+    return [Curve("exact ring", [], []), Curve(dashed, [], [], "dashed", in_legend=bool(dashed))]

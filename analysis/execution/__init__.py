@@ -1,0 +1,1 @@
+"""Where work runs: on threads, on local processes, or on a Dask cluster."""

@@ -1,0 +1,223 @@
+"""A connection to a dask.distributed cluster, whose workers are checked before they get work and as they join."""
+
+import json
+import logging
+import os
+import threading
+import time
+import warnings
+from asyncio import CancelledError
+from collections import ChainMap
+from collections.abc import Callable, Collection, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import ExitStack, contextmanager, suppress
+from importlib.metadata import version
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from driven_tracers.analysis.execution import remote
+from driven_tracers.model import inputs
+from driven_tracers.model.inputs import InputError
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+Scheduler: TypeAlias = "str | os.PathLike[str] | Client"
+POLL_SECONDS = 0.1
+_CONNECT_SECONDS, _LOOK_SECONDS = 10, 1.0
+_ANSWER_SECONDS = 120  # a worker's first import may come from a slow shared disk
+_LOST = "the Dask scheduler was lost"
+_DASK_LOGS = ("batched", "client", "core", "utils")
+_log = logging.getLogger("driven_tracers")
+
+
+class Cluster:
+    """Get one from `connect`. A thread asks the questions, so that one which is never answered blocks nothing."""
+
+    def __init__(self, client: Any) -> None:
+        self.threads, self._fractions, self._wants_fractions = 0, dict[str, float](), False
+        self._client, self._executor = client, client.get_executor(pure=False)
+        self._checked, self._problem, self._looks = set[str](), "", 0
+        self._had_workers = threading.Event()  # since the last warning that there are none
+        self._asked, self._closed = ("the scheduler", time.monotonic()), threading.Event()
+        threading.Thread(target=self._watch, daemon=True).start()
+
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        import dask.config
+
+        self._raise_problem()
+        with dask.config.set(
+            {"distributed.admin.large-graph-warning-threshold": "1TB"}
+        ):  # a simulator's state is large
+            future: Future[Any] = self._executor.submit(*remote.as_task(function, *arguments))
+        future.add_done_callback(self._note_worker)
+        return future
+
+    def wait(self, futures: Collection[Future[Any]]) -> set[Future[Any]]:
+        """Those that finish within a moment. Dask itself gives the tasks of a worker that dies to the others."""
+        done = wait(futures, POLL_SECONDS, FIRST_COMPLETED).done
+        if any(future.cancelled() for future in done):
+            raise ConnectionError(_LOST)
+        self._raise_problem()
+        return done
+
+    def fractions(self) -> dict[str, float]:
+        """The workers' `tasks.FRACTIONS` when they were last asked, which they are from the first call on."""
+        self._wants_fractions = True
+        return self._fractions
+
+    def blame(self) -> None:
+        """After a task has failed: if a worker that has just joined is unfit, name it."""
+        self.check(self._looks + 2)
+
+    def check(self, looks: int = 1) -> None:
+        while self._looks < looks:
+            self._raise_problem()
+            time.sleep(POLL_SECONDS / 10)
+
+    def close(self) -> None:
+        self._closed.set()
+        if self._client.status == "running":
+            with suppress(OSError):
+                self._executor.shutdown(wait=False)  # cancels our tasks, and no others
+
+    def _note_worker(self, future: Future[Any]) -> None:
+        """A finished task is the only trace of a worker that comes and goes between two looks."""
+        if not future.cancelled():
+            self._had_workers.set()
+
+    def _raise_problem(self) -> None:
+        whom, since = self._asked
+        if self._client.status != "running":
+            raise ConnectionError(_LOST)
+        if self._problem:
+            raise ConnectionError(self._problem)
+        if whom and time.monotonic() > since + _ANSWER_SECONDS:
+            raise ConnectionError(f"{whom} does not answer; check that it has Dask {version('distributed')}")
+
+    def _watch(self) -> None:
+        try:
+            if (found := self._client.run_on_scheduler(version, "distributed")) != version("distributed"):
+                self._problem = f"the scheduler has Dask {found}, not {version('distributed')}; install the same"
+            while not self._problem:
+                self._look()
+                if self._closed.wait(_LOOK_SECONDS):
+                    return
+        except Exception as error:
+            self._problem = f"{_LOST if isinstance(error, OSError) else 'the cluster cannot be used'}: {error}"
+
+    def _look(self) -> None:
+        self._asked = "the scheduler", time.monotonic()
+        workers = self._client.nthreads()
+        if new := sorted(workers.keys() - self._checked):
+            self._inspect(new)
+        if self._problem:
+            return
+        if workers:
+            self._had_workers.set()
+        elif (had := self._had_workers.is_set()) or not self._looks:
+            self._had_workers.clear()
+            _log.warning("The cluster has no workers %s; waiting for them.", "left" if had else "yet")
+        self.threads, self._asked = sum(workers.values()), ("", 0.0)
+        self._looks += 1
+        if workers and self._wants_fractions:
+            with suppress(Exception):  # it only moves a bar, and a busy or dying worker must not hold up the checks
+                reports = self._ask(resolve_name, f"{remote.__name__}:FRACTIONS", list(workers), _LOOK_SECONDS)
+                self._fractions = dict(ChainMap(*(each for each in reports.values() if isinstance(each, dict))))
+
+    def _inspect(self, workers: list[str]) -> None:
+        """The questions use only the standard library, so that any worker can answer them."""
+        for question, about, name, wanted in (
+            (version, "distributed", "Dask", version("distributed")),
+            (version, "driven-tracers", "driven-tracers", version("driven-tracers")),
+            (resolve_name, f"{remote.__name__}:RELEASE", "driven-tracers", remote.RELEASE),
+        ):
+            self._asked = f"the worker {' or '.join(workers[:3])}", time.monotonic()
+            answers = self._ask(question, about, workers)
+            workers = [worker for worker, found in answers.items() if not isinstance(found, OSError)]  # still there
+            for worker in workers:
+                if (found := answers[worker]) != wanted:
+                    cause = f"has {name} {found}" if isinstance(found, str) else f"cannot load {name} ({found})"
+                    self._problem = f"the worker {worker} {cause}; install {name} {wanted} there, as here"
+                    return
+            if not workers:
+                return
+        self._checked.update(workers)
+
+    def _ask(self, question: Any, about: str, workers: list[str], seconds: float | None = None) -> dict[str, Any]:
+        async def ask() -> Any:
+            return await self._client.run(question, about, workers=workers, on_error="return")
+
+        answers: dict[str, Any] = self._client.sync(ask, callback_timeout=seconds)
+        return answers
+
+
+@contextmanager
+def connect(scheduler: "Scheduler | None", workers: object = None) -> Iterator[Cluster | None]:
+    """To an address or a scheduler file, or through a `Client`, which is left open."""
+    if scheduler is None:
+        yield None
+        return
+    if workers is not None:
+        raise InputError("give workers or scheduler, not both: a cluster has its own workers", "workers")
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("a scheduler needs Dask: install driven-tracers with its extra [dask]", "scheduler") from None
+    with ExitStack() as stack:
+        if not isinstance(client := scheduler, Client):
+            client = stack.enter_context(_own_client(scheduler))
+        elif client.asynchronous or client.status != "running":
+            raise InputError("the Client must be open, and not asynchronous", "scheduler")
+        cluster = Cluster(client)
+        stack.callback(cluster.close)
+        cluster.check()
+        yield cluster
+
+
+@contextmanager
+def _own_client(scheduler: object) -> Iterator[Any]:
+    from distributed import Client
+    from distributed.comm.addressing import get_address_host
+    from distributed.versions import VersionMismatchWarning
+
+    address = _address(scheduler)
+    try:
+        get_address_host(address)  # a Client that is given a malformed address takes twenty seconds to go away
+        with warnings.catch_warnings(action="ignore", category=VersionMismatchWarning):  # `Cluster` says what matters
+            client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (ValueError, TypeError) as error:
+        raise InputError(f"{address!r} is neither a file nor a scheduler's address: {error}", "scheduler") from None
+    except (OSError, RuntimeError) as error:
+        cause = "" if isinstance(error, OSError) else f": {error}"
+        raise ConnectionError(f"no Dask scheduler answers at {address}{cause}") from None
+    # Dask logs a traceback for each connection that breaks. Whatever matters of that is raised here in one line.
+    logs = [logging.getLogger(f"distributed.{name}") for name in _DASK_LOGS]
+    try:
+        for log in logs:
+            log.addFilter(_is_no_broken_connection)
+        yield client
+    finally:
+        client.close()
+        for log in logs:
+            log.removeFilter(_is_no_broken_connection)
+
+
+def _is_no_broken_connection(record: logging.LogRecord) -> bool:
+    return not (record.exc_info and isinstance(record.exc_info[1], OSError | CancelledError))
+
+
+def _address(scheduler: object) -> str:
+    """Dask would wait for ever for a scheduler file that is missing, so it is read here."""
+    if not isinstance(scheduler, str | os.PathLike) or not (given := os.fspath(scheduler).strip()):
+        allowed = "an address such as tcp://127.0.0.1:8786, a scheduler file or a Client"
+        raise InputError(f"scheduler must be {allowed}, not {scheduler!r}", "scheduler")
+    file = inputs.path("scheduler", given)
+    if not (os.path.exists(file) or given.endswith(".json") or isinstance(scheduler, os.PathLike)):
+        return given
+    try:
+        return str(json.loads(file.read_bytes())["address"])
+    except OSError as error:
+        raise InputError(f"cannot read the scheduler file {given}: {error.strerror}", "scheduler") from None
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{given} is not a scheduler file: it names no address", "scheduler") from None

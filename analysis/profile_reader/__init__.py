@@ -1,0 +1,1 @@
+"""Reads a density profile from a text file that any program wrote."""

@@ -1,0 +1,66 @@
+"""D in Var X → 2Dt on a large ring, from the noise about the stationary mean gaps."""
+
+import math
+from contextlib import suppress
+from decimal import Decimal
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from driven_tracers.analysis.theory.hydrodynamics import ranges
+from driven_tracers.analysis.theory.small_systems.small_ring import exact_diffusion_constant
+from driven_tracers.model.inputs import InputError
+from driven_tracers.model.ring import BATH_RATE, Ring, require_standard
+from driven_tracers.model.stationary.ergodicity import is_blocked
+from driven_tracers.model.stationary.product_form import solve_cycle, stationary_weights, wide_decimals
+
+
+def large_ring_diffusion_constant(ring: Ring) -> float:
+    """D in Var X → 2Dt by linear noise, for any rates.
+
+    It holds within 25% if no tracer is driven, and otherwise for M ≥ 6k² particles, k of them tracers.
+    """
+    require_standard(ring, "the large ring")
+    return 0.0 if ring.holes == 0 or is_blocked(ring) else _linear_noise(ring)
+
+
+@lru_cache(maxsize=32)
+def _linear_noise(ring: Ring) -> float:
+    """2D = Σ w_i² (p_i z_i + q_i z_(i−1)), where p_i w_i − q_(i+1) w_(i+1) = c/(1 − z_i)² and Σw = 1.
+
+    z_i is the chance that gap i is open, and w_i the share of particle i's hop that the whole ring keeps.
+    """
+    weights, (right, left) = stationary_weights(ring), ring.hop_rates()
+    is_open = weights.fugacity * weights.g
+    loads = np.split((1 - is_open) ** -2, ring.tracer_indices[1:])
+    # Summed over a group, the equation links one tracer to the next: it is that of the weights, read backwards.
+    next_q = ring.q[1:] + ring.q[:1]
+    with wide_decimals():
+        values, c = solve_cycle(ring.p[::-1], next_q[::-1], [Decimal(load.sum()) for load in reversed(loads)])
+        top = max(values)
+        kept, current = [float(value / top) for value in reversed(values)], float(c / top)
+    groups = []
+    for j, load in enumerate(loads):  # each from the end at which all terms are positive
+        if current > 0:
+            bath = next_q[j] * kept[(j + 1) % ring.tracers] + current * np.cumsum(load[:0:-1])[::-1]
+        else:
+            bath = ring.p[j] * kept[j] - current * np.cumsum(load[:-1])
+        groups += [np.array([kept[j]]), bath / BATH_RATE]
+    shares = np.concatenate(groups)
+    return float(np.sum((shares / shares.sum()) ** 2 * (right * is_open + left * np.roll(is_open, 1))) / 2)
+
+
+def diffusion(ring: Ring) -> dict[str, Any]:
+    """The `exact` and the `large_ring` D, with NaN for one that is not known, and the `large_ring_reason`."""
+    values: dict[str, Any] = {"exact": math.nan, "large_ring": math.nan}
+    with suppress(InputError):
+        values["exact"] = exact_diffusion_constant(ring)
+    try:
+        large_ring = large_ring_diffusion_constant(ring)
+    except InputError as error:
+        return values | {"large_ring_reason": str(error)}
+    reason = ranges.why_no_linear_noise(ring) if large_ring else ""
+    if abs(large_ring - values["exact"]) > ranges.TOLERANCE * values["exact"]:
+        reason = reason or ranges.FAR_FROM_EXACT
+    return values | {"large_ring": math.nan if reason else large_ring, "large_ring_reason": reason}

@@ -1,0 +1,188 @@
+"""Where each asymptotic curve holds: within 25% of the true value, or for a mean within half a site.
+
+Each function gives the reason why its curve does not hold, or "" where it does, as [tracer, time]. The forms of the
+limits come from the physics that a curve leaves out. Their factors come from simulations of random systems, and
+tests/test_ranges.py repeats those.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from driven_tracers.analysis.theory.hydrodynamics.scaling import MANY, meeting_times
+from driven_tracers.model.arrays import Array, Floats, Ints
+from driven_tracers.model.inputs import rounded
+from driven_tracers.model.line import Line
+from driven_tracers.model.ring import BATH_RATE, Ring
+
+TOLERANCE = 0.25
+# Times in units of a spacing squared: that of the particles, or for an even start that of the holes if it is wider.
+_MIXING, _MELTING, _MELTING_WITH_FLAWS = 2.5, 3, 12
+_FEWEST_HOPS = 3  # a time before which the lattice shows in any √t law
+_PARTICLES_PER_TRACER_SQUARED = 6  # linear noise errs by up to about k²/M
+_LAG = 0.22  # the largest share that the constant after a √t law may have
+_RING_WIDTHS = 40  # a ring of this many √t sites lacks 3% of the line's variance, since its particles are fixed
+_CROWDING = 0.08  # the largest share that tracers may add to the density of a line's bath
+_STEEPEST = 0.1  # the largest share by which a density may change from one site to the next
+_OFFSETS = 4  # a mean must be this many times larger than a constant that it may miss
+
+FAR_FROM_EXACT = "it is far from the exact value"
+_WAKES_MET = "the tracers' wakes have met"
+_SMALL_GROUPS = "the groups of particles are too small to count as a fluid"
+
+
+def first_of(*reasons: ArrayLike) -> Array:
+    """At each entry, the first reason that is not empty."""
+    found = np.array("", object)
+    for reason in reasons:
+        found = np.where(found == "", np.asarray(reason, object), found)
+    return found
+
+
+def unless(holds: ArrayLike, reason: ArrayLike) -> Array:
+    return np.where(holds, np.array("", object), np.asarray(reason, object))
+
+
+def is_symmetric(system: Ring | Line, start: str) -> bool:
+    """Whether the mirror image about each tracer is the same, so that all odd cumulants vanish at all times."""
+    if isinstance(system, Line):
+        return system.tracers == 1 and system.p == system.q
+    is_alike = system.tracers == 1 or {*system.p, *system.q} == {BATH_RATE}
+    is_even = start == "even" and system.sites % system.particles == 0
+    return system.p == system.q and is_alike and (is_even or start in ("random", "stationary"))
+
+
+def why_no_linear_noise(ring: Ring) -> str:
+    """For the long-time variance of a ring. With a current, many small groups fluctuate as a growing surface does."""
+    is_linear = ring.p == ring.q or ring.particles >= _PARTICLES_PER_TRACER_SQUARED * ring.tracers**2
+    return "" if is_linear else f"{_SMALL_GROUPS}; linear noise needs {_PARTICLES_PER_TRACER_SQUARED}k² particles"
+
+
+def mean_gap_mean(system: Ring | Line, times: Floats, start: str, mean: Floats) -> Array:
+    """Given that curve, as [tracer, time]."""
+    if is_symmetric(system, start):
+        return unless(np.ones(mean.shape, bool), "")
+    late = ""
+    if isinstance(system, Ring) and len({*zip(system.p, system.q, strict=True)}) > 1:
+        late = why_no_linear_noise(system)  # unlike tracers nearly cancel, which magnifies the error
+    elif isinstance(system, Ring) and system.particles < _PARTICLES_PER_TRACER_SQUARED:
+        late = _SMALL_GROUPS
+    return first_of(
+        _too_early(times, _mixing_time(system, start)),
+        unless(times <= meeting_times(system).min(), late),
+        unless(_is_uncrowded(system, times) | _is_alone(system, times), _WAKES_MET),
+        _hidden_by_the_start(system, times, start, mean),
+    )
+
+
+def mean_gap_variance(system: Ring | Line, times: Floats, start: str, variance: Floats) -> Array:
+    """Given that curve, as [tracer, time]."""
+    late = why_no_linear_noise(system) if isinstance(system, Ring) else ""
+    return first_of(
+        _too_early(times, _mixing_time(system, start)),
+        unless(times <= meeting_times(system).min(), late),
+        unless(_is_uncrowded(system, times) | _is_alone(system, times), _WAKES_MET),
+        unless((start != "even") | ~(variance < 1), "the tracer has not yet moved far enough to forget the even start"),
+    )
+
+
+def square_root_laws(system: Ring | Line, times: Floats, start: str, order: int) -> Array:
+    """For a cumulant of this order, or for the profile or covariance that goes with it."""
+    rates = np.add(system.p, system.q)
+    with np.errstate(divide="ignore"):
+        # A tracer adds a resistance 1/(p + q) to that of the bath which it drags, and so the laws set in later.
+        lag = np.abs(1 / rates - system.density) / system.density
+    earliest = np.maximum(2 / math.pi * (lag * max(order / 2, 1) / _LAG) ** 2, _FEWEST_HOPS * order / 2)
+    return first_of(
+        unless(rates[:, np.newaxis] > 0, "the tracer cannot move"),
+        _too_early(times, np.maximum(earliest, _mixing_time(system, start))),
+        as_if_alone(system, times, order),
+    )
+
+
+def as_if_alone(system: Ring | Line, times: Floats, order: int) -> Array:
+    """Whether a tracer feels neither another one nor the ring's size."""
+    is_bath = {*system.p, *system.q} == {BATH_RATE}
+    if isinstance(system, Line):
+        mingles = is_bath and order % 2 == 0  # the particles that they add do push them apart
+        return unless(_is_alone(system, times) | (mingles & _is_uncrowded(system, times)), _WAKES_MET)
+    within = (order == 1) | (times <= (system.sites / _RING_WIDTHS) ** 2)
+    alone = _is_alone(system, times) | is_bath
+    ring = "the wake has gone round the ring" if system.tracers == 1 else _WAKES_MET
+    return first_of(unless(alone, ring), unless(within, "the ring is too short to pass for a line by this time"))
+
+
+def line_mean(system: Ring | Line, times: Floats, start: str, mean: Floats) -> Array:
+    """Given that curve, as [tracer, time]."""
+    return first_of(square_root_laws(system, times, start, 1), _hidden_by_the_start(system, times, start, mean))
+
+
+def line_profiles(system: Ring | Line, times: Floats, start: str, distance: Ints, laws: Floats) -> Array:
+    """For the first tracer's density and correlation `laws`, and like them as [order, time, distance]."""
+    is_near = np.ones(distance.size, bool)  # nearer to another tracer, the profile is that one's doing
+    if system.tracers > 1 and isinstance(system, Line):
+        is_near = 2 * distance <= system.at[1] - system.at[0]
+    elif system.tracers > 1 and isinstance(system, Ring) and {*system.p, *system.q} != {BATH_RATE}:
+        ahead, behind = (size / (2 * system.density) for size in (system.groups[0], system.groups[-1]))
+        is_near = (distance <= ahead) | (system.sites - distance <= behind)
+    is_smooth = np.ones(laws.shape, bool)
+    steps = np.abs(np.diff(laws[0], prepend=2, append=2))  # of a site's two, the smaller is not across the tracer
+    is_smooth[0] = np.minimum(steps[:, 1:], steps[:, :-1]) <= _STEEPEST * laws[0]
+    return first_of(
+        square_root_laws(system, times, start, 2)[0, :, np.newaxis],
+        unless(is_near, "this site is nearer to another tracer"),
+        unless(is_smooth, "the density changes too fast here for a continuum"),
+    )
+
+
+def drift(ring: Ring, start: str, line: Floats, mean: Floats) -> Array:
+    """For the straight `line` v t, given the best curve for the `mean`, with NaN where there is none.
+
+    They differ by what the start adds, which cannot be more than a shift of all the holes.
+    """
+    far = np.abs(line) >= _OFFSETS * ring.holes
+    near = np.abs(line - mean) <= np.maximum(TOLERANCE / 2 * np.abs(mean), 1 / 4)
+    return unless(far | near | (start == "stationary"), "the start still adds much to the displacement")
+
+
+def _mixing_time(system: Ring | Line, start: str) -> float:
+    """After which the bath counts as a fluid: the tracer has met many particles, and a pattern has melted."""
+    density = system.density
+    if start != "even" or density == 1:
+        return max(_MIXING * ((1 - density) / density) ** 2, 1)  # a fast tracer first jumps to its neighbour
+    # On a line, each tracer but the first is a flaw in the pattern.
+    flawed = isinstance(system, Line) and system.tracers > 1
+    return (_MELTING_WITH_FLAWS if flawed else _MELTING) / min(density, 1 - density) ** 2
+
+
+def _too_early(times: Floats, earliest: ArrayLike) -> Array:
+    limits = np.atleast_1d(earliest)
+    words = [[f"it holds from about time {rounded(limit):g} on"] for limit in limits.tolist()]
+    return unless(times >= limits[:, np.newaxis], words)
+
+
+def _is_alone(system: Ring | Line, times: Floats) -> Array:
+    ahead = meeting_times(system)
+    return times <= np.minimum(ahead, np.roll(ahead, 1))[:, np.newaxis]
+
+
+def _is_uncrowded(system: Ring | Line, times: Floats) -> Array:
+    """On a line the tracers come on top of the bath. Whether those within √t of a tracer add little to it."""
+    if isinstance(system, Ring):
+        return np.ones((system.tracers, times.size), bool)
+    at, reach = np.array(system.at), np.sqrt(times)
+    others = np.searchsorted(at, at[:, None] + reach, "right") - np.searchsorted(at, at[:, None] - reach) - 1
+    is_sparse = system.density * np.diff(at).min(initial=2**62) >= MANY
+    added, bath = np.maximum(others, 1) * (1 - system.density), 2 * reach * system.density
+    return np.asarray(is_sparse | (added <= _CROWDING * bath))
+
+
+def _hidden_by_the_start(system: Ring | Line, times: Floats, start: str, mean: Floats) -> Array:
+    """A start that is not symmetric about a tracer shifts it by a constant, which the curves leave out."""
+    offset = np.zeros(mean.shape)
+    if isinstance(system, Ring):
+        offset[:] = start == "even" and system.sites % system.particles > 0
+    elif system.tracers > 1:  # a neighbour is up to one particle more than the bath has there
+        offset[~_is_alone(system, times) | (start == "even")] = 1 / system.density
+    return unless(~(np.abs(mean) < _OFFSETS * offset), "it is too small beside the shift that the start causes")

@@ -1,0 +1,1 @@
+"""Exact dynamics, from the generator of a system that has few configurations."""

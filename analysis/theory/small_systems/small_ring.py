@@ -1,0 +1,159 @@
+"""The exact dynamics of a small ring, from the sparse generator of its gaps."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, eigs
+
+from driven_tracers.analysis.theory.stationary.exact import tracer_number
+from driven_tracers.model import inputs
+from driven_tracers.model.inputs import InputError
+from driven_tracers.model.ring import Ring, has_chances, is_standard, require_tabulated
+from driven_tracers.model.starts import check_start
+from driven_tracers.model.stationary.ergodicity import ergodicity_of, is_blocked, require_unique_state
+from driven_tracers.model.stationary.generator import generator_of, is_small
+from driven_tracers.model.stationary.solver import TOO_STIFF, TRUSTED, factorise, solver_of
+
+MAX_ORDER = 6
+_WORK = 3e9  # multiplications spent on a time that `is_small` does not promise, in case the ring settles first
+_MAX_TILT = 10.0
+_DENSE, _MODES = 500, 24  # states up to which all eigenvalues are found, and how many are beyond that
+
+
+def exact_transient(
+    ring: Ring, times: ArrayLike, tracer: int = 0, *, start: str = "random", order: int = 2
+) -> pd.DataFrame:
+    """The cumulants of a tracer's displacement up to `order` (at most 6), with a row for each time.
+
+    The columns are `displacement`, `variance`, `cumulant_3` and so on.
+    """
+    from driven_tracers.analysis.theory.small_systems.small_transient import expand  # these two load numba
+    from driven_tracers.analysis.theory.small_systems.uniformisation import Budget
+
+    require_tabulated(ring, "the theory")
+    particle, when = ring.tracer_indices[[tracer_number(ring, tracer)]], np.array(inputs.times("times", times))
+    highest, budget = inputs.whole("order", order, 1, MAX_ORDER), math.inf if is_small(ring, when[-1]) else _WORK
+    cumulants = expand(ring, when, check_start(ring, start), particle, highest, Budget(budget)).cumulants[:, 1:]
+    if np.isnan(cumulants).any():
+        raise InputError(f"time {when[-1]:g} is too long for the exact transient at these rates", "times")
+    names = ["displacement", "variance", *(f"cumulant_{n}" for n in range(3, highest + 1))]
+    return pd.DataFrame(cumulants, index=pd.Index(when, name="time"), columns=names[:highest])
+
+
+def exact_relaxation_time(ring: Ring) -> float:
+    """1/|Re λ| for the slowest decaying mode of the gaps; 0 if they have a single configuration."""
+    require_tabulated(ring, "the theory")
+    matrix = generator_of(ring).matrix()
+    require_unique_state(ring, "a relaxation time")
+    if matrix.shape[0] == 1:
+        return 0.0
+    if matrix.shape[0] <= _DENSE:
+        return float(-1 / np.sort(np.linalg.eigvals(matrix.toarray()).real)[-2])
+    guess = np.linspace(1, 2, matrix.shape[0])
+    if is_standard(ring):
+        values = eigs(matrix.tocsc(), k=_MODES, sigma=ring.sites**-2.0, v0=guess, return_eigenvectors=False)
+        return float(-1 / np.sort(values.real)[-2])
+    solver = solver_of(ring)  # a rule's slowest modes may be far below any shift that the sites suggest
+    inverse = LinearOperator(
+        matrix.shape, lambda x: solver.pseudo_inverse(x - x.sum() * solver.stationary), dtype=float
+    )
+    return float(1 / np.min((1 / eigs(inverse, k=_MODES, v0=guess, return_eigenvectors=False)).real))
+
+
+def exact_cumulant_rates(ring: Ring, order: int = 4) -> pd.Series:
+    """The limits of κ_n/t for n from 1 to `order` (at most 6). The first is v, and the second 2D.
+
+    All particles share them, since none can pass another.
+    """
+    require_tabulated(ring, "the theory")
+    highest = inputs.whole("order", order, 1, MAX_ORDER)
+    return pd.Series(_cumulant_rates(ring, highest), pd.RangeIndex(1, highest + 1, name="order"), name="rate")
+
+
+@lru_cache(maxsize=32)
+def _cumulant_rates(ring: Ring, order: int) -> tuple[float, ...]:
+    """Perturbation theory in λ for the tilted generator's top eigenvalue and its vector."""
+    generator = generator_of(ring)
+    if _stays(ring):
+        return (0.0,) * order
+    # The hops of the slowest particle cancel least.
+    steps, solver = generator.steps(int(np.argmin(np.add(*ring.hop_rates())))), solver_of(ring)
+    tilts, vectors, rates = [generator.flows(steps**n) for n in range(1, order + 1)], [solver.stationary], []
+    for n in range(1, order + 1):
+        lower = [math.comb(n, k + 1) * vector for k, vector in enumerate(reversed(vectors))]
+        gain = np.sum([tilt @ vector for tilt, vector in zip(tilts, lower, strict=False)], axis=0)
+        rates.append(float(gain.sum()))
+        vectors.append(solver.pseudo_inverse(gain - np.array(rates) @ lower))
+    return tuple(rates)
+
+
+def _stays(ring: Ring) -> bool:
+    """Whether the particles never get far. A rule that freezes the ring, or remembers its start, is refused."""
+    if has_chances(ring):
+        require_unique_state(ring, "a unique stationary state")
+    return is_blocked(ring)
+
+
+def exact_generating_function(ring: Ring, tilts: ArrayLike) -> pd.Series:
+    """The stationary limit of ln⟨e^(λX)⟩/t for each λ in `tilts`, from −10 to 10. All particles share it."""
+    require_tabulated(ring, "the theory")
+    values = [inputs.real("tilts", tilt, -_MAX_TILT, _MAX_TILT) for tilt in inputs.items(tilts)]
+    rates = [_top_eigenvalue(ring, tilt) for tilt in values]
+    return pd.Series(rates, pd.Index(values, name="tilt"), dtype=float, name="rate")
+
+
+def _top_eigenvalue(ring: Ring, tilt: float) -> float:
+    """Noda's inverse iteration: for a positive y, the eigenvalue lies between the extremes of (Ay)/y."""
+    generator = generator_of(ring)
+    if _stays(ring) or tilt == 0:
+        return 0.0
+    # Tilting any one particle, or the centre of mass, gives the same eigenvalue. Begin with the tightest bound.
+    choices, lasting = (
+        [generator.direction / ring.particles, *map(generator.steps, ring.tracer_indices)],
+        ergodicity_of(ring).lasting,
+    )
+    tilted = (generator.flows(np.exp(tilt * steps))[lasting][:, lasting].T for steps in choices)
+    exits = generator.exit_rates[lasting]
+    flows = min(tilted, key=lambda flows: np.max(flows.sum(axis=1) - exits))
+    vector, rounding = np.ones(exits.size), 1e-14 * (exits.max() + flows.sum(axis=1).max())
+    for _ in range(500):
+        ratios = flows @ vector / vector - exits
+        if np.ptp(ratios) <= 100 * rounding:
+            if rounding > TRUSTED * max(abs(ratios.max()), np.add(*ring.hop_rates()).min()):
+                break
+            return float(np.median(ratios))
+        vector = factorise(sparse.diags_array(exits + ratios.max() + rounding) - flows).solve(vector)
+        vector = np.maximum(vector / vector.max(), 1e-280)
+    raise InputError(TOO_STIFF)
+
+
+def exact_diffusion_constant(ring: Ring) -> float:
+    """D in Var X → 2Dt. All particles share it, since none can pass another.
+
+    It needs a small ring, unless no particle is driven, the ring is blocked, there is one particle, or every particle
+    is a tracer that hops one way at one rate. With a `hop_chance` it always needs a small ring.
+    """
+    require_tabulated(ring, "the theory")
+    if has_chances(ring):
+        return _cumulant_rates(ring, 2)[1] / 2
+    sites, particles, holes = ring.sites, ring.particles, ring.holes
+    if holes == 0 or is_blocked(ring):
+        return 0.0
+    if particles == 1:
+        return (ring.p[0] + ring.q[0]) / 2
+    if np.array_equal(*ring.hop_rates()):  # the particles' resistances add, and a gap is open with chance N/(L − 1)
+        return holes / (sites - 1) / float(np.sum(1 / ring.hop_rates()[0]))
+    if ring.tracers == particles and len({*ring.p}) == len({*ring.q}) == 1 and 0 in (ring.p[0], ring.q[0]):
+        # (2L − 3)!/((2M − 1)! (2N − 1)!) × [(M − 1)! N!/(L − 1)!]², by factors near 1 so that no digits are lost
+        ways = _central(sites - 1) / (_central(particles) * _central(holes))
+        return (ring.p[0] + ring.q[0]) * ways * holes / (4 * particles * (sites - 1))
+    return _cumulant_rates(ring, 2)[1] / 2
+
+
+def _central(n: int) -> float:
+    """The central binomial coefficient C(2n, n), over 4^n."""
+    return float(np.prod(1 - 0.5 / np.arange(1, n + 1)))

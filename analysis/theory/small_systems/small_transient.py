@@ -1,0 +1,149 @@
+"""The exact statistics of displacements on a small ring. Times that a budget does not reach are NaN."""
+
+import math
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import toeplitz
+from scipy.special import factorial
+
+from driven_tracers.analysis.theory.prediction import known_velocity
+from driven_tracers.analysis.theory.small_systems.uniformisation import Budget, Propagator
+from driven_tracers.model.arrays import Floats, Ints
+from driven_tracers.model.ring import Ring
+from driven_tracers.model.starts import starting_chances
+from driven_tracers.model.stationary.ergodicity import is_blocked
+from driven_tracers.model.stationary.generator import generator_of
+
+_SETTLED = 1e-12  # a change in one stride that counts as none, for rates that are all alike
+_LOST = 1e-11  # the chance of having left the window of displacements that may be neglected
+_MAX_UNKNOWNS = 500_000  # states × displacements, which bounds the memory
+_SETUP = 5e6  # what building a system costs at least, in multiplications
+
+
+class Expansion(NamedTuple):
+    """Derivatives at λ = 0, from order 0 up."""
+
+    cumulants: Floats  # of ln⟨e^(λX)⟩, as [time, order]
+    shares: Floats  # of ⟨e^(λX); state⟩/⟨e^(λX)⟩, as [time, order, state]
+
+
+def expand(ring: Ring, times: Floats, start: str, particles: Ints, order: int, budget: Budget) -> Expansion:
+    """For X the sum of these particles' displacements.
+
+    The Taylor coefficients of ⟨e^(λ(X − vt)); state⟩ obey a triangular system. After each stride they are divided by
+    their sum over the states, whose logarithm joins the cumulants. So no number grows with the mean or the variance.
+    """
+    generator, size = generator_of(ring), order + 1
+    cumulants, shares = np.full((times.size, size), np.nan), np.full((times.size, size, generator.states), np.nan)
+    if not budget.spend(_SETUP):
+        return Expansion(cumulants, shares)
+    known, blocked = known_velocity(ring), is_blocked(ring)
+    steps, velocity = generator.steps(particles), (known or 0) * particles.size
+    blocks = [generator.matrix()] + [generator.flows(steps**n / math.factorial(n)) for n in range(1, size)]
+    blocks[1] -= velocity * sparse.eye_array(generator.states)
+    system = sparse.block_array([[blocks[i - j] if j <= i else None for j in range(size)] for i in range(size)])
+    propagator, scale = Propagator(system, generator.exit_rates, budget), factorial(np.arange(size))
+    series, total = np.outer(np.eye(1, size), starting_chances(ring, start)), np.zeros(size)
+    # If the start decides how fast the ring goes round, the cumulants need never grow linearly.
+    rates = generator.rate if generator.rate.size else np.ones(1)
+    quiet = _SETTLED * rates.min() / rates.max() * (blocked or known is not None)
+    now, settled, slopes = 0.0, math.inf, None
+    for row, time in enumerate(times):
+        while now < time and slopes is None:
+            until = min(time, now + propagator.stride)
+            if (moved := propagator.advance(series.ravel(), until - now)) is None:
+                return Expansion(cumulants, shares)
+            before, (series, gained) = series, _normalise(moved.reshape(size, -1))
+            if until < time:  # a whole stride
+                if np.abs(series - before)[:2].sum() < quiet:
+                    settled = min(settled, until)
+                if now > 1.5 * settled:  # the higher orders settle a little later, and then all grow linearly
+                    slopes = gained / (until - now) * (np.arange(size) > 1) * (not blocked)
+            now, total = until, total + gained
+        cumulants[row] = scale * (total if slopes is None else total + slopes * (time - now))
+        cumulants[row, 1] += velocity * time
+        shares[row] = scale[:, None] * series
+    return Expansion(cumulants, shares)
+
+
+def _normalise(series: Floats) -> tuple[Floats, Floats]:
+    """Power series [order, state] divided by their sum, and the logarithm of that sum."""
+    series = series / series[0].sum()
+    moments, orders = series.sum(axis=1), np.arange(len(series))
+    inverse = np.eye(1, len(series))[0]
+    for n in orders[1:]:
+        inverse[n] = -moments[n:0:-1] @ inverse[:n]
+    divide = np.tril(toeplitz(inverse))
+    return divide @ series, divide @ (orders * moments) / np.maximum(orders, 1)  # (ln m)′ = m′/m
+
+
+def profiles(ring: Ring, expansion: Expansion) -> Floats:
+    """The correlation profiles of the first tracer, from its expansion, as [order, time, distance − 1]."""
+    ahead = np.cumsum(generator_of(ring).gaps + 1, axis=1)[:, :-1]
+    occupied = np.zeros((len(ahead), ring.sites - 1))
+    np.put_along_axis(occupied, ahead - 1, 1, axis=1)
+    return (expansion.shares @ occupied).swapaxes(0, 1)
+
+
+def covariance(ring: Ring, times: Floats, start: str, variances: Floats, budget: Budget) -> Floats:
+    """Between the first tracers, as [time, tracer, tracer], given their variances as [tracer, time]."""
+    table = np.full((times.size, len(variances), len(variances)), np.nan)
+    each = np.arange(len(variances))
+    table[:, each, each] = variances.T
+    for i, j in combinations(each, 2):
+        both = expand(ring, times, start, ring.tracer_indices[[i, j]], 2, budget).cumulants[:, 2]
+        if np.isnan(both[0]):
+            break
+        table[:, i, j] = table[:, j, i] = (both - variances[i] - variances[j]) / 2
+    return table
+
+
+def two_time_covariance(ring: Ring, times: Floats, particle: int, expansion: Expansion, budget: Budget) -> Floats:
+    """Cov(X(s), X(t)) as [time, time]: Var X(s), plus ⟨δX(s); state⟩ times the way still to go from that state."""
+    generator, table = generator_of(ring), np.full((times.size, times.size), np.nan)
+    np.fill_diagonal(table, expansion.cumulants[:, 2])
+    if not budget.spend(_SETUP):
+        return table
+    speeds = generator.flows(generator.steps(particle)).sum(axis=0) - (known_velocity(ring) or 0)
+    # The backward equation, with a last unknown that stays 1 and feeds in each state's speed.
+    system = sparse.block_array([[generator.matrix().T, speeds[:, None]], [None, sparse.csr_array((1, 1))]])
+    propagator, to_go = (
+        Propagator(system, generator.exit_rates, budget),
+        np.eye(1, generator.states + 1, generator.states)[0],
+    )
+    now = 0.0
+    for lag, early, late in sorted((times[j] - times[i], i, j) for i, j in combinations(range(times.size), 2)):
+        if lag > now:
+            if (moved := propagator.advance(to_go, lag - now)) is None:
+                break
+            now, to_go = lag, moved
+        table[early, late] = table[late, early] = table[early, early] + expansion.shares[early, 1] @ to_go[:-1]
+    return table
+
+
+def distribution(ring: Ring, times: Floats, start: str, particle: int, displacements: Ints, budget: Budget) -> Floats:
+    """The chances of these displacements, as [time, displacement], from the chain of the gaps and X together."""
+    generator, table = generator_of(ring), np.full((times.size, displacements.size), np.nan)
+    steps, margin, done = generator.steps(particle), 8, 0
+    while done < times.size:
+        low, high = int(displacements.min(initial=0)) - margin, int(displacements.max(initial=0)) + margin
+        width = high - low + 1
+        if width * generator.states > _MAX_UNKNOWNS or not budget.spend(_SETUP + 500 * width * generator.states):
+            break
+        system = sparse.kron(sparse.eye_array(width), generator.matrix(steps == 0), "csr")
+        for step in (1, -1):
+            system += sparse.kron(sparse.eye_array(width, k=-step), generator.flows(steps == step), "csr")
+        propagator = Propagator(system, generator.exit_rates, budget)
+        joint = np.kron(np.eye(1, width, -low)[0], starting_chances(ring, start)).astype(float)
+        for row, interval in enumerate(np.diff(times, prepend=0)):
+            if (moved := propagator.advance(joint, interval)) is None:
+                return table
+            if 1 - moved.sum() > _LOST:
+                break
+            joint, done = moved, row + 1
+            table[row] = joint.reshape(width, -1).sum(axis=1)[displacements - low]
+        margin *= 3
+    return table

@@ -1,0 +1,177 @@
+"""The stationary state of the finite ring, exactly: for any rates, and on a small ring for any `hop_chance`."""
+
+import math
+from collections.abc import Iterator
+from functools import lru_cache
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from driven_tracers.analysis.theory.small_systems import small_state
+from driven_tracers.analysis.theory.stationary.convolution import NO_GAPS, ONE, add_gaps, law_of, laws_of_rest, split
+from driven_tracers.model import inputs
+from driven_tracers.model.arrays import Floats, Ints
+from driven_tracers.model.gaps import integers
+from driven_tracers.model.inputs import InputError
+from driven_tracers.model.line import Line
+from driven_tracers.model.ring import Ring, has_chances, is_standard, require_rates_only, require_tabulated
+from driven_tracers.model.stationary.ergodicity import is_blocked, require_unique_state
+from driven_tracers.model.stationary.product_form import stationary_weights
+
+MAX_EXACT_SITES = 100_000
+_MAX_PARTITIONS = 5_000
+_WIDEST_WEIGHTS = 700  # the logarithm of a ratio that a float can still hold
+# Seen from a tracer, a particle is in its group, is the next tracer, or lies beyond that.
+OWN_GROUP, NEXT_TRACER, BEYOND = range(3)
+
+
+def tracer_number(ring: Ring | Line, tracer: object) -> int:
+    return inputs.whole("tracer", tracer, 0, ring.tracers - 1)
+
+
+def by_distance(values: Floats) -> pd.Series:
+    return pd.Series(values, index=pd.RangeIndex(1, values.size + 1, name="distance"), name="density")
+
+
+def configuration(ring: Ring, gaps: ArrayLike) -> Ints:
+    holes = integers("gaps", gaps)
+    if holes.shape != (ring.particles,) or holes.min() < 0 or holes.sum() != ring.holes:
+        raise InputError(f"gaps must be {ring.particles} numbers from 0 up that add up to {ring.holes}", "gaps")
+    return holes
+
+
+def _ratios(ring: Ring) -> Floats:
+    """x = z g for each gap."""
+    require_rates_only(ring, "the product form")
+    require_unique_state(ring, "a unique stationary state")
+    if ring.sites > MAX_EXACT_SITES:
+        raise InputError(f"the exact ring is limited to {MAX_EXACT_SITES:,} sites, not {ring.sites:,}", "sites")
+    weights = stationary_weights(ring)
+    return weights.fugacity * weights.g
+
+
+@lru_cache(maxsize=32)
+def _whole_ring(ring: Ring) -> Floats:
+    """The chances of N − 1 and of N holes."""
+    return law_of(_ratios(ring), ring.holes).chances[-2:] / ONE
+
+
+def exact_velocity(ring: Ring) -> float:
+    """The stationary velocity that all particles share: v = c Z(N − 1)/Z(N)."""
+    require_tabulated(ring, "the theory")
+    if has_chances(ring):
+        return small_state.velocity(ring)
+    if ring.holes == 0 or is_blocked(ring):
+        return 0.0
+    one_less, total = _whole_ring(ring)
+    weights = stationary_weights(ring)
+    return float(weights.current * weights.fugacity * one_less / total)
+
+
+def exact_speed_up(ring: Ring) -> float | None:
+    """The velocity over that of the first tracer alone among as many particles; None if that one has no drift."""
+    require_tabulated(ring, "the theory")
+    alone = exact_velocity(ring.alone())
+    return exact_velocity(ring) / alone if alone else None
+
+
+@lru_cache(maxsize=32)
+def exact_channels(ring: Ring, tracer: int) -> Floats:
+    """The density of each kind of particle ahead of this tracer, as [channel, distance]."""
+    channels, size = np.zeros((3, ring.sites)), ring.groups[tracer]
+    places, scale = (small_state.places if has_chances(ring) else _places)(ring, int(ring.tracer_indices[tracer]))
+    for rank, (first, chances) in enumerate(places, start=1):
+        channel = OWN_GROUP if rank < size else NEXT_TRACER if rank == size else BEYOND
+        channels[channel, rank + first : rank + first + chances.size] += chances
+    channels /= scale
+    channels.flags.writeable = False
+    return channels
+
+
+def _places(ring: Ring, particle: int) -> tuple[Iterator[tuple[int, Floats]], float]:
+    """For each particle ahead, the fewest holes up to it and the weights from that number on; and their total.
+
+    The j-th particle ahead is at distance j + h with chance Z_first j(h) Z_rest(N − h)/Z(N).
+    """
+    ratios, holes = np.roll(_ratios(ring), -particle), ring.holes
+    laws = zip(add_gaps(NO_GAPS, ratios[:-1], holes), laws_of_rest(ratios[1:], holes), strict=True)
+    return (split(ahead, rest, holes) for ahead, rest in laws), _whole_ring(ring)[-1] * ONE**2
+
+
+def exact_profile(ring: Ring, tracer: int = 0, *, own_group: bool = False) -> pd.Series:
+    """The density at distance 1..L−1 ahead of a tracer: of all particles, or of its own group only."""
+    require_tabulated(ring, "the theory")
+    channels = exact_channels(ring, tracer_number(ring, tracer))[:, 1:]
+    return by_distance(np.minimum(channels[OWN_GROUP] if own_group else channels.sum(axis=0), 1))
+
+
+def _holes_in(ring: Ring, gaps: slice) -> pd.Series:
+    if has_chances(ring):
+        chance = small_state.holes_in(ring, gaps)
+    else:
+        ratios, holes = _ratios(ring), ring.holes
+        first, chances = split(law_of(ratios[gaps], holes), law_of(np.delete(ratios, gaps), holes), holes)
+        chance = np.pad(chances / chances.sum(), (first, holes + 1 - first - chances.size))
+    return pd.Series(chance, name="probability").rename_axis("holes")
+
+
+def gap_distribution(ring: Ring, particle: int = 0) -> pd.Series:
+    """The distribution of the number of holes directly ahead of a particle; the first tracer is particle 0."""
+    require_tabulated(ring, "the theory")
+    index = inputs.whole("particle", particle, 0, ring.particles - 1)
+    return _holes_in(ring, slice(index, index + 1))
+
+
+def hole_distribution(ring: Ring, tracer: int = 0) -> pd.Series:
+    """The distribution of the number of holes between a tracer and the next."""
+    require_tabulated(ring, "the theory")
+    number = tracer_number(ring, tracer)
+    first = ring.tracer_indices[number]
+    return _holes_in(ring, slice(first, first + ring.groups[number]))
+
+
+def log_partition(ring: Ring) -> float:
+    """ln Z, with the smallest positive g taken as 1. For the paper's tracers that makes g = 1 + 2p(i − 1)."""
+    ratios = _ratios(ring)
+    if ring.holes == 0:
+        return 0.0
+    weights = stationary_weights(ring)
+    per_hole = weights.log_scale - math.log(weights.fugacity)
+    return float(math.log(_whole_ring(ring)[-1]) - np.log1p(-ratios).sum() + ring.holes * per_hole)
+
+
+def log_weight(ring: Ring, gaps: ArrayLike) -> float:
+    """ln Π g_i^n_i for one configuration. Its probability is exp(log_weight − log_partition)."""
+    require_rates_only(ring, "the product form")
+    require_unique_state(ring, "a unique stationary state")
+    holes, weights = configuration(ring, gaps), stationary_weights(ring)
+    if weights.log_scale > _WIDEST_WEIGHTS and np.any(weights.g[holes > 0] < math.exp(-_WIDEST_WEIGHTS)):
+        raise InputError("these rates make the weights of the gaps too unequal for floating point", "gaps")
+    with np.errstate(divide="ignore"):
+        return float(holes[holes > 0] @ np.log(weights.g[holes > 0]) + ring.holes * weights.log_scale)
+
+
+def best_partition(ring: Ring) -> Ring:
+    """The ring with the same sites, particles and tracers whose groups make it move fastest.
+
+    The paper's tracers (equal p, and q = 0) do best with equal groups. For other rates every partition is
+    tried on the exact ring, provided that there are at most 5,000.
+    """
+    require_rates_only(ring, "the search for the best partition")
+    partitions = math.comb(ring.particles - 1, ring.tracers - 1)
+    if is_totally_asymmetric(ring) or partitions == 1:
+        return Ring(ring.sites, ring.particles, ring.tracers, p=ring.p, q=ring.q, **ring.rules)
+    if partitions > _MAX_PARTITIONS:
+        raise InputError(f"with these rates every partition must be tried, and there are over {_MAX_PARTITIONS:,}")
+    rings = (
+        Ring(ring.sites, groups=np.diff((0, *cuts, ring.particles)), p=ring.p, q=ring.q, **ring.rules)
+        for cuts in combinations(range(1, ring.particles), ring.tracers - 1)
+    )
+    return max(rings, key=lambda candidate: abs(exact_velocity(candidate)))
+
+
+def is_totally_asymmetric(ring: Ring) -> bool:
+    """Whether the ring is the paper's: the standard bath, one positive p for all, and q = 0."""
+    return is_standard(ring) and len(set(ring.p)) == 1 and ring.p[0] > 0 and not any(ring.q)

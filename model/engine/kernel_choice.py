@@ -1,0 +1,202 @@
+"""The ways to simulate a ring, and the choice among them. The choice never changes the Markov chain.
+
+Costs are nominal seconds on one core. They are constants, not timings, so that a seed gives the same result
+on every machine.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from driven_tracers.model import inputs
+from driven_tracers.model.arrays import Ints
+from driven_tracers.model.engine.hop_rates import hop_rates_of, reach_of
+from driven_tracers.model.engine.observables import followed_tracers
+from driven_tracers.model.ring import Ring, has_chances, require_tabulated, untabulated
+
+if TYPE_CHECKING:
+    from driven_tracers.model.engine.simulator import Simulator
+
+SIMD_WIDTH = 64  # replicas that one vectorised attempt moves
+MULTISPIN_WIDTH = 512  # replicas in a row of multispin coding
+_AGENT_ATTEMPT, _ATTEMPT, _SIMD_ATTEMPT, _HOP, _MULTISPIN_BOND = 3e-6, 3e-9, 6e-9, 20e-9, 2e-9
+_TABLE_ALONE, _TABLE_IN_SIMD = 1.5, (1, 1.5, 1.5, 1.5, 2, 4, 4, 4)  # factors for a table; in SIMD, by its reach
+_ROWS_IN_CACHE = 24_000
+_FINEST_CHANCE = 1e-6  # multispin coding give a chance of this size to about eight digits
+_TRACERS_ON_A_SITE = 4  # in multispin coding, those on one site share its bonds' clocks, so more would add little
+_PARTICLES_IN_CACHE, _WORST_MISSES = 8_000, 30
+
+
+def _cache_misses(ring: Ring) -> float:
+    return min(1 + ring.particles / _PARTICLES_IN_CACHE, _WORST_MISSES)
+
+
+def _attempt_seconds(ring: Ring) -> float:
+    _, _, right, left, _ = hop_rates_of(ring)
+    return float(right.sum() + left.sum()) * _ATTEMPT * _cache_misses(ring) * _TABLE_ALONE ** has_chances(ring)
+
+
+def _simd_seconds(ring: Ring) -> float:
+    _, _, right, left, _ = hop_rates_of(ring)
+    rate = 2 * float(right.sum() + left[right != left].sum())
+    return rate * _SIMD_ATTEMPT * _cache_misses(ring) * _TABLE_IN_SIMD[reach_of(ring)]
+
+
+def _hop_seconds(ring: Ring) -> float:
+    """An upper bound. A bath hop needs a hole. A tracer can rattle to and fro at the smaller of its rates, but in
+    the long run advances no faster than the slowest particle. A table can refuse it any number of times."""
+    table, _, right, left, tabled = hop_rates_of(ring)
+    tracers, slowest = ring.tracer_indices, float(np.maximum(right, left).min())
+    bath = min(ring.particles - ring.tracers, ring.holes) * sum(ring.bath_rates)
+    rattling = 2 * float(np.minimum(right, left)[tracers].sum()) * (ring.holes > 0)
+    events = bath + min(ring.tracers, ring.holes) * slowest + rattling
+    if tabled[0] and ring.holes:
+        attempts, least = (
+            bath + float((right + left)[tracers].sum()),
+            min(table[1, 0, 1:].min(), table[1, 1, :, 1:].min()),
+        )
+        events = attempts if attempts * least <= events else events / least
+    return events * _HOP * _cache_misses(ring) * _TABLE_ALONE ** has_chances(ring)
+
+
+def _agent_seconds(ring: Ring) -> float:
+    right, left = ring.hop_rates()
+    return float(right.sum() + left.sum()) * _AGENT_ATTEMPT * _cache_misses(ring)
+
+
+def bond_rate(ring: Ring) -> float:
+    """How often each bond rings in multispin coding."""
+    return max(sum(ring.bath_rates), *ring.p, *ring.q)
+
+
+def tracer_kinds(ring: Ring) -> tuple[list[tuple[float, float]], Ints]:
+    """The distinct pairs of p and q, and which of them each tracer has."""
+    pairs = list(zip(ring.p, ring.q, strict=True))
+    numbers = {pair: number for number, pair in enumerate(dict.fromkeys(pairs))}
+    return list(numbers), np.array([numbers[pair] for pair in pairs])
+
+
+def _multispin_seconds(ring: Ring) -> float:
+    kinds = len(tracer_kinds(ring)[0])
+    rows, unrolled = ring.sites * (1 + kinds), 1 if kinds == 1 else 2  # the kernel is compiled apart for one kind
+    return unrolled * rows * bond_rate(ring) * _MULTISPIN_BOND * min(1 + rows / _ROWS_IN_CACHE, _WORST_MISSES)
+
+
+def _fits_multispin(ring: Ring) -> bool:
+    """A bond sees neither of a particle's gaps, nor which way a bath particle crosses it."""
+    right, left = ring.bath_rates
+    if untabulated(ring) or has_chances(ring) or right != left or not right:
+        return False
+    return ring.sites > 2 and min(rate for rate in (right, *ring.p, *ring.q) if rate) >= _FINEST_CHANCE * bond_rate(
+        ring
+    )
+
+
+def _kernel_snapshot(ring: Ring, width: int) -> float:
+    return 5e-7 + 1e-9 * ring.particles * width * followed_tracers(ring)
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """All that the rest of the program knows about one way to simulate."""
+
+    simulator: str  # the class of its simulators; named, because numba and Mesa are slow to import
+    seconds: Callable[[Ring], float]  # for one replica block and one unit of time
+    snapshot_seconds: Callable[[Ring, int], float] = _kernel_snapshot  # to stop a replica block of this width and look
+    opening_seconds: Callable[[Ring, int], float] = lambda ring, width: 5e-4 + width * (2e-5 + 2e-8 * ring.particles)
+    width: Callable[[Ring], int] = lambda _ring: 1  # the most replicas that share their random numbers
+    sharing: Callable[[Ring, int], float] = lambda _ring, width: max(width / 2, 1)  # tracers that one event moves
+    redundancy: float = 1  # about how many replicas of a replica block are worth one independent one, in a transient
+    runs: Callable[[Ring], bool] = lambda ring: not untabulated(ring)
+    engine: str = "compiled"
+    holds_gil: bool = False
+    by_site: bool = False  # its replicas may differ in their particles, and a simulator may hold many replica blocks
+
+
+# Where two cost the same, the first is chosen.
+KERNELS = {
+    "hops": Kernel("kernels.hop_simulator:HopSimulator", _hop_seconds),
+    "attempts": Kernel("kernels.attempt_simulator:AttemptSimulator", _attempt_seconds),
+    "simd": Kernel(
+        "kernels.attempt_simulator:SimdSimulator", _simd_seconds, width=lambda _ring: SIMD_WIDTH, redundancy=3
+    ),
+    "multispin": Kernel(
+        "kernels.multispin_simulator:MultispinSimulator",
+        _multispin_seconds,
+        lambda ring, width: 3e-8 * ring.sites + 3 * _kernel_snapshot(ring, width),
+        lambda ring, _width: 1e-5 + 1e-7 * ring.sites,
+        width=lambda ring: min(MULTISPIN_WIDTH, _TRACERS_ON_A_SITE * ring.sites),
+        sharing=lambda ring, width: max(width / ring.sites / 2, 1),
+        runs=_fits_multispin,
+        by_site=True,
+    ),
+    "agents": Kernel(
+        "agent_simulator:AgentSimulator",
+        _agent_seconds,
+        lambda ring, _width: 5e-5 + 2e-6 * ring.particles,
+        runs=lambda _ring: True,
+        engine="agents",
+        holds_gil=True,
+    ),
+}
+
+
+@dataclass(frozen=True)
+class KernelChoice:
+    """A kernel, priced for one ring."""
+
+    name: str
+    width: int
+    seconds: float
+    snapshot_seconds: float
+    opening_seconds: float
+
+    @property
+    def kernel(self) -> Kernel:
+        return KERNELS[self.name]
+
+    @property
+    def simulator_class(self) -> "type[Simulator]":
+        found: type[Simulator] = resolve_name(f"{__package__}.{self.kernel.simulator}")
+        return found
+
+    def replica_blocks(self, replicas: int) -> int:
+        return -(-replicas // self.width)
+
+    def cost(self, replicas: int, time: float = 1.0) -> float:
+        return self.replica_blocks(replicas) * self.seconds * time
+
+
+def check_engine(ring: Ring, engine: object) -> str:
+    name = inputs.choice("engine", engine, inputs.ENGINES)
+    if name == "compiled":
+        require_tabulated(ring, "the compiled engine", ", or use the agents engine")
+    return name
+
+
+def price(name: str, ring: Ring, most: int = MULTISPIN_WIDTH) -> KernelChoice:
+    """With at `most` so many replicas in a replica block."""
+    kernel = KERNELS[name]
+    width = min(kernel.width(ring), most)
+    costs = kernel.seconds(ring), kernel.snapshot_seconds(ring, width), kernel.opening_seconds(ring, width)
+    return KernelChoice(name, width, *costs)
+
+
+def kernel_choices(ring: Ring, most: int = MULTISPIN_WIDTH) -> dict[str, KernelChoice]:
+    """Those that can run this ring."""
+    return {name: price(name, ring, most) for name, kernel in KERNELS.items() if kernel.runs(ring)}
+
+
+def cheapest_kernel(
+    ring: Ring, replicas: int, engine: str = "compiled", among: Iterable[str] = KERNELS, most: int = MULTISPIN_WIDTH
+) -> KernelChoice:
+    """A single replica always follows its particles, as a `TracerModel` does, so that the two retrace each other."""
+    known = [
+        choice
+        for name, choice in kernel_choices(ring, most).items()
+        if name in among and choice.kernel.engine == engine and (replicas > 1 or not choice.kernel.by_site)
+    ]
+    return min(known, key=lambda choice: choice.cost(replicas))

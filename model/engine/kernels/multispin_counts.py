@@ -1,0 +1,81 @@
+"""Reads the snapshots of the multispin kernel, which are rows of bits as [snapshot, replica block, site]."""
+
+import numpy as np
+
+from driven_tracers.model.arrays import Array, Floats, Ints
+from driven_tracers.model.engine.kernels.intrinsics import lowest_bit
+from driven_tracers.model.engine.kernels.jit import inline, kernel
+from driven_tracers.model.engine.kernels.rng import U
+from driven_tracers.model.engine.kernels.rows import WORDS, get, ones, put
+
+
+@inline
+def bit(rows: Array, site: int, replica: int) -> int:
+    return np.int64(rows[site, replica >> 6] >> U(replica & 63) & U(1))  # type: ignore[return-value]
+
+
+@kernel
+def rotated(rows: Array, shifts: Ints) -> Array:
+    """Rows in which replica r has on site 0 what it had on site `shifts[r]`. Each pass shifts by one power of two."""
+    if rows.shape[1] != WORDS or shifts.size > 64 * WORDS:  # no bounds check sees the loads of whole rows
+        raise ValueError("a row has one bit for each replica")
+    length, chosen = len(rows), np.empty((1, WORDS), U)
+    source, target, spare, power = rows, np.empty_like(rows), np.empty_like(rows), 0
+    while 1 << power < length:
+        for column in range(WORDS):
+            word = U(0)
+            for place, shift in enumerate(shifts[64 * column : 64 * column + 64]):
+                word |= U(shift >> power & 1) << U(place)
+            chosen[0, column] = word
+        shifting, step = get(chosen, 0), 1 << power
+        for site in range(length):
+            other = site + step - length if site + step >= length else site + step
+            put(target, site, (get(source, other) & shifting) | (get(source, site) & ~shifting))
+        source, target, spare, power = target, spare, target, power + 1
+    return source
+
+
+@kernel
+def add_powers(rows: Array, edges: Ints, sites: Ints, values: Ints, sums: Floats) -> None:
+    """To `sums[snapshot, n, distance]` add the n-th power of `values[snapshot, replica]`, for each replica that has
+    a particle so far ahead of its site in `sites`. Replicas with one value are counted together."""
+    length, orders, alike = rows.shape[2], sums.shape[1], np.empty((1, WORDS), U)
+    counts = np.empty(length)
+    for snapshot in range(len(rows)):
+        for block in range(rows.shape[1]):
+            own = slice(edges[block], edges[block + 1])
+            ahead, known = rotated(rows[snapshot, block], sites[snapshot, own]), values[snapshot, own]
+            done = np.zeros(known.size, np.bool_)
+            for first in range(known.size):
+                if done[first]:
+                    continue
+                alike[:] = 0
+                for replica in range(first, known.size):
+                    if orders == 1 or known[replica] == known[first]:
+                        alike[0, replica >> 6] |= U(1) << U(replica & 63)
+                        done[replica] = True
+                chosen, power = get(alike, 0), 1.0
+                for distance in range(length):
+                    counts[distance] = ones(get(ahead, distance) & chosen)
+                for order in range(orders):
+                    for distance in range(length):
+                        sums[snapshot, order, distance] += power * counts[distance]
+                    power *= known[first]
+
+
+@kernel
+def read_heights(rows: Array, edges: Ints, sites: Ints, heights: Array) -> None:
+    """Fill `heights[snapshot, particle, replica]`, counted from the particle on each replica's site in `sites`."""
+    for snapshot in range(len(rows)):
+        for block in range(rows.shape[1]):
+            first, replicas = edges[block], edges[block + 1] - edges[block]
+            ahead = rotated(rows[snapshot, block], sites[snapshot, first : first + replicas])
+            found = np.zeros(replicas, np.int64)
+            for column in range(-(-replicas // 64)):
+                used = ~U(0) >> U(max(64 * column + 64 - replicas, 0))
+                for distance in range(len(ahead)):
+                    word = ahead[distance, column] & used
+                    while word:
+                        replica, word = 64 * column + lowest_bit(word), word & (word - U(1))
+                        heights[snapshot, found[replica], first + replica] = distance - found[replica]
+                        found[replica] += 1

@@ -1,0 +1,129 @@
+"""The state of the multispin kernel. One simulator may hold many replica blocks, which share the cost of Python."""
+
+from collections.abc import Mapping
+from functools import cached_property, lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from driven_tracers.model.arrays import Array, Floats, Ints
+from driven_tracers.model.engine.kernel_choice import MULTISPIN_WIDTH, KernelChoice, bond_rate, tracer_kinds
+from driven_tracers.model.engine.kernels import multispin_counts, multispin_starts
+from driven_tracers.model.engine.kernels.compiled_simulator import CompiledSimulator, aligned_zeros
+from driven_tracers.model.engine.kernels.height_snapshots import HeightSnapshots
+from driven_tracers.model.engine.kernels.multispin import choice_table, run_multispin
+from driven_tracers.model.engine.kernels.rows import WORDS
+from driven_tracers.model.engine.observables import flux_sums
+from driven_tracers.model.engine.snapshots import Snapshots
+from driven_tracers.model.engine.window import Lattice, Window
+from driven_tracers.model.gaps import positions_from_gaps
+from driven_tracers.model.ring import Ring
+from driven_tracers.model.starts import starting_gaps, stationary_gaps
+
+
+@lru_cache(maxsize=4)
+def _tables(ring: Ring) -> tuple[Floats, Ints, float, Array]:
+    """The rates as [species, direction], each tracer's species, the total rate of events, and the `choice_table`."""
+    pairs, kinds = tracer_kinds(ring)
+    rates = np.array([ring.bath_rates, *pairs])
+    choices = choice_table(rates / bond_rate(ring))
+    table = aligned_zeros(choices.shape, np.uint64)
+    table[:] = choices
+    return rates, kinds + 1, bond_rate(ring) * ring.sites, table
+
+
+@lru_cache(maxsize=4)
+def _places(sites: int, replicas: int, blocks: int) -> tuple[Ints, Ints]:
+    """The replica with which each replica block begins, and offsets that spread each replica block's replicas round the
+    ring."""
+    edges = np.arange(blocks + 1) * replicas // blocks
+    sizes = np.diff(edges)
+    return edges, (np.arange(replicas) - edges[:-1].repeat(sizes)) * sites // sizes.repeat(sizes)
+
+
+class MultispinSnapshots(HeightSnapshots):
+    def __init__(self, ring: Ring, rows: Array, edges: Ints, offsets: Ints, places: Ints) -> None:
+        self.ring, self.weights, self._rows, self._edges = ring, np.ones(len(rows)), rows, edges
+        self.tracers = places - offsets[:, np.newaxis]
+        self._origins, self._sites = self.tracers[..., 0], places[..., 0] % ring.sites
+
+    @cached_property
+    def heights(self) -> Array:  # type: ignore[override]
+        heights = np.empty((len(self._rows), self.ring.particles, self._edges[-1]), np.uint32)
+        multispin_counts.read_heights(self._rows, self._edges, self._sites, heights)
+        return heights
+
+    def occupied_powers(self, values: Ints, order: int) -> Floats:
+        sums = np.zeros((len(values), order + 1, self.ring.sites))
+        multispin_counts.add_powers(self._rows, self._edges, self._sites, values, sums)
+        return sums
+
+
+class MultispinSimulator(CompiledSimulator):
+    def __init__(self, lattice: Lattice, choice: KernelChoice, replicas: int) -> None:
+        super().__init__(lattice, choice, replicas)
+        ring = self.ring
+        blocks = choice.replica_blocks(replicas)
+        self._rates, self._kinds, self._rate, self._table = _tables(ring)
+        self._edges, self._offsets = _places(ring.sites, replicas, blocks)
+        self._state |= {
+            "spins": aligned_zeros((blocks, ring.sites, len(self._rates), WORDS), np.uint64),
+            "laps": np.zeros((blocks, MULTISPIN_WIDTH + WORDS), np.int64),
+            "rng_state": np.zeros((blocks, 4), np.uint64),
+            "clock_key": np.zeros(blocks, np.uint64),
+        }
+
+    def begin(self, start: str, seed: int) -> None:
+        lattice, state, rng = self.lattice, self._state, np.random.default_rng(seed)
+        for name in ("rng_state", "clock_key"):
+            state[name][:] = rng.bit_generator.random_raw(state[name].shape)
+        rows = self._starting_rows(start, rng)
+        if isinstance(lattice, Window):
+            sites = np.tile(lattice.tracer_sites, (self.replicas, 1))
+        else:
+            sites = multispin_starts.sites_of(rows, self._edges, lattice.tracer_indices)
+        layout = self._kinds, self._edges, self._offsets
+        multispin_starts.spread_out(rows, sites, *layout, state["spins"], state["laps"])
+
+    def look(self) -> Snapshots:
+        record = self._blank(1)
+        self._run(np.full(2, self.time), *record, flux=False)
+        return self._seen(*record)
+
+    def _starting_rows(self, start: str, rng: np.random.Generator) -> Array:
+        """The occupancy as [replica block, site], with every first tracer on site 0.
+
+        The tracers' own bits may be missing.
+        """
+        lattice, ring, rng_states = self.lattice, self.ring, self._state["rng_state"]
+        rows = np.zeros((len(rng_states), ring.sites, WORDS), np.uint64)
+        if start == "random":
+            others = ring.particles - 1
+            filling = (lattice.line.density, -1) if isinstance(lattice, Window) else (others / (ring.sites - 1), others)
+            multispin_starts.fill_at_random(rows, rng_states, self._edges, *filling)
+        elif isinstance(lattice, Window):
+            rows[:, lattice.occupied_sites(start, rng)] = ~np.uint64(0)
+        elif start != "stationary":
+            rows[:, positions_from_gaps(starting_gaps(ring, start, rng))] = ~np.uint64(0)
+        else:
+            gaps = stationary_gaps(ring, rng, self.replicas)
+            occupied = np.zeros((len(rows), ring.sites, MULTISPIN_WIDTH), np.uint8)
+            blocks = np.repeat(np.arange(len(rows)), np.diff(self._edges))[:, np.newaxis]
+            occupied[blocks, positions_from_gaps(gaps), np.arange(self.replicas)[:, None] - self._edges[blocks]] = 1
+            rows = np.packbits(occupied, axis=2, bitorder="little").view(np.uint64)
+        return rows
+
+    def _blank(self, snapshots: int) -> tuple[Array, Ints]:
+        rows = np.empty((snapshots, len(self._state["spins"]), self.ring.sites, WORDS), np.uint64)
+        return rows, np.empty((snapshots, self.replicas, self.ring.tracers), np.int64)
+
+    def _seen(self, particles: Array, tracers: Ints) -> Snapshots:
+        return MultispinSnapshots(self.ring, particles, self._edges, self._offsets, tracers)
+
+    def _run(self, times: Floats, particles: Array, tracers: Ints, flux: bool) -> Mapping[str, ArrayLike]:
+        ring = self.ring
+        changing = (self._state[name] for name in ("spins", "laps", "rng_state", "clock_key", "time"))
+        drifts = (self._rates - self._rates[0]) / ring.particles if flux else self._rates[:0]
+        tables = self._edges, self._rate, self._table, drifts
+        total, readings = run_multispin(*changing, *tables, times, particles, tracers)
+        return flux_sums(total, readings, np.abs(drifts).max(initial=0))

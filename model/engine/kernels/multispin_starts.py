@@ -1,0 +1,101 @@
+"""Lays out the replicas of the multispin kernel."""
+
+import numpy as np
+
+from driven_tracers.model.arrays import Array, Ints
+from driven_tracers.model.engine.kernels.intrinsics import scale_word
+from driven_tracers.model.engine.kernels.jit import inline, kernel
+from driven_tracers.model.engine.kernels.multispin_counts import bit, rotated
+from driven_tracers.model.engine.kernels.rng import State, U, load, sfc64, store
+from driven_tracers.model.engine.kernels.rows import WORDS, get, put
+
+_ROUGH = 2**7  # a ring is first filled to the nearest multiple of one over this, which takes few random words
+
+
+@inline
+def _flip(row: Array, replica: int) -> None:
+    row[replica >> 6] ^= U(1) << U(replica & 63)
+
+
+@inline
+def _fill(rows: Array, replicas: int, density: float, state: State) -> State:
+    """A bit is set if a random fraction is below the density, which their first unlike binary digits decide."""
+    for site in range(len(rows)):
+        for column in range(-(-replicas // 64)):
+            below, undecided, rest = U(0), ~U(0), density
+            while undecided and 0 < rest < 1:
+                digits, state = sfc64(state)
+                digit = U(rest >= 0.5)
+                rest = 2 * rest - digit
+                below, undecided = below | (undecided & digits & (U(0) - digit)), undecided & ~digits
+            rows[site, column] = ~U(0) if density == 1 else below
+    return state
+
+
+@inline
+def _correct(rows: Array, replicas: int, wanted: int, state: State) -> State:
+    """Add or remove particles at random until each replica has so many. All arrangements stay equally likely."""
+    digits = np.zeros((int(np.log2(len(rows) + 1)) + 1, WORDS), U)  # each replica's count, in binary
+    for site in range(len(rows)):
+        carry = get(rows, site)
+        for place in range(len(digits)):
+            digit = get(digits, place)
+            put(digits, place, digit ^ carry)
+            carry &= digit
+    for replica in range(replicas):
+        surplus = -wanted
+        for place in range(len(digits)):
+            surplus += bit(digits, place, replica) << place
+        sought, left = np.int64(surplus > 0), abs(surplus)
+        while left:
+            word, state = sfc64(state)
+            site = scale_word(word, len(rows))[0]
+            found = int(bit(rows, site, replica) == sought)
+            rows[site, replica >> 6] ^= U(found) << U(replica & 63)
+            left -= found
+    return state
+
+
+@kernel
+def fill_at_random(rows: Array, rng_states: Array, edges: Ints, density: float, particles: int) -> None:
+    """Fill `rows[block, site]` beyond site 0: with exactly so many `particles`, or if that is −1, independently."""
+    for block in range(len(rows)):
+        others, replicas, state = rows[block, 1:], edges[block + 1] - edges[block], load(rng_states[block])
+        state = _fill(others, replicas, density if particles < 0 else round(density * _ROUGH) / _ROUGH, state)
+        if particles >= 0:
+            state = _correct(others, replicas, particles, state)
+        store(rng_states[block], state)
+
+
+@kernel
+def sites_of(rows: Array, edges: Ints, particles: Ints) -> Ints:
+    """As [replica, particle], the sites of the particles with these increasing numbers. Number 0 is on site 0."""
+    sites = np.zeros((edges[-1], particles.size), np.int64)
+    for block in range(len(rows) if particles.size > 1 else 0):
+        own = rows[block]
+        for replica in range(edges[block + 1] - edges[block]):
+            site = passed = 0
+            for number in range(1, particles.size):
+                while passed < particles[number]:
+                    site += 1
+                    passed += bit(own, site, replica)
+                sites[edges[block] + replica, number] = site
+    return sites
+
+
+@kernel
+def spread_out(rows: Array, sites: Ints, kinds: Ints, edges: Ints, offsets: Ints, spins: Array, laps: Ints) -> None:
+    """Make the spins from `rows` and the tracers' `sites`, with each replica moved on by its offset."""
+    length, depth = spins.shape[1:3]
+    for block in range(len(rows)):
+        first, end, own = edges[block], edges[block + 1], spins[block]
+        moved = rotated(rows[block], (length - offsets[first:end]) % length)
+        for site in range(length):
+            put(own, site * depth, get(moved, site))
+        for replica in range(end - first):
+            for tracer, kind in enumerate(kinds):
+                site = sites[first + replica, tracer] + offsets[first + replica]
+                if site >= length:
+                    site, laps[block, replica] = site - length, laps[block, replica] + 1
+                _flip(own[site, kind], replica)
+                own[site, 0, replica >> 6] |= own[site, kind, replica >> 6]

@@ -1,0 +1,117 @@
+"""The two ways to move a `TracerModel`'s agents through time."""
+
+import signal
+import threading
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from driven_tracers.model.engine.kernel_choice import check_engine
+from driven_tracers.model.inputs import InputError
+from driven_tracers.model.mesa_support.placement import Placement
+from driven_tracers.model.ring import Ring, untabulated
+from driven_tracers.model.scheduler import ExponentialClockScheduler
+
+
+class Backend(ABC):
+    placement: Placement
+
+    @property
+    @abstractmethod
+    def time(self) -> float: ...
+
+    @abstractmethod
+    def check(self, ring: Ring) -> None:
+        """Refuse rules or an arrangement that this driver cannot follow."""
+
+    @abstractmethod
+    def run_until(self, end: float) -> None: ...
+
+    @abstractmethod
+    def recover(self) -> None:
+        """Make the agents and the grid true at `time`, after an exception has left `run_until`."""
+
+    @abstractmethod
+    def reseed(self, seed: int, ring: Ring) -> None:
+        """Forget every random number that was drawn ahead."""
+
+
+class AgentBackend(Backend):
+    """The scheduler steps the agents. Ctrl-C waits for the end of a hop, so the trajectory is not disturbed."""
+
+    def __init__(self, placement: Placement, scheduler: ExponentialClockScheduler) -> None:
+        self.placement, self.scheduler = placement, scheduler
+
+    @property
+    def time(self) -> float:
+        return self.scheduler.time
+
+    def check(self, ring: Ring) -> None:
+        if not untabulated(ring):  # a user's own `hop` may overtake
+            self.placement.check_order()
+
+    def run_until(self, end: float) -> None:
+        if not isinstance(self.scheduler, ExponentialClockScheduler) or not _handles_ctrl_c(signal.default_int_handler):
+            self.scheduler.run_until(end)
+            return
+        signal.signal(signal.SIGINT, self._halt)
+        self.scheduler.run_until(end)
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        if self.scheduler._halted:
+            raise KeyboardInterrupt
+
+    def _halt(self, *_: object) -> None:
+        self.scheduler._halted = True
+        signal.signal(signal.SIGINT, signal.default_int_handler)  # a second Ctrl-C ends even a rule that hangs
+
+    def recover(self) -> None:
+        if _handles_ctrl_c(self._halt):
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+        self.scheduler._halted = False
+        self.placement.restore(self.placement.positions())
+
+    def reseed(self, seed: int, ring: Ring) -> None:
+        if isinstance(self.scheduler, ExponentialClockScheduler):
+            self.scheduler._wind_all()
+
+
+def _handles_ctrl_c(handler: object) -> bool:
+    return threading.current_thread() is threading.main_thread() and signal.getsignal(signal.SIGINT) == handler
+
+
+class KernelBackend(Backend):
+    """A kernel runs the same Markov chain, and the agents are put where it ends."""
+
+    def __init__(self, placement: Placement, ring: Ring, rng: np.random.Generator) -> None:
+        self.placement = placement
+        self._open(ring, placement.positions(), rng, 0.0)
+
+    @property
+    def time(self) -> float:
+        return self._simulator.time
+
+    def run_until(self, end: float) -> None:
+        for _ in self._simulator.run_until(end):
+            pass
+        self.placement.move_to(self._positions())
+
+    def check(self, ring: Ring) -> None:
+        check_engine(ring, "compiled")
+        if self.placement.positions() != self._positions():
+            raise InputError("the compiled engine cannot follow agents moved by hand; use engine='agents'")
+
+    def recover(self) -> None:
+        self.placement.restore(self._positions())
+
+    def reseed(self, seed: int, ring: Ring) -> None:
+        self._open(ring, self._positions(), np.random.default_rng(seed), self.time)
+
+    def _positions(self) -> list[int]:
+        positions: list[int] = self._simulator.positions()[0].tolist()
+        return positions
+
+    def _open(self, ring: Ring, positions: list[int], rng: np.random.Generator, time: float) -> None:
+        from driven_tracers.model.engine.kernels.compiled_simulator import make_simulator  # numba is slow to import
+
+        gaps = np.diff([*positions, positions[0] + ring.sites]) - 1
+        self._simulator = make_simulator(ring, gaps[np.newaxis], rng, time=time, origin=positions[0])

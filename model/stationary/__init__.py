@@ -1,0 +1,1 @@
+"""The stationary state of a ring, which the stationary start is drawn from."""

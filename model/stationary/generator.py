@@ -1,0 +1,97 @@
+"""The Markov chain of a small ring: every configuration of its gaps, and every hop between two of them."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import combinations
+
+import numpy as np
+from scipy import sparse
+
+from driven_tracers.model.arrays import Array, Floats, Ints
+from driven_tracers.model.inputs import InputError
+from driven_tracers.model.ring import Ring, has_chances, require_tabulated
+from driven_tracers.model.rules.tabulation import MAX_REACH, by_gaps
+
+MAX_STATES, _MAX_SITES = 5_000, 200
+_MAX_WORK = 2e8  # states × total rate × time, which is what following the chain costs
+
+
+def is_small(ring: Ring, time: float = 0.0) -> bool:
+    """Whether the generator can be built, and is sure to be followed up to `time`."""
+    if ring.sites > _MAX_SITES:
+        return False
+    states = math.comb(ring.sites - 1, ring.holes)
+    return states <= MAX_STATES and (states + 500) * float(np.sum(ring.hop_rates())) * time <= _MAX_WORK
+
+
+def why_too_large(ring: Ring) -> str:
+    """Why the generator cannot be built; empty if it can."""
+    limits = f"limited to {_MAX_SITES} sites and {MAX_STATES:,} configurations"
+    if is_small(ring):
+        return ""
+    if has_chances(ring):
+        return f"{ring.custom}, and the theory of such a rule is {limits}, as with 8 particles on 15 sites"
+    return f"exact dynamics are {limits}" + f", and {ring.custom}" * bool(ring.custom)
+
+
+@dataclass(frozen=True)
+class MarkovGenerator:
+    """`gaps` is [state, particle]. The other arrays have an entry for each hop that can happen."""
+
+    gaps: Ints
+    source: Ints
+    target: Ints
+    particle: Ints
+    direction: Ints
+    rate: Floats
+
+    @property
+    def states(self) -> int:
+        return len(self.gaps)
+
+    @property
+    def exit_rates(self) -> Floats:
+        return np.bincount(self.source, self.rate, self.states).astype(float)
+
+    def flows(self, factor: Array | float = 1.0) -> sparse.csr_array:
+        """The hops' rates, each times its factor, as [target, source]."""
+        matrix = sparse.csr_array((self.rate * factor, (self.target, self.source)), shape=(self.states, self.states))
+        matrix.eliminate_zeros()
+        return matrix
+
+    def matrix(self, factor: Array | float = 1.0) -> sparse.csr_array:
+        """dP/dt = matrix @ P. A factor tilts the hops, and leaves the exit rates as they are."""
+        return (self.flows(factor) - sparse.diags_array(self.exit_rates)).tocsr()
+
+    def steps(self, particles: Array | int) -> Floats:
+        """What each hop adds to the sum of these particles' displacements."""
+        return np.asarray(self.direction * np.isin(self.particle, particles), dtype=float)
+
+
+@lru_cache(maxsize=4)
+def generator_of(ring: Ring) -> MarkovGenerator:
+    require_tabulated(ring, "the theory")
+    if reason := why_too_large(ring):
+        raise InputError(reason)
+    others = np.array(list(combinations(range(1, ring.sites), ring.particles - 1)), dtype=np.int64)
+    gaps = np.diff(others, prepend=0, append=ring.sites) - 1
+    # Each open gap allows two hops into it: to the right from behind, and to the left from ahead.
+    state, gap = np.nonzero(gaps)
+    source, shrinks, direction = np.tile(state, 2), np.tile(gap, 2), np.repeat([1, -1], gap.size)
+    particle, grows = (shrinks + (direction < 0)) % ring.particles, (shrinks - direction) % ring.particles
+    side, seen = (direction < 0).astype(int), np.minimum(gaps, MAX_REACH)
+    tables = np.array([by_gaps(rule.chances if rule else ()) for rule in (ring.bath_rule, ring.tracer_rule)])
+    is_tracer = np.isin(particle, ring.tracer_indices).astype(int)
+    chance = tables[is_tracer, side, seen[source, particle], seen[source, particle - 1]]
+    rate = np.array(ring.hop_rates())[side, particle] * chance
+    after, hop = gaps[source], np.arange(source.size)
+    after[hop, shrinks] -= 1
+    after[hop, grows] += 1
+    hops = source, np.searchsorted(_words(gaps), _words(after)), particle, direction
+    return MarkovGenerator(gaps, *(column[rate > 0] for column in (*hops, rate)))
+
+
+def _words(gaps: Ints) -> Array:
+    """Each configuration as a string of bytes. `combinations` lists them in alphabetical order."""
+    return (gaps + 1).astype(np.uint8).view(f"S{gaps.shape[1]}").ravel()
