@@ -19,13 +19,14 @@ test: $(VENV)/installed-test
 validate: $(VENV)/installed-test
 	$(BIN)/python -m pytest -n 2 -m validation $(ARGS)
 
-# mypy needs the folders under the names by which they are imported.
+# mypy and import-linter need the folders under the names by which they are imported.
 lint: $(VENV)/installed-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	mkdir -p build/typing/driven_tracers
 	for name in model analysis app; do ln -sfn ../../../$$name build/typing/driven_tracers/$$name; done
 	MYPYPATH=build/typing:benchmarks $(BIN)/mypy build/typing/driven_tracers server.py benchmarks notebooks .ci/floors.py
+	PYTHONPATH=build/typing $(BIN)/lint-imports --no-cache --no-logo
 
 bench: $(VENV)/installed-bench
 	$(BIN)/python benchmarks/run.py $(ARGS)

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Generic
 
 from driven_tracers.analysis.execution.cluster import Cluster, Scheduler, connect
+from driven_tracers.analysis.execution.executor import Progress, core_count
 from driven_tracers.analysis.execution.signals import orderly_exit
-from driven_tracers.analysis.runs.ensemble import Checkpointer, Progress, worker_count
+from driven_tracers.analysis.runs.ensemble import Checkpointer
 from driven_tracers.analysis.runs.requests import AnyRequest, P, R, Request, idle_cores
 from driven_tracers.analysis.storage.files import PathLike
 from driven_tracers.model import inputs
@@ -17,7 +18,7 @@ from driven_tracers.model.inputs import InputError
 if TYPE_CHECKING:
     from driven_tracers.analysis.storage.folder import Folder
 
-_SHORTEST_INTERVAL = 1e-3
+_SHORTEST_INTERVAL = 1e-3  # seconds between checkpoints; no disk writes one faster
 _log = logging.getLogger("driven_tracers")
 
 
@@ -42,7 +43,7 @@ def _naming_idle_cores(request: AnyRequest, cluster: Cluster, progress: Progress
 
     def report(fraction: float) -> None:
         nonlocal known
-        if (cores := cluster.threads) >= max(1, 2 * known):
+        if (cores := cluster.cores) >= max(1, 2 * known):
             known = cores
             if advice := idle_cores(request, cores):
                 _log.warning("Note: %s.", advice)
@@ -94,7 +95,7 @@ def open_session(
 ) -> Iterator[Session[P, R]]:
     """The checkpoint is deleted when the block ends without an error, so store the result inside it."""
     request.plan  # noqa: B018 (what cannot be planned is refused before a folder is made)
-    threads, seconds = worker_count(workers), check_keeping([request], out, checkpoint_every, scheduler)
+    threads, seconds = core_count(workers), check_keeping([request], out, checkpoint_every, scheduler)
     with ExitStack() as stack:
         cores = stack.enter_context(connect(scheduler, workers)) or threads
         if out is None:

@@ -3,7 +3,7 @@
 from numpy.typing import ArrayLike
 
 from driven_tracers.analysis.execution.cluster import Scheduler
-from driven_tracers.analysis.runs.ensemble import Progress
+from driven_tracers.analysis.execution.executor import Progress
 from driven_tracers.analysis.runs.requests import RunRequest, TransientRequest
 from driven_tracers.analysis.session import open_session
 from driven_tracers.analysis.statistics.measurement import Measurement
@@ -29,15 +29,36 @@ def simulate(
     checkpoint_every: float | None = None,
     progress: Progress | None = None,
 ) -> Measurement:
-    """Run `replicas` copies of the ring for `burn_in`, and then measure each for `time`.
+    """Simulate copies of a ring in its stationary state, and measure them.
 
-    What is left out is chosen from the relaxation time, within about ten seconds of one core, and can be read
-    from the result's `plan`. So can the seed. The result does not depend on `workers`, which defaults to one
-    for each core. `progress` is called now and then with the fraction done.
+    The settings that you leave out are chosen from the relaxation time, within about ten seconds of one core. The
+    result's `plan` tells them. Times are in the unit in which a bath particle tries one hop.
 
-    `scheduler` spreads the work over Dask: it is an address, a scheduler file or a `Client`. With a folder `out`, the
-    progress is saved there every minute or `checkpoint_every` seconds, and when the run is stopped. The same call
-    then continues, and stores the result for `load_results`.
+    Args:
+        ring: The `Ring` to simulate.
+        time: For how long each copy is measured; by default up to 2,000 relaxation times.
+        replicas: The number of copies; by default 1 to 64.
+        burn_in: The time that passes before the measurement; by default up to 12 relaxation times.
+        engine: "compiled" (the default), or "agents", which runs the Mesa model and so any class of your own.
+        start: "random" (the default), "stationary", "even" or "packed".
+        seed: A whole number that makes the result repeatable. By default one is drawn, and kept with the result.
+        workers: The cores to use, all by default. The result does not depend on it.
+        scheduler: A Dask cluster to work on, as an address, a scheduler file or a `Client`; none by default.
+        out: A folder in which to save the progress, and then the result for `load_results`; none by default. After an
+            interruption the same call continues.
+        checkpoint_every: The seconds between two saves of the progress; 60 by default.
+        progress: A function that is called now and then with the fraction done; none by default.
+
+    Returns:
+        A `Measurement`.
+
+    Example:
+        >>> run = simulate(Ring(sites=100, particles=20), seed=1)
+        >>> velocity = run.velocity().loc["flux"]
+        >>> bool(abs(velocity["value"] - velocity["exact"]) < 4 * velocity["error"])
+        True
+        >>> run.verdict().label
+        'agrees'
     """
     request = RunRequest.of(ring, seed, time=time, burn_in=burn_in, replicas=replicas, engine=engine, start=start)
     with open_session(request, seed is None, workers, scheduler, out, checkpoint_every) as session:
@@ -64,15 +85,38 @@ def simulate_transient(
     checkpoint_every: float | None = None,
     progress: Progress | None = None,
 ) -> Transient:
-    """Follow an ensemble on a `Ring` or a `Line` from its `start`, and look at it at the `times` given.
+    """Follow many copies of a ring or of the infinite line from their start.
 
-    Without them it looks at 25 `points`, spaced logarithmically up to `time`: by default L², or 1,000 on a line.
-    There are then 2,048 to 131,072 replicas, within about twenty seconds of one core. `correlations` is the highest
-    n, up to 3, of the profiles ⟨η(X + r) Xⁿ⟩c to measure, and `profile=False` leaves out the density too.
-    The "agents" `engine` is for a ring whose classes have methods of their own; it starts from 512 replicas.
+    Times are in the unit in which a bath particle tries one hop.
 
-    `scheduler`, `out` and `checkpoint_every` are as in `simulate`. The result is stored for `load_transients`, and a
-    later call with more replicas runs only the new ones where it can.
+    Args:
+        ring: A `Ring` or a `Line`.
+        time: The last time; by default L² on a ring and 1,000 on a line, if that is affordable.
+        times: The times to look at, in place of `time` and `points`.
+        points: The number of times, spaced logarithmically up to `time`; 25 by default.
+        replicas: The number of copies. By default it is 2,048 to 131,072, within about twenty seconds of one core; for
+            the agents, 512 or more.
+        engine: "compiled" (the default), or "agents" for a ring whose classes have methods of their own.
+        start: "random" (the default), "stationary", "even" or "packed". A line takes the first or the third.
+        correlations: The highest n, up to 3, of the profiles ⟨η(X + r) Xⁿ⟩c to measure; 0 by default.
+        profile: Whether to measure the density around the first tracer; True by default. False is faster.
+        seed: A whole number that makes the result repeatable. By default one is drawn, and kept with the result.
+        workers: The cores to use, all by default. The result does not depend on it.
+        scheduler: A Dask cluster to work on, as an address, a scheduler file or a `Client`; none by default.
+        out: A folder in which to save the progress, and then the result for `load_transients`; none by default. A later
+            call with more replicas runs only the new ones where it can.
+        checkpoint_every: The seconds between two saves of the progress; 60 by default.
+        progress: A function that is called now and then with the fraction done; none by default.
+
+    Returns:
+        A `Transient`.
+
+    Example:
+        >>> from driven_tracers.model import Line
+        >>> run = simulate_transient(Line(density=0.5), times=[10, 100], replicas=10_000, seed=1)
+        >>> late = run.displacement.loc[(0, 100)]  # tracer 0 at time 100
+        >>> round(float(late["infinite_line"]), 2), bool(abs(late["value"] - late["infinite_line"]) < 1)
+        (6.12, True)
     """
     request = TransientRequest.of(
         ring,

@@ -1,5 +1,7 @@
 """The commands and their options. The work is in `commands`, imported late so that `--help` is quick."""
 
+import atexit
+import gc
 import sys
 from importlib.metadata import version
 from pathlib import Path
@@ -67,9 +69,9 @@ def _program(
 def theory(options: RingOptions, as_json: Json = False) -> None:
     """Print the exact and the large-ring values."""
     ring = options.ring()
-    from driven_tracers.app.commands import stationary
+    from driven_tracers.app.commands import theory
 
-    stationary.theory(ring, as_json)
+    theory.theory(ring, as_json)
 
 
 @app.command()
@@ -90,11 +92,11 @@ def run(
 ) -> None:
     """Simulate a ring and judge it against the theory."""
     ring = options.ring()
-    from driven_tracers.app.commands import stationary
+    from driven_tracers.app.commands import run
 
     settings = {"time": time, "burn_in": burn_in, "replicas": replicas, "engine": engine, "start": start, "seed": seed}
     how = {"workers": workers, "scheduler": scheduler, "out": out, "checkpoint_every": checkpoint_every}
-    stationary.run(ring, settings, how, as_json)
+    run.run(ring, settings, how, as_json)
 
 
 @app.command()
@@ -190,6 +192,7 @@ def serve(
 
 
 def main() -> None:
+    atexit.register(gc.freeze)  # Python would spend 0.15 s on collecting pandas and SciPy, only to end
     spell_on_standard_streams()
     with notes_that_cannot_fail():
         try:

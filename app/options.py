@@ -7,13 +7,14 @@ import functools
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, fields, is_dataclass
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 import typer
 
+from driven_tracers.analysis.runs.options import system_from_options
 from driven_tracers.model.inputs import ENGINES, STARTS, InputError
-from driven_tracers.model.line import Line
-from driven_tracers.model.ring import DEFAULT_P, DEFAULT_PARTICLES, DEFAULT_Q, DEFAULT_SITES, Ring, ring_from_options
+from driven_tracers.model.ring import DEFAULT_PARTICLES, DEFAULT_SITES, Ring
+from driven_tracers.model.system import DEFAULT_P, DEFAULT_Q, System
 
 
 def option(metavar: str, text: str, *flags: str) -> Any:
@@ -56,30 +57,19 @@ class RingOptions:
     def given(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if value is not None}
 
+    def system(self) -> System:
+        return system_from_options(self.given(), lambda name: f"--{name.replace('_', '-')}")
+
     def ring(self) -> Ring:
-        if self.line or self.at is not None:
-            cause = "this command needs a ring; only transient takes --line"
-            raise InputError(
-                cause if self.line else "--at places tracers on a line, and needs transient --line", "line"
-            )
-        return ring_from_options(self.given())
+        if self.line:
+            raise InputError("this command needs a ring; only transient takes --line", "line")
+        return cast(Ring, self.system())
 
 
 @dataclass(frozen=True)
 class LineOptions(RingOptions):
     line: Annotated[bool | None, typer.Option("--line", help="The infinite line at this --density, not a ring.")] = None
     at: Annotated[str | None, option("0,20", "The tracers' sites on the line.  [default: 0]")] = None
-
-    def system(self) -> Ring | Line:
-        if not self.line:
-            return self.ring()
-        given = {name: value for name, value in self.given().items() if name != "line"}
-        if foreign := sorted(given.keys() - {field.name for field in fields(Line)}):
-            name = foreign[0].replace("_", "-")
-            raise InputError(f"--{name} needs a ring; a line takes --density, --at, --p and --q", foreign[0])
-        if self.density is None:
-            raise InputError("--line needs --density", "density")
-        return Line(**given)
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:

@@ -80,13 +80,34 @@ class Particle(CellAgent):
 
 
 class BathParticle(Particle):
-    """Hops each way at rate 1/2."""
+    """Hops each way at rate 1/2. Subclass it for other rates, a `hop_chance` or a `can_hop`.
+
+    Args:
+        model: The Mesa model that it belongs to.
+        cell: The empty cell of a periodic one-dimensional grid on which it starts.
+
+    Example:
+        >>> class Sticky(BathParticle):
+        ...     @classmethod
+        ...     def hop_chance(cls, direction, ahead, behind):
+        ...         return 0.3 if behind == 0 else 1.0
+        >>> from driven_tracers.model import Ring
+        >>> Ring(bath_class=Sticky).custom
+        'Sticky has its own hop_chance'
+    """
 
     right_rate = left_rate = BATH_RATE
 
 
 class DrivenTracer(Particle):
-    """Hops right at rate `p` and left at rate `q`."""
+    """Hops right at rate `p` and left at rate `q`.
+
+    Args:
+        model: The Mesa model that it belongs to.
+        cell: The empty cell of a periodic one-dimensional grid on which it starts.
+        p: Its attempts to the right per unit of time.
+        q: Likewise to the left.
+    """
 
     def __init__(self, model: Model, cell: Cell, p: float, q: float) -> None:
         super().__init__(model, cell)

@@ -12,10 +12,10 @@ from decimal import Decimal, InvalidOperation
 from itertools import pairwise
 from pathlib import Path
 
-MAX_SITES = 1_000_000
-MAX_TRACERS = 10_000
-MIN_RATE, MAX_RATE = 1e-12, 1e12
-MAX_TIME = 1e15
+MAX_SITES = 1_000_000  # a Mesa grid of this size takes about a gigabyte
+MAX_TRACERS = 10_000  # each has its own rows in a transient's tables
+MIN_RATE, MAX_RATE = 1e-12, 1e12  # in units of the bath's; a float still tells 1 + MIN_RATE from 1 to four digits
+MAX_TIME = 1e15  # below 2^53, so that adding a time of 1 still changes it
 ENGINES = ("agents", "compiled")
 STARTS = ("stationary", "random", "even", "packed")
 DEFAULT_START = "random"
@@ -26,7 +26,12 @@ _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 
 
 class InputError(ValueError):
-    """A value that cannot be used. The message is one line; `field` names the parameter at fault."""
+    """A value that cannot be used.
+
+    Args:
+        message: One line that names the cause.
+        field: The name of the parameter at fault; empty by default. It is kept as an attribute.
+    """
 
     def __init__(self, message: str, field: str = "") -> None:
         super().__init__(message)

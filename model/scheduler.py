@@ -18,15 +18,19 @@ class Clocked(Protocol):
 
 def same_rate(one: float, other: float) -> bool:
     """Up to rounding, so that a bias may vary in time at a constant total rate."""
-    return isclose(one, other, rel_tol=1e-12)
+    return one == other or isclose(one, other, rel_tol=1e-12)
 
 
 class ExponentialClockScheduler:
     """Gives each agent a clock that rings after an exponential wait of mean 1/`agent.clock_rate`.
 
-    The agent whose clock rings first takes a `step`, and its clock is wound again. `run_until` stops exactly
-    at the time asked for and keeps the pending clocks, so where you stop to look does not change what happens.
-    An agent's rate may change between calls of `run_until`, but not during one.
+    The agent whose clock rings first takes a `step`, and its clock is wound again. This samples the continuous-time
+    Markov chain exactly. An agent's rate may change between calls of `run_until`, but not during one. The attribute
+    `time` starts at 0.
+
+    Args:
+        agents: Any objects with a `step` method and a `clock_rate`, in steps per unit of time.
+        random: The source of random numbers, usually the model's `random`.
     """
 
     def __init__(self, agents: Iterable[Clocked], random: Random) -> None:
@@ -37,6 +41,13 @@ class ExponentialClockScheduler:
         self._wind_all()
 
     def run_until(self, end: float) -> None:
+        """Step the agents in the order in which their clocks ring.
+
+        The pending clocks are kept, so where you stop to look does not change what happens.
+
+        Args:
+            end: The time at which to stop, from the present `time` on.
+        """
         if not self.time <= end < inf:
             raise InputError(f"the end must be a finite time from {self.time:g} on, not {end}")
         self._rewind_changed_clocks()

@@ -10,7 +10,7 @@ import numpy as np
 
 from driven_tracers.model import inputs
 
-MAX_SEED = 2**63 - 1
+MAX_SEED = 2**63 - 1  # what a stored result's column of 64 bits holds
 
 Rng: TypeAlias = (
     int | np.integer[Any] | Sequence[int] | np.random.SeedSequence | np.random.BitGenerator | np.random.Generator

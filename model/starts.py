@@ -1,62 +1,102 @@
-"""The four ways to lay out the particles at time 0. The first tracer always starts on site 0."""
+"""The ways to lay out the particles of a ring at time 0.
+
+The stationary state and the generator are imported only when they are needed, since they load SciPy.
+"""
+
+from abc import abstractmethod
 
 import numpy as np
 
-from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Floats, Ints
-from driven_tracers.model.ring import Ring, has_chances, require_tabulated
-from driven_tracers.model.stationary.ergodicity import require_unique_state
-from driven_tracers.model.stationary.generator import generator_of
-from driven_tracers.model.stationary.product_form import stationary_weights
-from driven_tracers.model.stationary.solver import stationary_chances
-
-_GAPS_AT_ONCE = 2**18
+from driven_tracers.model.single_file import SingleFile, gaps_from_positions, positions_from_gaps
+from driven_tracers.model.system import Start, has_chances, require_tabulated
 
 
-def check_start(ring: Ring, start: object) -> str:
-    name = inputs.choice("start", start, inputs.STARTS)
-    if name == "stationary":
+class RandomStart(Start):
+    """All arrangements are equally likely."""
+
+    is_random = True
+
+    def sites(self, ring: SingleFile, rng: np.random.Generator, draws: int = 1) -> Ints:
+        sites = np.zeros((draws, ring.particles), np.int64)
+        for row in sites:
+            row[1:] = 1 + np.sort(rng.choice(ring.sites - 1, ring.particles - 1, replace=False, shuffle=False))
+        return sites
+
+    def filling(self, ring: SingleFile) -> tuple[float, int]:
+        return (ring.particles - 1) / (ring.sites - 1), ring.particles - 1
+
+    def chances(self, ring: SingleFile) -> Floats:
+        from driven_tracers.model.stationary.generator import generator_of
+
+        states = generator_of(ring).states
+        return np.full(states, 1 / states)
+
+
+class StationaryStart(Start):
+    """An exact draw from the stationary state."""
+
+    is_random = is_stationary = True
+
+    def check(self, ring: SingleFile) -> None:
+        from driven_tracers.model.stationary.ergodicity import require_unique_state
+
         require_tabulated(ring, "the stationary start")
         require_unique_state(ring, "a stationary start")
         if has_chances(ring):
-            stationary_chances(ring)  # which refuses rates that it cannot solve for
-    return name
+            self.chances(ring)  # which refuses rates that it cannot solve for
 
+    def sites(self, ring: SingleFile, rng: np.random.Generator, draws: int = 1) -> Ints:
+        from driven_tracers.model.stationary.solver import draw_gaps
 
-def starting_gaps(ring: Ring, start: str, rng: np.random.Generator) -> Ints:
-    if start == "stationary" and ring.holes:
-        return stationary_gaps(ring, rng).ravel()
-    if start == "random":
-        others = 1 + np.sort(rng.choice(ring.sites - 1, ring.particles - 1, replace=False, shuffle=False))
-    elif start == "even":
-        others = np.arange(1, ring.particles) * ring.sites // ring.particles
-    else:
-        others = np.arange(1, ring.particles)
-    return np.diff(np.concatenate(([0], others, [ring.sites]))) - 1
+        return positions_from_gaps(draw_gaps(ring, rng, draws))
 
+    def chances(self, ring: SingleFile) -> Floats:
+        from driven_tracers.model.stationary.solver import stationary_chances
 
-def stationary_gaps(ring: Ring, rng: np.random.Generator, count: int = 1) -> Ints:
-    """As [draw, gap]. Draw independent geometric gaps, give the widest what is left, and accept with its weight."""
-    if has_chances(ring):
-        return rng.choice(generator_of(ring).gaps, count, p=stationary_chances(ring))
-    weights = stationary_weights(ring)
-    widest, closed = np.argmax(weights.g), 1 - weights.fugacity * weights.g
-    found, most = [], max(1, _GAPS_AT_ONCE // ring.particles)
-    while count:
-        gaps = rng.geometric(closed, (min(count, most), ring.particles)) - 1
-        gaps[:, widest] += ring.holes - gaps.sum(axis=1)
-        gaps = gaps[gaps[:, widest] >= 0]
-        found.append(gaps[rng.random(len(gaps)) < weights.fugacity ** gaps[:, widest]])
-        count -= len(found[-1])
-    return np.concatenate(found)
-
-
-def starting_chances(ring: Ring, start: str) -> Floats:
-    """Of each configuration of a small ring."""
-    gaps = generator_of(ring).gaps
-    if start == "stationary":
         return stationary_chances(ring)
-    if start == "random":
-        return np.full(len(gaps), 1 / len(gaps))
-    layout = starting_gaps(ring, start, np.random.default_rng(0))  # the even and packed starts draw nothing
-    return np.asarray((gaps == layout).all(axis=1), dtype=float)
+
+    def open_chances(self, ring: SingleFile) -> Floats:
+        from driven_tracers.model.stationary.product_form import stationary_weights
+
+        return stationary_weights(ring).open_chances
+
+
+class FixedStart(Start):
+    """The same for every replica."""
+
+    @abstractmethod
+    def layout(self, ring: SingleFile) -> Ints:
+        """The particles' sites."""
+
+    def sites(self, ring: SingleFile, rng: np.random.Generator, draws: int = 1) -> Ints:
+        return np.broadcast_to(self.layout(ring), (draws, ring.particles))
+
+    def chances(self, ring: SingleFile) -> Floats:
+        from driven_tracers.model.stationary.generator import generator_of
+
+        gaps = gaps_from_positions(self.layout(ring), ring.sites)
+        return np.asarray((generator_of(ring).gaps == gaps).all(axis=1), dtype=float)
+
+    def open_chances(self, ring: SingleFile) -> Floats:
+        gaps = gaps_from_positions(self.layout(ring), ring.sites)
+        return super().open_chances(ring) if self.is_periodic else gaps / (1 + gaps)
+
+
+class EvenStart(FixedStart):
+    """The gaps are as equal as they can be."""
+
+    is_periodic = True
+
+    def layout(self, ring: SingleFile) -> Ints:
+        return np.arange(ring.particles) * ring.sites // ring.particles
+
+
+class PackedStart(FixedStart):
+    """One block, with the first tracer at its back."""
+
+    def layout(self, ring: SingleFile) -> Ints:
+        return np.arange(ring.particles)
+
+
+RING_STARTS = {"stationary": StationaryStart(), "random": RandomStart(), "even": EvenStart(), "packed": PackedStart()}

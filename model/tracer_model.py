@@ -9,14 +9,12 @@ from mesa import DataCollector
 from driven_tracers.model import inputs, seeds
 from driven_tracers.model.agents import BathParticle, DrivenTracer
 from driven_tracers.model.arrays import Array, Ints
-from driven_tracers.model.gaps import positions_from_gaps
 from driven_tracers.model.mesa_support import reporters
 from driven_tracers.model.mesa_support.grid import RingGrid
 from driven_tracers.model.mesa_support.guards import GuardedModel
-from driven_tracers.model.ring import DEFAULT_SITES, AgentClass, Ring, ring_to_text
+from driven_tracers.model.ring import DEFAULT_SITES, Groups, Ring, ring_to_text
 from driven_tracers.model.rules.introspection import class_and_rule, tracers_p_and_q
-from driven_tracers.model.starts import check_start, starting_gaps
-from driven_tracers.model.tracers import Count, Groups, Rates
+from driven_tracers.model.system import AgentClass, Count, Rates
 
 
 def _ring_text(model: GuardedModel) -> str:
@@ -38,21 +36,30 @@ _COLUMNS = {
 class TracerModel(GuardedModel):
     """Driven tracers and bath particles on a periodic one-dimensional grid.
 
-    Time is continuous. Each `step` lets `sample_interval` of it pass, in which any number of hops happen, and
-    then collects data. Sampling at fixed times matters: sampling after hops favours short-lived configurations.
-    `advance` lets time pass without collecting, and `sim_time` tells it; Mesa's own `time` counts steps.
+    Time is continuous, in the unit in which a bath particle tries one hop. Each `step` lets `sample_interval` of it
+    pass, in which any number of hops happen, and then collects data. Sampling at fixed times matters: sampling after
+    hops favours short-lived configurations. `advance` lets time pass without collecting, and `sim_time` tells it;
+    Mesa's own `time` counts steps.
 
     Args:
-        sites, particles, tracers, groups, p, q: The ring; see `Ring`.
-        sample_interval: The time that passes in one step. It does not change a seeded trajectory.
-        engine: "agents", where the scheduler moves the agents, or "compiled", where a numba kernel runs the
-            same Markov chain and the agents are put where it ends.
-        start: "random", "stationary", "even" or "packed".
+        sites, particles, tracers, groups, p, q: As for `Ring`. By default there are 20 particles on 100 sites, and one
+            of them is a tracer with p = 1 and q = 0.
+        sample_interval: The time that passes in one step; 10 by default. It does not change a seeded trajectory.
+        engine: "agents" (the default), where the scheduler moves the agents, or "compiled", where a numba kernel runs
+            the same Markov chain and the agents are put where it ends.
+        start: "random" (the default), "stationary", "even" or "packed".
         base_seed: Makes the run repeatable. Without it a seed is drawn; either way it is `model.base_seed`.
         rng: A seed or generator, as Mesa takes it. Given together with `base_seed`, the two are mixed.
-        bath_class, tracer_class: Subclasses with rules of your own, or text such as "sticky.py:Sticky". Their rates
-            and `hop_chance` run on both engines, and other methods of their own on "agents".
+        bath_class, tracer_class: Subclasses with rules of your own, or text such as "sticky.py:Sticky". Their rates and
+            `hop_chance` run on both engines, and other methods of their own on "agents".
         model_reporters, agent_reporters: Columns of your own, as Mesa's `DataCollector` takes them.
+
+    Example:
+        >>> model = TracerModel(sites=50, particles=10, base_seed=1)
+        >>> for _ in range(3):
+        ...     model.step()
+        >>> model.datacollector.get_model_vars_dataframe()["sim_time"].tolist()
+        [0.0, 10.0, 20.0, 30.0]
     """
 
     def __init__(
@@ -82,7 +89,7 @@ class TracerModel(GuardedModel):
         )
         self.sample_interval = sample_interval
         self.engine = inputs.choice("engine", engine, inputs.ENGINES)
-        self.start = check_start(self.ring, start)
+        self.start = self.ring.start_name(start)
         self.base_seed = seeds.for_model(base_seed, rng)
         taken = {*_COLUMNS, *signature(TracerModel.__init__).parameters}
         self._model_reporters = reporters.checked("model_reporters", model_reporters, {*taken, "position"})
@@ -90,17 +97,18 @@ class TracerModel(GuardedModel):
         super().__init__(rng=self.base_seed)
 
         self.grid = RingGrid(self.ring.sites, self.random)
-        gaps = starting_gaps(self.ring, self.start, self.rng)
+        sites_at_start = self.ring.start(self.start).sites(self.ring, self.rng)[0].tolist()
         rates = dict(zip(self.ring.tracer_indices.tolist(), zip(self.ring.p, self.ring.q, strict=True), strict=True))
         self._particles = [
             tracer(self, self.grid[(site,)], *rates[i]) if i in rates else bath(self, self.grid[(site,)])
-            for i, site in enumerate(positions_from_gaps(gaps).tolist())
+            for i, site in enumerate(sites_at_start)
         ]
         self._tracers = [self._particles[i] for i in rates]
         self._start_engine()
         self.reset_data()
 
     def step(self) -> None:
+        """Let `sample_interval` pass, and then collect a row."""
         self.advance(self.sample_interval)
         self.datacollector.collect(self)
 
@@ -122,12 +130,13 @@ class TracerModel(GuardedModel):
 
     @property
     def tracer_positions(self) -> Ints:
+        """Every tracer's unwrapped position, in sites."""
         return np.array([agent.position for agent in self._tracers], dtype=np.int64)
 
     @property
     def displacement(self) -> int:
         """How far the first tracer, which starts on site 0, has moved to the right since time 0."""
-        return int(self.tracer_positions[0])
+        return int(self._tracers[0].position)
 
     @property
     def occupancy(self) -> Array:

@@ -1,5 +1,6 @@
 import os
 import signal
+import sys
 from pathlib import Path
 
 import pytest
@@ -23,9 +24,9 @@ def _usual_ctrl_c():
 @pytest.fixture
 def sweeps_on_threads(monkeypatch):
     """Saves each worker's imports, and lets a test patch what a point does."""
-    from driven_tracers.analysis.sweeps import workers
+    from driven_tracers.analysis.execution import processes
 
-    monkeypatch.setattr(workers, "_run_on_processes", workers._run_on_threads)
+    monkeypatch.setattr(processes, "Processes", processes.Threads)
 
 
 @pytest.fixture
@@ -35,3 +36,23 @@ def brake(tmp_path_factory, monkeypatch):
     monkeypatch.setenv("BRAKE", str(file))
     monkeypatch.setenv("PYTHONPATH", str(Path(__file__).with_name("brake")), prepend=os.pathsep)
     return lambda runs: file.unlink(missing_ok=True) if runs is None else file.write_text(str(runs))
+
+
+@pytest.fixture
+def call(capsys, monkeypatch, tmp_path):
+    """The command line in this process, which saves its start-up time."""
+    from support import strict_json  # not at the top, where numpy would load before its threads are limited
+
+    from driven_tracers.app import cli as commands
+
+    monkeypatch.chdir(tmp_path)
+
+    def call(line, status=0):
+        monkeypatch.setattr(sys, "argv", ["driven-tracers", *line.split()])
+        with pytest.raises(SystemExit) as stop:
+            commands.main()
+        output = capsys.readouterr()
+        assert stop.value.code == status, output
+        return strict_json(output.out) if "--json" in line else output
+
+    return call

@@ -231,14 +231,18 @@ def path_of(simulator, system):
     if reach := reach_of(simulator.ring):
         paths.add(f"{name} with a table")
     if name == "simd":
-        paths.add("lanes, all used" if width == 64 else "lanes, some used")
-        paths.add(f"lanes of {16 if simulator.ring.holes < 2**16 else 32} bits")
-        paths |= {f"lanes with masks of {16 if reach < 4 else 32 if reach == 4 else 64} bits"} if reach else set()
+        paths.add("simd, all used" if width == 64 else "simd, some used")
+        paths.add(f"simd of {16 if simulator.ring.holes < 2**16 else 32} bits")
+        paths |= {f"simd with masks of {16 if reach < 4 else 32 if reach == 4 else 64} bits"} if reach else set()
     if name == "multispin":
-        paths.add("planes, all used" if width == 512 else "planes, words used" if width > 64 else "planes, one word")
-        paths.add("planes, several bundles" if simulator.replicas > width else "planes, one bundle")
         paths.add(
-            "planes, one kind" if len({*zip(simulator.ring.p, simulator.ring.q, strict=True)}) == 1 else "planes, kinds"
+            "multispin, all used" if width == 512 else "multispin, words used" if width > 64 else "multispin, one word"
+        )
+        paths.add("multispin, several blocks" if simulator.replicas > width else "multispin, one block")
+        paths.add(
+            "multispin, one kind"
+            if len({*zip(simulator.ring.p, simulator.ring.q, strict=True)}) == 1
+            else "multispin, kinds"
         )
     return paths
 

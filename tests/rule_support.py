@@ -4,10 +4,15 @@ from itertools import combinations
 
 import numpy as np
 from hypothesis import strategies as st
+from scipy import stats
+from scipy.linalg import expm
 from support import rings
 
 from driven_tracers.model import BathParticle, DrivenTracer, Ring
+from driven_tracers.model.engine.kernel_choice import kernel_choices
+from driven_tracers.model.engine.simulator import open_simulator
 
+ALPHA = 1e-4  # the chance that a correct kernel fails a test
 LAPS = 3  # the first tracer's position is followed modulo this, which tells a hop to the right from one to the left
 
 
@@ -69,3 +74,44 @@ def ruled_rings(draw):
     chances = st.none() | st.builds(random_chances, st.integers(0, 99), st.integers(1, 7), values)
     bath = draw(st.tuples(*[st.sampled_from([0.5, 0, 0.2, 2])] * 2))
     return Ruled(ring.sites, ring.groups, ring.p, ring.q, bath, draw(chances), draw(chances))
+
+
+def opened(ring, method, seed=1, start="random"):
+    way = kernel_choices(ring)[method]
+    return open_simulator(ring, way, way.width, start, seed)
+
+
+def advance(simulator, times, flux=None):
+    """Positions as [time, replica, particle]."""
+    seen = []
+    list(simulator.run_through(np.array(times, float), lambda _, now: seen.append(now.positions()), flux))
+    return np.concatenate(seen)
+
+
+def transitions(ruled, method, interval, steps):
+    """Counts as [from, to], for the last replica."""
+    states = ruled.states(advance(opened(ruled.ring, method), interval * np.arange(steps + 1))[:, -1])
+    counts = np.zeros_like(ruled.generator)
+    np.add.at(counts, (states[:-1], states[1:]), 1)
+    return counts
+
+
+def chance_of(counts, generator):
+    """Pearson's test of a Markov chain's transitions, with each row's rare ones pooled."""
+    chances = expm(generator)
+    if counts[chances < 1e-13].any():
+        return 0.0
+    expected, total, freedom = chances * counts.sum(axis=1, keepdims=True), 0.0, 0
+    for seen, due in zip(counts, expected, strict=True):
+        rare = due < 10
+        if due[rare].sum() < 10 and not rare.all():
+            rare[np.where(rare, np.inf, due).argmin()] = True
+        if not rare.all():
+            seen, due = (np.append(row[~rare], row[rare].sum()) for row in (seen, due))
+            total, freedom = total + np.sum((seen - due) ** 2 / due), freedom + len(due) - 1
+    return stats.chi2.sf(total, freedom) if freedom else 1.0
+
+
+def two_tables(reach, change=lambda chance: chance):
+    bath, tracer = random_chances(1, reach), random_chances(2, reach)
+    return Ruled(11, (1, 2), (1.7, 0.4), (0.3, 0.4), (0.9, 0.6), change(bath), tracer)

@@ -4,7 +4,6 @@ import json
 import subprocess
 import sys
 import time
-from functools import partial
 from itertools import combinations
 from pathlib import Path
 from types import SimpleNamespace
@@ -14,7 +13,7 @@ from hypothesis import strategies as st
 from scipy import stats
 from scipy.linalg import expm, null_space
 
-from driven_tracers.analysis.theory import curves
+from driven_tracers.analysis.theory.curves import theory_of
 from driven_tracers.model import Ring
 
 ROOT = Path(__file__).parent.parent
@@ -127,11 +126,12 @@ def random_small_ring(rng, most_sites=8):
 
 def transient_curves(system, times, start, orders, distance):
     """All the theory that a `Transient` shows, without simulating one."""
+    theory = theory_of(system, times, start)
     return SimpleNamespace(
-        cumulants=curves.cumulant_curves(system, times, start),
-        profiles=curves.profile_curves(system, times, start, orders, distance),
-        covariance=curves.covariance_curves(system, times, start),
-        two_time_covariance=curves.two_time_curves(system, times, start),
-        distribution=partial(curves.exact_distribution, system, times, start),
-        notes=curves.curve_notes(system, start),
+        cumulants=theory.cumulants(),
+        profiles=theory.profiles(orders, distance),
+        covariance=theory.covariance(),
+        two_time_covariance=theory.two_time_covariance(),
+        distribution=theory.distribution,
+        notes=theory.notes(),
     )

@@ -1,5 +1,7 @@
 """The examples in the manual and the notebooks run."""
 
+import doctest
+import inspect
 import os
 import re
 import runpy
@@ -15,6 +17,7 @@ from support import ROOT
 
 from driven_tracers import analysis, model
 from driven_tracers.app.cli import main
+from driven_tracers.model.system import System
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = [
@@ -77,6 +80,40 @@ def test_every_public_name_is_documented():
         for name in package.__all__:
             assert re.search(f"`{name}[`(]", manual), name
             assert getattr(package, name).__doc__, name
+
+
+PUBLIC = [getattr(package, name) for package in (model, analysis) for name in package.__all__]
+
+
+SYSTEM_INTERFACE = set(dir(System))  # which the program asks, and users need not
+
+
+def with_methods(thing):
+    members = vars(thing).items() if inspect.isclass(thing) else ()
+    return [thing, *(member for name, member in members if inspect.isfunction(member) and not name.startswith("_"))]
+
+
+@pytest.mark.parametrize("thing", PUBLIC, ids=lambda thing: thing.__name__)
+def test_help_names_every_argument(thing):
+    is_made_by_users = thing not in (analysis.Measurement, analysis.Transient)
+    for each in with_methods(thing)[0 if is_made_by_users else 1 :]:
+        if each is analysis.StorageError or each.__name__ in SYSTEM_INTERFACE:
+            continue
+        section = (inspect.getdoc(each) or "").partition("Args:")[2]
+        listed = ", ".join(re.findall(r"^    ([\w, *]+):", section, re.M)).replace("*", "").split(", ")
+        assert set(inspect.signature(each).parameters) - {"self", *listed} == set(), each.__qualname__
+
+
+@pytest.mark.usefixtures("sweeps_on_threads")
+@pytest.mark.parametrize("thing", [x for x in PUBLIC if ">>>" in x.__doc__], ids=lambda thing: thing.__name__)
+def test_the_example_of_a_docstring(thing, tmp_path, monkeypatch):
+    """With only the public names, as a user who has imported those would run it."""
+    monkeypatch.chdir(tmp_path)
+    names, runner = {each.__name__: each for each in PUBLIC}, doctest.DocTestRunner()
+    for test in doctest.DocTestFinder().find(thing, globs=names | {"__name__": "__main__"}):
+        runner.run(test)
+    pyplot.close("all")
+    assert runner.tries > 0 == runner.failures
 
 
 def outputs(notebook):

@@ -1,7 +1,7 @@
 """The factorised stationary state, its matrix product, and its partition function."""
 
 import math
-from collections.abc import Callable, Generator
+from collections.abc import Callable
 from itertools import combinations
 
 import numpy as np
@@ -11,7 +11,8 @@ from driven_tracers.analysis.claims.criteria import Claim, agreement, claim, con
 from driven_tracers.analysis.claims.simulations import SimulationCache, StudyResults, compared, key
 from driven_tracers.analysis.plots.charts import BLUE, PALETTE, RED, Chart, Curve
 from driven_tracers.analysis.runs.defaults import BURN_IN
-from driven_tracers.analysis.runs.ensemble import run_streams
+from driven_tracers.analysis.runs.ensemble import run_ensemble
+from driven_tracers.analysis.runs.jobs import Ensemble, Running
 from driven_tracers.analysis.statistics.errors import Estimate, Jackknife
 from driven_tracers.analysis.theory.relaxation import relaxation_time
 from driven_tracers.analysis.theory.stationary.exact import gap_distribution, log_partition, log_weight
@@ -19,9 +20,10 @@ from driven_tracers.analysis.theory.stationary.large_ring import saddle_log_part
 from driven_tracers.analysis.theory.stationary.matrices import matrix_weight
 from driven_tracers.model.arrays import Array, Ints
 from driven_tracers.model.engine.kernel_choice import SIMD_WIDTH, cheapest_kernel
-from driven_tracers.model.engine.simulator import Simulator
-from driven_tracers.model.gaps import gaps_from_positions
+from driven_tracers.model.engine.observables import Sums
+from driven_tracers.model.engine.simulator import Simulator, StateDict
 from driven_tracers.model.ring import Ring
+from driven_tracers.model.single_file import gaps_from_positions
 
 _SIMULATORS, _SNAPSHOTS = 64, 150
 _RAREST = 1e-3  # chance compared; it is then seen hundreds of times, enough for Gaussian errors
@@ -31,28 +33,18 @@ def _frequencies(simulations: SimulationCache, ring: Ring, events: Callable[[Int
     """How often each event happens; `events` maps gaps as [replica, gap] to booleans as [replica, ...]."""
     times = relaxation_time(ring) * (BURN_IN + np.arange(_SNAPSHOTS))
 
-    def job(simulator: Simulator) -> Generator[float, None, Array]:
-        counts = []
+    def job(simulator: Simulator, state: StateDict) -> Running:
+        sums = Sums()
         for time in times:
             yield from simulator.run_until(time)
-            counts.append(events(simulator.look().gaps[0]).sum(axis=0))
-        return np.asarray(np.sum(counts, axis=0))
+            sums.add({"events": events(simulator.look().gaps[0]).sum(axis=0), "looks": SIMD_WIDTH})
+        return dict(sums)
 
-    replicas = _SIMULATORS * SIMD_WIDTH
-    counts = run_streams(
-        job,
-        ring,
-        cheapest_kernel(ring, replicas),
-        replicas=replicas,
-        simulators=_SIMULATORS,
-        start="random",
-        seed=simulations.seed(ring),
-        time=times[-1],
-        workers=simulations.workers,
-    )
-    return Jackknife(
-        {"events": np.array(list(counts), float), "looks": np.full(_SIMULATORS, float(SIMD_WIDTH * _SNAPSHOTS))}
-    )
+    replicas, blocks = _SIMULATORS * SIMD_WIDTH, []
+    choice, seed = cheapest_kernel(ring, replicas), simulations.seed(ring)
+    ensemble = Ensemble(job, ring, choice, replicas, "random", seed, times[-1], simulators=_SIMULATORS)
+    run_ensemble(ensemble, lambda _, sums: blocks.append(Sums(sums)), {}, simulations.workers)
+    return Jackknife(Sums.stacked(blocks))
 
 
 def _table(mean: Estimate, exact: Array) -> pd.DataFrame:

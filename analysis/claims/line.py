@@ -15,7 +15,7 @@ from driven_tracers.analysis.theory.hydrodynamics.scaling import mean_gap_varian
 from driven_tracers.model.arrays import Floats
 from driven_tracers.model.line import LINE_STARTS, Line
 
-_DENSITY = 0.5
+_DENSITY = 0.5  # half filling, where the line's laws set in soonest
 _LONG, _LAW_DIGITS = 1e6, 2  # a time at which linear noise has reached its √t law to so many digits
 _REACH = 3  # times √t, at which a correlation profile has all but ended
 _FEWEST_SEEN = 200  # of a displacement, for the logarithm of its chance to have a Gaussian error
@@ -59,7 +59,7 @@ def variance_against_drive(simulations: SimulationCache) -> StudyResults:
         runs = (simulations.transient(_line(bias), [time], count, start) for bias, count in replicas.items())
         measured = pd.concat(run.variance[["value", "error"]] for run in runs).set_axis(list(replicas))
         table = (measured / math.sqrt(time)).assign(large_ring=law)
-        published = line_laws.cumulants(_line(0), np.array([_LONG]), start)[1, 0, 0] / math.sqrt(_LONG)
+        published = line_laws.cumulants(_line(0), np.array([_LONG]), LINE_STARTS[start])[1, 0, 0] / math.sqrt(_LONG)
         claims.append(
             beyond(
                 f"Linear noise gives Var X/√t: line, {start} start, bias {shown}",
@@ -79,7 +79,7 @@ def fourth_cumulant(simulations: SimulationCache) -> StudyResults:
     checks, curves, tables = [], [], {}
     for (density, count), colour in zip(replicas.items(), PALETTE, strict=False):
         line = _line(0, density)
-        law = line_laws.cumulants(line, times, "random")[3, 0]
+        law = line_laws.cumulants(line, times, LINE_STARTS["random"])[3, 0]
         table = tables[density] = _beside(simulations.transient(line, times, count).cumulants.loc[4].loc[0], law)
         subject = f"κ₄ for ρ = {density} at t = {times[-1]:g}"
         checks.append(_near_law(subject, table.iloc[-1:], density, times[-1]))
@@ -97,7 +97,7 @@ def correlation_profile(simulations: SimulationCache) -> StudyResults:
     line, times, checks, curves = _line(0), np.array([25.0, 100]), [], []
     profiles = simulations.transient(line, times, 2**22, correlations=1).correlation_profiles.loc[1]
     distances = profiles.index.unique("distance").to_numpy()
-    laws = line_laws.profiles(line, times, "random", 1, distances)[1]
+    laws = line_laws.profiles(line, times, LINE_STARTS["random"], 1, distances)[1]
     for time, law, colour in zip(times, laws, PALETTE, strict=False):
         table = _beside(profiles.loc[time], law)[np.abs(distances) <= _REACH * math.sqrt(time)]
         # The law is a continuum's, which cannot place r to better than a site.

@@ -21,7 +21,7 @@ from driven_tracers.analysis.theory.stationary.exact import exact_profile, exact
 from driven_tracers.analysis.theory.stationary.large_ring import large_ring_profile, large_ring_velocity
 from driven_tracers.model.ring import Ring
 
-DENSITIES = (0.2, 0.5, 0.8)
+DENSITIES = (0.2, 0.5, 0.8)  # the paper's, half filling, and its mirror image
 
 
 def velocity_excess(ring: Ring) -> float:

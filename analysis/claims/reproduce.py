@@ -6,8 +6,8 @@ import pandas as pd
 
 from driven_tracers.analysis.claims import cooperation, diffusion, dynamics, factorised, groups, line, one_tracer
 from driven_tracers.analysis.claims.simulations import SimulationCache, StudyResults
+from driven_tracers.analysis.execution.executor import Progress, core_count
 from driven_tracers.analysis.plots.figures import FORMATS, save_figure
-from driven_tracers.analysis.runs.ensemble import Progress, worker_count
 from driven_tracers.analysis.storage.files import PathLike, prepare_outputs, write_whole
 from driven_tracers.model import inputs, seeds
 
@@ -40,13 +40,23 @@ def reproduce(
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
-    """Simulate and check the paper's claims, and some that go beyond it. It takes a minute or two.
+    """Simulate and check the claims of Lobaskin and Evans (arXiv:2002.02841), and some beyond them.
 
-    Returns a row for each claim: `name`, `passed`, `criterion`, `measured`, `error`, `exact`, `paper`, `figure`,
-    `seed` and `beyond_paper`. Given a folder, it writes that table as claims.csv, and each figure as PNG, PDF and CSV.
+    It takes a minute or two.
+
+    Args:
+        out: A folder for the table, as claims.csv, and for each figure as PNG, PDF and CSV; none by default.
+        seed: A whole number that makes the result repeatable. By default one is drawn, and kept with the result.
+        workers: The cores to use, all by default. The result does not depend on it.
+        overwrite: Whether to replace the files of an earlier call in `out`; False by default.
+        progress: A function that is called now and then with the fraction done; none by default.
+
+    Returns:
+        A row for each claim: `name`, `passed`, `criterion`, `measured`, `error`, `exact`, `paper`, `figure`, `seed` and
+        `beyond_paper`.
     """
     seed, folder = seeds.resolve(seed), None if out is None else inputs.path("out", out)
-    simulations, rows = SimulationCache(seed, worker_count(workers)), []
+    simulations, rows = SimulationCache(seed, core_count(workers)), []
     if folder:
         names = [f"{name}.{suffix}" for name in STUDIES for suffix in FORMATS]
         prepare_outputs(folder, ["claims.csv", *names], overwrite)

@@ -3,19 +3,21 @@
 import json
 import logging
 import os
+import secrets
 import threading
 import time
 import warnings
 from asyncio import CancelledError
 from collections import ChainMap
 from collections.abc import Callable, Collection, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import ExitStack, contextmanager, suppress
 from importlib.metadata import version
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any, TypeAlias
+from weakref import WeakKeyDictionary
 
 from driven_tracers.analysis.execution import remote
+from driven_tracers.analysis.execution.executor import POLL_SECONDS, Executor, Task
 from driven_tracers.model import inputs
 from driven_tracers.model.inputs import InputError
 
@@ -23,52 +25,58 @@ if TYPE_CHECKING:
     from distributed import Client
 
 Scheduler: TypeAlias = "str | os.PathLike[str] | Client"
-POLL_SECONDS = 0.1
-_CONNECT_SECONDS, _LOOK_SECONDS = 10, 1.0
+_TASKS_PER_CORE, _FEWEST_TASKS = 4, 64  # under way: enough to feed the workers, and to make an adaptive cluster grow
+_CONNECT_SECONDS, _LOOK_SECONDS = 10, 1.0  # for a scheduler to answer, and between two looks at its workers
 _ANSWER_SECONDS = 120  # a worker's first import may come from a slow shared disk
 _LOST = "the Dask scheduler was lost"
 _DASK_LOGS = ("batched", "client", "core", "utils")
 _log = logging.getLogger("driven_tracers")
 
 
-class Cluster:
+class Cluster(Executor):
     """Get one from `connect`. A thread asks the questions, so that one which is never answered blocks nothing."""
 
     def __init__(self, client: Any) -> None:
-        self.threads, self._fractions, self._wants_fractions = 0, dict[str, float](), False
+        self.cores, self._fractions, self._wants_fractions = 0, dict[str, float](), False
         self._client, self._executor = client, client.get_executor(pure=False)
+        self._labels = WeakKeyDictionary[Task, str]()  # under which the workers keep their tasks' fractions
         self._checked, self._problem, self._looks = set[str](), "", 0
         self._had_workers = threading.Event()  # since the last warning that there are none
         self._asked, self._closed = ("the scheduler", time.monotonic()), threading.Event()
         threading.Thread(target=self._watch, daemon=True).start()
 
-    def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+    @property
+    def backlog(self) -> int:
+        return max(_FEWEST_TASKS, _TASKS_PER_CORE * self.cores)
+
+    def submit(self, work: Callable[..., Any], *arguments: Any) -> Task:
         import dask.config
 
         self._raise_problem()
-        with dask.config.set(
-            {"distributed.admin.large-graph-warning-threshold": "1TB"}
-        ):  # a simulator's state is large
-            future: Future[Any] = self._executor.submit(*remote.as_task(function, *arguments))
-        future.add_done_callback(self._note_worker)
-        return future
+        label = secrets.token_hex(8)
+        with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):  # a saved state is large
+            task: Task = self._executor.submit(*remote.as_task(label, work, arguments))
+        task.add_done_callback(self._note_worker)
+        self._labels[task] = label
+        return task
 
-    def wait(self, futures: Collection[Future[Any]]) -> set[Future[Any]]:
-        """Those that finish within a moment. Dask itself gives the tasks of a worker that dies to the others."""
-        done = wait(futures, POLL_SECONDS, FIRST_COMPLETED).done
-        if any(future.cancelled() for future in done):
+    def wait(self, tasks: Collection[Task]) -> set[Task]:
+        """Dask itself gives the tasks of a worker that dies to the others."""
+        done = super().wait(tasks)
+        if any(task.cancelled() for task in done):
             raise ConnectionError(_LOST)
+        if any(task.exception() for task in done):
+            self.check(self._looks + 2)  # if a worker that has just joined is unfit, name it
         self._raise_problem()
         return done
 
-    def fractions(self) -> dict[str, float]:
-        """The workers' `tasks.FRACTIONS` when they were last asked, which they are from the first call on."""
+    def fraction(self, task: Task) -> float:
+        """As of the last look at the workers, who are asked from the first call on."""
         self._wants_fractions = True
-        return self._fractions
+        return self._fractions.get(self._labels[task], 0.0)
 
-    def blame(self) -> None:
-        """After a task has failed: if a worker that has just joined is unfit, name it."""
-        self.check(self._looks + 2)
+    def interrupt(self, tasks: Collection[Task]) -> None:
+        """Its workers cannot reach the folder, so they have nothing to save."""
 
     def check(self, looks: int = 1) -> None:
         while self._looks < looks:
@@ -81,9 +89,9 @@ class Cluster:
             with suppress(OSError):
                 self._executor.shutdown(wait=False)  # cancels our tasks, and no others
 
-    def _note_worker(self, future: Future[Any]) -> None:
+    def _note_worker(self, task: Task) -> None:
         """A finished task is the only trace of a worker that comes and goes between two looks."""
-        if not future.cancelled():
+        if not task.cancelled():
             self._had_workers.set()
 
     def _raise_problem(self) -> None:
@@ -118,7 +126,7 @@ class Cluster:
         elif (had := self._had_workers.is_set()) or not self._looks:
             self._had_workers.clear()
             _log.warning("The cluster has no workers %s; waiting for them.", "left" if had else "yet")
-        self.threads, self._asked = sum(workers.values()), ("", 0.0)
+        self.cores, self._asked = sum(workers.values()), ("", 0.0)
         self._looks += 1
         if workers and self._wants_fractions:
             with suppress(Exception):  # it only moves a bar, and a busy or dying worker must not hold up the checks

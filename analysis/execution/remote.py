@@ -3,6 +3,7 @@
 import hashlib
 import pickle
 from collections.abc import Callable
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -31,27 +32,31 @@ class _Call:
         return _call, self._arguments
 
 
-def as_task(function: Callable[..., Any], *arguments: Any) -> tuple[Callable[[bytes], Any], bytes]:
+def as_task(label: str, work: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[Callable[[bytes], Any], bytes]:
     """Dask sees only bytes and a function of the standard library, and reading the bytes makes the call.
 
     So the scheduler does not need this package, a worker that lacks it fails the task where it would hang, and
     Dask does not take a Ring apart in its search for futures.
     """
-    return pickle.loads, pickle.dumps(_Call(RELEASE, pickle.dumps((function, arguments))))
+    return pickle.loads, pickle.dumps(_Call(RELEASE, label, pickle.dumps((work, arguments))))
 
 
-def _call(release: str, call: bytes) -> Any:
+def _call(release: str, label: str, call: bytes) -> Any:
     if release != RELEASE:
         raise ImportError(f"the worker has driven-tracers {RELEASE}, not {release}")
-    function, arguments = pickle.loads(call)
-    return function(*arguments)
+    work, arguments = pickle.loads(call)
+    try:
+        return work(partial(_report, label), *arguments)
+    finally:
+        FRACTIONS.pop(label, None)
 
 
-def check_wanted() -> None:
+def _report(label: str, fraction: float) -> bool:
     """Dask cannot interrupt a thread, so a task looks now and then whether anyone still waits for it."""
     from distributed import get_worker
 
-    worker = get_worker()
+    worker, FRACTIONS[label] = get_worker(), fraction
     task = worker.state.tasks.get(worker.get_current_task())
-    if task is None or task.state == "cancelled":
+    if task is None or task.state == "cancelled":  # an unfinished result must not be taken up by Dask again
         raise InterruptedError("the work was stopped")
+    return False

@@ -30,12 +30,31 @@ _HEADROOM, _HEADROOM_STEPS = 0.1, 10  # of the axis, added for a legend; at wors
 
 
 def plot_profile(measurement: Measurement, tracer: int = 0, *, log: bool = False, ax: Axes | None = None) -> Axes:
-    """The measured profile ahead of a tracer, with the exact and the large-ring curves."""
+    """Draw the measured density ahead of a tracer, with the exact and the large-ring curves.
+
+    Args:
+        measurement: From `simulate` or `measure`.
+        tracer: Its number, from 0 for the first, which is the default.
+        log: Whether the density is on a logarithmic axis; False by default.
+        ax: The matplotlib axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+    """
     return draw(profile_chart(measurement, tracer, log), ax)
 
 
 def plot_transient(transient: Transient, tracer: int = 0, *, ax: Axes | None = None) -> Axes:
-    """A tracer's mean displacement against time, with the curves of the theory."""
+    """Draw a tracer's mean displacement against time, with the curves of the theory where they hold.
+
+    Args:
+        transient: From `simulate_transient`.
+        tracer: Its number, from 0 for the first, which is the default.
+        ax: The matplotlib axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+    """
     return draw(mean_chart(transient, tracer), ax)
 
 

@@ -7,7 +7,6 @@ from driven_tracers.analysis.plots.charts import BLUE, GREEN, INK, PALETTE, RED,
 from driven_tracers.analysis.statistics.transient import Transient
 from driven_tracers.analysis.theory.stationary.exact import tracer_number
 from driven_tracers.model.inputs import rounded
-from driven_tracers.model.line import Line
 
 _CURVES: dict[str, tuple[str, Style, str]] = {
     "exact": ("exact", "line", INK),
@@ -26,7 +25,7 @@ def mean_chart(transient: Transient, tracer: int = 0) -> Chart:
     trend = table["hydrodynamic"].fillna(table["value"])
     sign = -1 if trend.iloc[-1] < 0 else 1
     log = "xy" if (sign * trend > 0).all() and (sign * table["value"] > 0).all() else "x"
-    label = f"{'−' * (sign < 0)}⟨X⟩ (sites)"
+    label = "−⟨X⟩ (sites)" if sign < 0 else "⟨X⟩ (sites)"
     return Chart(f"Mean displacement of tracer {number}", "time", label, _in_time(table, sign), log)  # type: ignore[arg-type]
 
 
@@ -39,7 +38,8 @@ def transient_figures(transient: Transient) -> dict[str, list[Chart]]:
         name, title = (
             ("Var X", "Its variance") if order == 2 else (f"κ{_SUBSCRIPTS[order]}", f"Its cumulant of order {order}")
         )
-        title += ": no value has an error" * bool(table["value"].isna().all())
+        if table["value"].isna().all():
+            title += ": no value has an error"
         label = f"{name} (sites{_SUPERSCRIPTS[order]})"
         cumulants.append(Chart(title, "time", label, _in_time(table), "xy" if order == 2 else "x"))
     orders = range(transient.plan.correlations + 1 if len(transient.profile) else 0)
@@ -74,14 +74,15 @@ def _in_time(table: pd.DataFrame, sign: int = 1) -> list[Curve]:
 
 def _profile_chart(transient: Transient, order: int) -> Chart:
     table = transient.correlation_profiles.loc[order] if order else transient.profile
-    if isinstance(transient.ring, Line):  # most of its ring is margin
+    if not transient.plan.lattice.has_fixed_particles:  # most of a ring that stands in for a line is margin
         flat = 0 if order else transient.ring.density
         distances = table.index.get_level_values("distance")
         clear = distances[(table["value"] - flat).abs() > _CLEAR * table["error"]]
         if len(clear):
             table = table[np.abs(distances) <= 1.5 * np.abs(clear).max() + 2]
     title = f"Correlation profile of order {order}" if order else "The profile builds up"
-    label = f"⟨η(X + r) X{_SUPERSCRIPTS[order] * (order > 1)}⟩c (sites{_SUPERSCRIPTS[order] * (order > 1)})"
+    power = _SUPERSCRIPTS[order] if order > 1 else ""
+    label = f"⟨η(X + r) X{power}⟩c (sites{power})"
     return Chart(
         title, "distance r from tracer 0 (sites)", label if order else "density of particles", _at_times(table)
     )

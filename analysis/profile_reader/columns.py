@@ -73,7 +73,7 @@ class Columns:
         densities = [column for column in others if table.is_fraction(column)] or others
         choices = [self.option(first, second) for first in distances for second in densities][:4]
         advice = " or ".join(choices) or "--columns DISTANCE,DENSITY"
-        return InputError(f"{cause}; give {advice}" + ", and any error column as a third" * (len(others) > 1))
+        return InputError(f"{cause}; give {advice}" + (", and any error column as a third" if len(others) > 1 else ""))
 
     def _find(self, entry: object) -> int:
         width = max(len(self.names), self.table.width)
@@ -85,7 +85,7 @@ class Columns:
                 return matches[0]
         known = ", ".join(repr(name) for name in self.names if name)
         raise InputError(
-            f"no single column is named {entry!r}; give numbers from 1 to {width}" + f", or {known}" * bool(known)
+            f"no single column is named {entry!r}; give numbers from 1 to {width}" + (f", or {known}" if known else "")
         )
 
     def _named(self, *kinds: str) -> int | None:

@@ -59,7 +59,7 @@ def column_names(table: TextTable) -> list[str]:
         if len(aligned) == table.width and not _is_title(aligned, table):
             return ["" if _PLACEHOLDER.fullmatch(name) or aligned == ["", "x"] else name for name in aligned]
         if names_both(names) and not _is_title(names, table) and (line.text.strip() or len(names) < table.width):
-            return names + [""] * (table.width - len(names)) * (not line.text.strip())
+            return names if line.text.strip() else names + [""] * (table.width - len(names))
     return []
 
 

@@ -26,11 +26,18 @@ class Reading(NamedTuple):
 
 
 def read_profile(path: PathLike, columns: str | Sequence[str | int] | None = None) -> pd.DataFrame:
-    """A table with the columns `distance`, `density` and, if the file has it, `error`.
+    """Read a density profile from a text file, as another program or a spreadsheet wrote it.
 
-    `columns` gives those two or three by name, or by number from 1. Without it they are found from the header, or
-    taken in that order. What cannot be read, or could be read in two ways, is an `InputError` that names the cause.
-    The table's `attrs` hold the `columns` used, the rows `left_out`, and `notes`; the last two are also logged.
+    What cannot be read, or could be read in two ways, is an `InputError` that names the cause.
+
+    Args:
+        path: The file.
+        columns: Those of the distance, the density and optionally its error, by name or by number from 1. By default
+            they are found from the header, or else taken in that order.
+
+    Returns:
+        A table for `fit_profile`, with the columns `distance` (in sites), `density` and, if the file has it, `error`.
+        Its `attrs` hold the `columns` used, the rows `left_out`, and `notes`; the last two are also logged.
     """
     profile, used, left_out, notes = reading_of(path, columns)
     for message in (*notes, *describe_left_out(left_out)):
@@ -52,8 +59,8 @@ def describe_left_out(left_out: list[dict[str, int | str]]) -> list[str]:
     sentences = []
     for reason in dict.fromkeys(row["reason"] for row in left_out):
         lines = [str(row["line"]) for row in left_out if row["reason"] == reason]
-        more = f" and {len(lines) - 5} more" * (len(lines) > 5)
-        sentences.append(f"left out line{'s' * (len(lines) > 1)} {', '.join(lines[:5])}{more}: {reason}")
+        more = f" and {len(lines) - 5} more" if len(lines) > 5 else ""
+        sentences.append(f"left out {'lines' if len(lines) > 1 else 'line'} {', '.join(lines[:5])}{more}: {reason}")
     return sentences
 
 
@@ -102,7 +109,7 @@ def _check_layout(table: TextTable, columns: Columns, told: bool) -> None:
         if len(own) in count_widths and all(map(str.isdigit, own[:2])):
             raise InputError(f"line {row.line} begins a second block, as for a later time; keep one profile")
         if len(own) > width and columns.names[-1:] != ["reason"]:  # a reason is free text
-            hint = "; decimal commas need ; between the columns" * (table.delimiter == ",")
+            hint = "; decimal commas need ; between the columns" if table.delimiter == "," else ""
             cause = f"line {row.line} has {len(own)} fields where {width} were expected{hint}"
             raise columns.doubt(cause) if len(own) == table.width else InputError(cause)
 
@@ -123,7 +130,9 @@ def _usable_rows(table: TextTable, distance: int, density: int) -> tuple[list[Ro
 def _number(row: Row, column: int, role: str, advice: str = "") -> float:
     cell = row.cell(column)
     if np.isnan(value := cells.number(cell)):
-        shown = repr(cell[:40]) + " (too wide for its Fortran format)" * (set(cell) == {"*"}) if cell else "nothing"
+        shown = repr(cell[:40]) if cell else "nothing"
+        if set(cell) == {"*"}:
+            shown += " (too wide for its Fortran format)"
         raise InputError(f"line {row.line} has {shown} where the {role} should be a number{advice}")
     return value
 

@@ -18,19 +18,20 @@ from driven_tracers.model.engine.kernel_choice import (
     check_engine,
 )
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.ring import Ring, require_ring
-from driven_tracers.model.starts import check_start
+from driven_tracers.model.ring import Ring
+from driven_tracers.model.system import require_system
 
-MAX_REPLICAS = 1_000_000
+MAX_REPLICAS = 1_000_000  # beyond it a longer time is the better way to a smaller error
 # All in the nominal seconds of model/engine/kernel_choice.py. The limit also keeps every count of attempts below 2^53.
-_MAX_SECONDS = 1e7
+_MAX_SECONDS, _SECONDS_A_DAY = 1e7, 86_400
 _DEFAULT_SECONDS = {"compiled": 10.0, "agents": 5.0}
 BURN_IN, _TIME = 12, 2000  # in relaxation times: e^−12 of the start is left, and errors are some 0.1%
 _BURN_IN_SHARE, _MEASURED_SHARE = 3, 2  # a run that is cut short burns in for at most 1/3, and measures at least 1/2
 _FEW_REPLICAS = 8  # independent trajectories, which is the fewest that give an error by themselves
 _HUGE_RING = 20_000  # particles, above which a replica block needs too much memory
-_PRICED = ("hops", "attempts", "simd", "agents")  # the kernels whose costs choose the defaults
-_READING_MULTISPIN = 1.5  # a factor on their cost, for finding the flux and the particles in them
+# A run reads particles, so its defaults rest on the kernels that follow them.
+_BY_PARTICLE = tuple(name for name, kernel in KERNELS.items() if not kernel.by_site)
+_READING_MULTISPIN = 1.5  # a factor on the cost of the others, for finding the flux and the particles on their sites
 _LOST_IN_ROUNDING = 1e-9  # a time this much shorter than the burn-in cannot be cut into blocks
 
 
@@ -43,10 +44,10 @@ def check_settings(
     start: object = inputs.DEFAULT_START,
 ) -> dict[str, Any]:
     """As numbers and names, with None for those that are left to be chosen."""
-    require_ring(ring, "simulate")
+    require_system(ring, "simulate", stationary=True)
     return {
         "engine": check_engine(ring, engine),
-        "start": check_start(ring, start),
+        "start": ring.start_name(start),
         "replicas": None if replicas is None else inputs.whole("replicas", replicas, 1, MAX_REPLICAS),
         "time": None if time is None else inputs.duration("time", time),
         "burn_in": None if burn_in is None else inputs.duration("burn_in", burn_in, or_zero=True),
@@ -75,11 +76,11 @@ def _filled_in(
     burn_in: float | None = None,
 ) -> Plan:
     replicas = replicas or _default_replicas(ring, engine)
-    choice = cheapest_kernel(ring, replicas, engine, _PRICED)
+    choice = cheapest_kernel(ring, replicas, engine, _BY_PARTICLE)
     affordable = min(_DEFAULT_SECONDS[engine] / max(choice.cost(replicas), 1e-300), inputs.MAX_TIME)
     if burn_in is None:
         # However long the run that was asked for, a burn-in as long again is affordable too.
-        needed = 0.0 if start == "stationary" else BURN_IN * relaxation(ring)
+        needed = 0.0 if ring.start(start).is_stationary else BURN_IN * relaxation(ring)
         burn_in = inputs.rounded(min(needed, max(affordable / _BURN_IN_SHARE, time or 0)))
     if time is None:
         left = max(affordable - burn_in, affordable / _MEASURED_SHARE)
@@ -91,11 +92,11 @@ def _filled_in(
 
 
 def check_cost(seconds: float, replicas: int, time: float) -> None:
-    days = seconds / 86_400
-    if days > _MAX_SECONDS / 86_400:
+    days = seconds / _SECONDS_A_DAY
+    if days > _MAX_SECONDS / _SECONDS_A_DAY:
         raise InputError(
             f"{replicas:,} replicas for a time of {time:g} would take about {days:.2g} days of one core; "
-            f"the limit is {_MAX_SECONDS / 86_400:.0f}",
+            f"the limit is {_MAX_SECONDS / _SECONDS_A_DAY:.0f}",
             "time",
         )
 
@@ -104,7 +105,11 @@ def _default_replicas(ring: Ring, engine: str) -> int:
     """Two full replica blocks where vectors pay; a few trajectories where they do not; one where memory counts."""
     if engine == "agents" or ring.particles > _HUGE_RING:
         return 1
-    return 2 * SIMD_WIDTH if cheapest_kernel(ring, _FEW_REPLICAS, among=_PRICED).width == SIMD_WIDTH else _FEW_REPLICAS
+    return (
+        2 * SIMD_WIDTH
+        if cheapest_kernel(ring, _FEW_REPLICAS, among=_BY_PARTICLE).width == SIMD_WIDTH
+        else _FEW_REPLICAS
+    )
 
 
 def choose_kernel(plan: Plan) -> KernelChoice:
@@ -113,5 +118,7 @@ def choose_kernel(plan: Plan) -> KernelChoice:
     most = MULTISPIN_WIDTH
     if plan.replicas > SIMD_WIDTH and plan.time < shortest_time(1, expected_relaxation(plan.ring)):
         most = max(SIMD_WIDTH, plan.replicas // MIN_BATCHES)
-    best, usual = (cheapest_kernel(plan.ring, plan.replicas, plan.engine, among, most) for among in (KERNELS, _PRICED))
+    best, usual = (
+        cheapest_kernel(plan.ring, plan.replicas, plan.engine, among, most) for among in (KERNELS, _BY_PARTICLE)
+    )
     return best if _READING_MULTISPIN * best.cost(plan.replicas) < usual.cost(plan.replicas) else usual

@@ -1,31 +1,29 @@
-"""Runs the independent simulators of an ensemble, on threads or a cluster, and saves how far they have got."""
+"""Runs the independent simulators of an ensemble on an executor, and saves how far they have got."""
 
-import math
+import time
 from collections import deque
-from collections.abc import Callable, Generator
-from concurrent.futures import Future
-from contextlib import closing, nullcontext
-from typing import Any, Protocol, TypeVar
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from typing import Any, Protocol
 
-import loky
+import numpy as np
 
-from driven_tracers.analysis.execution.cluster import Cluster
+from driven_tracers.analysis.execution.executor import Executor, Progress, Report, Task, Threads, core_count
 from driven_tracers.analysis.execution.signals import Signals
-from driven_tracers.analysis.runs.batch import Batch, Ensemble
-from driven_tracers.analysis.runs.crews import Threads, Workers
-from driven_tracers.model import inputs
-from driven_tracers.model.engine.kernel_choice import KernelChoice
-from driven_tracers.model.engine.simulator import Simulator, StateDict
-from driven_tracers.model.engine.window import Lattice
+from driven_tracers.analysis.runs.jobs import Ensemble, JobQueue
+from driven_tracers.model.engine.simulator import StateDict
 
-T = TypeVar("T")
-Progress = Callable[[float], object]  # called with the fraction done
-Cores = int | Cluster | None  # so many threads, a cluster, or a thread for each core
+Cores = int | Executor | None  # so many threads, a cluster, or a thread for each core
+Add = Callable[[int, StateDict], object]
+
+# A cluster's worker sends a simulator back this often. The round trip is then about a hundredth of the work.
+_SLICE_SECONDS = 5.0
+_TASK_SECONDS, _MOST_SIMULATORS = 1.0, 64  # of one task, in nominal seconds, beside which Dask's own work is small
+_RETURNED_BYTES = 2**29  # of all the sums that wait for their turn to be added
 
 
 class Checkpointer(Protocol):
-    """Keeps a run state: the number of simulators `done`, the `simulators` under way, and what the caller has added
-    up."""
+    """Keeps a run's state: the number of simulators `done`, the `simulators` under way, and the caller's totals."""
 
     seconds: float  # between saves
 
@@ -37,16 +35,9 @@ class Checkpointer(Protocol):
     def finish(self, run_state: StateDict) -> None: ...
 
 
-def worker_count(workers: object) -> int:
-    """The number given, or one for each core that this process may use, within a container's quota."""
-    if workers is not None:
-        return inputs.whole("workers", workers, 1, 1024)
-    return int(loky.cpu_count())
-
-
 def run_ensemble(
     ensemble: Ensemble,
-    add: Callable[[int, StateDict], object],
+    add: Add,
     run_state: StateDict,
     cores: Cores = None,
     progress: Progress | None = None,
@@ -55,108 +46,148 @@ def run_ensemble(
     """Give `add` the number and the sums of each simulator that `run_state` does not count as done.
 
     They come in order, so the totals do not depend on the cores or on interruptions. Only a few simulators exist at a
-    time. `add` must keep its totals in the run state, which is saved when that is due and when the run is stopped.
+    time. `add` must keep its totals in the run's state, which is saved when that is due and when the run is stopped.
     """
-    _Run(ensemble, run_state, cores, checkpointer).complete(add, progress)
+    with ExitStack() as stack:
+        signals = Signals()
+        if checkpointer:
+            stack.enter_context(signals.held())
+        if not isinstance(cores, Executor):
+            most = 1 if ensemble.choice.kernel.holds_gil else ensemble.count
+            cores = stack.enter_context(closing(Threads(min(core_count(cores), most))))
+        _Run(ensemble, run_state, cores, checkpointer, signals).complete(add, progress)
+    if progress:
+        progress(1.0)
 
 
 class _Run:
-    def __init__(
-        self, ensemble: Ensemble, run_state: StateDict, cores: Cores, checkpointer: Checkpointer | None
-    ) -> None:
-        self._ensemble, self._run_state, self._checkpointer, self._signals = (
-            ensemble,
-            run_state,
-            checkpointer,
-            Signals(),
-        )
-        self._crew = (
-            Workers(ensemble, cores, checkpointer.seconds if checkpointer else math.inf)
-            if isinstance(cores, Cluster)
-            else Threads(ensemble, worker_count(cores))
-        )
-        self._next = run_state["done"] = int(run_state.get("done", 0))  # the first simulator that is in no batch yet
-        self._waiting: StateDict = run_state.pop("simulators", {})  # saved simulators from there on
-        self._batches: deque[Batch] = deque()
-        self._running: dict[Batch, Future[Any]] = {}
+    """Threads advance the job queues themselves. A cluster's workers advance copies, each for a slice of time, so one
+    that dies takes no more than that with it."""
 
-    def complete(self, add: Callable[[int, StateDict], object], progress: Progress | None) -> None:
-        run_state, checkpointer, count = self._run_state, self._checkpointer, self._ensemble.count
-        with self._signals.held() if checkpointer else nullcontext(), closing(self._crew):
-            while run_state["done"] < count:
-                if checkpointer and checkpointer.due():
-                    checkpointer.save(self._paused_briefly)
-                try:
-                    self._work(progress)
-                except BaseException:
-                    if checkpointer:
-                        checkpointer.save(self._paused, stopping=True)
-                    raise
-                while self._batches and not self._batches[0].left and self._batches[0] not in self._running:
-                    batch = self._batches.popleft()
-                    for number in batch.numbers:
-                        add(number, batch.saved[str(number)]["sums"])
-                    run_state["done"] = batch.numbers.stop
-        if progress:
-            progress(1.0)
+    def __init__(
+        self,
+        ensemble: Ensemble,
+        state: StateDict,
+        executor: Executor,
+        checkpointer: Checkpointer | None,
+        signals: Signals,
+    ) -> None:
+        self._ensemble, self._state, self._executor = ensemble, state, executor
+        self._checkpointer, self._signals = checkpointer, signals
+        self._next = state["done"] = int(state.get("done", 0))  # the first simulator that is in no queue yet
+        self._waiting: StateDict = state.pop("simulators", {})  # saved ones from there on
+        self._queues: deque[JobQueue] = deque()
+        self._running: dict[JobQueue, Task] = {}
+        self._simulator_bytes = _RETURNED_BYTES  # until one has come back
+        # A start that is drawn in Python is drawn on the caller's thread, where Ctrl-C can interrupt it.
+        start = ensemble.lattice.system.start(ensemble.start)
+        is_drawn_quickly = ensemble.choice.kernel.by_site and not start.is_stationary
+        self._opens_here = executor.shares_memory and not is_drawn_quickly
+
+    def complete(self, add: Add, progress: Progress | None) -> None:
+        checkpointer, queues = self._checkpointer, self._queues
+        while self._state["done"] < self._ensemble.count:
+            if checkpointer and checkpointer.due():
+                checkpointer.save(self._paused_briefly)
+            try:
+                self._work(progress)
+            except BaseException:
+                if checkpointer:
+                    checkpointer.save(self._paused, stopping=True)
+                raise
+            while queues and not queues[0].left and queues[0] not in self._running:
+                finished = queues.popleft()
+                for number in finished.numbers:
+                    add(number, finished.saved[str(number)]["sums"])
+                self._state["done"] = finished.numbers.stop
 
     def _work(self, progress: Progress | None) -> None:
         """Signals are let in only where nothing is half changed."""
-        crew, count = self._crew, self._ensemble.count
-        while len(self._batches) < crew.room and self._next < count:
-            numbers = range(self._next, min(self._next + crew.batch_size(), count))
+        count = self._ensemble.count
+        room = max(self._executor.cores, 1) * (1 if self._opens_here else 2)  # a queue that waits unopened saves idling
+        while len(self._queues) < room and self._next < count:
+            numbers = range(self._next, min(self._next + self._queue_length(room), count))
             saved = {key: self._waiting.pop(key) for key in map(str, numbers) if key in self._waiting}
-            self._batches.append(Batch(self._ensemble, numbers, saved))
+            self._queues.append(JobQueue(self._ensemble, numbers, saved))
             self._next = numbers.stop
-        self._start(prepare=True)
-        crew.wait(self._running.values())
+        for queue in self._idle():
+            if self._opens_here:
+                with self._signals.allowed():
+                    queue.open()
+            self._submit(queue)
+        self._executor.wait(self._running.values())
         with self._signals.allowed():
             if progress:
-                begun = [batch.covered for batch in self._batches] + [x["covered"] for x in self._waiting.values()]
-                progress(min(1.0, float(self._run_state["done"] + sum(begun)) / count))
+                begun = [queue.covered for queue in self._queues] + [x["covered"] for x in self._waiting.values()]
+                progress(min(1.0, float(self._state["done"] + sum(begun)) / count))
         self._collect()
 
-    def _start(self, prepare: bool = False) -> None:
-        for batch in self._batches:
-            if batch.left and batch not in self._running:
-                if prepare:
-                    with self._signals.allowed():
-                        self._crew.prepare(batch)
-                self._running[batch] = self._crew.start(batch)
+    def _queue_length(self, room: int) -> int:
+        if self._executor.shares_memory:
+            return 1
+        ensemble = self._ensemble
+        seconds = ensemble.choice.cost(ensemble.replicas, ensemble.time) / ensemble.count
+        shares = ensemble.count / room, _RETURNED_BYTES / self._simulator_bytes / room
+        return max(1, int(min(_MOST_SIMULATORS, _TASK_SECONDS / max(seconds, 1e-300), *shares)))
+
+    def _idle(self) -> list[JobQueue]:
+        return [queue for queue in self._queues if queue.left and queue not in self._running]
+
+    def _submit(self, queue: JobQueue) -> None:
+        if self._executor.shares_memory:
+            self._running[queue] = self._executor.submit(lambda report: queue.advance(lambda: report(0.0)))
+            return
+        saved = {number: known for number, known in queue.saved.items() if int(number) in queue.left}
+        seconds = min(self._checkpointer.seconds, _SLICE_SECONDS) if self._checkpointer else _SLICE_SECONDS
+        self._running[queue] = self._executor.submit(_time_slice, self._ensemble, queue.left, saved, seconds)
 
     def _collect(self) -> None:
-        """A batch that failed stays listed and fails again, so that what it left half done is never saved."""
-        for batch, future in list(self._running.items()):
-            if future.done() and not future.cancelled():
-                self._crew.collect(batch, future)
-                del self._running[batch]
+        """A queue that failed stays listed and fails again, so that what it left half done is never saved."""
+        for queue, task in list(self._running.items()):
+            if task.done() and not task.cancelled():
+                if self._executor.shares_memory:
+                    task.result()
+                else:
+                    self._take_back(queue, task)
+                del self._running[queue]
 
-    def _paused_briefly(self) -> StateDict:
-        paused = self._paused()
-        self._start()  # the work goes on during the writing
-        return paused
+    def _take_back(self, queue: JobQueue, task: Task) -> None:
+        if error := task.exception():
+            self._executor.wait([task])  # which names an unfit worker, if that is the cause
+            raise ConnectionError(f"the work failed on the cluster: {type(error).__name__}: {error}") from error
+        saved = task.result()
+        if not (isinstance(saved, dict) and saved and saved.keys() <= set(map(str, queue.left))):
+            raise ConnectionError("a worker of the cluster sent something other than the work that it was given")
+        self._simulator_bytes = max(map(_size, saved.values()))
+        queue.take(saved)
 
     def _paused(self) -> StateDict:
-        if self._crew.pause(self._running.values()):
+        if self._executor.shares_memory:  # or else only copies move
+            self._executor.interrupt(self._running.values())
             self._collect()
-        simulators = {number: known for batch in self._batches for number, known in batch.state().items()}
-        return self._run_state | {"simulators": simulators | self._waiting}
+        simulators = {number: known for queue in self._queues for number, known in queue.state().items()}
+        return self._state | {"simulators": simulators | self._waiting}
+
+    def _paused_briefly(self) -> StateDict:
+        """The work goes on during the writing."""
+        paused = self._paused()
+        for queue in self._idle():
+            self._submit(queue)
+        return paused
 
 
-def run_streams(
-    job: Callable[[Simulator], Generator[float, None, T]],
-    lattice: Lattice,
-    choice: KernelChoice,
-    *,
-    workers: int | None = None,
-    progress: Progress | None = None,
-    **settings: Any,
-) -> list[T]:
-    """What `job` returns for each simulator of a short study, which needs no notes. `settings` are an `Ensemble`'s."""
+def _time_slice(report: Report, ensemble: Ensemble, numbers: range, saved: StateDict, seconds: float) -> StateDict:
+    queue, deadline = JobQueue(ensemble, numbers, saved), None
 
-    def noted(simulator: Simulator, _notes: StateDict) -> Generator[float, None, StateDict]:
-        return {"result": (yield from job(simulator))}
+    def stopped() -> bool:
+        nonlocal deadline
+        is_late = deadline is not None and time.monotonic() > deadline  # so every slice gets somewhere
+        deadline = deadline or time.monotonic() + seconds
+        return report(0.0) or is_late
 
-    results, ensemble = list[T](), Ensemble(noted, lattice, choice, **settings)
-    run_ensemble(ensemble, lambda _, sums: results.append(sums["result"]), {}, workers, progress)
-    return results
+    queue.advance(stopped)
+    return queue.state()
+
+
+def _size(state: Any) -> int:
+    return sum(map(_size, state.values())) if isinstance(state, dict) else np.asarray(state).nbytes

@@ -8,16 +8,16 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
+from driven_tracers.analysis.execution.executor import Progress
 from driven_tracers.analysis.runs import defaults, transient_defaults
-from driven_tracers.analysis.runs.ensemble import Checkpointer, Cores, Progress
+from driven_tracers.analysis.runs.ensemble import Checkpointer, Cores
 from driven_tracers.analysis.runs.stationary import run_plan
 from driven_tracers.analysis.runs.transient import run_transient
 from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.statistics.plan import Plan, TransientPlan
 from driven_tracers.analysis.statistics.transient import Transient
 from driven_tracers.model import inputs, seeds
-from driven_tracers.model.line import Line
-from driven_tracers.model.ring import Ring, as_its_classes_are, rules_data, untabulated
+from driven_tracers.model.system import untabulated
 
 P = TypeVar("P", Plan, TransientPlan)
 R = TypeVar("R", Measurement, Transient)
@@ -48,16 +48,18 @@ class Request(ABC, Generic[P, R]):
     @classmethod
     def of(cls, system: Any, seed: object = None, **settings: object) -> Self:
         checked = {name: value for name, value in cls._check(system, **settings).items() if value is not None}
-        if isinstance(system, Line) or not untabulated(system):
+        if not untabulated(system):
             return cls(system, checked, seeds.resolve(seed))
-        ring, found = as_its_classes_are(system)
+        from driven_tracers.model.rules.introspection import as_its_classes_are  # Mesa is slow to import
+
+        system, found = as_its_classes_are(system)
         code, numbers = ({role: getattr(found[role], name) for role in found} for name in ("digest", "numbers"))
-        return cls(ring, checked, seeds.resolve(seed), code=code, numbers=numbers)
+        return cls(system, checked, seeds.resolve(seed), code=code, numbers=numbers)
 
     @cached_property
     def name(self) -> str:
         """Folders are resumed by it and a sweep's seeds derive from it, so it must never change."""
-        named = {"kind": self.kind, "system": identity(self.system), "code": self.code, "seed": self.seed}
+        named = {"kind": self.kind, "system": self.system.identity(), "code": self.code, "seed": self.seed}
         text = json.dumps(without_rounding(named | dict(self.settings)), sort_keys=True)
         return hashlib.sha256(text.encode()).hexdigest()[:20]
 
@@ -74,7 +76,7 @@ class Request(ABC, Generic[P, R]):
     @property
     def why_unsaveable(self) -> str:
         """Agents with methods of their own may hold anything, so plain arrays cannot stand for them."""
-        return untabulated(self.system) if isinstance(self.system, Ring) else ""
+        return untabulated(self.system)
 
     @property
     @abstractmethod
@@ -151,14 +153,6 @@ class TransientRequest(Request[TransientPlan, Transient]):
 
 AnyRequest = Request[Any, Any]
 REQUESTS: dict[str, type[AnyRequest]] = {each.kind: each for each in (RunRequest, TransientRequest)}
-
-
-def identity(system: Ring | Line) -> dict[str, Any]:
-    """All that tells one system from another."""
-    rates = {"p": system.p, "q": system.q}
-    if isinstance(system, Line):
-        return {"line": True, "density": system.density, "at": system.at} | rates
-    return {"sites": system.sites, "groups": system.groups} | rates | rules_data(system)
 
 
 def without_rounding(value: Any) -> Any:

@@ -1,15 +1,15 @@
 """Simulate a ring in its stationary state and measure it."""
 
 import math
-from collections.abc import Generator
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from driven_tracers.analysis.runs.batch import Ensemble
+from driven_tracers.analysis.execution.executor import Progress
 from driven_tracers.analysis.runs.defaults import choose_kernel
-from driven_tracers.analysis.runs.ensemble import Checkpointer, Cores, Progress, run_ensemble
+from driven_tracers.analysis.runs.ensemble import Checkpointer, Cores, run_ensemble
+from driven_tracers.analysis.runs.jobs import Ensemble, Running
 from driven_tracers.analysis.statistics.absorbing_states import second_start
 from driven_tracers.analysis.statistics.diffusion_estimator import Steps, choose_lag
 from driven_tracers.analysis.statistics.measurement import Measurement
@@ -42,7 +42,7 @@ def run_plan(
         plans.append(replace(plan, start=start, seed=seeds.derive(plan.seed, 0, 0)))
     found = []
     for stage, own in enumerate(plans):
-        samples, ensemble = _lay_out(own, choice or choose_kernel(plan), run_state.setdefault(f"sums {stage}", {}))
+        samples, ensemble = _prepare(own, choice or choose_kernel(plan), run_state.setdefault(f"sums {stage}", {}))
         if stage > run_state.get("stage", 0):
             run_state.update(stage=stage, done=0)
         if stage == run_state.get("stage", 0):
@@ -54,7 +54,7 @@ def run_plan(
     return Measurement(found[0], plan, *found[1:])
 
 
-def _lay_out(plan: Plan, choice: KernelChoice, sums: dict[str, Floats]) -> tuple[Samples, Ensemble]:
+def _prepare(plan: Plan, choice: KernelChoice, sums: dict[str, Floats]) -> tuple[Samples, Ensemble]:
     ring, simulators = plan.ring, choice.replica_blocks(plan.replicas)
     lag = choose_lag(expected_relaxation(ring), plan.replicas * plan.time)
     samples = Samples(
@@ -62,7 +62,7 @@ def _lay_out(plan: Plan, choice: KernelChoice, sums: dict[str, Floats]) -> tuple
         sample_shape(ring, simulators),
         time=plan.time,
         burn_in=plan.burn_in,
-        stationary_start=plan.start == "stationary",
+        stationary_start=ring.start(plan.start).is_stationary,
         replicas=plan.replicas,
         simulators=simulators,
         seeds=frozenset([plan.seed]),
@@ -82,32 +82,30 @@ def _report_stage(progress: Progress, stage: int, stages: int, fraction: float) 
     progress((stage + fraction) / stages)
 
 
-def _time_bins(
-    plan: Plan, time_bins: int, lag: float, simulator: Simulator, notes: StateDict
-) -> Generator[float, None, StateDict]:
+def _time_bins(plan: Plan, time_bins: int, lag: float, simulator: Simulator, state: StateDict) -> Running:
     """The sums of each time bin, by its number."""
-    cursor, found = notes.setdefault("cursor", {}), notes.setdefault("found", {})
-    if "time_bin" not in notes:
+    cursor, found = state.setdefault("cursor", {}), state.setdefault("found", {})
+    if "time_bin" not in state:
         yield from simulator.run_through(np.array([plan.burn_in]), cursor=cursor)
     steps = Steps(lag, plan.burn_in, simulator.look().origins[0])
-    steps.state = notes.setdefault("steps", steps.state)
+    steps.state = state.setdefault("steps", steps.state)
     snapshots = _snapshots_per_bin(simulator.choice, plan.time / time_bins)
-    for time_bin in range(int(notes.get("time_bin", 0)), time_bins):
+    for time_bin in range(int(state.get("time_bin", 0)), time_bins):
         sums = found[str(time_bin)] = Sums(found.get(str(time_bin), {}))
         end = plan.burn_in + plan.time * ((time_bin + 1) / time_bins)
-        if notes.get("time_bin") != time_bin:
+        if state.get("time_bin") != time_bin:
             interval = (end - simulator.time) / snapshots
-            notes.update(time_bin=time_bin, before=simulator.look().origins.copy(), interval=interval, left=snapshots)
-        for left in range(int(notes["left"]), 0, -_TIMES_AT_ONCE):
-            notes["left"] = left
-            times = end - notes["interval"] * (np.arange(left, max(left - _TIMES_AT_ONCE, 0), -1) - 1)
+            state.update(time_bin=time_bin, before=simulator.look().origins.copy(), interval=interval, left=snapshots)
+        for left in range(int(state["left"]), 0, -_TIMES_AT_ONCE):
+            state["left"] = left
+            times = end - state["interval"] * (np.arange(left, max(left - _TIMES_AT_ONCE, 0), -1) - 1)
             yield from simulator.run_through(times, partial(_watch, sums, steps), sums, cursor)
-        sums.add(motion_sums(plan.time / time_bins, simulator.look().origins - notes["before"]))
+        sums.add(motion_sums(plan.time / time_bins, simulator.look().origins - state["before"]))
     return dict(found)
 
 
 def _watch(sums: Sums, steps: Steps, times: Floats, seen: Snapshots) -> None:
-    sums.add(observe(seen) | steps.sums(times, seen.origins))
+    sums.add(observe("over_time", seen) | steps.sums(times, seen.origins))
 
 
 def _snapshots_per_bin(choice: KernelChoice, duration: float) -> int:

@@ -1,25 +1,23 @@
 """How tracers get going from a given start, on a ring or on the infinite line."""
 
 import logging
-from collections.abc import Generator
 from functools import partial
 
 import numpy as np
 
+from driven_tracers.analysis.execution.executor import Progress
 from driven_tracers.analysis.execution.memory import check_memory
-from driven_tracers.analysis.runs.batch import Ensemble
-from driven_tracers.analysis.runs.ensemble import Checkpointer, Cores, Progress, run_ensemble
+from driven_tracers.analysis.runs.ensemble import Checkpointer, Cores, run_ensemble
+from driven_tracers.analysis.runs.jobs import Ensemble, Running
 from driven_tracers.analysis.runs.transient_defaults import Layout, choose_layout
-from driven_tracers.analysis.statistics.displacements import displacement_sums
 from driven_tracers.analysis.statistics.errors import Jackknife
 from driven_tracers.analysis.statistics.plan import TransientPlan
 from driven_tracers.analysis.statistics.transient import Transient, transient_from
 from driven_tracers.model import seeds
 from driven_tracers.model.arrays import Floats, Ints
-from driven_tracers.model.engine.observables import Sums
+from driven_tracers.model.engine.observables import Profiles, Sums, observe
 from driven_tracers.model.engine.simulator import Simulator, StateDict
 from driven_tracers.model.engine.snapshots import Snapshots
-from driven_tracers.model.engine.window import ring_of
 
 # Memory for each entry of the profiles: a sum in each jackknife block and in a few simulators, and a row that storing
 # copies.
@@ -64,7 +62,7 @@ def run_transient(
     if checkpointer:
         checkpointer.finish(run_state)
     blocks[str((ensemble.count - 1) % layout.blocks)].add(run_state.get("short", {}))
-    sharing = layout.choice.kernel.sharing(ring_of(plan.lattice), layout.choice.width)
+    sharing = layout.choice.kernel.sharing(plan.lattice.typical_ring, layout.choice.width)
     return transient_from(plan, run_state["centres"], Jackknife(Sums.stacked(list(blocks.values()))), sharing)
 
 
@@ -84,32 +82,30 @@ def _opening_state(plan: TransientPlan, layout: Layout, checkpointer: Checkpoint
     return run_state | fresh | {"done": before // layout.size}
 
 
-def _first_path(plan: TransientPlan, simulator: Simulator, notes: StateDict) -> Generator[float, None, StateDict]:
+def _first_path(plan: TransientPlan, simulator: Simulator, state: StateDict) -> Running:
     """The first replica's displacements, as [tracer, time]."""
-    if not notes:
-        notes["path"] = simulator.look().tracers[:, 0].copy()
+    if not state:
+        state["path"] = simulator.look().tracers[:, 0].copy()
 
     def watch(_when: Floats, seen: Snapshots) -> None:
-        notes["path"] = np.concatenate((notes["path"], seen.tracers[:, 0]))
+        state["path"] = np.concatenate((state["path"], seen.tracers[:, 0]))
 
-    yield from simulator.run_through(np.array(plan.times), watch, cursor=notes.setdefault("cursor", {}))
-    return {"centres": (notes["path"][1:] - notes["path"][0]).T}
+    yield from simulator.run_through(np.array(plan.times), watch, cursor=state.setdefault("cursor", {}))
+    return {"centres": (state["path"][1:] - state["path"][0]).T}
 
 
-def _sums(
-    plan: TransientPlan, centres: Ints, simulator: Simulator, notes: StateDict
-) -> Generator[float, None, StateDict]:
-    if not notes:
-        notes.update(origins=simulator.look().tracers, moved=np.zeros((*centres.shape, simulator.replicas), int))
-    origins, moved, occupied = notes["origins"], notes["moved"], notes.setdefault("occupied", {})
-    times = np.array(plan.times)
+def _sums(plan: TransientPlan, centres: Ints, simulator: Simulator, state: StateDict) -> Running:
+    if not state:
+        state.update(origins=simulator.look().tracers, moved=np.zeros((*centres.shape, simulator.replicas), int))
+    origins, moved, parts = state["origins"], state["moved"], state.setdefault("parts", {})
+    times, profiles = np.array(plan.times), Profiles(plan.correlations, plan.distances) if plan.profile else None
 
     def watch(when: Floats, seen: Snapshots) -> None:
-        now = slice(first := np.searchsorted(times, when[0]), first + when.size)
-        np.subtract((seen.tracers - origins).transpose(2, 0, 1), centres[:, now, None], out=moved[:, now])
-        if plan.profile:
-            occupied[str(first)] = seen.occupied_powers(moved[0, now], plan.correlations)[..., plan.distances]
+        first = int(np.searchsorted(times, when[0]))
+        now = slice(first, first + when.size)
+        np.subtract((seen.tracers - origins).transpose(2, 0, 1), centres[:, now, np.newaxis], out=moved[:, now])
+        for name, sums in observe("at_each_time", seen, moved[0, now], profiles).items():
+            parts.setdefault(name, {})[str(first)] = sums
 
-    yield from simulator.run_through(times, watch, cursor=notes.setdefault("cursor", {}))
-    profiles = {"occupied": np.concatenate(list(occupied.values())).swapaxes(0, 1)} if plan.profile else {}
-    return displacement_sums(moved) | profiles
+    yield from simulator.run_through(times, watch, cursor=state.setdefault("cursor", {}))
+    return observe("of_paths", moved) | {name: np.concatenate(list(sums.values())) for name, sums in parts.items()}

@@ -11,22 +11,21 @@ from driven_tracers.analysis.statistics.errors import MIN_BATCHES
 from driven_tracers.analysis.statistics.plan import TransientPlan
 from driven_tracers.model import inputs, seeds
 from driven_tracers.model.engine.kernel_choice import MULTISPIN_WIDTH, KernelChoice, check_engine, kernel_choices, price
-from driven_tracers.model.engine.window import Window, ring_of
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.line import LINE_STARTS, Line
-from driven_tracers.model.ring import Ring, require_ring
-from driven_tracers.model.starts import check_start
+from driven_tracers.model.system import Lattice, System, require_system
 
+# The last two keep the profiles' sums within a few gigabytes.
 MAX_REPLICAS, _MAX_TIMES, _MAX_CORRELATIONS = 10**10, 200, 3
 _MAX_PROFILE_SITES = 20_000  # every jackknife block keeps the profile at every time
-_POINTS, _LINE_TIME, _SHORTEST_TIME = 25, 1000.0, 1e-9
+_POINTS = 25  # times by default, which draws a smooth curve
+_SHORTEST_TIME = 1e-9  # for the last of them, so that the first is still a valid time
 _FEWEST_DEFAULT, _MOST_DEFAULT = 2**11, 2**17  # replicas; the second is enough for the sixth cumulant
 _AGENTS_DEFAULT = 2**9  # the fewest, where each replica builds a grid; a variance needs as many for its error
 # In the nominal seconds of model/engine/kernel_choice.py.
 _LONGEST_DEFAULT, _USUAL_DEFAULT = 20.0, 2.0
 _UNNOTICED = 0.03  # replica blocks are left partly empty if it costs no more than this, since that lessens correlation
 _SIMULATOR_SECONDS = 0.03  # of kernel, beside which the Python for one simulator is small
-_FEWEST_BLOCKS, _MOST_BLOCKS = 32, 64
+_FEWEST_BLOCKS, _MOST_BLOCKS = 32, 64  # for the jackknife, whose error is then known to 13% and to 9%
 _BLOCKS_IF_HUGE = 16  # with fewer, Student's t is five errors off more often than once in 10,000
 _MAX_SUMS = 2**25  # numbers in the profiles of all jackknife blocks
 _MAX_RECORDED, _MAX_SIMULATOR_SITES = 2**21, 2**16  # displacements, and sites of replica blocks, that a simulator holds
@@ -43,7 +42,7 @@ class Layout(NamedTuple):
 
 
 def check_settings(
-    system: Ring | Line,
+    system: System,
     time: object = None,
     *,
     times: object = None,
@@ -55,14 +54,8 @@ def check_settings(
     engine: object = inputs.DEFAULT_RUN_ENGINE,
 ) -> dict[str, Any]:
     """As numbers and names, with None for those that are left to be chosen."""
-    if isinstance(system, Line):
-        if (start := inputs.choice("start", start, inputs.STARTS)) not in LINE_STARTS:
-            raise InputError(f"the {start} start needs a ring; a line starts {' or '.join(LINE_STARTS)}", "start")
-        if (engine := inputs.choice("engine", engine, inputs.ENGINES)) == "agents":
-            raise InputError("the agents engine needs a ring; a line runs on the compiled engine", "engine")
-    else:
-        require_ring(system, "simulate_transient")
-        start, engine = check_start(system, start), check_engine(system, engine)
+    require_system(system, "simulate_transient")
+    start, engine = system.start_name(start), check_engine(system, engine)
     if not isinstance(profile, bool | np.bool_):
         raise InputError(f"profile must be True or False, not {profile!r}", "profile")
     orders = inputs.whole("correlations", correlations, 0, _MAX_CORRELATIONS)
@@ -85,20 +78,17 @@ def check_settings(
     }
 
 
-def make_transient_plan(
-    system: Ring | Line, time: object = None, *, seed: object = None, **named: Any
-) -> TransientPlan:
+def make_transient_plan(system: System, time: object = None, *, seed: object = None, **named: Any) -> TransientPlan:
     """From the arguments of `check_settings`."""
     asked, number = check_settings(system, time, **named), seeds.resolve(seed)
 
     def plan_for(times: tuple[float, ...], replicas: int) -> TransientPlan:
-        lattice = Window.until(system, times[-1], asked["start"]) if isinstance(system, Line) else system
+        lattice = system.lattice(times[-1], system.start(asked["start"]))
         _check_size(lattice, asked["profile"])
         settings = {name: asked[name] for name in ("start", "correlations", "profile", "engine")}
         return TransientPlan(lattice, times, replicas, seed=number, **settings)
 
-    usual_time = _LINE_TIME if isinstance(system, Line) else float(system.sites**2)
-    last, points = usual_time if asked["time"] is None else asked["time"], asked["points"] or _POINTS
+    last, points = system.usual_time if asked["time"] is None else asked["time"], asked["points"] or _POINTS
     fewest = _AGENTS_DEFAULT if asked["engine"] == "agents" else _FEWEST_DEFAULT
     plan = plan_for(asked["times"] or _logarithmic_times(last, points), asked["replicas"] or fewest)
 
@@ -125,23 +115,23 @@ def _logarithmic_times(last: float, points: int) -> tuple[float, ...]:
         return tuple(float(first * ratio ** (Decimal(n) / (points - 1))) for n in range(points))
 
 
-def _check_size(lattice: Ring | Window, profile: bool) -> None:
+def _check_size(lattice: Lattice, profile: bool) -> None:
     limit = _MAX_PROFILE_SITES if profile else inputs.MAX_SITES
-    if lattice.sites > limit:
-        size = f"this line needs a ring of {lattice.sites:,} by its last time" if isinstance(lattice, Window) else ""
-        raise InputError(
-            f"a transient{' with its profile' * profile} is limited to {limit:,} sites, "
-            f"but {size or f'this ring has {lattice.sites:,}'}"
-            + "; leave out the profile"
-            * (lattice.sites <= inputs.MAX_SITES),
-            "time" if size else "sites",
-        )
+    if lattice.sites <= limit:
+        return
+    what = "a transient with its profile" if profile else "a transient"
+    remedy = "; leave out the profile" if lattice.sites <= inputs.MAX_SITES else ""
+    if lattice is lattice.system:  # type: ignore[comparison-overlap]
+        size, field = f"this {lattice.system.kind} has {lattice.sites:,}", "sites"
+    else:
+        size, field = f"this {lattice.system.kind} needs a ring of {lattice.sites:,} by its last time", "time"
+    raise InputError(f"{what} is limited to {limit:,} sites, but {size}{remedy}", field)
 
 
 def choose_layout(plan: TransientPlan) -> Layout:
     """The cheapest way, for replicas that are worth as much as independent ones."""
-    ring, recorded = ring_of(plan.lattice), max(1, _MAX_RECORDED // (len(plan.times) * plan.system.tracers))
-    most = min(MULTISPIN_WIDTH, recorded, max(1, plan.replicas // _FEWEST_BLOCKS))
+    ring, recorded = plan.lattice.typical_ring, max(1, _MAX_RECORDED // (len(plan.times) * plan.system.tracers))
+    widest = min(MULTISPIN_WIDTH, recorded, max(1, plan.replicas // _FEWEST_BLOCKS))
 
     def block_seconds(choice: KernelChoice) -> float:
         looks = 0 if choice.kernel.by_site else len(plan.times) * choice.snapshot_seconds
@@ -150,20 +140,19 @@ def choose_layout(plan: TransientPlan) -> Layout:
     def seconds(choice: KernelChoice) -> float:
         return choice.replica_blocks(plan.replicas) * block_seconds(choice)
 
-    # The replicas of a line differ in their particles, which only some kernels allow within a replica block.
-    usable = [
-        choice
-        for choice in kernel_choices(ring, most).values()
-        if choice.kernel.engine == plan.engine
-        and (isinstance(plan.lattice, Ring) or choice.kernel.by_site or choice.kernel.width(ring) == 1)
-    ]
+    choices = [choice for name, choice in kernel_choices(ring, widest).items() if name in plan.system.kernels]
+    usable = [choice for choice in choices if choice.kernel.engine == plan.engine]
     choice = min(usable, key=lambda choice: seconds(choice) * min(choice.kernel.redundancy, choice.width))
-    if (spare := math.floor(_UNNOTICED / block_seconds(choice))) > choice.replica_blocks(plan.replicas):
-        choice = price(choice.name, ring, math.ceil(plan.replicas / spare))
+    if (affordable := math.floor(_UNNOTICED / block_seconds(choice))) > choice.replica_blocks(plan.replicas):
+        choice = price(choice.name, ring, math.ceil(plan.replicas / affordable))
+    replica_blocks = choice.replica_blocks(plan.replicas)
+
     wanted = _MOST_BLOCKS if seconds(choice) > _MOST_BLOCKS * _SIMULATOR_SECONDS else _FEWEST_BLOCKS
     room = _MAX_SUMS // max(1, len(plan.times) * (plan.correlations + 1) * plan.distances.size)
-    blocks, stacked = min(max(room, _BLOCKS_IF_HUGE), wanted, choice.replica_blocks(plan.replicas)), 1
+    jackknife_blocks = min(max(room, _BLOCKS_IF_HUGE), wanted, replica_blocks)
+
+    in_a_simulator = 1  # replica blocks
     if choice.kernel.by_site:
         limits = _SIMULATOR_SECONDS / block_seconds(choice), recorded / choice.width, _MAX_SIMULATOR_SITES / ring.sites
-        stacked = max(1, int(min(*limits, choice.replica_blocks(plan.replicas) / blocks)))
-    return Layout(choice, stacked * choice.width, blocks, seconds(choice))
+        in_a_simulator = max(1, int(min(*limits, replica_blocks / jackknife_blocks)))
+    return Layout(choice, in_a_simulator * choice.width, jackknife_blocks, seconds(choice))

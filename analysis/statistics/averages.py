@@ -10,7 +10,7 @@ from driven_tracers.analysis.statistics.errors import MIN_BATCHES, Estimate, Fun
 from driven_tracers.analysis.statistics.samples import Samples
 from driven_tracers.analysis.theory.relaxation import expected_relaxation
 from driven_tracers.model.inputs import rounded
-from driven_tracers.model.ring import is_standard
+from driven_tracers.model.system import is_standard
 
 _SHORTEST_RUN = 10  # relaxation times, for a verdict: several independent looks at the slowest mode
 _FEWEST_ATTEMPTS = 50  # of the first tracer; fewer cannot tell its rate to 30%

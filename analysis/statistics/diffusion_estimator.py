@@ -13,7 +13,7 @@ import numpy as np
 from driven_tracers.model.arrays import Floats, Ints
 
 SHORTEST_LAG = 3  # relaxation times, after which a twentieth of the slowest mode is left
-_ROUNDING = 1e-9
+_ROUNDING = 1e-9  # relative; so that a snapshot exactly one lag later ends a step
 
 
 def choose_lag(relaxation: float, replica_time: float) -> float:

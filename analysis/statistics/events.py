@@ -2,7 +2,7 @@
 
 The scatter among replicas shows only what happened. So an error is given only if many independent events went into
 it, and if one event of a kind that was not seen would change the estimate by much less. The numbers here are the least
-at which under 1 entry in 10,000 is five errors off in tests/test_random_requests.py.
+at which under 1 entry in 10,000 is five errors off in tests/analysis/runs/test_random_requests.py.
 """
 
 import math
@@ -16,7 +16,8 @@ from driven_tracers.analysis.statistics.displacements import cumulants
 from driven_tracers.analysis.statistics.errors import Estimate
 from driven_tracers.model.arrays import Array, Floats
 
-FOR_A_MEAN, FOR_A_PRODUCT = 50, 300  # events; a product of two or more fluctuating numbers has the longer tails
+# Events. A product of two fluctuating numbers has longer tails, and a cumulant of order n needs (n − 1)² times that.
+FOR_A_MEAN, FOR_A_PRODUCT = 50, 300
 _UNSEEN_SHARE = 0.5  # of the error; ten such events must then be missed together, which has the chance e⁻¹⁰
 _FURTHEST = 1.6  # the largest of N Gaussian numbers is about √(1.6 ln N), for N from 10³ to 10⁶
 _TOO_FEW = np.array("it rests on too few independent events for an honest error; use more replicas", object)
@@ -50,7 +51,7 @@ def sound_cumulants(measured: Estimate, totals: Mapping[str, Floats], moves: Flo
             moved = (mean + side * there) ** exponents - (mean + side * here) ** exponents
             changed = cumulants({"powers": totals["powers"] + count * moved, "replicas": totals["replicas"]})
             effect = np.maximum(effect, np.abs(changed - known))
-    needed = np.where(np.arange(len(known)) == 0, FOR_A_MEAN, FOR_A_PRODUCT)[:, np.newaxis, np.newaxis]
+    needed = np.maximum(FOR_A_MEAN, FOR_A_PRODUCT * (exponents[1:] - 1) ** 2)
     return np.asarray((moves >= needed) & (effect <= _UNSEEN_SHARE * measured.standard_error))
 
 

@@ -20,11 +20,25 @@ from driven_tracers.model.inputs import InputError
 
 
 def measure(rows: Rows, burn_in: float = 0.0) -> Measurement:
-    """Analyse `model.datacollector.get_model_vars_dataframe()`, leaving out the rows before `burn_in`.
+    """Measure the velocity, the profiles and more from the rows that a `TracerModel` has collected.
 
-    The times need not be evenly spaced: each row counts for the time until the next. Rows of several runs of one
-    ring, from `batch_run` or `pandas.concat`, are pooled as independent replicas. They must have different seeds
-    and the same times.
+    The times need not be evenly spaced: each row counts for the time until the next.
+
+    Args:
+        rows: `model.datacollector.get_model_vars_dataframe()`. Rows of several runs of one ring, from `batch_run` or
+            `pandas.concat`, are pooled as independent replicas. They must have different seeds and the same times.
+        burn_in: The `sim_time` before which rows are left out; 0 by default.
+
+    Returns:
+        A `Measurement`.
+
+    Example:
+        >>> from driven_tracers.model import TracerModel
+        >>> model = TracerModel(sites=10, particles=3, base_seed=1)
+        >>> for _ in range(1000):
+        ...     model.step()
+        >>> measure(model.datacollector.get_model_vars_dataframe(), burn_in=100).verdict().label
+        'agrees'
     """
     runs = split_runs(rows)
     require_replicas(runs)
@@ -32,10 +46,15 @@ def measure(rows: Rows, burn_in: float = 0.0) -> Measurement:
 
 
 def batch_estimates(rows: Rows, burn_in: float = 0.0) -> pd.DataFrame:
-    """One row for each run of `mesa.batch_run`: its parameters, and `Measurement.summary`.
+    """Summarise each run of `mesa.batch_run`.
 
-    Call `batch_run` with `data_collection_period=1`, so that it returns every sample. The rows of several calls
-    may be joined; each call then brings its own values of RunId.
+    Args:
+        rows: What `batch_run` returned for a `TracerModel` with `data_collection_period=1`. The rows of several calls
+            may be joined; each call then brings its own values of RunId.
+        burn_in: The `sim_time` before which rows are left out; 0 by default.
+
+    Returns:
+        A row for each run, with its parameters and the numbers of `Measurement.summary`.
     """
     runs, calls, results = split_runs(rows), Counter[Any](), {}
     if any(run.number is None for run in runs):

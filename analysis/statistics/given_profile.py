@@ -11,20 +11,34 @@ from driven_tracers.analysis.theory import prediction
 from driven_tracers.analysis.theory.fitting import MIN_POINTS, NoFit, fit_exponential
 from driven_tracers.model.arrays import Floats
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.ring import Ring, is_standard, require_ring
+from driven_tracers.model.ring import Ring
+from driven_tracers.model.system import is_standard, require_system
 
 _NOISE = 0.1  # how far a noisy estimate of a density may stray beyond 0 and 1
 MAX_DENSITY = 1 + _NOISE
 
 
 def fit_profile(profile: pd.DataFrame, ring: Ring | None = None) -> pd.Series:
-    """Fit amplitude × exp(−(distance − 1)/length) to the columns `distance`, `density` and optionally `error`.
+    """Fit amplitude × exp(−(distance − 1)/length) to a density profile.
 
-    Returns the length as `value` and `error`, with `amplitude`, `points` and `chi_squared`. Given a ring,
-    `exact` is the same fit to the exact profile, and only distances inside the first tracer's group are used.
-    The error treats the points as independent, which neighbouring sites of one simulation are not.
-    The tracer's own site and those behind it are left out, with a warning in the log. A profile that is far from
-    exponential gets one too, which is also in the result's `attrs["misfit"]`.
+    That is the form of Eq. (34) of Lobaskin and Evans (arXiv:2002.02841). The tracer's own site and those behind it are
+    left out, with a warning in the log. A profile that is far from exponential gets one too, which is also in the
+    result's `attrs["misfit"]`.
+
+    Args:
+        profile: A table with the columns `distance` (in sites), `density` and optionally `error`.
+        ring: The `Ring` that it came from; none by default. With it, only distances inside the first tracer's group are
+            used, and `exact` is the same fit to the exact profile.
+
+    Returns:
+        The length in sites as `value` and `error`, with `amplitude`, `points` and `chi_squared`. The error treats the
+        points as independent, which neighbouring sites of one simulation are not.
+
+    Example:
+        >>> import pandas as pd
+        >>> halving = pd.DataFrame({"distance": [1, 2, 3, 4], "density": [0.8, 0.4, 0.2, 0.1]})
+        >>> round(float(fit_profile(halving)["value"]), 4)  # 1/ln 2
+        1.4427
     """
     distance, density = _column(profile, "distance"), _column(profile, "density")
     reasons = why_left_out(distance, density)
@@ -108,7 +122,7 @@ def _column(profile: pd.DataFrame, name: str) -> Floats:
 
 
 def _inside_group(ring: Ring, distance: Floats) -> np.ndarray:
-    require_ring(ring, "the theory")
+    require_system(ring, "the theory", stationary=True)
     if not is_standard(ring) and (reason := prediction.missing_theory(ring)):
         raise InputError(f"{reason}; fit without a ring")
     if (off_ring := distance[(distance < 1) | (distance >= ring.sites) | (distance % 1 != 0)]).size:

@@ -19,7 +19,8 @@ from driven_tracers.analysis.theory.hydrodynamics.diffusion import diffusion
 from driven_tracers.analysis.theory.stationary import exact
 from driven_tracers.model.engine.observables import followed_tracers
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.ring import Ring, is_standard, untabulated
+from driven_tracers.model.ring import Ring
+from driven_tracers.model.system import is_standard, untabulated
 
 _COLUMNS = ["value", "error", "exact", "large_ring", "reason"]
 _FIELDS = [*_COLUMNS, "large_ring_reason"]
@@ -62,15 +63,31 @@ class Measurement:
         return pd.DataFrame([row | theory for row in rows.values()], index=list(rows), columns=_COLUMNS)
 
     def profile(self, tracer: int = 0, *, own_group: bool = False) -> pd.DataFrame:
-        """The density at distance 1..L−1 ahead of a tracer: of all particles, or of its own group only."""
+        """The density ahead of a tracer.
+
+        Args:
+            tracer: Its number, from 0 for the first, which is the default.
+            own_group: Whether to count only the particles of the tracer's own group; False by default.
+
+        Returns:
+            A row for each distance in sites, from 1 to L − 1.
+        """
         number = self._followed(tracer)
         density = self._averages.density(number, "own_group" if own_group else "particles")
         table = prediction.profile(self.ring, number, own_group)
         return table.assign(**self._chances(density))[_COLUMNS]
 
     def decay_length(self, tracer: int = 0) -> pd.Series:
-        """The fitted decay length in sites, negative if the profile rises. `exact` is the same fit to the
-        exact profile. The fit covers distances 1 to `last_distance`, where the tracer's own group may end."""
+        """The length of an exponential fitted to the profile ahead of a tracer.
+
+        Args:
+            tracer: Its number, from 0 for the first, which is the default.
+
+        Returns:
+            The length in sites, negative if the profile rises. `exact` is the same fit to the exact profile. The fit
+            has an `amplitude`, and covers the distances from 1 to `last_distance`, where the tracer's own group may
+            end.
+        """
         number = self._followed(tracer)
         if number not in self._fits:
             self._fits[number] = self._fit(number)
@@ -87,7 +104,14 @@ class Measurement:
         return pd.Series(row | diffusion(self.ring))[[*_COLUMNS, "large_ring_reason"]]
 
     def hole_distribution(self, tracer: int = 0) -> pd.DataFrame:
-        """The chance of 0..N holes between a tracer and the next. It has no `large_ring` column."""
+        """The distribution of the number of empty sites between a tracer and the next. It needs two tracers.
+
+        Args:
+            tracer: Its number, from 0 for the first, which is the default.
+
+        Returns:
+            A row for each number, from 0 to L − M. There is no `large_ring` column.
+        """
         number = self._followed(tracer)
         if self.ring.tracers == 1:
             raise InputError("a single tracer's group always holds every hole; this needs two tracers or more")
@@ -99,7 +123,14 @@ class Measurement:
         return pd.DataFrame(estimate).assign(exact=known)[["value", "error", "exact", "reason"]].rename_axis("holes")
 
     def verdict(self, against: Ring | None = None) -> Verdict:
-        """Judge the velocity and the profiles against the exact ring, or against one with other rates."""
+        """Judge the velocity and the profiles against the exact ring.
+
+        Args:
+            against: A `Ring` with the same sites and groups but other rates; by default the one that was simulated.
+
+        Returns:
+            The `label`, such as "agrees", "disagrees", "too short" or "no theory", and its `reason`.
+        """
         ring = self.ring if against is None else against
         if not isinstance(ring, Ring) or (ring.sites, ring.groups) != (self.ring.sites, self.ring.groups):
             raise InputError(f"a verdict needs a Ring with the sites and groups of {self.ring}, not {ring}")
@@ -137,7 +168,7 @@ class Measurement:
         try:
             fit = fit_exponential(np.arange(1.0, last + 1), density.value[:last])
         except NoFit as cause:
-            row = _missing(str(cause) + " inside the tracer's own group" * (self.ring.tracers > 1))
+            row = _missing(str(cause) + (" inside the tracer's own group" if self.ring.tracers > 1 else ""))
         else:
             length = replace(density.dot(fit.gradient), value=np.array(fit.length))
             row = length.fields(withheld=self._averages.why_no_errors())

@@ -7,9 +7,8 @@ import numpy as np
 
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Ints
-from driven_tracers.model.engine.window import Window
-from driven_tracers.model.line import Line
 from driven_tracers.model.ring import Ring
+from driven_tracers.model.system import Lattice, System
 
 
 @dataclass(frozen=True)
@@ -47,7 +46,7 @@ class Plan:
 class TransientPlan:
     """Everything that determines a transient's result."""
 
-    lattice: Ring | Window
+    lattice: Lattice
     times: tuple[float, ...]
     replicas: int
     start: str
@@ -57,8 +56,8 @@ class TransientPlan:
     engine: str = inputs.DEFAULT_RUN_ENGINE
 
     @property
-    def system(self) -> Ring | Line:
-        return self.lattice.line if isinstance(self.lattice, Window) else self.lattice
+    def system(self) -> System:
+        return self.lattice.system
 
     @property
     def sites(self) -> int:
@@ -68,6 +67,4 @@ class TransientPlan:
     @property
     def distances(self) -> Ints:
         """From the first tracer, at which the profiles are measured."""
-        if not self.profile:
-            return np.zeros(0, np.int64)
-        return self.lattice.distances if isinstance(self.lattice, Window) else np.arange(1, self.sites)
+        return self.lattice.distances if self.profile else np.zeros(0, np.int64)

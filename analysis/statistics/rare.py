@@ -17,11 +17,12 @@ from driven_tracers.analysis.statistics.samples import Samples
 from driven_tracers.analysis.theory.prediction import missing_theory
 from driven_tracers.analysis.theory.small_systems.small_ring import exact_relaxation_time
 from driven_tracers.model.arrays import Floats
-from driven_tracers.model.ring import Ring, has_chances, least_chance, untabulated
+from driven_tracers.model.ring import Ring
 from driven_tracers.model.stationary.ergodicity import why_not_stationary
 from driven_tracers.model.stationary.generator import generator_of, is_small
 from driven_tracers.model.stationary.product_form import stationary_weights
 from driven_tracers.model.stationary.solver import stationary_chances
+from driven_tracers.model.system import has_chances, untabulated
 
 _COIN = 0.5  # the share of a replica block's replicas that take part in an attempt
 _ENOUGH_TO_SEE = 10  # once there were so many events, the scatter shows how large they are
@@ -51,9 +52,15 @@ def resolution(samples: Samples, relaxation: float, single: float, readings: flo
     if ring.holes and rates.any():
         events = samples.simulators * samples.time * _rarest_hop(ring)
         if sharing > 1:  # what a slow hop does may be undone by a fast one before the next reading
-            events = min(events, samples.simulators * each * least_chance(ring) * rates[rates > 0].min() / rates.max())
+            events = min(events, samples.simulators * each * _least_chance(ring) * rates[rates > 0].min() / rates.max())
     lasting = max(1.0, each * min(relaxation, _exact_relaxation(ring)) / samples.time)
     return Resolution(single, sharing * single, sharing * single * lasting, events)
+
+
+def _least_chance(ring: Ring) -> float:
+    """The smallest in the ring's tables, other than 0."""
+    tables = [np.ravel(rule.chances) for rule in ring.rules.values()]
+    return min((float(table[table > 0].min(initial=1)) for table in tables), default=1.0)
 
 
 @lru_cache(maxsize=32)
@@ -72,10 +79,10 @@ def _rarest_hop(ring: Ring) -> float:
         hops = np.bincount(kinds.ravel(), stationary_chances(ring)[generator.source] * generator.rate)
         return float(hops[hops > 0].min(initial=math.inf))
     right, left = ring.hop_rates()
-    is_open = np.full(ring.particles, least_chance(ring))
+    is_open = np.full(ring.particles, _least_chance(ring))
     if not (has_chances(ring) or untabulated(ring) or why_not_stationary(ring)):
         weights = stationary_weights(ring)
-        is_open = weights.fugacity * weights.g
+        is_open = weights.open_chances
     hops = np.concatenate((right * is_open, left * np.roll(is_open, 1)))
     return float(hops[hops > 0].min(initial=math.inf))
 

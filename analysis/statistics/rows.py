@@ -12,14 +12,15 @@ import pandas as pd
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Array, Floats
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.ring import Ring, describe, ring_from_text, ring_to_text, untabulated, with_custom
+from driven_tracers.model.ring import Ring, ring_from_text, ring_to_text, with_custom
+from driven_tracers.model.system import untabulated
 
 Rows: TypeAlias = pd.DataFrame | Iterable[Mapping[str, Any]]
 TIME_ROUNDING = 1e-12  # times this close, relatively, are the same time
 _COLLECTED = ["sim_time", "occupancy", "tracer_positions", "ring", "start", "seed"]
 _BOOKKEEPING = ["RunId", "iteration", "Step", "AgentID", "position", "rng", "displacement"]
 _REPORTERS = ["model_reporters", "agent_reporters"]
-_NOT_PHYSICS = {"base_seed", "engine", "sample_interval", *describe(Ring())}
+_NOT_PHYSICS = {"base_seed", "engine", "sample_interval", *Ring().arguments()}
 
 
 @dataclass(frozen=True)

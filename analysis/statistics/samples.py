@@ -1,4 +1,4 @@
-"""What a simulation leaves behind: named sums over time bins of time, in memory that does not grow with the time."""
+"""What a simulation leaves behind: named sums over bins of time, in memory that does not grow with the time."""
 
 import math
 from collections.abc import Mapping
@@ -13,7 +13,7 @@ from driven_tracers.model.ring import Ring
 
 _MAX_COUNTS = 2**23  # sites × tracers × cells, which bounds the memory
 _FEWEST_CELLS, _MOST_CELLS = 8, 128  # enough for an error, and enough to measure a correlation time
-_MOST_BLOCKS = 32
+_MOST_BLOCKS = 32  # the error is then known to an eighth, and more would leave too few time bins
 
 
 def sample_shape(ring: Ring, simulators: int) -> tuple[int, int]:
@@ -33,7 +33,7 @@ class Samples:
     """Every sum starts with the axes [jackknife block, time bin]. Jackknife blocks are independent; time bins follow
     each other in time.
 
-    The sums are the engine's observables and `flux_sums`, the `motion_sums`, and those of `spread.Steps`.
+    The sums are the engine's observables and `flux_sums`, the `motion_sums`, and those of `diffusion_estimator.Steps`.
     """
 
     ring: Ring

@@ -10,16 +10,31 @@ from driven_tracers.analysis.statistics.verdict import FALSE_ALARM
 from driven_tracers.analysis.theory import prediction
 from driven_tracers.model import inputs
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.ring import untabulated, with_custom
+from driven_tracers.model.ring import with_custom
+from driven_tracers.model.system import untabulated
 
 _TOLD_FROM_ZERO = 3  # errors; nearer to 0, a ratio has no useful error
 
 
 def check_speed_up(many: Measurement, one: Measurement, estimator: str = "flux") -> pd.Series:
-    """The velocity of `many` over that of `one`, which must be a simulation of `many.ring.alone()`.
+    """Measure how much faster several tracers move than one, and judge that against the exact ring.
 
-    Returns `value`, `error`, `exact`, `large_ring`, `verdict` and `reason`. The estimator is "flux" or
-    "displacement"; agents with methods of their own have only the second.
+    On a large ring k tracers gain at most a factor k: Eq. (55) of Lobaskin and Evans (arXiv:2002.02841).
+
+    Args:
+        many: The `Measurement` of a ring with several tracers.
+        one: That of `many.ring.alone()`.
+        estimator: "flux" (the default) or "displacement". Agents with methods of their own have only the second.
+
+    Returns:
+        The ratio of the velocities as `value` and `error`, with `exact`, `large_ring`, `verdict` and `reason`.
+
+    Example:
+        >>> from driven_tracers.analysis import simulate
+        >>> from driven_tracers.model import Ring
+        >>> ring = Ring(sites=100, groups=(10, 10))
+        >>> check_speed_up(simulate(ring, 1e5, seed=1), simulate(ring.alone(), 1e5, seed=2))["verdict"]
+        'agrees'
     """
     name = inputs.choice("estimator", estimator, ("flux", "displacement"))
     if with_custom(one.ring, "") != with_custom(many.ring.alone(), ""):

@@ -11,10 +11,9 @@ import pandas as pd
 from driven_tracers.analysis.statistics import displacements, events
 from driven_tracers.analysis.statistics.errors import Estimate, Function, Jackknife
 from driven_tracers.analysis.statistics.plan import TransientPlan
-from driven_tracers.analysis.theory import curves
+from driven_tracers.analysis.theory.curves import theory_of
 from driven_tracers.model.arrays import Ints
-from driven_tracers.model.line import Line
-from driven_tracers.model.ring import Ring
+from driven_tracers.model.engine.observables import MAX_PAIRED, bin_values, overflow_bin
 
 _AT_ONCE = 2**16  # entries of the profiles
 _TOO_WIDE = "the distribution is too wide to list; ask for fewer times"
@@ -31,7 +30,7 @@ class Transient:
     first tracer, by (time, distance). The further tables are computed when they are first used.
     """
 
-    ring: Ring | Line
+    ring: Any  # the system, be it a `Ring` or a `Line`
     replicas: int
     seed: int
     displacement: pd.DataFrame
@@ -46,7 +45,8 @@ class Transient:
 
     @property
     def curves(self) -> dict[str, str]:
-        return curves.curve_notes(self.ring, self.plan.start)
+        """For each column of the theory, whether it is exact or asymptotic, or why it is not given."""
+        return self._tables.theory.notes()
 
     @property
     def cumulants(self) -> pd.DataFrame:
@@ -75,7 +75,7 @@ class Transient:
 
 
 def transient_from(plan: TransientPlan, centres: Ints, blocks: Jackknife, sharing: float = 1) -> Transient:
-    """From the `displacement_sums` about `centres`, as [tracer, time], and perhaps the sums named `occupied`.
+    """From the sums of the observables, with displacements counted from `centres`, as [tracer, time].
 
     One event can move up to `sharing` replicas at once.
     """
@@ -88,14 +88,15 @@ def transient_from(plan: TransientPlan, centres: Ints, blocks: Jackknife, sharin
 class _Tables:
     def __init__(self, plan: TransientPlan, centres: Ints, blocks: Jackknife, sharing: float) -> None:
         self.plan, self._centres, self._blocks, self._times = plan, centres, blocks, np.array(plan.times)
-        self._theory = plan.system, self._times, plan.start
-        self._paired = range(min(plan.system.tracers, curves.MAX_PAIRED))
+        self.theory = theory_of(plan.system, self._times, plan.start)
+        self._paired = range(min(plan.system.tracers, MAX_PAIRED))
         measured = self._estimate(displacements.cumulants)
         measured.value[0] = centres + displacements.cumulants(blocks.totals)[0]  # a mean has no bias to take off
         moves = events.independent_moves(measured, plan.replicas)
         is_sound = events.sound_cumulants(measured, blocks.totals, moves, sharing)
-        self._moves, self._variance = moves * is_sound[1], measured.value[1]  # no covariance is better than a variance
-        theory, orders = curves.cumulant_curves(*self._theory), np.arange(1, len(measured.value) + 1)
+        self._moves = np.where(is_sound[1], moves, 0)  # no covariance is better known than a variance
+        self._variance = measured.value[1]
+        theory, orders = self.theory.cumulants(), np.arange(1, len(measured.value) + 1)
         self.drift = {name: theory.pop(name).ravel() for name in ("drift", "drift_reason")}
         axes = {"order": orders, "tracer": range(plan.system.tracers), "time": self._times}
         self.cumulants = _table(events.fields(measured, is_sound) | theory, axes)
@@ -115,32 +116,32 @@ class _Tables:
         # A few times at once, since the jackknife needs as much memory again as the sums.
         for first in range(0, self._times.size, step := 1 + _AT_ONCE // max(orders.size * plan.distances.size, 1)):
             now, sums = slice(first, first + step), self._blocks.sums
-            part = {"occupied": sums["occupied"][:, :, now], "powers": sums["powers"][:, :, :1, now]}
+            part = {"occupied": sums["occupied"][:, now], "powers": sums["powers"][:, :, :1, now]}
             blocks = Jackknife(part | {"replicas": sums["replicas"]})
             measured = blocks.estimate(displacements.correlation_profiles, "replicas", unbiased=True)
             for name, values in events.fields(measured, events.sound_profiles(measured, self._moves[0, now])).items():
                 fields[name][:, now] = values
-        return _table(fields | curves.profile_curves(*self._theory, plan.correlations, plan.distances), axes)
+        return _table(fields | self.theory.profiles(plan.correlations, plan.distances), axes)
 
     def covariance(self) -> pd.DataFrame:
         paired = self._paired
         is_sound = events.sound_covariances(self._moves[: len(paired)].T, self._variance[: len(paired)].T)
         fields = events.fields(self._estimate(displacements.tracer_covariance), is_sound)
-        theory = curves.covariance_curves(*self._theory)
+        theory = self.theory.covariance()
         return _table(fields | theory, {"time": self._times, "tracer": paired, "other": paired})
 
     def two_time_covariance(self) -> pd.DataFrame:
         paired = self._paired
         is_sound = events.sound_covariances(self._moves[: len(paired)], self._variance[: len(paired)])
         fields = events.fields(self._estimate(displacements.time_covariance), is_sound)
-        theory = curves.two_time_curves(*self._theory)
+        theory = self.theory.two_time_covariance()
         return _table(fields | theory, {"tracer": paired, "time": self._times, "other_time": self._times})
 
     def distribution(self) -> pd.DataFrame:
         counts, tables = self._blocks.totals["counts"], {}
         chances = self._blocks.mean("counts", "replicas")
         fields = events.fields(chances, events.sound_chances(chances))
-        values, overflow = displacements.bin_values(counts.shape[-1]), displacements.overflow_bin(*counts.shape[:2])
+        values, overflow = bin_values(counts.shape[-1]), overflow_bin(*counts.shape[:2])
         for tracer in self._paired:
             for row, time in enumerate(self._times):
                 seen = values[counts[tracer, row] > 0]
@@ -152,7 +153,7 @@ class _Tables:
                     table = table.assign(value=np.nan, error=np.nan, reason=_TOO_WIDE)
                 tables[tracer, time] = table
             listed = np.unique(np.concatenate([tables[tracer, time].index for time in self._times]))
-            exact = curves.exact_distribution(*self._theory, listed, tracer)
+            exact = self.theory.distribution(listed, tracer)
             for time, chances in zip(self._times, exact, strict=True):
                 tables[tracer, time]["exact"] = chances[np.searchsorted(listed, tables[tracer, time].index)]
         return pd.concat(tables, names=["tracer", "time", "displacement"])

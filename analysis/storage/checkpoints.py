@@ -20,7 +20,7 @@ from driven_tracers.analysis.storage.files import StorageError, make_folder, set
 from driven_tracers.model.arrays import Array
 from driven_tracers.model.engine.simulator import StateDict
 
-_USUAL_SECONDS = 60.0
+_USUAL_SECONDS = 60.0  # little to lose, and long beside the writing
 _WORK_PER_SAVE = 100  # unless an interval is asked for, it grows until saving takes a hundredth of the time
 _BRIEF_SECONDS = 1.0  # of work, which is not worth a file
 _log = logging.getLogger("driven_tracers")

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
 
-from driven_tracers.analysis.runs.requests import AnyRequest, identity, without_rounding
+from driven_tracers.analysis.runs.requests import AnyRequest, without_rounding
 from driven_tracers.analysis.storage.records import Record
 
 _NAMED_BY_REQUEST = 3  # the first format in which they do not
@@ -27,7 +27,7 @@ class EarlierPoints:
     def find(self, request: AnyRequest) -> str | None:
         """The point's name. Of several it takes the one that is nearest to what would be run today."""
         seed = "seed" if request.sweep_seed is None else "sweep_seed"
-        alike = self._records.get(_key(identity(request.system), seed, getattr(request, seed)), [])
+        alike = self._records.get(_key(request.system.identity(), seed, getattr(request, seed)), [])
         agreeing = [record for record in alike if _agrees(record, request)]
         if not agreeing:
             return None
@@ -46,7 +46,7 @@ def _key(system: dict[str, Any], seed_name: str, seed: int | None) -> str:
 
 
 def _system(record: Record) -> dict[str, Any]:
-    """As `identity` gives it."""
+    """As `System.identity` gives it."""
     names = ("line", "density", "at", "p", "q") if record.get("line") else ("sites", "groups", "p", "q")
     rules = json.loads(record["rules"] or "{}")
     for rule in rules.values():

@@ -15,7 +15,7 @@ from driven_tracers.model.inputs import InputError
 
 PathLike = str | os.PathLike[str]
 PARTIAL = ".partial"
-_MAX_BYTES = 200 * 2**20
+_MAX_BYTES = 200 * 2**20  # far above any profile or sweep, and small enough to hold as text
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",

@@ -14,7 +14,7 @@ from filelock import FileLock, Timeout
 
 from driven_tracers.analysis.storage.files import StorageError
 
-_BEAT_SECONDS = 5
+_BEAT_SECONDS = 5  # between two signs of life from the lock's holder; rare enough not to load a file server
 _STALE_SECONDS = 120  # longer than the minute for which NFS may show a file's old time
 
 

@@ -14,7 +14,6 @@ from driven_tracers.analysis.runs.requests import AnyRequest, RunRequest
 from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.storage.files import StorageError, package_versions
 from driven_tracers.analysis.theory.prediction import compared_tracers
-from driven_tracers.model.ring import Ring
 
 FORMAT_VERSION = 3
 _OUT_OF_MEMORY = re.compile("bad_alloc|out of memory|alloc.* failed", re.IGNORECASE)  # as Arrow passes it on
@@ -74,7 +73,7 @@ class DamagedFile(UnusableFile):
 
 def provenance(request: AnyRequest, outcome: object) -> Record:
     """The columns that runs and transients share. An `outcome` that is text says why the point failed."""
-    rules = request.system.rules if isinstance(request.system, Ring) else {}
+    rules = request.system.rules
     data = {role: rule.data() for role, rule in rules.items()}
     for role, numbers in request.numbers.items():
         data[role] |= {"dependencies": request.code[role], "values": numbers}
@@ -94,7 +93,7 @@ def provenance(request: AnyRequest, outcome: object) -> Record:
 def encode(request: RunRequest, outcome: Measurement | str) -> bytes:
     """The file for a finished run, or for one that failed with this message."""
     ring = request.plan.ring
-    row = {name: getattr(ring, name) for name in ("sites", "particles", "tracers", "density", "groups", "p", "q")}
+    row = ring.columns()
     row |= {name: getattr(request.plan, name) for name in ("time", "burn_in", "replicas", "engine", "start", "seed")}
     row |= provenance(request, outcome)
     if not isinstance(outcome, str):

@@ -41,15 +41,31 @@ class Transients(NamedTuple):
 
 
 def load_results(folder: PathLike) -> Results:
-    """Every run that `sweep` or `run --out` stored in a folder. The tables join on the column `point`."""
+    """Open every stationary run that is stored in a folder, by this release or an earlier one.
+
+    Args:
+        folder: The `out` of `simulate`, `run_sweep` or their commands.
+
+    Returns:
+        Two tables that join on the column `point`: `summary`, with a row for each point, and `profiles`, with a row for
+        each point, tracer and distance.
+    """
     root = inputs.path("folder", folder)
-    return Results(*_load(root, RUNS, ["profile"], "load_transients" * bool(TRANSIENTS.files(root))))
+    return Results(*_load(root, RUNS, ["profile"], ("load_transients" if TRANSIENTS.files(root) else "")))
 
 
 def load_transients(folder: PathLike) -> Transients:
-    """Every transient that `sweep` or `transient --out` stored in a folder. The tables join on the column `point`."""
+    """Open every transient that is stored in a folder, by this release or an earlier one.
+
+    Args:
+        folder: The `out` of `simulate_transient`, `run_sweep` or their commands.
+
+    Returns:
+        A named tuple of tables that join on the column `point`: `summary`, with a row for each point, and the tables of
+        a `Transient`, with their axes as columns.
+    """
     root = inputs.path("folder", folder)
-    return Transients(*_load(root, TRANSIENTS, Transients._fields[1:], "load_results" * bool(RUNS.files(root))))
+    return Transients(*_load(root, TRANSIENTS, Transients._fields[1:], ("load_results" if RUNS.files(root) else "")))
 
 
 def _load(root: Path, kind: Kind, names: Iterable[str], other_reader: str) -> list[pd.DataFrame]:

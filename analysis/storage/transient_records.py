@@ -6,11 +6,9 @@ import pandas as pd
 import pyarrow as pa
 
 from driven_tracers.analysis.runs.requests import TransientRequest
-from driven_tracers.analysis.statistics.plan import TransientPlan
 from driven_tracers.analysis.statistics.transient import Transient
 from driven_tracers.analysis.storage import records
 from driven_tracers.analysis.storage.records import REAL, TEXT, WHOLE, Record
-from driven_tracers.model.line import Line
 
 _CURVES, _PAIR_CURVES = "exact hydrodynamic infinite_line", "exact infinite_line"
 TABLES = {  # the axes, and the theory's curves
@@ -68,22 +66,14 @@ _SCHEMAS = {
 SCHEMA = _SCHEMAS[records.FORMAT_VERSION]
 
 
-def _parameters(plan: TransientPlan) -> Record:
-    system = plan.system
-    if isinstance(system, Line):
-        where: Record = {"line": True, "groups": (), "at": system.at}
-    else:
-        where = {"line": False, "sites": system.sites, "groups": system.groups, "at": ()}
-    settings = {name: getattr(plan, name) for name in ("times", "replicas", "correlations", "engine", "start", "seed")}
-    return where | {"density": system.density, "p": system.p, "q": system.q, "has_profile": plan.profile} | settings
-
-
 def encode(request: TransientRequest, outcome: Transient | str) -> bytes:
     """The file for a finished transient, or for one that failed with this message."""
     plan = request.plan
-    row = _parameters(plan) | records.provenance(request, outcome)
-    row |= {"sites": plan.sites, "tracers": plan.system.tracers, "last_time": plan.times[-1]}
-    row["particles"] = None if isinstance(plan.system, Line) else plan.system.particles
+    row = {"line": False, "groups": (), "at": ()} | plan.system.columns() | records.provenance(request, outcome)
+    row |= {
+        name: getattr(plan, name) for name in ("sites", "times", "replicas", "correlations", "engine", "start", "seed")
+    }
+    row |= {"last_time": plan.times[-1], "has_profile": plan.profile}
     if isinstance(outcome, str):
         return records.to_bytes(pa.Table.from_pylist([row], SCHEMA))
     row |= {column: getattr(outcome, name).loc[0][field].iloc[-1] for column, (name, field) in _LAST.items()}

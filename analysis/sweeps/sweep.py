@@ -2,30 +2,39 @@
 
 import logging
 import time
-from collections.abc import Mapping
+from collections import deque
+from collections.abc import Generator, Mapping
+from concurrent.futures import BrokenExecutor
 from contextlib import ExitStack, closing
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from driven_tracers.analysis.execution.cluster import Scheduler, connect
+from driven_tracers.analysis.execution.executor import Executor, Progress, Report, Task, core_count
+from driven_tracers.analysis.execution.processes import local_executor
 from driven_tracers.analysis.execution.signals import orderly_exit
-from driven_tracers.analysis.runs.ensemble import Progress, worker_count
 from driven_tracers.analysis.runs.requests import AnyRequest
 from driven_tracers.analysis.session import check_keeping
 from driven_tracers.analysis.statistics.plan import Plan
-from driven_tracers.analysis.storage.checkpoints import remove_checkpoint, report_others
+from driven_tracers.analysis.storage.checkpoints import Checkpoints, remove_checkpoint, report_others
 from driven_tracers.analysis.storage.files import PathLike
 from driven_tracers.analysis.storage.folder import Folder, open_folder
 from driven_tracers.analysis.storage.kinds import KINDS
 from driven_tracers.analysis.storage.records import UnusableFile
-from driven_tracers.analysis.sweeps.cluster import run_on_cluster
 from driven_tracers.analysis.sweeps.sweep_file import read_sweep
-from driven_tracers.analysis.sweeps.workers import News, run_locally
 from driven_tracers.model.inputs import InputError
+from driven_tracers.model.rules.dependencies import Dependencies
+from driven_tracers.model.rules.loading import AsItIs
 
+# A point comes with the fraction done, now and then, and in the end with its file or with what went wrong.
+Events = Generator[tuple[AnyRequest, float | bytes | BaseException], None, None]
+
+_TRIES = 3  # workers that may die of one point
 _POINT_SECONDS = 0.03  # nominal, for the theory and the file
-_NOTICEABLE_SECONDS = 0.5
+_NOTICEABLE_SECONDS = 0.5  # of silence, after which a user wonders
+_WORK_PER_SUMMARY = 50  # so that rewriting it takes 2% of the time
 _log = logging.getLogger("driven_tracers")
 
 
@@ -38,16 +47,29 @@ def run_sweep(
     checkpoint_every: float | None = None,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
-    """Run the points of a TOML file, or of a dict like it, that `out` does not hold yet.
+    """Run those points of a sweep that a folder does not hold yet, and store each at once.
 
-    They run on local processes, one for each core unless `workers` is given, which save their progress every minute
-    or `checkpoint_every` seconds. Or they run on the Dask cluster of `scheduler`: an address, a scheduler file or a
-    `Client`. Returns the summary of this sweep's points; one that failed has the `status` "failed" and its
-    message in `failure`. Damaged files and failures are also reported to the logger "driven_tracers".
+    Damaged files and failures are reported to the logger "driven_tracers".
+
+    Args:
+        sweep: A TOML file, or a dict like it: fixed options, and under "vary" a list for each axis.
+        out: The folder.
+        workers: The number of local processes; by default one for each core.
+        scheduler: A Dask cluster to work on, as an address, a scheduler file or a `Client`; none by default.
+        checkpoint_every: The seconds between two saves of the progress; 60 by default. Only local workers save it.
+        progress: A function that is called now and then with the fraction done; none by default.
+
+    Returns:
+        A row for each of this sweep's points. One that failed has the `status` "failed", and its message in `failure`.
+
+    Example:
+        >>> sweep = {"sites": 20, "particles": 5, "time": 1000, "seed": 1, "vary": {"p": [0.5, 1]}}
+        >>> run_sweep(sweep, "results", workers=1)["velocity_exact"].round(2).tolist()
+        [0.1, 0.11]
     """
     if checkpoint_every is not None and scheduler is not None:
         raise InputError("a sweep saves checkpoints only on local workers, not with a scheduler", "checkpoint_every")
-    processes, checking = worker_count(workers), _Checking(progress)
+    cores, checking = core_count(workers), _Checking(progress)
     requests = read_sweep(sweep, checking)
     seconds = check_keeping(requests, out, checkpoint_every, scheduler)
 
@@ -64,9 +86,10 @@ def run_sweep(
         todo = sorted((request for request in costs if request not in stored), key=lambda request: -costs[request])
         _log.info("%d points: %d already stored, %d to run.", len(costs), len(stored), len(todo))
 
-        news = run_on_cluster(todo, cluster) if cluster else run_locally(todo, processes, folder.path, seconds)
         stack.callback(folder.write_summary)
-        _follow(stack.enter_context(closing(news)), {request: costs[request] for request in todo}, folder, progress)
+        executor = cluster or stack.enter_context(closing(local_executor(cores)))
+        events = stack.enter_context(closing(_run_points(todo, executor, None if cluster else folder.path, seconds)))
+        _follow(events, {request: costs[request] for request in todo}, folder, progress)
         summary = folder.summary()
     names = {*stored.values(), *(request.name for request in todo)}
     return summary[summary["point"].isin(names)].reset_index(drop=True)
@@ -87,18 +110,67 @@ class _Checking:
         return request
 
 
-def _follow(news: News, costs: dict[AnyRequest, float], folder: Folder, progress: Progress | None) -> None:
+def _run_points(requests: list[AnyRequest], executor: Executor, root: Path | None, seconds: float | None) -> Events:
+    """With checkpoints in `root`, if the workers can reach it. A point whose worker dies goes on with a new one."""
+    waiting, running = deque((request, 1) for request in requests), dict[Task, tuple[AnyRequest, int]]()
+
+    def fill() -> None:
+        while waiting and len(running) < executor.backlog:
+            request, attempt = waiting.popleft()
+            sent = request if executor.shares_memory else _with_its_classes(request)
+            running[executor.submit(run_point, sent, root, seconds)] = request, attempt
+
+    try:
+        fill()
+        while running:
+            for task in executor.wait(running):
+                (request, attempt), error = running.pop(task), task.exception()
+                if is_retried := isinstance(error, BrokenExecutor) and attempt < _TRIES:
+                    waiting.appendleft((request, attempt + 1))
+                fill()  # before the result is stored, so that no worker waits for the disk
+                if not is_retried:
+                    yield request, error or _as_file(task.result())
+            yield from ((request, executor.fraction(task)) for task, (request, _) in running.items())
+    finally:
+        executor.interrupt(running)
+
+
+def run_point(report: Report, request: AnyRequest, root: Path | None, seconds: float | None) -> bytes:
+    """On a worker. It returns the point's file, and touches the folder only for checkpoints."""
+
+    def progress(fraction: float) -> None:
+        if report(fraction):
+            raise InterruptedError("the sweep was stopped")
+
+    checkpointer = None if root is None else Checkpoints(root, request, seconds, alone=False)
+    return KINDS[request.kind].encode(request, request.run(1, progress, checkpointer))
+
+
+def _with_its_classes(request: AnyRequest) -> object:
+    """A worker would import a class afresh, and miss what was changed since. So it gets the class as it is here."""
+    found = [Dependencies(rule.agent_class, rule.own) for rule in request.system.rules.values() if rule.agent_class]
+    return AsItIs(request, (module for each in found for module in each.modules.values())) if found else request
+
+
+def _as_file(sent: object) -> bytes | ValueError:
+    return sent if isinstance(sent, bytes) else ValueError(f"the worker sent a {type(sent).__name__}, not a file")
+
+
+def _follow(events: Events, costs: dict[AnyRequest, float], folder: Folder, progress: Progress | None) -> None:
     total, done, due, fractions = sum(costs.values()), 0.0, 0.0, dict[AnyRequest, float]()
     left = len(costs)
-    for point, outcome in news:
+    for point, outcome in events:
         if not isinstance(outcome, float):
             _store(folder, point, outcome)
             if (began := time.monotonic()) > due:  # a rewrite costs more as the sweep grows, so they get rarer
                 folder.write_summary()
-                due = began + max(1.0, 50 * (time.monotonic() - began))
+                due = began + max(1.0, _WORK_PER_SUMMARY * (time.monotonic() - began))
         fraction = outcome if isinstance(outcome, float) else 1.0
         if (step := fraction - fractions.get(point, 0.0)) > 0:
-            fractions[point], done, left = fraction, done + step * costs[point], left - (fraction == 1)
+            fractions[point] = fraction
+            done += step * costs[point]
+            if fraction == 1:
+                left -= 1
             if progress:
                 progress(min(done / total, 1.0) if left else 1.0)  # the steps need not add up exactly
 

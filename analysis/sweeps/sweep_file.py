@@ -5,18 +5,25 @@ import math
 import numbers
 import tomllib
 from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 from typing import Any
 
-from driven_tracers.analysis.runs.requests import AnyRequest
+from driven_tracers.analysis.runs.options import OPTIONS, system_from_options
+from driven_tracers.analysis.runs.requests import REQUESTS, AnyRequest
 from driven_tracers.analysis.storage.files import PathLike, read_text
-from driven_tracers.analysis.sweeps.points import CLASS_KEYS, KEYS, make_point
 from driven_tracers.analysis.sweeps.toml_errors import explain_toml_error, refuse_escaped_path
 from driven_tracers.model import inputs
 from driven_tracers.model.inputs import InputError
+from driven_tracers.model.rules.loading import with_parameters
 
-MAX_POINTS = 100_000
+CLASS_KEYS = {"bath": "bath_class", "tracer": "tracer_class"}  # bath.stickiness is a parameter of the first
+_SHARED_KEYS = ("time", "replicas", "engine", "start", "seed")
+_OWN_KEYS = {"run": ("burn_in",), "transient": ("times", "points", "correlations", "profile")}
+KEYS = ("kind", *OPTIONS, *_SHARED_KEYS, *_OWN_KEYS["run"], *_OWN_KEYS["transient"])
+
+MAX_POINTS = 100_000  # each is a file, and all are checked before the first runs
 _MAX_DEPTH = 2  # an axis of lists, such as groups = [[20], [5, 15]]
 _MAX_DIGITS = 100  # more than any seed has, and few enough to print and to make a float of
 
@@ -124,3 +131,31 @@ def _axis(key: str, values: object) -> list[object]:
     if not (entries := inputs.items(values)):
         raise InputError(f"the axis {key} is empty")
     return entries
+
+
+def make_point(values: dict[str, Any], folder: Path) -> AnyRequest:
+    """Its `sweep_seed` is the seed among the values, if there is one. Its own seed is still to be derived."""
+    kind = inputs.choice("kind", values.get("kind", "run"), tuple(_OWN_KEYS))
+    for other, keys in _OWN_KEYS.items():
+        if other != kind and (foreign := sorted(values.keys() & keys)):
+            raise InputError(f'{foreign[0]} needs kind = "{other}"', foreign[0])
+    settings = {key: values[key] for key in (*_SHARED_KEYS, *_OWN_KEYS[kind]) if key in values}
+    options = {key: values[key] for key in OPTIONS if key in values} | dict(_classes(values, folder))
+    system = system_from_options(options, lambda key: "line = true" if key == "line" else key)
+    if kind == "run" and not system.has_stationary_state:
+        raise InputError(f'{system.kind} needs kind = "transient"', system.kind)
+    request = REQUESTS[kind].of(system, **settings)
+    request = replace(request, seed=0, sweep_seed=request.seed if "seed" in values else None)
+    request.seconds  # noqa: B018 (it refuses what would never finish)
+    return request
+
+
+def _classes(values: dict[str, Any], folder: Path) -> Iterator[tuple[str, Any]]:
+    for prefix, role in CLASS_KEYS.items():
+        parameters = {key.partition(".")[2]: value for key, value in values.items() if key.startswith(f"{prefix}.")}
+        if parameters or isinstance(values.get(role), str):
+            from driven_tracers.model.rules.introspection import agent_class  # Mesa is slow to import
+
+            if not isinstance(given := values.get(role), type | str | None):
+                raise InputError(f"{role} must be a class or FILE.py:NAME, for its parameters to be set", role)
+            yield role, with_parameters(agent_class(given, role, folder), parameters)

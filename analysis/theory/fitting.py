@@ -8,7 +8,7 @@ from scipy.optimize import brentq, least_squares
 
 from driven_tracers.model.arrays import Floats
 
-MIN_POINTS = 3
+MIN_POINTS = 3  # one more than the fit's two parameters
 _MISFIT, _NOISE = 0.25, 4  # a fit may miss by this share of the highest density, beyond so many errors
 
 

@@ -11,11 +11,15 @@ from driven_tracers.analysis.theory.stationary import exact, large_ring
 from driven_tracers.model.arrays import Floats
 from driven_tracers.model.engine.observables import followed_tracers
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.ring import Ring, has_chances, is_standard, require_tabulated, untabulated
+from driven_tracers.model.ring import Ring
 from driven_tracers.model.stationary.ergodicity import why_not_stationary
 from driven_tracers.model.stationary.solver import stationary_chances
+from driven_tracers.model.system import has_chances, is_standard, require_tabulated, untabulated
 
 Pair = dict[str, float]
+
+_MOST_COMPARED = 16  # tracers; more would dilute the verdict's power and swell a stored result
+_PROFILE_WORK = 2 * 10**8  # an exact profile costs M × L multiplications, and so many take a few seconds
 
 
 def _pair(exact: float | None, large_ring: float | None) -> Pair:
@@ -27,7 +31,7 @@ def missing_theory(ring: Ring) -> str:
     if cause := untabulated(ring):
         return f"the theory knows only rates and tables of chances, but {cause}"
     if cause := why_not_stationary(ring):
-        return cause + ", so its profile depends on the start" * is_standard(ring)
+        return cause + (", so its profile depends on the start" if is_standard(ring) else "")
     if has_chances(ring):
         try:
             stationary_chances(ring)
@@ -41,17 +45,12 @@ def missing_theory(ring: Ring) -> str:
 
 def compared_tracers(ring: Ring) -> range:
     """The tracers whose profiles are judged and stored: the first 16, or fewer if each costs seconds."""
-    return range(min(followed_tracers(ring), 16, max(1, 2 * 10**8 // (ring.particles * ring.sites))))
-
-
-def known_velocity(ring: Ring) -> float | None:
-    with suppress(InputError):
-        return exact.exact_velocity(ring)
-    return None
+    affordable = max(1, _PROFILE_WORK // (ring.particles * ring.sites))
+    return range(min(followed_tracers(ring), _MOST_COMPARED, affordable))
 
 
 def velocity(ring: Ring) -> Pair:
-    return _pair(known_velocity(ring), large_ring.large_ring_velocity(ring) if is_standard(ring) else None)
+    return _pair(exact.known_velocity(ring), large_ring.large_ring_velocity(ring) if is_standard(ring) else None)
 
 
 def speed_up(ring: Ring) -> Pair:
@@ -97,11 +96,22 @@ def _exact_fit(ring: Ring, tracer: int, distance: Floats | None = None, error: F
 
 
 def predict(ring: Ring) -> pd.DataFrame:
-    """The velocity, decay length and speed-up, in the columns `exact` and `large_ring`.
+    """The main stationary values, exact and for a large ring, side by side.
 
-    A value that does not exist, such as the decay length of a flat profile, is NaN. So is one that is not known
-    for the ring's rule: the large ring needs the standard bath, and a `hop_chance` needs a small ring. The
-    table's `attrs["notes"]` say why, and whether the profile is too far from an exponential to have a decay length.
+    The large ring needs the standard bath. The exact values need at most 100,000 sites, and with a `hop_chance` a small
+    ring.
+
+    Args:
+        ring: A `Ring`, whose classes may have their own rates and `hop_chance` but no other methods.
+
+    Returns:
+        The rows `velocity` (sites per unit of time), `decay_length` (sites) and `speed_up`, in the columns `exact` and
+        `large_ring`. A value that does not exist or is not known is NaN. The table's `attrs["notes"]` say why, and
+        whether the profile is too far from an exponential to have a decay length.
+
+    Example:
+        >>> predict(Ring(sites=100, particles=20)).loc["decay_length"].round(2).to_dict()
+        {'exact': 19.1, 'large_ring': 20.14}
     """
     require_tabulated(ring, "the theory")
     rows = {"velocity": velocity(ring), "decay_length": decay_length(ring, 0), "speed_up": speed_up(ring)}

@@ -15,13 +15,13 @@ from driven_tracers.analysis.theory.small_systems.small_ring import exact_relaxa
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Floats
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.ring import BATH_RATE, Ring, has_chances, is_standard, require_tabulated
-from driven_tracers.model.rules.rule import Rule
-from driven_tracers.model.starts import starting_chances
+from driven_tracers.model.ring import Ring
+from driven_tracers.model.rules.rule import BATH_RATE, Rule
 from driven_tracers.model.stationary.ergodicity import ergodicity_of, is_blocked
 from driven_tracers.model.stationary.generator import generator_of, is_small
 from driven_tracers.model.stationary.product_form import stationary_weights, traps
 from driven_tracers.model.stationary.solver import solver_of
+from driven_tracers.model.system import has_chances, is_standard, require_tabulated
 
 _CLOSED = 1e-10  # the least weight of a gap, so that one which is never open does not divide by zero
 _NO_SURPLUS = 1e-3  # holes; fewer than this out of place need no carrying
@@ -32,11 +32,17 @@ _DIGITS = 3  # of an estimate from a generator, so that no processor's rounding 
 
 
 def relaxation_time(ring: Ring) -> float:
-    """An estimate of the slowest relaxation time, which usually errs on the long side.
+    """An estimate of the time over which a ring forgets its start. It usually errs on the long side.
 
-    It is the longer of two times: that of the slowest small disturbance of the mean gaps, and half of the time
-    that the current needs to carry evenly spread holes to their stationary places. Under other rules a small ring
-    takes it from its generator, and a large one allows for how much a `hop_chance` slows small rings down.
+    It is the longer of two times: that of the slowest small disturbance of the mean gaps, and half of the time that the
+    current needs to carry evenly spread holes to their stationary places. Under other rules a small ring takes it from
+    its generator, and a large one allows for how much a `hop_chance` slows small rings down.
+
+    Args:
+        ring: A `Ring` of any size, with any rates or `hop_chance`.
+
+    Returns:
+        A time, typically 1 to 5 times `exact_relaxation_time`.
     """
     require_tabulated(ring, "the theory")
     return expected_relaxation(ring)
@@ -58,7 +64,7 @@ def expected_relaxation(ring: Ring) -> float:
 def _from_generator(ring: Ring) -> float:
     """The slowest mode; or how long a start lingers, which is longer if holes must be carried far."""
     solver = solver_of(ring)
-    starts = (starting_chances(ring, start) - solver.stationary for start in inputs.STARTS)
+    starts = (start.chances(ring) - solver.stationary for start in ring.starts.values())
     return max(exact_relaxation_time(ring), *(float(np.abs(solver.pseudo_inverse(each)).sum()) / 2 for each in starts))
 
 

@@ -12,7 +12,9 @@ from driven_tracers.model.ring import Ring
 
 def fit(path: Path, columns: str | None, ring: Ring | None, as_json: bool) -> None:
     profile, used, left_out, notes = reading_of(path, columns)
-    names = (f"{role} = {'column ' * isinstance(key, int)}{key!r}" for role, key in used.items() if key)
+    names = (
+        f"{role} = column {key}" if isinstance(key, int) else f"{role} = {key!r}" for role, key in used.items() if key
+    )
     account = [f"Columns: {', '.join(names)}.", *(f"Note: {note}." for note in (*notes, *describe_left_out(left_out)))]
     try:
         result = fit_checked(profile, ring)

@@ -9,7 +9,7 @@ from driven_tracers.analysis.claims import reproduce as claims
 from driven_tracers.app.commands import terminal
 from driven_tracers.app.formatting import plain, with_error
 
-_WIDTH = 100
+_WIDTH = 100  # characters
 
 
 def reproduce(out: Path | None, overwrite: bool, seed: Any, workers: Any, as_json: bool) -> bool:
@@ -28,7 +28,7 @@ def reproduce(out: Path | None, overwrite: bool, seed: Any, workers: Any, as_jso
         ("claim: the number shown", "measured", "exact", "paper", "verdict"),
         (
             (
-                row.name + " *" * row.beyond_paper,
+                row.name + (" *" if row.beyond_paper else ""),
                 with_error(row.measured, row.error),
                 plain(row.exact),
                 plain(row.paper),

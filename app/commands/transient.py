@@ -12,13 +12,12 @@ from driven_tracers.analysis.runs.requests import AnyRequest, TransientRequest
 from driven_tracers.analysis.statistics.plan import TransientPlan
 from driven_tracers.analysis.statistics.transient import Transient
 from driven_tracers.analysis.storage.files import package_versions, prepare_outputs, write_whole
-from driven_tracers.analysis.theory.curves import MAX_PAIRED
 from driven_tracers.app.commands import terminal
 from driven_tracers.app.commands.session import opened, simulated
 from driven_tracers.app.formatting import plain, with_error
+from driven_tracers.model.engine.observables import MAX_PAIRED
 from driven_tracers.model.inputs import rounded
-from driven_tracers.model.line import Line
-from driven_tracers.model.ring import Ring, describe
+from driven_tracers.model.system import System
 
 _TABLES = ["displacement", "variance", "cumulants", "distribution", "covariance", "two_time_covariance"]
 _TABLES += ["profile", "correlation_profiles"]
@@ -28,9 +27,7 @@ _FILES += [f"{name}.{suffix}" for name in _FIGURES for suffix in ("png", "pdf")]
 _WIDTH, _TRACERS_SHOWN, _TIMES_SHOWN = 100, 4, 13
 
 
-def transient(
-    system: Ring | Line, settings: dict[str, Any], how: dict[str, Any], overwrite: bool, as_json: bool
-) -> None:
+def transient(system: System, settings: dict[str, Any], how: dict[str, Any], overwrite: bool, as_json: bool) -> None:
     with opened(TransientRequest.of(system, **settings), settings, how) as session:
         if out := session.folder and session.folder.path:
             prepare_outputs(out, _FILES, overwrite or _is_its_own(out, session.request, session.stored))
@@ -77,7 +74,7 @@ def _write(result: Transient, out: Path, point: str) -> None:
 
 def _provenance(plan: TransientPlan) -> dict[str, Any]:
     system = plan.system
-    where = {"ring": describe(system)} if isinstance(system, Ring) else {"ring": None, "line": vars(system)}
+    where = {"ring": None} | {system.kind: system.arguments()}
     settings = {name: getattr(plan, name) for name in ("sites", "start", "replicas", "engine", "seed")}
     return where | settings | {"time": plan.times, "versions": package_versions()}
 
@@ -121,7 +118,7 @@ def _say(text: str) -> None:
 def _print_tables(result: Transient) -> None:
     plan, used, reasons, withheld = result.plan, set[str](), set[str](), set[tuple[str, str]]()
     _say(f"{plan.system}; {plan.replicas:,} replicas, {plan.start} start, seed {plan.seed}")
-    if isinstance(plan.system, Line):
+    if not plan.lattice.has_fixed_particles:
         _say(f"Simulated on a ring of {plan.sites:,} sites, which is wide enough for time {plan.times[-1]:g}.")
 
     def cells(table: pd.DataFrame, title: str, most: int) -> dict[tuple[str, str], list[str]]:

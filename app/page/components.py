@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 import solara
+import solara.lab
 import solara.server.settings
-import solara.simulations
 
 from driven_tracers.app.page import address
 from driven_tracers.app.page.board import Board
@@ -77,7 +77,7 @@ def Page() -> None:
             solara.Button("Reset", lambda: change(Simulation(simulation.form)), outlined=True)
             solara.Button("Restart the averages", then_redraw(simulation.restart_averages), outlined=True)
         with solara.Div(classes=["theme"]):
-            solara.simulations.ThemeToggle()
+            solara.lab.ThemeToggle()
         solara.Text(message, classes=["message"])
         with solara.Div(classes=["controls", "card"]):
             Speed(simulation, speed, lambda new: view.set(replace(view.value, speed=new)))

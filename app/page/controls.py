@@ -62,7 +62,7 @@ def Parameters(simulation: Simulation, tracer: int, on_simulation: Callable[[Sim
 
     def looks(name: str, label: str) -> dict[str, Any]:
         messages = [errors[name]] if name in errors else []
-        classes = f"field-{name}" + " wide" * len(messages)
+        classes = f"field-{name}" + (" wide" if messages else "")
         return {"label": label, "error_messages": messages, "class_": classes, "dense": True, "hide_details": "auto"}
 
     with solara.Div(classes=["presets"]):

@@ -6,7 +6,8 @@ import numpy as np
 
 from driven_tracers.app.page.rule_sets import RULE_SETS, usual_engine, usual_rules
 from driven_tracers.model import inputs, seeds
-from driven_tracers.model.ring import DEFAULT_P, DEFAULT_PARTICLES, DEFAULT_Q, DEFAULT_SITES, Ring, describe
+from driven_tracers.model.ring import DEFAULT_PARTICLES, DEFAULT_SITES, Ring
+from driven_tracers.model.system import DEFAULT_P, DEFAULT_Q
 from driven_tracers.model.tracer_model import TracerModel
 
 MAX_SITES, MAX_TRACERS = 5_000, 12  # beyond these the page would not stay lively or legible
@@ -33,7 +34,7 @@ class Form:
     def model(self) -> TracerModel:
         ring = self.ring()
         return TracerModel(
-            **describe(ring) | ring.rules,
+            **ring.arguments() | ring.rules,
             start=self.start,
             engine=self.engine,
             base_seed=seeds.resolve(self.seed.strip() or None),

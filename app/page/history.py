@@ -7,7 +7,7 @@ import pandas as pd
 
 from driven_tracers.model.arrays import Ints
 
-_RECENT_ROWS, _TRACK_POINTS = 100, 400
+_RECENT_ROWS, _TRACK_POINTS = 100, 400  # more than the pictures have room to show
 
 
 class History:

@@ -18,16 +18,25 @@ _FIT = "width: 100%; max-width: 410px"  # a taller picture would overflow its pl
 
 @solara.component
 def RingView(model: TracerModel) -> None:
-    """The model's particles on their ring, for the `components` of `SolaraViz`."""
+    """The model's particles on their ring, for the `components` of Mesa's `SolaraViz`.
+
+    Args:
+        model: The `TracerModel`, which `SolaraViz` passes.
+    """
     update_counter.get()  # Mesa then redraws it after each step
     solara.HTML("div", ring_picture.ring(model), style=_FIT)
 
 
 @solara.component
 def ProfileView(model: TracerModel, tracer: int = 0, log: bool = False) -> None:
-    """The density ahead of a tracer beside the theory, for the `components` of `SolaraViz`.
+    """The density ahead of a tracer beside the theory, for the `components` of Mesa's `SolaraViz`.
 
     It averages over the later half of the collected rows, and so forgets the start as the run goes on.
+
+    Args:
+        model: The `TracerModel`, which `SolaraViz` passes.
+        tracer: Its number, from 0 for the first, which is the default.
+        log: Whether the density is on a logarithmic axis; False by default.
     """
     update_counter.get()
     rows = model.datacollector.get_model_vars_dataframe()

@@ -51,7 +51,7 @@ def clock(simulation: Simulation, jumping: bool = False) -> str:
     if jumping:
         left = max(simulation.burn_in, simulation.since) + shortest_time(1, simulation.relaxation) - now
         minutes = left / simulation.longest_frame / FRAMES_PER_SECOND / 60
-        state = "jumping ahead" + f", for {inputs.rounded(minutes):,.0f} min or more" * (minutes >= 1)
+        state = "jumping ahead" + (f", for {inputs.rounded(minutes):,.0f} min or more" if minutes >= 1 else "")
     return f"time {now:,.{2 if now < 100 else 0}f} ({now / simulation.relaxation:,.1f} relaxation times) · {state}"
 
 

@@ -50,7 +50,7 @@ def ring(model: TracerModel, chosen: int = 0) -> str:
     ]
     if tracers.size > 1:
         for number, (x, y) in enumerate(zip(*place(tracers, radius - 30), strict=True)):
-            parts.append(svg.text(x, y + 4, str(number), extra='font-weight="bold"' * (number == chosen)))
+            parts.append(svg.text(x, y + 4, str(number), extra=('font-weight="bold"' if number == chosen else "")))
     words = [f"{model.ring.particles} particles on {length} sites", "right is clockwise"]
     words += [f"{role.removesuffix('_class')}: {rule.name:.20}" for role, rule in model.ring.rules.items()]
     parts += [svg.text(_MIDDLE_X, _MIDDLE_Y - 4 + 16 * line, text) for line, text in enumerate(words)]

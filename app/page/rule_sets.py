@@ -4,7 +4,8 @@ from typing import Any
 
 from driven_tracers.app.page.sticky import Sticky
 from driven_tracers.model import inputs
-from driven_tracers.model.ring import Ring, untabulated
+from driven_tracers.model.ring import Ring
+from driven_tracers.model.system import untabulated
 
 _OWN = "own"
 RULE_SETS: dict[str, dict[str, Any]] = {"standard": {}, "sticky": Ring(bath_class=Sticky).rules}

@@ -11,11 +11,11 @@ from driven_tracers.model.engine.observables import observe_rows
 from driven_tracers.model.engine.snapshots import Snapshots
 from driven_tracers.model.ring import Ring
 
-_BINS = 64
+_BINS = 64  # enough to measure a correlation time
 
 
 class RunningAverages:
-    """Time bins of equal time. When the last is full, neighbours merge and the time bins become twice as long."""
+    """Equal bins of time. When the last is full, neighbours merge and the bins become twice as long."""
 
     def __init__(self, ring: Ring, since: float, stationary_start: bool) -> None:
         self._samples = Samples(ring, (1, _BINS), time=0.0, burn_in=since, stationary_start=stationary_start)

@@ -16,7 +16,7 @@ from driven_tracers.app.page.running import RunningAverages
 from driven_tracers.model import inputs
 from driven_tracers.model.engine.kernel_choice import cheapest_kernel
 
-FRAMES_PER_SECOND = 25
+FRAMES_PER_SECOND = 25  # enough for motion to look smooth
 SPEEDS = [inputs.rounded(step * 10.0**power) for power in range(-1, 8) for step in (1, 3)]  # time units a second
 OPENING_SPEED = 300.0  # the paper's ring then relaxes in three seconds
 _FRAME_SECONDS = 0.012  # nominal work in one frame; it is also the longest that Pause has to wait
@@ -41,7 +41,7 @@ class Simulation:
         self.model.advance(0)  # compile now, and not at the first press of Play
         self._origin, self._jumped = self.model.positions, 0
         self.history.add(0.0, self._origin, self.model.tracer_positions)
-        self._stationary = form.start == "stationary" and not self.placed
+        self._stationary = form.ring().start(form.start).is_stationary and not self.placed
         self.burn_in = 0.0 if self._stationary else inputs.rounded(BURN_IN * self.relaxation)  # 0 once it is over
         self.restart_averages()
 

@@ -13,8 +13,8 @@ from matplotlib.ticker import MaxNLocator
 from driven_tracers.analysis.plots.charts import INK, Chart, Curve
 from driven_tracers.model.arrays import Array, Floats
 
-WIDTH, HEIGHT = 320, 290
-_LEFT, _RIGHT, _TOP, _BOTTOM = 52, 308, 24, 252
+WIDTH, HEIGHT = 320, 290  # pixels
+_LEFT, _RIGHT, _TOP, _BOTTOM = 52, 308, 24, 252  # the frame of the axes, in pixels
 _STYLE = "display:block;width:100%;fill:currentColor;font-size:12px;stroke-linecap:round;stroke-linejoin:round"
 _DASHES = {"line": "none", "dashed": "6 4", "dotted": "1 4", "points": "none"}
 

@@ -9,7 +9,7 @@ from driven_tracers.analysis.theory import prediction
 from driven_tracers.model.ring import Ring
 
 _AT_ONCE = 10_000  # sites times particles, up to which all of it takes less than a tenth of a second
-_TURN_SECONDS = 0.05
+_TURN_SECONDS = 0.05  # of work on the theory, before the page gets its turn
 _SHARES = 41  # points of the speed-up curve
 
 

@@ -7,7 +7,7 @@ on every machine.
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
@@ -15,28 +15,32 @@ from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Ints
 from driven_tracers.model.engine.hop_rates import hop_rates_of, reach_of
 from driven_tracers.model.engine.observables import followed_tracers
-from driven_tracers.model.ring import Ring, has_chances, require_tabulated, untabulated
-
-if TYPE_CHECKING:
-    from driven_tracers.model.engine.simulator import Simulator
+from driven_tracers.model.inputs import InputError
+from driven_tracers.model.ring import Ring
+from driven_tracers.model.system import System, has_chances, require_tabulated, untabulated
 
 SIMD_WIDTH = 64  # replicas that one vectorised attempt moves
 MULTISPIN_WIDTH = 512  # replicas in a row of multispin coding
+# Seconds for one event of each kernel, rounded from the tables of docs/performance.md.
 _AGENT_ATTEMPT, _ATTEMPT, _SIMD_ATTEMPT, _HOP, _MULTISPIN_BOND = 3e-6, 3e-9, 6e-9, 20e-9, 2e-9
 _TABLE_ALONE, _TABLE_IN_SIMD = 1.5, (1, 1.5, 1.5, 1.5, 2, 4, 4, 4)  # factors for a table; in SIMD, by its reach
-_ROWS_IN_CACHE = 24_000
-_FINEST_CHANCE = 1e-6  # multispin coding give a chance of this size to about eight digits
+_ROWS_IN_CACHE = 24_000  # of 64 bytes, which fill a core's own cache of 1.5 MB
+_FINEST_CHANCE = 1e-6  # multispin coding gives a chance of this size to about eight digits
 _TRACERS_ON_A_SITE = 4  # in multispin coding, those on one site share its bonds' clocks, so more would add little
-_PARTICLES_IN_CACHE, _WORST_MISSES = 8_000, 30
+_PARTICLES_IN_CACHE, _WORST_MISSES = 8_000, 30  # likewise; and the most that waiting for memory slows a kernel
 
 
 def _cache_misses(ring: Ring) -> float:
     return min(1 + ring.particles / _PARTICLES_IN_CACHE, _WORST_MISSES)
 
 
+def _table_factor(ring: Ring) -> float:
+    return _TABLE_ALONE if has_chances(ring) else 1.0
+
+
 def _attempt_seconds(ring: Ring) -> float:
     _, _, right, left, _ = hop_rates_of(ring)
-    return float(right.sum() + left.sum()) * _ATTEMPT * _cache_misses(ring) * _TABLE_ALONE ** has_chances(ring)
+    return float(right.sum() + left.sum()) * _ATTEMPT * _cache_misses(ring) * _table_factor(ring)
 
 
 def _simd_seconds(ring: Ring) -> float:
@@ -51,7 +55,7 @@ def _hop_seconds(ring: Ring) -> float:
     table, _, right, left, tabled = hop_rates_of(ring)
     tracers, slowest = ring.tracer_indices, float(np.maximum(right, left).min())
     bath = min(ring.particles - ring.tracers, ring.holes) * sum(ring.bath_rates)
-    rattling = 2 * float(np.minimum(right, left)[tracers].sum()) * (ring.holes > 0)
+    rattling = 2 * float(np.minimum(right, left)[tracers].sum()) if ring.holes else 0.0
     events = bath + min(ring.tracers, ring.holes) * slowest + rattling
     if tabled[0] and ring.holes:
         attempts, least = (
@@ -59,7 +63,7 @@ def _hop_seconds(ring: Ring) -> float:
             min(table[1, 0, 1:].min(), table[1, 1, :, 1:].min()),
         )
         events = attempts if attempts * least <= events else events / least
-    return events * _HOP * _cache_misses(ring) * _TABLE_ALONE ** has_chances(ring)
+    return events * _HOP * _cache_misses(ring) * _table_factor(ring)
 
 
 def _agent_seconds(ring: Ring) -> float:
@@ -118,13 +122,13 @@ class Kernel:
 
 # Where two cost the same, the first is chosen.
 KERNELS = {
-    "hops": Kernel("kernels.hop_simulator:HopSimulator", _hop_seconds),
-    "attempts": Kernel("kernels.attempt_simulator:AttemptSimulator", _attempt_seconds),
+    "hops": Kernel("engine.kernels.hop_simulator:HopSimulator", _hop_seconds),
+    "attempts": Kernel("engine.kernels.attempt_simulator:AttemptSimulator", _attempt_seconds),
     "simd": Kernel(
-        "kernels.attempt_simulator:SimdSimulator", _simd_seconds, width=lambda _ring: SIMD_WIDTH, redundancy=3
+        "engine.kernels.attempt_simulator:SimdSimulator", _simd_seconds, width=lambda _ring: SIMD_WIDTH, redundancy=3
     ),
     "multispin": Kernel(
-        "kernels.multispin_simulator:MultispinSimulator",
+        "engine.kernels.multispin_simulator:MultispinSimulator",
         _multispin_seconds,
         lambda ring, width: 3e-8 * ring.sites + 3 * _kernel_snapshot(ring, width),
         lambda ring, _width: 1e-5 + 1e-7 * ring.sites,
@@ -159,9 +163,8 @@ class KernelChoice:
         return KERNELS[self.name]
 
     @property
-    def simulator_class(self) -> "type[Simulator]":
-        found: type[Simulator] = resolve_name(f"{__package__}.{self.kernel.simulator}")
-        return found
+    def simulator_class(self) -> Any:
+        return resolve_name(f"driven_tracers.model.{self.kernel.simulator}")
 
     def replica_blocks(self, replicas: int) -> int:
         return -(-replicas // self.width)
@@ -170,10 +173,12 @@ class KernelChoice:
         return self.replica_blocks(replicas) * self.seconds * time
 
 
-def check_engine(ring: Ring, engine: object) -> str:
+def check_engine(system: System, engine: object) -> str:
     name = inputs.choice("engine", engine, inputs.ENGINES)
+    if all(KERNELS[kernel].engine != name for kernel in system.kernels):
+        raise InputError(f"the {name} engine needs a ring; a {system.kind} runs on the compiled engine", "engine")
     if name == "compiled":
-        require_tabulated(ring, "the compiled engine", ", or use the agents engine")
+        require_tabulated(system, "the compiled engine", ", or use the agents engine", stationary=False)
     return name
 
 

@@ -1,18 +1,23 @@
-"""What is summed over the snapshots of a stationary ring. Every engine fills these, and every estimator reads them."""
+"""What is summed in runs and in transients. Every engine fills these, and every estimator reads them."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from driven_tracers.model.arrays import Floats
+from driven_tracers.model.arrays import Array, Floats, Ints
 from driven_tracers.model.engine.hop_rates import hop_rates_of
 from driven_tracers.model.engine.snapshots import Snapshots
-from driven_tracers.model.ring import Ring, has_chances
+from driven_tracers.model.ring import Ring
 from driven_tracers.model.rules.tabulation import MAX_REACH
+from driven_tracers.model.system import has_chances
 
-_MAX_PROFILE_SITES = 2**19
+MAX_ORDER = 6  # of the cumulants
+MAX_PAIRED = 16  # tracers, from the first, that get distributions and covariances
+_MAX_PROFILE_SITES = _MAX_COUNTS = 2**19  # numbers in one set of profiles, or of distributions: 4 MB
 
 
 class Sums(dict[str, Floats]):
@@ -51,21 +56,93 @@ def followed_tracers(ring: Ring) -> int:
     return min(ring.tracers, max(1, _MAX_PROFILE_SITES // ring.sites))
 
 
+class Profiles(NamedTuple):
+    """What a transient wants of them: ⟨η(X + r) Xⁿ⟩ for n up to `orders`, at these `distances` r."""
+
+    orders: int
+    distances: Ints
+
+
+class Observable(NamedTuple):
+    """The ways to sum one quantity over the replicas. A function gives None where it has nothing to add.
+
+    Attributes:
+        over_time: For a stationary run: the weighted sum over the snapshots too.
+        at_each_time: For a transient: as [snapshot, ...]. It is also given the first tracer's displacements as
+            [snapshot, replica], and the `Profiles` if any are wanted.
+        of_paths: For a transient: from all displacements, as [tracer, time, replica].
+    """
+
+    over_time: Callable[[Snapshots], ArrayLike | None] | None = None
+    at_each_time: Callable[[Snapshots, Ints, Profiles | None], Array | None] | None = None
+    of_paths: Callable[[Ints], ArrayLike] | None = None
+
+    @classmethod
+    def of_each_replica(cls, values: Callable[[Snapshots], Array]) -> "Observable":
+        """For runs and transients alike, from a function that gives [snapshot, replica, ...]."""
+        return cls(lambda seen: seen.total(values(seen)), lambda seen, *_: np.sum(values(seen), axis=1))
+
+
 def _profile(of: str, seen: Snapshots) -> Floats | None:
     """With one tracer, its own group is all particles and there is no next one."""
     return seen.profiles(of, followed_tracers(seen.ring)) if of == "particles" or seen.ring.tracers > 1 else None
 
 
-# Each gives its weighted sum over the snapshots and their replicas, or None if the ring has no use for it.
-OBSERVABLES: dict[str, Callable[[Snapshots], ArrayLike | None]] = {
-    "snapshots": lambda seen: seen.weights.sum() * seen.origins.shape[1],
-    "squared_weights": lambda seen: seen.weights @ seen.weights * seen.origins.shape[1],
-    **{name: partial(_profile, name) for name in ("particles", "own_group", "next_tracer")},
+def _occupied(seen: Snapshots, moved: Ints, wanted: Profiles | None) -> Floats | None:
+    """Σ η(X + r) Xⁿ, as [snapshot, n, r]."""
+    return seen.occupied_powers(moved, wanted.orders)[..., wanted.distances] if wanted else None
+
+
+def _powers(moved: Ints) -> Floats:
+    from driven_tracers.model.engine.moments import power_sums  # numba is slow to import
+
+    return np.asarray(power_sums(moved, MAX_ORDER))
+
+
+def _products(values: Ints) -> Floats:
+    from driven_tracers.model.engine.moments import product_sums
+
+    return np.asarray(product_sums(np.ascontiguousarray(values)))
+
+
+def _counts(moved: Ints) -> Ints:
+    """As [tracer, time, bin], with bins in the order of `bin_values`, so that a wider range only adds bins."""
+    paired = moved[:MAX_PAIRED]
+    bins = np.minimum(2 * np.abs(paired) - (paired < 0), overflow_bin(*paired.shape[:2]))
+    width, rows = int(bins.max()) + 1, np.arange(math.prod(paired.shape[:2])).reshape(*paired.shape[:2], 1)
+    return np.bincount((bins + width * rows).ravel(), minlength=width * rows.size).reshape(*paired.shape[:2], width)
+
+
+def bin_values(bins: int) -> Ints:
+    """0, −1, 1, −2, 2 and so on."""
+    numbers = np.arange(bins)
+    return np.where(numbers % 2, -(numbers + 1) // 2, numbers // 2)
+
+
+def overflow_bin(tracers: int, times: int) -> int:
+    return _MAX_COUNTS // (tracers * times)
+
+
+OBSERVABLES = {
+    "snapshots": Observable(over_time=lambda seen: seen.weights.sum() * seen.origins.shape[1]),
+    "squared_weights": Observable(over_time=lambda seen: seen.weights @ seen.weights * seen.origins.shape[1]),
+    "particles": Observable(over_time=partial(_profile, "particles")),
+    "own_group": Observable(over_time=partial(_profile, "own_group")),
+    "next_tracer": Observable(over_time=partial(_profile, "next_tracer")),
+    "occupied": Observable(at_each_time=_occupied),
+    "replicas": Observable(of_paths=lambda moved: moved.shape[-1]),
+    "powers": Observable(of_paths=_powers),
+    "counts": Observable(of_paths=_counts),
+    "time_products": Observable(of_paths=lambda moved: _products(moved[:MAX_PAIRED])),
+    "tracer_products": Observable(of_paths=lambda moved: _products(moved[:MAX_PAIRED].swapaxes(0, 1))),
 }
 
 
-def observe(seen: Snapshots) -> dict[str, ArrayLike]:
-    return {name: total for name, observable in OBSERVABLES.items() if (total := observable(seen)) is not None}
+def observe(way: str, *arguments: Any) -> dict[str, Any]:
+    """The sum of each observable that has this `way`, which is a field of `Observable`."""
+    functions = {name: getattr(observable, way) for name, observable in OBSERVABLES.items()}
+    sums = {name: function(*arguments) for name, function in functions.items() if function}
+    return {name: total for name, total in sums.items() if total is not None}
 
 
 def flux_sums(flux: ArrayLike, weight: ArrayLike, resolution: ArrayLike) -> dict[str, ArrayLike]:
@@ -87,4 +164,4 @@ def sampled_flux(seen: Snapshots) -> dict[str, ArrayLike]:
 
 
 def observe_rows(seen: Snapshots) -> dict[str, ArrayLike]:
-    return observe(seen) | sampled_flux(seen)
+    return observe("over_time", seen) | sampled_flux(seen)

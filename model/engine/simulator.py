@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -10,20 +10,22 @@ from driven_tracers.model.arrays import Array, Floats, Ints
 from driven_tracers.model.engine.kernel_choice import KernelChoice
 from driven_tracers.model.engine.observables import Sums
 from driven_tracers.model.engine.snapshots import Snapshots
-from driven_tracers.model.engine.window import Lattice, Window, ring_of
+from driven_tracers.model.ring import Ring
+from driven_tracers.model.system import Lattice, Start
 
 Watch = Callable[[Floats, Snapshots], object]
-StateDict = dict[str, Any]  # how far some work has got: arrays, numbers, and more notes
+StateDict = dict[str, Any]  # how far some work has got: arrays, numbers, and more such dicts
 
 
 class Simulator(ABC):
     """Replicas that move together, independently of every other simulator. Get one from `open_simulator`."""
 
     def __init__(self, lattice: Lattice, choice: KernelChoice, replicas: int) -> None:
-        self.lattice, self.ring, self.choice, self.replicas = lattice, ring_of(lattice), choice, replicas
+        self.lattice, self.choice, self.replicas = lattice, choice, replicas
+        self.ring: Ring = lattice.typical_ring
 
     @abstractmethod
-    def begin(self, start: str, seed: int) -> None:
+    def begin(self, start: Start, seed: int) -> None:
         """Lay out the particles at time 0."""
 
     @property
@@ -67,20 +69,20 @@ class Simulator(ABC):
         return reopen_simulator, (self.lattice, self.choice, self.replicas, self.state())
 
 
-def open_simulator(lattice: Lattice, choice: KernelChoice, replicas: int, start: str, seed: int) -> Simulator:
-    if isinstance(lattice, Window) and not choice.kernel.by_site:
-        from driven_tracers.model.engine.kernels.compiled_simulator import make_simulator  # numba is slow to import
-
-        rng = np.random.default_rng(seed)  # each replica is then a ring of its own
-        occupied = lattice.occupied_sites(start, rng)
-        gaps = np.diff(occupied, append=lattice.sites) - 1
-        return make_simulator(lattice.ring_with(occupied), gaps[np.newaxis], rng, choice=choice)
-    simulator = choice.simulator_class(lattice, choice, replicas)
-    simulator.begin(start, seed)
-    return simulator
+def open_simulator(lattice: Any, choice: KernelChoice, replicas: int, start: str, seed: int) -> Simulator:
+    layout = lattice.system.start(start)
+    if lattice.has_fixed_particles or choice.kernel.by_site:
+        simulator = choice.simulator_class(lattice, choice, replicas)
+        simulator.begin(layout, seed)
+    else:  # the kernel follows particles, so its one replica is a ring of its own
+        rng = np.random.default_rng(seed)
+        sites = layout.sites(lattice, rng)
+        simulator = choice.simulator_class(lattice.ring_with(sites[0]), choice, 1)
+        simulator.place(sites, rng)
+    return cast(Simulator, simulator)
 
 
 def reopen_simulator(lattice: Lattice, choice: KernelChoice, replicas: int, state: Mapping[str, Array]) -> Simulator:
-    simulator = choice.simulator_class(lattice, choice, replicas)
+    simulator: Simulator = choice.simulator_class(lattice, choice, replicas)
     simulator.restore(state)
     return simulator

@@ -6,11 +6,13 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from driven_tracers.model.engine.kernel_choice import check_engine
+from driven_tracers.model.engine.kernel_choice import cheapest_kernel, check_engine
+from driven_tracers.model.engine.simulator import Simulator
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.mesa_support.placement import Placement
-from driven_tracers.model.ring import Ring, untabulated
+from driven_tracers.model.ring import Ring
 from driven_tracers.model.scheduler import ExponentialClockScheduler
+from driven_tracers.model.system import untabulated
 
 
 class Backend(ABC):
@@ -22,7 +24,7 @@ class Backend(ABC):
 
     @abstractmethod
     def check(self, ring: Ring) -> None:
-        """Refuse rules or an arrangement that this driver cannot follow."""
+        """Refuse rules or an arrangement that this backend cannot follow."""
 
     @abstractmethod
     def run_until(self, end: float) -> None: ...
@@ -111,7 +113,8 @@ class KernelBackend(Backend):
         return positions
 
     def _open(self, ring: Ring, positions: list[int], rng: np.random.Generator, time: float) -> None:
-        from driven_tracers.model.engine.kernels.compiled_simulator import make_simulator  # numba is slow to import
-
-        gaps = np.diff([*positions, positions[0] + ring.sites]) - 1
-        self._simulator = make_simulator(ring, gaps[np.newaxis], rng, time=time, origin=positions[0])
+        check_engine(ring, "compiled")
+        choice = cheapest_kernel(ring, 1)
+        simulator = choice.simulator_class(ring, choice, 1)
+        simulator.place(np.array([positions]), rng, time)
+        self._simulator: Simulator = simulator

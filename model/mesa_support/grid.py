@@ -6,6 +6,7 @@ from operator import attrgetter, getitem
 from random import Random
 from typing import Any, NoReturn
 
+from mesa import Agent
 from mesa.discrete_space import Cell, OrthogonalVonNeumannGrid
 
 from driven_tracers.model.inputs import InputError
@@ -45,12 +46,30 @@ class RingGrid(OrthogonalVonNeumannGrid):
             setattr(kind, f"_{name}", getattr(Cell, name))  # the slot under another name, which is quick to read
             setattr(kind, name, property(attrgetter(f"_{name}"), _refusal(name)))
         kind.is_empty = property(lambda cell: not cell._agents)  # asked at every attempt, and Mesa 3.3's copies a list
+        self._speed_up_moves()
         # Mesa's own table and caches are global, and would keep the cells, their agents and the model for ever.
         del copyreg.dispatch_table[kind]
         for name in ("get_neighborhood", "_neighborhood"):
             setattr(kind, name, cache(getattr(Cell, name).__wrapped__))
         kind.__reduce__ = lambda cell: (getitem, (self, cell.coordinate))
         self._built = {*vars(self), "_built", "all_cells"}
+
+    def _speed_up_moves(self) -> None:
+        """A hop empties one cell and fills another. Mesa notes that in its layer `empty` through nested properties,
+        which takes a tenth of the agents' time, so these two methods of the cells write it directly."""
+        is_empty = memoryview(self._mesa_property_layers["empty"].data)
+
+        def add_agent(cell: Cell, agent: Agent) -> None:
+            if cell._agents:
+                Cell.add_agent(cell, agent)  # which refuses it
+            cell._agents.append(agent)
+            is_empty[cell._coordinate[0]] = False
+
+        def remove_agent(cell: Cell, agent: Agent) -> None:
+            cell._agents.remove(agent)
+            is_empty[cell._coordinate[0]] = not cell._agents
+
+        self.cell_klass.add_agent, self.cell_klass.remove_agent = add_agent, remove_agent
 
     def __setattr__(self, name: str, value: object) -> None:
         if name in _SHAPE and "_built" in vars(self) and value != getattr(self, name):
@@ -70,6 +89,7 @@ class RingGrid(OrthogonalVonNeumannGrid):
         self.remove_property_layer("empty")
         for layer in layers.values():
             self.add_property_layer(layer)
+        self._speed_up_moves()
         for coordinate, (agents, properties, attributes) in contents.items():
             cell = self[coordinate]
             cell._agents[:], cell.properties = agents, properties

@@ -14,11 +14,11 @@ from driven_tracers.model.inputs import InputError
 from driven_tracers.model.mesa_support.backends import AgentBackend, Backend, KernelBackend
 from driven_tracers.model.mesa_support.grid import RingGrid
 from driven_tracers.model.mesa_support.placement import Placement
+from driven_tracers.model.mesa_support.rule_watch import RuleWatch
 from driven_tracers.model.mesa_support.whole_steps import WholeStepModel, meant
-from driven_tracers.model.ring import Ring, untabulated, with_custom
-from driven_tracers.model.rules.introspection import ChanceWatch, custom_rules, standard_rates
+from driven_tracers.model.ring import Ring, with_custom
 from driven_tracers.model.scheduler import ExponentialClockScheduler, same_rate
-from driven_tracers.model.starts import check_start
+from driven_tracers.model.system import untabulated
 
 
 class WatchedRandom(Random):
@@ -66,11 +66,11 @@ class GuardedModel(WholeStepModel):
 
     def _start_engine(self) -> None:
         placement = Placement(self._particles, self.grid)
-        self._rates, self._latest_seed = standard_rates(self.ring), self.base_seed
-        self._chance_watch = ChanceWatch(self._particles, self.ring)
+        self._latest_seed = self.base_seed
+        self._rule_watch = RuleWatch(self._particles, self.ring)
         placement.check(self.agents)
         self.ring = self._ring_as_played()
-        check_start(self.ring, self.start)  # again, now that the agents' rules are known
+        self.ring.start(self.start)  # again, now that the agents' rules are known
         if self.engine == "agents":
             self._backend = AgentBackend(placement, ExponentialClockScheduler(self._particles, self.random))
         else:
@@ -139,13 +139,13 @@ class GuardedModel(WholeStepModel):
         self._held_time = None
 
     def _ring_as_played(self) -> Ring:
-        custom = custom_rules(self._particles, self._rates)
+        custom = self._rule_watch.custom_rules()
         known = not custom or any(rule.own for rule in self.ring.rules.values())
         return self.ring if known or custom == self.ring.custom else with_custom(self.ring, custom)
 
     def _check(self) -> None:
         self._backend.placement.check(self.agents)
-        self._chance_watch.check()
+        self._rule_watch.check_tables()
         ring = self._ring_as_played()
         self._backend.check(ring)
         self.__dict__["ring"] = ring

@@ -1,27 +1,28 @@
-"""Finds out what a class of agents changes, and whether a model's agents still follow what their ring says."""
+"""Finds out what a class of agents changes."""
 
 import inspect
 import numbers
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from copy import copy
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from driven_tracers.model import agents, inputs
 from driven_tracers.model.agents import BathParticle, DrivenTracer, Particle
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.ring import Ring
 from driven_tracers.model.rules import loading
+from driven_tracers.model.rules.dependencies import Dependencies
 from driven_tracers.model.rules.identity import code_digest, given_parameters, parameters_of, source_of
 from driven_tracers.model.rules.mistakes import mistakes_in
-from driven_tracers.model.rules.rule import BATH_RATE, Rule, as_rule
+from driven_tracers.model.rules.rule import BATH_RATE, Rule, stored_rule
 from driven_tracers.model.rules.tabulation import declares_chances, tabulate
-from driven_tracers.model.tracers import Rates
+from driven_tracers.model.system import Rates, System
 
 _BASES: dict[str, type[Particle]] = {"bath_class": BathParticle, "tracer_class": DrivenTracer}
 _RATES = ("right_rate", "left_rate")
-_RULES = (*_RATES, "clock_rate", "step", "next_cell", "can_hop", "hop")
-_RULE_SET = frozenset(_RULES)
+RULES = (*_RATES, "clock_rate", "step", "next_cell", "can_hop", "hop")
+S = TypeVar("S", bound=System)
 
 
 def agent_class(given: object, role: str, folder: Path = Path()) -> type[Any]:
@@ -30,7 +31,7 @@ def agent_class(given: object, role: str, folder: Path = Path()) -> type[Any]:
     if isinstance(given, str):
         return loading.load_class(given, base, role, folder)
     if isinstance(given, Rule | Mapping | None):
-        if not (rule := as_rule(given, role)):
+        if not (rule := stored_rule(given)):
             return base
         if rule.own and not rule.agent_class:
             raise InputError(f"{rule.difference()}, which data cannot hold; give the class itself as {role}", role)
@@ -44,7 +45,7 @@ def agent_class(given: object, role: str, folder: Path = Path()) -> type[Any]:
 def class_and_rule(given: object, role: str) -> tuple[type[Any], Rule | None]:
     """For a model, which looks at its agents and so need not mistrust their `__init__`."""
     kind = agent_class(given, role)
-    return kind, as_rule(given, role) if isinstance(given, Rule | Mapping) else rule_of(kind, role, trusting=True)
+    return kind, stored_rule(given) if isinstance(given, Rule | Mapping) else rule_of(kind, role, in_a_model=True)
 
 
 def tracers_p_and_q(kind: type, p: Rates | None, q: Rates | None) -> tuple[Rates | None, Rates | None]:
@@ -64,16 +65,16 @@ def tracers_p_and_q(kind: type, p: Rates | None, q: Rates | None) -> tuple[Rates
     return chosen[0], chosen[1]
 
 
-def rule_of(kind: type[Particle], role: str, trusting: bool = False) -> Rule | None:
+def rule_of(kind: type[Particle], role: str, in_a_model: bool = False) -> Rule | None:
     """None if the class changes nothing. An `__init__` counts as a rule, since it can give each agent its own rates."""
-    name, own, declared = kind.__name__, _overridden(kind), declares_chances(kind)
-    if not trusting and kind.__init__ is not _BASES[role].__init__:
+    name, own, declared = kind.__name__, overridden(kind), declares_chances(kind)
+    if not in_a_model and kind.__init__ is not _BASES[role].__init__:
         own.append("__init__")
     if not (declared or own or inspect.ismethod(kind.hop_chance)):  # own methods may use the name in their own way
         raise InputError(f"{name}.hop_chance must be a class method of direction, ahead and behind; add @classmethod")
     right, left = (_own_rate(kind, side, BATH_RATE if role == "bath_class" else None) for side in _RATES)
     chances = tabulate(kind) if declared else ()
-    for mistake in mistakes_in(kind, in_a_model=trusting):
+    for mistake in mistakes_in(kind, in_a_model=in_a_model):
         inputs.warn(mistake)
     if not (declared or own or right is not None or left is not None or given_parameters(kind)):
         return None
@@ -87,65 +88,27 @@ def _own_rate(kind: type, side: str, usual: float | None) -> float | None:
     return inputs.rate(f"the {side} of {kind.__name__}", rate) if plain else None
 
 
-def chance_marks(kind: type[Particle]) -> tuple[object, ...]:
-    """What a table was made from, as far as that shows without asking `hop_chance` again."""
-    if not declares_chances(kind):
-        return ()
-    code = getattr(kind.hop_chance, "__code__", None)
-    return code and (code.co_firstlineno, code.co_code), kind.reach, parameters_of(kind)
+def as_its_classes_are(system: S) -> tuple[S, dict[str, Dependencies]]:
+    """A class with methods of its own is run as it is now, which need not be as it was when the system was made.
+
+    Returns the system that says so, and by role what each such class depends on.
+    """
+    current, found = copy(system), {}
+    for role, rule in system.rules.items():
+        if kind := rule.agent_class:
+            found[role] = Dependencies(kind, rule.own)
+            now = replace(rule, parameters=parameters_of(kind), code=code_digest(kind))
+            vars(current)[role.replace("class", "rule")] = now
+    return current, found
 
 
-def standard_rates(ring: Ring) -> list[tuple[float, float]]:
-    right, left = ring.hop_rates()
-    return list(zip(right.tolist(), left.tolist(), strict=True))
-
-
-def custom_rules(particles: Sequence[Particle], rates: Sequence[tuple[float, float]]) -> str:
-    """What differs from the standard rules and `rates`, in words; empty if nothing does."""
-    found = ""
-    overridden = {kind: _overridden(kind) for kind in set(map(type, particles))}  # a class can change at any time
-    for agent, standard in zip(particles, rates, strict=True):
-        if (agent.right_rate, agent.left_rate) != standard:
-            right, left = inputs.rate("right_rate", agent.right_rate), inputs.rate("left_rate", agent.left_rate)
-            found = found or (
-                f"a {type(agent).__name__} has the rates {right:g} and {left:g} "
-                f"in place of {standard[0]:g} and {standard[1]:g}"
-            )
-        elif callable(vars(agent).get("hop_chance")) and not overridden[type(agent)]:
-            raise InputError(f"hop_chance is read from the class, so one {type(agent).__name__} cannot have its own")
-        elif not found and (overridden[type(agent)] or not _RULE_SET.isdisjoint(vars(agent))):
-            own = overridden[type(agent)] or sorted(_RULE_SET.intersection(vars(agent)))
-            found = f"{type(agent).__name__} has its own {', '.join(own)}"
-    return found
-
-
-def _overridden(kind: type) -> list[str]:
+def overridden(kind: type) -> list[str]:
     """Rules that were not written in `agents.py`, which also finds those patched into the standard classes."""
     own = []
-    for name in _RULES:
+    for name in RULES:
         rule = getattr(kind, name)
         if name in _RATES and isinstance(rule, numbers.Real):  # a plain rate is judged by its value
             continue
         if getattr(getattr(rule, "fget", rule), "__globals__", None) is not agents.__dict__:
             own.append(name)
     return own
-
-
-class ChanceWatch:
-    """A table is made once, so a later change to the class that it came from is refused."""
-
-    def __init__(self, particles: Sequence[Particle], ring: Ring) -> None:
-        """Gives the particles their ring's tables."""
-        for agent in particles:
-            rule = ring.tracer_rule if isinstance(agent, DrivenTracer) else ring.bath_rule
-            agent._chances = rule.chances if rule else ()
-        self._made = {
-            kind: (chance_marks(kind), table) for kind, table in {type(a): a._chances for a in particles}.items()
-        }
-
-    def check(self) -> None:
-        for kind, (marks, table) in self._made.items():
-            if chance_marks(kind) != marks and (tabulate(kind) if declares_chances(kind) else ()) != table:
-                raise InputError(
-                    f"the hop_chance of {kind.__name__} has changed since it was tabulated; make a new model"
-                )

@@ -20,7 +20,7 @@ from driven_tracers.model import inputs
 from driven_tracers.model.inputs import InputError
 
 _LIBRARIES = (Path(__file__).parents[1], *(Path(sysconfig.get_path(name)) for name in ("stdlib", "purelib", "platlib")))
-_LARGEST = 1e300
+_LARGEST = 1e300  # any finite float will do for a class's parameter
 
 
 def is_library_file(file: str) -> bool:

@@ -49,7 +49,9 @@ class Rule:
 
     def data(self, with_source: bool = True) -> dict[str, Any]:
         """For JSON. Without its source, which only says where the file lay, it identifies the rule."""
-        names = ("name", "right_rate", "left_rate", "chances", "own", "code", *["source"] * with_source)
+        names = ["name", "right_rate", "left_rate", "chances", "own", "code"]
+        if with_source:
+            names.append("source")
         return {name: getattr(self, name) for name in names} | {"parameters": dict(self.parameters)}
 
     @classmethod
@@ -78,12 +80,6 @@ class Rule:
         return self
 
 
-def as_rule(given: object, role: str) -> Rule | None:
-    """From what may be given as `bath_class` or `tracer_class`; None for the standard rules."""
-    if given is None or isinstance(given, Rule):
-        return given
-    if isinstance(given, Mapping):
-        return Rule.from_data(given)
-    from driven_tracers.model.rules import introspection  # Mesa is slow to import
-
-    return introspection.rule_of(introspection.agent_class(given, role), role)
+def stored_rule(given: Rule | Mapping[str, Any] | None) -> Rule | None:
+    """From a rule, or from its data in a stored result. None stands for the standard rules."""
+    return Rule.from_data(given) if isinstance(given, Mapping) else given

@@ -8,9 +8,10 @@ from scipy.sparse.csgraph import connected_components
 
 from driven_tracers.model.arrays import Array
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.ring import Ring, has_chances, is_standard, untabulated
+from driven_tracers.model.single_file import SingleFile
 from driven_tracers.model.stationary.generator import MarkovGenerator, generator_of, is_small, why_too_large
 from driven_tracers.model.stationary.product_form import is_cut, traps
+from driven_tracers.model.system import has_chances, is_standard, untabulated
 
 
 class Ergodicity(NamedTuple):
@@ -23,7 +24,7 @@ class Ergodicity(NamedTuple):
 
 
 @lru_cache(maxsize=32)
-def ergodicity_of(ring: Ring) -> Ergodicity:
+def ergodicity_of(ring: SingleFile) -> Ergodicity:
     generator = generator_of(ring)
     count, labels = connected_components(generator.flows(), connection="strong")
     left = np.unique(labels[generator.source[labels[generator.source] != labels[generator.target]]])
@@ -52,13 +53,13 @@ def _goes_round(generator: MarkovGenerator, lasting: Array) -> bool:
     return False
 
 
-def is_blocked(ring: Ring) -> bool:
+def is_blocked(ring: SingleFile) -> bool:
     """Whether the particles never get far. With a `hop_chance`, only a small ring can tell."""
     return not ergodicity_of(ring).goes_round if has_chances(ring) else is_cut(*ring.hop_rates())
 
 
 @lru_cache(maxsize=32)
-def why_not_stationary(ring: Ring) -> str:
+def why_not_stationary(ring: SingleFile) -> str:
     """How a ring is known to remember its start, or its rule to freeze it; empty if neither is known."""
     if ring.holes == 0 or untabulated(ring) or (has_chances(ring) and not is_small(ring)):
         return ""
@@ -68,19 +69,19 @@ def why_not_stationary(ring: Ring) -> str:
         right, left = ring.hop_rates()
         closed = traps(right, left)
         if len(closed) > 1:
-            cause = f"{ring.custom}, and " * bool(ring.custom)
+            cause = f"{ring.custom}, and " if ring.custom else ""
             return f"{cause}rates of zero cut the ring into parts that never exchange holes"
         classes, frozen = 1, not is_standard(ring) and [len(trap) for trap in closed] == [1]
     if frozen == classes:
-        where = f" in one of {classes:,} configurations, depending on the start" * (classes > 1)
+        where = f" in one of {classes:,} configurations, depending on the start" if classes > 1 else ""
         return f"{ring.custom}, which freezes this ring{where}"
     if classes > 1:
-        some = f", {frozen:,} of them frozen" * bool(frozen)
+        some = f", {frozen:,} of them frozen" if frozen else ""
         return f"{ring.custom}, which parts this ring's configurations into {classes:,} closed classes{some}"
     return ""
 
 
-def require_unique_state(ring: Ring, what: str) -> None:
+def require_unique_state(ring: SingleFile, what: str) -> None:
     if has_chances(ring) and not is_small(ring):
         raise InputError(f"{what} is not known here: {why_too_large(ring)}", "start")
     if reason := why_not_stationary(ring):

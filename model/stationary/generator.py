@@ -10,14 +10,15 @@ from scipy import sparse
 
 from driven_tracers.model.arrays import Array, Floats, Ints
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.ring import Ring, has_chances, require_tabulated
 from driven_tracers.model.rules.tabulation import MAX_REACH, by_gaps
+from driven_tracers.model.single_file import SingleFile
+from driven_tracers.model.system import has_chances, require_tabulated
 
-MAX_STATES, _MAX_SITES = 5_000, 200
+MAX_STATES, _MAX_SITES = 5_000, 200  # up to these, solving for the stationary state takes seconds at most
 _MAX_WORK = 2e8  # states × total rate × time, which is what following the chain costs
 
 
-def is_small(ring: Ring, time: float = 0.0) -> bool:
+def is_small(ring: SingleFile, time: float = 0.0) -> bool:
     """Whether the generator can be built, and is sure to be followed up to `time`."""
     if ring.sites > _MAX_SITES:
         return False
@@ -25,14 +26,14 @@ def is_small(ring: Ring, time: float = 0.0) -> bool:
     return states <= MAX_STATES and (states + 500) * float(np.sum(ring.hop_rates())) * time <= _MAX_WORK
 
 
-def why_too_large(ring: Ring) -> str:
+def why_too_large(ring: SingleFile) -> str:
     """Why the generator cannot be built; empty if it can."""
     limits = f"limited to {_MAX_SITES} sites and {MAX_STATES:,} configurations"
     if is_small(ring):
         return ""
     if has_chances(ring):
         return f"{ring.custom}, and the theory of such a rule is {limits}, as with 8 particles on 15 sites"
-    return f"exact dynamics are {limits}" + f", and {ring.custom}" * bool(ring.custom)
+    return f"exact dynamics are {limits}" + (f", and {ring.custom}" if ring.custom else "")
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,7 @@ class MarkovGenerator:
 
 
 @lru_cache(maxsize=4)
-def generator_of(ring: Ring) -> MarkovGenerator:
+def generator_of(ring: SingleFile) -> MarkovGenerator:
     require_tabulated(ring, "the theory")
     if reason := why_too_large(ring):
         raise InputError(reason)
@@ -79,7 +80,8 @@ def generator_of(ring: Ring) -> MarkovGenerator:
     # Each open gap allows two hops into it: to the right from behind, and to the left from ahead.
     state, gap = np.nonzero(gaps)
     source, shrinks, direction = np.tile(state, 2), np.tile(gap, 2), np.repeat([1, -1], gap.size)
-    particle, grows = (shrinks + (direction < 0)) % ring.particles, (shrinks - direction) % ring.particles
+    particle = np.where(direction > 0, shrinks, shrinks + 1) % ring.particles
+    grows = (shrinks - direction) % ring.particles
     side, seen = (direction < 0).astype(int), np.minimum(gaps, MAX_REACH)
     tables = np.array([by_gaps(rule.chances if rule else ()) for rule in (ring.bath_rule, ring.tracer_rule)])
     is_tracer = np.isin(particle, ring.tracer_indices).astype(int)

@@ -11,7 +11,8 @@ import numpy as np
 from scipy.optimize import brentq
 
 from driven_tracers.model.arrays import Floats
-from driven_tracers.model.ring import Ring, is_standard, require_rates_only
+from driven_tracers.model.single_file import SingleFile
+from driven_tracers.model.system import is_standard, require_rates_only
 
 
 def wide_decimals() -> AbstractContextManager[Context]:
@@ -67,9 +68,14 @@ class Weights:
     log_scale: float  # ln(largest / smallest positive weight), which restores the paper's scale
     fugacity: float  # z, at which independent geometric gaps hold N holes on average
 
+    @property
+    def open_chances(self) -> Floats:
+        """z g: the chance that each of those gaps holds a hole."""
+        return self.fugacity * self.g
+
 
 @lru_cache(maxsize=16)
-def stationary_weights(ring: Ring) -> Weights:
+def stationary_weights(ring: SingleFile) -> Weights:
     require_rates_only(ring, "the product form")
     with wide_decimals():
         g, current, log_scale = (_by_groups if is_standard(ring) else _by_particles)(ring)
@@ -77,7 +83,7 @@ def stationary_weights(ring: Ring) -> Weights:
     return Weights(g, current, log_scale, _fugacity(g, ring.holes))
 
 
-def _by_groups(ring: Ring) -> tuple[Floats, float, float]:
+def _by_groups(ring: SingleFile) -> tuple[Floats, float, float]:
     """In the standard bath g changes by 2c from gap to gap, so only the ends of the groups need solving for."""
     behind = ring.groups[-1:] + ring.groups[:-1]
     sources = [1 + 2 * Decimal(q) * (m - 1) for q, m in zip(ring.q, behind, strict=True)]
@@ -90,7 +96,7 @@ def _by_groups(ring: Ring) -> tuple[Floats, float, float]:
     return g, current, float((top / bottom).ln())
 
 
-def _by_particles(ring: Ring) -> tuple[Floats, float, float]:
+def _by_particles(ring: SingleFile) -> tuple[Floats, float, float]:
     right, left = ring.hop_rates()
     values, c = solve_cycle(right.tolist(), left.tolist(), [Decimal(1)] * ring.particles)
     top, bottom = max(values), min(x for x in values if x > 0)

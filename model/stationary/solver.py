@@ -1,4 +1,4 @@
-"""The stationary state of a small ring, from its balance equations."""
+"""The stationary chances of a small ring, from its balance equations; and draws from any stationary ring."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -8,15 +8,17 @@ from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 from scipy.special import softmax, xlogy
 
-from driven_tracers.model.arrays import Floats
+from driven_tracers.model.arrays import Floats, Ints
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.ring import Ring, has_chances
+from driven_tracers.model.single_file import SingleFile
 from driven_tracers.model.stationary.ergodicity import ergodicity_of, require_unique_state
 from driven_tracers.model.stationary.generator import generator_of
 from driven_tracers.model.stationary.product_form import stationary_weights
+from driven_tracers.model.system import has_chances
 
 TRUSTED = 1e-7  # the largest error of a linear solve, on a problem whose answer is known
 TOO_STIFF = "these rates are too far apart for the generator to be solved in floating point"
+_GAPS_AT_ONCE = 2**18  # a few megabytes
 _SHIFT = 1e-12  # of the exit rates; it makes the generator regular, and leaves the likeliest state in front
 
 
@@ -39,7 +41,7 @@ class StationarySolver:
         return np.asarray(vector - vector.sum() * self.stationary)
 
 
-def stationary_chances(ring: Ring) -> Floats:
+def stationary_chances(ring: SingleFile) -> Floats:
     """Of each configuration in `generator_of(ring)`."""
     gaps = generator_of(ring).gaps
     if len(gaps) == 1:
@@ -49,14 +51,35 @@ def stationary_chances(ring: Ring) -> Floats:
     return np.asarray(softmax(xlogy(gaps, stationary_weights(ring).g).sum(axis=1)))
 
 
-def solver_of(ring: Ring) -> StationarySolver:
+def draw_gaps(ring: SingleFile, rng: np.random.Generator, draws: int) -> Ints:
+    """From the stationary state, as [draw, gap].
+
+    For a product form: draw independent geometric gaps, give the widest what is left, and accept with its weight.
+    """
+    if ring.holes == 0:
+        return np.zeros((draws, ring.particles), np.int64)
+    if has_chances(ring):
+        return rng.choice(generator_of(ring).gaps, draws, p=stationary_chances(ring))
+    weights = stationary_weights(ring)
+    widest, closed = np.argmax(weights.g), 1 - weights.open_chances
+    found, most = [], max(1, _GAPS_AT_ONCE // ring.particles)
+    while draws:
+        gaps = rng.geometric(closed, (min(draws, most), ring.particles)) - 1
+        gaps[:, widest] += ring.holes - gaps.sum(axis=1)
+        gaps = gaps[gaps[:, widest] >= 0]
+        found.append(gaps[rng.random(len(gaps)) < weights.fugacity ** gaps[:, widest]])
+        draws -= len(found[-1])
+    return np.concatenate(found)
+
+
+def solver_of(ring: SingleFile) -> StationarySolver:
     if isinstance(found := _solver(ring), str):
-        raise InputError(found + f", and {ring.custom}" * bool(ring.custom))
+        raise InputError(f"{found}, and {ring.custom}" if ring.custom else found)
     return found
 
 
 @lru_cache(maxsize=4)
-def _solver(ring: Ring) -> StationarySolver | str:
+def _solver(ring: SingleFile) -> StationarySolver | str:
     """Or why there is none, which is as slow to find out, and so is cached too."""
     require_unique_state(ring, "a unique stationary state")
     try:
@@ -65,21 +88,21 @@ def _solver(ring: Ring) -> StationarySolver | str:
         return str(error)
 
 
-def _leaky(ring: Ring, state: int) -> tuple[Floats, SuperLU]:
+def _leaky(ring: SingleFile, state: int) -> tuple[Floats, SuperLU]:
     """One balance equation is redundant. A leak from one state, best the likeliest, makes the generator regular."""
     generator = generator_of(ring)
     leak = np.eye(1, generator.states, state)[0] * (generator.exit_rates[state] or 1.0)
     return leak, factorise(sparse.diags_array(leak) - generator.matrix())
 
 
-def _checked(ring: Ring, stationary: Floats) -> StationarySolver:
+def _checked(ring: SingleFile, stationary: Floats) -> StationarySolver:
     leak, factors = _leaky(ring, int(np.argmax(stationary)))
     if not np.abs(factors.solve(leak * stationary) - stationary).sum() < TRUSTED:
         raise InputError(TOO_STIFF)
     return StationarySolver(stationary, factors)
 
 
-def _solved(ring: Ring) -> StationarySolver:
+def _solved(ring: SingleFile) -> StationarySolver:
     """Feeding the leaking state gives the stationary chances. The check is that every state leaks out in the end."""
     generator, lasting = generator_of(ring), ergodicity_of(ring).lasting
     shift = _SHIFT * np.where(generator.exit_rates > 0, generator.exit_rates, 1)

@@ -8,10 +8,10 @@ import os
 import time
 from pathlib import Path
 
-from driven_tracers.analysis.runs.batch import Batch
+from driven_tracers.analysis.runs.jobs import JobQueue
 from driven_tracers.analysis.runs.transient import _first_path
 
-advance, done = Batch.advance, []
+advance, done = JobQueue.advance, []
 
 
 def allowance():
@@ -21,23 +21,23 @@ def allowance():
         return None
 
 
-def advance_with_a_brake(batch, stopped):
-    if getattr(batch.ensemble.job, "func", None) is _first_path:  # what precedes a transient is not its work
-        advance(batch, stopped)
+def advance_with_a_brake(queue, stopped):
+    if getattr(queue.ensemble.job, "func", None) is _first_path:  # what precedes a transient is not its work
+        advance(queue, stopped)
         return
-    counted = batch.covered
+    counted = queue.covered
 
     def stopped_after_idling():
         nonlocal counted
         if allowance() is not None:
-            done.append((batch.covered - counted) / batch.ensemble.count)
-        counted = batch.covered
+            done.append((queue.covered - counted) / queue.ensemble.count)
+        counted = queue.covered
         while not (stop := stopped()) and (allowed := allowance()) is not None and sum(done) >= allowed:
-            batch.open()  # a cluster's worker must have a simulator to send back
+            queue.open()  # a cluster's worker must have a simulator to send back
             time.sleep(0.005)
         return stop
 
-    advance(batch, stopped_after_idling)
+    advance(queue, stopped_after_idling)
 
 
-Batch.advance = advance_with_a_brake
+JobQueue.advance = advance_with_a_brake

@@ -11,15 +11,24 @@ import numpy as np
 from driven_tracers.analysis.theory.hydrodynamics import ranges
 from driven_tracers.analysis.theory.small_systems.small_ring import exact_diffusion_constant
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.ring import BATH_RATE, Ring, require_standard
+from driven_tracers.model.ring import Ring
+from driven_tracers.model.rules.rule import BATH_RATE
 from driven_tracers.model.stationary.ergodicity import is_blocked
 from driven_tracers.model.stationary.product_form import solve_cycle, stationary_weights, wide_decimals
+from driven_tracers.model.system import require_standard
 
 
 def large_ring_diffusion_constant(ring: Ring) -> float:
-    """D in Var X → 2Dt by linear noise, for any rates.
+    """The diffusion constant D in Var X → 2Dt, from the linear noise about the stationary mean gaps.
 
-    It holds within 25% if no tracer is driven, and otherwise for M ≥ 6k² particles, k of them tracers.
+    It holds within 25% if no tracer is driven, and otherwise for M ≥ 6k² particles, k of them tracers. docs/theory.md
+    derives it.
+
+    Args:
+        ring: A `Ring` of any size with the standard bath, and any p and q.
+
+    Returns:
+        D in sites² per unit of time.
     """
     require_standard(ring, "the large ring")
     return 0.0 if ring.holes == 0 or is_blocked(ring) else _linear_noise(ring)
@@ -32,7 +41,7 @@ def _linear_noise(ring: Ring) -> float:
     z_i is the chance that gap i is open, and w_i the share of particle i's hop that the whole ring keeps.
     """
     weights, (right, left) = stationary_weights(ring), ring.hop_rates()
-    is_open = weights.fugacity * weights.g
+    is_open = weights.open_chances
     loads = np.split((1 - is_open) ** -2, ring.tracer_indices[1:])
     # Summed over a group, the equation links one tracer to the next: it is that of the weights, read backwards.
     next_q = ring.q[1:] + ring.q[:1]

@@ -12,10 +12,11 @@ import numpy as np
 
 from driven_tracers.model.arrays import Floats, Ints
 from driven_tracers.model.line import Line
-from driven_tracers.model.ring import BATH_RATE, Ring
-from driven_tracers.model.stationary.product_form import stationary_weights
+from driven_tracers.model.ring import Ring
+from driven_tracers.model.rules.rule import BATH_RATE
+from driven_tracers.model.system import Start
 
-_ENDLESS = 1e30
+_ENDLESS = 1e30  # particles in the last cell of a line, so that its density never changes
 
 
 class Grid(NamedTuple):
@@ -27,7 +28,7 @@ class Grid(NamedTuple):
     tracers: Ints  # the cells just ahead of the tracers
 
 
-def make_grid(system: Ring | Line, start: str, time: float, growth: float) -> Grid:
+def make_grid(system: Ring | Line, start: Start, time: float, growth: float) -> Grid:
     """A grid that serves until `time`. A cell is `growth` times as long as its distance from a tracer, at least 1."""
     # Among the gaps a disturbance diffuses at most as a free particle does, so this is six standard deviations.
     reach = 6 * math.sqrt(2 * BATH_RATE * time) + 16
@@ -48,13 +49,11 @@ def make_grid(system: Ring | Line, start: str, time: float, growth: float) -> Gr
     gaps = np.full(sizes.size, gap)
     if isinstance(system, Line):
         gaps[tracers[:-1][np.diff(system.at) == 1]] = 0
-    elif start == "packed":
-        gaps[:-1], gaps[-1] = 0, system.holes
-    elif start == "stationary" and system.holes:
-        weights, middles = stationary_weights(system), np.cumsum(sizes) - (sizes + 1) / 2
-        is_open = weights.fugacity * np.interp(middles, np.arange(system.particles), weights.g)
+    elif not start.is_uniform(system) and system.holes:
+        middles = np.cumsum(sizes) - (sizes + 1) / 2
+        is_open = np.interp(middles, np.arange(system.particles), start.open_chances(system))
         gaps = is_open / (1 - is_open)
-    spread = sizes * gaps * (1 + gaps) * (start in ("random", "stationary"))
+    spread = sizes * gaps * (1 + gaps) if start.is_random else np.zeros(sizes.size)
     return Grid(right, left, sizes, sizes * gaps, spread, tracers)
 
 

@@ -6,10 +6,11 @@ import numpy as np
 from scipy.special import erfc, erfcx, i0e, i1e
 
 from driven_tracers.analysis.theory.hydrodynamics.scaling import amplitudes, contact_density
-from driven_tracers.analysis.theory.small_systems.small_ring import MAX_ORDER
 from driven_tracers.model.arrays import Array, Floats, Ints
-from driven_tracers.model.line import LINE_STARTS, Line
+from driven_tracers.model.engine.observables import MAX_ORDER
+from driven_tracers.model.line import Line
 from driven_tracers.model.ring import Ring
+from driven_tracers.model.system import Start
 
 DENSE = 0.98  # from this density on, the first order in 1 − ρ is within 2% of κ2 and 6% of κ4
 _WEAK = 0.4  # up to a bias of this times ρ, the second order in the bias is within 1% of linear noise
@@ -38,18 +39,18 @@ def dense_limit(density: float, times: Floats) -> Floats:
     return np.asarray((1 - density) * times * (i0e(times) + i1e(times)))
 
 
-def _applies(system: Ring | Line, start: str) -> bool:
+def _applies(system: Ring | Line, start: Start) -> bool:
     """Whether the start is a bath of one density, as the line's are."""
-    return system.density > 0 and (start in LINE_STARTS or (start == "stationary" and system.p == system.q))
+    return system.density > 0 and start.is_uniform(system)
 
 
 def _is_undriven(system: Ring | Line) -> bool:
     return system.p == system.q and 0 not in system.p
 
 
-def in_dense_limit(system: Ring | Line, start: str) -> Array:
+def in_dense_limit(system: Ring | Line, start: Start) -> Array:
     """For each tracer, whether `dense_limit` gives its cumulants above the first."""
-    return np.isclose(np.add(system.p, system.q), 1) & (system.density >= DENSE and start != "even")
+    return np.isclose(np.add(system.p, system.q), 1) & (system.density >= DENSE and start.is_random)
 
 
 def _widths(times: Floats) -> Floats:
@@ -57,15 +58,15 @@ def _widths(times: Floats) -> Floats:
     return np.asarray(np.sqrt(2 * np.where(times > 0, times, np.nan)))
 
 
-def cumulants(system: Ring | Line, times: Floats, start: str) -> Floats:
+def cumulants(system: Ring | Line, times: Floats, start: Start) -> Floats:
     """As [order − 1, tracer, time]."""
     table, density = np.full((MAX_ORDER, system.tracers, times.size), np.nan), system.density
     if not _applies(system, start):
         return table
     p, q = np.array(system.p), np.array(system.q)
     bias, free = ((p - q) / np.where(p + q, p + q, np.nan))[:, None], free_variance(density, times)
-    table[2::2, (p == q) & (start != "even")] = 0  # by symmetry, which an even start need not have
-    if start == "even":
+    table[2::2, (p == q) & start.is_random] = 0  # by symmetry, which an even start need not have
+    if start.is_periodic:
         table[1] = np.where(bias == 0, free / math.sqrt(2), np.nan)
     else:
         table[1] = np.where(np.abs(bias) <= _WEAK * density, free + bias**2 * weak_drive_term(density, times), np.nan)
@@ -77,7 +78,7 @@ def cumulants(system: Ring | Line, times: Floats, start: str) -> Floats:
     return table
 
 
-def profiles(system: Ring | Line, times: Floats, start: str, orders: int, distance: Ints) -> Floats:
+def profiles(system: Ring | Line, times: Floats, start: Start, orders: int, distance: Ints) -> Floats:
     """The first tracer's density profile and, without a drive, its first correlation, as [order, time, distance]."""
     table, density = np.full((orders + 1, times.size, distance.size), np.nan), system.density
     if not _applies(system, start):
@@ -89,26 +90,26 @@ def profiles(system: Ring | Line, times: Floats, start: str, orders: int, distan
         a, y = sign * amplitudes(system)[0] / math.sqrt(2), scaled[:, side == sign]
         decay = erfcx(a + y) / erfcx(a) * np.exp(-y * (2 * a + y)) if a > 0 else erfc(a + y) / erfc(a)
         table[0][:, side == sign] = density + (contact_density(density, a) - density) * decay
-    if orders and _is_undriven(system) and start != "even":
+    if orders and _is_undriven(system) and start.is_random:
         table[1] = side * (1 - density) / 2 * erfc(scaled)
     return table
 
 
-def covariance(system: Ring | Line, times: Floats, start: str, tracers: int) -> Floats:
+def covariance(system: Ring | Line, times: Floats, start: Start, tracers: int) -> Floats:
     """Between the first so many `tracers`, undriven on the line and from a random start, as [time, tracer, tracer]."""
-    if not (isinstance(system, Line) and system.density and _is_undriven(system) and start == "random"):
+    if not (isinstance(system, Line) and system.density and _is_undriven(system) and start.is_random):
         return np.full((times.size, tracers, tracers), np.nan)
     u = np.abs(np.subtract.outer(system.at[:tracers], system.at[:tracers])) / _widths(times)[:, None, None]
     shape = np.exp(-(u**2)) - math.sqrt(math.pi) * u * erfc(u)
     return np.asarray(free_variance(system.density, times)[:, None, None] * shape)
 
 
-def two_time_covariance(system: Ring | Line, times: Floats, start: str, tracers: int) -> Floats:
+def two_time_covariance(system: Ring | Line, times: Floats, start: Start, tracers: int) -> Floats:
     """Of each of the first so many `tracers` with itself, if it is undriven, as [tracer, time, time]."""
     if not _applies(system, start):
         return np.full((tracers, times.size, times.size), np.nan)
     early, late = np.minimum.outer(times, times), np.maximum.outer(times, times)
-    spans = (early + late,) if start == "even" else (early, late)
+    spans = (early + late,) if start.is_periodic else (early, late)
     law = (sum(free_variance(system.density, span) for span in spans) - free_variance(system.density, late - early)) / 2
     is_undriven = np.equal(system.p, system.q) & np.greater(system.p, 0)
     return np.where(is_undriven[:tracers, None, None], law, np.nan)

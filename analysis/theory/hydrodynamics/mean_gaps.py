@@ -11,11 +11,13 @@ from driven_tracers.analysis.theory.hydrodynamics.solver import adjoint, mean_st
 from driven_tracers.model.arrays import Floats
 from driven_tracers.model.line import Line
 from driven_tracers.model.ring import Ring
+from driven_tracers.model.system import Start
 
 # Work is counted in steps of one cell, of which a core does about 1e7 a second.
 _CALL = 100  # what the Python around a step costs
 _MAX_SINGLE_GAPS = 20_000  # the mean on a ring with more particles than this uses a graded grid
 _MEAN_GROWTH, _MEAN_TOLERANCE = 0.005, 1e-6  # of the cells, and of a gap in one step; the mean keeps 4 and 7 digits
+# Coarser than for the mean, since each time of the variance needs a solution of its own.
 _NOISE_GROWTH, _NOISE_TOLERANCE = 0.03, 1e-4
 _NOISE_STEP = 0.1  # the longest step, as a share of the time from either end
 _MAX_HISTORY = 1e7  # steps × cells kept for the adjoint, which bounds the memory
@@ -44,7 +46,7 @@ def _march(grid: Grid, times: Floats, tolerance: float, longest: float, work: fl
 
 
 @lru_cache(maxsize=8)
-def displacements(system: Ring | Line, times: tuple[float, ...], start: str, work: float) -> Floats:
+def displacements(system: Ring | Line, times: tuple[float, ...], start: Start, work: float) -> Floats:
     """Mean displacements as [tracer, time]."""
     single = isinstance(system, Ring) and system.particles <= _MAX_SINGLE_GAPS
     grid = make_grid(system, start, times[-1], 0 if single else _MEAN_GROWTH)
@@ -63,7 +65,7 @@ def displacements(system: Ring | Line, times: tuple[float, ...], start: str, wor
 
 
 @lru_cache(maxsize=8)
-def variances(system: Ring | Line, times: tuple[float, ...], start: str, work: float) -> Floats:
+def variances(system: Ring | Line, times: tuple[float, ...], start: Start, work: float) -> Floats:
     """Variances of the displacements as [tracer, time]. The first tracers are served first."""
     grid = make_grid(system, start, times[-1], _NOISE_GROWTH)
     cells, first, forward = grid.sizes.size, _first_step(grid), min(work / 2, _MAX_HISTORY)

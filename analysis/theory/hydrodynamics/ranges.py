@@ -2,7 +2,7 @@
 
 Each function gives the reason why its curve does not hold, or "" where it does, as [tracer, time]. The forms of the
 limits come from the physics that a curve leaves out. Their factors come from simulations of random systems, and
-tests/test_ranges.py repeats those.
+tests/analysis/theory/test_ranges.py repeats those.
 """
 
 import math
@@ -14,9 +14,11 @@ from driven_tracers.analysis.theory.hydrodynamics.scaling import MANY, meeting_t
 from driven_tracers.model.arrays import Array, Floats, Ints
 from driven_tracers.model.inputs import rounded
 from driven_tracers.model.line import Line
-from driven_tracers.model.ring import BATH_RATE, Ring
+from driven_tracers.model.ring import Ring
+from driven_tracers.model.rules.rule import BATH_RATE
+from driven_tracers.model.system import Start
 
-TOLERANCE = 0.25
+TOLERANCE = 0.25  # relative: how far from the truth a curve that is shown may lie
 # Times in units of a spacing squared: that of the particles, or for an even start that of the holes if it is wider.
 _MIXING, _MELTING, _MELTING_WITH_FLAWS = 2.5, 3, 12
 _FEWEST_HOPS = 3  # a time before which the lattice shows in any √t law
@@ -44,13 +46,13 @@ def unless(holds: ArrayLike, reason: ArrayLike) -> Array:
     return np.where(holds, np.array("", object), np.asarray(reason, object))
 
 
-def is_symmetric(system: Ring | Line, start: str) -> bool:
+def is_symmetric(system: Ring | Line, start: Start) -> bool:
     """Whether the mirror image about each tracer is the same, so that all odd cumulants vanish at all times."""
     if isinstance(system, Line):
         return system.tracers == 1 and system.p == system.q
     is_alike = system.tracers == 1 or {*system.p, *system.q} == {BATH_RATE}
-    is_even = start == "even" and system.sites % system.particles == 0
-    return system.p == system.q and is_alike and (is_even or start in ("random", "stationary"))
+    is_even = start.is_periodic and system.sites % system.particles == 0
+    return system.p == system.q and is_alike and (is_even or start.is_random)
 
 
 def why_no_linear_noise(ring: Ring) -> str:
@@ -59,7 +61,7 @@ def why_no_linear_noise(ring: Ring) -> str:
     return "" if is_linear else f"{_SMALL_GROUPS}; linear noise needs {_PARTICLES_PER_TRACER_SQUARED}k² particles"
 
 
-def mean_gap_mean(system: Ring | Line, times: Floats, start: str, mean: Floats) -> Array:
+def mean_gap_mean(system: Ring | Line, times: Floats, start: Start, mean: Floats) -> Array:
     """Given that curve, as [tracer, time]."""
     if is_symmetric(system, start):
         return unless(np.ones(mean.shape, bool), "")
@@ -76,18 +78,21 @@ def mean_gap_mean(system: Ring | Line, times: Floats, start: str, mean: Floats) 
     )
 
 
-def mean_gap_variance(system: Ring | Line, times: Floats, start: str, variance: Floats) -> Array:
+def mean_gap_variance(system: Ring | Line, times: Floats, start: Start, variance: Floats) -> Array:
     """Given that curve, as [tracer, time]."""
     late = why_no_linear_noise(system) if isinstance(system, Ring) else ""
     return first_of(
         _too_early(times, _mixing_time(system, start)),
         unless(times <= meeting_times(system).min(), late),
         unless(_is_uncrowded(system, times) | _is_alone(system, times), _WAKES_MET),
-        unless((start != "even") | ~(variance < 1), "the tracer has not yet moved far enough to forget the even start"),
+        unless(
+            (not start.is_periodic) | ~(variance < 1),
+            "the tracer has not yet moved far enough to forget the even start",
+        ),
     )
 
 
-def square_root_laws(system: Ring | Line, times: Floats, start: str, order: int) -> Array:
+def square_root_laws(system: Ring | Line, times: Floats, start: Start, order: int) -> Array:
     """For a cumulant of this order, or for the profile or covariance that goes with it."""
     rates = np.add(system.p, system.q)
     with np.errstate(divide="ignore"):
@@ -113,12 +118,12 @@ def as_if_alone(system: Ring | Line, times: Floats, order: int) -> Array:
     return first_of(unless(alone, ring), unless(within, "the ring is too short to pass for a line by this time"))
 
 
-def line_mean(system: Ring | Line, times: Floats, start: str, mean: Floats) -> Array:
+def line_mean(system: Ring | Line, times: Floats, start: Start, mean: Floats) -> Array:
     """Given that curve, as [tracer, time]."""
     return first_of(square_root_laws(system, times, start, 1), _hidden_by_the_start(system, times, start, mean))
 
 
-def line_profiles(system: Ring | Line, times: Floats, start: str, distance: Ints, laws: Floats) -> Array:
+def line_profiles(system: Ring | Line, times: Floats, start: Start, distance: Ints, laws: Floats) -> Array:
     """For the first tracer's density and correlation `laws`, and like them as [order, time, distance]."""
     is_near = np.ones(distance.size, bool)  # nearer to another tracer, the profile is that one's doing
     if system.tracers > 1 and isinstance(system, Line):
@@ -136,20 +141,20 @@ def line_profiles(system: Ring | Line, times: Floats, start: str, distance: Ints
     )
 
 
-def drift(ring: Ring, start: str, line: Floats, mean: Floats) -> Array:
+def drift(ring: Ring, start: Start, line: Floats, mean: Floats) -> Array:
     """For the straight `line` v t, given the best curve for the `mean`, with NaN where there is none.
 
     They differ by what the start adds, which cannot be more than a shift of all the holes.
     """
     far = np.abs(line) >= _OFFSETS * ring.holes
     near = np.abs(line - mean) <= np.maximum(TOLERANCE / 2 * np.abs(mean), 1 / 4)
-    return unless(far | near | (start == "stationary"), "the start still adds much to the displacement")
+    return unless(far | near | start.is_stationary, "the start still adds much to the displacement")
 
 
-def _mixing_time(system: Ring | Line, start: str) -> float:
+def _mixing_time(system: Ring | Line, start: Start) -> float:
     """After which the bath counts as a fluid: the tracer has met many particles, and a pattern has melted."""
     density = system.density
-    if start != "even" or density == 1:
+    if not start.is_periodic or density == 1:
         return max(_MIXING * ((1 - density) / density) ** 2, 1)  # a fast tracer first jumps to its neighbour
     # On a line, each tracer but the first is a flaw in the pattern.
     flawed = isinstance(system, Line) and system.tracers > 1
@@ -178,11 +183,11 @@ def _is_uncrowded(system: Ring | Line, times: Floats) -> Array:
     return np.asarray(is_sparse | (added <= _CROWDING * bath))
 
 
-def _hidden_by_the_start(system: Ring | Line, times: Floats, start: str, mean: Floats) -> Array:
+def _hidden_by_the_start(system: Ring | Line, times: Floats, start: Start, mean: Floats) -> Array:
     """A start that is not symmetric about a tracer shifts it by a constant, which the curves leave out."""
     offset = np.zeros(mean.shape)
     if isinstance(system, Ring):
-        offset[:] = start == "even" and system.sites % system.particles > 0
+        offset[:] = start.is_periodic and system.sites % system.particles > 0
     elif system.tracers > 1:  # a neighbour is up to one particle more than the bath has there
-        offset[~_is_alone(system, times) | (start == "even")] = 1 / system.density
+        offset[~_is_alone(system, times) | start.is_periodic] = 1 / system.density
     return unless(~(np.abs(mean) < _OFFSETS * offset), "it is too small beside the shift that the start causes")

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from driven_tracers.model.arrays import Floats, Ints
-from driven_tracers.model.engine.kernels.jit import kernel
+from driven_tracers.model.engine.jit import kernel
 
 # The L-stable Rosenbrock method RODAS, of order 4. Row s holds what the earlier stages add to stage s: to its
 # argument, and to its right side. The last stage is the error of the embedded method of order 3.

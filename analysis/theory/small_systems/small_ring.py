@@ -11,25 +11,38 @@ from scipy.sparse.linalg import LinearOperator, eigs
 
 from driven_tracers.analysis.theory.stationary.exact import tracer_number
 from driven_tracers.model import inputs
+from driven_tracers.model.engine.observables import MAX_ORDER
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.ring import Ring, has_chances, is_standard, require_tabulated
-from driven_tracers.model.starts import check_start
+from driven_tracers.model.ring import Ring
 from driven_tracers.model.stationary.ergodicity import ergodicity_of, is_blocked, require_unique_state
 from driven_tracers.model.stationary.generator import generator_of, is_small
 from driven_tracers.model.stationary.solver import TOO_STIFF, TRUSTED, factorise, solver_of
+from driven_tracers.model.system import has_chances, is_standard, require_tabulated
 
-MAX_ORDER = 6
 _WORK = 3e9  # multiplications spent on a time that `is_small` does not promise, in case the ring settles first
-_MAX_TILT = 10.0
+_MAX_TILT = 10.0  # beyond it, e^λ and e^−λ differ by too many digits for the eigenvalue
 _DENSE, _MODES = 500, 24  # states up to which all eigenvalues are found, and how many are beyond that
 
 
 def exact_transient(
     ring: Ring, times: ArrayLike, tracer: int = 0, *, start: str = "random", order: int = 2
 ) -> pd.DataFrame:
-    """The cumulants of a tracer's displacement up to `order` (at most 6), with a row for each time.
+    """The cumulants of a tracer's displacement on a small ring, from its master equation.
 
-    The columns are `displacement`, `variance`, `cumulant_3` and so on.
+    Args:
+        ring: A `Ring` of at most 200 sites whose gaps have at most 5,000 configurations, with any rates or
+            `hop_chance`.
+        times: From 0 on, in the unit in which a bath particle tries one hop.
+        tracer: Its number, from 0 for the first, which is the default.
+        start: "random" (the default), "stationary", "even" or "packed".
+        order: The highest cumulant, from 1 to 6; 2 by default.
+
+    Returns:
+        A row for each time, with the columns `displacement` (in sites), `variance`, `cumulant_3` and so on.
+
+    Example:
+        >>> exact_transient(Ring(sites=10, particles=1, p=0.7, q=0.3), times=[10]).round(6).to_dict("list")
+        {'displacement': [4.0], 'variance': [10.0]}
     """
     from driven_tracers.analysis.theory.small_systems.small_transient import expand  # these two load numba
     from driven_tracers.analysis.theory.small_systems.uniformisation import Budget
@@ -37,7 +50,7 @@ def exact_transient(
     require_tabulated(ring, "the theory")
     particle, when = ring.tracer_indices[[tracer_number(ring, tracer)]], np.array(inputs.times("times", times))
     highest, budget = inputs.whole("order", order, 1, MAX_ORDER), math.inf if is_small(ring, when[-1]) else _WORK
-    cumulants = expand(ring, when, check_start(ring, start), particle, highest, Budget(budget)).cumulants[:, 1:]
+    cumulants = expand(ring, when, ring.start(start), particle, highest, Budget(budget)).cumulants[:, 1:]
     if np.isnan(cumulants).any():
         raise InputError(f"time {when[-1]:g} is too long for the exact transient at these rates", "times")
     names = ["displacement", "variance", *(f"cumulant_{n}" for n in range(3, highest + 1))]
@@ -45,7 +58,15 @@ def exact_transient(
 
 
 def exact_relaxation_time(ring: Ring) -> float:
-    """1/|Re λ| for the slowest decaying mode of the gaps; 0 if they have a single configuration."""
+    """The time over which a small ring forgets its start, from the spectrum of its master equation.
+
+    Args:
+        ring: A `Ring` of at most 200 sites whose gaps have at most 5,000 configurations, with any rates or
+            `hop_chance`.
+
+    Returns:
+        1/|Re λ| for the slowest decaying mode of the gaps; 0 if they have a single configuration.
+    """
     require_tabulated(ring, "the theory")
     matrix = generator_of(ring).matrix()
     require_unique_state(ring, "a relaxation time")
@@ -65,9 +86,17 @@ def exact_relaxation_time(ring: Ring) -> float:
 
 
 def exact_cumulant_rates(ring: Ring, order: int = 4) -> pd.Series:
-    """The limits of κ_n/t for n from 1 to `order` (at most 6). The first is v, and the second 2D.
+    """How fast the cumulants κ_n of a displacement grow at long times on a small ring.
 
-    All particles share them, since none can pass another.
+    All particles share these rates, since none can pass another.
+
+    Args:
+        ring: A `Ring` of at most 200 sites whose gaps have at most 5,000 configurations, with any rates or
+            `hop_chance`.
+        order: The highest n, from 1 to 6; 4 by default.
+
+    Returns:
+        The limit of κ_n/t, by n from 1 on. The first is the velocity v, and the second is 2D.
     """
     require_tabulated(ring, "the theory")
     highest = inputs.whole("order", order, 1, MAX_ORDER)
@@ -99,7 +128,18 @@ def _stays(ring: Ring) -> bool:
 
 
 def exact_generating_function(ring: Ring, tilts: ArrayLike) -> pd.Series:
-    """The stationary limit of ln⟨e^(λX)⟩/t for each λ in `tilts`, from −10 to 10. All particles share it."""
+    """The scaled cumulant generating function of a displacement X on a small ring.
+
+    It is the top eigenvalue of the tilted generator. All particles share it.
+
+    Args:
+        ring: A `Ring` of at most 200 sites whose gaps have at most 5,000 configurations, with any rates or
+            `hop_chance`.
+        tilts: The values of λ, from −10 to 10, per site.
+
+    Returns:
+        The limit of ln⟨e^(λX)⟩/t, by λ.
+    """
     require_tabulated(ring, "the theory")
     values = [inputs.real("tilts", tilt, -_MAX_TILT, _MAX_TILT) for tilt in inputs.items(tilts)]
     rates = [_top_eigenvalue(ring, tilt) for tilt in values]
@@ -132,10 +172,17 @@ def _top_eigenvalue(ring: Ring, tilt: float) -> float:
 
 
 def exact_diffusion_constant(ring: Ring) -> float:
-    """D in Var X → 2Dt. All particles share it, since none can pass another.
+    """The diffusion constant D in Var X → 2Dt, which all particles of a finite ring share.
 
-    It needs a small ring, unless no particle is driven, the ring is blocked, there is one particle, or every particle
-    is a tracer that hops one way at one rate. With a `hop_chance` it always needs a small ring.
+    Without a `hop_chance`, closed forms cover any size if no particle is driven, the ring is blocked, there is one
+    particle, or every particle is a tracer that hops one way at one rate. The last is the result of Derrida, Evans and
+    Mukamel, J. Phys. A 26, 4911 (1993).
+
+    Args:
+        ring: One of those, or a small `Ring` as for `exact_transient`.
+
+    Returns:
+        D in sites² per unit of time.
     """
     require_tabulated(ring, "the theory")
     if has_chances(ring):

@@ -9,13 +9,13 @@ from scipy import sparse
 from scipy.linalg import toeplitz
 from scipy.special import factorial
 
-from driven_tracers.analysis.theory.prediction import known_velocity
 from driven_tracers.analysis.theory.small_systems.uniformisation import Budget, Propagator
+from driven_tracers.analysis.theory.stationary.exact import known_velocity
 from driven_tracers.model.arrays import Floats, Ints
 from driven_tracers.model.ring import Ring
-from driven_tracers.model.starts import starting_chances
 from driven_tracers.model.stationary.ergodicity import is_blocked
 from driven_tracers.model.stationary.generator import generator_of
+from driven_tracers.model.system import Start
 
 _SETTLED = 1e-12  # a change in one stride that counts as none, for rates that are all alike
 _LOST = 1e-11  # the chance of having left the window of displacements that may be neglected
@@ -30,7 +30,7 @@ class Expansion(NamedTuple):
     shares: Floats  # of ⟨e^(λX); state⟩/⟨e^(λX)⟩, as [time, order, state]
 
 
-def expand(ring: Ring, times: Floats, start: str, particles: Ints, order: int, budget: Budget) -> Expansion:
+def expand(ring: Ring, times: Floats, start: Start, particles: Ints, order: int, budget: Budget) -> Expansion:
     """For X the sum of these particles' displacements.
 
     The Taylor coefficients of ⟨e^(λ(X − vt)); state⟩ obey a triangular system. After each stride they are divided by
@@ -46,10 +46,10 @@ def expand(ring: Ring, times: Floats, start: str, particles: Ints, order: int, b
     blocks[1] -= velocity * sparse.eye_array(generator.states)
     system = sparse.block_array([[blocks[i - j] if j <= i else None for j in range(size)] for i in range(size)])
     propagator, scale = Propagator(system, generator.exit_rates, budget), factorial(np.arange(size))
-    series, total = np.outer(np.eye(1, size), starting_chances(ring, start)), np.zeros(size)
+    series, total = np.outer(np.eye(1, size), start.chances(ring)), np.zeros(size)
     # If the start decides how fast the ring goes round, the cumulants need never grow linearly.
     rates = generator.rate if generator.rate.size else np.ones(1)
-    quiet = _SETTLED * rates.min() / rates.max() * (blocked or known is not None)
+    quiet = _SETTLED * rates.min() / rates.max() if blocked or known is not None else 0.0
     now, settled, slopes = 0.0, math.inf, None
     for row, time in enumerate(times):
         while now < time and slopes is None:
@@ -61,7 +61,7 @@ def expand(ring: Ring, times: Floats, start: str, particles: Ints, order: int, b
                 if np.abs(series - before)[:2].sum() < quiet:
                     settled = min(settled, until)
                 if now > 1.5 * settled:  # the higher orders settle a little later, and then all grow linearly
-                    slopes = gained / (until - now) * (np.arange(size) > 1) * (not blocked)
+                    slopes = np.zeros(size) if blocked else np.where(np.arange(size) > 1, gained / (until - now), 0)
             now, total = until, total + gained
         cumulants[row] = scale * (total if slopes is None else total + slopes * (time - now))
         cumulants[row, 1] += velocity * time
@@ -88,7 +88,7 @@ def profiles(ring: Ring, expansion: Expansion) -> Floats:
     return (expansion.shares @ occupied).swapaxes(0, 1)
 
 
-def covariance(ring: Ring, times: Floats, start: str, variances: Floats, budget: Budget) -> Floats:
+def covariance(ring: Ring, times: Floats, start: Start, variances: Floats, budget: Budget) -> Floats:
     """Between the first tracers, as [time, tracer, tracer], given their variances as [tracer, time]."""
     table = np.full((times.size, len(variances), len(variances)), np.nan)
     each = np.arange(len(variances))
@@ -124,7 +124,7 @@ def two_time_covariance(ring: Ring, times: Floats, particle: int, expansion: Exp
     return table
 
 
-def distribution(ring: Ring, times: Floats, start: str, particle: int, displacements: Ints, budget: Budget) -> Floats:
+def distribution(ring: Ring, times: Floats, start: Start, particle: int, displacements: Ints, budget: Budget) -> Floats:
     """The chances of these displacements, as [time, displacement], from the chain of the gaps and X together."""
     generator, table = generator_of(ring), np.full((times.size, displacements.size), np.nan)
     steps, margin, done = generator.steps(particle), 8, 0
@@ -137,7 +137,7 @@ def distribution(ring: Ring, times: Floats, start: str, particle: int, displacem
         for step in (1, -1):
             system += sparse.kron(sparse.eye_array(width, k=-step), generator.flows(steps == step), "csr")
         propagator = Propagator(system, generator.exit_rates, budget)
-        joint = np.kron(np.eye(1, width, -low)[0], starting_chances(ring, start)).astype(float)
+        joint = np.kron(np.eye(1, width, -low)[0], start.chances(ring)).astype(float)
         for row, interval in enumerate(np.diff(times, prepend=0)):
             if (moved := propagator.advance(joint, interval)) is None:
                 return table

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from driven_tracers.model.arrays import Array, Floats
-from driven_tracers.model.engine.kernels.jit import kernel
+from driven_tracers.model.engine.jit import kernel
 
 _EVENTS = 1_000  # in a stride. More would waste less on the Poisson tail, but cost the sixth cumulant digits
 _CALL = 50_000  # what the Python around a stride costs, in multiplications

@@ -7,16 +7,17 @@ terms, and keeps its relative precision far into the tails.
 import math
 from collections import deque
 from collections.abc import Iterator
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import lfilter
 
 from driven_tracers.model.arrays import Floats
 
 # Chances are carried times ONE and dropped below _FLOOR. So neither they nor their products become subnormal
 # numbers, on which many processors are a hundred times slower.
 ONE, _FLOOR = 1e150, 1e-150
+_SHORT = 128  # terms, up to which a plain loop is as quick as a call to SciPy
 
 
 class Law(NamedTuple):
@@ -29,10 +30,19 @@ class Law(NamedTuple):
 NO_GAPS = Law(0, np.array([ONE]))
 
 
+def _recurrence(terms: Floats, x: float) -> Floats:
+    """y(n) = (1 − x) terms(n) + x y(n − 1). Both ways round alike."""
+    if terms.size <= _SHORT:
+        return np.fromiter(accumulate(((1 - x) * terms).tolist(), lambda y, term: term + x * y), float, terms.size)
+    from scipy.signal import lfilter  # half a second, which a small ring need not wait for
+
+    return np.asarray(lfilter([1 - x], [1, -x], terms))
+
+
 def add_gaps(law: Law, ratios: Floats, holes: int) -> Iterator[Law]:
     """The law after each further gap: Z(n) += g Z(n − 1)."""
-    for x in ratios:
-        chances = lfilter([1 - x], [1, -x], law.chances)
+    for x in ratios.tolist():
+        chances = _recurrence(law.chances, x)
         if x > 0 and chances[-1] > _FLOOR:
             tail = min(int(math.log(_FLOOR / chances[-1]) / math.log(x)), holes + 1 - law.first - chances.size)
             chances = np.concatenate((chances, chances[-1] * x ** np.arange(1, tail + 1)))

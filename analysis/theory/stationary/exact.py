@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import lru_cache
 from itertools import combinations
 
@@ -9,19 +10,20 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from driven_tracers.analysis.theory.small_systems import small_state
+from driven_tracers.analysis.theory.stationary import small_state
 from driven_tracers.analysis.theory.stationary.convolution import NO_GAPS, ONE, add_gaps, law_of, laws_of_rest, split
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Floats, Ints
-from driven_tracers.model.gaps import integers
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.line import Line
-from driven_tracers.model.ring import Ring, has_chances, is_standard, require_rates_only, require_tabulated
+from driven_tracers.model.ring import Ring
+from driven_tracers.model.single_file import integers
 from driven_tracers.model.stationary.ergodicity import is_blocked, require_unique_state
 from driven_tracers.model.stationary.product_form import stationary_weights
+from driven_tracers.model.system import has_chances, is_standard, require_rates_only, require_tabulated
 
-MAX_EXACT_SITES = 100_000
-_MAX_PARTITIONS = 5_000
+MAX_EXACT_SITES = 100_000  # its cost grows as L², and is about a minute here
+_MAX_PARTITIONS = 5_000  # each needs an exact ring
 _WIDEST_WEIGHTS = 700  # the logarithm of a ratio that a float can still hold
 # Seen from a tracer, a particle is in its group, is the next tracer, or lies beyond that.
 OWN_GROUP, NEXT_TRACER, BEYOND = range(3)
@@ -49,7 +51,7 @@ def _ratios(ring: Ring) -> Floats:
     if ring.sites > MAX_EXACT_SITES:
         raise InputError(f"the exact ring is limited to {MAX_EXACT_SITES:,} sites, not {ring.sites:,}", "sites")
     weights = stationary_weights(ring)
-    return weights.fugacity * weights.g
+    return weights.open_chances
 
 
 @lru_cache(maxsize=32)
@@ -59,7 +61,22 @@ def _whole_ring(ring: Ring) -> Floats:
 
 
 def exact_velocity(ring: Ring) -> float:
-    """The stationary velocity that all particles share: v = c Z(N − 1)/Z(N)."""
+    """The stationary velocity that all particles of a finite ring share.
+
+    It is v = c Z(N − 1)/Z(N), where Z(N) is the partition function for N holes, and c = p_i g_i − q_i g_(i−1) is the
+    same for every particle. For one tracer these are Eqs. (35) and (37) of Lobaskin and Evans (arXiv:2002.02841).
+
+    Args:
+        ring: A `Ring` of up to 100,000 sites with any rates. With a `hop_chance` it must be small, as for
+            `exact_transient`.
+
+    Returns:
+        v in sites per unit of time, positive to the right.
+
+    Example:
+        >>> round(exact_velocity(Ring(sites=100, particles=20, p=1)), 6)
+        0.025494
+    """
     require_tabulated(ring, "the theory")
     if has_chances(ring):
         return small_state.velocity(ring)
@@ -70,8 +87,27 @@ def exact_velocity(ring: Ring) -> float:
     return float(weights.current * weights.fugacity * one_less / total)
 
 
+def known_velocity(ring: Ring) -> float | None:
+    """The exact velocity, or None where it cannot be had."""
+    with suppress(InputError):
+        return exact_velocity(ring)
+    return None
+
+
 def exact_speed_up(ring: Ring) -> float | None:
-    """The velocity over that of the first tracer alone among as many particles; None if that one has no drift."""
+    """How much faster a finite ring moves than it would if only its first tracer were driven.
+
+    Args:
+        ring: A `Ring` of up to 100,000 sites with any rates. With a `hop_chance` it must be small, as for
+            `exact_transient`.
+
+    Returns:
+        The velocity of `ring` over that of `ring.alone()`; None if that one has no drift.
+
+    Example:
+        >>> round(exact_speed_up(Ring(sites=100, groups=(10, 10))), 4)
+        2.0195
+    """
     require_tabulated(ring, "the theory")
     alone = exact_velocity(ring.alone())
     return exact_velocity(ring) / alone if alone else None
@@ -101,7 +137,23 @@ def _places(ring: Ring, particle: int) -> tuple[Iterator[tuple[int, Floats]], fl
 
 
 def exact_profile(ring: Ring, tracer: int = 0, *, own_group: bool = False) -> pd.Series:
-    """The density at distance 1..L−1 ahead of a tracer: of all particles, or of its own group only."""
+    """The stationary density ahead of a tracer on a finite ring.
+
+    For one tracer it equals Eq. (33) of Lobaskin and Evans (arXiv:2002.02841).
+
+    Args:
+        ring: A `Ring` of up to 100,000 sites with any rates. With a `hop_chance` it must be small, as for
+            `exact_transient`.
+        tracer: Its number, from 0 for the first, which is the default.
+        own_group: Whether to count only the particles of the tracer's own group; False by default.
+
+    Returns:
+        The chance that a site is occupied, by its distance in sites, from 1 to L − 1.
+
+    Example:
+        >>> exact_profile(Ring(sites=4, particles=2)).round(3).tolist()
+        [0.692, 0.231, 0.077]
+    """
     require_tabulated(ring, "the theory")
     channels = exact_channels(ring, tracer_number(ring, tracer))[:, 1:]
     return by_distance(np.minimum(channels[OWN_GROUP] if own_group else channels.sum(axis=0), 1))
@@ -118,14 +170,36 @@ def _holes_in(ring: Ring, gaps: slice) -> pd.Series:
 
 
 def gap_distribution(ring: Ring, particle: int = 0) -> pd.Series:
-    """The distribution of the number of holes directly ahead of a particle; the first tracer is particle 0."""
+    """The stationary distribution of the gap directly ahead of one particle.
+
+    It follows from the product of weights in Eqs. (1) and (9) of Lobaskin and Evans (arXiv:2002.02841).
+
+    Args:
+        ring: A `Ring` of up to 100,000 sites with any rates. With a `hop_chance` it must be small, as for
+            `exact_transient`.
+        particle: Its number, counted to the right from 0 for the first tracer, which is the default.
+
+    Returns:
+        The chance of each number of empty sites, from 0 to L − M.
+    """
     require_tabulated(ring, "the theory")
     index = inputs.whole("particle", particle, 0, ring.particles - 1)
     return _holes_in(ring, slice(index, index + 1))
 
 
 def hole_distribution(ring: Ring, tracer: int = 0) -> pd.Series:
-    """The distribution of the number of holes between a tracer and the next."""
+    """The stationary distribution of the number of empty sites between a tracer and the next.
+
+    For two tracers it is Eq. (49) of Lobaskin and Evans (arXiv:2002.02841).
+
+    Args:
+        ring: A `Ring` of up to 100,000 sites with any rates. With a `hop_chance` it must be small, as for
+            `exact_transient`.
+        tracer: Its number, from 0 for the first, which is the default.
+
+    Returns:
+        The chance of each number of empty sites, from 0 to L − M.
+    """
     require_tabulated(ring, "the theory")
     number = tracer_number(ring, tracer)
     first = ring.tracer_indices[number]
@@ -133,7 +207,17 @@ def hole_distribution(ring: Ring, tracer: int = 0) -> pd.Series:
 
 
 def log_partition(ring: Ring) -> float:
-    """ln Z, with the smallest positive g taken as 1. For the paper's tracers that makes g = 1 + 2p(i − 1)."""
+    """The logarithm of the partition function, Z = Σ Π g_i^n_i over all gaps n_i.
+
+    The smallest positive weight g is taken as 1. For the paper's tracers that makes g_i = 1 + 2p(i − 1), as in Eq. (11)
+    of Lobaskin and Evans (arXiv:2002.02841).
+
+    Args:
+        ring: A `Ring` of up to 100,000 sites with any rates, but no `hop_chance`.
+
+    Returns:
+        ln Z.
+    """
     ratios = _ratios(ring)
     if ring.holes == 0:
         return 0.0
@@ -143,7 +227,17 @@ def log_partition(ring: Ring) -> float:
 
 
 def log_weight(ring: Ring, gaps: ArrayLike) -> float:
-    """ln Π g_i^n_i for one configuration. Its probability is exp(log_weight − log_partition)."""
+    """The logarithm of one configuration's stationary weight, Π g_i^n_i.
+
+    See Eqs. (1) and (9) of Lobaskin and Evans (arXiv:2002.02841).
+
+    Args:
+        ring: A `Ring` with any rates, but no `hop_chance`.
+        gaps: The number of empty sites ahead of each particle, from the first tracer on. They add up to L − M.
+
+    Returns:
+        Σ n_i ln g_i. The configuration's chance is exp(log_weight − log_partition).
+    """
     require_rates_only(ring, "the product form")
     require_unique_state(ring, "a unique stationary state")
     holes, weights = configuration(ring, gaps), stationary_weights(ring)
@@ -154,10 +248,17 @@ def log_weight(ring: Ring, gaps: ArrayLike) -> float:
 
 
 def best_partition(ring: Ring) -> Ring:
-    """The ring with the same sites, particles and tracers whose groups make it move fastest.
+    """The way to share the bath among the tracers that makes the ring move fastest.
 
-    The paper's tracers (equal p, and q = 0) do best with equal groups. For other rates every partition is
-    tried on the exact ring, provided that there are at most 5,000.
+    The paper's tracers (equal p, and q = 0) do best with equal groups: Eq. (54) of Lobaskin and Evans
+    (arXiv:2002.02841). For other rates every partition is tried on the exact ring, provided that there are at most
+    5,000.
+
+    Args:
+        ring: A `Ring` of up to 100,000 sites with any rates, but no `hop_chance`.
+
+    Returns:
+        A `Ring` with the same sites, particles and rates, and with those groups.
     """
     require_rates_only(ring, "the search for the best partition")
     partitions = math.comb(ring.particles - 1, ring.tracers - 1)

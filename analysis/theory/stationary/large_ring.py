@@ -12,9 +12,10 @@ from scipy.optimize import brentq
 from driven_tracers.analysis.theory.stationary.exact import by_distance, is_totally_asymmetric, tracer_number
 from driven_tracers.model.arrays import Floats
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.ring import Ring, require_standard
+from driven_tracers.model.ring import Ring
 from driven_tracers.model.stationary.ergodicity import is_blocked, require_unique_state
 from driven_tracers.model.stationary.product_form import solve_cycle, wide_decimals
+from driven_tracers.model.system import require_standard
 
 
 @dataclass(frozen=True)
@@ -49,8 +50,9 @@ def _solve(ring: Ring) -> _Solution:
         if rise == 0:
             return _Solution(0.0, sizes * np.exp(-log_thin), log_thin, log_thin)
         log_ratio = np.logaddexp(0, np.log(sizes * rise) - log_thin)
-        ends = (log_thin + log_ratio, log_thin)
-        return _Solution(math.copysign(rise * ring.particles, slope), log_ratio / rise, *ends[:: 1 if c > 0 else -1])
+        log_dense = log_thin + log_ratio
+        front, back = (log_dense, log_thin) if c > 0 else (log_thin, log_dense)
+        return _Solution(math.copysign(rise * ring.particles, slope), log_ratio / rise, front, back)
 
     def excess(t: float) -> float:
         return math.fsum(solution(t).lengths) - ring.sites
@@ -62,32 +64,77 @@ def _solve(ring: Ring) -> _Solution:
 
 
 def large_ring_velocity(ring: Ring) -> float:
-    """v = Ξ/(2M). The decay length ahead of every tracer is 1/(2v)."""
+    """The stationary velocity in the limit of a large ring, v = Ξ/(2M).
+
+    Here Ξ is the positive root of Π (1 − m_j Ξ) = exp(−Ξ/ρ), where m_j is group j's share of the M particles and ρ =
+    M/L: Eqs. (45) and (52) of Lobaskin and Evans (arXiv:2002.02841). docs/theory.md extends that to q > 0. Corrections
+    are of order 1/M, and are large unless pM ≫ 1.
+
+    Args:
+        ring: A `Ring` of any size with the standard bath, and any p and q.
+
+    Returns:
+        v in sites per unit of time. The profile ahead of every tracer decays over 1/(2v) sites.
+
+    Example:
+        >>> round(large_ring_velocity(Ring(sites=100, particles=20)), 6)
+        0.024826
+    """
     require_standard(ring, "the large ring")
     return 0.0 if is_blocked(ring) else _solve(ring).xi / (2 * ring.particles)
 
 
 def large_ring_speed_up(ring: Ring) -> float | None:
-    """As `exact_speed_up`, for a large ring: Ξ/ζ₀."""
+    """How much faster a large ring moves than it would if only its first tracer were driven.
+
+    For k of the paper's tracers it lies between 1 and k, and equal groups reach k: Eq. (55) of Lobaskin and Evans
+    (arXiv:2002.02841). It holds where `large_ring_velocity` does.
+
+    Args:
+        ring: A `Ring` of any size with the standard bath, and any p and q.
+
+    Returns:
+        The velocity of `ring` over that of `ring.alone()`; None if that one has no drift.
+    """
     require_standard(ring, "the large ring")
     alone = large_ring_velocity(ring.alone())
     return large_ring_velocity(ring) / alone if alone else None
 
 
 def large_ring_profile(ring: Ring, tracer: int = 0, *, own_group: bool = False) -> pd.Series:
-    """(1 − a_j Ξ) exp(−2v(n − 1)) in each group j, with the groups laid end to end at their mean lengths."""
+    """The stationary density ahead of a tracer in the limit of a large ring.
+
+    In each group it falls as exp(−2v(n − 1)) with the distance n: Eq. (34) of Lobaskin and Evans (arXiv:2002.02841).
+    The groups are laid end to end at their mean lengths, whereas the true profile is smeared where a group ends. It
+    holds where `large_ring_velocity` does.
+
+    Args:
+        ring: A `Ring` of any size with the standard bath, and any p and q.
+        tracer: Its number, from 0 for the first, which is the default.
+        own_group: Whether to count only the particles of the tracer's own group; False by default.
+
+    Returns:
+        The chance that a site is occupied, by its distance in sites, from 1 to L − 1.
+    """
     solution, first = _solve(ring), tracer_number(ring, tracer)
     lengths, log_front = np.roll(solution.lengths, -first), np.roll(solution.log_front, -first)
     starts, beyond_first_site = np.cumsum(lengths) - lengths, np.arange(ring.sites - 1)
     group = np.searchsorted(starts, beyond_first_site, side="right") - 1
     density = np.exp(log_front[group] - solution.xi / ring.particles * (beyond_first_site - starts[group]))
-    return by_distance(density * (group == 0) if own_group else density)
+    return by_distance(np.where(group == 0, density, 0) if own_group else density)
 
 
 def large_ring_groups(ring: Ring) -> pd.DataFrame:
-    """For each group of a large ring: its particles, density ρ*, and the mean and variance of its holes.
+    """How a large ring shares its empty sites among the groups.
 
-    For two of the paper's tracers the variance is 1/b″.
+    For two of the paper's tracers see Eqs. (43), (44) and (50) of Lobaskin and Evans (arXiv:2002.02841). The variance
+    converges slowly with M at low density.
+
+    Args:
+        ring: A `Ring` of any size with the standard bath, and any p and q.
+
+    Returns:
+        A row for each tracer, with its group's `particles`, `density`, `holes_mean` and `holes_variance`.
     """
     solution, sizes = _solve(ring), np.array(ring.groups)
     spread = _free_variances(ring)
@@ -107,9 +154,17 @@ def _free_variances(ring: Ring) -> Floats:
 
 
 def saddle_log_partition(ring: Ring) -> float:
-    """ln Z at the saddle point, for the paper's tracers. Its error falls as 1/M.
+    """The logarithm of the partition function at its saddle point. Its error falls as 1/M.
 
-    It includes the factor M^(−1/2) (1 − ζ₀)^(1/2 − 1/(2p)), which the printed formula lacks.
+    This is Eq. (28) of Lobaskin and Evans (arXiv:2002.02841), times the factor M^(−1/2) (1 − ζ₀)^(1/2 − 1/(2p)) that
+    the printed formula lacks. Here ζ₀ = 2Mv.
+
+    Args:
+        ring: A `Ring` with the paper's tracers: the standard bath, one positive p for all, and q = 0. It needs an empty
+            site.
+
+    Returns:
+        ln Z, to be compared with `log_partition`.
     """
     solution = _solve(ring)
     if not (is_totally_asymmetric(ring) and ring.holes):

@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 from driven_tracers.analysis.theory.stationary.exact import configuration, is_totally_asymmetric
 from driven_tracers.model.arrays import Floats
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.ring import Ring, require_standard
+from driven_tracers.model.ring import Ring
+from driven_tracers.model.system import require_standard
 
-_MAX_SIZE = 2_000
+_MAX_SIZE = 2_000  # rows of a dense matrix, which then takes 32 MB
 
 
 class MatrixProduct(NamedTuple):
@@ -22,8 +23,19 @@ class MatrixProduct(NamedTuple):
 
 
 def matrix_product(ring: Ring) -> MatrixProduct:
-    """Matrices as large as the largest group. The index counts the bath particles since the last tracer:
-    D raises it, B sets it back to 0, and E is diagonal with the weights 1 + 2p × index."""
+    """Finite matrices with BE = B and DE = ED + 2pD, whose products give the stationary state.
+
+    These are Eqs. (13) and (14) of Lobaskin and Evans (arXiv:2002.02841). The index counts the bath particles since the
+    last tracer: D raises it, B sets it back to 0, and E is diagonal with the weights 1 + 2p × index.
+
+    Args:
+        ring: A `Ring` with the paper's tracers: the standard bath, one positive p for all, and q = 0. No group may
+            exceed 2,000 particles.
+
+    Returns:
+        The named tuple (B, D, E), for a tracer, a bath particle and an empty site. Each is as large as the largest
+        group.
+    """
     require_standard(ring, "the matrix product")
     size = max(ring.groups)
     if not is_totally_asymmetric(ring) or size > _MAX_SIZE:
@@ -33,7 +45,17 @@ def matrix_product(ring: Ring) -> MatrixProduct:
 
 
 def matrix_weight(ring: Ring, gaps: ArrayLike) -> float:
-    """Tr[B E^n_1 D E^n_2 ...] for one configuration. Where that overflows, use `log_weight`."""
+    """One configuration's stationary weight, as a trace of the matrices of `matrix_product`.
+
+    This is Eq. (12) of Lobaskin and Evans (arXiv:2002.02841). Where it overflows, use `log_weight`.
+
+    Args:
+        ring: A `Ring` with the paper's tracers: the standard bath, one positive p for all, and q = 0.
+        gaps: The number of empty sites ahead of each particle, from the first tracer on. They add up to L − M.
+
+    Returns:
+        Tr[B E^n_1 D E^n_2 ...].
+    """
     tracer, bath, hole = matrix_product(ring)
     tracers = set(ring.tracer_indices.tolist())
     # The first B is |1..1⟩⟨0|, so the trace is ⟨0| everything else |1..1⟩.

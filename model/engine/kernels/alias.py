@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from driven_tracers.model.arrays import Array, Floats
-from driven_tracers.model.engine.kernels.jit import inline, kernel
+from driven_tracers.model.engine.jit import inline, kernel
 from driven_tracers.model.engine.kernels.rng import U
 
 

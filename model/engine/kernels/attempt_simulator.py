@@ -38,11 +38,11 @@ class AttemptSimulator(HeightSimulator):
         state = self._state
         return HeightSnapshots(self.ring, state["heights"][None, :, : self.replicas], state["origins"][None])
 
-    def _place(self, gaps: Array, rng: np.random.Generator, origin: int) -> None:
+    def _place(self, positions: Array, rng: np.random.Generator) -> None:
         self._state["clock_key"][0] = rng.integers(2**64, dtype=np.uint64)
-        self._state["origins"][:] = origin
-        for replica, row in enumerate(gaps):
-            self._state["heights"][:, replica] = origin + np.cumsum(row, dtype=np.int64) - row
+        self._state["origins"][:] = positions[0, 0]
+        for replica, row in enumerate(positions):
+            self._state["heights"][:, replica] = row - np.arange(row.size)
 
     def _run(self, times: Floats, particles: Array, tracers: Ints, flux: bool) -> Mapping[str, ArrayLike]:
         state = self._state

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from driven_tracers.model.arrays import Array, Floats, Ints
+from driven_tracers.model.engine.jit import inline, kernel
 from driven_tracers.model.engine.kernel_choice import SIMD_WIDTH
 from driven_tracers.model.engine.kernels.alias import pick
 from driven_tracers.model.engine.kernels.attempt_tables import AttemptRule, burst_by_table, table_flux
 from driven_tracers.model.engine.kernels.intrinsics import either, popcount, simd_open, simd_shift
-from driven_tracers.model.engine.kernels.jit import inline, kernel
 from driven_tracers.model.engine.kernels.rng import State, U, load, sfc64, store
 
 _UNWRAP_EVERY = 2**15 - 1  # attempts; so that a displacement fits in 16 signed bits

@@ -9,10 +9,10 @@ import numpy as np
 from scipy.special import pdtr
 
 from driven_tracers.model.arrays import Floats, Ints
-from driven_tracers.model.engine.kernels.jit import inline, kernel
+from driven_tracers.model.engine.jit import inline, kernel
 from driven_tracers.model.engine.kernels.rng import U, splitmix64, uniform
 
-CELL = 1024
+CELL = 1024  # so many that drawing their number costs nothing, and so few that looking inside one is quick
 _CUMULATIVE = pdtr(np.arange(2 * CELL), CELL)
 
 

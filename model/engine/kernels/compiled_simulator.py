@@ -8,19 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from driven_tracers.model.arrays import Array, Floats, Ints
-from driven_tracers.model.engine.kernel_choice import KernelChoice, cheapest_kernel, check_engine
+from driven_tracers.model.engine.kernel_choice import KernelChoice
 from driven_tracers.model.engine.kernels.height_snapshots import HeightSnapshots
 from driven_tracers.model.engine.kernels.rng import seeded_state
 from driven_tracers.model.engine.observables import Sums
 from driven_tracers.model.engine.simulator import Simulator, StateDict, Watch
 from driven_tracers.model.engine.snapshots import Snapshots
-from driven_tracers.model.engine.window import Lattice
-from driven_tracers.model.ring import Ring
-from driven_tracers.model.starts import starting_gaps
+from driven_tracers.model.system import Lattice, Start
 
-_CHUNK_SECONDS = 0.02
+_CHUNK_SECONDS = 0.02  # nominal; between two chances to stop, so that Ctrl-C feels immediate
 _RECORDED_BYTES = 2**22  # snapshots are observed together, up to about this size
-_CACHE_LINE = 64
+_CACHE_LINE = 64  # bytes, on common processors
 
 
 class CompiledSimulator(Simulator):
@@ -111,17 +109,17 @@ class HeightSimulator(CompiledSimulator):
         super().__init__(lattice, choice, replicas)
         self._state["rng_state"] = np.zeros(4, np.uint64)
 
-    def begin(self, start: str, seed: int) -> None:
-        rng, gaps = np.random.default_rng(seed), np.empty((self.replicas, self.ring.particles), dtype=np.int32)
-        for row in gaps:
-            row[:] = starting_gaps(self.ring, start, rng)
-        self.place(gaps, rng)
+    def begin(self, start: Start, seed: int) -> None:
+        rng, sites = np.random.default_rng(seed), np.empty((self.replicas, self.ring.particles), dtype=np.int32)
+        for row in sites:
+            row[:] = start.sites(self.ring, rng)[0]
+        self.place(sites, rng)
 
-    def place(self, gaps: Array, rng: np.random.Generator, time: float = 0.0, origin: int = 0) -> None:
-        """Give each replica a row of `gaps`, with its first tracer at `origin`."""
+    def place(self, positions: Array, rng: np.random.Generator, time: float = 0.0) -> None:
+        """Give each replica a row of unwrapped `positions`. All first tracers must have the same."""
         self._state["time"][0] = time
         self._state["rng_state"][:] = seeded_state(np.random.SeedSequence(rng.integers(2**32, size=4)))
-        self._place(gaps, rng, origin)
+        self._place(positions, rng)
 
     def _blank(self, snapshots: int) -> tuple[Array, Ints]:
         heights = np.empty((snapshots, self.ring.particles, self.replicas), self.height_type)
@@ -131,24 +129,7 @@ class HeightSimulator(CompiledSimulator):
         return HeightSnapshots(self.ring, particles, tracers)
 
     @abstractmethod
-    def _place(self, gaps: Array, rng: np.random.Generator, origin: int) -> None: ...
-
-
-def make_simulator(
-    ring: Ring,
-    gaps: Array,
-    rng: np.random.Generator,
-    time: float = 0.0,
-    origin: int = 0,
-    choice: KernelChoice | None = None,
-) -> CompiledSimulator:
-    """A replica block for a single row of `gaps`; by default the cheapest."""
-    check_engine(ring, "compiled")
-    choice = choice or cheapest_kernel(ring, 1)
-    simulator = choice.simulator_class(ring, choice, 1)
-    assert isinstance(simulator, HeightSimulator)
-    simulator.place(gaps, rng, time, origin)
-    return simulator
+    def _place(self, positions: Array, rng: np.random.Generator) -> None: ...
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> Array:

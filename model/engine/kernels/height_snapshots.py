@@ -5,7 +5,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from driven_tracers.model.arrays import Array, Floats, Ints
-from driven_tracers.model.engine.kernels.jit import kernel
+from driven_tracers.model.engine.jit import kernel
 from driven_tracers.model.engine.snapshots import Snapshots
 from driven_tracers.model.ring import Ring
 

@@ -13,7 +13,9 @@ from driven_tracers.model.engine.kernels.hops import run_hops
 from driven_tracers.model.engine.kernels.moves import hop_rule, list_open_gaps
 from driven_tracers.model.engine.observables import flux_sums
 from driven_tracers.model.engine.snapshots import Snapshots
-from driven_tracers.model.ring import Ring, has_chances
+from driven_tracers.model.ring import Ring
+from driven_tracers.model.single_file import gaps_from_positions
+from driven_tracers.model.system import has_chances
 
 _LISTS = ("slot", "members", "size")  # the parts of `OpenGaps` that change
 
@@ -33,9 +35,9 @@ class HopSimulator(HeightSimulator):
         heights = self._state["heights"]
         return HeightSnapshots(self.ring, heights.astype(self.height_type)[None, :, None], heights[None, :1])
 
-    def _place(self, gaps: Array, rng: np.random.Generator, origin: int) -> None:
-        state, row = self._state, gaps[0].astype(np.int64)
-        state["gaps"][:], state["heights"][:] = row, origin + np.cumsum(row) - row
+    def _place(self, positions: Array, rng: np.random.Generator) -> None:
+        state, row = self._state, gaps_from_positions(positions[0], self.ring.sites)
+        state["gaps"][:], state["heights"][:] = row, positions[0] - np.arange(row.size)
         state["pending"][:] = rng.standard_exponential(1)
         listed = list_open_gaps(self.ring, row)
         for name in _LISTS:

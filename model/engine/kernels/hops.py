@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from driven_tracers.model.arrays import Array, Floats, Ints
+from driven_tracers.model.engine.jit import inline, kernel
 from driven_tracers.model.engine.kernels.attempt_tables import pair
-from driven_tracers.model.engine.kernels.jit import inline, kernel
 from driven_tracers.model.engine.kernels.rng import fine_uniform, load, sfc64, store, uniform
 
 # The chances as [class, direction, pair of gaps], each particle's class, its `HopRates.weights`, and room for its

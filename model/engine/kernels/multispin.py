@@ -1,6 +1,6 @@
 """The kernel with one bit for each replica. Its cost follows the sites, and 512 replicas share it.
 
-A replica block's state is `spins[site, plane]`, each a row of bits. Species 0 says which replicas have a particle on
+A replica block's state is `spins[site, species]`, each a row of bits. Species 0 says which replicas have a particle on
 the site, and each further species which have a tracer of one kind there. Bonds ring at a constant rate. Where just one
 of a bond's two sites is occupied, that particle crosses it with a chance in proportion to its rate.
 
@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from driven_tracers.model.arrays import Array, Floats, Ints
+from driven_tracers.model.engine.jit import inline, kernel
 from driven_tracers.model.engine.kernel_choice import MULTISPIN_WIDTH
 from driven_tracers.model.engine.kernels.clock import count_attempts
 from driven_tracers.model.engine.kernels.intrinsics import lowest_bit, scale_word
-from driven_tracers.model.engine.kernels.jit import inline, kernel
 from driven_tracers.model.engine.kernels.rng import U, load, sfc64, store
 from driven_tracers.model.engine.kernels.rows import WORDS, every, get, ones, put
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from driven_tracers.model.arrays import Array, Floats, Ints
+from driven_tracers.model.engine.jit import inline, kernel
 from driven_tracers.model.engine.kernels.intrinsics import lowest_bit
-from driven_tracers.model.engine.kernels.jit import inline, kernel
 from driven_tracers.model.engine.kernels.rng import U
 from driven_tracers.model.engine.kernels.rows import WORDS, get, ones, put
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property, lru_cache
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,10 +16,9 @@ from driven_tracers.model.engine.kernels.multispin import choice_table, run_mult
 from driven_tracers.model.engine.kernels.rows import WORDS
 from driven_tracers.model.engine.observables import flux_sums
 from driven_tracers.model.engine.snapshots import Snapshots
-from driven_tracers.model.engine.window import Lattice, Window
-from driven_tracers.model.gaps import positions_from_gaps
+from driven_tracers.model.line import Window
 from driven_tracers.model.ring import Ring
-from driven_tracers.model.starts import starting_gaps, stationary_gaps
+from driven_tracers.model.system import Lattice, Start
 
 
 @lru_cache(maxsize=4)
@@ -34,8 +34,7 @@ def _tables(ring: Ring) -> tuple[Floats, Ints, float, Array]:
 
 @lru_cache(maxsize=4)
 def _places(sites: int, replicas: int, blocks: int) -> tuple[Ints, Ints]:
-    """The replica with which each replica block begins, and offsets that spread each replica block's replicas round the
-    ring."""
+    """The replica with which each block begins, and offsets that spread a block's replicas round the ring."""
     edges = np.arange(blocks + 1) * replicas // blocks
     sizes = np.diff(edges)
     return edges, (np.arange(replicas) - edges[:-1].repeat(sizes)) * sites // sizes.repeat(sizes)
@@ -73,15 +72,15 @@ class MultispinSimulator(CompiledSimulator):
             "clock_key": np.zeros(blocks, np.uint64),
         }
 
-    def begin(self, start: str, seed: int) -> None:
+    def begin(self, start: Start, seed: int) -> None:
         lattice, state, rng = self.lattice, self._state, np.random.default_rng(seed)
         for name in ("rng_state", "clock_key"):
             state[name][:] = rng.bit_generator.random_raw(state[name].shape)
         rows = self._starting_rows(start, rng)
-        if isinstance(lattice, Window):
-            sites = np.tile(lattice.tracer_sites, (self.replicas, 1))
+        if lattice.has_fixed_particles:
+            sites = multispin_starts.sites_of(rows, self._edges, self.ring.tracer_indices)
         else:
-            sites = multispin_starts.sites_of(rows, self._edges, lattice.tracer_indices)
+            sites = np.tile(cast(Window, lattice).tracer_sites, (self.replicas, 1))
         layout = self._kinds, self._edges, self._offsets
         multispin_starts.spread_out(rows, sites, *layout, state["spins"], state["laps"])
 
@@ -90,26 +89,22 @@ class MultispinSimulator(CompiledSimulator):
         self._run(np.full(2, self.time), *record, flux=False)
         return self._seen(*record)
 
-    def _starting_rows(self, start: str, rng: np.random.Generator) -> Array:
+    def _starting_rows(self, start: Start, rng: np.random.Generator) -> Array:
         """The occupancy as [replica block, site], with every first tracer on site 0.
 
         The tracers' own bits may be missing.
         """
         lattice, ring, rng_states = self.lattice, self.ring, self._state["rng_state"]
         rows = np.zeros((len(rng_states), ring.sites, WORDS), np.uint64)
-        if start == "random":
-            others = ring.particles - 1
-            filling = (lattice.line.density, -1) if isinstance(lattice, Window) else (others / (ring.sites - 1), others)
+        if filling := start.filling(lattice):
             multispin_starts.fill_at_random(rows, rng_states, self._edges, *filling)
-        elif isinstance(lattice, Window):
-            rows[:, lattice.occupied_sites(start, rng)] = ~np.uint64(0)
-        elif start != "stationary":
-            rows[:, positions_from_gaps(starting_gaps(ring, start, rng))] = ~np.uint64(0)
+        elif not start.is_random:
+            rows[:, start.sites(lattice, rng)[0]] = ~np.uint64(0)
         else:
-            gaps = stationary_gaps(ring, rng, self.replicas)
             occupied = np.zeros((len(rows), ring.sites, MULTISPIN_WIDTH), np.uint8)
             blocks = np.repeat(np.arange(len(rows)), np.diff(self._edges))[:, np.newaxis]
-            occupied[blocks, positions_from_gaps(gaps), np.arange(self.replicas)[:, None] - self._edges[blocks]] = 1
+            bits = np.arange(self.replicas)[:, np.newaxis] - self._edges[blocks]
+            occupied[blocks, start.sites(lattice, rng, self.replicas), bits] = 1
             rows = np.packbits(occupied, axis=2, bitorder="little").view(np.uint64)
         return rows
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from driven_tracers.model.arrays import Array, Ints
+from driven_tracers.model.engine.jit import inline, kernel
 from driven_tracers.model.engine.kernels.intrinsics import scale_word
-from driven_tracers.model.engine.kernels.jit import inline, kernel
 from driven_tracers.model.engine.kernels.multispin_counts import bit, rotated
 from driven_tracers.model.engine.kernels.rng import State, U, load, sfc64, store
 from driven_tracers.model.engine.kernels.rows import WORDS, get, put

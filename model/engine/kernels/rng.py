@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from driven_tracers.model.arrays import Array
-from driven_tracers.model.engine.kernels.jit import inline
+from driven_tracers.model.engine.jit import inline
 
 U = np.uint64
 State = tuple[U, U, U, U]
-_NEAR_ZERO = 2.0**-16
+_NEAR_ZERO = 2.0**-16  # above it, a uniform float has 53 − 16 bits, which are eleven digits
 
 
 def seeded_state(seed: np.random.SeedSequence) -> Array:

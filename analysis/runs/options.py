@@ -1,0 +1,29 @@
+"""From the options of a command or the keys of a sweep to a system."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from driven_tracers.model.inputs import InputError
+from driven_tracers.model.line import Line
+from driven_tracers.model.ring import Ring
+from driven_tracers.model.system import System
+
+# The option that asks for each system but the ring.
+ASKED_BY: dict[str, type[System]] = {"line": Line}
+_SYSTEMS: list[type[System]] = [Ring, *ASKED_BY.values()]
+OPTIONS = tuple(dict.fromkeys(name for system in _SYSTEMS for name in system.options))
+
+
+def system_from_options(options: Mapping[str, Any], spelled: Callable[[str], str] = str) -> System:
+    """`spelled` gives an option as the user writes it, for messages."""
+    if not isinstance(options.get("line", False), bool):
+        raise InputError(f"line must be true or false, not {options['line']!r}", "line")
+    given = {name: value for name, value in options.items() if (name, value) != ("line", False)}
+    system = next((system for option, system in ASKED_BY.items() if option in given), Ring)
+    for name in sorted(given.keys() - system.options):
+        if name in Ring.options:
+            taken = ", ".join(spelled(each) for each in system.options if each not in ASKED_BY)
+            raise InputError(f"{spelled(name)} needs a ring; a {system.kind} takes {taken}", name)
+        option, other = next(entry for entry in ASKED_BY.items() if name in entry[1].options)
+        raise InputError(f"{spelled(name)} is for a {other.kind}, and needs {spelled(option)}", name)
+    return system.from_options(given)

@@ -1,0 +1,96 @@
+"""`run`."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from driven_tracers.analysis.runs.requests import RunRequest
+from driven_tracers.analysis.statistics.measurement import Measurement
+from driven_tracers.analysis.statistics.plan import Plan
+from driven_tracers.analysis.theory import prediction
+from driven_tracers.analysis.theory.relaxation import expected_relaxation
+from driven_tracers.app.commands import terminal
+from driven_tracers.app.commands.session import opened, simulated
+from driven_tracers.app.commands.theory import columns, print_why_no_large_ring
+from driven_tracers.app.formatting import plain
+from driven_tracers.model.inputs import rounded
+from driven_tracers.model.ring import Ring
+
+if TYPE_CHECKING:
+    from driven_tracers.analysis.storage.folder import Folder
+
+
+def run(ring: Ring, settings: dict[str, Any], how: dict[str, Any], as_json: bool) -> None:
+    with opened(RunRequest.of(ring, **settings), settings, how) as session:
+        plan = session.request.plan
+        _announce(plan, settings)
+        if how["workers"] is not None and session.cores != 1 and plan.engine == "agents":
+            terminal.note("Note: the agents engine uses one core; a sweep over seeds uses them all.")
+        measurement = simulated(session, settings, how)
+        with terminal.waiting("Solving the exact ring", ring):
+            summary = measurement.summary()
+        try:
+            (_print_run_json if as_json else _print_run)(measurement, plan, summary)
+        finally:  # also if the output goes to a pipe that was closed
+            if session.folder:
+                session.store(measurement)
+                _draw(session.folder, session.stored or session.request.name, measurement)
+
+
+def _announce(plan: Plan, settings: dict[str, Any]) -> None:
+    ring = plan.ring
+    if chosen := [name for name, value in settings.items() if value is None]:
+        values = ", ".join(f"{name.replace('_', '-')} {plain(getattr(plan, name), 12)}" for name in chosen)
+        terminal.note(f"Chose {values}. The ring relaxes in a time of about {rounded(expected_relaxation(ring)):g}.")
+
+
+def _draw(folder: "Folder", point: str, measurement: Measurement) -> None:
+    from driven_tracers.analysis.plots.charts import profile_chart
+    from driven_tracers.analysis.plots.figures import save_figure  # matplotlib is slow to import
+
+    figure = folder.path / f"profile-{point}.png"
+    if not figure.exists():
+        save_figure([profile_chart(measurement)], figure.with_suffix(""), ["png"])
+    terminal.note(f"Figure: {figure}\nData:   {folder.path / folder.kind.summary} and {folder.file(point)}")
+
+
+def _print_run_json(measurement: Measurement, plan: Plan, summary: pd.Series) -> None:
+    velocity = measurement.velocity()
+    report = {
+        **vars(plan),
+        "ring": plan.ring.arguments(),
+        "velocity": velocity.loc["displacement"].to_dict(),
+        "flux_velocity": velocity.loc["flux"].to_dict(),
+        "decay_length": measurement.decay_length().to_dict(),
+        "diffusion": measurement.diffusion().to_dict(),
+        "speed_up": prediction.speed_up(plan.ring),
+        "profile": columns(profile := measurement.profile()) | {"reason": next(filter(None, profile["reason"]), "")},
+        **summary[["relaxation_time", "verdict", "verdict_reason"]].to_dict(),
+        "command": plan.command(),
+    }
+    terminal.print_json(report)
+
+
+def _print_run(measurement: Measurement, plan: Plan, summary: pd.Series) -> None:
+    velocity = measurement.velocity()
+    estimates = {
+        "velocity (displacement)": velocity.loc["displacement"],
+        "velocity (flux)": velocity.loc["flux"],
+        "decay length": measurement.decay_length(),
+        "diffusion constant": measurement.diffusion(),
+    }
+    speed_up = {"speed-up": prediction.speed_up(plan.ring)} if plan.ring.tracers > 1 else {}
+    print(plan.ring)
+    terminal.print_estimates(estimates | speed_up)
+    lacking: dict[tuple[str, str], list[str]] = {}
+    for name, fields in estimates.items():
+        if fields["reason"]:
+            what = "value" if math.isnan(fields["value"]) else "error bar"
+            lacking.setdefault((what, fields["reason"]), []).append(name)
+    for (what, reason), names in lacking.items():
+        print(f"No {what} for the {', the '.join(names)}: {reason}.")
+    print_why_no_large_ring(plan.ring, summary["diffusion_large_ring_reason"])
+    verdict, reason = summary[["verdict", "verdict_reason"]]
+    print(f"Verdict: {verdict}. {reason[0].upper()}{reason[1:]}.")
+    print(f"Repeat with: {plan.command()}")

@@ -1,0 +1,208 @@
+"""What every system tells the rest of the program. Runs, sweeps, storage, plots and commands ask only this."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self
+
+import numpy as np
+
+from driven_tracers.model import inputs
+from driven_tracers.model.arrays import Floats, Ints
+from driven_tracers.model.inputs import InputError
+from driven_tracers.model.rules.rule import BATH_RATE, Rule
+
+DEFAULT_P, DEFAULT_Q = 1.0, 0.0  # the paper's tracer
+_LISTED = 8  # tracers, up to which a description lists them
+
+Count = int | str
+Rates = Iterable[float] | float | str
+AgentClass = type | str | Rule | Mapping[str, Any] | None
+
+
+class Lattice(Protocol):
+    """The finite ring of sites that is simulated for a system. A `Ring` is its own."""
+
+    has_fixed_particles: ClassVar[bool]  # whether all replicas have as many, in the same groups
+
+    @property
+    def system(self) -> "System": ...
+    @property
+    def sites(self) -> int: ...
+    @property
+    def distances(self) -> Ints:
+        """From the first tracer, at which profiles are measured."""
+
+    @property
+    def typical_ring(self) -> Any:
+        """A `Ring` with the same sites and tracers and about as many particles, for rates and costs."""
+
+
+class Start(ABC):
+    """A way to lay out the particles at time 0. The first tracer always starts on site 0."""
+
+    is_random = False  # whether it differs from replica to replica
+    is_periodic = False  # whether it is a regular pattern of one density
+    is_stationary = False
+
+    @abstractmethod
+    def sites(self, lattice: Any, rng: np.random.Generator, draws: int = 1) -> Ints:
+        """The occupied sites in increasing order, as [draw, particle]."""
+
+    def check(self, system: Any) -> None:  # noqa: B027 (most starts suit every system that lists them)
+        """Refuse a system that cannot start in this way."""
+
+    def filling(self, lattice: Any) -> tuple[float, int] | None:
+        """If all arrangements are equally likely: the density beside the first tracer, and the exact number of
+        particles there or else −1. The multispin kernel then draws the start itself."""
+        return None
+
+    def is_uniform(self, system: "System") -> bool:
+        """Whether the bath has one density everywhere, as the laws of the line assume."""
+        return self.is_periodic or (self.is_random and (not self.is_stationary or system.p == system.q))
+
+    def chances(self, ring: Any) -> Floats:
+        """For the exact theory of a small ring: the chance of each configuration of its generator."""
+        raise NotImplementedError
+
+    def open_chances(self, ring: Any) -> Floats:
+        """For the mean-gap equations of a ring: u/(1 + u) for each mean gap u."""
+        return np.full(ring.particles, ring.holes / ring.sites)
+
+
+class System(ABC):
+    """A lattice gas with driven tracers: checked once, and immutable."""
+
+    kind: ClassVar[str]  # its name in messages and in JSON
+    options: ClassVar[tuple[str, ...]]  # its keys on the command line and in a sweep
+    starts: ClassVar[Mapping[str, Start]]
+    kernels: ClassVar[tuple[str, ...]]  # names in `kernel_choice.KERNELS`
+    theory: ClassVar[str]  # a name in `analysis.theory.curves.THEORIES`
+    has_stationary_state: ClassVar[bool]
+
+    bath_rule: Rule | None = None
+    tracer_rule: Rule | None = None
+    if TYPE_CHECKING:  # fields of some systems, and properties of others
+
+        @property
+        def p(self) -> tuple[float, ...]: ...
+        @property
+        def q(self) -> tuple[float, ...]: ...
+        @property
+        def density(self) -> float: ...
+        @property
+        def tracers(self) -> int: ...
+
+    @classmethod
+    @abstractmethod
+    def from_options(cls, options: Mapping[str, Any]) -> Self:
+        """From values for some of its `options`."""
+
+    @abstractmethod
+    def lattice(self, time: float, start: Start) -> Lattice:
+        """What is simulated to follow it from this start up to this time."""
+
+    @property
+    @abstractmethod
+    def usual_time(self) -> float:
+        """The last time of a transient, unless another is asked for."""
+
+    @abstractmethod
+    def arguments(self) -> dict[str, Any]:
+        """Those that make it again, as JSON can hold them. That leaves out a class's own methods."""
+
+    @abstractmethod
+    def identity(self) -> dict[str, Any]:
+        """All that tells it from another system. Stored results are named by this, so it must never change."""
+
+    @abstractmethod
+    def columns(self) -> dict[str, Any]:
+        """What a stored result says of it."""
+
+    def start_name(self, name: object) -> str:
+        """In its usual spelling, after checking that this system can start so."""
+        if isinstance(name, str) and (known := name.strip().lower()) in inputs.STARTS and known not in self.starts:
+            raise InputError(
+                f"the {known} start needs a ring; a {self.kind} starts {' or '.join(self.starts)}", "start"
+            )
+        known = inputs.choice("start", name, tuple(self.starts))
+        self.starts[known].check(self)
+        return known
+
+    def start(self, name: object) -> Start:
+        """The start of that name."""
+        return self.starts[self.start_name(name)]
+
+    @property
+    def rules(self) -> dict[str, Any]:
+        """The arguments that give another system, or a model, the same rules."""
+        given = {"bath_class": self.bath_rule, "tracer_class": self.tracer_rule}
+        return {role: rule for role, rule in given.items() if rule}
+
+    @property
+    def bath_rates(self) -> tuple[float, float]:
+        """A bath particle's rates to the right and to the left."""
+        return self.bath_rule.rates() if self.bath_rule else (BATH_RATE, BATH_RATE)
+
+    def _in_words(self, listed: str) -> str:
+        """The tracers with their rates, and the rules. A few tracers are `listed`."""
+        tracers = "1 tracer" if self.tracers == 1 else f"{self.tracers} tracers"
+        words = [listed if 1 < self.tracers <= _LISTED else tracers]
+        words += [f"p = {inputs.spell_rates(self.p)}", f"q = {inputs.spell_rates(self.q)}"]
+        words += [f"{role.replace('_', ' ')} {rule}" for role, rule in self.rules.items()]
+        return ", ".join(words)
+
+
+def tracer_rates(name: str, value: Rates, tracers: int) -> tuple[float, ...]:
+    rates = tuple(inputs.rate(name, entry) for entry in inputs.items(value))
+    if len(rates) not in (1, tracers):
+        raise InputError(f"{name} has {len(rates)} rates: give one, or one for each tracer ({tracers})", name)
+    return rates if len(rates) == tracers else rates * tracers
+
+
+def differences(system: System) -> str:
+    """Of its classes from the standard rules, in words."""
+    return ", and ".join(filter(None, (rule.difference() for rule in system.rules.values())))
+
+
+def untabulated(system: System) -> str:
+    """What the agents do that rates and tables of chances do not tell; empty if those tell all."""
+    if (custom := getattr(system, "custom", "")) and custom != differences(system):  # a model was changed by hand
+        return str(custom)
+    return ", and ".join(rule.difference() for rule in system.rules.values() if rule.own)
+
+
+def has_chances(system: System) -> bool:
+    """Whether a class has a table of `hop_chance`."""
+    return any(rule.chances for rule in system.rules.values())
+
+
+def is_standard(system: System) -> bool:
+    """Whether p and q tell all, as they also do for a tracer's class that only sets its rates."""
+    return system.bath_rates == (BATH_RATE, BATH_RATE) and not (has_chances(system) or untabulated(system))
+
+
+def require_system(system: object, what: str, stationary: bool = False) -> None:
+    if not isinstance(system, System) or (stationary and not system.has_stationary_state):
+        raise InputError(f"{what} needs a Ring, such as Ring(100, 20) or model.ring, not a {type(system).__name__}")
+
+
+def require_tabulated(system: System, what: str, or_else: str = "", stationary: bool = True) -> None:
+    """Refuse a system whose agents do more than its rates and tables tell."""
+    require_system(system, what, stationary)
+    if cause := untabulated(system):
+        advice = f"declare the rule in the class, by its rates and a hop_chance{or_else}"
+        raise InputError(f"{what} knows only rates and tables of chances, but {cause}; {advice}")
+
+
+def require_standard(system: System, what: str) -> None:
+    """Refuse a system whose agents follow rules that `what` does not know."""
+    require_system(system, what, stationary=True)
+    if not is_standard(system):
+        raise InputError(f"{what} knows only the standard rules, but {untabulated(system) or differences(system)}")
+
+
+def require_rates_only(system: System, what: str) -> None:
+    """Refuse a system whose stationary state is not a product over its gaps."""
+    require_tabulated(system, what)
+    if has_chances(system):
+        raise InputError(f"{what} holds only for rates that do not depend on the gaps, but {differences(system)}")

@@ -1,0 +1,82 @@
+"""Helpers for the tests that stop, kill and resume runs and sweeps."""
+
+import os
+import signal
+import subprocess
+from contextlib import contextmanager, suppress
+
+import pandas as pd
+import psutil
+import pytest
+from support import PROGRAM
+
+from driven_tracers import analysis as an
+from driven_tracers.model import Ring
+
+RING = Ring(12, 4)
+RUN = {"time": 3000, "replicas": 300}
+TRANSIENT = {"times": [1, 30], "replicas": 1000, "correlations": 1}
+
+
+def stop_at(limit):
+    def progress(fraction):
+        if limit <= fraction < 1:
+            raise KeyboardInterrupt
+
+    return progress
+
+
+def interrupted(simulate, settings, out, limit=0.3, **more):
+    with pytest.raises(KeyboardInterrupt):
+        simulate(RING, **settings | more, out=out, progress=stop_at(limit))
+    return max(out.glob("checkpoints/*"), key=os.path.getmtime)
+
+
+def assert_same(one, other):
+    if isinstance(one, an.Transient):
+        for name in ("cumulants", "distribution", "two_time_covariance", "profile", "correlation_profiles"):
+            pd.testing.assert_frame_equal(getattr(one, name), getattr(other, name), check_exact=True)
+    else:
+        pd.testing.assert_series_equal(one.summary(), other.summary(), check_exact=True)
+        pd.testing.assert_frame_equal(one.profile(), other.profile(), check_exact=True)
+
+
+SWEEP = (
+    f"sites = 40\nparticles = 10\ntime = 3e5\nreplicas = 64\nseed = 1\n[vary]\np = {[n / 10 for n in range(1, 25)]}\n"
+)
+ENDLESS = "time = 1e11\nreplicas = 64\nseed = 1\n"
+
+
+@contextmanager
+def started(*command, **options):
+    with psutil.Popen(list(map(str, command)), text=True, start_new_session=True, **options) as process:
+        try:
+            yield process
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+
+
+def write(folder, text):
+    (path := folder / "sweep.toml").write_text(text)
+    return path
+
+
+def sweeping(tmp_path, text=SWEEP, how=("--workers", 2)):
+    return started(PROGRAM, "sweep", write(tmp_path, text), "--out", tmp_path / "out", *how, stderr=subprocess.PIPE)
+
+
+def stored(tmp_path):
+    return len(list(tmp_path.glob("out/points/*.parquet")))
+
+
+def alive(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+def workers(sweep):
+    with suppress(psutil.NoSuchProcess):
+        return [child for child in sweep.children() if alive(child) and "popen_loky" in " ".join(child.cmdline())]
+    return []

@@ -1,0 +1,59 @@
+"""A simulator that is put down between any two chunks, and taken up from plain arrays, ends as an undisturbed one."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+
+from driven_tracers.analysis.runs import stationary, transient
+from driven_tracers.analysis.runs.defaults import make_plan
+from driven_tracers.analysis.runs.jobs import Ensemble, JobQueue
+from driven_tracers.analysis.runs.transient_defaults import make_transient_plan
+from driven_tracers.analysis.storage.checkpoints import flatten, nest
+from driven_tracers.model import Line, Ring, agent_simulator
+from driven_tracers.model.engine.kernel_choice import price
+from driven_tracers.model.engine.kernels import compiled_simulator
+
+RING = Ring(9, groups=(1, 3), p=(1, 0.3), q=(0, 0.2))
+
+
+def cut_finely(monkeypatch, method, time):
+    """Chunks of about this time, and groups of a few snapshots."""
+    for module in (compiled_simulator, agent_simulator):
+        monkeypatch.setattr(module, "_CHUNK_SECONDS", time * method.seconds)
+    monkeypatch.setattr(compiled_simulator, "_RECORDED_BYTES", 130 if method.width == 1 else 3000)
+    monkeypatch.setattr(agent_simulator, "_COLLECTED_SITES", 20)
+    monkeypatch.setattr(stationary, "_TIMES_AT_ONCE", 5)
+
+
+def assert_resumable(ensemble):
+    whole, broken, stops = JobQueue(ensemble, range(1), {}), JobQueue(ensemble, range(1), {}), 0
+    whole.advance(lambda: False)
+    while broken.left:
+        broken.advance(iter([False, True]).__next__)
+        broken, stops = JobQueue(ensemble, range(1), nest(flatten(broken.state()))), stops + 1
+    assert stops > 20
+    np.testing.assert_equal(flatten(broken.state()), flatten(whole.state()))
+    return flatten(whole.state())
+
+
+@pytest.mark.parametrize("name", ["agents", "attempts", "simd", "hops", "multispin"])
+def test_a_stationary_stream(monkeypatch, name):
+    method = price(name, RING)
+    cut_finely(monkeypatch, method, 2.3)
+    plan = make_plan(RING, 100, 9, method.width, seed=1)
+    job = partial(stationary._time_bins, plan, 2, 11.0)
+    sums = assert_resumable(Ensemble(job, RING, method, method.width, "random", 1, 109))
+    assert sums["0/sums/1/diffusion_steps"] > 0
+
+
+@pytest.mark.parametrize(("system", "name"), [(RING, "multispin"), (Line(0.4), "multispin"), (Line(0.4), "hops")])
+def test_a_transient_stream(monkeypatch, system, name):
+    plan = make_transient_plan(system, times=[0.1, 0.2, 1, 5, 6, 20], correlations=1, seed=1)
+    method = price(name, plan.lattice.typical_ring, 20)
+    cut_finely(monkeypatch, method, 0.7)
+    for job in (
+        partial(transient._first_path, plan),
+        partial(transient._sums, plan, np.ones((system.tracers, 6), int)),
+    ):
+        assert_resumable(Ensemble(job, plan.lattice, method, method.width, "random", 1, 20))

@@ -1,0 +1,145 @@
+"""The infinite line, and the ring that stands for it."""
+
+import inspect
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from driven_tracers import analysis as an
+from driven_tracers.analysis.runs import transient, transient_defaults
+from driven_tracers.analysis.runs.transient_defaults import choose_layout, make_transient_plan
+from driven_tracers.model import InputError, Line, Ring, TracerModel
+from driven_tracers.model.engine import kernel_choice
+
+TOLERANCE = 4.5  # errors; there are some thousands of comparisons
+
+
+def furthest_apart(one, other):
+    """In errors, over the rows that both tables have."""
+    return ((one["value"] - other["value"]).abs() / np.hypot(one["error"], other["error"])).max()
+
+
+def resized(plan, factor, seed):
+    window = plan.lattice
+    span = window.system.at[-1] - window.system.at[0]
+    sides = {"behind": int(window.behind * factor), "ahead": span + int((window.ahead - span) * factor)}
+    return transient.run_transient(
+        replace(plan, lattice=replace(window, **sides, spare=int(window.spare * factor)), seed=seed)
+    )
+
+
+@pytest.mark.parametrize(
+    ("line", "start", "time", "replicas"),
+    [
+        (Line(0.5, p=0.7, q=0.3), "random", 50, 40_000),
+        (Line(0.3, p=0.2, q=0.8), "even", 50, 40_000),
+        (Line(0.02), "random", 200, 20_000),
+        (Line(0.3, p=30), "random", 10, 20_000),
+        (Line(0.4, at=(0, 3), p=(0, 1), q=(1, 0)), "random", 50, 20_000),
+        pytest.param(Line(0.2, p=1e4), "random", 30, 3000, marks=pytest.mark.validation),
+    ],
+    ids=str,
+)
+def test_doubling_the_ring_changes_nothing(line, start, time, replicas):
+    plan = make_transient_plan(line, times=[time / 10, time], replicas=replicas, start=start, seed=1)
+    chosen, doubled, narrow = (resized(plan, factor, seed) for seed, factor in enumerate((1, 2, 0.04)))
+    assert doubled.plan.sites > 1.9 * chosen.plan.sites
+    for name in ("cumulants", "covariance", "profile"):
+        assert furthest_apart(getattr(chosen, name), getattr(doubled, name)) < TOLERANCE
+    assert furthest_apart(chosen.cumulants, narrow.cumulants) > TOLERANCE
+    ends = chosen.profile.loc[time].iloc[[0, -1]]
+    assert ends.index[0] < 0 < ends.index[1]
+    assert np.all(np.abs(ends["value"] - line.density) < TOLERANCE * ends["error"])
+
+
+def test_the_starts():
+    line = Line(0.25, at=(10, 13), p=(1, 0.2))
+    even, random = (
+        an.simulate_transient(line, times=[1e-9], replicas=4000, start=start, seed=1).profile.loc[1e-9]
+        for start in ("even", "random")
+    )
+    assert even.loc[-9:9].query("value == 1").index.tolist() == [-8, -4, 3, 4, 8]
+    assert even["value"].isin([0, 1]).all()
+    assert random["value"][3] == 1
+    bath = random.drop(3)
+    assert abs(bath["value"].mean() - 0.25) < TOLERANCE * bath["error"].mean() / len(bath) ** 0.5 < 0.01
+
+
+def test_a_kernel_that_follows_particles_gives_the_same_line(monkeypatch):
+    line, settings = Line(0.3, at=(0, 4), p=(0.9, 0.1), q=(0.1, 0.6)), {"times": [2, 15], "correlations": 1}
+    multispin = an.simulate_transient(line, **settings, replicas=100_000, seed=1)
+    monkeypatch.setattr(
+        transient_defaults, "kernel_choices", lambda ring, most: {"hops": kernel_choice.price("hops", ring)}
+    )
+    hops = an.simulate_transient(line, **settings, replicas=3000, seed=1)
+    assert choose_layout(hops.plan).choice.name == "hops"
+    for name in ("cumulants", "covariance", "profile", "correlation_profiles"):
+        assert furthest_apart(getattr(multispin, name), getattr(hops, name)) < TOLERANCE
+    later = multispin.displacement.rename({2: 15, 15: 2}, level="time")
+    assert furthest_apart(later, hops.displacement) > TOLERANCE
+
+
+@pytest.mark.parametrize("system", [Line(0.5, p=0.6, q=0.4), Ring(1000, 500, p=0.6, q=0.4)], ids=str)
+def test_the_fluctuation_relation(system):
+    """P(X)/P(−X) = (p/q)^X, at every time."""
+    run = an.simulate_transient(system, times=[2, 30], replicas=200_000, profile=False, seed=1)
+    for _, table in run.distribution.loc[0].groupby("time"):
+        chance = table.droplevel("time").query("value > 1e-3")
+        x = np.array([x for x in chance.index if x > 0 and -x in chance.index])
+        forth, back = chance.loc[x], chance.loc[-x]
+        logarithm = np.log(forth["value"].to_numpy() / back["value"].to_numpy())
+        error = np.hypot(*((side["error"] / side["value"]).to_numpy() for side in (forth, back)))
+        assert x.size >= 2
+        assert np.all(np.abs(logarithm - x * np.log(1.5)) < TOLERANCE * error)
+        assert np.any(np.abs(logarithm - x * np.log(1.65)) > TOLERANCE * error)
+
+
+def test_an_empty_line_and_a_full_one():
+    free = an.simulate_transient(Line(0, p=1.3, q=0.4), times=[5], replicas=100_000, seed=1)
+    chance = free.distribution.loc[0].loc[5].query("value > 1e-3")
+    assert np.all(np.abs(chance["value"] - stats.skellam.pmf(chance.index, 6.5, 2)) < TOLERANCE * chance["error"])
+    assert np.any(np.abs(chance["value"] - stats.skellam.pmf(chance.index, 6.7, 2)) > TOLERANCE * chance["error"])
+    full = an.simulate_transient(Line(1), times=[5], replicas=100, seed=1)
+    assert not full.cumulants["value"].any()
+    assert full.profile["value"].eq(1).all()
+
+
+def test_what_needs_a_ring_refuses_a_line_by_name():
+    takes_a_line = {"simulate_transient", "infinite_line_amplitude", "mean_gap_displacement", "mean_gap_variance"}
+    functions = [getattr(an, name) for name in set(an.__all__) - takes_a_line]
+    needing = [f for f in functions if inspect.isfunction(f) and next(iter(inspect.signature(f).parameters)) == "ring"]
+    assert len(needing) > 20
+    for function in needing:
+        required = [p for p in inspect.signature(function).parameters.values() if p.default is p.empty]
+        with pytest.raises(InputError, match=r"needs a Ring.*not a Line"):
+            function(Line(0.5), *[[1]] * (len(required) - 1))
+    with pytest.raises(InputError, match="Line"):
+        TracerModel(Line(0.5))
+    with pytest.raises(InputError, match="not a Line"):
+        an.fit_profile(pd.DataFrame({"distance": [1, 2, 3], "density": [0.8, 0.4, 0.2]}), Line(0.5))
+    for start in ("stationary", "packed"):
+        with pytest.raises(InputError, match=f"the {start} start needs a ring"):
+            an.simulate_transient(Line(0.5), start=start)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: Line(1.5), "density must be"),
+        (lambda: Line(0.5, at=(3, 3)), "distinct sites from left to right"),
+        (lambda: Line(0.5, at=0.5), "at must be a whole number"),
+        (lambda: Line(0.5, at="0,5", p=(1, 2, 3)), "p has 3 rates"),
+        (lambda: an.simulate_transient(Line(0.5), 1e7), "needs a ring of .* leave out the profile"),
+        (lambda: an.simulate_transient(Line(0.5), 10, times=[5]), "times or time, not both"),
+        (lambda: an.simulate_transient(Line(0.5), times=[5, 1]), "increasing order"),
+        (lambda: an.simulate_transient(Line(0.5), correlations=4), "correlations must be"),
+        (lambda: an.simulate_transient(Line(0.5), correlations=1, profile=False), "without the profile"),
+        (lambda: an.simulate_transient(Line(0.5), replicas=1e11), "replicas must be"),
+    ],
+)
+def test_bad_input(call, message):
+    with pytest.raises(InputError, match=message):
+        call()
