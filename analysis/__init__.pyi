@@ -1,7 +1,7 @@
 # The public names. lazy_loader reads this file, and needs relative imports; "as" tells type checkers to export a name.
 from .claims.reproduce import reproduce as reproduce
-from .plots.figures import plot_profile as plot_profile
-from .plots.figures import plot_transient as plot_transient
+from .plots.results import plot_profile as plot_profile
+from .plots.results import plot_transient as plot_transient
 from .profile_reader.reader import read_profile as read_profile
 from .simulation import simulate as simulate
 from .simulation import simulate_transient as simulate_transient

@@ -64,6 +64,9 @@ class Session(Generic[P, R]):
     stored: str | None = None  # the point in the folder that answers the request already
 
     def run(self, progress: Progress | None) -> R:
+        cores = max(self.cores.cores, 1) if isinstance(self.cores, Cluster) else self.cores
+        if advice := self.request.why_too_short(cores):
+            _log.warning("Note: %s", advice)
         if isinstance(self.cores, Cluster):
             progress = _naming_idle_cores(self.request, self.cores, progress)
         return self.request.run(self.cores, progress, self.checkpointer)

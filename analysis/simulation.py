@@ -1,10 +1,12 @@
 """The library's ways to simulate one ring or line."""
 
+from typing import Any
+
 from numpy.typing import ArrayLike
 
 from driven_tracers.analysis.execution.cluster import Scheduler
-from driven_tracers.analysis.execution.executor import Progress
-from driven_tracers.analysis.runs.requests import RunRequest, TransientRequest
+from driven_tracers.analysis.execution.progress import ProgressChoice, reporter
+from driven_tracers.analysis.runs.requests import P, R, Request, RunRequest, TransientRequest
 from driven_tracers.analysis.session import open_session
 from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.statistics.transient import Transient
@@ -12,6 +14,7 @@ from driven_tracers.analysis.storage.files import PathLike
 from driven_tracers.model.inputs import DEFAULT_RUN_ENGINE, DEFAULT_START
 from driven_tracers.model.line import Line
 from driven_tracers.model.ring import Ring
+from driven_tracers.model.system import StartChoice
 
 
 def simulate(
@@ -21,33 +24,36 @@ def simulate(
     replicas: int | None = None,
     burn_in: float | None = None,
     engine: str = DEFAULT_RUN_ENGINE,
-    start: str = DEFAULT_START,
+    start: StartChoice = DEFAULT_START,
     seed: int | None = None,
     workers: int | None = None,
     scheduler: "Scheduler | None" = None,
     out: PathLike | None = None,
     checkpoint_every: float | None = None,
-    progress: Progress | None = None,
+    progress: ProgressChoice = None,
 ) -> Measurement:
     """Simulate copies of a ring in its stationary state, and measure them.
 
     The settings that you leave out are chosen from the relaxation time, within about ten seconds of one core. The
-    result's `plan` tells them. Times are in the unit in which a bath particle tries one hop.
+    result's `plan` tells them. If that time is too short for a verdict, the logger "driven_tracers" says so before the
+    work. Times are in the unit in which a bath particle tries one hop.
 
     Args:
         ring: The `Ring` to simulate.
         time: For how long each copy is measured; by default up to 2,000 relaxation times.
-        replicas: The number of copies; by default 1 to 64.
+        replicas: The number of copies; by default 128, or 8 or 1 where many would cost too much.
         burn_in: The time that passes before the measurement; by default up to 12 relaxation times.
         engine: "compiled" (the default), or "agents", which runs the Mesa model and so any class of your own.
-        start: "random" (the default), "stationary", "even" or "packed".
+        start: "random" (the default), "stationary", "even", "packed", or a list of the particles' sites in order from
+            the first tracer.
         seed: A whole number that makes the result repeatable. By default one is drawn, and kept with the result.
         workers: The cores to use, all by default. The result does not depend on it.
         scheduler: A Dask cluster to work on, as an address, a scheduler file or a `Client`; none by default.
         out: A folder in which to save the progress, and then the result for `load_results`; none by default. After an
             interruption the same call continues.
         checkpoint_every: The seconds between two saves of the progress; 60 by default.
-        progress: A function that is called now and then with the fraction done; none by default.
+        progress: True shows a bar, and False none. By default a long call shows one in a notebook or at a terminal. A
+            function is called now and then with the fraction done.
 
     Returns:
         A `Measurement`.
@@ -61,21 +67,19 @@ def simulate(
         'agrees'
     """
     request = RunRequest.of(ring, seed, time=time, burn_in=burn_in, replicas=replicas, engine=engine, start=start)
-    with open_session(request, seed is None, workers, scheduler, out, checkpoint_every) as session:
-        result = session.run(progress)
-        session.store(result)
-    return result
+    return _answer(request, progress, seed is None, workers, scheduler, out, checkpoint_every)
 
 
 def simulate_transient(
     ring: Ring | Line,
-    time: float | None = None,
+    time: ArrayLike | None = None,
     *,
     times: ArrayLike | None = None,
     points: int | None = None,
     replicas: int | None = None,
     engine: str = DEFAULT_RUN_ENGINE,
-    start: str = DEFAULT_START,
+    start: StartChoice = DEFAULT_START,
+    burn_in: float = 0.0,
     correlations: int = 0,
     profile: bool = True,
     seed: int | None = None,
@@ -83,7 +87,7 @@ def simulate_transient(
     scheduler: "Scheduler | None" = None,
     out: PathLike | None = None,
     checkpoint_every: float | None = None,
-    progress: Progress | None = None,
+    progress: ProgressChoice = None,
 ) -> Transient:
     """Follow many copies of a ring or of the infinite line from their start.
 
@@ -91,13 +95,17 @@ def simulate_transient(
 
     Args:
         ring: A `Ring` or a `Line`.
-        time: The last time; by default L² on a ring and 1,000 on a line, if that is affordable.
+        time: The last time; by default L² on a ring and 1,000 on a line, if that is affordable. A list is taken as
+            `times`.
         times: The times to look at, in place of `time` and `points`.
         points: The number of times, spaced logarithmically up to `time`; 25 by default.
         replicas: The number of copies. By default it is 2,048 to 131,072, within about twenty seconds of one core; for
             the agents, 512 or more.
         engine: "compiled" (the default), or "agents" for a ring whose classes have methods of their own.
-        start: "random" (the default), "stationary", "even" or "packed". A line takes the first or the third.
+        start: "random" (the default), "stationary", "even", "packed", or a list of the particles' sites in order from
+            the first tracer. A line starts "random" or "even".
+        burn_in: The time for which the copies run from that start before their clocks and displacements are set to 0;
+            0 by default.
         correlations: The highest n, up to 3, of the profiles ⟨η(X + r) Xⁿ⟩c to measure; 0 by default.
         profile: Whether to measure the density around the first tracer; True by default. False is faster.
         seed: A whole number that makes the result repeatable. By default one is drawn, and kept with the result.
@@ -106,7 +114,8 @@ def simulate_transient(
         out: A folder in which to save the progress, and then the result for `load_transients`; none by default. A later
             call with more replicas runs only the new ones where it can.
         checkpoint_every: The seconds between two saves of the progress; 60 by default.
-        progress: A function that is called now and then with the fraction done; none by default.
+        progress: True shows a bar, and False none. By default a long call shows one in a notebook or at a terminal. A
+            function is called now and then with the fraction done.
 
     Returns:
         A `Transient`.
@@ -125,12 +134,17 @@ def simulate_transient(
         points=points,
         replicas=replicas,
         start=start,
+        burn_in=burn_in,
         correlations=correlations,
         profile=profile,
         seed=seed,
         engine=engine,
     )
-    with open_session(request, seed is None, workers, scheduler, out, checkpoint_every) as session:
-        result = session.run(progress)
+    return _answer(request, progress, seed is None, workers, scheduler, out, checkpoint_every)
+
+
+def _answer(request: Request[P, R], progress: ProgressChoice, *how: Any) -> R:
+    with reporter(progress, "Simulating") as report, open_session(request, *how) as session:
+        result = session.run(report)
         session.store(result)
     return result

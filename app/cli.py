@@ -13,6 +13,7 @@ from typer.core import TyperGroup
 from driven_tracers.analysis.storage.files import StorageError
 from driven_tracers.app.error_stream import notes_that_cannot_fail
 from driven_tracers.app.options import (
+    START_HELP,
     BathClass,
     CheckpointEvery,
     Engine,
@@ -30,6 +31,7 @@ from driven_tracers.app.options import (
     with_groups,
 )
 from driven_tracers.app.spelling import spell_on_standard_streams
+from driven_tracers.app.wrapping import wrapped
 from driven_tracers.model.inputs import DEFAULT_RUN_ENGINE, DEFAULT_START, InputError
 
 
@@ -40,10 +42,17 @@ class _Commands(TyperGroup):
         except EOFError as error:  # typer would take it for a user who left a prompt, and say only "Aborted!"
             raise OSError(f"a file or a connection ended unexpectedly ({error!r})") from error
 
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        """Typer would cut each description off at the end of its line."""
+        with formatter.section("Commands"):
+            formatter.write_dl([(name, command.help) for name, command in self.commands.items()])
+
 
 app = typer.Typer(
     cls=_Commands,
-    help="Driven tracers in a single-file lattice gas. With no ring given, each command takes the paper's.",
+    help="Driven tracers in a single-file lattice gas, on a ring or on the infinite line. With no system given, "
+    "theory, run and transient take the paper's ring. Add -h to a command for its options.",
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
     no_args_is_help=True,
     add_completion=False,
     rich_markup_mode=None,
@@ -67,7 +76,7 @@ def _program(
 @app.command()
 @with_groups
 def theory(options: RingOptions, as_json: Json = False) -> None:
-    """Print the exact and the large-ring values."""
+    """Print a ring's stationary values, exact and for a large ring."""
     ring = options.ring()
     from driven_tracers.app.commands import theory
 
@@ -86,7 +95,9 @@ def run(
     seed: Seed = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
-    out: Annotated[Path | None, option("DIR", "Save the progress, and then the result with a figure, here.")] = None,
+    out: Annotated[
+        Path | None, option("DIR", "Save the progress, and then the result, its profile and a figure, here.")
+    ] = None,
     checkpoint_every: CheckpointEvery = None,
     as_json: Json = False,
 ) -> None:
@@ -136,15 +147,16 @@ def fit(
 @app.command()
 def sweep(
     file: Annotated[Path, typer.Argument(metavar="SWEEP.toml", help="Fixed options, and axes under [vary].")],
-    out: Annotated[Path, option("DIR", "Folder for the results. Points that it holds already are kept.")],
+    out: Annotated[Path | None, option("DIR", "Folder for the results. Points that it holds already are kept.")] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
     checkpoint_every: CheckpointEvery = None,
+    as_json: Json = False,
 ) -> None:
-    """Run many rings, storing each at once; run it again to resume."""
+    """Simulate each point of a sweep file. With --out, store each at once; the same command then resumes."""
     from driven_tracers.app.commands import sweeps
 
-    if not sweeps.sweep(file, out, workers, scheduler, checkpoint_every):
+    if not sweeps.sweep(file, out, workers, scheduler, checkpoint_every, as_json):
         raise typer.Exit(1)
 
 
@@ -153,10 +165,12 @@ def sweep(
 def transient(
     options: LineOptions,
     time: Annotated[str | None, option("T", "The last time.  [default: L^2, or 1000 on a line, if affordable]")] = None,
-    times: Annotated[str | None, option("1,10,100", "The times to look at, in place of 25 up to --time.")] = None,
-    start: Start = DEFAULT_START,
+    times: Annotated[str | None, option("1,10,100", "The times to look at, in place of --time and --points.")] = None,
+    points: Annotated[str | None, option("N", "Times up to --time, spaced logarithmically.  [default: 25]")] = None,
+    start: Annotated[str, option("S", f"{START_HELP} A line starts random or even.")] = DEFAULT_START,
+    burn_in: Annotated[str, option("T", "Time that passes after the start, before the clock is set to 0.")] = "0",
     replicas: Replicas = None,
-    engine: Engine = DEFAULT_RUN_ENGINE,
+    engine: Annotated[str, option("E", "compiled, or on a ring agents.")] = DEFAULT_RUN_ENGINE,
     correlations: Annotated[str, option("N", "Measure the correlation profiles up to this order, at most 3.")] = "0",
     no_profile: Annotated[
         bool, typer.Option("--no-profile", help="Measure only the tracers, which is faster.")
@@ -174,6 +188,7 @@ def transient(
     from driven_tracers.app.commands import transient
 
     settings = {"time": time, "times": times, "start": start, "replicas": replicas, "engine": engine, "seed": seed}
+    settings |= {"points": points, "burn_in": burn_in}
     profiles = {"correlations": correlations, "profile": not no_profile}
     how = {"workers": workers, "scheduler": scheduler, "out": out, "checkpoint_every": checkpoint_every}
     transient.transient(system, settings | profiles, how, overwrite, as_json)
@@ -198,5 +213,5 @@ def main() -> None:
         try:
             app()
         except (InputError, StorageError, OSError, MemoryError) as error:
-            print(f"Error: {str(error) or 'out of memory'}", file=sys.stderr)
+            print(wrapped(f"Error: {str(error) or 'out of memory'}", sys.stderr), file=sys.stderr)
             sys.exit(2 if isinstance(error, InputError) else 1)

@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, TextIO
 
+from driven_tracers.app.wrapping import wrapped
+
 
 class _Forgiving:
     """A text stream that drops what cannot be written."""
@@ -28,7 +30,7 @@ class _Forgiving:
 
 
 def _show_warning(message: Warning | str, *_place: object, **_more: object) -> None:
-    print(f"Warning: {message}", file=sys.stderr)
+    print(wrapped(f"Warning: {message}", sys.stderr), file=sys.stderr)
 
 
 @contextmanager

@@ -22,14 +22,18 @@ def option(metavar: str, text: str, *flags: str) -> Any:
     return typer.Option(*flags, metavar=metavar, help=text)
 
 
-Replicas = Annotated[str | None, option("R", "Copies of the ring.  [default: chosen]")]
+Replicas = Annotated[str | None, option("R", "Copies of the system.  [default: chosen]")]
 Seed = Annotated[str | None, option("N", "Makes the result repeatable.  [default: drawn and reported]")]
-Start = Annotated[str, option("S", f"One of {', '.join(STARTS)}.")]
+START_HELP = f"One of {', '.join(STARTS)}; or the particles' sites from the first tracer on, as in 0,1,5."
+Start = Annotated[str, option("S", START_HELP)]
 Engine = Annotated[str, option("E", f"One of {', '.join(ENGINES)}.")]
 BathClass = Annotated[
-    str | None, option("FILE.py:NAME", "A subclass of BathParticle. Add ,PARAMETER=NUMBER to set a class attribute.")
+    str | None,
+    option("FILE.py:NAME", "For a ring, a subclass of BathParticle. Add ,PARAMETER=NUMBER to set a class attribute."),
 ]
-TracerClass = Annotated[str | None, option("FILE.py:NAME", "A subclass of DrivenTracer, given in the same way.")]
+TracerClass = Annotated[
+    str | None, option("FILE.py:NAME", "For a ring, a subclass of DrivenTracer, given in the same way.")
+]
 Workers = Annotated[str | None, option("W", "Cores to use; the result does not depend on it.  [default: all]")]
 Scheduler = Annotated[str | None, option("ADDRESS", "Use the Dask cluster at this address, or of this scheduler file.")]
 CheckpointEvery = Annotated[str | None, option("SECONDS", "How often to save the progress in DIR.  [default: 60]")]
@@ -42,12 +46,20 @@ class RingOptions:
     """A group of options, for `with_groups`. A command that takes more of them takes a subclass."""
 
     sites: Annotated[str | None, option("L", f"Sites of the ring.  [default: {DEFAULT_SITES}]")] = None
-    particles: Annotated[str | None, option("M", f"Particles with the tracers.  [default: {DEFAULT_PARTICLES}]")] = None
+    particles: Annotated[
+        str | None, option("M", f"Particles on the ring, tracers included.  [default: {DEFAULT_PARTICLES}]")
+    ] = None
     density: Annotated[str | None, option("RHO", "M/L, in place of --particles. M must come out whole.")] = None
-    tracers: Annotated[str | None, option("K", "Split the particles into K equal groups, each led by a tracer.")] = None
-    groups: Annotated[str | None, option("5,15", "Sizes of the groups: a tracer and the bath ahead of it.")] = None
+    tracers: Annotated[str | None, option("K", "Tracers on the ring, each leading an equal group.  [default: 1]")] = (
+        None
+    )
+    groups: Annotated[str | None, option("5,15", "Sizes of the ring's groups: a tracer and the bath ahead of it.")] = (
+        None
+    )
     p: Annotated[str | None, option("1,0.5", f"Tracers' rates to the right.  [default: {DEFAULT_P:g}]", "--p")] = None
     q: Annotated[str | None, option("0,0.1", f"Tracers' rates to the left.  [default: {DEFAULT_Q:g}]", "--q")] = None
+    force: Annotated[str | None, option("F", "ln(p/q) of the tracers, in place of --p and --q. It may be inf.")] = None
+    attempt_rate: Annotated[str | None, option("R", "p + q, with --force.  [default: 1]")] = None
     bath_class: BathClass = None
     tracer_class: TracerClass = None
     # Known to every command, so that those which need a ring can say so.
@@ -68,6 +80,9 @@ class RingOptions:
 
 @dataclass(frozen=True)
 class LineOptions(RingOptions):
+    density: Annotated[
+        str | None, option("RHO", "On a ring M/L, in place of --particles. On the line, the bath's particles per site.")
+    ] = None
     line: Annotated[bool | None, typer.Option("--line", help="The infinite line at this --density, not a ring.")] = None
     at: Annotated[str | None, option("0,20", "The tracers' sites on the line.  [default: 0]")] = None
 

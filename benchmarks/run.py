@@ -83,7 +83,9 @@ def precision() -> Iterator[Row]:
             yield f"{name}, {estimator}", f"{cost * errors.var(ddof=1) / 1e-6:.2g} s"
 
     def own(time: float, replicas: int, engine: str, seed: int) -> dict[str, float]:
-        run = simulate(PAPER, time, replicas=replicas, engine=engine, start="stationary", seed=seed, workers=1)
+        run = simulate(
+            PAPER, time, replicas=replicas, engine=engine, start="stationary", seed=seed, workers=1, progress=False
+        )
         return dict(run.velocity()["value"])
 
     def plain(seed: int) -> dict[str, float]:

@@ -15,7 +15,9 @@ _CALLS, _P = 200, 0.7
 
 
 def _call(ring: Ring, end: float, replicas: int, seed: int = 1, workers: int = 1) -> Transient:
-    return simulate_transient(ring, times=[end], replicas=replicas, profile=False, seed=seed, workers=workers)
+    return simulate_transient(
+        ring, times=[end], replicas=replicas, profile=False, seed=seed, workers=workers, progress=False
+    )
 
 
 def _cpu_seconds(work: Callable[[], object]) -> float:

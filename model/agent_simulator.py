@@ -34,7 +34,7 @@ class AgentSimulator(Simulator):
     """A `TracerModel`, read through its DataCollector, which is emptied as it goes."""
 
     def begin(self, start: Start, seed: int) -> None:
-        name = next(name for name, each in self.ring.starts.items() if each is start)
+        name = next((name for name, each in self.ring.starts.items() if each is start), str(start))
         with _pointing_at_the_users_line():
             self._model = TracerModel(**self.ring.arguments() | self.ring.rules, start=name, base_seed=seed)
 

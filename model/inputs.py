@@ -22,6 +22,7 @@ DEFAULT_START = "random"
 DEFAULT_RUN_ENGINE = "compiled"  # for runs and sweeps; a TracerModel moves its agents unless told otherwise
 
 _ROUNDING = 1e-13  # relative; what a few hundred additions of floats can leave, as in numpy.arange
+_TYPED_DIGITS = 6  # people seldom type more
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 
 
@@ -144,6 +145,11 @@ def spell(values: Iterable[float]) -> str:
 def rounded(value: float, digits: int = 2) -> float:
     """To so many significant digits, for chosen defaults and rough figures."""
     return float(f"{value:.{digits}g}")
+
+
+def looks_typed(values: Iterable[float]) -> bool:
+    """A number with many digits was probably computed from another."""
+    return all(math.isnan(value) or rounded(value, _TYPED_DIGITS) == value for value in values)
 
 
 def spell_rates(rates: Sequence[float]) -> str:

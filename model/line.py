@@ -11,9 +11,10 @@ import numpy as np
 
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Ints
+from driven_tracers.model.force import p_and_q
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.ring import Ring
-from driven_tracers.model.system import DEFAULT_P, DEFAULT_Q, Rates, Start, System, tracer_rates
+from driven_tracers.model.system import DEFAULT_P, DEFAULT_Q, RATE_OPTIONS, Rates, Start, System, tracer_rates
 
 # Each bound is this many standard deviations of a Gaussian, or sites of a Poisson tail at short times, or mean
 # lengths of an empty stretch, beyond what is typical. Each is passed with a chance of about 1e-9.
@@ -61,6 +62,8 @@ class Line(System):
         at: The tracers' sites from left to right; by default one tracer on site 0.
         p: The tracers' rate to the right: one value, or one for each. It is 1 by default, where the bath has 1/2.
         q: Likewise to the left; 0 by default.
+        force: F = ln(p/q), in place of p and q: one value, or one for each tracer. It may be infinite.
+        attempt_rate: p + q, together with `force`; 1 by default, as for a bath particle.
         bath_class, tracer_class: Refused: the line knows only the standard rules.
 
     Example:
@@ -74,7 +77,7 @@ class Line(System):
     q: tuple[float, ...]
 
     kind = "line"
-    options = ("line", "density", "at", "p", "q")
+    options = ("line", "density", "at", *RATE_OPTIONS)
     starts = LINE_STARTS
     kernels = ("hops", "attempts", "multispin")  # in the others, all replicas of a block have the same particles
     theory = "single file"
@@ -84,9 +87,11 @@ class Line(System):
         self,
         density: float | str,
         at: Iterable[int] | int | str = 0,
-        p: Rates = DEFAULT_P,
-        q: Rates = DEFAULT_Q,
+        p: Rates | None = None,
+        q: Rates | None = None,
         *,
+        force: Rates | None = None,
+        attempt_rate: Rates | None = None,
         bath_class: None = None,
         tracer_class: None = None,
     ) -> None:
@@ -99,7 +104,10 @@ class Line(System):
             raise InputError(f"at must list 1 to {inputs.MAX_TRACERS:,} sites, not {len(sites)}", "at")
         if any(left >= right for left, right in pairwise(sites)):
             raise InputError(f"at must list distinct sites from left to right, not {inputs.spell(sites)}", "at")
-        vars(self).update(density=rho, at=sites, p=tracer_rates("p", p, len(sites)), q=tracer_rates("q", q, len(sites)))
+        p, q = p_and_q(p, q, force, attempt_rate, len(sites))
+        right = tracer_rates("p", DEFAULT_P if p is None else p, len(sites))
+        left = tracer_rates("q", DEFAULT_Q if q is None else q, len(sites))
+        vars(self).update(density=rho, at=sites, p=right, q=left)
 
     @property
     def tracers(self) -> int:

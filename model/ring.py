@@ -11,11 +11,22 @@ import numpy as np
 
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Ints
+from driven_tracers.model.force import p_and_q
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.rules.rule import Rule, stored_rule
 from driven_tracers.model.single_file import SingleFile
-from driven_tracers.model.starts import RING_STARTS
-from driven_tracers.model.system import DEFAULT_P, DEFAULT_Q, AgentClass, Count, Rates, Start, differences, tracer_rates
+from driven_tracers.model.starts import RING_STARTS, GivenStart
+from driven_tracers.model.system import (
+    DEFAULT_P,
+    DEFAULT_Q,
+    RATE_OPTIONS,
+    AgentClass,
+    Count,
+    Rates,
+    Start,
+    differences,
+    tracer_rates,
+)
 
 DEFAULT_SITES, DEFAULT_PARTICLES = 100, 20  # the paper's ring
 _WHOLE = 1e-6  # of a particle; a density of a third may be written 0.333333333
@@ -35,8 +46,11 @@ class Ring(SingleFile):
         particles: Their number M, tracers included; 20 by default.
         tracers: Their number k, 1 by default. The particles are split into k groups that are as equal as possible.
         groups: The sizes M_1 to M_k, in place of those two. A group is a tracer and the bath particles ahead of it.
+        density: M/L, in place of `particles`. M must come out whole.
         p: The tracers' rate to the right: one value, or one for each. It is 1 by default.
         q: Likewise to the left; 0 by default.
+        force: F = ln(p/q), in place of p and q: one value, or one for each tracer. It may be infinite.
+        attempt_rate: p + q, together with `force`; 1 by default, as for a bath particle.
         bath_class: A subclass of `BathParticle` with rules of your own, or text such as "sticky.py:Sticky".
         tracer_class: Likewise for `DrivenTracer`.
 
@@ -47,6 +61,8 @@ class Ring(SingleFile):
     Example:
         >>> print(Ring(sites=200, particles=40, tracers=2, p=(1, 0.5)))
         200 sites, 40 particles, groups 20,20, p = 1,0.5, q = 0
+        >>> print(Ring(sites=200, density=0.2, force=0))
+        200 sites, 40 particles, 1 tracer, p = 0.5, q = 0.5
     """
 
     sites: int
@@ -56,7 +72,7 @@ class Ring(SingleFile):
     custom: str
 
     kind = "ring"
-    options = ("sites", "particles", "density", "tracers", "groups", "p", "q", "bath_class", "tracer_class")
+    options = ("sites", "particles", "density", "tracers", "groups", *RATE_OPTIONS, "bath_class", "tracer_class")
     starts = RING_STARTS
     kernels = ("hops", "attempts", "simd", "multispin", "agents")
     theory = "single file"
@@ -70,17 +86,16 @@ class Ring(SingleFile):
         tracers: Count | None = None,
         *,
         groups: Groups | None = None,
+        density: float | str | None = None,
         p: Rates | None = None,
         q: Rates | None = None,
+        force: Rates | None = None,
+        attempt_rate: Rates | None = None,
         bath_class: AgentClass = None,
         tracer_class: AgentClass = None,
     ) -> None:
-        length, sizes = inputs.whole("sites", sites, 1, inputs.MAX_SITES), _group_sizes(particles, tracers, groups)
-        if sum(sizes) > length:
-            raise InputError(
-                f"{sum(sizes)} particles do not fit on {length} sites: each needs a site of its own",
-                "particles" if groups is None else "groups",
-            )
+        length, sizes = sites_and_groups(sites, particles, tracers, groups, density)
+        p, q = p_and_q(p, q, force, attempt_rate, len(sizes))
         if isinstance(tracer_class, type | str):
             from driven_tracers.model.rules import introspection  # Mesa is slow to import
 
@@ -122,23 +137,8 @@ class Ring(SingleFile):
         """The same sites and particles with only the first tracer driven: what a speed-up is measured against."""
         return with_custom(Ring(self.sites, self.particles, p=self.p[0], q=self.q[0], **self.rules), self.custom)
 
-    @classmethod
-    def from_options(cls, options: Mapping[str, Any]) -> Self:
-        arguments = {name: value for name, value in options.items() if name != "density"}
-        if "density" not in options:
-            return cls(**arguments)
-        if "particles" in options:
-            raise InputError("give density or particles, not both", "density")
-        sites = inputs.whole("sites", options.get("sites", DEFAULT_SITES), 1, inputs.MAX_SITES)
-        density = inputs.real("density", options["density"], 1 / inputs.MAX_SITES, 1)
-        particles = round(sites * density)
-        meaning = f"density {density} on {sites} sites is {sites * density:.12g} particles"
-        if particles == 0 or abs(sites * density - particles) > _WHOLE:
-            raise InputError(f"{meaning}, not a whole number", "density")
-        ring = cls(**arguments, particles=particles if options.get("groups") is None else None)
-        if ring.particles != particles:
-            raise InputError(f"{meaning}, but groups add up to {ring.particles}", "groups")
-        return ring
+    def start_on_sites(self, sites: object) -> Start:
+        return GivenStart.of(self, sites)
 
     @property
     def usual_time(self) -> float:
@@ -146,6 +146,7 @@ class Ring(SingleFile):
         return float(self.sites**2)
 
     def arguments(self) -> dict[str, Any]:
+        """For `TracerModel(**ring.arguments())`, or for `Ring(**ring.arguments() | {"p": 2})`."""
         sizes = {name: getattr(self, name) for name in ("sites", "particles", "tracers", "groups", "p", "q")}
         return sizes | {role: rule.data() for role, rule in self.rules.items()}
 
@@ -170,6 +171,32 @@ class Ring(SingleFile):
     @property
     def distances(self) -> Ints:
         return np.arange(1, self.sites)
+
+
+def sites_and_groups(
+    sites: Count, particles: Count | None, tracers: Count | None, groups: Groups | None, density: object
+) -> tuple[int, tuple[int, ...]]:
+    """L and the sizes of the groups, from those arguments of a `Ring`."""
+    if isinstance(sites, Ring):
+        raise InputError("sites must be a number; to make a model of a ring, give **ring.arguments()", "sites")
+    length = inputs.whole("sites", sites, 1, inputs.MAX_SITES)
+    if density is None:
+        sizes = _group_sizes(particles, tracers, groups)
+    elif particles is not None:
+        raise InputError("give density or particles, not both", "density")
+    else:
+        rho = inputs.real("density", density, 1 / inputs.MAX_SITES, 1)
+        total, meaning = round(length * rho), f"density {rho} on {length} sites is {length * rho:.12g} particles"
+        if total == 0 or abs(length * rho - total) > _WHOLE:
+            raise InputError(f"{meaning}, not a whole number; the nearest is particles = {total or 1}", "density")
+        if sum(sizes := _group_sizes(total if groups is None else None, tracers, groups)) != total:
+            raise InputError(f"{meaning}, but groups add up to {sum(sizes)}", "groups")
+    if sum(sizes) > length:
+        raise InputError(
+            f"{sum(sizes)} particles do not fit on {length} sites: each needs a site of its own",
+            "particles" if groups is None else "groups",
+        )
+    return length, sizes
 
 
 def _group_sizes(particles: Count | None, tracers: Count | None, groups: Groups | None) -> tuple[int, ...]:

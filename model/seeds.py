@@ -4,7 +4,7 @@ import numbers
 import reprlib
 import secrets
 from collections.abc import Sequence
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypedDict
 
 import numpy as np
 
@@ -32,8 +32,21 @@ def for_simulator(seed: int, simulator: int) -> int:
     return derive(seed, simulator) if simulator else seed
 
 
-def for_model(base_seed: object, rng: Any) -> int:
-    """The one seed that repeats a model which was given either or both."""
+class SeedKeyword(TypedDict, total=False):
+    """A model takes `seed` without naming it in its signature. Mesa 3.5's `batch_run` looks for it there, and would
+    replace a sweep's seeds by None."""
+
+    seed: int | None
+
+
+def for_model(base_seed: object, rng: Any, keywords: SeedKeyword) -> int:
+    """The one seed that repeats a model which was given any of these."""
+    if unknown := sorted(keywords.keys() - {"seed"}):
+        raise TypeError(f"the model got an unexpected keyword argument {unknown[0]!r}")
+    if keywords.get("seed") is not None:
+        if base_seed is not None:
+            raise inputs.InputError("seed and base_seed are two names for one number; give one of them", "seed")
+        base_seed = resolve(keywords["seed"])
     if rng is None:
         return resolve(base_seed, "base_seed")
     too_long = isinstance(rng, numbers.Integral) and int(rng) > MAX_SEED

@@ -4,10 +4,13 @@ The stationary state and the generator are imported only when they are needed, s
 """
 
 from abc import abstractmethod
+from dataclasses import dataclass
 
 import numpy as np
 
+from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Floats, Ints
+from driven_tracers.model.inputs import InputError
 from driven_tracers.model.single_file import SingleFile, gaps_from_positions, positions_from_gaps
 from driven_tracers.model.system import Start, has_chances, require_tabulated
 
@@ -97,6 +100,36 @@ class PackedStart(FixedStart):
 
     def layout(self, ring: SingleFile) -> Ints:
         return np.arange(ring.particles)
+
+
+@dataclass(frozen=True)
+class GivenStart(FixedStart):
+    """Each particle is on the site that the user gave for it."""
+
+    given: tuple[int, ...]
+    why_no_laws = "it is known only for the named starts, and not from given sites"
+
+    @classmethod
+    def of(cls, ring: SingleFile, sites: object) -> "GivenStart":
+        """Sites beyond the ring are wrapped, so that a model's `positions` can be given."""
+        start = cls(tuple(inputs.whole("start", site, -(2**62), 2**62) % ring.sites for site in inputs.items(sites)))
+        advice = "list the site of each particle once, in order round the ring from the first tracer"
+        if len(start.given) != ring.particles:
+            counts = f"start lists {len(start.given)} sites, but the ring has {ring.particles} particles"
+            raise InputError(f"{counts}; {advice}", "start")
+        if np.any(np.diff(start.layout(ring)) <= 0):
+            raise InputError(f"the sites of start repeat or are out of order; {advice}", "start")
+        return start
+
+    @property
+    def origin(self) -> int:  # type: ignore[override]
+        return self.given[0]
+
+    def layout(self, ring: SingleFile) -> Ints:
+        return np.asarray((np.array(self.given) - self.origin) % ring.sites)
+
+    def __str__(self) -> str:
+        return f"[{inputs.spell(self.given)}]"  # in brackets, so that no spreadsheet takes 0,5 for a number
 
 
 RING_STARTS = {"stationary": StationaryStart(), "random": RandomStart(), "even": EvenStart(), "packed": PackedStart()}

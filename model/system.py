@@ -1,5 +1,6 @@
 """What every system tells the rest of the program. Runs, sweeps, storage, plots and commands ask only this."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self
@@ -8,14 +9,17 @@ import numpy as np
 
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Floats, Ints
+from driven_tracers.model.force import attempt_rate_of, force_of
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.rules.rule import BATH_RATE, Rule
 
 DEFAULT_P, DEFAULT_Q = 1.0, 0.0  # the paper's tracer
+RATE_OPTIONS = ("p", "q", "force", "attempt_rate")
 _LISTED = 8  # tracers, up to which a description lists them
 
 Count = int | str
 Rates = Iterable[float] | float | str
+StartChoice = str | Iterable[int]  # the name of a start, or the particles' sites
 AgentClass = type | str | Rule | Mapping[str, Any] | None
 
 
@@ -38,8 +42,10 @@ class Lattice(Protocol):
 
 
 class Start(ABC):
-    """A way to lay out the particles at time 0. The first tracer always starts on site 0."""
+    """A way to lay out the particles at time 0, with sites counted from the first tracer."""
 
+    origin = 0  # the first tracer's site on a Mesa grid
+    why_no_laws = ""  # why the asymptotic laws are not given for it
     is_random = False  # whether it differs from replica to replica
     is_periodic = False  # whether it is a regular pattern of one density
     is_stationary = False
@@ -93,9 +99,9 @@ class System(ABC):
         def tracers(self) -> int: ...
 
     @classmethod
-    @abstractmethod
     def from_options(cls, options: Mapping[str, Any]) -> Self:
         """From values for some of its `options`."""
+        return cls(**options)
 
     @abstractmethod
     def lattice(self, time: float, start: Start) -> Lattice:
@@ -119,7 +125,9 @@ class System(ABC):
         """What a stored result says of it."""
 
     def start_name(self, name: object) -> str:
-        """In its usual spelling, after checking that this system can start so."""
+        """In its usual spelling, after checking that this system can start so. Given sites are spelled as [0,1,5]."""
+        if _lists_sites(name):
+            return str(self.start_on_sites(name))
         if isinstance(name, str) and (known := name.strip().lower()) in inputs.STARTS and known not in self.starts:
             raise InputError(
                 f"the {known} start needs a ring; a {self.kind} starts {' or '.join(self.starts)}", "start"
@@ -129,8 +137,24 @@ class System(ABC):
         return known
 
     def start(self, name: object) -> Start:
-        """The start of that name."""
-        return self.starts[self.start_name(name)]
+        """The start of that name, or on those sites."""
+        return self.start_on_sites(name) if _lists_sites(name) else self.starts[self.start_name(name)]
+
+    def start_on_sites(self, sites: object) -> Start:
+        """From a list of every particle's site."""
+        raise InputError(
+            f"a start on given sites needs a ring; a {self.kind} starts {' or '.join(self.starts)}", "start"
+        )
+
+    @property
+    def force(self) -> tuple[float, ...]:
+        """ln(p/q) of each tracer: the work that the drive does in one hop, in units of kT."""
+        return tuple(map(force_of, self.p, self.q))
+
+    @property
+    def attempt_rate(self) -> tuple[float, ...]:
+        """p + q of each tracer."""
+        return tuple(map(attempt_rate_of, self.p, self.q))
 
     @property
     def rules(self) -> dict[str, Any]:
@@ -147,9 +171,16 @@ class System(ABC):
         """The tracers with their rates, and the rules. A few tracers are `listed`."""
         tracers = "1 tracer" if self.tracers == 1 else f"{self.tracers} tracers"
         words = [listed if 1 < self.tracers <= _LISTED else tracers]
-        words += [f"p = {inputs.spell_rates(self.p)}", f"q = {inputs.spell_rates(self.q)}"]
+        drive = {"p": self.p, "q": self.q}
+        if not inputs.looks_typed(self.p + self.q) and inputs.looks_typed(self.force + self.attempt_rate):
+            drive = {"force": self.force, "attempt rate": self.attempt_rate}
+        words += [f"{name} = {inputs.spell_rates(values)}" for name, values in drive.items()]
         words += [f"{role.replace('_', ' ')} {rule}" for role, rule in self.rules.items()]
         return ", ".join(words)
+
+
+def _lists_sites(start: object) -> bool:
+    return bool(re.match(r"[\s\[]*[+-]?\d", start)) if isinstance(start, str) else isinstance(start, Iterable)
 
 
 def tracer_rates(name: str, value: Rates, tracers: int) -> tuple[float, ...]:
@@ -183,7 +214,10 @@ def is_standard(system: System) -> bool:
 
 def require_system(system: object, what: str, stationary: bool = False) -> None:
     if not isinstance(system, System) or (stationary and not system.has_stationary_state):
-        raise InputError(f"{what} needs a Ring, such as Ring(100, 20) or model.ring, not a {type(system).__name__}")
+        hint = ", which has no stationary state; use simulate_transient" if isinstance(system, System) else ""
+        raise InputError(
+            f"{what} needs a Ring, such as Ring(100, 20) or model.ring, not a {type(system).__name__}{hint}"
+        )
 
 
 def require_tabulated(system: System, what: str, or_else: str = "", stationary: bool = True) -> None:

@@ -2,6 +2,9 @@
 
 from inspect import signature
 from operator import attrgetter
+from os import PathLike
+from pathlib import Path
+from typing import Unpack
 
 import numpy as np
 from mesa import DataCollector
@@ -9,12 +12,13 @@ from mesa import DataCollector
 from driven_tracers.model import inputs, seeds
 from driven_tracers.model.agents import BathParticle, DrivenTracer
 from driven_tracers.model.arrays import Array, Ints
+from driven_tracers.model.force import p_and_q
 from driven_tracers.model.mesa_support import reporters
 from driven_tracers.model.mesa_support.grid import RingGrid
 from driven_tracers.model.mesa_support.guards import GuardedModel
-from driven_tracers.model.ring import DEFAULT_SITES, Groups, Ring, ring_to_text
+from driven_tracers.model.ring import DEFAULT_SITES, Groups, Ring, ring_to_text, sites_and_groups
 from driven_tracers.model.rules.introspection import class_and_rule, tracers_p_and_q
-from driven_tracers.model.system import AgentClass, Count, Rates
+from driven_tracers.model.system import AgentClass, Count, Rates, StartChoice
 
 
 def _ring_text(model: GuardedModel) -> str:
@@ -42,20 +46,22 @@ class TracerModel(GuardedModel):
     Mesa's own `time` counts steps.
 
     Args:
-        sites, particles, tracers, groups, p, q: As for `Ring`. By default there are 20 particles on 100 sites, and one
-            of them is a tracer with p = 1 and q = 0.
+        sites, particles, tracers, groups, density, p, q, force, attempt_rate: As for `Ring`. By default there are 20
+            particles on 100 sites, and one of them is a tracer with p = 1 and q = 0.
         sample_interval: The time that passes in one step; 10 by default. It does not change a seeded trajectory.
         engine: "agents" (the default), where the scheduler moves the agents, or "compiled", where a numba kernel runs
             the same Markov chain and the agents are put where it ends.
-        start: "random" (the default), "stationary", "even" or "packed".
-        base_seed: Makes the run repeatable. Without it a seed is drawn; either way it is `model.base_seed`.
+        start: "random" (the default), "stationary", "even", "packed", or a list of the particles' sites in order from
+            the first tracer.
+        seed, base_seed: Two names for the number that makes the run repeatable. Without it a seed is drawn; either way
+            it is `model.base_seed`.
         rng: A seed or generator, as Mesa takes it. Given together with `base_seed`, the two are mixed.
         bath_class, tracer_class: Subclasses with rules of your own, or text such as "sticky.py:Sticky". Their rates and
             `hop_chance` run on both engines, and other methods of their own on "agents".
         model_reporters, agent_reporters: Columns of your own, as Mesa's `DataCollector` takes them.
 
     Example:
-        >>> model = TracerModel(sites=50, particles=10, base_seed=1)
+        >>> model = TracerModel(sites=50, particles=10, seed=1)
         >>> for _ in range(3):
         ...     model.step()
         >>> model.datacollector.get_model_vars_dataframe()["sim_time"].tolist()
@@ -69,40 +75,48 @@ class TracerModel(GuardedModel):
         tracers: Count | None = None,
         *,
         groups: Groups | None = None,
+        density: float | str | None = None,
         p: Rates | None = None,
         q: Rates | None = None,
+        force: Rates | None = None,
+        attempt_rate: Rates | None = None,
         sample_interval: float = 10.0,
         engine: str = "agents",
-        start: str = inputs.DEFAULT_START,
+        start: StartChoice = inputs.DEFAULT_START,
         base_seed: int | None = None,
         rng: seeds.Rng | None = None,
         bath_class: AgentClass = BathParticle,
         tracer_class: AgentClass = DrivenTracer,
         model_reporters: reporters.Reporters | None = None,
         agent_reporters: reporters.Reporters | None = None,
+        **keywords: Unpack[seeds.SeedKeyword],
     ) -> None:
         bath, bath_rule = class_and_rule(bath_class, "bath_class")
         tracer, tracer_rule = class_and_rule(tracer_class, "tracer_class")
-        p, q = tracers_p_and_q(tracer, p, q)
-        self.ring = Ring(
-            sites, particles, tracers, groups=groups, p=p, q=q, bath_class=bath_rule, tracer_class=tracer_rule
-        )
+        sites, groups = sites_and_groups(sites, particles, tracers, groups, density)
+        p, q = tracers_p_and_q(tracer, *p_and_q(p, q, force, attempt_rate, len(groups)))
+        self.ring = Ring(sites, groups=groups, p=p, q=q, bath_class=bath_rule, tracer_class=tracer_rule)
         self.sample_interval = sample_interval
         self.engine = inputs.choice("engine", engine, inputs.ENGINES)
         self.start = self.ring.start_name(start)
-        self.base_seed = seeds.for_model(base_seed, rng)
-        taken = {*_COLUMNS, *signature(TracerModel.__init__).parameters}
+        self.base_seed = seeds.for_model(base_seed, rng, keywords)
+        # `batch_run` makes a column of each argument that it passes. These three are free for a reporter otherwise.
+        optional = {"density": density, "force": force, "attempt_rate": attempt_rate}
+        unused = {name for name, value in optional.items() if value is None}
+        taken = {*_COLUMNS, *signature(TracerModel.__init__).parameters} - unused - {"keywords"}
         self._model_reporters = reporters.checked("model_reporters", model_reporters, {*taken, "position"})
         self._agent_reporters = reporters.checked("agent_reporters", agent_reporters, {*taken, *self._model_reporters})
         super().__init__(rng=self.base_seed)
 
         self.grid = RingGrid(self.ring.sites, self.random)
-        sites_at_start = self.ring.start(self.start).sites(self.ring, self.rng)[0].tolist()
+        layout = self.ring.start(self.start)
+        self._origin, positions = layout.origin, layout.origin + layout.sites(self.ring, self.rng)[0]
         rates = dict(zip(self.ring.tracer_indices.tolist(), zip(self.ring.p, self.ring.q, strict=True), strict=True))
-        self._particles = [
-            tracer(self, self.grid[(site,)], *rates[i]) if i in rates else bath(self, self.grid[(site,)])
-            for i, site in enumerate(sites_at_start)
-        ]
+        self._particles = []
+        for i, position in enumerate(positions.tolist()):
+            cell = self.grid[(position % self.ring.sites,)]
+            self._particles.append(tracer(self, cell, *rates[i]) if i in rates else bath(self, cell))
+            self._particles[i].position += position - position % self.ring.sites  # a lap, for those past the end
         self._tracers = [self._particles[i] for i in rates]
         self._start_engine()
         self.reset_data()
@@ -123,6 +137,21 @@ class TracerModel(GuardedModel):
         collector.collect(self)
         self.datacollector = collector
 
+    def save_gif(self, path: str | PathLike[str], steps: int | None = None, *, fps: float = 10.0) -> Path:
+        """Save the collected rows as a movie: the ring, and beside it the trajectory as it grows.
+
+        Args:
+            path: The file to write, such as "ring.gif". One that exists is replaced.
+            steps: How many steps to take first. By default none, or 100 if only the start has been collected.
+            fps: Frames a second; 10 by default. Each row is a frame, and a long run is thinned to 200 of them.
+
+        Returns:
+            The file's path.
+        """
+        from driven_tracers.model.mesa_support import movie  # matplotlib is slow to import
+
+        return movie.save_gif(self, path, steps, fps)
+
     @property
     def positions(self) -> Ints:
         """Every particle's unwrapped position, in ring order from the first tracer."""
@@ -135,8 +164,8 @@ class TracerModel(GuardedModel):
 
     @property
     def displacement(self) -> int:
-        """How far the first tracer, which starts on site 0, has moved to the right since time 0."""
-        return int(self._tracers[0].position)
+        """How far the first tracer has moved to the right since time 0."""
+        return int(self._tracers[0].position - self._origin)
 
     @property
     def occupancy(self) -> Array:

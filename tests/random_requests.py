@@ -21,6 +21,7 @@ from scipy.stats import binom
 
 from driven_tracers import analysis as an
 from driven_tracers.analysis.runs.requests import REQUESTS
+from driven_tracers.analysis.theory.curves import theory_of
 from driven_tracers.model import BathParticle, DrivenTracer, InputError, Line, Ring
 from driven_tracers.model.engine.hop_rates import reach_of
 from driven_tracers.model.engine.simulator import Simulator
@@ -82,7 +83,8 @@ def fast_tracer(rng):
 
 
 def lone_tracer_on_a_huge_ring(rng):
-    return Ring(rng.integers(2**16 + 1, 2**18), 1, p=rng.uniform(0.1, 2), q=rng.choice([0, 0.4]))
+    drive = {"force": rng.choice([math.inf, -1, 0.5]), "attempt_rate": rng.uniform(0.1, 2)}
+    return Ring(rng.integers(2**16 + 1, 2**18), 1, **drive)
 
 
 def line(rng):
@@ -138,6 +140,12 @@ def draw(number):
         settings["times"] = sorted(times | ({0} if rng.random() < 0.2 else set()))
         settings["profile"] = bool((is_small or is_line) and rng.random() < 0.8)
         settings["correlations"] = int(rng.integers(4)) if settings["profile"] else 0
+    if is_small and number % 11 in (2, 5):
+        first = rng.integers(system.sites)
+        others = np.sort(rng.choice(np.arange(1, system.sites), system.particles - 1, replace=False))
+        settings["start"] = [first, *((first + others) % system.sites)]
+    if name == "transient" and not is_line and number % 11 in (5, 8):
+        settings["burn_in"] = round(log_uniform(rng, 0.1, 30), 2)
     while settings["replicas"] > 12 and REQUESTS[name].of(system, **settings).seconds > SECONDS:
         settings["replicas"] = round(settings["replicas"] / 1.5)
     while name == "run" and REQUESTS[name].of(system, **settings).seconds > SECONDS:
@@ -175,7 +183,7 @@ def alone_on_the_line(density, p, q, start, times):
     return mean, square - mean**2
 
 
-def exact_means_and_variances(system, start, times):
+def exact_means_and_variances(system, start, burn_in, times):
     """As [order − 1, tracer, time]."""
     if isinstance(system, Line):
         found = [
@@ -183,6 +191,8 @@ def exact_means_and_variances(system, start, times):
         ]
     elif system.particles == 1 and not system.custom:
         found = [np.outer([system.p[0] - system.q[0], system.p[0] + system.q[0]], times)]
+    elif burn_in:
+        return theory_of(system, times, start, burn_in).cumulants()["exact"][:2]
     else:
         found = [an.exact_transient(system, times, j, start=start).to_numpy().T for j in range(system.tracers)]
     return np.swapaxes(found, 0, 1)
@@ -196,7 +206,7 @@ def judge_transient(result):
     system, plan = result.ring, result.plan
     tables = {name: getattr(result, name) for name in TABLES}
     if isinstance(system, Line):
-        exact = exact_means_and_variances(system, plan.start, plan.times)
+        exact = exact_means_and_variances(system, plan.start, plan.burn_in, plan.times)
         tables["cumulants"] = result.cumulants.loc[:2].assign(exact=exact.ravel())
     assert tables["cumulants"].loc[:2, "exact"].notna().all()
     for table in tables.values():
@@ -207,7 +217,7 @@ def judge_transient(result):
     if plan.profile and isinstance(system, Ring) and system.sites > 1:
         assert np.allclose(result.profile["value"].groupby("time").sum(), system.particles - 1)
     off = {name: errors_off(table) for name, table in tables.items()}
-    slower = exact_means_and_variances(system, plan.start, tuple(0.8 * time for time in plan.times))
+    slower = exact_means_and_variances(system, plan.start, plan.burn_in, tuple(0.8 * time for time in plan.times))
     return {
         "entries": {name: len(table) for name, table in tables.items()},
         "with errors": {name: len(each) for name, each in off.items()},

@@ -6,7 +6,8 @@ import pandas as pd
 
 from driven_tracers.analysis.claims import cooperation, diffusion, dynamics, factorised, groups, line, one_tracer
 from driven_tracers.analysis.claims.simulations import SimulationCache, StudyResults
-from driven_tracers.analysis.execution.executor import Progress, core_count
+from driven_tracers.analysis.execution.executor import core_count
+from driven_tracers.analysis.execution.progress import ProgressChoice, reporter
 from driven_tracers.analysis.plots.figures import FORMATS, save_figure
 from driven_tracers.analysis.storage.files import PathLike, prepare_outputs, write_whole
 from driven_tracers.model import inputs, seeds
@@ -38,7 +39,7 @@ def reproduce(
     seed: int | None = None,
     workers: int | None = None,
     overwrite: bool = False,
-    progress: Progress | None = None,
+    progress: ProgressChoice = None,
 ) -> pd.DataFrame:
     """Simulate and check the claims of Lobaskin and Evans (arXiv:2002.02841), and some beyond them.
 
@@ -49,7 +50,8 @@ def reproduce(
         seed: A whole number that makes the result repeatable. By default one is drawn, and kept with the result.
         workers: The cores to use, all by default. The result does not depend on it.
         overwrite: Whether to replace the files of an earlier call in `out`; False by default.
-        progress: A function that is called now and then with the fraction done; none by default.
+        progress: True shows a bar, and False none. By default a long call shows one in a notebook or at a terminal. A
+            function is called now and then with the fraction done.
 
     Returns:
         A row for each claim: `name`, `passed`, `criterion`, `measured`, `error`, `exact`, `paper`, `figure`, `seed` and
@@ -60,13 +62,14 @@ def reproduce(
     if folder:
         names = [f"{name}.{suffix}" for name in STUDIES for suffix in FORMATS]
         prepare_outputs(folder, ["claims.csv", *names], overwrite)
-    for done, (name, study) in enumerate(STUDIES.items(), start=1):
-        claims, charts = study(simulations)
-        rows += [claim._asdict() | {"figure": name, "seed": seed} for claim in claims]
-        if folder:
-            save_figure(charts, folder / name)
-        if progress:
-            progress(done / len(STUDIES))
+    with reporter(progress, "Checking the paper") as report:
+        for done, (name, study) in enumerate(STUDIES.items(), start=1):
+            claims, charts = study(simulations)
+            rows += [claim._asdict() | {"figure": name, "seed": seed} for claim in claims]
+            if folder:
+                save_figure(charts, folder / name)
+            if report:
+                report(done / len(STUDIES))
     table = pd.DataFrame(rows)
     table["beyond_paper"] = table.pop("beyond_paper")  # last, for programs that read the CSV by position
     if folder:

@@ -68,6 +68,7 @@ class SimulationCache:
             start="random",
             seed=self.seed(subject),
             workers=self.workers,
+            progress=False,
         )
 
     def transient(
@@ -85,6 +86,7 @@ class SimulationCache:
                 profile=correlations > 0,
                 seed=self.seed((str(system), f"{when[-1]:g}", len(when), replicas, start, correlations)),
                 workers=self.workers,
+                progress=False,
             )
         return self._transients[request]
 

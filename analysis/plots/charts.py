@@ -1,6 +1,7 @@
 """Charts as plain data. Figures, their CSV files and the page are all drawn from these."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -12,10 +13,11 @@ from driven_tracers.analysis.theory import prediction
 from driven_tracers.model.arrays import Floats
 from driven_tracers.model.ring import Ring
 
-Style = Literal["points", "line", "dashed", "dotted"]
+Style = Literal["points", "line", "dashed", "dotted", "dash-dot"]
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 BLUE, RED, GREEN, *_, SKY = PALETTE
+FEW_TRACERS = 4  # a saved figure shows up to so many
 INK = "ink"  # the colour of the text
 
 
@@ -54,6 +56,26 @@ class Chart:
         )
 
 
+def side_by_side(named: Mapping[str, list[Curve]], colours: list[str]) -> list[Curve]:
+    """Several simulations in one chart. Each keeps its points and its theory in one colour, and the lines' styles tell
+    the theories apart."""
+    curves, styles = [], {}
+    for (label, own), colour in zip(named.items(), colours, strict=False):
+        for curve in own:
+            if curve.style == "points":
+                curves.append(replace(curve, label=label, colour=colour))
+            elif np.isfinite(curve.arrays()[1]).any():
+                curves.append(replace(curve, label=f"{label}, {curve.label}", colour=colour, in_legend=False))
+                styles[curve.label] = Curve(curve.label, [], [], curve.style)
+    return curves + list(styles.values())
+
+
+def profile_panels(measurement: Measurement) -> list[Chart]:
+    """One for each of the first few tracers."""
+    tracers = prediction.compared_tracers(measurement.ring)[:FEW_TRACERS]
+    return [replace(profile_chart(measurement, tracer), title=f"Ahead of tracer {tracer}") for tracer in tracers]
+
+
 def profile_chart(source: Measurement | Ring, tracer: int = 0, log: bool = False) -> Chart:
     """The profile of a measurement beside the theory, or for a ring the theory alone."""
     ring = source if isinstance(source, Ring) else source.ring
@@ -61,8 +83,8 @@ def profile_chart(source: Measurement | Ring, tracer: int = 0, log: bool = False
     table["large_ring"] = table["large_ring"].where(table.index <= _exponential_reach(ring, tracer))
     lines, dots = (table.iloc[:: 1 + len(table) // 1000], table.iloc[:: 1 + len(table) // 150])  # more cannot be seen
     curves = [
-        Curve("exact ring", lines.index, lines["exact"]),
-        Curve("exponential", lines.index, lines["large_ring"], "dashed", RED),
+        Curve("exact", lines.index, lines["exact"]),
+        Curve("large ring", lines.index, lines["large_ring"], "dashed", RED),
     ]
     if "value" in table:
         curves.insert(0, Curve("simulation", dots.index, dots["value"], "points", BLUE, dots["error"]))

@@ -6,6 +6,7 @@ import textwrap
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,55 +16,31 @@ from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
-from driven_tracers.analysis.plots.charts import INK, Chart, profile_chart
-from driven_tracers.analysis.plots.transient import mean_chart
-from driven_tracers.analysis.statistics.measurement import Measurement
-from driven_tracers.analysis.statistics.transient import Transient
+from driven_tracers.analysis.plots.charts import INK, Chart
 from driven_tracers.analysis.storage.files import write_whole
 
 FORMATS = ("png", "pdf", "csv")
-_LINES = {"line": "-", "dashed": "--", "dotted": ":"}
+_LINES = {"line": "-", "dashed": "--", "dotted": ":", "dash-dot": "-."}
+_OURS = "drawn from a chart"  # marks a text that the user did not write
 _PANEL_WIDTH, _PANEL_HEIGHT = 4.9, 3.9  # inches
 _PANELS_IN_A_ROW = 3  # more would be too small to read across a page
+_TITLE_CHARACTERS = 56  # that fit across a panel
 _TRUE_TYPE = 42  # journals refuse matplotlib's default, Type 3
 _HEADROOM, _HEADROOM_STEPS = 0.1, 10  # of the axis, added for a legend; at worst the data keep 40% of the height
 
 
-def plot_profile(measurement: Measurement, tracer: int = 0, *, log: bool = False, ax: Axes | None = None) -> Axes:
-    """Draw the measured density ahead of a tracer, with the exact and the large-ring curves.
+def new_axes() -> Axes:
+    import matplotlib.pyplot as plt  # only here: it picks a back end, which may open windows
 
-    Args:
-        measurement: From `simulate` or `measure`.
-        tracer: Its number, from 0 for the first, which is the default.
-        log: Whether the density is on a logarithmic axis; False by default.
-        ax: The matplotlib axes to draw on; by default those of a new figure.
-
-    Returns:
-        The axes.
-    """
-    return draw(profile_chart(measurement, tracer, log), ax)
-
-
-def plot_transient(transient: Transient, tracer: int = 0, *, ax: Axes | None = None) -> Axes:
-    """Draw a tracer's mean displacement against time, with the curves of the theory where they hold.
-
-    Args:
-        transient: From `simulate_transient`.
-        tracer: Its number, from 0 for the first, which is the default.
-        ax: The matplotlib axes to draw on; by default those of a new figure.
-
-    Returns:
-        The axes.
-    """
-    return draw(mean_chart(transient, tracer), ax)
+    return plt.subplots(layout="constrained")[1]
 
 
 def draw(chart: Chart, ax: Axes | None = None) -> Axes:
-    if ax is None:
-        import matplotlib.pyplot as plt  # only here: it picks a back end, which may open windows
-
-        ax = plt.subplots(layout="constrained")[1]
-    legend, positive = {}, False
+    """What the axes hold already stays, and keeps its place in the legend."""
+    ax = new_axes() if ax is None else ax
+    legend, positive, is_first = _legend_so_far(ax), False, not ax.has_data()
+    if not is_first and ax.get_yscale() == "linear" and ax.dataLim.ymin < 0:
+        chart = replace(chart, log="x" if "x" in chart.log else "")
     for curve in chart.curves:
         x, y, error = curve.arrays()
         y = np.where(y > 0, y, np.nan) if "y" in chart.log else y
@@ -71,7 +48,7 @@ def draw(chart: Chart, ax: Axes | None = None) -> Axes:
             continue
         colour, positive = "0.1" if curve.colour == INK else curve.colour, True
         if curve.style == "points":
-            artist: object = ax.errorbar(x, y, np.nan_to_num(error), fmt="o", color=colour, ms=4, mfc="white", lw=1)
+            artist: Any = ax.errorbar(x, y, np.nan_to_num(error), fmt="o", color=colour, ms=4, mfc="white", lw=1)
             ax.plot(
                 np.repeat(x, 3), (y[:, None] + np.outer(error, [-1, 1, np.nan])).ravel(), lw=0
             )  # a legend avoids it
@@ -79,16 +56,31 @@ def draw(chart: Chart, ax: Axes | None = None) -> Axes:
             (artist,) = ax.plot(x, y, _LINES[curve.style], color=colour, lw=1.3, zorder=3)
         if curve.in_legend:
             legend[curve.label] = artist
+            artist.set_label(curve.label)
     scales = {f"{axis}scale": "log" for axis in chart.log if positive}
-    ax.set(xlabel=chart.x_label, ylabel=chart.y_label, **scales)
+    if not is_first and "y" not in chart.log and any((curve.arrays()[1] < 0).any() for curve in chart.curves):
+        scales["yscale"] = "linear"
+    ax.set(xlabel=chart.x_label, **scales)
     _tidy_ticks(ax, chart)
-    ax.set_title(textwrap.fill(textwrap.shorten(chart.title, 110), 56), fontsize="medium")
+    title = textwrap.fill(textwrap.shorten(chart.title, 2 * _TITLE_CHARACTERS), _TITLE_CHARACTERS)
+    for text, words in ((ax.title, title), (ax.yaxis.label, chart.y_label)):
+        if not text.get_text() and text.get_gid() != _OURS:
+            text.set(text=words, gid=_OURS, fontsize="medium", parse_math=False)
+        elif text.get_gid() == _OURS and text.get_text() != words:  # it would be true of only some of the curves
+            text.set_text("")
     ax.tick_params(which="both", direction="in", top=True, right=True)
     if ax.get_yscale() == "linear" and _changes_sign(chart):
         ax.axhline(0, color="0.7", lw=0.8, zorder=1)
     if legend:
-        _make_room(ax, ax.legend(legend.values(), legend.keys(), frameon=False, fontsize="small"))  # type: ignore[arg-type]
+        _make_room(ax, ax.legend(list(legend.values()), list(legend), frameon=False, fontsize="small"))
     return ax
+
+
+def _legend_so_far(ax: Axes) -> dict[str, Any]:
+    handles, labels = ax.get_legend_handles_labels()
+    known, shown = dict(zip(labels, handles, strict=True)), ax.get_legend()
+    in_order = [text.get_text() for text in shown.get_texts()] if shown else []
+    return {label: known[label] for label in (*in_order, *known) if label in known}
 
 
 def _changes_sign(chart: Chart) -> bool:
@@ -103,7 +95,7 @@ def _make_room(ax: Axes, legend: Legend) -> None:
         paths = (line.get_transform().transform_path(line.get_path()) for line in ax.lines)
         if not any(path.intersects_bbox(box, filled=False) for path in paths):
             return
-        ax.set_ylim(top=(ax.transAxes - ax.transData).transform((0, 1 + _HEADROOM))[1])
+        ax.set_ylim(top=(ax.transAxes - ax.transData).transform((0, 1 + _HEADROOM))[1], auto=None)
 
 
 def _tidy_ticks(ax: Axes, chart: Chart) -> None:
@@ -118,11 +110,14 @@ def _tidy_ticks(ax: Axes, chart: Chart) -> None:
         ax.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=whole))
 
 
-def arrange_panels(charts: Sequence[Chart]) -> Figure:
-    """The charts in rows of about equal length, lettered if there are several."""
+def arrange_panels(charts: Sequence[Chart], title: str = "") -> Figure:
+    """The charts in rows of about equal length, lettered if there are several, under a `title` for them all."""
     rows = math.ceil(len(charts) / _PANELS_IN_A_ROW)
     columns = math.ceil(len(charts) / rows)
     figure = Figure(figsize=(_PANEL_WIDTH * columns, _PANEL_HEIGHT * rows), layout="constrained")
+    if title:
+        lines = textwrap.wrap(title, _TITLE_CHARACTERS * columns, max_lines=4)
+        figure.suptitle("\n".join(lines), fontsize="medium", parse_math=False)
     grid = figure.add_gridspec(rows, columns, wspace=0.05, hspace=0.05)
     for number, chart in enumerate(charts):
         letter = f"({chr(ord('a') + number)}) " if len(charts) > 1 else ""
@@ -130,9 +125,9 @@ def arrange_panels(charts: Sequence[Chart]) -> Figure:
     return figure
 
 
-def save_figure(charts: Sequence[Chart], stem: Path, formats: Sequence[str] = FORMATS) -> None:
+def save_figure(charts: Sequence[Chart], stem: Path, formats: Sequence[str] = FORMATS, title: str = "") -> None:
     """The charts as one figure. The format "csv" holds every point that is drawn."""
-    figure = arrange_panels(charts)
+    figure = arrange_panels(charts, title)
     for suffix in formats:
         buffer = io.BytesIO()
         if suffix == "csv":

@@ -1,55 +1,86 @@
 """The charts of a transient."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
-from driven_tracers.analysis.plots.charts import BLUE, GREEN, INK, PALETTE, RED, Chart, Curve, Style
+from driven_tracers.analysis.plots.charts import (
+    BLUE,
+    FEW_TRACERS,
+    GREEN,
+    INK,
+    PALETTE,
+    RED,
+    Chart,
+    Curve,
+    Style,
+    side_by_side,
+)
 from driven_tracers.analysis.statistics.transient import Transient
 from driven_tracers.analysis.theory.stationary.exact import tracer_number
 from driven_tracers.model.inputs import rounded
 
-_CURVES: dict[str, tuple[str, Style, str]] = {
+_CURVES: dict[str, tuple[str, Style, str]] = {  # by their columns in the tables
     "exact": ("exact", "line", INK),
-    "hydrodynamic": ("mean-gap equations (asymptotic)", "line", GREEN),
-    "infinite_line": ("law of the line (asymptotic)", "dashed", RED),
-    "drift": ("stationary drift (exact slope)", "dotted", INK),
+    "hydrodynamic": ("hydrodynamic", "dash-dot", GREEN),
+    "infinite_line": ("infinite line", "dashed", RED),
+    "drift": ("drift", "dotted", INK),
 }
 _SUPERSCRIPTS, _SUBSCRIPTS = "⁰¹²³⁴⁵⁶", "₀₁₂₃₄₅₆"
+_NAMES = {1: ("⟨X⟩", "Mean displacement"), 2: ("Var X", "Variance of the displacement")}
 _TIMES_SHOWN, _MOST_POINTS = 4, 120  # more would hide each other
-_CLEAR = 5  # errors, by which a profile must stand out to decide which part of the line is shown
+_CLEAR = 5  # errors, by which a value must stand out to decide how a chart is drawn
 
 
-def mean_chart(transient: Transient, tracer: int = 0) -> Chart:
+def cumulant_table(transient: Transient, tracer: object, order: int) -> pd.DataFrame:
+    """What a chart shows, by time. A higher cumulant without an error is mostly noise, and is left out."""
     number = tracer_number(transient.ring, tracer)
-    table = _after_the_start(transient.displacement.loc[number])
-    trend = table["hydrodynamic"].fillna(table["value"])
-    sign = -1 if trend.iloc[-1] < 0 else 1
-    log = "xy" if (sign * trend > 0).all() and (sign * table["value"] > 0).all() else "x"
-    label = "−⟨X⟩ (sites)" if sign < 0 else "⟨X⟩ (sites)"
-    return Chart(f"Mean displacement of tracer {number}", "time", label, _in_time(table, sign), log)  # type: ignore[arg-type]
+    table = _after_the_start((transient.displacement if order == 1 else transient.cumulants.loc[order]).loc[number])
+    return table if order <= 2 else table.assign(value=table["value"].where(table["error"].notna()))
+
+
+def cumulant_chart(
+    tables: Mapping[str, pd.DataFrame], order: int, colours: list[str] | None = None, may_flip: bool = True
+) -> Chart:
+    """Of these `cumulant_table`s, by their labels. Several need their `colours`.
+
+    A cumulant that keeps its sign grows as a power of the time, and gets logarithmic axes. If `may_flip`, a negative
+    one is drawn as its opposite for that.
+    """
+    signs = {_sign(table) for table in tables.values() if table["value"].notna().any()}
+    sign = -1 if signs == {-1} and may_flip else 1
+    curves = {label: _in_time(table, sign) for label, table in tables.items()}
+    name, title = _NAMES.get(order, (f"κ{_SUBSCRIPTS[order]}", f"Cumulant of order {order}"))
+    return Chart(
+        title if signs else f"{title}: no value has an error",
+        "time",
+        f"{'−' if sign < 0 else ''}{name} (sites{_SUPERSCRIPTS[order] if order > 1 else ''})",
+        side_by_side(curves, colours) if colours else next(iter(curves.values())),
+        "xy" if signs == {sign} else "x",
+    )
+
+
+def _sign(table: pd.DataFrame) -> int:
+    """1 or −1 if all the values have that sign, and not only by chance; otherwise 0."""
+    values = table["value"].dropna()
+    is_clear = (values.abs() > _CLEAR * table["error"].fillna(0)[values.index]).any()
+    return int(np.sign(values.iloc[0])) if is_clear and np.sign(values).nunique() == 1 else 0
 
 
 def transient_figures(transient: Transient) -> dict[str, list[Chart]]:
-    """For the first tracer, by the name of each figure."""
-    cumulants = [mean_chart(transient)]
-    for order in range(2, len(_SUBSCRIPTS)):
-        table = _after_the_start(transient.cumulants.loc[order].loc[0])
-        table = table.assign(value=table["value"].where(table["error"].notna() | (order == 2)))
-        name, title = (
-            ("Var X", "Its variance") if order == 2 else (f"κ{_SUBSCRIPTS[order]}", f"Its cumulant of order {order}")
-        )
-        if table["value"].isna().all():
-            title += ": no value has an error"
-        label = f"{name} (sites{_SUPERSCRIPTS[order]})"
-        cumulants.append(Chart(title, "time", label, _in_time(table), "xy" if order == 2 else "x"))
+    """By the name of each figure. They show the first few tracers, and the profiles of the first."""
+    tracers, cumulants = range(min(transient.ring.tracers, FEW_TRACERS)), []
+    for order in range(1, len(_SUBSCRIPTS)):
+        tables = {f"tracer {tracer}": cumulant_table(transient, tracer, order) for tracer in tracers}
+        cumulants.append(cumulant_chart(tables, order, list(PALETTE) if len(tracers) > 1 else None))
     orders = range(transient.plan.correlations + 1 if len(transient.profile) else 0)
-    profiles = [_profile_chart(transient, order) for order in orders]
-    distribution = _at_times(transient.distribution.loc[0])
-    figures = {
-        "transient": cumulants[:2] + profiles[:1],
-        "cumulants": cumulants,
-        "distribution": [Chart("The displacement of tracer 0", "X (sites)", "probability", distribution, "y")],
-    }
+    profiles = [profiles_in_time(transient, order) for order in orders]
+    distributions = [
+        Chart(f"Displacement of tracer {j}", "X (sites)", "probability", _at_times(transient.distribution.loc[j]), "y")
+        for j in tracers
+    ]
+    figures = {"transient": cumulants[:2] + profiles[:1], "cumulants": cumulants, "distribution": distributions}
     return figures | ({"correlations": profiles[1:]} if profiles[1:] else {})
 
 
@@ -72,7 +103,7 @@ def _in_time(table: pd.DataFrame, sign: int = 1) -> list[Curve]:
     return curves
 
 
-def _profile_chart(transient: Transient, order: int) -> Chart:
+def profiles_in_time(transient: Transient, order: int) -> Chart:
     table = transient.correlation_profiles.loc[order] if order else transient.profile
     if not transient.plan.lattice.has_fixed_particles:  # most of a ring that stands in for a line is margin
         flat = 0 if order else transient.ring.density

@@ -23,7 +23,7 @@ from driven_tracers.model.system import require_system
 
 MAX_REPLICAS = 1_000_000  # beyond it a longer time is the better way to a smaller error
 # All in the nominal seconds of model/engine/kernel_choice.py. The limit also keeps every count of attempts below 2^53.
-_MAX_SECONDS, _SECONDS_A_DAY = 1e7, 86_400
+MAX_SECONDS, _SECONDS_A_DAY = 1e7, 86_400
 _DEFAULT_SECONDS = {"compiled": 10.0, "agents": 5.0}
 BURN_IN, _TIME = 12, 2000  # in relaxation times: e^−12 of the start is left, and errors are some 0.1%
 _BURN_IN_SHARE, _MEASURED_SHARE = 3, 2  # a run that is cut short burns in for at most 1/3, and measures at least 1/2
@@ -32,7 +32,7 @@ _HUGE_RING = 20_000  # particles, above which a replica block needs too much mem
 # A run reads particles, so its defaults rest on the kernels that follow them.
 _BY_PARTICLE = tuple(name for name, kernel in KERNELS.items() if not kernel.by_site)
 _READING_MULTISPIN = 1.5  # a factor on the cost of the others, for finding the flux and the particles on their sites
-_LOST_IN_ROUNDING = 1e-9  # a time this much shorter than the burn-in cannot be cut into blocks
+LOST_IN_ROUNDING = 1e-9  # a time this much shorter than the burn-in cannot be cut into blocks
 
 
 def check_settings(
@@ -85,7 +85,7 @@ def _filled_in(
     if time is None:
         left = max(affordable - burn_in, affordable / _MEASURED_SHARE)
         time = inputs.rounded(min(_TIME * relaxation(ring), left))
-    if time < _LOST_IN_ROUNDING * burn_in:
+    if time < LOST_IN_ROUNDING * burn_in:
         raise InputError(f"time {time:g} is lost in rounding beside a burn-in of {burn_in:g}", "time")
     check_cost(choice.cost(replicas, time + burn_in), replicas, time + burn_in)
     return Plan(ring, time, burn_in, replicas, engine, start, seed)
@@ -93,10 +93,10 @@ def _filled_in(
 
 def check_cost(seconds: float, replicas: int, time: float) -> None:
     days = seconds / _SECONDS_A_DAY
-    if days > _MAX_SECONDS / _SECONDS_A_DAY:
+    if days > MAX_SECONDS / _SECONDS_A_DAY:
         raise InputError(
             f"{replicas:,} replicas for a time of {time:g} would take about {days:.2g} days of one core; "
-            f"the limit is {_MAX_SECONDS / _SECONDS_A_DAY:.0f}",
+            f"the limit is {MAX_SECONDS / _SECONDS_A_DAY:.0f}",
             "time",
         )
 

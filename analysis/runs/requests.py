@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
 from driven_tracers.analysis.execution.executor import Progress
-from driven_tracers.analysis.runs import defaults, transient_defaults
+from driven_tracers.analysis.runs import defaults, long_enough, transient_defaults
 from driven_tracers.analysis.runs.ensemble import Checkpointer, Cores
 from driven_tracers.analysis.runs.stationary import run_plan
 from driven_tracers.analysis.runs.transient import run_transient
@@ -78,6 +78,10 @@ class Request(ABC, Generic[P, R]):
         """Agents with methods of their own may hold anything, so plain arrays cannot stand for them."""
         return untabulated(self.system)
 
+    def why_too_short(self, cores: int) -> str:
+        """Why the time that was left to the defaults will not do, and what would; empty if it will."""
+        return ""
+
     @property
     @abstractmethod
     def plan(self) -> P:
@@ -111,6 +115,9 @@ class RunRequest(Request[Plan, Measurement]):
     @cached_property
     def plan(self) -> Plan:
         return defaults.make_plan(self.system, seed=self.seed, **self.settings)
+
+    def why_too_short(self, cores: int) -> str:
+        return "" if "time" in self.settings else long_enough.why_too_short(self.plan, cores)
 
     def in_full(self) -> Self:
         return self.changed(time=self.plan.time, burn_in=self.plan.burn_in, replicas=self.plan.replicas)

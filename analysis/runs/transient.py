@@ -1,6 +1,7 @@
 """How tracers get going from a given start, on a ring or on the infinite line."""
 
 import logging
+from collections.abc import Generator
 from functools import partial
 
 import numpy as np
@@ -40,7 +41,7 @@ def run_transient(
         remedy,
     )
     run_state = _opening_state(plan, layout, checkpointer)
-    shared: StateDict = {"lattice": plan.lattice, "choice": layout.choice, "start": plan.start, "time": plan.times[-1]}
+    shared: StateDict = {"lattice": plan.lattice, "choice": layout.choice, "start": plan.start, "time": plan.end}
     if "centres" not in run_state:  # one replica more, which is not counted, shows where the displacements will lie
         first = Ensemble(partial(_first_path, plan), replicas=1, seed=seeds.derive(plan.seed, 0, 0), **shared)
         waiting = None if progress is None else lambda _fraction: progress(0.0)
@@ -82,23 +83,32 @@ def _opening_state(plan: TransientPlan, layout: Layout, checkpointer: Checkpoint
     return run_state | fresh | {"done": before // layout.size}
 
 
+def _burn_in(plan: TransientPlan, simulator: Simulator, state: StateDict) -> Generator[float, None, None]:
+    """Afterwards the state has the tracers' `origins`, as [1, replica, tracer]."""
+    if "origins" not in state:
+        if plan.burn_in:
+            yield from simulator.run_through(np.array([plan.burn_in]), cursor=state.setdefault("cursor", {}))
+        state["origins"] = simulator.look().tracers.copy()
+
+
 def _first_path(plan: TransientPlan, simulator: Simulator, state: StateDict) -> Running:
     """The first replica's displacements, as [tracer, time]."""
-    if not state:
-        state["path"] = simulator.look().tracers[:, 0].copy()
+    yield from _burn_in(plan, simulator, state)
+    state.setdefault("path", state["origins"][:, 0])
 
     def watch(_when: Floats, seen: Snapshots) -> None:
         state["path"] = np.concatenate((state["path"], seen.tracers[:, 0]))
 
-    yield from simulator.run_through(np.array(plan.times), watch, cursor=state.setdefault("cursor", {}))
+    yield from simulator.run_through(np.add(plan.burn_in, plan.times), watch, cursor=state.setdefault("cursor", {}))
     return {"centres": (state["path"][1:] - state["path"][0]).T}
 
 
 def _sums(plan: TransientPlan, centres: Ints, simulator: Simulator, state: StateDict) -> Running:
-    if not state:
-        state.update(origins=simulator.look().tracers, moved=np.zeros((*centres.shape, simulator.replicas), int))
-    origins, moved, parts = state["origins"], state["moved"], state.setdefault("parts", {})
-    times, profiles = np.array(plan.times), Profiles(plan.correlations, plan.distances) if plan.profile else None
+    yield from _burn_in(plan, simulator, state)
+    origins, parts = state["origins"], state.setdefault("parts", {})
+    moved = state.setdefault("moved", np.zeros((*centres.shape, simulator.replicas), int))
+    times = np.add(plan.burn_in, plan.times)
+    profiles = Profiles(plan.correlations, plan.distances) if plan.profile else None
 
     def watch(when: Floats, seen: Snapshots) -> None:
         first = int(np.searchsorted(times, when[0]))

@@ -1,12 +1,13 @@
 """Checks the settings of a transient, fills in their defaults, and shares its replicas among simulators."""
 
 import math
+from dataclasses import replace
 from decimal import Context, Decimal, localcontext
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from driven_tracers.analysis.runs.defaults import check_cost
+from driven_tracers.analysis.runs.defaults import LOST_IN_ROUNDING, check_cost
 from driven_tracers.analysis.statistics.errors import MIN_BATCHES
 from driven_tracers.analysis.statistics.plan import TransientPlan
 from driven_tracers.model import inputs, seeds
@@ -49,6 +50,7 @@ def check_settings(
     points: object = None,
     replicas: object = None,
     start: object = inputs.DEFAULT_START,
+    burn_in: object = None,
     correlations: object = 0,
     profile: object = True,
     engine: object = inputs.DEFAULT_RUN_ENGINE,
@@ -61,6 +63,8 @@ def check_settings(
     orders = inputs.whole("correlations", correlations, 0, _MAX_CORRELATIONS)
     if orders and not profile:
         raise InputError("correlations are profiles, so they cannot be measured without the profile", "correlations")
+    if times is None and len(inputs.items(time)) > 1 and not isinstance(time, str):  # as a second argument may be meant
+        time, times = None, time
     if times is not None:
         if time is not None or points is not None:
             raise InputError(f"give times or {'points' if time is None else 'time'}, not both", "times")
@@ -68,6 +72,7 @@ def check_settings(
             raise InputError(f"times may list at most {_MAX_TIMES} times, not {len(times)}", "times")
     return {
         "start": start,
+        "burn_in": None if burn_in is None else inputs.duration("burn_in", burn_in, or_zero=True) or None,
         "engine": engine,
         "profile": bool(profile),
         "correlations": orders,
@@ -81,18 +86,23 @@ def check_settings(
 def make_transient_plan(system: System, time: object = None, *, seed: object = None, **named: Any) -> TransientPlan:
     """From the arguments of `check_settings`."""
     asked, number = check_settings(system, time, **named), seeds.resolve(seed)
+    burn_in = asked["burn_in"] or 0.0
 
     def plan_for(times: tuple[float, ...], replicas: int) -> TransientPlan:
-        lattice = system.lattice(times[-1], system.start(asked["start"]))
+        lattice = system.lattice(burn_in + times[-1], system.start(asked["start"]))
         _check_size(lattice, asked["profile"])
         settings = {name: asked[name] for name in ("start", "correlations", "profile", "engine")}
-        return TransientPlan(lattice, times, replicas, seed=number, **settings)
+        if burn_in and min(filter(None, np.diff(times, prepend=0)), default=burn_in) < LOST_IN_ROUNDING * burn_in:
+            raise InputError(
+                f"the steps between the times are lost in rounding beside a burn-in of {burn_in:g}", "times"
+            )
+        return TransientPlan(lattice, times, replicas, seed=number, burn_in=burn_in, **settings)
 
     last, points = system.usual_time if asked["time"] is None else asked["time"], asked["points"] or _POINTS
     fewest = _AGENTS_DEFAULT if asked["engine"] == "agents" else _FEWEST_DEFAULT
     plan = plan_for(asked["times"] or _logarithmic_times(last, points), asked["replicas"] or fewest)
 
-    excess = choose_layout(plan).seconds / _LONGEST_DEFAULT
+    excess = choose_layout(replace(plan, burn_in=0.0)).seconds / _LONGEST_DEFAULT
     if asked["time"] is None and asked["times"] is None and excess > 1:
         last = max(inputs.rounded(last / excess), _SHORTEST_TIME)
         plan = plan_for(_logarithmic_times(last, points), plan.replicas)
@@ -101,7 +111,7 @@ def make_transient_plan(system: System, time: object = None, *, seed: object = N
         if choose_layout(doubled).seconds > max(_USUAL_DEFAULT, choose_layout(plan).seconds):
             break
         plan = doubled
-    check_cost(choose_layout(plan).seconds, plan.replicas, plan.times[-1])
+    check_cost(choose_layout(plan).seconds, plan.replicas, plan.end)
     return plan
 
 
@@ -135,7 +145,7 @@ def choose_layout(plan: TransientPlan) -> Layout:
 
     def block_seconds(choice: KernelChoice) -> float:
         looks = 0 if choice.kernel.by_site else len(plan.times) * choice.snapshot_seconds
-        return choice.opening_seconds + choice.seconds * plan.times[-1] + looks
+        return choice.opening_seconds + choice.seconds * plan.end + looks
 
     def seconds(choice: KernelChoice) -> float:
         return choice.replica_blocks(plan.replicas) * block_seconds(choice)

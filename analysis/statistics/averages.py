@@ -10,6 +10,7 @@ from driven_tracers.analysis.statistics.errors import MIN_BATCHES, Estimate, Fun
 from driven_tracers.analysis.statistics.samples import Samples
 from driven_tracers.analysis.theory.relaxation import expected_relaxation
 from driven_tracers.model.inputs import rounded
+from driven_tracers.model.ring import Ring
 from driven_tracers.model.system import is_standard
 
 _SHORTEST_RUN = 10  # relaxation times, for a verdict: several independent looks at the slowest mode
@@ -26,6 +27,26 @@ _TRACE_MARGIN = 3  # the start's trace must be this many times smaller than the 
 def _enough(time: float) -> str:
     """To three digits, and never less than it is."""
     return f"{rounded(time * 1.005, 3):g}"
+
+
+def time_for_verdict(blocks: int, relaxation: float) -> float:
+    """For each replica, if they make so many independent jackknife blocks."""
+    return max(_SHORTEST_RUN * relaxation, batching.shortest_time(blocks, relaxation))
+
+
+def time_for_attempts(ring: Ring, blocks: int) -> float:
+    """In which the first tracer attempts enough hops; 0 if it never hops."""
+    rate = max(ring.p[0], ring.q[0])
+    return _FEWEST_ATTEMPTS / (rate * blocks) if rate and ring.holes else 0.0
+
+
+def burn_in_for_verdict(ring: Ring, replicas: int, time: float, relaxation: float) -> float:
+    """A start is up to some √L standard deviations off. Its trace in the average, exp(−burn_in/τ) τ/T times that,
+    must be small beside the error, which is about √(τ/(T R)) standard deviations."""
+    if ring.holes == 0 or ring.particles == 1:
+        return 0.0
+    share = relaxation / max(time, relaxation)
+    return relaxation * math.log(_TRACE_MARGIN * math.sqrt(ring.sites * replicas * share))
 
 
 class Averages:
@@ -85,8 +106,7 @@ class Averages:
         samples = self.samples
         if reason := self._shorter_than(self._time_for_verdict()) or self.why_no_errors():
             return reason
-        rate = max(samples.ring.p[0], samples.ring.q[0])
-        if 0 < rate * samples.time * self._blocks < _FEWEST_ATTEMPTS and samples.ring.holes:
+        if samples.time < time_for_attempts(samples.ring, self._blocks):
             return f"a time of {samples.time:g} is too short for the first tracer to attempt {_FEWEST_ATTEMPTS} hops"
         return self._trace_of_start()
 
@@ -112,15 +132,12 @@ class Averages:
         return self.batches.count(weight) < _EVEN_ENOUGH * MIN_BATCHES
 
     def _time_for_verdict(self) -> float:
-        return max(_SHORTEST_RUN * self.relaxation, batching.shortest_time(self._blocks, self.relaxation))
+        return time_for_verdict(self._blocks, self.relaxation)
 
     def _trace_of_start(self) -> str:
-        """A start is up to some √L standard deviations off. Its trace in the average, exp(−burn_in/τ) τ/T times
-        that, must be small beside the error, which is about √(τ/(T R)) standard deviations."""
-        samples, ring, relaxation = self.samples, self.samples.ring, self.relaxation
-        share = relaxation / max(samples.time, relaxation)
-        needed = relaxation * math.log(_TRACE_MARGIN * math.sqrt(ring.sites * samples.replicas * share))
-        if samples.burn_in >= needed or samples.stationary_start or ring.holes == 0 or ring.particles == 1:
+        samples = self.samples
+        needed = burn_in_for_verdict(samples.ring, samples.replicas, samples.time, self.relaxation)
+        if samples.burn_in >= needed or samples.stationary_start:
             return ""
         return f"a burn-in of {samples.burn_in:g} leaves a trace of the start; it needs about {_enough(needed)}"
 

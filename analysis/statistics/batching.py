@@ -51,6 +51,11 @@ def first_bins(replica_time: Floats, time: float, relaxation: float) -> Ints:
     return equal_parts(np.append(0, np.cumsum(replica_time.sum(axis=0))), wanted, np.floor)[:-1]
 
 
+def fewest_batches(time: float, relaxation: float) -> int:
+    """That `first_bins` makes of a run which has errors, whatever its jackknife blocks were."""
+    return int(np.clip(time / (_GOOD_BATCH * relaxation), MIN_BATCHES, _MAX_BATCHES // 2))
+
+
 def equal_parts(times: Floats, parts: int, to_whole: np.ufunc = np.rint) -> Ints:
     """The indices that cut increasing times into so many parts, as equal in time as they can be; or into fewer."""
     marks = np.interp(np.linspace(times[0], times[-1], parts + 1), times, np.arange(times.size))

@@ -34,6 +34,11 @@ class Estimate:
         vector = np.asarray(coefficients, dtype=float)
         return self.linear(lambda values: values[..., : vector.size] @ vector)
 
+    def __getitem__(self, entries: Any) -> "Estimate":
+        """Some of its entries, by any index that NumPy takes."""
+        index = np.index_exp[entries]
+        return Estimate(self.value[index], self.deviations[(slice(None), *index)], self.freedom)
+
     def less(self, other: "Estimate") -> "Estimate":
         """The difference from an independent estimate."""
         deviations = np.concatenate((self.deviations, -other.deviations))

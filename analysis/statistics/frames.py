@@ -25,8 +25,9 @@ def measure(rows: Rows, burn_in: float = 0.0) -> Measurement:
     The times need not be evenly spaced: each row counts for the time until the next.
 
     Args:
-        rows: `model.datacollector.get_model_vars_dataframe()`. Rows of several runs of one ring, from `batch_run` or
-            `pandas.concat`, are pooled as independent replicas. They must have different seeds and the same times.
+        rows: `model.datacollector.get_model_vars_dataframe()`, or the model itself. Rows of several runs of one ring,
+            from `batch_run` or `pandas.concat`, are pooled as independent replicas. They must have different seeds and
+            the same times.
         burn_in: The `sim_time` before which rows are left out; 0 by default.
 
     Returns:
@@ -60,7 +61,11 @@ def batch_estimates(rows: Rows, burn_in: float = 0.0) -> pd.DataFrame:
     if any(run.number is None for run in runs):
         raise InputError("these rows have no RunId, so they are not from mesa.batch_run; use measure instead")
     for run in runs:
-        results[calls[run.number], run.number] = run.labels() | _measure([run], burn_in).summary().to_dict()
+        labels, summary = run.labels(), _measure([run], burn_in).summary()
+        # A parameter stays as `batch_run` was given it. An estimate replaces a user's reporter of the same name.
+        given = {name: value for name, value in labels.items() if pd.isna(value) is not True}
+        estimates = summary.loc["velocity":].to_dict()
+        results[calls[run.number], run.number] = labels | summary.to_dict() | given | estimates
         calls[run.number] += 1
     order = sorted(results)
     return pd.DataFrame([results[key] for key in order], pd.Index([number for _, number in order], name="RunId"))

@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.theory import prediction
 from driven_tracers.analysis.theory.fitting import MIN_POINTS, NoFit, fit_exponential
 from driven_tracers.model.arrays import Floats
@@ -18,7 +19,7 @@ _NOISE = 0.1  # how far a noisy estimate of a density may stray beyond 0 and 1
 MAX_DENSITY = 1 + _NOISE
 
 
-def fit_profile(profile: pd.DataFrame, ring: Ring | None = None) -> pd.Series:
+def fit_profile(profile: pd.DataFrame | Measurement, ring: Ring | None = None) -> pd.Series:
     """Fit amplitude × exp(−(distance − 1)/length) to a density profile.
 
     That is the form of Eq. (34) of Lobaskin and Evans (arXiv:2002.02841). The tracer's own site and those behind it are
@@ -26,7 +27,8 @@ def fit_profile(profile: pd.DataFrame, ring: Ring | None = None) -> pd.Series:
     result's `attrs["misfit"]`.
 
     Args:
-        profile: A table with the columns `distance` (in sites), `density` and optionally `error`.
+        profile: A table with the columns `distance` (in sites), `density` and optionally `error`; or any rows of one
+            that this package made, such as `run.profile().loc[5:30]`. A `Measurement` stands for its first profile.
         ring: The `Ring` that it came from; none by default. With it, only distances inside the first tracer's group are
             used, and `exact` is the same fit to the exact profile.
 
@@ -40,6 +42,7 @@ def fit_profile(profile: pd.DataFrame, ring: Ring | None = None) -> pd.Series:
         >>> round(float(fit_profile(halving)["value"]), 4)  # 1/ln 2
         1.4427
     """
+    profile = _from_our_table(profile.profile() if isinstance(profile, Measurement) else profile)
     distance, density = _column(profile, "distance"), _column(profile, "density")
     reasons = why_left_out(distance, density)
     profile, distance, density = profile[reasons == ""], distance[reasons == ""], density[reasons == ""]
@@ -50,6 +53,22 @@ def fit_profile(profile: pd.DataFrame, ring: Ring | None = None) -> pd.Series:
     if result.attrs["misfit"]:
         logging.getLogger(__name__).warning(result.attrs["misfit"])
     return result
+
+
+def _from_our_table(profile: pd.DataFrame) -> pd.DataFrame:
+    """There the density is called `value`, and an error may be missing."""
+    if not isinstance(profile, pd.DataFrame) or "density" in profile or "value" not in profile:
+        return profile
+    table = profile.reset_index().rename(columns={"value": "density"})
+    for axis in ("point", "tracer", "time"):
+        if axis in table and table[axis].nunique() > 1:
+            raise InputError(
+                f"these rows hold the profiles of {table[axis].nunique()} {axis}s; choose one {axis} first"
+            )
+    if "error" in table and table["error"].isna().any():
+        logging.getLogger(__name__).warning("some points have no error, so no errors are used")
+        return table.drop(columns="error")
+    return table
 
 
 def why_left_out(distance: Floats, density: Floats) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The estimates of one simulation, beside the theory."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +10,9 @@ import pandas as pd
 
 from driven_tracers.analysis.statistics import diffusion_estimator
 from driven_tracers.analysis.statistics.averages import Averages
+from driven_tracers.analysis.statistics.derived import Estimator, derive
 from driven_tracers.analysis.statistics.errors import Estimate
+from driven_tracers.analysis.statistics.parameters import parameters
 from driven_tracers.analysis.statistics.plan import Plan
 from driven_tracers.analysis.statistics.samples import Samples
 from driven_tracers.analysis.statistics.verdict import Verdict, judge, why_starts_differ
@@ -18,6 +21,7 @@ from driven_tracers.analysis.theory.fitting import NoFit, fit_exponential, fit_w
 from driven_tracers.analysis.theory.hydrodynamics.diffusion import diffusion
 from driven_tracers.analysis.theory.stationary import exact
 from driven_tracers.model.engine.observables import followed_tracers
+from driven_tracers.model.force import shared
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.ring import Ring
 from driven_tracers.model.system import is_standard, untabulated
@@ -41,7 +45,7 @@ class Measurement:
         self._averages = Averages(samples)
         if from_second_start and not self._averages.unsettled:
             self._averages.unsettled = why_starts_differ(self._averages, Averages(from_second_start))
-        self._fits: dict[int, pd.Series] = {}
+        self._fits: dict[int, tuple[pd.Series, Estimate]] = {}
         self._verdicts: dict[Ring, Verdict] = {}
 
     def __repr__(self) -> str:
@@ -88,10 +92,7 @@ class Measurement:
             has an `amplitude`, and covers the distances from 1 to `last_distance`, where the tracer's own group may
             end.
         """
-        number = self._followed(tracer)
-        if number not in self._fits:
-            self._fits[number] = self._fit(number)
-        return self._fits[number].copy()
+        return self._fitted(tracer)[0].copy()
 
     def diffusion(self) -> pd.Series:
         """D in Var X → 2Dt, from the slope of the first tracer's variance. A run too short for it gives no value."""
@@ -100,7 +101,7 @@ class Measurement:
             row = _missing(reason)
         else:
             one_hop = 1 / (2 * batches.totals["diffusion_time"])
-            row = batches.estimate(diffusion_estimator.diffusion, "diffusion_time", unbiased=True).fields(one_hop)
+            row = self._diffusion().fields(one_hop)
         return pd.Series(row | diffusion(self.ring))[[*_COLUMNS, "large_ring_reason"]]
 
     def hole_distribution(self, tracer: int = 0) -> pd.DataFrame:
@@ -138,9 +139,56 @@ class Measurement:
             self._verdicts[ring] = judge(self._averages, ring)
         return self._verdicts[ring]
 
+    def estimate(self, function: Callable[[Any], Any]) -> pd.Series | pd.DataFrame:
+        """Any smooth function of the estimates, with an error from the same jackknife, which keeps their correlations.
+
+        Args:
+            function: It is given a stand-in for this measurement, whose `velocity`, `profile`, `decay_length`,
+                `diffusion` and `hole_distribution` have only the field `value`. It returns a number, or a list, a
+                dict or a column of them.
+
+        Returns:
+            `value`, `error` and the `reason` for a missing error: a Series for one number, and a table for several.
+
+        Example:
+            >>> run = simulate(Ring(sites=20, particles=5), seed=1)
+            >>> ratio = run.estimate(lambda run: run.profile().loc[2] / run.profile().loc[1])
+            >>> exact = run.profile()["exact"]
+            >>> bool(abs(ratio["value"] - exact[2] / exact[1]) < 4 * ratio["error"])
+            True
+        """
+        averages = self._averages
+
+        def velocities() -> Estimate:
+            both = averages.velocities.values()
+            return Estimate(np.array([x.value for x in both]), np.stack([x.deviations for x in both], axis=1), 1)
+
+        def density(tracer: int = 0, own_group: bool = False) -> Estimate:
+            return averages.density(self._followed(tracer), "own_group" if own_group else "particles")
+
+        def length(tracer: int = 0) -> Estimate:
+            return self._fitted(tracer)[1]
+
+        def holes(tracer: int = 0) -> Estimate:
+            return averages.holes(self._followed(tracer))
+
+        estimators: dict[str, Estimator] = {
+            "velocity": velocities,
+            "profile": density,
+            "decay_length": length,
+            "diffusion": lambda: self._no_estimate() if averages.why_no_diffusion() else self._diffusion(),
+            "hole_distribution": holes,
+        }
+        return derive(self, estimators, function)
+
     def summary(self) -> pd.Series:
-        """The main numbers in one flat row: `velocity`, `velocity_error`, `velocity_exact`, and so on."""
-        velocity, row = self.velocity(), dict[str, Any]()
+        """One flat row, so that `pandas.DataFrame` makes a table of a list of them.
+
+        Returns:
+            The ring's parameters, the settings with the `seed`, and the main numbers: `velocity`, `velocity_error`,
+            `velocity_exact` and so on.
+        """
+        velocity, row = self.velocity(), self._parameters()
         estimates = velocity.loc["displacement"], velocity.loc["flux"], self.decay_length()
         for name, estimate in zip(("velocity", "flux_velocity", "decay_length"), estimates, strict=True):
             row |= _flat(name, estimate)
@@ -148,6 +196,20 @@ class Measurement:
         label, reason = self.verdict()
         row |= {"relaxation_time": self._averages.relaxation, "verdict": label, "verdict_reason": reason}
         return pd.Series(row | _flat("diffusion", self.diffusion()))
+
+    def _parameters(self) -> dict[str, Any]:
+        """Pooled runs have no one seed, and a DataCollector's rows tell no engine."""
+        samples = self._averages.samples
+        row = parameters(self.ring) | {name: getattr(samples, name) for name in ("time", "burn_in", "replicas")}
+        if self.plan:
+            return row | {name: getattr(self.plan, name) for name in ("engine", "start", "seed")}
+        return row | {"seed": shared(sorted(samples.seeds)) if samples.seeds else None}
+
+    def _diffusion(self) -> Estimate:
+        return self._averages.batches.estimate(diffusion_estimator.diffusion, "diffusion_time", unbiased=True)
+
+    def _no_estimate(self) -> Estimate:
+        return self._averages.velocities["displacement"].linear(np.zeros_like)
 
     def _followed(self, tracer: object) -> int:
         number, followed = exact.tracer_number(self.ring, tracer), followed_tracers(self.ring)
@@ -157,14 +219,19 @@ class Measurement:
             )
         return number
 
-    def _fit(self, number: int) -> pd.Series:
+    def _fitted(self, tracer: int) -> tuple[pd.Series, Estimate]:
+        if (number := self._followed(tracer)) not in self._fits:
+            self._fits[number] = self._fit(number)
+        return self._fits[number]
+
+    def _fit(self, number: int) -> tuple[pd.Series, Estimate]:
         if self.ring.tracers == 1:
             last = self.ring.sites - 1
         elif prediction.missing_theory(self.ring):
             last = fit_window(self._averages.density(number, "next_tracer").value)
         else:
             last = prediction.exact_window(self.ring, number)
-        density, amplitude = self._averages.density(number), math.nan
+        density, amplitude, length = self._averages.density(number), math.nan, self._no_estimate()
         try:
             fit = fit_exponential(np.arange(1.0, last + 1), density.value[:last])
         except NoFit as cause:
@@ -178,7 +245,8 @@ class Measurement:
             elif not row["reason"] and (misfit := fit.misfit(density.value[:last], density.standard_error[:last])):
                 row |= {"error": math.nan, "reason": misfit}
         row |= prediction.decay_length(self.ring, number)
-        return pd.Series({name: row[name] for name in _COLUMNS} | {"amplitude": amplitude, "last_distance": last})
+        fields = {name: row[name] for name in _COLUMNS} | {"amplitude": amplitude, "last_distance": last}
+        return pd.Series(fields), length
 
     def _chances(self, estimate: Estimate) -> dict[str, Any]:
         floor = self._averages.snapshot_resolution.floor(estimate.events())

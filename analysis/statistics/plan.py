@@ -37,7 +37,7 @@ class Plan:
             **{role.replace("_", "-"): shlex.quote(rule.option()) for role, rule in ring.rules.items()},
             "time": inputs.spell([self.time]),
             "burn-in": inputs.spell([self.burn_in]),
-            **{name: getattr(self, name) for name in ("replicas", "engine", "start", "seed")},
+            **{name: shlex.quote(str(getattr(self, name))) for name in ("replicas", "engine", "start", "seed")},
         }
         return "driven-tracers run " + " ".join(f"--{name} {value}" for name, value in options.items())
 
@@ -54,6 +54,17 @@ class TransientPlan:
     profile: bool
     seed: int
     engine: str = inputs.DEFAULT_RUN_ENGINE
+    burn_in: float = 0.0  # the `times` count from its end
+
+    def __str__(self) -> str:
+        start = f"{self.start} start" if self.start in inputs.STARTS else "start on given sites"
+        burn_in = f", burn-in {self.burn_in:g}" if self.burn_in else ""
+        return f"{self.system}; {self.replicas:,} replicas, {start}{burn_in}, seed {self.seed}"
+
+    @property
+    def end(self) -> float:
+        """The time that each replica is simulated for."""
+        return self.burn_in + self.times[-1]
 
     @property
     def system(self) -> System:

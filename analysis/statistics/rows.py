@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from itertools import combinations
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,12 +15,19 @@ from driven_tracers.model.inputs import InputError
 from driven_tracers.model.ring import Ring, ring_from_text, ring_to_text, with_custom
 from driven_tracers.model.system import untabulated
 
-Rows: TypeAlias = pd.DataFrame | Iterable[Mapping[str, Any]]
+
+class Collecting(Protocol):
+    """A Mesa model."""
+
+    datacollector: Any
+
+
+Rows: TypeAlias = pd.DataFrame | Iterable[Mapping[str, Any]] | Collecting
 TIME_ROUNDING = 1e-12  # times this close, relatively, are the same time
 _COLLECTED = ["sim_time", "occupancy", "tracer_positions", "ring", "start", "seed"]
 _BOOKKEEPING = ["RunId", "iteration", "Step", "AgentID", "position", "rng", "displacement"]
 _REPORTERS = ["model_reporters", "agent_reporters"]
-_NOT_PHYSICS = {"base_seed", "engine", "sample_interval", *Ring().arguments()}
+_NOT_PHYSICS = {"base_seed", "engine", "sample_interval", *Ring().arguments(), "density", "force", "attempt_rate"}
 
 
 @dataclass(frozen=True)
@@ -119,6 +126,8 @@ def require_replicas(runs: list[Run]) -> None:
 
 
 def _table(rows: Rows) -> pd.DataFrame:
+    if hasattr(rows, "datacollector"):
+        rows = rows.datacollector.get_model_vars_dataframe()
     if not isinstance(rows, Iterable):
         raise InputError(f"expected model.datacollector.get_model_vars_dataframe(), not a {type(rows).__name__}")
     table = rows if isinstance(rows, pd.DataFrame) else pd.DataFrame(list(rows))
@@ -159,5 +168,5 @@ def _is_copy(one: Run, other: Run) -> bool:
 def _repeated_seed(seed: object) -> InputError:
     return InputError(
         f"several runs have the seed {seed}, so they are copies and not replicas; "
-        "replicas need different values of base_seed, which batch_run's iterations does not give them"
+        "replicas need different values of base_seed or seed, which batch_run's iterations does not give them"
     )

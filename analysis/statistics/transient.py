@@ -1,6 +1,6 @@
 """The estimates of a transient, beside the theory."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -9,12 +9,20 @@ import numpy as np
 import pandas as pd
 
 from driven_tracers.analysis.statistics import displacements, events
+from driven_tracers.analysis.statistics.derived import Estimator, derive
 from driven_tracers.analysis.statistics.errors import Estimate, Function, Jackknife
+from driven_tracers.analysis.statistics.parameters import parameters
 from driven_tracers.analysis.statistics.plan import TransientPlan
 from driven_tracers.analysis.theory.curves import theory_of
 from driven_tracers.model.arrays import Ints
-from driven_tracers.model.engine.observables import MAX_PAIRED, bin_values, overflow_bin
+from driven_tracers.model.engine.observables import MAX_PAIRED, bin_of, bin_values, overflow_bin
+from driven_tracers.model.inputs import InputError
 
+LAST_VALUES = {  # in a summary: the table and its column
+    f"last_{name}_{curve}".removesuffix("_value"): (name, curve)
+    for name in ("displacement", "variance")
+    for curve in ("value", "error", "exact", "hydrodynamic", "infinite_line")
+}
 _AT_ONCE = 2**16  # entries of the profiles
 _TOO_WIDE = "the distribution is too wide to list; ask for fewer times"
 
@@ -38,9 +46,14 @@ class Transient:
     profile: pd.DataFrame
     _tables: "_Tables" = field(default=None, repr=False, compare=False)  # type: ignore[assignment]
 
+    def __repr__(self) -> str:
+        if self._tables is None:  # it was made by hand, from tables
+            return f"<Transient of {self.ring}>"
+        return f"<Transient of {self.plan}; {len(self.plan.times)} times up to {self.plan.times[-1]:g}>"
+
     @property
     def plan(self) -> TransientPlan:
-        """`times`, `start`, `correlations`, and the `sites` of the ring that was simulated."""
+        """`times`, `start`, `burn_in`, `correlations`, and the `sites` of the ring that was simulated."""
         return self._tables.plan
 
     @property
@@ -73,6 +86,40 @@ class Transient:
         """Between one tracer's displacements at two times, by (tracer, time, other_time)."""
         return self._tables.two_time_covariance()
 
+    def estimate(self, function: Callable[[Any], Any]) -> pd.Series | pd.DataFrame:
+        """Any smooth function of the estimates, with an error from the same jackknife, which keeps their correlations.
+
+        Args:
+            function: It is given a stand-in for this transient, whose tables have only the column `value`. It returns
+                a number, or a list, a dict or a column of them.
+
+        Returns:
+            `value`, `error` and the `reason` for a missing error: a Series for one number, and a table for several.
+
+        Example:
+            >>> import numpy as np
+            >>> run = simulate_transient(Line(0.5, force=0), times=[100, 400], replicas=50_000, seed=1)
+            >>> kurtosis = run.estimate(lambda run: run.cumulants.loc[4] / run.cumulants.loc[2] ** 2)
+            >>> exponent = run.estimate(lambda run: np.log2(run.variance.loc[0, 400] / run.variance.loc[0, 100]) / 2)
+            >>> round(exponent["value"], 1), exponent["error"] < 0.01
+            (0.5, True)
+        """
+        return derive(self, self._tables.estimators(self), function)
+
+    def summary(self) -> pd.Series:
+        """One flat row, so that `pandas.DataFrame` makes a table of a list of them.
+
+        Returns:
+            The system's parameters, the settings with the `seed`, and the first tracer's `last_displacement` and
+            `last_variance`, each with its `_error` and the theory's curves.
+        """
+        plan = self.plan
+        row = {"line": False} | parameters(plan.system) | {"times": plan.times, "last_time": plan.times[-1]}
+        row |= {name: getattr(plan, name) for name in ("burn_in", "replicas", "engine", "start", "seed")}
+        for column, (name, curve) in LAST_VALUES.items():
+            row[column] = getattr(self, name).loc[0][curve].iloc[-1]
+        return pd.Series(row)
+
 
 def transient_from(plan: TransientPlan, centres: Ints, blocks: Jackknife, sharing: float = 1) -> Transient:
     """From the sums of the observables, with displacements counted from `centres`, as [tracer, time].
@@ -88,7 +135,7 @@ def transient_from(plan: TransientPlan, centres: Ints, blocks: Jackknife, sharin
 class _Tables:
     def __init__(self, plan: TransientPlan, centres: Ints, blocks: Jackknife, sharing: float) -> None:
         self.plan, self._centres, self._blocks, self._times = plan, centres, blocks, np.array(plan.times)
-        self.theory = theory_of(plan.system, self._times, plan.start)
+        self.theory = theory_of(plan.system, self._times, plan.start, plan.burn_in)
         self._paired = range(min(plan.system.tracers, MAX_PAIRED))
         measured = self._estimate(displacements.cumulants)
         measured.value[0] = centres + displacements.cumulants(blocks.totals)[0]  # a mean has no bias to take off
@@ -104,6 +151,33 @@ class _Tables:
 
     def _estimate(self, function: Function) -> Estimate:
         return self._blocks.estimate(function, "replicas", unbiased=True)
+
+    def estimators(self, transient: Transient) -> dict[str, Estimator]:
+        """For each table, its entries with all their batches."""
+
+        def chances() -> Estimate:
+            tracer, time, moved = transient.distribution.index.to_frame().to_numpy().T
+            tracer, row = tracer.astype(int), np.searchsorted(self._times, time)
+            return self._blocks.mean("counts", "replicas")[
+                tracer, row, bin_of(moved.astype(int) - self._centres[tracer, row])
+            ]
+
+        def profiles() -> Estimate:
+            if not self.plan.profile:
+                raise InputError("this transient has no profile", "function")
+            return self._estimate(displacements.correlation_profiles)
+
+        cumulants = self._estimate(displacements.cumulants)
+        return {
+            "displacement": lambda: cumulants[0],
+            "variance": lambda: cumulants[1],
+            "cumulants": lambda: cumulants,
+            "distribution": chances,
+            "profile": lambda: profiles()[0],
+            "correlation_profiles": lambda: profiles()[1:],
+            "covariance": lambda: self._estimate(displacements.tracer_covariance),
+            "two_time_covariance": lambda: self._estimate(displacements.time_covariance),
+        }
 
     def _profiles(self) -> pd.DataFrame:
         plan, orders = self.plan, np.arange(self.plan.correlations + 1)

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from driven_tracers.analysis.runs.requests import AnyRequest, without_rounding
+from driven_tracers.analysis.storage.points import system_options
 from driven_tracers.analysis.storage.records import Record
 
 _NAMED_BY_REQUEST = 3  # the first format in which they do not
@@ -47,11 +48,10 @@ def _key(system: dict[str, Any], seed_name: str, seed: int | None) -> str:
 
 def _system(record: Record) -> dict[str, Any]:
     """As `System.identity` gives it."""
-    names = ("line", "density", "at", "p", "q") if record.get("line") else ("sites", "groups", "p", "q")
-    rules = json.loads(record["rules"] or "{}")
-    for rule in rules.values():
-        del rule["source"]
-    return {name: record[name] for name in names} | dict(rules)
+    options = system_options(record)
+    for role in options.keys() & {"bath_class", "tracer_class"}:
+        del options[role]["source"]
+    return options
 
 
 def _agrees(record: Record, request: AnyRequest) -> bool:

@@ -16,7 +16,7 @@ class Kind:
     folder: str
     summary: str
     columns: pa.Schema  # of the summary
-    order: str  # the columns that it is sorted by
+    order: tuple[str, str]  # the columns that it is sorted by: those of the system, and those of the settings
     encode: Callable[[Any, Any], bytes]  # a request with its result, or with the message of its failure
     decode: Callable[..., Record]
 
@@ -28,7 +28,7 @@ RUNS = Kind(
     "points",
     "summary.csv",
     pa.schema(field for field in records.SCHEMA if field.name not in records.PROFILE_COLUMNS),
-    "sites particles tracers groups p q time burn_in replicas engine start",
+    ("sites particles tracers groups p q", "time burn_in replicas engine start"),
     records.encode,
     records.decode,
 )
@@ -36,7 +36,10 @@ TRANSIENTS = Kind(
     "transients",
     "transients.csv",
     pa.schema(field for field in transient_records.SCHEMA if field.name not in transient_records.TABLES),
-    "line density tracers groups at p q last_time times sites replicas correlations has_profile engine start",
+    (
+        "line density tracers groups at p q",
+        "last_time times sites replicas correlations has_profile engine start burn_in",
+    ),
     transient_records.encode,
     transient_records.decode,
 )

@@ -99,7 +99,7 @@ def encode(request: RunRequest, outcome: Measurement | str) -> bytes:
     if not isinstance(outcome, str):
         tracers = compared_tracers(ring)
         profiles = pd.concat(map(outcome.profile, tracers), keys=tracers, names=["tracer"]).reset_index()
-        row |= outcome.summary().to_dict()
+        row = outcome.summary().to_dict() | row
         row |= {name: profiles[column].to_numpy() for name, (column, _) in PROFILE_COLUMNS.items()}
     return to_bytes(pa.Table.from_pylist([row], SCHEMA))
 

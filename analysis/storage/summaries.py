@@ -3,20 +3,28 @@
 import re
 from collections.abc import Iterable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import pandas as pd
 import pyarrow as pa
 
+from driven_tracers.analysis.statistics.measurement import Measurement
+from driven_tracers.analysis.statistics.stored import StoredMeasurement, stored_transient
+from driven_tracers.analysis.statistics.transient import Transient
 from driven_tracers.analysis.storage import records
 from driven_tracers.analysis.storage.files import PathLike
 from driven_tracers.analysis.storage.kinds import RUNS, TRANSIENTS, Kind
+from driven_tracers.analysis.storage.points import matching, only, system_of
 from driven_tracers.analysis.storage.records import Record
+from driven_tracers.analysis.storage.transient_records import TABLES
 from driven_tracers.model import inputs
+from driven_tracers.model.force import attempt_rate_of, force_of, shared
 from driven_tracers.model.inputs import InputError
+from driven_tracers.model.ring import Ring
 
 # A reader guesses a column's type from its first cell. Before version 3, pandas even crashes on so long an exponent.
 _LIKE_A_NUMBER = re.compile(r"\d+(e\d+)?|\d+e\d{10}.*")
+_FROM_RATES = {"force": force_of, "attempt_rate": attempt_rate_of}  # columns that no file needs to hold
 
 
 class Results(NamedTuple):
@@ -24,6 +32,26 @@ class Results(NamedTuple):
 
     summary: pd.DataFrame
     profiles: pd.DataFrame
+
+    def point(self, **columns: Any) -> Measurement:
+        """One point, to be used like the result of `simulate`.
+
+        Args:
+            **columns: Values of the summary that single it out, as in `point(sites=100, p=0.5)`. A folder with one
+                point needs none.
+        """
+        return self._opened(only(matching(self.summary, columns), self.summary, columns))
+
+    def points(self, **columns: Any) -> list[Measurement]:
+        """Each finished point, in the order of the summary.
+
+        Args:
+            **columns: Values of the summary that they must have, as in `points(sites=100)`.
+        """
+        return list(map(self._opened, matching(self.summary, columns)))
+
+    def _opened(self, row: Record) -> Measurement:
+        return StoredMeasurement(cast(Ring, system_of(row)), row, _rows_of(self.profiles, row))
 
 
 class Transients(NamedTuple):
@@ -39,6 +67,33 @@ class Transients(NamedTuple):
     profile: pd.DataFrame
     correlation_profiles: pd.DataFrame
 
+    def point(self, **columns: Any) -> Transient:
+        """One point, to be used like the result of `simulate_transient`.
+
+        Args:
+            **columns: Values of the summary that single it out, as in `point(sites=100, p=0.5)`. A folder with one
+                point needs none.
+        """
+        return self._opened(only(matching(self.summary, columns), self.summary, columns))
+
+    def points(self, **columns: Any) -> list[Transient]:
+        """Each finished point, in the order of the summary.
+
+        Args:
+            **columns: Values of the summary that they must have, as in `points(sites=100)`.
+        """
+        return list(map(self._opened, matching(self.summary, columns)))
+
+    def _opened(self, row: Record) -> Transient:
+        tables = {
+            name: _rows_of(getattr(self, name), row).set_index(axes.split()) for name, (axes, _) in TABLES.items()
+        }
+        return stored_transient(system_of(row), row, tables)
+
+
+def _rows_of(table: pd.DataFrame, row: Record) -> pd.DataFrame:
+    return table[table["point"] == row["point"]].drop(columns="point")
+
 
 def load_results(folder: PathLike) -> Results:
     """Open every stationary run that is stored in a folder, by this release or an earlier one.
@@ -48,7 +103,14 @@ def load_results(folder: PathLike) -> Results:
 
     Returns:
         Two tables that join on the column `point`: `summary`, with a row for each point, and `profiles`, with a row for
-        each point, tracer and distance.
+        each point, tracer and distance. `plot_profile` draws them all. The method `point` gives one as a `Measurement`,
+        to refit or to judge, and `points` gives a list of them.
+
+    Example:
+        >>> _ = run_sweep({"sites": 20, "particles": 5, "seed": 1, "vary": {"p": [0.5, 1]}}, "results", workers=1)
+        >>> run = load_results("results").point(p=0.5)
+        >>> run.verdict().label, run.verdict(Ring(sites=20, particles=5, p=0.6)).label
+        ('agrees', 'disagrees')
     """
     root = inputs.path("folder", folder)
     return Results(*_load(root, RUNS, ["profile"], ("load_transients" if TRANSIENTS.files(root) else "")))
@@ -62,7 +124,8 @@ def load_transients(folder: PathLike) -> Transients:
 
     Returns:
         A named tuple of tables that join on the column `point`: `summary`, with a row for each point, and the tables of
-        a `Transient`, with their axes as columns.
+        a `Transient`, with their axes as columns. `plot_transient` draws them all. The method `point` gives one as a
+        `Transient`, and `points` gives a list of them.
     """
     root = inputs.path("folder", folder)
     return Transients(*_load(root, TRANSIENTS, Transients._fields[1:], ("load_results" if RUNS.files(root) else "")))
@@ -86,7 +149,8 @@ def summarise(kind: Kind, rows: Iterable[Record]) -> pd.DataFrame:
 
     def place(row: Record) -> tuple[object, ...]:
         rules = row["bath_class"], row["tracer_class"], sorted(records.class_parameters(row).items())
-        return [row[name] for name in kind.order.split()], rules, row["sweep_seed"] or 0, row["seed"]
+        system, settings = ([row[name] for name in names.split()] for names in kind.order)
+        return system, rules, settings, row["sweep_seed"] or 0, row["seed"]
 
     ordered = sorted(rows, key=place)
     table = pd.DataFrame(ordered, columns=kind.columns.names)
@@ -94,7 +158,9 @@ def summarise(kind: Kind, rows: Iterable[Record]) -> pd.DataFrame:
     for name in _lists(kind):
         table[name] = table[name].map(tuple)
     for name in ("p", "q"):
-        table[name] = table[name].map(lambda rates: rates[0] if len(set(rates)) == 1 else rates)
+        table[name] = table[name].map(shared)
+    for name, of_rates in _FROM_RATES.items():
+        table[name] = pd.Series([shared(list(map(of_rates, row["p"], row["q"]))) for row in ordered])
     table = table.join(pd.DataFrame(map(records.class_parameters, ordered)))
     return table.astype({field.name: float for field in kind.columns if field.type == records.REAL})
 
@@ -105,7 +171,7 @@ def as_csv(kind: Kind, summary: pd.DataFrame) -> bytes:
         table.loc[0, "point"] = f"'{first}"
     for name in ("bath_class", "tracer_class"):
         table[name] = table[name].map(_as_text)
-    for name in _lists(kind):  # in brackets, so that no spreadsheet takes 5,15 for a number
+    for name in (*_lists(kind), *_FROM_RATES):  # in brackets, so that no spreadsheet takes 5,15 for a number
         table[name] = table[name].map(lambda value: list(value) if isinstance(value, tuple) else value)
     return str(table.to_csv(index=False)).encode()
 

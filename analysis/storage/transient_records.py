@@ -6,7 +6,7 @@ import pandas as pd
 import pyarrow as pa
 
 from driven_tracers.analysis.runs.requests import TransientRequest
-from driven_tracers.analysis.statistics.transient import Transient
+from driven_tracers.analysis.statistics.transient import LAST_VALUES, Transient
 from driven_tracers.analysis.storage import records
 from driven_tracers.analysis.storage.records import REAL, TEXT, WHOLE, Record
 
@@ -36,11 +36,6 @@ def _rows(version: int) -> dict[str, pa.Schema]:
 
 
 _ROWS = _rows(records.FORMAT_VERSION)
-_LAST = {  # of the first tracer at the last time
-    f"last_{name}_{field}".removesuffix("_value"): (name, field)
-    for name in ("displacement", "variance")
-    for field in ("value", "error", *_CURVES.split())
-}
 _SUMMARY = pa.schema(
     {
         "point": TEXT,
@@ -54,14 +49,17 @@ _SUMMARY = pa.schema(
         "has_profile": pa.bool_(),
         **dict.fromkeys(("engine", "start"), TEXT),
         **dict.fromkeys(("seed", "sweep_seed"), WHOLE),
-        **dict.fromkeys(_LAST, REAL),
+        **dict.fromkeys(LAST_VALUES, REAL),
         **dict.fromkeys(("status", "failure", "bath_class", "tracer_class", "rules", "versions"), TEXT),
         "format_version": WHOLE,
     }
 )
+_ADDED = {2: [], 3: [("burn_in", REAL)]}  # the columns of each version, beyond those above
 _SCHEMAS = {
-    version: pa.schema([*_SUMMARY, *((name, pa.list_(pa.struct(rows))) for name, rows in _rows(version).items())])
-    for version in (2, 3)
+    version: pa.schema(
+        [*_SUMMARY, *added, *((name, pa.list_(pa.struct(rows))) for name, rows in _rows(version).items())]
+    )
+    for version, added in _ADDED.items()
 }
 SCHEMA = _SCHEMAS[records.FORMAT_VERSION]
 
@@ -73,10 +71,10 @@ def encode(request: TransientRequest, outcome: Transient | str) -> bytes:
     row |= {
         name: getattr(plan, name) for name in ("sites", "times", "replicas", "correlations", "engine", "start", "seed")
     }
-    row |= {"last_time": plan.times[-1], "has_profile": plan.profile}
+    row |= {"last_time": plan.times[-1], "burn_in": plan.burn_in, "has_profile": plan.profile}
     if isinstance(outcome, str):
         return records.to_bytes(pa.Table.from_pylist([row], SCHEMA))
-    row |= {column: getattr(outcome, name).loc[0][field].iloc[-1] for column, (name, field) in _LAST.items()}
+    row |= outcome.summary()[list(LAST_VALUES)].to_dict()
     table = pa.Table.from_pylist([row], SCHEMA)
     for name in TABLES:
         table = table.set_column(SCHEMA.get_field_index(name), name, _as_cell(getattr(outcome, name), _ROWS[name]))
@@ -92,7 +90,7 @@ def _as_cell(frame: pd.DataFrame, schema: pa.Schema) -> pa.Array:
 def decode(path: Path, tables: bool = False, data: bytes | None = None) -> Record:
     """The row of a file, or of the `data` that are meant for it, after checking all of it."""
     table = records.checked_table(path, data, _SCHEMAS)
-    record: Record = table.drop_columns(list(TABLES)).to_pylist()[0]
+    record: Record = {"burn_in": 0.0} | table.drop_columns(list(TABLES)).to_pylist()[0]
     if tables:
         record |= {name: _from_cell(table[name], _ROWS[name]) for name in TABLES}
     return record

@@ -7,6 +7,7 @@ from collections.abc import Generator, Mapping
 from concurrent.futures import BrokenExecutor
 from contextlib import ExitStack, closing
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import pandas as pd
@@ -14,6 +15,7 @@ import pandas as pd
 from driven_tracers.analysis.execution.cluster import Scheduler, connect
 from driven_tracers.analysis.execution.executor import Executor, Progress, Report, Task, core_count
 from driven_tracers.analysis.execution.processes import local_executor
+from driven_tracers.analysis.execution.progress import ProgressChoice, reporter
 from driven_tracers.analysis.execution.signals import orderly_exit
 from driven_tracers.analysis.runs.requests import AnyRequest
 from driven_tracers.analysis.session import check_keeping
@@ -40,42 +42,60 @@ _log = logging.getLogger("driven_tracers")
 
 def run_sweep(
     sweep: PathLike | Mapping[str, Any],
-    out: PathLike,
+    out: PathLike | None = None,
     *,
     workers: int | None = None,
     scheduler: "Scheduler | None" = None,
     checkpoint_every: float | None = None,
-    progress: Progress | None = None,
+    progress: ProgressChoice = None,
 ) -> pd.DataFrame:
-    """Run those points of a sweep that a folder does not hold yet, and store each at once.
+    """Simulate each point of a sweep, and return their summaries as a table.
 
     Damaged files and failures are reported to the logger "driven_tracers".
 
     Args:
-        sweep: A TOML file, or a dict like it: fixed options, and under "vary" a list for each axis.
-        out: The folder.
+        sweep: A TOML file, or a dict like it. It has fixed options, named as in `Ring` and `simulate`, and under "vary"
+            a list for each axis. Every combination is a point, except that the axes listed in "paired" change
+            together. With "kind": "transient" the options are those of `simulate_transient`, and "line": True asks for
+            a `Line`.
+        out: A folder in which each point is stored at once, for `load_results` or `load_transients`. Points that it
+            holds already are not run again. By default nothing is stored.
         workers: The number of local processes; by default one for each core.
         scheduler: A Dask cluster to work on, as an address, a scheduler file or a `Client`; none by default.
         checkpoint_every: The seconds between two saves of the progress; 60 by default. Only local workers save it.
-        progress: A function that is called now and then with the fraction done; none by default.
+        progress: True shows a bar, and False none. By default a long call shows one in a notebook or at a terminal. A
+            function is called now and then with the fraction done.
 
     Returns:
         A row for each of this sweep's points. One that failed has the `status` "failed", and its message in `failure`.
 
     Example:
         >>> sweep = {"sites": 20, "particles": 5, "time": 1000, "seed": 1, "vary": {"p": [0.5, 1]}}
-        >>> run_sweep(sweep, "results", workers=1)["velocity_exact"].round(2).tolist()
+        >>> run_sweep(sweep, workers=1)["velocity_exact"].round(2).tolist()
         [0.1, 0.11]
     """
     if checkpoint_every is not None and scheduler is not None:
         raise InputError("a sweep saves checkpoints only on local workers, not with a scheduler", "checkpoint_every")
+    with reporter(progress, "Sweeping") as report:
+        return _sweep(sweep, out, workers, scheduler, checkpoint_every, report)
+
+
+def _sweep(
+    sweep: PathLike | Mapping[str, Any],
+    out: PathLike | None,
+    workers: int | None,
+    scheduler: "Scheduler | None",
+    checkpoint_every: float | None,
+    progress: Progress | None,
+) -> pd.DataFrame:
     cores, checking = core_count(workers), _Checking(progress)
     requests = read_sweep(sweep, checking)
     seconds = check_keeping(requests, out, checkpoint_every, scheduler)
 
     with orderly_exit(), ExitStack() as stack:
         cluster = stack.enter_context(connect(scheduler, workers))
-        folder = stack.enter_context(open_folder(out, _log.warning, KINDS[requests[0].kind]))
+        place = stack.enter_context(TemporaryDirectory()) if out is None else out
+        folder = stack.enter_context(open_folder(place, _log.warning, KINDS[requests[0].kind]))
         costs = {}
         for request in requests:
             seed = folder.seed() if request.sweep_seed is None else request.sweep_seed
@@ -86,9 +106,14 @@ def run_sweep(
         todo = sorted((request for request in costs if request not in stored), key=lambda request: -costs[request])
         _log.info("%d points: %d already stored, %d to run.", len(costs), len(stored), len(todo))
 
+        largest = max(todo, key=lambda request: getattr(request.system, "sites", 0), default=None)
+        if largest and (advice := largest.why_too_short(cores=1)):
+            _log.warning("Note: on the largest ring of this sweep, %s", advice)
+
         stack.callback(folder.write_summary)
         executor = cluster or stack.enter_context(closing(local_executor(cores)))
-        events = stack.enter_context(closing(_run_points(todo, executor, None if cluster else folder.path, seconds)))
+        for_checkpoints = None if cluster or out is None else folder.path
+        events = stack.enter_context(closing(_run_points(todo, executor, for_checkpoints, seconds)))
         _follow(events, {request: costs[request] for request in todo}, folder, progress)
         summary = folder.summary()
     names = {*stored.values(), *(request.name for request in todo)}

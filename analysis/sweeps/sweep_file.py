@@ -19,9 +19,9 @@ from driven_tracers.model.inputs import InputError
 from driven_tracers.model.rules.loading import with_parameters
 
 CLASS_KEYS = {"bath": "bath_class", "tracer": "tracer_class"}  # bath.stickiness is a parameter of the first
-_SHARED_KEYS = ("time", "replicas", "engine", "start", "seed")
-_OWN_KEYS = {"run": ("burn_in",), "transient": ("times", "points", "correlations", "profile")}
-KEYS = ("kind", *OPTIONS, *_SHARED_KEYS, *_OWN_KEYS["run"], *_OWN_KEYS["transient"])
+_SHARED_KEYS = ("time", "burn_in", "replicas", "engine", "start", "seed")
+_TRANSIENT_KEYS = ("times", "points", "correlations", "profile")
+KEYS = ("kind", *OPTIONS, *_SHARED_KEYS, *_TRANSIENT_KEYS)
 
 MAX_POINTS = 100_000  # each is a file, and all are checked before the first runs
 _MAX_DEPTH = 2  # an axis of lists, such as groups = [[20], [5, 15]]
@@ -29,7 +29,7 @@ _MAX_DIGITS = 100  # more than any seed has, and few enough to print and to make
 
 
 def read_sweep(sweep: PathLike | Mapping[str, Any], checked: Callable[[AnyRequest], object] = id) -> list[AnyRequest]:
-    """Every distinct point, checked. The last axis varies fastest. `checked` is called with each."""
+    """Every distinct point, checked. `checked` is called with each."""
 
     def distinct(table: Mapping[str, Any], folder: Path) -> list[AnyRequest]:
         found: dict[tuple[str, int | None], AnyRequest] = {}
@@ -63,7 +63,9 @@ def _points(sweep: Mapping[str, Any], folder: Path) -> Iterator[AnyRequest]:
     vary = sweep.get("vary", {})
     if not isinstance(vary, Mapping):
         raise InputError("vary must be a table: write [vary] on a line of its own, with the axes below it")
-    fixed = _known({key: value for key, value in sweep.items() if key != "vary"}, "vary")
+    fixed = _known({key: value for key, value in sweep.items() if key not in ("vary", "paired")}, "vary", "paired")
+    if "paired" in vary:
+        raise InputError("paired is no axis, so it goes above [vary]")
     axes = {key: _axis(key, values) for key, values in _known(vary).items()}
     if not fixed and not axes:
         raise InputError("the sweep is empty")
@@ -71,15 +73,41 @@ def _points(sweep: Mapping[str, Any], folder: Path) -> Iterator[AnyRequest]:
         raise InputError("kind cannot be varied: runs and transients need a sweep each")
     if twice := sorted(fixed.keys() & axes.keys()):
         raise InputError(f"{twice[0]} is both fixed and under [vary]")
-    if (count := math.prod(map(len, axes.values()))) > MAX_POINTS:
+    steps = _steps(axes, sweep.get("paired", []))
+    if (count := math.prod(map(len, steps))) > MAX_POINTS:
         raise InputError(f"the sweep has {count:,} points, and the limit is {MAX_POINTS:,}")
-    for values in product(*axes.values()):
-        varied = dict(zip(axes, values, strict=True))
+    for parts in product(*steps):
+        varied = {key: value for part in parts for key, value in part.items()}
         try:
             yield make_point(fixed | varied, folder)
         except InputError as error:
             where = ", ".join(f"{key} = {value!r}" for key, value in varied.items())
             raise InputError(f"the point with {where} is impossible: {error}" if where else str(error)) from None
+
+
+def _steps(axes: dict[str, list[object]], paired: object) -> list[list[dict[str, object]]]:
+    """For each independent axis, the values of its keys at each step. Paired keys make one axis."""
+    _check_size("paired", paired)
+    entries = inputs.items(list(axes) if paired is True else [] if paired is False else paired)
+    is_one_group = all(isinstance(entry, str) for entry in entries)
+    groups = [
+        [str(key).strip().replace("-", "_") for key in inputs.items(group)]
+        for group in ([entries] if is_one_group else entries)
+    ]
+    names = [key for group in groups for key in group]
+    for key in names:
+        if key not in axes or names.count(key) > 1:
+            cause = "twice" if key in axes else "but it is no axis under [vary]"
+            raise InputError(f'paired names {key!r} {cause}; write it as in paired = ["p", "q"]')
+    steps = []
+    for group in filter(None, (*groups, *([key] for key in axes if key not in names))):
+        if len({len(axes[key]) for key in group}) > 1:
+            lengths = " and ".join(f"{key} has {len(axes[key])}" for key in group)
+            raise InputError(f"paired axes need the same number of values, but {lengths}")
+        steps.append(
+            [dict(zip(group, values, strict=True)) for values in zip(*(axes[key] for key in group), strict=True)]
+        )
+    return steps
 
 
 def _known(table: Mapping[str, Any], *also: str) -> dict[str, Any]:
@@ -135,11 +163,10 @@ def _axis(key: str, values: object) -> list[object]:
 
 def make_point(values: dict[str, Any], folder: Path) -> AnyRequest:
     """Its `sweep_seed` is the seed among the values, if there is one. Its own seed is still to be derived."""
-    kind = inputs.choice("kind", values.get("kind", "run"), tuple(_OWN_KEYS))
-    for other, keys in _OWN_KEYS.items():
-        if other != kind and (foreign := sorted(values.keys() & keys)):
-            raise InputError(f'{foreign[0]} needs kind = "{other}"', foreign[0])
-    settings = {key: values[key] for key in (*_SHARED_KEYS, *_OWN_KEYS[kind]) if key in values}
+    kind = inputs.choice("kind", values.get("kind", "run"), tuple(REQUESTS))
+    if kind != "transient" and (foreign := sorted(values.keys() & _TRANSIENT_KEYS)):
+        raise InputError(f'{foreign[0]} needs kind = "transient"', foreign[0])
+    settings = {key: values[key] for key in (*_SHARED_KEYS, *_TRANSIENT_KEYS) if key in values}
     options = {key: values[key] for key in OPTIONS if key in values} | dict(_classes(values, folder))
     system = system_from_options(options, lambda key: "line = true" if key == "line" else key)
     if kind == "run" and not system.has_stationary_state:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from driven_tracers.analysis.theory import after_burn_in
 from driven_tracers.analysis.theory.hydrodynamics import line_laws, ranges
 from driven_tracers.analysis.theory.hydrodynamics.scaling import mean_gap_curve, why_no_mean_gaps
 from driven_tracers.analysis.theory.prediction import missing_theory
@@ -29,17 +30,21 @@ _ROUNDING = 1e-9  # of an exact curve
 
 
 class SingleFileTheory:
-    """For a ring or a line at increasing `times`, from the start of this name.
+    """For a ring or a line at increasing `times`, from the start of this name and after a `burn_in`.
 
     Each method takes a few seconds at most.
     """
 
-    def __init__(self, system: Ring | Line, times: Floats, start: str) -> None:
-        self._system, self._times, self._start = system, times, system.start(start)
+    def __init__(self, system: Ring | Line, times: Floats, start: str, burn_in: float) -> None:
+        layout = system.start(start)
+        self._system, self._times, self._start = system, times, after_burn_in.for_laws(system, layout, burn_in)
         self._case, self._paired = (system, times, self._start), min(system.tracers, MAX_PAIRED)
         self._ring = system if isinstance(system, Ring) else None
-        self._small = self._ring if self._ring and not untabulated(system) and is_small(self._ring) else None
-        self._why_no_laws = "" if system.density else "it needs a bath"
+        self._small, self._exact_start = None, layout
+        is_solvable = self._ring and not untabulated(system) and is_small(self._ring)
+        if self._ring and is_solvable and (state := after_burn_in.for_small_ring(self._ring, layout, burn_in)):
+            self._small, self._exact_start = self._ring, state
+        self._why_no_laws = self._start.why_no_laws if system.density else "it needs a bath"
         if not is_standard(system):
             self._why_no_laws = (
                 f"it holds only under the standard rules, but {untabulated(system) or differences(system)}"
@@ -70,7 +75,9 @@ class SingleFileTheory:
         paired, exact = self._paired, _missing(self._times.size, self._paired, self._paired)
         if self._small:
             variances = self._exact_cumulants[1, :paired]
-            exact = small_transient.covariance(self._small, self._times, self._start, variances, Budget(_EXACT_WORK))
+            exact = small_transient.covariance(
+                self._small, self._times, self._exact_start, variances, Budget(_EXACT_WORK)
+            )
         if self._why_no_laws:
             return self._no_line_law(exact)
         laws, each = line_laws.covariance(*self._case, paired), np.arange(paired)
@@ -98,7 +105,7 @@ class SingleFileTheory:
         if not (ring := self._small):
             return _missing(self._times.size, displacements.size)
         particle, budget = int(ring.tracer_indices[tracer]), Budget(_EXACT_WORK)
-        return small_transient.distribution(ring, self._times, self._start, particle, displacements, budget)
+        return small_transient.distribution(ring, self._times, self._exact_start, particle, displacements, budget)
 
     def notes(self) -> dict[str, str]:
         """For each kind of curve, whether it is exact or asymptotic."""
@@ -124,9 +131,9 @@ class SingleFileTheory:
         ring, times, budget = self._small, self._times, Budget(2 * _EXACT_WORK)
         expansions: list[small_transient.Expansion] = []
         for particle in ring.tracer_indices[:, np.newaxis]:
-            expansion = small_transient.expand(ring, times, self._start, particle, MAX_ORDER, budget)
+            expansion = small_transient.expand(ring, times, self._exact_start, particle, MAX_ORDER, budget)
             if np.isnan(expansion.cumulants[-1, 1]) and is_small(ring, times[-1] * ring.tracers):
-                lower = small_transient.expand(ring, times, self._start, particle, 2, Budget(math.inf))
+                lower = small_transient.expand(ring, times, self._exact_start, particle, 2, Budget(math.inf))
                 expansion.cumulants[:, :3], expansion.shares[:, :3] = lower
             if expansions and np.isnan(expansion.cumulants[0, 1]):
                 break
@@ -195,8 +202,8 @@ class SingleFileTheory:
 THEORIES: dict[str, Any] = {"single file": SingleFileTheory}  # by the `theory` that a system names
 
 
-def theory_of(system: System, times: ArrayLike, start: str) -> SingleFileTheory:
-    theory: SingleFileTheory = THEORIES[system.theory](system, np.asarray(times, float), start)
+def theory_of(system: System, times: ArrayLike, start: str, burn_in: float = 0.0) -> SingleFileTheory:
+    theory: SingleFileTheory = THEORIES[system.theory](system, np.asarray(times, float), start, burn_in)
     return theory
 
 

@@ -21,7 +21,7 @@ def fit(path: Path, columns: str | None, ring: Ring | None, as_json: bool) -> No
     except InputError as error:  # what was read may explain it
         raise InputError(" ".join([f"{path}: {error}.", *account]), error.field) from None
     for line in account:
-        (terminal.note if as_json else print)(line)
+        (terminal.note if as_json else terminal.say)(line)
     points, weighted = int(result["points"]), "error" in profile
     if ring is not None and (reason := prediction.missing_theory(ring)):
         terminal.note(f"Note: {reason}.")
@@ -36,10 +36,12 @@ def fit(path: Path, columns: str | None, ring: Ring | None, as_json: bool) -> No
         report = {"decay_length": length, **result[["amplitude", "chi_squared"]].to_dict(), "points": points}
         terminal.print_json(report | {"columns": used, "left_out": left_out, "notes": notes})
         return
-    print(f"{points} points, weighted by {'their errors' if weighted else '1/density, since no errors are used'}")
+    terminal.say(
+        f"{points} points, weighted by {'their errors' if weighted else '1/density, since no errors are used'}"
+    )
     terminal.print_estimates({"decay length": result})
     quality = f"; χ² = {result['chi_squared']:.4g} for {points - 2} degrees of freedom" if weighted else ""
-    print(f"Density at distance 1: {result['amplitude']:.6g}{quality}.")
-    print("The error takes the points as independent; if they come from one simulation it is too small.")
+    terminal.say(f"Density at distance 1: {result['amplitude']:.6g}{quality}.")
+    terminal.say("The error takes the points as independent; if they come from one simulation it is too small.")
     if ring is None:
-        print("Give the ring, as in --sites 100 --particles 20, to compare with the theory.")
+        terminal.say("Give the ring, as in --sites 100 --particles 20, to compare with the theory.")

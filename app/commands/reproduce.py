@@ -1,15 +1,15 @@
 """`reproduce`."""
 
-import textwrap
 from itertools import count
 from pathlib import Path
 from typing import Any
 
 from driven_tracers.analysis.claims import reproduce as claims
+from driven_tracers.analysis.execution.progress import bar
 from driven_tracers.app.commands import terminal
 from driven_tracers.app.formatting import plain, with_error
 
-_WIDTH = 100  # characters
+_WIDTH = 100  # characters, away from a terminal
 
 
 def reproduce(out: Path | None, overwrite: bool, seed: Any, workers: Any, as_json: bool) -> bool:
@@ -17,7 +17,7 @@ def reproduce(out: Path | None, overwrite: bool, seed: Any, workers: Any, as_jso
     if out is None:
         names = (Path("results", "paper" if n == 1 else f"paper-{n}") for n in count(1))
         out = next(name for name in names if overwrite or not name.exists())
-    with terminal.progress("Checking the paper") as progress:
+    with bar("Checking the paper") as progress:
         table = claims.reproduce(out, seed=seed, workers=workers, overwrite=overwrite, progress=progress)
     passed = bool(table["passed"].all())
     if as_json:
@@ -38,7 +38,9 @@ def reproduce(out: Path | None, overwrite: bool, seed: Any, workers: Any, as_jso
         ),
     )
     for row in table[~table["passed"]].itertuples():
-        print(textwrap.fill(f"Failed: {row.name}. It requires: {row.criterion}.", _WIDTH))
-    print("'paper' is its large-ring value. Rows marked * go beyond the paper, and show their law there.")
-    print(f"{table['passed'].sum()} of {len(table)} claims pass with seed {seed}. Criteria, figures and data: {out}")
+        terminal.say(f"Failed: {row.name}. It requires: {row.criterion}.", _WIDTH)
+    terminal.say("'paper' is its large-ring value. Rows marked * go beyond the paper, and show their law there.")
+    terminal.say(
+        f"{table['passed'].sum()} of {len(table)} claims pass with seed {seed}. Criteria, figures and data: {out}"
+    )
     return passed

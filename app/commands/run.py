@@ -8,6 +8,7 @@ import pandas as pd
 from driven_tracers.analysis.runs.requests import RunRequest
 from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.statistics.plan import Plan
+from driven_tracers.analysis.storage.files import write_whole
 from driven_tracers.analysis.theory import prediction
 from driven_tracers.analysis.theory.relaxation import expected_relaxation
 from driven_tracers.app.commands import terminal
@@ -46,13 +47,18 @@ def _announce(plan: Plan, settings: dict[str, Any]) -> None:
 
 
 def _draw(folder: "Folder", point: str, measurement: Measurement) -> None:
-    from driven_tracers.analysis.plots.charts import profile_chart
+    from driven_tracers.analysis.plots.charts import profile_panels
     from driven_tracers.analysis.plots.figures import save_figure  # matplotlib is slow to import
 
-    figure = folder.path / f"profile-{point}.png"
+    figure, profile = (folder.path / f"profile-{point}.{suffix}" for suffix in ("png", "csv"))
     if not figure.exists():
-        save_figure([profile_chart(measurement)], figure.with_suffix(""), ["png"])
-    terminal.note(f"Figure: {figure}\nData:   {folder.path / folder.kind.summary} and {folder.file(point)}")
+        save_figure(profile_panels(measurement), figure.with_suffix(""), ["png"], str(measurement.ring))
+    if not profile.exists():
+        table = measurement.profile()[["value", "error", "exact", "large_ring"]].rename(columns={"value": "density"})
+        write_whole(profile, table.to_csv().encode())
+    terminal.note(
+        f"Figure: {figure}\nProfile: {profile}\nData: {folder.path / folder.kind.summary} and {folder.file(point)}"
+    )
 
 
 def _print_run_json(measurement: Measurement, plan: Plan, summary: pd.Series) -> None:
@@ -81,7 +87,7 @@ def _print_run(measurement: Measurement, plan: Plan, summary: pd.Series) -> None
         "diffusion constant": measurement.diffusion(),
     }
     speed_up = {"speed-up": prediction.speed_up(plan.ring)} if plan.ring.tracers > 1 else {}
-    print(plan.ring)
+    terminal.say(str(plan.ring))
     terminal.print_estimates(estimates | speed_up)
     lacking: dict[tuple[str, str], list[str]] = {}
     for name, fields in estimates.items():
@@ -89,8 +95,8 @@ def _print_run(measurement: Measurement, plan: Plan, summary: pd.Series) -> None
             what = "value" if math.isnan(fields["value"]) else "error bar"
             lacking.setdefault((what, fields["reason"]), []).append(name)
     for (what, reason), names in lacking.items():
-        print(f"No {what} for the {', the '.join(names)}: {reason}.")
+        terminal.say(f"No {what} for the {', the '.join(names)}: {reason}.")
     print_why_no_large_ring(plan.ring, summary["diffusion_large_ring_reason"])
     verdict, reason = summary[["verdict", "verdict_reason"]]
-    print(f"Verdict: {verdict}. {reason[0].upper()}{reason[1:]}.")
-    print(f"Repeat with: {plan.command()}")
+    terminal.say(f"Verdict: {verdict}. {reason[0].upper()}{reason[1:]}.")
+    terminal.say(f"Repeat with: {plan.command()}")

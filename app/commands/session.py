@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from driven_tracers.analysis.execution.progress import bar
 from driven_tracers.analysis.runs.requests import P, R, Request
 from driven_tracers.analysis.session import Session, open_session
 from driven_tracers.app.commands import terminal
@@ -21,5 +22,5 @@ def simulated(session: Session[P, R], settings: dict[str, Any], how: dict[str, A
     asked = settings["replicas"] or how["workers"]
     if (asked or session.request.seconds > _WORTH_MORE_CORES) and (advice := session.idle_threads()):
         terminal.note(f"Note: {advice}.")
-    with terminal.progress("Simulating") as progress:
+    with bar("Simulating") as progress:
         return session.run(progress)

@@ -4,26 +4,30 @@ import json
 import logging
 import math
 import sys
-import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from rich import box
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn, TimeRemainingColumn
 from rich.table import Column, Table
 
 from driven_tracers.analysis.theory.stationary.exact import MAX_EXACT_SITES
 from driven_tracers.app.formatting import MISSING, plain, with_error
 from driven_tracers.app.spelling import as_printed
+from driven_tracers.app.wrapping import wrapped
 from driven_tracers.model.ring import Ring
 
 
 def note(text: str) -> None:
-    print(text, file=sys.stderr)
+    print(wrapped(text, sys.stderr), file=sys.stderr)
+
+
+def say(text: str, otherwise: int | None = None) -> None:
+    """Prose on standard output. Away from a terminal it is wrapped only if a width is given for that."""
+    print(wrapped(as_printed(text), sys.stdout, otherwise))
 
 
 def print_json(report: dict[str, Any]) -> None:
@@ -68,39 +72,6 @@ def print_estimates(estimates: dict[str, Any]) -> None:
         measured = with_error(fields["value"], fields["error"]) if "value" in fields else MISSING
         rows.append((name, measured, plain(fields["exact"]), plain(fields["large_ring"])))
     print_table(("", "measured", "exact", "large ring"), rows)
-
-
-@contextmanager
-def progress(label: str) -> Iterator[Callable[[float], None]]:
-    """A bar with the time remaining. In a log file it is a line every ten seconds."""
-    began = last = time.monotonic()
-    first, reports = 0.0, set[float]()
-    columns = (label, BarColumn(), TaskProgressColumn(), TimeElapsedColumn(), "elapsed", TimeRemainingColumn(), "left")
-    console = Console(stderr=True)
-    bar = Progress(
-        *columns,
-        console=console,
-        transient=True,
-        disable=not console.is_terminal,
-        speed_estimate_period=86_400,
-        redirect_stdout=False,
-    )
-    task = bar.add_task(label, total=1)
-
-    def update(fraction: float) -> None:
-        nonlocal began, last, first
-        # The pace counts from the second report: the first may be a checkpoint's, and the compiler comes between them.
-        if len(reports) < 2:
-            reports.add(fraction)
-            began, first = time.monotonic(), fraction
-            bar.reset(task, completed=fraction)  # type: ignore[arg-type]
-        bar.update(task, completed=fraction)
-        if bar.disable and first < fraction < 1 and (now := time.monotonic()) > last + 10:
-            last = now
-            note(f"{label}: {fraction:.0%}, about {(now - began) * (1 - fraction) / (fraction - first):.0f} s left")
-
-    with nullcontext() if bar.disable else bar:  # older versions of rich end even a disabled bar with a blank line
-        yield update
 
 
 @contextmanager

@@ -30,14 +30,16 @@ def theory(ring: Ring, as_json: bool) -> None:
         terminal.print_json({"ring": ring.arguments(), **values})
         return
     table.loc["diffusion"] = constant["exact"], constant["large_ring"]
-    print(ring)
+    terminal.say(str(ring))
     names = ("velocity", "decay length", "speed-up", "diffusion constant")
     rows = [(name, *(plain(value, 10) for value in row)) for name, row in zip(names, table.to_numpy(), strict=True)]
     terminal.print_table(("", "exact", "large ring"), rows)
     print_why_no_large_ring(ring, constant["large_ring_reason"])
-    print(f"The exact decay length is a fit to the exact profile. Relaxation time: about {rounded(relaxation):g}.")
+    terminal.say(
+        f"The exact decay length is a fit to the exact profile. Relaxation time: about {rounded(relaxation):g}."
+    )
 
 
 def print_why_no_large_ring(ring: Ring, reason: str) -> None:
     if reason and is_standard(ring):  # under other rules the whole column is empty
-        print(f"No large-ring value for the diffusion constant: {reason}.")
+        terminal.say(f"No large-ring value for the diffusion constant: {reason}.")

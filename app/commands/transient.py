@@ -1,7 +1,6 @@
 """`transient`."""
 
 import json
-import textwrap
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +23,8 @@ _TABLES += ["profile", "correlation_profiles"]
 _FIGURES = ("transient", "cumulants", "distribution", "correlations")
 _FILES = ["transient.json", *(f"{name}.csv" for name in _TABLES)]
 _FILES += [f"{name}.{suffix}" for name in _FIGURES for suffix in ("png", "pdf")]
-_WIDTH, _TRACERS_SHOWN, _TIMES_SHOWN = 100, 4, 13
+_WIDTH = 90  # characters, away from a terminal
+_TRACERS_SHOWN, _TIMES_SHOWN = 4, 13  # what fits on a screen or two
 
 
 def transient(system: System, settings: dict[str, Any], how: dict[str, Any], overwrite: bool, as_json: bool) -> None:
@@ -66,7 +66,7 @@ def _write(result: Transient, out: Path, point: str) -> None:
             write_whole(out / f"{name}.csv", table.to_csv().encode())
             written.append(f"{name}.csv")
     for name, charts in transient_figures(result).items():
-        save_figure(charts, out / name, ["png", "pdf"])
+        save_figure(charts, out / name, ["png", "pdf"], str(result.plan))
         written += [f"{name}.png", f"{name}.pdf"]
     for name in set(_FILES) - set(written):  # of an overwritten run, they would pass for this one's
         (out / name).unlink(missing_ok=True)
@@ -75,7 +75,7 @@ def _write(result: Transient, out: Path, point: str) -> None:
 def _provenance(plan: TransientPlan) -> dict[str, Any]:
     system = plan.system
     where = {"ring": None} | {system.kind: system.arguments()}
-    settings = {name: getattr(plan, name) for name in ("sites", "start", "replicas", "engine", "seed")}
+    settings = {name: getattr(plan, name) for name in ("sites", "start", "burn_in", "replicas", "engine", "seed")}
     return where | settings | {"time": plan.times, "versions": package_versions()}
 
 
@@ -112,12 +112,12 @@ def _print_json(result: Transient) -> None:
 
 
 def _say(text: str) -> None:
-    print(textwrap.fill(text, _WIDTH - 10))  # room for symbols that a terminal needs spelled out
+    terminal.say(text, _WIDTH)
 
 
 def _print_tables(result: Transient) -> None:
     plan, used, reasons, withheld = result.plan, set[str](), set[str](), set[tuple[str, str]]()
-    _say(f"{plan.system}; {plan.replicas:,} replicas, {plan.start} start, seed {plan.seed}")
+    _say(f"{plan}")
     if not plan.lattice.has_fixed_particles:
         _say(f"Simulated on a ring of {plan.sites:,} sites, which is wide enough for time {plan.times[-1]:g}.")
 

@@ -108,9 +108,14 @@ def _products(values: Ints) -> Floats:
 def _counts(moved: Ints) -> Ints:
     """As [tracer, time, bin], with bins in the order of `bin_values`, so that a wider range only adds bins."""
     paired = moved[:MAX_PAIRED]
-    bins = np.minimum(2 * np.abs(paired) - (paired < 0), overflow_bin(*paired.shape[:2]))
+    bins = np.minimum(bin_of(paired), overflow_bin(*paired.shape[:2]))
     width, rows = int(bins.max()) + 1, np.arange(math.prod(paired.shape[:2])).reshape(*paired.shape[:2], 1)
     return np.bincount((bins + width * rows).ravel(), minlength=width * rows.size).reshape(*paired.shape[:2], width)
+
+
+def bin_of(values: Ints) -> Ints:
+    """The inverse of `bin_values`."""
+    return np.where(values < 0, -2 * values - 1, 2 * values)
 
 
 def bin_values(bins: int) -> Ints:

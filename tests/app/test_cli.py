@@ -12,8 +12,8 @@ import typer
 from support import PROGRAM
 
 from driven_tracers import analysis as an
+from driven_tracers.analysis.execution import progress
 from driven_tracers.app import cli as commands
-from driven_tracers.app.commands import terminal
 from driven_tracers.app.formatting import with_error
 from driven_tracers.app.spelling import as_printed
 from driven_tracers.model import Ring
@@ -272,9 +272,9 @@ def test_the_diffusion_constant_is_reported(call):
 
 def test_the_time_left_leaves_out_the_compiler_and_a_checkpoint(monkeypatch, capsys):
     clock = SimpleNamespace(monotonic=lambda: now)
-    monkeypatch.setattr(terminal, "time", clock)
+    monkeypatch.setattr(progress, "time", clock)
     now = 0
-    with terminal.progress("Simulating") as report:
+    with progress.bar("Simulating") as report:
         for seconds, fraction in ((0, 0.5), (1, 0.5), (100, 0.6), (120, 0.8)):
             now = seconds
             report(fraction)

@@ -32,6 +32,7 @@ def test_replicas_differ_repeat_and_keep_their_last_row():
     for _ in range(300):
         model.step()
     alone = an.measure(model.datacollector.get_model_vars_dataframe(), 1500).summary()
+    alone["groups"] = "4,4"  # as batch_run was given it
     assert table.iloc[-1][alone.index].astype(str).to_dict() == alone.astype(str).to_dict()
 
 

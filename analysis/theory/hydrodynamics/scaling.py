@@ -103,7 +103,9 @@ def why_no_mean_gaps(system: Ring | Line, times: Floats, start: Start, cumulant:
     """
     reasons = np.full(times.size, "", object)
     if isinstance(system, Ring):
-        if cumulant == 2 and not (start.is_random or start.is_periodic):
+        if start.why_no_laws:
+            reasons[:] = start.why_no_laws
+        elif cumulant == 2 and not (start.is_random or start.is_periodic):
             reasons[:] = "linear noise does not hold from a packed start, whose edge has no bath"
         return reasons
     ways = np.diff(system.at)

@@ -17,7 +17,7 @@ from driven_tracers.model.ring import Ring
 from driven_tracers.model.stationary.ergodicity import ergodicity_of, is_blocked, require_unique_state
 from driven_tracers.model.stationary.generator import generator_of, is_small
 from driven_tracers.model.stationary.solver import TOO_STIFF, TRUSTED, factorise, solver_of
-from driven_tracers.model.system import has_chances, is_standard, require_tabulated
+from driven_tracers.model.system import StartChoice, has_chances, is_standard, require_tabulated
 
 _WORK = 3e9  # multiplications spent on a time that `is_small` does not promise, in case the ring settles first
 _MAX_TILT = 10.0  # beyond it, e^λ and e^−λ differ by too many digits for the eigenvalue
@@ -25,7 +25,7 @@ _DENSE, _MODES = 500, 24  # states up to which all eigenvalues are found, and ho
 
 
 def exact_transient(
-    ring: Ring, times: ArrayLike, tracer: int = 0, *, start: str = "random", order: int = 2
+    ring: Ring, times: ArrayLike, tracer: int = 0, *, start: StartChoice = "random", order: int = 2
 ) -> pd.DataFrame:
     """The cumulants of a tracer's displacement on a small ring, from its master equation.
 
@@ -34,7 +34,7 @@ def exact_transient(
             `hop_chance`.
         times: From 0 on, in the unit in which a bath particle tries one hop.
         tracer: Its number, from 0 for the first, which is the default.
-        start: "random" (the default), "stationary", "even" or "packed".
+        start: "random" (the default), "stationary", "even", "packed", or a list of the particles' sites.
         order: The highest cumulant, from 1 to 6; 2 by default.
 
     Returns:

@@ -1,9 +1,12 @@
 import matplotlib as mpl
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
+from driven_tracers import analysis as an
 from driven_tracers.analysis.plots.charts import Chart, Curve, profile_chart
 from driven_tracers.analysis.plots.figures import arrange_panels, save_figure
+from driven_tracers.analysis.plots.transient import transient_figures
 from driven_tracers.model import Ring
 
 
@@ -53,3 +56,32 @@ def test_the_exponential_reaches_the_end_of_the_group_without_an_exact_ring_or_a
     assert np.isfinite(profile_chart(Ring()).curves[-1].arrays()[1]).all()
     x, y, _ = profile_chart(Ring(200_000, 100_000, 2)).curves[-1].arrays()
     assert x[np.isfinite(y)].max() == pytest.approx(100_000, rel=0.01)
+
+
+@pytest.fixture(scope="module")
+def tug_of_war():
+    ring = Ring(12, groups=(3, 3), p=(0.9, 0.1), q=(0.1, 0.9))
+    return an.simulate_transient(ring, times=[0.5, 2, 8], replicas=20_000, seed=1)
+
+
+def test_any_cumulant_of_any_tracer_joins_the_users_axes(tug_of_war):
+    ax = Figure().subplots()
+    ax.plot([1, 2], [1, 2], label="mine")
+    ax.set_title("My title")
+    for tracer in (0, 1):
+        assert an.plot_transient(tug_of_war, tracer, order=3, label=f"number {tracer}", ax=ax) is ax
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["mine", "number 0", "exact", "number 1"]
+    first, second = (container.lines[0] for container in ax.containers)
+    assert first.get_color() != second.get_color()
+    assert second.get_ydata()[:2].tolist() == tug_of_war.cumulants.loc[(3, 1), "value"].tolist()[:2]
+    assert (ax.get_title(), ax.get_yscale(), ax.get_ylabel()) == ("My title", "linear", "κ₃ (sites³)")
+
+
+def test_saved_figures_show_each_tracer_and_use_the_names_of_the_tables(tug_of_war):
+    figures = transient_figures(tug_of_war)
+    mean, variance, *_ = figures["transient"]
+    assert (mean.log, variance.log) == ("x", "xy")  # the two tracers go opposite ways
+    labels = {curve.label.replace(" ", "_") for curve in mean.curves if curve.in_legend}
+    assert {"tracer_0", "tracer_1", "exact"} <= labels <= {"tracer_0", "tracer_1", *tug_of_war.displacement}
+    assert len(figures["distribution"]) == 2
+    assert "12 sites, 6 particles" in arrange_panels([mean], str(tug_of_war.plan)).get_suptitle()

@@ -76,7 +76,7 @@ def test_frames_that_cannot_be_measured_say_why():
         (pd.concat([frame, frame]), "different values of base_seed"),
         (pd.concat([frame, collected(5, particles=9)]), "different rings"),
         (pd.concat([frame, collected(4, base_seed=2)]), "same times"),
-        (TracerModel(), "get_model_vars_dataframe"),
+        (Ring(), "get_model_vars_dataframe"),
     ):
         with pytest.raises(InputError, match=message):
             an.measure(rows)

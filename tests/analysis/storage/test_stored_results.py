@@ -88,7 +88,8 @@ def test_format_2_opens_whole_and_its_sweeps_run_nothing_again(tmp_path):
     assert sorted(map(len, pd.read_parquet(folder / "transients")["cumulants"])) == [12, 12]
     for sweep in SAMPLES_2:
         an.run_sweep(sweep, folder)
-    assert contents(folder) | {"summary.csv": b""} == before | {"summary.csv": b""}  # it gets the new columns
+    summaries = dict.fromkeys(("summary.csv", "transients.csv"))  # they get the new columns
+    assert contents(folder) | summaries == before | summaries
 
 
 # What made tests/data/format-2-defaults, whose points are named by the defaults of that release.

@@ -46,7 +46,6 @@ def test_a_sweep_of_transients_is_resumed_and_its_rows_can_be_repeated(tmp_path)
     ("sweep", "message"),
     [
         ({"times": [1, 2]}, 'times needs kind = "transient"'),
-        ({"kind": "transient", "burn_in": 3}, 'burn_in needs kind = "run"'),
         ({"kind": "walk"}, "kind must be one of run, transient"),
         ({"vary": {"kind": ["run", "transient"]}}, "kind cannot be varied"),
         (SWEEP | {"sites": 10}, "sites needs a ring"),

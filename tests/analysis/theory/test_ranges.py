@@ -7,7 +7,7 @@ from random_requests import log_uniform
 from written_classes import Sticky
 
 from driven_tracers import analysis as an
-from driven_tracers.analysis.plots.transient import mean_chart
+from driven_tracers.analysis.plots.transient import transient_figures
 from driven_tracers.analysis.runs.requests import TransientRequest
 from driven_tracers.analysis.theory import curves
 from driven_tracers.analysis.theory.hydrodynamics import ranges
@@ -48,7 +48,9 @@ def test_a_slow_tracer_keeps_the_curve_that_knows_its_rate_and_a_figure_draws_no
     run = an.simulate_transient(Line(0.5, p=0.002, q=0), times=[100, 1000], replicas=4096, profile=False, seed=1)
     last = run.variance.iloc[-1]
     assert abs(last["value"] - last["hydrodynamic"]) < 4 * last["error"]
-    drawn = [curve.label for curve in mean_chart(run).curves if np.isfinite(curve.arrays()[1]).any()]
+    drawn = [
+        curve.label for curve in transient_figures(run)["transient"][0].curves if np.isfinite(curve.arrays()[1]).any()
+    ]
     assert len(drawn) == 2
 
 

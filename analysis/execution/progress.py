@@ -1,0 +1,149 @@
+"""Shows how far long work has got: at a terminal, in a notebook, or in a log."""
+
+import multiprocessing
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from driven_tracers.analysis.execution.executor import Progress
+from driven_tracers.model.inputs import InputError
+
+ProgressChoice = Progress | bool | None
+
+_LONG_SECONDS = 2.0  # after which a call that was not asked for a bar shows one
+_NOTEBOOK_SECONDS, _LOG_SECONDS = 0.2, 10.0  # between two updates: smooth to the eye, and a few lines in a log
+
+
+@contextmanager
+def reporter(choice: ProgressChoice, label: str) -> Iterator[Progress | None]:
+    """What to call with the fraction done, for the argument `progress` of a public function."""
+    if callable(choice):
+        yield choice
+    elif not isinstance(choice, int | np.bool_ | None):
+        raise InputError(f"progress must be True, False or a function, not {choice!r}", "progress")
+    elif choice:
+        with bar(label, says_when_done=True) as update:
+            yield update
+    elif choice is None and _is_watched():
+        with _bar_if_long(label) as update:
+            yield update
+    else:
+        yield None
+
+
+@contextmanager
+def bar(label: str, says_when_done: bool = False) -> Iterator[Progress]:
+    """With the time remaining. It disappears in the end. Where nothing can be redrawn, it is a line now and then."""
+    began = time.monotonic()
+    show = _in_notebook if _is_notebook() else _at_terminal if _is_terminal() else _in_log
+    with show(label) as update:
+        yield update
+    if says_when_done:
+        print(f"{label}: 100%, in {time.monotonic() - began:.1f} s", file=sys.stderr)
+
+
+@contextmanager
+def _bar_if_long(label: str) -> Iterator[Progress]:
+    due, shown = time.monotonic() + _LONG_SECONDS, list[Progress]()
+    with ExitStack() as stack:
+
+        def update(fraction: float) -> None:
+            if not shown and fraction < 1 and time.monotonic() > due:
+                shown.append(stack.enter_context(bar(label)))
+            for show in shown:
+                show(fraction)
+
+        yield update
+
+
+def _is_watched() -> bool:
+    """Calls on other threads or in worker processes would draw their bars over each other."""
+    is_main = threading.current_thread() is threading.main_thread() and multiprocessing.parent_process() is None
+    return is_main and (_is_notebook() or _is_terminal())
+
+
+def _is_notebook() -> bool:
+    """Solara's server has a kernel too, but it runs no cells."""
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    return hasattr(shell, "kernel") and "solara" not in type(shell).__module__
+
+
+def _is_terminal() -> bool:
+    return sys.stderr is not None and sys.stderr.isatty()
+
+
+class _Pace:
+    """It counts from the second report: the first may be a checkpoint's, and the compiler comes between them."""
+
+    def __init__(self) -> None:
+        self._reports, self._began, self._first = set[float](), 0.0, 0.0
+
+    def words(self, fraction: float) -> str:
+        if len(self._reports) < 2:
+            self._reports.add(fraction)
+            self._began, self._first = time.monotonic(), fraction
+        if not self._first < fraction < 1:
+            return f"{fraction:.0%}"
+        left = (time.monotonic() - self._began) * (1 - fraction) / (fraction - self._first)
+        return f"{fraction:.0%}, about {duration_in_words(left)} left"
+
+
+def duration_in_words(seconds: float) -> str:
+    """In the largest unit of which it has at least two."""
+    for unit, length in (("days", 86_400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.0f} {unit}"
+    return f"{max(seconds, 1):.0f} s"
+
+
+@contextmanager
+def _at_terminal(label: str) -> Iterator[Progress]:
+    from rich import progress
+    from rich.console import Console
+
+    columns = label, progress.BarColumn(), "{task.description}"
+    with progress.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as drawn:
+        task, pace = drawn.add_task("0%", total=1), _Pace()
+        yield lambda fraction: drawn.update(task, completed=fraction, description=pace.words(fraction))
+
+
+@contextmanager
+def _in_notebook(label: str) -> Iterator[Progress]:
+    ipython: Any = import_module("IPython.display")  # it is there, since this is a notebook
+    pace, due = _Pace(), 0.0
+
+    def picture(fraction: float, words: str) -> dict[str, str]:
+        return {"text/html": f'{label} <progress value="{fraction}"></progress> {words}', "text/plain": words}
+
+    def update(fraction: float) -> None:
+        nonlocal due
+        words = pace.words(fraction)
+        if time.monotonic() > due:
+            due = time.monotonic() + _NOTEBOOK_SECONDS
+            output.update(picture(fraction, words), raw=True)
+
+    output = ipython.display(picture(0, "0%"), raw=True, display_id=True)
+    try:
+        yield update
+    finally:
+        output.update({"text/plain": ""}, raw=True)
+
+
+@contextmanager
+def _in_log(label: str) -> Iterator[Progress]:
+    pace, due = _Pace(), time.monotonic() + _LOG_SECONDS
+
+    def update(fraction: float) -> None:
+        nonlocal due
+        words = pace.words(fraction)
+        if words.endswith("left") and time.monotonic() > due:
+            due = time.monotonic() + _LOG_SECONDS
+            print(f"{label}: {words}", file=sys.stderr)
+
+    yield update

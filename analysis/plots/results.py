@@ -1,0 +1,162 @@
+"""The library's ways to draw results, fresh or stored."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
+
+from driven_tracers.analysis.plots.charts import PALETTE, Chart, profile_chart, side_by_side
+from driven_tracers.analysis.plots.figures import draw
+from driven_tracers.analysis.plots.transient import cumulant_chart, cumulant_table, profiles_in_time
+from driven_tracers.analysis.statistics.measurement import Measurement
+from driven_tracers.analysis.statistics.parameters import labels
+from driven_tracers.analysis.statistics.transient import Transient
+from driven_tracers.analysis.storage.summaries import Results, Transients
+from driven_tracers.analysis.theory.stationary.exact import tracer_number
+from driven_tracers.model import inputs
+from driven_tracers.model.engine.observables import MAX_ORDER
+from driven_tracers.model.inputs import InputError
+from driven_tracers.model.ring import Ring
+
+T = TypeVar("T", Measurement, Transient)
+
+_MOST_CURVES = 24  # more cannot be told apart, and their legend would fill the axes
+_DARKEST_TO_LIGHTEST = 0.9  # of the colour map for many curves; its yellow end is hard to see on white
+
+
+def plot_profile(
+    measurement: Measurement | Results | Sequence[Measurement] | Transient | Ring,
+    tracer: int | Sequence[int] = 0,
+    *,
+    log: bool = False,
+    label: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the measured density ahead of a tracer, with the exact and the large-ring curves.
+
+    Args:
+        measurement: From `simulate` or `measure`; a list of those; or all the points of `load_results`. A `Transient`
+            gives its first tracer's profile at a few of its times, and a `Ring` the theory alone.
+        tracer: Its number, from 0 for the first, which is the default; or a list of numbers.
+        log: Whether the density is on a logarithmic axis; False by default.
+        label: For the legend. By default several results are named by the parameters in which they differ.
+        ax: The matplotlib axes to draw on, in the next colour; by default those of a new figure.
+
+    Returns:
+        The axes.
+    """
+    if isinstance(measurement, Transient):
+        if inputs.items(tracer) != [0] or not measurement.plan.profile:
+            raise InputError("a transient has only the profile of tracer 0, and none with profile=False", "tracer")
+        chart = replace(profiles_in_time(measurement, 0), title=str(measurement.ring), log="y" if log else "")
+        return draw(_prefixed(chart, label), ax)
+    if isinstance(measurement, Ring):
+        return draw(_prefixed(profile_chart(measurement, tracer_number(measurement, tracer), log), label), ax)
+    shown = _labelled(_listed(measurement, Measurement, "plot_profile"), tracer, label, ax)
+    charts = {name: profile_chart(run, number, log) for name, (run, number) in shown.items()}
+    chart = replace(next(iter(charts.values())), title=_title(shown))
+    if colours := _colours(len(shown), label, ax):
+        chart = replace(chart, curves=side_by_side({name: each.curves for name, each in charts.items()}, colours))
+    return draw(chart, ax)
+
+
+def plot_transient(
+    transient: Transient | Transients | Sequence[Transient],
+    tracer: int | Sequence[int] = 0,
+    *,
+    order: int = 1,
+    label: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw a cumulant of a tracer's displacement against time, with the curves of the theory where they hold.
+
+    Both axes are logarithmic if the cumulant keeps its sign. Beyond the variance, only values with an error are drawn.
+
+    Args:
+        transient: From `simulate_transient`; a list of those; or all the points of `load_transients`.
+        tracer: Its number, from 0 for the first, which is the default; or a list of numbers.
+        order: 1 for the mean, which is the default, 2 for the variance, and so on up to 6.
+        label: For the legend. By default several results are named by the parameters in which they differ.
+        ax: The matplotlib axes to draw on, in the next colour; by default those of a new figure.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> runs = [simulate_transient(Line(density), 100, replicas=4000, seed=1) for density in (0.3, 0.6)]
+        >>> plot_transient(runs, order=2).figure.savefig("variance.pdf")
+    """
+    number = inputs.whole("order", order, 1, MAX_ORDER)
+    shown = _labelled(_listed(transient, Transient, "plot_transient"), tracer, label, ax)
+    tables = {name: cumulant_table(run, which, number) for name, (run, which) in shown.items()}
+    if all(table["value"].isna().all() for table in tables.values()):
+        inputs.warn(f"no value of cumulant {number} has an error, so none is drawn; use more replicas")
+    chart = cumulant_chart(tables, number, _colours(len(shown), label, ax), may_flip=ax is None)
+    return draw(replace(chart, title=_title(shown)), ax)
+
+
+def _prefixed(chart: Chart, label: str | None) -> Chart:
+    curves = [replace(curve, label=f"{label}, {curve.label}") for curve in chart.curves]
+    return chart if label is None else replace(chart, curves=curves)
+
+
+def _listed(given: object, kind: type[T], function: str) -> list[T]:
+    found: list[Any] = [given]
+    if isinstance(given, Results | Transients):
+        found = given.points()
+    elif isinstance(given, Iterable) and not isinstance(given, str | pd.DataFrame):
+        found = list(given)
+    if not found:
+        raise InputError("there is no finished result to draw")
+    for result in found:
+        if not isinstance(result, kind):
+            sources = "simulate or load_results" if kind is Measurement else "simulate_transient or load_transients"
+            hint = "; give a sweep a folder as out, and load that" if isinstance(result, pd.DataFrame) else ""
+            raise InputError(f"{function} draws what {sources} returns, and not a {type(result).__name__}{hint}")
+    return found
+
+
+def _labelled(results: list[T], tracer: object, label: str | None, ax: Axes | None) -> dict[str, tuple[T, Any]]:
+    """Each result and tracer to draw, by a label that the axes do not have yet."""
+    tracers, shown = inputs.items(tracer), dict[str, tuple[T, Any]]()
+    if not 0 < len(results) * len(tracers) <= _MOST_CURVES:
+        raise InputError(
+            f"one chart takes 1 to {_MOST_CURVES} curves, not {len(results) * len(tracers)}; "
+            "choose among stored points as in results.points(sites=100)"
+        )
+    taken = ax.get_legend_handles_labels()[1] if ax else []
+    names = labels(pd.DataFrame([result.summary() for result in results])) if len(results) > 1 else [""]
+    for result, name in zip(results, names, strict=True):
+        for number in tracers:
+            parts = "" if label is None else str(label), name, f"tracer {number}" if len(tracers) > 1 else ""
+            text = ", ".join(filter(None, parts)) or "simulation"
+            is_new = text not in taken and text not in shown
+            shown[text if is_new else f"{text} ({_drawn(ax) + len(shown) + 1})"] = result, number
+    return shown
+
+
+def _title(shown: dict[str, tuple[T, Any]]) -> str:
+    """The system and the tracer, where all curves share them."""
+    systems, tracers = {result.ring for result, _ in shown.values()}, {number for _, number in shown.values()}
+    if len(systems) > 1:
+        return ""
+    system = systems.pop()
+    return f"Tracer {tracers.pop()} of: {system}" if system.tracers > 1 and len(tracers) == 1 else str(system)
+
+
+def _drawn(ax: Axes | None) -> int:
+    """How many sets of points the axes hold."""
+    return len(ax.containers) if ax else 0
+
+
+def _colours(count: int, label: str | None, ax: Axes | None) -> list[str] | None:
+    """None for a result that stands alone, whose curves of the theory then have colours of their own."""
+    if count == 1 and label is None and not _drawn(ax):
+        return None
+    if count <= len(PALETTE):
+        return [PALETTE[(_drawn(ax) + n) % len(PALETTE)] for n in range(count)]
+    return [to_hex(colormaps["viridis"](_DARKEST_TO_LIGHTEST * n / (count - 1))) for n in range(count)]
