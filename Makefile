@@ -33,7 +33,7 @@ bench: $(VENV)/installed-bench
 
 # Runs the notebooks and stores their output in them.
 notebooks: $(VENV)/installed-test
-	$(BIN)/python notebooks/execute.py
+	$(BIN)/python notebooks/execute.py $(ARGS)
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else "Python 3.11 or later is needed; name it, as in: make PYTHON=python3.12")'

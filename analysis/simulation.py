@@ -11,6 +11,7 @@ from driven_tracers.analysis.session import open_session
 from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.statistics.transient import Transient
 from driven_tracers.analysis.storage.files import PathLike
+from driven_tracers.model.channel import Channel
 from driven_tracers.model.inputs import DEFAULT_RUN_ENGINE, DEFAULT_START
 from driven_tracers.model.line import Line
 from driven_tracers.model.ring import Ring
@@ -18,7 +19,7 @@ from driven_tracers.model.system import StartChoice
 
 
 def simulate(
-    ring: Ring,
+    ring: Ring | Channel,
     time: float | None = None,
     *,
     replicas: int | None = None,
@@ -32,16 +33,16 @@ def simulate(
     checkpoint_every: float | None = None,
     progress: ProgressChoice = None,
 ) -> Measurement:
-    """Simulate copies of a ring in its stationary state, and measure them.
+    """Simulate copies of a ring or a channel in its stationary state, and measure them.
 
     The settings that you leave out are chosen from the relaxation time, within about ten seconds of one core. The
     result's `plan` tells them. If that time is too short for a verdict, the logger "driven_tracers" says so before the
     work. Times are in the unit in which a bath particle tries one hop.
 
     Args:
-        ring: The `Ring` to simulate.
+        ring: The `Ring` or the `Channel` to simulate. A channel starts only at random.
         time: For how long each copy is measured; by default up to 2,000 relaxation times.
-        replicas: The number of copies; by default 128, or 8 or 1 where many would cost too much.
+        replicas: The number of copies; by default 128, or 1,024 for a channel; or 8 or 1 where many cost too much.
         burn_in: The time that passes before the measurement; by default up to 12 relaxation times.
         engine: "compiled" (the default), or "agents", which runs the Mesa model and so any class of your own.
         start: "random" (the default), "stationary", "even", "packed", or a list of the particles' sites in order from
@@ -71,7 +72,7 @@ def simulate(
 
 
 def simulate_transient(
-    ring: Ring | Line,
+    ring: Ring | Line | Channel,
     time: ArrayLike | None = None,
     *,
     times: ArrayLike | None = None,
@@ -89,21 +90,21 @@ def simulate_transient(
     checkpoint_every: float | None = None,
     progress: ProgressChoice = None,
 ) -> Transient:
-    """Follow many copies of a ring or of the infinite line from their start.
+    """Follow many copies of a ring, the infinite line or a channel from their start.
 
     Times are in the unit in which a bath particle tries one hop.
 
     Args:
-        ring: A `Ring` or a `Line`.
-        time: The last time; by default L² on a ring and 1,000 on a line, if that is affordable. A list is taken as
+        ring: A `Ring`, a `Line` or a `Channel`.
+        time: The last time; by default L² on a ring and otherwise 1,000, if that is affordable. A list is taken as
             `times`.
         times: The times to look at, in place of `time` and `points`.
         points: The number of times, spaced logarithmically up to `time`; 25 by default.
         replicas: The number of copies. By default it is 2,048 to 131,072, within about twenty seconds of one core; for
             the agents, 512 or more.
-        engine: "compiled" (the default), or "agents" for a ring whose classes have methods of their own.
+        engine: "compiled" (the default), or "agents" for a ring or a channel with classes of your own.
         start: "random" (the default), "stationary", "even", "packed", or a list of the particles' sites in order from
-            the first tracer. A line starts "random" or "even".
+            the first tracer. A line starts "random" or "even", and a channel "random".
         burn_in: The time for which the copies run from that start before their clocks and displacements are set to 0;
             0 by default.
         correlations: The highest n, up to 3, of the profiles ⟨η(X + r) Xⁿ⟩c to measure; 0 by default.

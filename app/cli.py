@@ -50,7 +50,7 @@ class _Commands(TyperGroup):
 
 app = typer.Typer(
     cls=_Commands,
-    help="Driven tracers in a single-file lattice gas, on a ring or on the infinite line. With no system given, "
+    help="Driven tracers in a lattice gas: on a ring, on the infinite line or in a channel. With no system given, "
     "theory, run and transient take the paper's ring. Add -h to a command for its options.",
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
     no_args_is_help=True,
@@ -76,11 +76,11 @@ def _program(
 @app.command()
 @with_groups
 def theory(options: RingOptions, as_json: Json = False) -> None:
-    """Print a ring's stationary values, exact and for a large ring."""
-    ring = options.ring()
-    from driven_tracers.app.commands import theory
+    """Print the stationary values of a ring or a channel, exact and approximate."""
+    ring = options.stationary_system()
+    from driven_tracers.app.commands import channel, theory
 
-    theory.theory(ring, as_json)
+    (theory if ring.is_ring else channel).theory(ring, as_json)
 
 
 @app.command()
@@ -101,8 +101,8 @@ def run(
     checkpoint_every: CheckpointEvery = None,
     as_json: Json = False,
 ) -> None:
-    """Simulate a ring and judge it against the theory."""
-    ring = options.ring()
+    """Simulate a ring or a channel and judge it against the theory."""
+    ring = options.stationary_system()
     from driven_tracers.app.commands import run
 
     settings = {"time": time, "burn_in": burn_in, "replicas": replicas, "engine": engine, "start": start, "seed": seed}
@@ -113,6 +113,7 @@ def run(
 @app.command()
 def reproduce(
     out: Annotated[Path | None, option("DIR", "Folder for the figures.  [default: a new one in results/]")] = None,
+    channels: Annotated[bool, typer.Option("--channels", help="Check those on channels instead.")] = False,
     overwrite: Overwrite = False,
     seed: Annotated[str, option("N", "Seed of all the simulations.")] = "1",
     workers: Workers = None,
@@ -121,7 +122,7 @@ def reproduce(
     """Check the paper's claims and some beyond it, and draw the figures."""
     from driven_tracers.app.commands import reproduce
 
-    if not reproduce.reproduce(out, overwrite, seed, workers, as_json):
+    if not reproduce.reproduce(out, channels, overwrite, seed, workers, as_json):
         raise typer.Exit(1)
 
 
@@ -138,7 +139,7 @@ def fit(
     as_json: Json = False,
 ) -> None:
     """Fit the exponential to a profile from a file; given a ring, compare it with the theory."""
-    ring = options.ring() if options.given() else None
+    ring = options.stationary_system() if options.given() else None
     from driven_tracers.app.commands import fitting
 
     fitting.fit(profile, columns, ring, as_json)
@@ -164,13 +165,15 @@ def sweep(
 @with_groups
 def transient(
     options: LineOptions,
-    time: Annotated[str | None, option("T", "The last time.  [default: L^2, or 1000 on a line, if affordable]")] = None,
+    time: Annotated[str | None, option("T", "The last time.  [default: L^2 on a ring, else 1000]")] = None,
     times: Annotated[str | None, option("1,10,100", "The times to look at, in place of --time and --points.")] = None,
     points: Annotated[str | None, option("N", "Times up to --time, spaced logarithmically.  [default: 25]")] = None,
-    start: Annotated[str, option("S", f"{START_HELP} A line starts random or even.")] = DEFAULT_START,
+    start: Annotated[
+        str, option("S", f"{START_HELP} A line starts random or even, and a channel random.")
+    ] = DEFAULT_START,
     burn_in: Annotated[str, option("T", "Time that passes after the start, before the clock is set to 0.")] = "0",
     replicas: Replicas = None,
-    engine: Annotated[str, option("E", "compiled, or on a ring agents.")] = DEFAULT_RUN_ENGINE,
+    engine: Annotated[str, option("E", "compiled, or agents except on the line.")] = DEFAULT_RUN_ENGINE,
     correlations: Annotated[str, option("N", "Measure the correlation profiles up to this order, at most 3.")] = "0",
     no_profile: Annotated[
         bool, typer.Option("--no-profile", help="Measure only the tracers, which is faster.")
@@ -183,7 +186,7 @@ def transient(
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
-    """Follow the tracers from their start, on a ring or on the infinite line."""
+    """Follow the tracers from their start, on a ring, on the infinite line or in a channel."""
     system = options.system()
     from driven_tracers.app.commands import transient
 

@@ -7,13 +7,13 @@ import functools
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, fields, is_dataclass
-from typing import Annotated, Any, cast
+from typing import Annotated, Any
 
 import typer
 
 from driven_tracers.analysis.runs.options import system_from_options
 from driven_tracers.model.inputs import ENGINES, STARTS, InputError
-from driven_tracers.model.ring import DEFAULT_PARTICLES, DEFAULT_SITES, Ring
+from driven_tracers.model.ring import DEFAULT_PARTICLES, DEFAULT_SITES
 from driven_tracers.model.system import DEFAULT_P, DEFAULT_Q, System
 
 
@@ -29,11 +29,9 @@ Start = Annotated[str, option("S", START_HELP)]
 Engine = Annotated[str, option("E", f"One of {', '.join(ENGINES)}.")]
 BathClass = Annotated[
     str | None,
-    option("FILE.py:NAME", "For a ring, a subclass of BathParticle. Add ,PARAMETER=NUMBER to set a class attribute."),
+    option("FILE.py:NAME", "A subclass of BathParticle; not for the line. Add ,PARAMETER=NUMBER to set an attribute."),
 ]
-TracerClass = Annotated[
-    str | None, option("FILE.py:NAME", "For a ring, a subclass of DrivenTracer, given in the same way.")
-]
+TracerClass = Annotated[str | None, option("FILE.py:NAME", "A subclass of DrivenTracer, given in the same way.")]
 Workers = Annotated[str | None, option("W", "Cores to use; the result does not depend on it.  [default: all]")]
 Scheduler = Annotated[str | None, option("ADDRESS", "Use the Dask cluster at this address, or of this scheduler file.")]
 CheckpointEvery = Annotated[str | None, option("SECONDS", "How often to save the progress in DIR.  [default: 60]")]
@@ -45,21 +43,26 @@ Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the files 
 class RingOptions:
     """A group of options, for `with_groups`. A command that takes more of them takes a subclass."""
 
-    sites: Annotated[str | None, option("L", f"Sites of the ring.  [default: {DEFAULT_SITES}]")] = None
-    particles: Annotated[
-        str | None, option("M", f"Particles on the ring, tracers included.  [default: {DEFAULT_PARTICLES}]")
-    ] = None
-    density: Annotated[str | None, option("RHO", "M/L, in place of --particles. M must come out whole.")] = None
-    tracers: Annotated[str | None, option("K", "Tracers on the ring, each leading an equal group.  [default: 1]")] = (
+    sites: Annotated[str | None, option("L", f"Sites of the ring, or of one lane.  [default: {DEFAULT_SITES}]")] = None
+    particles: Annotated[str | None, option("M", f"Particles, tracers included.  [default: {DEFAULT_PARTICLES}]")] = (
         None
     )
+    density: Annotated[
+        str | None, option("RHO", "Particles per site, in place of --particles. M must come out whole.")
+    ] = None
+    tracers: Annotated[str | None, option("K", "Tracers. On a ring they lead equal groups.  [default: 1]")] = None
     groups: Annotated[str | None, option("5,15", "Sizes of the ring's groups: a tracer and the bath ahead of it.")] = (
         None
     )
     p: Annotated[str | None, option("1,0.5", f"Tracers' rates to the right.  [default: {DEFAULT_P:g}]", "--p")] = None
     q: Annotated[str | None, option("0,0.1", f"Tracers' rates to the left.  [default: {DEFAULT_Q:g}]", "--q")] = None
     force: Annotated[str | None, option("F", "ln(p/q) of the tracers, in place of --p and --q. It may be inf.")] = None
-    attempt_rate: Annotated[str | None, option("R", "p + q, with --force.  [default: 1]")] = None
+    attempt_rate: Annotated[str | None, option("R", "Sum of the rates of hopping, with --force.  [default: 1]")] = None
+    lanes: Annotated[str | None, option("W", "Lanes side by side. It makes a channel, as do the next two.")] = None
+    overtake: Annotated[str | None, option("RIGHT,LEFT", "Tracers' rates of changing places with the bath.")] = None
+    adsorption: Annotated[str | None, option("A", "Rate at which each hole fills. The density is A/(A + B).")] = None
+    desorption: Annotated[str | None, option("B", "Rate at which each bath particle leaves.")] = None
+    sideways: Annotated[str | None, option("S", "Tracers' rates to each next lane.  [default: 0.25]")] = None
     bath_class: BathClass = None
     tracer_class: TracerClass = None
     # Known to every command, so that those which need a ring can say so.
@@ -72,16 +75,17 @@ class RingOptions:
     def system(self) -> System:
         return system_from_options(self.given(), lambda name: f"--{name.replace('_', '-')}")
 
-    def ring(self) -> Ring:
+    def stationary_system(self) -> Any:
+        """A ring or a channel."""
         if self.line:
-            raise InputError("this command needs a ring; only transient takes --line", "line")
-        return cast(Ring, self.system())
+            raise InputError("this command needs a ring or a channel; only transient takes --line", "line")
+        return self.system()
 
 
 @dataclass(frozen=True)
 class LineOptions(RingOptions):
     density: Annotated[
-        str | None, option("RHO", "On a ring M/L, in place of --particles. On the line, the bath's particles per site.")
+        str | None, option("RHO", "Particles per site, in place of --particles. On the line, those of the bath.")
     ] = None
     line: Annotated[bool | None, typer.Option("--line", help="The infinite line at this --density, not a ring.")] = None
     at: Annotated[str | None, option("0,20", "The tracers' sites on the line.  [default: 0]")] = None

@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from channels import channels
 from checkpoints import checkpoints
 from peers import mesa_events, rebop_velocity
 from rules import rules
@@ -128,7 +129,7 @@ def sweeps() -> Iterator[Row]:
 
 SECTIONS = {
     section.__name__: section
-    for section in (engines, transients, rules, precision, theory, checkpoints, commands, sweeps)
+    for section in (engines, transients, rules, channels, precision, theory, checkpoints, commands, sweeps)
 }
 
 if __name__ == "__main__":

@@ -39,6 +39,67 @@ def textbook(sites: int, particles: int, time: float, seed: int, stickiness: flo
             hops += 1
 
 
+@numba.njit(cache=True, inline="always")
+def _flip(grid: Ints, x: Ints, y: Ints, count: int) -> int:
+    """A random site fills, or its bath particle leaves. Returns the new number of particles."""
+    a, b = int(np.random.random() * grid.shape[0]), int(np.random.random() * grid.shape[1])  # noqa: NPY002
+    i = grid[a, b]
+    if i < 0:
+        x[count], y[count], grid[a, b] = a, b, count
+        return count + 1
+    if i == 0:
+        return count
+    x[i], y[i] = x[count - 1], y[count - 1]
+    grid[x[i], y[i]] = i
+    grid[a, b] = -1
+    return count - 1
+
+
+@numba.njit(cache=True)
+def textbook_channel(
+    sites: int, lanes: int, rates: Floats, flipping: float, time: float, replicas: int, seed: int
+) -> Floats:
+    """The tracer's displacement in independent runs of a half-filled channel, from a random start.
+
+    `rates` are the tracer's: of hopping right, left, up and down, and of overtaking to the right and to the left. Each
+    site fills or empties at the rate `flipping`.
+    """
+    np.random.seed(seed)  # noqa: NPY002
+    moved, limits, volume = np.zeros(replicas), np.cumsum(rates), sites * lanes
+    ways = 2 if lanes == 1 else 4
+    for replica in range(replicas):
+        places, count = np.random.permutation(volume), volume // 2  # noqa: NPY002
+        x, y, grid = places // lanes, places % lanes, np.full((sites, lanes), -1)
+        for placed in range(count):
+            grid[x[placed], y[placed]] = placed
+        now = 0.0
+        while True:
+            total = limits[-1] + count - 1 + flipping * volume
+            now += np.random.exponential(1 / total)  # noqa: NPY002
+            if now > time:
+                break
+            draw = np.random.random() * total  # noqa: NPY002
+            if draw < limits[-1]:
+                i, move = 0, np.searchsorted(limits, draw)
+            elif draw < limits[-1] + count - 1:
+                i, move = 1 + int(draw - limits[-1]), int(np.random.random() * ways)  # noqa: NPY002
+            else:
+                count = _flip(grid, x, y, count)
+                continue
+            step = 1 - 2 * (move % 2)
+            along = 0 if 2 <= move < 4 else step
+            a, b = x[i] + along, y[i] + step - along
+            a = 0 if a == sites else sites - 1 if a < 0 else a
+            b = 0 if b == lanes else lanes - 1 if b < 0 else b
+            other = grid[a, b]
+            if (other >= 0) == (move >= 4):
+                if other >= 0:
+                    x[other], y[other] = x[i], y[i]
+                grid[x[i], y[i]], grid[a, b], x[i], y[i] = other, i, a, b
+                moved[replica] += along * (i == 0)
+    return moved
+
+
 @numba.njit(cache=True)
 def textbook_transient(sites: int, particles: int, p: float, time: float, replicas: int, seed: int) -> Floats:
     """The tracer's displacement in independent runs from a random start, for q = 1 − p."""

@@ -1,5 +1,6 @@
 """Transients against independent runs of the textbook loop, in CPU time to a given error."""
 
+import sys
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -9,45 +10,48 @@ from textbook import textbook_transient
 from timing import Row, ratio, times
 
 from driven_tracers.analysis import Transient, simulate_transient
-from driven_tracers.model import Ring
+from driven_tracers.model import Channel, Line, Ring
+from driven_tracers.model.arrays import Floats
 
 _CALLS, _P = 200, 0.7
 
 
-def _call(ring: Ring, end: float, replicas: int, seed: int = 1, workers: int = 1) -> Transient:
+def _call(ring: Ring | Line | Channel, end: float, replicas: int, seed: int = 1, workers: int = 1) -> Transient:
     return simulate_transient(
         ring, times=[end], replicas=replicas, profile=False, seed=seed, workers=workers, progress=False
     )
 
 
-def _cpu_seconds(work: Callable[[], object]) -> float:
-    began = time.process_time()
-    work()
-    return time.process_time() - began
-
-
-def _gains(ring: Ring, end: float, replicas: int) -> tuple[float, float]:
+def gains(
+    ring: Ring | Line | Channel, end: float, replicas: int, textbook: Callable[[int, int], Floats], particles: int
+) -> tuple[float, float]:
     """For the mean and the variance. Our error is the scatter of repeated calls, so correlated replicas earn nothing.
 
     The loop's error follows from the cumulants, since its runs are independent. It is timed between our calls.
+    `textbook` takes the number of runs and a seed, and has so many `particles`.
     """
-    runs = max(1, round(3e5 / (ring.particles * end)))
-    loop = partial(textbook_transient, ring.sites, ring.particles, _P, end, runs, 1)
-    loop(), _call(ring, end, replicas)
+    runs = max(1, round(3e5 / (particles * end)))
+    textbook(runs, 0), _call(ring, end, replicas)
     ours, theirs, values = 0.0, 0.0, []
+    their_values: list[float] = []
     for seed in range(_CALLS):
         # A time of its own for each call, so that none finds the theory's curves cached.
         began, result = time.process_time(), _call(ring, end + 1e-9 * (seed + 1), replicas, seed)
-        ours, theirs = ours + time.process_time() - began, theirs + _cpu_seconds(loop) / runs
+        between = time.process_time()
+        their_values.extend(textbook(runs, seed))
+        ours, theirs = ours + between - began, theirs + (time.process_time() - between) / runs
         values.append(result.cumulants["value"].to_numpy())
     cumulants, scatter = np.mean(values, axis=0), np.var(values, axis=0, ddof=1)
+    if abs(np.mean(their_values) - cumulants[0]) > 4.5 * np.sqrt(cumulants[1] / len(their_values)):
+        sys.exit(f"the textbook loop does not give the mean displacement of the {ring}")
     independent = cumulants[1], cumulants[3] + 2 * cumulants[1] ** 2
     return independent[0] * theirs / (scatter[0] * ours), independent[1] * theirs / (scatter[1] * ours)
 
 
 def transients() -> Iterator[Row]:
     for particles, end, replicas in ((500, 1000, 2**15), (500, 100, 2**17), (950, 1000, 2**15), (50, 1000, 2**15)):
-        mean, variance = _gains(Ring(1000, particles, p=_P, q=1 - _P), end, replicas)
+        loop = partial(textbook_transient, 1000, particles, _P, end)
+        mean, variance = gains(Ring(1000, particles, p=_P, q=1 - _P), end, replicas, loop, particles)
         yield f"L = 1,000, M = {particles}, t = {end:,}: mean, variance", f"{times(mean)}, {times(variance)}"
     ring, replicas = Ring(1000, 500, p=_P, q=1 - _P), 2**16
     plain = partial(_call, ring, 1000, replicas)

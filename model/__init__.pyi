@@ -1,6 +1,8 @@
 # The public names. lazy_loader reads this file, and needs relative imports; "as" tells type checkers to export a name.
 from .agents import BathParticle as BathParticle
 from .agents import DrivenTracer as DrivenTracer
+from .channel import Channel as Channel
+from .channel_model import ChannelModel as ChannelModel
 from .inputs import InputError as InputError
 from .line import Line as Line
 from .ring import Ring as Ring

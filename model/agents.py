@@ -10,7 +10,18 @@ from driven_tracers.model.rules import loading
 from driven_tracers.model.rules.rule import BATH_RATE
 from driven_tracers.model.rules.tabulation import MAX_REACH, ChanceTable, declares_chances, tabulate
 
-RIGHT, LEFT = 1, -1
+RIGHT, LEFT, UP, DOWN = 1, -1, 2, -2
+# The keys of a Mesa cell's `connections`, by the number of the grid's dimensions.
+_OFFSETS: dict[int, dict[int, tuple[int, ...]]] = {
+    1: {RIGHT: (1,), LEFT: (-1,)},
+    2: {RIGHT: (1, 0), LEFT: (-1, 0), UP: (0, 1), DOWN: (0, -1)},
+}
+_CHANNEL_MOVES = (
+    *(("hop", way) for way in (RIGHT, LEFT, UP, DOWN)),
+    ("overtake", RIGHT),
+    ("overtake", LEFT),
+    ("leave", 0),
+)
 
 
 class Particle(CellAgent):
@@ -23,25 +34,32 @@ class Particle(CellAgent):
     right_rate: float
     left_rate: float
     reach = MAX_REACH  # for `hop_chance`, gaps of this many holes or more count alike
+    in_channel = False
 
     def __init__(self, model: Model, cell: Cell) -> None:
         super().__init__(model)
         self.cell = cell
         self.position: int = cell.coordinate[0]  # unwrapped: it keeps counting past the end of the ring
+        self._offsets = _OFFSETS[len(cell.coordinate)]
 
     @property
     def clock_rate(self) -> float:
+        if self.in_channel:
+            return sum(self._channel_rates())
         return self.right_rate + self.left_rate
 
     def step(self) -> None:
+        if self.in_channel:
+            self._step_in_channel()
+            return
         right = self.right_rate
         direction = RIGHT if self.model.random.random() * (right + self.left_rate) < right else LEFT
         if self.can_hop(direction):
             self.hop(direction)
 
     def next_cell(self, direction: int) -> Any:
-        """The Mesa cell to the right (+1) or to the left (−1)."""
-        return self.cell.connections[(direction,)]
+        """The Mesa cell to the right (+1) or to the left (−1); in a channel also up (+2) or down (−2)."""
+        return self.cell.connections[self._offsets[direction]]
 
     def can_hop(self, direction: int) -> bool:
         """Exclusion: only onto an empty site. And then with the `hop_chance`, which is read from its table."""
@@ -60,7 +78,47 @@ class Particle(CellAgent):
 
     def hop(self, direction: int) -> None:
         self.cell = self.next_cell(direction)
-        self.position += direction
+        self.position += self._offsets[direction][0]
+
+    def enter_channel(
+        self,
+        sideways_rate: float = 0.0,
+        overtake_rates: tuple[float, float] = (0.0, 0.0),
+        leaving_rate: float = 0.0,
+        share_along: float = 1.0,
+    ) -> None:
+        """Give it the further moves of a `ChannelModel`. Its rates to the right and left count with `share_along`."""
+        self.sideways_rate, self.overtake_rates, self.leaving_rate = sideways_rate, overtake_rates, leaving_rate
+        self.in_channel, self._share_along = True, share_along
+
+    def overtake(self, direction: int) -> None:
+        """Change places with the bath particle on the right or the left, if there is one."""
+        here, there = self.cell, self.next_cell(direction)
+        for other in there.agents:
+            if isinstance(other, BathParticle):
+                self.cell = None  # a cell holds one agent at a time
+                other.cell, other.position = here, other.position - direction
+                self.cell, self.position = there, self.position + direction
+
+    def _channel_rates(self) -> tuple[float, ...]:
+        along, sideways = self._share_along, self.sideways_rate
+        return (
+            along * self.right_rate,
+            along * self.left_rate,
+            sideways,
+            sideways,
+            *self.overtake_rates,
+            self.leaving_rate,
+        )
+
+    def _step_in_channel(self) -> None:
+        ((move, direction),) = self.model.random.choices(_CHANNEL_MOVES, self._channel_rates())
+        if move == "leave":
+            self.remove()
+        elif move == "overtake":
+            self.overtake(direction)
+        elif self.can_hop(direction):
+            self.hop(direction)
 
     @classmethod
     def with_parameters(cls, **values: float) -> type[Self]:

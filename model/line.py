@@ -11,9 +11,9 @@ import numpy as np
 
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Ints
-from driven_tracers.model.force import p_and_q
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.ring import Ring
+from driven_tracers.model.rules.force import p_and_q
 from driven_tracers.model.system import DEFAULT_P, DEFAULT_Q, RATE_OPTIONS, Rates, Start, System, tracer_rates
 
 # Each bound is this many standard deviations of a Gaussian, or sites of a Poisson tail at short times, or mean

@@ -5,14 +5,14 @@ from collections.abc import Iterable, Mapping
 from copy import copy
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Ints
-from driven_tracers.model.force import p_and_q
 from driven_tracers.model.inputs import InputError
+from driven_tracers.model.rules.force import p_and_q
 from driven_tracers.model.rules.rule import Rule, stored_rule
 from driven_tracers.model.single_file import SingleFile
 from driven_tracers.model.starts import RING_STARTS, GivenStart
@@ -24,13 +24,16 @@ from driven_tracers.model.system import (
     Count,
     Rates,
     Start,
+    System,
     differences,
     tracer_rates,
 )
 
 DEFAULT_SITES, DEFAULT_PARTICLES = 100, 20  # the paper's ring
+_LISTED_GROUPS = 8  # more equal ones would make a command long
 _WHOLE = 1e-6  # of a particle; a density of a third may be written 0.333333333
 
+S = TypeVar("S", bound=System)
 Groups = Iterable[int] | int | str
 
 
@@ -76,7 +79,7 @@ class Ring(SingleFile):
     starts = RING_STARTS
     kernels = ("hops", "attempts", "simd", "multispin", "agents")
     theory = "single file"
-    has_stationary_state = True
+    has_stationary_state = is_ring = True
     has_fixed_particles: ClassVar[bool] = True
 
     def __init__(
@@ -157,6 +160,22 @@ class Ring(SingleFile):
     def columns(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ("sites", "particles", "tracers", "density", "groups", "p", "q")}
 
+    def command_options(self) -> dict[str, str]:
+        sizes = {"groups": inputs.spell(self.groups)}
+        if self.tracers > _LISTED_GROUPS and self.groups == Ring(self.sites, self.particles, self.tracers).groups:
+            sizes = {"particles": str(self.particles), "tracers": str(self.tracers)}
+        return {"sites": str(self.sites), **sizes, "p": inputs.spell_rates(self.p), "q": inputs.spell_rates(self.q)}
+
+    @property
+    def volume(self) -> int:
+        """The number of all its sites, which is L."""
+        return self.sites
+
+    @property
+    def mean_particles(self) -> float:
+        """M, which never changes."""
+        return self.particles
+
     # A ring is simulated as it is, and so it is its own `Lattice`.
 
     def lattice(self, time: float, start: Start) -> Self:
@@ -185,11 +204,9 @@ def sites_and_groups(
     elif particles is not None:
         raise InputError("give density or particles, not both", "density")
     else:
-        rho = inputs.real("density", density, 1 / inputs.MAX_SITES, 1)
-        total, meaning = round(length * rho), f"density {rho} on {length} sites is {length * rho:.12g} particles"
-        if total == 0 or abs(length * rho - total) > _WHOLE:
-            raise InputError(f"{meaning}, not a whole number; the nearest is particles = {total or 1}", "density")
+        total = particles_at(density, length)
         if sum(sizes := _group_sizes(total if groups is None else None, tracers, groups)) != total:
+            meaning = f"density {density} on {length} sites is {total} particles"
             raise InputError(f"{meaning}, but groups add up to {sum(sizes)}", "groups")
     if sum(sizes) > length:
         raise InputError(
@@ -197,6 +214,14 @@ def sites_and_groups(
             "particles" if groups is None else "groups",
         )
     return length, sizes
+
+
+def particles_at(density: object, sites: int) -> int:
+    rho = inputs.real("density", density, 1 / inputs.MAX_SITES, 1)
+    total, meaning = round(sites * rho), f"density {rho} on {sites} sites is {sites * rho:.12g} particles"
+    if total == 0 or abs(sites * rho - total) > _WHOLE:
+        raise InputError(f"{meaning}, not a whole number; the nearest is particles = {total or 1}", "density")
+    return total
 
 
 def _group_sizes(particles: Count | None, tracers: Count | None, groups: Groups | None) -> tuple[int, ...]:
@@ -226,7 +251,7 @@ def _rule(given: AgentClass, role: str) -> Rule | None:
     return introspection.rule_of(introspection.agent_class(given, role), role)
 
 
-def with_custom(ring: Ring, custom: str) -> Ring:
+def with_custom(ring: S, custom: str) -> S:
     """Noting a change that was made to a model's agents by hand; or, if `custom` is empty, noting none."""
     marked = copy(ring)
     vars(marked)["custom"] = custom or differences(ring)

@@ -1,7 +1,7 @@
 """Continuous time for Mesa agents."""
 
 from collections.abc import Iterable
-from heapq import heapreplace
+from heapq import heappop, heappush, heapreplace
 from math import inf, isclose, log
 from random import Random
 from typing import Protocol
@@ -26,7 +26,7 @@ class ExponentialClockScheduler:
 
     The agent whose clock rings first takes a `step`, and its clock is wound again. This samples the continuous-time
     Markov chain exactly. An agent's rate may change between calls of `run_until`, but not during one. The attribute
-    `time` starts at 0.
+    `time` starts at 0. Agents can be added and removed at any time.
 
     Args:
         agents: Any objects with a `step` method and a `clock_rate`, in steps per unit of time.
@@ -36,9 +36,36 @@ class ExponentialClockScheduler:
     def __init__(self, agents: Iterable[Clocked], random: Random) -> None:
         self.time = 0.0
         self._random = random
-        self._agents = list(agents)
+        self._agents: list[Clocked | None] = list(agents)  # None where one was removed
+        self._free: list[int] = []  # such indices, once their clocks have gone too
+        self._indices: dict[Clocked, int] = {}  # it is filled when it is first needed
         self._halted = False  # Ctrl-C sets it, to end `run_until` between two rings
         self._wind_all()
+
+    def add(self, agent: Clocked) -> None:
+        """Start its clock now.
+
+        Args:
+            agent: One that has no clock here yet.
+        """
+        if not self._free:
+            self._free.append(len(self._agents))
+            self._agents.append(None)
+        index = self._free.pop()
+        self._agents[index] = agent
+        if self._indices:
+            self._indices[agent] = index
+        heappush(self._clocks, self._wind(index))
+
+    def remove(self, agent: Clocked) -> None:
+        """Stop its clock, if it has one.
+
+        Args:
+            agent: Any agent, also the one that is taking its step.
+        """
+        self._indices = self._indices or {each: index for index, each in enumerate(self._agents) if each is not None}
+        if agent in self._indices:
+            self._agents[self._indices.pop(agent)] = None
 
     def run_until(self, end: float) -> None:
         """Step the agents in the order in which their clocks ring.
@@ -54,7 +81,10 @@ class ExponentialClockScheduler:
         clocks, agents, uniform = self._clocks, self._agents, self._random.random
         while clocks and clocks[0][0] <= end and not self._halted:
             now, index, rate = clocks[0]
-            self.time, agent = now, agents[index]
+            if (agent := agents[index]) is None:
+                self._free.append(heappop(clocks)[1])
+                continue
+            self.time = now
             try:
                 agent.step()
             finally:  # a ring is spent even if the step raises
@@ -67,12 +97,22 @@ class ExponentialClockScheduler:
         if not self._halted:
             self.time = end
 
+    def _count(self) -> int:
+        return sum(agent is not None for agent in self._agents)
+
+    def _resume(self, agents: list[Clocked], due: list[float], time: float) -> None:
+        """Go on from a checkpoint, at which these agents' clocks were due at these times."""
+        self._agents, self._free, self._indices, self.time = [*agents], [], {}, time
+        self._clocks = sorted((due[index], index, agent.clock_rate) for index, agent in enumerate(agents))
+
     def _wind_all(self) -> None:
+        self._free = [index for index, agent in enumerate(self._agents) if agent is None]
         # A heap of (time of the next ring, agent's index, rate at which the clock was wound).
-        self._clocks = sorted(self._wind(index) for index in range(len(self._agents)))
+        self._clocks = sorted(self._wind(index) for index, agent in enumerate(self._agents) if agent is not None)
 
     def _wind(self, index: int) -> tuple[float, int, float]:
         agent = self._agents[index]
+        assert agent is not None
         rate = agent.clock_rate
         if not 0 <= rate < inf:
             raise InputError(f"the rate of a {type(agent).__name__} must be finite and ≥ 0, not {rate}")
@@ -81,6 +121,8 @@ class ExponentialClockScheduler:
     def _rewind_changed_clocks(self) -> None:
         """An exponential clock has no memory, so one whose rate was changed can simply start afresh."""
         self._clocks = sorted(
-            (due, index, rate) if same_rate(self._agents[index].clock_rate, rate) else self._wind(index)
+            (due, index, rate)
+            if (agent := self._agents[index]) is None or same_rate(agent.clock_rate, rate)
+            else self._wind(index)
             for due, index, rate in self._clocks
         )

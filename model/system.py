@@ -9,8 +9,8 @@ import numpy as np
 
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Floats, Ints
-from driven_tracers.model.force import attempt_rate_of, force_of
 from driven_tracers.model.inputs import InputError
+from driven_tracers.model.rules.force import attempt_rate_of, force_of
 from driven_tracers.model.rules.rule import BATH_RATE, Rule
 
 DEFAULT_P, DEFAULT_Q = 1.0, 0.0  # the paper's tracer
@@ -24,21 +24,23 @@ AgentClass = type | str | Rule | Mapping[str, Any] | None
 
 
 class Lattice(Protocol):
-    """The finite ring of sites that is simulated for a system. A `Ring` is its own."""
+    """The finite lattice that is simulated for a system. A `Ring` is its own, and so is a `Channel`."""
 
     has_fixed_particles: ClassVar[bool]  # whether all replicas have as many, in the same groups
 
     @property
     def system(self) -> "System": ...
     @property
-    def sites(self) -> int: ...
+    def sites(self) -> int:
+        """Its length."""
+
     @property
     def distances(self) -> Ints:
         """From the first tracer, at which profiles are measured."""
 
     @property
     def typical_ring(self) -> Any:
-        """A `Ring` with the same sites and tracers and about as many particles, for rates and costs."""
+        """What its kernels take their rates and costs from: for a line, a `Ring` with about as many particles."""
 
 
 class Start(ABC):
@@ -84,6 +86,7 @@ class System(ABC):
     kernels: ClassVar[tuple[str, ...]]  # names in `kernel_choice.KERNELS`
     theory: ClassVar[str]  # a name in `analysis.theory.curves.THEORIES`
     has_stationary_state: ClassVar[bool]
+    is_ring: ClassVar[bool] = False  # the public formulas and users' tables of chances are for the ring alone
 
     bath_rule: Rule | None = None
     tracer_rule: Rule | None = None
@@ -123,6 +126,10 @@ class System(ABC):
     @abstractmethod
     def columns(self) -> dict[str, Any]:
         """What a stored result says of it."""
+
+    def command_options(self) -> dict[str, str]:
+        """Those of `run` that ask for it, apart from its classes."""
+        raise NotImplementedError
 
     def start_name(self, name: object) -> str:
         """In its usual spelling, after checking that this system can start so. Given sites are spelled as [0,1,5]."""
@@ -167,14 +174,17 @@ class System(ABC):
         """A bath particle's rates to the right and to the left."""
         return self.bath_rule.rates() if self.bath_rule else (BATH_RATE, BATH_RATE)
 
+    def _drive(self) -> dict[str, tuple[float, ...]]:
+        """The tracers' rates, or their force if that is what the user seems to have given."""
+        if not inputs.looks_typed(self.p + self.q) and inputs.looks_typed(self.force + self.attempt_rate):
+            return {"force": self.force, "attempt rate": self.attempt_rate}
+        return {"p": self.p, "q": self.q}
+
     def _in_words(self, listed: str) -> str:
         """The tracers with their rates, and the rules. A few tracers are `listed`."""
         tracers = "1 tracer" if self.tracers == 1 else f"{self.tracers} tracers"
         words = [listed if 1 < self.tracers <= _LISTED else tracers]
-        drive = {"p": self.p, "q": self.q}
-        if not inputs.looks_typed(self.p + self.q) and inputs.looks_typed(self.force + self.attempt_rate):
-            drive = {"force": self.force, "attempt rate": self.attempt_rate}
-        words += [f"{name} = {inputs.spell_rates(values)}" for name, values in drive.items()]
+        words += [f"{name} = {inputs.spell_rates(values)}" for name, values in self._drive().items()]
         words += [f"{role.replace('_', ' ')} {rule}" for role, rule in self.rules.items()]
         return ", ".join(words)
 
@@ -216,21 +226,34 @@ def require_system(system: object, what: str, stationary: bool = False) -> None:
     if not isinstance(system, System) or (stationary and not system.has_stationary_state):
         hint = ", which has no stationary state; use simulate_transient" if isinstance(system, System) else ""
         raise InputError(
+            f"{what} needs a Ring, such as Ring(100, 20) or model.ring, or a Channel, not a "
+            f"{type(system).__name__}{hint}"
+        )
+
+
+def require_ring(system: object, what: str) -> None:
+    if not isinstance(system, System) or not system.is_ring:
+        hint = "; for a channel, use predict or simulate" if getattr(system, "kind", "") == "channel" else ""
+        raise InputError(
             f"{what} needs a Ring, such as Ring(100, 20) or model.ring, not a {type(system).__name__}{hint}"
         )
 
 
-def require_tabulated(system: System, what: str, or_else: str = "", stationary: bool = True) -> None:
+def require_tabulated(system: System, what: str, or_else: str = "", on_a_ring: bool = True) -> None:
     """Refuse a system whose agents do more than its rates and tables tell."""
-    require_system(system, what, stationary)
-    if cause := untabulated(system):
+    (require_ring if on_a_ring else require_system)(system, what)
+    if (cause := untabulated(system)) and not system.is_ring:
+        raise InputError(
+            f"in a {system.kind}, {what} knows only the standard agents, but {cause}; use the agents engine"
+        )
+    if cause:
         advice = f"declare the rule in the class, by its rates and a hop_chance{or_else}"
         raise InputError(f"{what} knows only rates and tables of chances, but {cause}; {advice}")
 
 
 def require_standard(system: System, what: str) -> None:
     """Refuse a system whose agents follow rules that `what` does not know."""
-    require_system(system, what, stationary=True)
+    require_ring(system, what)
     if not is_standard(system):
         raise InputError(f"{what} knows only the standard rules, but {untabulated(system) or differences(system)}")
 

@@ -12,11 +12,11 @@ from mesa import DataCollector
 from driven_tracers.model import inputs, seeds
 from driven_tracers.model.agents import BathParticle, DrivenTracer
 from driven_tracers.model.arrays import Array, Ints
-from driven_tracers.model.force import p_and_q
 from driven_tracers.model.mesa_support import reporters
-from driven_tracers.model.mesa_support.grid import RingGrid
+from driven_tracers.model.mesa_support.grid import PeriodicGrid
 from driven_tracers.model.mesa_support.guards import GuardedModel
 from driven_tracers.model.ring import DEFAULT_SITES, Groups, Ring, ring_to_text, sites_and_groups
+from driven_tracers.model.rules.force import p_and_q
 from driven_tracers.model.rules.introspection import class_and_rule, tracers_p_and_q
 from driven_tracers.model.system import AgentClass, Count, Rates, StartChoice
 
@@ -89,7 +89,7 @@ class TracerModel(GuardedModel):
         tracer_class: AgentClass = DrivenTracer,
         model_reporters: reporters.Reporters | None = None,
         agent_reporters: reporters.Reporters | None = None,
-        **keywords: Unpack[seeds.SeedKeyword],
+        **kwargs: Unpack[seeds.SeedKeyword],
     ) -> None:
         bath, bath_rule = class_and_rule(bath_class, "bath_class")
         tracer, tracer_rule = class_and_rule(tracer_class, "tracer_class")
@@ -99,16 +99,16 @@ class TracerModel(GuardedModel):
         self.sample_interval = sample_interval
         self.engine = inputs.choice("engine", engine, inputs.ENGINES)
         self.start = self.ring.start_name(start)
-        self.base_seed = seeds.for_model(base_seed, rng, keywords)
+        self.base_seed = seeds.for_model(base_seed, rng, kwargs)
         # `batch_run` makes a column of each argument that it passes. These three are free for a reporter otherwise.
         optional = {"density": density, "force": force, "attempt_rate": attempt_rate}
         unused = {name for name, value in optional.items() if value is None}
-        taken = {*_COLUMNS, *signature(TracerModel.__init__).parameters} - unused - {"keywords"}
+        taken = {*_COLUMNS, *signature(TracerModel.__init__).parameters} - unused - {"kwargs"}
         self._model_reporters = reporters.checked("model_reporters", model_reporters, {*taken, "position"})
         self._agent_reporters = reporters.checked("agent_reporters", agent_reporters, {*taken, *self._model_reporters})
         super().__init__(rng=self.base_seed)
 
-        self.grid = RingGrid(self.ring.sites, self.random)
+        self.grid = PeriodicGrid((self.ring.sites,), self.random)
         layout = self.ring.start(self.start)
         self._origin, positions = layout.origin, layout.origin + layout.sites(self.ring, self.rng)[0]
         rates = dict(zip(self.ring.tracer_indices.tolist(), zip(self.ring.p, self.ring.q, strict=True), strict=True))

@@ -22,7 +22,8 @@ from scipy.stats import binom
 from driven_tracers import analysis as an
 from driven_tracers.analysis.runs.requests import REQUESTS
 from driven_tracers.analysis.theory.curves import theory_of
-from driven_tracers.model import BathParticle, DrivenTracer, InputError, Line, Ring
+from driven_tracers.analysis.theory.relaxation import expected_relaxation
+from driven_tracers.model import BathParticle, Channel, DrivenTracer, InputError, Line, Ring
 from driven_tracers.model.engine.hop_rates import reach_of
 from driven_tracers.model.engine.simulator import Simulator
 
@@ -98,6 +99,30 @@ def fast_tracer_on_a_line(rng):
     return Line(1 / 2, p=log_uniform(rng, 1e6, 1e9), q=rng.choice([0, 1]))
 
 
+def small_channel(rng):
+    """With any mix of lanes, overtaking and adsorption."""
+    lanes, is_open, overtakes = rng.integers(1, 4), rng.random() < 0.4, rng.random() < 0.5
+    sites = rng.integers(2, (8 if is_open else 9) // lanes + 1)
+    count = rng.integers(1, min(sites * lanes, 2 if is_open else 3) + 1)
+
+    def rates(*shape):
+        return rng.choice([0, 0.25, 1, round(log_uniform(rng, 0.02, 10), 2)], shape).tolist()
+
+    if rng.random() < 0.3:
+        options = {"force": rng.choice([math.inf, -1, 0, 2], count), "attempt_rate": rng.uniform(0.1, 3)}
+    else:
+        options = {"p": rates(count), "q": rates(count)} | ({"sideways": rates(count)} if lanes > 1 else {})
+    if is_open:
+        options |= {"adsorption": round(log_uniform(rng, 0.02, 3), 2), "desorption": rates()}
+    else:
+        options["particles"] = rng.integers(count, sites * lanes + 1)
+    return Channel(sites, lanes, tracers=count, overtake=rates(count, 2) if overtakes else None, **options)
+
+
+def lone_tracer_in_a_large_channel(rng):
+    return Channel(rng.integers(100, 1000), rng.integers(20, 200), 1, force=rng.choice([math.inf, -1, 0.5]))
+
+
 SYSTEMS = (
     small_ring,
     ring_with_a_table((1, 2, 3)),
@@ -111,6 +136,11 @@ SYSTEMS = (
     lone_tracer_on_a_huge_ring,
     fast_tracer_on_a_line,
     small_ring,
+    small_channel,
+    small_channel,
+    small_channel,
+    lone_tracer_in_a_large_channel,
+    small_ring,
 )
 REPLICAS = ((8, 500), (500, 8000), (8000, 200_000), (200_000, 3_000_000))
 
@@ -119,10 +149,10 @@ def draw(number):
     """The systems and the numbers of replicas take turns, so that a few dozen requests have some of each."""
     rng = np.random.default_rng(number)
     system = SYSTEMS[number % len(SYSTEMS)](rng)
-    is_line = isinstance(system, Line)
-    is_small = not is_line and system.sites < 1000
+    is_line, is_ring = isinstance(system, Line), isinstance(system, Ring)
+    is_small = not is_line and system.volume < 1000
     settings = {
-        "start": str(rng.choice(["random", "even"] if is_line else ["random", "even", "packed", "stationary"])),
+        "start": str(rng.choice(list(system.starts))),
         "engine": "agents" if is_small and number % 7 == 3 and max(system.p) < 100 else "compiled",
         "replicas": round(log_uniform(rng, *REPLICAS[number // len(SYSTEMS) % len(REPLICAS)])),
     }
@@ -132,15 +162,15 @@ def draw(number):
         settings["start"] = "random"
     if is_small and number % 5 == 4:
         name, settings["replicas"] = "run", round(log_uniform(rng, 1, 2000))
-        settings["time"] = min(log_uniform(rng, 3, 300) * an.relaxation_time(system), 1e5)
-        settings["burn_in"] = min(12 * an.relaxation_time(system), 1e4)
+        settings["time"] = min(log_uniform(rng, 3, 300) * expected_relaxation(system), 1e5)
+        settings["burn_in"] = min(12 * expected_relaxation(system), 1e4)
     else:
         name, last = "transient", 1 if is_line else 100
         times = {round(log_uniform(rng, 0.01, last), 3) for _ in range(rng.integers(1, 5))}
         settings["times"] = sorted(times | ({0} if rng.random() < 0.2 else set()))
         settings["profile"] = bool((is_small or is_line) and rng.random() < 0.8)
         settings["correlations"] = int(rng.integers(4)) if settings["profile"] else 0
-    if is_small and number % 11 in (2, 5):
+    if is_ring and is_small and number % 11 in (2, 5):
         first = rng.integers(system.sites)
         others = np.sort(rng.choice(np.arange(1, system.sites), system.particles - 1, replace=False))
         settings["start"] = [first, *((first + others) % system.sites)]
@@ -189,9 +219,9 @@ def exact_means_and_variances(system, start, burn_in, times):
         found = [
             alone_on_the_line(system.density, *rates, start, times) for rates in zip(system.p, system.q, strict=True)
         ]
-    elif system.particles == 1 and not system.custom:
+    elif isinstance(system, Ring) and system.particles == 1 and not system.custom:
         found = [np.outer([system.p[0] - system.q[0], system.p[0] + system.q[0]], times)]
-    elif burn_in:
+    elif burn_in or isinstance(system, Channel):
         return theory_of(system, times, start, burn_in).cumulants()["exact"][:2]
     else:
         found = [an.exact_transient(system, times, j, start=start).to_numpy().T for j in range(system.tracers)]
@@ -229,7 +259,10 @@ def judge_transient(result):
 
 def judge_run(result):
     profile = result.profile()
-    assert math.isclose(profile["value"].sum(), result.ring.particles - 1, abs_tol=1e-9)
+    if result.ring.is_ring:
+        assert math.isclose(profile["value"].sum(), result.ring.particles - 1, abs_tol=1e-9)
+    elif result.ring.particles:
+        assert math.isclose(result.density_map()["value"].sum(), result.ring.particles, abs_tol=1e-9)
     assert ((profile["reason"] == "") == profile["error"].notna()).all()
     return {"verdict": result.summary()["verdict"]}
 
@@ -238,6 +271,10 @@ def path_of(simulator, system):
     """What decides the code that a simulator runs, beside the kernel: how full its vectors are, and their types."""
     name, width = simulator.choice.name, min(simulator.replicas, simulator.choice.width)
     paths = {name, f"{name} on a {type(system).__name__.lower()}"}
+    if isinstance(system, Channel):
+        is_plain = system.particles and not system.overtakes
+        moves = "several tracers" if system.tracers > 1 else "only hops" if is_plain else "all moves"
+        return {name, f"{name}, {moves}"}
     if reach := reach_of(simulator.ring):
         paths.add(f"{name} with a table")
     if name == "simd":

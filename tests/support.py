@@ -14,7 +14,7 @@ from scipy import stats
 from scipy.linalg import expm, null_space
 
 from driven_tracers.analysis.theory.curves import theory_of
-from driven_tracers.model import Ring
+from driven_tracers.model import Channel, Ring
 
 ROOT = Path(__file__).parent.parent
 DATA = Path(__file__).parent / "data"
@@ -135,3 +135,16 @@ def transient_curves(system, times, start, orders, distance):
         distribution=theory.distribution,
         notes=theory.notes(),
     )
+
+
+def small_channels():
+    """Each with its v, D, density map and six cumulants, from a generator that shares no code with the package."""
+    return [SimpleNamespace(**case | {"channel": Channel(**case["channel"])}) for case in read_data("small_channels")]
+
+
+def read_data(name):
+    return json.loads((DATA / f"{name}.json").read_text())
+
+
+def changed(channel, **arguments):
+    return Channel(**channel.arguments() | arguments)

@@ -101,7 +101,7 @@ def test_help_names_every_argument(thing):
             continue
         section = (inspect.getdoc(each) or "").partition("Args:")[2]
         listed = ", ".join(re.findall(r"^    ([\w, *]+):", section, re.M)).replace("*", "").split(", ")
-        assert set(inspect.signature(each).parameters) - {"self", "keywords", *listed} == set(), each.__qualname__
+        assert set(inspect.signature(each).parameters) - {"self", "kwargs", *listed} == set(), each.__qualname__
 
 
 @pytest.mark.usefixtures("sweeps_on_threads")

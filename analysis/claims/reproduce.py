@@ -4,7 +4,16 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from driven_tracers.analysis.claims import cooperation, diffusion, dynamics, factorised, groups, line, one_tracer
+from driven_tracers.analysis.claims import (
+    cooperation,
+    diffusion,
+    dynamics,
+    factorised,
+    groups,
+    line,
+    one_tracer,
+    passing,
+)
 from driven_tracers.analysis.claims.simulations import SimulationCache, StudyResults
 from driven_tracers.analysis.execution.executor import core_count
 from driven_tracers.analysis.execution.progress import ProgressChoice, reporter
@@ -31,11 +40,19 @@ STUDIES: dict[str, Callable[[SimulationCache], StudyResults]] = {
     "correlation": line.correlation_profile,
     "fluctuation-relation": line.fluctuation_relation,
 }
+CHANNEL_STUDIES: dict[str, Callable[[SimulationCache], StudyResults]] = {
+    "ways-out": passing.ways_out,
+    "overtaking-transition": passing.overtaking_transition,
+    "force-and-speed": passing.more_force_less_speed,
+    "dense-plane": passing.dense_plane,
+    "speed-up-with-passing": passing.speed_up_with_passing,
+}
 
 
 def reproduce(
     out: PathLike | None = None,
     *,
+    channels: bool = False,
     seed: int | None = None,
     workers: int | None = None,
     overwrite: bool = False,
@@ -47,6 +64,8 @@ def reproduce(
 
     Args:
         out: A folder for the table, as claims.csv, and for each figure as PNG, PDF and CSV; none by default.
+        channels: Whether to check the claims on tracers that can be passed, in place of those on single file; False by
+            default.
         seed: A whole number that makes the result repeatable. By default one is drawn, and kept with the result.
         workers: The cores to use, all by default. The result does not depend on it.
         overwrite: Whether to replace the files of an earlier call in `out`; False by default.
@@ -59,17 +78,18 @@ def reproduce(
     """
     seed, folder = seeds.resolve(seed), None if out is None else inputs.path("out", out)
     simulations, rows = SimulationCache(seed, core_count(workers)), []
+    studies = CHANNEL_STUDIES if channels else STUDIES
     if folder:
-        names = [f"{name}.{suffix}" for name in STUDIES for suffix in FORMATS]
+        names = [f"{name}.{suffix}" for name in studies for suffix in FORMATS]
         prepare_outputs(folder, ["claims.csv", *names], overwrite)
-    with reporter(progress, "Checking the paper") as report:
-        for done, (name, study) in enumerate(STUDIES.items(), start=1):
+    with reporter(progress, "Checking the claims") as report:
+        for done, (name, study) in enumerate(studies.items(), start=1):
             claims, charts = study(simulations)
             rows += [claim._asdict() | {"figure": name, "seed": seed} for claim in claims]
             if folder:
                 save_figure(charts, folder / name)
             if report:
-                report(done / len(STUDIES))
+                report(done / len(studies))
     table = pd.DataFrame(rows)
     table["beyond_paper"] = table.pop("beyond_paper")  # last, for programs that read the CSV by position
     if folder:

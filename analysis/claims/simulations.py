@@ -16,6 +16,7 @@ from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.statistics.transient import Transient
 from driven_tracers.analysis.theory.relaxation import relaxation_time
 from driven_tracers.model import seeds
+from driven_tracers.model.channel import Channel
 from driven_tracers.model.engine.kernel_choice import MULTISPIN_WIDTH, SIMD_WIDTH, cheapest_kernel
 from driven_tracers.model.line import Line
 from driven_tracers.model.ring import Ring
@@ -23,6 +24,7 @@ from driven_tracers.model.ring import Ring
 _SHORTEST = 60  # relaxation times, enough for sound errors
 # In relaxation times, summed over the replicas. The first is more than a figure can show; the second gives D to 0.5%.
 _REPLICA_TIME, _DIFFUSION_REPLICA_TIME = 100_000, 4_000_000
+_CHANNEL_TIME, _SHORTEST_IN_A_CHANNEL = 10_000, 20  # a time, and relaxation times: these give v to some 0.3%
 _SIMULATORS, _SECONDS = 2, 0.25  # nominal seconds for each simulator of a run, unless that would make it too short
 
 
@@ -51,6 +53,12 @@ class SimulationCache:
             self._runs[ring] = self._simulate(ring, max(time, _SHORTEST * relaxation), width, ring)
         return self._runs[ring]
 
+    def channel(self, channel: Channel, time: float = 0) -> Measurement:
+        """For at least so much `time`. Runs of different channels are independent."""
+        relaxation = relaxation_time(channel)
+        time = max(time, _CHANNEL_TIME, _SHORTEST_IN_A_CHANNEL * relaxation)
+        return self._simulate(channel, time, cheapest_kernel(channel, MULTISPIN_WIDTH).width, channel)
+
     def diffusion(self, ring: Ring) -> pd.Series:
         """D, from a run of its own, since a variance needs far more samples than a mean."""
         if ring not in self._diffusions:
@@ -59,7 +67,7 @@ class SimulationCache:
             self._diffusions[ring] = run.diffusion()[["value", "error", "exact", "large_ring"]].astype(float)
         return self._diffusions[ring]
 
-    def _simulate(self, ring: Ring, time: float, width: int, subject: object) -> Measurement:
+    def _simulate(self, ring: Ring | Channel, time: float, width: int, subject: object) -> Measurement:
         return simulate(
             ring,
             time,

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.theory import prediction
-from driven_tracers.model.arrays import Floats
+from driven_tracers.model.arrays import Floats, Ints
 from driven_tracers.model.ring import Ring
 
 Style = Literal["points", "line", "dashed", "dotted", "dash-dot"]
@@ -39,12 +39,24 @@ class Curve:
 
 
 @dataclass(frozen=True)
+class Picture:
+    """Values on a grid of whole x and y, drawn in colours that part at `neutral`."""
+
+    label: str
+    x: Ints
+    y: Ints
+    values: Floats  # as [x, y]
+    neutral: float
+
+
+@dataclass(frozen=True)
 class Chart:
     title: str
     x_label: str
     y_label: str
     curves: list[Curve]
     log: Literal["", "x", "y", "xy"] = ""
+    picture: Picture | None = None
 
     def table(self) -> pd.DataFrame:
         return pd.concat(
@@ -68,12 +80,6 @@ def side_by_side(named: Mapping[str, list[Curve]], colours: list[str]) -> list[C
                 curves.append(replace(curve, label=f"{label}, {curve.label}", colour=colour, in_legend=False))
                 styles[curve.label] = Curve(curve.label, [], [], curve.style)
     return curves + list(styles.values())
-
-
-def profile_panels(measurement: Measurement) -> list[Chart]:
-    """One for each of the first few tracers."""
-    tracers = prediction.compared_tracers(measurement.ring)[:FEW_TRACERS]
-    return [replace(profile_chart(measurement, tracer), title=f"Ahead of tracer {tracer}") for tracer in tracers]
 
 
 def profile_chart(source: Measurement | Ring, tracer: int = 0, log: bool = False) -> Chart:

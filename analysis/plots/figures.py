@@ -10,13 +10,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import rc_context
+from matplotlib import colormaps, rc_context
 from matplotlib.axes import Axes
+from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
-from driven_tracers.analysis.plots.charts import INK, Chart
+from driven_tracers.analysis.plots.charts import INK, Chart, Picture
 from driven_tracers.analysis.storage.files import write_whole
 
 FORMATS = ("png", "pdf", "csv")
@@ -25,6 +26,7 @@ _OURS = "drawn from a chart"  # marks a text that the user did not write
 _PANEL_WIDTH, _PANEL_HEIGHT = 4.9, 3.9  # inches
 _PANELS_IN_A_ROW = 3  # more would be too small to read across a page
 _TITLE_CHARACTERS = 56  # that fit across a panel
+_FAINTEST = 0.01  # the least range of a picture's colours, so that a uniform bath looks uniform
 _TRUE_TYPE = 42  # journals refuse matplotlib's default, Type 3
 _HEADROOM, _HEADROOM_STEPS = 0.1, 10  # of the axis, added for a legend; at worst the data keep 40% of the height
 
@@ -41,6 +43,8 @@ def draw(chart: Chart, ax: Axes | None = None) -> Axes:
     legend, positive, is_first = _legend_so_far(ax), False, not ax.has_data()
     if not is_first and ax.get_yscale() == "linear" and ax.dataLim.ymin < 0:
         chart = replace(chart, log="x" if "x" in chart.log else "")
+    if chart.picture:
+        _draw_picture(chart.picture, ax)
     for curve in chart.curves:
         x, y, error = curve.arrays()
         y = np.where(y > 0, y, np.nan) if "y" in chart.log else y
@@ -74,6 +78,16 @@ def draw(chart: Chart, ax: Axes | None = None) -> Axes:
     if legend:
         _make_room(ax, ax.legend(list(legend.values()), list(legend), frameon=False, fontsize="small"))
     return ax
+
+
+def _draw_picture(picture: Picture, ax: Axes) -> None:
+    """A cell without a value is the tracer's own."""
+    reach = float(np.nanmax(np.abs(picture.values - picture.neutral), initial=_FAINTEST))
+    colours, scale = colormaps["RdBu_r"].with_extremes(bad="0.1"), CenteredNorm(picture.neutral, reach)
+    edges = (np.append(values, values[-1] + 1) - 0.5 for values in (picture.x, picture.y))
+    cells = ax.pcolormesh(*edges, picture.values.T, cmap=colours, norm=scale, rasterized=True)
+    ax.figure.colorbar(cells, ax=ax, label=picture.label).ax.set_ylim(*np.clip([scale.vmin, scale.vmax], 0, 1))
+    ax.yaxis.set_major_locator(MaxNLocator(7, integer=True))
 
 
 def _legend_so_far(ax: Axes) -> dict[str, Any]:

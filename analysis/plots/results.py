@@ -2,22 +2,23 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
 
-from driven_tracers.analysis.plots.charts import PALETTE, Chart, profile_chart, side_by_side
+from driven_tracers.analysis.plots.channel import any_profile_chart, map_chart
+from driven_tracers.analysis.plots.charts import PALETTE, Chart, side_by_side
 from driven_tracers.analysis.plots.figures import draw
 from driven_tracers.analysis.plots.transient import cumulant_chart, cumulant_table, profiles_in_time
 from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.statistics.parameters import labels
 from driven_tracers.analysis.statistics.transient import Transient
 from driven_tracers.analysis.storage.summaries import Results, Transients
-from driven_tracers.analysis.theory.stationary.exact import tracer_number
 from driven_tracers.model import inputs
+from driven_tracers.model.channel import Channel
 from driven_tracers.model.engine.observables import MAX_ORDER
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.ring import Ring
@@ -29,20 +30,24 @@ _DARKEST_TO_LIGHTEST = 0.9  # of the colour map for many curves; its yellow end 
 
 
 def plot_profile(
-    measurement: Measurement | Results | Sequence[Measurement] | Transient | Ring,
+    measurement: Measurement | Results | Sequence[Measurement] | Transient | Ring | Channel,
     tracer: int | Sequence[int] = 0,
     *,
     log: bool = False,
+    density_map: bool | None = None,
     label: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw the measured density ahead of a tracer, with the exact and the large-ring curves.
+    """Draw the measured density ahead of a tracer, with the curves of the theory.
 
     Args:
         measurement: From `simulate` or `measure`; a list of those; or all the points of `load_results`. A `Transient`
-            gives its first tracer's profile at a few of its times, and a `Ring` the theory alone.
+            gives its first tracer's profile at a few of its times, and a `Ring` or a `Channel` the theory alone.
         tracer: Its number, from 0 for the first, which is the default; or a list of numbers.
         log: Whether the density is on a logarithmic axis; False by default.
+        density_map: Whether to draw a channel's map of the density as a picture, in place of the curves for the
+            tracer's lane. By default it is drawn for a single result with several lanes, unless there is a `label` or
+            `log`.
         label: For the legend. By default several results are named by the parameters in which they differ.
         ax: The matplotlib axes to draw on, in the next colour; by default those of a new figure.
 
@@ -54,10 +59,21 @@ def plot_profile(
             raise InputError("a transient has only the profile of tracer 0, and none with profile=False", "tracer")
         chart = replace(profiles_in_time(measurement, 0), title=str(measurement.ring), log="y" if log else "")
         return draw(_prefixed(chart, label), ax)
-    if isinstance(measurement, Ring):
-        return draw(_prefixed(profile_chart(measurement, tracer_number(measurement, tracer), log), label), ax)
-    shown = _labelled(_listed(measurement, Measurement, "plot_profile"), tracer, label, ax)
-    charts = {name: profile_chart(run, number, log) for name, (run, number) in shown.items()}
+    sources = (
+        [measurement] if isinstance(measurement, Ring | Channel) else _listed(measurement, Measurement, "plot_profile")
+    )
+    first: Any = sources[0]
+    is_one_channel = len(sources) == 1 and isinstance(system := getattr(first, "ring", first), Channel)
+    if density_map is None:
+        density_map = is_one_channel and system.lanes > 1 and not log and label is None
+    if density_map:
+        if not is_one_channel or inputs.items(tracer) != [0]:
+            raise InputError("a map of the density is drawn for one channel, from its first tracer", "density_map")
+        return draw(map_chart(first), ax)
+    if isinstance(measurement, Ring | Channel):
+        return draw(_prefixed(any_profile_chart(measurement, tracer, log), label), ax)  # type: ignore[arg-type]
+    shown = _labelled(cast(list[Measurement], sources), tracer, label, ax)
+    charts = {name: any_profile_chart(run, number, log) for name, (run, number) in shown.items()}
     chart = replace(next(iter(charts.values())), title=_title(shown))
     if colours := _colours(len(shown), label, ax):
         chart = replace(chart, curves=side_by_side({name: each.curves for name, each in charts.items()}, colours))

@@ -29,8 +29,7 @@ BURN_IN, _TIME = 12, 2000  # in relaxation times: e^−12 of the start is left, 
 _BURN_IN_SHARE, _MEASURED_SHARE = 3, 2  # a run that is cut short burns in for at most 1/3, and measures at least 1/2
 _FEW_REPLICAS = 8  # independent trajectories, which is the fewest that give an error by themselves
 _HUGE_RING = 20_000  # particles, above which a replica block needs too much memory
-# A run reads particles, so its defaults rest on the kernels that follow them.
-_BY_PARTICLE = tuple(name for name, kernel in KERNELS.items() if not kernel.by_site)
+_USUAL_KERNELS = tuple(name for name, kernel in KERNELS.items() if kernel.sets_defaults)
 _READING_MULTISPIN = 1.5  # a factor on the cost of the others, for finding the flux and the particles on their sites
 LOST_IN_ROUNDING = 1e-9  # a time this much shorter than the burn-in cannot be cut into blocks
 
@@ -76,7 +75,7 @@ def _filled_in(
     burn_in: float | None = None,
 ) -> Plan:
     replicas = replicas or _default_replicas(ring, engine)
-    choice = cheapest_kernel(ring, replicas, engine, _BY_PARTICLE)
+    choice = cheapest_kernel(ring, replicas, engine, _USUAL_KERNELS)
     affordable = min(_DEFAULT_SECONDS[engine] / max(choice.cost(replicas), 1e-300), inputs.MAX_TIME)
     if burn_in is None:
         # However long the run that was asked for, a burn-in as long again is affordable too.
@@ -103,13 +102,10 @@ def check_cost(seconds: float, replicas: int, time: float) -> None:
 
 def _default_replicas(ring: Ring, engine: str) -> int:
     """Two full replica blocks where vectors pay; a few trajectories where they do not; one where memory counts."""
-    if engine == "agents" or ring.particles > _HUGE_RING:
+    if engine == "agents" or ring.mean_particles > _HUGE_RING:
         return 1
-    return (
-        2 * SIMD_WIDTH
-        if cheapest_kernel(ring, _FEW_REPLICAS, among=_BY_PARTICLE).width == SIMD_WIDTH
-        else _FEW_REPLICAS
-    )
+    width = cheapest_kernel(ring, _FEW_REPLICAS, among=_USUAL_KERNELS).width
+    return 2 * width if width > 1 else _FEW_REPLICAS
 
 
 def choose_kernel(plan: Plan) -> KernelChoice:
@@ -119,6 +115,6 @@ def choose_kernel(plan: Plan) -> KernelChoice:
     if plan.replicas > SIMD_WIDTH and plan.time < shortest_time(1, expected_relaxation(plan.ring)):
         most = max(SIMD_WIDTH, plan.replicas // MIN_BATCHES)
     best, usual = (
-        cheapest_kernel(plan.ring, plan.replicas, plan.engine, among, most) for among in (KERNELS, _BY_PARTICLE)
+        cheapest_kernel(plan.ring, plan.replicas, plan.engine, among, most) for among in (KERNELS, _USUAL_KERNELS)
     )
     return best if _READING_MULTISPIN * best.cost(plan.replicas) < usual.cost(plan.replicas) else usual

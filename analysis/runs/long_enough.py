@@ -7,7 +7,7 @@ from driven_tracers.analysis.runs.defaults import MAX_SECONDS, choose_kernel
 from driven_tracers.analysis.statistics.averages import burn_in_for_verdict, time_for_attempts, time_for_verdict
 from driven_tracers.analysis.statistics.plan import Plan
 from driven_tracers.analysis.statistics.samples import sample_shape
-from driven_tracers.analysis.theory.prediction import missing_theory
+from driven_tracers.analysis.theory.by_system import missing_theory
 from driven_tracers.analysis.theory.relaxation import expected_relaxation
 from driven_tracers.model.inputs import rounded
 
@@ -23,7 +23,8 @@ def why_too_short(plan: Plan, cores: int) -> str:
         return ""
     aim = "error bars" if missing_theory(plan.ring) else "a verdict"
     cause = (
-        f"a time of {plan.time:g} after a burn-in of {plan.burn_in:g} will be too short for {aim}, since the ring "
+        f"a time of {plan.time:g} after a burn-in of {plan.burn_in:g} will be too short for {aim}, since the "
+        f"{plan.ring.kind} "
         f"relaxes in about {rounded(expected_relaxation(plan.ring)):g}"
     )
     choice = choose_kernel(enough)

@@ -3,13 +3,16 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from driven_tracers.model.channel import Channel
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.line import Line
 from driven_tracers.model.ring import Ring
 from driven_tracers.model.system import System
 
 # The option that asks for each system but the ring.
-ASKED_BY: dict[str, type[System]] = {"line": Line}
+ASKED_BY: dict[str, type[System]] = {"line": Line} | dict.fromkeys(
+    ("lanes", "overtake", "adsorption", "desorption"), Channel
+)
 _SYSTEMS: list[type[System]] = [Ring, *ASKED_BY.values()]
 OPTIONS = tuple(dict.fromkeys(name for system in _SYSTEMS for name in system.options))
 
@@ -22,8 +25,10 @@ def system_from_options(options: Mapping[str, Any], spelled: Callable[[str], str
     system = next((system for option, system in ASKED_BY.items() if option in given), Ring)
     for name in sorted(given.keys() - system.options):
         if name in Ring.options:
-            taken = ", ".join(spelled(each) for each in system.options if each not in ASKED_BY)
+            taken = ", ".join(spelled(each) for each in system.options if each != "line")
             raise InputError(f"{spelled(name)} needs a ring; a {system.kind} takes {taken}", name)
         option, other = next(entry for entry in ASKED_BY.items() if name in entry[1].options)
+        if system is not Ring:
+            raise InputError(f"{spelled(name)} is for a {other.kind}, and this is a {system.kind}", name)
         raise InputError(f"{spelled(name)} is for a {other.kind}, and needs {spelled(option)}", name)
     return system.from_options(given)

@@ -1,4 +1,4 @@
-"""Simulate a ring in its stationary state and measure it."""
+"""Simulate a ring or a channel in its stationary state and measure it."""
 
 import math
 from dataclasses import replace
@@ -11,6 +11,7 @@ from driven_tracers.analysis.runs.defaults import choose_kernel
 from driven_tracers.analysis.runs.ensemble import Checkpointer, Cores, run_ensemble
 from driven_tracers.analysis.runs.jobs import Ensemble, Running
 from driven_tracers.analysis.statistics.absorbing_states import second_start
+from driven_tracers.analysis.statistics.channel_measurement import measurement_of
 from driven_tracers.analysis.statistics.diffusion_estimator import Steps, choose_lag
 from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.statistics.plan import Plan
@@ -51,7 +52,7 @@ def run_plan(
         found.append(samples)
     if checkpointer:
         checkpointer.finish(run_state)
-    return Measurement(found[0], plan, *found[1:])
+    return measurement_of(found[0], plan, *found[1:])
 
 
 def _prepare(plan: Plan, choice: KernelChoice, sums: dict[str, Floats]) -> tuple[Samples, Ensemble]:
@@ -87,7 +88,7 @@ def _time_bins(plan: Plan, time_bins: int, lag: float, simulator: Simulator, sta
     cursor, found = state.setdefault("cursor", {}), state.setdefault("found", {})
     if "time_bin" not in state:
         yield from simulator.run_through(np.array([plan.burn_in]), cursor=cursor)
-    steps = Steps(lag, plan.burn_in, simulator.look().origins[0])
+    steps = Steps(lag, plan.burn_in, simulator.look().paths[0])
     steps.state = state.setdefault("steps", steps.state)
     snapshots = _snapshots_per_bin(simulator.choice, plan.time / time_bins)
     for time_bin in range(int(state.get("time_bin", 0)), time_bins):
@@ -95,17 +96,17 @@ def _time_bins(plan: Plan, time_bins: int, lag: float, simulator: Simulator, sta
         end = plan.burn_in + plan.time * ((time_bin + 1) / time_bins)
         if state.get("time_bin") != time_bin:
             interval = (end - simulator.time) / snapshots
-            state.update(time_bin=time_bin, before=simulator.look().origins.copy(), interval=interval, left=snapshots)
+            state.update(time_bin=time_bin, before=simulator.look().paths[0].copy(), interval=interval, left=snapshots)
         for left in range(int(state["left"]), 0, -_TIMES_AT_ONCE):
             state["left"] = left
             times = end - state["interval"] * (np.arange(left, max(left - _TIMES_AT_ONCE, 0), -1) - 1)
             yield from simulator.run_through(times, partial(_watch, sums, steps), sums, cursor)
-        sums.add(motion_sums(plan.time / time_bins, simulator.look().origins - state["before"]))
+        sums.add(motion_sums(plan.time / time_bins, simulator.look().paths[0] - state["before"]))
     return dict(found)
 
 
 def _watch(sums: Sums, steps: Steps, times: Floats, seen: Snapshots) -> None:
-    sums.add(observe("over_time", seen) | steps.sums(times, seen.origins))
+    sums.add(observe("over_time", seen) | steps.sums(times, seen.paths))
 
 
 def _snapshots_per_bin(choice: KernelChoice, duration: float) -> int:

@@ -163,6 +163,6 @@ def choose_layout(plan: TransientPlan) -> Layout:
 
     in_a_simulator = 1  # replica blocks
     if choice.kernel.by_site:
-        limits = _SIMULATOR_SECONDS / block_seconds(choice), recorded / choice.width, _MAX_SIMULATOR_SITES / ring.sites
+        limits = _SIMULATOR_SECONDS / block_seconds(choice), recorded / choice.width, _MAX_SIMULATOR_SITES / ring.volume
         in_a_simulator = max(1, int(min(*limits, replica_blocks / jackknife_blocks)))
     return Layout(choice, in_a_simulator * choice.width, jackknife_blocks, seconds(choice))

@@ -19,8 +19,7 @@ def second_start(ring: Ring, start: str) -> str | None:
     A small ring needs none, because its generator tells.
     """
     has_zeros = any(0 in np.ravel(rule.chances) for rule in ring.rules.values())
-    is_known = is_small(ring) and not untabulated(ring)
-    if not has_zeros or is_known or ring.holes == 0:
+    if not has_zeros or ring.holes == 0 or (is_small(ring) and not untabulated(ring)):
         return None
     return "even" if start == "packed" else "packed"
 

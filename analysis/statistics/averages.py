@@ -9,6 +9,7 @@ from driven_tracers.analysis.statistics.absorbing_states import why_unsettled
 from driven_tracers.analysis.statistics.errors import MIN_BATCHES, Estimate, Function, Jackknife
 from driven_tracers.analysis.statistics.samples import Samples
 from driven_tracers.analysis.theory.relaxation import expected_relaxation
+from driven_tracers.model.arrays import Floats
 from driven_tracers.model.inputs import rounded
 from driven_tracers.model.ring import Ring
 from driven_tracers.model.system import is_standard
@@ -46,7 +47,7 @@ def burn_in_for_verdict(ring: Ring, replicas: int, time: float, relaxation: floa
     if ring.holes == 0 or ring.particles == 1:
         return 0.0
     share = relaxation / max(time, relaxation)
-    return relaxation * math.log(_TRACE_MARGIN * math.sqrt(ring.sites * replicas * share))
+    return relaxation * math.log(_TRACE_MARGIN * math.sqrt(ring.volume * replicas * share))
 
 
 class Averages:
@@ -54,22 +55,32 @@ class Averages:
         self.samples, ring = samples, samples.ring
         estimated, measured = expected_relaxation(ring), self._measured_relaxation()
         self.relaxation = measured if measured > _NOISE_OF_MEASURED * estimated else estimated
-        self.unsettled = why_unsettled(samples, self.relaxation)
+        self.unsettled = self._why_unsettled()
         firsts = batching.first_bins(samples.sums["replica_time"], samples.time, self.relaxation)
         self._blocks, self._per_block = samples.shape[0], firsts.size
         self.batches = Jackknife({name: batching.into_batches(sums, firsts) for name, sums in samples.sums.items()})
         totals = self.batches.totals
         snapshots = float(totals["snapshots"] ** 2 / totals["squared_weights"])  # as many equal ones
-        self.snapshot_resolution = rare.resolution(samples, self.relaxation, 1 / snapshots, snapshots)
+        self.snapshot_resolution = self._resolution(1 / snapshots, snapshots)
+        self.velocities, self.velocity_resolutions = self._velocities()
+
+    def _why_unsettled(self) -> str:
+        return why_unsettled(self.samples, self.relaxation)
+
+    def _resolution(self, single: float, readings: float = math.inf) -> rare.Resolution:
+        return rare.resolution(self.samples, self.relaxation, single, readings)
+
+    def _velocities(self) -> tuple[dict[str, Estimate], dict[str, rare.Resolution]]:
+        """By the name of each estimator."""
+        totals, readings = self.batches.totals, float(self.batches.totals["flux_weight"])
         # Successive displacements are anticorrelated in single file, so short batches err on the safe side.
-        self.velocities = {
-            "displacement": self._mean("displacement", "replica_time", slow_share=not is_standard(ring)),
+        velocities = {
+            "displacement": self._mean("displacement", "replica_time", slow_share=not is_standard(self.samples.ring)),
             "flux": self._mean("flux", "flux_weight", _FLUX_SLOW_SHARE),
         }
-        readings = float(totals["flux_weight"])
-        self.velocity_resolutions = {
-            "displacement": rare.resolution(samples, self.relaxation, 1 / float(totals["replica_time"])),
-            "flux": rare.resolution(samples, self.relaxation, float(totals["flux_resolution"]) / readings**2, readings),
+        return velocities, {
+            "displacement": self._resolution(1 / float(totals["replica_time"])),
+            "flux": self._resolution(float(totals["flux_resolution"]) / readings**2, readings),
         }
 
     def estimate(self, function: Function, weight: str = "snapshots", slow_share: float = 1) -> Estimate:
@@ -116,7 +127,10 @@ class Averages:
         if self.unsettled:
             return self.unsettled
         if samples.lag < diffusion_estimator.SHORTEST_LAG * self.relaxation:
-            return "the ring relaxes far more slowly than its rates suggest, so the steps taken for D were too short"
+            return (
+                f"the {samples.ring.kind} relaxes far more slowly than its rates suggest, so the steps for D "
+                f"were too short"
+            )
         needed = _FEWEST_STEPS * min(samples.replicas / samples.simulators, _SHARED_STEPS)
         if self.batches.totals.get("diffusion_steps", 0) < needed or self._too_few_batches("diffusion_time"):
             # The first two steps give nothing, and each batch needs a few.
@@ -145,7 +159,8 @@ class Averages:
         if self.samples.time >= needed:
             return ""
         return (
-            f"the ring relaxes in about {rounded(self.relaxation):g}, so a time of {self.samples.time:g} is too short "
+            f"the {self.samples.ring.kind} relaxes in about {rounded(self.relaxation):g}, so a time of "
+            f"{self.samples.time:g} is too short "
             f"and {_enough(needed)} is needed"
         )
 
@@ -154,8 +169,12 @@ class Averages:
 
     def _measured_relaxation(self) -> float:
         """From the slowest series at hand. It guards against rules, or rings, for which the estimate is wrong."""
-        samples, sums = self.samples, self.samples.sums
+        return max(map(batching.correlation_time, self._slow_series())) * self.samples.time / self.samples.shape[1]
+
+    def _slow_series(self) -> list[Floats]:
+        """As [jackknife block, time bin]."""
+        sums = self.samples.sums
         series = [sums["displacement"] / sums["replica_time"]]
         for name in sums.keys() & {"particles", "next_tracer"}:
-            series.append(sums[name][:, :, 0] @ np.arange(1, samples.ring.sites) / sums["snapshots"])
-        return max(map(batching.correlation_time, series)) * samples.time / samples.shape[1]
+            series.append(sums[name][:, :, 0] @ np.arange(1, self.samples.ring.sites) / sums["snapshots"])
+        return series

@@ -32,18 +32,18 @@ class Steps:
         self.state: dict[str, Any] = {"time": time, "positions": positions.copy()}
 
     def sums(self, times: Floats, positions: Ints) -> dict[str, Floats]:
-        """For the steps that end at one of these times. `positions` are [time, replica]."""
-        diffusion_terms, duration, count, last = np.zeros(3), 0.0, 0, self.state
+        """For the steps that end at one of these times. `positions` are [time, replica, ...]."""
+        diffusion_terms, duration, count, last = np.zeros((3, *positions.shape[2:])), 0.0, 0, self.state
         while (row := int(np.searchsorted(times, last["time"] + self._lag))) < times.size:
             h, x = float(times[row] - last["time"]), (positions[row] - last["positions"]).astype(float)
             if "moved" in last:
                 g, y = last["length"], last["moved"]  # (x + y − v(h + g))² − (y − vg)², by powers of the velocity v
                 diffusion_terms += (
-                    (x * (x + 2 * y)).sum(),
-                    -2 * (x.sum() * (h + g) + y.sum() * h),
-                    x.size * h * (h + 2 * g),
+                    (x * (x + 2 * y)).sum(axis=0),
+                    -2 * (x.sum(axis=0) * (h + g) + y.sum(axis=0) * h),
+                    np.full(x.shape[1:], len(x) * h * (h + 2 * g)),
                 )
-                duration, count = duration + x.size * h, count + x.size
+                duration, count = duration + len(x) * h, count + len(x)
             last.update(time=float(times[row]), positions=positions[row].copy(), length=h, moved=x)
         return {
             "diffusion_terms": diffusion_terms,

@@ -37,7 +37,7 @@ class Estimate:
     def __getitem__(self, entries: Any) -> "Estimate":
         """Some of its entries, by any index that NumPy takes."""
         index = np.index_exp[entries]
-        return Estimate(self.value[index], self.deviations[(slice(None), *index)], self.freedom)
+        return replace(self, value=np.asarray(self.value[index]), deviations=self.deviations[(slice(None), *index)])
 
     def less(self, other: "Estimate") -> "Estimate":
         """The difference from an independent estimate."""

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from driven_tracers.analysis.statistics.batching import equal_parts
+from driven_tracers.analysis.statistics.channel_measurement import measurement_of
 from driven_tracers.analysis.statistics.diffusion_estimator import Steps, choose_lag
 from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.statistics.rows import TIME_ROUNDING, Rows, Run, require_replicas, split_runs
@@ -15,12 +16,11 @@ from driven_tracers.analysis.statistics.samples import Samples, motion_sums, sam
 from driven_tracers.analysis.theory.relaxation import expected_relaxation
 from driven_tracers.model import inputs
 from driven_tracers.model.engine.observables import observe_rows
-from driven_tracers.model.engine.snapshots import Snapshots
 from driven_tracers.model.inputs import InputError
 
 
 def measure(rows: Rows, burn_in: float = 0.0) -> Measurement:
-    """Measure the velocity, the profiles and more from the rows that a `TracerModel` has collected.
+    """Measure the velocity, the profiles and more from the rows that a `TracerModel` or a `ChannelModel` collected.
 
     The times need not be evenly spaced: each row counts for the time until the next.
 
@@ -50,7 +50,7 @@ def batch_estimates(rows: Rows, burn_in: float = 0.0) -> pd.DataFrame:
     """Summarise each run of `mesa.batch_run`.
 
     Args:
-        rows: What `batch_run` returned for a `TracerModel` with `data_collection_period=1`. The rows of several calls
+        rows: What `batch_run` returned for either model with `data_collection_period=1`. The rows of several calls
             may be joined; each call then brings its own values of RunId.
         burn_in: The `sim_time` before which rows are left out; 0 by default.
 
@@ -93,12 +93,13 @@ def _measure(runs: list[Run], burn_in: float) -> Measurement:
         lag=choose_lag(expected_relaxation(ring), len(runs) * (times[-1] - times[0])),
     )
     for simulator, run in enumerate(runs):
-        occupancy, positions = run.arrays()
-        steps = Steps(samples.lag, times[0], positions[0, :1])
+        snapshots = run.snapshots()
+        paths = snapshots(slice(None), 1.0).paths
+        steps = Steps(samples.lag, times[0], paths[0])
         for time_bin, (before, last) in enumerate(pairwise(edges)):
             inside = slice(before + 1, last + 1)
-            sums = observe_rows(Snapshots.of_rows(ring, occupancy[inside], positions[inside], weights[inside]))
-            sums |= steps.sums(times[inside], positions[inside, :1])
-            moved = positions[last, 0] - positions[before, 0]
-            samples.add(simulator, time_bin, sums | motion_sums(times[last] - times[before], moved))
-    return Measurement(samples)
+            sums = observe_rows(snapshots(inside, weights[inside])) | steps.sums(times[inside], paths[inside])
+            samples.add(
+                simulator, time_bin, sums | motion_sums(times[last] - times[before], paths[last] - paths[before])
+            )
+    return measurement_of(samples)

@@ -13,7 +13,7 @@ from driven_tracers.analysis.theory.fitting import MIN_POINTS, NoFit, fit_expone
 from driven_tracers.model.arrays import Floats
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.ring import Ring
-from driven_tracers.model.system import is_standard, require_system
+from driven_tracers.model.system import is_standard, require_ring
 
 _NOISE = 0.1  # how far a noisy estimate of a density may stray beyond 0 and 1
 MAX_DENSITY = 1 + _NOISE
@@ -141,7 +141,7 @@ def _column(profile: pd.DataFrame, name: str) -> Floats:
 
 
 def _inside_group(ring: Ring, distance: Floats) -> np.ndarray:
-    require_system(ring, "the theory", stationary=True)
+    require_ring(ring, "the theory")
     if not is_standard(ring) and (reason := prediction.missing_theory(ring)):
         raise InputError(f"{reason}; fit without a ring")
     if (off_ring := distance[(distance < 1) | (distance >= ring.sites) | (distance % 1 != 0)]).size:

@@ -21,9 +21,9 @@ from driven_tracers.analysis.theory.fitting import NoFit, fit_exponential, fit_w
 from driven_tracers.analysis.theory.hydrodynamics.diffusion import diffusion
 from driven_tracers.analysis.theory.stationary import exact
 from driven_tracers.model.engine.observables import followed_tracers
-from driven_tracers.model.force import shared
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.ring import Ring
+from driven_tracers.model.rules.force import shared
 from driven_tracers.model.system import is_standard, untabulated
 
 _COLUMNS = ["value", "error", "exact", "large_ring", "reason"]
@@ -34,10 +34,11 @@ class Measurement:
     """What `simulate` and `measure` return. Its methods give pandas objects with the same fields:
 
     - `value`, and `error` such that value ± 1.96 errors is a 95% interval;
-    - `exact` for the finite ring, and `large_ring`;
+    - `exact` for the finite system, and `large_ring`; or in a channel `mean_field`, and perhaps `closed_form`;
     - `reason`, which is empty unless the value or the error is missing, and then says why.
 
-    `ring` is what was simulated. `plan` holds the settings of `simulate`, and is None after `measure`.
+    `ring` is the `Ring` or the `Channel` that was simulated. `plan` holds the settings of `simulate`, and is None after
+    `measure`.
     """
 
     def __init__(self, samples: Samples, plan: Plan | None = None, from_second_start: Samples | None = None) -> None:
@@ -52,22 +53,28 @@ class Measurement:
         samples = self._averages.samples
         return f"<Measurement of {self.ring}: {samples.replicas} × time {samples.time:g}>"
 
-    def velocity(self) -> pd.DataFrame:
-        """Two estimates: the first tracer's `displacement` over time, and the mean drift of all particles, `flux`.
+    def velocity(self, tracer: int = 0) -> pd.DataFrame:
+        """A tracer's velocity, in sites per unit of time.
 
-        Both come from the dynamics alone. The second is far less noisy, but agents with methods of their own lack it.
+        Args:
+            tracer: Its number, from 0 for the first, which is the default. On a ring all have the same velocity.
+
+        Returns:
+            The row `displacement`, which is that over the time. A ring also has `flux`, the mean drift of all its
+            particles. That is far less noisy, but agents with methods of their own lack it.
         """
+        exact.tracer_number(self.ring, tracer)
         averages, rows = self._averages, {}
         for name, estimate in averages.velocities.items():
             safe = name == "displacement" and is_standard(self.ring)  # see Averages.velocities
             rows[name] = estimate.fields(averages.velocity_resolutions[name].floor(), averages.why_no_errors(safe))
         if untabulated(self.ring):
-            rows["flux"] = _missing("the flux is known only for the standard rules, other rates, and a hop_chance")
+            rows["flux"] = missing("the flux is known only for the standard rules, other rates, and a hop_chance")
         theory = prediction.velocity(self.ring)
         return pd.DataFrame([row | theory for row in rows.values()], index=list(rows), columns=_COLUMNS)
 
     def profile(self, tracer: int = 0, *, own_group: bool = False) -> pd.DataFrame:
-        """The density ahead of a tracer.
+        """The density ahead of a tracer; in a channel, that in the first tracer's own lane.
 
         Args:
             tracer: Its number, from 0 for the first, which is the default.
@@ -94,11 +101,24 @@ class Measurement:
         """
         return self._fitted(tracer)[0].copy()
 
-    def diffusion(self) -> pd.Series:
-        """D in Var X → 2Dt, from the slope of the first tracer's variance. A run too short for it gives no value."""
+    def density_map(self) -> pd.DataFrame:
+        """The density seen from the first tracer of a channel.
+
+        Returns:
+            A row for each (distance, lane), from (0, 0), where the tracer itself counts as 1, to (L − 1, W − 1).
+        """
+        raise InputError("a ring has one lane, so its map of the density is profile()")
+
+    def diffusion(self, tracer: int = 0) -> pd.Series:
+        """D in Var X → 2Dt, from the slope of a tracer's variance. A run too short for it gives no value.
+
+        Args:
+            tracer: Its number, from 0 for the first, which is the default. On a ring all have the same D.
+        """
+        exact.tracer_number(self.ring, tracer)
         batches = self._averages.batches
         if reason := self._averages.why_no_diffusion():
-            row = _missing(reason)
+            row = missing(reason)
         else:
             one_hop = 1 / (2 * batches.totals["diffusion_time"])
             row = self._diffusion().fields(one_hop)
@@ -119,15 +139,16 @@ class Measurement:
         estimate = self._chances(self._averages.holes(number))
         if not math.isclose(self._averages.density(number, "own_group").value.sum() + 1, self.ring.groups[number]):
             reason = "the holes are counted from the groups, so the particles must keep their order"
-            estimate = _missing(reason) | {"value": np.full(self.ring.holes + 1, math.nan)}
+            estimate = missing(reason) | {"value": np.full(self.ring.holes + 1, math.nan)}
         known = math.nan if prediction.missing_theory(self.ring) else exact.hole_distribution(self.ring, number)
         return pd.DataFrame(estimate).assign(exact=known)[["value", "error", "exact", "reason"]].rename_axis("holes")
 
-    def verdict(self, against: Ring | None = None) -> Verdict:
+    def verdict(self, against: Any = None) -> Verdict:
         """Judge the velocity and the profiles against the exact ring.
 
         Args:
-            against: A `Ring` with the same sites and groups but other rates; by default the one that was simulated.
+            against: A `Ring` with the same sites and groups but other rates, or likewise a `Channel`; by default the
+                one that was simulated.
 
         Returns:
             The `label`, such as "agrees", "disagrees", "too short" or "no theory", and its `reason`.
@@ -159,7 +180,7 @@ class Measurement:
         """
         averages = self._averages
 
-        def velocities() -> Estimate:
+        def velocities(tracer: int = 0) -> Estimate:
             both = averages.velocities.values()
             return Estimate(np.array([x.value for x in both]), np.stack([x.deviations for x in both], axis=1), 1)
 
@@ -176,7 +197,7 @@ class Measurement:
             "velocity": velocities,
             "profile": density,
             "decay_length": length,
-            "diffusion": lambda: self._no_estimate() if averages.why_no_diffusion() else self._diffusion(),
+            "diffusion": lambda *_, **__: self._no_estimate() if averages.why_no_diffusion() else self._diffusion(),
             "hole_distribution": holes,
         }
         return derive(self, estimators, function)
@@ -204,6 +225,12 @@ class Measurement:
         if self.plan:
             return row | {name: getattr(self.plan, name) for name in ("engine", "start", "seed")}
         return row | {"seed": shared(sorted(samples.seeds)) if samples.seeds else None}
+
+    def _stored_profiles(self) -> pd.DataFrame:
+        """With the columns `tracer`, `distance` and `lane`."""
+        tracers = prediction.compared_tracers(self.ring)
+        table = pd.concat(map(self.profile, tracers), keys=tracers, names=["tracer"]).reset_index()
+        return table.assign(lane=0, mean_field=math.nan)
 
     def _diffusion(self) -> Estimate:
         return self._averages.batches.estimate(diffusion_estimator.diffusion, "diffusion_time", unbiased=True)
@@ -235,7 +262,7 @@ class Measurement:
         try:
             fit = fit_exponential(np.arange(1.0, last + 1), density.value[:last])
         except NoFit as cause:
-            row = _missing(str(cause) + (" inside the tracer's own group" if self.ring.tracers > 1 else ""))
+            row = missing(str(cause) + (" inside the tracer's own group" if self.ring.tracers > 1 else ""))
         else:
             length = replace(density.dot(fit.gradient), value=np.array(fit.length))
             row = length.fields(withheld=self._averages.why_no_errors())
@@ -257,7 +284,7 @@ def _flat(name: str, estimate: pd.Series) -> dict[str, Any]:
     return {f"{name}_{field}".removesuffix("_value"): estimate[field] for field in _FIELDS if field in estimate}
 
 
-def _missing(reason: str) -> dict[str, Any]:
+def missing(reason: str) -> dict[str, Any]:
     return {"value": math.nan, "error": math.nan, "reason": reason}
 
 

@@ -26,14 +26,8 @@ class Plan:
     def command(self) -> str:
         """The command line that repeats the run."""
         ring = self.ring
-        sizes: dict[str, object] = {"groups": inputs.spell(ring.groups)}
-        if ring.tracers > 8 and ring.groups == Ring(ring.sites, ring.particles, ring.tracers).groups:
-            sizes = {"particles": ring.particles, "tracers": ring.tracers}
         options = {
-            "sites": ring.sites,
-            **sizes,
-            "p": inputs.spell_rates(ring.p),
-            "q": inputs.spell_rates(ring.q),
+            **ring.command_options(),
             **{role.replace("_", "-"): shlex.quote(rule.option()) for role, rule in ring.rules.items()},
             "time": inputs.spell([self.time]),
             "burn-in": inputs.spell([self.burn_in]),

@@ -1,18 +1,23 @@
 """Tells the runs in a table of collected rows apart, and checks that they are what they seem."""
 
+import json
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Array, Floats
+from driven_tracers.model.channel import Channel, channel_from_text
+from driven_tracers.model.engine.channel_snapshots import ChannelSnapshots
+from driven_tracers.model.engine.snapshots import Snapshots
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.ring import Ring, ring_from_text, ring_to_text, with_custom
+from driven_tracers.model.ring import Ring, ring_from_text
 from driven_tracers.model.system import untabulated
 
 
@@ -25,9 +30,9 @@ class Collecting(Protocol):
 Rows: TypeAlias = pd.DataFrame | Iterable[Mapping[str, Any]] | Collecting
 TIME_ROUNDING = 1e-12  # times this close, relatively, are the same time
 _COLLECTED = ["sim_time", "occupancy", "tracer_positions", "ring", "start", "seed"]
-_BOOKKEEPING = ["RunId", "iteration", "Step", "AgentID", "position", "rng", "displacement"]
+_BOOKKEEPING = ["RunId", "iteration", "Step", "AgentID", "position", "rng", "displacement", "tracer_lanes"]
 _REPORTERS = ["model_reporters", "agent_reporters"]
-_NOT_PHYSICS = {"base_seed", "engine", "sample_interval", *Ring().arguments(), "density", "force", "attempt_rate"}
+_NOT_PHYSICS = {"base_seed", "engine", "sample_interval", *Ring.options, *Channel.options}
 
 
 @dataclass(frozen=True)
@@ -36,7 +41,7 @@ class Run:
 
     rows: pd.DataFrame
     number: int | None  # the RunId of batch_run
-    ring: Ring
+    ring: Any  # or a channel
     start: str
     seed: int
 
@@ -53,15 +58,29 @@ class Run:
             )
         return replace(self, rows=kept)
 
-    def arrays(self) -> tuple[Array, Array]:
-        """The occupancy as [row, site], and the tracers' positions as [row, tracer]."""
-        ring = self.ring
-        occupancy, positions = self._stacked("occupancy", ring.sites), self._stacked("tracer_positions", ring.tracers)
-        if np.any(occupancy.sum(axis=1) != ring.particles) or np.any((occupancy != 0) & (occupancy != 1)):
-            raise InputError(f"each occupancy must be an array of {ring.sites} with {ring.particles} ones")
-        if not np.take_along_axis(occupancy, positions.astype(np.int64) % ring.sites, axis=1).all():
+    def snapshots(self) -> Callable[[slice, ArrayLike], Snapshots]:
+        """A function that gives some of the rows, with their weights."""
+        system = self.ring
+        positions = self._stacked("tracer_positions", (system.tracers,)).astype(np.int64)
+        if system.is_ring:
+            occupancy = self._stacked("occupancy", (system.sites,))
+            columns = [occupancy, positions]
+            on_tracers = np.take_along_axis(occupancy, positions % system.sites, axis=1)
+        else:
+            occupancy = self._stacked("occupancy", (system.sites, system.lanes))
+            lanes = self._stacked("tracer_lanes", (system.tracers,)).astype(np.int64) % system.lanes
+            columns = [occupancy, positions, lanes]
+            on_tracers = occupancy[np.arange(len(lanes))[:, np.newaxis], positions % system.sites, lanes]
+        counts = occupancy.reshape(len(occupancy), -1).sum(axis=1)
+        is_fixed = system.is_ring or not (system.particles is None or system.custom)
+        if (is_fixed and np.any(counts != system.particles)) or np.any((occupancy != 0) & (occupancy != 1)):
+            raise InputError(
+                f"each occupancy must be an array of {system.volume} with {system.particles or 'zeros and'} ones"
+            )
+        if not on_tracers.all():
             raise InputError("a row has a tracer on a site that its occupancy leaves empty")
-        return occupancy, positions
+        make: Callable[..., Snapshots] = Snapshots.of_rows if system.is_ring else ChannelSnapshots.of_columns
+        return lambda rows, weights: make(system, *(column[rows] for column in columns), weights)
 
     def given(self) -> dict[str, Any]:
         """The parameters that `batch_run` passed, and the last values of any model reporters of the user's own."""
@@ -77,24 +96,25 @@ class Run:
         """What only another call of `batch_run` named is filled in from the ring."""
         ring, given = self.ring, self.given()
         rates = {name: x[0] if len(set(x)) == 1 else inputs.spell(x) for name, x in (("p", ring.p), ("q", ring.q))}
-        for name, value in (rates | {"groups": inputs.spell(ring.groups)}).items():
+        for name, value in (rates | {"groups": inputs.spell(getattr(ring, "groups", ()))}).items():
             if name in given and pd.isna(given[name]) is True:
                 given[name] = value
         sizes = {"sites": ring.sites, "particles": ring.particles, "tracers": ring.tracers}
         return given | sizes | {"start": self.start, "seed": self.seed}
 
-    def _stacked(self, name: str, width: int) -> Array:
-        if any(np.shape(cell) != (width,) for cell in self.rows[name]):
-            raise InputError(f"each {name} must be an array of {width}; a CSV file does not keep arrays, Parquet does")
+    def _stacked(self, name: str, shape: tuple[int, ...]) -> Array:
+        if name not in self.rows or any(np.shape(cell) != shape for cell in self.rows[name]):
+            size = " × ".join(map(str, shape))
+            raise InputError(f"each {name} must be an array of {size}; a CSV file does not keep arrays, Parquet does")
         return np.array(self.rows[name].tolist())
 
 
 def split_runs(rows: Rows) -> list[Run]:
     """The runs in the order in which they appear. Two that are copies of each other are refused."""
     table, runs = _table(rows), list[Run]()
-    rings = {text: ring_from_text(text) for text in table["ring"].unique()}
+    rings = {text: _system_from_text(text) for text in table["ring"].unique()}
     # A ring's text changes in mid-run if its rules do.
-    kinds = table["ring"].map({text: ring_to_text(with_custom(ring, "")) for text, ring in rings.items()})
+    kinds = table["ring"].map({text: json.dumps(ring.identity()) for text, ring in rings.items()})
     keys = [kinds, *(table[name] for name in ("seed", "start", "RunId") if name in table)]
     for _, group in table.groupby(keys, sort=False, dropna=False):
         for part in _in_order(group):
@@ -109,6 +129,10 @@ def split_runs(rows: Rows) -> list[Run]:
         if any(_is_copy(*pair) for pair in combinations(alike, 2)):
             raise _repeated_seed(alike[0].seed)
     return sorted(runs, key=lambda run: run.rows.index.min())
+
+
+def _system_from_text(text: str) -> Ring | Channel:
+    return channel_from_text(text) if "lanes" in json.loads(text) else ring_from_text(text)
 
 
 def require_replicas(runs: list[Run]) -> None:
@@ -131,6 +155,8 @@ def _table(rows: Rows) -> pd.DataFrame:
     if not isinstance(rows, Iterable):
         raise InputError(f"expected model.datacollector.get_model_vars_dataframe(), not a {type(rows).__name__}")
     table = rows if isinstance(rows, pd.DataFrame) else pd.DataFrame(list(rows))
+    if "ring" not in table:  # a `ChannelModel` names that column after its own system
+        table = table.rename(columns={"channel": "ring"})
     if absent := [name for name in _COLLECTED if name not in table]:
         raise InputError(f"the rows lack the DataCollector's columns {', '.join(absent)}")
     if table.empty:

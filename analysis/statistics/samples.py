@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,14 +19,14 @@ _MOST_BLOCKS = 32  # the error is then known to an eighth, and more would leave 
 
 def sample_shape(ring: Ring, simulators: int) -> tuple[int, int]:
     """The number of jackknife blocks and of time bins. Independent simulators are dealt round into jackknife blocks."""
-    cells = min(_MOST_CELLS, max(_FEWEST_CELLS, _MAX_COUNTS // (ring.sites * followed_tracers(ring))))
+    cells = min(_MOST_CELLS, max(_FEWEST_CELLS, _MAX_COUNTS // (ring.volume * followed_tracers(ring))))
     blocks = min(simulators, _MOST_BLOCKS, cells)
     return blocks, -(-cells // blocks)
 
 
 def motion_sums(duration: float, moved: ArrayLike) -> dict[str, ArrayLike]:
-    """For a time bin in which the first tracers of some replicas moved by so much."""
-    return {"replica_time": duration * np.size(moved), "displacement": np.sum(moved)}
+    """For a time bin in which the `paths` of some replicas, along the first axis, moved by so much."""
+    return {"replica_time": duration * np.shape(moved)[0], "displacement": np.sum(moved, axis=0)}
 
 
 @dataclass
@@ -36,7 +37,7 @@ class Samples:
     The sums are the engine's observables and `flux_sums`, the `motion_sums`, and those of `diffusion_estimator.Steps`.
     """
 
-    ring: Ring
+    ring: Any  # or a channel
     shape: tuple[int, int]
     time: float  # measured, for each replica
     burn_in: float

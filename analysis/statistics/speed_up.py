@@ -11,7 +11,7 @@ from driven_tracers.analysis.theory import prediction
 from driven_tracers.model import inputs
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.ring import with_custom
-from driven_tracers.model.system import untabulated
+from driven_tracers.model.system import require_ring, untabulated
 
 _TOLD_FROM_ZERO = 3  # errors; nearer to 0, a ratio has no useful error
 
@@ -36,6 +36,8 @@ def check_speed_up(many: Measurement, one: Measurement, estimator: str = "flux")
         >>> check_speed_up(simulate(ring, 1e5, seed=1), simulate(ring.alone(), 1e5, seed=2))["verdict"]
         'agrees'
     """
+    for run in (many, one):
+        require_ring(run.ring, "check_speed_up")
     name = inputs.choice("estimator", estimator, ("flux", "displacement"))
     if with_custom(one.ring, "") != with_custom(many.ring.alone(), ""):
         raise InputError(f"the speed-up of {many.ring} is measured against {many.ring.alone()}, not {one.ring}")

@@ -23,6 +23,7 @@ from driven_tracers.analysis.statistics.samples import Samples
 from driven_tracers.analysis.statistics.transient import Transient
 from driven_tracers.analysis.statistics.verdict import Verdict
 from driven_tracers.analysis.theory.curves import theory_of
+from driven_tracers.analysis.theory.stationary.exact import tracer_number
 from driven_tracers.model.arrays import Ints
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.ring import Ring
@@ -35,7 +36,7 @@ _WITH_RANGES = 3  # the first format that stored a curve only in its range
 _VELOCITIES = {"displacement": "velocity", "flux": "flux_velocity"}
 
 
-def _not_stored(what: str) -> NoReturn:
+def not_stored(what: str) -> NoReturn:
     raise InputError(f"a stored result does not hold {what}; simulate it again with the settings of its plan")
 
 
@@ -48,18 +49,19 @@ class _Bounded(Estimate):
         return Estimate(np.asarray(value), error, self.freedom)
 
 
-class _StoredAverages(Averages):
-    def __init__(self, plan: Plan, row: Row, profiles: Mapping[int, pd.DataFrame]) -> None:
+class StoredAverages(Averages):
+    def __init__(self, plan: Plan, row: Row, profiles: Mapping[int, pd.DataFrame], velocities: dict[str, str]) -> None:
+        """`velocities` has the column of each estimator."""
         is_stationary, seeds = plan.start == "stationary", frozenset([plan.seed])
         self.samples = Samples(plan.ring, (1, 1), plan.time, plan.burn_in, is_stationary, plan.replicas, seeds=seeds)
         self.relaxation, self.unsettled = row["relaxation_time"], ""
         self._row, self._profiles = row, profiles
         self._freedom = fewest_batches(plan.time, self.relaxation) - 1
-        self.velocities = {name: self._bounded(row[key], row[f"{key}_error"]) for name, key in _VELOCITIES.items()}
+        self.velocities = {name: self._bounded(row[key], row[f"{key}_error"]) for name, key in velocities.items()}
         # The stored errors allow for the rare events that were seen. One that was not could be a hop of all the
         # replicas, or could fill a site in all of them for a relaxation time.
         hop, filling = 1 / plan.time, min(self.relaxation / plan.time, 1)
-        self.velocity_resolutions = dict.fromkeys(_VELOCITIES, Resolution(hop, hop, hop, math.inf))
+        self.velocity_resolutions = dict.fromkeys(velocities, Resolution(hop, hop, hop, math.inf))
         self.snapshot_resolution = Resolution(0.0, 0.0, filling, math.inf)
 
     def _bounded(self, value: ArrayLike, error: ArrayLike) -> Estimate:
@@ -67,12 +69,12 @@ class _StoredAverages(Averages):
 
     def density(self, tracer: int, of: str = "particles") -> Estimate:
         if of != "particles":
-            _not_stored("where each group ends")
+            not_stored("where each group ends")
         return self._bounded(*self.profile(tracer)[["value", "error"]].to_numpy().T)
 
     def profile(self, tracer: int) -> pd.DataFrame:
         if tracer not in self._profiles:
-            _not_stored(f"the profile of tracer {tracer}")
+            not_stored(f"the profile of tracer {tracer}")
         return self._profiles[tracer]
 
     def why_no_errors(self, short_batches_are_safe: bool = False) -> str:
@@ -82,27 +84,32 @@ class _StoredAverages(Averages):
         return str(self._row["verdict_reason"]) if self._row["verdict"] == "too short" else self.why_no_errors()
 
 
+def stored_plan(system: Any, row: Row) -> Plan:
+    return Plan(system, *(row[name] for name in ("time", "burn_in", "replicas", "engine", "start", "seed")))
+
+
 class StoredMeasurement(Measurement):
     """From a row of the summary, and that point's rows of the profiles."""
 
-    _averages: _StoredAverages
+    _averages: StoredAverages
 
     def __init__(self, ring: Ring, row: Row, profiles: pd.DataFrame) -> None:
-        settings = (row[name] for name in ("time", "burn_in", "replicas", "engine", "start", "seed"))
-        self.ring, self.plan, self._row = ring, Plan(ring, *settings), row
+        self.ring, self.plan, self._row = ring, stored_plan(ring, row), row
         by_tracer = {tracer: rows.set_index("distance")[_FIELDS] for tracer, rows in profiles.groupby("tracer")}
-        self._averages = _StoredAverages(self.plan, row, by_tracer or {0: profiles.set_index("distance")[_FIELDS]})
+        by_tracer = by_tracer or {0: profiles.set_index("distance")[_FIELDS]}  # a ring of one site has no rows
+        self._averages = StoredAverages(self.plan, row, by_tracer, _VELOCITIES)
         self._fits, self._verdicts = {}, {ring: Verdict(row["verdict"], row["verdict_reason"])}
 
     def _stored(self, name: str, *more: str) -> dict[str, Any]:
         return {field: self._row[f"{name}_{field}".removesuffix("_value")] for field in (*_FIELDS, *more)}
 
-    def velocity(self) -> pd.DataFrame:
+    def velocity(self, tracer: int = 0) -> pd.DataFrame:
+        tracer_number(self.ring, tracer)
         return pd.DataFrame(list(map(self._stored, _VELOCITIES.values())), list(_VELOCITIES))
 
     def profile(self, tracer: int = 0, *, own_group: bool = False) -> pd.DataFrame:
         if own_group and self.ring.tracers > 1:
-            _not_stored("where each group ends")
+            not_stored("where each group ends")
         return self._averages.profile(self._followed(tracer)).copy()
 
     def decay_length(self, tracer: int = 0) -> pd.Series:
@@ -115,11 +122,12 @@ class StoredMeasurement(Measurement):
         except InputError:  # where the group ends is not known
             return pd.Series(stored | {"amplitude": math.nan, "last_distance": math.nan})
 
-    def diffusion(self) -> pd.Series:
+    def diffusion(self, tracer: int = 0) -> pd.Series:
+        tracer_number(self.ring, tracer)
         return pd.Series(self._stored("diffusion", "large_ring_reason"))
 
     def estimate(self, function: Callable[[Any], Any]) -> NoReturn:
-        _not_stored("the batches for a jackknife")
+        not_stored("the batches for a jackknife")
 
 
 @dataclass(frozen=True)
@@ -150,7 +158,7 @@ class _StoredTables:
         return self._tables["distribution"]
 
     def estimators(self, _transient: Transient) -> NoReturn:
-        _not_stored("the batches for a jackknife")
+        not_stored("the batches for a jackknife")
 
 
 def stored_transient(system: System, row: Row, tables: Mapping[str, pd.DataFrame]) -> Transient:

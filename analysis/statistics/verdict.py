@@ -32,12 +32,16 @@ def judge(averages: Averages, ring: Ring) -> Verdict:
         return Verdict("no theory", f"{averages.unsettled}; {reason}" if seen else reason)
     if reason := averages.why_too_short():
         return Verdict("too short", reason)
-    chances = dict(_comparisons(averages, ring))
+    return from_chances(dict(_comparisons(averages, ring)), "ring")
+
+
+def from_chances(chances: dict[str, float], kind: str) -> Verdict:
+    """From the chance of each comparison with the exact theory, by its name."""
     worst = min(chances, key=chances.__getitem__)
     chance = min(1.0, chances[worst] * len(chances))
     if chance < FALSE_ALARM:
         return Verdict("disagrees", f"{worst} is off; chance alone does that with probability {chance:.1g}")
-    return Verdict("agrees", f"all {len(chances)} comparisons with the exact ring are within chance")
+    return Verdict("agrees", f"all {len(chances)} comparisons with the exact {kind} are within chance")
 
 
 def why_starts_differ(one: Averages, other: Averages) -> str:

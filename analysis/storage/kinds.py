@@ -28,7 +28,10 @@ RUNS = Kind(
     "points",
     "summary.csv",
     pa.schema(field for field in records.SCHEMA if field.name not in records.PROFILE_COLUMNS),
-    ("sites particles tracers groups p q", "time burn_in replicas engine start"),
+    (
+        "lanes sites adsorption desorption particles tracers groups p q sideways overtake",
+        "time burn_in replicas engine start",
+    ),
     records.encode,
     records.decode,
 )
@@ -37,7 +40,7 @@ TRANSIENTS = Kind(
     "transients.csv",
     pa.schema(field for field in transient_records.SCHEMA if field.name not in transient_records.TABLES),
     (
-        "line density tracers groups at p q",
+        "line lanes density adsorption tracers groups at p q sideways overtake",
         "last_time times sites replicas correlations has_profile engine start burn_in",
     ),
     transient_records.encode,

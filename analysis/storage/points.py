@@ -6,13 +6,14 @@ import numbers
 from collections.abc import Mapping
 from typing import Any, TypeVar
 
+import numpy as np
 import pandas as pd
 
 from driven_tracers.analysis.runs.options import system_from_options
 from driven_tracers.analysis.runs.requests import without_rounding
 from driven_tracers.analysis.statistics.parameters import in_words, telling_apart
-from driven_tracers.model.force import shared
 from driven_tracers.model.inputs import InputError
+from driven_tracers.model.rules.force import shared
 from driven_tracers.model.system import System
 
 T = TypeVar("T")
@@ -20,7 +21,10 @@ T = TypeVar("T")
 
 def system_options(row: Mapping[str, Any]) -> dict[str, Any]:
     """Of a stored point, with its rules as data."""
-    names = ("line", "density", "at", "p", "q") if row.get("line") else ("sites", "groups", "p", "q")
+    names: tuple[str, ...] = ("line", "density", "at", "p", "q") if row.get("line") else ("sites", "groups", "p", "q")
+    if not pd.isna(row.get("lanes")):
+        bath = ("adsorption", "desorption") if pd.isna(row["particles"]) else ("particles",)
+        names = ("sites", "lanes", "tracers", "p", "q", "overtake", *bath, *(["sideways"] if row["lanes"] > 1 else []))
     return {name: row[name] for name in names} | dict(json.loads(row["rules"] or "{}"))
 
 
@@ -47,7 +51,7 @@ def only(found: list[T], summary: pd.DataFrame, columns: Mapping[str, Any]) -> T
 def _plain(value: Any) -> Any:
     """So that a list equals a tuple, (1, 1) equals 1, and 0.1 + 0.2 equals 0.3."""
     if pd.api.types.is_list_like(value) and len(value):
-        value = shared([float(entry) for entry in value])
+        value = shared(np.ravel(value).tolist())
     if isinstance(value, numbers.Real) and not isinstance(value, numbers.Integral) and math.isnan(value):
         return None
     return None if value is pd.NA else without_rounding(value)

@@ -6,14 +6,12 @@ import re
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from driven_tracers.analysis.runs.requests import AnyRequest, RunRequest
 from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.storage.files import StorageError, package_versions
-from driven_tracers.analysis.theory.prediction import compared_tracers
 
 FORMAT_VERSION = 3
 _OUT_OF_MEMORY = re.compile("bad_alloc|out of memory|alloc.* failed", re.IGNORECASE)  # as Arrow passes it on
@@ -25,6 +23,22 @@ PROFILE_COLUMNS = {
     "profile_tracer": ("tracer", WHOLE),
     "profile_distance": ("distance", WHOLE),
     **{f"profile{suffix}": (suffix[1:] or "value", kind) for suffix, kind in _ESTIMATE.items()},
+}
+_FIRST_PROFILE_COLUMNS = dict(PROFILE_COLUMNS)
+PROFILE_COLUMNS |= {"profile_lane": ("lane", WHOLE), "profile_mean_field": ("mean_field", REAL)}
+# What only a channel has. A summary leaves these out if there is none.
+CHANNEL_PARAMETERS = {
+    "lanes": WHOLE,
+    **dict.fromkeys(("sideways", "overtake"), pa.list_(REAL)),
+    **dict.fromkeys(("adsorption", "desorption"), REAL),
+}
+CHANNEL_COLUMNS = CHANNEL_PARAMETERS | {
+    **{f"{name}_{theory}": REAL for name in ("velocity", "diffusion") for theory in ("mean_field", "closed_form")},
+    **{
+        f"tracer_{name}{suffix}": pa.list_(_ESTIMATE[suffix])
+        for name in ("velocity", "diffusion")
+        for suffix in ("", "_error", "_exact", "_reason")
+    },
 }
 _FIRST_SCHEMA = pa.schema(
     {
@@ -45,7 +59,7 @@ _FIRST_SCHEMA = pa.schema(
         **dict.fromkeys(("speed_up_exact", "speed_up_large_ring", "relaxation_time"), REAL),
         **dict.fromkeys(("verdict", "verdict_reason", "status", "failure", "versions"), TEXT),
         "format_version": WHOLE,
-        **{name: pa.list_(kind) for name, (_, kind) in PROFILE_COLUMNS.items()},
+        **{name: pa.list_(kind) for name, (_, kind) in _FIRST_PROFILE_COLUMNS.items()},
     }
 )
 # What each later version added: each column's type, and what an earlier record gets for it.
@@ -55,7 +69,11 @@ _ADDED: dict[int, dict[str, tuple[Any, Any]]] = {
         "diffusion_reason": (TEXT, "format version 1 did not store it"),
         **dict.fromkeys(("bath_class", "tracer_class", "rules"), (TEXT, "")),  # the names, and all else as JSON
     },
-    3: {"diffusion_large_ring_reason": (TEXT, "")},
+    3: {
+        "diffusion_large_ring_reason": (TEXT, ""),
+        **{name: (kind, None) for name, kind in CHANNEL_COLUMNS.items()},
+        **{name: (pa.list_(PROFILE_COLUMNS[name][1]), None) for name in ("profile_lane", "profile_mean_field")},
+    },
 }
 _SCHEMAS = {1: _FIRST_SCHEMA}
 for _version, _columns in _ADDED.items():
@@ -93,12 +111,11 @@ def provenance(request: AnyRequest, outcome: object) -> Record:
 def encode(request: RunRequest, outcome: Measurement | str) -> bytes:
     """The file for a finished run, or for one that failed with this message."""
     ring = request.plan.ring
-    row = ring.columns()
+    row: Record = {"groups": ()} | ring.columns()
     row |= {name: getattr(request.plan, name) for name in ("time", "burn_in", "replicas", "engine", "start", "seed")}
     row |= provenance(request, outcome)
     if not isinstance(outcome, str):
-        tracers = compared_tracers(ring)
-        profiles = pd.concat(map(outcome.profile, tracers), keys=tracers, names=["tracer"]).reset_index()
+        profiles = outcome._stored_profiles()
         row = outcome.summary().to_dict() | row
         row |= {name: profiles[column].to_numpy() for name, (column, _) in PROFILE_COLUMNS.items()}
     return to_bytes(pa.Table.from_pylist([row], SCHEMA))
@@ -132,11 +149,14 @@ def decode(path: Path, profiles: bool = False, data: bytes | None = None) -> Rec
     """The row of a file, or of the `data` that are meant for it, after checking all of it."""
     table = checked_table(path, data, _SCHEMAS)
     record: Record = {name: old for columns in _ADDED.values() for name, (_, old) in columns.items()}
-    record |= table.drop_columns(list(PROFILE_COLUMNS)).to_pylist()[0]
+    stored = [name for name in PROFILE_COLUMNS if name in table.column_names]
+    record |= table.drop_columns(stored).to_pylist()[0]
     if profiles:
-        record["profile"] = pa.table(
-            {column: table[name].combine_chunks().flatten() for name, (column, _) in PROFILE_COLUMNS.items()}
-        )
+        columns = {PROFILE_COLUMNS[name][0]: table[name].combine_chunks().flatten() for name in stored}
+        rows = len(columns["distance"])
+        columns.setdefault("lane", pa.repeat(pa.scalar(0, WHOLE), rows))
+        columns.setdefault("mean_field", pa.nulls(rows, REAL))
+        record["profile"] = pa.table(columns)
     return record
 
 

@@ -2,14 +2,16 @@
 
 import re
 from collections.abc import Iterable
+from itertools import repeat
 from pathlib import Path
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import pandas as pd
 import pyarrow as pa
 
 from driven_tracers.analysis.statistics.measurement import Measurement
-from driven_tracers.analysis.statistics.stored import StoredMeasurement, stored_transient
+from driven_tracers.analysis.statistics.stored import stored_transient
+from driven_tracers.analysis.statistics.stored_channel import stored_measurement
 from driven_tracers.analysis.statistics.transient import Transient
 from driven_tracers.analysis.storage import records
 from driven_tracers.analysis.storage.files import PathLike
@@ -18,13 +20,11 @@ from driven_tracers.analysis.storage.points import matching, only, system_of
 from driven_tracers.analysis.storage.records import Record
 from driven_tracers.analysis.storage.transient_records import TABLES
 from driven_tracers.model import inputs
-from driven_tracers.model.force import attempt_rate_of, force_of, shared
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.ring import Ring
+from driven_tracers.model.rules.force import attempt_rate_of, force_of, shared
 
 # A reader guesses a column's type from its first cell. Before version 3, pandas even crashes on so long an exponent.
 _LIKE_A_NUMBER = re.compile(r"\d+(e\d+)?|\d+e\d{10}.*")
-_FROM_RATES = {"force": force_of, "attempt_rate": attempt_rate_of}  # columns that no file needs to hold
 
 
 class Results(NamedTuple):
@@ -51,7 +51,7 @@ class Results(NamedTuple):
         return list(map(self._opened, matching(self.summary, columns)))
 
     def _opened(self, row: Record) -> Measurement:
-        return StoredMeasurement(cast(Ring, system_of(row)), row, _rows_of(self.profiles, row))
+        return stored_measurement(system_of(row), row, _rows_of(self.profiles, row))
 
 
 class Transients(NamedTuple):
@@ -103,8 +103,8 @@ def load_results(folder: PathLike) -> Results:
 
     Returns:
         Two tables that join on the column `point`: `summary`, with a row for each point, and `profiles`, with a row for
-        each point, tracer and distance. `plot_profile` draws them all. The method `point` gives one as a `Measurement`,
-        to refit or to judge, and `points` gives a list of them.
+        each point, tracer and distance, and in a channel each lane. `plot_profile` draws them all. The method
+        `point` gives one as a `Measurement`, to refit or to judge, and `points` gives a list of them.
 
     Example:
         >>> _ = run_sweep({"sites": 20, "particles": 5, "seed": 1, "vary": {"p": [0.5, 1]}}, "results", workers=1)
@@ -113,7 +113,8 @@ def load_results(folder: PathLike) -> Results:
         ('agrees', 'disagrees')
     """
     root = inputs.path("folder", folder)
-    return Results(*_load(root, RUNS, ["profile"], ("load_transients" if TRANSIENTS.files(root) else "")))
+    summary, profiles = _load(root, RUNS, ["profile"], "load_transients" if TRANSIENTS.files(root) else "")
+    return Results(summary, profiles if "lanes" in summary else profiles.drop(columns=["lane", "mean_field"]))
 
 
 def load_transients(folder: PathLike) -> Transients:
@@ -149,20 +150,22 @@ def summarise(kind: Kind, rows: Iterable[Record]) -> pd.DataFrame:
 
     def place(row: Record) -> tuple[object, ...]:
         rules = row["bath_class"], row["tracer_class"], sorted(records.class_parameters(row).items())
-        system, settings = ([row[name] for name in names.split()] for names in kind.order)
+        system, settings = ([(row[name] is not None, row[name]) for name in names.split()] for names in kind.order)
         return system, rules, settings, row["sweep_seed"] or 0, row["seed"]
 
     ordered = sorted(rows, key=place)
     table = pd.DataFrame(ordered, columns=kind.columns.names)
     table["sweep_seed"] = pd.array([row["sweep_seed"] for row in ordered], dtype="Int64")
     for name in _lists(kind):
-        table[name] = table[name].map(tuple)
-    for name in ("p", "q"):
-        table[name] = table[name].map(shared)
-    for name, of_rates in _FROM_RATES.items():
-        table[name] = pd.Series([shared(list(map(of_rates, row["p"], row["q"]))) for row in ordered])
+        table[name] = table[name].map(tuple, na_action="ignore")
+    for name in ("p", "q", "sideways"):
+        table[name] = table[name].map(shared, na_action="ignore")
+    forces = [list(map(force_of, row["p"], row["q"])) for row in ordered]
+    totals = [list(map(attempt_rate_of, row["p"], row["q"], row["sideways"] or repeat(0.0))) for row in ordered]
+    table["force"], table["attempt_rate"] = (pd.Series(list(map(shared, each))) for each in (forces, totals))
     table = table.join(pd.DataFrame(map(records.class_parameters, ordered)))
-    return table.astype({field.name: float for field in kind.columns if field.type == records.REAL})
+    table = table.astype({field.name: float for field in kind.columns if field.type == records.REAL})
+    return table if table["lanes"].notna().any() else table.drop(columns=list(records.CHANNEL_COLUMNS), errors="ignore")
 
 
 def as_csv(kind: Kind, summary: pd.DataFrame) -> bytes:
@@ -171,7 +174,8 @@ def as_csv(kind: Kind, summary: pd.DataFrame) -> bytes:
         table.loc[0, "point"] = f"'{first}"
     for name in ("bath_class", "tracer_class"):
         table[name] = table[name].map(_as_text)
-    for name in (*_lists(kind), *_FROM_RATES):  # in brackets, so that no spreadsheet takes 5,15 for a number
+    # In brackets, so that no spreadsheet takes 5,15 for a number.
+    for name in table.columns.intersection([*_lists(kind), "force", "attempt_rate"]):
         table[name] = table[name].map(lambda value: list(value) if isinstance(value, tuple) else value)
     return str(table.to_csv(index=False)).encode()
 

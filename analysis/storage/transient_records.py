@@ -54,7 +54,10 @@ _SUMMARY = pa.schema(
         "format_version": WHOLE,
     }
 )
-_ADDED = {2: [], 3: [("burn_in", REAL)]}  # the columns of each version, beyond those above
+_ADDED = {
+    2: [],
+    3: [("burn_in", REAL), *records.CHANNEL_PARAMETERS.items()],
+}  # the columns of each version, beyond those above
 _SCHEMAS = {
     version: pa.schema(
         [*_SUMMARY, *added, *((name, pa.list_(pa.struct(rows))) for name, rows in _rows(version).items())]
@@ -90,7 +93,9 @@ def _as_cell(frame: pd.DataFrame, schema: pa.Schema) -> pa.Array:
 def decode(path: Path, tables: bool = False, data: bytes | None = None) -> Record:
     """The row of a file, or of the `data` that are meant for it, after checking all of it."""
     table = records.checked_table(path, data, _SCHEMAS)
-    record: Record = {"burn_in": 0.0} | table.drop_columns(list(TABLES)).to_pylist()[0]
+    record: Record = (
+        {"burn_in": 0.0} | dict.fromkeys(records.CHANNEL_PARAMETERS) | table.drop_columns(list(TABLES)).to_pylist()[0]
+    )
     if tables:
         record |= {name: _from_cell(table[name], _ROWS[name]) for name in TABLES}
     return record

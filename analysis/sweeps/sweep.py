@@ -54,10 +54,10 @@ def run_sweep(
     Damaged files and failures are reported to the logger "driven_tracers".
 
     Args:
-        sweep: A TOML file, or a dict like it. It has fixed options, named as in `Ring` and `simulate`, and under "vary"
-            a list for each axis. Every combination is a point, except that the axes listed in "paired" change
-            together. With "kind": "transient" the options are those of `simulate_transient`, and "line": True asks for
-            a `Line`.
+        sweep: A TOML file, or a dict like it. It has fixed options, named as in `Ring` or `Channel` and in `simulate`,
+            and under "vary" a list for each axis. Every combination is a point, except that the axes listed in
+            "paired" change together. With "kind": "transient" the options are those of `simulate_transient`, and
+            "line": True asks for a `Line`.
         out: A folder in which each point is stored at once, for `load_results` or `load_transients`. Points that it
             holds already are not run again. By default nothing is stored.
         workers: The number of local processes; by default one for each core.
@@ -106,9 +106,9 @@ def _sweep(
         todo = sorted((request for request in costs if request not in stored), key=lambda request: -costs[request])
         _log.info("%d points: %d already stored, %d to run.", len(costs), len(stored), len(todo))
 
-        largest = max(todo, key=lambda request: getattr(request.system, "sites", 0), default=None)
+        largest = max(todo, key=lambda request: getattr(request.system, "volume", 0), default=None)
         if largest and (advice := largest.why_too_short(cores=1)):
-            _log.warning("Note: on the largest ring of this sweep, %s", advice)
+            _log.warning("Note: on the largest lattice of this sweep, %s", advice)
 
         stack.callback(folder.write_summary)
         executor = cluster or stack.enter_context(closing(local_executor(cores)))

@@ -1,7 +1,5 @@
 """What the theory knows of a system that has run for a while before its clock is set to 0."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from driven_tracers.analysis.theory.prediction import missing_theory
@@ -9,7 +7,7 @@ from driven_tracers.analysis.theory.relaxation import expected_relaxation
 from driven_tracers.analysis.theory.small_systems.uniformisation import Budget, Propagator
 from driven_tracers.model.arrays import Floats, Ints
 from driven_tracers.model.ring import Ring
-from driven_tracers.model.stationary.generator import generator_of
+from driven_tracers.model.stationary.generator import MarkovGenerator
 from driven_tracers.model.system import Start, System, is_standard
 
 _FORGOTTEN = 12  # relaxation times, after which e^−12 of the start is left
@@ -17,19 +15,13 @@ _SETTLED = 1e-13  # a change of the chances in one stride that counts as none, f
 _WORK = 2e9  # multiplications: about two seconds
 
 
-@dataclass(frozen=True, eq=False)
-class BurntIn(Start):
-    """The state that a burn-in leaves. On a small ring the chances of its configurations are `known`."""
+class _BurntIn(Start):
+    """The state that a burn-in leaves."""
 
-    known: Floats | None = None
     why_no_laws = "it holds from the start itself or from the stationary state, and this burn-in leaves neither"
 
     def sites(self, lattice: object, rng: np.random.Generator, draws: int = 1) -> Ints:
         raise TypeError("a simulator gets this state by running the burn-in")
-
-    def chances(self, ring: Ring) -> Floats:
-        assert self.known is not None
-        return self.known
 
 
 def for_laws(system: System, start: Start, burn_in: float) -> Start:
@@ -39,14 +31,13 @@ def for_laws(system: System, start: Start, burn_in: float) -> Start:
         return start
     if isinstance(system, Ring) and not missing_theory(system) and burn_in >= _FORGOTTEN * expected_relaxation(system):
         return system.start("stationary")
-    return BurntIn()
+    return _BurntIn()
 
 
-def for_small_ring(ring: Ring, start: Start, burn_in: float) -> Start | None:
-    """The exact state after the burn-in; None if it would take too long to find."""
+def chances_after(generator: MarkovGenerator, chances: Floats, burn_in: float) -> Floats | None:
+    """Of each configuration of a small system; None if they would take too long to find."""
     if not burn_in:
-        return start
-    generator, chances = generator_of(ring), start.chances(ring)
+        return chances
     propagator, left = Propagator(generator.matrix(), generator.exit_rates, Budget(_WORK)), burn_in
     rates = generator.rate if generator.rate.size else np.ones(1)
     while left > 0:
@@ -54,4 +45,4 @@ def for_small_ring(ring: Ring, start: Start, burn_in: float) -> Start | None:
             return None
         is_settled = np.abs(later - chances).sum() < _SETTLED * rates.min() / rates.max()
         chances, left = later / later.sum(), 0 if is_settled else left - propagator.stride
-    return BurntIn(chances)
+    return chances

@@ -96,23 +96,6 @@ def _exact_fit(ring: Ring, tracer: int, distance: Floats | None = None, error: F
 
 
 def predict(ring: Ring) -> pd.DataFrame:
-    """The main stationary values, exact and for a large ring, side by side.
-
-    The large ring needs the standard bath. The exact values need at most 100,000 sites, and with a `hop_chance` a small
-    ring.
-
-    Args:
-        ring: A `Ring`, whose classes may have their own rates and `hop_chance` but no other methods.
-
-    Returns:
-        The rows `velocity` (sites per unit of time), `decay_length` (sites) and `speed_up`, in the columns `exact` and
-        `large_ring`. A value that does not exist or is not known is NaN. The table's `attrs["notes"]` say why, and
-        whether the profile is too far from an exponential to have a decay length.
-
-    Example:
-        >>> predict(Ring(sites=100, particles=20)).loc["decay_length"].round(2).to_dict()
-        {'exact': 19.1, 'large_ring': 20.14}
-    """
     require_tabulated(ring, "the theory")
     rows = {"velocity": velocity(ring), "decay_length": decay_length(ring, 0), "speed_up": speed_up(ring)}
     table = pd.DataFrame.from_dict(rows, orient="index")

@@ -12,23 +12,26 @@ from driven_tracers.app.formatting import plain, with_error
 _WIDTH = 100  # characters, away from a terminal
 
 
-def reproduce(out: Path | None, overwrite: bool, seed: Any, workers: Any, as_json: bool) -> bool:
+def reproduce(out: Path | None, channels: bool, overwrite: bool, seed: Any, workers: Any, as_json: bool) -> bool:
     """Returns whether every claim passed."""
     if out is None:
-        names = (Path("results", "paper" if n == 1 else f"paper-{n}") for n in count(1))
+        stem = "channels" if channels else "paper"
+        names = (Path("results", stem if n == 1 else f"{stem}-{n}") for n in count(1))
         out = next(name for name in names if overwrite or not name.exists())
-    with bar("Checking the paper") as progress:
-        table = claims.reproduce(out, seed=seed, workers=workers, overwrite=overwrite, progress=progress)
+    with bar("Checking the claims") as progress:
+        table = claims.reproduce(
+            out, channels=channels, seed=seed, workers=workers, overwrite=overwrite, progress=progress
+        )
     passed = bool(table["passed"].all())
     if as_json:
         rows = table.drop(columns="seed").to_dict("records")
         terminal.print_json({"claims": rows, "passed": passed, "seed": table["seed"].iloc[0], "out": str(out)})
         return passed
     terminal.print_table(
-        ("claim: the number shown", "measured", "exact", "paper", "verdict"),
+        ("claim: the number shown", "measured", "exact", "law" if channels else "paper", "verdict"),
         (
             (
-                row.name + (" *" if row.beyond_paper else ""),
+                row.name + (" *" if row.beyond_paper and not channels else ""),
                 with_error(row.measured, row.error),
                 plain(row.exact),
                 plain(row.paper),
@@ -39,7 +42,8 @@ def reproduce(out: Path | None, overwrite: bool, seed: Any, workers: Any, as_jso
     )
     for row in table[~table["passed"]].itertuples():
         terminal.say(f"Failed: {row.name}. It requires: {row.criterion}.", _WIDTH)
-    terminal.say("'paper' is its large-ring value. Rows marked * go beyond the paper, and show their law there.")
+    if not channels:
+        terminal.say("'paper' is its large-ring value. Rows marked * go beyond the paper, and show their law there.")
     terminal.say(
         f"{table['passed'].sum()} of {len(table)} claims pass with seed {seed}. Criteria, figures and data: {out}"
     )

@@ -11,7 +11,7 @@ from driven_tracers.analysis.statistics.plan import Plan
 from driven_tracers.analysis.storage.files import write_whole
 from driven_tracers.analysis.theory import prediction
 from driven_tracers.analysis.theory.relaxation import expected_relaxation
-from driven_tracers.app.commands import terminal
+from driven_tracers.app.commands import channel, terminal
 from driven_tracers.app.commands.session import opened, simulated
 from driven_tracers.app.commands.theory import columns, print_why_no_large_ring
 from driven_tracers.app.formatting import plain
@@ -29,10 +29,13 @@ def run(ring: Ring, settings: dict[str, Any], how: dict[str, Any], as_json: bool
         if how["workers"] is not None and session.cores != 1 and plan.engine == "agents":
             terminal.note("Note: the agents engine uses one core; a sweep over seeds uses them all.")
         measurement = simulated(session, settings, how)
-        with terminal.waiting("Solving the exact ring", ring):
+        with terminal.waiting(f"Solving the exact {ring.kind}", ring):
             summary = measurement.summary()
         try:
-            (_print_run_json if as_json else _print_run)(measurement, plan, summary)
+            if ring.is_ring:
+                (_print_run_json if as_json else _print_run)(measurement, plan, summary)
+            else:
+                channel.print_run(measurement, summary, as_json)
         finally:  # also if the output goes to a pipe that was closed
             if session.folder:
                 session.store(measurement)
@@ -43,18 +46,20 @@ def _announce(plan: Plan, settings: dict[str, Any]) -> None:
     ring = plan.ring
     if chosen := [name for name, value in settings.items() if value is None]:
         values = ", ".join(f"{name.replace('_', '-')} {plain(getattr(plan, name), 12)}" for name in chosen)
-        terminal.note(f"Chose {values}. The ring relaxes in a time of about {rounded(expected_relaxation(ring)):g}.")
+        terminal.note(
+            f"Chose {values}. The {ring.kind} relaxes in a time of about {rounded(expected_relaxation(ring)):g}."
+        )
 
 
 def _draw(folder: "Folder", point: str, measurement: Measurement) -> None:
-    from driven_tracers.analysis.plots.charts import profile_panels
+    from driven_tracers.analysis.plots.channel import profile_panels
     from driven_tracers.analysis.plots.figures import save_figure  # matplotlib is slow to import
 
     figure, profile = (folder.path / f"profile-{point}.{suffix}" for suffix in ("png", "csv"))
     if not figure.exists():
         save_figure(profile_panels(measurement), figure.with_suffix(""), ["png"], str(measurement.ring))
     if not profile.exists():
-        table = measurement.profile()[["value", "error", "exact", "large_ring"]].rename(columns={"value": "density"})
+        table = measurement.profile().drop(columns="reason").rename(columns={"value": "density"})
         write_whole(profile, table.to_csv().encode())
     terminal.note(
         f"Figure: {figure}\nProfile: {profile}\nData: {folder.path / folder.kind.summary} and {folder.file(point)}"
@@ -97,6 +102,4 @@ def _print_run(measurement: Measurement, plan: Plan, summary: pd.Series) -> None
     for (what, reason), names in lacking.items():
         terminal.say(f"No {what} for the {', the '.join(names)}: {reason}.")
     print_why_no_large_ring(plan.ring, summary["diffusion_large_ring_reason"])
-    verdict, reason = summary[["verdict", "verdict_reason"]]
-    terminal.say(f"Verdict: {verdict}. {reason[0].upper()}{reason[1:]}.")
-    terminal.say(f"Repeat with: {plan.command()}")
+    terminal.say_verdict(summary, plan.command())

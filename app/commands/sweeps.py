@@ -43,7 +43,7 @@ def sweep(file: Path, out: Path | None, workers: Any, scheduler: str | None, eve
 def _print_points(summary: pd.DataFrame, outcome: str) -> None:
     columns = {name: list(map(in_words, summary[name])) for name in telling_apart(summary)}
     for name in ("velocity", "flux_velocity", "last_displacement", "last_variance"):
-        if name in summary:
+        if name in summary and summary[name].notna().any():
             columns[name] = list(map(with_error, summary[name], summary[f"{name}_error"]))
     if "velocity_exact" in summary:
         columns["velocity_exact"] = list(map(plain, summary["velocity_exact"]))

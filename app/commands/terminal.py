@@ -30,6 +30,12 @@ def say(text: str, otherwise: int | None = None) -> None:
     print(wrapped(as_printed(text), sys.stdout, otherwise))
 
 
+def say_verdict(summary: pd.Series, command: str) -> None:
+    verdict, reason = summary[["verdict", "verdict_reason"]]
+    say(f"Verdict: {verdict}. {reason[0].upper()}{reason[1:]}.")
+    say(f"Repeat with: {command}")
+
+
 def print_json(report: dict[str, Any]) -> None:
     sys.stdout.writelines(_json(report))
     print()
@@ -94,7 +100,7 @@ def library_messages() -> Iterator[None]:
 @contextmanager
 def waiting(label: str, ring: Ring) -> Iterator[None]:
     """A spinner, for rings on which the exact theory takes seconds."""
-    if not 20_000 < ring.sites <= MAX_EXACT_SITES:
+    if not (ring.is_ring and 20_000 < ring.sites <= MAX_EXACT_SITES):
         yield
     elif sys.stderr.isatty():
         with Console(stderr=True).status(label):

@@ -126,7 +126,7 @@ def _print_tables(result: Transient) -> None:
         names = [name for name in result.curves if name in table and table[name].notna().any()][:most]
         used.update(names)
         reasons.update(table["reason"])
-        for name in names or ["hydrodynamic"]:
+        for name in names or (["hydrodynamic"] if plan.system.theory == "single file" else []):
             withheld.update((name, reason) for reason in table.get(f"{name}_reason", ()) if reason and most == 1)
         columns = {(title, title): list(map(with_error, table["value"], table["error"]))}
         return columns | {(title, name.replace("_", " ")): [plain(x, 5) for x in table[name]] for name in names}

@@ -1,4 +1,4 @@
-"""The ways to simulate a ring, and the choice among them. The choice never changes the Markov chain.
+"""The ways to simulate each system, and the choice among them. The choice never changes the Markov chain.
 
 Costs are nominal seconds on one core. They are constants, not timings, so that a seed gives the same result
 on every machine.
@@ -13,6 +13,7 @@ import numpy as np
 
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Ints
+from driven_tracers.model.engine import channel_costs
 from driven_tracers.model.engine.hop_rates import hop_rates_of, reach_of
 from driven_tracers.model.engine.observables import followed_tracers
 from driven_tracers.model.inputs import InputError
@@ -108,16 +109,17 @@ class Kernel:
     """All that the rest of the program knows about one way to simulate."""
 
     simulator: str  # the class of its simulators; named, because numba and Mesa are slow to import
-    seconds: Callable[[Ring], float]  # for one replica block and one unit of time
-    snapshot_seconds: Callable[[Ring, int], float] = _kernel_snapshot  # to stop a replica block of this width and look
-    opening_seconds: Callable[[Ring, int], float] = lambda ring, width: 5e-4 + width * (2e-5 + 2e-8 * ring.particles)
-    width: Callable[[Ring], int] = lambda _ring: 1  # the most replicas that share their random numbers
-    sharing: Callable[[Ring, int], float] = lambda _ring, width: max(width / 2, 1)  # tracers that one event moves
+    seconds: Callable[[Any], float]  # for one replica block and one unit of time
+    snapshot_seconds: Callable[[Any, int], float] = _kernel_snapshot  # to stop a replica block of this width and look
+    opening_seconds: Callable[[Any, int], float] = lambda ring, width: 5e-4 + width * (2e-5 + 2e-8 * ring.particles)
+    width: Callable[[Any], int] = lambda _ring: 1  # the most replicas that share their random numbers
+    sharing: Callable[[Any, int], float] = lambda _ring, width: max(width / 2, 1)  # tracers that one event moves
     redundancy: float = 1  # about how many replicas of a replica block are worth one independent one, in a transient
-    runs: Callable[[Ring], bool] = lambda ring: not untabulated(ring)
+    runs: Callable[[Any], bool] = lambda ring: not untabulated(ring)
     engine: str = "compiled"
     holds_gil: bool = False
     by_site: bool = False  # its replicas may differ in their particles, and a simulator may hold many replica blocks
+    sets_defaults: bool = True  # whether a run's default replicas and time may rest on its cost
 
 
 # Where two cost the same, the first is chosen.
@@ -136,12 +138,38 @@ KERNELS = {
         sharing=lambda ring, width: max(width / ring.sites / 2, 1),
         runs=_fits_multispin,
         by_site=True,
+        sets_defaults=False,  # a run on a ring reads particles, which this kernel would first have to find
     ),
     "agents": Kernel(
-        "agent_simulator:AgentSimulator",
+        "agent_simulators.ring:AgentSimulator",
         _agent_seconds,
         lambda ring, _width: 5e-5 + 2e-6 * ring.particles,
         runs=lambda _ring: True,
+        engine="agents",
+        holds_gil=True,
+    ),
+    "channel attempts": Kernel(
+        "engine.kernels.channel_attempts:ChannelAttemptSimulator",
+        channel_costs.attempt_seconds,
+        lambda channel, _width: 1e-6 + 1.5e-8 * channel.volume,
+        lambda channel, _width: 5e-4 + 2e-8 * channel.volume,
+    ),
+    "channel multispin": Kernel(
+        "engine.kernels.channel_simulator:ChannelMultispinSimulator",
+        channel_costs.multispin_seconds,
+        lambda channel, width: 2e-8 * (channel.volume + width) * channel.tracers,
+        lambda channel, _width: 1e-5 + 1e-7 * channel.volume,
+        width=lambda channel: min(MULTISPIN_WIDTH, _TRACERS_ON_A_SITE * channel.volume),
+        sharing=lambda channel, width: max(width / channel.volume / 2, 1),
+        runs=channel_costs.fits_multispin,
+        by_site=True,
+    ),
+    "channel agents": Kernel(
+        "agent_simulators.channel:ChannelAgentSimulator",
+        channel_costs.agent_seconds,
+        lambda channel, _width: 1e-4 + 2e-6 * channel.mean_particles,
+        lambda channel, _width: 1e-3 + 2e-5 * channel.volume,
+        runs=lambda _channel: True,
         engine="agents",
         holds_gil=True,
     ),
@@ -178,7 +206,7 @@ def check_engine(system: System, engine: object) -> str:
     if all(KERNELS[kernel].engine != name for kernel in system.kernels):
         raise InputError(f"the {name} engine needs a ring; a {system.kind} runs on the compiled engine", "engine")
     if name == "compiled":
-        require_tabulated(system, "the compiled engine", ", or use the agents engine", stationary=False)
+        require_tabulated(system, "the compiled engine", ", or use the agents engine", on_a_ring=False)
     return name
 
 
@@ -191,12 +219,12 @@ def price(name: str, ring: Ring, most: int = MULTISPIN_WIDTH) -> KernelChoice:
 
 
 def kernel_choices(ring: Ring, most: int = MULTISPIN_WIDTH) -> dict[str, KernelChoice]:
-    """Those that can run this ring."""
-    return {name: price(name, ring, most) for name, kernel in KERNELS.items() if kernel.runs(ring)}
+    """Those that can run this ring or channel."""
+    return {name: price(name, ring, most) for name in ring.kernels if KERNELS[name].runs(ring)}
 
 
 def cheapest_kernel(
-    ring: Ring, replicas: int, engine: str = "compiled", among: Iterable[str] = KERNELS, most: int = MULTISPIN_WIDTH
+    ring: Any, replicas: int, engine: str = "compiled", among: Iterable[str] = KERNELS, most: int = MULTISPIN_WIDTH
 ) -> KernelChoice:
     """A single replica always follows its particles, as a `TracerModel` does, so that the two retrace each other."""
     known = [

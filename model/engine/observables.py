@@ -52,8 +52,8 @@ def _stack(parts: list[Floats]) -> Floats:
 
 
 def followed_tracers(ring: Ring) -> int:
-    """How many tracers, from the first, have their profile measured: all, unless k × L is huge."""
-    return min(ring.tracers, max(1, _MAX_PROFILE_SITES // ring.sites))
+    """How many tracers, from the first, have their profile measured: on a ring all, unless k × L is huge."""
+    return min(ring.tracers, max(1, _MAX_PROFILE_SITES // ring.sites)) if ring.is_ring else 1
 
 
 class Profiles(NamedTuple):
@@ -134,6 +134,7 @@ OBSERVABLES = {
     "particles": Observable(over_time=partial(_profile, "particles")),
     "own_group": Observable(over_time=partial(_profile, "own_group")),
     "next_tracer": Observable(over_time=partial(_profile, "next_tracer")),
+    "density_map": Observable(over_time=lambda seen: seen.density_map()),
     "occupied": Observable(at_each_time=_occupied),
     "replicas": Observable(of_paths=lambda moved: moved.shape[-1]),
     "powers": Observable(of_paths=_powers),
@@ -159,7 +160,9 @@ def flux_sums(flux: ArrayLike, weight: ArrayLike, resolution: ArrayLike) -> dict
 
 
 def sampled_flux(seen: Snapshots) -> dict[str, ArrayLike]:
-    """The `flux_sums` where snapshots are the only readings, as in a DataCollector."""
+    """The `flux_sums` where snapshots are the only readings, as in a DataCollector. A channel has none."""
+    if not seen.ring.is_ring:
+        return {}
     chances, weights = hop_rates_of(seen.ring), seen.weights
     drifts = (seen.gaps > 0) @ chances.gap_drifts()
     if has_chances(seen.ring):

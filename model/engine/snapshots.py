@@ -1,6 +1,7 @@
 """What an observable sees, whichever engine or table it comes from."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,13 +16,13 @@ class Snapshots:
     Nothing here assumes that the particles keep their order. Kernels give subclasses that count faster.
 
     Args:
-        ring: What was simulated.
+        ring: The ring or the channel that was simulated.
         occupancy: 0 or 1, as [snapshot, replica, site].
         tracers: Each tracer's unwrapped position, as [snapshot, replica, tracer].
         weights: What each snapshot counts for.
     """
 
-    def __init__(self, ring: Ring, occupancy: Array, tracers: Ints, weights: ArrayLike = 1.0) -> None:
+    def __init__(self, ring: Any, occupancy: Array, tracers: Ints, weights: ArrayLike = 1.0) -> None:
         self.ring, self.occupancy, self.tracers = ring, occupancy, tracers
         self.weights: Floats = np.full(len(tracers), weights, float)
 
@@ -35,6 +36,16 @@ class Snapshots:
         """The first tracer's unwrapped position, as [snapshot, replica]."""
         return self.tracers[..., 0]
 
+    @property
+    def paths(self) -> Ints:
+        """What velocities are measured from. In single file the `origins` stand for all tracers; in a channel there is
+        a last axis for them."""
+        return self.origins
+
+    def density_map(self) -> Floats | None:
+        """In a channel, the weighted count around the first tracer, as [distance, lane]."""
+        return None
+
     def total(self, values: ArrayLike) -> Floats:
         """The weighted sum of values given as [snapshot, replica, ...]."""
         return np.tensordot(self.weights, np.sum(values, axis=1), 1)
@@ -44,7 +55,7 @@ class Snapshots:
         sites = (self.tracers[..., tracer, np.newaxis] + np.arange(self.ring.sites)) % self.ring.sites
         return np.take_along_axis(self.occupancy, sites, axis=-1)
 
-    def profiles(self, of: str, tracers: int) -> Floats:
+    def profiles(self, of: str, tracers: int) -> Floats | None:
         """The weighted count at each distance from each of the first `tracers`, as [tracer, distance 1 to L − 1].
 
         It is `of` all "particles", of the "own_group" before the next tracer ahead, or of that "next_tracer".

@@ -39,7 +39,7 @@ class Backend(ABC):
 
 
 class AgentBackend(Backend):
-    """The scheduler steps the agents. Ctrl-C waits for the end of a hop, so the trajectory is not disturbed."""
+    """The scheduler steps the agents."""
 
     def __init__(self, placement: Placement, scheduler: ExponentialClockScheduler) -> None:
         self.placement, self.scheduler = placement, scheduler
@@ -53,28 +53,34 @@ class AgentBackend(Backend):
             self.placement.check_order()
 
     def run_until(self, end: float) -> None:
-        if not isinstance(self.scheduler, ExponentialClockScheduler) or not _handles_ctrl_c(signal.default_int_handler):
-            self.scheduler.run_until(end)
-            return
-        signal.signal(signal.SIGINT, self._halt)
-        self.scheduler.run_until(end)
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-        if self.scheduler._halted:
-            raise KeyboardInterrupt
-
-    def _halt(self, *_: object) -> None:
-        self.scheduler._halted = True
-        signal.signal(signal.SIGINT, signal.default_int_handler)  # a second Ctrl-C ends even a rule that hangs
+        run_whole_hops(self.scheduler, end)
 
     def recover(self) -> None:
-        if _handles_ctrl_c(self._halt):
-            signal.signal(signal.SIGINT, signal.default_int_handler)
-        self.scheduler._halted = False
         self.placement.restore(self.placement.positions())
 
     def reseed(self, seed: int, ring: Ring) -> None:
         if isinstance(self.scheduler, ExponentialClockScheduler):
             self.scheduler._wind_all()
+
+
+def run_whole_hops(scheduler: ExponentialClockScheduler, end: float) -> None:
+    """Ctrl-C waits for the end of a hop, so the trajectory is not disturbed."""
+    if not isinstance(scheduler, ExponentialClockScheduler) or not _handles_ctrl_c(signal.default_int_handler):
+        scheduler.run_until(end)
+        return
+
+    def halt(*_: object) -> None:
+        scheduler._halted = True
+        signal.signal(signal.SIGINT, signal.default_int_handler)  # a second Ctrl-C ends even a rule that hangs
+
+    try:
+        signal.signal(signal.SIGINT, halt)
+        scheduler.run_until(end)
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        was_halted, scheduler._halted = scheduler._halted, False
+    if was_halted:
+        raise KeyboardInterrupt
 
 
 def _handles_ctrl_c(handler: object) -> bool:

@@ -1,4 +1,4 @@
-"""Mesa's grid as a ring that keeps its shape, can be copied, and is freed with its model."""
+"""Mesa's periodic grid, such that it keeps its shape, can be copied, and is freed with its model."""
 
 import copyreg
 from functools import cache
@@ -29,16 +29,16 @@ class _Connections(dict[tuple[int], Cell]):
         return _Connections, (dict(self),)
 
 
-class RingGrid(OrthogonalVonNeumannGrid):
-    """A periodic row of cells that hold one agent each.
+class PeriodicGrid(OrthogonalVonNeumannGrid):
+    """A ring or a torus of cells that hold one agent each.
 
     A change of shape is refused as it is made, because a look at every cell would slow each step of a sparse ring.
     """
 
     add_cell = remove_cell = _refusal("cells")
 
-    def __init__(self, sites: int, random: Random) -> None:
-        super().__init__((sites,), torus=True, capacity=1, random=random)
+    def __init__(self, dimensions: tuple[int, ...], random: Random) -> None:
+        super().__init__(dimensions, torus=True, capacity=1, random=random)
         for cell in self:
             cell.connections = _Connections(cell.connections)
         kind = self.cell_klass  # Mesa makes a class for the cells of each grid
@@ -63,11 +63,11 @@ class RingGrid(OrthogonalVonNeumannGrid):
             if cell._agents:
                 Cell.add_agent(cell, agent)  # which refuses it
             cell._agents.append(agent)
-            is_empty[cell._coordinate[0]] = False
+            is_empty[cell._coordinate] = False
 
         def remove_agent(cell: Cell, agent: Agent) -> None:
             cell._agents.remove(agent)
-            is_empty[cell._coordinate[0]] = not cell._agents
+            is_empty[cell._coordinate] = not cell._agents
 
         self.cell_klass.add_agent, self.cell_klass.remove_agent = add_agent, remove_agent
 
@@ -82,7 +82,7 @@ class RingGrid(OrthogonalVonNeumannGrid):
             cell.coordinate: held for cell in self if any(held := (cell.agents, cell.properties, _attributes(cell)))
         }
         added = {name: value for name, value in vars(self).items() if name not in self._built}
-        return RingGrid, (self.dimensions[0], self.random), (contents, self._mesa_property_layers, added)
+        return PeriodicGrid, (tuple(self.dimensions), self.random), (contents, self._mesa_property_layers, added)
 
     def __setstate__(self, state: tuple[dict[Any, Any], ...]) -> None:
         contents, layers, added = state

@@ -1,9 +1,8 @@
 """What `TracerModel` inherits: the switch between engines, and the guards that obey or refuse a user's changes."""
 
-import copy
 import math
 from random import Random
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from mesa import Agent
@@ -12,7 +11,7 @@ from driven_tracers.model import inputs, seeds
 from driven_tracers.model.agents import Particle
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.mesa_support.backends import AgentBackend, Backend, KernelBackend
-from driven_tracers.model.mesa_support.grid import RingGrid
+from driven_tracers.model.mesa_support.grid import PeriodicGrid
 from driven_tracers.model.mesa_support.placement import Placement
 from driven_tracers.model.mesa_support.rule_watch import RuleWatch
 from driven_tracers.model.mesa_support.whole_steps import WholeStepModel, meant
@@ -50,7 +49,7 @@ _SHARES_OF_A_STEP = (*(math.sqrt(n / 17) for n in range(1, 17)), 1 - 1e-9)
 
 class GuardedModel(WholeStepModel):
     ring: Ring
-    grid: RingGrid
+    grid: PeriodicGrid
     engine: str
     start: str
     base_seed: int
@@ -62,7 +61,6 @@ class GuardedModel(WholeStepModel):
     _held_time: float | None = None  # a `sim_time` that rules see in place of the true one
     _time_was_read = False
     _rng_replaced = False
-    _last_id = 0
 
     def _start_engine(self) -> None:
         placement = Placement(self._particles, self.grid)
@@ -190,11 +188,9 @@ class GuardedModel(WholeStepModel):
         super().__setattr__(name, value)
 
     def register_agent(self, agent: Agent) -> None:
-        # Mesa 3.3 counts ids in a global table that would keep the model alive, and that a copy is not in.
-        counted = getattr(Agent, "_ids", {}).pop(self, None)
-        self._refuse_while_moving("add an agent")
-        if counted:
-            agent.unique_id = self._last_id = self._last_id + 1
+        if self._moving:
+            getattr(Agent, "_ids", {}).pop(self, None)
+            self._refuse_while_moving("add an agent")
         super().register_agent(agent)
 
     def deregister_agent(self, agent: Agent) -> None:
@@ -208,7 +204,3 @@ class GuardedModel(WholeStepModel):
     def __getstate__(self) -> dict[str, Any]:
         self._refuse_while_moving("copy the model")
         return self.__dict__
-
-    def __copy__(self) -> Self:
-        """Agents belong to one model, so even a shallow copy needs its own."""
-        return copy.deepcopy(self)

@@ -8,13 +8,13 @@ from mesa import Agent
 
 from driven_tracers.model.agents import Particle
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.mesa_support.grid import RingGrid
+from driven_tracers.model.mesa_support.grid import PeriodicGrid
 
 _OCCUPANTS = attrgetter("_agents")  # a cell's `agents` would copy the list
 
 
 class Placement:
-    def __init__(self, particles: Sequence[Particle], grid: RingGrid) -> None:
+    def __init__(self, particles: Sequence[Particle], grid: PeriodicGrid) -> None:
         self.particles, self._grid, self._cells = particles, grid, list(grid)
         self._members, self._alone = set(particles), [[agent] for agent in particles]
 

@@ -1,13 +1,14 @@
-"""Steps that end at exact times, and that are taken whole or not at all."""
+"""What both models inherit: steps that end at exact times and are taken whole or not at all, and safe copies."""
 
+import copy
 import math
 from abc import abstractmethod
 from collections.abc import Callable
 from fractions import Fraction
 from functools import lru_cache, partial
-from typing import Any
+from typing import Any, Self
 
-from mesa import DataCollector, Model
+from mesa import Agent, DataCollector, Model
 
 _SIMPLE_DENOMINATOR = 1000  # thirds and sixtieths are meant as such; with many more, sums would grow unwieldy
 _SURE_DIGITS = 15  # a float keeps any decimal number of so many digits
@@ -31,6 +32,7 @@ class WholeStepModel(Model):
     # Each is an exact time to count from, and the `sim_time` at which that holds.
     _count_from = (Fraction(0), 0.0)
     _unfinished: tuple[Fraction, float] | None = None
+    _last_id = 0
 
     @property
     @abstractmethod
@@ -80,6 +82,16 @@ class WholeStepModel(Model):
             if event is not None and self.time >= due:
                 self.time = max(time, due - 1.0)
             raise
+
+    def register_agent(self, agent: Agent) -> None:
+        # Mesa 3.3 counts ids in a global table that would keep the model alive, and that a copy is not in.
+        if getattr(Agent, "_ids", {}).pop(self, None):
+            agent.unique_id = self._last_id = self._last_id + 1
+        super().register_agent(agent)
+
+    def __copy__(self) -> Self:
+        """Agents belong to one model, so even a shallow copy needs its own."""
+        return copy.deepcopy(self)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)

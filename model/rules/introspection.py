@@ -22,6 +22,7 @@ from driven_tracers.model.system import Rates, System
 _BASES: dict[str, type[Particle]] = {"bath_class": BathParticle, "tracer_class": DrivenTracer}
 _RATES = ("right_rate", "left_rate")
 RULES = (*_RATES, "clock_rate", "step", "next_cell", "can_hop", "hop")
+CHANNEL_RULES = ("enter_channel", "overtake")
 S = TypeVar("S", bound=System)
 
 
@@ -82,6 +83,23 @@ def rule_of(kind: type[Particle], role: str, in_a_model: bool = False) -> Rule |
     return replace(rule, own=tuple(own), code=code_digest(kind), agent_class=kind) if own else rule
 
 
+def rule_in_channel(kind: type[Particle], role: str) -> Rule | None:
+    """There only the agents can follow a class, so its rates count among its own methods."""
+    for name in ("sideways_rate", "overtake_rates", "leaving_rate"):
+        if hasattr(kind, name):
+            advice = "give sideways, overtake or desorption to the channel, or refuse moves in can_hop or overtake"
+            raise InputError(f"{kind.__name__} cannot set {name}; {advice}", role)
+    rule = rule_of(kind, role)
+    rates = [side for side in _RATES if rule and getattr(rule, side) is not None]
+    own = (*(rule.own if rule else ()), *rates, *overridden(kind, CHANNEL_RULES))
+    if kind.remove is not Particle.remove:
+        own += ("remove",)
+    if not own:
+        return rule
+    rule = rule or Rule(kind.__name__, parameters_of(kind), source=source_of(kind))
+    return replace(rule, own=own, code=code_digest(kind), agent_class=kind)
+
+
 def _own_rate(kind: type, side: str, usual: float | None) -> float | None:
     rate: Any = getattr(kind, side)
     plain = isinstance(rate, numbers.Real) and float(rate) != usual
@@ -102,10 +120,10 @@ def as_its_classes_are(system: S) -> tuple[S, dict[str, Dependencies]]:
     return current, found
 
 
-def overridden(kind: type) -> list[str]:
+def overridden(kind: type, names: tuple[str, ...] = RULES) -> list[str]:
     """Rules that were not written in `agents.py`, which also finds those patched into the standard classes."""
     own = []
-    for name in RULES:
+    for name in names:
         rule = getattr(kind, name)
         if name in _RATES and isinstance(rule, numbers.Real):  # a plain rate is judged by its value
             continue

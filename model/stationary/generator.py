@@ -14,13 +14,13 @@ from driven_tracers.model.rules.tabulation import MAX_REACH, by_gaps
 from driven_tracers.model.single_file import SingleFile
 from driven_tracers.model.system import has_chances, require_tabulated
 
-MAX_STATES, _MAX_SITES = 5_000, 200  # up to these, solving for the stationary state takes seconds at most
+MAX_STATES, MAX_SITES = 5_000, 200  # up to these, solving for the stationary state takes seconds at most
 _MAX_WORK = 2e8  # states × total rate × time, which is what following the chain costs
 
 
 def is_small(ring: SingleFile, time: float = 0.0) -> bool:
     """Whether the generator can be built, and is sure to be followed up to `time`."""
-    if ring.sites > _MAX_SITES:
+    if ring.sites > MAX_SITES:
         return False
     states = math.comb(ring.sites - 1, ring.holes)
     return states <= MAX_STATES and (states + 500) * float(np.sum(ring.hop_rates())) * time <= _MAX_WORK
@@ -28,7 +28,7 @@ def is_small(ring: SingleFile, time: float = 0.0) -> bool:
 
 def why_too_large(ring: SingleFile) -> str:
     """Why the generator cannot be built; empty if it can."""
-    limits = f"limited to {_MAX_SITES} sites and {MAX_STATES:,} configurations"
+    limits = f"limited to {MAX_SITES} sites and {MAX_STATES:,} configurations"
     if is_small(ring):
         return ""
     if has_chances(ring):
@@ -38,7 +38,7 @@ def why_too_large(ring: SingleFile) -> str:
 
 @dataclass(frozen=True)
 class MarkovGenerator:
-    """`gaps` is [state, particle]. The other arrays have an entry for each hop that can happen."""
+    """`gaps` has a row for each configuration. The other arrays have an entry for each hop that can happen."""
 
     gaps: Ints
     source: Ints

@@ -8,11 +8,11 @@ from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 from scipy.special import softmax, xlogy
 
-from driven_tracers.model.arrays import Floats, Ints
+from driven_tracers.model.arrays import Array, Floats, Ints
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.single_file import SingleFile
 from driven_tracers.model.stationary.ergodicity import ergodicity_of, require_unique_state
-from driven_tracers.model.stationary.generator import generator_of
+from driven_tracers.model.stationary.generator import MarkovGenerator, generator_of
 from driven_tracers.model.stationary.product_form import stationary_weights
 from driven_tracers.model.system import has_chances
 
@@ -83,31 +83,34 @@ def _solver(ring: SingleFile) -> StationarySolver | str:
     """Or why there is none, which is as slow to find out, and so is cached too."""
     require_unique_state(ring, "a unique stationary state")
     try:
-        return _solved(ring) if has_chances(ring) else _checked(ring, stationary_chances(ring))
+        if has_chances(ring):
+            return solve_generator(generator_of(ring), ergodicity_of(ring).lasting)
+        return _checked(ring, stationary_chances(ring))
     except InputError as error:
         return str(error)
 
 
-def _leaky(ring: SingleFile, state: int) -> tuple[Floats, SuperLU]:
+def _leaky(generator: MarkovGenerator, state: int) -> tuple[Floats, SuperLU]:
     """One balance equation is redundant. A leak from one state, best the likeliest, makes the generator regular."""
-    generator = generator_of(ring)
     leak = np.eye(1, generator.states, state)[0] * (generator.exit_rates[state] or 1.0)
     return leak, factorise(sparse.diags_array(leak) - generator.matrix())
 
 
 def _checked(ring: SingleFile, stationary: Floats) -> StationarySolver:
-    leak, factors = _leaky(ring, int(np.argmax(stationary)))
+    leak, factors = _leaky(generator_of(ring), int(np.argmax(stationary)))
     if not np.abs(factors.solve(leak * stationary) - stationary).sum() < TRUSTED:
         raise InputError(TOO_STIFF)
     return StationarySolver(stationary, factors)
 
 
-def _solved(ring: SingleFile) -> StationarySolver:
-    """Feeding the leaking state gives the stationary chances. The check is that every state leaks out in the end."""
-    generator, lasting = generator_of(ring), ergodicity_of(ring).lasting
+def solve_generator(generator: MarkovGenerator, lasting: Array) -> StationarySolver:
+    """For a chain with one closed class of states, the `lasting` ones.
+
+    Feeding the leaking state gives the stationary chances. The check is that every state leaks out in the end.
+    """
     shift = _SHIFT * np.where(generator.exit_rates > 0, generator.exit_rates, 1)
     rough = factorise(sparse.diags_array(shift) - generator.matrix()).solve(lasting.astype(float))
-    leak, factors = _leaky(ring, int(np.argmax(np.where(lasting, rough, -np.inf))))
+    leak, factors = _leaky(generator, int(np.argmax(np.where(lasting, rough, -np.inf))))
     if not np.abs(factors.solve(leak, "T") - 1).max() < TRUSTED:
         raise InputError(TOO_STIFF)
     chances = factors.solve(leak) * lasting

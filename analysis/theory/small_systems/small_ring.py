@@ -15,8 +15,8 @@ from driven_tracers.model.engine.observables import MAX_ORDER
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.ring import Ring
 from driven_tracers.model.stationary.ergodicity import ergodicity_of, is_blocked, require_unique_state
-from driven_tracers.model.stationary.generator import generator_of, is_small
-from driven_tracers.model.stationary.solver import TOO_STIFF, TRUSTED, factorise, solver_of
+from driven_tracers.model.stationary.generator import MarkovGenerator, generator_of, is_small
+from driven_tracers.model.stationary.solver import TOO_STIFF, TRUSTED, StationarySolver, factorise, solver_of
 from driven_tracers.model.system import StartChoice, has_chances, is_standard, require_tabulated
 
 _WORK = 3e9  # multiplications spent on a time that `is_small` does not promise, in case the ring settles first
@@ -44,13 +44,15 @@ def exact_transient(
         >>> exact_transient(Ring(sites=10, particles=1, p=0.7, q=0.3), times=[10]).round(6).to_dict("list")
         {'displacement': [4.0], 'variance': [10.0]}
     """
-    from driven_tracers.analysis.theory.small_systems.small_transient import expand  # these two load numba
+    from driven_tracers.analysis.theory.small_systems.small_transient import expand, small_ring  # these two load numba
     from driven_tracers.analysis.theory.small_systems.uniformisation import Budget
 
     require_tabulated(ring, "the theory")
-    particle, when = ring.tracer_indices[[tracer_number(ring, tracer)]], np.array(inputs.times("times", times))
+    number, when = tracer_number(ring, tracer), np.array(inputs.times("times", times))
     highest, budget = inputs.whole("order", order, 1, MAX_ORDER), math.inf if is_small(ring, when[-1]) else _WORK
-    cumulants = expand(ring, when, ring.start(start), particle, highest, Budget(budget)).cumulants[:, 1:]
+    cumulants = expand(
+        small_ring(ring, ring.start(start).chances(ring)), when, [number], highest, Budget(budget)
+    ).cumulants[:, 1:]
     if np.isnan(cumulants).any():
         raise InputError(f"time {when[-1]:g} is too long for the exact transient at these rates", "times")
     names = ["displacement", "variance", *(f"cumulant_{n}" for n in range(3, highest + 1))]
@@ -105,12 +107,18 @@ def exact_cumulant_rates(ring: Ring, order: int = 4) -> pd.Series:
 
 @lru_cache(maxsize=32)
 def _cumulant_rates(ring: Ring, order: int) -> tuple[float, ...]:
-    """Perturbation theory in λ for the tilted generator's top eigenvalue and its vector."""
     generator = generator_of(ring)
     if _stays(ring):
         return (0.0,) * order
-    # The hops of the slowest particle cancel least.
-    steps, solver = generator.steps(int(np.argmin(np.add(*ring.hop_rates())))), solver_of(ring)
+    slowest = int(np.argmin(np.add(*ring.hop_rates())))  # its hops cancel least
+    return cumulant_rates(generator, solver_of(ring), slowest, order)
+
+
+def cumulant_rates(
+    generator: MarkovGenerator, solver: StationarySolver, particle: int, order: int
+) -> tuple[float, ...]:
+    """Perturbation theory in λ for the tilted generator's top eigenvalue and its vector."""
+    steps = generator.steps(particle)
     tilts, vectors, rates = [generator.flows(steps**n) for n in range(1, order + 1)], [solver.stationary], []
     for n in range(1, order + 1):
         lower = [math.comb(n, k + 1) * vector for k, vector in enumerate(reversed(vectors))]

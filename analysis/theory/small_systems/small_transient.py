@@ -1,6 +1,7 @@
-"""The exact statistics of displacements on a small ring. Times that a budget does not reach are NaN."""
+"""The exact statistics of displacements in a small system. Times that a budget does not reach are NaN."""
 
 import math
+from collections.abc import Sequence
 from itertools import combinations
 from typing import NamedTuple
 
@@ -11,16 +12,39 @@ from scipy.special import factorial
 
 from driven_tracers.analysis.theory.small_systems.uniformisation import Budget, Propagator
 from driven_tracers.analysis.theory.stationary.exact import known_velocity
-from driven_tracers.model.arrays import Floats, Ints
+from driven_tracers.model.arrays import Array, Floats, Ints
 from driven_tracers.model.ring import Ring
 from driven_tracers.model.stationary.ergodicity import is_blocked
-from driven_tracers.model.stationary.generator import generator_of
-from driven_tracers.model.system import Start
+from driven_tracers.model.stationary.generator import MarkovGenerator, generator_of
 
 _SETTLED = 1e-12  # a change in one stride that counts as none, for rates that are all alike
 _LOST = 1e-11  # the chance of having left the window of displacements that may be neglected
 _MAX_UNKNOWNS = 500_000  # states × displacements, which bounds the memory
 _SETUP = 5e6  # what building a system costs at least, in multiplications
+
+
+class SmallSystem(NamedTuple):
+    """All that is needed of a ring or a channel, and of its start."""
+
+    generator: MarkovGenerator
+    chances: Floats  # of each state at time 0
+    tracers: Ints  # their numbers among the generator's particles
+    velocities: Floats | None  # of each tracer in the stationary state, if there is only one
+    is_blocked: bool  # whether the particles never get far
+    occupied: Array  # ahead of the first tracer, as [state, distance − 1]
+
+    def velocity(self, tracers: Sequence[int]) -> float:
+        """Of the sum of their displacements; 0 if it is not known."""
+        return 0.0 if self.velocities is None else float(self.velocities[list(tracers)].sum())
+
+
+def small_ring(ring: Ring, chances: Floats) -> SmallSystem:
+    generator, velocity = generator_of(ring), known_velocity(ring)
+    ahead = np.cumsum(generator.gaps + 1, axis=1)[:, :-1]
+    occupied = np.zeros((len(ahead), ring.sites - 1))
+    np.put_along_axis(occupied, ahead - 1, 1, axis=1)
+    velocities = None if velocity is None else np.full(ring.tracers, velocity)
+    return SmallSystem(generator, chances, ring.tracer_indices, velocities, is_blocked(ring), occupied)
 
 
 class Expansion(NamedTuple):
@@ -30,26 +54,25 @@ class Expansion(NamedTuple):
     shares: Floats  # of ⟨e^(λX); state⟩/⟨e^(λX)⟩, as [time, order, state]
 
 
-def expand(ring: Ring, times: Floats, start: Start, particles: Ints, order: int, budget: Budget) -> Expansion:
-    """For X the sum of these particles' displacements.
+def expand(small: SmallSystem, times: Floats, tracers: Sequence[int], order: int, budget: Budget) -> Expansion:
+    """For X the sum of these tracers' displacements.
 
     The Taylor coefficients of ⟨e^(λ(X − vt)); state⟩ obey a triangular system. After each stride they are divided by
     their sum over the states, whose logarithm joins the cumulants. So no number grows with the mean or the variance.
     """
-    generator, size = generator_of(ring), order + 1
+    generator, size = small.generator, order + 1
     cumulants, shares = np.full((times.size, size), np.nan), np.full((times.size, size, generator.states), np.nan)
     if not budget.spend(_SETUP):
         return Expansion(cumulants, shares)
-    known, blocked = known_velocity(ring), is_blocked(ring)
-    steps, velocity = generator.steps(particles), (known or 0) * particles.size
+    steps, velocity, blocked = generator.steps(small.tracers[list(tracers)]), small.velocity(tracers), small.is_blocked
     blocks = [generator.matrix()] + [generator.flows(steps**n / math.factorial(n)) for n in range(1, size)]
     blocks[1] -= velocity * sparse.eye_array(generator.states)
     system = sparse.block_array([[blocks[i - j] if j <= i else None for j in range(size)] for i in range(size)])
     propagator, scale = Propagator(system, generator.exit_rates, budget), factorial(np.arange(size))
-    series, total = np.outer(np.eye(1, size), start.chances(ring)), np.zeros(size)
+    series, total = np.outer(np.eye(1, size), small.chances), np.zeros(size)
     # If the start decides how fast the ring goes round, the cumulants need never grow linearly.
     rates = generator.rate if generator.rate.size else np.ones(1)
-    quiet = _SETTLED * rates.min() / rates.max() if blocked or known is not None else 0.0
+    quiet = _SETTLED * rates.min() / rates.max() if blocked or small.velocities is not None else 0.0
     now, settled, slopes = 0.0, math.inf, None
     for row, time in enumerate(times):
         while now < time and slopes is None:
@@ -80,34 +103,31 @@ def _normalise(series: Floats) -> tuple[Floats, Floats]:
     return divide @ series, divide @ (orders * moments) / np.maximum(orders, 1)  # (ln m)′ = m′/m
 
 
-def profiles(ring: Ring, expansion: Expansion) -> Floats:
+def profiles(small: SmallSystem, expansion: Expansion) -> Floats:
     """The correlation profiles of the first tracer, from its expansion, as [order, time, distance − 1]."""
-    ahead = np.cumsum(generator_of(ring).gaps + 1, axis=1)[:, :-1]
-    occupied = np.zeros((len(ahead), ring.sites - 1))
-    np.put_along_axis(occupied, ahead - 1, 1, axis=1)
-    return (expansion.shares @ occupied).swapaxes(0, 1)
+    return np.asarray((expansion.shares @ small.occupied).swapaxes(0, 1))
 
 
-def covariance(ring: Ring, times: Floats, start: Start, variances: Floats, budget: Budget) -> Floats:
+def covariance(small: SmallSystem, times: Floats, variances: Floats, budget: Budget) -> Floats:
     """Between the first tracers, as [time, tracer, tracer], given their variances as [tracer, time]."""
     table = np.full((times.size, len(variances), len(variances)), np.nan)
     each = np.arange(len(variances))
     table[:, each, each] = variances.T
-    for i, j in combinations(each, 2):
-        both = expand(ring, times, start, ring.tracer_indices[[i, j]], 2, budget).cumulants[:, 2]
+    for i, j in combinations(range(len(variances)), 2):
+        both = expand(small, times, [i, j], 2, budget).cumulants[:, 2]
         if np.isnan(both[0]):
             break
         table[:, i, j] = table[:, j, i] = (both - variances[i] - variances[j]) / 2
     return table
 
 
-def two_time_covariance(ring: Ring, times: Floats, particle: int, expansion: Expansion, budget: Budget) -> Floats:
+def two_time_covariance(small: SmallSystem, times: Floats, tracer: int, expansion: Expansion, budget: Budget) -> Floats:
     """Cov(X(s), X(t)) as [time, time]: Var X(s), plus ⟨δX(s); state⟩ times the way still to go from that state."""
-    generator, table = generator_of(ring), np.full((times.size, times.size), np.nan)
+    generator, table = small.generator, np.full((times.size, times.size), np.nan)
     np.fill_diagonal(table, expansion.cumulants[:, 2])
     if not budget.spend(_SETUP):
         return table
-    speeds = generator.flows(generator.steps(particle)).sum(axis=0) - (known_velocity(ring) or 0)
+    speeds = generator.flows(generator.steps(small.tracers[tracer])).sum(axis=0) - small.velocity([tracer])
     # The backward equation, with a last unknown that stays 1 and feeds in each state's speed.
     system = sparse.block_array([[generator.matrix().T, speeds[:, None]], [None, sparse.csr_array((1, 1))]])
     propagator, to_go = (
@@ -124,10 +144,10 @@ def two_time_covariance(ring: Ring, times: Floats, particle: int, expansion: Exp
     return table
 
 
-def distribution(ring: Ring, times: Floats, start: Start, particle: int, displacements: Ints, budget: Budget) -> Floats:
+def distribution(small: SmallSystem, times: Floats, tracer: int, displacements: Ints, budget: Budget) -> Floats:
     """The chances of these displacements, as [time, displacement], from the chain of the gaps and X together."""
-    generator, table = generator_of(ring), np.full((times.size, displacements.size), np.nan)
-    steps, margin, done = generator.steps(particle), 8, 0
+    generator, table = small.generator, np.full((times.size, displacements.size), np.nan)
+    steps, margin, done = generator.steps(small.tracers[tracer]), 8, 0
     while done < times.size:
         low, high = int(displacements.min(initial=0)) - margin, int(displacements.max(initial=0)) + margin
         width = high - low + 1
@@ -137,7 +157,7 @@ def distribution(ring: Ring, times: Floats, start: Start, particle: int, displac
         for step in (1, -1):
             system += sparse.kron(sparse.eye_array(width, k=-step), generator.flows(steps == step), "csr")
         propagator = Propagator(system, generator.exit_rates, budget)
-        joint = np.kron(np.eye(1, width, -low)[0], start.chances(ring)).astype(float)
+        joint = np.kron(np.eye(1, width, -low)[0], small.chances).astype(float)
         for row, interval in enumerate(np.diff(times, prepend=0)):
             if (moved := propagator.advance(joint, interval)) is None:
                 return table

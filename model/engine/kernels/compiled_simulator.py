@@ -1,4 +1,4 @@
-"""A replica block is a simulator of the compiled engine: some replicas, and the kernel that moves them."""
+"""A simulator of the compiled engine: some replicas, and the kernel that moves them."""
 
 import math
 from abc import abstractmethod

@@ -24,28 +24,34 @@ _COINS, _CELLS = 64 * WORDS, 2**_CELL_BITS
 _READING_EVERY = 8  # events for each site, between readings of the flux; a reading costs as much as one
 
 
+def coin_rows() -> Array:
+    """64 rows. Replica r's coin is the parity of (r + 512) AND ten random bits. So each coin is fair, any two are
+    independent, and a row of coins is the XOR of one of the first 32 rows and one of the others."""
+    patterns = np.concatenate((np.arange(32), np.arange(32) << 5))
+    parities = np.bitwise_count(patterns[:, np.newaxis] & np.arange(MULTISPIN_WIDTH, 2 * MULTISPIN_WIDTH)) & 1
+    return np.packbits(parities, axis=1, bitorder="little").view(U).ravel()
+
+
 def choice_table(chances: Floats) -> Array:
     """Who takes part when a bond rings, given the chances as [kind, direction]. It is one array, to spare registers.
 
-    It begins with the coins. Replica r's is the parity of (r + 512) AND ten random bits. So each coin is fair, any
-    two are independent, and a row of coins is the XOR of one of 32 rows and one of 32 others.
+    It begins with the `coin_rows`.
 
     Then come masks as [range, kind, direction, 2], for ranges of a shared 63-bit number: ones if the replicas whose
     coin shows heads take part, and ones if all do. So as much as can be is left to the coins. The first ranges are
     equal cells. The bath has no use for its second word, which marks a cell that a limit cuts. The exact ranges
     follow for those, with their end in that word.
     """
-    patterns = np.concatenate((np.arange(32), np.arange(32) << 5))
-    parities = np.bitwise_count(patterns[:, np.newaxis] & np.arange(MULTISPIN_WIDTH, 2 * MULTISPIN_WIDTH)) & 1
     limits = (np.clip(np.stack((2 * chances, 2 * chances - 1), axis=-1), 0, 1) * 2.0**63).astype(U).ravel()
     cells, ends = np.arange(1, _CELLS + 1, dtype=U) << U(63 - _CELL_BITS), np.union1d(limits, U(2**63))
     masks = (np.concatenate((cells, ends))[:, np.newaxis] <= limits) * ~U(0)
     masks[:, 1] = np.concatenate((np.isin(np.arange(_CELLS), ends[ends % cells[0] > 0] // cells[0]), ends))
-    return np.concatenate((np.packbits(parities, axis=1, bitorder="little").view(U).ravel(), masks.ravel()))
+    return np.concatenate((coin_rows(), masks.ravel()))
 
 
 @inline
-def _taking_part(table: Array, first: U, heads: Any) -> Any:
+def taking_part(table: Array, first: U, heads: Any) -> Any:
+    """By two words: ones if the replicas whose coin shows heads take part, and ones if all do."""
     return (heads & every(table[first])) | every(table[first + U(1)])
 
 
@@ -64,8 +70,8 @@ def _ring_bond(spins: Array, depth: int, table: Array, word: U) -> tuple[int, An
     for kind in range(1, depth):
         behind, ahead = get(spins, left + kind), get(spins, right + kind)
         tracers |= behind | ahead
-        crossing |= behind & _taking_part(table, masks + U(4 * kind), heads)
-        crossing |= ahead & _taking_part(table, masks + U(4 * kind + 2), heads)
+        crossing |= behind & taking_part(table, masks + U(4 * kind), heads)
+        crossing |= ahead & taking_part(table, masks + U(4 * kind + 2), heads)
     behind, ahead = get(spins, left), get(spins, right)
     crossing = (crossing | (heads & every(table[masks]) & ~tracers)) & (behind ^ ahead)
     for kind in range(depth - 1, -1, -1):
@@ -158,7 +164,7 @@ def run_multispin(
     """Take each replica block from the first of the `times` through the others, with a snapshot at each if there is
     room.
 
-    CompiledSimulator b holds the replicas from `edges[b]` to `edges[b + 1]`. Returns the flux summed over its readings
+    Block b holds the replicas from `edges[b]` to `edges[b + 1]`. Returns the flux summed over its readings
     of single replicas, and their number; without `drifts`, there are none.
     """
     sites, kinds, flux, readings = spins.shape[1], spins.shape[2] - 1, 0.0, 0

@@ -56,15 +56,21 @@ def _correct(rows: Array, replicas: int, wanted: int, state: State) -> State:
     return state
 
 
+@inline
+def fill_rows(rows: Array, replicas: int, density: float, particles: int, state: State) -> State:
+    """With exactly so many `particles` in each replica, or if that is −1, each site independently."""
+    filled: State = _fill(rows, replicas, density if particles < 0 else round(density * _ROUGH) / _ROUGH, state)
+    if particles >= 0:
+        filled = _correct(rows, replicas, particles, filled)
+    return filled
+
+
 @kernel
 def fill_at_random(rows: Array, rng_states: Array, edges: Ints, density: float, particles: int) -> None:
-    """Fill `rows[block, site]` beyond site 0: with exactly so many `particles`, or if that is −1, independently."""
+    """`fill_rows` for `rows[block, site]` beyond site 0."""
     for block in range(len(rows)):
-        others, replicas, state = rows[block, 1:], edges[block + 1] - edges[block], load(rng_states[block])
-        state = _fill(others, replicas, density if particles < 0 else round(density * _ROUGH) / _ROUGH, state)
-        if particles >= 0:
-            state = _correct(others, replicas, particles, state)
-        store(rng_states[block], state)
+        replicas = edges[block + 1] - edges[block]
+        store(rng_states[block], fill_rows(rows[block, 1:], replicas, density, particles, load(rng_states[block])))
 
 
 @kernel

@@ -13,6 +13,7 @@ from driven_tracers import analysis as an
 from driven_tracers.analysis.execution import cluster as connection
 from driven_tracers.analysis.runs import ensemble
 from driven_tracers.analysis.sweeps import sweep
+from driven_tracers.model import Channel
 
 pytestmark = pytest.mark.xdist_group("cluster")
 
@@ -39,6 +40,12 @@ def test_a_transient_through_a_scheduler_file(client, tmp_path):
     (file := tmp_path / "scheduler.json").write_text(json.dumps({"address": client.scheduler.address}))
     result = an.simulate_transient(RING, **TRANSIENT, scheduler=file)
     assert_same(result, an.simulate_transient(RING, **TRANSIENT, seed=result.seed))
+
+
+def test_a_channel(client):
+    channel = Channel(6, 2, overtake=(0.2, 0), adsorption=0.1, desorption=0.2)
+    for simulate, settings in ((an.simulate, RUN), (an.simulate_transient, TRANSIENT)):
+        assert_same(simulate(channel, **settings, seed=1, scheduler=client), simulate(channel, **settings, seed=1))
 
 
 def test_a_checkpoint_moves_between_a_cluster_and_threads(client, tmp_path):

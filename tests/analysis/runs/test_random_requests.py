@@ -27,6 +27,7 @@ PATHS = {
     *(f"simd with masks of {bits} bits" for bits in (16, 32, 64)),
     *(f"multispin, {how}" for how in ("one word", "words used", "all used", "one block", "several blocks")),
     *(f"multispin, {kinds}" for kinds in ("one kind", "kinds")),
+    *(f"channel multispin, {moves}" for moves in ("several tracers", "only hops", "all moves")),
 }
 
 
@@ -60,7 +61,7 @@ def check(found):
 
 
 def test_a_few_dozen_requests():
-    check(requests(0, 48))
+    check(requests(0, 68))
 
 
 @pytest.mark.validation

@@ -144,7 +144,7 @@ def test_what_is_shown_holds_on_random_rings_and_lines(first, monkeypatch):
     assert not found["off"].any(), found[found["off"]].drop_duplicates()
     assert shares.loc[("cumulants", "hydrodynamic"), "shown"] > 0.1  # withholding everything must not pass
     assert (shares["shown"] > 0).all()
-    monkeypatch.setattr(curves, "_within_range", lambda name, values, *_, **__: unchecked(name, values))
+    monkeypatch.setattr(curves, "within_range", lambda name, values, *_, **__: unchecked(name, values))
     assert pd.concat(map(asymptotic_values, range(first, first + 8)))["off"].any()
 
 

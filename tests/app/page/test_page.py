@@ -388,3 +388,15 @@ def test_the_example_of_solara_viz(open_tab):
         expect(tab.locator("body")).not_to_contain_text("simulation")
         wait_for(lambda: ring.inner_html() == start)
         tab.close()
+
+
+@pytest.mark.validation
+def test_a_channel_draws_in_mesas_own_page(open_tab):
+    with solara_run("examples/channel_viz.py") as address:
+        tab = open_tab(address, "body", "Adsorption")
+        pictures = tab.locator("img.widget-image")
+        expect(pictures).to_have_count(2)
+        start = pictures.first.screenshot()
+        press(tab, "Step")
+        wait_for(lambda: pictures.first.screenshot() != start)
+        tab.close()

@@ -126,7 +126,9 @@ def test_the_bit_plane_kernel_matches_its_python_twin():
 
 PRINT_RESULTS = """
 from driven_tracers.analysis import simulate, simulate_transient
-from driven_tracers.model import Line, Ring
+from driven_tracers.model import Channel, Line, Ring
+channel = Channel(9, 3, tracers=2, force=(1, 2), overtake=(0.1, 0), adsorption=0.1, desorption=0.3)
+print([simulate(channel, 200, replicas=count, seed=1).density_map()["value"].tolist() for count in (1, 600)])
 print(simulate(Ring(50, 9, q=0.2), 2000, replicas=64, seed=1).profile()["value"].tolist())
 run = simulate_transient(Line(0.4, p=0.7, q=0.3), times=[3, 30], replicas=20_000, correlations=2, seed=1)
 print(run.cumulants["value"].tolist(), run.correlation_profiles["value"].tolist())

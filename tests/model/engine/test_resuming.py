@@ -10,11 +10,13 @@ from driven_tracers.analysis.runs.defaults import make_plan
 from driven_tracers.analysis.runs.jobs import Ensemble, JobQueue
 from driven_tracers.analysis.runs.transient_defaults import make_transient_plan
 from driven_tracers.analysis.storage.checkpoints import flatten, nest
-from driven_tracers.model import Line, Ring, agent_simulator
+from driven_tracers.model import Channel, Line, Ring
+from driven_tracers.model.agent_simulators import ring as agent_simulator
 from driven_tracers.model.engine.kernel_choice import price
 from driven_tracers.model.engine.kernels import compiled_simulator
 
 RING = Ring(9, groups=(1, 3), p=(1, 0.3), q=(0, 0.2))
+CHANNEL = Channel(3, 2, tracers=2, p=(1, 0.3), overtake=(0.2, 0.1), adsorption=0.2, desorption=0.3)
 
 
 def cut_finely(monkeypatch, method, time):
@@ -37,17 +39,20 @@ def assert_resumable(ensemble):
     return flatten(whole.state())
 
 
-@pytest.mark.parametrize("name", ["agents", "attempts", "simd", "hops", "multispin"])
-def test_a_stationary_stream(monkeypatch, name):
-    method = price(name, RING)
+@pytest.mark.parametrize(("system", "name"), [(system, name) for system in (RING, CHANNEL) for name in system.kernels])
+def test_a_stationary_stream(monkeypatch, system, name):
+    method = price(name, system)
     cut_finely(monkeypatch, method, 2.3)
-    plan = make_plan(RING, 100, 9, method.width, seed=1)
+    plan = make_plan(system, 100, 9, method.width, seed=1)
     job = partial(stationary._time_bins, plan, 2, 11.0)
-    sums = assert_resumable(Ensemble(job, RING, method, method.width, "random", 1, 109))
+    sums = assert_resumable(Ensemble(job, system, method, method.width, "random", 1, 109))
     assert sums["0/sums/1/diffusion_steps"] > 0
 
 
-@pytest.mark.parametrize(("system", "name"), [(RING, "multispin"), (Line(0.4), "multispin"), (Line(0.4), "hops")])
+@pytest.mark.parametrize(
+    ("system", "name"),
+    [(RING, "multispin"), (Line(0.4), "multispin"), (Line(0.4), "hops"), (CHANNEL, "channel multispin")],
+)
 def test_a_transient_stream(monkeypatch, system, name):
     plan = make_transient_plan(system, times=[0.1, 0.2, 1, 5, 6, 20], correlations=1, seed=1)
     method = price(name, plan.lattice.typical_ring, 20)

@@ -1,8 +1,9 @@
-"""The agents engine as a simulator."""
+"""A `TracerModel` as a simulator."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from random import Random
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,6 @@ from driven_tracers.model.tracer_model import TracerModel
 
 _CHUNK_SECONDS = 0.05  # nominal; between two chances to stop, so that Ctrl-C feels immediate
 _COLLECTED_SITES = 10_000  # the collector is emptied when its rows hold about this many
-_COLUMNS = ("occupancy", "tracer_positions")
 
 
 @contextmanager
@@ -33,14 +33,23 @@ def _pointing_at_the_users_line() -> Iterator[None]:
 class AgentSimulator(Simulator):
     """A `TracerModel`, read through its DataCollector, which is emptied as it goes."""
 
+    _columns: tuple[str, ...] = ("occupancy", "tracer_positions")
+    _model: Any
+
     def begin(self, start: Start, seed: int) -> None:
         name = next((name for name, each in self.ring.starts.items() if each is start), str(start))
         with _pointing_at_the_users_line():
-            self._model = TracerModel(**self.ring.arguments() | self.ring.rules, start=name, base_seed=seed)
+            self._model = self._new_model(name, seed)
+
+    def _new_model(self, start: str, seed: int) -> Any:
+        return TracerModel(**self.ring.arguments() | self.ring.rules, start=start, base_seed=seed)
+
+    def _snapshots(self, *columns: Array) -> Snapshots:
+        return Snapshots.of_rows(self.ring, *columns)
 
     @property
     def time(self) -> float:
-        return self._model.sim_time
+        return float(self._model.sim_time)
 
     def run_through(
         self, times: Floats, watch: Watch | None = None, flux: Sums | None = None, cursor: StateDict | None = None
@@ -56,10 +65,10 @@ class AgentSimulator(Simulator):
             rest = due - model.sim_time
             self._advance(rest if rest >= 1 / MAX_TIME else 0)
             model.datacollector.collect(model)
-            rows[str(index)] = {name: model.datacollector.model_vars[name][-1] for name in _COLUMNS}
-            if (times.size - 1 - index) % (1 + _COLLECTED_SITES // self.ring.sites) == 0:
-                columns = (np.array([row[name] for row in rows.values()]) for name in _COLUMNS)
-                seen = Snapshots.of_rows(self.ring, *columns)
+            rows[str(index)] = {name: model.datacollector.model_vars[name][-1] for name in self._columns}
+            if (times.size - 1 - index) % (1 + _COLLECTED_SITES // self.ring.volume) == 0:
+                columns = (np.array([row[name] for row in rows.values()]) for name in self._columns)
+                seen = self._snapshots(*columns)
                 model.reset_data()
                 rows.clear()
                 if watch:
@@ -75,18 +84,16 @@ class AgentSimulator(Simulator):
             self._model.advance(duration)
 
     def look(self) -> Snapshots:
-        return Snapshots.of_rows(self.ring, self._model.occupancy[np.newaxis], self._model.tracer_positions[np.newaxis])
+        return self._snapshots(*(getattr(self._model, name)[np.newaxis] for name in self._columns))
 
     def state(self) -> dict[str, Array]:
         if cause := untabulated(self.ring):
             raise InputError(f"this run cannot be saved: {cause}, so its agents may hold what plain arrays cannot")
         model = self._model
-        return {
-            "time": np.array([model.sim_time]),
-            "positions": model.positions,
-            "clocks": np.array(model.scheduler._clocks),
-            "rng_state": np.array(model.random.getstate()[1]),
-        }
+        return {"time": np.array([self.time]), "rng_state": np.array(model.random.getstate()[1])} | self._agents_state()
+
+    def _agents_state(self) -> dict[str, Array]:
+        return {"positions": self._model.positions, "clocks": np.array(self._model.scheduler._clocks)}
 
     def restore(self, state: Mapping[str, Array]) -> None:
         self.begin(self.ring.start("packed"), 0)

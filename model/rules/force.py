@@ -1,4 +1,4 @@
-"""A tracer's rates as a force and an attempt rate: p/q = e^F and p + q = R."""
+"""A tracer's rates as a force and an attempt rate: p/q = e^F, and all its rates of hopping add up to R."""
 
 import math
 from collections.abc import Sequence
@@ -14,20 +14,28 @@ _STRONGEST = 1e3  # far beyond what leaves the smaller rate above its limit
 
 def p_and_q(p: Any, q: Any, force: object, attempt_rate: object, tracers: int) -> tuple[Any, Any]:
     """As they were given, or else as lists made from the force."""
+    return channel_rates(p, q, None, force, attempt_rate, tracers, has_lanes=False)[:2]
+
+
+def channel_rates(
+    p: Any, q: Any, sideways: Any, force: object, attempt_rate: object, tracers: int, has_lanes: bool
+) -> tuple[Any, Any, Any]:
+    """Likewise with the rate `sideways`. A force sets the three as e^(F/2) : e^(−F/2) : 1."""
     if force is None:
         if attempt_rate is not None:
             raise InputError("attempt_rate needs force; with p and q it is their sum", "attempt_rate")
-        return p, q
-    if p is not None or q is not None:
-        raise InputError(f"give force or {'q' if p is None else 'p'}, not both", "force")
+        return p, q, sideways
+    if given := [name for name, rate in (("p", p), ("q", q), ("sideways", sideways)) if rate is not None]:
+        raise InputError(f"give force or {given[0]}, not both", "force")
     forces = [_checked_force(entry) for entry in inputs.items(force)]
     totals = [inputs.rate("attempt_rate", entry) for entry in inputs.items(1 if attempt_rate is None else attempt_rate)]
     for name, values in (("force", forces), ("attempt_rate", totals)):
         if len(values) not in (1, tracers):
             raise InputError(f"{name} has {len(values)} values: give one, or one for each tracer ({tracers})", name)
     count = max(len(forces), len(totals))
-    pairs = list(zip(forces * (count // len(forces)), totals * (count // len(totals)), strict=True))
-    return [_rate_along(each, total) for each, total in pairs], [_rate_along(-each, total) for each, total in pairs]
+    pairs = zip(forces * (count // len(forces)), totals * (count // len(totals)), strict=True)
+    right, left, across = zip(*(_rates(each, total, has_lanes) for each, total in pairs), strict=True)
+    return right, left, across
 
 
 def _checked_force(value: object) -> float:
@@ -37,16 +45,21 @@ def _checked_force(value: object) -> float:
     return inputs.real("force", value, -_STRONGEST, _STRONGEST)
 
 
-def _rate_along(force: float, total: float) -> float:
+def _rates(force: float, total: float, has_lanes: bool) -> tuple[float, float, float]:
+    """To the right, to the left, and to each side."""
     with localcontext(Context(prec=30)):  # decimals give the same bits on every processor
-        rate = Decimal(total) / (1 + Decimal(-force).exp())
-    if 0 < rate < inputs.MIN_RATE:
+        weight = Decimal(-abs(force) / 2).exp()  # of a hop across the force, against one along it
+        across = weight if has_lanes else Decimal(0)
+        along = Decimal(total) / (1 + weight**2 + 2 * across)
+        against, across = along * weight**2, along * across
+    if 0 < against < inputs.MIN_RATE:
         raise InputError(
-            f"a force of size {abs(force):g} leaves a rate of {rate:.1g} against it, and the least is "
+            f"a force of size {abs(force):g} leaves a rate of {against:.1g} against it, and the least is "
             f"{inputs.MIN_RATE:g}; for a tracer that never hops back, give the force inf",
             "force",
         )
-    return float(rate)
+    right, left = (along, against) if force >= 0 else (against, along)
+    return float(right), float(left), float(across)
 
 
 def force_of(p: float, q: float) -> float:
@@ -56,8 +69,8 @@ def force_of(p: float, q: float) -> float:
     return math.copysign(math.inf, p - q) if p or q else math.nan
 
 
-def attempt_rate_of(p: float, q: float) -> float:
-    return inputs.rounded(p + q, _DIGITS)
+def attempt_rate_of(p: float, q: float, sideways: float = 0.0) -> float:
+    return inputs.rounded(p + q + 2 * sideways, _DIGITS)
 
 
 def shared(values: Sequence[float]) -> float | tuple[float, ...]:

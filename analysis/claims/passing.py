@@ -1,0 +1,153 @@
+"""What changes once the tracer can be passed. The paper names these systems, and solves none of them."""
+
+import numpy as np
+import pandas as pd
+
+from driven_tracers.analysis.claims.criteria import ACCURACY, TOLERANCE, Check, agreement, beyond, closeness
+from driven_tracers.analysis.claims.simulations import SimulationCache, StudyResults, derived
+from driven_tracers.analysis.plots.charts import PALETTE, Chart, Curve
+from driven_tracers.analysis.theory.channels import closed_forms
+from driven_tracers.analysis.theory.stationary.exact import exact_speed_up
+from driven_tracers.model.channel import Channel
+from driven_tracers.model.ring import Ring
+
+_MEAN_FIELD = 0.1  # how far off it may be, where passing is easy
+_VELOCITY = "velocity v (sites per unit time)"
+
+
+def _velocities(simulations: SimulationCache, channels: dict[float, Channel], time: float = 0) -> pd.DataFrame:
+    """The first tracer's, with `large_ring` for the law that a row is held against: by default the mean field."""
+    rows = [simulations.channel(channel, time).velocity().iloc[0] for channel in channels.values()]
+    table = pd.DataFrame(rows, list(channels))[["value", "error", "exact", "mean_field"]].astype(float)
+    return table.assign(large_ring=table["mean_field"])
+
+
+def _shown(row: pd.Series) -> pd.Series:
+    return row[["value", "error", "large_ring"]]
+
+
+def _curves(label: str, colour: str, table: pd.DataFrame) -> list[Curve]:
+    return [
+        Curve(label, table.index, table["value"], "points", colour, table["error"]),
+        Curve(f"{label}, mean field", table.index, table["mean_field"], "dashed", colour, in_legend=False),
+    ]
+
+
+def _key() -> Curve:
+    return Curve("mean field", [], [], "dashed")
+
+
+def _near_mean_field(table: pd.DataFrame) -> Check:
+    slack = _MEAN_FIELD * table["mean_field"].abs()
+    return closeness("every v", table, table["mean_field"], slack, f"{_MEAN_FIELD:.0%} of the mean field")
+
+
+def _doubling(table: pd.DataFrame, law: float) -> pd.Series:
+    """v of the longest channel over v of the one half as long."""
+    longest, half = (table.loc[table.index[-1] // part, ["value", "error"]] for part in (1, 2))
+    return pd.Series({**derived(lambda long, short: long / short, longest, half), "large_ring": law})
+
+
+def ways_out(simulations: SimulationCache) -> StudyResults:
+    ways: dict[str, dict[str, object]] = {
+        "single file": {"density": 0.4},
+        "overtaking": {"density": 0.4, "overtake": (0.2, 0.05)},
+        "adsorption": {"adsorption": 0.1, "desorption": 0.15},
+        "three lanes": {"density": 0.4, "lanes": 3},
+    }
+    claims, curves = [], []
+    for (name, options), colour in zip(ways.items(), PALETTE, strict=False):
+        channels = {float(n): Channel.from_options({"sites": n, "force": 2, **options}) for n in (25, 50, 100, 200)}
+        table = _velocities(simulations, channels)
+        if name == "single file":
+            curves += [_curves(name, colour, table)[0], Curve("exact", table.index, table["exact"], colour=colour)]
+            check = agreement("every v", table)
+            claims.append(beyond("Twice the length halves v: one lane, no passing", _doubling(table, 0.5), check))
+        else:
+            curves += _curves(name, colour, table)
+            claims.append(beyond(f"Twice the length keeps v: {name}", _doubling(table, 1), _near_mean_field(table)))
+    chart = Chart("Density 0.4, force 2", "length L (sites)", _VELOCITY, [*curves, _key()], "xy")
+    return StudyResults(claims, [chart])
+
+
+def overtaking_transition(simulations: SimulationCache) -> StudyResults:
+    """With these rates the mean field has the transition at ρ = 1/2, and the 1/L phase from there on."""
+
+    def lane(sites: int, density: float) -> Channel:
+        return Channel(sites, density=density, p=1, q=0, overtake=(0.5, 1))
+
+    tables, curves = {}, []
+    for sites, colour in zip((50, 100, 200), PALETTE, strict=False):
+        densities = np.arange(1, 10, 1 if sites < 200 else 2) / 10
+        tables[sites] = _velocities(simulations, {density: lane(sites, density) for density in densities}, 3e5)
+        curves += _curves(f"L = {sites}", colour, tables[sites])[:1]
+    fine = np.arange(10, 191) / 200
+    law = [closed_forms.overtaking_velocity(lane(200, density)) for density in fine]
+    curves.append(Curve("mean field, L → ∞", fine, law, "dashed"))
+    thin, dense = ([table.loc[density, ["value", "error"]] for table in tables.values()] for density in (0.1, 0.9))
+    # Twice a value, less that for half the length, is free of the term in 1/L.
+    speed = derived(lambda _, middle, long: 2 * long - middle, *thin)
+    speed["large_ring"] = closed_forms.overtaking_velocity(lane(200, 0.1))
+    ratio = derived(lambda short, middle, long: 2 * long / middle - middle / short, *dense)
+    ratio["large_ring"] = 0.5
+    claims = [
+        beyond("Below the overtaking transition v stays finite: ρ = 0.1, L → ∞", speed),
+        beyond("Above it twice the length halves v: ρ = 0.9, L → ∞", ratio),
+    ]
+    title = "One lane, p = 1, q = 0, overtaking at 0.5 and 1"
+    return StudyResults(claims, [Chart(title, "density ρ", _VELOCITY, curves)])
+
+
+def more_force_less_speed(simulations: SimulationCache) -> StudyResults:
+    forces, tables, curves = (0.5, 1, 2, 3, 4, 6, 8, 12), {}, []
+    for rate, colour in zip((10, 1), PALETTE, strict=False):
+        channels = {force: Channel(24, 10, density=0.2, force=force, attempt_rate=rate) for force in forces}
+        tables[rate] = _velocities(simulations, channels)
+        curves += _curves(f"attempt rate {rate}", colour, tables[rate])
+    fast, slow = tables[10], tables[1]
+    drop = fast.loc[4, "value"] - fast.loc[12, "value"] > TOLERANCE * np.hypot(*fast.loc[[4, 12], "error"])
+    found = beyond(
+        "More force gives less speed in a slow bath: v at F = 12, attempt rate 10",
+        _shown(fast.loc[12]),
+        Check(f"v is over {TOLERANCE} errors higher at F = 4", drop),
+        _near_mean_field(pd.concat((fast, slow))),
+    )
+    return StudyResults([found], [Chart("24 × 10 sites, ρ = 0.2", "force F", _VELOCITY, [*curves, _key()])])
+
+
+def dense_plane(simulations: SimulationCache) -> StudyResults:
+    forces, holes, side = (0.5, 1, 2, 4, 8), 5, 24
+    channels = {force: Channel(side, side, side**2 - holes, force=force) for force in forces}
+    table = _velocities(simulations, channels, time=4e4)
+    table["large_ring"] = [closed_forms.dense_plane_velocity(channel) for channel in channels.values()]
+    slack = ACCURACY * table["large_ring"]
+    found = beyond(
+        f"The dense plane's v follows its closed form: {holes} holes, F = 2",
+        _shown(table.loc[2]),
+        closeness("v at every force", table, table["large_ring"], slack, f"{ACCURACY:.0%} of that form"),
+    )
+    fine = np.linspace(0, forces[-1], 41)
+    law = [closed_forms.dense_plane_velocity(Channel(side, side, side**2 - holes, force=force)) for force in fine]
+    curves = [_curves("simulation", PALETTE[0], table)[0], Curve("closed form, ρ → 1", fine, law, "dashed")]
+    return StudyResults([found], [Chart(f"{side} × {side} sites, {holes} holes", "force F", _VELOCITY, curves)])
+
+
+def speed_up_with_passing(simulations: SimulationCache) -> StudyResults:
+    """The speed-up needs a jam that reaches the next tracer. Rare overtaking leaves some of it."""
+    ways: dict[str, dict[str, object]] = {
+        "overtaking at 0.03": {"sites": 40, "particles": 16, "overtake": (0.03, 0)},
+        "overtaking at 0.3": {"sites": 40, "particles": 16, "overtake": (0.3, 0)},
+        "ten lanes": {"sites": 30, "lanes": 10, "density": 0.4},
+    }
+    gains, counts = {}, (1, 2, 4)
+    curves = [Curve("single file: exact", counts, np.array([exact_speed_up(Ring(40, 16, k)) for k in counts]))]
+    for (name, options), colour in zip(ways.items(), PALETTE, strict=False):
+        table = _velocities(simulations, {k: Channel.from_options({"tracers": k, **options}) for k in counts})
+        alone, *others = (table.loc[count, ["value", "error"]] for count in counts)
+        gain = gains[name] = pd.DataFrame([derived(np.divide, row, alone) for row in others], counts[1:])
+        curves.append(Curve(name, gain.index, gain["value"], "points", colour, gain["error"]))
+    claims = [
+        beyond(f"Four tracers are no faster than one: {name}", gains[name].assign(large_ring=1).loc[4])
+        for name in list(ways)[1:]
+    ]
+    return StudyResults(claims, [Chart("Density 0.4, p = 1, q = 0", "tracers k", "speed-up v(k)/v(1)", curves)])

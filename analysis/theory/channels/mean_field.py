@@ -1,0 +1,100 @@
+"""The mean field of one tracer in a channel: the density k(r) seen from it, if pairs of sites factorise.
+
+For each direction e, with the rate p of hopping and s of overtaking, the frame moves at h = p (1 − k(e)) + s k(e).
+Far from the tracer k(r) then relaxes toward k(r + e) at the rate w + h, where w is the bath's, and toward a/(a + b) at
+the rate a + b. That is solved by a Fourier transform. The tracer's own site and its neighbours differ, and act as
+sources. Weighting each step of the frame by e^(λ dx) gives the growth rate of ⟨e^(λX)⟩, and so D.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+from scipy.optimize import least_squares
+
+from driven_tracers.model.arrays import Floats
+from driven_tracers.model.channel import BATH, HOLE, STEPS, TRACER, Channel
+from driven_tracers.model.system import untabulated
+
+_SOLVED = 1e-9  # what may be left of the equations for the densities beside the tracer
+_STEP = 1e-3  # for derivatives, in units of 1/L, over which a density or λ changes the profile
+_NOT_SOLVED = "the mean-field equations could not be solved for these rates"
+
+
+class MeanField(NamedTuple):
+    velocity: float
+    diffusion: float
+    density_map: Floats  # as [distance, lane], with 1 for the tracer itself
+
+
+@lru_cache(maxsize=4)
+def mean_field(channel: Channel) -> MeanField | str:
+    """Or why there is none."""
+    if cause := untabulated(channel):
+        return f"the mean field knows only the standard agents, but {cause}"
+    if channel.tracers > 1:
+        return "the mean field is for one tracer"
+    equations = _Equations(channel)
+    guess = np.full(len(equations.steps), np.clip(equations.level, 0.01, 0.99))
+    beside = least_squares(equations.misfit, guess, bounds=(-0.1, 1.1), xtol=1e-15, ftol=1e-15, gtol=None).x
+    if not np.abs(equations.misfit(beside)).max() < _SOLVED:
+        return _NOT_SOLVED
+    density = equations.profile(beside, 0.0)
+    density[0, 0] = 1
+    along, moving = equations.steps[:, 0], equations.frame_rates(beside)
+    slopes = (equations.overtake - equations.hop) * equations.response(beside)  # of those rates with λ
+    return MeanField(float(along @ moving), float(along**2 @ moving / 2 + along @ slopes), np.clip(density, 0, 1))
+
+
+class _Equations:
+    def __init__(self, channel: Channel) -> None:
+        exchange, flip = channel.events
+        self.hop, self.overtake, self._bath = exchange[TRACER, HOLE], exchange[TRACER, BATH], exchange[BATH, HOLE]
+        self.steps, self._shape = np.array(STEPS[: self.hop.size]), (channel.sites, channel.lanes)
+        self._flipping = float(flip.sum())
+        self.level = channel.density if channel.particles is None else (channel.particles - 1) / channel.volume
+        waves = 2j * np.pi * fft.rfftfreq(channel.sites)[:, np.newaxis], 2j * np.pi * fft.fftfreq(channel.lanes)
+        self._decays = np.array([-np.expm1(waves[0] * dx + waves[1] * dy) for dx, dy in self.steps])
+
+    def frame_rates(self, beside: Floats) -> Floats:
+        """h in each direction, given the densities `beside` the tracer."""
+        return np.asarray(self.hop * (1 - beside) + self.overtake * beside)
+
+    def misfit(self, beside: Floats, tilt: float = 0.0) -> Floats:
+        return np.asarray(self._solve(beside, tilt)[0] - beside)
+
+    def response(self, beside: Floats) -> Floats:
+        """The derivative with λ of the densities that solve the equations."""
+        step = _STEP / self._shape[0]
+        by_density = [self.misfit(beside + each) - self.misfit(beside - each) for each in step * np.eye(beside.size)]
+        by_tilt = self.misfit(beside, step) - self.misfit(beside, -step)
+        return np.asarray(-np.linalg.lstsq(np.transpose(by_density), by_tilt)[0])
+
+    def profile(self, beside: Floats, tilt: float) -> Floats:
+        _, green, strengths = self._solve(beside, tilt)
+        places = np.vstack(([0, 0], self.steps))
+        return np.asarray(
+            self.level + sum(s * np.roll(green, at, (0, 1)) for s, at in zip(strengths, places, strict=True))
+        )
+
+    def _solve(self, beside: Floats, tilt: float) -> tuple[Floats, Floats, Floats]:
+        """With the frame's rates fixed the equations are linear. Returns the densities beside the tracer, the Green's
+        function, and the strengths of the sources on the tracer's site and beside it."""
+        moving, weights = self.frame_rates(beside), np.exp(tilt * self.steps[:, 0])
+        rates = self._bath + moving * weights
+        decay = self._flipping + np.tensordot(rates, self._decays, 1)
+        if not self._flipping:
+            decay[0, 0] = np.inf  # the number of particles is fixed
+        green = fft.irfftn(1 / decay, self._shape[::-1], axes=(1, 0))
+        places = np.vstack(([0, 0], self.steps))
+        apart = (places[:, np.newaxis] - places) % self._shape
+        between = green[apart[..., 0], apart[..., 1]]
+        # The unknowns are the source that keeps the tracer's site free of bath, and the densities beside it. The site
+        # e has no bond to the tracer, is known before a move to it, and is filled when the tracer overtakes toward −e.
+        sources, ways = np.eye(len(places)), np.arange(len(self.steps))
+        sources[1 + ways, 1 + ways] = self._bath + moving - self.overtake
+        sources[1 + (ways ^ 1), 1 + ways] = self.overtake * weights
+        densities = np.diag([0.0, *np.ones(ways.size)])
+        unknowns = np.linalg.solve(densities - between @ sources, np.full(len(places), self.level))
+        return unknowns[1:], green, sources @ unknowns

@@ -1,0 +1,34 @@
+"""Channels against the textbook loop on the same lattice, at half filling and force 1."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+from textbook import textbook_channel
+from timing import Row, ratio, times
+from transients import gains
+
+from driven_tracers.analysis import simulate
+from driven_tracers.model import Channel
+
+CASES = {  # the channel, its last time, and its replicas
+    "32 × 32": (Channel(32, 32, density=0.5, force=1), 500, 2**14),
+    "500 × 3": (Channel(500, 3, density=0.5, force=1), 500, 2**14),
+    "128 × 128": (Channel(128, 128, density=0.5, force=1), 100, 2**14),
+    "1,000 sites with overtaking": (Channel(1000, density=0.5, force=1, overtake=(0.2, 0.05)), 500, 2**14),
+    "1,000 sites with adsorption": (Channel(1000, force=1, adsorption=0.1, desorption=0.1), 500, 2**14),
+}
+
+
+def _loop(channel: Channel, time: float) -> partial[np.ndarray]:
+    rates = np.array([*channel.p, *channel.q, *channel.sideways, *channel.sideways, *channel.overtake[0]])
+    return partial(textbook_channel, channel.sites, channel.lanes, rates, channel.adsorption, time)
+
+
+def channels() -> Iterator[Row]:
+    for name, (channel, end, replicas) in CASES.items():
+        mean, _ = gains(channel, end, replicas, _loop(channel, end), channel.volume // 2)
+        short, long = 4e6 / channel.volume, 2e8 / channel.volume
+        ours = partial(simulate, channel, long, replicas=1, burn_in=0, seed=1, workers=1, progress=False)
+        alone = ratio(ours, long, partial(_loop(channel, short), 1, 1), short, 5)
+        yield f"{name}: a transient's mean; one trajectory", f"{times(mean)}; {times(alone)}"

@@ -1,0 +1,356 @@
+"""Beyond single file: lanes, overtaking, and a bath that comes and goes."""
+
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from driven_tracers.model import inputs
+from driven_tracers.model.arrays import Floats, Ints
+from driven_tracers.model.inputs import InputError
+from driven_tracers.model.ring import DEFAULT_PARTICLES, DEFAULT_SITES, particles_at, with_custom
+from driven_tracers.model.rules.force import attempt_rate_of, channel_rates
+from driven_tracers.model.rules.rule import BATH_RATE, Rule, stored_rule
+from driven_tracers.model.system import (
+    DEFAULT_P,
+    DEFAULT_Q,
+    RATE_OPTIONS,
+    AgentClass,
+    Count,
+    Rates,
+    Start,
+    System,
+    differences,
+    tracer_rates,
+)
+
+HOLE, BATH, TRACER = 0, 1, 2  # what a site holds; tracer j is TRACER + j
+STEPS = ((1, 0), (-1, 0), (0, 1), (0, -1))  # right, left, up and down
+MAX_TRACERS = 16  # each has its own rates, and so its own row of bits on every site
+DEFAULT_SIDEWAYS = 0.25  # as for a bath particle
+
+Overtake = Iterable[float] | Iterable[Iterable[float]] | str
+
+
+class Events(NamedTuple):
+    """All that can happen, as rates. The compiled kernels and the exact generator read only this."""
+
+    exchange: Floats  # [mover, other, direction]: the mover changes places with the other, on the next site that way
+    flip: Floats  # [HOLE or BATH]: a hole fills, or a bath particle leaves
+
+
+class RandomChannelStart(Start):
+    """The first tracer is on site 0 of lane 0, and all else is placed uniformly."""
+
+    is_random = True
+
+    def sites(self, channel: "Channel", rng: np.random.Generator, draws: int = 1) -> Ints:
+        """One draw, numbered as by `Channel.neighbours`: first the tracers' sites, and then the bath's."""
+        free = channel.volume - channel.tracers
+        bath = rng.binomial(free, channel.density) if channel.particles is None else channel.particles - channel.tracers
+        others = 1 + rng.choice(channel.volume - 1, channel.tracers - 1 + bath, replace=False)
+        return np.append(0, others)[np.newaxis]
+
+
+@dataclass(frozen=True, init=False)
+class Channel(System):
+    """Driven tracers that can be passed: on several lanes, by overtaking, or in a bath that adsorbs and desorbs.
+
+    The lattice has L sites along the drive and W lanes, and is periodic both ways. A bath particle attempts hops at a
+    total rate of 1, which sets the unit of time: 1/2 each way in one lane, and 1/4 in each of four directions in more.
+    With two lanes, up and down lead to the same site. Each rate of the tracers is one value, or one for each.
+
+    Args:
+        sites: The length L, from 2 on; 100 by default. L × W may be up to 10⁶.
+        lanes: The width W; 1 by default.
+        particles: Their number M, tracers included; 20 by default.
+        tracers: Their number, from 1 to 16; 1 by default.
+        density: M/(LW), in place of `particles`. M must come out whole.
+        p: The rate of a tracer's hop into a hole on its right; 1 by default.
+        q: Likewise on its left; 0 by default.
+        sideways: Likewise for each of up and down; 1/4 by default. It needs two lanes or more.
+        force: F, in place of those three. They are then as e^(F/2) : e^(−F/2) : 1.
+        attempt_rate: The sum of a tracer's rates of hopping, together with `force`; 1 by default.
+        overtake: The rates (right, left) at which a tracer changes places with a bath particle; none by default.
+        adsorption: The rate a at which each hole fills. The density is then a/(a + b), and cannot be given.
+        desorption: The rate b at which each bath particle leaves. It is given together with `adsorption`.
+        bath_class, tracer_class: Subclasses of the agents with methods or rates of their own. They run on the agents
+            engine, and have no theory. A `hop_chance` is refused, since it needs the gaps of single file.
+
+    Example:
+        >>> print(Channel(sites=60, lanes=3, density=0.5, force=2))
+        channel of 60 × 3 sites, 90 particles, 1 tracer, force = 2, attempt rate = 1
+    """
+
+    sites: int
+    lanes: int
+    particles: int | None  # None where the bath comes and goes
+    p: tuple[float, ...]
+    q: tuple[float, ...]
+    sideways: tuple[float, ...]
+    overtake: tuple[tuple[float, float], ...]
+    adsorption: float
+    desorption: float
+    bath_rule: Rule | None
+    tracer_rule: Rule | None
+    custom: str
+
+    kind = theory = "channel"
+    options = (
+        *("sites", "lanes", "particles", "density", "tracers", *RATE_OPTIONS),
+        *("sideways", "overtake", "adsorption", "desorption", "bath_class", "tracer_class"),
+    )
+    starts: ClassVar[Mapping[str, Start]] = {"random": RandomChannelStart()}
+    kernels = ("channel attempts", "channel multispin", "channel agents")
+    has_stationary_state = True
+    has_fixed_particles: ClassVar[bool] = True  # as a lattice: it is the same for all replicas
+
+    def __init__(
+        self,
+        sites: Count = DEFAULT_SITES,
+        lanes: Count = 1,
+        particles: Count | None = None,
+        tracers: Count = 1,
+        *,
+        density: float | str | None = None,
+        p: Rates | None = None,
+        q: Rates | None = None,
+        sideways: Rates | None = None,
+        force: Rates | None = None,
+        attempt_rate: Rates | None = None,
+        overtake: Overtake | None = None,
+        adsorption: float | str | None = None,
+        desorption: float | str | None = None,
+        bath_class: AgentClass = None,
+        tracer_class: AgentClass = None,
+    ) -> None:
+        length = inputs.whole("sites", sites, 2, inputs.MAX_SITES)
+        width, count = (
+            inputs.whole("lanes", lanes, 1, inputs.MAX_SITES),
+            inputs.whole("tracers", tracers, 1, MAX_TRACERS),
+        )
+        if length * width > inputs.MAX_SITES:
+            raise InputError(f"sites × lanes is {length * width:,}, and the limit is {inputs.MAX_SITES:,}", "lanes")
+        if sideways is not None and width == 1:
+            raise InputError("sideways needs two lanes or more", "sideways")
+        filling, leaving = _exchange_with_reservoir(adsorption, desorption)
+        total = _particles(length * width, count, particles, density, is_open=adsorption is not None)
+        p, q, sideways = channel_rates(p, q, sideways, force, attempt_rate, count, has_lanes=width > 1)
+        if isinstance(tracer_class, type | str):
+            from driven_tracers.model.rules import introspection  # Mesa is slow to import
+
+            tracer_class = introspection.agent_class(tracer_class, "tracer_class")
+            p, q = introspection.tracers_p_and_q(tracer_class, p, q)
+        if sideways is None:
+            sideways = DEFAULT_SIDEWAYS if width > 1 else 0
+        vars(self).update(
+            sites=length,
+            lanes=width,
+            particles=total,
+            p=tracer_rates("p", DEFAULT_P if p is None else p, count),
+            q=tracer_rates("q", DEFAULT_Q if q is None else q, count),
+            sideways=tracer_rates("sideways", sideways, count),
+            overtake=_overtaking(overtake, count),
+            adsorption=filling,
+            desorption=leaving,
+            bath_rule=_rule(bath_class, "bath_class"),
+            tracer_rule=_rule(tracer_class, "tracer_class"),
+        )
+        vars(self)["custom"] = differences(self)
+
+    def __str__(self) -> str:
+        words = [f"channel of {self.sites} × {self.lanes} sites"]
+        if self.particles is None:
+            words.append(f"adsorption {self.adsorption:g}, desorption {self.desorption:g}")
+        else:
+            words.append(f"{self.particles} particles")
+        words.append(self._in_words(f"{self.tracers} tracers"))
+        if self.overtakes:
+            words.append(f"overtake {inputs.spell(self.columns()['overtake'])}")
+        return ", ".join(words)
+
+    def _drive(self) -> dict[str, tuple[float, ...]]:
+        rates = {"p": self.p, "q": self.q} | ({"sideways": self.sideways} if self.lanes > 1 else {})
+        follows_a_force = self.lanes == 1 or np.allclose(np.multiply(self.p, self.q), np.square(self.sideways))
+        is_typed = inputs.looks_typed(self.p + self.q + self.sideways)
+        if follows_a_force and not is_typed and inputs.looks_typed(self.force + self.attempt_rate):
+            return {"force": self.force, "attempt rate": self.attempt_rate}
+        return rates
+
+    @property
+    def tracers(self) -> int:
+        """k."""
+        return len(self.p)
+
+    @property
+    def volume(self) -> int:
+        """L × W."""
+        return self.sites * self.lanes
+
+    @property
+    def density(self) -> float:
+        """M/(LW), or a/(a + b) where the bath comes and goes."""
+        if self.particles is None:
+            return self.adsorption / (self.adsorption + self.desorption)
+        return self.particles / self.volume
+
+    @property
+    def mean_particles(self) -> float:
+        """At the start, tracers included."""
+        return self.particles or self.tracers + self.density * (self.volume - self.tracers)
+
+    @property
+    def holes(self) -> float:
+        """Their mean number at the start."""
+        return self.volume - self.mean_particles
+
+    @property
+    def attempt_rate(self) -> tuple[float, ...]:
+        """p + q + 2 sideways of each tracer."""
+        return tuple(map(attempt_rate_of, self.p, self.q, self.sideways))
+
+    @property
+    def overtakes(self) -> bool:
+        """Whether any tracer does."""
+        return bool(np.any(self.overtake))
+
+    @property
+    def bath_rate(self) -> float:
+        """Of a bath particle, in each direction."""
+        return BATH_RATE if self.lanes == 1 else BATH_RATE / 2
+
+    @property
+    def events(self) -> Events:
+        """The rates of all that can happen."""
+        directions = 2 if self.lanes == 1 else 4
+        exchange = np.zeros((TRACER + self.tracers, TRACER + self.tracers, directions))
+        exchange[BATH, HOLE] = self.bath_rate
+        exchange[TRACER:, HOLE] = np.column_stack((self.p, self.q, self.sideways, self.sideways))[:, :directions]
+        exchange[TRACER:, BATH, :2] = self.overtake
+        return Events(exchange, np.array([self.adsorption, self.desorption]))
+
+    @property
+    def neighbours(self) -> Ints:
+        """As [site, direction], where site x of lane y has the number x W + y."""
+        return _neighbours(self.sites, self.lanes)
+
+    @property
+    def usual_time(self) -> float:
+        """Many times what a tracer needs to build its jam at ordinary densities."""
+        return 1000.0
+
+    def arguments(self) -> dict[str, Any]:
+        """For `ChannelModel(**channel.arguments())`, or for `Channel(**channel.arguments() | {"p": 2})`."""
+        names = ["sites", "lanes", "tracers", "p", "q", "overtake"]
+        names += ["sideways"] if self.lanes > 1 else []
+        names += ["adsorption", "desorption"] if self.particles is None else ["particles"]
+        return {name: getattr(self, name) for name in names} | {role: rule.data() for role, rule in self.rules.items()}
+
+    def identity(self) -> dict[str, Any]:
+        return self.arguments() | {role: rule.data(with_source=False) for role, rule in self.rules.items()}
+
+    def columns(self) -> dict[str, Any]:
+        names = ("sites", "lanes", "particles", "tracers", "density", "p", "q", "sideways", "adsorption", "desorption")
+        pairs = self.overtake[:1] if len({*self.overtake}) == 1 else self.overtake
+        return {name: getattr(self, name) for name in names} | {"overtake": sum(pairs, ())}
+
+    def command_options(self) -> dict[str, str]:
+        columns, left_out = self.columns(), {*self.rules, *(() if self.overtakes else ["overtake"])}
+        return {
+            name: inputs.spell(columns[name]) if name == "overtake" else inputs.spell_rates(np.ravel(value).tolist())
+            for name, value in self.arguments().items()
+            if name not in left_out
+        }
+
+    # A channel is simulated as it is, and so it is its own `Lattice`.
+
+    def lattice(self, time: float, start: Start) -> Self:
+        return self
+
+    @property
+    def system(self) -> Self:
+        return self
+
+    typical_ring = system
+
+    @property
+    def distances(self) -> Ints:
+        return np.arange(1, self.sites)
+
+
+def _exchange_with_reservoir(adsorption: object, desorption: object) -> tuple[float, float]:
+    if adsorption is None and desorption is None:
+        return 0.0, 0.0
+    if adsorption is None or desorption is None:
+        given, missing = ("desorption", "adsorption") if adsorption is None else ("adsorption", "desorption")
+        raise InputError(f"{given} needs {missing}; together they set the density", missing)
+    rates = inputs.rate("adsorption", adsorption), inputs.rate("desorption", desorption)
+    if not any(rates):
+        raise InputError("adsorption and desorption cannot both be 0; for a fixed bath, give its density", "adsorption")
+    return rates
+
+
+def _particles(volume: int, tracers: int, particles: object, density: object, is_open: bool) -> int | None:
+    given = [name for name, value in (("density", density), ("particles", particles)) if value is not None]
+    if is_open and given:
+        raise InputError(f"{given[0]} cannot be given with adsorption, which sets the density to a/(a + b)", given[0])
+    if len(given) > 1:
+        raise InputError("give density or particles, not both", "density")
+    if is_open:
+        total = tracers
+    elif density is None:
+        total = inputs.whole("particles", DEFAULT_PARTICLES if particles is None else particles, 1, inputs.MAX_SITES)
+    else:
+        total = particles_at(density, volume)
+    if total > volume:
+        raise InputError(f"{total} particles do not fit on {volume} sites: each needs a site of its own", "particles")
+    if tracers > total:
+        raise InputError(f"{tracers} tracers exceed the {total} particles, which include them", "tracers")
+    return None if is_open else total
+
+
+def _overtaking(overtake: Overtake | None, tracers: int) -> tuple[tuple[float, float], ...]:
+    entries = [0, 0] if overtake is None else [rate for pair in inputs.items(overtake) for rate in inputs.items(pair)]
+    rates = [inputs.rate("overtake", entry) for entry in entries]
+    if len(rates) not in (2, 2 * tracers):
+        raise InputError("overtake must be two rates, right and left; or two for each tracer", "overtake")
+    pairs = tuple(zip(rates[::2], rates[1::2], strict=True))
+    return pairs if len(pairs) == tracers else pairs * tracers
+
+
+def _rule(given: AgentClass, role: str) -> Rule | None:
+    """The kernels and the theory know only the standard agents, so a class's rates count as methods of its own."""
+    if given is None or isinstance(given, Rule | Mapping):
+        rule = stored_rule(given)
+    else:
+        from driven_tracers.model.rules import introspection  # Mesa is slow to import
+
+        kind = introspection.agent_class(given, role)
+        rule = introspection.rule_in_channel(kind, role)
+    if rule and rule.chances:
+        raise InputError(
+            f"{rule.name} has a hop_chance, which needs the gaps of single file; in a channel, override can_hop", role
+        )
+    return rule
+
+
+@lru_cache(maxsize=2)
+def _neighbours(sites: int, lanes: int) -> Ints:
+    numbers = np.arange(sites * lanes, dtype=np.int32).reshape(sites, lanes)
+    steps = STEPS if lanes > 1 else STEPS[:2]
+    return np.column_stack([np.roll(numbers, np.negative(step), (0, 1)).ravel() for step in steps])
+
+
+@lru_cache(maxsize=16)
+def channel_to_text(channel: Channel) -> str:
+    """JSON text, in which a DataCollector's rows carry their channel."""
+    return json.dumps(channel.identity() | {"custom": channel.custom})
+
+
+def channel_from_text(text: str) -> Channel:
+    fields = json.loads(text)
+    custom = fields.pop("custom")
+    return with_custom(Channel(**fields), custom)
