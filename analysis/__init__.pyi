@@ -42,3 +42,4 @@ from .theory.stationary.large_ring import large_ring_velocity as large_ring_velo
 from .theory.stationary.large_ring import saddle_log_partition as saddle_log_partition
 from .theory.stationary.matrices import matrix_product as matrix_product
 from .theory.stationary.matrices import matrix_weight as matrix_weight
+from .theory.transport.fluid import transport_coefficients as transport_coefficients

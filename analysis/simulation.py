@@ -42,7 +42,8 @@ def simulate(
     Args:
         ring: The `Ring` or the `Channel` to simulate. A channel starts only at random.
         time: For how long each copy is measured; by default up to 2,000 relaxation times.
-        replicas: The number of copies; by default 128, or 1,024 for a channel; or 8 or 1 where many cost too much.
+        replicas: The number of copies; by default 128, or up to 1,024 where those reach a given error sooner; or 8 or 1
+            where many cost too much.
         burn_in: The time that passes before the measurement; by default up to 12 relaxation times.
         engine: "compiled" (the default), or "agents", which runs the Mesa model and so any class of your own.
         start: "random" (the default), "stationary", "even", "packed", or a list of the particles' sites in order from
@@ -104,7 +105,7 @@ def simulate_transient(
             the agents, 512 or more.
         engine: "compiled" (the default), or "agents" for a ring or a channel with classes of your own.
         start: "random" (the default), "stationary", "even", "packed", or a list of the particles' sites in order from
-            the first tracer. A line starts "random" or "even", and a channel "random".
+            the first tracer. A line takes the first three, and a channel the first.
         burn_in: The time for which the copies run from that start before their clocks and displacements are set to 0;
             0 by default.
         correlations: The highest n, up to 3, of the profiles ⟨η(X + r) Xⁿ⟩c to measure; 0 by default.

@@ -28,8 +28,7 @@ START_HELP = f"One of {', '.join(STARTS)}; or the particles' sites from the firs
 Start = Annotated[str, option("S", START_HELP)]
 Engine = Annotated[str, option("E", f"One of {', '.join(ENGINES)}.")]
 BathClass = Annotated[
-    str | None,
-    option("FILE.py:NAME", "A subclass of BathParticle; not for the line. Add ,PARAMETER=NUMBER to set an attribute."),
+    str | None, option("FILE.py:NAME", "A subclass of BathParticle. Add ,PARAMETER=NUMBER to set an attribute.")
 ]
 TracerClass = Annotated[str | None, option("FILE.py:NAME", "A subclass of DrivenTracer, given in the same way.")]
 Workers = Annotated[str | None, option("W", "Cores to use; the result does not depend on it.  [default: all]")]
@@ -85,7 +84,8 @@ class RingOptions:
 @dataclass(frozen=True)
 class LineOptions(RingOptions):
     density: Annotated[
-        str | None, option("RHO", "Particles per site, in place of --particles. On the line, those of the bath.")
+        str | None,
+        option("RHO", "Particles per site, in place of --particles. On the line, the bath's; LEFT,RIGHT is a step."),
     ] = None
     line: Annotated[bool | None, typer.Option("--line", help="The infinite line at this --density, not a ring.")] = None
     at: Annotated[str | None, option("0,20", "The tracers' sites on the line.  [default: 0]")] = None

@@ -11,7 +11,7 @@ import numpy as np
 from channels import channels
 from checkpoints import checkpoints
 from peers import mesa_events, rebop_velocity
-from rules import rules
+from rules import rule_transients, rules
 from textbook import textbook
 from timing import Row, in_new_process, ratio, seconds, times
 from transients import transients
@@ -129,13 +129,24 @@ def sweeps() -> Iterator[Row]:
 
 SECTIONS = {
     section.__name__: section
-    for section in (engines, transients, rules, channels, precision, theory, checkpoints, commands, sweeps)
+    for section in (
+        engines,
+        transients,
+        rules,
+        rule_transients,
+        channels,
+        precision,
+        theory,
+        checkpoints,
+        commands,
+        sweeps,
+    )
 }
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(SECTIONS):
         sys.exit(f"unknown section {unknown.pop()}; the sections are {', '.join(SECTIONS)}")
     for name in sys.argv[1:] or SECTIONS:
-        print(f"\n| {name.capitalize()} | Measured |\n|---|---|")
+        print(f"\n| {name.capitalize().replace('_', ' ')} | Measured |\n|---|---|")
         for what, figure in SECTIONS[name]():
             print(f"| {what} | {figure} |", flush=True)

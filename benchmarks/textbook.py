@@ -3,7 +3,7 @@
 import numba
 import numpy as np
 
-from driven_tracers.model.arrays import Floats, Ints
+from driven_tracers.model.arrays import Array, Floats, Ints
 
 
 @numba.njit(cache=True)
@@ -101,8 +101,14 @@ def textbook_channel(
 
 
 @numba.njit(cache=True)
-def textbook_transient(sites: int, particles: int, p: float, time: float, replicas: int, seed: int) -> Floats:
-    """The tracer's displacement in independent runs from a random start, for q = 1 − p."""
+def textbook_transient(
+    sites: int, particles: int, p: float, right: float, chances: Floats | None, time: float, replicas: int, seed: int
+) -> Floats:
+    """The tracer's displacement in independent runs from a random start, for q = 1 − p.
+
+    The bath hops right with the chance `right`. Its `chances` are [holes ahead − 1, holes behind]; without them, numba
+    leaves those lines out.
+    """
     np.random.seed(seed)  # noqa: NPY002
     moved = np.zeros(replicas)
     for replica in range(replicas):
@@ -111,12 +117,32 @@ def textbook_transient(sites: int, particles: int, p: float, time: float, replic
         occupied[site] = True
         now = np.random.exponential(1 / particles)  # noqa: NPY002
         while now < time:
+            now += np.random.exponential(1 / particles)  # noqa: NPY002
             i = int(np.random.random() * particles)  # noqa: NPY002
-            step = 1 if np.random.random() < (p if i == 0 else 0.5) else -1  # noqa: NPY002
+            step = 1 if np.random.random() < (p if i == 0 else right) else -1  # noqa: NPY002
             target = site[i] + step
             target = 0 if target == sites else sites - 1 if target < 0 else target
-            if not occupied[target]:
-                occupied[site[i]], occupied[target], site[i] = False, True, target
-                moved[replica] += step * (i == 0)
-            now += np.random.exponential(1 / particles)  # noqa: NPY002
+            if occupied[target]:
+                continue
+            if chances is not None and i:
+                ahead, behind = (
+                    _holes(occupied, target, step, len(chances) - 1),
+                    _holes(occupied, site[i], -step, len(chances)),
+                )
+                if chances[ahead, behind] < 1 and np.random.random() >= chances[ahead, behind]:  # noqa: NPY002
+                    continue
+            occupied[site[i]], occupied[target], site[i] = False, True, target
+            moved[replica] += step * (i == 0)
     return moved
+
+
+@numba.njit(cache=True, inline="always")
+def _holes(occupied: Array, site: int, step: int, most: int) -> int:
+    holes = 0
+    while holes < most:
+        site += step
+        site = 0 if site == occupied.size else site  # and −1 is the last site
+        if occupied[site]:
+            break
+        holes += 1
+    return holes

@@ -50,7 +50,7 @@ def gains(
 
 def transients() -> Iterator[Row]:
     for particles, end, replicas in ((500, 1000, 2**15), (500, 100, 2**17), (950, 1000, 2**15), (50, 1000, 2**15)):
-        loop = partial(textbook_transient, 1000, particles, _P, end)
+        loop = partial(textbook_transient, 1000, particles, _P, 0.5, None, end)
         mean, variance = gains(Ring(1000, particles, p=_P, q=1 - _P), end, replicas, loop, particles)
         yield f"L = 1,000, M = {particles}, t = {end:,}: mean, variance", f"{times(mean)}, {times(variance)}"
     ring, replicas = Ring(1000, 500, p=_P, q=1 - _P), 2**16

@@ -77,7 +77,7 @@ class Ring(SingleFile):
     kind = "ring"
     options = ("sites", "particles", "density", "tracers", "groups", *RATE_OPTIONS, "bath_class", "tracer_class")
     starts = RING_STARTS
-    kernels = ("hops", "attempts", "simd", "multispin", "agents")
+    kernels = ("hops", "attempts", "simd", "multispin", "multispin with a rule", "agents")
     theory = "single file"
     has_stationary_state = is_ring = True
     has_fixed_particles: ClassVar[bool] = True
@@ -99,27 +99,7 @@ class Ring(SingleFile):
     ) -> None:
         length, sizes = sites_and_groups(sites, particles, tracers, groups, density)
         p, q = p_and_q(p, q, force, attempt_rate, len(sizes))
-        if isinstance(tracer_class, type | str):
-            from driven_tracers.model.rules import introspection  # Mesa is slow to import
-
-            tracer_class = introspection.agent_class(tracer_class, "tracer_class")
-            p, q = introspection.tracers_p_and_q(tracer_class, p, q)
-        bath, tracer = _rule(bath_class, "bath_class"), _rule(tracer_class, "tracer_class")
-        rates = {
-            "p": tracer_rates("p", DEFAULT_P if p is None else p, len(sizes)),
-            "q": tracer_rates("q", DEFAULT_Q if q is None else q, len(sizes)),
-        }
-        if tracer and not tracer.own:  # a rate that the class sets takes the place of p or q
-            for name, own, usual in (("p", tracer.right_rate, DEFAULT_P), ("q", tracer.left_rate, DEFAULT_Q)):
-                if own is None:
-                    continue
-                if not {*rates[name]} <= {own, usual}:
-                    conflict = f"{name} cannot be given, because {tracer.name} sets that rate to {own:g}"
-                    if tracer is not tracer_class:
-                        raise InputError(conflict, name)
-                    inputs.warn(conflict)  # from a `TracerModel`, which has always run the class's rate
-                rates[name] = (own,) * len(sizes)
-        vars(self).update(sites=length, groups=sizes, **rates, bath_rule=bath, tracer_rule=tracer)
+        vars(self).update(sites=length, groups=sizes, **rates_and_rules(len(sizes), p, q, bath_class, tracer_class))
         vars(self)["custom"] = differences(self)
 
     def __eq__(self, other: object) -> bool:
@@ -190,6 +170,33 @@ class Ring(SingleFile):
     @property
     def distances(self) -> Ints:
         return np.arange(1, self.sites)
+
+
+def rates_and_rules(
+    tracers: int, p: Rates | None, q: Rates | None, bath_class: AgentClass, tracer_class: AgentClass
+) -> dict[str, Any]:
+    """The fields `p`, `q`, `bath_rule` and `tracer_rule` of a ring or a line."""
+    if isinstance(tracer_class, type | str):
+        from driven_tracers.model.rules import introspection  # Mesa is slow to import
+
+        tracer_class = introspection.agent_class(tracer_class, "tracer_class")
+        p, q = introspection.tracers_p_and_q(tracer_class, p, q)
+    bath, tracer = _rule(bath_class, "bath_class"), _rule(tracer_class, "tracer_class")
+    rates = {
+        "p": tracer_rates("p", DEFAULT_P if p is None else p, tracers),
+        "q": tracer_rates("q", DEFAULT_Q if q is None else q, tracers),
+    }
+    if tracer and not tracer.own:  # a rate that the class sets takes the place of p or q
+        for name, own, usual in (("p", tracer.right_rate, DEFAULT_P), ("q", tracer.left_rate, DEFAULT_Q)):
+            if own is None:
+                continue
+            if not {*rates[name]} <= {own, usual}:
+                conflict = f"{name} cannot be given, because {tracer.name} sets that rate to {own:g}"
+                if tracer is not tracer_class:
+                    raise InputError(conflict, name)
+                inputs.warn(conflict)  # from a `TracerModel`, which has always run the class's rate
+            rates[name] = (own,) * tracers
+    return {**rates, "bath_rule": bath, "tracer_rule": tracer}
 
 
 def sites_and_groups(

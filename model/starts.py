@@ -12,7 +12,7 @@ from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Floats, Ints
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.single_file import SingleFile, gaps_from_positions, positions_from_gaps
-from driven_tracers.model.system import Start, has_chances, require_tabulated
+from driven_tracers.model.system import Start, require_tabulated
 
 
 class RandomStart(Start):
@@ -39,14 +39,15 @@ class RandomStart(Start):
 class StationaryStart(Start):
     """An exact draw from the stationary state."""
 
-    is_random = is_stationary = True
+    is_random = is_stationary = is_equilibrium = True
 
     def check(self, ring: SingleFile) -> None:
         from driven_tracers.model.stationary.ergodicity import require_unique_state
+        from driven_tracers.model.stationary.product_form import has_product_form
 
         require_tabulated(ring, "the stationary start")
         require_unique_state(ring, "a stationary start")
-        if has_chances(ring):
+        if not has_product_form(ring):
             self.chances(ring)  # which refuses rates that it cannot solve for
 
     def sites(self, ring: SingleFile, rng: np.random.Generator, draws: int = 1) -> Ints:
@@ -59,10 +60,15 @@ class StationaryStart(Start):
 
         return stationary_chances(ring)
 
-    def open_chances(self, ring: SingleFile) -> Floats:
-        from driven_tracers.model.stationary.product_form import stationary_weights
+    def mean_gaps(self, ring: SingleFile) -> Floats:
+        from driven_tracers.model.stationary.generator import generator_of
+        from driven_tracers.model.stationary.product_form import has_product_form, stationary_weights
 
-        return stationary_weights(ring).open_chances
+        return (
+            stationary_weights(ring).mean_gaps
+            if has_product_form(ring)
+            else self.chances(ring) @ generator_of(ring).gaps
+        )
 
 
 class FixedStart(Start):
@@ -81,9 +87,9 @@ class FixedStart(Start):
         gaps = gaps_from_positions(self.layout(ring), ring.sites)
         return np.asarray((generator_of(ring).gaps == gaps).all(axis=1), dtype=float)
 
-    def open_chances(self, ring: SingleFile) -> Floats:
+    def mean_gaps(self, ring: SingleFile) -> Floats:
         gaps = gaps_from_positions(self.layout(ring), ring.sites)
-        return super().open_chances(ring) if self.is_periodic else gaps / (1 + gaps)
+        return super().mean_gaps(ring) if self.is_periodic else gaps.astype(float)
 
 
 class EvenStart(FixedStart):

@@ -51,6 +51,7 @@ class Start(ABC):
     is_random = False  # whether it differs from replica to replica
     is_periodic = False  # whether it is a regular pattern of one density
     is_stationary = False
+    is_equilibrium = False  # whether its gaps have the weights that the bath's rule gives them
 
     @abstractmethod
     def sites(self, lattice: Any, rng: np.random.Generator, draws: int = 1) -> Ints:
@@ -64,17 +65,21 @@ class Start(ABC):
         particles there or else −1. The multispin kernel then draws the start itself."""
         return None
 
+    def site_chances(self, lattice: Any) -> Floats | None:
+        """Or else, if it can be drawn site by site: the chance that each is filled, as [site, holes just before it]."""
+        return None
+
     def is_uniform(self, system: "System") -> bool:
-        """Whether the bath has one density everywhere, as the laws of the line assume."""
+        """Whether the bath has one density on each side, as the laws of the line assume."""
         return self.is_periodic or (self.is_random and (not self.is_stationary or system.p == system.q))
 
     def chances(self, ring: Any) -> Floats:
         """For the exact theory of a small ring: the chance of each configuration of its generator."""
         raise NotImplementedError
 
-    def open_chances(self, ring: Any) -> Floats:
-        """For the mean-gap equations of a ring: u/(1 + u) for each mean gap u."""
-        return np.full(ring.particles, ring.holes / ring.sites)
+    def mean_gaps(self, ring: Any) -> Floats:
+        """For the mean-gap equations of a ring."""
+        return np.full(ring.particles, ring.holes / ring.particles)
 
 
 class System(ABC):

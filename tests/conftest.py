@@ -56,3 +56,14 @@ def call(capsys, monkeypatch, tmp_path):
         return strict_json(output.out) if "--json" in line else output
 
     return call
+
+
+@pytest.fixture
+def rules_in_simd(monkeypatch):
+    """Keeps a table from multispin coding, as a thin bath would."""
+    from dataclasses import replace
+
+    from driven_tracers.model.engine.kernel_choice import KERNELS
+
+    name = "multispin with a rule"
+    monkeypatch.setitem(KERNELS, name, replace(KERNELS[name], runs=lambda _: False))

@@ -34,7 +34,7 @@ def interrupted(simulate, settings, out, limit=0.3, **more):
 
 def assert_same(one, other):
     if isinstance(one, an.Transient):
-        for name in ("cumulants", "distribution", "two_time_covariance", "profile", "correlation_profiles"):
+        for name in ("cumulants", "distribution", "two_time_covariance", "profile", "correlation_profiles", "current"):
             pd.testing.assert_frame_equal(getattr(one, name), getattr(other, name), check_exact=True)
     else:
         pd.testing.assert_series_equal(one.summary(), other.summary(), check_exact=True)

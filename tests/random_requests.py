@@ -17,17 +17,29 @@ from functools import cache
 import numpy as np
 import pandas as pd
 from rule_support import kind, random_chances
-from scipy.stats import binom
+from written_classes import Sticky
 
 from driven_tracers import analysis as an
 from driven_tracers.analysis.runs.requests import REQUESTS
 from driven_tracers.analysis.theory.curves import theory_of
 from driven_tracers.analysis.theory.relaxation import expected_relaxation
+from driven_tracers.analysis.theory.small_systems import small_transient
+from driven_tracers.analysis.theory.small_systems.uniformisation import Budget
 from driven_tracers.model import BathParticle, Channel, DrivenTracer, InputError, Line, Ring
 from driven_tracers.model.engine.hop_rates import reach_of
 from driven_tracers.model.engine.simulator import Simulator
+from driven_tracers.model.stationary import gap_weights
+from driven_tracers.model.stationary.generator import generator_of
 
-TABLES = ("cumulants", "distribution", "profile", "correlation_profiles", "covariance", "two_time_covariance")
+TABLES = (
+    "cumulants",
+    "distribution",
+    "profile",
+    "correlation_profiles",
+    "covariance",
+    "two_time_covariance",
+    "current",
+)
 SECONDS = 0.15  # nominal, for each request
 
 
@@ -95,6 +107,22 @@ def line(rng):
     return Line(rng.choice([0, 1 / 4, 1 / 3, 1 / 2, 1]), at=np.arange(count) * 12 * rng.integers(2, 9), p=p, q=q)
 
 
+def line_with_a_step(rng):
+    return Line(rng.choice([0, 1 / 4, 1 / 2, 1], 2, replace=False), force=rng.choice([0, 0, 1, -math.inf]))
+
+
+def line_with_a_rule(rng):
+    """Its bath has a table of reach 1 to 3, or a bias, or both; and its tracer has none, that one or another."""
+    chance = rng.choice([None, Sticky.hop_chance, random_chances(rng.integers(1000), rng.integers(2, 4))])
+    right, left = (0.5, 0.5) if chance and rng.random() < 0.7 else rng.choice([0, 0.2, 0.7], 2, replace=False)
+    own = rng.choice([None, chance, random_chances(rng.integers(1000), 1)])
+    rules = {
+        "bath_class": kind(BathParticle, chance, right_rate=right, left_rate=left),
+        "tracer_class": kind(DrivenTracer, own),
+    }
+    return Line(rng.choice([1 / 4, 1 / 2, 3 / 4]), p=rng.choice([0.3, 1]), q=rng.choice([0, 0.3]), **rules)
+
+
 def fast_tracer_on_a_line(rng):
     return Line(1 / 2, p=log_uniform(rng, 1e6, 1e9), q=rng.choice([0, 1]))
 
@@ -140,6 +168,12 @@ SYSTEMS = (
     small_channel,
     small_channel,
     lone_tracer_in_a_large_channel,
+    line_with_a_step,
+    line_with_a_rule,
+    small_ring,
+    line_with_a_rule,
+    line_with_a_rule,
+    line,
     small_ring,
 )
 REPLICAS = ((8, 500), (500, 8000), (8000, 200_000), (200_000, 3_000_000))
@@ -200,25 +234,45 @@ def make(name, system, settings, workers, checkpoint):
 
 
 @cache
-def alone_on_the_line(density, p, q, start, times):
-    """The mean and the variance, from rings of 12 sites that are filled as the line is. Up to time 1 they agree."""
-    chances = binom.pmf(range(12), 11, density) if start == "random" else np.eye(12)[max(round(12 * density), 1) - 1]
-    mean = square = 0
-    if p > 2000:  # it would take the generator too long, and is hardly further by time 0.01
-        p, chances[0] = 2000, 0  # only on a ring can it run for ever
-    for others in np.flatnonzero(chances):
-        table = an.exact_transient(Ring(12, others + 1, p=p, q=q), times, start=start)
-        mean += chances[others] * table["displacement"].to_numpy()
-        square += chances[others] * (table["variance"] + table["displacement"] ** 2).to_numpy()
-    return mean, square - mean**2
+def alone_on_the_line(line, start, times):
+    """The mean and the variance, from a ring of 12 sites that is filled as the line is. Up to time 1 they agree."""
+    (p,), (q,), moments = line.p, line.q, 0
+    is_fast = p > 2000  # it would take the generator too long, and is hardly further by time 0.01
+    for particles in range(2 if is_fast else 1, 13):  # only on a ring can it run for ever
+        ring = Ring(12, particles, p=min(p, 2000), q=q, **line.rules)
+        if (chances := chances_on_the_line(line, start, generator_of(ring).gaps)).any():
+            small = small_transient.small_ring(ring, chances / chances.sum())
+            found = small_transient.expand(small, np.array(times, float), [0], 2, Budget(math.inf)).cumulants
+            moments += chances.sum() * np.array([found[:, 1], found[:, 2] + found[:, 1] ** 2])
+    return moments[0], moments[1] - moments[0] ** 2
+
+
+def chances_on_the_line(line, start, gaps):
+    """That the line begins with these gaps, on the 6 sites to the right of its tracer and the 5 to the left."""
+    filled = np.zeros((len(gaps), 13), bool)
+    np.put_along_axis(filled, np.cumsum(gaps + 1, axis=1), True, axis=1)
+    chances = np.ones(len(gaps))
+    for density, sites in zip(line.sides, (filled[:, 11:6:-1], filled[:, 1:7]), strict=True):
+        if start == "even":
+            nearest = np.rint(np.arange(1, 7) / density) if density else []
+            chances *= (sites == np.isin(np.arange(1, sites.shape[1] + 1), nearest)).all(axis=1)
+            continue
+        ending = np.full(7, density)  # the chance that a gap ends, after so many holes
+        if start == "stationary" and 0 < density < 1:
+            w = gap_weights.uniform_weights(line.bath_rule)
+            law = gap_weights.gap_law(w, *gap_weights.fugacity_at(w, density), 7)
+            ending = law / np.cumsum(law[::-1])[::-1]
+        holes = np.zeros(len(gaps), int)
+        for is_filled in sites.T:
+            chances, holes = chances * np.where(is_filled, ending[holes], 1 - ending[holes]), (holes + 1) * ~is_filled
+    return chances
 
 
 def exact_means_and_variances(system, start, burn_in, times):
     """As [order − 1, tracer, time]."""
     if isinstance(system, Line):
-        found = [
-            alone_on_the_line(system.density, *rates, start, times) for rates in zip(system.p, system.q, strict=True)
-        ]
+        alone = (Line(system.sides, 0, *rates, **system.rules) for rates in zip(system.p, system.q, strict=True))
+        found = [alone_on_the_line(line, start, times) for line in alone]
     elif isinstance(system, Ring) and system.particles == 1 and not system.custom:
         found = [np.outer([system.p[0] - system.q[0], system.p[0] + system.q[0]], times)]
     elif burn_in or isinstance(system, Channel):
@@ -281,6 +335,8 @@ def path_of(simulator, system):
         paths.add("simd, all used" if width == 64 else "simd, some used")
         paths.add(f"simd of {16 if simulator.ring.holes < 2**16 else 32} bits")
         paths |= {f"simd with masks of {16 if reach < 4 else 32 if reach == 4 else 64} bits"} if reach else set()
+    if name == "multispin with a rule":
+        paths.add(f"{name} of reach {min(reach, 3)}")
     if name == "multispin":
         paths.add(
             "multispin, all used" if width == 512 else "multispin, words used" if width > 64 else "multispin, one word"

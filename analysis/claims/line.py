@@ -13,7 +13,8 @@ from driven_tracers.analysis.plots.charts import PALETTE, Chart, Curve
 from driven_tracers.analysis.theory.hydrodynamics import line_laws
 from driven_tracers.analysis.theory.hydrodynamics.scaling import mean_gap_variance
 from driven_tracers.model.arrays import Floats
-from driven_tracers.model.line import LINE_STARTS, Line
+from driven_tracers.model.line import Line
+from driven_tracers.model.line_support.starts import LINE_STARTS
 
 _DENSITY = 0.5  # half filling, where the line's laws set in soonest
 _LONG, _LAW_DIGITS = 1e6, 2  # a time at which linear noise has reached its √t law to so many digits
@@ -54,7 +55,7 @@ def _key(label: str) -> Curve:
 def variance_against_drive(simulations: SimulationCache) -> StudyResults:
     time, shown, replicas = 900, 0.5, {0: 2**15, 0.25: 2**15, 0.5: 2**17, 0.75: 2**15, 1: 2**15}
     claims, curves, fine = [], [], np.linspace(0, 1, 21)
-    for start, colour in zip(LINE_STARTS, PALETTE, strict=False):
+    for start, colour in zip(("random", "even"), PALETTE, strict=False):
         law = pd.Series([line_variance(_line(bias), start) for bias in fine], fine)
         runs = (simulations.transient(_line(bias), [time], count, start) for bias, count in replicas.items())
         measured = pd.concat(run.variance[["value", "error"]] for run in runs).set_axis(list(replicas))

@@ -98,7 +98,7 @@ def profile_chart(source: Measurement | Ring, tracer: int = 0, log: bool = False
 
 
 def _exponential_reach(ring: Ring, tracer: int) -> float:
-    """The exponential holds only inside the tracer's own group, whose end fluctuates."""
+    """The large ring holds only inside the tracer's own group, whose end fluctuates."""
     if ring.tracers == 1:
         return ring.sites
     if not prediction.missing_theory(ring):

@@ -12,7 +12,7 @@ from matplotlib.colors import to_hex
 from driven_tracers.analysis.plots.channel import any_profile_chart, map_chart
 from driven_tracers.analysis.plots.charts import PALETTE, Chart, side_by_side
 from driven_tracers.analysis.plots.figures import draw
-from driven_tracers.analysis.plots.transient import cumulant_chart, cumulant_table, profiles_in_time
+from driven_tracers.analysis.plots.transient import cumulant_chart, cumulant_table, current_table, profiles_in_time
 from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.statistics.parameters import labels
 from driven_tracers.analysis.statistics.transient import Transient
@@ -85,6 +85,7 @@ def plot_transient(
     tracer: int | Sequence[int] = 0,
     *,
     order: int = 1,
+    current: bool = False,
     label: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
@@ -96,6 +97,7 @@ def plot_transient(
         transient: From `simulate_transient`; a list of those; or all the points of `load_transients`.
         tracer: Its number, from 0 for the first, which is the default; or a list of numbers.
         order: 1 for the mean, which is the default, 2 for the variance, and so on up to 6.
+        current: Whether to draw that cumulant of a line's current instead; False by default.
         label: For the legend. By default several results are named by the parameters in which they differ.
         ax: The matplotlib axes to draw on, in the next colour; by default those of a new figure.
 
@@ -108,10 +110,13 @@ def plot_transient(
     """
     number = inputs.whole("order", order, 1, MAX_ORDER)
     shown = _labelled(_listed(transient, Transient, "plot_transient"), tracer, label, ax)
-    tables = {name: cumulant_table(run, which, number) for name, (run, which) in shown.items()}
+    tables = {
+        name: current_table(run, number) if current else cumulant_table(run, which, number)
+        for name, (run, which) in shown.items()
+    }
     if all(table["value"].isna().all() for table in tables.values()):
         inputs.warn(f"no value of cumulant {number} has an error, so none is drawn; use more replicas")
-    chart = cumulant_chart(tables, number, _colours(len(shown), label, ax), may_flip=ax is None)
+    chart = cumulant_chart(tables, number, _colours(len(shown), label, ax), may_flip=ax is None, current=current)
     return draw(replace(chart, title=_title(shown)), ax)
 
 

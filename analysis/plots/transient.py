@@ -19,7 +19,7 @@ from driven_tracers.analysis.plots.charts import (
 )
 from driven_tracers.analysis.statistics.transient import Transient
 from driven_tracers.analysis.theory.stationary.exact import tracer_number
-from driven_tracers.model.inputs import rounded
+from driven_tracers.model.inputs import InputError, rounded
 
 _CURVES: dict[str, tuple[str, Style, str]] = {  # by their columns in the tables
     "exact": ("exact", "line", INK),
@@ -36,12 +36,29 @@ _CLEAR = 5  # errors, by which a value must stand out to decide how a chart is d
 def cumulant_table(transient: Transient, tracer: object, order: int) -> pd.DataFrame:
     """What a chart shows, by time. A higher cumulant without an error is mostly noise, and is left out."""
     number = tracer_number(transient.ring, tracer)
-    table = _after_the_start((transient.displacement if order == 1 else transient.cumulants.loc[order]).loc[number])
+    return _shown((transient.displacement if order == 1 else transient.cumulants.loc[order]).loc[number], order)
+
+
+def current_table(transient: Transient, order: int) -> pd.DataFrame:
+    """Likewise for the current."""
+    if transient.current.empty:
+        raise InputError(
+            "only a transient on the line has a current, and none that an earlier release stored", "current"
+        )
+    return _shown(transient.current.loc[order], order)
+
+
+def _shown(table: pd.DataFrame, order: int) -> pd.DataFrame:
+    table = _after_the_start(table)
     return table if order <= 2 else table.assign(value=table["value"].where(table["error"].notna()))
 
 
 def cumulant_chart(
-    tables: Mapping[str, pd.DataFrame], order: int, colours: list[str] | None = None, may_flip: bool = True
+    tables: Mapping[str, pd.DataFrame],
+    order: int,
+    colours: list[str] | None = None,
+    may_flip: bool = True,
+    current: bool = False,
 ) -> Chart:
     """Of these `cumulant_table`s, by their labels. Several need their `colours`.
 
@@ -52,10 +69,13 @@ def cumulant_chart(
     sign = -1 if signs == {-1} and may_flip else 1
     curves = {label: _in_time(table, sign) for label, table in tables.items()}
     name, title = _NAMES.get(order, (f"κ{_SUBSCRIPTS[order]}", f"Cumulant of order {order}"))
+    label = f"{name} (sites{_SUPERSCRIPTS[order] if order > 1 else ''})"
+    if current:
+        label, title = name.replace("X", "Q") + (" of Q" if order > 2 else ""), title.replace("displacement", "current")
     return Chart(
         title if signs else f"{title}: no value has an error",
         "time",
-        f"{'−' if sign < 0 else ''}{name} (sites{_SUPERSCRIPTS[order] if order > 1 else ''})",
+        f"{'−' if sign < 0 else ''}{label}",
         side_by_side(curves, colours) if colours else next(iter(curves.values())),
         "xy" if signs == {sign} else "x",
     )
@@ -81,6 +101,9 @@ def transient_figures(transient: Transient) -> dict[str, list[Chart]]:
         for j in tracers
     ]
     figures = {"transient": cumulants[:2] + profiles[:1], "cumulants": cumulants, "distribution": distributions}
+    if len(transient.current):
+        each = range(1, len(_SUBSCRIPTS))
+        figures["current"] = [cumulant_chart({"": current_table(transient, n)}, n, current=True) for n in each]
     return figures | ({"correlations": profiles[1:]} if profiles[1:] else {})
 
 
@@ -106,8 +129,8 @@ def _in_time(table: pd.DataFrame, sign: int = 1) -> list[Curve]:
 def profiles_in_time(transient: Transient, order: int) -> Chart:
     table = transient.correlation_profiles.loc[order] if order else transient.profile
     if not transient.plan.lattice.has_fixed_particles:  # most of a ring that stands in for a line is margin
-        flat = 0 if order else transient.ring.density
         distances = table.index.get_level_values("distance")
+        flat = 0 if order else np.where(distances < 0, *transient.ring.sides)
         clear = distances[(table["value"] - flat).abs() > _CLEAR * table["error"]]
         if len(clear):
             table = table[np.abs(distances) <= 1.5 * np.abs(clear).max() + 2]

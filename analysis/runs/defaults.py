@@ -31,6 +31,7 @@ _FEW_REPLICAS = 8  # independent trajectories, which is the fewest that give an 
 _HUGE_RING = 20_000  # particles, above which a replica block needs too much memory
 _USUAL_KERNELS = tuple(name for name, kernel in KERNELS.items() if kernel.sets_defaults)
 _READING_MULTISPIN = 1.5  # a factor on the cost of the others, for finding the flux and the particles on their sites
+_CLEARLY = 2  # the factor to which nominal costs can be trusted
 LOST_IN_ROUNDING = 1e-9  # a time this much shorter than the burn-in cannot be cut into blocks
 
 
@@ -74,8 +75,11 @@ def _filled_in(
     time: float | None = None,
     burn_in: float | None = None,
 ) -> Plan:
-    replicas = replicas or _default_replicas(ring, engine)
-    choice = cheapest_kernel(ring, replicas, engine, _USUAL_KERNELS)
+    choice = cheapest_kernel(ring, replicas or _default_replicas(ring, engine), engine, _USUAL_KERNELS)
+    if replicas is None:
+        replicas = _default_replicas(ring, engine)
+        if wider := _more_precise(ring, choice, replicas, relaxation):
+            choice, replicas = wider, 2 * wider.width
     affordable = min(_DEFAULT_SECONDS[engine] / max(choice.cost(replicas), 1e-300), inputs.MAX_TIME)
     if burn_in is None:
         # However long the run that was asked for, a burn-in as long again is affordable too.
@@ -106,6 +110,23 @@ def _default_replicas(ring: Ring, engine: str) -> int:
         return 1
     width = cheapest_kernel(ring, _FEW_REPLICAS, among=_USUAL_KERNELS).width
     return 2 * width if width > 1 else _FEW_REPLICAS
+
+
+def _more_precise(
+    ring: Ring, usual: KernelChoice, replicas: int, relaxation: Callable[[Ring], float]
+) -> KernelChoice | None:
+    """A kernel with wider replica blocks, if two of them reach a given error clearly sooner; unless their cost would
+    cut a run short of a verdict that the usual ones reach."""
+    if usual.width == 1:
+        return None
+    wider = cheapest_kernel(ring, MULTISPIN_WIDTH)
+    if _CLEARLY * _READING_MULTISPIN * wider.seconds / wider.width >= usual.seconds / usual.width:
+        return None
+    needed = _BURN_IN_SHARE * BURN_IN * relaxation(ring)
+    loses_the_verdict = (
+        usual.cost(replicas, needed) <= _DEFAULT_SECONDS["compiled"] < wider.cost(2 * wider.width, needed)
+    )
+    return None if loses_the_verdict else wider
 
 
 def choose_kernel(plan: Plan) -> KernelChoice:

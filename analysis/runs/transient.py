@@ -57,14 +57,15 @@ def run_transient(
         else:  # kept apart, because with more replicas this simulator would be a fuller one
             run_state["short"] = sums
 
-    job = partial(_sums, plan, run_state["centres"])
+    centres = run_state["centres"]
+    job = partial(_sums, plan, centres)
     ensemble = Ensemble(job, replicas=plan.replicas, seed=plan.seed, size=layout.size, **shared)
     run_ensemble(ensemble, add, run_state, workers, progress, checkpointer)
     if checkpointer:
         checkpointer.finish(run_state)
     blocks[str((ensemble.count - 1) % layout.blocks)].add(run_state.get("short", {}))
     sharing = layout.choice.kernel.sharing(plan.lattice.typical_ring, layout.choice.width)
-    return transient_from(plan, run_state["centres"], Jackknife(Sums.stacked(list(blocks.values()))), sharing)
+    return transient_from(plan, centres, Jackknife(Sums.stacked(list(blocks.values()))), sharing)
 
 
 def _opening_state(plan: TransientPlan, layout: Layout, checkpointer: Checkpointer | None) -> StateDict:
@@ -92,15 +93,23 @@ def _burn_in(plan: TransientPlan, simulator: Simulator, state: StateDict) -> Gen
 
 
 def _first_path(plan: TransientPlan, simulator: Simulator, state: StateDict) -> Running:
-    """The first replica's displacements, as [tracer, time]."""
+    """The first replica's `_paths`, as [path, time]."""
     yield from _burn_in(plan, simulator, state)
-    state.setdefault("path", state["origins"][:, 0])
+    state.setdefault("path", np.zeros((plan.system.tracers + plan.has_current, 0), int))
 
     def watch(_when: Floats, seen: Snapshots) -> None:
-        state["path"] = np.concatenate((state["path"], seen.tracers[:, 0]))
+        state["path"] = np.concatenate((state["path"], _paths(plan, seen, state["origins"])[..., 0]), axis=1)
 
     yield from simulator.run_through(np.add(plan.burn_in, plan.times), watch, cursor=state.setdefault("cursor", {}))
-    return {"centres": (state["path"][1:] - state["path"][0]).T}
+    return {"centres": state["path"]}
+
+
+def _paths(plan: TransientPlan, seen: Snapshots, origins: Ints) -> Ints:
+    """Each tracer's displacement, and after them on the line the current, as [path, snapshot, replica]."""
+    moved = (seen.tracers - origins).transpose(2, 0, 1)
+    return (
+        np.concatenate((moved, seen.current(np.ascontiguousarray(moved[0]))[np.newaxis])) if plan.has_current else moved
+    )
 
 
 def _sums(plan: TransientPlan, centres: Ints, simulator: Simulator, state: StateDict) -> Running:
@@ -113,9 +122,11 @@ def _sums(plan: TransientPlan, centres: Ints, simulator: Simulator, state: State
     def watch(when: Floats, seen: Snapshots) -> None:
         first = int(np.searchsorted(times, when[0]))
         now = slice(first, first + when.size)
-        np.subtract((seen.tracers - origins).transpose(2, 0, 1), centres[:, now, np.newaxis], out=moved[:, now])
+        np.subtract(_paths(plan, seen, origins), centres[:, now, np.newaxis], out=moved[:, now])
         for name, sums in observe("at_each_time", seen, moved[0, now], profiles).items():
             parts.setdefault(name, {})[str(first)] = sums
 
     yield from simulator.run_through(times, watch, cursor=state.setdefault("cursor", {}))
-    return observe("of_paths", moved) | {name: np.concatenate(list(sums.values())) for name, sums in parts.items()}
+    found = observe("of_paths", moved[: plan.system.tracers])
+    found |= observe("of_currents", moved[-1:]) if plan.has_current else {}
+    return found | {name: np.concatenate(list(sums.values())) for name, sums in parts.items()}

@@ -65,6 +65,11 @@ class TransientPlan:
         return self.lattice.system
 
     @property
+    def has_current(self) -> bool:
+        """Whether the current through the starting bond is measured, as it is on the line."""
+        return not self.system.has_stationary_state
+
+    @property
     def sites(self) -> int:
         """Of the ring, or of the one that stands for the line."""
         return self.lattice.sites

@@ -73,7 +73,7 @@ def _exact_relaxation(ring: Ring) -> float:
 @lru_cache(maxsize=32)
 def _rarest_hop(ring: Ring) -> float:
     """How often the rarest of the hops that go on for ever happens, roughly."""
-    if has_chances(ring) and not missing_theory(ring):
+    if has_chances(ring) and is_small(ring) and not missing_theory(ring):
         generator = generator_of(ring)
         kinds = np.unique([generator.particle, generator.direction, generator.rate], axis=1, return_inverse=True)[1]
         hops = np.bincount(kinds.ravel(), stationary_chances(ring)[generator.source] * generator.rate)
@@ -81,8 +81,7 @@ def _rarest_hop(ring: Ring) -> float:
     right, left = ring.hop_rates()
     is_open = np.full(ring.particles, _least_chance(ring))
     if not (has_chances(ring) or untabulated(ring) or why_not_stationary(ring)):
-        weights = stationary_weights(ring)
-        is_open = weights.open_chances
+        is_open = stationary_weights(ring).ratios
     hops = np.concatenate((right * is_open, left * np.roll(is_open, 1)))
     return float(hops[hops > 0].min(initial=math.inf))
 

@@ -148,6 +148,9 @@ class _StoredTables:
     def theory(self) -> object:
         return theory_of(self.plan.system, self.plan.times, self.plan.start, self.plan.burn_in)
 
+    def current(self) -> pd.DataFrame:
+        return self._tables["current"]
+
     def covariance(self) -> pd.DataFrame:
         return self._tables["covariance"]
 

@@ -14,7 +14,7 @@ from driven_tracers.analysis.statistics.errors import Estimate, Function, Jackkn
 from driven_tracers.analysis.statistics.parameters import parameters
 from driven_tracers.analysis.statistics.plan import TransientPlan
 from driven_tracers.analysis.theory.curves import theory_of
-from driven_tracers.model.arrays import Ints
+from driven_tracers.model.arrays import Array, Floats, Ints
 from driven_tracers.model.engine.observables import MAX_PAIRED, bin_of, bin_values, overflow_bin
 from driven_tracers.model.inputs import InputError
 
@@ -23,6 +23,7 @@ LAST_VALUES = {  # in a summary: the table and its column
     for name in ("displacement", "variance")
     for curve in ("value", "error", "exact", "hydrodynamic", "infinite_line")
 }
+_WITH_A_LINE_LAW = ("value", "error", "reason", "exact", "infinite_line", "infinite_line_reason")
 _AT_ONCE = 2**16  # entries of the profiles
 _TOO_WIDE = "the distribution is too wide to list; ask for fewer times"
 
@@ -32,13 +33,13 @@ class Transient:
     """What `simulate_transient` returns. Each table has `value`, `error`, and the `reason` for a missing error.
 
     The other columns are the theory's curves, with NaN where they do not hold. `curves` says whether each is exact
-    or asymptotic. `ring` is the `Ring` or the `Line` that was asked for, and `plan` holds the other settings.
+    or asymptotic. `ring` is the `Ring`, `Line` or `Channel` that was asked for, and `plan` holds the other settings.
 
     `displacement` is the mean, by (tracer, time), and `variance` its variance. `profile` is the density around the
     first tracer, by (time, distance). The further tables are computed when they are first used.
     """
 
-    ring: Any  # the system, be it a `Ring` or a `Line`
+    ring: Any  # the system, whichever kind it is
     replicas: int
     seed: int
     displacement: pd.DataFrame
@@ -65,6 +66,12 @@ class Transient:
     def cumulants(self) -> pd.DataFrame:
         """Of the displacement, by (order, tracer, time), for the orders 1 to 6."""
         return self._tables.cumulants
+
+    @cached_property
+    def current(self) -> pd.DataFrame:
+        """On the line, the cumulants of the net number of particles that have crossed from the first tracer's starting
+        site to the next on its right, by (order, time), for the orders 1 to 6. For other systems it has no rows."""
+        return self._tables.current()
 
     @cached_property
     def correlation_profiles(self) -> pd.DataFrame:
@@ -122,7 +129,7 @@ class Transient:
 
 
 def transient_from(plan: TransientPlan, centres: Ints, blocks: Jackknife, sharing: float = 1) -> Transient:
-    """From the sums of the observables, with displacements counted from `centres`, as [tracer, time].
+    """From the sums of the observables, with displacements and any current counted from `centres`, as [path, time].
 
     One event can move up to `sharing` replicas at once.
     """
@@ -134,13 +141,11 @@ def transient_from(plan: TransientPlan, centres: Ints, blocks: Jackknife, sharin
 
 class _Tables:
     def __init__(self, plan: TransientPlan, centres: Ints, blocks: Jackknife, sharing: float) -> None:
-        self.plan, self._centres, self._blocks, self._times = plan, centres, blocks, np.array(plan.times)
+        self.plan, self._blocks, self._times, self._sharing = plan, blocks, np.array(plan.times), sharing
+        self._centres, self._current_centres = np.split(centres, [plan.system.tracers])
         self.theory = theory_of(plan.system, self._times, plan.start, plan.burn_in)
         self._paired = range(min(plan.system.tracers, MAX_PAIRED))
-        measured = self._estimate(displacements.cumulants)
-        measured.value[0] = centres + displacements.cumulants(blocks.totals)[0]  # a mean has no bias to take off
-        moves = events.independent_moves(measured, plan.replicas)
-        is_sound = events.sound_cumulants(measured, blocks.totals, moves, sharing)
+        measured, moves, is_sound = self._cumulants_of(blocks, self._centres)
         self._moves = np.where(is_sound[1], moves, 0)  # no covariance is better known than a variance
         self._variance = measured.value[1]
         theory, orders = self.theory.cumulants(), np.arange(1, len(measured.value) + 1)
@@ -148,6 +153,26 @@ class _Tables:
         axes = {"order": orders, "tracer": range(plan.system.tracers), "time": self._times}
         self.cumulants = _table(events.fields(measured, is_sound) | theory, axes)
         self.profiles = self._profiles()
+
+    def _cumulants_of(self, blocks: Jackknife, centres: Ints) -> tuple[Estimate, Floats, Array]:
+        """With the independent moves that they rest on, and whether each has a sound error."""
+        measured = blocks.estimate(displacements.cumulants, "replicas", unbiased=True)
+        measured.value[0] = centres + displacements.cumulants(blocks.totals)[0]  # a mean has no bias to take off
+        moves = events.independent_moves(measured, self.plan.replicas)
+        return measured, moves, events.sound_cumulants(measured, blocks.totals, moves, self._sharing)
+
+    def _currents(self) -> tuple[Estimate, Floats, Array]:
+        if not self.plan.has_current:
+            raise InputError("the current is measured only on the line", "function")
+        sums = {"powers": self._blocks.sums["current_powers"], "replicas": self._blocks.sums["replicas"]}
+        return self._cumulants_of(Jackknife(sums), self._current_centres)
+
+    def current(self) -> pd.DataFrame:
+        if not self.plan.has_current:
+            return _table(dict.fromkeys(_WITH_A_LINE_LAW, np.nan), {"order": np.zeros(0, int), "time": self._times})
+        measured, _, is_sound = self._currents()
+        fields = events.fields(measured[:, 0], is_sound[:, 0]) | self.theory.current()
+        return _table(fields, {"order": np.arange(1, len(is_sound) + 1), "time": self._times})
 
     def _estimate(self, function: Function) -> Estimate:
         return self._blocks.estimate(function, "replicas", unbiased=True)
@@ -172,6 +197,7 @@ class _Tables:
             "displacement": lambda: cumulants[0],
             "variance": lambda: cumulants[1],
             "cumulants": lambda: cumulants,
+            "current": lambda: self._currents()[0],
             "distribution": chances,
             "profile": lambda: profiles()[0],
             "correlation_profiles": lambda: profiles()[1:],
@@ -183,8 +209,7 @@ class _Tables:
         plan, orders = self.plan, np.arange(self.plan.correlations + 1)
         axes = {"order": orders, "time": self._times, "distance": plan.distances}
         if not plan.profile:
-            columns = ("value", "error", "reason", "exact", "infinite_line", "infinite_line_reason")
-            return _table(dict.fromkeys(columns, np.nan), axes)
+            return _table(dict.fromkeys(_WITH_A_LINE_LAW, np.nan), axes)
         shape = (orders.size, self._times.size, plan.distances.size)
         fields = {"value": np.empty(shape), "error": np.empty(shape), "reason": np.empty(shape, object)}
         # A few times at once, since the jackknife needs as much memory again as the sums.

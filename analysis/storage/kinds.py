@@ -40,7 +40,7 @@ TRANSIENTS = Kind(
     "transients.csv",
     pa.schema(field for field in transient_records.SCHEMA if field.name not in transient_records.TABLES),
     (
-        "line lanes density adsorption tracers groups at p q sideways overtake",
+        "line lanes density step adsorption tracers groups at p q sideways overtake",
         "last_time times sites replicas correlations has_profile engine start burn_in",
     ),
     transient_records.encode,

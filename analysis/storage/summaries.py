@@ -54,9 +54,7 @@ class Results(NamedTuple):
         return stored_measurement(system_of(row), row, _rows_of(self.profiles, row))
 
 
-class Transients(NamedTuple):
-    """`summary` has a row for each point. The others are the tables of a `Transient`, with their axes as columns."""
-
+class _TransientTables(NamedTuple):
     summary: pd.DataFrame
     displacement: pd.DataFrame
     variance: pd.DataFrame
@@ -66,6 +64,12 @@ class Transients(NamedTuple):
     two_time_covariance: pd.DataFrame
     profile: pd.DataFrame
     correlation_profiles: pd.DataFrame
+
+
+class Transients(_TransientTables):
+    """`summary` has a row for each point. The others are the tables of a `Transient`, with their axes as columns."""
+
+    current = pd.DataFrame(columns=["point", "order", "time"])  # no field, since programs may unpack the nine above
 
     def point(self, **columns: Any) -> Transient:
         """One point, to be used like the result of `simulate_transient`.
@@ -129,7 +133,11 @@ def load_transients(folder: PathLike) -> Transients:
         `Transient`, and `points` gives a list of them.
     """
     root = inputs.path("folder", folder)
-    return Transients(*_load(root, TRANSIENTS, Transients._fields[1:], ("load_results" if RUNS.files(root) else "")))
+    names = (*Transients._fields[1:], "current")
+    *tables, current = _load(root, TRANSIENTS, names, "load_results" if RUNS.files(root) else "")
+    stored = Transients(*tables)
+    stored.current = current
+    return stored
 
 
 def _load(root: Path, kind: Kind, names: Iterable[str], other_reader: str) -> list[pd.DataFrame]:
@@ -165,6 +173,8 @@ def summarise(kind: Kind, rows: Iterable[Record]) -> pd.DataFrame:
     table["force"], table["attempt_rate"] = (pd.Series(list(map(shared, each))) for each in (forces, totals))
     table = table.join(pd.DataFrame(map(records.class_parameters, ordered)))
     table = table.astype({field.name: float for field in kind.columns if field.type == records.REAL})
+    if "step" in table and (steps := table.pop("step")).notna().any():
+        table["density"] = steps.where(steps.notna(), table["density"])
     return table if table["lanes"].notna().any() else table.drop(columns=list(records.CHANNEL_COLUMNS), errors="ignore")
 
 
@@ -175,7 +185,7 @@ def as_csv(kind: Kind, summary: pd.DataFrame) -> bytes:
     for name in ("bath_class", "tracer_class"):
         table[name] = table[name].map(_as_text)
     # In brackets, so that no spreadsheet takes 5,15 for a number.
-    for name in table.columns.intersection([*_lists(kind), "force", "attempt_rate"]):
+    for name in table.columns.intersection([*_lists(kind), "density", "force", "attempt_rate"]):
         table[name] = table[name].map(lambda value: list(value) if isinstance(value, tuple) else value)
     return str(table.to_csv(index=False)).encode()
 

@@ -20,18 +20,20 @@ TABLES = {  # the axes, and the theory's curves
     "two_time_covariance": ("tracer time other_time", _PAIR_CURVES),
     "profile": ("time distance", _PAIR_CURVES),
     "correlation_profiles": ("order time distance", _PAIR_CURVES),
+    "current": ("order time", _PAIR_CURVES),
 }
 
 
 def _rows(version: int) -> dict[str, pa.Schema]:
-    """Since version 3, each asymptotic curve comes with the reason why it is missing."""
+    """Since version 3, each asymptotic curve comes with the reason why it is missing, and there is a current."""
     schemas = {}
     for name, (axes, curves) in TABLES.items():
         columns = {axis: REAL if axis.endswith("time") else WHOLE for axis in axes.split()}
         columns |= {"value": REAL, "error": REAL, "reason": TEXT} | dict.fromkeys(curves.split(), REAL)
         if version >= 3:
             columns |= {f"{curve}_reason": TEXT for curve in curves.split() if curve != "exact"}
-        schemas[name] = pa.schema(columns)
+        if version >= 3 or name != "current":
+            schemas[name] = pa.schema(columns)
     return schemas
 
 
@@ -54,10 +56,8 @@ _SUMMARY = pa.schema(
         "format_version": WHOLE,
     }
 )
-_ADDED = {
-    2: [],
-    3: [("burn_in", REAL), *records.CHANNEL_PARAMETERS.items()],
-}  # the columns of each version, beyond those above
+# The columns of each version, beyond those above. Where a line has a `step`, its `density` is the mean of the two.
+_ADDED = {2: [], 3: [("burn_in", REAL), ("step", pa.list_(REAL)), *records.CHANNEL_PARAMETERS.items()]}
 _SCHEMAS = {
     version: pa.schema(
         [*_SUMMARY, *added, *((name, pa.list_(pa.struct(rows))) for name, rows in _rows(version).items())]
@@ -75,6 +75,8 @@ def encode(request: TransientRequest, outcome: Transient | str) -> bytes:
         name: getattr(plan, name) for name in ("sites", "times", "replicas", "correlations", "engine", "start", "seed")
     }
     row |= {"last_time": plan.times[-1], "burn_in": plan.burn_in, "has_profile": plan.profile}
+    if isinstance(row["density"], tuple):
+        row |= {"step": row["density"], "density": plan.system.density}
     if isinstance(outcome, str):
         return records.to_bytes(pa.Table.from_pylist([row], SCHEMA))
     row |= outcome.summary()[list(LAST_VALUES)].to_dict()
@@ -93,11 +95,12 @@ def _as_cell(frame: pd.DataFrame, schema: pa.Schema) -> pa.Array:
 def decode(path: Path, tables: bool = False, data: bytes | None = None) -> Record:
     """The row of a file, or of the `data` that are meant for it, after checking all of it."""
     table = records.checked_table(path, data, _SCHEMAS)
-    record: Record = (
-        {"burn_in": 0.0} | dict.fromkeys(records.CHANNEL_PARAMETERS) | table.drop_columns(list(TABLES)).to_pylist()[0]
-    )
+    stored = [name for name in TABLES if name in table.column_names]
+    record: Record = {"burn_in": 0.0, "step": None} | dict.fromkeys(records.CHANNEL_PARAMETERS)
+    record |= table.drop_columns(stored).to_pylist()[0]
     if tables:
-        record |= {name: _from_cell(table[name], _ROWS[name]) for name in TABLES}
+        record |= {name: _ROWS[name].empty_table() for name in TABLES}
+        record |= {name: _from_cell(table[name], _ROWS[name]) for name in stored}
     return record
 
 

@@ -2,13 +2,17 @@
 
 import numpy as np
 
+from driven_tracers.analysis.theory.hydrodynamics import line_laws
+from driven_tracers.analysis.theory.hydrodynamics.scaling import sides_of
 from driven_tracers.analysis.theory.prediction import missing_theory
 from driven_tracers.analysis.theory.relaxation import expected_relaxation
 from driven_tracers.analysis.theory.small_systems.uniformisation import Budget, Propagator
+from driven_tracers.analysis.theory.transport.fluid import tracer_conductances, why_no_fluid
 from driven_tracers.model.arrays import Floats, Ints
+from driven_tracers.model.line import Line
 from driven_tracers.model.ring import Ring
 from driven_tracers.model.stationary.generator import MarkovGenerator
-from driven_tracers.model.system import Start, System, is_standard
+from driven_tracers.model.system import Start, has_chances
 
 _FORGOTTEN = 12  # relaxation times, after which e^−12 of the start is left
 _SETTLED = 1e-13  # a change of the chances in one stride that counts as none, for rates that are all alike
@@ -24,10 +28,19 @@ class _BurntIn(Start):
         raise TypeError("a simulator gets this state by running the burn-in")
 
 
-def for_laws(system: System, start: Start, burn_in: float) -> Start:
+def _is_at_rest(system: Ring | Line, start: Start) -> bool:
+    """Whether the start is in equilibrium, or at least stationary as seen from the tracer."""
+    if line_laws.drifts_with_its_bath(system, start):
+        return True
+    has_its_weights = start.is_equilibrium or (start.is_random and not has_chances(system))
+    if why_no_fluid(system) or system.tracers > 1 or len({*sides_of(system)}) > 1 or not has_its_weights:
+        return False
+    return np.array_equal(*tracer_conductances(system))
+
+
+def for_laws(system: Ring | Line, start: Start, burn_in: float) -> Start:
     """The start whose asymptotic laws hold after the burn-in."""
-    is_in_equilibrium = start.is_random and system.p == system.q and is_standard(system) and system.tracers == 1
-    if not burn_in or start.is_stationary or is_in_equilibrium:
+    if not burn_in or start.is_stationary or _is_at_rest(system, start):
         return start
     if isinstance(system, Ring) and not missing_theory(system) and burn_in >= _FORGOTTEN * expected_relaxation(system):
         return system.start("stationary")

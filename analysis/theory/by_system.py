@@ -19,9 +19,9 @@ def missing_theory(system: System) -> str:
 def predict(ring: Ring | Channel) -> pd.DataFrame:
     """The main stationary values, exact and approximate, side by side.
 
-    On a ring, the large ring needs the standard bath. The exact values need at most 100,000 sites, and with a
-    `hop_chance` a small ring. A channel is solved exactly up to 5,000 configurations, and in the mean field at any
-    size.
+    On a ring, the large ring needs a reversible bath. The exact values need at most 100,000 sites, and with most
+    kinds of `hop_chance` a small ring. A channel is solved exactly up to 5,000 configurations, and in the mean field at
+    any size.
 
     Args:
         ring: A `Ring`, whose classes may have their own rates and `hop_chance` but no other methods; or a `Channel`.

@@ -8,20 +8,23 @@ from numpy.typing import ArrayLike
 
 from driven_tracers.analysis.theory import after_burn_in
 from driven_tracers.analysis.theory.channel_curves import ChannelTheory
+from driven_tracers.analysis.theory.currents import current_curves
 from driven_tracers.analysis.theory.exact_curves import HALF_A_SITE, Curves, TransientTheory, not_given, within_range
 from driven_tracers.analysis.theory.hydrodynamics import line_laws, ranges
 from driven_tracers.analysis.theory.hydrodynamics.scaling import mean_gap_curve, why_no_mean_gaps
 from driven_tracers.analysis.theory.prediction import missing_theory
 from driven_tracers.analysis.theory.small_systems.small_transient import small_ring
 from driven_tracers.analysis.theory.stationary.exact import known_velocity
+from driven_tracers.analysis.theory.transport.fluid import why_no_fluid
 from driven_tracers.model.arrays import Floats, Ints
 from driven_tracers.model.engine.observables import MAX_ORDER
 from driven_tracers.model.line import Line
 from driven_tracers.model.ring import Ring
 from driven_tracers.model.stationary.generator import generator_of, is_small, why_too_large
-from driven_tracers.model.system import System, differences, has_chances, is_standard, untabulated
+from driven_tracers.model.system import System, has_chances, untabulated
 
 _MEAN_WORK, _VARIANCE_WORK = 4e7, 2e7  # steps of one cell: about three seconds, and one and a half
+_DRIFTED = 4  # times further than it diffuses, after which a biased bath has its linear variance
 
 
 class SingleFileTheory(TransientTheory):
@@ -32,10 +35,9 @@ class SingleFileTheory(TransientTheory):
         layout = system.start(start)
         self._system, self._start = system, after_burn_in.for_laws(system, layout, burn_in)
         self._case, self._ring = (system, times, self._start), system if isinstance(system, Ring) else None
+        self._is_tagged = line_laws.drifts_with_its_bath(system, self._start) and 0 < system.density < 1
         self._why_no_laws = self._start.why_no_laws if system.density else "it needs a bath"
-        if not is_standard(system):
-            cause = untabulated(system) or differences(system)
-            self._why_no_laws = f"it holds only under the standard rules, but {cause}"
+        self._why_no_laws = why_no_fluid(system) or self._why_no_laws
         if untabulated(system):
             return
         if (ring := self._ring) and is_small(ring):
@@ -49,6 +51,8 @@ class SingleFileTheory(TransientTheory):
             self._free_rates = system.p[0], system.q[0]
 
     def cumulants(self) -> Curves:
+        if self._is_tagged:
+            return super().cumulants() | self._in_a_biased_bath()
         if self._why_no_laws:
             return super().cumulants()
         exact = self._exact_cumulants
@@ -81,9 +85,15 @@ class SingleFileTheory(TransientTheory):
         laws = line_laws.two_time_covariance(*self._case, self._paired)
         return _line_law(laws, curves["exact"], reasons[:, :, np.newaxis], reasons[:, np.newaxis])
 
+    def current(self) -> Curves:
+        assert isinstance(self._system, Line)
+        if not self._system.density:
+            return self._no_line_law(np.full((MAX_ORDER, self._times.size), np.nan))
+        return current_curves(self._system, self._times, self._start)
+
     def notes(self) -> dict[str, str]:
         notes = {
-            "exact": "exact, from the master equation; given only for small rings, a lone tracer and a full line",
+            "exact": "exact, from the master equation; given only for small rings, a lone tracer, and a few lines",
             "hydrodynamic": "asymptotic: holds only for a large ring or a line; mean gaps and their linear noise",
             "infinite_line": "asymptotic: the √t laws of the infinite line",
             "drift": "asymptotic: v t with the exact stationary velocity, once the start adds little to it",
@@ -93,9 +103,23 @@ class SingleFileTheory(TransientTheory):
         if line_laws.in_dense_limit(self._system, self._start).any():
             notes["infinite_line"] += "; for p + q = 1, cumulants 2 to 6 are the dense limit, at all times"
         missing = dict.fromkeys(("hydrodynamic", "infinite_line"), self._why_no_laws) | {"drift": self._why_no_drift}
+        if self._is_tagged:
+            notes["infinite_line"], missing["infinite_line"] = "asymptotic: the variance of a tagged particle", ""
         if (ring := self._ring) and (untabulated(ring) or (has_chances(ring) and why_too_large(ring))):
             missing["exact"] = missing_theory(ring)
         return notes | {name: f"not given: {reason}" for name, reason in missing.items() if reason}
+
+    def _in_a_biased_bath(self) -> Curves:
+        """The mean is (r − ℓ)(1 − ρ)t, and so in the end is the variance. Without hops back, X is a Poisson process."""
+        (right, left), density = self._system.bath_rates, self._system.density
+        exact, laws = np.full((2, MAX_ORDER, 1, self._times.size), np.nan)
+        mean = (right - left) * (1 - density) * self._times
+        exact[0], laws[1] = mean, np.abs(mean)
+        if not (right and left):
+            exact[::2], exact[1::2] = mean, np.abs(mean)
+        has_drifted = np.abs(mean) >= _DRIFTED * line_laws.free_variance(density, (right + left) * self._times)
+        is_late = has_drifted & (abs(right - left) ** 2 * self._times >= _DRIFTED**2 * (right + left))
+        return _line_law(laws, exact, ranges.unless(is_late, "the drift does not yet outweigh the diffusion"))
 
     def _hydrodynamic(self) -> Curves:
         values = np.full(self._exact_cumulants.shape, np.nan)

@@ -69,6 +69,10 @@ class TransientTheory:
             return missing(self._times.size, displacements.size)
         return small_transient.distribution(self._small, self._times, tracer, displacements, Budget(_EXACT_WORK))
 
+    def current(self) -> Curves:
+        """On the line, `exact` and `infinite_line` for the cumulants of the current, as [order − 1, time]."""
+        raise NotImplementedError
+
     def notes(self) -> dict[str, str]:
         """For each kind of curve, whether it is exact or asymptotic."""
         raise NotImplementedError

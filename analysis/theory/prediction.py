@@ -13,8 +13,9 @@ from driven_tracers.model.engine.observables import followed_tracers
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.ring import Ring
 from driven_tracers.model.stationary.ergodicity import why_not_stationary
+from driven_tracers.model.stationary.product_form import has_product_form
 from driven_tracers.model.stationary.solver import stationary_chances
-from driven_tracers.model.system import has_chances, is_standard, require_tabulated, untabulated
+from driven_tracers.model.system import is_standard, require_tabulated, untabulated
 
 Pair = dict[str, float]
 
@@ -32,15 +33,24 @@ def missing_theory(ring: Ring) -> str:
         return f"the theory knows only rates and tables of chances, but {cause}"
     if cause := why_not_stationary(ring):
         return cause + (", so its profile depends on the start" if is_standard(ring) else "")
-    if has_chances(ring):
+    if not has_product_form(ring):
         try:
             stationary_chances(ring)
         except InputError as error:
             return str(error)
     if ring.sites > exact.MAX_EXACT_SITES:
-        rest = "so only the large ring is given" if is_standard(ring) else "and the large ring needs the standard bath"
-        return f"the exact ring is limited to {exact.MAX_EXACT_SITES:,} sites, {rest}"
+        rest = "" if large_ring.why_no_large_ring(ring) else ", so only the large ring is given"
+        return f"the exact ring is limited to {exact.MAX_EXACT_SITES:,} sites{rest}"
     return ""
+
+
+def has_large_ring(ring: Ring) -> bool:
+    return not large_ring.why_no_large_ring(ring)
+
+
+def missing_large_ring(ring: Ring) -> str:
+    """In words; empty if it is given."""
+    return (reason := large_ring.why_no_large_ring(ring)) and f"the large ring is not given: {reason}"
 
 
 def compared_tracers(ring: Ring) -> range:
@@ -50,21 +60,23 @@ def compared_tracers(ring: Ring) -> range:
 
 
 def velocity(ring: Ring) -> Pair:
-    return _pair(exact.known_velocity(ring), large_ring.large_ring_velocity(ring) if is_standard(ring) else None)
+    return _pair(exact.known_velocity(ring), large_ring.large_ring_velocity(ring) if has_large_ring(ring) else None)
 
 
 def speed_up(ring: Ring) -> Pair:
     known = None
     with suppress(InputError):
         known = exact.exact_speed_up(ring)
-    return _pair(known, large_ring.large_ring_speed_up(ring) if is_standard(ring) else None)
+    return _pair(
+        known, large_ring.large_ring_speed_up(ring) if has_large_ring(ring) and has_large_ring(ring.alone()) else None
+    )
 
 
 def profile(ring: Ring, tracer: int, own_group: bool = False) -> pd.DataFrame:
     table = exact.by_distance(np.full(ring.sites - 1, np.nan)).to_frame("exact").assign(large_ring=np.nan)
     if not missing_theory(ring):
         table["exact"] = exact.exact_profile(ring, tracer, own_group=own_group)
-    if is_standard(ring) and not why_not_stationary(ring):
+    if has_large_ring(ring) and not why_not_stationary(ring):
         table["large_ring"] = large_ring.large_ring_profile(ring, tracer, own_group=own_group)
     return table
 
@@ -76,8 +88,9 @@ def exact_window(ring: Ring, tracer: int) -> int:
 def decay_length(ring: Ring, tracer: int, distance: Floats | None = None, error: Floats | None = None) -> Pair:
     """The exact value is the fit of a simulation, or of the given points, made on the exact profile."""
     fit = _exact_fit(ring, tracer, distance, error)
-    speed = large_ring.large_ring_velocity(ring) if is_standard(ring) else 0.0
-    return _pair(fit.length if fit else None, 1 / (2 * speed) if speed else None)
+    is_exponential = has_large_ring(ring) and not (ring.bath_rule and ring.bath_rule.chances)
+    speed = large_ring.large_ring_velocity(ring) if is_exponential else 0.0
+    return _pair(fit.length if fit else None, ring.bath_rates[0] / speed if speed else None)
 
 
 def exact_misfit(ring: Ring) -> str:
@@ -99,5 +112,5 @@ def predict(ring: Ring) -> pd.DataFrame:
     require_tabulated(ring, "the theory")
     rows = {"velocity": velocity(ring), "decay_length": decay_length(ring, 0), "speed_up": speed_up(ring)}
     table = pd.DataFrame.from_dict(rows, orient="index")
-    table.attrs["notes"] = list(filter(None, (missing_theory(ring), exact_misfit(ring))))
+    table.attrs["notes"] = list(filter(None, (missing_theory(ring), missing_large_ring(ring), exact_misfit(ring))))
     return table

@@ -15,6 +15,8 @@ from scipy.sparse.linalg import ArpackError, eigs
 from driven_tracers.analysis.theory.channels import relaxation as channels
 from driven_tracers.analysis.theory.hydrodynamics.scaling import mean_gap_operators
 from driven_tracers.analysis.theory.small_systems.small_ring import exact_relaxation_time
+from driven_tracers.analysis.theory.stationary import fluid_ring
+from driven_tracers.analysis.theory.transport.fluid import fluid_of, tracer_conductances
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Floats
 from driven_tracers.model.channel import Channel
@@ -40,7 +42,8 @@ def relaxation_time(ring: Ring | Channel) -> float:
 
     It is the longer of two times: that of the slowest small disturbance of the mean gaps, and half of the time that the
     current needs to carry evenly spread holes to their stationary places. Under other rules a small ring takes it from
-    its generator, and a large one allows for how much a `hop_chance` slows small rings down.
+    its generator. A large one takes the same two times from the bath's diffusivity if it is reversible, and otherwise
+    allows for how much the `hop_chance` slows small rings down.
 
     Args:
         ring: A `Ring` of any size, with any rates or `hop_chance`. For a `Channel` it is the time in which the
@@ -69,7 +72,23 @@ def _of_ring(ring: Ring) -> float:
     if is_small(ring):
         with suppress(InputError, ArpackError):
             return inputs.rounded(_from_generator(ring), _DIGITS)
-    return inputs.rounded(extrapolated(ring), _DIGITS)
+    is_fluid = has_chances(ring) and not fluid_ring.why_no_large_ring(ring)
+    return inputs.rounded(from_fluid(ring) if is_fluid else extrapolated(ring), _DIGITS)
+
+
+def from_fluid(ring: Ring) -> float:
+    """As `_from_rates`, about the large ring of a reversible bath. That knows nothing of a slow tracer, so the time
+    without the tables is the least."""
+    fluid, gaps, tracers = fluid_of(ring), fluid_ring.gaps(ring), ring.tracer_indices
+    z, variance, mobility = fluid.state(gaps)
+    # Per unit of change in ln z, which is that of the gap over its variance.
+    right, left = mobility.copy(), np.roll(mobility, 1)
+    right[tracers], left[tracers] = tracer_conductances(ring) * np.array([z[tracers], z[tracers - 1]])
+    disturbance = _slowest_of(right, left, 1 / variance, _slowest_mode_bound(variance, (right + left) / 2))
+    surplus = float(np.ptp(np.cumsum(gaps - ring.holes / ring.particles)))
+    transport = surplus / max(abs(fluid_ring.solve(ring).velocity), 1e-300)
+    diffusion = ring.sites**2 / math.pi**2 / fluid.slowest_hop
+    return max(disturbance, min(transport / 2, diffusion), _from_rates(_without_chances(ring)))
 
 
 def _from_generator(ring: Ring) -> float:
@@ -160,13 +179,18 @@ _OFF_SYMMETRY = 0.3  # of a gap; shifts the first guess, so that it overlaps eve
 
 
 def slowest_mode(right: Floats, left: Floats, x: Floats) -> float:
-    """From the eigenvalues of the linearised mean-gap equations, or a bound where those cannot be resolved."""
-    bound = _slowest_mode_bound(right, left, x)
-    if x.size > _MOST_GAPS or bound * max(right.max(), left.max()) > _WIDEST_SPECTRUM:
+    """Without tables, where gap i is open with the chance x_i."""
+    bound = _slowest_mode_bound(x / (1 - x) ** 2, (right * x + left * np.roll(x, 1)) / 2)
+    return _slowest_of(right, left, (1 - x) ** 2, bound)
+
+
+def _slowest_of(right: Floats, left: Floats, slopes: Floats, bound: float) -> float:
+    """From the eigenvalues of the linearised mean-gap equations, or the `bound` where those cannot be resolved."""
+    if slopes.size > _MOST_GAPS or bound * max(right.max(), left.max()) > _WIDEST_SPECTRUM:
         return bound
     to_gaps, to_speeds = mean_gap_operators(right, left)
-    jacobian = (to_gaps @ to_speeds @ sparse.diags_array((1 - x) ** 2)).tocsc()
-    if x.size <= _DENSE:
+    jacobian = (to_gaps @ to_speeds @ sparse.diags_array(slopes)).tocsc()
+    if slopes.size <= _DENSE:
         values = np.linalg.eigvals(jacobian.toarray())
     else:
         try:
@@ -174,7 +198,7 @@ def slowest_mode(right: Floats, left: Floats, x: Floats) -> float:
                 jacobian,
                 k=_MODES,
                 sigma=1 / bound,
-                v0=np.linspace(1, 2, x.size),
+                v0=np.linspace(1, 2, slopes.size),
                 maxiter=_RESTARTS,
                 return_eigenvectors=False,
             )
@@ -183,13 +207,12 @@ def slowest_mode(right: Floats, left: Floats, x: Floats) -> float:
     return float(1 / max(np.sort(-values.real)[1], 1 / bound))
 
 
-def _slowest_mode_bound(right: Floats, left: Floats, x: Floats) -> float:
+def _slowest_mode_bound(capacity: Floats, conductance: Floats) -> float:
     """The symmetric part of the linearised mean-gap equations is a ring of capacitors and resistors.
 
     Its time constant bounds that of the full equations from above. Inverse iteration finds it; on a ring, each
     solve is two cumulative sums.
     """
-    capacity, conductance = x / (1 - x) ** 2, (right * x + left * np.roll(x, 1)) / 2
     phase = 2 * np.pi * (np.arange(capacity.size) + _OFF_SYMMETRY) / capacity.size
     mode, time = np.cos(phase) + phase, 0.0
     for _ in range(_INVERSE_ITERATIONS):

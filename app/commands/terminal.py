@@ -19,6 +19,7 @@ from driven_tracers.app.formatting import MISSING, plain, with_error
 from driven_tracers.app.spelling import as_printed
 from driven_tracers.app.wrapping import wrapped
 from driven_tracers.model.ring import Ring
+from driven_tracers.model.stationary.product_form import has_product_form
 
 
 def note(text: str) -> None:
@@ -100,7 +101,7 @@ def library_messages() -> Iterator[None]:
 @contextmanager
 def waiting(label: str, ring: Ring) -> Iterator[None]:
     """A spinner, for rings on which the exact theory takes seconds."""
-    if not (ring.is_ring and 20_000 < ring.sites <= MAX_EXACT_SITES):
+    if not (ring.is_ring and 20_000 < ring.sites <= MAX_EXACT_SITES and has_product_form(ring)):
         yield
     elif sys.stderr.isatty():
         with Console(stderr=True).status(label):

@@ -19,8 +19,8 @@ from driven_tracers.model.inputs import rounded
 from driven_tracers.model.system import System
 
 _TABLES = ["displacement", "variance", "cumulants", "distribution", "covariance", "two_time_covariance"]
-_TABLES += ["profile", "correlation_profiles"]
-_FIGURES = ("transient", "cumulants", "distribution", "correlations")
+_TABLES += ["profile", "correlation_profiles", "current"]
+_FIGURES = ("transient", "cumulants", "distribution", "correlations", "current")
 _FILES = ["transient.json", *(f"{name}.csv" for name in _TABLES)]
 _FILES += [f"{name}.{suffix}" for name in _FIGURES for suffix in ("png", "pdf")]
 _WIDTH = 90  # characters, away from a terminal
@@ -106,6 +106,7 @@ def _print_json(result: Transient) -> None:
         "distance": plan.distances,
         "profile": _lists(result.profile, times) if plan.profile else None,
         "correlation_profiles": [_lists(rows, times) for _, rows in result.correlation_profiles.groupby("order")],
+        "current": [_lists(rows) for _, rows in result.current.groupby("order")] or None,
         "curves": result.curves,
     }
     terminal.print_json(report)
@@ -144,6 +145,10 @@ def _print_tables(result: Transient) -> None:
             cells(mean, "⟨X⟩", 1) | cells(variance, "Var X", 1),
         )
         last = result.cumulants.xs((tracer, plan.times[-1]), level=("tracer", "time"))
+        show("cumulant", [str(order) for order in last.index], cells(last, f"at time {plan.times[-1]:g}", 3))
+    if plan.has_current:
+        print("\nThe current through the starting bond")
+        last = result.current.xs(plan.times[-1], level="time")
         show("cumulant", [str(order) for order in last.index], cells(last, f"at time {plan.times[-1]:g}", 3))
     for name in filter(used.__contains__, result.curves):
         _say(f"The column '{name.replace('_', ' ')}' is {result.curves[name]}.")

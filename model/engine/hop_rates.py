@@ -55,6 +55,11 @@ def _scaled(tables: tuple[ChanceTable, ...]) -> tuple[Floats, Floats]:
     return table / scales.reshape(2, 1, 1, 1), scales
 
 
+def table_scales(ring: Ring) -> Floats:
+    """The largest chance of the bath, and of the tracers."""
+    return _scaled(_tables(ring))[1]
+
+
 @lru_cache(maxsize=4)
 def hop_rates_of(ring: Ring) -> HopRates:
     kind, (table, scales) = np.zeros(ring.particles, np.int64), _scaled(_tables(ring))

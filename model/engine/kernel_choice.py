@@ -5,16 +5,16 @@ on every machine.
 """
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
 
 from driven_tracers.model import inputs
-from driven_tracers.model.arrays import Ints
+from driven_tracers.model.arrays import Floats, Ints
 from driven_tracers.model.engine import channel_costs
-from driven_tracers.model.engine.hop_rates import hop_rates_of, reach_of
+from driven_tracers.model.engine.hop_rates import hop_rates_of, reach_of, table_scales
 from driven_tracers.model.engine.observables import followed_tracers
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.ring import Ring
@@ -25,6 +25,8 @@ MULTISPIN_WIDTH = 512  # replicas in a row of multispin coding
 # Seconds for one event of each kernel, rounded from the tables of docs/performance.md.
 _AGENT_ATTEMPT, _ATTEMPT, _SIMD_ATTEMPT, _HOP, _MULTISPIN_BOND = 3e-6, 3e-9, 6e-9, 20e-9, 2e-9
 _TABLE_ALONE, _TABLE_IN_SIMD = 1.5, (1, 1.5, 1.5, 1.5, 2, 4, 4, 4)  # factors for a table; in SIMD, by its reach
+_BOND_WITH_A_RULE, _TABLE_ENTRY = 1.3, 0.12  # in multispin coding: a factor, and what each entry of a table adds to it
+_MOST_TOGETHER = 0.75  # of the replicas, whose bath crosses a bond when it rings; the coins keep them apart
 _ROWS_IN_CACHE = 24_000  # of 64 bytes, which fill a core's own cache of 1.5 MB
 _FINEST_CHANCE = 1e-6  # multispin coding gives a chance of this size to about eight digits
 _TRACERS_ON_A_SITE = 4  # in multispin coding, those on one site share its bonds' clocks, so more would add little
@@ -72,11 +74,6 @@ def _agent_seconds(ring: Ring) -> float:
     return float(right.sum() + left.sum()) * _AGENT_ATTEMPT * _cache_misses(ring)
 
 
-def bond_rate(ring: Ring) -> float:
-    """How often each bond rings in multispin coding."""
-    return max(sum(ring.bath_rates), *ring.p, *ring.q)
-
-
 def tracer_kinds(ring: Ring) -> tuple[list[tuple[float, float]], Ints]:
     """The distinct pairs of p and q, and which of them each tracer has."""
     pairs = list(zip(ring.p, ring.q, strict=True))
@@ -84,20 +81,37 @@ def tracer_kinds(ring: Ring) -> tuple[list[tuple[float, float]], Ints]:
     return list(numbers), np.array([numbers[pair] for pair in pairs])
 
 
+def species_rates(ring: Ring) -> Floats:
+    """Of the bath and of each kind of tracer, as [species, direction]. They include the largest chance of a table."""
+    bath, tracer = table_scales(ring)
+    return np.array([np.multiply(bath, ring.bath_rates), *np.multiply(tracer, tracer_kinds(ring)[0])])
+
+
+def bond_rate(ring: Ring) -> float:
+    """How often each bond rings in multispin coding."""
+    rates = species_rates(ring)
+    return float(max(rates[0].max() / _MOST_TOGETHER, rates[1:].max()))
+
+
+def needs_no_rule(ring: Ring) -> bool:
+    """Whether a bond need see neither a particle's gaps, nor which way a bath particle crosses it."""
+    right, left = ring.bath_rates
+    return not has_chances(ring) and right == left > 0
+
+
 def _multispin_seconds(ring: Ring) -> float:
     kinds = len(tracer_kinds(ring)[0])
     rows, unrolled = ring.sites * (1 + kinds), 1 if kinds == 1 else 2  # the kernel is compiled apart for one kind
-    return unrolled * rows * bond_rate(ring) * _MULTISPIN_BOND * min(1 + rows / _ROWS_IN_CACHE, _WORST_MISSES)
+    entries = sum(np.size(table) for table in {rule.chances for rule in ring.rules.values()})
+    ruled = 1 if needs_no_rule(ring) else _BOND_WITH_A_RULE + entries * _TABLE_ENTRY
+    return ruled * unrolled * rows * bond_rate(ring) * _MULTISPIN_BOND * min(1 + rows / _ROWS_IN_CACHE, _WORST_MISSES)
 
 
 def _fits_multispin(ring: Ring) -> bool:
-    """A bond sees neither of a particle's gaps, nor which way a bath particle crosses it."""
-    right, left = ring.bath_rates
-    if untabulated(ring) or has_chances(ring) or right != left or not right:
+    rates = species_rates(ring)
+    if untabulated(ring) or ring.sites <= 2 * (reach_of(ring) + 1) or not rates.any():
         return False
-    return ring.sites > 2 and min(rate for rate in (right, *ring.p, *ring.q) if rate) >= _FINEST_CHANCE * bond_rate(
-        ring
-    )
+    return bool(rates[rates > 0].min() >= _FINEST_CHANCE * bond_rate(ring))
 
 
 def _kernel_snapshot(ring: Ring, width: int) -> float:
@@ -120,8 +134,20 @@ class Kernel:
     holds_gil: bool = False
     by_site: bool = False  # its replicas may differ in their particles, and a simulator may hold many replica blocks
     sets_defaults: bool = True  # whether a run's default replicas and time may rest on its cost
+    reads_flux: bool = True  # whether it serves a stationary run at all
 
 
+_MULTISPIN = Kernel(
+    "engine.kernels.multispin_simulator:MultispinSimulator",
+    _multispin_seconds,
+    lambda ring, width: 3e-8 * ring.sites + 3 * _kernel_snapshot(ring, width),
+    lambda ring, _width: 1e-5 + 1e-7 * ring.sites,
+    width=lambda ring: min(MULTISPIN_WIDTH, _TRACERS_ON_A_SITE * ring.sites),
+    sharing=lambda ring, width: max(width / ring.sites / 2, 1),
+    runs=lambda ring: needs_no_rule(ring) and _fits_multispin(ring),
+    by_site=True,
+    sets_defaults=False,  # a run on a ring reads particles, which this kernel would first have to find
+)
 # Where two cost the same, the first is chosen.
 KERNELS = {
     "hops": Kernel("engine.kernels.hop_simulator:HopSimulator", _hop_seconds),
@@ -129,16 +155,9 @@ KERNELS = {
     "simd": Kernel(
         "engine.kernels.attempt_simulator:SimdSimulator", _simd_seconds, width=lambda _ring: SIMD_WIDTH, redundancy=3
     ),
-    "multispin": Kernel(
-        "engine.kernels.multispin_simulator:MultispinSimulator",
-        _multispin_seconds,
-        lambda ring, width: 3e-8 * ring.sites + 3 * _kernel_snapshot(ring, width),
-        lambda ring, _width: 1e-5 + 1e-7 * ring.sites,
-        width=lambda ring: min(MULTISPIN_WIDTH, _TRACERS_ON_A_SITE * ring.sites),
-        sharing=lambda ring, width: max(width / ring.sites / 2, 1),
-        runs=_fits_multispin,
-        by_site=True,
-        sets_defaults=False,  # a run on a ring reads particles, which this kernel would first have to find
+    "multispin": _MULTISPIN,
+    "multispin with a rule": replace(
+        _MULTISPIN, runs=lambda ring: not needs_no_rule(ring) and _fits_multispin(ring), reads_flux=False
     ),
     "agents": Kernel(
         "agent_simulators.ring:AgentSimulator",
@@ -226,10 +245,14 @@ def kernel_choices(ring: Ring, most: int = MULTISPIN_WIDTH) -> dict[str, KernelC
 def cheapest_kernel(
     ring: Any, replicas: int, engine: str = "compiled", among: Iterable[str] = KERNELS, most: int = MULTISPIN_WIDTH
 ) -> KernelChoice:
-    """A single replica always follows its particles, as a `TracerModel` does, so that the two retrace each other."""
+    """For a stationary run or a model. A single replica always follows its particles, as a `TracerModel` does, so that
+    the two retrace each other."""
     known = [
         choice
         for name, choice in kernel_choices(ring, most).items()
-        if name in among and choice.kernel.engine == engine and (replicas > 1 or not choice.kernel.by_site)
+        if name in among
+        and choice.kernel.engine == engine
+        and choice.kernel.reads_flux
+        and (replicas > 1 or not choice.kernel.by_site)
     ]
     return min(known, key=lambda choice: choice.cost(replicas))

@@ -71,11 +71,13 @@ class Observable(NamedTuple):
         at_each_time: For a transient: as [snapshot, ...]. It is also given the first tracer's displacements as
             [snapshot, replica], and the `Profiles` if any are wanted.
         of_paths: For a transient: from all displacements, as [tracer, time, replica].
+        of_currents: For a transient on the line: likewise from the currents, as [1, time, replica].
     """
 
     over_time: Callable[[Snapshots], ArrayLike | None] | None = None
     at_each_time: Callable[[Snapshots, Ints, Profiles | None], Array | None] | None = None
     of_paths: Callable[[Ints], ArrayLike] | None = None
+    of_currents: Callable[[Ints], ArrayLike] | None = None
 
     @classmethod
     def of_each_replica(cls, values: Callable[[Snapshots], Array]) -> "Observable":
@@ -138,6 +140,7 @@ OBSERVABLES = {
     "occupied": Observable(at_each_time=_occupied),
     "replicas": Observable(of_paths=lambda moved: moved.shape[-1]),
     "powers": Observable(of_paths=_powers),
+    "current_powers": Observable(of_currents=_powers),
     "counts": Observable(of_paths=_counts),
     "time_products": Observable(of_paths=lambda moved: _products(moved[:MAX_PAIRED])),
     "tracer_products": Observable(of_paths=lambda moved: _products(moved[:MAX_PAIRED].swapaxes(0, 1))),

@@ -78,6 +78,16 @@ class Snapshots:
         powers = values[:, np.newaxis].astype(float) ** np.arange(order + 1)[:, np.newaxis]
         return np.asarray(powers @ self.seen_from(0))
 
+    def current(self, moved: Ints) -> Ints:
+        """The net number of particles that have crossed the bond to the right of where the first tracer started.
+
+        It has `moved` so far since, as [snapshot, replica], and less than once round. Order is kept, so those that
+        crossed are the particles on the sites that it has passed.
+        """
+        occupancy, distance = self.seen_from(0), np.arange(self.ring.sites)
+        behind, ahead = -distance % distance.size < moved[..., np.newaxis], distance <= -moved[..., np.newaxis]
+        return np.asarray(np.sum(occupancy * behind, axis=-1) - np.sum(occupancy[..., 1:] * ahead[..., 1:], axis=-1))
+
     def positions(self) -> Ints:
         """Of all particles from the first tracer on, unwrapped as that one is, as [snapshot, replica, particle]."""
         distances = np.nonzero(self.seen_from(0))[-1].reshape(*self.origins.shape, self.ring.particles)

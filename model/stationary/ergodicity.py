@@ -10,7 +10,7 @@ from driven_tracers.model.arrays import Array
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.single_file import SingleFile
 from driven_tracers.model.stationary.generator import MarkovGenerator, generator_of, is_small, why_too_large
-from driven_tracers.model.stationary.product_form import is_cut, traps
+from driven_tracers.model.stationary.product_form import has_product_form, is_cut, traps
 from driven_tracers.model.system import has_chances, is_standard, untabulated
 
 
@@ -54,8 +54,10 @@ def _goes_round(generator: MarkovGenerator, lasting: Array) -> bool:
 
 
 def is_blocked(ring: SingleFile) -> bool:
-    """Whether the particles never get far. With a `hop_chance`, only a small ring can tell."""
-    return not ergodicity_of(ring).goes_round if has_chances(ring) else is_cut(*ring.hop_rates())
+    """Whether the particles never get far. With a `hop_chance` and no product form, only a small ring can tell."""
+    if has_chances(ring) and not has_product_form(ring):
+        return not ergodicity_of(ring).goes_round
+    return is_cut(*ring.hop_rates())
 
 
 @lru_cache(maxsize=32)
@@ -82,7 +84,7 @@ def why_not_stationary(ring: SingleFile) -> str:
 
 
 def require_unique_state(ring: SingleFile, what: str) -> None:
-    if has_chances(ring) and not is_small(ring):
+    if has_chances(ring) and not is_small(ring) and not has_product_form(ring):
         raise InputError(f"{what} is not known here: {why_too_large(ring)}", "start")
     if reason := why_not_stationary(ring):
         raise InputError(f"{what} does not exist here: {reason}", "start")

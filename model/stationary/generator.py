@@ -32,7 +32,7 @@ def why_too_large(ring: SingleFile) -> str:
     if is_small(ring):
         return ""
     if has_chances(ring):
-        return f"{ring.custom}, and the theory of such a rule is {limits}, as with 8 particles on 15 sites"
+        return f"{ring.custom}, and the exact theory of such a rule is {limits}, as with 8 particles on 15 sites"
     return f"exact dynamics are {limits}" + (f", and {ring.custom}" if ring.custom else "")
 
 

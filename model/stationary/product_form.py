@@ -1,4 +1,7 @@
-"""The stationary weights g_i of the gaps: P(n_1..n_M) ∝ Π g_i^n_i, with p_i g_i − q_i g_(i−1) = c."""
+"""The stationary weights of the gaps: P(n_1..n_M) ∝ Π w(n_i) g_i^n_i, with p_i g_i − q_i g_(i−1) = c.
+
+Without a table w is 1. With one, p and q are the rates between wide gaps, and only some tables have such a state.
+"""
 
 import math
 from collections.abc import Sequence
@@ -10,9 +13,14 @@ from functools import lru_cache
 import numpy as np
 from scipy.optimize import brentq
 
-from driven_tracers.model.arrays import Floats
+from driven_tracers.model.arrays import Floats, Ints
 from driven_tracers.model.single_file import SingleFile
-from driven_tracers.model.system import is_standard, require_rates_only
+from driven_tracers.model.stationary import gap_weights
+from driven_tracers.model.system import has_chances, is_standard, require_rates_only, untabulated
+
+# Particles on either side of each tracer whose balance is checked. That of a bath particle is a sum of three terms with
+# its own ratio of weights, so where it holds for three in a row it holds for the rest.
+_CHECKED = 4
 
 
 def wide_decimals() -> AbstractContextManager[Context]:
@@ -67,20 +75,63 @@ class Weights:
     current: float  # c, on the same scale
     log_scale: float  # ln(largest / smallest positive weight), which restores the paper's scale
     fugacity: float  # z, at which independent geometric gaps hold N holes on average
+    w: Floats
 
     @property
-    def open_chances(self) -> Floats:
-        """z g: the chance that each of those gaps holds a hole."""
+    def ratios(self) -> Floats:
+        """z g for each gap. Without a table, that is the chance that it holds a hole."""
         return self.fugacity * self.g
+
+    @property
+    def mean_gaps(self) -> Floats:
+        return gap_weights.gap_moments(self.w, self.ratios, 1 - self.ratios)[0]
+
+
+def has_product_form(ring: SingleFile) -> bool:
+    return not untabulated(ring) and (not has_chances(ring) or _with_tables(ring) is not None)
 
 
 @lru_cache(maxsize=16)
 def stationary_weights(ring: SingleFile) -> Weights:
-    require_rates_only(ring, "the product form")
-    with wide_decimals():
-        g, current, log_scale = (_by_groups if is_standard(ring) else _by_particles)(ring)
+    if has_chances(ring) and (found := _with_tables(ring)):
+        g, current, log_scale, w = found
+    else:
+        require_rates_only(ring, "the product form")
+        with wide_decimals():
+            g, current, log_scale = _by_groups(ring) if is_standard(ring) else _by_particles(*ring.hop_rates())
+        w = gap_weights.GEOMETRIC
     g.flags.writeable = False
-    return Weights(g, current, log_scale, _fugacity(g, ring.holes))
+    return Weights(g, current, log_scale, _fugacity(g, w, ring.holes), w)
+
+
+@lru_cache(maxsize=16)
+def _with_tables(ring: SingleFile) -> tuple[Floats, float, float, Floats] | None:
+    """g, c, the scale and w, if a product is stationary. The wide gaps fix g, and a table leaves few choices for w."""
+    rules, (right, left) = (ring.bath_rule, ring.tracer_rule), ring.hop_rates()
+    if untabulated(ring) or ring.particles < 3 or is_cut(right, left) or any(map(gap_weights.has_zeros, rules)):
+        return None
+    reach, kind = max(map(gap_weights.reach_of_rule, rules)), np.isin(np.arange(ring.particles), ring.tracer_indices)
+    wide = np.array([[side[-1, -1] for side in gap_weights.hop_pairs(rule, reach)] for rule in rules])[kind.astype(int)]
+    with wide_decimals():
+        g, current, log_scale = _by_particles(right * wide[:, 0], left * wide[:, 1])
+    near = np.unique((ring.tracer_indices[:, np.newaxis] + np.arange(-_CHECKED, _CHECKED)) % ring.particles)
+    if not g.all():
+        return None
+
+    def imbalance(w: Floats, which: Ints) -> Floats:
+        rates = right[which], left[which], g[which] / g[which - 1]
+        of_bath, of_tracer = (gap_weights.imbalance(rule, w, *rates, reach) for rule in rules)
+        return np.where(kind[which, np.newaxis, np.newaxis], of_tracer, of_bath)
+
+    following = (near + 1) % ring.particles
+    scale = sum(
+        right[each] * (1 + g[each] / g[each - 1]) + left[each] * (1 + g[each - 1] / g[each])
+        for each in (near, following)
+    )
+    for w in gap_weights.candidates(rules[1] if kind.all() else rules[0]):
+        if gap_weights.cancels(imbalance(w, near), imbalance(w, following), scale):
+            return g, current, log_scale, w
+    return None
 
 
 def _by_groups(ring: SingleFile) -> tuple[Floats, float, float]:
@@ -96,19 +147,27 @@ def _by_groups(ring: SingleFile) -> tuple[Floats, float, float]:
     return g, current, float((top / bottom).ln())
 
 
-def _by_particles(ring: SingleFile) -> tuple[Floats, float, float]:
-    right, left = ring.hop_rates()
-    values, c = solve_cycle(right.tolist(), left.tolist(), [Decimal(1)] * ring.particles)
+def _by_particles(right: Floats, left: Floats) -> tuple[Floats, float, float]:
+    values, c = solve_cycle(right.tolist(), left.tolist(), [Decimal(1)] * right.size)
     top, bottom = max(values), min(x for x in values if x > 0)
     return np.array([float(x / top) for x in values]), float(c / top), float((top / bottom).ln())
 
 
-def _fugacity(g: Floats, holes: int) -> float:
+def _fugacity(g: Floats, w: Floats, holes: int) -> float:
     if holes == 0:
         return 0.0
 
-    def excess(widest: float) -> float:  # in terms of the mean of the widest gap, z/(1 − z)
-        return float(np.sum(widest * g / (1 + widest * (1 - g)))) - holes
+    def excess(odds: float) -> float:  # z/(1 − z), which without a table is the mean of the widest gap
+        if w.size == 1:
+            return float(np.sum(odds * g / (1 + odds * (1 - g)))) - holes
+        return (
+            float(gap_weights.gap_moments(w, odds * g / (1 + odds), (1 + odds * (1 - g)) / (1 + odds))[0].sum()) - holes
+        )
 
-    widest = float(brentq(excess, holes / (2 * g.size), 2 * holes, rtol=1e-12))
-    return widest / (1 + widest)
+    low, high = holes / (2 * g.size), 2.0 * holes
+    while excess(low) > 0:
+        low /= 16
+    while excess(high) < 0:
+        high *= 16
+    odds = float(brentq(excess, low, high, xtol=1e-300, rtol=1e-12))
+    return odds / (1 + odds)

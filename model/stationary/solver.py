@@ -11,9 +11,10 @@ from scipy.special import softmax, xlogy
 from driven_tracers.model.arrays import Array, Floats, Ints
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.single_file import SingleFile
+from driven_tracers.model.stationary import gap_weights
 from driven_tracers.model.stationary.ergodicity import ergodicity_of, require_unique_state
 from driven_tracers.model.stationary.generator import MarkovGenerator, generator_of
-from driven_tracers.model.stationary.product_form import stationary_weights
+from driven_tracers.model.stationary.product_form import has_product_form, stationary_weights
 from driven_tracers.model.system import has_chances
 
 TRUSTED = 1e-7  # the largest error of a linear solve, on a problem whose answer is known
@@ -54,20 +55,22 @@ def stationary_chances(ring: SingleFile) -> Floats:
 def draw_gaps(ring: SingleFile, rng: np.random.Generator, draws: int) -> Ints:
     """From the stationary state, as [draw, gap].
 
-    For a product form: draw independent geometric gaps, give the widest what is left, and accept with its weight.
+    For a product form: draw independent gaps, give the widest what is left, and accept with its weight.
     """
     if ring.holes == 0:
         return np.zeros((draws, ring.particles), np.int64)
-    if has_chances(ring):
+    if not has_product_form(ring):
         return rng.choice(generator_of(ring).gaps, draws, p=stationary_chances(ring))
     weights = stationary_weights(ring)
-    widest, closed = np.argmax(weights.g), 1 - weights.open_chances
+    widest, w, z = np.argmax(weights.g), weights.w, weights.fugacity
+    likeliest = np.max(w * z ** np.arange(w.size))
     found, most = [], max(1, _GAPS_AT_ONCE // ring.particles)
     while draws:
-        gaps = rng.geometric(closed, (min(draws, most), ring.particles)) - 1
+        gaps = gap_weights.draw(w, weights.ratios, rng, min(draws, most))
         gaps[:, widest] += ring.holes - gaps.sum(axis=1)
         gaps = gaps[gaps[:, widest] >= 0]
-        found.append(gaps[rng.random(len(gaps)) < weights.fugacity ** gaps[:, widest]])
+        rest = gaps[:, widest]
+        found.append(gaps[rng.random(len(gaps)) * likeliest < w[np.minimum(rest, w.size - 1)] * z**rest])
         draws -= len(found[-1])
     return np.concatenate(found)
 

@@ -241,7 +241,12 @@ def test_transient_on_the_line(call, tmp_path):
     printed = call(f"{line} --no-profile --out out --overwrite").out
     assert re.search(r"Simulated on a ring of \d+ sites", printed)
     assert max(map(len, printed.splitlines())) <= 100
-    assert {path.stem for path in (tmp_path / "out").glob("*.png")} == {"transient", "cumulants", "distribution"}
+    assert {path.stem for path in (tmp_path / "out").glob("*.png")} == {
+        "transient",
+        "cumulants",
+        "distribution",
+        "current",
+    }
     assert call(f"{line} --no-profile --json")["profile"] is None
 
 

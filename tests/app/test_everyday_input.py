@@ -153,7 +153,7 @@ def test_a_sweep_over_a_rules_parameter_begins_at_once(tmp_path, monkeypatch, ca
         return 1.0
 
     caplog.set_level(logging.INFO, "driven_tracers")
-    monkeypatch.setattr(relaxation, "_slowing", probe)
+    monkeypatch.setattr(relaxation, "from_fluid", probe)
     probed, sticky = [], f"{ROOT / 'examples/sticky.py'}:Sticky"
     sweep = {"sites": 31, "time": 10, "bath_class": sticky, "vary": {"bath.stickiness": [0.11, 0.12]}}
     assert an.run_sweep(sweep, tmp_path)["status"].tolist() == ["done", "done"]

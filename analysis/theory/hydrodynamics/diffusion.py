@@ -41,7 +41,7 @@ def _linear_noise(ring: Ring) -> float:
     z_i is the chance that gap i is open, and w_i the share of particle i's hop that the whole ring keeps.
     """
     weights, (right, left) = stationary_weights(ring), ring.hop_rates()
-    is_open = weights.open_chances
+    is_open = weights.ratios
     loads = np.split((1 - is_open) ** -2, ring.tracer_indices[1:])
     # Summed over a group, the equation links one tracer to the next: it is that of the weights, read backwards.
     next_q = ring.q[1:] + ring.q[:1]

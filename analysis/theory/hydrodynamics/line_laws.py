@@ -1,16 +1,24 @@
-"""The published laws of the infinite line, with NaN where none is known. `ranges` says when they hold."""
+"""The laws of the infinite line, with NaN where none is known. `ranges` says when they hold."""
 
 import math
 
 import numpy as np
 from scipy.special import erfc, erfcx, i0e, i1e
 
-from driven_tracers.analysis.theory.hydrodynamics.scaling import amplitudes, contact_density
+from driven_tracers.analysis.theory.hydrodynamics.scaling import (
+    MOST_KINDS,
+    amplitudes,
+    are_bath_particles,
+    contact_density,
+    late_law,
+    sides_of,
+)
+from driven_tracers.analysis.theory.transport.fluid import fluid_of, tracer_conductances
 from driven_tracers.model.arrays import Array, Floats, Ints
 from driven_tracers.model.engine.observables import MAX_ORDER
 from driven_tracers.model.line import Line
 from driven_tracers.model.ring import Ring
-from driven_tracers.model.system import Start
+from driven_tracers.model.system import Start, has_chances, is_standard
 
 DENSE = 0.98  # from this density on, the first order in 1 − ρ is within 2% of κ2 and 6% of κ4
 _WEAK = 0.4  # up to a bias of this times ρ, the second order in the bias is within 1% of linear noise
@@ -44,13 +52,39 @@ def _applies(system: Ring | Line, start: Start) -> bool:
     return system.density > 0 and start.is_uniform(system)
 
 
+def _is_published(system: Ring | Line) -> bool:
+    """Whether it is the standard bath at one density, for which most is known."""
+    return is_standard(system) and len({*sides_of(system)}) == 1
+
+
+def drifts_with_its_bath(system: Ring | Line, start: Start) -> bool:
+    """Whether it is one tagged particle in a biased bath on the line. A random start is then stationary for it."""
+    right, left = system.bath_rates
+    is_tagged = isinstance(system, Line) and system.tracers == 1 and not system.has_step and are_bath_particles(system)
+    return is_tagged and right != left and start.is_random and not has_chances(system)
+
+
+def variance_in_a_fluid(system: Ring | Line, tracer: int, start: Start) -> float:
+    """Var X/√t. Without a drive it is 2√(χσ/π) in equilibrium, of which the share 1 − 1/√2 is the start's own noise."""
+    (left, right), (p, q) = sides_of(system), (each[tracer] for each in tracer_conductances(system))
+    if p != q or left != right or not p:
+        return late_law(system, tracer, start, 2)
+    gap = 1 / right - 1
+    _, variance, mobility = map(float, fluid_of(system).state(gap))
+    start_noise = variance if start.is_equilibrium else gap * (1 + gap) * start.is_random
+    noise = variance / math.sqrt(2) + start_noise * (1 - 1 / math.sqrt(2))
+    return 2 * noise * math.sqrt(mobility / (math.pi * variance)) if gap else 0.0
+
+
 def _is_undriven(system: Ring | Line) -> bool:
     return system.p == system.q and 0 not in system.p
 
 
 def in_dense_limit(system: Ring | Line, start: Start) -> Array:
     """For each tracer, whether `dense_limit` gives its cumulants above the first."""
-    return np.isclose(np.add(system.p, system.q), 1) & (system.density >= DENSE and start.is_random)
+    return np.isclose(np.add(system.p, system.q), 1) & (
+        system.density >= DENSE and start.is_random and _is_published(system)
+    )
 
 
 def _widths(times: Floats) -> Floats:
@@ -63,6 +97,11 @@ def cumulants(system: Ring | Line, times: Floats, start: Start) -> Floats:
     table, density = np.full((MAX_ORDER, system.tracers, times.size), np.nan), system.density
     if not _applies(system, start):
         return table
+    table[0] = np.outer(amplitudes(system), np.sqrt(times))
+    if not _is_published(system):
+        for tracer in range(min(system.tracers, MOST_KINDS)):
+            table[1, tracer] = variance_in_a_fluid(system, tracer, start) * np.sqrt(times)
+        return table
     p, q = np.array(system.p), np.array(system.q)
     bias, free = ((p - q) / np.where(p + q, p + q, np.nan))[:, None], free_variance(density, times)
     table[2::2, (p == q) & start.is_random] = 0  # by symmetry, which an even start need not have
@@ -74,30 +113,31 @@ def cumulants(system: Ring | Line, times: Floats, start: Start) -> Floats:
         fits = in_dense_limit(system, start)
         table[1::2, fits] = dense_limit(density, times)
         table[2::2, fits] = bias[fits] * dense_limit(density, times)
-    table[0] = np.outer(amplitudes(system), np.sqrt(times))
     return table
 
 
 def profiles(system: Ring | Line, times: Floats, start: Start, orders: int, distance: Ints) -> Floats:
     """The first tracer's density profile and, without a drive, its first correlation, as [order, time, distance]."""
     table, density = np.full((orders + 1, times.size, distance.size), np.nan), system.density
-    if not _applies(system, start):
+    if not _applies(system, start) or fluid_of(system).w.size > 1:
         return table
     if isinstance(system, Ring):
         distance = np.where(2 * distance > system.sites, distance - system.sites, distance)
-    side, scaled = np.sign(distance), np.abs(distance) / _widths(times)[:, None]
-    for sign in (1, -1):
-        a, y = sign * amplitudes(system)[0] / math.sqrt(2), scaled[:, side == sign]
+    pace = 2 * fluid_of(system).rate
+    side, scaled = np.sign(distance), np.abs(distance) / _widths(pace * times)[:, None]
+    for sign, far in zip((-1, 1), sides_of(system), strict=True):
+        a, y = sign * amplitudes(system)[0] / math.sqrt(2 * pace), scaled[:, side == sign]
         decay = erfcx(a + y) / erfcx(a) * np.exp(-y * (2 * a + y)) if a > 0 else erfc(a + y) / erfc(a)
-        table[0][:, side == sign] = density + (contact_density(density, a) - density) * decay
-    if orders and _is_undriven(system) and start.is_random:
+        table[0][:, side == sign] = far + (contact_density(far, a) - far) * decay
+    if orders and _is_published(system) and _is_undriven(system) and start.is_random:
         table[1] = side * (1 - density) / 2 * erfc(scaled)
     return table
 
 
 def covariance(system: Ring | Line, times: Floats, start: Start, tracers: int) -> Floats:
     """Between the first so many `tracers`, undriven on the line and from a random start, as [time, tracer, tracer]."""
-    if not (isinstance(system, Line) and system.density and _is_undriven(system) and start.is_random):
+    is_known = _is_published(system) and _is_undriven(system) and start.is_random
+    if not (isinstance(system, Line) and system.density and is_known):
         return np.full((times.size, tracers, tracers), np.nan)
     u = np.abs(np.subtract.outer(system.at[:tracers], system.at[:tracers])) / _widths(times)[:, None, None]
     shape = np.exp(-(u**2)) - math.sqrt(math.pi) * u * erfc(u)
@@ -106,7 +146,7 @@ def covariance(system: Ring | Line, times: Floats, start: Start, tracers: int) -
 
 def two_time_covariance(system: Ring | Line, times: Floats, start: Start, tracers: int) -> Floats:
     """Of each of the first so many `tracers` with itself, if it is undriven, as [tracer, time, time]."""
-    if not _applies(system, start):
+    if not (_applies(system, start) and _is_published(system)):
         return np.full((tracers, times.size, times.size), np.nan)
     early, late = np.minimum.outer(times, times), np.maximum.outer(times, times)
     spans = (early + late,) if start.is_periodic else (early, late)

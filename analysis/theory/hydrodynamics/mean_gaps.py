@@ -15,6 +15,7 @@ from driven_tracers.model.system import Start
 
 # Work is counted in steps of one cell, of which a core does about 1e7 a second.
 _CALL = 100  # what the Python around a step costs
+_WITH_A_TABLE = 2  # times as much, for the logarithms
 _MAX_SINGLE_GAPS = 20_000  # the mean on a ring with more particles than this uses a graded grid
 _MEAN_GROWTH, _MEAN_TOLERANCE = 0.005, 1e-6  # of the cells, and of a gap in one step; the mean keeps 4 and 7 digits
 # Coarser than for the mean, since each time of the variance needs a solution of its own.
@@ -34,10 +35,10 @@ def _march(grid: Grid, times: Floats, tolerance: float, longest: float, work: fl
     now, step = 0.0, (first := _first_step(grid))
     for time in times.tolist():
         while now < time:
-            if (work := work - grid.sizes.size - _CALL) < 0:
+            if (work := work - grid.sizes.size * (1 if grid.pieces is None else _WITH_A_TABLE) - _CALL) < 0:
                 return
             taken = min(step, time - now, first + longest * now)
-            trial, error = mean_step(grid.right, grid.left, grid.sizes, watched, state, taken, floor)
+            trial, error = mean_step(grid.right, grid.left, grid.sizes, grid.pieces, watched, state, taken, floor)
             proposal = taken * min(max(0.85 * (tolerance / (error + 1e-300)) ** 0.25, 0.2), 5)
             if error <= tolerance:
                 now, state = time if taken == time - now else min(now + taken, time), trial
@@ -77,7 +78,7 @@ def variances(system: Ring | Line, times: tuple[float, ...], start: Start, work:
         # A step back costs a third of a step forwards.
         if (work := work - _CALL - cells * (end + math.log1p(times[column] / first) / _NOISE_STEP) / 3) < 0:
             break
-        hops, effect = adjoint(*grid[:3], clock[:end], holes[:end], particle, first, _NOISE_STEP)
+        hops, effect = adjoint(*grid[:4], grid.tracers, clock[:end], holes[:end], particle, first, _NOISE_STEP)
         effect[particle] -= 1
         response = np.cumsum(effect)  # to one hole fewer in each cell at the start
         if grid.spread.any():  # the number of holes is fixed

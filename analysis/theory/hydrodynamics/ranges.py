@@ -10,17 +10,18 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from driven_tracers.analysis.theory.hydrodynamics.scaling import MANY, meeting_times
+from driven_tracers.analysis.theory.hydrodynamics.scaling import MANY, are_bath_particles, meeting_times, sides_of
+from driven_tracers.analysis.theory.transport.fluid import fluid_of, tracer_conductances
 from driven_tracers.model.arrays import Array, Floats, Ints
 from driven_tracers.model.inputs import rounded
 from driven_tracers.model.line import Line
 from driven_tracers.model.ring import Ring
-from driven_tracers.model.rules.rule import BATH_RATE
-from driven_tracers.model.system import Start
+from driven_tracers.model.system import Start, has_chances
 
 TOLERANCE = 0.25  # relative: how far from the truth a curve that is shown may lie
 # Times in units of a spacing squared: that of the particles, or for an even start that of the holes if it is wider.
 _MIXING, _MELTING, _MELTING_WITH_FLAWS = 2.5, 3, 12
+_LOCAL_EQUILIBRIUM = 30  # of a table's slowest hops, which a gap needs beside the tracer
 _FEWEST_HOPS = 3  # a time before which the lattice shows in any √t law
 _PARTICLES_PER_TRACER_SQUARED = 6  # linear noise errs by up to about k²/M
 _LAG = 0.22  # the largest share that the constant after a √t law may have
@@ -48,9 +49,11 @@ def unless(holds: ArrayLike, reason: ArrayLike) -> Array:
 
 def is_symmetric(system: Ring | Line, start: Start) -> bool:
     """Whether the mirror image about each tracer is the same, so that all odd cumulants vanish at all times."""
+    if any(rule.chances and rule.chances[0] != rule.chances[1] for rule in system.rules.values()):
+        return False
     if isinstance(system, Line):
-        return system.tracers == 1 and system.p == system.q
-    is_alike = system.tracers == 1 or {*system.p, *system.q} == {BATH_RATE}
+        return system.tracers == 1 and system.p == system.q and not system.has_step
+    is_alike = system.tracers == 1 or are_bath_particles(system)
     is_even = start.is_periodic and system.sites % system.particles == 0
     return system.p == system.q and is_alike and (is_even or start.is_random)
 
@@ -94,11 +97,14 @@ def mean_gap_variance(system: Ring | Line, times: Floats, start: Start, variance
 
 def square_root_laws(system: Ring | Line, times: Floats, start: Start, order: int) -> Array:
     """For a cumulant of this order, or for the profile or covariance that goes with it."""
-    rates = np.add(system.p, system.q)
+    fluid, density = fluid_of(system), _thinnest(system)
+    z, _, mobility = fluid.state(max(1 / density - 1, 1e-9))
+    rates = np.add(*tracer_conductances(system)) * z / (2 * mobility)  # beside those of the bath
     with np.errstate(divide="ignore"):
         # A tracer adds a resistance 1/(p + q) to that of the bath which it drags, and so the laws set in later.
-        lag = np.abs(1 / rates - system.density) / system.density
+        lag = np.abs(1 / rates - density) / density
     earliest = np.maximum(2 / math.pi * (lag * max(order / 2, 1) / _LAG) ** 2, _FEWEST_HOPS * order / 2)
+    earliest /= 2 * fluid.slowest_hop
     return first_of(
         unless(rates[:, np.newaxis] > 0, "the tracer cannot move"),
         _too_early(times, np.maximum(earliest, _mixing_time(system, start))),
@@ -108,11 +114,11 @@ def square_root_laws(system: Ring | Line, times: Floats, start: Start, order: in
 
 def as_if_alone(system: Ring | Line, times: Floats, order: int) -> Array:
     """Whether a tracer feels neither another one nor the ring's size."""
-    is_bath = {*system.p, *system.q} == {BATH_RATE}
+    is_bath = are_bath_particles(system)
     if isinstance(system, Line):
         mingles = is_bath and order % 2 == 0  # the particles that they add do push them apart
         return unless(_is_alone(system, times) | (mingles & _is_uncrowded(system, times)), _WAKES_MET)
-    within = (order == 1) | (times <= (system.sites / _RING_WIDTHS) ** 2)
+    within = (order == 1) | (2 * fluid_of(system).fastest * times <= (system.sites / _RING_WIDTHS) ** 2)
     alone = _is_alone(system, times) | is_bath
     ring = "the wake has gone round the ring" if system.tracers == 1 else _WAKES_MET
     return first_of(unless(alone, ring), unless(within, "the ring is too short to pass for a line by this time"))
@@ -128,7 +134,7 @@ def line_profiles(system: Ring | Line, times: Floats, start: Start, distance: In
     is_near = np.ones(distance.size, bool)  # nearer to another tracer, the profile is that one's doing
     if system.tracers > 1 and isinstance(system, Line):
         is_near = 2 * distance <= system.at[1] - system.at[0]
-    elif system.tracers > 1 and isinstance(system, Ring) and {*system.p, *system.q} != {BATH_RATE}:
+    elif system.tracers > 1 and isinstance(system, Ring) and not are_bath_particles(system):
         ahead, behind = (size / (2 * system.density) for size in (system.groups[0], system.groups[-1]))
         is_near = (distance <= ahead) | (system.sites - distance <= behind)
     is_smooth = np.ones(laws.shape, bool)
@@ -151,14 +157,28 @@ def drift(ring: Ring, start: Start, line: Floats, mean: Floats) -> Array:
     return unless(far | near | start.is_stationary, "the start still adds much to the displacement")
 
 
+def _thinnest(system: Ring | Line) -> float:
+    """The lower density of the sides that have a bath."""
+    return min(filter(None, sides_of(system)))
+
+
 def _mixing_time(system: Ring | Line, start: Start) -> float:
-    """After which the bath counts as a fluid: the tracer has met many particles, and a pattern has melted."""
-    density = system.density
-    if not start.is_periodic or density == 1:
-        return max(_MIXING * ((1 - density) / density) ** 2, 1)  # a fast tracer first jumps to its neighbour
-    # On a line, each tracer but the first is a flaw in the pattern.
-    flawed = isinstance(system, Line) and system.tracers > 1
-    return (_MELTING_WITH_FLAWS if flawed else _MELTING) / min(density, 1 - density) ** 2
+    """After which the bath counts as a fluid: the tracer has met many particles, and a pattern has melted.
+
+    A table sets the pace by its slowest hop, and widens the spacing by the voids between its clusters.
+    """
+    fluid, density = fluid_of(system), _thinnest(system)
+    gap = 1 / density - 1
+    time = max(
+        _MIXING * gap * max(gap, float(fluid.state(gap)[1]) * density), 1
+    )  # a fast tracer first jumps to its neighbour
+    if start.is_periodic and density < 1:
+        flawed = (
+            isinstance(system, Line) and system.tracers > 1
+        )  # on a line, each further tracer is a flaw in the pattern
+        rarest = min(min(side, 1 - side) for side in sides_of(system) if 0 < side < 1)
+        time = max(time, (_MELTING_WITH_FLAWS if flawed else _MELTING) / rarest**2)
+    return (time + (_LOCAL_EQUILIBRIUM if has_chances(system) else 0)) / (2 * fluid.slowest_hop)
 
 
 def _too_early(times: Floats, earliest: ArrayLike) -> Array:
@@ -176,10 +196,11 @@ def _is_uncrowded(system: Ring | Line, times: Floats) -> Array:
     """On a line the tracers come on top of the bath. Whether those within √t of a tracer add little to it."""
     if isinstance(system, Ring):
         return np.ones((system.tracers, times.size), bool)
-    at, reach = np.array(system.at), np.sqrt(times)
+    at, reach = np.array(system.at), np.sqrt(2 * fluid_of(system).slowest_hop * times)
     others = np.searchsorted(at, at[:, None] + reach, "right") - np.searchsorted(at, at[:, None] - reach) - 1
-    is_sparse = system.density * np.diff(at).min(initial=2**62) >= MANY
-    added, bath = np.maximum(others, 1) * (1 - system.density), 2 * reach * system.density
+    density = min(system.sides)
+    is_sparse = density * np.diff(at).min(initial=2**62) >= MANY
+    added, bath = np.maximum(others, 1) * (1 - density), 2 * reach * density
     return np.asarray(is_sparse | (added <= _CROWDING * bath))
 
 
@@ -189,5 +210,7 @@ def _hidden_by_the_start(system: Ring | Line, times: Floats, start: Start, mean:
     if isinstance(system, Ring):
         offset[:] = start.is_periodic and system.sites % system.particles > 0
     elif system.tracers > 1:  # a neighbour is up to one particle more than the bath has there
-        offset[~_is_alone(system, times) | start.is_periodic] = 1 / system.density
+        offset[~_is_alone(system, times) | start.is_periodic] = 1 / _thinnest(system)
+    if isinstance(system, Line) and system.has_step:  # the tracer's own particle lies on neither side of it
+        offset += 1 / _thinnest(system) / 2
     return unless(~(np.abs(mean) < _OFFSETS * offset), "it is too small beside the shift that the start causes")

@@ -1,6 +1,7 @@
 """The displacement's mean and variance on a large ring or the line: the √t law, and the mean-gap equations."""
 
 import math
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -10,17 +11,21 @@ from scipy import sparse
 from scipy.optimize import brentq
 from scipy.special import erfcx
 
+from driven_tracers.analysis.theory.transport.fluid import fluid_of, require_fluid, tracer_conductances
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Array, Floats
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.line import Line
 from driven_tracers.model.ring import Ring
-from driven_tracers.model.rules.rule import BATH_RATE
-from driven_tracers.model.system import DEFAULT_P, DEFAULT_Q, Start, require_standard
+from driven_tracers.model.system import DEFAULT_P, DEFAULT_Q, Start, require_ring
 
 _CROSSOVER_PARTICLES = 4_000  # the ring that stands for an infinite one; its corrections are of order 1/M
 _LATE = 1e12  # a time by which the line follows its √t laws to the digits that the solver keeps
 _WORK = 3e8  # steps of one cell that a public function may take: about half a minute
+_LAW_WORK = 2e7  # for one such law: a second or two
+_LEAST_RATE = 1e-12  # that a tracer may have
+_FASTEST = 30  # A, beyond which nothing is left of the bath behind a tracer
+MOST_KINDS = 4  # of tracers, whose laws are found numerically
 _WAKE = 3.0  # a wake has fallen to 0.3% at this many √t from its tracer
 MANY = 10  # particles, and holes, between two tracers, from which on the bath there counts as a fluid
 
@@ -29,11 +34,17 @@ class NotIntegrated(InputError, ArithmeticError):
     """The mean-gap equations need too many steps."""
 
 
+def sides_of(system: Ring | Line) -> tuple[float, float]:
+    """The densities to the left of the first tracer, and to its right."""
+    return system.sides if isinstance(system, Line) else (system.density, system.density)
+
+
 def _check_system(system: Ring | Line) -> None:
     if not isinstance(system, Line):
-        require_standard(system, "the hydrodynamic theory")
+        require_ring(system, "the hydrodynamic theory")
     elif system.density == 0:
         raise InputError("this theory needs a bath, so the density must be above 0", "density")
+    require_fluid(system, "the hydrodynamic theory")
 
 
 def infinite_line_amplitude(ring: Ring | Line, tracer: int = 0) -> float:
@@ -41,14 +52,15 @@ def infinite_line_amplitude(ring: Ring | Line, tracer: int = 0) -> float:
 
     It is √2 A, where p[1 − ρ/G(A)] = q[1 − ρ/G(−A)] and G(A) = 1 − √π A erfcx(A), as found by Burlatsky, Oshanin,
     Moreau and Reinhardt, Phys. Rev. E 54, 3165 (1996). The law holds within 25% from about t = 13 (1/(ρ(p + q)) − 1)²
-    on, and not before 2.5 (1/ρ − 1)², until the tracer's wake meets a tracer.
+    on, and not before 2.5 (1/ρ − 1)², until the tracer's wake meets a tracer. With a step, each side
+    has its own ρ. For a bath with a `hop_chance` the amplitude comes from the mean-gap equations.
 
     Args:
-        ring: A `Ring` or a `Line` with the standard bath, and any p and q. It gives the density ρ and the rates.
+        ring: A `Ring` or a `Line` with any p and q, and any reversible bath. It gives the density ρ and the rates.
         tracer: Its number, from 0 for the first, which is the default.
 
     Returns:
-        The limit of ⟨X⟩/√t, with X in sites.
+        The limit of ⟨X⟩/√t, with X in sites. It is NaN if an empty side lets the tracer outrun any such law.
 
     Example:
         >>> round(infinite_line_amplitude(Line(density=0.5, p=1, q=0)), 3)
@@ -56,7 +68,7 @@ def infinite_line_amplitude(ring: Ring | Line, tracer: int = 0) -> float:
     """
     _check_system(ring)
     number = inputs.whole("tracer", tracer, 0, ring.tracers - 1)
-    return _amplitude(ring.density, ring.p[number], ring.q[number])
+    return amplitude_of(ring, number)
 
 
 def contact_density(density: float, a: float) -> float:
@@ -65,27 +77,75 @@ def contact_density(density: float, a: float) -> float:
 
 
 @lru_cache(maxsize=inputs.MAX_TRACERS)
-def _amplitude(density: float, p: float, q: float) -> float:
-    if p == q or density == 1:
+def _amplitude(sides: tuple[float, float], p: float, q: float) -> float:
+    """In the standard bath."""
+    behind, ahead = sides
+    if p * (1 - ahead) == q * (1 - behind):
         return 0.0
+    if p * (1 - ahead) < q * (1 - behind):
+        return -_amplitude((ahead, behind), q, p)
+    if not ahead and p >= q:
+        return math.nan
 
     def balance(a: float) -> float:
-        return max(p, q) * (1 - contact_density(density, a)) - min(p, q) * (1 - contact_density(density, -a))
+        return p * (1 - contact_density(ahead, a)) - q * (1 - contact_density(behind, -a))
 
     # G(A) < 1/(2A²), so the tracer's front is jammed well before A = 1/√ρ.
-    return math.copysign(math.sqrt(2) * brentq(balance, 0, density**-0.5, xtol=1e-15), p - q)
+    return math.sqrt(2) * float(brentq(balance, 0, ahead**-0.5 if ahead else _FASTEST, xtol=1e-15))
 
 
+def _alone(system: Ring | Line, tracer: int) -> Line:
+    """That tracer in the bath around it. Only the ratio of its rates matters at long times."""
+    (left, right), p, q = sides_of(system), system.p[tracer], system.q[tracer]
+    rule = system.tracer_rule and replace(system.tracer_rule, right_rate=None, left_rate=None)
+    rates = {"p": max(p / (p + q), _LEAST_RATE) if p else 0, "q": max(q / (p + q), _LEAST_RATE) if q else 0}
+    return Line(
+        (right if tracer else left, right), 0, rates["p"], rates["q"], bath_class=system.bath_rule, tracer_class=rule
+    )
+
+
+def late_law(system: Ring | Line, tracer: int, start: Start, cumulant: int) -> float:
+    """The limit of the mean (1) or the variance (2) over √t, from the mean-gap equations of that tracer alone."""
+    line, name = (
+        _alone(system, tracer),
+        "stationary" if start.is_equilibrium else "random" if start.is_random else "even",
+    )
+    late = _LATE / fluid_of(line).slowest_hop
+    return float(mean_gap_curve(line, np.array([late]), line.starts[name], cumulant, _LAW_WORK)[0, 0] / math.sqrt(late))
+
+
+def amplitude_of(system: Ring | Line, tracer: int) -> float:
+    fluid, (left, right) = fluid_of(system), sides_of(system)
+    p, q = (float(each[tracer]) for each in tracer_conductances(system))
+    if fluid.w.size == 1 or (p == q and left == right):
+        return math.sqrt(2 * fluid.rate) * _amplitude((right if tracer else left, right), p, q)
+    return late_law(system, tracer, system.starts["random"], 1)
+
+
+@lru_cache(maxsize=16)
 def amplitudes(system: Ring | Line) -> Floats:
-    density = system.density  # which a ring sums over its groups each time
-    return np.array([_amplitude(density, p, q) for p, q in zip(system.p, system.q, strict=True)])
+    """With a table, each takes a solution of its own. So beyond the first few kinds of tracer they are then NaN."""
+    found: dict[object, float] = {}
+    left, right = sides_of(system)
+    kinds = [(left != right and j > 0, *rates) for j, rates in enumerate(zip(system.p, system.q, strict=True))]
+    for tracer, kind in enumerate(kinds):
+        if kind not in found and (fluid_of(system).w.size == 1 or len(found) < MOST_KINDS):
+            found[kind] = amplitude_of(system, tracer)
+    return np.array([found.get(kind, math.nan) for kind in kinds])
 
 
 def meeting_times(system: Ring | Line) -> Floats:
     """When a wake first spans the way from each tracer to the next. On the line the last one has no next."""
-    speeds = np.abs(amplitudes(system))
+    widening, thinnest = math.sqrt(2 * fluid_of(system).fastest), min(sides_of(system))
+    speeds = np.nan_to_num(np.abs(amplitudes(system)), nan=widening * math.sqrt(2 / max(thinnest, 1e-12)))
     ways = np.array(system.groups) / system.density if isinstance(system, Ring) else np.diff(system.at, append=np.inf)
-    return np.asarray((ways / (_WAKE + speeds + np.roll(speeds, -1))) ** 2)
+    return np.asarray((ways / (_WAKE * widening + speeds + np.roll(speeds, -1))) ** 2)
+
+
+def are_bath_particles(system: Ring | Line) -> bool:
+    """Whether the tracers hop as the bath does."""
+    bath, tracer = (rule.chances if rule else () for rule in (system.bath_rule, system.tracer_rule))
+    return bath == tracer and ({*system.p}, {*system.q}) == tuple({rate} for rate in system.bath_rates)
 
 
 def mean_gap_operators(right: Floats, left: Floats) -> tuple[sparse.csr_array, sparse.csr_array]:
@@ -108,9 +168,13 @@ def why_no_mean_gaps(system: Ring | Line, times: Floats, start: Start, cumulant:
         elif cumulant == 2 and not (start.is_random or start.is_periodic):
             reasons[:] = "linear noise does not hold from a packed start, whose edge has no bath"
         return reasons
-    ways = np.diff(system.at)
-    many = (min(system.density, 1 - system.density) * ways >= MANY) & (cumulant == 1 or start.is_periodic)
-    known = (ways == 1) | many | (system.density == 1) | ({*system.p, *system.q} == {BATH_RATE})
+    if not all(system.sides):
+        return np.full(times.size, "the mean-gap equations need particles on both sides", object)
+    if system.tracers == 1:
+        return reasons
+    ways, density = np.diff(system.at), system.sides[1]
+    many = (min(density, 1 - density) * ways >= MANY) & (cumulant == 1 or start.is_periodic)
+    known = (ways == 1) | many | (density == 1) | are_bath_particles(system)
     reasons[times > meeting_times(system)[:-1][~known].min(initial=np.inf)] = (
         "the tracers' wakes have met, and the mean-gap equations leave out how the number of particles between them "
         "varies"
@@ -152,14 +216,15 @@ def _table(system: Ring | Line, times: ArrayLike, name: str, cumulant: int) -> p
 def mean_gap_displacement(ring: Ring | Line, times: ArrayLike, *, start: str = "random") -> pd.DataFrame:
     """Each tracer's mean displacement, from the mean-gap equations.
 
-    Particle i moves at p_i φ(u_i) − q_i φ(u_(i−1)), where u are the mean gaps and φ(u) = u/(1 + u). This is asymptotic.
+    Particle i moves at p_i φ(u_i) − q_i φ(u_(i−1)), where u are the mean gaps and φ(u) = u/(1 + u) in the standard
+    bath. This is asymptotic.
     It holds within 25% or half a site from t = 2.5 (1/ρ − 1)² on, and later from an even start. Once the wakes have
     met, k unlike tracers need 6k² particles. Values outside that range are returned all the same.
 
     Args:
-        ring: A `Ring` or a `Line` with the standard bath, and any p and q.
+        ring: A `Ring` or a `Line` with any p and q, and any reversible bath.
         times: From 0 on, in the unit in which a bath particle tries one hop.
-        start: "random" (the default), "stationary", "even" or "packed". A line takes the first or the third.
+        start: "random" (the default), "stationary", "even" or "packed". A line takes all but the last.
 
     Returns:
         ⟨X⟩ in sites, with a row for each time and a column for each tracer.
@@ -174,9 +239,9 @@ def mean_gap_variance(ring: Ring | Line, times: ArrayLike, *, start: str = "rand
     the wakes have met, k driven tracers need 6k² particles. Values outside that range are returned all the same.
 
     Args:
-        ring: A `Ring` or a `Line` with the standard bath, and any p and q.
+        ring: A `Ring` or a `Line` with any p and q, and any reversible bath.
         times: From 0 on, in the unit in which a bath particle tries one hop.
-        start: "random" (the default), "even" or, on a ring, "stationary".
+        start: "random" (the default), "even" or "stationary".
 
     Returns:
         Var X in sites², with a row for each time and a column for each tracer.

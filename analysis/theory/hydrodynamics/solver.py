@@ -2,6 +2,9 @@
 
 Both are stiff, and both linearise to a random walk on a ring. They share a solver for that walk which never
 subtracts, so that it keeps its digits for any rates and any length of step.
+
+A bath particle moves with the potential φ of its two cells, and a tracer with their fugacity z. `pieces` holds both as
+`Fluid.pieces` describes. Without it both are u/(1 + u) for the mean gap u, and numba leaves the rest out.
 """
 
 import math
@@ -9,7 +12,7 @@ import math
 import numpy as np
 
 from driven_tracers.model.arrays import Floats, Ints
-from driven_tracers.model.engine.jit import kernel
+from driven_tracers.model.engine.jit import inline, kernel
 
 # The L-stable Rosenbrock method RODAS, of order 4. Row s holds what the earlier stages add to stage s: to its
 # argument, and to its right side. The last stage is the error of the embedded method of order 3.
@@ -36,7 +39,29 @@ _SOURCE = np.array(
     ]
 )
 _DIAGONAL = 1 - math.sqrt(0.5)  # of the L-stable two-stage Runge–Kutta method that the adjoint uses
+_POTENTIAL, _FUGACITY = range(2)
 _TINY = 1e-100  # keeps decaying tails from becoming subnormal numbers, which are slow
+
+
+@inline
+def _level(pieces: Floats | None, which: int, holes: float, size: float) -> tuple[float, float]:
+    """φ or z of a cell, and its derivative with the holes.
+
+    The absolute values change nothing for u ≥ 0, and keep a trial away from the pole of u/(1 + u).
+    """
+    scale = steeper = 1.0
+    if pieces is not None:
+        first, width = pieces[which, 0, 0], pieces[which, 1, 0] - pieces[which, 0, 0]
+        place = (math.log(abs(holes) / size + _TINY) - first) / width
+        place = min(place, pieces.shape[1] - 1.0) if place > 0 else 0.0
+        knot = min(int(place), pieces.shape[1] - 2)
+        t, rise = place - knot, pieces[which, knot + 1, 1] - pieces[which, knot, 1]
+        begin, end = pieces[which, knot, 2] * width, pieces[which, knot + 1, 2] * width
+        square, cube = 3 * rise - 2 * begin - end, begin + end - 2 * rise
+        scale = math.exp(pieces[which, knot, 1] + t * (begin + t * (square + t * cube)))
+        steeper = 1 + (begin + t * (2 * square + 3 * t * cube)) / width
+    inverse = 1 / (size + abs(holes) * scale)
+    return holes * scale * inverse, size * scale * steeper * inverse**2
 
 
 @kernel
@@ -70,18 +95,31 @@ def _solve(factors: Floats, values: Floats) -> None:
 
 @kernel
 def mean_step(
-    right: Floats, left: Floats, sizes: Floats, watched: Ints, state: Floats, step: float, floor: float
+    right: Floats,
+    left: Floats,
+    sizes: Floats,
+    pieces: Floats | None,
+    watched: Ints,
+    state: Floats,
+    step: float,
+    floor: float,
 ) -> tuple[Floats, float]:
     """The state one step later, and the largest relative error of a gap, where gaps below `floor` count as that.
 
-    The state is each cell's holes, followed by the displacements of the watched particles.
+    The state is each cell's holes, followed by the displacements of the watched particles. All but the last of
+    those are the tracers.
     """
     cells, scaled = sizes.size, _GAMMA * step
     up, down, slope, speed = np.empty(cells), np.empty(cells), np.empty(cells), np.empty(cells + 1)
     factors, stages, trial = np.empty((cells, 5)), np.zeros((6, state.size)), np.empty(state.size)
     for i in range(cells):
-        slope[i] = scaled * sizes[i] / (sizes[i] + abs(state[i])) ** 2
+        slope[i] = scaled * _level(pieces, _POTENTIAL, state[i], sizes[i])[1]
         up[i], down[i] = left[i + 1 if i + 1 < cells else 0] * slope[i], right[i] * slope[i]
+    if pieces is not None:
+        for i in watched[:-1]:
+            back = i - 1 if i else cells - 1
+            down[i] = scaled * right[i] * _level(pieces, _FUGACITY, state[i], sizes[i])[1]
+            up[back] = scaled * left[i] * _level(pieces, _FUGACITY, state[back], sizes[back])[1]
     _factor(up, down, factors)
     for s in range(6):
         stage = stages[s]
@@ -92,11 +130,15 @@ def mean_step(
             for i in range(state.size):
                 trial[i] += to_argument * known[i]
                 stage[i] += to_source * known[i]
-        # The absolute values change nothing for u ≥ 0, and keep a trial away from the pole of u/(1 + u).
-        behind = trial[cells - 1] / (sizes[cells - 1] + abs(trial[cells - 1]))
+        behind = _level(pieces, _POTENTIAL, trial[cells - 1], sizes[cells - 1])[0]
         for i in range(cells):
-            ahead = trial[i] / (sizes[i] + abs(trial[i]))
+            ahead = _level(pieces, _POTENTIAL, trial[i], sizes[i])[0]
             speed[i], behind = right[i] * ahead - left[i] * behind, ahead
+        if pieces is not None:
+            for i in watched[:-1]:
+                back = i - 1 if i else cells - 1
+                speed[i] = right[i] * _level(pieces, _FUGACITY, trial[i], sizes[i])[0]
+                speed[i] -= left[i] * _level(pieces, _FUGACITY, trial[back], sizes[back])[0]
         speed[cells] = speed[0]
         for i in range(cells):
             stage[i] += scaled * (speed[i + 1] - speed[i])
@@ -116,7 +158,16 @@ def mean_step(
 
 @kernel
 def adjoint(
-    right: Floats, left: Floats, sizes: Floats, times: Floats, holes: Floats, particle: int, first: float, growth: float
+    right: Floats,
+    left: Floats,
+    sizes: Floats,
+    pieces: Floats | None,
+    tracers: Ints,
+    times: Floats,
+    holes: Floats,
+    particle: int,
+    first: float,
+    growth: float,
 ) -> tuple[float, Floats]:
     """Follow w, the effect of moving each particle on where one of them ends, back along `holes` as [time, cell].
 
@@ -125,6 +176,8 @@ def adjoint(
     cells = sizes.size
     up, down, activity, factors = np.empty(cells), np.empty(cells), np.empty(cells), np.empty((cells, 5))
     effect, before = np.zeros(cells), np.empty(cells)
+    is_tracer = np.zeros(cells, np.bool_)
+    is_tracer[tracers] = True
     effect[particle], variance, elapsed = 1.0, 0.0, 0.0
     for k in range(times.size - 1, 0, -1):
         remaining = span = times[k] - times[k - 1]
@@ -132,13 +185,18 @@ def adjoint(
             step = min(remaining, first + growth * elapsed)
             for reached, weight in ((_DIAGONAL, 1 - _DIAGONAL), (1.0, _DIAGONAL)):
                 share = (remaining - reached * step) / span
-                behind = slope_behind = 0.0
+                behind = ((0.0, 0.0), (0.0, 0.0))
                 for i in range(-1, cells):
                     count = abs(holes[k - 1, i] + share * (holes[k, i] - holes[k - 1, i]))
-                    inverse = 1 / (sizes[i] + count)
-                    ahead, slope = count * inverse, _DIAGONAL * step * sizes[i] * inverse**2
-                    up[i], down[i] = right[i] * slope, left[i] * slope_behind
-                    activity[i], behind, slope_behind = right[i] * ahead + left[i] * behind, ahead, slope
+                    z, z_slope = _level(pieces, _FUGACITY, count, sizes[i])
+                    slope = z_slope if pieces is None else _level(pieces, _POTENTIAL, count, sizes[i])[1]
+                    # The noise and the slope that a bath particle feels, and a tracer. The first is σ = z dφ/dz.
+                    ahead = ((z if pieces is None else z * slope / z_slope, slope), (z, z_slope))
+                    (noise, slope), (noise_behind, slope_behind) = (
+                        (ahead[1], behind[1]) if is_tracer[i] else (ahead[0], behind[0])
+                    )
+                    up[i], down[i] = _DIAGONAL * step * right[i] * slope, _DIAGONAL * step * left[i] * slope_behind
+                    activity[i], behind = right[i] * noise + left[i] * noise_behind, ahead
                 for i in range(cells):
                     if reached < 1:
                         before[i] = effect[i]

@@ -1,7 +1,7 @@
-"""Sums of independent geometric gaps, which is what the partition functions are once they are normalised.
+"""Sums of independent gaps, which is what the partition functions are once they are normalised.
 
-Z overflows quickly, so each gap is given the law (1 − x) x^n with x = z g. Every sum then has only positive
-terms, and keeps its relative precision far into the tails.
+Z overflows quickly, so each gap is given the law (1 − x) x^n with x = z g, or with a table that law times
+its weights w(n). Every sum then has only positive terms, and keeps its relative precision far into the tails.
 """
 
 import math
@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from driven_tracers.model.arrays import Floats
+from driven_tracers.model.stationary.gap_weights import GEOMETRIC, gap_law
 
 # Chances are carried times ONE and dropped below _FLOOR. So neither they nor their products become subnormal
 # numbers, on which many processors are a hundred times slower.
@@ -39,31 +40,36 @@ def _recurrence(terms: Floats, x: float) -> Floats:
     return np.asarray(lfilter([1 - x], [1, -x], terms))
 
 
-def add_gaps(law: Law, ratios: Floats, holes: int) -> Iterator[Law]:
+def add_gaps(law: Law, ratios: Floats, holes: int, w: Floats = GEOMETRIC) -> Iterator[Law]:
     """The law after each further gap: Z(n) += g Z(n − 1)."""
     for x in ratios.tolist():
         chances = _recurrence(law.chances, x)
         if x > 0 and chances[-1] > _FLOOR:
             tail = min(int(math.log(_FLOOR / chances[-1]) / math.log(x)), holes + 1 - law.first - chances.size)
             chances = np.concatenate((chances, chances[-1] * x ** np.arange(1, tail + 1)))
+        if w.size > 1:  # only the gaps beyond the reach are geometric
+            own = gap_law(w, x, 1 - x)
+            chances = np.concatenate((np.zeros(w.size - 1), own[-1] * chances))
+            chances[: law.chances.size + w.size - 2] += np.convolve(law.chances, own[:-1])
+            chances = chances[: min(holes + 1 - law.first, chances.size - int(np.argmax(chances[::-1] > _FLOOR)))]
         dropped = int(np.argmax(chances > _FLOOR))
         law = Law(law.first + dropped, chances[dropped:])
         yield law
 
 
-def law_of(ratios: Floats, holes: int) -> Law:
-    return deque(add_gaps(NO_GAPS, ratios, holes), maxlen=1)[0] if ratios.size else NO_GAPS
+def law_of(ratios: Floats, holes: int, w: Floats = GEOMETRIC) -> Law:
+    return deque(add_gaps(NO_GAPS, ratios, holes, w), maxlen=1)[0] if ratios.size else NO_GAPS
 
 
-def laws_of_rest(ratios: Floats, holes: int) -> Iterator[Law]:
+def laws_of_rest(ratios: Floats, holes: int, w: Floats) -> Iterator[Law]:
     """The laws of `ratios[0:]`, `ratios[1:]` and so on, down to the last gap alone.
 
     They are built in the opposite order, so only every √M-th is kept and those between are built again.
     """
     backwards, stride = ratios[::-1], math.isqrt(ratios.size) + 1
-    kept = [NO_GAPS] + [law for n, law in enumerate(add_gaps(NO_GAPS, backwards, holes), 1) if n % stride == 0]
+    kept = [NO_GAPS] + [law for n, law in enumerate(add_gaps(NO_GAPS, backwards, holes, w), 1) if n % stride == 0]
     for i in reversed(range(len(kept))):
-        yield from reversed(list(add_gaps(kept[i], backwards[i * stride : (i + 1) * stride], holes)))
+        yield from reversed(list(add_gaps(kept[i], backwards[i * stride : (i + 1) * stride], holes, w)))
 
 
 def split(part: Law, rest: Law, holes: int) -> Law:

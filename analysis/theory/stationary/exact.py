@@ -1,10 +1,10 @@
-"""The stationary state of the finite ring, exactly: for any rates, and on a small ring for any `hop_chance`."""
+"""The stationary state of the finite ring, exactly: from its product form, or from a small ring's generator."""
 
 import math
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import lru_cache
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 import pandas as pd
@@ -17,9 +17,11 @@ from driven_tracers.model.arrays import Floats, Ints
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.line import Line
 from driven_tracers.model.ring import Ring
+from driven_tracers.model.rules.tabulation import by_gaps
 from driven_tracers.model.single_file import integers
 from driven_tracers.model.stationary.ergodicity import is_blocked, require_unique_state
-from driven_tracers.model.stationary.product_form import stationary_weights
+from driven_tracers.model.stationary.gap_weights import gap_law
+from driven_tracers.model.stationary.product_form import has_product_form, stationary_weights
 from driven_tracers.model.system import has_chances, is_standard, require_rates_only, require_tabulated
 
 MAX_EXACT_SITES = 100_000  # its cost grows as L², and is about a minute here
@@ -44,20 +46,37 @@ def configuration(ring: Ring, gaps: ArrayLike) -> Ints:
     return holes
 
 
-def _ratios(ring: Ring) -> Floats:
-    """x = z g for each gap."""
-    require_rates_only(ring, "the product form")
+def _gap_laws(ring: Ring) -> tuple[Floats, Floats]:
+    """x = z g for each gap, and the weights w that they share."""
     require_unique_state(ring, "a unique stationary state")
     if ring.sites > MAX_EXACT_SITES:
         raise InputError(f"the exact ring is limited to {MAX_EXACT_SITES:,} sites, not {ring.sites:,}", "sites")
     weights = stationary_weights(ring)
-    return weights.open_chances
+    return weights.ratios, weights.w
 
 
 @lru_cache(maxsize=32)
 def _whole_ring(ring: Ring) -> Floats:
     """The chances of N − 1 and of N holes."""
-    return law_of(_ratios(ring), ring.holes).chances[-2:] / ONE
+    ratios, w = _gap_laws(ring)
+    return law_of(ratios, ring.holes, w).chances[-2:] / ONE
+
+
+@lru_cache(maxsize=32)
+def _velocity_with_a_table(ring: Ring) -> float:
+    """The first tracer's mean drift, from the joint law of its two gaps."""
+    (ratios, w), holes = _gap_laws(ring), ring.holes
+    if not stationary_weights(ring).current:
+        return 0.0
+    right, left = by_gaps(ring.tracer_rule.chances if ring.tracer_rule else ())
+    reach, rest, own = len(right) - 1, law_of(ratios[1:-1], holes, w), ratios[[0, -1]]
+    joint = np.outer(*gap_law(w, own, 1 - own, reach))
+    for is_wide in product((False, True), repeat=2):  # a gap beyond the reach has a geometric number of holes more
+        law = [rest, *add_gaps(rest, own[list(is_wide)], holes)][-1]
+        for ahead, behind in product(*(range(reach, reach + 1) if wide else range(reach) for wide in is_wide)):
+            entry = holes - ahead - behind - law.first
+            joint[ahead, behind] *= law.chances[entry] if 0 <= entry < law.chances.size else 0
+    return float(np.sum(joint * (ring.p[0] * right - ring.q[0] * left)) / joint.sum())
 
 
 def exact_velocity(ring: Ring) -> float:
@@ -68,7 +87,7 @@ def exact_velocity(ring: Ring) -> float:
 
     Args:
         ring: A `Ring` of up to 100,000 sites with any rates. With a `hop_chance` it must be small, as for
-            `exact_transient`.
+            `exact_transient`, unless its stationary state is a product over the gaps.
 
     Returns:
         v in sites per unit of time, positive to the right.
@@ -78,10 +97,12 @@ def exact_velocity(ring: Ring) -> float:
         0.025494
     """
     require_tabulated(ring, "the theory")
-    if has_chances(ring):
+    if not has_product_form(ring):
         return small_state.velocity(ring)
     if ring.holes == 0 or is_blocked(ring):
         return 0.0
+    if has_chances(ring):
+        return _velocity_with_a_table(ring)
     one_less, total = _whole_ring(ring)
     weights = stationary_weights(ring)
     return float(weights.current * weights.fugacity * one_less / total)
@@ -99,7 +120,7 @@ def exact_speed_up(ring: Ring) -> float | None:
 
     Args:
         ring: A `Ring` of up to 100,000 sites with any rates. With a `hop_chance` it must be small, as for
-            `exact_transient`.
+            `exact_transient`, unless its stationary state is a product over the gaps.
 
     Returns:
         The velocity of `ring` over that of `ring.alone()`; None if that one has no drift.
@@ -117,7 +138,7 @@ def exact_speed_up(ring: Ring) -> float | None:
 def exact_channels(ring: Ring, tracer: int) -> Floats:
     """The density of each kind of particle ahead of this tracer, as [channel, distance]."""
     channels, size = np.zeros((3, ring.sites)), ring.groups[tracer]
-    places, scale = (small_state.places if has_chances(ring) else _places)(ring, int(ring.tracer_indices[tracer]))
+    places, scale = (_places if has_product_form(ring) else small_state.places)(ring, int(ring.tracer_indices[tracer]))
     for rank, (first, chances) in enumerate(places, start=1):
         channel = OWN_GROUP if rank < size else NEXT_TRACER if rank == size else BEYOND
         channels[channel, rank + first : rank + first + chances.size] += chances
@@ -131,8 +152,9 @@ def _places(ring: Ring, particle: int) -> tuple[Iterator[tuple[int, Floats]], fl
 
     The j-th particle ahead is at distance j + h with chance Z_first j(h) Z_rest(N − h)/Z(N).
     """
-    ratios, holes = np.roll(_ratios(ring), -particle), ring.holes
-    laws = zip(add_gaps(NO_GAPS, ratios[:-1], holes), laws_of_rest(ratios[1:], holes), strict=True)
+    (ratios, w), holes = _gap_laws(ring), ring.holes
+    ratios = np.roll(ratios, -particle)
+    laws = zip(add_gaps(NO_GAPS, ratios[:-1], holes, w), laws_of_rest(ratios[1:], holes, w), strict=True)
     return (split(ahead, rest, holes) for ahead, rest in laws), _whole_ring(ring)[-1] * ONE**2
 
 
@@ -143,7 +165,7 @@ def exact_profile(ring: Ring, tracer: int = 0, *, own_group: bool = False) -> pd
 
     Args:
         ring: A `Ring` of up to 100,000 sites with any rates. With a `hop_chance` it must be small, as for
-            `exact_transient`.
+            `exact_transient`, unless its stationary state is a product over the gaps.
         tracer: Its number, from 0 for the first, which is the default.
         own_group: Whether to count only the particles of the tracer's own group; False by default.
 
@@ -160,11 +182,11 @@ def exact_profile(ring: Ring, tracer: int = 0, *, own_group: bool = False) -> pd
 
 
 def _holes_in(ring: Ring, gaps: slice) -> pd.Series:
-    if has_chances(ring):
+    if not has_product_form(ring):
         chance = small_state.holes_in(ring, gaps)
     else:
-        ratios, holes = _ratios(ring), ring.holes
-        first, chances = split(law_of(ratios[gaps], holes), law_of(np.delete(ratios, gaps), holes), holes)
+        (ratios, w), holes = _gap_laws(ring), ring.holes
+        first, chances = split(law_of(ratios[gaps], holes, w), law_of(np.delete(ratios, gaps), holes, w), holes)
         chance = np.pad(chances / chances.sum(), (first, holes + 1 - first - chances.size))
     return pd.Series(chance, name="probability").rename_axis("holes")
 
@@ -176,7 +198,7 @@ def gap_distribution(ring: Ring, particle: int = 0) -> pd.Series:
 
     Args:
         ring: A `Ring` of up to 100,000 sites with any rates. With a `hop_chance` it must be small, as for
-            `exact_transient`.
+            `exact_transient`, unless its stationary state is a product over the gaps.
         particle: Its number, counted to the right from 0 for the first tracer, which is the default.
 
     Returns:
@@ -194,7 +216,7 @@ def hole_distribution(ring: Ring, tracer: int = 0) -> pd.Series:
 
     Args:
         ring: A `Ring` of up to 100,000 sites with any rates. With a `hop_chance` it must be small, as for
-            `exact_transient`.
+            `exact_transient`, unless its stationary state is a product over the gaps.
         tracer: Its number, from 0 for the first, which is the default.
 
     Returns:
@@ -218,7 +240,8 @@ def log_partition(ring: Ring) -> float:
     Returns:
         ln Z.
     """
-    ratios = _ratios(ring)
+    require_rates_only(ring, "the product form")
+    ratios = _gap_laws(ring)[0]
     if ring.holes == 0:
         return 0.0
     weights = stationary_weights(ring)

@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
+from driven_tracers.analysis.theory.stationary import fluid_ring
 from driven_tracers.analysis.theory.stationary.exact import by_distance, is_totally_asymmetric, tracer_number
 from driven_tracers.model.arrays import Floats
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.ring import Ring
 from driven_tracers.model.stationary.ergodicity import is_blocked, require_unique_state
 from driven_tracers.model.stationary.product_form import solve_cycle, wide_decimals
-from driven_tracers.model.system import require_standard
+from driven_tracers.model.system import is_standard, require_ring, require_standard
 
 
 @dataclass(frozen=True)
@@ -63,24 +64,37 @@ def _solve(ring: Ring) -> _Solution:
     return solution(brentq(excess, high / 2, high, xtol=1e-300, rtol=1e-15))
 
 
+def why_no_large_ring(ring: Ring) -> str:
+    """Empty if its velocity and profile are known."""
+    return "" if is_standard(ring) else fluid_ring.why_no_large_ring(ring)
+
+
+def _require_large_ring(ring: Ring) -> None:
+    require_ring(ring, "the large ring")
+    if reason := why_no_large_ring(ring):
+        raise InputError(f"the large ring does not apply: {reason}")
+
+
 def large_ring_velocity(ring: Ring) -> float:
     """The stationary velocity in the limit of a large ring, v = Ξ/(2M).
 
     Here Ξ is the positive root of Π (1 − m_j Ξ) = exp(−Ξ/ρ), where m_j is group j's share of the M particles and ρ =
-    M/L: Eqs. (45) and (52) of Lobaskin and Evans (arXiv:2002.02841). docs/theory.md extends that to q > 0. Corrections
-    are of order 1/M, and are large unless pM ≫ 1.
+    M/L: Eqs. (45) and (52) of Lobaskin and Evans (arXiv:2002.02841). docs/theory.md extends that to q > 0 and to other
+    baths. Corrections are of order 1/M, and are large unless pM ≫ 1.
 
     Args:
-        ring: A `Ring` of any size with the standard bath, and any p and q.
+        ring: A `Ring` of any size with any p and q, and any reversible bath.
 
     Returns:
-        v in sites per unit of time. The profile ahead of every tracer decays over 1/(2v) sites.
+        v in sites per unit of time. In the standard bath, the profile ahead of every tracer decays over 1/(2v) sites.
 
     Example:
         >>> round(large_ring_velocity(Ring(sites=100, particles=20)), 6)
         0.024826
     """
-    require_standard(ring, "the large ring")
+    _require_large_ring(ring)
+    if not is_standard(ring):
+        return fluid_ring.solve(ring).velocity
     return 0.0 if is_blocked(ring) else _solve(ring).xi / (2 * ring.particles)
 
 
@@ -91,12 +105,12 @@ def large_ring_speed_up(ring: Ring) -> float | None:
     (arXiv:2002.02841). It holds where `large_ring_velocity` does.
 
     Args:
-        ring: A `Ring` of any size with the standard bath, and any p and q.
+        ring: A `Ring` of any size with any p and q, and any reversible bath.
 
     Returns:
         The velocity of `ring` over that of `ring.alone()`; None if that one has no drift.
     """
-    require_standard(ring, "the large ring")
+    _require_large_ring(ring)
     alone = large_ring_velocity(ring.alone())
     return large_ring_velocity(ring) / alone if alone else None
 
@@ -104,18 +118,21 @@ def large_ring_speed_up(ring: Ring) -> float | None:
 def large_ring_profile(ring: Ring, tracer: int = 0, *, own_group: bool = False) -> pd.Series:
     """The stationary density ahead of a tracer in the limit of a large ring.
 
-    In each group it falls as exp(−2v(n − 1)) with the distance n: Eq. (34) of Lobaskin and Evans (arXiv:2002.02841).
-    The groups are laid end to end at their mean lengths, whereas the true profile is smeared where a group ends. It
-    holds where `large_ring_velocity` does.
+    In the standard bath it falls in each group as exp(−2v(n − 1)) with the distance n: Eq. (34) of Lobaskin and Evans
+    (arXiv:2002.02841). The groups are laid end to end at their mean lengths, whereas the true profile is smeared where
+    a group ends. It holds where `large_ring_velocity` does.
 
     Args:
-        ring: A `Ring` of any size with the standard bath, and any p and q.
+        ring: A `Ring` of any size with any p and q, and any reversible bath.
         tracer: Its number, from 0 for the first, which is the default.
         own_group: Whether to count only the particles of the tracer's own group; False by default.
 
     Returns:
         The chance that a site is occupied, by its distance in sites, from 1 to L − 1.
     """
+    _require_large_ring(ring)
+    if not is_standard(ring):
+        return by_distance(fluid_ring.profile(ring, tracer_number(ring, tracer), own_group))
     solution, first = _solve(ring), tracer_number(ring, tracer)
     lengths, log_front = np.roll(solution.lengths, -first), np.roll(solution.log_front, -first)
     starts, beyond_first_site = np.cumsum(lengths) - lengths, np.arange(ring.sites - 1)

@@ -5,6 +5,8 @@ the site, and each further species which have a tracer of one kind there. Bonds 
 of a bond's two sites is occupied, that particle crosses it with a chance in proportion to its rate.
 
 The replicas share the bonds' clocks, but each has a coin of its own, and its tracers start at a place of its own.
+
+With a `BondRule` the bath may hop unlike to the two sides, and a hop may need a table's consent.
 """
 
 from typing import Any
@@ -14,9 +16,11 @@ import numpy as np
 from driven_tracers.model.arrays import Array, Floats, Ints
 from driven_tracers.model.engine.jit import inline, kernel
 from driven_tracers.model.engine.kernel_choice import MULTISPIN_WIDTH
+from driven_tracers.model.engine.kernels.attempt_tables import draw_range
 from driven_tracers.model.engine.kernels.clock import count_attempts
 from driven_tracers.model.engine.kernels.intrinsics import lowest_bit, scale_word
-from driven_tracers.model.engine.kernels.rng import U, load, sfc64, store
+from driven_tracers.model.engine.kernels.multispin_tables import BondRule, consent
+from driven_tracers.model.engine.kernels.rng import State, U, load, sfc64, store
 from driven_tracers.model.engine.kernels.rows import WORDS, every, get, ones, put
 
 _CELL_BITS = 7  # of the shared number; more cells would be cut less often, but would crowd the cache
@@ -39,14 +43,14 @@ def choice_table(chances: Floats) -> Array:
 
     Then come masks as [range, kind, direction, 2], for ranges of a shared 63-bit number: ones if the replicas whose
     coin shows heads take part, and ones if all do. So as much as can be is left to the coins. The first ranges are
-    equal cells. The bath has no use for its second word, which marks a cell that a limit cuts. The exact ranges
-    follow for those, with their end in that word.
+    equal cells. If a limit cuts a cell, its first two words are zeros and ones, which no chance gives. The exact
+    ranges follow for those, each after its end.
     """
     limits = (np.clip(np.stack((2 * chances, 2 * chances - 1), axis=-1), 0, 1) * 2.0**63).astype(U).ravel()
     cells, ends = np.arange(1, _CELLS + 1, dtype=U) << U(63 - _CELL_BITS), np.union1d(limits, U(2**63))
     masks = (np.concatenate((cells, ends))[:, np.newaxis] <= limits) * ~U(0)
-    masks[:, 1] = np.concatenate((np.isin(np.arange(_CELLS), ends[ends % cells[0] > 0] // cells[0]), ends))
-    return np.concatenate((coin_rows(), masks.ravel()))
+    masks[ends[ends % cells[0] > 0] // cells[0], :2] = U(0), ~U(0)
+    return np.concatenate((coin_rows(), masks[:_CELLS].ravel(), np.column_stack((ends, masks[_CELLS:])).ravel()))
 
 
 @inline
@@ -56,39 +60,50 @@ def taking_part(table: Array, first: U, heads: Any) -> Any:
 
 
 @inline
-def _ring_bond(spins: Array, depth: int, table: Array, word: U) -> tuple[int, Any]:
+def _ring_bond(spins: Array, depth: int, table: Array, rule: BondRule | None, state: State) -> tuple[int, Any, State]:
     """Returns the site to the right of the bond that rang, and the replicas in which a tracer crossed it."""
+    word, state = sfc64(state)
     bond, fraction = scale_word(word, len(spins))
     masks = U(_COINS) + (fraction >> U(64 - _CELL_BITS)) * U(4 * depth)
-    if table[masks + U(1)]:
-        masks = U(_COINS + _CELLS * 4 * depth)
-        while fraction >> U(1) >= table[masks + U(1)]:
-            masks += U(4 * depth)
+    if table[masks] < table[masks + U(1)]:
+        masks = U(_COINS + _CELLS * 4 * depth + 1)
+        while fraction >> U(1) >= table[masks - U(1)]:
+            masks += U(4 * depth + 1)
     heads = get(table, word & U(31)) ^ get(table, U(32) + (word >> U(5) & U(31)))
     left, right = bond * depth, (bond + 1) * depth if bond + 1 < len(spins) else 0
-    tracers = crossing = every(0)
+    tracers = forth = back = every(0)
     for kind in range(1, depth):
         behind, ahead = get(spins, left + kind), get(spins, right + kind)
         tracers |= behind | ahead
-        crossing |= behind & taking_part(table, masks + U(4 * kind), heads)
-        crossing |= ahead & taking_part(table, masks + U(4 * kind + 2), heads)
+        forth |= behind & taking_part(table, masks + U(4 * kind), heads)
+        back |= ahead & taking_part(table, masks + U(4 * kind + 2), heads)
     behind, ahead = get(spins, left), get(spins, right)
-    crossing = (crossing | (heads & every(table[masks]) & ~tracers)) & (behind ^ ahead)
+    bath = taking_part(table, masks, heads)
+    if rule is not None:
+        bath_back, threshold = taking_part(table, masks + U(2), heads), U(0)
+        if len(rule.bath_gaps) > 1 or len(rule.tracer_gaps) > 1:  # known when it is compiled
+            threshold, state = draw_range(rule.cells, rule.ends, state)
+        bath_may, tracer_may = consent(spins, depth, rule, threshold, bond, 1)
+        bath, forth = bath & bath_may & behind, forth & tracer_may
+        bath_may, tracer_may = consent(spins, depth, rule, threshold, bond + 1, -1)
+        bath, back = bath | (bath_back & bath_may & ahead), back & tracer_may
+    crossing = (forth | back | (bath & ~tracers)) & (behind ^ ahead)
     for kind in range(depth - 1, -1, -1):
         behind, ahead = get(spins, left + kind), get(spins, right + kind)
         moved = crossing & (behind | ahead) if kind else crossing
         put(spins, left + kind, behind ^ moved)
         put(spins, right + kind, ahead ^ moved)
-    return right, crossing & tracers
+    return right, crossing & tracers, state
 
 
 @inline
-def _burst(spins: Array, depth: int, table: Array, laps: Ints, rng_state: Array, events: int) -> None:
+def _burst(
+    spins: Array, depth: int, table: Array, rule: BondRule | None, laps: Ints, rng_state: Array, events: int
+) -> None:
     while events:
         state, site, crossed = load(rng_state), 1, every(0)
         while events and site:  # the seam is dealt with outside this loop, which then fits in registers
-            word, state = sfc64(state)
-            (site, crossed), events = _ring_bond(spins, depth, table, word), events - 1
+            (site, crossed, state), events = _ring_bond(spins, depth, table, rule, state), events - 1
         store(rng_state, state)
         if site == 0:
             put(laps, MULTISPIN_WIDTH // WORDS, crossed)  # the row after the laps is scratch space
@@ -106,11 +121,11 @@ def _count_laps(spins: Array, laps: Ints) -> None:
 
 
 @kernel
-def _ring_bonds(spins: Array, table: Array, laps: Ints, rng_state: Array, events: int) -> None:
+def _ring_bonds(spins: Array, table: Array, rule: BondRule | None, laps: Ints, rng_state: Array, events: int) -> None:
     if spins.shape[1] == 2:  # the same, but compiled without the loops over kinds
-        _burst(spins, 2, table, laps, rng_state, events)
+        _burst(spins, 2, table, rule, laps, rng_state, events)
     else:
-        _burst(spins, spins.shape[1], table, laps, rng_state, events)
+        _burst(spins, spins.shape[1], table, rule, laps, rng_state, events)
 
 
 @inline
@@ -156,6 +171,7 @@ def run_multispin(
     edges: Ints,
     rate: float,
     table: Array,
+    rule: BondRule | None,
     drifts: Floats,
     times: Floats,
     seen_rows: Array,
@@ -177,12 +193,14 @@ def run_multispin(
         raise ValueError("a replica block of multispin coding holds one row of replicas")
     if seen_rows.shape[1:] != (len(spins), sites, WORDS):
         raise ValueError("a snapshot needs a row for each replica block and site")
+    if rule is not None and sites <= 2 * max(len(rule.bath_gaps), len(rule.tracer_gaps)):
+        raise ValueError("a table must not reach round the ring")
     for block in range(len(spins)):
         own, own_laps = spins[block], laps[block]
         for snapshot, events in enumerate(count_attempts(clock_keys[block], times * rate)):
             stride = _READING_EVERY * sites if len(drifts) else max(events, 1)
             for done in range(0, max(events, 1), stride):
-                _ring_bonds(own, table, own_laps, rng_states[block], min(stride, events - done))
+                _ring_bonds(own, table, rule, own_laps, rng_states[block], min(stride, events - done))
                 if len(drifts):
                     flux, readings = flux + _flux(own, drifts), readings + edges[block + 1] - edges[block]
             if snapshot < len(seen_rows):

@@ -64,6 +64,24 @@ def add_powers(rows: Array, edges: Ints, sites: Ints, values: Ints, sums: Floats
 
 
 @kernel
+def count_crossed(rows: Array, edges: Ints, sites: Ints, moved: Ints) -> Ints:
+    """`Snapshots.current`, for tracers that are on these `sites` and have `moved` so far."""
+    length, crossed = rows.shape[2], np.zeros_like(moved)
+    for snapshot in range(len(rows)):
+        for block in range(rows.shape[1]):
+            own = rows[snapshot, block]
+            for replica in range(edges[block], edges[block + 1]):
+                steps, count = moved[snapshot, replica], 0
+                site = sites[snapshot, replica] - max(steps, 0)
+                site += length if site < 0 else 0
+                for _ in range(min(abs(steps), length)):
+                    site = site + 1 if site + 1 < length else 0
+                    count += bit(own, site, replica - edges[block])
+                crossed[snapshot, replica] = count if steps > 0 else -count
+    return crossed
+
+
+@kernel
 def read_heights(rows: Array, edges: Ints, sites: Ints, heights: Array) -> None:
     """Fill `heights[snapshot, particle, replica]`, counted from the particle on each replica's site in `sites`."""
     for snapshot in range(len(rows)):

@@ -8,28 +8,35 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from driven_tracers.model.arrays import Array, Floats, Ints
-from driven_tracers.model.engine.kernel_choice import MULTISPIN_WIDTH, KernelChoice, bond_rate, tracer_kinds
+from driven_tracers.model.engine.kernel_choice import (
+    MULTISPIN_WIDTH,
+    KernelChoice,
+    bond_rate,
+    needs_no_rule,
+    species_rates,
+    tracer_kinds,
+)
 from driven_tracers.model.engine.kernels import multispin_counts, multispin_starts
 from driven_tracers.model.engine.kernels.compiled_simulator import CompiledSimulator, aligned_zeros
 from driven_tracers.model.engine.kernels.height_snapshots import HeightSnapshots
 from driven_tracers.model.engine.kernels.multispin import choice_table, run_multispin
+from driven_tracers.model.engine.kernels.multispin_tables import BondRule, bond_rule
 from driven_tracers.model.engine.kernels.rows import WORDS
 from driven_tracers.model.engine.observables import flux_sums
 from driven_tracers.model.engine.snapshots import Snapshots
-from driven_tracers.model.line import Window
+from driven_tracers.model.line_support.window import Window
 from driven_tracers.model.ring import Ring
 from driven_tracers.model.system import Lattice, Start
 
 
 @lru_cache(maxsize=4)
-def _tables(ring: Ring) -> tuple[Floats, Ints, float, Array]:
-    """The rates as [species, direction], each tracer's species, the total rate of events, and the `choice_table`."""
-    pairs, kinds = tracer_kinds(ring)
-    rates = np.array([ring.bath_rates, *pairs])
+def _tables(ring: Ring) -> tuple[Floats, Ints, float, Array, BondRule | None]:
+    """The `species_rates`, each tracer's species, the total rate of events, the `choice_table`, and any rule."""
+    rates, kinds = species_rates(ring), tracer_kinds(ring)[1]
     choices = choice_table(rates / bond_rate(ring))
     table = aligned_zeros(choices.shape, np.uint64)
     table[:] = choices
-    return rates, kinds + 1, bond_rate(ring) * ring.sites, table
+    return rates, kinds + 1, bond_rate(ring) * ring.sites, table, None if needs_no_rule(ring) else bond_rule(ring)
 
 
 @lru_cache(maxsize=4)
@@ -57,13 +64,16 @@ class MultispinSnapshots(HeightSnapshots):
         multispin_counts.add_powers(self._rows, self._edges, self._sites, values, sums)
         return sums
 
+    def current(self, moved: Ints) -> Ints:
+        return np.asarray(multispin_counts.count_crossed(self._rows, self._edges, self._sites, moved))
+
 
 class MultispinSimulator(CompiledSimulator):
     def __init__(self, lattice: Lattice, choice: KernelChoice, replicas: int) -> None:
         super().__init__(lattice, choice, replicas)
         ring = self.ring
         blocks = choice.replica_blocks(replicas)
-        self._rates, self._kinds, self._rate, self._table = _tables(ring)
+        self._rates, self._kinds, self._rate, self._table, self._rule = _tables(ring)
         self._edges, self._offsets = _places(ring.sites, replicas, blocks)
         self._state |= {
             "spins": aligned_zeros((blocks, ring.sites, len(self._rates), WORDS), np.uint64),
@@ -98,6 +108,9 @@ class MultispinSimulator(CompiledSimulator):
         rows = np.zeros((len(rng_states), ring.sites, WORDS), np.uint64)
         if filling := start.filling(lattice):
             multispin_starts.fill_at_random(rows, rng_states, self._edges, *filling)
+        elif (chances := start.site_chances(lattice)) is not None:
+            limits = np.where(chances < 1, (chances % 1 * 2.0**64).astype(np.uint64), ~np.uint64(0))
+            multispin_starts.fill_site_by_site(rows, rng_states, self._edges, limits)
         elif not start.is_random:
             rows[:, start.sites(lattice, rng)[0]] = ~np.uint64(0)
         else:
@@ -119,6 +132,6 @@ class MultispinSimulator(CompiledSimulator):
         ring = self.ring
         changing = (self._state[name] for name in ("spins", "laps", "rng_state", "clock_key", "time"))
         drifts = (self._rates - self._rates[0]) / ring.particles if flux else self._rates[:0]
-        tables = self._edges, self._rate, self._table, drifts
+        tables = self._edges, self._rate, self._table, self._rule, drifts
         total, readings = run_multispin(*changing, *tables, times, particles, tracers)
         return flux_sums(total, readings, np.abs(drifts).max(initial=0))

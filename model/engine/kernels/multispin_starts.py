@@ -74,6 +74,32 @@ def fill_at_random(rows: Array, rng_states: Array, edges: Ints, density: float, 
 
 
 @kernel
+def fill_site_by_site(rows: Array, rng_states: Array, edges: Ints, limits: Array) -> None:
+    """Beyond site 0, a bit is set if a random word is below `limits[site, holes just before it]`."""
+    last = limits.shape[1] - 1
+    holes = np.empty(last + 1, U)  # the replicas with each number of them
+    for block in range(len(rows)):
+        state = load(rng_states[block])
+        for column in range(-(-(edges[block + 1] - edges[block]) // 64)):
+            holes[:], holes[0] = 0, ~U(0)
+            for site in range(1, rows.shape[1]):
+                below, undecided, place = U(0), ~U(0), 63
+                while undecided and place >= 0:
+                    (digits, state), limit = sfc64(state), U(0)
+                    for gap in range(last + 1):
+                        limit |= holes[gap] & (U(0) - (limits[site, gap] >> U(place) & U(1)))
+                    below, undecided = below | (undecided & limit & ~digits), undecided & ~(limit ^ digits)
+                    place -= 1
+                rows[block, site, column] = below
+                if last:
+                    holes[last] = (holes[last] | holes[last - 1]) & ~below
+                    for gap in range(last - 1, 0, -1):
+                        holes[gap] = holes[gap - 1] & ~below
+                    holes[0] = below
+        store(rng_states[block], state)
+
+
+@kernel
 def sites_of(rows: Array, edges: Ints, particles: Ints) -> Ints:
     """As [replica, particle], the sites of the particles with these increasing numbers. Number 0 is on site 0."""
     sites = np.zeros((edges[-1], particles.size), np.int64)

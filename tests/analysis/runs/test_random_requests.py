@@ -21,12 +21,17 @@ from driven_tracers.model.engine.kernel_choice import KERNELS
 PATHS = {
     *KERNELS,
     *(f"{name} with a table" for name in ("hops", "attempts", "simd", "agents")),
-    *(f"{name} on a {system}" for name in ("multispin", "hops") for system in ("ring", "line")),
+    *(
+        f"{name} on a {system}"
+        for name in ("multispin", "multispin with a rule", "hops")
+        for system in ("ring", "line")
+    ),
     *(f"simd, {how_many} used" for how_many in ("some", "all")),
     *(f"simd of {bits} bits" for bits in (16, 32)),
     *(f"simd with masks of {bits} bits" for bits in (16, 32, 64)),
     *(f"multispin, {how}" for how in ("one word", "words used", "all used", "one block", "several blocks")),
     *(f"multispin, {kinds}" for kinds in ("one kind", "kinds")),
+    *(f"multispin with a rule of reach {reach}" for reach in range(4)),
     *(f"channel multispin, {moves}" for moves in ("several tracers", "only hops", "all moves")),
 }
 
@@ -56,12 +61,12 @@ def check(found):
     # One chance deviation shows in up to four entries, since covariances are symmetric and sites share their particles.
     assert (far_off <= 4 * stats.poisson.isf(1e-3, 1e-4 * with_errors / 4)).all()
     assert transients["furthest"].max() < 10
-    assert with_errors.min() > 0
+    assert with_errors.drop("current").min() > 0  # which is exact only for a few steps
     assert transients["control fails"].mean() > 0.25  # a clock that is 20% slow
 
 
 def test_a_few_dozen_requests():
-    check(requests(0, 68))
+    check(requests(0, 92))
 
 
 @pytest.mark.validation
@@ -78,6 +83,7 @@ def test_a_thousand_requests(first):
     ],
     ids=["short time", "thin ring"],
 )
+@pytest.mark.usefixtures("rules_in_simd")
 def test_an_entry_that_rests_on_few_events_has_no_error(ring, settings, monkeypatch):
     def furthest():
         runs = [an.simulate_transient(ring, **settings, seed=seed, workers=1) for seed in range(15)]

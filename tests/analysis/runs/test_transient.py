@@ -138,6 +138,7 @@ def test_the_relaxation_estimate_against_the_linearised_mean_gap_equations(ring,
 
 
 @pytest.mark.parametrize("replicas", [1000, 1024])
+@pytest.mark.usefixtures("rules_in_simd")
 def test_lanes_that_are_not_all_used(replicas):
     ring = Ring(14, 6, bath_class=f"{ROOT / 'examples/sticky.py'}:Sticky")
     last = an.simulate_transient(ring, times=[10, 100], replicas=replicas, seed=1).displacement.iloc[-1]

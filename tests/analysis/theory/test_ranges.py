@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from random_requests import log_uniform
+from rule_support import kind
 from written_classes import Sticky
 
 from driven_tracers import analysis as an
@@ -12,9 +13,17 @@ from driven_tracers.analysis.runs.requests import TransientRequest
 from driven_tracers.analysis.theory import curves
 from driven_tracers.analysis.theory.hydrodynamics import ranges
 from driven_tracers.analysis.theory.hydrodynamics.diffusion import diffusion
-from driven_tracers.model import InputError, Line, Ring
+from driven_tracers.model import BathParticle, DrivenTracer, InputError, Line, Ring
 
-TABLES = ("cumulants", "displacement", "profile", "correlation_profiles", "covariance", "two_time_covariance")
+TABLES = (
+    "cumulants",
+    "displacement",
+    "profile",
+    "correlation_profiles",
+    "covariance",
+    "two_time_covariance",
+    "current",
+)
 
 
 @pytest.mark.parametrize(
@@ -102,10 +111,33 @@ def random_system(rng):
     return ring, str(rng.choice(["random", "even", "packed", "stationary"]))
 
 
-def asymptotic_values(number):
+def random_fluid(rng):
+    """A reversible bath of reach 0, 2 or 3 that attracts or repels, on a ring, or on a line that may have a step."""
+    reach, pace = rng.integers(3), rng.choice([0.5, 0.5, 0.1, 1])
+    steps, speeds = np.exp(rng.uniform(-1, 1, reach + 1)), rng.uniform(0.3, 1, (reach + 1, reach + 1))
+    table = (speeds + speeds.T) / steps[:, np.newaxis]
+
+    def chance(direction, ahead, behind):
+        return table[min(ahead - 1, reach), min(behind, reach)] / table.max()
+
+    bath = kind(BathParticle, chance if reach else None, right_rate=pace, left_rate=pace)
+    rules = {"bath_class": bath, "tracer_class": kind(DrivenTracer, chance if reach else None)}
+    tracers, sides = rng.choice([1, 1, 1, 2]), rng.choice([0, 1, *rng.uniform(0.1, 0.95, 8)], 2)
+    rates = {"p": pace, "q": pace} if rng.random() < 0.3 else random_rates(rng, tracers)
+    if rng.random() < 0.7:
+        at = np.arange(tracers) * round(log_uniform(rng, 1, 100))
+        line = Line(sides if rng.random() < 0.6 else sides[0], at, **rates, **rules)
+        return line, str(rng.choice(list(line.starts)))
+    sites = round(log_uniform(rng, 30, 400))
+    return Ring(sites, round(rng.uniform(0.15, 0.9) * sites), tracers, **rates, **rules), str(
+        rng.choice(["random", "even"])
+    )
+
+
+def asymptotic_values(number, draw=random_system):
     """A row for each that the transient of a random system could show, which says whether it is shown and is off."""
     rng = np.random.default_rng([19, number])
-    (system, start), last = random_system(rng), log_uniform(rng, 3e3, 1e5)
+    (system, start), last = draw(rng), log_uniform(rng, 3e3, 1e5)
     while True:
         settings = {"times": np.geomspace(0.3, last, 8), "replicas": 8192, "start": start, "correlations": 1}
         try:
@@ -115,10 +147,10 @@ def asymptotic_values(number):
             start = "random" if error.field == "start" else start
         last /= 1.5
     run, rows = an.simulate_transient(system, **settings, seed=number, workers=1), []
-    for name in TABLES:
+    for name in (name for name in TABLES if len(getattr(run, name))):
         table = getattr(run, name).reset_index()
         for curve in {"drift"} if name == "displacement" else {"hydrodynamic", "infinite_line"} & {*table}:
-            is_mean = name == "displacement" or (name == "cumulants" and table["order"] == 1)
+            is_mean = name == "displacement" or (name in ("cumulants", "current") and table["order"] == 1)
             off = (table[curve] - table["value"]).abs() - 4.5 * table["error"]
             is_off = (off > ranges.TOLERANCE * table["value"].abs()) & ~(is_mean & (off <= 0.5))
             assert (table[curve].isna() == (table[f"{curve}_reason"] != "")).all()
@@ -146,6 +178,17 @@ def test_what_is_shown_holds_on_random_rings_and_lines(first, monkeypatch):
     assert (shares["shown"] > 0).all()
     monkeypatch.setattr(curves, "within_range", lambda name, values, *_, **__: unchecked(name, values))
     assert pd.concat(map(asymptotic_values, range(first, first + 8)))["off"].any()
+
+
+@pytest.mark.validation
+def test_what_is_shown_holds_for_reversible_baths_and_steps(monkeypatch):
+    found = pd.concat(asymptotic_values(number, random_fluid) for number in range(50))
+    print(shares := found.groupby(["table", "curve"])[["shown", "off"]].mean())
+    assert not found["off"].any(), found[found["off"]].drop_duplicates()
+    assert shares.loc[("cumulants", "hydrodynamic"), "shown"] > 0.1
+    assert shares.loc[("current", "infinite_line"), "shown"] > 0
+    monkeypatch.setattr(curves, "within_range", lambda name, values, *_, **__: unchecked(name, values))
+    assert pd.concat(asymptotic_values(number, random_fluid) for number in range(8))["off"].any()
 
 
 def unchecked(name, values):

@@ -160,20 +160,22 @@ STATIONARY |= {"hole_distribution", "fit_profile"}
 DYNAMICS = {"exact_transient", "exact_cumulant_rates", "exact_generating_function", "exact_relaxation_time"}
 DYNAMICS |= {"exact_diffusion_constant"}
 PRODUCT = {"log_partition", "log_weight", "best_partition"}
+FLUID = {"large_ring_velocity", "large_ring_profile", "large_ring_speed_up", "infinite_line_amplitude"}
+FLUID |= {"mean_gap_displacement", "mean_gap_variance"}
 
 
 @pytest.mark.parametrize(
     ("size", "classes", "answered"),
     [
         (16, {"bath_class": BIASED}, STATIONARY | PRODUCT | DYNAMICS),
-        (80, {"bath_class": rates(0.2, 0.2)}, STATIONARY | PRODUCT),
-        (16, {"bath_class": STICKY}, STATIONARY | DYNAMICS),
+        (80, {"bath_class": rates(0.2, 0.2)}, STATIONARY | PRODUCT | FLUID),
+        (16, {"bath_class": STICKY}, STATIONARY | DYNAMICS | FLUID),
         (
             16,
             {"tracer_class": kind(DrivenTracer, lambda _, ahead, behind: 1 / (1 + min(behind, 7)))},
-            STATIONARY | DYNAMICS,
+            STATIONARY | DYNAMICS | FLUID,
         ),
-        (80, {"bath_class": STICKY}, ANY_TABLE),
+        (80, {"bath_class": STICKY}, ANY_TABLE | FLUID),
         (16, {"bath_class": kind(BathParticle, can_hop=lambda *_: False)}, set()),
     ],
     ids=["small-rates", "large-rates", "small-table", "tracer-table", "large-table", "method"],
@@ -185,11 +187,15 @@ def test_every_public_function_follows_the_rule_or_refuses_it(size, classes, ans
         if name not in answered:
             with pytest.raises(InputError, match="Own"):
                 ask(name, ring)
+        elif name in FLUID:  # which a tracer's table hardly changes; test_reversible_baths.py has their values
+            assert np.isfinite(np.ravel(ask(name, ring))).all(), name
         elif name != "fit_profile" or size > 16:  # the small ring's groups are too short for a fit
             assert repr(ask(name, ring)) != repr(ask(name, standard)), name
     if answered:
-        assert an.predict(ring)["large_ring"].isna().all()
-        assert prediction.profile(ring, 0)["large_ring"].isna().all()
+        assert an.predict(ring)["large_ring"].notna().any() == (answered >= FLUID)
+        assert prediction.profile(ring, 0)["large_ring"].notna().any() == (answered >= FLUID)
+    if answered >= FLUID:
+        return
     found = transient_curves(ring, np.array([3.0, 1e9]), "random", 1, np.arange(1, size))
     holding = {"exact"} if answered >= DYNAMICS else set()
     for part in (found.profiles, found.covariance, found.two_time_covariance):

@@ -12,7 +12,7 @@ from driven_tracers.analysis.runs.transient_defaults import make_transient_plan
 from driven_tracers.analysis.storage.checkpoints import flatten, nest
 from driven_tracers.model import Channel, Line, Ring
 from driven_tracers.model.agent_simulators import ring as agent_simulator
-from driven_tracers.model.engine.kernel_choice import price
+from driven_tracers.model.engine.kernel_choice import kernel_choices, price
 from driven_tracers.model.engine.kernels import compiled_simulator
 
 RING = Ring(9, groups=(1, 3), p=(1, 0.3), q=(0, 0.2))
@@ -39,7 +39,9 @@ def assert_resumable(ensemble):
     return flatten(whole.state())
 
 
-@pytest.mark.parametrize(("system", "name"), [(system, name) for system in (RING, CHANNEL) for name in system.kernels])
+@pytest.mark.parametrize(
+    ("system", "name"), [(system, name) for system in (RING, CHANNEL) for name in kernel_choices(system)]
+)
 def test_a_stationary_stream(monkeypatch, system, name):
     method = price(name, system)
     cut_finely(monkeypatch, method, 2.3)
@@ -59,6 +61,6 @@ def test_a_transient_stream(monkeypatch, system, name):
     cut_finely(monkeypatch, method, 0.7)
     for job in (
         partial(transient._first_path, plan),
-        partial(transient._sums, plan, np.ones((system.tracers, 6), int)),
+        partial(transient._sums, plan, np.ones((system.tracers + plan.has_current, 6), int)),
     ):
         assert_resumable(Ensemble(job, plan.lattice, method, method.width, "random", 1, 20))

@@ -7,7 +7,18 @@ import pickle
 import numpy as np
 import pytest
 from hypothesis import given, settings
-from rule_support import ALPHA, Ruled, advance, chance_of, kind, opened, ruled_rings, transitions, two_tables
+from rule_support import (
+    ALPHA,
+    Ruled,
+    advance,
+    chance_of,
+    kind,
+    opened,
+    random_chances,
+    ruled_rings,
+    transitions,
+    two_tables,
+)
 
 from driven_tracers.model import BathParticle, DrivenTracer, Ring, TracerModel
 from driven_tracers.model.engine.observables import Sums, sampled_flux
@@ -50,6 +61,22 @@ def test_a_slightly_different_table_is_told_apart(method, reach):
     if reach > 1:
         shorter = two_tables(reach, lambda chance: lambda side, *gaps: chance(side, *np.minimum(gaps, reach - 1)))
         assert chance_of(counts, shorter.generator) < ALPHA
+
+
+@pytest.mark.parametrize(
+    ("bath", "tracer"),
+    [(1, 0), (2, "the same"), *(pytest.param(*reaches, marks=SLOW) for reaches in ((0, 0), (0, 2), (3, 1), (7, 7)))],
+)
+def test_the_bit_planes_follow_a_rule(bath, tracer):
+    """By the reach of each table."""
+
+    def ruled(left):
+        chances = [random_chances(seed, reach) if reach else None for seed, reach in enumerate((bath, tracer))]
+        sites = max(9, 2 * bath + 3)
+        return Ruled(sites, (1, 2), (1.7, 0.4), (0.3, 0.4), (0.9, left), chances[0], chances[tracer != "the same"])
+
+    counts = transitions(ruled(0.6), "multispin with a rule", 1.0, 60_000)
+    assert chance_of(counts, ruled(0.6).generator) > ALPHA > chance_of(counts, ruled(0.45).generator)
 
 
 @pytest.mark.parametrize("bath", [(0.1, 0.1), (2, 2)])

@@ -143,8 +143,8 @@ def test_methods_of_ones_own_run_on_the_agents_alone():
     assert stuck.displacement["exact"].isna().all()
 
 
-def test_a_line_refuses_rules_and_agents():
-    with pytest.raises(InputError, match="bath_class needs a Ring"):
+def test_a_line_refuses_methods_and_agents():
+    with pytest.raises(InputError, match="Shy has its own can_hop; use a Ring"):
         Line(0.5, bath_class=Shy)
     with pytest.raises(InputError, match="agents engine needs a ring"):
         an.simulate_transient(Line(0.5), engine="agents")

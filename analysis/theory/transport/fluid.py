@@ -1,0 +1,186 @@
+"""A reversible bath as a fluid of gaps, and what a tracer does to it.
+
+In equilibrium a gap has the fugacity z, the mean g and the variance χ. A particle drifts at the difference of
+Φ = ∫σ dz/z between its two gaps. We scale that to the `potential` φ = Φ/Φ(1), so that both z and φ run from 0 in a full
+bath to 1 in an empty one. For the standard bath both are g/(1 + g), and Φ(1) = 1/2.
+
+Between the logarithm of g and the logits of z and φ, each relation has the slope 1 at both ends. So they are kept as
+tables of their differences, which are constant beyond the table.
+"""
+
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.special import expit
+
+from driven_tracers.analysis.theory.transport.mobility import backflow, mean_chance
+from driven_tracers.model import inputs
+from driven_tracers.model.arrays import Floats
+from driven_tracers.model.inputs import InputError
+from driven_tracers.model.rules.rule import BATH_RATE, Rule
+from driven_tracers.model.stationary import gap_weights
+from driven_tracers.model.system import System, untabulated
+
+_STEP, _ENDS = 1 / 64, 30  # of the table's logits of z: it keeps five digits, and ends where e^−30 is left to change
+_COARSER = 4  # times that step is enough for the cubic pieces of the mean-gap equations
+_DENSITIES = np.arange(1, 20) / 20
+
+
+class Fluid:
+    """Its functions take and give ln g, or the logit of z or of φ. Get one from `fluid_of`."""
+
+    def __init__(self, rule: Rule | None, w: Floats) -> None:
+        rate, spread = rule.rates()[0] if rule else BATH_RATE, float(np.ptp(np.log(w)))
+        self.w, self.slowest_hop = w, rate * float(np.min(rule.chances) if rule and rule.chances else 1)
+        logits = self._logits = np.arange(-_ENDS - 2 * spread, _ENDS + 2 * spread, _STEP)
+        z, rest = expit(logits), expit(-logits)
+        (mean, variance), (ratio, self.error) = gap_weights.gap_moments(w, z, rest), backflow(rule, w, logits)
+        mobility = rate * mean_chance(rule, w, z, rest) * ratio
+        below, above = _integral(mobility * rest), _integral((mobility * rest)[::-1])[::-1]
+        self._log_gaps, self._potentials = np.log(mean), np.log(below / above)
+        self.rate = float(below[-1] + above[-1])  # Φ(1)
+        if w.size == 1:  # the same, without the rounding of the integral
+            self._potentials, self.rate = logits, rate
+        self._log_variances, self._log_mobilities = np.log(variance), np.log(mobility)
+        self.fastest = float(np.max(mobility * (1 + mean) ** 2 / variance))  # its greatest diffusivity
+
+    def fugacity(self, potential: ArrayLike) -> Floats:
+        return _converted(potential, self._potentials, self._logits)
+
+    def potential(self, fugacity: ArrayLike) -> Floats:
+        return _converted(fugacity, self._logits, self._potentials)
+
+    def log_gap(self, potential: ArrayLike) -> Floats:
+        return _converted(potential, self._potentials, self._log_gaps)
+
+    def state(self, gap: ArrayLike) -> tuple[Floats, Floats, Floats]:
+        """z, χ and σ for these mean gaps, which may be 0."""
+        gaps = np.asarray(gap, float)
+        logs, plain = np.log(np.maximum(gaps, 1e-300)), self._log_gaps
+        z, log_widths = expit(_converted(logs, plain, self._logits)), np.logaddexp(0, plain)
+        variance = gaps * (1 + gaps) * np.exp(np.interp(logs, plain, self._log_variances - plain - log_widths))
+        return (
+            z,
+            variance,
+            gaps / (1 + gaps) * np.exp(np.interp(logs, plain, self._log_mobilities - plain + log_widths)),
+        )
+
+    @cached_property
+    def pieces(self) -> Floats | None:
+        """For the compiled solver; None if φ = z = g/(1 + g). On even steps of ln g, as [φ or z, step, 3]: ln g, and
+        the logit less that, and the slope of this difference."""
+        if self.w.size == 1:
+            return None
+        from scipy.interpolate import CubicSpline  # slow to import
+
+        steps = np.arange(self._log_gaps[0], self._log_gaps[-1], _COARSER * _STEP)
+        splines = (CubicSpline(self._log_gaps, each - self._log_gaps) for each in (self._potentials, self._logits))
+        return np.array([np.column_stack((steps, spline(steps), spline(steps, 1))) for spline in splines])
+
+
+def _converted(values: Any, known: Floats, wanted: Floats) -> Floats:
+    """Only the nearest entries of the tables are touched, since a root finder asks for one value at a time."""
+    after = np.clip(np.searchsorted(known, values), 1, known.size - 1)
+    low, high = known[after - 1], known[after]
+    share = (np.minimum(np.maximum(values, low), high) - low) / (high - low)
+    return np.asarray(values + (1 - share) * (wanted[after - 1] - low) + share * (wanted[after] - high))
+
+
+def _integral(values: Floats) -> Floats:
+    """From −∞, where the values fall as e^x, up to each. It is the trapezoidal rule with its first correction."""
+    slopes = np.gradient(values, _STEP, edge_order=2)
+    trapezoids = _STEP * (np.cumsum(values) - (values + values[0]) / 2)
+    return np.asarray(values[0] + trapezoids - _STEP**2 / 12 * (slopes - slopes[0]))
+
+
+def why_no_fluid(system: System) -> str:
+    """Why the hydrodynamic theory does not apply to this ring or line; empty if it does."""
+    if cause := untabulated(system):
+        return f"it knows only rates and tables of chances, but {cause}"
+    if isinstance(w := gap_weights.equilibrium_weights(system.bath_rule), str):
+        return f"it needs a reversible bath, and {w}"
+    tracer = system.tracer_rule
+    if tracer and gap_weights.has_zeros(tracer):
+        return f"it needs a tracer that can always hop into a hole, and {tracer.name} forbids some hops"
+    if any(p and q for p, q in zip(system.p, system.q, strict=True)) and gap_weights.bias_of(tracer, w) is None:
+        return (
+            "a tracer that hops both ways must have the bath's hop_chance, or else the jump of the density across it "
+            "is not known; give the tracer's class that too, or set q = 0"
+        )
+    return ""
+
+
+def require_fluid(system: System, what: str) -> None:
+    if system.theory != "single file":
+        raise InputError(f"{what} is for single file; for a {system.kind}, use predict or simulate")
+    if reason := why_no_fluid(system):
+        raise InputError(f"{what} does not apply: {reason}")
+
+
+def fluid_of(system: System) -> Fluid:
+    """Of its bath, which must be reversible."""
+    return _fluid(system.bath_rule)
+
+
+@lru_cache(maxsize=16)
+def _fluid(rule: Rule | None) -> Fluid:
+    if isinstance(w := gap_weights.equilibrium_weights(rule), str):
+        raise InputError(f"only a reversible bath has a mobility, and {w}")
+    return Fluid(rule, w)
+
+
+@lru_cache(maxsize=16)
+def tracer_conductances(system: System) -> tuple[Floats, Floats]:
+    """Each tracer moves at the first times z ahead, less the second times z behind.
+
+    Without tables these are p and q. With them, their ratio is exact, and so is the jump of z across a tracer that is
+    held up by many particles. Their size, which matters only before that, is the mean rate at the bath's density.
+    """
+    w, rule = fluid_of(system).w, system.tracer_rule
+    if w.size == 1 and not (rule and rule.chances):
+        return np.array(system.p), np.array(system.q)
+    z, rest = map(np.asarray, gap_weights.fugacity_at(w, min(max(system.density, 1e-9), 1 - 1e-9)))
+    right, left = (float(mean_chance(rule, w, z, rest, direction) / z) for direction in (1, -1))
+    left = right if np.isclose(left, right, rtol=gap_weights.ROUNDING, atol=0) else left
+    return np.multiply(system.p, right), np.multiply(system.q, left)
+
+
+def transport_coefficients(system: System, densities: ArrayLike | None = None) -> pd.DataFrame:
+    """The diffusivity, the mobility and the equation of state of a reversible bath, against its density.
+
+    On large scales the density obeys ∂ρ/∂t = ∂(D ∂ρ/∂x)/∂x, and the noise of its current has the strength σ. The
+    standard bath has D = 1/2 and σ = ρ(1 − ρ). For a `hop_chance`, σ comes from the variational formula.
+
+    Args:
+        system: A `Ring` or a `Line`. Only its `bath_class` counts. One that is not reversible is refused with the
+            reason.
+        densities: Particles per site, between 0 and 1; by default 0.05 to 0.95.
+
+    Returns:
+        By density: the `diffusivity` D, in sites² per unit of time; the `mobility` σ; the `pressure`, in kT per site;
+        the `compressibility` σ/2D, which is the variance of the number of particles per site; and the
+        `relative_error` of D and σ, which are upper bounds.
+
+    Example:
+        >>> transport_coefficients(Ring(), [0.5]).round(4).iloc[0, :2].to_dict()
+        {'diffusivity': 0.5, 'mobility': 0.25}
+    """
+    if not isinstance(system, System) or system.theory != "single file":
+        raise InputError(f"transport_coefficients needs a Ring or a Line, not a {type(system).__name__}")
+    if (rule := system.bath_rule) and rule.own:
+        raise InputError(f"the theory knows only rates and tables of chances, but {rule.difference()}")
+    asked = inputs.items(_DENSITIES if densities is None else densities)
+    density = np.array([inputs.real("densities", each, 1e-9, 1 - 1e-9) for each in asked])
+    fluid = fluid_of(system)
+    z, variance, mobility = fluid.state(1 / density - 1)
+    columns = {
+        "diffusivity": mobility / (variance * density**2),
+        "mobility": 2 * density * mobility,
+        "pressure": -np.log(z),
+        "compressibility": density**3 * variance,
+        "relative_error": fluid.error,
+    }
+    return pd.DataFrame(columns, pd.Index(density, name="density"))

@@ -1,0 +1,1 @@
+"""How the infinite line is simulated: on a ring that is wide enough, from one of its starts."""
