@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP ?= $(BIN)/pip
 
-.PHONY: run page test validate lint bench notebooks
+.PHONY: run page test validate lint bench notebooks figures docs
 
 run: $(VENV)/installed
 	$(BIN)/driven-tracers run --out results $(ARGS)
@@ -25,7 +25,7 @@ lint: $(VENV)/installed-lint
 	$(BIN)/ruff format --check .
 	mkdir -p build/typing/driven_tracers
 	for name in model analysis app; do ln -sfn ../../../$$name build/typing/driven_tracers/$$name; done
-	MYPYPATH=build/typing:benchmarks $(BIN)/mypy build/typing/driven_tracers server.py benchmarks notebooks .ci/floors.py
+	MYPYPATH=build/typing:benchmarks $(BIN)/mypy build/typing/driven_tracers server.py benchmarks notebooks docs .ci/floors.py
 	PYTHONPATH=build/typing $(BIN)/lint-imports --no-cache --no-logo
 
 bench: $(VENV)/installed-bench
@@ -34,6 +34,14 @@ bench: $(VENV)/installed-bench
 # Runs the notebooks and stores their output in them.
 notebooks: $(VENV)/installed-test
 	$(BIN)/python notebooks/execute.py $(ARGS)
+
+# Runs the tutorial and the recipes, and stores their figures and output with them.
+figures: $(VENV)/installed-test
+	$(BIN)/python docs/run_pages.py $(ARGS)
+
+docs: $(VENV)/installed-docs
+	$(BIN)/sphinx-build -W --keep-going -q -c docs -d build/sphinx . build/site
+	@echo "The manual is at build/site/docs/index.html"
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else "Python 3.11 or later is needed; name it, as in: make PYTHON=python3.12")'

@@ -19,10 +19,12 @@ from driven_tracers import analysis, model
 from driven_tracers.app.cli import main
 from driven_tracers.model.system import System
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+RECIPES = runpy.run_path(str(ROOT / "docs" / "run_pages.py"))  # their blocks build on each other
 EXAMPLES = [
     pytest.param(language, code, id=f"{page.name}-{number}")
     for page in PAGES
+    if page not in RECIPES["PAGES"]
     for number, (language, code) in enumerate(re.findall(r"^```(python|sh)\n(.*?)^```", page.read_text(), re.M | re.S))
 ]
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
@@ -62,7 +64,19 @@ def test_a_broken_shell_example_is_noticed(code, monkeypatch):
         run_shell(code, monkeypatch)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.validation
+@pytest.mark.parametrize(
+    "page", [page for page in RECIPES["PAGES"] if page.stem != "index"], ids=lambda page: page.stem
+)
+def test_a_recipe_makes_its_figure_and_prints_what_it_shows(page, tmp_path):
+    def words(text):
+        return re.findall(r"[a-z]{3,}", text)
+
+    assert words(RECIPES["run_page"](page, tmp_path)) == words(page.read_text())
+    assert {file.name for file in tmp_path.iterdir()} >= set(RECIPES["figures_of"](page)) != set()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_links_lead_somewhere(page):
     for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
         target = page.parent / file if file else page

@@ -1,8 +1,10 @@
 """How tracers get going from a given start, on a ring or on the infinite line."""
 
 import logging
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
+from dataclasses import replace
 from functools import partial
+from itertools import count
 
 import numpy as np
 
@@ -11,18 +13,20 @@ from driven_tracers.analysis.execution.memory import check_memory
 from driven_tracers.analysis.runs.ensemble import Checkpointer, Cores, run_ensemble
 from driven_tracers.analysis.runs.jobs import Ensemble, Running
 from driven_tracers.analysis.runs.transient_defaults import Layout, choose_layout
-from driven_tracers.analysis.statistics.errors import Jackknife
+from driven_tracers.analysis.statistics.errors import MIN_BATCHES, Jackknife
 from driven_tracers.analysis.statistics.plan import TransientPlan
 from driven_tracers.analysis.statistics.transient import Transient, transient_from
 from driven_tracers.model import seeds
 from driven_tracers.model.arrays import Floats, Ints
+from driven_tracers.model.engine.kernel_choice import price
 from driven_tracers.model.engine.observables import Profiles, Sums, observe
-from driven_tracers.model.engine.simulator import Simulator, StateDict
+from driven_tracers.model.engine.simulator import Simulator, StateDict, open_simulator
 from driven_tracers.model.engine.snapshots import Snapshots
 
 # Memory for each entry of the profiles: a sum in each jackknife block and in a few simulators, and a row that storing
 # copies.
 _SUM_BYTES, _IN_FLIGHT, _ROW_BYTES = 8, 6, 100
+_BLOCKS_AT_ONCE = 4  # that a growing transient adds, which is about a quarter of its replicas
 _log = logging.getLogger("driven_tracers")
 
 
@@ -66,6 +70,33 @@ def run_transient(
     blocks[str((ensemble.count - 1) % layout.blocks)].add(run_state.get("short", {}))
     sharing = layout.choice.kernel.sharing(plan.lattice.typical_ring, layout.choice.width)
     return transient_from(plan, centres, Jackknife(Sums.stacked(list(blocks.values()))), sharing)
+
+
+def growing_transient(plan: TransientPlan) -> Iterator[Transient]:
+    """For a display: the result with ever more replicas, up to about those of the `plan`. It saves nothing."""
+    name, ring = choose_layout(plan).choice.name, plan.lattice.typical_ring
+    centres = np.zeros((plan.system.tracers + plan.has_current, len(plan.times)), int)
+    blocks, replicas = [Sums() for _ in range(2 * MIN_BATCHES)], 0
+    for number in count():
+        choice = price(name, ring, max(1, replicas // len(blocks)))  # so that the jackknife's blocks stay alike
+        simulator = open_simulator(plan.lattice, choice, choice.width, plan.start, seeds.derive(plan.seed, number))
+        blocks[number % len(blocks)].add(_finished(_sums(plan, centres, simulator, {})))
+        replicas += choice.width
+        if replicas >= plan.replicas or (number + 1 >= len(blocks) and (number + 1) % _BLOCKS_AT_ONCE == 0):
+            sums = Jackknife(Sums.stacked([Sums(block) for block in blocks]))
+            yield transient_from(
+                replace(plan, replicas=replicas), centres, sums, choice.kernel.sharing(ring, choice.width)
+            )
+        if replicas >= plan.replicas:
+            return
+
+
+def _finished(job: Running) -> StateDict:
+    while True:
+        try:
+            next(job)
+        except StopIteration as end:
+            return dict(end.value)
 
 
 def _opening_state(plan: TransientPlan, layout: Layout, checkpointer: Checkpointer | None) -> StateDict:

@@ -1,8 +1,6 @@
-"""The page's layout and buttons."""
+"""The page: its title, and the choice among its three views."""
 
 import warnings
-from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,15 +9,17 @@ import solara.lab
 import solara.server.settings
 
 from driven_tracers.app.page import address
-from driven_tracers.app.page.board import Board
-from driven_tracers.app.page.controls import Parameters, Speed
-from driven_tracers.app.page.simulation import Simulation
-from driven_tracers.model.rules.loading import blamed
+from driven_tracers.app.page.channel_view import ChannelView
+from driven_tracers.app.page.line_view import LineView
+from driven_tracers.app.page.live import LiveView
+from driven_tracers.app.page.live_page import LivePage
+from driven_tracers.app.page.ring_page import RingPage
 
 solara.server.settings.telemetry.mixpanel_enable = False
 warnings.filterwarnings("ignore", "Cookies with samesite")  # about embedding the page over https
 
 _STYLE, _ABOUT = (Path(__file__).with_name(name).read_text(encoding="utf-8") for name in ("style.css", "about.html"))
+_LIVE_VIEWS: dict[str, type[LiveView]] = {kind.name: kind for kind in (ChannelView, LineView)}
 
 
 @solara.component
@@ -29,65 +29,19 @@ def Layout(children: list[Any] = []) -> Any:  # noqa: B006  (Solara's convention
 
 @solara.component
 def Page() -> None:
-    query = solara.use_router().search or ""
-    opened = solara.use_memo(lambda: address.read(query), [])  # inside the component, so that every tab has its own
-    simulation, set_simulation = solara.use_state(opened[0])
-    view = solara.use_reactive(opened[1])
-    message, set_message = solara.use_state(opened[2])
-    mode, set_mode = solara.use_state("paused")  # or "playing", or "jumping"
-    frames = solara.use_memo(lambda: solara.reactive(0), [])  # only the board reads it, and is redrawn
-    speed, tracer = view.value.speed, min(view.value.tracer, simulation.ring.tracers - 1)
-
-    def then_redraw(action: Callable[[], None], analyse_now: bool = True) -> Callable[[], None]:
-        def act() -> None:
-            try:
-                action()
-                simulation.analyse(analyse_now)
-            except Exception as error:  # a user's own rule can raise anything
-                set_mode("paused")
-                set_message(f"The model stopped. {blamed(error)}")
-            frames.set(frames.peek() + 1)
-
-        return act
-
-    def frame() -> None:
-        if mode == "playing":
-            simulation.advance(speed)
-        elif mode == "jumping" and simulation.jump():
-            set_mode("paused")
-
-    def change(new: Simulation) -> None:
-        view.set(replace(view.value, tracer=min(tracer, new.ring.tracers - 1)))
-        set_simulation(new)
-        set_message("")
-
+    search = solara.use_router().search or ""
+    # The view, and the address's query for as long as no other view has been chosen.
+    (view, query), set_view = solara.use_state((address.view_of(search), search))
     solara.Title("Driven tracers")
     solara.Style(_STYLE)
-    with solara.Div(classes=["page"]):
+    with solara.Div(classes=["page", f"of-{view}"]):
         with solara.Div(classes=["masthead"]):
             solara.HTML("h1", "Driven tracers")
             solara.HTML("details", _ABOUT, classes=["about"])
-        with solara.Div(classes=["buttons"]):
-            label, other = ("Play", "playing") if mode == "paused" else ("Pause", "paused")
-            solara.Button(
-                label, then_redraw(lambda: set_mode(other)), color="primary", depressed=True, classes=["play"]
-            )
-            solara.Button("Step", then_redraw(lambda: simulation.step(speed)), outlined=True)
-            solara.Button("Jump to a verdict", lambda: set_mode("jumping"), outlined=True)
-            solara.Button("Reset", lambda: change(Simulation(simulation.form)), outlined=True)
-            solara.Button("Restart the averages", then_redraw(simulation.restart_averages), outlined=True)
+        with solara.Div(classes=["views"]):
+            for name in address.VIEWS:
+                choose = None if name == view else lambda name=name: set_view((name, None))
+                solara.Button(name.title(), choose, text=name != view, color="primary", small=True, depressed=True)
         with solara.Div(classes=["theme"]):
             solara.lab.ThemeToggle()
-        solara.Text(message, classes=["message"])
-        with solara.Div(classes=["controls", "card"]):
-            Speed(simulation, speed, lambda new: view.set(replace(view.value, speed=new)))
-            Parameters(simulation, tracer, change)
-            with solara.Div(classes=["downloads"]):
-                files = {
-                    "Profile": lambda: simulation.profile_csv(tracer),
-                    "Displacement": simulation.history.track_csv,
-                }
-                for name, csv in files.items():
-                    with solara.FileDownload(csv, f"{name.lower()}.csv", mime_type="text/csv"):
-                        solara.Button(f"{name} CSV", icon_name="mdi-download", small=True, outlined=True)
-        Board(simulation, view, mode, then_redraw(frame, analyse_now=False), frames)
+        (LivePage(_LIVE_VIEWS[view], query) if view in _LIVE_VIEWS else RingPage(query)).key(view)

@@ -11,15 +11,19 @@ from driven_tracers.app.page.rule_sets import RULE_SETS
 from driven_tracers.app.page.simulation import FRAMES_PER_SECOND, SPEEDS, Simulation
 from driven_tracers.model.inputs import ENGINES, STARTS, InputError
 
-_TEXT_FIELDS = {"sites": "Sites", "groups": "Groups, as 5,15", "p": "p, as 1 or 1,0.5", "q": "q", "seed": "Seed"}
+_TEXT_FIELDS = {"sites": "Sites", "particles": "Particles", "tracers": "Tracers"}
+_TEXT_FIELDS |= {"groups": "Group sizes", "p": "Rates p", "q": "Rates q", "seed": "Seed"}
 _TOP_RATE = 2  # of a slider; the fields take any
+
+
+def PlayButton(is_playing: bool, on_click: Callable[[], None]) -> None:
+    solara.Button("Pause" if is_playing else "Play", on_click, color="primary", depressed=True, classes=["play"])
 
 
 @solara.component
 def Speed(simulation: Simulation, speed: float, on_speed: Callable[[float], None]) -> None:
-    solara.Text(
-        f"Speed: time {simulation.frame_time(speed) * FRAMES_PER_SECOND:,.7g} a second", classes=["heading", "speed"]
-    )
+    pace = simulation.frame_time(speed) * FRAMES_PER_SECOND
+    solara.Text(f"Speed: {pace:,.7g} time units per second", classes=["heading", "speed"])
     solara.v.Slider(
         v_model=SPEEDS.index(speed),
         on_v_model=lambda notch: on_speed(SPEEDS[notch]),
@@ -28,9 +32,6 @@ def Speed(simulation: Simulation, speed: float, on_speed: Callable[[float], None
         hide_details=True,
         attributes={"aria-label": "Speed"},
     )
-    with solara.Div(classes=["ends"]):
-        solara.Text("single hops")
-        solara.Text("many relaxation times")
 
 
 @solara.component
@@ -54,6 +55,18 @@ def Parameters(simulation: Simulation, tracer: int, on_simulation: Callable[[Sim
     def editor(name: str) -> Callable[[str], None]:
         return lambda text: apply(replace(form, **{name: text}), name) if text != getattr(form, name) else None
 
+    def size_editor(name: str) -> Callable[[str], None]:
+        """The number of particles or of tracers, which the form holds as its groups."""
+
+        def edit(text: str) -> None:
+            try:
+                if text != str(getattr(ring, name)) or name in errors:
+                    apply(good.with_sizes(**{name: text}), name)
+            except InputError as error:
+                set_errors({name: str(error)})
+
+        return edit
+
     def rate_editor(name: str) -> Callable[[float], None]:
         return lambda rate: apply(good.with_rate(name, rate, tracer), name)
 
@@ -75,7 +88,10 @@ def Parameters(simulation: Simulation, tracer: int, on_simulation: Callable[[Sim
     Slider("q", f", the rate{whose} to the left", ring.q[tracer], (0, _TOP_RATE, 0.05), rate_editor("q"))
     with solara.Div(classes=["fields"]):
         for name, label in _TEXT_FIELDS.items():
-            TextField(getattr(form, name), editor(name), looks(name, label))
+            if hasattr(form, name):
+                TextField(getattr(form, name), editor(name), looks(name, label))
+            else:
+                TextField(str(getattr(ring, name)), size_editor(name), looks(name, label))
         for name, options in (("start", STARTS), ("engine", ENGINES), ("rules", RULE_SETS)):
             chosen = getattr(form, name)
             solara.v.Select(items=list(options), v_model=chosen, on_v_model=editor(name), **looks(name, name.title()))

@@ -60,6 +60,22 @@ class Form:
         ends = np.round(np.cumsum(ring.groups) * density / ring.density).astype(int)
         return replace(self, groups=inputs.spell(np.maximum(np.diff(ends, prepend=0), 1).tolist()))
 
+    def with_sizes(
+        self, particles: str | None = None, density: str | None = None, tracers: str | None = None
+    ) -> "Form":
+        """Any of the three, as a `Ring` takes them. Another number of tracers gets equal groups, and the first's
+        rates."""
+        groups = Ring(inputs.MAX_SITES, groups=self.groups).groups
+        count = len(groups) if tracers is None else inputs.whole("tracers", tracers, 1, MAX_TRACERS)
+        total = sum(groups) if particles is None and density is None else particles
+        ring = Ring(inputs.whole("sites", self.sites, 1, MAX_SITES), total, count, density=density)
+        if count != len(groups):
+            p, q = (rates if len(inputs.items(rates)) == count else rates.split(",")[0] for rates in (self.p, self.q))
+            return replace(self, groups=inputs.spell(ring.groups), p=p, q=q)
+        ends = np.round(np.cumsum(groups) / sum(groups) * ring.particles).astype(int)
+        sizes = np.diff(ends, prepend=0)
+        return replace(self, groups=inputs.spell(sizes.tolist() if sizes.all() else ring.groups))
+
 
 # What each changes in the opening page.
 PRESETS: dict[str, dict[str, str]] = {

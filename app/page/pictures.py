@@ -43,15 +43,18 @@ def profile(source: Measurement | Ring, tracer: int, log: bool) -> str:
     return svg.chart(chart, dot=4)
 
 
-def displacement(simulation: Simulation, tracer: int) -> str:
+def displacement(simulation: Simulation, tracer: int, theory: Theory) -> str:
+    """One trajectory scatters about the theory's mean, so that comes with its standard deviation."""
     times, positions = (np.array(column, dtype=float) for column in zip(*simulation.history.track, strict=True))
-    moved, ends = positions[:, tracer] - positions[0, tracer], np.array([0, times[-1] or simulation.relaxation])
-    theory = prediction.velocity(simulation.ring)
-    curves = [
-        Curve("simulation", times, moved, "line", BLUE),
-        Curve("exact slope", ends, theory["exact"] * ends, "dotted"),
-        Curve("large ring", ends, theory["large_ring"] * ends, "dashed", RED),
-    ]
+    moved, end = positions[:, tracer] - positions[0, tracer], times[-1] or simulation.relaxation
+    curves = [Curve("this run", times, moved, "line", BLUE)]
+    if known := theory.transient(tracer, end):
+        when, mean, spread = known
+        sides = np.concatenate((mean - spread, [np.nan], mean + spread))
+        curves += [Curve("theory", when, mean), Curve("± one deviation", [*when, 0, *when], sides, "dotted")]
+    else:  # only the stationary slope is known, and not what the start adds
+        ends, slope = np.array([end / 2, end]), prediction.velocity(simulation.ring)["exact"]
+        curves.append(Curve("stationary slope", ends, moved[-1] + slope * (ends - times[-1]), "dashed", RED))
     return svg.chart(Chart("Displacement", "time", "displacement (sites)", curves))
 
 
@@ -59,15 +62,17 @@ def speed_up(theory: Theory) -> str:
     ring = theory.ring
     if not theory.done:
         return svg.notice("Speed-up", WAITING)
-    if ring.custom:
+    if not theory.speed_ups and ring.custom:
         return svg.notice("Speed-up", "There is no theory", "for these rules.")
     if not theory.speed_ups:
         return svg.notice("Speed-up", "The first tracer alone would not drift,", "so there is no speed-up.")
-    firsts, values = zip(*sorted(theory.speed_ups.items()), strict=True)
-    shares = np.array(firsts) / ring.particles
+    # One tracer is no limit of two: even side by side, two that hop both ways push harder.
+    firsts = sorted(first for first in theory.speed_ups if first < ring.particles)
+    shares, values = np.array(firsts) / ring.particles, [theory.speed_ups[first] for first in firsts]
+    this = np.nan_to_num(theory.speed_ups[ring.groups[0]]["exact"], nan=theory.speed_ups[ring.groups[0]]["large_ring"])
     curves = [
         Curve(f"exact, {max(ring.tracers, 2)} tracers", shares, [value["exact"] for value in values]),
         Curve("large ring", shares, [value["large_ring"] for value in values], "dashed", RED),
-        Curve("this ring", ring.groups[0] / ring.particles, theory.speed_ups[ring.groups[0]]["exact"], "points", GREEN),
+        Curve("this ring", ring.groups[0] / ring.particles, this, "points", GREEN),
     ]
     return svg.chart(Chart("Speed-up", "first group's share of the particles", "speed-up over one tracer", curves), 11)

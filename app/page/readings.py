@@ -1,6 +1,7 @@
 """The numbers and sentences on the page."""
 
 import math
+from collections.abc import Mapping, Sequence
 from html import escape
 from typing import Any
 
@@ -28,17 +29,27 @@ def table(simulation: Simulation, tracer: int) -> str:
     best = flux if flux["error"] < moved["error"] else moved
     speed_up = {"value": best["value"] / alone, "error": best["error"] / abs(alone)} | prediction.speed_up(ring)
     rows = {"velocity": moved, "by the flux": flux, "decay length": length, "speed-up": speed_up}
-    body = "".join(
-        f'<tr data-name="{name}"><th>{name}</th>'
-        f'<td title="{escape(str(row.get("reason", "")))}">{_measured(row["value"], row["error"])}</td>'
-        f"<td>{plain(row['exact'], 4)}</td><td>{plain(row['large_ring'], 4)}</td></tr>"
-        for name, row in rows.items()
-    )
-    head = "<tr><td></td><th>measured</th><th>exact</th><th>large ring</th></tr>"
     label, reason = measurement.verdict() if measurement else ("too early", too_early)
     if not measurement and prediction.missing_theory(ring):
         label, reason = "no theory", prediction.missing_theory(ring)
-    return f'<table>{head}{body}</table><p class="verdict"><b>{label.capitalize()}</b>: {escape(reason)}.</p>'
+    verdict = f'<p class="verdict"><b>{label.capitalize()}</b>: {escape(reason)}.</p>'
+    return estimates(rows, ("exact", "large_ring")) + verdict
+
+
+def estimates(rows: Mapping[str, Mapping[str, Any]], theories: Sequence[str]) -> str:
+    """A table with a row for each, and these of their fields beside the measured value."""
+    head = "".join(f"<th>{name.replace('_', ' ')}</th>" for name in ("measured", *theories))
+    body = "".join(
+        f'<tr data-name="{name}"><th>{name}</th>'
+        f'<td title="{escape(str(row.get("reason", "")))}">{_measured(row["value"], row["error"])}</td>'
+        f"{''.join(f'<td>{plain(row[theory], 4)}</td>' for theory in theories)}</tr>"
+        for name, row in rows.items()
+    )
+    return f"<table><tr><td></td>{head}</tr>{body}</table>"
+
+
+def command_line(name: str, options: Mapping[str, str]) -> str:
+    return f"driven-tracers {name} " + " ".join(f"--{option} {value}".strip() for option, value in options.items())
 
 
 def _measured(value: float, error: float) -> str:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from driven_tracers.app.page.sticky import Sticky
+from driven_tracers.app.page.sticky import Sticky, StickyTracer
 from driven_tracers.model import inputs
 from driven_tracers.model.ring import Ring
 from driven_tracers.model.system import untabulated
@@ -23,3 +23,9 @@ def usual_rules() -> str:
 
 def usual_engine() -> str:
     return "agents" if untabulated(Ring(**RULE_SETS[usual_rules()])) else inputs.DEFAULT_RUN_ENGINE
+
+
+def line_rules() -> dict[str, dict[str, Any]]:
+    """Those that the line can run. Its tracer is sticky too, so that it has a theory at any force."""
+    rules = RULE_SETS | {"sticky": Ring(bath_class=Sticky, tracer_class=StickyTracer).rules}
+    return {name: own for name, own in rules.items() if not untabulated(Ring(**own))}

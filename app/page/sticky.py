@@ -1,6 +1,6 @@
-"""The bath of the page's sticky preset, in a file of its own so that the printed command can load it."""
+"""The agents of the page's sticky presets, in a file of their own so that the printed command can load them."""
 
-from driven_tracers.model import BathParticle
+from driven_tracers.model import BathParticle, DrivenTracer
 
 
 class Sticky(BathParticle):
@@ -10,3 +10,11 @@ class Sticky(BathParticle):
     @classmethod
     def hop_chance(cls, direction: int, ahead: int, behind: int) -> float:
         return 1 - cls.stickiness if behind == 0 else 1.0
+
+
+class StickyTracer(DrivenTracer):
+    reach = 1
+
+    @classmethod
+    def hop_chance(cls, direction: int, ahead: int, behind: int) -> float:
+        return Sticky.hop_chance(direction, ahead, behind)

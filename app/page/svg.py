@@ -16,11 +16,11 @@ from driven_tracers.model.arrays import Array, Floats
 WIDTH, HEIGHT = 320, 290  # pixels
 _LEFT, _RIGHT, _TOP, _BOTTOM = 52, 308, 24, 252  # the frame of the axes, in pixels
 _STYLE = "display:block;width:100%;fill:currentColor;font-size:12px;stroke-linecap:round;stroke-linejoin:round"
-_DASHES = {"line": "none", "dashed": "6 4", "dotted": "1 4", "points": "none"}
+_DASHES = {"line": "none", "dashed": "6 4", "dotted": "1 4", "dash-dot": "7 4 1 4", "points": "none"}
 
 
-def picture(name: str, parts: Iterable[str]) -> str:
-    opening = f'<svg viewBox="0 0 {WIDTH} {HEIGHT}" role="img" aria-label="{escape(name)}" style="{_STYLE}">'
+def picture(name: str, parts: Iterable[str], width: int = WIDTH, height: int = HEIGHT) -> str:
+    opening = f'<svg viewBox="0 0 {width} {height}" role="img" aria-label="{escape(name)}" style="{_STYLE}">'
     return f"{opening}{''.join(parts)}</svg>"
 
 
@@ -106,7 +106,7 @@ def _label(value: float) -> str:
 
 def chart(content: Chart, dot: float = 4.5, line: float = 1.7) -> str:
     arrays = [curve.arrays() for curve in content.curves]
-    across = _Axis(np.concatenate([x for x, _, _ in arrays]), (_LEFT, _RIGHT), False, 0.02)
+    across = _Axis(np.concatenate([x for x, _, _ in arrays]), (_LEFT, _RIGHT), "x" in content.log, 0.02)
     up = _Axis(np.concatenate([y for _, y, _ in arrays]), (_BOTTOM, _TOP), "y" in content.log, 0.05)
     grid = "".join(f"M{x:.1f} {_TOP}V{_BOTTOM}" for x, _ in across.ticks()) + "".join(
         f"M{_LEFT} {y:.1f}H{_RIGHT}" for y, _ in up.ticks()

@@ -7,8 +7,9 @@ import numpy as np
 
 from driven_tracers.model.arrays import Array, Floats, Ints
 from driven_tracers.model.ring import Ring
-from driven_tracers.model.rules.tabulation import ChanceTable, by_gaps
+from driven_tracers.model.rules.tabulation import MAX_REACH, ChanceTable, by_gaps
 
+_SHORT = 3  # the longest reach for which multispin coding has a kernel of its own
 _LEAST_SCALE = 1e-6  # anything smaller stays in the table, since a chance is drawn more finely than a rate
 
 
@@ -46,6 +47,18 @@ def _tables(ring: Ring) -> tuple[ChanceTable, ...]:
 def reach_of(ring: Ring) -> int:
     """The narrowest gap that the tables treat like all wider ones; 0 without a table."""
     return max(len(table[0]) if table else 0 for table in _tables(ring))
+
+
+def compiled_reaches(ring: Ring) -> tuple[int, ...]:
+    """Those with which multispin coding reads the bath's table, and then the tracers' unless it is the same.
+
+    Each choice takes some ten seconds to compile, so all but the usual ones are rounded up to a few.
+    """
+    (bath, tracer), reach = _tables(ring), reach_of(ring)
+    reach = reach if reach <= _SHORT else MAX_REACH
+    if not tracer:
+        return reach, 0
+    return (reach,) if tracer == bath else (max(reach, _SHORT),) * 2
 
 
 @lru_cache(maxsize=4)

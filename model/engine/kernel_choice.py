@@ -14,7 +14,7 @@ import numpy as np
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Floats, Ints
 from driven_tracers.model.engine import channel_costs
-from driven_tracers.model.engine.hop_rates import hop_rates_of, reach_of, table_scales
+from driven_tracers.model.engine.hop_rates import compiled_reaches, hop_rates_of, reach_of, table_scales
 from driven_tracers.model.engine.observables import followed_tracers
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.ring import Ring
@@ -102,14 +102,14 @@ def needs_no_rule(ring: Ring) -> bool:
 def _multispin_seconds(ring: Ring) -> float:
     kinds = len(tracer_kinds(ring)[0])
     rows, unrolled = ring.sites * (1 + kinds), 1 if kinds == 1 else 2  # the kernel is compiled apart for one kind
-    entries = sum(np.size(table) for table in {rule.chances for rule in ring.rules.values()})
+    entries = sum(2 * reach * (reach + 1) for reach in compiled_reaches(ring))
     ruled = 1 if needs_no_rule(ring) else _BOND_WITH_A_RULE + entries * _TABLE_ENTRY
     return ruled * unrolled * rows * bond_rate(ring) * _MULTISPIN_BOND * min(1 + rows / _ROWS_IN_CACHE, _WORST_MISSES)
 
 
 def _fits_multispin(ring: Ring) -> bool:
     rates = species_rates(ring)
-    if untabulated(ring) or ring.sites <= 2 * (reach_of(ring) + 1) or not rates.any():
+    if untabulated(ring) or ring.sites <= 2 * (max(compiled_reaches(ring)) + 1) or not rates.any():
         return False
     return bool(rates[rates > 0].min() >= _FINEST_CHANCE * bond_rate(ring))
 

@@ -8,13 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from driven_tracers.model.arrays import Array, Floats
-from driven_tracers.model.engine.hop_rates import hop_rates_of, reach_of
+from driven_tracers.model.engine.hop_rates import compiled_reaches, hop_rates_of
 from driven_tracers.model.engine.jit import inline
 from driven_tracers.model.engine.kernels.attempt_tables import threshold_ranges
 from driven_tracers.model.engine.kernels.rng import U
 from driven_tracers.model.engine.kernels.rows import every, get
 from driven_tracers.model.ring import Ring
-from driven_tracers.model.stationary.gap_weights import reach_of_rule
 
 
 class BondRule(NamedTuple):
@@ -30,14 +29,14 @@ class BondRule(NamedTuple):
 
 
 def bond_rule(ring: Ring) -> BondRule:
-    table, reach = hop_rates_of(ring).table, reach_of(ring)
+    table, reaches = hop_rates_of(ring).table, compiled_reaches(ring)
+    reach = max(reaches)
     cells, ends, _ = threshold_ranges(table, reach)
     by_hop = np.stack((table[:, 0], table[:, 1].swapaxes(1, 2)), axis=1)[..., 1 : reach + 1, : reach + 1]
     allowed = by_hop >= (ends / cells.size).reshape(-1, 1, 1, 1, 1)
     changes = np.diff(np.diff(allowed, axis=-1, prepend=False), axis=-2, prepend=False) if reach else allowed
-    bath, tracer = (tuple(range(reach_of_rule(rule) + 1)) for rule in (ring.bath_rule, ring.tracer_rule))
-    is_shared = reach and np.array_equal(*table)
-    return BondRule(cells, ends, (changes * ~U(0)).ravel(), bath, () if is_shared else tracer)
+    bath, *tracer = (tuple(range(each + 1)) for each in reaches)
+    return BondRule(cells, ends, (changes * ~U(0)).ravel(), bath, tracer[0] if tracer else ())
 
 
 @inline

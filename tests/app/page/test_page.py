@@ -171,8 +171,20 @@ def assert_it_fits_three_windows(tab):
     assert tab.locator(".numbers td").last.evaluate("e => parseFloat(getComputedStyle(e).fontSize)") > 20
     assert_it_fits(tab, 1280, 720)
     assert tab.locator(".page").bounding_box()["height"] <= 720
+    assert_it_fits_a_projector_and_a_phone(tab)
+
+
+def assert_it_fits_a_projector_and_a_phone(tab):
+    assert_it_fits(tab, 1024, 768)
+    for card in tab.locator(".cards .card").all():
+        expect(card).to_be_in_viewport(ratio=1)
     assert_it_fits(tab, 360, 740)
-    assert tab.locator(".controls").bounding_box()["y"] < tab.locator(".ring").bounding_box()["y"]
+    tab.locator(".controls").scroll_into_view_if_needed()
+    expect(tab.locator(".cards .card").first).not_to_be_in_viewport()
+    press(tab, "Play")
+    expect(tab.locator(".cards .card").first).to_be_in_viewport(ratio=0.99)
+    press(tab, "Pause")
+    shows(tab, ".play", "Play")
 
 
 def test_a_lecture(tab):
@@ -205,6 +217,47 @@ def test_a_lecture(tab):
     expect(tab.locator(".profile svg text").first).to_have_css("fill", "rgb(255, 255, 255)")
 
 
+def test_the_channel_and_the_line(tab, address):
+    press(tab, "Channel")
+    shows(tab, ".lattice", "288 particles on 48 × 15 sites")
+    expect(tab).to_have_url(f"{address}/?view=channel")
+    before = tab.locator(".bath").get_attribute("d")
+    press(tab, "Play")
+    shows(tab, '[data-name="velocity"]', re.compile(r"0\.2\d+ ± .*0\.28"))
+    press(tab, "Pause")
+    assert tab.locator(".bath").get_attribute("d") != before
+    tab.get_by_label("Enlarge: The channel").click()
+    assert tab.locator(".lattice").bounding_box()["width"] > 1200
+    tab.keyboard.press("Escape")
+    expect(tab.locator(".enlarged")).to_have_count(0)
+    slide(tab, "Lanes", "Home")
+    shows(tab, ".command", "--lanes 1 ")
+    press(tab, "Line")
+    shows(tab, ".clock", "16 copies")
+    press(tab, "A step")
+    shows(tab, ".command", "--density 1,0.3 --force 0")
+    press(tab, "Step")
+    shows(tab, ".clock", "20 copies")
+    shows(tab, ".current", "exact")
+    press(tab, "Ring")
+    shows(tab, ".ring", "20 particles on 100 sites")
+    expect(tab).to_have_url(f"{address}/")
+
+
+@pytest.mark.validation
+@pytest.mark.parametrize(
+    ("query", "where", "text"),
+    [
+        ("view=channel&sites=64&lanes=32&adsorption=0.1", ".lattice", "on 64 × 32 sites"),
+        ("view=line&density=0.7,0.3&rules=sticky", ".command", "--density 0.7,0.3"),
+    ],
+)
+def test_a_link_opens_each_view_and_it_fits(open_tab, address, query, where, text):
+    tab = open_tab(f"{address}/?{query}", where, text)
+    assert_it_fits(tab, 1280, 720)
+    assert_it_fits_a_projector_and_a_phone(tab)
+
+
 def test_sliders_and_the_address(open_tab, address):
     tab = open_tab(f"{address}/?p=<b>x</b>&bath_class=os:system")
     shows(tab, ".message", "p must be 0 or a number from 1e-12 to 1e+12, not '<b>x</b>'")
@@ -222,6 +275,10 @@ def test_sliders_and_the_address(open_tab, address):
     shows(tab, ".command", "--p 0.95 --q 2 ")
     slide(tab, "Density", "ArrowRight")
     shows(tab, ".ring", "21 particles")
+    enter(tab, "particles", "30")
+    shows(tab, ".ring", "30 particles")
+    enter(tab, "tracers", "3")
+    shows(tab, ".command", "--groups 10,10,10 ")
     enter(tab, "groups", "<b>x</b>")
     shows(tab, ".field-groups", "not '<b>x</b>'")
     press(tab, "Opposed tracers")
@@ -233,7 +290,7 @@ def test_sliders_and_the_address(open_tab, address):
     tab.evaluate("window.goOn()")
     shows(tab, ".command", "--p 0.9,0.35 ")
     slide(tab, "Speed", "Home")
-    shows(tab, ".speed", "time 0.1 a second")
+    shows(tab, ".speed", "0.1 time units per second")
     expect(tab).to_have_url(f"{address}/?groups=15,15&p=0.9,0.35&q=0.1,0.7&speed=0.1&tracer=1")
     tab.reload()
     shows(tab, ".command", "--groups 15,15 --p 0.9,0.35 --q 0.1,0.7 ")

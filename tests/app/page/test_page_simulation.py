@@ -11,6 +11,7 @@ import solara
 from support import ROOT, strict_json, with_p
 
 from driven_tracers import app
+from driven_tracers.analysis import exact_speed_up, exact_velocity, simulate_transient
 from driven_tracers.app.cli import main
 from driven_tracers.app.page import address, pictures, readings, ring_picture, rule_sets, svg
 from driven_tracers.app.page.form import PRESETS, Form
@@ -29,8 +30,8 @@ MORE_EDGES = [
 ]
 
 
-def finished_theory(ring):
-    theory = Theory(ring)
+def finished_theory(ring, start=None):
+    theory = Theory(ring, start)
     while not theory.done:
         theory.take_turn()
     return theory
@@ -51,12 +52,13 @@ def jump(simulation):
 )
 def test_every_picture_is_well_formed(form):
     simulation = Simulation(form)
-    drawings = [pictures.speed_up(finished_theory(simulation.ring))]
+    theory = finished_theory(simulation.ring, form.start)
+    drawings = [pictures.speed_up(theory)]
     for speed, log in ((0.1, False), (1e7, True), (30, False)):
         drawings += [
             ring_picture.ring(simulation.model),
             svg.chart(pictures.space_time(simulation)),
-            pictures.displacement(simulation, 0),
+            pictures.displacement(simulation, 0, theory),
             pictures.profile(simulation.measurement or simulation.ring, 0, log),
             f"<div>{readings.table(simulation, 0)}{readings.clock(simulation, jumping=log)}</div>",
         ]
@@ -166,6 +168,29 @@ def test_sliders_keep_the_groups_and_the_other_tracers_rates():
     assert Form(groups="1,19").with_density(0.01).groups == "1,1"
     assert Form(groups="5,15").with_rate("p", 0.5, 1).p == "0.5"
     assert Form(groups="5,15", q="0,0.1").with_rate("p", 0.5, 1).p == "1,0.5"
+
+
+def test_a_link_takes_the_sizes_as_a_ring_does():
+    assert address.read("sites=200&density=0.3&tracers=2")[0].ring == Ring(200, density=0.3, tracers=2)
+    assert address.read("groups=5,15&particles=40")[0].ring.groups == (10, 30)
+    assert address.read("tracers=2&p=1,0.5")[0].ring == Ring(tracers=2, p=(1, 0.5))
+    assert "not a whole number" in address.read("density=0.333")[2]
+
+
+def test_the_displacement_is_drawn_beside_the_theory_of_its_transient():
+    simulation = Simulation(Form())
+    times, mean, spread = finished_theory(simulation.ring, "random").transient(0, 1200)
+    truth = simulate_transient(simulation.ring, times=[1200], replicas=4000, profile=False, seed=1).summary()
+    assert mean[-1] == pytest.approx(truth["last_displacement"], rel=0.05)  # the term in 1/M
+    assert spread[-1] ** 2 == pytest.approx(truth["last_variance"], rel=0.25)
+    assert exact_velocity(simulation.ring) * times[-1] < 0.6 * mean[-1]
+
+
+def test_the_speed_up_curve_is_of_two_tracers_throughout(monkeypatch):
+    monkeypatch.setattr(svg, "chart", lambda chart, *_: chart)
+    curve, _, this = pictures.speed_up(finished_theory(Ring(p=1, q=2))).curves
+    assert curve.y[-1] == pytest.approx(exact_speed_up(Ring(groups=(19, 1), p=1, q=2)))
+    assert (this.x, this.y) == (1, 1)
 
 
 def test_an_address_restores_every_setting():

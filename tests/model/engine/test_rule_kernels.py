@@ -65,14 +65,14 @@ def test_a_slightly_different_table_is_told_apart(method, reach):
 
 @pytest.mark.parametrize(
     ("bath", "tracer"),
-    [(1, 0), (2, "the same"), *(pytest.param(*reaches, marks=SLOW) for reaches in ((0, 0), (0, 2), (3, 1), (7, 7)))],
+    [(1, 0), (2, "the same"), *(pytest.param(*reaches, marks=SLOW) for reaches in ((0, 0), (1, 2), (5, 0)))],
 )
 def test_the_bit_planes_follow_a_rule(bath, tracer):
     """By the reach of each table."""
 
     def ruled(left):
         chances = [random_chances(seed, reach) if reach else None for seed, reach in enumerate((bath, tracer))]
-        sites = max(9, 2 * bath + 3)
+        sites = 9 if bath < 4 else 17
         return Ruled(sites, (1, 2), (1.7, 0.4), (0.3, 0.4), (0.9, left), chances[0], chances[tracer != "the same"])
 
     counts = transitions(ruled(0.6), "multispin with a rule", 1.0, 60_000)

@@ -1,0 +1,115 @@
+"""The view of the infinite line: an ensemble that grows from frame to frame."""
+
+import shlex
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+
+from driven_tracers.analysis.plots.charts import BLUE, RED, Chart, Curve
+from driven_tracers.analysis.plots.transient import cumulant_chart, cumulant_table, current_table
+from driven_tracers.analysis.runs.transient import growing_transient
+from driven_tracers.analysis.runs.transient_defaults import make_transient_plan
+from driven_tracers.app.page import readings, svg
+from driven_tracers.app.page.live import Card, Choice, LiveView, Range, Settings
+from driven_tracers.app.page.rule_sets import line_rules
+from driven_tracers.model import inputs
+from driven_tracers.model.line import Line
+
+_TIME, _POINTS, _SEED, _REPLICAS = 1000, 13, 1, 50_000  # the last is where it stops: errors are then under 1%
+_SEEN = 100  # sites on each side of the tracer, about 3√t
+
+
+class LineView(LiveView):
+    name = "line"
+    presets: ClassVar[Mapping[str, Settings]] = {
+        "A driven tracer": {},
+        "No force": {"force": 0},
+        "A step": {"left": 1, "right": 0.3, "force": 0},
+        "A sticky bath": {"rules": "sticky", "start": "stationary"},
+    }
+
+    @staticmethod
+    def controls() -> Mapping[str, Range | Choice]:
+        return {
+            "left": Range("Density to the left", 0.5, 0, 1, 0.05),
+            "right": Range("Density to the right", 0.5, 0, 1, 0.05),
+            "force": Range("Force", 1, -10, 10, 0.5),
+            "rules": Choice("Rules", tuple(line_rules())),
+            "start": Choice("Start", tuple(Line.starts)),
+        }
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        left, right, force, rules, start = self.settings.values()
+        self.line = Line((left, right), force=force, **line_rules()[rules])
+        plan = make_transient_plan(self.line, _TIME, points=_POINTS, replicas=_REPLICAS, start=start, seed=_SEED)
+        self._growing = growing_transient(plan)
+        self.transient = next(self._growing)
+
+    def advance(self) -> None:
+        self.transient = next(self._growing, self.transient)
+        self.is_finished = self.transient.replicas >= _REPLICAS
+
+    def clock(self) -> str:
+        return f"{self.transient.replicas:,} copies of the line, each up to time {_TIME:,}"
+
+    def command(self) -> str:
+        options = {
+            "line": "",
+            "density": inputs.spell(dict.fromkeys(self.line.sides)),
+            "force": f"{self.settings['force']:g}",
+        }
+        options |= {role.replace("_", "-"): shlex.quote(rule.option()) for role, rule in self.line.rules.items()}
+        return readings.command_line("transient", options | {"start": self.settings["start"]})
+
+    def cards(self) -> list[Card]:
+        run = self.transient
+        mean, variance = (cumulant_table(run, 0, order) for order in (1, 2))
+        return [
+            ("distribution", f"Displacement at time {_TIME:,}", svg.chart(self._distribution())),
+            ("profile", f"The bath at time {_TIME:,}", svg.chart(self._profile(), dot=3)),
+            ("numbers", f"At time {_TIME:,}", self._numbers(mean, variance)),
+            ("mean", "Mean displacement", _in_time(mean, 1)),
+            ("variance", "Variance", _in_time(variance, 2)),
+            ("current", "Mean current through the start", _in_time(current_table(run, 1), 1, current=True)),
+        ]
+
+    def _distribution(self) -> Chart:
+        table, (mean, variance) = (
+            self.transient.distribution.loc[0].loc[_TIME],
+            self.transient.cumulants["value"].xs(_TIME, level="time").iloc[:2],
+        )
+        curves = [Curve("simulation", table.index, table["value"], "points", BLUE, table["error"])]
+        if variance > 0:
+            x = np.linspace(table.index[0], table.index[-1], 100)
+            gaussian = np.exp(-((x - mean) ** 2) / (2 * variance)) / np.sqrt(2 * np.pi * variance)
+            curves.append(Curve("Gaussian of the same width", x, gaussian, "dotted"))
+        return Chart("Distribution", "displacement X (sites)", "probability", curves)
+
+    def _profile(self) -> Chart:
+        table = self.transient.profile.loc[_TIME].reindex(range(-_SEEN, _SEEN + 1))
+        curves = [
+            Curve("simulation", table.index, table["value"], "points", BLUE),
+            Curve("infinite line", table.index, table["infinite_line"], "dashed", RED),
+        ]
+        return Chart("Profile", "distance from the tracer (sites)", "density", curves)
+
+    def _numbers(self, mean: pd.DataFrame, variance: pd.DataFrame) -> str:
+        tables = {"mean": mean, "variance": variance, "current": self.transient.current.loc[1]}
+        rows = {name: table.iloc[-1].to_dict() for name, table in tables.items()}
+        for row in rows.values():  # the better of the two asymptotic curves
+            row["theory"] = np.nan_to_num(row.get("hydrodynamic", np.nan), nan=row["infinite_line"])
+        words = "The theory is for long times, and leaves out a constant. A value is shown once it has an error."
+        return readings.estimates(rows, ("theory",)) + f'<p class="verdict">{words}</p>'
+
+
+def _in_time(table: pd.DataFrame, order: int, current: bool = False) -> str:
+    chart = cumulant_chart({"": table.drop(columns="drift", errors="ignore")}, order, current=current)
+    return svg.chart(
+        replace(
+            chart, curves=[replace(each, label=each.label.replace("infinite line", "√t law")) for each in chart.curves]
+        )
+    )

@@ -1,0 +1,71 @@
+"""The views of the channel and of the line, without a browser."""
+
+import re
+from xml.etree import ElementTree
+
+import pytest
+
+from driven_tracers.app.page import address, line_view
+from driven_tracers.app.page.channel_view import ChannelView
+from driven_tracers.app.page.line_view import LineView
+
+TOLERANCE = 4.5  # errors
+EDGES = [
+    (ChannelView, {"sites": 8, "lanes": 1, "density": 0.05, "force": 0}),
+    (ChannelView, {"sites": 8, "lanes": 2, "density": 0.95, "adsorption": 0.5, "force": -10}),
+    (LineView, {"left": 1, "right": 1}),
+    (LineView, {"left": 0, "right": 0, "force": -10}),
+    (LineView, {"left": 1, "right": 0, "force": 0, "rules": "sticky", "start": "even"}),
+]
+
+
+@pytest.mark.parametrize(
+    ("kind", "settings"),
+    [
+        *((kind, preset) for kind in (ChannelView, LineView) for preset in kind.presets.values()),
+        *(pytest.param(*edge, marks=pytest.mark.validation) for edge in EDGES),
+    ],
+    ids=str,
+)
+def test_every_card_is_well_formed_and_the_address_restores_the_view(kind, settings):
+    view = kind(settings)
+    for _ in range(2):
+        for _, _, html in view.cards():
+            assert len(ElementTree.fromstring(f"<div>{html}</div>")) > 0
+            assert "nan" not in html
+        view.advance()
+    again, message = address.read_live(kind, address.write_live(view))
+    assert (again.settings, message) == (view.settings, "")
+
+
+def test_the_channels_velocity_is_that_of_its_exact_theory():
+    view = ChannelView({"sites": 10, "lanes": 1, "overtake": 0.2})
+    for _ in range(500):
+        view.advance()
+    numbers = {name: html for name, _, html in view.cards()}["numbers"]
+    value, error, exact, mean_field = map(float, re.findall(r"0\.\d+", numbers))
+    assert abs(value - exact) < TOLERANCE * error < abs(value - mean_field)
+
+
+def test_the_line_grows_to_its_exact_current_and_stops(monkeypatch):
+    monkeypatch.setattr(line_view, "_REPLICAS", 10_000)
+    view = LineView(LineView.presets["A step"])
+    while not view.is_finished:
+        view.advance()
+    last = view.transient.current.loc[1].iloc[-1]
+    assert abs(last["value"] - last["exact"]) < TOLERANCE * last["error"] < abs(last["value"] - 1.03 * last["exact"])
+
+
+@pytest.mark.parametrize(
+    ("kind", "query", "message"),
+    [
+        (ChannelView, "lanes=99", "lanes must be"),
+        (ChannelView, "bath_class=mine.py:Mine", "left out: 'bath_class'"),
+        (LineView, "rules=mine.py:Mine", "rules must be"),
+        (LineView, "density=2", "must be"),
+    ],
+)
+def test_a_bad_address_gets_a_message(kind, query, message):
+    view, said = address.read_live(kind, query)
+    assert message in said
+    assert not view.changes
