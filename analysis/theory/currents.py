@@ -23,14 +23,15 @@ from driven_tracers.model.system import Start, has_chances
 _ORDERS = np.arange(1, MAX_ORDER + 1)
 _NODES_PER_WIDTH, _FEWEST_NODES = 3, 16  # K is a ridge of width 1 in √u; these give ten digits
 _LONGEST = 5e4  # r t, at which the matrix has 700 rows and its powers take some 0.1 s
-_OWN_SHARE = 0.5  # about the most that the tracer's own particle adds to a cumulant, in an otherwise empty half
 
 
 def current_curves(line: Line, times: Floats, start: Start) -> Curves:
     """`exact` and `infinite_line`, as [order − 1, time]."""
     exact, laws, offsets = np.full((3, MAX_ORDER, times.size), np.nan)
     reasons, (rate, other) = np.full(laws.shape, "", object), line.bath_rates
-    offsets[:] = _OWN_SHARE * (1 - line.sides[0])
+    # The tracer's site holds 1 − ρ₋ particles more than the laws assume, which cross the bond if the tracer does.
+    chance_to_cross = 0.5 if line.p == line.q and line.sides[0] <= line.sides[1] else 1
+    offsets[:] = chance_to_cross * (1 - line.sides[0])
     if line_laws.drifts_with_its_bath(line, start):
         laws[0] = (rate - other) * line.density * (1 - line.density) * times
     elif reason := start.why_no_laws or why_no_fluid(line):

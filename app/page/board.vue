@@ -7,6 +7,7 @@
     <div class="cards">
       <div v-for="card in shown.cards" :key="card.name" :class="['card', card.name, {enlarged: card.name === large}]">
         <span class="heading">{{ card.title }}</span>
+        <div class="content" v-html="card.html"></div>
         <button
           class="enlarge"
           :aria-label="(card.name === large ? 'Shrink: ' : 'Enlarge: ') + card.title"
@@ -15,7 +16,6 @@
         >
           <svg viewBox="0 0 16 16"><path :d="card.name === large ? 'M3 3L13 13M13 3L3 13' : 'M9 2H14V7M7 14H2V9'" /></svg>
         </button>
-        <div class="content" v-html="card.html"></div>
         <div v-if="card.name === 'profile' && shown.tracers" class="options">
           <select v-if="shown.tracers > 1" aria-label="Tracer" @change="choose({tracer: Number($event.target.value)})">
             <option v-for="n in shown.tracers" :key="n" :value="n - 1" :selected="n - 1 === shown.tracer">

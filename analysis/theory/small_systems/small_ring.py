@@ -67,7 +67,7 @@ def exact_relaxation_time(ring: Ring) -> float:
             `hop_chance`.
 
     Returns:
-        1/|Re λ| for the slowest decaying mode of the gaps; 0 if they have a single configuration.
+        −1/Re λ for the slowest decaying mode of the gaps; 0 if they have a single configuration.
     """
     require_tabulated(ring, "the theory")
     matrix = generator_of(ring).matrix()

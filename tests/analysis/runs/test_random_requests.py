@@ -70,9 +70,10 @@ def test_a_few_dozen_requests():
 
 
 @pytest.mark.validation
+@pytest.mark.longest
 @pytest.mark.parametrize("first", [1000, 2000])
 def test_a_thousand_requests(first):
-    check(requests(first, first + (300 if os.environ.get("CI") else 1000)))  # a thousand take five minutes
+    check(requests(first, first + 1000))
 
 
 @pytest.mark.parametrize(

@@ -147,6 +147,7 @@ def assert_calibrated(rows):
 
 
 @pytest.mark.validation
+@pytest.mark.longest
 @pytest.mark.parametrize(
     ("ring", "start", "times", "replicas"),
     [(Ring(10, 4), "random", [0.5, 5], 20_000), (Ring(10, 5, p=0.7, q=0.3), "even", [1, 8], 100_000)],
@@ -165,12 +166,13 @@ def test_a_transients_intervals_cover_the_exact_values(ring, start, times, repli
 
 
 @pytest.mark.validation
+@pytest.mark.longest
 def test_errors_on_the_line_at_short_times():
     """Full blocks on a narrow ring are where replicas share most. Without a drive ⟨X⟩ is 0, and at so short a
     time X is 1 with the chance t(1 − ρ)/2, to one part in 300."""
     line = Line(0.5, p=0.5, q=0.5)
     runs = [
-        an.simulate_transient(line, times=[0.002], replicas=500_000, profile=False, seed=seed, workers=1)
+        an.simulate_transient(line, times=[0.002], replicas=1_000_000, profile=False, seed=seed, workers=1)
         for seed in range(200)
     ]
     for order, exact in ((1, 0), (2, 0.001)):

@@ -61,6 +61,7 @@ def test_the_verdict_does_not_speak_of_p():
 
 
 @pytest.mark.validation
+@pytest.mark.longest
 @pytest.mark.parametrize("part", range(4))
 @pytest.mark.parametrize("method", METHODS)
 def test_random_small_rings_and_then_the_worst_of_them(method, part):

@@ -120,6 +120,7 @@ def random_ruled_ring(rng):
 
 
 @pytest.mark.validation
+@pytest.mark.longest
 @pytest.mark.parametrize("method", [*MOVING, "agents"])
 def test_the_verdict_keeps_its_promise_on_random_rules(method):
     """The control judges each against tracers that are 20% faster to the right."""

@@ -44,6 +44,14 @@ def test_a_curve_outside_its_range_has_a_reason_and_no_value(system, time, start
     assert all(reason in each for each in found[f"{curve}_reason"][order - 1].ravel())
 
 
+def test_the_law_of_the_current_waits_until_the_tracers_own_particle_is_a_small_part():
+    run = an.simulate_transient(Line(0.43), times=[120, 500], replicas=4096, start="even", profile=False, seed=1)
+    early, late = (run.current.loc[1, time] for time in (120, 500))
+    assert "constant" in early["infinite_line_reason"]
+    assert late["infinite_line"] * np.sqrt(120 / 500) < (1 - ranges.TOLERANCE) * early["value"]
+    assert late["infinite_line"] == pytest.approx(late["value"], rel=ranges.TOLERANCE)
+
+
 def test_the_public_formulas_keep_their_values():
     ring = Ring(200, 100, 50)
     assert an.large_ring_diffusion_constant(ring) == pytest.approx(0.0019, abs=5e-5)
@@ -168,7 +176,7 @@ def asymptotic_values(number, draw=random_system):
 
 
 @pytest.mark.validation
-@pytest.mark.parametrize("first", [0, 60])
+@pytest.mark.parametrize("first", [0, pytest.param(60, marks=pytest.mark.longest)])
 def test_what_is_shown_holds_on_random_rings_and_lines(first, monkeypatch):
     found = pd.concat(map(asymptotic_values, range(first, first + 60)))
     print(shares := found.groupby(["table", "curve"])[["shown", "off"]].mean())
@@ -181,6 +189,7 @@ def test_what_is_shown_holds_on_random_rings_and_lines(first, monkeypatch):
 
 
 @pytest.mark.validation
+@pytest.mark.longest
 def test_what_is_shown_holds_for_reversible_baths_and_steps(monkeypatch):
     found = pd.concat(asymptotic_values(number, random_fluid) for number in range(50))
     print(shares := found.groupby(["table", "curve"])[["shown", "off"]].mean())
