@@ -19,6 +19,7 @@ def coverage(table, name):
     return np.mean(np.abs(table[name] - table[f"{name}_exact"]) <= 1.96 * table[f"{name}_error"])
 
 
+@pytest.mark.longest
 @pytest.mark.parametrize(
     ("ring", "method", "replicas", "relaxations"),
     [

@@ -12,6 +12,7 @@ from driven_tracers.model import Channel
 pytestmark = pytest.mark.validation
 
 
+@pytest.mark.longest
 @pytest.mark.parametrize(
     ("channel", "replicas"),
     [

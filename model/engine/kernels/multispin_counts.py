@@ -73,7 +73,8 @@ def count_crossed(rows: Array, edges: Ints, sites: Ints, moved: Ints) -> Ints:
             for replica in range(edges[block], edges[block + 1]):
                 steps, count = moved[snapshot, replica], 0
                 site = sites[snapshot, replica] - max(steps, 0)
-                site += length if site < 0 else 0
+                while site < 0:
+                    site += length
                 for _ in range(min(abs(steps), length)):
                     site = site + 1 if site + 1 < length else 0
                     count += bit(own, site, replica - edges[block])

@@ -43,6 +43,7 @@ def verdicts(study):
     return [claim.passed for claim in claims]
 
 
+@pytest.mark.longest
 @pytest.mark.parametrize(
     ("study", "fault", "expected"),
     [

@@ -18,6 +18,7 @@ def test_every_claim_passes_and_has_its_figure(tmp_path):
     assert figures == set(claims["figure"]) == set(reproduce.CHANNEL_STUDIES)
 
 
+@pytest.mark.longest
 @pytest.mark.parametrize(
     ("study", "fault"),
     [

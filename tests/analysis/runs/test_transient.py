@@ -55,6 +55,7 @@ def test_the_ensemble_matches_the_exact_transient(ring, replicas):
 
 
 @pytest.mark.validation
+@pytest.mark.longest
 def test_transient_errors_allow_for_the_shared_clock():
     """A lone tracer's replicas are strongly correlated within a block."""
     ring = Ring(5, 1)

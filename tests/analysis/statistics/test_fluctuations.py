@@ -210,6 +210,7 @@ def test_the_time_that_a_short_run_names_is_enough_for_d():
 
 
 @pytest.mark.validation
+@pytest.mark.longest
 @pytest.mark.parametrize(
     ("ring", "method", "replicas", "relaxations"),
     [

@@ -23,6 +23,7 @@ def rows_at(ring, times, seed):
     return pd.DataFrame({"sim_time": times, **columns, "ring": ring_to_text(ring), "start": "stationary", "seed": seed})
 
 
+@pytest.mark.longest
 @pytest.mark.parametrize(
     "times",
     [

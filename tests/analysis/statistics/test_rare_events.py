@@ -96,6 +96,7 @@ def test_a_site_that_is_far_off_and_rests_on_many_events_decides():
 
 
 @pytest.mark.validation
+@pytest.mark.longest
 def test_the_power_that_the_manual_states():
     """Each default run is judged against tracers that are faster, and slower, to the right by some share."""
     rng, caught = np.random.default_rng(1), {0: [], 0.01: [], 0.05: [], 0.2: []}

@@ -98,6 +98,7 @@ def test_the_speed_up_under_a_rule_is_judged():
 
 
 @pytest.mark.validation
+@pytest.mark.longest
 @pytest.mark.parametrize(("chance", "p", "q"), [(0.3, 1, 0), (0.3, 0.5, 0.5), (0.05, 1, 0), (0.05, 0.5, 0.5)])
 def test_the_relaxation_estimate_against_a_measured_autocorrelation(chance, p, q):
     """Of the bath's centre of mass, seen from the tracer. The control is the estimate that ignores the rule."""

@@ -99,6 +99,7 @@ def random_channel_with_a_closed_form(rng):
 
 
 @pytest.mark.validation
+@pytest.mark.longest
 def test_a_closed_form_that_is_shown_is_within_a_quarter_of_the_simulation():
     rng, controls = np.random.default_rng(1), []
     for seed in range(40):
