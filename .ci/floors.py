@@ -4,7 +4,7 @@ import re
 import tomllib
 from pathlib import Path
 
-TOOLS = ("test", "lint")  # extras that only developers install, which stay at their newest
+TOOLS = ("test", "lint", "docs")  # extras that only developers install, which stay at their newest
 
 
 def floors(pyproject: str) -> list[str]:

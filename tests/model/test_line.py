@@ -58,7 +58,7 @@ def resized(plan, factor, seed):
 )
 def test_doubling_the_ring_changes_nothing(line, start, time, replicas):
     plan = make_transient_plan(line, times=[time / 10, time], replicas=replicas, start=start, seed=1)
-    too_narrow = 0.01 if line == Line(0.4, bath_class=RATCHET) else 0.04  # an irreversible rule has far more room
+    too_narrow = 0.02 if line == Line(0.4, bath_class=RATCHET) else 0.04  # an irreversible rule has far more room
     chosen, doubled, narrow = (resized(plan, factor, seed) for seed, factor in enumerate((1, 2, too_narrow)))
     assert doubled.plan.sites > 1.9 * chosen.plan.sites
     for name in ("cumulants", "covariance", "profile", "current"):
