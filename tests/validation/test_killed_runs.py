@@ -48,6 +48,7 @@ def run_until_killed(name, out, workers, limit, delay):
     simulate(system, **settings, out=out, checkpoint_every=0.01, workers=workers, progress=progress)
 
 
+@pytest.mark.longest
 @pytest.mark.parametrize("name", WORK)
 def test_killed_twice_with_a_drawn_seed_and_other_workers(tmp_path, caplog, name):
     context, rng, seen = multiprocessing.get_context("forkserver"), random.Random(name), []

@@ -89,6 +89,7 @@ def test_the_standard_bath_is_one_case(ring):
     assert fluid_ring.profile(ring, last, False) == pytest.approx(an.large_ring_profile(ring, last), abs=1e-4)
 
 
+@pytest.mark.longest
 @pytest.mark.parametrize(
     ("shares", "rates", "time"),
     [((4,), {}, 3e6), pytest.param((1, 3), {"p": (1, 0.8), "q": (0.2, 0.1)}, 1e7, marks=pytest.mark.validation)],

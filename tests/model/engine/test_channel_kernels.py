@@ -39,6 +39,7 @@ def test_the_stationary_state(case, name, time, replicas, wrong):
     assert result.verdict(changed(channel, p=np.multiply(wrong, channel.p))).label == "disagrees"
 
 
+@pytest.mark.longest
 @CASES
 @pytest.mark.parametrize(
     ("name", "replicas", "slower"),

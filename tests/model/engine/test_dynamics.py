@@ -60,6 +60,7 @@ def test_the_bit_planes_follow_the_master_equation_from_each_start(ring, start):
     assert chi_squared_p(counts, expm(3 * Lattice(with_p(ring, 1.4)).generator) @ before) < ALPHA
 
 
+@pytest.mark.longest
 @pytest.mark.parametrize(
     ("ring", "method"),
     [

@@ -44,6 +44,7 @@ def test_random_rules_follow_their_master_equation(method, ruled):
     assert chance_of(transitions(ruled, method, 0.7, 10_000), 0.7 * ruled.generator) > ALPHA / 25
 
 
+@pytest.mark.longest
 @pytest.mark.parametrize(
     ("method", "reach"),
     [
