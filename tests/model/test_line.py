@@ -66,7 +66,7 @@ def test_doubling_the_ring_changes_nothing(line, start, time, replicas):
     assert furthest_apart(chosen.cumulants, narrow.cumulants) > TOLERANCE
     ends = chosen.profile.loc[time].iloc[[0, -1]]
     assert ends.index[0] < 0 < ends.index[1]
-    assert np.all(np.abs(ends["value"] - line.sides) <= TOLERANCE * ends["error"].fillna(0))
+    assert np.all(np.abs(ends["value"] - np.array(line.sides)) <= TOLERANCE * ends["error"].fillna(0))
 
 
 def test_the_starts():
