@@ -76,6 +76,7 @@ def run_whole_hops(scheduler: ExponentialClockScheduler, end: float) -> None:
     try:
         signal.signal(signal.SIGINT, halt)
         scheduler.run_until(end)
+        signal.signal(signal.SIGINT, signal.default_int_handler)  # an interrupt can skip the first line of `finally`
     finally:
         signal.signal(signal.SIGINT, signal.default_int_handler)
         was_halted, scheduler._halted = scheduler._halted, False
