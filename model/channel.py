@@ -4,14 +4,20 @@ import json
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Floats, Ints
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.ring import DEFAULT_PARTICLES, DEFAULT_SITES, particles_at, with_custom
+from driven_tracers.model.ring import (
+    DEFAULT_PARTICLES,
+    DEFAULT_SITES,
+    particles_at,
+    tracer_class_and_rates,
+    with_custom,
+)
 from driven_tracers.model.rules.force import attempt_rate_of, channel_rates
 from driven_tracers.model.rules.rule import BATH_RATE, Rule, stored_rule
 from driven_tracers.model.system import (
@@ -20,6 +26,7 @@ from driven_tracers.model.system import (
     RATE_OPTIONS,
     AgentClass,
     Count,
+    OwnLattice,
     Rates,
     Start,
     System,
@@ -56,7 +63,7 @@ class RandomChannelStart(Start):
 
 
 @dataclass(frozen=True, init=False)
-class Channel(System):
+class Channel(OwnLattice, System):
     """Driven tracers that can be passed: on several lanes, by overtaking, or in a bath that adsorbs and desorbs.
 
     The lattice has L sites along the drive and W lanes, and is periodic both ways. A bath particle attempts hops at a
@@ -106,7 +113,6 @@ class Channel(System):
     starts: ClassVar[Mapping[str, Start]] = {"random": RandomChannelStart()}
     kernels = ("channel attempts", "channel multispin", "channel agents")
     has_stationary_state = True
-    has_fixed_particles: ClassVar[bool] = True  # as a lattice: it is the same for all replicas
 
     def __init__(
         self,
@@ -139,11 +145,7 @@ class Channel(System):
         filling, leaving = _exchange_with_reservoir(adsorption, desorption)
         total = _particles(length * width, count, particles, density, is_open=adsorption is not None)
         p, q, sideways = channel_rates(p, q, sideways, force, attempt_rate, count, has_lanes=width > 1)
-        if isinstance(tracer_class, type | str):
-            from driven_tracers.model.rules import introspection  # Mesa is slow to import
-
-            tracer_class = introspection.agent_class(tracer_class, "tracer_class")
-            p, q = introspection.tracers_p_and_q(tracer_class, p, q)
+        tracer_class, p, q = tracer_class_and_rates(tracer_class, p, q)
         if sideways is None:
             sideways = DEFAULT_SIDEWAYS if width > 1 else 0
         vars(self).update(
@@ -264,21 +266,6 @@ class Channel(System):
             for name, value in self.arguments().items()
             if name not in left_out
         }
-
-    # A channel is simulated as it is, and so it is its own `Lattice`.
-
-    def lattice(self, time: float, start: Start) -> Self:
-        return self
-
-    @property
-    def system(self) -> Self:
-        return self
-
-    typical_ring = system
-
-    @property
-    def distances(self) -> Ints:
-        return np.arange(1, self.sites)
 
 
 def _exchange_with_reservoir(adsorption: object, desorption: object) -> tuple[float, float]:

@@ -5,12 +5,9 @@ from collections.abc import Iterable, Mapping
 from copy import copy
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, ClassVar, Self, TypeVar
-
-import numpy as np
+from typing import Any, TypeVar
 
 from driven_tracers.model import inputs
-from driven_tracers.model.arrays import Ints
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.rules.force import p_and_q
 from driven_tracers.model.rules.rule import Rule, stored_rule
@@ -22,6 +19,7 @@ from driven_tracers.model.system import (
     RATE_OPTIONS,
     AgentClass,
     Count,
+    OwnLattice,
     Rates,
     Start,
     System,
@@ -38,7 +36,7 @@ Groups = Iterable[int] | int | str
 
 
 @dataclass(frozen=True, init=False, eq=False)
-class Ring(SingleFile):
+class Ring(OwnLattice, SingleFile):
     """Hard-core particles on a ring, some of them driven. `Ring()` is the ring of Lobaskin and Evans's figure.
 
     Bath particles hop each way at rate 1/2, which sets the unit of time. Particles are numbered to the right from the
@@ -80,7 +78,6 @@ class Ring(SingleFile):
     kernels = ("hops", "attempts", "simd", "multispin", "multispin with a rule", "agents")
     theory = "single file"
     has_stationary_state = is_ring = True
-    has_fixed_particles: ClassVar[bool] = True
 
     def __init__(
         self,
@@ -156,31 +153,24 @@ class Ring(SingleFile):
         """M, which never changes."""
         return self.particles
 
-    # A ring is simulated as it is, and so it is its own `Lattice`.
 
-    def lattice(self, time: float, start: Start) -> Self:
-        return self
+def tracer_class_and_rates(
+    tracer_class: AgentClass, p: Rates | None, q: Rates | None
+) -> tuple[AgentClass, Rates | None, Rates | None]:
+    """Loads a class that is named by text, and settles p and q with the rates that the class sets."""
+    if isinstance(tracer_class, type | str):
+        from driven_tracers.model.rules import introspection  # Mesa is slow to import
 
-    @property
-    def system(self) -> Self:
-        return self
-
-    typical_ring = system
-
-    @property
-    def distances(self) -> Ints:
-        return np.arange(1, self.sites)
+        tracer_class = introspection.agent_class(tracer_class, "tracer_class")
+        p, q = introspection.tracers_p_and_q(tracer_class, p, q)
+    return tracer_class, p, q
 
 
 def rates_and_rules(
     tracers: int, p: Rates | None, q: Rates | None, bath_class: AgentClass, tracer_class: AgentClass
 ) -> dict[str, Any]:
     """The fields `p`, `q`, `bath_rule` and `tracer_rule` of a ring or a line."""
-    if isinstance(tracer_class, type | str):
-        from driven_tracers.model.rules import introspection  # Mesa is slow to import
-
-        tracer_class = introspection.agent_class(tracer_class, "tracer_class")
-        p, q = introspection.tracers_p_and_q(tracer_class, p, q)
+    tracer_class, p, q = tracer_class_and_rates(tracer_class, p, q)
     bath, tracer = _rule(bath_class, "bath_class"), _rule(tracer_class, "tracer_class")
     rates = {
         "p": tracer_rates("p", DEFAULT_P if p is None else p, tracers),

@@ -82,6 +82,26 @@ class Start(ABC):
         return np.full(ring.particles, ring.holes / ring.particles)
 
 
+class OwnLattice:
+    """A finite system, which is simulated as it is, and so is its own `Lattice`."""
+
+    sites: int
+    has_fixed_particles: ClassVar[bool] = True
+
+    def lattice(self, time: float, start: Start) -> Self:
+        return self
+
+    @property
+    def system(self) -> Self:
+        return self
+
+    typical_ring = system
+
+    @property
+    def distances(self) -> Ints:
+        return np.arange(1, self.sites)
+
+
 class System(ABC):
     """A lattice gas with driven tracers: checked once, and immutable."""
 
