@@ -21,6 +21,13 @@ def _usual_ctrl_c():
     signal.signal(signal.SIGINT, previous)
 
 
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
+
+
 @pytest.fixture
 def sweeps_on_threads(monkeypatch):
     """Saves each worker's imports, and lets a test patch what a point does."""
@@ -67,3 +74,18 @@ def rules_in_simd(monkeypatch):
 
     name = "multispin with a rule"
     monkeypatch.setitem(KERNELS, name, replace(KERNELS[name], runs=lambda _: False))
+
+
+@pytest.fixture
+def opened(monkeypatch):
+    """The numbers of the simulators that were started from time 0."""
+    from driven_tracers.analysis.runs import jobs
+
+    numbers, original = [], jobs.Ensemble.open
+
+    def watched(self, number, state):
+        numbers.extend([] if state else [number])
+        return original(self, number, state)
+
+    monkeypatch.setattr(jobs.Ensemble, "open", watched)
+    return numbers

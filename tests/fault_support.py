@@ -5,12 +5,14 @@ import signal
 import subprocess
 from contextlib import contextmanager, suppress
 
+import numpy as np
 import pandas as pd
 import psutil
 import pytest
 from support import PROGRAM
 
 from driven_tracers import analysis as an
+from driven_tracers.analysis.storage.transient_records import TABLES
 from driven_tracers.model import Ring
 
 RING = Ring(12, 4)
@@ -26,19 +28,36 @@ def stop_at(limit):
     return progress
 
 
-def interrupted(simulate, settings, out, limit=0.3, **more):
+def interrupted(simulate, settings, out, limit=0.3, system=RING, **more):
     with pytest.raises(KeyboardInterrupt):
-        simulate(RING, **settings | more, out=out, progress=stop_at(limit))
+        simulate(system, **settings | more, out=out, progress=stop_at(limit))
     return max(out.glob("checkpoints/*"), key=os.path.getmtime)
 
 
+def tables_of(result):
+    """All that a result reports, by name."""
+    if isinstance(result, an.Transient):
+        return {name: getattr(result, name) for name in TABLES}
+    tracers = range(result.ring.tracers)
+    tables = {f"{name} {j}": getattr(result, name)(j) for name in ("velocity", "diffusion") for j in tracers}
+    own = {"decay_length": result.decay_length()} if result.ring.is_ring else {"density_map": result.density_map()}
+    return tables | own | {"profile": result.profile(), "summary": result.summary()}
+
+
 def assert_same(one, other):
-    if isinstance(one, an.Transient):
-        for name in ("cumulants", "distribution", "two_time_covariance", "profile", "correlation_profiles", "current"):
-            pd.testing.assert_frame_equal(getattr(one, name), getattr(other, name), check_exact=True)
-    else:
-        pd.testing.assert_series_equal(one.summary(), other.summary(), check_exact=True)
-        pd.testing.assert_frame_equal(one.profile(), other.profile(), check_exact=True)
+    for (name, ours), theirs in zip(tables_of(one).items(), tables_of(other).values(), strict=True):
+        if ours.ndim == 1:
+            np.testing.assert_equal(ours.to_dict(), theirs.to_dict(), name)
+        else:
+            pd.testing.assert_frame_equal(
+                ours,
+                theirs,
+                check_exact=True,
+                check_like=True,
+                check_index_type=False,
+                check_dtype=len(ours) > 0,
+                obj=name,
+            )
 
 
 SWEEP = (

@@ -21,6 +21,7 @@ DATA = Path(__file__).parent / "data"
 PROGRAM = str(Path(sys.executable).with_name("driven-tracers"))
 METHODS = ["agents", "attempts", "simd", "hops", "multispin"]
 KERNELS = METHODS[1:]
+TOLERANCE = 4.5  # errors; a correct estimate is further off once in 150,000
 
 
 def cli(*arguments, status=0, **options):
@@ -38,6 +39,13 @@ def strict_json(text):
     return json.loads(text, parse_constant=refuse)
 
 
+def errors_off(table, expected=None):
+    """By how many errors each value misses what is expected, or else the exact value. None may lack its error."""
+    off = np.abs(table["value"] - (table["exact"] if expected is None else expected)) / table["error"]
+    assert np.isfinite(off).all(), table
+    return np.asarray(off)
+
+
 def wait_for(condition, seconds=120):
     deadline = time.monotonic() + seconds
     while not (result := condition()):
@@ -46,9 +54,9 @@ def wait_for(condition, seconds=120):
     return result
 
 
-def with_p(ring, factor):
+def with_p(system, factor):
     """Slightly wrong physics, for negative controls."""
-    return Ring(ring.sites, groups=ring.groups, p=[factor * p for p in ring.p], q=ring.q)
+    return changed(system, p=np.multiply(factor, system.p))
 
 
 class Lattice:
@@ -146,5 +154,5 @@ def read_data(name):
     return json.loads((DATA / f"{name}.json").read_text())
 
 
-def changed(channel, **arguments):
-    return Channel(**channel.arguments() | arguments)
+def changed(system, **arguments):
+    return type(system)(**system.arguments() | arguments)

@@ -6,15 +6,14 @@ import re
 import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
-from fault_support import RING, RUN, TRANSIENT, assert_same, interrupted, stop_at
+from example_systems import every_request
+from fault_support import RING, RUN, TRANSIENT, assert_same, interrupted
 from support import wait_for
-from written_classes import Sticky
 
 from driven_tracers import analysis as an
 from driven_tracers.analysis.execution import cluster as connection
 from driven_tracers.analysis.runs import ensemble
 from driven_tracers.analysis.sweeps import sweep
-from driven_tracers.model import Channel, Line
 
 pytestmark = pytest.mark.xdist_group("cluster")
 
@@ -43,18 +42,12 @@ def test_a_transient_through_a_scheduler_file(client, tmp_path):
     assert_same(result, an.simulate_transient(RING, **TRANSIENT, seed=result.seed))
 
 
-def test_a_channel(client):
-    channel = Channel(6, 2, overtake=(0.2, 0), adsorption=0.1, desorption=0.2)
-    for simulate, settings in ((an.simulate, RUN), (an.simulate_transient, TRANSIENT)):
-        assert_same(simulate(channel, **settings, seed=1, scheduler=client), simulate(channel, **settings, seed=1))
-
-
-def test_a_line_with_a_step_and_a_rule(client, tmp_path):
-    line, settings = Line((0.7, 0.3), bath_class=Sticky), TRANSIENT | {"start": "stationary", "seed": 1}
-    with pytest.raises(KeyboardInterrupt):
-        an.simulate_transient(line, **settings, out=tmp_path, workers=1, progress=stop_at(0.3))
-    resumed = an.simulate_transient(line, **settings, out=tmp_path, scheduler=client)
-    assert_same(resumed, an.simulate_transient(line, **settings))
+@every_request("compiled")
+@pytest.mark.validation
+def test_every_system_is_continued_on_a_cluster(client, tmp_path, simulate, system, settings):
+    interrupted(simulate, settings, tmp_path, system=system, workers=1, seed=1)
+    resumed = simulate(system, **settings, seed=1, out=tmp_path, scheduler=client)
+    assert_same(resumed, simulate(system, **settings, seed=1))
 
 
 def test_a_checkpoint_moves_between_a_cluster_and_threads(client, tmp_path):

@@ -21,32 +21,6 @@ def messages(caplog):
     caplog.set_level(logging.INFO, "driven_tracers")
 
 
-@pytest.fixture
-def opened(monkeypatch):
-    """The numbers of the simulators that were started from time 0."""
-    numbers, original = [], jobs.Ensemble.open
-
-    def watched(self, number, state):
-        numbers.extend([] if state else [number])
-        return original(self, number, state)
-
-    monkeypatch.setattr(jobs.Ensemble, "open", watched)
-    return numbers
-
-
-@pytest.mark.parametrize(("simulate", "settings"), [(an.simulate, RUN), (an.simulate_transient, TRANSIENT)])
-def test_the_same_call_continues_with_its_drawn_seed(tmp_path, opened, simulate, settings):
-    for limit, workers in ((0, 1), (0.2, 2), (0.5, 1)):
-        interrupted(simulate, settings, tmp_path, limit, workers=workers)
-    before = len(opened)
-    result = simulate(RING, **settings, out=tmp_path)
-    last = opened[before:]
-    assert_same(result, simulate(RING, **settings, seed=result.plan.seed))
-    assert len(last) <= len(opened[before + len(last) :]) / 2
-    assert not list(tmp_path.glob("checkpoints/*"))
-    assert simulate(RING, **settings, out=tmp_path).plan.seed != result.plan.seed  # it was finished
-
-
 def test_a_signal_waits_until_the_sums_are_whole(tmp_path, monkeypatch):
     def add(self, more):
         for name in more:

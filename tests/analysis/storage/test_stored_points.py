@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib import pyplot
 from support import DATA, with_p
 from written_classes import Sticky
 
@@ -14,27 +13,11 @@ from driven_tracers.model import InputError, Line, Ring
 RING = Ring(40, groups=(5, 5))
 
 
-@pytest.fixture(autouse=True)
-def _close_figures():
-    yield
-    pyplot.close("all")
-
-
 @pytest.fixture(scope="module")
 def runs(tmp_path_factory):
     out = tmp_path_factory.mktemp("runs")
     rings = RING, RING.alone(), Ring(12, 4, bath_class=Sticky)
     return [an.simulate(ring, seed=seed, out=out) for seed, ring in enumerate(rings)], an.load_results(out)
-
-
-def test_a_point_has_the_tables_of_the_run(runs):
-    for fresh in runs[0]:
-        stored = runs[1].point(sites=fresh.ring.sites, groups=list(fresh.ring.groups))
-        assert (stored.plan, stored.verdict()) == (fresh.plan, fresh.verdict())
-        pd.testing.assert_frame_equal(stored.velocity(), fresh.velocity())
-        pd.testing.assert_frame_equal(stored.profile(), fresh.profile(), check_index_type=False)
-        for name in ("decay_length", "diffusion", "summary"):
-            pd.testing.assert_series_equal(getattr(stored, name)(), getattr(fresh, name)())
 
 
 def test_a_point_is_refitted(runs):

@@ -1,0 +1,97 @@
+"""The systems that the contract in `contract/` holds for. A system joins by one line in `EXAMPLES`.
+
+Each is small enough for its exact solution. Its engines, its Mesa model and its options are found from the system.
+"""
+
+import numpy as np
+import pytest
+from support import ROOT
+
+from driven_tracers import analysis as an
+from driven_tracers.model import Channel, ChannelModel, Line, Ring, TracerModel
+from driven_tracers.model.engine.kernel_choice import KERNELS
+
+EXAMPLES = {
+    "ring": Ring(9, groups=(1, 3), p=(1, 0.6), q=(0, 0.2)),
+    "rule": Ring(9, 4, q=0.2, bath_class=f"{ROOT / 'examples' / 'sticky.py'}:Sticky"),
+    "line": Line(0.5, p=0.9, q=0.1),
+    "step": Line((0.75, 0.25), p=0.8, q=0.2),
+    "lanes": Channel(4, 2, 4, tracers=2, p=(1, 0.5), q=(0, 0.1)),
+    "overtaking": Channel(7, 1, 3, overtake=(0.3, 0.1)),
+    "adsorption": Channel(6, adsorption=0.2, desorption=0.3),
+}
+STATIONARY = {name: system for name, system in EXAMPLES.items() if system.has_stationary_state}
+MODELS = {Ring: TracerModel, Channel: ChannelModel}
+MODEL_ENGINES = {TracerModel: ("agents", "compiled"), ChannelModel: ("agents",)}
+# Enough work to be stopped in the middle, and little more.
+BRIEF = {
+    (an.simulate, "compiled"): {"time": 2000, "replicas": 300},
+    (an.simulate, "agents"): {"time": 100, "burn_in": 10, "replicas": 4},
+    (an.simulate_transient, "compiled"): {"times": [1, 30], "replicas": 1000, "correlations": 1},
+    (an.simulate_transient, "agents"): {"times": [1, 5], "replicas": 16, "correlations": 1},
+}
+
+
+def engines_of(system):
+    return sorted({KERNELS[name].engine for name in system.kernels})
+
+
+def every_system(examples=EXAMPLES):
+    return pytest.mark.parametrize("system", examples.values(), ids=examples)
+
+
+def every_engine(examples=EXAMPLES):
+    cases = {f"{name}-{engine}": (system, engine) for name, system in examples.items() for engine in engines_of(system)}
+    return pytest.mark.parametrize(("system", "engine"), cases.values(), ids=cases)
+
+
+def every_request(*engines):
+    """A brief run and a brief transient of each system that has them, on these engines or else on all."""
+    cases = {
+        f"{name}-{simulate.__name__}-{engine}": (simulate, system, settings | {"engine": engine})
+        for (simulate, engine), settings in BRIEF.items()
+        for name, system in (STATIONARY if simulate is an.simulate else EXAMPLES).items()
+        if engine in engines_of(system) and engine in (engines or [engine])
+    }
+    return pytest.mark.parametrize(("simulate", "system", "settings"), cases.values(), ids=cases)
+
+
+class Maker:
+    """Makes the Mesa model of one system on one engine, with seed 1 unless it is given another."""
+
+    def __init__(self, system, engine):
+        self.system, self.engine, self.kind = system, engine, MODELS[type(system)]
+        self.arguments = system.arguments() | ({} if engine == "agents" else {"engine": engine})
+
+    def __call__(self, **options):
+        seed = {} if options.keys() & {"seed", "rng"} else {"base_seed": 1}
+        return self.kind(**self.arguments | seed | options)
+
+
+def every_model(*engines):
+    """The `Maker` of each system that has a Mesa model, on these engines or else on all."""
+    cases = {
+        f"{name}-{engine}": Maker(system, engine)
+        for name, system in EXAMPLES.items()
+        for engine in MODEL_ENGINES.get(MODELS.get(type(system)), ())
+        if engine in (engines or [engine])
+    }
+    return pytest.mark.parametrize("make", cases.values(), ids=cases)
+
+
+def as_text(value):
+    return ",".join(map(str, np.ravel(value)))
+
+
+def options_of(system):
+    """As a sweep file holds them."""
+    flags = {name: True for name in system.options if name == system.kind}
+    arguments = {
+        name: np.ravel(value).tolist() if np.ndim(value) else value for name, value in system.arguments().items()
+    }
+    return flags | arguments | {role: rule.option() for role, rule in system.rules.items()}
+
+
+def command_line(options):
+    flags = {f"--{name.replace('_', '-')}": value for name, value in options.items()}
+    return " ".join(flag if value is True else f"{flag} {as_text(value)}" for flag, value in flags.items())
