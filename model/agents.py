@@ -37,10 +37,19 @@ class Particle(CellAgent):
     in_channel = False
 
     def __init__(self, model: Model, cell: Cell) -> None:
+        self._require_room(cell)
         super().__init__(model)
         self.cell = cell
         self.position: int = cell.coordinate[0]  # unwrapped: it keeps counting past the end of the ring
         self._offsets = _OFFSETS[len(cell.coordinate)]
+
+    @CellAgent.cell.setter
+    def cell(self, cell: Cell | None) -> None:
+        if cell is None:
+            self._lifted_from: Cell = self.cell or self._lifted_from  # its lane, should the move fail
+        elif not cell.is_empty and cell is not self.cell:
+            self._require_room(cell)
+        CellAgent.cell.fset(self, cell)
 
     @property
     def clock_rate(self) -> float:
@@ -96,9 +105,10 @@ class Particle(CellAgent):
         here, there = self.cell, self.next_cell(direction)
         for other in there.agents:
             if isinstance(other, BathParticle):
+                self.position, other.position = self.position + direction, other.position - direction
                 self.cell = None  # a cell holds one agent at a time
-                other.cell, other.position = here, other.position - direction
-                self.cell, self.position = there, self.position + direction
+                other.cell = here
+                self.cell = there
 
     def _channel_rates(self) -> tuple[float, ...]:
         along, sideways = self._share_along, self.sideways_rate
@@ -129,6 +139,11 @@ class Particle(CellAgent):
     def _chances(self) -> ChanceTable:
         """A `TracerModel` puts its ring's table here, so that only a model of your own tabulates for each agent."""
         return tabulate(type(self)) if declares_chances(type(self)) else ()
+
+    def _require_room(self, cell: Cell) -> None:
+        """A full cell refuses it before anything has changed. Mesa 3.3 would take it off its own cell first."""
+        if cell.is_full:
+            cell.add_agent(self)
 
     def _holes_beside(self, direction: int, most: int) -> int:
         holes, cell = 0, self.next_cell(direction)

@@ -188,6 +188,11 @@ class Channel(OwnLattice, System):
         return len(self.p)
 
     @property
+    def shape(self) -> tuple[int, ...]:
+        """(L, W), as of its Mesa grid."""
+        return self.sites, self.lanes
+
+    @property
     def volume(self) -> int:
         """L × W."""
         return self.sites * self.lanes

@@ -1,32 +1,26 @@
 """The Mesa model of a channel."""
 
-from inspect import signature
-from operator import attrgetter
-from typing import Unpack
+from collections.abc import Mapping
+from typing import Any, ClassVar, Unpack
 
 import numpy as np
-from mesa import Agent, DataCollector
+from mesa import Agent
 from mesa.discrete_space import Cell
 
 from driven_tracers.model import inputs, seeds
 from driven_tracers.model.agents import BathParticle, DrivenTracer
-from driven_tracers.model.arrays import Array, Ints
-from driven_tracers.model.channel import Channel, Overtake
-from driven_tracers.model.mesa_support import reporters
-from driven_tracers.model.mesa_support.channel_guards import GuardedChannelModel
-from driven_tracers.model.mesa_support.grid import PeriodicGrid
+from driven_tracers.model.arrays import Ints
+from driven_tracers.model.channel import Channel, Overtake, channel_to_text
+from driven_tracers.model.inputs import InputError
+from driven_tracers.model.lattice_model import LatticeModel
+from driven_tracers.model.mesa_support.guards import FIXED, NEW_MODEL
+from driven_tracers.model.mesa_support.placement import Placement
+from driven_tracers.model.mesa_support.reporters import OwnReporters, Reporters
+from driven_tracers.model.mesa_support.rule_watch import RuleWatch
 from driven_tracers.model.ring import DEFAULT_SITES
-from driven_tracers.model.rules.introspection import agent_class
-from driven_tracers.model.scheduler import ExponentialClockScheduler
+from driven_tracers.model.rules.introspection import FURTHER_RATES, agent_class
+from driven_tracers.model.scheduler import Clocked
 from driven_tracers.model.system import AgentClass, Count, Rates
-
-_COLUMNS = {
-    **{name: name for name in ("sim_time", "occupancy", "tracer_positions", "tracer_lanes", "displacement")},
-    # With these three, the rows can be analysed without the model, as after `batch_run`.
-    "channel": "_channel_as_played",
-    "start": "start",
-    "seed": "_seed_of_rows",
-}
 
 
 class Reservoir:
@@ -42,7 +36,7 @@ class Reservoir:
             self.model.add_bath_particle(cell)
 
 
-class ChannelModel(GuardedChannelModel):
+class ChannelModel(LatticeModel):
     """Driven tracers and bath particles on a periodic grid of L × W cells, which Mesa's `SolaraViz` can draw.
 
     It has the agents and the scheduler of `TracerModel`, and likewise each `step` lets `sample_interval` pass and then
@@ -67,6 +61,15 @@ class ChannelModel(GuardedChannelModel):
         ((30, 10), 100)
     """
 
+    _columns: ClassVar[Mapping[str, Any]] = {
+        **{name: name for name in ("sim_time", "occupancy", "tracer_positions", "tracer_lanes", "displacement")},
+        # With these three, the rows can be analysed without the model, as after `batch_run`.
+        "channel": "_system_as_text",
+        "start": "start",
+        "seed": "_seed_of_rows",
+    }
+    _fixed: ClassVar[Mapping[str, str]] = FIXED | dict.fromkeys(("channel", "tracers", "scheduler"), NEW_MODEL)
+
     def __init__(
         self,
         sites: Count = DEFAULT_SITES,
@@ -88,12 +91,13 @@ class ChannelModel(GuardedChannelModel):
         rng: seeds.Rng | None = None,
         bath_class: AgentClass = BathParticle,
         tracer_class: AgentClass = DrivenTracer,
-        model_reporters: reporters.Reporters | None = None,
-        agent_reporters: reporters.Reporters | None = None,
-        **kwargs: Unpack[seeds.SeedKeyword],
+        model_reporters: Reporters | None = None,
+        agent_reporters: Reporters | None = None,
+        **kwargs: Unpack[seeds.Keywords],
     ) -> None:
-        self._bath_class, tracer = agent_class(bath_class, "bath_class"), agent_class(tracer_class, "tracer_class")
-        self.channel = channel = Channel(
+        self._bath_class = agent_class(bath_class, "bath_class")
+        self._tracer_class = agent_class(tracer_class, "tracer_class")
+        channel = Channel(
             sites,
             lanes,
             particles,
@@ -108,29 +112,42 @@ class ChannelModel(GuardedChannelModel):
             adsorption=adsorption,
             desorption=desorption,
             bath_class=self._bath_class,
-            tracer_class=tracer,
+            tracer_class=self._tracer_class,
         )
-        self.sample_interval = inputs.duration("sample_interval", sample_interval)
-        self.base_seed = self._seed_of_rows = seeds.for_model(base_seed, rng, kwargs)
-        taken = {*_COLUMNS, *signature(ChannelModel.__init__).parameters} - {"kwargs"}
-        taken -= {"density"} if density is None else set()
-        self._model_reporters = reporters.checked("model_reporters", model_reporters, {*taken, "position"})
-        self._agent_reporters = reporters.checked("agent_reporters", agent_reporters, {*taken, *self._model_reporters})
-        super().__init__(rng=self.base_seed)
+        optional = {"density": density, "force": force, "attempt_rate": attempt_rate}
+        reporters = OwnReporters(model_reporters, agent_reporters, (*self._columns, *channel.options), **optional)
+        seed = seeds.for_model(base_seed, rng, kwargs, channel.options)
+        super().__init__(
+            channel, inputs.DEFAULT_START, "agents", sample_interval, seed, kwargs.get("scenario"), reporters
+        )
 
-        self.grid = PeriodicGrid((channel.sites, channel.lanes), self.random)
-        self.scheduler = ExponentialClockScheduler([Reservoir(self)], self.random)
+    def _create_agents(self) -> list[Clocked]:
+        channel = self.channel
         numbers = channel.start(self.start).sites(channel, self.rng)[0].tolist()
         cells = [self.grid[divmod(number, channel.lanes)] for number in numbers]
-        self.tracers = []
-        for j, cell in enumerate(cells[: channel.tracers]):
-            agent = tracer(self, cell, channel.p[j], channel.q[j])
-            agent.enter_channel(sideways_rate=channel.sideways[j], overtake_rates=channel.overtake[j])
-            self.scheduler.add(agent)
-            self.tracers.append(agent)
-        for cell in cells[channel.tracers :]:
-            self.add_bath_particle(cell)
-        self.reset_data()
+        self._tracers = [self._tracer_class(self, cells[j], channel.p[j], channel.q[j]) for j in range(channel.tracers)]
+        further = [self._further_moves(j) for j in range(channel.tracers)]
+        for tracer, rates in zip(self._tracers, further, strict=True):
+            tracer.enter_channel(**rates)
+        bath = [self._new_bath_particle(cell) for cell in cells[channel.tracers :]]
+        self._placement = Placement(self.agents, self._tracers, self.grid)
+        self._rule_watch = RuleWatch(self.agents, self._tracers, channel, [self._further_moves(None), *further])
+        return [Reservoir(self), *self._tracers, *bath]
+
+    def _new_bath_particle(self, cell: Cell) -> BathParticle:
+        agent: BathParticle = self._bath_class(self, cell)
+        share_along = 1.0 if self.channel.lanes == 1 else 0.5  # the other half of its attempts go sideways
+        agent.enter_channel(**self._further_moves(None), share_along=share_along)
+        return agent
+
+    def _further_moves(self, tracer: int | None) -> dict[str, Any]:
+        """The rates of a tracer's, or else of a bath particle's."""
+        channel = self.channel
+        if tracer is None:
+            rates = channel.bath_rate if channel.lanes > 1 else 0.0, (0.0, 0.0), channel.desorption
+        else:
+            rates = channel.sideways[tracer], channel.overtake[tracer], 0.0
+        return dict(zip(FURTHER_RATES, rates, strict=True))
 
     def add_bath_particle(self, cell: Cell) -> BathParticle:
         """Create one, and start its clock.
@@ -139,14 +156,42 @@ class ChannelModel(GuardedChannelModel):
             cell: An empty cell of the grid.
         """
         if not cell.is_empty:
-            raise inputs.InputError(f"the cell {cell.coordinate} is not empty", "cell")
-        agent: BathParticle = self._bath_class(self, cell)
-        if self.channel.lanes > 1:  # half of its attempts then go sideways
-            agent.enter_channel(self.channel.bath_rate, leaving_rate=self.channel.desorption, share_along=0.5)
-        else:
-            agent.enter_channel(leaving_rate=self.channel.desorption)
-        self.scheduler.add(agent)
+            raise InputError(f"the cell {cell.coordinate} is not empty", "cell")
+        self.scheduler.add(agent := self._new_bath_particle(cell))
         return agent
+
+    @property
+    def channel(self) -> Channel:
+        """The system. Its `custom` notes the rates, methods and particles that were changed by hand."""
+        channel: Channel = self._system
+        return channel
+
+    @property
+    def tracers(self) -> list[DrivenTracer]:
+        """The agents that are tracers, in order."""
+        return list(self._tracers)
+
+    @property
+    def tracer_lanes(self) -> Ints:
+        """Every tracer's lane, from 0 to W − 1."""
+        return np.array([agent.cell.coordinate[1] for agent in self._tracers], dtype=np.int64)
+
+    @property
+    def _system_as_text(self) -> str:
+        return channel_to_text(self.channel)
+
+    def _check_agents(self) -> None:
+        if len(self.agents) != self.scheduler._count() - 1:  # the reservoir has a clock too
+            raise InputError("each agent of a channel needs a clock; make one with add_bath_particle")
+
+    def register_agent(self, agent: Agent) -> None:
+        """Mesa calls this for a new agent.
+
+        Args:
+            agent: A bath particle.
+        """
+        self._note_a_change_of_number()
+        super().register_agent(agent)
 
     def deregister_agent(self, agent: Agent) -> None:
         """Mesa calls this from `agent.remove()`. It also stops the agent's clock.
@@ -155,41 +200,11 @@ class ChannelModel(GuardedChannelModel):
             agent: A bath particle.
         """
         if isinstance(agent, DrivenTracer):
-            raise inputs.InputError("a tracer cannot be removed")
+            raise InputError("a tracer cannot be removed")
+        self._note_a_change_of_number()
         self.scheduler.remove(agent)
         super().deregister_agent(agent)
 
-    def step(self) -> None:
-        """Let `sample_interval` pass, and then collect a row."""
-        self.advance(self.sample_interval)
-        self.datacollector.collect(self)
-
-    def reset_data(self) -> None:
-        """Start a new DataCollector, whose first row is the present state."""
-        self._label_rows()
-        self.datacollector = DataCollector(
-            model_reporters=_COLUMNS | self._model_reporters,
-            agent_reporters=reporters.for_agents(self._agent_reporters),
-            agenttype_reporters={DrivenTracer: {"position": attrgetter("position")}},
-        )
-        self.datacollector.collect(self)
-
-    @property
-    def occupancy(self) -> Array:
-        """As [site, lane]: 1 where there is a particle, and 0 where there is none."""
-        return np.array(~self.grid.empty.data, dtype=np.int8)
-
-    @property
-    def tracer_positions(self) -> Ints:
-        """Every tracer's unwrapped position along the channel, in sites."""
-        return np.array([agent.position for agent in self.tracers], dtype=np.int64)
-
-    @property
-    def tracer_lanes(self) -> Ints:
-        """Every tracer's lane, from 0 to W − 1."""
-        return np.array([agent.cell.coordinate[1] for agent in self.tracers], dtype=np.int64)
-
-    @property
-    def displacement(self) -> int:
-        """How far the first tracer has moved to the right since time 0."""
-        return int(self.tracers[0].position)
+    def _note_a_change_of_number(self) -> None:
+        if self._built and not self._moving:
+            self._system = self._as_played("particles were added or removed by hand")

@@ -144,6 +144,11 @@ class Ring(OwnLattice, SingleFile):
         return {"sites": str(self.sites), **sizes, "p": inputs.spell_rates(self.p), "q": inputs.spell_rates(self.q)}
 
     @property
+    def shape(self) -> tuple[int, ...]:
+        """(L,), as of its Mesa grid."""
+        return (self.sites,)
+
+    @property
     def volume(self) -> int:
         """The number of all its sites, which is L."""
         return self.sites

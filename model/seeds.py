@@ -3,7 +3,7 @@
 import numbers
 import reprlib
 import secrets
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any, TypeAlias, TypedDict
 
 import numpy as np
@@ -32,17 +32,25 @@ def for_simulator(seed: int, simulator: int) -> int:
     return derive(seed, simulator) if simulator else seed
 
 
-class SeedKeyword(TypedDict, total=False):
-    """A model takes `seed` without naming it in its signature. Mesa 3.5's `batch_run` looks for it there, and would
-    replace a sweep's seeds by None."""
+class Keywords(TypedDict, total=False):
+    """What a model takes without naming it in its signature.
+
+    Mesa 3.5's `batch_run` looks for `seed` there, and would replace a sweep's seeds by None. Its page gives a
+    `scenario` to every model that takes such keywords.
+    """
 
     seed: int | None
+    scenario: Any
 
 
-def for_model(base_seed: object, rng: Any, keywords: SeedKeyword) -> int:
-    """The one seed that repeats a model which was given any of these."""
-    if unknown := sorted(keywords.keys() - {"seed"}):
+def for_model(base_seed: object, rng: Any, keywords: Keywords, options: Collection[str]) -> int:
+    """The one seed that repeats a model which was given any of these. `options` are its other arguments."""
+    if unknown := sorted(keywords.keys() - Keywords.__optional_keys__):
         raise TypeError(f"the model got an unexpected keyword argument {unknown[0]!r}")
+    scenario = dict(keywords.get("scenario") or {})
+    if ignored := sorted(scenario.keys() & {*options, "sample_interval", "engine", "start", "seed", "base_seed"}):
+        raise inputs.InputError(f"give {ignored[0]} to the model itself; it reads only rng from a scenario", "scenario")
+    rng = scenario.get("rng") if rng is None else rng
     if keywords.get("seed") is not None:
         if base_seed is not None:
             raise inputs.InputError("seed and base_seed are two names for one number; give one of them", "seed")

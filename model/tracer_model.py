@@ -1,43 +1,30 @@
-"""The Mesa model."""
+"""The Mesa model of a ring."""
 
-from inspect import signature
-from operator import attrgetter
+from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
-from typing import Unpack
+from typing import Any, ClassVar, Unpack
 
 import numpy as np
-from mesa import DataCollector
+from mesa import Agent
 
 from driven_tracers.model import inputs, seeds
 from driven_tracers.model.agents import BathParticle, DrivenTracer
-from driven_tracers.model.arrays import Array, Ints
-from driven_tracers.model.mesa_support import reporters
-from driven_tracers.model.mesa_support.grid import PeriodicGrid
-from driven_tracers.model.mesa_support.guards import GuardedModel
+from driven_tracers.model.arrays import Ints
+from driven_tracers.model.inputs import InputError
+from driven_tracers.model.lattice_model import LatticeModel
+from driven_tracers.model.mesa_support.guards import FIXED, NEW_MODEL
+from driven_tracers.model.mesa_support.placement import Placement
+from driven_tracers.model.mesa_support.reporters import OwnReporters, Reporters
+from driven_tracers.model.mesa_support.rule_watch import RuleWatch
 from driven_tracers.model.ring import DEFAULT_SITES, Groups, Ring, ring_to_text, sites_and_groups
 from driven_tracers.model.rules.force import p_and_q
 from driven_tracers.model.rules.introspection import class_and_rule, tracers_p_and_q
+from driven_tracers.model.scheduler import Clocked
 from driven_tracers.model.system import AgentClass, Count, Rates, StartChoice
 
 
-def _ring_text(model: GuardedModel) -> str:
-    return ring_to_text(model.ring)
-
-
-_COLUMNS = {
-    "sim_time": "sim_time",
-    "occupancy": "occupancy",
-    "tracer_positions": "tracer_positions",
-    # With these three, the rows can be analysed without the model, as after `batch_run`.
-    "ring": _ring_text,
-    "start": "start",
-    "seed": "_seed_of_rows",
-    "displacement": "displacement",
-}
-
-
-class TracerModel(GuardedModel):
+class TracerModel(LatticeModel):
     """Driven tracers and bath particles on a periodic one-dimensional grid.
 
     Time is continuous, in the unit in which a bath particle tries one hop. Each `step` lets `sample_interval` of it
@@ -68,6 +55,16 @@ class TracerModel(GuardedModel):
         [0.0, 10.0, 20.0, 30.0]
     """
 
+    _columns: ClassVar[Mapping[str, Any]] = {
+        **{name: name for name in ("sim_time", "occupancy", "tracer_positions")},
+        # With these three, the rows can be analysed without the model, as after `batch_run`.
+        "ring": "_system_as_text",
+        "start": "start",
+        "seed": "_seed_of_rows",
+        "displacement": "displacement",
+    }
+    _fixed: ClassVar[Mapping[str, str]] = FIXED | {"ring": NEW_MODEL}
+
     def __init__(
         self,
         sites: Count = DEFAULT_SITES,
@@ -87,55 +84,43 @@ class TracerModel(GuardedModel):
         rng: seeds.Rng | None = None,
         bath_class: AgentClass = BathParticle,
         tracer_class: AgentClass = DrivenTracer,
-        model_reporters: reporters.Reporters | None = None,
-        agent_reporters: reporters.Reporters | None = None,
-        **kwargs: Unpack[seeds.SeedKeyword],
+        model_reporters: Reporters | None = None,
+        agent_reporters: Reporters | None = None,
+        **kwargs: Unpack[seeds.Keywords],
     ) -> None:
-        bath, bath_rule = class_and_rule(bath_class, "bath_class")
-        tracer, tracer_rule = class_and_rule(tracer_class, "tracer_class")
+        self._bath_class, bath_rule = class_and_rule(bath_class, "bath_class")
+        self._tracer_class, tracer_rule = class_and_rule(tracer_class, "tracer_class")
         sites, groups = sites_and_groups(sites, particles, tracers, groups, density)
-        p, q = tracers_p_and_q(tracer, *p_and_q(p, q, force, attempt_rate, len(groups)))
-        self.ring = Ring(sites, groups=groups, p=p, q=q, bath_class=bath_rule, tracer_class=tracer_rule)
-        self.sample_interval = sample_interval
-        self.engine = inputs.choice("engine", engine, inputs.ENGINES)
-        self.start = self.ring.start_name(start)
-        self.base_seed = seeds.for_model(base_seed, rng, kwargs)
-        # `batch_run` makes a column of each argument that it passes. These three are free for a reporter otherwise.
+        p, q = tracers_p_and_q(self._tracer_class, *p_and_q(p, q, force, attempt_rate, len(groups)))
+        ring = Ring(sites, groups=groups, p=p, q=q, bath_class=bath_rule, tracer_class=tracer_rule)
         optional = {"density": density, "force": force, "attempt_rate": attempt_rate}
-        unused = {name for name, value in optional.items() if value is None}
-        taken = {*_COLUMNS, *signature(TracerModel.__init__).parameters} - unused - {"kwargs"}
-        self._model_reporters = reporters.checked("model_reporters", model_reporters, {*taken, "position"})
-        self._agent_reporters = reporters.checked("agent_reporters", agent_reporters, {*taken, *self._model_reporters})
-        super().__init__(rng=self.base_seed)
-
-        self.grid = PeriodicGrid((self.ring.sites,), self.random)
-        layout = self.ring.start(self.start)
-        self._origin, positions = layout.origin, layout.origin + layout.sites(self.ring, self.rng)[0]
-        rates = dict(zip(self.ring.tracer_indices.tolist(), zip(self.ring.p, self.ring.q, strict=True), strict=True))
-        self._particles = []
-        for i, position in enumerate(positions.tolist()):
-            cell = self.grid[(position % self.ring.sites,)]
-            self._particles.append(tracer(self, cell, *rates[i]) if i in rates else bath(self, cell))
-            self._particles[i].position += position - position % self.ring.sites  # a lap, for those past the end
-        self._tracers = [self._particles[i] for i in rates]
-        self._start_engine()
-        self.reset_data()
-
-    def step(self) -> None:
-        """Let `sample_interval` pass, and then collect a row."""
-        self.advance(self.sample_interval)
-        self.datacollector.collect(self)
-
-    def reset_data(self) -> None:
-        """Start a new DataCollector, whose first row is the present state."""
-        self._label_rows()
-        collector = DataCollector(
-            model_reporters=_COLUMNS | self._model_reporters,
-            agent_reporters=reporters.for_agents(self._agent_reporters),
-            agenttype_reporters={DrivenTracer: {"position": attrgetter("position")}},
+        reporters = OwnReporters(model_reporters, agent_reporters, (*self._columns, *ring.options), **optional)
+        engine, seed = (
+            inputs.choice("engine", engine, inputs.ENGINES),
+            seeds.for_model(base_seed, rng, kwargs, ring.options),
         )
-        collector.collect(self)
-        self.datacollector = collector
+        super().__init__(ring, start, engine, sample_interval, seed, kwargs.get("scenario"), reporters)
+
+    def _create_agents(self) -> list[Clocked]:
+        ring, layout = self.ring, self.ring.start(self.start)
+        self._origin, positions = layout.origin, layout.origin + layout.sites(ring, self.rng)[0]
+        rates = dict(zip(ring.tracer_indices.tolist(), zip(ring.p, ring.q, strict=True), strict=True))
+        self._particles: list[Any] = []
+        for i, position in enumerate(positions.tolist()):
+            cell = self.grid[(position % ring.sites,)]
+            agent = self._tracer_class(self, cell, *rates[i]) if i in rates else self._bath_class(self, cell)
+            agent.position += position - position % ring.sites  # a lap, for those past the end
+            self._particles.append(agent)
+        self._tracers = [self._particles[i] for i in rates]
+        self._placement = Placement(self._particles, self._particles, self.grid)
+        self._rule_watch = RuleWatch(self._particles, self._tracers, ring)
+        return self._particles
+
+    @property
+    def ring(self) -> Ring:
+        """The system. Its `custom` notes the rates and methods that were changed by hand."""
+        ring: Ring = self._system
+        return ring
 
     def save_gif(self, path: str | PathLike[str], steps: int | None = None, *, fps: float = 10.0) -> Path:
         """Save the collected rows as a movie: the ring, and beside it the trajectory as it grows.
@@ -158,16 +143,32 @@ class TracerModel(GuardedModel):
         return np.array([agent.position for agent in self._particles], dtype=np.int64)
 
     @property
-    def tracer_positions(self) -> Ints:
-        """Every tracer's unwrapped position, in sites."""
-        return np.array([agent.position for agent in self._tracers], dtype=np.int64)
+    def _system_as_text(self) -> str:
+        return ring_to_text(self.ring)
 
-    @property
-    def displacement(self) -> int:
-        """How far the first tracer has moved to the right since time 0."""
-        return int(self._tracers[0].position - self._origin)
+    def _check_agents(self) -> None:
+        kept = f"the ring must keep its {len(self._particles)} particles"
+        if len(self.agents) != len(self._particles):
+            raise InputError(f"{kept}, not {len(self.agents)}")
+        if not set(self._particles).issuperset(self.agents):
+            raise InputError(f"{kept}, but one was removed and another agent added")
 
-    @property
-    def occupancy(self) -> Array:
-        """1 for each site that holds a particle, 0 for each that is empty."""
-        return np.array(~self.grid.empty.data, dtype=np.int8)
+    def register_agent(self, agent: Agent) -> None:
+        """Mesa calls this for a new agent. A rule cannot make one.
+
+        Args:
+            agent: The new one.
+        """
+        if self._moving:
+            getattr(Agent, "_ids", {}).pop(self, None)
+            self._refuse_while_moving("add an agent")
+        super().register_agent(agent)
+
+    def deregister_agent(self, agent: Agent) -> None:
+        """Mesa calls this from `agent.remove()`, which a rule cannot call.
+
+        Args:
+            agent: The one to remove.
+        """
+        self._refuse_while_moving("remove an agent")
+        super().deregister_agent(agent)

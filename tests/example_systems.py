@@ -64,11 +64,11 @@ class Maker:
         self.arguments = system.arguments() | ({} if engine == "agents" else {"engine": engine})
 
     def __call__(self, **options):
-        seed = {} if options.keys() & {"seed", "rng"} else {"base_seed": 1}
+        seed = {} if options.keys() & {"seed", "rng", "scenario"} else {"base_seed": 1}
         return self.kind(**self.arguments | seed | options)
 
 
-def every_model(*engines):
+def every_model(*engines, **more):
     """The `Maker` of each system that has a Mesa model, on these engines or else on all."""
     cases = {
         f"{name}-{engine}": Maker(system, engine)
@@ -76,7 +76,11 @@ def every_model(*engines):
         for engine in MODEL_ENGINES.get(MODELS.get(type(system)), ())
         if engine in (engines or [engine])
     }
-    return pytest.mark.parametrize("make", cases.values(), ids=cases)
+    return pytest.mark.parametrize("make", (cases | more).values(), ids=cases | more)
+
+
+# So fast a tracer gets the other kernel that a model can have.
+every_model_and_kernel = every_model(hops=Maker(Ring(6, 3, p=1e6), "compiled"))
 
 
 def as_text(value):

@@ -1,21 +1,30 @@
 """Shared by the tests of a model's state."""
 
 import numpy as np
-import pytest
 
 from driven_tracers.model import DrivenTracer
-
-every_kernel = pytest.mark.parametrize(
-    "options",
-    [{"engine": "agents"}, {"engine": "compiled"}, {"engine": "compiled", "p": 1e6}],
-    ids=["agents", "attempts", "hops"],
-)
 
 
 def stepped(model, steps):
     for _ in range(steps):
         model.step()
     return model
+
+
+def rows(model, steps=0):
+    return stepped(model, steps).datacollector.get_model_vars_dataframe()
+
+
+def tracers_of(model):
+    return [agent for agent in model.agents if isinstance(agent, DrivenTracer)]
+
+
+def bath_of(model):
+    return [agent for agent in model.agents if not isinstance(agent, DrivenTracer)]
+
+
+def empty_cell(model):
+    return next(cell for cell in model.grid if cell.is_empty)
 
 
 def record(model):

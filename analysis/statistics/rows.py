@@ -169,7 +169,7 @@ def _table(rows: Rows) -> pd.DataFrame:
 def _in_order(group: pd.DataFrame) -> list[pd.DataFrame]:
     """Rows with one ring, seed and RunId are several runs if their times start again, and otherwise one.
 
-    A row may stand several times: Mesa 3.5's `batch_run` repeats each for every tracer.
+    A row may stand several times: with agent reporters, `batch_run` repeats each for every agent.
     """
     parts = [part for _, part in group.groupby(np.cumsum(group["sim_time"].diff() < 0))]
     if len({part["sim_time"].iloc[0] for part in parts}) > 1:  # they were sorted by something else

@@ -14,8 +14,9 @@ _GLANCES = 300  # after these, rules that refuse nearly every hop get no more ti
 
 def place(model: TracerModel, positions: Ints) -> None:
     """Start a model that has not yet run from these positions."""
-    model._backend.placement.move_to(positions.tolist())
-    model._start_engine()
+    model._placement.move_to(positions.tolist())
+    if model.engine == "compiled":
+        model._use_kernel()
     model.reset_data()
 
 

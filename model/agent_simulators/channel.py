@@ -33,6 +33,7 @@ class ChannelAgentSimulator(AgentSimulator):
 
     def restore(self, state: Mapping[str, Array]) -> None:
         model = self._model = self._new_model("random", 0)
+        channel = model.channel
         for agent in set(model.agents) - set(model.tracers):
             agent.remove()
         for agent in model.tracers:
@@ -43,6 +44,7 @@ class ChannelAgentSimulator(AgentSimulator):
             agent = model.tracers[number] if number < len(model.tracers) else model.add_bath_particle(cell)
             agent.cell, agent.position = cell, position
             agents.append(agent)
+        model._system = channel  # this was no change by hand
         model.scheduler._resume(agents, state["clocks"].tolist(), float(state["time"][0]))
         Random.setstate(model.random, (Random.VERSION, tuple(state["rng_state"].tolist()), None))
         model.reset_data()

@@ -98,7 +98,7 @@ class AgentSimulator(Simulator):
     def restore(self, state: Mapping[str, Array]) -> None:
         self.begin(self.ring.start("packed"), 0)
         model = self._model
-        model._backend.placement.move_to(state["positions"].tolist())
+        model._placement.move_to(state["positions"].tolist())
         model.scheduler.time = float(state["time"][0])
         model.scheduler._clocks = [(due, int(index), rate) for due, index, rate in state["clocks"].tolist()]
         Random.setstate(model.random, (Random.VERSION, tuple(state["rng_state"].tolist()), None))  # not a reseeding

@@ -1,1 +1,1 @@
-"""What `TracerModel` needs around Mesa: guards against changes that it cannot follow, whole steps, and the grid."""
+"""What the models need around Mesa: guards against changes, whole steps and rows, and the grid."""

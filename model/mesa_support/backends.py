@@ -1,4 +1,4 @@
-"""The two ways to move a `TracerModel`'s agents through time."""
+"""The two ways to move a model's agents through time."""
 
 import signal
 import threading
@@ -49,11 +49,11 @@ class AgentBackend(Backend):
         return self.scheduler.time
 
     def check(self, ring: Ring) -> None:
-        if not untabulated(ring):  # a user's own `hop` may overtake
+        if ring.is_ring and not untabulated(ring):  # a user's own `hop` may overtake
             self.placement.check_order()
 
     def run_until(self, end: float) -> None:
-        run_whole_hops(self.scheduler, end)
+        _run_whole_hops(self.scheduler, end)
 
     def recover(self) -> None:
         self.placement.restore(self.placement.positions())
@@ -63,7 +63,7 @@ class AgentBackend(Backend):
             self.scheduler._wind_all()
 
 
-def run_whole_hops(scheduler: ExponentialClockScheduler, end: float) -> None:
+def _run_whole_hops(scheduler: ExponentialClockScheduler, end: float) -> None:
     """Ctrl-C waits for the end of a hop, so the trajectory is not disturbed."""
     if not isinstance(scheduler, ExponentialClockScheduler) or not _handles_ctrl_c(signal.default_int_handler):
         scheduler.run_until(end)

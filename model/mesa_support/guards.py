@@ -1,21 +1,22 @@
-"""What `TracerModel` inherits: the switch between engines, and the guards that obey or refuse a user's changes."""
+"""What both models inherit: the switch between engines, and the guards that obey or refuse a user's changes."""
 
 import math
+from abc import abstractmethod
+from collections.abc import Mapping
 from random import Random
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
-from mesa import Agent
 
 from driven_tracers.model import inputs, seeds
-from driven_tracers.model.agents import Particle
 from driven_tracers.model.inputs import InputError
+from driven_tracers.model.mesa_support.assignments import check_assignment
 from driven_tracers.model.mesa_support.backends import AgentBackend, Backend, KernelBackend
 from driven_tracers.model.mesa_support.grid import PeriodicGrid
 from driven_tracers.model.mesa_support.placement import Placement
 from driven_tracers.model.mesa_support.rule_watch import RuleWatch
 from driven_tracers.model.mesa_support.whole_steps import WholeStepModel, meant
-from driven_tracers.model.ring import Ring, with_custom
+from driven_tracers.model.ring import with_custom
 from driven_tracers.model.scheduler import ExponentialClockScheduler, same_rate
 from driven_tracers.model.system import untabulated
 
@@ -37,10 +38,11 @@ class WatchedRandom(Random):
         return WatchedRandom, (self.getstate(), self.reseeded)
 
 
-_FIXED = {
-    **dict.fromkeys(("ring", "grid", "engine", "start"), "make a new model"),
+NEW_MODEL = "make a new model"
+FIXED = {  # what cannot be assigned, and what to do instead
+    **dict.fromkeys(("grid", "engine", "start"), NEW_MODEL),
     "sim_time": "let time pass with advance",
-    "base_seed": "make a new model, or call reset_rng",
+    "base_seed": f"{NEW_MODEL}, or call reset_rng",
 }
 
 # Where a rate that reads the time is tried: unevenly, so that no period can hide, and last just before the end.
@@ -48,13 +50,15 @@ _SHARES_OF_A_STEP = (*(math.sqrt(n / 17) for n in range(1, 17)), 1 - 1e-9)
 
 
 class GuardedModel(WholeStepModel):
-    ring: Ring
+    _fixed: ClassVar[Mapping[str, str]]  # `FIXED`, and the model's own such names
+    _system: Any  # as it is played: it notes the changes that were made by hand
     grid: PeriodicGrid
     engine: str
     start: str
     base_seed: int
     random: WatchedRandom
-    _particles: list[Particle]
+    _placement: Placement
+    _rule_watch: RuleWatch
     _backend: Backend
     _built = False
     _moving = False
@@ -62,18 +66,22 @@ class GuardedModel(WholeStepModel):
     _time_was_read = False
     _rng_replaced = False
 
-    def _start_engine(self) -> None:
-        placement = Placement(self._particles, self.grid)
+    @abstractmethod
+    def _check_agents(self) -> None:
+        """Refuse agents that were added or removed, unless this model can follow that."""
+
+    def _watch_agents(self) -> None:
+        """Once the agents are made, and with them the `_placement` and the `_rule_watch`."""
         self._latest_seed = self.base_seed
-        self._rule_watch = RuleWatch(self._particles, self.ring)
-        placement.check(self.agents)
-        self.ring = self._ring_as_played()
-        self.ring.start(self.start)  # again, now that the agents' rules are known
-        if self.engine == "agents":
-            self._backend = AgentBackend(placement, ExponentialClockScheduler(self._particles, self.random))
-        else:
-            self._backend = KernelBackend(placement, self.ring, self.rng)
-        self._built = True
+        self._placement.check()
+        self._system = self._as_played(self._rule_watch.custom_rules())
+        self._system.start(self.start)  # again, now that the agents' rules are known
+
+    def _use_scheduler(self, scheduler: ExponentialClockScheduler) -> None:
+        self._backend, self._built = AgentBackend(self._placement, scheduler), True
+
+    def _use_kernel(self) -> None:
+        self._backend, self._built = KernelBackend(self._placement, self._system, self.rng), True
 
     @property
     def sim_time(self) -> float:
@@ -96,8 +104,8 @@ class GuardedModel(WholeStepModel):
             raise InputError(f"a scheduler needs run_until, and a time equal to sim_time, {self.sim_time}", "scheduler")
         self._backend.scheduler = scheduler
         usual = type(scheduler) is ExponentialClockScheduler and scheduler._random is self.random
-        if not (usual and sorted(map(id, scheduler._agents)) == sorted(map(id, self._particles))):
-            self.__dict__["ring"] = with_custom(self.ring, "the model has its own scheduler")
+        if not (usual and sorted(map(id, scheduler._agents)) == sorted(map(id, self.agents))):
+            self._system = with_custom(self._system, "the model has its own scheduler")
 
     def advance(self, duration: float) -> None:
         """Let `duration` pass without collecting data, as for a burn-in."""
@@ -108,7 +116,7 @@ class GuardedModel(WholeStepModel):
         self._follow_reseeding()
         try:
             self._moving = True
-            if untabulated(self.ring):
+            if untabulated(self._system):
                 self._hold_time_if_a_rate_follows_it(float(begin), float(end))
             self._backend.run_until(max(float(end), self._backend.time))
             self._count_from, self._moving, self._held_time = (end, self._backend.time), False, None
@@ -116,16 +124,17 @@ class GuardedModel(WholeStepModel):
             self._moving, self._held_time = False, None
             self._backend.recover()
             raise
-        if untabulated(self.ring):  # before a row is collected from what the user's rules have done
-            self._backend.placement.check(self.agents)
+        if untabulated(self._system):  # before a row is collected from what the user's rules have done
+            self._check_agents()
+            self._placement.check()
 
     def _hold_time_if_a_rate_follows_it(self, begin: float, end: float) -> None:
         """A rule sees the time of its event, unless that would change the rate at which its clock runs."""
         self._held_time, self._time_was_read = begin, False
-        rates = [agent.clock_rate for agent in self._particles]
+        rates = [agent.clock_rate for agent in self.agents]
         for share in _SHARES_OF_A_STEP if self._time_was_read else ():
             self._held_time = begin + share * (end - begin)
-            for agent, rate in zip(self._particles, rates, strict=True):
+            for agent, rate in zip(self.agents, rates, strict=True):
                 if not same_rate(agent.clock_rate, rate):
                     self._held_time = begin
                     inputs.warn(
@@ -136,17 +145,19 @@ class GuardedModel(WholeStepModel):
                     return
         self._held_time = None
 
-    def _ring_as_played(self) -> Ring:
-        custom = self._rule_watch.custom_rules()
-        known = not custom or any(rule.own for rule in self.ring.rules.values())
-        return self.ring if known or custom == self.ring.custom else with_custom(self.ring, custom)
+    def _as_played(self, custom: str) -> Any:
+        """The system with a note of this change. A class with methods of its own has taken the theory away already."""
+        system = self._system
+        known = custom in ("", system.custom) or any(rule.own for rule in system.rules.values())
+        return system if known else with_custom(system, custom)
 
     def _check(self) -> None:
-        self._backend.placement.check(self.agents)
+        self._check_agents()
+        self._placement.check()
         self._rule_watch.check_tables()
-        ring = self._ring_as_played()
-        self._backend.check(ring)
-        self.__dict__["ring"] = ring
+        system = self._as_played(self._rule_watch.custom_rules())
+        self._backend.check(system)
+        self._system = system
 
     def _follow_reseeding(self) -> None:
         """Start the engine's random numbers afresh from whichever of Mesa's two generators were seeded again."""
@@ -156,7 +167,7 @@ class GuardedModel(WholeStepModel):
         seed = seeds.derive(from_rng, self.random.getrandbits(64) if self.random.reseeded else 0)
         if self._rng_replaced:
             self.random.seed(seed)
-        self._backend.reseed(seed, self.ring)
+        self._backend.reseed(seed, self._system)
         self._latest_seed, self._rng_replaced, self.random.reseeded = seed, False, False
 
     def _label_rows(self) -> None:
@@ -165,9 +176,9 @@ class GuardedModel(WholeStepModel):
         self._seed_of_rows = self._latest_seed
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if name in _FIXED and self._built:
+        if name in self._fixed and self._built:
             if value != getattr(self, name):
-                raise InputError(f"{name} cannot be assigned once the model is built; {_FIXED[name]}", name)
+                raise InputError(f"{name} cannot be assigned once the model is built; {self._fixed[name]}", name)
             return
         if name == "sample_interval":
             value = inputs.duration(name, value)
@@ -185,17 +196,9 @@ class GuardedModel(WholeStepModel):
                     self.random.setstate(value.getstate())
                 return
             value = WatchedRandom(value.getstate())
+        elif self._built and not name.startswith("_"):
+            check_assignment(self._system, name, value, not type(self).__module__.startswith("driven_tracers."))
         super().__setattr__(name, value)
-
-    def register_agent(self, agent: Agent) -> None:
-        if self._moving:
-            getattr(Agent, "_ids", {}).pop(self, None)
-            self._refuse_while_moving("add an agent")
-        super().register_agent(agent)
-
-    def deregister_agent(self, agent: Agent) -> None:
-        self._refuse_while_moving("remove an agent")
-        super().deregister_agent(agent)
 
     def _refuse_while_moving(self, action: str) -> None:
         if self._moving:

@@ -2,6 +2,7 @@
 
 import textwrap
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.animation import PillowWriter
@@ -12,7 +13,6 @@ from matplotlib.figure import Figure
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Array, Floats
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.mesa_support.guards import GuardedModel
 
 _USUAL_STEPS, _MOST_FRAMES = 100, 200  # ten and twenty seconds of film
 _MOST_COLUMNS = 200  # of the trajectory's picture, so that each is over a pixel wide
@@ -20,7 +20,7 @@ _COLOURS = ("white", "#56B4E9", "#D55E00")  # of a hole, a bath particle and a t
 _DIAMETER = 170  # of the ring, in points
 
 
-def save_gif(model: GuardedModel, path: object, steps: object, fps: object) -> Path:
+def save_gif(model: Any, path: object, steps: object, fps: object) -> Path:
     """The arguments are those of `TracerModel.save_gif`."""
     file, rate = inputs.path("path", path), inputs.real("fps", fps, 0.1, 50)  # a GIF cannot go faster
     if file.suffix.lower() != ".gif":

@@ -1,62 +1,82 @@
 """A model's particles on their grid: checks that they are where they say, and puts them where they belong."""
 
 from collections.abc import Collection, Sequence
-from operator import attrgetter, lt
+from operator import index, lt
 
 import numpy as np
-from mesa import Agent
 
+from driven_tracers.model import inputs
 from driven_tracers.model.agents import Particle
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.mesa_support.grid import PeriodicGrid
 
-_OCCUPANTS = attrgetter("_agents")  # a cell's `agents` would copy the list
+_ONLY_BY_HOPS = "an agent may move only through its hop method, which keeps its cell and position true"
 
 
 class Placement:
-    def __init__(self, particles: Sequence[Particle], grid: PeriodicGrid) -> None:
-        self.particles, self._grid, self._cells = particles, grid, list(grid)
-        self._members, self._alone = set(particles), [[agent] for agent in particles]
+    """
+    Args:
+        particles: All that are on the grid. In a channel the model adds to them and takes from them.
+        followed: Those whose unwrapped positions the model reports: on a ring all, and in a channel the tracers.
+        grid: Their grid, whose first axis is along the drive.
+    """
+
+    def __init__(self, particles: Collection[Particle], followed: Sequence[Particle], grid: PeriodicGrid) -> None:
+        self.particles, self._followed, self._grid = particles, followed, grid
+        self._sites: int = grid.dimensions[0]
 
     def positions(self) -> list[int]:
         return [agent.position for agent in self.particles]
 
-    def check(self, agents: Collection[Agent]) -> None:
-        """Refuse a model whose `agents` or grid hold anything but these particles, each at its position."""
-        count, cells, sites = len(self.particles), self._cells, len(self._cells)
-        if len(agents) != count:
-            raise InputError(f"the ring must keep its {count} particles, not {len(agents)}")
-        if not self._members.issuperset(agents):
-            raise InputError(f"the ring must keep its {count} particles, but one was removed and another agent added")
+    def check(self) -> None:
+        """Refuse a grid that holds anything but these particles, each at its position."""
+        cells = self._grid._cells
+        for agent in self.particles:
+            cell = agent.cell
+            if cell is None or cells.get(cell.coordinate) is not cell or cell._agents != [agent]:
+                raise InputError(_ONLY_BY_HOPS)
+            if self._site_of(agent) != cell.coordinate[0]:
+                self._follow_its_cell(agent)
+        empty = self._grid._mesa_property_layers["empty"].data
+        if empty.size - np.count_nonzero(empty) != len(self.particles):
+            raise InputError(f"the grid must hold the {len(self.particles)} particles and no other agent", "grid")
+
+    def _site_of(self, agent: Particle) -> int:
         try:
-            held = [cells[agent.position % sites] for agent in self.particles]
+            return index(agent.position) % self._sites
         except TypeError:
             raise InputError("an agent's position must be a whole number") from None
-        if held != [agent.cell for agent in self.particles] or list(map(_OCCUPANTS, held)) != self._alone:
-            raise InputError("an agent may move only through its hop method, which keeps its cell and position true")
-        if np.count_nonzero(self._grid._mesa_property_layers["empty"].data) != sites - count:
-            raise InputError(f"the grid must hold the ring's {count} particles and no other agent", "grid")
+
+    def _follow_its_cell(self, agent: Particle) -> None:
+        """No estimate rests on the laps of a particle that is not followed, so it may be put on any empty cell."""
+        if agent in self._followed:
+            raise InputError(_ONLY_BY_HOPS)
+        inputs.warn(f"{_ONLY_BY_HOPS}; this {type(agent).__name__} stays in its cell, and its position is set to that")
+        agent.position += agent.cell.coordinate[0] - self._site_of(agent)
 
     def check_order(self) -> None:
         positions = self.positions()
-        if not all(map(lt, positions, [*positions[1:], positions[0] + len(self._cells)])):
+        if not all(map(lt, positions, [*positions[1:], positions[0] + self._sites])):
             raise InputError("the particles' positions must keep their order round the ring; agents cannot be swapped")
 
     def move_to(self, positions: Sequence[int]) -> None:
+        """On a ring."""
         moves = [(agent, to) for agent, to in zip(self.particles, positions, strict=True) if to != agent.position]
         for agent, _ in moves:  # lift them all first: a cell holds one agent at a time
             agent.cell = None
         for agent, position in moves:
-            agent.cell, agent.position = self._cells[position % len(self._cells)], position
+            agent.cell, agent.position = self._grid[(position % self._sites,)], position
 
     def restore(self, positions: Sequence[int]) -> None:
-        """As `move_to`, from any state in which an exception may have left a move."""
-        cells = [self._cells[position % len(self._cells)] for position in positions]
+        """Each to its position in its own lane, from any state in which an exception may have left a move."""
+        grid, members = self._grid, set(self.particles)
+        lanes = [(agent._lifted_from if agent.cell is None else agent.cell).coordinate[1:] for agent in self.particles]
+        cells = [grid[position % self._sites, *lane] for position, lane in zip(positions, lanes, strict=True)]
         if len(set(cells)) < len(cells):  # a user's own `hop` has put two on one site, which `check` will report
             return
-        for cell in self._cells:
-            cell._agents[:] = [agent for agent in cell._agents if agent not in self._members]
+        for cell in grid:
+            cell._agents[:] = [agent for agent in cell._agents if agent not in members]
         for agent, cell, position in zip(self.particles, cells, positions, strict=True):
             cell._agents.append(agent)
             agent._mesa_cell, agent.position = cell, position
-        self._grid._mesa_property_layers["empty"].data[:] = [not cell._agents for cell in self._cells]
+        grid._mesa_property_layers["empty"].data.flat[:] = [not cell._agents for cell in grid]

@@ -1,23 +1,54 @@
 """Checks the reporters that a user adds to a model's DataCollector."""
 
-from collections.abc import Callable, Collection, Mapping
+import difflib
+from collections.abc import Collection, Iterable, Mapping
+from copy import deepcopy
 from functools import partial
 from typing import Any, TypeAlias
 
 from mesa import Agent
 
+from driven_tracers.model import inputs
 from driven_tracers.model.inputs import InputError
 
 Reporters: TypeAlias = Mapping[str, Any]
-BATCH_COLUMNS = ("RunId", "iteration", "Step", "AgentID")
+_OF_BATCH_RUN = ("RunId", "iteration", "Step", "AgentID")
+_ARGUMENTS = ("sample_interval", "engine", "base_seed", "rng", "model_reporters", "agent_reporters")
 
 
-def checked(field: str, given: Reporters | None, taken: Collection[str]) -> dict[str, Any]:
-    """A copy of `given`. `batch_run` puts all columns into one row, where a name in `taken` would hide another."""
+class OwnReporters:
+    """`batch_run` puts the arguments and all columns into one row, where two of one name would hide each other.
+
+    Args:
+        of_model, of_agents: As Mesa's `DataCollector` takes them, or None.
+        taken: The names of the model's own columns, and of its system's arguments.
+        optional: Those among the arguments whose names are free unless they were given, with their values.
+    """
+
+    def __init__(
+        self, of_model: Reporters | None, of_agents: Reporters | None, taken: Iterable[str], **optional: object
+    ) -> None:
+        names = {*taken, *_ARGUMENTS, *_OF_BATCH_RUN} - {name for name, value in optional.items() if value is None}
+        self.of_model = _checked("model_reporters", of_model, {*names, "position"})
+        given = _checked("agent_reporters", of_agents, {*names, *self.of_model})
+        # Mesa would wrap these in local functions, which pickle cannot take.
+        self.of_agents = {name: partial(_report, reporter) for name, reporter in given.items()}
+        self._attributes = [reporter for reporter in given.values() if isinstance(reporter, str)]
+
+    def warn_of_missing_attributes(self, holders: Collection[object]) -> None:
+        """An agent that lacks one reports None, as a bath particle does for p. If all of them do, it is a slip."""
+        for name in self._attributes:
+            if not any(hasattr(holder, name) for holder in holders):
+                close = difflib.get_close_matches(name, {known for holder in holders for known in dir(holder)}, 1)
+                hint = f"; did you mean {close[0]!r}?" if close else ""
+                inputs.warn(f"no agent has the attribute {name!r}, so its reporter gives None{hint}")
+
+
+def _checked(field: str, given: Reporters | None, taken: Collection[str]) -> dict[str, Any]:
     if not isinstance(given, Mapping | None):
         raise InputError(f"{field} must be a dict, not {type(given).__name__}; for batch_run, put it in a list", field)
     for name, reporter in (given or {}).items():
-        if name in taken or name in BATCH_COLUMNS:
+        if name in taken:
             raise InputError(f"{field} cannot use the name {name!r}, which another column has", field)
         with_arguments = isinstance(reporter, list) and len(reporter) == 2 and callable(reporter[0])
         if not (isinstance(reporter, str) or callable(reporter) or with_arguments):
@@ -25,12 +56,10 @@ def checked(field: str, given: Reporters | None, taken: Collection[str]) -> dict
     return dict(given or {})
 
 
-def for_agents(reporters: Reporters) -> dict[str, Callable[[Agent], Any]]:
-    """Mesa would wrap these in local functions, which pickle cannot take."""
-    return {name: partial(_report, reporter) for name, reporter in reporters.items()}
-
-
 def _report(reporter: Any, agent: Agent) -> Any:
+    """A copy, since the agent may go on to change what it reports. The model and its cells are not copied."""
     if isinstance(reporter, str):
-        return getattr(agent, reporter, None)  # a bath particle has no p
-    return reporter[0](agent, *reporter[1]) if isinstance(reporter, list) else reporter(agent)
+        value = getattr(agent, reporter, None)
+    else:
+        value = reporter[0](agent, *reporter[1]) if isinstance(reporter, list) else reporter(agent)
+    return deepcopy(value, {id(shared): shared for shared in (agent.model, agent.model.grid)})

@@ -1,26 +1,46 @@
-"""Notices when a model's agents no longer follow what their ring says."""
+"""Notices when a model's agents no longer follow what their system says."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
 
 from driven_tracers.model import inputs
 from driven_tracers.model.agents import DrivenTracer, Particle
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.ring import Ring
 from driven_tracers.model.rules.identity import parameters_of
-from driven_tracers.model.rules.introspection import RULES, overridden
+from driven_tracers.model.rules.introspection import CHANNEL_RULES, RULES, overridden
 from driven_tracers.model.rules.tabulation import declares_chances, tabulate
+from driven_tracers.model.system import System
 
-_NAMES = frozenset((*RULES, "hop_chance"))
+Rates = Mapping[str, Any]  # by the names of an agent's attributes
 
 
 class RuleWatch:
-    """Gives the particles their ring's tables, and remembers what those and the rates were made from."""
+    """Gives the particles their system's tables, and remembers what those and the rates were made from.
 
-    def __init__(self, particles: Sequence[Particle], ring: Ring) -> None:
-        self._particles, (right, left) = particles, ring.hop_rates()
-        self._rates = list(zip(right.tolist(), left.tolist(), strict=True))
+    Args:
+        particles: All of the model's. In a channel the model adds to them and takes from them.
+        tracers: Those among them that are the system's tracers, in order.
+        system: The ring or the channel.
+        further: In a channel, the rates of the bath's further moves, and then of each tracer's.
+    """
+
+    def __init__(
+        self,
+        particles: Collection[Particle],
+        tracers: Sequence[DrivenTracer],
+        system: System,
+        further: Sequence[Rates] = (),
+    ) -> None:
+        self._particles, self._methods = particles, (*RULES, *CHANNEL_RULES) if further else RULES
+        self._names = ("right_rate", "left_rate", *(further[0] if further else ()))
+        along = [system.bath_rates, *zip(system.p, system.q, strict=True)]
+        rates = [(*own, *(further[number].values() if further else ())) for number, own in enumerate(along)]
+        self._of_bath, self._of_tracers = rates[0], dict[Particle, Any](zip(tracers, rates[1:], strict=True))
         for agent in particles:
-            rule = ring.tracer_rule if isinstance(agent, DrivenTracer) else ring.bath_rule
+            rule = system.tracer_rule if agent in self._of_tracers else system.bath_rule
             agent._chances = rule.chances if rule else ()
         tables = {type(agent): agent._chances for agent in particles}
         self._tabulated = {kind: (_sources_of_table(kind), table) for kind, table in tables.items()}
@@ -34,24 +54,33 @@ class RuleWatch:
                 )
 
     def custom_rules(self) -> str:
-        """What differs from the standard methods and the ring's rates, in words; empty if nothing does."""
-        found = ""
-        of_class = {kind: overridden(kind) for kind in set(map(type, self._particles))}  # it can change at any time
-        for agent, standard in zip(self._particles, self._rates, strict=True):
-            own = of_class[type(agent)]
-            if (agent.right_rate, agent.left_rate) != standard:
-                right, left = inputs.rate("right_rate", agent.right_rate), inputs.rate("left_rate", agent.left_rate)
-                found = found or (
-                    f"a {type(agent).__name__} has the rates {right:g} and {left:g} "
-                    f"in place of {standard[0]:g} and {standard[1]:g}"
-                )
-            elif own or not _NAMES.isdisjoint(vars(agent)):
+        """What differs from the standard methods and the system's rates, in words; empty if nothing does."""
+        found, rates_of, watched = "", attrgetter(*self._names), {*self._methods, "hop_chance"}
+        # A class can change at any time.
+        of_class = {kind: overridden(kind, self._methods) for kind in set(map(type, self._particles))}
+        for agent in self._particles:
+            own, name = of_class[type(agent)], type(agent).__name__
+            if (rates := rates_of(agent)) != (standard := self._of_tracers.get(agent, self._of_bath)):
+                difference = self._difference(rates, standard)
+                found = found or (difference and f"a {name} was changed by hand, and has {difference}")
+            elif own or not watched.isdisjoint(vars(agent)):
                 if not own and callable(vars(agent).get("hop_chance")):
-                    name = type(agent).__name__
                     raise InputError(f"hop_chance is read from the class, so one {name} cannot have its own")
-                if own := own or sorted(vars(agent).keys() & RULES):
-                    found = found or f"{type(agent).__name__} has its own {', '.join(own)}"
+                if own := own or sorted(vars(agent).keys() & self._methods):
+                    found = found or f"{name} has its own {', '.join(own)}"
         return found
+
+    def _difference(self, rates: Sequence[Any], standard: Sequence[Any]) -> str:
+        """It refuses what is no rate."""
+        checked = [
+            [inputs.rate(name, x) for x in inputs.items(own)] for name, own in zip(self._names, rates, strict=True)
+        ]
+        if rates[:2] != standard[:2]:
+            return "the rates {:g} and {:g} in place of {:g} and {:g}".format(*checked[0], *checked[1], *standard[:2])
+        for name, own, usual in zip(self._names, checked, standard, strict=True):
+            if own != np.ravel(usual).tolist():
+                return f"the {name} {inputs.spell(own)} in place of {inputs.spell(np.ravel(usual))}"
+        return ""
 
 
 def _sources_of_table(kind: type[Particle]) -> tuple[object, ...]:

@@ -23,6 +23,7 @@ _BASES: dict[str, type[Particle]] = {"bath_class": BathParticle, "tracer_class":
 _RATES = ("right_rate", "left_rate")
 RULES = (*_RATES, "clock_rate", "step", "next_cell", "can_hop", "hop")
 CHANNEL_RULES = ("enter_channel", "overtake")
+FURTHER_RATES = ("sideways_rate", "overtake_rates", "leaving_rate")  # that an agent is given in a channel
 S = TypeVar("S", bound=System)
 
 
@@ -85,7 +86,7 @@ def rule_of(kind: type[Particle], role: str, in_a_model: bool = False) -> Rule |
 
 def rule_in_channel(kind: type[Particle], role: str) -> Rule | None:
     """There only the agents can follow a class, so its rates count among its own methods."""
-    for name in ("sideways_rate", "overtake_rates", "leaving_rate"):
+    for name in FURTHER_RATES:
         if hasattr(kind, name):
             advice = "give sideways, overtake or desorption to the channel, or refuse moves in can_hop or overtake"
             raise InputError(f"{kind.__name__} cannot set {name}; {advice}", role)

@@ -1,11 +1,8 @@
 """A `Channel`'s input, and its Mesa model."""
 
-import copy
-import pickle
-
-import mesa
 import numpy as np
 import pytest
+from model_support import bath_of, empty_cell, rows, stepped
 from written_classes import Sticky
 
 from driven_tracers import analysis as an
@@ -44,16 +41,6 @@ def test_a_force_sets_the_rates():
     assert channel.attempt_rate == pytest.approx((3,))
 
 
-def stepped(model, steps):
-    for _ in range(steps):
-        model.step()
-    return model
-
-
-def rows(model):
-    return model.datacollector.get_model_vars_dataframe()
-
-
 def test_agents_come_and_go_and_the_rows_follow_them():
     model = ChannelModel(**OPEN, tracers=2, seed=1, model_reporters={"count": lambda model: len(model.agents)})
     table = rows(stepped(model, 50))
@@ -62,30 +49,6 @@ def test_agents_come_and_go_and_the_rows_follow_them():
     for row in table.itertuples():
         assert row.occupancy[row.tracer_positions % 5, row.tracer_lanes].all()
     assert len(model.datacollector.get_agenttype_vars_dataframe(DrivenTracer)) == 2 * 51
-
-
-def test_the_sample_interval_does_not_change_a_trajectory():
-    often, rarely = (stepped(ChannelModel(**OPEN, sample_interval=60 / steps, seed=1), steps) for steps in (60, 2))
-    assert (often.displacement, often.occupancy.tolist()) == (rarely.displacement, rarely.occupancy.tolist())
-
-
-@pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda model: pickle.loads(pickle.dumps(model))])
-def test_a_copy_goes_on_as_the_model_does(duplicate):
-    model = stepped(ChannelModel(**OPEN, seed=1), 3)
-    twin = duplicate(model)
-    assert stepped(twin, 20).tracer_positions == stepped(model, 20).tracer_positions
-    assert (twin.occupancy == model.occupancy).all()
-
-
-def test_measure_and_batch_run():
-    parameters = {"sites": 4, "lanes": 2, "particles": 3, "force": [1, 4], "sample_interval": 5, "base_seed": [1, 2]}
-    found = mesa.batch_run(ChannelModel, parameters, max_steps=800, data_collection_period=1, display_progress=False)
-    table = an.batch_estimates(found, burn_in=100)
-    assert list(table["verdict"]) == ["agrees"] * 4
-    assert table["velocity"].nunique() == 4
-    run = an.measure(stepped(ChannelModel(4, 2, 3, force=4, sample_interval=5, seed=2), 800), burn_in=100)
-    assert run.summary()["velocity"] == table["velocity"].iloc[-1]
-    assert run.verdict(Channel(4, 2, 3, force=1)).label == "disagrees"
 
 
 class KeepsItsLane(BathParticle):
@@ -103,8 +66,36 @@ def test_a_subclass_runs_as_it_is_written():
     assert an.simulate(model.channel, 2000, engine="agents", seed=1).verdict().label == "no theory"
 
 
-def test_a_change_by_hand_takes_the_theory_away():
-    model = ChannelModel(4, 2, 3, seed=1)
-    model.tracers[0].p = 3
-    model.reset_data()
-    assert "changed by hand" in an.measure(stepped(model, 400), burn_in=100).verdict().reason
+def empty_the_bath(model):
+    for agent in bath_of(model):
+        agent.remove()
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (lambda model: setattr(model.tracers[0], "p", 3), "changed by hand, and has the rates 3 and 0"),
+        (lambda model: setattr(model.tracers[0], "sideways_rate", 0), "the sideways_rate 0 in place of 0.25"),
+        (lambda model: setattr(model.tracers[0], "overtake_rates", [1, 0]), "overtake_rates 1,0 in place of 0.2,0.1"),
+        (lambda model: [setattr(agent, "leaving_rate", 9) for agent in bath_of(model)], "the leaving_rate 9"),
+        (empty_the_bath, "added or removed by hand"),
+        (lambda model: model.occupancy.all() or model.add_bath_particle(empty_cell(model)), "added or removed by hand"),
+    ],
+)
+def test_a_change_by_hand_takes_the_theory_away(change, words):
+    model = ChannelModel(**OPEN, seed=1)
+    for _ in range(300):
+        change(model)
+        model.step()
+    label, reason = an.measure(model, burn_in=100).verdict()
+    assert label == "no theory"
+    assert words in reason
+
+
+def test_a_bath_particle_that_is_put_on_an_empty_cell_stays_there():
+    model = ChannelModel(6, 1, 2, seed=1)
+    (agent,), cell = bath_of(model), empty_cell(model)
+    agent.move_to(cell)
+    with pytest.warns(UserWarning, match="stays in its cell"):
+        model.advance(0)
+    assert (agent.cell, agent.position) == (cell, cell.coordinate[0])

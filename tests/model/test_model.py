@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
+from model_support import rows
 from support import rings
 
 from driven_tracers import analysis
@@ -19,12 +20,6 @@ from driven_tracers.model import (
 )
 
 both_engines = pytest.mark.parametrize("engine", ["agents", "compiled"])
-
-
-def rows(model, steps):
-    for _ in range(steps):
-        model.step()
-    return model.datacollector.get_model_vars_dataframe()
 
 
 @both_engines
@@ -50,51 +45,6 @@ def test_exclusion_order_and_number_hold_and_everything_is_in_step(engine, ring,
         assert all(agent.cell.coordinate == (agent.position % ring.sites,) for agent in model.agents)
     assert positions[0] >= 0 or ring.q[0] > 0
     assert positions[0] <= 0 or ring.p[0] > 0
-
-
-@both_engines
-def test_the_collector_has_fixed_times_and_tracer_records(engine):
-    model = TracerModel(12, groups="2,3", sample_interval=100, engine=engine, base_seed=1)
-    frame = rows(model, 5)
-    assert frame["sim_time"].tolist() == [0, 100, 200, 300, 400, 500]
-    assert frame["tracer_positions"].iloc[-1][0] > 12  # unwrapped
-    records = model.datacollector.get_agenttype_vars_dataframe(DrivenTracer)
-    assert records["position"].tolist() == np.concatenate(frame["tracer_positions"]).tolist()
-
-
-@pytest.mark.parametrize(("engine", "p"), [("agents", 1), ("compiled", 1), ("compiled", 1e6)])
-def test_the_sampling_interval_does_not_change_a_trajectory(engine, p):
-    fine, coarse = (TracerModel(30, 9, 2, p=p, sample_interval=dt, engine=engine, base_seed=4) for dt in (0.25, 100))
-    assert np.array_equal(np.stack(rows(fine, 1200)["occupancy"][::400]), np.stack(rows(coarse, 3)["occupancy"]))
-    assert fine.positions.tolist() == coarse.positions.tolist()
-
-
-@both_engines
-def test_models_share_no_random_state(engine):
-    def make(seed):
-        return TracerModel(20, 6, engine=engine, base_seed=seed)
-
-    state, pair = random.getstate(), [make(1), make(2)]
-    for model in pair * 5:
-        model.step()
-    for seed, model in enumerate(pair, start=1):
-        pd.testing.assert_frame_equal(rows(model, 0), rows(make(seed), 5))
-    assert pair[0].positions.tolist() != pair[1].positions.tolist()
-    assert random.getstate() == state
-
-
-def test_an_unseeded_model_reports_its_seed():
-    model = TracerModel()
-    pd.testing.assert_frame_equal(rows(model, 3), rows(TracerModel(base_seed=model.base_seed), 3))
-    assert TracerModel(base_seed=1, rng=1).base_seed != TracerModel(base_seed=1, rng=2).base_seed
-
-
-@both_engines
-def test_a_run_of_one_replica_retraces_the_model(engine):
-    model = TracerModel(20, 6, engine=engine, base_seed=9)
-    model.advance(3000)
-    run = analysis.simulate(model.ring, 3000, burn_in=0, replicas=1, engine=engine, seed=9)
-    assert run.velocity().loc["displacement", "value"] == pytest.approx(model.positions[0] / 3000, rel=1e-12)
 
 
 def test_fixed_starts():

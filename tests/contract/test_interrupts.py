@@ -7,9 +7,10 @@ from contextlib import suppress
 from itertools import count
 
 import pytest
-from model_support import every_kernel, record, stepped
+from example_systems import every_model, every_model_and_kernel
+from model_support import record, stepped
 
-from driven_tracers.model import BathParticle, TracerModel
+from driven_tracers.model import DrivenTracer
 
 
 def at_line(number, deed, action):
@@ -43,27 +44,24 @@ def press_ctrl_c():
 
 
 def assert_consistent(model):
-    sites, state = model.ring.sites, record(model)
-    assert state["cells"] == [
-        [agent.unique_id for agent in model.agents if agent.position % sites == site] for site in range(sites)
-    ]
-    assert state["empty"] == [not agents for agents in state["cells"]] == (model.occupancy == 0).tolist()
-    assert {len(column) for column in state["columns"].values()} == {model.steps + 1} == {len(state["tracers"])}
+    state = record(model)
+    assert state["cells"] == [[agent.unique_id for agent in model.agents if agent.cell is cell] for cell in model.grid]
+    assert all(position % len(model.occupancy) == coordinate[0] for _, position, coordinate in state["agents"])
+    assert state["empty"] == [not agents for agents in state["cells"]] == (model.occupancy == 0).ravel().tolist()
+    assert {len(column) for column in state["columns"].values()} == {model.steps + 1}
+    assert len(state["tracers"]) == (model.steps + 1) * len(model.tracer_positions)
     assert state["time"] == model.steps
     assert model.engine == "compiled" or model.scheduler.time == model.sim_time
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
-@every_kernel
+@every_model_and_kernel
 @pytest.mark.parametrize("deed", [throw, press_ctrl_c])
-@pytest.mark.parametrize("stride", [13, pytest.param(1, marks=pytest.mark.validation)])
-def test_an_interrupt_at_any_line_of_a_step(options, deed, stride):
-    def make():
-        return stepped(TracerModel(6, 3, sample_interval=1.3, base_seed=1, **options), 1)
-
-    undisturbed, times = record(stepped(make(), 3)), set()
+@pytest.mark.parametrize("stride", [41, pytest.param(1, marks=pytest.mark.validation)])
+def test_an_interrupt_at_any_line_of_a_step(make, deed, stride):
+    undisturbed, times = record(stepped(make(sample_interval=1.3), 4)), set()
     for line in count(step=stride):
-        model = make()
+        model = stepped(make(sample_interval=1.3), 1)
         if not at_line(line, deed, model.step):
             break
         assert_consistent(model)
@@ -77,7 +75,7 @@ def test_an_interrupt_at_any_line_of_a_step(options, deed, stride):
     assert len(times) > 2 or model.engine == "compiled"
 
 
-class Faulty(BathParticle):
+class Faulty(DrivenTracer):
     def hop(self, direction):
         if fault := vars(self.model).pop("fault", None):
             self.cell = None
@@ -85,10 +83,11 @@ class Faulty(BathParticle):
         super().hop(direction)
 
 
-def test_an_exception_from_a_rule_leaves_a_model_that_can_go_on():
-    model = stepped(TracerModel(10, 4, bath_class=Faulty, base_seed=1), 1)
+@every_model("agents")
+def test_an_exception_from_a_rule_leaves_a_model_that_can_go_on(make):
+    model = stepped(make(tracer_class=Faulty, sample_interval=50), 1)
     for go_on, after in (
-        (model.step, lambda stop: 20),
+        (model.step, lambda stop: 100),
         (lambda: model.advance(1), lambda stop: stop + 1),
         (lambda: (setattr(model, "sample_interval", 2), model.step()), lambda stop: stop + 2),
     ):
@@ -96,14 +95,15 @@ def test_an_exception_from_a_rule_leaves_a_model_that_can_go_on():
         with pytest.raises(ZeroDivisionError):
             model.step()
         assert_consistent(model)
-        assert before < (stop := model.sim_time) < before + 10
+        assert before < (stop := model.sim_time) < before + 50
         go_on()
         assert model.sim_time == pytest.approx(after(stop), rel=1e-15)
         assert_consistent(model)
 
 
-def test_a_second_ctrl_c_does_not_wait_for_the_rule():
-    model, reached = TracerModel(10, 4, bath_class=Faulty, base_seed=1), []
+@every_model("agents")
+def test_a_second_ctrl_c_does_not_wait_for_the_rule(make):
+    model, reached = make(tracer_class=Faulty, sample_interval=50), []
     model.fault = lambda: [(press_ctrl_c(), reached.append(press)) for press in (1, 2)]
     with pytest.raises(KeyboardInterrupt):
         model.step()
@@ -111,22 +111,24 @@ def test_a_second_ctrl_c_does_not_wait_for_the_rule():
     assert_consistent(stepped(model, 1))
 
 
-def test_a_row_that_was_collected_is_kept():
-    class Finishing(TracerModel):
+@every_model()
+def test_a_row_that_was_collected_is_kept(make):
+    class Finishing(make.kind):
         def step(self):
             super().step()
             if self.steps == 2:
                 raise TimeoutError
 
-    model = Finishing(base_seed=1)
+    model = Finishing(**make.arguments, base_seed=1)
     with pytest.raises(TimeoutError):
         model.run_for(5) if hasattr(model, "run_for") else model.run_model()
-    assert record(stepped(model, 2)) == record(stepped(TracerModel(base_seed=1), 4))
+    assert record(stepped(model, 2)) == record(stepped(make(), 4))
 
 
-def test_a_model_steps_on_another_thread():
-    model = TracerModel(base_seed=1)
+@every_model()
+def test_a_model_steps_on_another_thread(make):
+    model = make()
     thread = threading.Thread(target=stepped, args=(model, 2))
     thread.start()
     thread.join()
-    assert record(model) == record(stepped(TracerModel(base_seed=1), 2))
+    assert record(model) == record(stepped(make(), 2))

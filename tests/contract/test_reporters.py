@@ -1,0 +1,110 @@
+"""Every model's DataCollector hands out whole and true rows, with the user's own columns."""
+
+import copy
+import pickle
+from concurrent.futures import ThreadPoolExecutor, wait
+
+import numpy as np
+import pandas as pd
+import pytest
+from example_systems import every_model
+from model_support import rows, stepped, tracers_of
+
+from driven_tracers import analysis as an
+from driven_tracers.model import DrivenTracer, InputError
+
+
+def filled(model):
+    return int(model.occupancy.sum())
+
+
+def site(agent, sites):
+    return agent.position % sites
+
+
+OWN = {"model_reporters": {"filled": filled}, "agent_reporters": {"right": "p", "site": [site, [3]]}}
+
+
+@every_model()
+def test_the_rows_are_at_fixed_times_and_true_to_the_agents(make):
+    model = make(sample_interval=100, model_reporters={"agents": lambda model: len(model.agents)})
+    frame = rows(model, 5)
+    assert frame["sim_time"].tolist() == [0, 100, 200, 300, 400, 500]
+    assert [occupancy.sum() for occupancy in frame["occupancy"]] == frame["agents"].tolist()
+    assert frame["occupancy"].iloc[-1].shape == make.system.shape
+    assert {agent.cell.coordinate for agent in model.agents} == set(
+        map(tuple, np.argwhere(frame["occupancy"].iloc[-1]))
+    )
+    assert frame["displacement"].tolist() == [positions[0] for positions in frame["tracer_positions"]]
+    assert frame["displacement"].iloc[-1] > make.system.sites  # unwrapped
+    records = model.datacollector.get_agenttype_vars_dataframe(DrivenTracer)
+    assert records["position"].tolist() == np.concatenate(frame["tracer_positions"]).tolist()
+    assert records.loc[5, "position"].to_dict() == {agent.unique_id: agent.position for agent in tracers_of(model)}
+
+
+@every_model()
+def test_estimates_need_no_further_column(make):
+    frame = rows(make(**OWN), 20)
+    bare = frame.drop(columns=["displacement", "filled"])
+    pd.testing.assert_series_equal(an.measure(frame).summary(), an.measure(bare).summary())
+
+
+@every_model()
+@pytest.mark.parametrize("twin", [copy.deepcopy, lambda model: pickle.loads(pickle.dumps(model))])
+def test_reporters_outlast_copies_and_reset_data(make, twin):
+    model = twin(make(**OWN))
+    model.reset_data()
+    assert rows(model, 20)["filled"].iloc[-1] == len(model.agents)
+    agents = model.datacollector.get_agent_vars_dataframe().loc[20]
+    assert agents["site"].tolist() == [agent.position % 3 for agent in model.agents]
+    assert tuple(agents["right"].dropna()) == make.system.p
+
+
+@every_model()
+def test_bad_reporters_are_refused(make):
+    for given, message in (
+        ({"model_reporters": {"displacement": filled}}, "name 'displacement'"),
+        ({"model_reporters": {"sites": filled}}, "name 'sites'"),
+        ({"model_reporters": {"force": filled}, "force": 1, "p": None, "q": None}, "name 'force'|not both"),
+        ({"agent_reporters": {"Step": "position"}}, "name 'Step'"),
+        ({"model_reporters": {"gap": filled}, "agent_reporters": {"gap": "position"}}, "name 'gap'"),
+        ({"model_reporters": "filled"}, "put it in a list"),  # what batch_run makes of a bare dict
+        ({"agent_reporters": {"gap": 3}}, "name or a function"),
+    ):
+        with pytest.raises(InputError, match=message):
+            make(**given)
+    assert "force" in rows(make(model_reporters={"force": filled}))  # it is free where it is no argument
+
+
+@every_model()
+def test_an_attribute_that_no_agent_has_is_named(make):
+    with pytest.warns(UserWarning, match="no agent has the attribute 'postion'.*did you mean 'position'"):
+        make(agent_reporters={"x": "postion"})
+
+
+@every_model()
+def test_each_row_keeps_what_an_agent_reported_then(make):
+    def visited(agent):
+        vars(agent).setdefault("times", []).append(agent.model.sim_time)
+        return agent.times
+
+    model = stepped(make(agent_reporters={"times": visited, "nested": lambda agent: (agent.times,)}), 2)
+    first = model.datacollector.get_agent_vars_dataframe().xs(tracers_of(model)[0].unique_id, level="AgentID")
+    assert first["times"].tolist() == [times for (times,) in first["nested"]] == [[0], [0, 10], [0, 10, 20]]
+
+
+@every_model()
+def test_another_thread_reads_only_whole_rows(make):
+    """A reporter starts the readers while its row is half collected."""
+
+    def read_meanwhile(model):
+        if model.steps:
+            collector = model.datacollector
+            readers.extend(map(pool.submit, (collector.get_model_vars_dataframe, collector.get_agent_vars_dataframe)))
+            wait(readers, timeout=0.02)
+
+    with ThreadPoolExecutor(2) as pool:
+        readers = []
+        make(model_reporters={"last": read_meanwhile}, agent_reporters={"x": "position"}).step()
+        of_model, of_agents = (reader.result() for reader in readers)
+    assert len(of_model) == len(of_agents.index.unique("Step")) == 2
