@@ -112,6 +112,8 @@ class Particle(CellAgent):
 
     def _channel_rates(self) -> tuple[float, ...]:
         along, sideways = self._share_along, self.sideways_rate
+        if isinstance(self, BathParticle):  # its two rates set its pace in every direction; they usually add up to 1
+            sideways *= self.right_rate + self.left_rate
         return (
             along * self.right_rate,
             along * self.left_rate,

@@ -14,6 +14,7 @@ from driven_tracers.model.inputs import InputError
 from driven_tracers.model.ring import (
     DEFAULT_PARTICLES,
     DEFAULT_SITES,
+    conflicts_with_class,
     particles_at,
     tracer_class_and_rates,
     with_custom,
@@ -146,6 +147,7 @@ class Channel(OwnLattice, System):
         total = _particles(length * width, count, particles, density, is_open=adsorption is not None)
         p, q, sideways = channel_rates(p, q, sideways, force, attempt_rate, count, has_lanes=width > 1)
         tracer_class, p, q = tracer_class_and_rates(tracer_class, p, q)
+        has_usual_sideways = sideways is None and width > 1
         if sideways is None:
             sideways = DEFAULT_SIDEWAYS if width > 1 else 0
         vars(self).update(
@@ -162,6 +164,8 @@ class Channel(OwnLattice, System):
             tracer_rule=_rule(tracer_class, "tracer_class"),
         )
         vars(self)["custom"] = differences(self)
+        if isinstance(tracer_class, type) and self.tracer_rule:
+            _warn_of_the_class_rates(self, self.tracer_rule, has_usual_sideways)
 
     def __str__(self) -> str:
         words = [f"channel of {self.sites} × {self.lanes} sites"]
@@ -271,6 +275,17 @@ class Channel(OwnLattice, System):
             for name, value in self.arguments().items()
             if name not in left_out
         }
+
+
+def _warn_of_the_class_rates(channel: Channel, rule: Rule, has_usual_sideways: bool) -> None:
+    """Those that a tracer's class sets take the place of p and q, but not of `sideways`."""
+    for conflict in conflicts_with_class(rule, channel.p, channel.q).values():
+        inputs.warn(conflict)
+    if has_usual_sideways and (rule.right_rate, rule.left_rate) != (None, None):
+        inputs.warn(
+            f"{rule.name} sets only the rates along the channel, and still hops to each side at {DEFAULT_SIDEWAYS:g}; "
+            "give sideways"
+        )
 
 
 def _exchange_with_reservoir(adsorption: object, desorption: object) -> tuple[float, float]:

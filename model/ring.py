@@ -182,16 +182,26 @@ def rates_and_rules(
         "q": tracer_rates("q", DEFAULT_Q if q is None else q, tracers),
     }
     if tracer and not tracer.own:  # a rate that the class sets takes the place of p or q
-        for name, own, usual in (("p", tracer.right_rate, DEFAULT_P), ("q", tracer.left_rate, DEFAULT_Q)):
-            if own is None:
-                continue
-            if not {*rates[name]} <= {own, usual}:
-                conflict = f"{name} cannot be given, because {tracer.name} sets that rate to {own:g}"
-                if tracer is not tracer_class:
-                    raise InputError(conflict, name)
-                inputs.warn(conflict)  # from a `TracerModel`, which has always run the class's rate
-            rates[name] = (own,) * tracers
+        for name, conflict in conflicts_with_class(tracer, **rates).items():
+            if tracer is not tracer_class:
+                raise InputError(conflict, name)
+            inputs.warn(conflict)  # from a `TracerModel`, which has always run the class's rate
+        rates |= {name: (own,) * tracers for name, own in _rates_set_by(tracer).items()}
     return {**rates, "bath_rule": bath, "tracer_rule": tracer}
+
+
+def _rates_set_by(tracer: Rule) -> dict[str, float]:
+    return {name: own for name, own in (("p", tracer.right_rate), ("q", tracer.left_rate)) if own is not None}
+
+
+def conflicts_with_class(tracer: Rule, p: tuple[float, ...], q: tuple[float, ...]) -> dict[str, str]:
+    """A sentence for each of p and q that was given although the tracer's class sets that rate."""
+    given = {"p": {*p} - {DEFAULT_P}, "q": {*q} - {DEFAULT_Q}}
+    return {
+        name: f"{name} cannot be given, because {tracer.name} sets that rate to {own:g}"
+        for name, own in _rates_set_by(tracer).items()
+        if given[name] - {own}
+    }
 
 
 def sites_and_groups(

@@ -99,3 +99,23 @@ def test_a_bath_particle_that_is_put_on_an_empty_cell_stays_there():
     with pytest.warns(UserWarning, match="stays in its cell"):
         model.advance(0)
     assert (agent.cell, agent.position) == (cell, cell.coordinate[0])
+
+
+def test_the_rates_of_a_bath_class_set_its_pace_in_every_direction():
+    frozen = BathParticle.with_parameters(right_rate=0, left_rate=0)
+    model = ChannelModel(6, 3, 6, bath_class=frozen, seed=1)
+    cells = [agent.cell for agent in bath_of(model)]
+    assert [agent.cell for agent in bath_of(stepped(model, 10))] == cells
+    for right, left in ((0.5, 0.5), (0.9, 0.1), (2, 1)):
+        kind = BathParticle.with_parameters(right_rate=right, left_rate=left)
+        assert bath_of(ChannelModel(6, 3, 6, bath_class=kind))[0].clock_rate == pytest.approx(right + left)
+
+
+@pytest.mark.parametrize("make", [Channel, ChannelModel])
+def test_the_rates_of_a_tracer_class_are_named_where_they_override_or_leave_an_option(make):
+    pinned = type("Pinned", (DrivenTracer,), {"right_rate": 0, "left_rate": 0})
+    with pytest.warns(UserWarning, match="Pinned sets only the rates along the channel, and still hops to each side"):
+        make(6, 3, 6, tracer_class=pinned)
+    with pytest.warns(UserWarning, match="p cannot be given, because Pinned sets that rate to 0"):
+        make(6, 1, 3, p=0.4, tracer_class=pinned)
+    make(6, 3, 6, sideways=0, tracer_class=pinned)
