@@ -8,9 +8,9 @@ import pandas as pd
 from driven_tracers.analysis.claims.criteria import ACCURACY, TOLERANCE, Check, Claim, claim, convergence, departure
 from driven_tracers.analysis.claims.simulations import SimulationCache, StudyResults, compared, key
 from driven_tracers.analysis.plots.charts import BLUE, PALETTE, RED, Chart, Curve
-from driven_tracers.analysis.statistics.errors import Estimate
+from driven_tracers.analysis.statistics.errors import FALSE_ALARM, Estimate
 from driven_tracers.analysis.statistics.measurement import Measurement, averages_of
-from driven_tracers.analysis.statistics.verdict import FALSE_ALARM, stretch_chances
+from driven_tracers.analysis.statistics.verdict import stretch_chances
 from driven_tracers.analysis.theory import prediction
 from driven_tracers.analysis.theory.stationary.exact import hole_distribution
 from driven_tracers.analysis.theory.stationary.large_ring import large_ring_groups

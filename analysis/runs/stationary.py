@@ -57,10 +57,12 @@ def run_plan(
 
 def _prepare(plan: Plan, choice: KernelChoice, sums: dict[str, Floats]) -> tuple[Samples, Ensemble]:
     ring, simulators = plan.ring, choice.replica_blocks(plan.replicas)
-    lag = choose_lag(expected_relaxation(ring), plan.replicas * plan.time)
+    shape = sample_shape(ring, simulators)
+    between_snapshots = plan.time / shape[1] / _snapshots_per_bin(choice, plan.time / shape[1])
+    lag = max(choose_lag(expected_relaxation(ring), plan.replicas * plan.time), between_snapshots)
     samples = Samples(
         ring,
-        sample_shape(ring, simulators),
+        shape,
         time=plan.time,
         burn_in=plan.burn_in,
         stationary_start=ring.start(plan.start).is_stationary,
@@ -88,7 +90,7 @@ def _time_bins(plan: Plan, time_bins: int, lag: float, simulator: Simulator, sta
     cursor, found = state.setdefault("cursor", {}), state.setdefault("found", {})
     if "time_bin" not in state:
         yield from simulator.run_through(np.array([plan.burn_in]), cursor=cursor)
-    steps = Steps(lag, plan.burn_in, simulator.look().paths[0])
+    steps = Steps(lag, plan.time, plan.burn_in, simulator.look().paths[0])
     steps.state = state.setdefault("steps", steps.state)
     snapshots = _snapshots_per_bin(simulator.choice, plan.time / time_bins)
     for time_bin in range(int(state.get("time_bin", 0)), time_bins):

@@ -51,18 +51,25 @@ def burn_in_for_verdict(ring: Ring, replicas: int, time: float, relaxation: floa
 
 
 class Averages:
+    has_groups = True  # whether it knows where each tracer's group ends
+
     def __init__(self, samples: Samples) -> None:
         self.samples, ring = samples, samples.ring
         estimated, measured = expected_relaxation(ring), self._measured_relaxation()
-        self.relaxation = measured if measured > _NOISE_OF_MEASURED * estimated else estimated
+        self._cut_into_batches(measured if measured > _NOISE_OF_MEASURED * estimated else estimated)
+        if (slow := self._with_slow_modes_of_the_velocity()) > self.relaxation:
+            self._cut_into_batches(slow)
         self.unsettled = self._why_unsettled()
-        firsts = batching.first_bins(samples.sums["replica_time"], samples.time, self.relaxation)
-        self._blocks, self._per_block = samples.shape[0], firsts.size
-        self.batches = Jackknife({name: batching.into_batches(sums, firsts) for name, sums in samples.sums.items()})
         totals = self.batches.totals
         snapshots = float(totals["snapshots"] ** 2 / totals["squared_weights"])  # as many equal ones
         self.snapshot_resolution = self._resolution(1 / snapshots, snapshots)
         self.velocities, self.velocity_resolutions = self._velocities()
+
+    def _cut_into_batches(self, relaxation: float) -> None:
+        samples, self.relaxation = self.samples, relaxation
+        firsts = batching.first_bins(samples.sums["replica_time"], samples.time, relaxation)
+        self._blocks, self._per_block = samples.shape[0], firsts.size
+        self.batches = Jackknife({name: batching.into_batches(sums, firsts) for name, sums in samples.sums.items()})
 
     def _why_unsettled(self) -> str:
         return why_unsettled(self.samples, self.relaxation)
@@ -99,6 +106,14 @@ class Averages:
         possible = slice(ring.groups[tracer] - 1, ring.groups[tracer] + ring.holes)
         return self.density(tracer, "next_tracer").linear(lambda chances: chances[..., possible])
 
+    def diffusion(self) -> Estimate:
+        """Only if there is no reason `why_no_diffusion`."""
+        return diffusion_estimator.diffusion(self.batches, self._rung())
+
+    def diffusion_of_one_hop(self) -> float:
+        """What it adds to D."""
+        return 1 / (2 * float(self.batches.totals[diffusion_estimator.name_of("time", self._rung())]))
+
     def why_no_errors(self, short_batches_are_safe: bool = False) -> str:
         """Why an error bar would mislead; empty if it would not."""
         if self.unsettled:
@@ -123,24 +138,45 @@ class Averages:
 
     def why_no_diffusion(self) -> str:
         """Why the run cannot tell the diffusion constant; empty if it can."""
-        samples = self.samples
+        samples, rung = self.samples, self._rung()
         if self.unsettled:
             return self.unsettled
-        if samples.lag < diffusion_estimator.SHORTEST_LAG * self.relaxation:
-            return (
-                f"the {samples.ring.kind} relaxes far more slowly than its rates suggest, so the steps for D "
-                f"were too short"
-            )
-        needed = _FEWEST_STEPS * min(samples.replicas / samples.simulators, _SHARED_STEPS)
-        if self.batches.totals.get("diffusion_steps", 0) < needed or self._too_few_batches("diffusion_time"):
+        if not self._has_enough_steps(rung):
             # The first two steps give nothing, and each batch needs a few.
-            steps = _SPARE * (max(needed / samples.replicas, 2 * MIN_BATCHES / self._blocks) + 2)
-            enough = steps * diffusion_estimator.choose_lag(self.relaxation, samples.replicas * steps * samples.lag)
+            steps = _SPARE * (max(self._fewest_steps() / samples.replicas, 2 * MIN_BATCHES / self._blocks) + 2)
+            lag = diffusion_estimator.choose_lag(self.relaxation, samples.replicas * steps * samples.lag)
+            # A measured relaxation time falls between two rungs.
+            enough = steps * lag * (diffusion_estimator.RUNG_FACTOR if rung else 1)
             return (
                 f"a time of {samples.time:g} is too short for the slope of the variance, which needs samples "
                 f"over about {_enough(max(enough, _SPARE * samples.time, self._time_for_verdict()))}"
             )
         return self.why_too_short()
+
+    def _rung(self, relaxation: float | None = None) -> int:
+        """The lowest whose steps are long enough."""
+        samples = self.samples
+        needed = diffusion_estimator.choose_lag(relaxation or self.relaxation, samples.replicas * samples.time)
+        return math.ceil(math.log(max(needed / samples.lag, 1), diffusion_estimator.RUNG_FACTOR))
+
+    def _fewest_steps(self) -> float:
+        return _FEWEST_STEPS * min(self.samples.replicas / self.samples.simulators, _SHARED_STEPS)
+
+    def _has_enough_steps(self, rung: int) -> bool:
+        is_full = diffusion_estimator.steps_on(self.batches, rung) >= self._fewest_steps()
+        return is_full and not self._too_few_batches(diffusion_estimator.name_of("time", rung))
+
+    def _with_slow_modes_of_the_velocity(self) -> float:
+        """The relaxation time, raised until the rung that it asks for shows no slower mode or has too few steps."""
+        relaxation, fewest = self.relaxation, self._fewest_steps() / diffusion_estimator.RUNG_FACTOR
+        while self._has_enough_steps(rung := self._rung(relaxation)):
+            if diffusion_estimator.still_changes(self.batches, rung, fewest):
+                relaxation = self.samples.lag * diffusion_estimator.RUNG_FACTOR**rung
+            elif (lasting := diffusion_estimator.persistence(self.batches, rung, self.relaxation)) > relaxation:
+                relaxation = lasting
+            else:
+                break
+        return relaxation
 
     def _too_few_batches(self, weight: str) -> bool:
         return self.batches.count(weight) < _EVEN_ENOUGH * MIN_BATCHES

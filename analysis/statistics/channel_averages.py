@@ -8,13 +8,15 @@ from scipy.special import stdtr
 
 from driven_tracers.analysis.statistics import batching, rare
 from driven_tracers.analysis.statistics.averages import Averages
-from driven_tracers.analysis.statistics.errors import MIN_BATCHES, Estimate
+from driven_tracers.analysis.statistics.errors import FALSE_ALARM, MIN_BATCHES, Estimate
 from driven_tracers.analysis.statistics.samples import Samples
-from driven_tracers.analysis.statistics.verdict import FALSE_ALARM, Verdict, from_chances, stretch_chances
-from driven_tracers.analysis.theory.channels import prediction
+from driven_tracers.analysis.statistics.verdict import Verdict, chance_of_diffusion, from_chances, stretch_chances
+from driven_tracers.analysis.theory.channels import ergodicity, prediction
 from driven_tracers.model.arrays import Floats
 from driven_tracers.model.channel import Channel
+from driven_tracers.model.system import untabulated
 
+_FEWEST_EVENTS = 10  # of a rate, in all replicas together; the run cannot show a slow mode that rests on fewer
 _ROUNDING = 1e-12  # of a series; a difference below it is none
 
 
@@ -31,7 +33,12 @@ class ChannelAverages(Averages):
         return self.estimate(lambda sums: sums["density_map"] / sums["snapshots"])
 
     def _why_unsettled(self) -> str:
-        return ""
+        channel, samples = self.samples.ring, self.samples
+        if reason := ergodicity.why_not_stationary(channel):
+            return reason
+        never = _FEWEST_EVENTS / (samples.time * samples.replicas)
+        kept = "" if untabulated(channel) else ergodicity.what_is_kept(channel, never)
+        return kept and f"a time of {samples.time:g} is too short for the slowest rates, so that {kept}"
 
     def _velocities(self) -> tuple[dict[str, Estimate], dict[str, rare.Resolution]]:
         one_hop = self._resolution(1 / float(self.batches.totals["replica_time"]))
@@ -91,11 +98,13 @@ class ChannelAverages(Averages):
 
 def judge(averages: ChannelAverages, channel: Channel) -> Verdict:
     """Against the exact channel alone. The mean field is never the ground of a verdict."""
+    if reason := ergodicity.why_not_stationary(averages.samples.ring):
+        return Verdict("no theory", reason)
     if reason := averages.why_too_short():
         return Verdict("too short", reason)
     if isinstance(known := prediction.exact(channel), str):
         return Verdict("no theory", f"{known}; the early and the late part of the run agree")
-    return from_chances(dict(_comparisons(averages, known)), "channel")
+    return from_chances(list(_comparisons(averages, known)), "channel")
 
 
 def _comparisons(averages: ChannelAverages, known: prediction.Exact) -> Iterator[tuple[str, float]]:
@@ -105,6 +114,9 @@ def _comparisons(averages: ChannelAverages, known: prediction.Exact) -> Iterator
             f"the velocity of tracer {tracer}",
             rare.chance_of(averages.velocities["displacement"][tracer], velocity, event),
         )
+    for tracer, constant in enumerate(known.diffusion):
+        if not (math.isnan(constant) or averages.why_no_diffusion()):
+            yield f"the diffusion constant of tracer {tracer}", chance_of_diffusion(averages, tracer, constant)
     measured, lanes = averages.density_map(), known.density_map.shape[1]
     for lane in range(min(lanes, 2)):  # its own and the next, where the tracer is felt most
         sites = np.s_[0 if lane else 1 :, lane]
@@ -112,3 +124,9 @@ def _comparisons(averages: ChannelAverages, known: prediction.Exact) -> Iterator
             measured[sites], known.density_map[sites], averages.snapshot_resolution
         ):
             yield f"the density in lane {lane} at distance {first - lane} to {last - lane}", chance
+    if lanes > 2:
+        others = measured[:, 2:].linear(lambda density: density.reshape(*density.shape[:-2], -1))
+        stretches = stretch_chances(others, known.density_map[:, 2:].ravel(), averages.snapshot_resolution)
+        for (first, last), chance in stretches:
+            distances = ((site - 1) // (lanes - 2) for site in (first, last))
+            yield "the density in the other lanes at distance {} to {}".format(*distances), chance

@@ -73,7 +73,7 @@ class ChannelMeasurement(Measurement):
             return averages.velocities["displacement"][tracer]
 
         def diffusion(tracer: int = 0) -> Estimate:
-            return (self._no_estimate() if averages.why_no_diffusion() else self._diffusion())[tracer]
+            return self._diffusion()[tracer]
 
         estimators: dict[str, Estimator] = {
             "velocity": velocity,
@@ -109,7 +109,7 @@ class ChannelMeasurement(Measurement):
     def _measured_diffusion(self, tracer: int) -> dict[str, Any]:
         if reason := self._averages.why_no_diffusion():
             return missing(reason)
-        return self._diffusion()[tracer].fields(1 / (2 * self._averages.batches.totals["diffusion_time"]))
+        return self._diffusion()[tracer].fields(self._averages.diffusion_of_one_hop())
 
     def _measured_map(self) -> dict[str, Any]:
         return {name: np.ravel(values) for name, values in self._chances(self._averages.density_map()).items()}

@@ -11,6 +11,7 @@ from scipy.special import ndtri, stdtrit
 from driven_tracers.model.arrays import Floats
 
 MIN_BATCHES = 8  # with fewer, the error is itself uncertain by more than a quarter
+FALSE_ALARM = 1e-3  # the most often that a test should fail a correct simulation
 CONSTANT = "the series is constant"
 _QUANTILE = 0.975  # of a two-sided 95% interval
 _ROUNDING = 1e-13  # a relative spread below this is what sums of floats leave

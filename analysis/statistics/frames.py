@@ -90,12 +90,12 @@ def _measure(runs: list[Run], burn_in: float) -> Measurement:
         replicas=len(runs),
         simulators=len(runs),
         seeds=frozenset(run.seed for run in runs),
-        lag=choose_lag(expected_relaxation(ring), len(runs) * (times[-1] - times[0])),
+        lag=max(choose_lag(expected_relaxation(ring), len(runs) * (times[-1] - times[0])), float(np.median(waits))),
     )
     for simulator, run in enumerate(runs):
         snapshots = run.snapshots()
         paths = snapshots(slice(None), 1.0).paths
-        steps = Steps(samples.lag, times[0], paths[0])
+        steps = Steps(samples.lag, samples.time, times[0], paths[0])
         for time_bin, (before, last) in enumerate(pairwise(edges)):
             inside = slice(before + 1, last + 1)
             sums = observe_rows(snapshots(inside, weights[inside])) | steps.sums(times[inside], paths[inside])

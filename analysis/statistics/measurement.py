@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from driven_tracers.analysis.statistics import diffusion_estimator
 from driven_tracers.analysis.statistics.averages import Averages
 from driven_tracers.analysis.statistics.derived import Estimator, derive
 from driven_tracers.analysis.statistics.errors import Estimate
@@ -61,7 +60,8 @@ class Measurement:
 
         Returns:
             The row `displacement`, which is that over the time. A ring also has `flux`, the mean drift of all its
-            particles. That is far less noisy, but agents with methods of their own lack it.
+            particles. That is far less noisy, but agents with methods of their own lack it. Where the
+            large ring is not given, `large_ring_reason` says why.
         """
         exact.tracer_number(self.ring, tracer)
         averages, rows = self._averages, {}
@@ -71,7 +71,12 @@ class Measurement:
         if untabulated(self.ring):
             rows["flux"] = missing("the flux is known only for the standard rules, other rates, and a hop_chance")
         theory = prediction.velocity(self.ring)
-        return pd.DataFrame([row | theory for row in rows.values()], index=list(rows), columns=_COLUMNS)
+        return self._velocity_table({name: row | theory for name, row in rows.items()})
+
+    def _velocity_table(self, rows: dict[str, dict[str, Any]]) -> pd.DataFrame:
+        table = pd.DataFrame(list(rows.values()), list(rows), _COLUMNS)
+        reason = prediction.why_no_large_ring(self.ring) if table["large_ring"].isna().any() else ""
+        return table.assign(large_ring_reason=reason)
 
     def profile(self, tracer: int = 0, *, own_group: bool = False) -> pd.DataFrame:
         """The density ahead of a tracer; in a channel, that in the first tracer's own lane.
@@ -116,12 +121,9 @@ class Measurement:
             tracer: Its number, from 0 for the first, which is the default. On a ring all have the same D.
         """
         exact.tracer_number(self.ring, tracer)
-        batches = self._averages.batches
-        if reason := self._averages.why_no_diffusion():
-            row = missing(reason)
-        else:
-            one_hop = 1 / (2 * batches.totals["diffusion_time"])
-            row = self._diffusion().fields(one_hop)
+        averages = self._averages
+        reason = averages.why_no_diffusion()
+        row = missing(reason) if reason else averages.diffusion().fields(averages.diffusion_of_one_hop())
         return pd.Series(row | diffusion(self.ring))[[*_COLUMNS, "large_ring_reason"]]
 
     def hole_distribution(self, tracer: int = 0) -> pd.DataFrame:
@@ -144,7 +146,7 @@ class Measurement:
         return pd.DataFrame(estimate).assign(exact=known)[["value", "error", "exact", "reason"]].rename_axis("holes")
 
     def verdict(self, against: Any = None) -> Verdict:
-        """Judge the velocity and the profiles against the exact ring.
+        """Judge every estimate that has an exact value against that value.
 
         Args:
             against: A `Ring` with the same sites and groups but other rates, or likewise a `Channel`; by default the
@@ -197,7 +199,7 @@ class Measurement:
             "velocity": velocities,
             "profile": density,
             "decay_length": length,
-            "diffusion": lambda *_, **__: self._no_estimate() if averages.why_no_diffusion() else self._diffusion(),
+            "diffusion": lambda *_, **__: self._diffusion(),
             "hole_distribution": holes,
         }
         return derive(self, estimators, function)
@@ -209,7 +211,7 @@ class Measurement:
             The ring's parameters, the settings with the `seed`, and the main numbers: `velocity`, `velocity_error`,
             `velocity_exact` and so on.
         """
-        velocity, row = self.velocity(), self._parameters()
+        velocity, row = self.velocity()[_COLUMNS], self._parameters()
         estimates = velocity.loc["displacement"], velocity.loc["flux"], self.decay_length()
         for name, estimate in zip(("velocity", "flux_velocity", "decay_length"), estimates, strict=True):
             row |= _flat(name, estimate)
@@ -233,7 +235,7 @@ class Measurement:
         return table.assign(lane=0, mean_field=math.nan)
 
     def _diffusion(self) -> Estimate:
-        return self._averages.batches.estimate(diffusion_estimator.diffusion, "diffusion_time", unbiased=True)
+        return self._no_estimate() if self._averages.why_no_diffusion() else self._averages.diffusion()
 
     def _no_estimate(self) -> Estimate:
         return self._averages.velocities["displacement"].linear(np.zeros_like)

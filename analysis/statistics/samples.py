@@ -45,7 +45,7 @@ class Samples:
     replicas: int = 1
     simulators: int = 1  # the replicas of one simulator are correlated
     seeds: frozenset[int] = frozenset()
-    lag: float = math.inf  # the length of the steps that give the diffusion constant
+    lag: float = math.inf  # the length of the shortest steps that give the diffusion constant
     sums: dict[str, Floats] = field(default_factory=dict)
 
     def add(self, simulator: int, time_bin: int, more: Mapping[str, ArrayLike]) -> None:

@@ -5,8 +5,8 @@ import math
 import pandas as pd
 
 from driven_tracers.analysis.statistics import rare
+from driven_tracers.analysis.statistics.errors import FALSE_ALARM
 from driven_tracers.analysis.statistics.measurement import Measurement, averages_of
-from driven_tracers.analysis.statistics.verdict import FALSE_ALARM
 from driven_tracers.analysis.theory import prediction
 from driven_tracers.model import inputs
 from driven_tracers.model.inputs import InputError

@@ -50,6 +50,9 @@ class _Bounded(Estimate):
 
 
 class StoredAverages(Averages):
+    has_groups = False
+    _diffusion_column = "diffusion"
+
     def __init__(self, plan: Plan, row: Row, profiles: Mapping[int, pd.DataFrame], velocities: dict[str, str]) -> None:
         """`velocities` has the column of each estimator."""
         is_stationary, seeds = plan.start == "stationary", frozenset([plan.seed])
@@ -76,6 +79,15 @@ class StoredAverages(Averages):
         if tracer not in self._profiles:
             not_stored(f"the profile of tracer {tracer}")
         return self._profiles[tracer]
+
+    def diffusion(self) -> Estimate:
+        return self._bounded(self._row[self._diffusion_column], self._row[f"{self._diffusion_column}_error"])
+
+    def diffusion_of_one_hop(self) -> float:
+        return 1 / (2 * self.samples.time)  # as a hop of all the replicas
+
+    def why_no_diffusion(self) -> str:
+        return str(self._row["diffusion_reason"]) if np.isnan(self.diffusion().value).any() else ""
 
     def why_no_errors(self, short_batches_are_safe: bool = False) -> str:
         return str(next((reason for reason in self.profile(0)["reason"] if reason not in ("", CONSTANT)), ""))
@@ -105,7 +117,7 @@ class StoredMeasurement(Measurement):
 
     def velocity(self, tracer: int = 0) -> pd.DataFrame:
         tracer_number(self.ring, tracer)
-        return pd.DataFrame(list(map(self._stored, _VELOCITIES.values())), list(_VELOCITIES))
+        return self._velocity_table({name: self._stored(column) for name, column in _VELOCITIES.items()})
 
     def profile(self, tracer: int = 0, *, own_group: bool = False) -> pd.DataFrame:
         if own_group and self.ring.tracers > 1:

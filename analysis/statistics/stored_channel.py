@@ -15,6 +15,8 @@ from driven_tracers.model.system import System
 
 
 class _StoredChannelAverages(StoredAverages, ChannelAverages):
+    _diffusion_column = "tracer_diffusion"
+
     def density_map(self) -> Estimate:
         shape = self.samples.ring.sites, self.samples.ring.lanes
         return self._bounded(*(self.profile(0)[name].to_numpy().reshape(shape) for name in ("value", "error")))

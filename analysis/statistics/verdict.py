@@ -1,6 +1,7 @@
 """Does a simulation agree with the exact finite ring?"""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -8,13 +9,15 @@ import numpy as np
 
 from driven_tracers.analysis.statistics import rare
 from driven_tracers.analysis.statistics.averages import Averages
-from driven_tracers.analysis.statistics.errors import Estimate
+from driven_tracers.analysis.statistics.diffusion_estimator import chance_of_slope
+from driven_tracers.analysis.statistics.errors import FALSE_ALARM, Estimate
 from driven_tracers.analysis.theory import prediction
+from driven_tracers.analysis.theory.small_systems.small_ring import exact_diffusion_constant
 from driven_tracers.analysis.theory.stationary import exact
 from driven_tracers.model.arrays import Floats
+from driven_tracers.model.inputs import InputError
 from driven_tracers.model.ring import Ring
 
-FALSE_ALARM = 1e-3  # the most often that a correct simulation should be said to disagree
 _STRETCHES = 8  # of a profile: enough to see its shape, and few enough to average its noise
 
 
@@ -26,19 +29,19 @@ class Verdict(NamedTuple):
 
 
 def judge(averages: Averages, ring: Ring) -> Verdict:
-    """Make a handful of tests and correct for their number (Bonferroni), which holds however they correlate."""
+    """Test every estimate that has an exact value, and correct for the number of tests (Bonferroni)."""
     if reason := prediction.missing_theory(ring):
         seen = averages.unsettled not in ("", reason) and ring == averages.samples.ring
         return Verdict("no theory", f"{averages.unsettled}; {reason}" if seen else reason)
     if reason := averages.why_too_short():
         return Verdict("too short", reason)
-    return from_chances(dict(_comparisons(averages, ring)), "ring")
+    return from_chances(list(_comparisons(averages, ring)), "ring")
 
 
-def from_chances(chances: dict[str, float], kind: str) -> Verdict:
-    """From the chance of each comparison with the exact theory, by its name."""
-    worst = min(chances, key=chances.__getitem__)
-    chance = min(1.0, chances[worst] * len(chances))
+def from_chances(chances: list[tuple[str, float]], kind: str) -> Verdict:
+    """From the name and the chance of each comparison with the exact theory."""
+    worst, least = min(chances, key=lambda comparison: comparison[1])
+    chance = min(1.0, least * len(chances))
     if chance < FALSE_ALARM:
         return Verdict("disagrees", f"{worst} is off; chance alone does that with probability {chance:.1g}")
     return Verdict("agrees", f"all {len(chances)} comparisons with the exact {kind} are within chance")
@@ -73,10 +76,35 @@ def _comparisons(averages: Averages, ring: Ring) -> Iterator[tuple[str, float]]:
     for estimator, measured in averages.velocities.items():
         if estimator != "flux" or ring == averages.samples.ring:  # the flux is computed with the simulated rates
             yield names[estimator], rare.chance_of(measured, velocity, averages.velocity_resolutions[estimator].shared)
+    if not averages.why_no_diffusion():
+        with suppress(InputError):  # only small rings and a few others have an exact one
+            yield "the diffusion constant", chance_of_diffusion(averages, (), exact_diffusion_constant(ring))
     for tracer in prediction.compared_tracers(ring) if ring.sites > 1 else ():
-        expected = exact.exact_profile(ring, tracer).to_numpy()
-        for (first, last), chance in stretch_chances(averages.density(tracer), expected, averages.snapshot_resolution):
-            yield f"the density at distance {first} to {last} from tracer {tracer}", chance
+        yield from _profile_comparisons(averages, ring, tracer)
+
+
+def _profile_comparisons(averages: Averages, ring: Ring, tracer: int) -> Iterator[tuple[str, float]]:
+    density, expected = averages.density(tracer), exact.exact_profile(ring, tracer).to_numpy()
+    resolution = averages.snapshot_resolution
+    for (first, last), chance in stretch_chances(density, expected, resolution):
+        yield f"the density at distance {first} to {last} from tracer {tracer}", chance
+    if fit := prediction.exact_fit(ring, tracer):  # to first order, its length is this sum over the profile
+        length, event = density.dot(fit.gradient), resolution.lasting * float(np.abs(fit.gradient).max())
+        known = float(fit.gradient @ expected[: fit.gradient.size])
+        yield f"the decay length of tracer {tracer}", rare.chance_of(length, known, event)
+    if ring.tracers > 1 and averages.has_groups:
+        channels = exact.exact_channels(ring, tracer)[:, 1:]
+        for name, channel in (("own_group", exact.OWN_GROUP), ("next_tracer", exact.NEXT_TRACER)):
+            for (first, last), chance in stretch_chances(averages.density(tracer, name), channels[channel], resolution):
+                yield f"the {name.replace('_', ' ')} at distance {first} to {last} from tracer {tracer}", chance
+
+
+def chance_of_diffusion(averages: Averages, entry: int | tuple[()], expected: float) -> float:
+    """The error of a variance is proportional to it, so one that came out low is given the error of the exact one."""
+    measured, resolution = averages.diffusion()[entry], averages.velocity_resolutions["displacement"]
+    size = max(abs(float(measured.value)), float(measured.standard_error))
+    shared_hop = averages.diffusion_of_one_hop() * resolution.shared / resolution.single
+    return chance_of_slope(measured.widened(max(1, expected / size) if size else 1), expected, shared_hop)
 
 
 def stretch_chances(
@@ -97,6 +125,6 @@ def stretch_chances(
 
 def _stretches(chances: Floats) -> Iterator[tuple[int, int]]:
     """The first index of each, and the end."""
-    variance = np.cumsum(np.concatenate(([0], chances * (1 - chances))))
+    variance = np.cumsum(np.concatenate(([0], np.maximum(chances * (1 - chances), 0))))
     cuts = np.searchsorted(variance, np.linspace(0, variance[-1], _STRETCHES + 1)[1:-1])
     return pairwise(np.unique([0, 1, *cuts, chances.size - 1, chances.size]).tolist())

@@ -21,7 +21,7 @@ def predict(ring: Ring | Channel) -> pd.DataFrame:
 
     On a ring, the large ring needs a reversible bath. The exact values need at most 100,000 sites, and with most
     kinds of `hop_chance` a small ring. A channel is solved exactly up to 5,000 configurations, and in the mean field at
-    any size.
+    any size. An approximation is given only in its range.
 
     Args:
         ring: A `Ring`, whose classes may have their own rates and `hop_chance` but no other methods; or a `Channel`.

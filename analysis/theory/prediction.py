@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from driven_tracers.analysis.theory.fitting import Fit, NoFit, fit_exponential, fit_window
+from driven_tracers.analysis.theory.hydrodynamics import ranges
 from driven_tracers.analysis.theory.stationary import exact, large_ring
+from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Floats
 from driven_tracers.model.engine.observables import followed_tracers
 from driven_tracers.model.inputs import InputError
@@ -39,18 +41,44 @@ def missing_theory(ring: Ring) -> str:
         except InputError as error:
             return str(error)
     if ring.sites > exact.MAX_EXACT_SITES:
-        rest = "" if large_ring.why_no_large_ring(ring) else ", so only the large ring is given"
-        return f"the exact ring is limited to {exact.MAX_EXACT_SITES:,} sites{rest}"
+        return f"the exact ring is limited to {exact.MAX_EXACT_SITES:,} sites"
     return ""
 
 
+def why_no_large_ring(ring: Ring) -> str:
+    """Why it does not exist, or is outside its range; empty if it is given.
+
+    It leaves out the tracers' own friction, which adds to the bath's. Beside the exact ring it is shown all the same,
+    as the limit that it is, unless a tracer could not keep up with it.
+    """
+    if reason := large_ring.why_no_large_ring(ring):
+        return reason
+    if (friction := _friction_of_tracers(ring)) <= ranges.TOLERANCE * ring.particles:
+        return ""
+    if not missing_theory(ring) and -min(ring.q) <= large_ring.large_ring_velocity(ring) <= min(ring.p):
+        return ""
+    return (
+        f"it leaves out the friction of the tracers, which is that of {inputs.rounded(friction):g} bath particles, "
+        f"and the ring has {ring.particles} particles"
+    )
+
+
+def _friction_of_tracers(ring: Ring) -> float:
+    """At most, in units of a bath particle's. It is 0 if a tracer stands still, since the large ring knows that."""
+    bath, tracer = (
+        np.ravel(rule.chances if rule and rule.chances else 1) for rule in (ring.bath_rule, ring.tracer_rule)
+    )
+    rates = np.maximum(ring.p, ring.q) * tracer.min()
+    return float(np.sum(ring.bath_rates[0] * bath.max() / rates)) if rates.all() else 0.0
+
+
 def has_large_ring(ring: Ring) -> bool:
-    return not large_ring.why_no_large_ring(ring)
+    return not why_no_large_ring(ring)
 
 
 def missing_large_ring(ring: Ring) -> str:
     """In words; empty if it is given."""
-    return (reason := large_ring.why_no_large_ring(ring)) and f"the large ring is not given: {reason}"
+    return (reason := why_no_large_ring(ring)) and f"the large ring is not given: {reason}"
 
 
 def compared_tracers(ring: Ring) -> range:
@@ -87,7 +115,7 @@ def exact_window(ring: Ring, tracer: int) -> int:
 
 def decay_length(ring: Ring, tracer: int, distance: Floats | None = None, error: Floats | None = None) -> Pair:
     """The exact value is the fit of a simulation, or of the given points, made on the exact profile."""
-    fit = _exact_fit(ring, tracer, distance, error)
+    fit = exact_fit(ring, tracer, distance, error)
     is_exponential = has_large_ring(ring) and not (ring.bath_rule and ring.bath_rule.chances)
     speed = large_ring.large_ring_velocity(ring) if is_exponential else 0.0
     return _pair(fit.length if fit else None, ring.bath_rates[0] / speed if speed else None)
@@ -95,12 +123,12 @@ def decay_length(ring: Ring, tracer: int, distance: Floats | None = None, error:
 
 def exact_misfit(ring: Ring) -> str:
     """Why the first tracer's exact decay length does not describe its profile; empty if it does."""
-    if not (fit := _exact_fit(ring, 0)):
+    if not (fit := exact_fit(ring, 0)):
         return ""
     return fit.misfit(exact.exact_profile(ring).to_numpy()[: fit.distance.size])
 
 
-def _exact_fit(ring: Ring, tracer: int, distance: Floats | None = None, error: Floats | None = None) -> Fit | None:
+def exact_fit(ring: Ring, tracer: int, distance: Floats | None = None, error: Floats | None = None) -> Fit | None:
     if not missing_theory(ring):
         where = np.arange(1.0, exact_window(ring, tracer) + 1) if distance is None else distance
         with suppress(NoFit):

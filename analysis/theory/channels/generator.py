@@ -91,17 +91,22 @@ def chances_at_the_start(channel: Channel) -> Floats:
 
 
 @lru_cache(maxsize=4)
+def closed_classes(channel: Channel) -> list[Array]:
+    """Each marks some configurations that reach each other and no others."""
+    generator = generator_of(channel)
+    classes = connected_components(generator.flows(), connection="strong")[1]
+    is_left = classes[generator.source] != classes[generator.target]
+    return [classes == closed for closed in np.setdiff1d(classes, classes[generator.source[is_left]])]
+
+
+@lru_cache(maxsize=4)
 def solver_of(channel: Channel) -> StationarySolver | str:
     """Or why there is none."""
     if reason := why_no_generator(channel):
         return reason
-    generator = generator_of(channel)
-    classes = connected_components(generator.flows(), connection="strong")[1]
-    is_left = classes[generator.source] != classes[generator.target]
-    closed = np.setdiff1d(classes, classes[generator.source[is_left]])
-    if closed.size > 1:
-        return "this channel has no one stationary state, since its tracers cannot reach every arrangement"
+    if len(closed := closed_classes(channel)) > 1:
+        return "the exact channel needs tracers that can reach every arrangement"
     try:
-        return solve_generator(generator, classes == closed[0])
+        return solve_generator(generator_of(channel), closed[0])
     except InputError as error:
         return str(error)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from driven_tracers.analysis.theory import prediction as single_file
 from driven_tracers.analysis.theory.channels import closed_forms
+from driven_tracers.analysis.theory.channels.ergodicity import why_not_stationary
 from driven_tracers.analysis.theory.channels.generator import generator_of, solver_of
 from driven_tracers.analysis.theory.channels.mean_field import mean_field
 from driven_tracers.analysis.theory.small_systems.small_ring import cumulant_rates, exact_diffusion_constant
@@ -37,7 +38,7 @@ def exact(channel: Channel) -> Exact | str:
             return _of_ring(ring)
         if _is_uniform(channel) and isinstance(solver_of(channel), str):
             return _of_uniform_bath(channel)
-    if isinstance(solver := solver_of(channel), str):
+    if isinstance(solver := why_not_stationary(channel) or solver_of(channel), str):
         return solver
     generator = generator_of(channel)
     rates = np.array([cumulant_rates(generator, solver, tracer, 2) for tracer in range(channel.tracers)])

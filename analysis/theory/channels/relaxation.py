@@ -1,23 +1,27 @@
 """How long a channel takes to forget its start. A run also measures this, and tests its result."""
 
 import math
+from contextlib import suppress
+from functools import lru_cache
 
 import numpy as np
+from scipy.sparse.linalg import ArpackError
 
 from driven_tracers.analysis.theory.channels.generator import count_states, generator_of, solver_of
+from driven_tracers.analysis.theory.small_systems.small_ring import slowest_decay
 from driven_tracers.model import inputs
 from driven_tracers.model.channel import Channel
 
-_FEW_STATES = 400  # whose generator is diagonalised in some 0.1 s
 _DIGITS = 3  # of the estimate, so that no processor's rounding changes a run
 _SHORTEST = 1.0  # the time of one hop of the bath
 
 
+@lru_cache(maxsize=4)
 def relaxation(channel: Channel) -> float:
-    """From the generator of a very small channel, and otherwise from the slowest diffusion."""
-    if 1 < count_states(channel) <= _FEW_STATES and not isinstance(solver_of(channel), str):
-        slowest = -np.sort(np.linalg.eigvals(generator_of(channel).matrix().toarray()).real)[-2]
-        return inputs.rounded(max(1 / max(slowest, 1 / inputs.MAX_TIME), _SHORTEST), _DIGITS)
+    """From the generator of a small channel, and otherwise from the slowest diffusion."""
+    if count_states(channel) > 1 and not isinstance(solver := solver_of(channel), str):
+        with suppress(ArpackError):
+            return inputs.rounded(max(slowest_decay(generator_of(channel), lambda: solver), _SHORTEST), _DIGITS)
     # A tracer that blocks its lane reflects the bath, which halves the slowest wave's number. In more lanes the wave
     # goes round, and a factor of 2 is kept in hand for the jam.
     wave = math.pi / channel.sites if channel.lanes == 1 else math.sqrt(2) * math.pi / max(channel.sites, channel.lanes)

@@ -1,6 +1,7 @@
 """The exact dynamics of a small ring, from the sparse generator of its gaps."""
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
@@ -70,19 +71,25 @@ def exact_relaxation_time(ring: Ring) -> float:
         −1/Re λ for the slowest decaying mode of the gaps; 0 if they have a single configuration.
     """
     require_tabulated(ring, "the theory")
-    matrix = generator_of(ring).matrix()
+    generator = generator_of(ring)
     require_unique_state(ring, "a relaxation time")
-    if matrix.shape[0] == 1:
-        return 0.0
-    if matrix.shape[0] <= _DENSE:
-        return float(-1 / np.sort(np.linalg.eigvals(matrix.toarray()).real)[-2])
-    guess = np.linspace(1, 2, matrix.shape[0])
-    if is_standard(ring):
-        values = eigs(matrix.tocsc(), k=_MODES, sigma=ring.sites**-2.0, v0=guess, return_eigenvectors=False)
+    if is_standard(ring) and generator.states > _DENSE:  # its sites tell where its slowest modes lie
+        guess, shift = np.linspace(1, 2, generator.states), ring.sites**-2.0
+        values = eigs(generator.matrix().tocsc(), k=_MODES, sigma=shift, v0=guess, return_eigenvectors=False)
         return float(-1 / np.sort(values.real)[-2])
-    solver = solver_of(ring)  # a rule's slowest modes may be far below any shift that the sites suggest
+    return slowest_decay(generator, lambda: solver_of(ring))
+
+
+def slowest_decay(generator: MarkovGenerator, get_solver: Callable[[], StationarySolver]) -> float:
+    """−1/Re λ for a chain with one stationary state; 0 if it has one configuration. Only a large one is solved."""
+    if generator.states == 1:
+        return 0.0
+    if generator.states <= _DENSE:
+        slowest = -np.sort(np.linalg.eigvals(generator.matrix().toarray()).real)[-2]
+        return float(1 / max(slowest, 1 / inputs.MAX_TIME))
+    solver, guess = get_solver(), np.linspace(1, 2, generator.states)
     inverse = LinearOperator(
-        matrix.shape, lambda x: solver.pseudo_inverse(x - x.sum() * solver.stationary), dtype=float
+        (generator.states,) * 2, lambda x: solver.pseudo_inverse(x - x.sum() * solver.stationary), dtype=float
     )
     return float(1 / np.min((1 / eigs(inverse, k=_MODES, v0=guess, return_eigenvectors=False)).real))
 

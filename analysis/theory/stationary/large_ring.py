@@ -80,7 +80,7 @@ def large_ring_velocity(ring: Ring) -> float:
 
     Here Ξ is the positive root of Π (1 − m_j Ξ) = exp(−Ξ/ρ), where m_j is group j's share of the M particles and ρ =
     M/L: Eqs. (45) and (52) of Lobaskin and Evans (arXiv:2002.02841). docs/theory.md extends that to q > 0 and to other
-    baths. Corrections are of order 1/M, and are large unless pM ≫ 1.
+    baths. Corrections are of order 1/M, and are large unless pM ≫ 1; `predict` gives it only in its range.
 
     Args:
         ring: A `Ring` of any size with any p and q, and any reversible bath.

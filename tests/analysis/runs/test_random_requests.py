@@ -14,7 +14,7 @@ from written_classes import Sticky
 
 from driven_tracers import analysis as an
 from driven_tracers.analysis.statistics import events
-from driven_tracers.analysis.statistics.verdict import FALSE_ALARM
+from driven_tracers.analysis.statistics.errors import FALSE_ALARM
 from driven_tracers.model import Ring
 from driven_tracers.model.engine.kernel_choice import KERNELS
 

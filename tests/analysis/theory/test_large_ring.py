@@ -1,10 +1,11 @@
 import mpmath
 import numpy as np
 import pytest
+from rule_support import kind
 
 from driven_tracers import analysis as an
 from driven_tracers.analysis.claims.criteria import converges, scaled
-from driven_tracers.model import Ring
+from driven_tracers.model import BathParticle, Ring
 
 ASYMMETRIC = [
     Ring(40, 20, p=1, q=0.3),
@@ -88,3 +89,28 @@ def test_the_papers_closed_forms():
 @pytest.mark.parametrize("ring", [Ring(40, 20, p=0.25), Ring(100, 20, p=2), Ring(60, groups=(10, 20))], ids=str)
 def test_the_saddle_point_is_right_to_1_over_m(ring):
     assert converges(lambda big: an.log_partition(big) - an.saddle_log_partition(big), ring)
+
+
+SHY = kind(BathParticle, lambda direction, ahead, behind: 0.2 if ahead + behind == 1 else 1.0)
+
+
+@pytest.mark.parametrize(
+    "ring",
+    [Ring(100, 20, p=0.01, bath_class=SHY), Ring(100, 20, p=0.02, bath_class=SHY), Ring(100, 20, p=0.01)],
+    ids=str,
+)
+def test_a_slow_tracer_is_outside_its_range(ring):
+    table, run = an.predict(ring), an.simulate(ring, 2e5, burn_in=1e5, replicas=64, seed=1)
+    velocity = run.velocity().loc["flux"]
+    assert an.large_ring_velocity(ring) > 1.25 * (velocity["value"] + 4 * velocity["error"])
+    assert table["large_ring"].isna().all()
+    assert run.profile()["large_ring"].isna().all()
+    assert np.isnan(velocity["large_ring"])
+    assert "friction of the tracers" in velocity["large_ring_reason"]
+    assert any(velocity["large_ring_reason"] in note for note in table.attrs["notes"])
+
+
+def test_at_the_edge_of_its_range_it_is_within_a_quarter():
+    velocity = an.simulate(Ring(100, 20, p=0.1, bath_class=SHY), 2e5, burn_in=1e5, seed=1).velocity().loc["flux"]
+    assert velocity["large_ring_reason"] == ""
+    assert abs(velocity["large_ring"] - velocity["value"]) < 0.25 * velocity["value"] + 4 * velocity["error"]
