@@ -7,6 +7,7 @@ from driven_tracers.analysis.claims.criteria import ACCURACY, TOLERANCE, Check, 
 from driven_tracers.analysis.claims.simulations import SimulationCache, StudyResults, derived
 from driven_tracers.analysis.plots.charts import PALETTE, Chart, Curve
 from driven_tracers.analysis.theory.channels import closed_forms
+from driven_tracers.analysis.theory.channels.mean_field import mean_field
 from driven_tracers.analysis.theory.stationary.exact import exact_speed_up
 from driven_tracers.model.channel import Channel
 from driven_tracers.model.ring import Ring
@@ -18,7 +19,9 @@ _VELOCITY = "velocity v (sites per unit time)"
 def _velocities(simulations: SimulationCache, channels: dict[float, Channel], time: float = 0) -> pd.DataFrame:
     """The first tracer's, with `large_ring` for the law that a row is held against: by default the mean field."""
     rows = [simulations.channel(channel, time).velocity().iloc[0] for channel in channels.values()]
-    table = pd.DataFrame(rows, list(channels))[["value", "error", "exact", "mean_field"]].astype(float)
+    table = pd.DataFrame(rows, list(channels))[["value", "error", "exact"]].astype(float)
+    # A claim tests the mean field itself, and so takes it outside its range too.
+    table["mean_field"] = [getattr(mean_field(channel), "velocity", np.nan) for channel in channels.values()]
     return table.assign(large_ring=table["mean_field"])
 
 

@@ -11,6 +11,7 @@ from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.theory import prediction
 from driven_tracers.analysis.theory.channels import prediction as channels
 from driven_tracers.analysis.theory.stationary.exact import tracer_number
+from driven_tracers.model import inputs
 from driven_tracers.model.channel import Channel
 
 _X_LABEL = "distance from the tracer along the drive (sites)"
@@ -67,9 +68,13 @@ def profile_panels(measurement: Measurement) -> list[Chart]:
 
 
 def _map_of(source: Measurement | Channel) -> tuple[Channel, pd.DataFrame]:
-    return (
-        (source, channels.density_map(source)) if isinstance(source, Channel) else (source.ring, source.density_map())
-    )
+    if isinstance(source, Measurement):
+        return source.ring, source.density_map()
+    if (table := channels.density_map(source)).isna().all(axis=None):
+        inputs.warn(
+            f"there is no theory to draw: {channels.missing_theory(source)}, and {channels.why_no_mean_field(source)}"
+        )
+    return source, table
 
 
 def _around(channel: Channel, density: pd.Series) -> np.ndarray:

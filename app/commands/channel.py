@@ -69,9 +69,9 @@ def _print_table(channel: Channel, tracers: Estimates) -> None:
     first = tracers[0]["velocity"]
     if not is_measured and (reason := prediction.missing_theory(channel)):
         terminal.say(f"No exact value: {reason}.")
-    if first["mean_field_reason"]:
-        terminal.say(f"No mean field: {first['mean_field_reason']}.")
-    else:
-        terminal.say("The mean field is an approximation. It is best where passing is easy, and poor near single file.")
+    if reason := prediction.why_no_mean_field(channel):
+        terminal.say(f"No mean field: {reason}.")
+    if not first["mean_field_reason"]:
+        terminal.say("The mean field is an approximation. Where it is given, it is seldom more than 25% off.")
     if first["closed_form_reason"]:
         terminal.say(f"No closed form for the velocity: {first['closed_form_reason']}.")

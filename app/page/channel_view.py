@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from html import escape
 from typing import Any, ClassVar
 
 import numpy as np
@@ -127,7 +128,8 @@ class ChannelView(LiveView):
             sums = {"moved": (late - half)[2:], "time": np.full(MIN_BATCHES, late[0] - half[0])}
             row |= Jackknife(sums).mean("moved", "time").fields()
         words = "The velocity is the mean over the later half of the time. It is too high until the jam has built up."
-        words += " The mean field is an approximation, and poor near single file."
+        reason = theory["mean_field_reason"]
+        words += f" No mean field: {escape(reason)}." if reason else " The mean field is an approximation."
         return readings.estimates({"velocity": row}, ("exact", "mean_field")) + f'<p class="verdict">{words}</p>'
 
 

@@ -8,6 +8,7 @@ from driven_tracers.model.system import untabulated
 
 # With these limits the simulation is within 25% of each form; tests/analysis/theory/test_channel_theory.py checks it.
 _DENSE, _WIDE, _FEWEST_HOLES = 0.9, 16, 3
+_FAST, _DENSE_IF_FAST = 3, 0.95  # an attempt rate above which the tracer feels that holes meet each other
 _NEAR = 0.1  # the infinite lane must be this near to the mean field of the finite one, whose bath the jam depletes
 _NONE = "none is known for this channel"
 
@@ -70,4 +71,6 @@ def _why_no_dense_plane(channel: Channel) -> str:
         return _NONE
     if channel.density < _DENSE or min(channel.sites, channel.lanes) < _WIDE or channel.holes < _FEWEST_HOLES:
         return f"the dense plane needs a density of {_DENSE} or more, {_WIDE} sites each way, and {_FEWEST_HOLES} holes"
+    if channel.attempt_rate[0] > _FAST and channel.density < _DENSE_IF_FAST:
+        return f"with an attempt rate above {_FAST}, the dense plane needs a density of {_DENSE_IF_FAST} or more"
     return ""

@@ -6,6 +6,7 @@ the rate a + b. That is solved by a Fourier transform. The tracer's own site and
 sources. Weighting each step of the frame by e^(λ dx) gives the growth rate of ⟨e^(λX)⟩, and so D.
 """
 
+import math
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -19,6 +20,9 @@ from driven_tracers.model.system import untabulated
 
 _SOLVED = 1e-9  # what may be left of the equations for the densities beside the tracer
 _STEP = 1e-3  # for derivatives, in units of 1/L, over which a density or λ changes the profile
+# Its range. docs/channels.md says how far off it is there, as tests/random_channels.py measures it.
+_MOST_STOPS = {"velocity": 3, "density_map": 3, "diffusion": 1}
+_FEWEST = 3
 _NOT_SOLVED = "the mean-field equations could not be solved for these rates"
 
 
@@ -45,6 +49,28 @@ def mean_field(channel: Channel) -> MeanField | str:
     along, moving = equations.steps[:, 0], equations.frame_rates(beside)
     slopes = (equations.overtake - equations.hop) * equations.response(beside)  # of those rates with λ
     return MeanField(float(along @ moving), float(along**2 @ moving / 2 + along @ slopes), np.clip(density, 0, 1))
+
+
+def why_out_of_range(channel: Channel, quantity: str) -> str:
+    """For the "velocity", the "density_map" or the "diffusion"; empty if the mean field is given.
+
+    The mean field lets the tracer meet a fresh neighbourhood at each attempt. So the particles beside it must be
+    replaced about as often as they stop it.
+    """
+    if isinstance(found := mean_field(channel), str):
+        return found
+    if channel.particles not in (None, 1) and min(channel.mean_particles - 1, channel.holes) < _FEWEST:
+        return f"the mean field needs at least {_FEWEST} bath particles and {_FEWEST} holes"
+    flipping = channel.adsorption + channel.desorption
+    # In one lane the bath's own hops replace nobody, but they bring up holes from as far as 1/√(a + b) sites away.
+    replacing = sum(channel.overtake[0]) + (1 + flipping if channel.lanes > 1 else math.sqrt(flipping))
+    stopping = channel.density * channel.attempt_rate[0] if channel.mean_particles > 1 else 0
+    if stopping <= _MOST_STOPS[quantity] * replacing:
+        return ""
+    return (
+        f"the tracer is stopped at the rate {stopping:.2g}, and the particles that stop it are replaced only at "
+        f"the rate {replacing:.2g}; the mean field holds up to a ratio of {_MOST_STOPS[quantity]}"
+    )
 
 
 class _Equations:

@@ -12,7 +12,7 @@ from driven_tracers.analysis.theory import prediction as single_file
 from driven_tracers.analysis.theory.channels import closed_forms
 from driven_tracers.analysis.theory.channels.ergodicity import why_not_stationary
 from driven_tracers.analysis.theory.channels.generator import generator_of, solver_of
-from driven_tracers.analysis.theory.channels.mean_field import mean_field
+from driven_tracers.analysis.theory.channels.mean_field import mean_field, why_out_of_range
 from driven_tracers.analysis.theory.small_systems.small_ring import cumulant_rates, exact_diffusion_constant
 from driven_tracers.analysis.theory.stationary.exact import exact_profile, exact_velocity
 from driven_tracers.model.arrays import Floats
@@ -81,21 +81,27 @@ def missing_theory(channel: Channel) -> str:
 
 def of_tracer(channel: Channel, quantity: str, tracer: int) -> dict[str, Any]:
     """The "velocity" or the "diffusion" by each of the `THEORIES`, and why the two approximations may be missing."""
-    known, approximate = exact(channel), mean_field(channel)
+    known, out_of_range = exact(channel), why_out_of_range(channel, quantity)
     closed, reason = getattr(closed_forms, quantity)(channel)
     return {
         "exact": math.nan if isinstance(known, str) else float(getattr(known, quantity)[tracer]),
-        "mean_field": math.nan if isinstance(approximate, str) else getattr(approximate, quantity),
+        "mean_field": math.nan if out_of_range else getattr(mean_field(channel), quantity),
         "closed_form": closed,
-        "mean_field_reason": approximate if isinstance(approximate, str) else "",
+        "mean_field_reason": out_of_range,
         "closed_form_reason": reason,
     }
+
+
+def why_no_mean_field(channel: Channel) -> str:
+    """Empty if it gives both v and D. D has the narrower range."""
+    of_diffusion = why_out_of_range(channel, "diffusion")
+    return why_out_of_range(channel, "velocity") or (of_diffusion and f"for the diffusion constant, {of_diffusion}")
 
 
 def density_map(channel: Channel) -> pd.DataFrame:
     """`exact` and `mean_field`, by (distance, lane) from the first tracer."""
     index = pd.MultiIndex.from_product((range(channel.sites), range(channel.lanes)), names=("distance", "lane"))
-    theories = {"exact": exact(channel), "mean_field": mean_field(channel)}
+    theories = {"exact": exact(channel), "mean_field": why_out_of_range(channel, "density_map") or mean_field(channel)}
     return pd.DataFrame(
         {name: math.nan if isinstance(each, str) else each.density_map.ravel() for name, each in theories.items()},
         index,
@@ -115,7 +121,7 @@ def predict(channel: Channel) -> pd.DataFrame:
         for tracer in range(channel.tracers)
     }
     table = pd.DataFrame.from_dict(rows, orient="index")
-    notes = missing_theory(channel), *table.loc["velocity", ["mean_field_reason", "closed_form_reason"]]
+    notes = missing_theory(channel), why_no_mean_field(channel), table.loc["velocity", "closed_form_reason"]
     table = table[list(THEORIES)]
     table.attrs["notes"] = list(filter(None, notes))
     return table

@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 import pytest
+import random_channels
+from scipy import stats
 from support import changed, small_channels
 
 from driven_tracers import analysis as an
@@ -77,6 +79,7 @@ def test_the_mean_field_is_never_the_ground_of_a_verdict():
         (Channel(50, density=0.1, p=0.9, q=0.1, overtake=(0.1, 0.5)), "too short"),
         (Channel(20, 20, density=0.5, force=1), "a density of 0.9"),
         (Channel(20, 20, density=0.95, p=1, q=0.5), "follow from a force"),
+        (Channel(20, 20, density=0.9, force=0.5, attempt_rate=100), "with an attempt rate above 3"),
     ],
     ids=str,
 )
@@ -86,11 +89,48 @@ def test_a_closed_form_is_withheld_outside_its_range(channel, reason):
     assert reason in table.attrs["notes"][-1]
 
 
+@pytest.mark.parametrize(
+    ("channel", "withheld", "reason"),
+    [
+        (Channel(20, 20, density=0.9, force=0.5, attempt_rate=100), ["velocity", "diffusion"], "at the rate 90"),
+        (Channel(50, adsorption=0.01, desorption=0.01, p=10, q=5), ["velocity", "diffusion"], "only at the rate 0.14"),
+        (Channel(50, 1, 20), ["velocity", "diffusion"], "only at the rate 0;"),
+        (Channel(20, 3, density=0.5, force=1, attempt_rate=4), ["diffusion"], "up to a ratio of 1"),
+        (Channel(20, 3, 2), ["velocity", "diffusion"], "at least 3 bath particles"),
+        (Channel(20, 3, density=0.5), [], ""),
+        (Channel(20, 1, 1, p=50), [], ""),
+    ],
+    ids=str,
+)
+def test_the_mean_field_is_withheld_outside_its_range(channel, withheld, reason):
+    table, run = an.predict(channel), an.simulate(channel, 1, burn_in=0, replicas=1, seed=1)
+    assert table.index[table["mean_field"].isna()].tolist() == withheld
+    assert any(reason in note for note in table.attrs["notes"])
+    for name, row in {"velocity": run.velocity().iloc[0], "diffusion": run.diffusion()}.items():
+        assert math.isnan(row["mean_field"]) == bool(row["mean_field_reason"]) == (name in withheld)
+    assert run.density_map()["mean_field"].isna().all() == ("velocity" in withheld)
+
+
+def test_a_picture_without_any_theory_says_why():
+    with pytest.warns(UserWarning, match="no theory to draw.*stopped at the rate 90"):
+        an.plot_profile(Channel(20, 20, density=0.9, force=0.5, attempt_rate=100))
+
+
+@pytest.mark.validation
+@pytest.mark.longest
+def test_a_mean_field_that_is_shown_is_seldom_a_quarter_off():
+    table = random_channels.mean_field_errors(range(1200, 1500))
+    for _, rows in table.groupby("quantity"):
+        shown, withheld = (rows.loc[rows["shown"] == flag, "off"] > 0.25 for flag in (True, False))
+        assert shown.sum() <= stats.binom.isf(1e-3, len(shown), 0.01)
+        assert withheld.sum() > stats.binom.isf(1e-3, len(withheld), 0.01)
+
+
 def random_channel_with_a_closed_form(rng):
     while True:
         if rng.random() < 0.3:
             particles, force = rng.integers(231, 254), rng.choice([0, 0.5, 2, math.inf])
-            channel = Channel(16, 16, particles, force=force, attempt_rate=rng.choice([0.2, 1, 5]) if force else 1)
+            channel = Channel(16, 16, particles, force=force, attempt_rate=rng.choice([0.2, 1, 3, 100]) if force else 1)
         else:
             sites, (p, q, right, left) = rng.integers(10, 150), rng.uniform(0, 1.5, 4) ** 2
             channel = Channel(sites, 1, rng.integers(2, sites), p=p, q=q, overtake=(right, left))
