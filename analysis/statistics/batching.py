@@ -56,6 +56,12 @@ def fewest_batches(time: float, relaxation: float) -> int:
     return int(np.clip(time / (_GOOD_BATCH * relaxation), MIN_BATCHES, _MAX_BATCHES // 2))
 
 
+def row_weights(times: Floats) -> Floats:
+    """In proportion to the time until the next row, for which a row is right even if rows were collected after hops."""
+    waits = np.diff(times)
+    return np.asarray(np.append(waits, waits[-1]) / waits.mean())
+
+
 def equal_parts(times: Floats, parts: int, to_whole: np.ufunc = np.rint) -> Ints:
     """The indices that cut increasing times into so many parts, as equal in time as they can be; or into fewer."""
     marks = np.interp(np.linspace(times[0], times[-1], parts + 1), times, np.arange(times.size))

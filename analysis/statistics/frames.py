@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from driven_tracers.analysis.statistics.batching import equal_parts
+from driven_tracers.analysis.statistics.batching import equal_parts, row_weights
 from driven_tracers.analysis.statistics.channel_measurement import measurement_of
 from driven_tracers.analysis.statistics.diffusion_estimator import Steps, choose_lag
-from driven_tracers.analysis.statistics.measurement import Measurement
+from driven_tracers.analysis.statistics.measurement import Measurement, averages_of
+from driven_tracers.analysis.statistics.reported import time_average
 from driven_tracers.analysis.statistics.rows import TIME_ROUNDING, Rows, Run, require_replicas, split_runs
 from driven_tracers.analysis.statistics.samples import Samples, motion_sums, sample_shape
 from driven_tracers.analysis.theory.relaxation import expected_relaxation
@@ -55,20 +56,35 @@ def batch_estimates(rows: Rows, burn_in: float = 0.0) -> pd.DataFrame:
         burn_in: The `sim_time` before which rows are left out; 0 by default.
 
     Returns:
-        A row for each run, with its parameters and the numbers of `Measurement.summary`.
+        A row for each run, with its parameters and the numbers of `Measurement.summary`. A reporter of your own
+        named `x` gives its time average as `x`, with `x_error` and the `x_reason` for a missing error. An agent
+        reporter is first averaged over the agents that have a value.
     """
     runs, calls, results = split_runs(rows), Counter[Any](), {}
     if any(run.number is None for run in runs):
         raise InputError("these rows have no RunId, so they are not from mesa.batch_run; use measure instead")
     for run in runs:
-        labels, summary = run.labels(), _measure([run], burn_in).summary()
+        measurement = _measure([run], burn_in)
+        labels, summary = run.labels(), measurement.summary()
         # A parameter stays as `batch_run` was given it. An estimate replaces a user's reporter of the same name.
         given = {name: value for name, value in labels.items() if pd.isna(value) is not True}
         estimates = summary.loc["velocity":].to_dict()
-        results[calls[run.number], run.number] = labels | summary.to_dict() | given | estimates
+        own = _averages_of_reporters(run, measurement, taken=summary.index)
+        results[calls[run.number], run.number] = labels | summary.to_dict() | given | estimates | own
         calls[run.number] += 1
     order = sorted(results)
     return pd.DataFrame([results[key] for key in order], pd.Index([number for _, number in order], name="RunId"))
+
+
+def _averages_of_reporters(run: Run, measurement: Measurement, taken: pd.Index) -> dict[str, Any]:
+    averages = averages_of(measurement)
+    kept = run.since(averages.samples.burn_in)
+    return {
+        name if field == "value" else f"{name}_{field}": value
+        for name in run.reporters
+        if name not in taken
+        for field, value in time_average(kept.rows[name], kept.times, averages).items()
+    }
 
 
 def _measure(runs: list[Run], burn_in: float) -> Measurement:
@@ -78,9 +94,7 @@ def _measure(runs: list[Run], burn_in: float) -> Measurement:
     if any(run.times.size != times.size or not np.allclose(run.times, times, TIME_ROUNDING, 0) for run in runs):
         raise InputError("runs can be pooled only if they were sampled at the same times")
     blocks, time_bins = sample_shape(ring, len(runs))
-    edges, waits = equal_parts(times, time_bins), np.diff(times)
-    # The time until the next row, for which a row is right even if rows were collected after hops.
-    weights = np.append(waits, waits[-1]) / waits.mean()
+    edges, waits, weights = equal_parts(times, time_bins), np.diff(times), row_weights(times)
     samples = Samples(
         ring,
         (blocks, edges.size - 1),

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from driven_tracers.analysis.statistics.plain_tables import plain
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Array, Floats
 from driven_tracers.model.channel import Channel, channel_from_text
@@ -18,7 +19,7 @@ from driven_tracers.model.engine.channel_snapshots import ChannelSnapshots
 from driven_tracers.model.engine.snapshots import Snapshots
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.ring import Ring, ring_from_text
-from driven_tracers.model.system import untabulated
+from driven_tracers.model.system import is_standard, untabulated
 
 
 class Collecting(Protocol):
@@ -44,6 +45,7 @@ class Run:
     ring: Any  # or a channel
     start: str
     seed: int
+    reporters: tuple[str, ...]  # the user's own columns
 
     @property
     def times(self) -> Floats:
@@ -79,18 +81,14 @@ class Run:
             )
         if not on_tracers.all():
             raise InputError("a row has a tracer on a site that its occupancy leaves empty")
+        self._require_unwrapped(positions[:, 0])
         make: Callable[..., Snapshots] = Snapshots.of_rows if system.is_ring else ChannelSnapshots.of_columns
         return lambda rows, weights: make(system, *(column[rows] for column in columns), weights)
 
     def given(self) -> dict[str, Any]:
-        """The parameters that `batch_run` passed, and the last values of any model reporters of the user's own."""
-        others = [*_COLLECTED, *_BOOKKEEPING, *_REPORTERS, *self.reported("agent_reporters")]
+        """The parameters that `batch_run` passed."""
+        others = [*_COLLECTED, *_BOOKKEEPING, *_REPORTERS, *self.reporters]
         return dict(self.rows.drop(columns=others, errors="ignore").iloc[-1].to_dict())
-
-    def reported(self, kind: str) -> list[str]:
-        """The names of the user's reporters of one kind, if `batch_run` passed them."""
-        reporters = self.rows.iloc[-1].get(kind)
-        return list(reporters) if isinstance(reporters, Mapping) else []
 
     def labels(self) -> dict[str, Any]:
         """What only another call of `batch_run` named is filled in from the ring."""
@@ -101,6 +99,16 @@ class Run:
                 given[name] = value
         sizes = {"sites": ring.sites, "particles": ring.particles, "tracers": ring.tracers}
         return given | sizes | {"start": self.start, "seed": self.seed}
+
+    def _require_unwrapped(self, positions: Array) -> None:
+        moves, ring = np.diff(positions), self.ring
+        if "displacement" in self.rows and np.any(moves != np.diff(self.rows["displacement"])):
+            cause = "the column displacement contradicts them"
+        elif ring.is_ring and is_standard(ring) and np.any(np.where(moves > 0, ring.p[0], ring.q[0])[moves != 0] == 0):
+            cause = "the first tracer moves where its rate is 0"
+        else:
+            return
+        raise InputError(f"tracer_positions must count every lap, and not be wrapped round the {ring.kind}: {cause}")
 
     def _stacked(self, name: str, shape: tuple[int, ...]) -> Array:
         if name not in self.rows or any(np.shape(cell) != shape for cell in self.rows[name]):
@@ -118,10 +126,12 @@ def split_runs(rows: Rows) -> list[Run]:
     keys = [kinds, *(table[name] for name in ("seed", "start", "RunId") if name in table)]
     for _, group in table.groupby(keys, sort=False, dropna=False):
         for part in _in_order(group):
-            last = part.iloc[-1]
+            last, reporters = part.iloc[-1], _reporters(part)
             number = None if pd.isna(last.get("RunId")) else int(last["RunId"])
             ring = max((rings[text] for text in part["ring"].unique()), key=untabulated)
-            runs.append(Run(part, number, ring, last["start"], int(last["seed"])))
+            runs.append(
+                Run(_one_for_each_time(part, reporters), number, ring, last["start"], int(last["seed"]), reporters)
+            )
     by_seed = defaultdict(list)
     for run in runs:
         by_seed[run.ring, run.start, run.seed].append(run)
@@ -143,9 +153,8 @@ def require_replicas(runs: list[Run]) -> None:
     if seeds.has_duplicates:
         raise _repeated_seed(seeds[seeds.duplicated()][0])
     if untabulated(runs[0].ring) and runs[0].number is not None:  # the ring cannot say what the rules' parameters were
-        for name in sorted(runs[0].given().keys() - _NOT_PHYSICS - {*runs[0].reported("model_reporters")}):
-            values = [run.rows[name].astype(str).unique() for run in runs]
-            if all(len(found) == 1 for found in values) and len({found[0] for found in values}) > 1:
+        for name in sorted(runs[0].given().keys() - _NOT_PHYSICS):
+            if all(name in run.given() for run in runs) and len({str(run.given()[name]) for run in runs}) > 1:
                 raise InputError(f"the runs have rules of their own and differ in {name}; group them by it first")
 
 
@@ -163,7 +172,7 @@ def _table(rows: Rows) -> pd.DataFrame:
         raise InputError("there are no rows to measure")
     if holed := [name for name in _COLLECTED if table[name].isna().any()]:
         raise InputError(f"some rows have no {holed[0]}")
-    return table.reset_index(drop=True)
+    return plain(table.reset_index(drop=True))
 
 
 def _in_order(group: pd.DataFrame) -> list[pd.DataFrame]:
@@ -178,7 +187,29 @@ def _in_order(group: pd.DataFrame) -> list[pd.DataFrame]:
         repeats = np.flatnonzero(part["sim_time"].diff() == 0)
         if not _same_states(part.iloc[repeats], part.iloc[repeats - 1]):
             raise _repeated_seed(part["seed"].iloc[0])
-    return [part.drop_duplicates("sim_time") for part in parts]
+    return parts
+
+
+def _reporters(rows: pd.DataFrame) -> tuple[str, ...]:
+    """Those that `batch_run` passed by name, and those of a subclass, which show by changing within a run."""
+    passed = [rows.iloc[-1].get(kind) for kind in _REPORTERS]
+    named = {name for reporters in passed if isinstance(reporters, Mapping) for name in reporters}
+    others = rows.drop(columns=[*_COLLECTED, *_BOOKKEEPING, *_REPORTERS], errors="ignore")
+    return tuple(name for name, cells in others.items() if name in named or _changes(cells))
+
+
+def _changes(cells: pd.Series) -> bool:
+    first = cells.iloc[0]
+    return any(cell is not first and str(cell) != str(first) for cell in cells)
+
+
+def _one_for_each_time(rows: pd.DataFrame, reporters: Iterable[str]) -> pd.DataFrame:
+    """What the agents reported is replaced by its mean over them."""
+    kept = rows.drop_duplicates("sim_time").copy()
+    for name in reporters if len(kept) < len(rows) else ():
+        if (numbers := pd.to_numeric(rows[name], errors="coerce")).notna().any():
+            kept[name] = numbers.groupby(rows["sim_time"]).mean().to_numpy()
+    return kept
 
 
 def _same_states(one: pd.DataFrame, other: pd.DataFrame) -> bool:

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from example_systems import EXAMPLES, Maker, every_model
-from model_support import rows
+from model_support import rows, tracers_of
 
 from driven_tracers import analysis as an
 from driven_tracers.model import InputError
@@ -55,3 +55,47 @@ def test_worker_processes_give_the_same_rows(make):
 def test_the_default_collection_period_is_explained(make):
     with pytest.raises(InputError, match="data_collection_period=1"):
         an.batch_estimates(sweep(make, 5, {"data_collection_period": -1}))
+
+
+def ahead(model):
+    """Whether the site ahead of the first tracer is filled."""
+    site, *lane = tracers_of(model)[0].cell.coordinate
+    return model.occupancy[(site + 1) % len(model.occupancy), *lane]
+
+
+@every_model("agents")
+def test_a_reporter_gives_its_time_average_with_an_error(make):
+    own = {"ahead": ahead, "pair": lambda model: [ahead(model), 1], "elapsed": "sim_time", "word": lambda _: "text"}
+    found = sweep(make, 400, model_reporters=own | {"velocity": ahead})
+    table, run = an.batch_estimates(found, 100), an.measure([row for row in found if row["RunId"] == 2], 100)
+    assert table["ahead"].iloc[-1] == pytest.approx(run.profile().loc[1, "value"])
+    assert table["ahead_error"].iloc[-1] == pytest.approx(run.profile().loc[1, "error"], rel=0.05)
+    assert table["pair"].iloc[-1] == pytest.approx([table["ahead"].iloc[-1], 1])
+    assert table[["elapsed_error", "word"]].isna().all(axis=None)
+    assert table["elapsed_reason"].str.contains("stays correlated").all()
+    assert table["word_reason"].str.contains("must give numbers").all()
+    assert table["velocity"].iloc[-1] == run.velocity()["value"].iloc[0]
+
+
+@every_model("agents")
+def test_reporters_change_no_other_column(make):
+    own = {
+        "model_reporters": {"ahead": ahead, "own_seed": lambda model: model.base_seed},
+        "agent_reporters": {"right": "p"},
+    }
+    found, bare = sweep(make, 20, **own), sweep(make, 20)
+    table = an.batch_estimates(found)
+    assert table["own_seed"].tolist() == [1, 2, 3]
+    assert table["right"].tolist() == pytest.approx([np.mean(make.system.p)] * 3)
+    pd.testing.assert_frame_equal(table.filter(regex="^(?!ahead|own_seed|right)"), an.batch_estimates(bare))
+    pd.testing.assert_series_equal(an.measure(found).summary(), an.measure(bare).summary())
+    unnamed = an.batch_estimates(pd.DataFrame(found).drop(columns=list(own)))  # as a subclass's reporters are
+    pd.testing.assert_frame_equal(unnamed.filter(like="ahead"), table.filter(like="ahead"))
+
+
+@every_model("agents")
+def test_the_dtypes_of_the_rows_do_not_matter(make):
+    frame = pd.DataFrame(sweep(make, 20, model_reporters={"ahead": ahead}))
+    for backend in ("numpy_nullable", "pyarrow"):
+        found = an.batch_estimates(frame.convert_dtypes(dtype_backend=backend))
+        pd.testing.assert_frame_equal(found, an.batch_estimates(frame), check_dtype=False)

@@ -108,3 +108,22 @@ def test_another_thread_reads_only_whole_rows(make):
         make(model_reporters={"last": read_meanwhile}, agent_reporters={"x": "position"}).step()
         of_model, of_agents = (reader.result() for reader in readers)
     assert len(of_model) == len(of_agents.index.unique("Step")) == 2
+
+
+@every_model()
+def test_the_rows_survive_parquet_with_any_dtypes_but_not_csv(make, tmp_path):
+    frame = rows(make(base_seed=2**62 + 1), 50)
+    frame.to_parquet(tmp_path / "rows.parquet")
+    read = [pd.read_parquet(tmp_path / "rows.parquet", **how) for how in ({}, {"dtype_backend": "pyarrow"})]
+    for same in (*read, pd.concat([read[0], read[0].tail(1)]), frame.convert_dtypes(), frame.astype(object)):
+        pd.testing.assert_series_equal(an.measure(same).summary(), an.measure(frame).summary())
+    frame.to_csv(tmp_path / "rows.csv")
+    with pytest.raises(InputError, match="a CSV file does not keep arrays"):
+        an.measure(pd.read_csv(tmp_path / "rows.csv"))
+
+
+@every_model()
+def test_positions_that_were_wrapped_are_refused(make):
+    frame = rows(make(), 100)
+    with pytest.raises(InputError, match=r"must count every lap.*displacement contradicts"):
+        an.measure(frame.assign(tracer_positions=frame["tracer_positions"] % make.system.sites))

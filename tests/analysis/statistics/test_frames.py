@@ -101,6 +101,7 @@ def test_both_have_the_same_guards(analyse):
         (batch(base_seed=1) + batch(8, base_seed=1), "copies and not replicas"),
         (once.assign(occupancy=once["occupancy"].map(str)), "a CSV file does not keep arrays"),
         (once.assign(tracer_positions=once["tracer_positions"] - 1), "leaves empty"),
+        (once.drop(columns="displacement").assign(tracer_positions=once["tracer_positions"] % 12), "its rate is 0"),
         (once.assign(sim_time=once["sim_time"].where(once["Step"] != 3)), "no sim_time"),
     ):
         with pytest.raises(InputError, match=message):
@@ -125,15 +126,3 @@ def test_runs_with_different_rules_are_not_pooled():
     with pytest.raises(InputError, match="different rings or rules"):
         an.measure(calm + batch(base_seed=2))
     assert an.batch_estimates(calm + restless)["mood"].tolist() == [0.1, 0.9]
-
-
-def test_a_frame_survives_parquet_but_not_csv(tmp_path):
-    model = TracerModel(20, 5, base_seed=2**62)
-    for _ in range(50):
-        model.step()
-    frame = model.datacollector.get_model_vars_dataframe()
-    frame.to_parquet(tmp_path / "frame.parquet")
-    assert an.measure(pd.read_parquet(tmp_path / "frame.parquet")).summary().equals(an.measure(frame).summary())
-    frame.to_csv(tmp_path / "frame.csv")
-    with pytest.raises(InputError, match="a CSV file does not keep arrays"):
-        an.measure(pd.read_csv(tmp_path / "frame.csv"))
