@@ -136,13 +136,16 @@ def fit(
     columns: Annotated[
         str | None, option("DISTANCE,DENSITY[,ERROR]", "Names, or numbers from 1.  [default: from the header]")
     ] = None,
+    tracer: Annotated[
+        str | None, option("N", "Whose profile it is, from 0.  [default: from a column tracer, or else 0]")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Fit the exponential to a profile from a file; given a ring, compare it with the theory."""
     ring = options.stationary_system() if options.given() else None
     from driven_tracers.app.commands import fitting
 
-    fitting.fit(profile, columns, ring, as_json)
+    fitting.fit(profile, columns, ring, tracer, as_json)
 
 
 @app.command()

@@ -54,7 +54,11 @@ class Columns:
         if density is None and {"exact", "large_ring"} <= set(self.names):
             density = self.names.index("exact")
             self.notes.append("the file holds no measured density, so its exact profile is fitted")
-        unknown = [c for c in self.numeric if c not in (density, distance) and kind(self.name(c)) in ("", "position")]
+        unknown = [
+            c
+            for c in self.numeric
+            if c not in (density, distance, self.of_tracer()) and kind(self.name(c)) in ("", "position")
+        ]
         if distance is None:
             distance = self._unnamed_distance(unknown)
         if density is None:
@@ -63,6 +67,13 @@ class Columns:
                 raise self.doubt("the header does not say which column is the density", distance)
             density = rest[0]
         return [distance, density, *self._named_error(distance, density)]
+
+    def of_tracer(self) -> int | None:
+        """The column that says whose profile it is: it is named so, and holds one whole number."""
+        for column in self.numeric:
+            if plain(self.name(column)) == "tracer" and len(found := set(self.table.numbers(column))) == 1:
+                return column if found.pop() % 1 == 0 else None
+        return None
 
     def doubt(self, cause: str, distance: int | None = None) -> InputError:
         """With the choices that the numbers allow."""

@@ -36,8 +36,9 @@ def read_profile(path: PathLike, columns: str | Sequence[str | int] | None = Non
             they are found from the header, or else taken in that order.
 
     Returns:
-        A table for `fit_profile`, with the columns `distance` (in sites), `density` and, if the file has it, `error`.
-        Its `attrs` hold the `columns` used, the rows `left_out`, and `notes`; the last two are also logged.
+        A table for `fit_profile`, with the columns `distance` (in sites), `density` and, if the file has them, `error`
+        and `tracer`. Its `attrs` hold the `columns` used, the rows `left_out`, and `notes`; the last two are also
+        logged.
     """
     profile, used, left_out, notes = reading_of(path, columns)
     for message in (*notes, *describe_left_out(left_out)):
@@ -91,6 +92,8 @@ def _read(table: TextTable, asked: object) -> Reading:
             profile["error"] = [_error(row, chosen[1], chosen[2], without) for row in rows]
             if asked is None and not columns.name(chosen[2]):
                 notes.append(f"column {chosen[2] + 1} has no name and is TAKEN FOR THE ERROR; if it is not, {without}")
+    if (named := columns.of_tracer()) is not None and named not in chosen:
+        profile["tracer"] = [_number(row, named, "tracer") for row in rows]
     used = dict.fromkeys(ROLES) | {role: columns.key(column) for role, column in zip(ROLES, chosen, strict=False)}
     return Reading(profile, used, [{"line": line, "reason": reason} for line, reason in sorted(left_out)], notes)
 

@@ -10,8 +10,10 @@ import pandas as pd
 from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.theory import prediction
 from driven_tracers.analysis.theory.fitting import MIN_POINTS, NoFit, fit_exponential
+from driven_tracers.analysis.theory.stationary.exact import tracer_number
+from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Floats
-from driven_tracers.model.inputs import InputError
+from driven_tracers.model.inputs import MAX_TRACERS, InputError
 from driven_tracers.model.ring import Ring
 from driven_tracers.model.system import is_standard, require_ring
 
@@ -19,7 +21,7 @@ _NOISE = 0.1  # how far a noisy estimate of a density may stray beyond 0 and 1
 MAX_DENSITY = 1 + _NOISE
 
 
-def fit_profile(profile: pd.DataFrame | Measurement, ring: Ring | None = None) -> pd.Series:
+def fit_profile(profile: pd.DataFrame | Measurement, ring: Ring | None = None, tracer: int | None = None) -> pd.Series:
     """Fit amplitude × exp(−(distance − 1)/length) to a density profile.
 
     That is the form of Eq. (34) of Lobaskin and Evans (arXiv:2002.02841). The tracer's own site and those behind it are
@@ -28,9 +30,11 @@ def fit_profile(profile: pd.DataFrame | Measurement, ring: Ring | None = None) -
 
     Args:
         profile: A table with the columns `distance` (in sites), `density` and optionally `error`; or any rows of one
-            that this package made, such as `run.profile().loc[5:30]`. A `Measurement` stands for its first profile.
-        ring: The `Ring` that it came from; none by default. With it, only distances inside the first tracer's group are
+            that this package made, such as `run.profile().loc[5:30]`. A `Measurement` stands for its profile.
+        ring: The `Ring` that it came from; none by default. With it, only distances inside the tracer's group are
             used, and `exact` is the same fit to the exact profile.
+        tracer: The number of the tracer whose profile it is, from 0 for the first. By default it is the one that a
+            column `tracer` names, or else the first.
 
     Returns:
         The length in sites as `value` and `error`, with `amplitude`, `points` and `chi_squared`. The error treats the
@@ -42,14 +46,14 @@ def fit_profile(profile: pd.DataFrame | Measurement, ring: Ring | None = None) -
         >>> round(float(fit_profile(halving)["value"]), 4)  # 1/ln 2
         1.4427
     """
-    profile = _from_our_table(profile.profile() if isinstance(profile, Measurement) else profile)
+    profile = _from_our_table(profile.profile(tracer or 0) if isinstance(profile, Measurement) else profile)
     distance, density = _column(profile, "distance"), _column(profile, "density")
     reasons = why_left_out(distance, density)
     profile, distance, density = profile[reasons == ""], distance[reasons == ""], density[reasons == ""]
     notes = check_densities(density, lambda place: f"distance {distance[place]:g}")
     for message in (*notes, *(f"left out of the fit: {reason}" for reason in dict.fromkeys(reasons) if reason)):
         logging.getLogger(__name__).warning(message)
-    result = fit_checked(profile, ring)
+    result = fit_checked(profile, ring, whose(profile, tracer))
     if result.attrs["misfit"]:
         logging.getLogger(__name__).warning(result.attrs["misfit"])
     return result
@@ -69,6 +73,17 @@ def _from_our_table(profile: pd.DataFrame) -> pd.DataFrame:
         logging.getLogger(__name__).warning("some points have no error, so no errors are used")
         return table.drop(columns="error")
     return table
+
+
+def whose(profile: pd.DataFrame, tracer: object) -> int:
+    """The tracer that was asked for, which must be the one that the table names, if it names one."""
+    named = [inputs.whole("tracer", each, 0, MAX_TRACERS - 1) for each in dict.fromkeys(profile.get("tracer", ()))]
+    asked = [] if tracer is None else [inputs.whole("tracer", tracer, 0, MAX_TRACERS - 1)]
+    if len(named) > 1:
+        raise InputError(f"these rows hold the profiles of {len(named)} tracers; choose one tracer first")
+    if named and asked and named != asked:
+        raise InputError(f"the profile says that it is tracer {named[0]}'s, and not tracer {asked[0]}'s", "tracer")
+    return [*asked, *named, 0][0]
 
 
 def why_left_out(distance: Floats, density: Floats) -> np.ndarray:
@@ -98,7 +113,7 @@ def check_densities(density: Floats, where: Callable[[int], str]) -> list[str]:
     return [f"densities just outside 0 to 1, as at {where(place)}, are fitted as noise" for place in stray[:1]]
 
 
-def fit_checked(profile: pd.DataFrame, ring: Ring | None) -> pd.Series:
+def fit_checked(profile: pd.DataFrame, ring: Ring | None, tracer: int) -> pd.Series:
     """`fit_profile` for points that have passed `why_left_out` and `check_densities`."""
     distance, density = _column(profile, "distance"), _column(profile, "density")
     error = _column(profile, "error") if "error" in profile else None
@@ -106,9 +121,9 @@ def fit_checked(profile: pd.DataFrame, ring: Ring | None) -> pd.Series:
         raise InputError(f"every error must be positive, not {error.min():g}")
     theory = {"exact": math.nan, "large_ring": math.nan}
     if ring is not None:
-        inside = _inside_group(ring, distance)
+        inside = _inside_group(ring, tracer, distance)
         distance, density, error = distance[inside], density[inside], None if error is None else error[inside]
-        theory = prediction.decay_length(ring, 0, distance, error)
+        theory = prediction.decay_length(ring, tracer, distance, error)
     try:
         fit = fit_exponential(distance, density, error)
     except NoFit as cause:
@@ -140,8 +155,9 @@ def _column(profile: pd.DataFrame, name: str) -> Floats:
     return values
 
 
-def _inside_group(ring: Ring, distance: Floats) -> np.ndarray:
+def _inside_group(ring: Ring, tracer: int, distance: Floats) -> np.ndarray:
     require_ring(ring, "the theory")
+    tracer_number(ring, tracer)
     if not is_standard(ring) and (reason := prediction.missing_theory(ring)):
         raise InputError(f"{reason}; fit without a ring")
     if (off_ring := distance[(distance < 1) | (distance >= ring.sites) | (distance % 1 != 0)]).size:
@@ -152,4 +168,4 @@ def _inside_group(ring: Ring, distance: Floats) -> np.ndarray:
         return distance < ring.sites
     if reason := prediction.missing_theory(ring):
         raise InputError(f"the end of the tracer's group is not known: {reason}; fit without a ring")
-    return distance <= prediction.exact_window(ring, 0)
+    return distance <= prediction.exact_window(ring, tracer)

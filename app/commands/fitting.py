@@ -3,21 +3,21 @@
 from pathlib import Path
 
 from driven_tracers.analysis.profile_reader.reader import describe_left_out, reading_of
-from driven_tracers.analysis.statistics.given_profile import fit_checked
+from driven_tracers.analysis.statistics.given_profile import fit_checked, whose
 from driven_tracers.analysis.theory import prediction
 from driven_tracers.app.commands import terminal
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.ring import Ring
 
 
-def fit(path: Path, columns: str | None, ring: Ring | None, as_json: bool) -> None:
+def fit(path: Path, columns: str | None, ring: Ring | None, tracer: str | None, as_json: bool) -> None:
     profile, used, left_out, notes = reading_of(path, columns)
     names = (
         f"{role} = column {key}" if isinstance(key, int) else f"{role} = {key!r}" for role, key in used.items() if key
     )
     account = [f"Columns: {', '.join(names)}.", *(f"Note: {note}." for note in (*notes, *describe_left_out(left_out)))]
     try:
-        result = fit_checked(profile, ring)
+        result = fit_checked(profile, ring, number := whose(profile, tracer))
     except InputError as error:  # what was read may explain it
         raise InputError(" ".join([f"{path}: {error}.", *account]), error.field) from None
     for line in account:
@@ -26,7 +26,7 @@ def fit(path: Path, columns: str | None, ring: Ring | None, as_json: bool) -> No
     if ring is not None and (reason := prediction.missing_theory(ring)):
         terminal.note(f"Note: {reason}.")
     if points < len(profile):
-        notes.append(f"only the {points} of {len(profile)} points inside the first tracer's own group are fitted")
+        notes.append(f"only the {points} of {len(profile)} points inside tracer {number}'s own group are fitted")
         terminal.note(f"Note: {notes[-1]}.")
     if misfit := result.attrs["misfit"]:
         notes.append(misfit)
@@ -34,11 +34,10 @@ def fit(path: Path, columns: str | None, ring: Ring | None, as_json: bool) -> No
     if as_json:
         length = result[["value", "error", "exact", "large_ring"]].to_dict()
         report = {"decay_length": length, **result[["amplitude", "chi_squared"]].to_dict(), "points": points}
-        terminal.print_json(report | {"columns": used, "left_out": left_out, "notes": notes})
+        terminal.print_json(report | {"tracer": number, "columns": used, "left_out": left_out, "notes": notes})
         return
-    terminal.say(
-        f"{points} points, weighted by {'their errors' if weighted else '1/density, since no errors are used'}"
-    )
+    weights = "their errors" if weighted else "1/density, since no errors are used"
+    terminal.say(f"{points} points{f' ahead of tracer {number}' if ring else ''}, weighted by {weights}")
     terminal.print_estimates({"decay length": result})
     quality = f"; χ² = {result['chi_squared']:.4g} for {points - 2} degrees of freedom" if weighted else ""
     terminal.say(f"Density at distance 1: {result['amplitude']:.6g}{quality}.")

@@ -97,7 +97,7 @@ class Simulation:
         """As `driven-tracers fit` reads it; before any step, the theory alone."""
         measurement = self._averages.measurement()
         table = measurement.profile(tracer) if measurement else prediction.profile(self.ring, tracer)
-        return str(table.rename(columns={"value": "density"}).to_csv())
+        return str(table.rename(columns={"value": "density"}).assign(tracer=tracer).to_csv())
 
     def _close_interval(self) -> float:
         seen = abs(float(np.mean(self.model.positions - self._origin))) / max(self.model.sim_time, self.relaxation)

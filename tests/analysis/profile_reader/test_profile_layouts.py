@@ -208,3 +208,25 @@ def test_the_pages_download(read):
         assert np.array_equal(profile["density"], page.measurement.profile()["value"])
         errors.append("error" in profile)
     assert errors == [False, True]
+
+
+def test_the_pages_download_says_whose_profile_it_is(tmp_path, call):
+    page, path = Simulation(Form(sites="60", groups="4,12", seed="1")), tmp_path / "profile.csv"
+    path.write_text(page.profile_csv(1))
+    first, second = (
+        an.fit_profile(an.exact_profile(page.ring, tracer).to_frame(), page.ring, tracer) for tracer in (0, 1)
+    )
+    assert second["value"] == pytest.approx(second["exact"]) != first["exact"]
+    assert an.fit_profile(an.read_profile(path), page.ring).to_dict() == pytest.approx(second.to_dict(), nan_ok=True)
+    for told in ("", "--tracer 1"):
+        report = call(f"fit {path} --sites 60 --groups 4,12 --json {told}")
+        assert (report["tracer"], report["decay_length"]["exact"]) == (1, pytest.approx(second["exact"]))
+    assert "says that it is tracer 1's" in call(f"fit {path} --tracer 0", 2).err
+    with pytest.raises(InputError, match="tracer must be a whole number from 0 to 1"):
+        an.fit_profile(an.exact_profile(page.ring).to_frame(), page.ring, 2)
+
+
+@pytest.mark.parametrize("backend", ["numpy_nullable", "pyarrow"])
+def test_the_dtypes_of_a_profile_do_not_matter(backend):
+    table = an.simulate(Ring(12, 4), time=2000, seed=1).profile()
+    assert an.fit_profile(table.reset_index().convert_dtypes(dtype_backend=backend)).equals(an.fit_profile(table))
