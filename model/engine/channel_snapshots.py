@@ -13,6 +13,8 @@ class ChannelSnapshots(Snapshots):
     """`occupancy` is [snapshot, replica, site, lane]. `tracers` are the positions along the channel, and `lanes` has
     the same shape. A profile is that of the first tracer's own lane."""
 
+    has_numbered_particles = False
+
     def __init__(self, channel: Any, occupancy: Array, tracers: Ints, lanes: Ints, weights: ArrayLike = 1.0) -> None:
         super().__init__(channel, occupancy, tracers, weights)
         self.lanes = lanes

@@ -22,6 +22,8 @@ class Snapshots:
         weights: What each snapshot counts for.
     """
 
+    has_numbered_particles = True  # all replicas have the same number, in single file; not so on a line or in a channel
+
     def __init__(self, ring: Any, occupancy: Array, tracers: Ints, weights: ArrayLike = 1.0) -> None:
         self.ring, self.occupancy, self.tracers = ring, occupancy, tracers
         self.weights: Floats = np.full(len(tracers), weights, float)
@@ -95,5 +97,11 @@ class Snapshots:
 
     @cached_property
     def gaps(self) -> Ints:
-        """The holes ahead of each particle, as [snapshot, replica, particle]."""
+        """The holes ahead of each particle, as [snapshot, replica, particle].
+
+        Where the particles have no numbers, these are the holes ahead of each tracer, in its own lane.
+        """
+        if not self.has_numbered_particles:
+            ahead = [np.roll(self.seen_from(tracer), -1, axis=-1) for tracer in range(self.tracers.shape[-1])]
+            return np.stack([sites.argmax(axis=-1) for sites in ahead], axis=-1)
         return np.diff(self.positions(), append=self.origins[..., np.newaxis] + self.ring.sites) - 1

@@ -16,7 +16,7 @@ from driven_tracers.model.engine.kernel_choice import MULTISPIN_WIDTH, KernelCho
 from driven_tracers.model.engine.kernels.channel_multispin import event_table, run_channel_multispin
 from driven_tracers.model.engine.kernels.compiled_simulator import CompiledSimulator, aligned_zeros
 from driven_tracers.model.engine.kernels.intrinsics import scale_word
-from driven_tracers.model.engine.kernels.multispin_counts import add_powers, bit
+from driven_tracers.model.engine.kernels.multispin_counts import add_powers, bit, unpacked
 from driven_tracers.model.engine.kernels.multispin_starts import fill_rows
 from driven_tracers.model.engine.kernels.rng import U, load, sfc64, store
 from driven_tracers.model.engine.kernels.rows import WORDS, get, ones, put
@@ -114,9 +114,7 @@ class ChannelMultispinSnapshots(ChannelSnapshots):
 
     @cached_property
     def occupancy(self) -> Array:  # type: ignore[override]
-        bits = np.unpackbits(self._rows.view(np.uint8), axis=-1, bitorder="little").swapaxes(2, 3)
-        blocks = [bits[:, block, :size] for block, size in enumerate(np.diff(self._edges))]
-        return np.concatenate(blocks, axis=1).reshape(*self.origins.shape, self.ring.sites, -1)
+        return unpacked(self._rows, self._edges).reshape(*self.origins.shape, self.ring.sites, -1)
 
     def _around_the_tracer(self) -> tuple[Floats, Array]:
         channel, counts = self.ring, np.zeros(self._rows.shape[2])

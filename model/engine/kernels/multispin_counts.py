@@ -9,6 +9,12 @@ from driven_tracers.model.engine.kernels.rng import U
 from driven_tracers.model.engine.kernels.rows import WORDS, get, ones, put
 
 
+def unpacked(rows: Array, edges: Ints) -> Array:
+    """The occupancy as [snapshot, replica, site]."""
+    bits = np.unpackbits(rows.view(np.uint8), axis=-1, bitorder="little").swapaxes(2, 3)
+    return np.concatenate([bits[:, block, :size] for block, size in enumerate(np.diff(edges))], axis=1).view(np.int8)
+
+
 @inline
 def bit(rows: Array, site: int, replica: int) -> int:
     return np.int64(rows[site, replica >> 6] >> U(replica & 63) & U(1))  # type: ignore[return-value]
@@ -96,5 +102,8 @@ def read_heights(rows: Array, edges: Ints, sites: Ints, heights: Array) -> None:
                     word = ahead[distance, column] & used
                     while word:
                         replica, word = 64 * column + lowest_bit(word), word & (word - U(1))
-                        heights[snapshot, found[replica], first + replica] = distance - found[replica]
+                        if found[replica] < heights.shape[1]:
+                            heights[snapshot, found[replica], first + replica] = distance - found[replica]
                         found[replica] += 1
+            if found.min() != heights.shape[1] or found.max() != heights.shape[1]:
+                raise ValueError("the replicas differ in their number of particles, so these have no numbers")

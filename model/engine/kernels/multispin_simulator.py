@@ -51,7 +51,12 @@ class MultispinSnapshots(HeightSnapshots):
     def __init__(self, ring: Ring, rows: Array, edges: Ints, offsets: Ints, places: Ints) -> None:
         self.ring, self.weights, self._rows, self._edges = ring, np.ones(len(rows)), rows, edges
         self.tracers = places - offsets[:, np.newaxis]
-        self._origins, self._sites = self.tracers[..., 0], places[..., 0] % ring.sites
+        self._origins, self._sites, self._offsets = self.tracers[..., 0], places[..., 0] % ring.sites, offsets
+
+    @cached_property
+    def occupancy(self) -> Array:  # type: ignore[override]
+        sites = (self._offsets[:, np.newaxis] + np.arange(self.ring.sites)) % self.ring.sites
+        return np.take_along_axis(multispin_counts.unpacked(self._rows, self._edges), sites[np.newaxis], axis=-1)
 
     @cached_property
     def heights(self) -> Array:  # type: ignore[override]

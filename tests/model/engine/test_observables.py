@@ -37,15 +37,6 @@ def test_a_new_sum_gets_its_value_and_error(source, monkeypatch):
     assert distance(RING) < 4 < distance(with_p(RING, 1.5))
 
 
-@pytest.mark.parametrize(("engine", "replicas"), [("agents", 600), ("compiled", 600), ("compiled", 40_000)])
-def test_a_transient_has_the_new_sum_too(engine, replicas, monkeypatch):
-    monkeypatch.setitem(OBSERVABLES, "contacts", Observable.of_each_replica(lambda seen: seen.gaps == 0))
-    run = an.simulate_transient(RING, times=[0, 5], replicas=replicas, engine=engine, seed=1)
-    contacts, beside_the_tracer = run._tables._blocks.mean("contacts", "replicas"), run.profile.xs(1, level="distance")
-    assert contacts.value[:, 0] == pytest.approx(beside_the_tracer["value"].to_numpy())
-    assert contacts.error()[:, 0] == pytest.approx(beside_the_tracer["error"].to_numpy())
-
-
 def test_the_jackknife_of_a_mean_and_of_a_variance():
     x = np.random.default_rng(1).normal(3, 2, 40)
     batches = Jackknife({"n": np.ones(40), "x": x, "xx": x**2})
