@@ -127,23 +127,42 @@ def test_what_the_rates_say_is_kept_is_so_in_the_generator():
     assert set(found) == {(False, False), (False, True), (True, True)}
 
 
+def misses_of_slow_channels(time):
+    """In errors, of each v and each D that has an error; and how many verdicts disagree."""
+    runs = [
+        an.simulate(channel, time, burn_in=2e4, replicas=8, seed=seed, workers=1)
+        for number, channel in enumerate(SLOW)
+        for seed in range(50 * number, 50 * number + 50)
+    ]
+    tables = [run.velocity().iloc[0] for run in runs], [run.diffusion() for run in runs]
+    of_v, of_d = (errors_off(pd.DataFrame(rows).dropna(subset="error")) for rows in tables)
+    return of_v, of_d, sum(run.verdict().label == "disagrees" for run in runs)
+
+
+def covers(off):
+    return np.sum(off <= 1.96) > stats.binom.ppf(1e-3, off.size, 0.95)
+
+
 @pytest.mark.validation
 @pytest.mark.longest
-@pytest.mark.parametrize(("time", "replicas"), [(3e4, 8), (3e5, 8)])
-def test_intervals_cover_the_exact_values_with_a_slow_mode_that_was_not_foreseen(time, replicas, monkeypatch):
-    def found():
-        runs = [
-            an.simulate(channel, time, burn_in=2e4, replicas=replicas, seed=seed, workers=1)
-            for number, channel in enumerate(SLOW)
-            for seed in range(50 * number, 50 * number + 50)
-        ]
-        tables = [run.velocity().iloc[0] for run in runs], [run.diffusion() for run in runs]
-        coverage = [np.mean(errors_off(pd.DataFrame(rows).dropna(subset="error")) <= 1.96) for rows in tables]
-        return coverage, sum(run.verdict().label == "disagrees" for run in runs)
-
+def test_intervals_cover_the_exact_values_with_a_slow_mode_that_was_not_foreseen(monkeypatch):
     unaware(monkeypatch)
-    coverage, false_alarms = found()
-    assert min(coverage) > stats.binom.ppf(1e-3, 100, 0.95) / 100  # half of the runs may lack an error for D
+    of_v, of_d, false_alarms = misses_of_slow_channels(3e5)
+    assert covers(of_v)
+    assert covers(of_d)
     assert false_alarms <= stats.binom.isf(1e-3, 200, FALSE_ALARM)
     unseen(monkeypatch)
-    assert found()[0][1] < stats.binom.ppf(1e-3, 100, 0.95) / 100
+    assert not covers(misses_of_slow_channels(3e5)[1])
+
+
+@pytest.mark.validation
+@pytest.mark.longest
+def test_a_run_that_barely_shows_such_a_mode_gives_no_d_that_is_far_off(monkeypatch):
+    """Its intervals for D are somewhat narrow, as docs/statistics.md says."""
+    unaware(monkeypatch)
+    of_v, of_d, false_alarms = misses_of_slow_channels(3e4)
+    assert covers(of_v)
+    assert of_d.max() < TOLERANCE
+    assert false_alarms <= stats.binom.isf(1e-3, 200, FALSE_ALARM)
+    unseen(monkeypatch)
+    assert misses_of_slow_channels(3e4)[1].max() > TOLERANCE
