@@ -4,10 +4,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from driven_tracers.app.page.rule_sets import RULE_SETS, usual_engine, usual_rules
+from driven_tracers.app.page.rule_sets import RULE_SETS, USUAL_RATES, usual_engine, usual_rules
 from driven_tracers.model import inputs, seeds
 from driven_tracers.model.ring import DEFAULT_PARTICLES, DEFAULT_SITES, Ring
-from driven_tracers.model.system import DEFAULT_P, DEFAULT_Q
 from driven_tracers.model.tracer_model import TracerModel
 
 MAX_SITES, MAX_TRACERS = 5_000, 12  # beyond these the page would not stay lively or legible
@@ -17,8 +16,8 @@ MAX_SITES, MAX_TRACERS = 5_000, 12  # beyond these the page would not stay livel
 class Form:
     sites: str = str(DEFAULT_SITES)
     groups: str = str(DEFAULT_PARTICLES)
-    p: str = f"{DEFAULT_P:g}"
-    q: str = f"{DEFAULT_Q:g}"
+    p: str = field(default_factory=lambda: inputs.spell([USUAL_RATES["p"]]))
+    q: str = field(default_factory=lambda: inputs.spell([USUAL_RATES["q"]]))
     start: str = inputs.DEFAULT_START
     engine: str = field(default_factory=usual_engine)
     seed: str = "1"

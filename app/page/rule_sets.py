@@ -5,16 +5,19 @@ from typing import Any
 from driven_tracers.app.page.sticky import Sticky, StickyTracer
 from driven_tracers.model import inputs
 from driven_tracers.model.ring import Ring
-from driven_tracers.model.system import untabulated
+from driven_tracers.model.system import DEFAULT_P, DEFAULT_Q, untabulated
 
 _OWN = "own"
 RULE_SETS: dict[str, dict[str, Any]] = {"standard": {}, "sticky": Ring(bath_class=Sticky).rules}
+USUAL_RATES = {"p": DEFAULT_P, "q": DEFAULT_Q}
 
 
 def offer(bath_class: str | None, tracer_class: str | None) -> None:
-    """Loads the classes given to `serve`. Every page then opens with them."""
-    if rules := Ring(bath_class=bath_class, tracer_class=tracer_class).rules:
-        RULE_SETS[_OWN] = rules
+    """Loads the classes given to `serve`. Every page then opens with them, and with the tracer's own p and q."""
+    ring = Ring(bath_class=bath_class, tracer_class=tracer_class)
+    USUAL_RATES.update(p=ring.p[0], q=ring.q[0])
+    if ring.rules:
+        RULE_SETS[_OWN] = ring.rules
 
 
 def usual_rules() -> str:

@@ -232,9 +232,15 @@ def test_the_page_opens_with_the_classes_given_to_serve(tmp_path, monkeypatch):
     (tmp_path / "mine.py").write_text(
         "from driven_tracers.model import BathParticle, DrivenTracer\n"
         "class Slow(DrivenTracer):\n    right_rate = 0.25\n"
+        "class Weak(DrivenTracer):\n    p, q = 0.7, 0.3\n"
         "class Still(BathParticle):\n    def step(self): pass\n"
     )
     monkeypatch.setitem(rule_sets.RULE_SETS, "own", {})
+    for name, usual in rule_sets.USUAL_RATES.items():
+        monkeypatch.setitem(rule_sets.USUAL_RATES, name, usual)
+    rule_sets.offer(None, f"{tmp_path}/mine.py:Weak")
+    assert address.read("")[0].ring == Ring(p=0.7, q=0.3)
+    assert address.read("q=0.1")[0].ring == Ring(p=0.7, q=0.1)
     rule_sets.offer(None, f"{tmp_path}/mine.py:Slow")
     opened = address.read("sites=30")[0]
     assert (opened.ring.p, opened.model.engine) == ((0.25,), "compiled")
