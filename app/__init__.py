@@ -1,4 +1,4 @@
-"""The command line, the Solara page, and two of its pictures as components for Mesa's `SolaraViz`."""
+"""The command line, the Solara page, and components for Mesa's `SolaraViz`."""
 
 import lazy_loader
 

@@ -4,6 +4,7 @@ import solara
 from mesa.visualization import Slider, SolaraViz, SpaceRenderer, make_plot_component
 from mesa.visualization.components import AgentPortrayalStyle
 
+from driven_tracers.app import PlayPacer
 from driven_tracers.model import ChannelModel, DrivenTracer
 
 
@@ -29,3 +30,4 @@ def new_renderer():
 def Page():
     model, renderer = solara.use_memo(new_renderer, [])  # so that each tab has its own
     SolaraViz(model, renderer, [make_plot_component("displacement")], model_params=FIXED | SLIDERS, name="A channel")
+    PlayPacer()

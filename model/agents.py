@@ -52,6 +52,15 @@ class Particle(CellAgent):
         CellAgent.cell.fset(self, cell)
 
     @property
+    def pos(self) -> Any:
+        """Where Mesa draws it: on its last cell, since another thread may have just taken it off the grid."""
+        return self._pos or (self.cell or self._lifted_from).coordinate
+
+    @pos.setter
+    def pos(self, pos: Any) -> None:
+        self._pos = pos
+
+    @property
     def clock_rate(self) -> float:
         if self.in_channel:
             return sum(self._channel_rates())

@@ -1,5 +1,6 @@
-"""The ring and the profile, as components for Mesa's `SolaraViz`."""
+"""Components for Mesa's `SolaraViz`: the ring, the profile, and one that keeps Play in pace with the drawing."""
 
+import threading
 import warnings
 
 import solara
@@ -13,6 +14,7 @@ with warnings.catch_warnings():
     from mesa.visualization.utils import update_counter
 
 _MOST_ROWS = 500  # in a profile, so that a long run does not slow the page
+_LONGEST_WAIT = 2  # seconds for one frame, so that a drawing which failed does not stop the model
 _FIT = "width: 100%; max-width: 410px"  # a taller picture would overflow its place in Mesa's grid
 
 
@@ -42,3 +44,27 @@ def ProfileView(model: TracerModel, tracer: int = 0, log: bool = False) -> None:
     rows = model.datacollector.get_model_vars_dataframe()
     later = rows.iloc[(len(rows) - 1) // 2 :: 1 + len(rows) // (2 * _MOST_ROWS)]
     solara.HTML("div", pictures.profile(measure(later) if len(later) > 1 else model.ring, tracer, log), style=_FIT)
+
+
+@solara.component
+def PlayPacer() -> None:
+    """Makes Mesa's Play wait for the drawing. It shows nothing; put it in the page beside `SolaraViz`.
+
+    A model that steps faster than it is drawn can otherwise end the page with Solara's "Too many renders".
+    """
+    count = update_counter.get()
+    progress, drawn = solara.use_memo(lambda: (threading.Condition(), [count]), [])
+
+    def note_the_frame() -> None:
+        with progress:
+            drawn[0] = count
+            progress.notify_all()
+
+    def wait_for_the_frame_before(new: int) -> None:
+        """Mesa calls it on the thread that steps."""
+        with progress:
+            progress.wait_for(lambda: drawn[0] >= new - 1, _LONGEST_WAIT)
+
+    solara.use_effect(note_the_frame, [count])
+    solara.use_effect(lambda: update_counter.subscribe(wait_for_the_frame_before), [])
+    solara.HTML("span")

@@ -127,3 +127,11 @@ def test_positions_that_were_wrapped_are_refused(make):
     frame = rows(make(), 100)
     with pytest.raises(InputError, match=r"must count every lap.*displacement contradicts"):
         an.measure(frame.assign(tracer_positions=frame["tracer_positions"] % make.system.sites))
+
+
+@every_model("agents")
+def test_an_agent_that_has_just_left_can_still_be_drawn(make):
+    agent = tracers_of(stepped(make(), 1))[0]
+    last = agent.cell.coordinate
+    agent.cell = None
+    assert agent.pos == last

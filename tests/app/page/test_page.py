@@ -1,99 +1,23 @@
 """The page in real Chromium."""
 
-import os
 import re
-import shutil
-import socket
-import subprocess
-import sys
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 
 import pandas as pd
 import pytest
-from playwright.sync_api import expect, sync_playwright
-from support import PROGRAM, ROOT, wait_for
+from browser_support import press, serving, shows, solara_run
+from playwright.sync_api import expect
+from support import PROGRAM, wait_for
 
 from driven_tracers.app.page.form import PRESETS
 
 pytestmark = pytest.mark.xdist_group("page")
-FLAGS = [
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-    "--no-first-run",
-    "--disable-quic",
-]
-expect.set_options(timeout=60_000)
-# After a message from the server that holds `window.stallAfter`, the next ones wait for `window.goOn()`.
-STALLING = """
-window.WebSocket = class extends WebSocket {
-  constructor(...given) {
-    super(...given);
-    let queue = Promise.resolve();
-    this.addEventListener("message", event => {
-      if (!event.isTrusted) return;
-      event.stopImmediatePropagation();
-      queue = queue.then(() => {
-        this.dispatchEvent(new MessageEvent("message", {data: event.data}));
-        if (!window.stallAfter || !String(event.data).includes(window.stallAfter)) return;
-        window.stallAfter = "";
-        return new Promise(go => { window.goOn = go; });
-      });
-    });
-  }
-};
-"""
-
-
-@contextmanager
-def serving(*command, cwd):
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
-
-    def listening():
-        assert server.poll() is None
-        with socket.socket() as client:
-            return client.connect_ex(("127.0.0.1", port)) == 0
-
-    with subprocess.Popen([*command, "--port", str(port)], cwd=cwd, stdout=subprocess.DEVNULL) as server:
-        try:
-            wait_for(listening)
-            yield f"http://127.0.0.1:{port}"
-        finally:
-            server.kill()
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-    if not path:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not on PATH, so the page cannot be tested")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=FLAGS)
 
 
 @pytest.fixture(scope="module")
 def address(browser, tmp_path_factory):
     with serving(PROGRAM, "serve", cwd=tmp_path_factory.mktemp("elsewhere")) as address:
         yield address
-
-
-@pytest.fixture
-def open_tab(browser):
-    context, errors = browser.new_context(viewport={"width": 1280, "height": 720}), []
-    context.add_init_script(STALLING)
-
-    def open_tab(address, where=".clock", text="time 0.00"):
-        tab = context.new_page()
-        tab.on("console", lambda message: message.type == "error" and errors.append(message.text))
-        tab.on("pageerror", errors.append)
-        tab.goto(address)
-        shows(tab, where, text)
-        return tab
-
-    yield open_tab
-    context.close()
-    assert errors == []
 
 
 @pytest.fixture
@@ -106,10 +30,6 @@ def fast_tab(open_tab, address):
     return open_tab(f"{address}/?speed=1000")
 
 
-def press(tab, name):
-    tab.get_by_role("button", name=name, exact=True).click()
-
-
 def enter(tab, field, text):
     box = tab.locator(f".field-{field} input")
     box.fill(text)
@@ -119,10 +39,6 @@ def enter(tab, field, text):
 def choose(tab, field, option):
     tab.locator(f".field-{field}").click()
     tab.get_by_role("option", name=option).click()
-
-
-def shows(tab, where, text):
-    expect(tab.locator(where)).to_contain_text(text)
 
 
 def stands_still(tab):
@@ -415,45 +331,10 @@ def test_serving_a_class_of_ones_own(open_tab, tmp_path):
         tab.close()
 
 
-def solara_run(file):
-    options = "--production", "--no-check-version", "--no-open", "--host", "127.0.0.1"
-    return serving(sys.executable, "-m", "solara", "run", file, *options, cwd=ROOT)
-
-
 @pytest.mark.validation
 def test_solara_run_server_py(open_tab):
     with solara_run("server.py") as address:
         tab = open_tab(address)
         press(tab, "Step")
         shows(tab, ".clock", "time 12.00")
-        tab.close()
-
-
-@pytest.mark.validation
-def test_the_example_of_solara_viz(open_tab):
-    with solara_run("examples/solara_viz.py") as address:
-        tab = open_tab(address, "body", "20 particles on 100 sites")
-        ring = tab.get_by_role("img", name="The ring")
-        start = ring.inner_html()
-        press(tab, "Step")
-        shows(tab, "body", "simulation")
-        wait_for(lambda: ring.inner_html() != start)
-        expect(tab.locator("img.widget-image")).to_have_count(2)
-        tab.set_viewport_size({"width": 1920, "height": 1080})
-        assert ring.bounding_box()["height"] < 400  # its place in Mesa's grid
-        press(tab, "Reset")
-        expect(tab.locator("body")).not_to_contain_text("simulation")
-        wait_for(lambda: ring.inner_html() == start)
-        tab.close()
-
-
-@pytest.mark.validation
-def test_a_channel_draws_in_mesas_own_page(open_tab):
-    with solara_run("examples/channel_viz.py") as address:
-        tab = open_tab(address, "body", "Adsorption")
-        pictures = tab.locator("img.widget-image")
-        expect(pictures).to_have_count(2)
-        start = pictures.first.screenshot()
-        press(tab, "Step")
-        wait_for(lambda: pictures.first.screenshot() != start)
         tab.close()
