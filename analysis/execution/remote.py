@@ -2,6 +2,7 @@
 
 import hashlib
 import pickle
+import re
 from collections.abc import Callable
 from functools import partial
 from importlib.metadata import version
@@ -10,17 +11,27 @@ from typing import Any
 
 from driven_tracers import model
 
+_CODE = re.compile(r"^ *[^#\s].*", re.MULTILINE)
 
-def _release() -> str:
-    """The version, and a hash of the sources, since two checkouts may differ under one version."""
+
+def _release(*folders: Path) -> str:
+    """The version, and a hash of the code, since two checkouts may differ under one version.
+
+    Blank lines and lines of comment do not count. Nor do files that cannot be imported, such as an editor's copies.
+    """
     digest = hashlib.sha256()
-    for folder in (Path(model.__path__[0]), Path(__file__).parents[1]):
-        for text in sorted(file.read_text("utf-8") for file in folder.rglob("[!.]*.py")):
-            digest.update(text.encode())
+    for folder in folders:
+        files = (file for file in folder.rglob("*.py") if _can_be_imported(file.relative_to(folder)))
+        for code in sorted(_CODE.findall(file.read_text("utf-8")) for file in files):
+            digest.update("\n".join(code).encode())
     return f"{version('driven-tracers')} ({digest.hexdigest()[:8]})"
 
 
-RELEASE = _release()
+def _can_be_imported(file: Path) -> bool:
+    return all(name.isidentifier() for name in file.with_suffix("").parts)
+
+
+RELEASE = _release(Path(model.__path__[0]), Path(__file__).parents[1])
 FRACTIONS: dict[str, float] = {}  # how far this worker's long tasks are, which the client reads
 
 

@@ -10,6 +10,7 @@ import pytest
 from fault_support import RING, RUN, TRANSIENT, assert_same, interrupted, stop_at
 
 from driven_tracers import analysis as an
+from driven_tracers.analysis.execution import remote
 from driven_tracers.analysis.runs import jobs, transient, transient_defaults
 from driven_tracers.analysis.runs.requests import RunRequest, idle_cores
 from driven_tracers.analysis.storage import checkpoints
@@ -137,3 +138,15 @@ def test_a_sweep_continues_inside_a_point(tmp_path, caplog):
     assert seen == sorted(seen)
     assert not list(tmp_path.glob("checkpoints/*"))
     pd.testing.assert_frame_equal(summary, an.run_sweep(sweep, tmp_path / "undisturbed"), check_exact=True)
+
+
+def test_only_a_change_of_the_code_makes_another_release(tmp_path):
+    (file := tmp_path / "ring.py").write_text("sites = 100\n")
+    before = remote._release(tmp_path)
+    (tmp_path / ".ipynb_checkpoints").mkdir()
+    for name in (".ipynb_checkpoints/ring.py", "ring (copy).py", ".#ring.py"):
+        (tmp_path / name).write_text("sites = 50\n")
+    file.write_text("# a comment\r\n\r\nsites = 100\r\n")
+    assert remote._release(tmp_path) == before
+    file.write_text("sites = 101\n")
+    assert remote._release(tmp_path) != before
