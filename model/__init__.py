@@ -2,8 +2,5 @@
 
 import lazy_loader
 
-# Read before any other module of the model, so that a later change to one of them is noticed.
-from driven_tracers.model.engine import sources  # noqa: F401
-
 # The names in __init__.pyi load on first use: Mesa, numba and matplotlib take a second each, which --help must not pay.
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -9,7 +9,6 @@ import os
 import pickle
 import sys
 import uuid
-from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -20,25 +19,22 @@ import numpy as np
 from numba.core.caching import FunctionCache
 from numba.core.serialize import dumps
 
-from driven_tracers.model.engine.sources import Sources
+from driven_tracers.model.engine.kernel_dependencies import KernelDependencies, fields_of
 
 MOST_FILES = 256  # every kernel for several kinds of processor and versions of numba, in some tens of megabytes
 _SUFFIX = ".kernel"
-_NAME_DIGITS = 20  # of each digest in a name, which keeps paths short enough for Windows
+_NAME_DIGITS = 12  # of each digest in a name, which keeps paths short enough for Windows
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
 class KernelCache(FunctionCache):
     """Whatever goes wrong in loading or saving, numba compiles the kernel, so it only costs time."""
 
-    def __init__(self, function: Callable[..., Any], sources: Sources) -> None:
-        super().__init__(function)
-        self._sources = sources
-        self._prefix = f"{sources.digest[:_NAME_DIGITS]}-"
+    def __init__(self, kernel: Any) -> None:
+        super().__init__(kernel.py_func)
+        self._kernel, self._prefix = kernel, f"{_digest((kernel.__module__, kernel.__qualname__))}-"
         settings = sorted(item for item in os.environ.items() if item[0].startswith("NUMBA_"))
-        versions = sys.version, numba.__version__, llvmlite.__version__, np.__version__
-        self._identity = function.__module__, function.__qualname__, function.__code__.co_firstlineno
-        self._compiler = versions, settings
+        self._compiler = (sys.version, numba.__version__, llvmlite.__version__, np.__version__), settings
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()
@@ -46,7 +42,7 @@ class KernelCache(FunctionCache):
             file = self._file(signature, context.codegen())
             data = file.read_bytes()
             checksum, payload = data[:_CHECKSUM_BYTES], data[_CHECKSUM_BYTES:]
-            if checksum == _checksum(file, payload) and self._sources.unchanged():
+            if checksum == _checksum(file, payload):
                 compiled_for, code = pickle.loads(payload)
                 if compiled_for == signature:  # two types can print alike, and so share a name
                     return self._impl.rebuild(context, code)
@@ -54,25 +50,30 @@ class KernelCache(FunctionCache):
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with suppress(Exception):
-            if self._sources.unchanged() and self._impl.check_cachable(compiled):
+            if self._impl.check_cachable(compiled):
                 file = self._file(signature, compiled.codegen)
                 file.parent.mkdir(parents=True, exist_ok=True)
-                self._make_room()
+                self._make_room(file)
                 payload = dumps((signature, self._impl.reduce(compiled)))
                 _write(file, _checksum(file, payload) + payload)
 
     def _file(self, signature: Any, codegen: Any) -> Path:
-        processor = codegen.magic_tuple()
-        key = hashlib.sha256(repr((self._identity, self._compiler, processor, signature)).encode()).hexdigest()
-        return Path(self.cache_path, f"{self._prefix}{key[:_NAME_DIGITS]}{_SUFFIX}")
+        """It is named by the kernel, by the version of all that the kernel uses, and by what that was compiled for."""
+        target = _digest((self._compiler, codegen.magic_tuple(), signature, fields_of(signature)))
+        return Path(self.cache_path, f"{self._prefix}{KernelDependencies(self._kernel).digest}-{target}{_SUFFIX}")
 
-    def _make_room(self) -> None:
-        """Remove the kernels of other sources, and the oldest of the rest. The folder serves one installation."""
+    def _make_room(self, new: Path) -> None:
+        """Remove the other versions of this kernel, and the oldest of the rest. The folder serves one installation."""
+        version = new.name.rpartition("-")[0]
         with suppress(OSError):  # another process is doing the same, or the files are another user's
-            files = sorted(Path(self.cache_path).glob(f"*{_SUFFIX}"), key=os.path.getmtime, reverse=True)
-            kept = [file for file in files if file.name.startswith(self._prefix)][: MOST_FILES - 1]
-            for file in set(files) - set(kept):
+            files = sorted(new.parent.glob(f"*{_SUFFIX}"), key=os.path.getmtime, reverse=True)
+            kept = [file for file in files if file.name.startswith(version) or not file.name.startswith(self._prefix)]
+            for file in set(files) - set(kept[: MOST_FILES - 1]):
                 file.unlink(missing_ok=True)
+
+
+def _digest(parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:_NAME_DIGITS]
 
 
 def _checksum(file: Path, payload: bytes) -> bytes:

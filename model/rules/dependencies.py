@@ -11,7 +11,7 @@ import inspect
 import sys
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from random import Random
 from types import CodeType, FunctionType, MethodType, ModuleType
@@ -31,7 +31,7 @@ class Dependencies:
     """Everything that can be reached from a class, short of Python's own and other installed libraries.
 
     Args:
-        kind: The class.
+        kind: The class, or a function.
         methods: The names of methods to follow even if they were patched into one of the standard classes.
 
     Attributes:
@@ -42,13 +42,13 @@ class Dependencies:
         code: Every piece of code that was found.
     """
 
-    def __init__(self, kind: type, methods: Iterable[str] = ()) -> None:
+    def __init__(self, kind: object, methods: Iterable[str] = ()) -> None:
         self.names: set[str] = set()
         self.numbers: dict[str, float] = {}
         self.modules: dict[str, ModuleType] = {}
         self.code: list[CodeType] = []
         # A class is the user's even if it was installed, and so is the rest of its package.
-        self._own_packages = {_package(each.__module__) for each in kind.__mro__} - _FRAMEWORK
+        self._own_packages = {_package(each.__module__) for each in getattr(kind, "__mro__", ())} - _FRAMEWORK
         self._visited: dict[int, tuple[int, object]] = {}  # holds each object, so that its id is not used again
         self._imported: list[ModuleType] = []
 
@@ -178,8 +178,12 @@ def _with_nested(code: CodeType) -> Iterator[CodeType]:
 
 
 def _operands(pieces: list[CodeType], *operations: str) -> list[str]:
-    instructions = (instruction for code in pieces for instruction in dis.get_instructions(code))
-    return sorted({instruction.argval for instruction in instructions if instruction.opname in operations})
+    return sorted({name for code in pieces for operation, name in _names_in(code) if operation in operations})
+
+
+@lru_cache(maxsize=1024)
+def _names_in(code: CodeType) -> list[tuple[str, str]]:
+    return [(each.opname, each.argval) for each in dis.get_instructions(code) if each.opcode in dis.hasname]
 
 
 def _default_arguments(function: FunctionType) -> dict[str, Any]:

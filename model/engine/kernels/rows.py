@@ -23,7 +23,6 @@ class _RowType(types.Type):
 
 
 _ROW = _RowType()
-register_model(_RowType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
 
 
 def _pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -85,7 +84,13 @@ def _define(operation: Any, in_place: Any, instruction: str) -> None:
         overload(symbol)(lambda left, right: (lambda left, right: apply(left, right)) if left == _ROW else None)
 
 
-_define(operator.and_, operator.iand, "and_")
-_define(operator.or_, operator.ior, "or_")
-_define(operator.xor, operator.ixor, "xor")
-overload(operator.invert)(lambda row: (lambda row: row ^ every(-1)) if row == _ROW else None)
+def _register() -> None:
+    """This is a function so that the cache of kernels sees a change to it."""
+    register_model(_RowType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+    _define(operator.and_, operator.iand, "and_")
+    _define(operator.or_, operator.ior, "or_")
+    _define(operator.xor, operator.ixor, "xor")
+    overload(operator.invert)(lambda row: (lambda row: row ^ every(-1)) if row == _ROW else None)
+
+
+_register()

@@ -9,15 +9,19 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numba
+import numpy as np
 import pytest
 from support import ROOT, cli
 
 from driven_tracers.model.engine import cache, jit
-from driven_tracers.model.engine.sources import MODEL_SOURCES, Sources
+from driven_tracers.model.engine.kernel_dependencies import KernelDependencies
+from driven_tracers.model.engine.kernels import multispin, multispin_counts, rows
 
 HELPER = """
 from driven_tracers.model.engine.jit import inline
-OFFSET = 1
+from collections import namedtuple
+OFFSET, UNUSED = 1, 7
+Pair = namedtuple("Pair", "first second")
 @inline
 def double(x):
     return 2 * x
@@ -28,6 +32,9 @@ from tiny_helper import OFFSET, double
 @kernel
 def tiny(x):
     return double(x) + OFFSET
+@kernel
+def first(pair):
+    return pair.first
 def adding(number):
     return kernel(lambda x: x + number)
 """
@@ -35,15 +42,14 @@ def adding(number):
 
 class Project:
     def __init__(self, folder, monkeypatch):
-        self.folder, self._monkeypatch = folder, monkeypatch
+        self.folder = folder
         (folder / "tiny_helper.py").write_text(HELPER)
         (folder / "tiny.py").write_text(TINY)
         monkeypatch.syspath_prepend(folder)
         monkeypatch.setattr(sys, "dont_write_bytecode", True)
         monkeypatch.setattr(numba.config, "CACHE_DIR", "")
 
-    def start(self, sources=None):
-        self._monkeypatch.setattr(jit, "MODEL_SOURCES", sources or Sources(self.folder))
+    def start(self):
         for name in ("tiny", "tiny_helper"):
             sys.modules.pop(name, None)
         return importlib.import_module("tiny")
@@ -69,7 +75,7 @@ def test_each_signature_is_compiled_once(project):
     assert [project.run(x) for x in (10, 0.25, 10, 0.25)] == [(21, False), (1.5, False), (21, True), (1.5, True)]
 
 
-@pytest.mark.parametrize(("old", "new", "result"), [("2 * x", "3 * x", 31), ("OFFSET = 1", "OFFSET = 5", 25)])
+@pytest.mark.parametrize(("old", "new", "result"), [("2 * x", "3 * x", 31), ("= 1, 7", "= 5, 7", 25)])
 def test_a_change_in_another_file_is_noticed_and_the_old_kernel_removed(project, old, new, result):
     project.run()
     project.edit(old, new)
@@ -77,28 +83,38 @@ def test_a_change_in_another_file_is_noticed_and_the_old_kernel_removed(project,
     assert len(project.files()) == 1
 
 
-def test_a_process_that_outlives_a_change_stores_nothing(project):
-    before = Sources(project.folder)
+@pytest.mark.parametrize(("old", "new"), [("1, 7", "1, 8"), ("@inline", "# a comment\n\n@inline")])
+def test_a_change_to_what_a_kernel_does_not_use_costs_nothing(project, old, new):
+    project.run()
+    project.edit(old, new)
+    assert project.run() == (21, True)
+
+
+def test_a_process_that_outlives_a_change_misleads_no_other(project):
+    before = project.start().tiny
     project.edit("2 * x", "3 * x")
-    assert project.start(before).tiny(10) == 31
-    project.edit("2 * x", "2 * x")
-    assert project.run() == (21, False)
+    assert before(10) == 21
+    assert project.run() == (31, False)
 
 
-def test_the_digest_covers_every_folder_of_the_model(tmp_path):
-    copy = shutil.copytree(ROOT / "model", tmp_path / "model", ignore=shutil.ignore_patterns("__pycache__"))
-    (copy / ".#ring.py").symlink_to("an editor's lock")
-    digests = [Sources(copy).digest]
-    assert digests == [MODEL_SOURCES.digest]
-    for file in copy.rglob("__init__.py"):
-        file.write_text(file.read_text() + "\n")
-        digests.append(Sources(copy).digest)
-    assert len(set(digests)) == len(digests) > 3
+def test_fields_that_change_places_are_noticed(project):
+    for fields in ("first second", "second first"):
+        project.edit("first second", fields)
+        assert project.start().first(sys.modules["tiny_helper"].Pair(first=1, second=2)) == 1
 
 
-def test_what_the_sources_do_not_determine_is_not_cached(project):
+@pytest.mark.parametrize(("name", "changed"), [("_register", lambda: None), ("_pointer", lambda: None), ("WORDS", 4)])
+def test_the_operations_on_rows_count_for_the_kernels_that_use_them(name, changed, monkeypatch):
+    def digests():
+        return [KernelDependencies(each).digest for each in (multispin.run_multispin, multispin_counts.count_crossed)]
+
+    before = digests()
+    monkeypatch.setattr(rows, name, changed)
+    assert [old == new for old, new in zip(before, digests(), strict=True)] == [False, True]
+
+
+def test_each_closure_is_compiled_for_itself(project):
     assert [project.start().adding(number)(10) for number in (1, 2)] == [11, 12]
-    assert project.start(MODEL_SOURCES).tiny.stats.cache_path is None
 
 
 @pytest.mark.parametrize("change", ["numba", "python", "processor", "setting"])
@@ -203,9 +219,11 @@ def test_a_reader_never_sees_a_mixture_of_two_writes(tmp_path):
 
 PROBE = """
 import sys, numba
-from driven_tracers.model import TracerModel
+from driven_tracers import analysis
+from driven_tracers.model import Line, TracerModel
 model = TracerModel(engine="compiled", base_seed=1)
 model.advance(1000)
+analysis.simulate_transient(Line(0.5), 10, replicas=1000)
 modules = [module for name, module in list(sys.modules.items()) if name.startswith("driven_tracers.model.engine")]
 kernels = {value for module in modules for value in vars(module).values() if numba.extending.is_jitted(value)}
 hits = sum(len(kernel.stats.cache_hits) for kernel in kernels)
@@ -254,3 +272,11 @@ def test_an_unwritable_cache_only_costs_time(tmp_path):
     total, _, _, cached = probe(PYTHONPATH=str(tmp_path), **blocked).communicate()[0].split()
     assert cached == "False"
     assert total == probe().communicate()[0].split()[0]
+
+
+def test_compiling_changes_no_digest():
+    kernel = jit.kernel(multispin_counts.rotated.py_func)
+    before = KernelDependencies(kernel).digest
+    kernel._cache.disable()
+    kernel(np.zeros((4, rows.WORDS), np.uint64), np.zeros(3, np.int64))
+    assert KernelDependencies(kernel).digest == before
