@@ -43,6 +43,8 @@ def draw(chart: Chart, ax: Axes | None = None) -> Axes:
     legend, positive, is_first = _legend_so_far(ax), False, not ax.has_data()
     if not is_first and ax.get_yscale() == "linear" and ax.dataLim.ymin < 0:
         chart = replace(chart, log="x" if "x" in chart.log else "")
+    if not any((curve.arrays()[0] > 0).any() for curve in chart.curves):  # as when the only time is 0
+        chart = replace(chart, log=chart.log.replace("x", ""))
     if chart.picture:
         _draw_picture(chart.picture, ax)
     for curve in chart.curves:

@@ -77,3 +77,11 @@ def test_a_result_is_drawn_fresh_or_stored(tmp_path, simulate, system, settings)
 def test_the_theory_is_drawn_alone(system):
     ax = an.plot_profile(system, density_map=False)
     assert "exact" in [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+@every_system()
+def test_a_transient_of_time_0_alone_is_drawn_without_a_warning(system):
+    run = an.simulate_transient(system, times=[0], replicas=16, seed=1)
+    for ax in (an.plot_transient(run), an.plot_transient(run, order=2), an.plot_profile(run)):
+        ax.figure.canvas.draw()
+        assert ax.get_xscale() == "linear"
