@@ -5,12 +5,15 @@ import numbers
 import os
 import re
 import reprlib
+import shlex
+import subprocess
 import sys
 import warnings
 from collections.abc import Iterable, Sequence
 from decimal import Decimal, InvalidOperation
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 MAX_SITES = 1_000_000  # a Mesa grid of this size takes about a gigabyte
 MAX_TRACERS = 10_000  # each has its own rows in a transient's tables
@@ -55,9 +58,14 @@ def _refuse(name: str, allowed: str, value: object) -> InputError:
     return InputError(f"{name} must be {allowed}, not {' '.join(shown.split())}{hint}", name)
 
 
+def scalar(value: Any) -> Any:
+    """What an array without axes holds, as xarray and reductions give them; anything else stays as it is."""
+    return value.item() if getattr(value, "ndim", None) == 0 and hasattr(value, "item") else value
+
+
 def _decimal(value: object, is_whole: bool = False) -> Decimal | None:
     """The finite number that `value` is or spells, without rounding."""
-    if isinstance(value, bool) or not isinstance(value, str | numbers.Real):
+    if isinstance(value := scalar(value), bool) or not isinstance(value, str | numbers.Real | Decimal):
         return None
     if isinstance(value, numbers.Integral):
         return Decimal(int(value))
@@ -65,7 +73,7 @@ def _decimal(value: object, is_whole: bool = False) -> Decimal | None:
         may_be_decimal = not (is_whole or text.count(",") > 1 or "." in text or text.endswith("000"))  # as 1,250 may
         value = text if may_be_decimal else text.replace(",", "")
     try:
-        number = Decimal(value if isinstance(value, str) else float(value))
+        number = Decimal(value if isinstance(value, str | Decimal) else float(value))
     except InvalidOperation:
         return None
     return number if number.is_finite() else None
@@ -116,7 +124,7 @@ def times(name: str, values: object) -> tuple[float, ...]:
 
 def choice(name: str, value: object, options: Sequence[str]) -> str:
     """One of the `options`, in any letter case."""
-    if not isinstance(value, str) or value.strip().lower() not in options:
+    if not isinstance(value := scalar(value), str) or value.strip().lower() not in options:
         raise _refuse(name, f"one of {', '.join(options)}", value)
     return value.strip().lower()
 
@@ -130,9 +138,9 @@ def path(name: str, value: object) -> Path:
 
 def items(value: object) -> list[object]:
     """The entries of a sequence or of comma-separated text; anything else is one entry."""
-    if isinstance(value, str):
+    if isinstance(value := scalar(value), str):
         return list(value.strip().removeprefix("[").removesuffix("]").split(","))
-    if isinstance(value, Iterable) and getattr(value, "ndim", 1) != 0:
+    if isinstance(value, Iterable):
         return list(value)
     return [value]
 
@@ -140,6 +148,11 @@ def items(value: object) -> list[object]:
 def spell(values: Iterable[float]) -> str:
     """Comma-separated text that `items` reads back to the same numbers."""
     return ",".join(str(x).removesuffix(".0") for x in values)
+
+
+def quoted(word: str) -> str:
+    """As this system's shell takes it for one argument."""
+    return subprocess.list2cmdline([word]) if sys.platform == "win32" else shlex.quote(word)
 
 
 def rounded(value: float, digits: int = 2) -> float:

@@ -17,7 +17,7 @@ from loky import ProcessPoolExecutor
 from driven_tracers.analysis.execution.executor import Executor, Task, Threads
 from driven_tracers.analysis.execution.signals import STOP_SIGNALS
 
-_REPORT_SECONDS = 0.2  # between a worker's reports, and between its looks at whether its parent lives
+_REPORT_SECONDS = 0.2  # between a worker's reports
 _SAVING_SECONDS = 20  # that a worker gets for its checkpoint; SLURM kills 30 s after its SIGTERM
 
 
@@ -69,7 +69,8 @@ class _Worker:
     def __init__(self) -> None:
         single_threaded = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
         self.pipe, self._far_end = multiprocessing.Pipe()
-        link = os.getpid(), self._far_end
+        self._lifeline = multiprocessing.Pipe(duplex=False)  # nothing is sent on it; it closes when this process ends
+        link = self._lifeline[0], self._far_end
         self._pool = ProcessPoolExecutor(1, initializer=_follow_parent, initargs=link, env=single_threaded)
         self.task, self.fraction = Task(), 0.0
 
@@ -87,8 +88,8 @@ class _Worker:
 
     def close(self) -> None:
         self._pool.shutdown(kill_workers=True)
-        self.pipe.close()
-        self._far_end.close()
+        for end in (self.pipe, self._far_end, *self._lifeline):
+            end.close()
 
 
 # The rest runs in the worker.
@@ -113,7 +114,7 @@ def _report(fraction: float) -> bool:
     return _parent.pipe.poll()
 
 
-def _follow_parent(parent: int, pipe: Connection) -> None:
+def _follow_parent(lifeline: Connection, pipe: Connection) -> None:
     """Leave Ctrl-C and the like to the parent, which stops its workers, and exit if it is killed outright."""
     for number in STOP_SIGNALS:
         signal.signal(number, signal.SIG_IGN)
@@ -122,9 +123,8 @@ def _follow_parent(parent: int, pipe: Connection) -> None:
     log.addHandler(_parent)
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(_REPORT_SECONDS)
+        with suppress(EOFError, OSError):
+            lifeline.recv()
         os._exit(1)
 
-    if os.name == "posix":  # elsewhere the parent's number does not change when it dies
-        threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=watch, daemon=True).start()

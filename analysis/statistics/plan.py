@@ -1,6 +1,5 @@
 """The settings of a run or a transient, which its result carries."""
 
-import shlex
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,10 +27,10 @@ class Plan:
         ring = self.ring
         options = {
             **ring.command_options(),
-            **{role.replace("_", "-"): shlex.quote(rule.option()) for role, rule in ring.rules.items()},
+            **{role.replace("_", "-"): inputs.quoted(rule.option()) for role, rule in ring.rules.items()},
             "time": inputs.spell([self.time]),
             "burn-in": inputs.spell([self.burn_in]),
-            **{name: shlex.quote(str(getattr(self, name))) for name in ("replicas", "engine", "start", "seed")},
+            **{name: inputs.quoted(str(getattr(self, name))) for name in ("replicas", "engine", "start", "seed")},
         }
         return "driven-tracers run " + " ".join(f"--{name} {value}" for name, value in options.items())
 

@@ -4,7 +4,8 @@ import codecs
 import os
 import platform
 import tempfile
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from importlib.metadata import version
 from itertools import count
@@ -101,6 +102,15 @@ def write_whole(path: Path, data: bytes | memoryview) -> None:
         raise StorageError(f"cannot write {path}: {error.strerror}. What was stored before is intact") from None
     finally:
         partial.unlink(missing_ok=True)
+
+
+@contextmanager
+def unless_it_is_open(what: str, notify: Callable[[str], object]) -> Iterator[None]:
+    """For a file that only repeats stored results. No work ends because a spreadsheet has it open, as on Windows."""
+    try:
+        yield
+    except (StorageError, OSError) as error:
+        notify(f"{what} is out of date: {error}. If a program has it open, close it and run again.")
 
 
 def _sync(folder: Path) -> None:

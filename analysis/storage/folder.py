@@ -18,6 +18,7 @@ from driven_tracers.analysis.storage.files import (
     make_folder,
     read_text,
     set_aside,
+    unless_it_is_open,
     write_whole,
 )
 from driven_tracers.analysis.storage.kinds import RUNS, Kind
@@ -94,14 +95,11 @@ class Folder:
         return summarise(self.kind, self._rows.values())
 
     def write_summary(self) -> None:
-        """It only repeats what the points hold, so no work ends because a spreadsheet has it open."""
-        try:
+        """A failure is reported once, until a write succeeds."""
+        was_stale, self._summary_is_stale = self._summary_is_stale, True
+        with unless_it_is_open("The summary", lambda message: was_stale or self._notify(message)):
             write_whole(self.path / self.kind.summary, as_csv(self.kind, self.summary()))
             self._summary_is_stale = False
-        except StorageError as error:
-            if not self._summary_is_stale:
-                self._notify(f"The summary is out of date: {error}. If a program has it open, close it and run again.")
-            self._summary_is_stale = True
 
     def _read_settings(self) -> dict[str, int]:
         file = self.path / "seed.json"

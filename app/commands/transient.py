@@ -10,7 +10,7 @@ import pandas as pd
 from driven_tracers.analysis.runs.requests import AnyRequest, TransientRequest
 from driven_tracers.analysis.statistics.plan import TransientPlan
 from driven_tracers.analysis.statistics.transient import Transient
-from driven_tracers.analysis.storage.files import package_versions, prepare_outputs, write_whole
+from driven_tracers.analysis.storage.files import package_versions, prepare_outputs, unless_it_is_open, write_whole
 from driven_tracers.app.commands import terminal
 from driven_tracers.app.commands.session import opened, simulated
 from driven_tracers.app.formatting import plain, with_error
@@ -63,13 +63,16 @@ def _write(result: Transient, out: Path, point: str) -> None:
     write_whole(out / written[0], json.dumps(_provenance(result.plan) | {"point": point}).encode())
     for name in _TABLES:
         if not (table := getattr(result, name)).empty or name == "profile":
-            write_whole(out / f"{name}.csv", table.to_csv().encode())
+            with unless_it_is_open(f"The table {name}", terminal.note):
+                write_whole(out / f"{name}.csv", table.to_csv().encode())
             written.append(f"{name}.csv")
     for name, charts in transient_figures(result).items():
-        save_figure(charts, out / name, ["png", "pdf"], str(result.plan))
+        with unless_it_is_open(f"The figure {name}", terminal.note):
+            save_figure(charts, out / name, ["png", "pdf"], str(result.plan))
         written += [f"{name}.png", f"{name}.pdf"]
     for name in set(_FILES) - set(written):  # of an overwritten run, they would pass for this one's
-        (out / name).unlink(missing_ok=True)
+        with unless_it_is_open(name, terminal.note):
+            (out / name).unlink(missing_ok=True)
 
 
 def _provenance(plan: TransientPlan) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """The view of the infinite line: an ensemble that grows from frame to frame."""
 
-import shlex
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import ClassVar
@@ -62,7 +61,7 @@ class LineView(LiveView):
             "density": inputs.spell(dict.fromkeys(self.line.sides)),
             "force": f"{self.settings['force']:g}",
         }
-        options |= {role.replace("_", "-"): shlex.quote(rule.option()) for role, rule in self.line.rules.items()}
+        options |= {role.replace("_", "-"): inputs.quoted(rule.option()) for role, rule in self.line.rules.items()}
         return readings.command_line("transient", options | {"start": self.settings["start"]})
 
     def cards(self) -> list[Card]:

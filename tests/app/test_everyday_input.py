@@ -14,12 +14,13 @@ from support import PROGRAM, ROOT, strict_json
 
 from driven_tracers import analysis as an
 from driven_tracers.analysis.execution import memory
+from driven_tracers.analysis.plots import figures
 from driven_tracers.analysis.plots.transient import transient_figures
 from driven_tracers.analysis.runs import jobs
 from driven_tracers.analysis.runs.requests import TransientRequest
 from driven_tracers.analysis.sweeps.sweep_file import read_sweep
 from driven_tracers.analysis.theory import relaxation
-from driven_tracers.model import InputError, Line, Ring, TracerModel
+from driven_tracers.model import InputError, Line, Ring, TracerModel, inputs
 
 SMALL = {"sites": 8, "particles": 3, "time": 50, "seed": 1}
 pytestmark = pytest.mark.usefixtures("sweeps_on_threads")
@@ -249,3 +250,32 @@ def test_a_warning_about_a_class_is_one_line_on_the_command_line(tmp_path):
 def test_results_do_not_depend_on_how_a_number_was_rounded(tmp_path):
     one, other = (an.run_sweep(SMALL | {"p": p}, tmp_path) for p in (0.3, 0.1 + 0.2))
     pd.testing.assert_frame_equal(one, other)
+
+
+def test_a_table_that_is_open_elsewhere_stops_no_other(call, monkeypatch, tmp_path):
+    """Windows refuses to replace such a file."""
+    command = "transient --sites 6 --particles 2 --times 1 --replicas 16 --out out --overwrite --seed"
+    monkeypatch.setattr(figures, "save_figure", lambda *_: None)  # which only takes time
+    call(f"{command} 1")
+    before, replace = {file.name: file.read_bytes() for file in tmp_path.glob("out/*.csv")}, Path.replace
+
+    def refuse(draft, file):
+        if file.name == "cumulants.csv":
+            raise PermissionError(13, "Access is denied")
+        return replace(draft, file)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "replace", refuse)
+        assert "The table cumulants is out of date" in call(f"{command} 2").err
+    assert [(tmp_path / "out" / name).read_bytes() == before[name] for name in ("cumulants.csv", "profile.csv")] == [
+        True,
+        False,
+    ]
+    call(f"{command} 2")
+    assert (tmp_path / "out" / "cumulants.csv").read_bytes() != before["cumulants.csv"]
+
+
+@pytest.mark.parametrize(("platform", "word"), [("linux", "'my rules.py:Slow'"), ("win32", '"my rules.py:Slow"')])
+def test_a_repeated_command_has_the_quotes_of_its_shell(platform, word, monkeypatch):
+    monkeypatch.setattr(sys, "platform", platform)
+    assert inputs.quoted("my rules.py:Slow") == word
