@@ -50,7 +50,7 @@ def for_model(base_seed: object, rng: Any, keywords: Keywords, options: Collecti
     scenario = dict(keywords.get("scenario") or {})
     if ignored := sorted(scenario.keys() & {*options, "sample_interval", "engine", "start", "seed", "base_seed"}):
         raise inputs.InputError(f"give {ignored[0]} to the model itself; it reads only rng from a scenario", "scenario")
-    rng = scenario.get("rng") if rng is None else rng
+    rng = inputs.scalar(scenario.get("rng") if rng is None else rng)
     if keywords.get("seed") is not None:
         if base_seed is not None:
             raise inputs.InputError("seed and base_seed are two names for one number; give one of them", "seed")

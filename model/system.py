@@ -126,6 +126,12 @@ class System(ABC):
         @property
         def tracers(self) -> int: ...
 
+    def __new__(cls, *_: Any, **named: Any) -> Self:
+        if named.keys() & {"custom", "bath_rule"}:  # fields that are no arguments, which `dataclasses.replace` passes
+            way = f'{cls.__name__}(**{cls.kind}.arguments() | {cls.kind}.rules | {{"p": 0.5}})'
+            raise InputError(f"dataclasses.replace cannot change a {cls.kind}; write, for example, {way}")
+        return super().__new__(cls)
+
     @classmethod
     def from_options(cls, options: Mapping[str, Any]) -> Self:
         """From values for some of its `options`."""
@@ -215,6 +221,7 @@ class System(ABC):
 
 
 def _lists_sites(start: object) -> bool:
+    start = inputs.scalar(start)
     return bool(re.match(r"[\s\[]*[+-]?\d", start)) if isinstance(start, str) else isinstance(start, Iterable)
 
 

@@ -4,6 +4,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
 
+import numba
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
@@ -14,6 +15,7 @@ from driven_tracers.model.engine.kernels.rng import seeded_state
 from driven_tracers.model.engine.observables import Sums
 from driven_tracers.model.engine.simulator import Simulator, StateDict, Watch
 from driven_tracers.model.engine.snapshots import Snapshots
+from driven_tracers.model.inputs import InputError
 from driven_tracers.model.system import Lattice, Start
 
 _CHUNK_SECONDS = 0.02  # nominal; between two chances to stop, so that Ctrl-C feels immediate
@@ -26,6 +28,8 @@ class CompiledSimulator(Simulator):
     kernel, so a replica block is consistent wherever it stops."""
 
     def __init__(self, lattice: Lattice, choice: KernelChoice, replicas: int) -> None:
+        if numba.config.DISABLE_JIT:
+            raise InputError("the compiled engine cannot run while NUMBA_DISABLE_JIT is set; unset it, or use agents")
         super().__init__(lattice, choice, replicas)
         self._state: dict[str, Array] = {"time": np.zeros(1)}
 
