@@ -64,15 +64,24 @@ def test_a_broken_shell_example_is_noticed(code, monkeypatch):
         run_shell(code, monkeypatch)
 
 
+def prints_the_same(fresh, stored):
+    """The recipes are seeded, so only the rounding of the last digits may differ between machines."""
+    number = re.compile(r"-?\d+\.?\d*(?:e[+-]?\d+)?")
+    found, shown = (list(map(float, number.findall(text))) for text in (fresh, stored))
+    return number.sub(" ", fresh).split() == number.sub(" ", stored).split() and found == pytest.approx(shown, rel=1e-3)
+
+
+def test_a_wrong_number_in_a_recipe_is_noticed():
+    assert prints_the_same("v  0.025491 ± 4e-05", "v 0.025490 ± 4e-05")
+    assert not prints_the_same("v 0.0256 ± 4e-05", "v 0.0255 ± 4e-05")
+
+
 @pytest.mark.validation
 @pytest.mark.parametrize(
     "page", [page for page in RECIPES["PAGES"] if page.stem != "index"], ids=lambda page: page.stem
 )
 def test_a_recipe_makes_its_figure_and_prints_what_it_shows(page, tmp_path):
-    def words(text):
-        return re.findall(r"[a-z]{3,}", text)
-
-    assert words(RECIPES["run_page"](page, tmp_path)) == words(page.read_text())
+    assert prints_the_same(RECIPES["run_page"](page, tmp_path), page.read_text())
     assert {file.name for file in tmp_path.iterdir()} >= set(RECIPES["figures_of"](page)) != set()
 
 

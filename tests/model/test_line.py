@@ -1,6 +1,7 @@
 """The infinite line, and the ring that stands for it."""
 
 import inspect
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -28,13 +29,12 @@ def furthest_apart(one, other):
     return ((one["value"] - other["value"]).abs() / np.hypot(one["error"], other["error"])).max()
 
 
-def resized(plan, factor, seed):
-    window = plan.lattice
-    span = window.system.at[-1] - window.system.at[0]
-    sides = {"behind": int(window.behind * factor), "ahead": span + int((window.ahead - span) * factor)}
-    return transient.run_transient(
-        replace(plan, lattice=replace(window, **sides, spare=int(window.spare * factor)), seed=seed)
+def run_on(plan, seed, behind, ahead, spare):
+    """With so many sites behind the first tracer, and ahead of the last."""
+    window = replace(
+        plan.lattice, behind=int(behind), ahead=int(plan.lattice.tracer_sites[-1] + ahead), spare=int(spare)
     )
+    return transient.run_transient(replace(plan, lattice=window, seed=seed))
 
 
 @pytest.mark.parametrize(
@@ -58,8 +58,12 @@ def resized(plan, factor, seed):
 )
 def test_doubling_the_ring_changes_nothing(line, start, time, replicas):
     plan = make_transient_plan(line, times=[time / 10, time], replicas=replicas, start=start, seed=1)
-    too_narrow = 0.02 if line == Line(0.4, bath_class=RATCHET) else 0.04  # an irreversible rule has far more room
-    chosen, doubled, narrow = (resized(plan, factor, seed) for seed, factor in enumerate((1, 2, too_narrow)))
+    window = plan.lattice
+    sides = np.array([window.behind, window.ahead - window.tracer_sites[-1], window.spare])
+    half = math.ceil(time**0.5 / 2)  # the control is as wide as a free particle spreads, whatever the rule
+    chosen, doubled, narrow = (
+        run_on(plan, seed, *each) for seed, each in enumerate((sides, 2 * sides, (half, half, 0)))
+    )
     assert doubled.plan.sites > 1.9 * chosen.plan.sites
     for name in ("cumulants", "covariance", "profile", "current"):
         assert furthest_apart(getattr(chosen, name), getattr(doubled, name)) < TOLERANCE

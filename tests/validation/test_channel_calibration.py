@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from support import errors_off
 
 from driven_tracers import analysis as an
 from driven_tracers.analysis.statistics import averages
@@ -16,22 +17,23 @@ pytestmark = pytest.mark.validation
 @pytest.mark.parametrize(
     ("channel", "replicas"),
     [
-        (Channel(40, 1, 16, p=0.9, q=0.1, overtake=(0.002, 0)), 8),
-        (Channel(40, 1, 16, p=0.9, q=0.1, overtake=(0.1, 0.5)), 160),
-        (Channel(30, 1, adsorption=0.001, desorption=0.002), 1),
-        (Channel(20, 2, 30, force=4), 160),
+        (Channel(14, 1, 6, p=0.9, q=0.1, overtake=(0.002, 0)), 8),
+        (Channel(14, 1, 6, p=0.9, q=0.1, overtake=(0.1, 0.5)), 160),
+        (Channel(11, 1, adsorption=0.001, desorption=0.002), 1),
+        (Channel(7, 2, 10, force=4), 160),
         (Channel(8, 1, 4, 2, p=(1, 0.2), q=(0, 0.3), overtake=(0.02, 0)), 8),
     ],
     ids=str,
 )
-def test_intervals_cover_the_mean_of_all_seeds(channel, replicas):
+def test_intervals_cover_the_exact_values(channel, replicas):
     time = 60 * expected_relaxation(channel)
     runs = [an.simulate(channel, time, replicas=replicas, seed=seed, workers=1) for seed in range(200)]
     assert sum(run.verdict().label in ("too short", "disagrees") for run in runs) <= 4
     for rows in ([run.velocity().iloc[0] for run in runs], [run.profile().loc[3] for run in runs]):
         table = pd.DataFrame(rows).dropna(subset="error")
-        off = np.abs(table["value"] - table["value"].mean()) / table["error"]
-        assert np.mean(off <= 1.96) >= 0.90 > np.mean(off <= 1.96 / 3)
+        assert len(table) >= 196
+        assert np.mean(errors_off(table) <= 1.96) >= 0.90
+        assert np.mean(errors_off(table, table["exact"] + 2 * table["error"].mean()) <= 1.96) < 0.90  # with a bias
 
 
 def test_a_start_that_is_not_forgotten_is_noticed(monkeypatch):

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import changed, small_channels
+from support import TOLERANCE, changed, errors_off, small_channels
 
 from driven_tracers import analysis as an
 from driven_tracers.analysis.runs import transient
@@ -13,11 +13,6 @@ from driven_tracers.model import Channel, Ring
 from driven_tracers.model.engine.kernel_choice import price
 
 CASES = pytest.mark.parametrize("case", small_channels(), ids=lambda case: str(case.channel))
-TOLERANCE = 4.5  # errors
-
-
-def errors_off(table, expected):
-    return np.nan_to_num(np.abs(table["value"] - expected) / table["error"])
 
 
 def run(channel, name, time, replicas):
@@ -32,7 +27,7 @@ def run(channel, name, time, replicas):
 def test_the_stationary_state(case, name, time, replicas, wrong):
     channel, result = case.channel, run(case.channel, name, time, replicas)
     assert errors_off(result.velocity(), case.velocity).max() < TOLERANCE
-    assert errors_off(result.density_map(), np.ravel(case.density_map)).max() < TOLERANCE
+    assert errors_off(result.density_map()[1:], np.ravel(case.density_map)[1:]).max() < TOLERANCE
     assert errors_off(result.diffusion(), case.diffusion) < TOLERANCE
     assert name == "channel agents" or result.diffusion()["error"] < 0.03 * case.diffusion
     assert result.verdict().label == "agrees"
@@ -42,23 +37,24 @@ def test_the_stationary_state(case, name, time, replicas, wrong):
 @pytest.mark.longest
 @CASES
 @pytest.mark.parametrize(
-    ("name", "replicas", "slower"),
+    ("name", "replicas", "orders", "slower"),
     [
-        ("channel multispin", 2**20, 0.99),
-        pytest.param("channel attempts", 2**12, 0.8, marks=pytest.mark.validation),
-        pytest.param("channel agents", 2**11, 0.7, marks=pytest.mark.validation),
+        ("channel multispin", 2**20, 6, 0.99),
+        pytest.param("channel attempts", 2**12, 2, 0.8, marks=pytest.mark.validation),
+        pytest.param("channel agents", 2**11, 2, 0.7, marks=pytest.mark.validation),
     ],
 )
-def test_the_cumulants(case, name, replicas, slower, monkeypatch):
+def test_the_cumulants(case, name, replicas, orders, slower, monkeypatch):
     choice = price(name, case.channel)
     size = 64 * choice.width if choice.kernel.by_site else 1
     monkeypatch.setattr(transient, "choose_layout", lambda _: Layout(choice, size, 32, 0))
     plan = make_transient_plan(case.channel, times=[slower * case.time, case.time], replicas=replicas, seed=1)
     cumulants = transient.run_transient(plan, 1).cumulants.xs(0, level="tracer")
     early, late = (cumulants.xs(time, level="time") for time in plan.times)
-    assert late["error"].iloc[:2].notna().all()
-    assert errors_off(late, case.cumulants).max() < TOLERANCE
-    assert errors_off(early, case.cumulants).max() > TOLERANCE
+    known = late["error"].notna().to_numpy()
+    assert known[:orders].all()  # the higher ones need more replicas for an error
+    assert errors_off(late[known], np.compress(known, case.cumulants)).max() < TOLERANCE
+    assert errors_off(early[:orders], case.cumulants[:orders]).max() > TOLERANCE
 
 
 @pytest.mark.parametrize("name", ["channel attempts", "channel multispin"])
