@@ -46,14 +46,19 @@ def every_engine(examples=EXAMPLES):
 
 
 def every_request(*engines):
-    """A brief run and a brief transient of each system that has them, on these engines or else on all."""
+    """A brief run and a brief transient of each system that has them, on these engines or else on all.
+
+    The agents are slow, so `make validate` runs their cases.
+    """
     cases = {
         f"{name}-{simulate.__name__}-{engine}": (simulate, system, settings | {"engine": engine})
         for (simulate, engine), settings in BRIEF.items()
         for name, system in (STATIONARY if simulate is an.simulate else EXAMPLES).items()
         if engine in engines_of(system) and engine in (engines or [engine])
     }
-    return pytest.mark.parametrize(("simulate", "system", "settings"), cases.values(), ids=cases)
+    marks = {"agents": pytest.mark.validation, "compiled": ()}
+    marked = [pytest.param(*case, id=name, marks=marks[case[2]["engine"]]) for name, case in cases.items()]
+    return pytest.mark.parametrize(("simulate", "system", "settings"), marked)
 
 
 class Maker:

@@ -21,8 +21,9 @@ from driven_tracers.model.system import System
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 RECIPES = runpy.run_path(str(ROOT / "docs" / "run_pages.py"))  # their blocks build on each other
+ON_EACH_MESA = pytest.mark.validation, pytest.mark.each_mesa
 EXAMPLES = [
-    pytest.param(language, code, id=f"{page.name}-{number}")
+    pytest.param(language, code, id=f"{page.name}-{number}", marks=() if page.stem == "README" else ON_EACH_MESA)
     for page in PAGES
     if page not in RECIPES["PAGES"]
     for number, (language, code) in enumerate(re.findall(r"^```(python|sh)\n(.*?)^```", page.read_text(), re.M | re.S))
@@ -159,6 +160,7 @@ def test_a_notebook_uses_only_public_names(path):
     assert not re.search(r"driven_tracers\.\w+\.|\._[a-z]", code)
 
 
+@pytest.mark.validation
 def test_the_first_notebook_starts_as_its_stored_output_shows(tmp_path):
     notebook = nbformat.read(NOTEBOOKS[0], as_version=4)
     notebook.cells = [next(cell for cell in notebook.cells if cell.cell_type == "code")]

@@ -24,6 +24,7 @@ def test_each_tracer_is_reported(call):
     assert "The mean field is an approximation" not in printed
 
 
+@pytest.mark.validation
 def test_a_transient(call, tmp_path):
     found = call("transient --sites 10 --adsorption 0.1 --desorption 0.2 --times 5 --replicas 2000 --out t --json")
     assert np.ravel(found["displacement"]["exact"]) == pytest.approx(2.3529924)

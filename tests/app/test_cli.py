@@ -138,6 +138,7 @@ def test_fit_says_what_it_used(call, tmp_path):
     assert "left out line 2: distance 0" in out
 
 
+@pytest.mark.validation
 def test_transient(call, tmp_path):
     result = call("transient --sites 12 --groups 2,3 --q 0,2 --replicas 2048 --seed 1 --out out --json")
     assert result["time"][0] == 1
@@ -222,6 +223,7 @@ def test_errors_set_the_digits_shown():
     assert with_error(1 / 3, 9e-17) == "0.3333333333 ± 9.0e-17"
 
 
+@pytest.mark.validation
 def test_transient_on_the_line(call, tmp_path):
     line = "transient --line --density 0.5 --at 0,6 --p 0.9,0.2 --q 0.1,0.8 --times 2,20 --replicas 4000 --seed 1"
     result = call(f"{line} --correlations 2 --start even --json")

@@ -124,6 +124,7 @@ def test_copies_go_on_in_another_process():
     assert [record(stepped(twin, 1)) for twin in pickle.loads(sent.stdout)] == [record(stepped(m, 6)) for m in models]
 
 
+@pytest.mark.validation
 @every_model_and_kernel
 def test_finished_models_their_copies_and_their_classes_are_freed(make):
     class Local(BathParticle):

@@ -37,6 +37,7 @@ def run_on(plan, seed, behind, ahead, spare):
     return transient.run_transient(replace(plan, lattice=window, seed=seed))
 
 
+@pytest.mark.validation
 @pytest.mark.parametrize(
     ("line", "start", "time", "replicas"),
     [
@@ -46,13 +47,13 @@ def run_on(plan, seed, behind, ahead, spare):
         (Line((1, 0), force=0), "random", 50, 40_000),
         (Line((0.2, 0.7), bath_class=Sticky), "stationary", 50, 40_000),
         (Line(0.4, bath_class=BIASED), "random", 40, 40_000),
-        pytest.param(Line((0, 0.5), p=0.2, q=1, bath_class=BIASED), "random", 40, 40_000, marks=pytest.mark.validation),
-        pytest.param(Line(0.25, bath_class=REPELLED), "stationary", 50, 40_000, marks=pytest.mark.validation),
-        pytest.param(Line(0.4, bath_class=RATCHET), "random", 30, 40_000, marks=pytest.mark.validation),
+        (Line((0, 0.5), p=0.2, q=1, bath_class=BIASED), "random", 40, 40_000),
+        (Line(0.25, bath_class=REPELLED), "stationary", 50, 40_000),
+        (Line(0.4, bath_class=RATCHET), "random", 30, 40_000),
         (Line(0.02), "random", 200, 20_000),
         (Line(0.3, p=30), "random", 10, 20_000),
         (Line(0.4, at=(0, 3), p=(0, 1), q=(1, 0)), "random", 50, 20_000),
-        pytest.param(Line(0.2, p=1e4), "random", 30, 3000, marks=pytest.mark.validation),
+        (Line(0.2, p=1e4), "random", 30, 3000),
     ],
     ids=str,
 )
@@ -86,6 +87,7 @@ def test_the_starts():
     assert abs(bath["value"].mean() - 0.25) < TOLERANCE * bath["error"].mean() / len(bath) ** 0.5 < 0.01
 
 
+@pytest.mark.validation
 @pytest.mark.parametrize(("density", "bath", "start"), [(0.3, None, "random"), ((0.6, 0.3), Sticky, "stationary")])
 def test_a_kernel_that_follows_particles_gives_the_same_line(density, bath, start, monkeypatch):
     line = Line(density, at=(0, 4), p=(0.9, 0.1), q=(0.1, 0.6), bath_class=bath)

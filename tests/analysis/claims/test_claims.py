@@ -79,6 +79,7 @@ def test_a_ratio_of_independent_results_adds_their_relative_errors_in_squares():
     assert ratio.to_dict() == pytest.approx({"value": 3, "error": 3 * 0.005, "exact": 2, "large_ring": 1}, rel=0.005)
 
 
+@pytest.mark.validation
 def test_holes_of_a_dilute_ring_do_not_pass_as_gaussian():
     found = groups.gaussian_holes(SimulationCache(1, workers=1), Ring(100, groups=(10, 10)))
     assert (found.exact, found.paper) == pytest.approx((258.88, 691.62), abs=0.01)

@@ -73,6 +73,7 @@ def status(monkeypatch, out):
     return stop.value.code
 
 
+@pytest.mark.validation
 def test_one_study_passes_and_its_files_are_not_overwritten(monkeypatch, tmp_path, capsys):
     assert reproduce_the_profile(monkeypatch, tmp_path) == 0
     assert "FAIL" not in capsys.readouterr().out
@@ -82,7 +83,8 @@ def test_one_study_passes_and_its_files_are_not_overwritten(monkeypatch, tmp_pat
     assert "exists" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("fault", [wrong_simulation, pytest.param(wrong_formula, marks=pytest.mark.validation)])
+@pytest.mark.validation
+@pytest.mark.parametrize("fault", [wrong_simulation, wrong_formula])
 def test_wrong_physics_fails_a_claim(fault, monkeypatch, tmp_path, capsys):
     fault(monkeypatch)
     assert reproduce_the_profile(monkeypatch, tmp_path) == 1

@@ -29,6 +29,7 @@ def client():
         yield client
 
 
+@pytest.mark.validation
 def test_a_run_in_many_time_slices_through_a_client(client, monkeypatch):
     monkeypatch.setattr(ensemble, "_SLICE_SECONDS", 0.002)
     settings = {"time": 3000, "replicas": 96, "seed": 1}
@@ -36,6 +37,7 @@ def test_a_run_in_many_time_slices_through_a_client(client, monkeypatch):
     assert client.submit(abs, -1).result() == 1  # it is left open
 
 
+@pytest.mark.validation
 def test_a_transient_through_a_scheduler_file(client, tmp_path):
     (file := tmp_path / "scheduler.json").write_text(json.dumps({"address": client.scheduler.address}))
     result = an.simulate_transient(RING, **TRANSIENT, scheduler=file)
@@ -50,6 +52,7 @@ def test_every_system_is_continued_on_a_cluster(client, tmp_path, simulate, syst
     assert_same(resumed, simulate(system, **settings, seed=1))
 
 
+@pytest.mark.validation
 def test_a_checkpoint_moves_between_a_cluster_and_threads(client, tmp_path):
     interrupted(an.simulate, RUN, tmp_path, 0.1, workers=2)
     interrupted(an.simulate, RUN, tmp_path, 0.3, scheduler=client)

@@ -38,6 +38,7 @@ def test_at_a_terminal_a_long_call_shows_a_bar(choice, is_long, is_shown, monkey
     assert ("Working" in capsys.readouterr().err) == is_shown
 
 
+@pytest.mark.validation
 def test_in_a_notebook_the_bar_is_displayed_and_then_taken_away(tmp_path):
     code = """
 from driven_tracers.analysis.execution import progress

@@ -14,6 +14,7 @@ def furthest(table, expected):
     return np.max(np.abs(table["value"] - expected) / table["error"], axis=0)
 
 
+@pytest.mark.validation
 @pytest.mark.parametrize(("engine", "replicas"), [("agents", 1500), ("compiled", 40_000)])
 def test_the_mean_after_a_burn_in_is_a_difference_of_two_means(engine, replicas):
     settings = {"times": [1, 3], "start": "packed", "replicas": replicas, "engine": engine, "seed": 1}

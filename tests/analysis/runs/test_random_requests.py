@@ -65,6 +65,7 @@ def check(found):
     assert transients["control fails"].mean() > 0.25  # a clock that is 20% slow
 
 
+@pytest.mark.validation
 def test_a_few_dozen_requests():
     check(requests(0, 92))
 
@@ -76,6 +77,7 @@ def test_a_thousand_requests(first):
     check(requests(first, first + 1000))
 
 
+@pytest.mark.validation
 @pytest.mark.parametrize(
     ("ring", "settings"),
     [

@@ -138,6 +138,7 @@ def test_the_relaxation_estimate_against_the_linearised_mean_gap_equations(ring,
     assert 0.999 <= an.relaxation_time(ring) / slowest <= most
 
 
+@pytest.mark.validation
 @pytest.mark.parametrize("replicas", [1000, 1024])
 @pytest.mark.usefixtures("rules_in_simd")
 def test_lanes_that_are_not_all_used(replicas):

@@ -74,6 +74,7 @@ def test_cumulants_keep_their_digits_when_the_mean_is_huge_and_the_replicas_many
     assert raw[3, 0, 0] != pytest.approx(m4 - 3 * m2**2, rel=1)  # without a centre, nothing is left
 
 
+@pytest.mark.validation
 def test_a_tracer_that_has_gone_far():
     run = an.simulate_transient(Ring(3, 1), times=[2e4], replicas=40_000, profile=False, seed=1)
     assert off(run.cumulants.loc[:3], [2e4] * 3) < TOLERANCE < off(run.cumulants.loc[:2], [2e4, 2.5e4])
@@ -105,6 +106,7 @@ def test_a_transient_does_not_depend_on_the_workers(system):
         pd.testing.assert_frame_equal(getattr(one, name), getattr(three, name), check_exact=True)
 
 
+@pytest.mark.validation
 def test_memory_does_not_grow_with_the_replicas():
     def peak(replicas):
         def stop(fraction):

@@ -23,13 +23,13 @@ def rows_at(ring, times, seed):
     return pd.DataFrame({"sim_time": times, **columns, "ring": ring_to_text(ring), "start": "stationary", "seed": seed})
 
 
-@pytest.mark.longest
+@pytest.mark.validation
 @pytest.mark.parametrize(
     "times",
     [
         np.geomspace(0.01, 20_000, 401),
-        pytest.param(np.append(np.arange(0, 30, 0.1), np.arange(30, 20_000, 50)), marks=pytest.mark.validation),
-        pytest.param(np.sort(np.random.default_rng(1).uniform(0, 20_000, 300)), marks=pytest.mark.validation),
+        pytest.param(np.append(np.arange(0, 30, 0.1), np.arange(30, 20_000, 50)), marks=pytest.mark.longest),
+        pytest.param(np.sort(np.random.default_rng(1).uniform(0, 20_000, 300)), marks=pytest.mark.longest),
     ],
     ids=["logarithmic", "dense at first", "random"],
 )

@@ -29,6 +29,7 @@ def run(ring, method, replicas, time, seed):
     return run_plan(plan, 1, choice=kernel_choices(ring)[method])
 
 
+@pytest.mark.validation
 def test_a_rare_event_that_a_bundle_shares_is_allowed_for(monkeypatch):
     runs = [an.simulate(SHARED, 25746, burn_in=1030, replicas=64, seed=seed) for seed in range(50)]
     labels = [each.verdict().label for each in runs]
@@ -44,6 +45,7 @@ def test_a_rare_event_that_a_bundle_shares_is_allowed_for(monkeypatch):
     assert naive.count("disagrees") > allowed(50)
 
 
+@pytest.mark.validation
 @pytest.mark.parametrize("factor", [0.8, 1.2])
 def test_a_rate_20_percent_off_is_caught_on_that_ring(factor):
     measured = an.simulate(with_p(SHARED, factor), 1e6, seed=1)
@@ -87,6 +89,7 @@ def test_random_small_rings_and_then_the_worst_of_them(method, part):
         assert sum(run(*worst, seed).verdict().label == "disagrees" for seed in range(1000, 1080)) <= allowed(80)
 
 
+@pytest.mark.validation
 def test_a_site_that_is_far_off_and_rests_on_many_events_decides():
     measured = an.simulate(Ring(100, 20, p=20), seed=1)
     assert measured.verdict().label == "agrees"

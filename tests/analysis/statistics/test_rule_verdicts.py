@@ -24,12 +24,14 @@ def sticky(chance):
     return kind(BathParticle, lambda _, ahead, behind: chance if behind == 0 else 1)
 
 
+@pytest.mark.validation
 @settings(max_examples=10)
 @given(ruled=ruled_rings())
 def test_the_agents_follow_the_master_equation_of_random_rules(ruled):
     assert chance_of(transitions(ruled, "agents", 0.7, 2000), 0.7 * ruled.generator) > ALPHA / 10
 
 
+@pytest.mark.validation
 def test_as_many_steps_of_the_agents_tell_another_table_apart():
     counts = transitions(ruled := two_tables(2), "agents", 0.7, 6000)
     weaker = two_tables(2, lambda chance: lambda *question: 0.7 * chance(*question))
@@ -58,6 +60,7 @@ def test_a_ring_that_freezes_or_remembers_is_never_called_stationary(ring, cause
             run(ring, start="stationary")
 
 
+@pytest.mark.validation
 def test_the_transient_of_a_ring_that_freezes_is_still_exact():
     ring = Ring(10, 4, bath_class=CLINGING)
     found = an.simulate_transient(ring, times=[2, 50], replicas=20_000, seed=1, correlations=1)

@@ -50,6 +50,7 @@ def test_a_slow_change_of_lane_makes_the_default_run_too_short():
     assert run.summary()["relaxation_time"] > 10 * an.relaxation_time(OPPOSED)
 
 
+@pytest.mark.validation
 def test_a_longer_run_gets_the_diffusion_constant(monkeypatch):
     def measured():
         return an.simulate(OPPOSED, 5e4, burn_in=1e4, replicas=512, seed=1).diffusion()

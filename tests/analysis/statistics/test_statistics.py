@@ -120,6 +120,7 @@ def test_constant_series_have_a_reason():
     assert run.verdict().label == "agrees"
 
 
+@pytest.mark.validation
 @settings(max_examples=120)
 @given(rings(rates=(0, 0.01, 0.5, 1, 1e5)))
 def test_any_ring_can_be_simulated_and_no_number_is_missing_without_a_reason(ring):
@@ -142,6 +143,7 @@ def test_results_do_not_depend_on_the_workers(ring, replicas):
     assert one.profile()["value"].sum() == pytest.approx(19)
 
 
+@pytest.mark.validation
 @pytest.mark.parametrize("engine", ["agents", "compiled"])
 def test_a_run_does_not_keep_its_trajectory(engine):
     def peak(time):

@@ -24,6 +24,7 @@ def expected(tmp_path_factory):
     return summary
 
 
+@pytest.mark.validation
 def test_inside_a_multiprocessing_pool(tmp_path, expected):
     with multiprocessing.get_context("spawn").Pool(1) as pool:
         for count in (1, 2):
@@ -31,6 +32,7 @@ def test_inside_a_multiprocessing_pool(tmp_path, expected):
             pd.testing.assert_frame_equal(summary, expected, check_exact=True)
 
 
+@pytest.mark.validation
 @pytest.mark.usefixtures("sweeps_on_threads")
 def test_a_failed_point_is_recorded_and_alone_is_run_again(tmp_path, expected, monkeypatch, caplog):
     def run(request, *options):

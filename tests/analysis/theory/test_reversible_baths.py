@@ -89,10 +89,10 @@ def test_the_standard_bath_is_one_case(ring):
     assert fluid_ring.profile(ring, last, False) == pytest.approx(an.large_ring_profile(ring, last), abs=1e-4)
 
 
-@pytest.mark.longest
+@pytest.mark.validation
 @pytest.mark.parametrize(
     ("shares", "rates", "time"),
-    [((4,), {}, 3e6), pytest.param((1, 3), {"p": (1, 0.8), "q": (0.2, 0.1)}, 1e7, marks=pytest.mark.validation)],
+    [((4,), {}, 3e6), pytest.param((1, 3), {"p": (1, 0.8), "q": (0.2, 0.1)}, 1e7, marks=pytest.mark.longest)],
 )
 def test_simulated_velocities_converge_on_the_large_ring(shares, rates, time, without_backflow):
     rules = for_all(lambda direction, ahead, behind: 0.05 if ahead + behind == 1 else 1.0)
@@ -149,6 +149,7 @@ def test_a_product_form_is_the_generators_state(arguments):
     assert not has_product_form(Ring(13, **arguments | {"tracer_class": None}))
 
 
+@pytest.mark.validation
 def test_a_product_form_gives_a_large_ring_its_verdict_and_its_start():
     ring = Ring(80, groups=(10, 20), p=(1, 0.4), q=(0.1, 0.3), **for_all(cautious))
     run = an.simulate(ring, 3e5, replicas=128, seed=1)
@@ -159,6 +160,7 @@ def test_a_product_form_gives_a_large_ring_its_verdict_and_its_start():
         assert (((profile["value"] - an.exact_profile(ring)).abs() / profile["error"]).max() < TOLERANCE) == holds
 
 
+@pytest.mark.validation
 @pytest.mark.parametrize("chance", [sticky, caged, cautious])
 @pytest.mark.parametrize("size", [(15, 8), (18, 4)])
 def test_the_relaxation_time_of_a_fluid(chance, size):
@@ -166,6 +168,7 @@ def test_the_relaxation_time_of_a_fluid(chance, size):
     assert 0.7 < relaxation.from_fluid(ring) / an.exact_relaxation_time(ring) < 6
 
 
+@pytest.mark.validation
 @pytest.mark.parametrize(
     ("system", "start"),
     [

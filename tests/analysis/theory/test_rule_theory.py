@@ -58,6 +58,7 @@ def test_three_known_rules(rule):
     assert an.exact_velocity(known_ring(rule, BathParticle)) != pytest.approx(velocity, rel=0.01)
 
 
+@pytest.mark.validation
 @pytest.mark.parametrize("rule", KNOWN)
 def test_the_agents_on_three_known_rules(rule):
     measured = an.simulate(known_ring(rule), 6e4, engine="agents", seed=1)

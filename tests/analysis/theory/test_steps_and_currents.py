@@ -36,6 +36,7 @@ def test_the_exact_current_tends_to_its_law():
     assert curves["infinite_line"][0, 0] == pytest.approx(0.8 * math.sqrt(5e4 / (2 * math.pi)))
 
 
+@pytest.mark.validation
 @pytest.mark.parametrize(
     ("line", "amplitude"),
     [(Line((0.7, 0.3), p=0.8, q=0.2), 0.6379), (Line((0.3, 0.6), p=0.6, q=0.4), -0.0477)],
@@ -59,6 +60,7 @@ def test_the_mean_current_behind_a_driven_tracer():
     assert errors_off(growth, law) < TOLERANCE < errors_off(growth, 1.03 * law)
 
 
+@pytest.mark.validation
 @pytest.mark.parametrize("left", [0, 0.3])
 def test_a_tagged_particle_in_a_biased_bath(left):
     line = Line(0.4, p=0.9, q=left, bath_class=kind(BathParticle, right_rate=0.9, left_rate=left))
@@ -69,6 +71,7 @@ def test_a_tagged_particle_in_a_biased_bath(left):
     assert late["value"] == pytest.approx(late["infinite_line"], rel=0.05)
 
 
+@pytest.mark.validation
 @pytest.mark.usefixtures("sweeps_on_threads")
 def test_steps_and_rules_are_swept_stored_and_drawn(tmp_path):
     sticky = f"{ROOT / 'examples' / 'sticky.py'}:Sticky"
@@ -86,6 +89,7 @@ def test_steps_and_rules_are_swept_stored_and_drawn(tmp_path):
     pyplot.close("all")
 
 
+@pytest.mark.validation
 def test_the_command(call, tmp_path):
     found = call("transient --line --density 1,0.3 --force 0 --times 1,10 --replicas 5000 --out step --json")
     assert found["line"]["density"] == [1, 0.3]

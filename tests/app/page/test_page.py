@@ -11,7 +11,7 @@ from support import PROGRAM, wait_for
 
 from driven_tracers.app.page.form import PRESETS
 
-pytestmark = pytest.mark.xdist_group("page")
+pytestmark = [pytest.mark.validation, pytest.mark.xdist_group("page")]
 
 
 @pytest.fixture(scope="module")
@@ -103,6 +103,7 @@ def assert_it_fits_a_projector_and_a_phone(tab):
     shows(tab, ".play", "Play")
 
 
+@pytest.mark.each_mesa
 def test_a_lecture(tab):
     shows(tab, '[data-name="velocity"]', "0.02549")
     tab.get_by_text("What is this?").click()
@@ -133,6 +134,7 @@ def test_a_lecture(tab):
     expect(tab.locator(".profile svg text").first).to_have_css("fill", "rgb(255, 255, 255)")
 
 
+@pytest.mark.each_mesa
 def test_the_channel_and_the_line(tab, address):
     press(tab, "Channel")
     shows(tab, ".lattice", "288 particles on 48 × 15 sites")
@@ -160,7 +162,6 @@ def test_the_channel_and_the_line(tab, address):
     expect(tab).to_have_url(f"{address}/")
 
 
-@pytest.mark.validation
 @pytest.mark.parametrize(
     ("query", "where", "text"),
     [
@@ -174,6 +175,7 @@ def test_a_link_opens_each_view_and_it_fits(open_tab, address, query, where, tex
     assert_it_fits_a_projector_and_a_phone(tab)
 
 
+@pytest.mark.each_mesa
 def test_sliders_and_the_address(open_tab, address):
     tab = open_tab(f"{address}/?p=<b>x</b>&bath_class=os:system")
     shows(tab, ".message", "p must be 0 or a number from 1e-12 to 1e+12, not '<b>x</b>'")
@@ -217,7 +219,6 @@ def test_sliders_and_the_address(open_tab, address):
     assert len(set("".join(beads(tab)).split("M")) - before) == 1
 
 
-@pytest.mark.validation
 def test_reset_repeats_and_each_tab_has_its_own_model(fast_tab, open_tab, address):
     tab, rings = fast_tab, []
     for _ in range(2):
@@ -242,7 +243,6 @@ def test_reset_repeats_and_each_tab_has_its_own_model(fast_tab, open_tab, addres
     assert profile["density"].sum() == pytest.approx(19)
 
 
-@pytest.mark.validation
 def test_a_slider_counts_when_it_is_let_go_and_then_follows_the_model(tab):
     def drag(*shares):
         track = tab.locator(".slider-p + * .v-slider").bounding_box()
@@ -272,7 +272,6 @@ def test_a_slider_counts_when_it_is_let_go_and_then_follows_the_model(tab):
     shows(tab, ".slider-Density", ": 0.667")
 
 
-@pytest.mark.validation
 def test_presets_and_parameters(tab):
     speed_ups = ["1", "2.019", "1.351", "0.4722", "–"]
     for preset, speed_up in zip(PRESETS, speed_ups, strict=True):
@@ -292,7 +291,6 @@ def test_presets_and_parameters(tab):
     expect(tab.locator(".clock")).not_to_contain_text("time 0.00")
 
 
-@pytest.mark.validation
 def test_bad_entries_get_a_message_and_the_page_goes_on(tab):
     for field, bad, good, message in (
         ("sites", "10", "100", "20 particles do not fit on 10 sites"),
@@ -310,7 +308,6 @@ def test_bad_entries_get_a_message_and_the_page_goes_on(tab):
         expect(tab.locator(".v-messages__message")).to_have_count(0)
 
 
-@pytest.mark.validation
 def test_serving_a_class_of_ones_own(open_tab, tmp_path):
     (tmp_path / "mine.py").write_text(
         "from driven_tracers.model import BathParticle\n"
@@ -331,7 +328,6 @@ def test_serving_a_class_of_ones_own(open_tab, tmp_path):
         tab.close()
 
 
-@pytest.mark.validation
 def test_solara_run_server_py(open_tab):
     with solara_run("server.py") as address:
         tab = open_tab(address)

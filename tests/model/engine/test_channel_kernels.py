@@ -19,6 +19,7 @@ def run(channel, name, time, replicas):
     return run_plan(make_plan(channel, time, 200, replicas, seed=1), 1, choice=price(name, channel))
 
 
+@pytest.mark.validation
 @CASES
 @pytest.mark.parametrize(
     ("name", "time", "replicas", "wrong"),
@@ -57,6 +58,7 @@ def test_the_cumulants(case, name, replicas, orders, slower, monkeypatch):
     assert errors_off(early[:orders], case.cumulants[:orders]).max() > TOLERANCE
 
 
+@pytest.mark.validation
 @pytest.mark.parametrize("name", ["channel attempts", "channel multispin"])
 def test_one_lane_without_passing_is_the_ring(name):
     ring, result = Ring(30, 9, p=0.8, q=0.1), run(Channel(30, 1, 9, p=0.8, q=0.1), name, 3e5, 128)
@@ -73,6 +75,7 @@ def test_a_thin_bath_in_lanes_with_overtaking(name):
     assert result.verdict(changed(channel, overtake=(0.2, 0.1))).label == "disagrees"
 
 
+@pytest.mark.validation
 @pytest.mark.parametrize("name", ["channel attempts", "channel multispin"])
 def test_eight_tracers_keep_their_own_rates(name):
     """In a bath that is renewed at once they meet it as a plain obstacle, and each other only rarely."""

@@ -85,6 +85,7 @@ def test_configurations_follow_the_master_equation(ring, method):
     assert chi_squared_p(late, wrong.stationary()) < ALPHA
 
 
+@pytest.mark.validation
 @pytest.mark.parametrize("start", ["stationary", "random"])
 def test_drawn_starts_have_their_distribution(start):
     ring, rng = Ring(7, groups=(1, 2), p=(0.4, 1), q=(0.9, 0.2)), np.random.default_rng(1)
@@ -130,6 +131,7 @@ def test_narrow_counters_do_not_overflow(method, sites, direction):
     assert np.all(np.abs(moved - direction * time) < 5 * np.sqrt(time))
 
 
+@pytest.mark.validation
 @pytest.mark.parametrize("method", ["attempts", "simd", "hops"])
 def test_profiles_are_counted_right_with_wide_levels(method):
     ring = Ring(70_000, groups=(2, 2), p=1e-9)

@@ -24,7 +24,7 @@ from driven_tracers.model import BathParticle, DrivenTracer, Ring, TracerModel
 from driven_tracers.model.engine.observables import Sums, sampled_flux
 from driven_tracers.model.engine.simulator import reopen_simulator
 
-SLOW = pytest.mark.validation
+SLOW = pytest.mark.longest
 TABLE_KERNELS = ["attempts", "simd", "hops"]
 table_kernels = pytest.mark.parametrize("method", TABLE_KERNELS)
 
@@ -37,6 +37,7 @@ class Sticky(BathParticle):
     hop_chance = staticmethod(sticky)
 
 
+@pytest.mark.validation
 @table_kernels
 @settings(max_examples=25)
 @given(ruled=ruled_rings())
@@ -44,7 +45,7 @@ def test_random_rules_follow_their_master_equation(method, ruled):
     assert chance_of(transitions(ruled, method, 0.7, 10_000), 0.7 * ruled.generator) > ALPHA / 25
 
 
-@pytest.mark.longest
+@pytest.mark.validation
 @pytest.mark.parametrize(
     ("method", "reach"),
     [
@@ -64,10 +65,8 @@ def test_a_slightly_different_table_is_told_apart(method, reach):
         assert chance_of(counts, shorter.generator) < ALPHA
 
 
-@pytest.mark.parametrize(
-    ("bath", "tracer"),
-    [(1, 0), (2, "the same"), *(pytest.param(*reaches, marks=SLOW) for reaches in ((0, 0), (1, 2), (5, 0)))],
-)
+@pytest.mark.validation
+@pytest.mark.parametrize(("bath", "tracer"), [(1, 0), (2, "the same"), (0, 0), (1, 2), (5, 0)])
 def test_the_bit_planes_follow_a_rule(bath, tracer):
     """By the reach of each table."""
 

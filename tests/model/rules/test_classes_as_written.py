@@ -92,6 +92,7 @@ def test_a_rule_sees_the_time_of_its_event(times):
     assert abs(last["value"] - 5) < 4 * last["error"] < abs(last["value"] - 6)
 
 
+@pytest.mark.validation
 def test_a_bias_may_oscillate_at_a_constant_total_rate():
     class Shaken(DrivenTracer):
         right_rate = property(lambda self: 0.5 + 0.5 * math.sin(self.model.sim_time))
@@ -147,6 +148,7 @@ def test_the_digest_takes_in_what_the_code_refers_to(make):
     assert Dependencies(make(0.1)).digest == Dependencies(make(0.1)).digest != Dependencies(make(0.2)).digest
 
 
+@pytest.mark.validation
 def test_the_digest_follows_imported_files_and_is_the_same_in_every_process(tmp_path):
     (tmp_path / "mine.py").write_text(
         "import early, numpy\nfrom driven_tracers.model import BathParticle\nRNG = numpy.random.default_rng()\n"
@@ -172,6 +174,7 @@ def assert_slowed(table):
     assert abs(velocity - slow) < 4 * error < abs(velocity - an.exact_velocity(Ring(12, 4)))
 
 
+@pytest.mark.validation
 def test_workers_run_the_class_as_it_is_and_a_changed_one_runs_again(tmp_path, monkeypatch, caplog):
     classes = {"vary": {"bath_class": [written.LazyByGlobal, written.LazyByAttribute]}}
     before = an.run_sweep(SWEEP | classes, tmp_path, workers=1)
