@@ -61,7 +61,7 @@ class Measurement:
         Returns:
             The row `displacement`, which is that over the time. A ring also has `flux`, the mean drift of all its
             particles. That is far less noisy, but agents with methods of their own lack it. Where the
-            large ring is not given, `large_ring_reason` says why.
+            large ring is not given, a further column `large_ring_reason` says why.
         """
         exact.tracer_number(self.ring, tracer)
         averages, rows = self._averages, {}
@@ -76,7 +76,7 @@ class Measurement:
     def _velocity_table(self, rows: dict[str, dict[str, Any]]) -> pd.DataFrame:
         table = pd.DataFrame(list(rows.values()), list(rows), _COLUMNS)
         reason = prediction.why_no_large_ring(self.ring) if table["large_ring"].isna().any() else ""
-        return table.assign(large_ring_reason=reason)
+        return table.assign(large_ring_reason=reason) if reason else table
 
     def profile(self, tracer: int = 0, *, own_group: bool = False) -> pd.DataFrame:
         """The density ahead of a tracer; in a channel, that in the first tracer's own lane.

@@ -112,5 +112,5 @@ def test_a_slow_tracer_is_outside_its_range(ring):
 
 def test_at_the_edge_of_its_range_it_is_within_a_quarter():
     velocity = an.simulate(Ring(100, 20, p=0.1, bath_class=SHY), 2e5, burn_in=1e5, seed=1).velocity().loc["flux"]
-    assert velocity["large_ring_reason"] == ""
+    assert "large_ring_reason" not in velocity
     assert abs(velocity["large_ring"] - velocity["value"]) < 0.25 * velocity["value"] + 4 * velocity["error"]
