@@ -44,7 +44,7 @@ def draw(chart: Chart, ax: Axes | None = None) -> Axes:
     if not is_first and ax.get_yscale() == "linear" and ax.dataLim.ymin < 0:
         chart = replace(chart, log="x" if "x" in chart.log else "")
     if not any((curve.arrays()[0] > 0).any() for curve in chart.curves):  # as when the only time is 0
-        chart = replace(chart, log=chart.log.replace("x", ""))
+        chart = replace(chart, log="y" if "y" in chart.log else "")
     if chart.picture:
         _draw_picture(chart.picture, ax)
     for curve in chart.curves:

@@ -24,7 +24,6 @@ from driven_tracers.model import BathParticle, DrivenTracer, Ring, TracerModel
 from driven_tracers.model.engine.observables import Sums, sampled_flux
 from driven_tracers.model.engine.simulator import reopen_simulator
 
-SLOW = pytest.mark.longest
 TABLE_KERNELS = ["attempts", "simd", "hops"]
 table_kernels = pytest.mark.parametrize("method", TABLE_KERNELS)
 
@@ -51,8 +50,8 @@ def test_random_rules_follow_their_master_equation(method, ruled):
     [
         *((method, 7) for method in TABLE_KERNELS),
         *(("simd", reach) for reach in (1, 3, 4)),
-        *(pytest.param("simd", reach, marks=SLOW) for reach in (2, 5, 6)),
-        pytest.param("agents", 7, marks=SLOW),
+        *(pytest.param("simd", reach, marks=pytest.mark.longest) for reach in (2, 5, 6)),
+        pytest.param("agents", 7, marks=pytest.mark.longest),
     ],
 )
 def test_a_slightly_different_table_is_told_apart(method, reach):
