@@ -14,7 +14,6 @@ from driven_tracers.analysis.statistics.verdict import Verdict, chance_of_diffus
 from driven_tracers.analysis.theory.channels import ergodicity, prediction
 from driven_tracers.model.arrays import Floats
 from driven_tracers.model.channel import Channel
-from driven_tracers.model.system import untabulated
 
 _FEWEST_EVENTS = 10  # of a rate, in all replicas together; the run cannot show a slow mode that rests on fewer
 _ROUNDING = 1e-12  # of a series; a difference below it is none
@@ -37,8 +36,8 @@ class ChannelAverages(Averages):
         if reason := ergodicity.why_not_stationary(channel):
             return reason
         never = _FEWEST_EVENTS / (samples.time * samples.replicas)
-        kept = "" if untabulated(channel) else ergodicity.what_is_kept(channel, never)
-        return kept and f"a time of {samples.time:g} is too short for the slowest rates, so that {kept}"
+        kept = ergodicity.what_is_kept(channel, never)
+        return kept and f"a time of {samples.time:g} is too short for the slowest rates: within it, {kept}"
 
     def _velocities(self) -> tuple[dict[str, Estimate], dict[str, rare.Resolution]]:
         one_hop = self._resolution(1 / float(self.batches.totals["replica_time"]))

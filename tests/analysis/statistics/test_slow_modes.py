@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from rule_support import kind
 from scipy import stats
 from support import TOLERANCE, errors_off
 
@@ -11,7 +12,7 @@ from driven_tracers.analysis.statistics import diffusion_estimator
 from driven_tracers.analysis.statistics.errors import FALSE_ALARM
 from driven_tracers.analysis.theory import relaxation
 from driven_tracers.analysis.theory.channels import ergodicity, generator
-from driven_tracers.model import Channel, Ring
+from driven_tracers.model import BathParticle, Channel, Ring
 
 # Its opposed tracers block each other until one changes lane, which takes a time of some 700. With 5,313
 # configurations it is just too large for the package's generator, and its D is from one without that limit.
@@ -85,7 +86,7 @@ def test_a_wrong_diffusion_constant_alone_decides_the_verdict(system, monkeypatc
         (Channel(20, 3, density=0.3, tracers=2, p=(1, 0.1), sideways=0), "keep their lanes"),
         (Channel(20, 3, tracers=3, force=np.inf), "keep their lanes"),
         (Channel(4, 2, 3, tracers=2, sideways=0), "keep their lanes"),
-        (Channel(20, 3, tracers=3, p=(1, 0, 0)), "keep their distance"),
+        (Channel(20, 3, tracers=3, p=(1, 0, 0)), "never move along"),
         (Channel(40, 1, 12, tracers=2, p=(1, 0.5)), "can never leave"),
         (Channel(40, 1, 12, tracers=3, overtake=((0.2, 0), (0, 0), (0, 0))), "can never leave"),
         (Channel(40, tracers=3, p=(1, 0.5, 0.2), adsorption=0.1, desorption=0.1), "keep their order"),
@@ -103,6 +104,14 @@ def test_a_channel_without_a_single_stationary_state_says_so(channel, kept, repl
         run.velocity()["reason"].item() == run.diffusion()["reason"] == an.predict(channel).attrs["notes"][0] == reason
     )
     assert run.density_map()["error"].isna().all()
+
+
+@pytest.mark.parametrize(
+    ("rate", "tracers", "kept"), [(0.4, {"tracers": 2, "sideways": 0}, "keep their lanes"), (0, {}, "bath never moves")]
+)
+def test_so_does_one_whose_bath_has_rates_of_its_own(rate, tracers, kept):
+    channel = Channel(8, 3, 5, **tracers, bath_class=kind(BathParticle, right_rate=rate, left_rate=rate))
+    assert kept in an.simulate(channel, 500, burn_in=0, engine="agents", seed=1).velocity()["reason"].item()
 
 
 def test_tracers_that_are_alike_may_keep_their_order():
