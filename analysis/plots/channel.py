@@ -10,6 +10,7 @@ from driven_tracers.analysis.plots.charts import BLUE, FEW_TRACERS, RED, Chart, 
 from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.theory import prediction
 from driven_tracers.analysis.theory.channels import prediction as channels
+from driven_tracers.analysis.theory.channels.mean_field import mean_field
 from driven_tracers.analysis.theory.stationary.exact import tracer_number
 from driven_tracers.model import inputs
 from driven_tracers.model.channel import Channel
@@ -68,12 +69,15 @@ def profile_panels(measurement: Measurement) -> list[Chart]:
 
 
 def _map_of(source: Measurement | Channel) -> tuple[Channel, pd.DataFrame]:
+    """Where nothing else could be drawn, the mean field is drawn outside its range too."""
     if isinstance(source, Measurement):
         return source.ring, source.density_map()
     if (table := channels.density_map(source)).isna().all(axis=None):
-        inputs.warn(
-            f"there is no theory to draw: {channels.missing_theory(source)}, and {channels.why_no_mean_field(source)}"
-        )
+        if isinstance(found := mean_field(source), str):
+            inputs.warn(f"there is no theory to draw: {channels.missing_theory(source)}, and {found}")
+        else:
+            inputs.warn(f"the mean field is drawn outside its range: {channels.why_no_mean_field(source)}")
+            table["mean_field"] = found.density_map.ravel()
     return source, table
 
 

@@ -63,14 +63,26 @@ def why_out_of_range(channel: Channel, quantity: str) -> str:
         return f"the mean field needs at least {_FEWEST} bath particles and {_FEWEST} holes"
     flipping = channel.adsorption + channel.desorption
     # In one lane the bath's own hops replace nobody, but they bring up holes from as far as 1/√(a + b) sites away.
-    replacing = sum(channel.overtake[0]) + (1 + flipping if channel.lanes > 1 else math.sqrt(flipping))
+    replacing = _overtaking(channel, quantity) + (1 + flipping if channel.lanes > 1 else math.sqrt(flipping))
     stopping = channel.density * channel.attempt_rate[0] if channel.mean_particles > 1 else 0
     if stopping <= _MOST_STOPS[quantity] * replacing:
         return ""
     return (
-        f"the tracer is stopped at the rate {stopping:.2g}, and the particles that stop it are replaced only at "
-        f"the rate {replacing:.2g}; the mean field holds up to a ratio of {_MOST_STOPS[quantity]}"
+        f"the tracer is stopped at the rate {stopping:.2g}, and the particles that stop it are replaced at the rate "
+        f"{replacing:.2g}; the mean field needs the first rate to be at most {_MOST_STOPS[quantity]} times the second"
     )
+
+
+def _overtaking(channel: Channel, quantity: str) -> float:
+    """The rate at which it replaces the particles that stop the tracer.
+
+    An overtaking backwards puts a particle ahead of the tracer. The mean field gets the velocity in the jam that this
+    makes, but not D, for which only the net rate counts.
+    """
+    rates, drive = np.array(channel.overtake[0]), np.array([channel.p[0], channel.q[0]])
+    if quantity != "diffusion" or not drive.any():
+        return float(rates.sum())
+    return max(float(np.average(rates - channel.density * rates[::-1], weights=drive)), 0)
 
 
 class _Equations:

@@ -93,9 +93,10 @@ def test_a_closed_form_is_withheld_outside_its_range(channel, reason):
     ("channel", "withheld", "reason"),
     [
         (Channel(20, 20, density=0.9, force=0.5, attempt_rate=100), ["velocity", "diffusion"], "at the rate 90"),
-        (Channel(50, adsorption=0.01, desorption=0.01, p=10, q=5), ["velocity", "diffusion"], "only at the rate 0.14"),
-        (Channel(50, 1, 20), ["velocity", "diffusion"], "only at the rate 0;"),
-        (Channel(20, 3, density=0.5, force=1, attempt_rate=4), ["diffusion"], "up to a ratio of 1"),
+        (Channel(50, adsorption=0.01, desorption=0.01, p=10, q=5), ["velocity", "diffusion"], "at the rate 0.14"),
+        (Channel(50, 1, 20), ["velocity", "diffusion"], "at the rate 0;"),
+        (Channel(20, 3, density=0.5, force=1, attempt_rate=4), ["diffusion"], "at most 1 times"),
+        (Channel(200, 1, density=0.1, overtake=(0, 0.5)), ["diffusion"], "at the rate 0;"),
         (Channel(20, 3, 2), ["velocity", "diffusion"], "at least 3 bath particles"),
         (Channel(20, 3, density=0.5), [], ""),
         (Channel(20, 1, 1, p=50), [], ""),
@@ -111,9 +112,12 @@ def test_the_mean_field_is_withheld_outside_its_range(channel, withheld, reason)
     assert run.density_map()["mean_field"].isna().all() == ("velocity" in withheld)
 
 
-def test_a_picture_without_any_theory_says_why():
-    with pytest.warns(UserWarning, match="no theory to draw.*stopped at the rate 90"):
-        an.plot_profile(Channel(20, 20, density=0.9, force=0.5, attempt_rate=100))
+def test_a_picture_of_the_mean_field_alone_is_drawn_outside_its_range_with_the_reason():
+    with pytest.warns(UserWarning, match="outside its range.*stopped at the rate 90"):
+        ax = an.plot_profile(Channel(20, 20, density=0.9, force=0.5, attempt_rate=100))
+    assert ax.collections[0].get_array().count() > 0
+    with pytest.warns(UserWarning, match="no theory to draw.*for one tracer"):
+        an.plot_profile(Channel(20, 20, tracers=2))
 
 
 @pytest.mark.validation
