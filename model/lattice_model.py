@@ -53,7 +53,7 @@ class LatticeModel(GuardedModel):
         self.grid = PeriodicGrid(system.shape, self.random)
         clocked = self._create_agents()
         self._watch_agents()
-        reporters.warn_of_missing_attributes([*self.agents, self._bath_class])
+        reporters.warn_of_missing_attributes([*self.agents, self._bath_class], self)
         if engine == "agents":
             self._use_scheduler(ExponentialClockScheduler(clocked, self.random))
         else:

@@ -1,6 +1,7 @@
 """Estimates from the rows of a DataCollector, or of `mesa.batch_run`."""
 
 from collections import Counter
+from collections.abc import Collection
 from itertools import pairwise
 from typing import Any
 
@@ -76,9 +77,10 @@ def batch_estimates(rows: Rows, burn_in: float = 0.0) -> pd.DataFrame:
     return pd.DataFrame([results[key] for key in order], pd.Index([number for _, number in order], name="RunId"))
 
 
-def _averages_of_reporters(run: Run, measurement: Measurement, taken: pd.Index) -> dict[str, Any]:
+def _averages_of_reporters(run: Run, measurement: Measurement, taken: Collection[str]) -> dict[str, Any]:
     averages = averages_of(measurement)
     kept = run.since(averages.samples.burn_in)
+    taken = {*taken, *(f"{name}_{field}" for name in run.reporters for field in ("error", "reason"))}
     return {
         name if field == "value" else f"{name}_{field}": value
         for name in run.reporters

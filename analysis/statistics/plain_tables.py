@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from driven_tracers.model.arrays import Floats
+
 
 def plain(table: pd.DataFrame) -> pd.DataFrame:
     """Nullable and Arrow columns become ordinary ones, and a list of numbers in a cell becomes an array."""
@@ -29,3 +31,17 @@ def _plain_cell(cell: Any) -> Any:
             return cell
         return array if array.dtype.kind in "biuf" else cell
     return cell
+
+
+def as_numbers(cells: pd.Series) -> Floats | None:
+    """As [row, ...], with NaN where a cell has no value. None if they are not numbers, or arrays of one shape."""
+    is_known = cells.notna().to_numpy()
+    if not is_known.any() or any(isinstance(cell, str) for cell in cells):
+        return None
+    try:
+        known = np.array(cells[is_known].tolist(), dtype=float)
+    except (TypeError, ValueError):
+        return None
+    values = np.full((len(cells), *known.shape[1:]), np.nan)
+    values[is_known] = known
+    return values

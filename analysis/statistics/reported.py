@@ -9,6 +9,7 @@ from driven_tracers.analysis.statistics import batching
 from driven_tracers.analysis.statistics.averages import Averages
 from driven_tracers.analysis.statistics.errors import Jackknife
 from driven_tracers.analysis.statistics.measurement import missing
+from driven_tracers.analysis.statistics.plain_tables import as_numbers
 from driven_tracers.model.arrays import Floats
 from driven_tracers.model.inputs import rounded
 
@@ -21,8 +22,8 @@ def time_average(cells: pd.Series, times: Floats, averages: Averages) -> dict[st
         times: Of these rows.
         averages: Of the same rows. The reporter may relax more slowly than they say, but is never trusted to be faster.
     """
-    if (values := _numbers(cells)) is None:
-        return missing("the reporter must give numbers, or arrays of one shape")
+    if (values := as_numbers(cells)) is None or np.isinf(values).any():
+        return missing("the reporter must give finite numbers, or arrays of one shape")
     edges, weights = batching.equal_parts(times, averages.samples.shape[1]), batching.row_weights(times)
 
     def binned(of_rows: Floats) -> Floats:
@@ -44,14 +45,3 @@ def time_average(cells: pd.Series, times: Floats, averages: Averages) -> dict[st
         mean = batches.estimate(lambda totals: totals["total"] / totals["known"], "rows")
     widened = mean.widened(batching.short_batch_factor(firsts.size, time, relaxation, 1))
     return widened.fields(np.abs(known - mean.value * is_known).max(axis=0) / times.size, reason)
-
-
-def _numbers(cells: pd.Series) -> Floats | None:
-    """As [row, ...], with NaN for None."""
-    if any(isinstance(cell, str) for cell in cells):
-        return None
-    try:
-        values = np.array(cells.tolist(), dtype=float)
-    except (TypeError, ValueError):
-        return None
-    return values if np.isfinite(values[1:]).any() else None

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from driven_tracers.analysis.statistics.plain_tables import plain
+from driven_tracers.analysis.statistics.plain_tables import as_numbers, plain
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Array, Floats
 from driven_tracers.model.channel import Channel, channel_from_text
@@ -19,7 +19,7 @@ from driven_tracers.model.engine.channel_snapshots import ChannelSnapshots
 from driven_tracers.model.engine.snapshots import Snapshots
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.ring import Ring, ring_from_text
-from driven_tracers.model.system import is_standard, untabulated
+from driven_tracers.model.system import untabulated
 
 
 class Collecting(Protocol):
@@ -30,6 +30,7 @@ class Collecting(Protocol):
 
 Rows: TypeAlias = pd.DataFrame | Iterable[Mapping[str, Any]] | Collecting
 TIME_ROUNDING = 1e-12  # times this close, relatively, are the same time
+_FEWEST_JUMPS = 3  # a tracer that truly moved so far so often would have left the first lap
 _COLLECTED = ["sim_time", "occupancy", "tracer_positions", "ring", "start", "seed"]
 _BOOKKEEPING = ["RunId", "iteration", "Step", "AgentID", "position", "rng", "displacement", "tracer_lanes"]
 _REPORTERS = ["model_reporters", "agent_reporters"]
@@ -81,7 +82,7 @@ class Run:
             )
         if not on_tracers.all():
             raise InputError("a row has a tracer on a site that its occupancy leaves empty")
-        self._require_unwrapped(positions[:, 0])
+        self._require_unwrapped(positions[:, :1] if system.is_ring else positions)
         make: Callable[..., Snapshots] = Snapshots.of_rows if system.is_ring else ChannelSnapshots.of_columns
         return lambda rows, weights: make(system, *(column[rows] for column in columns), weights)
 
@@ -101,14 +102,16 @@ class Run:
         return given | sizes | {"start": self.start, "seed": self.seed}
 
     def _require_unwrapped(self, positions: Array) -> None:
-        moves, ring = np.diff(positions), self.ring
-        if "displacement" in self.rows and np.any(moves != np.diff(self.rows["displacement"])):
-            cause = "the column displacement contradicts them"
-        elif ring.is_ring and is_standard(ring) and np.any(np.where(moves > 0, ring.p[0], ring.q[0])[moves != 0] == 0):
-            cause = "the first tracer moves where its rate is 0"
-        else:
-            return
-        raise InputError(f"tracer_positions must count every lap, and not be wrapped round the {ring.kind}: {cause}")
+        """The `displacement` can prove that the first tracer's were wrapped. Without it, jumps only suggest that."""
+        sites, moves = self.ring.sites, np.diff(positions, axis=0)
+        message = f"tracer_positions must count every lap, and not be wrapped round the {self.ring.kind}"
+        if "displacement" in self.rows:
+            lost = np.diff(self.rows["displacement"]) - moves[:, 0]
+            if lost.any() and not (lost % sites).any():
+                raise InputError(f"{message}: the column displacement contradicts them")
+            moves = moves[:, 1:]
+        if positions.min() >= 0 and positions.max() < sites and np.sum(np.abs(moves) > sites / 2) >= _FEWEST_JUMPS:
+            inputs.warn(f"{message}; these never leave 0 to {sites - 1}, and often jump by more than half of that")
 
     def _stacked(self, name: str, shape: tuple[int, ...]) -> Array:
         if name not in self.rows or any(np.shape(cell) != shape for cell in self.rows[name]):
@@ -191,11 +194,18 @@ def _in_order(group: pd.DataFrame) -> list[pd.DataFrame]:
 
 
 def _reporters(rows: pd.DataFrame) -> tuple[str, ...]:
-    """Those that `batch_run` passed by name, and those of a subclass, which show by changing within a run."""
+    """Those that `batch_run` passed by name, and those of a subclass, which show by changing within a run.
+
+    A text that never changes is a label, as a parameter is.
+    """
     passed = [rows.iloc[-1].get(kind) for kind in _REPORTERS]
     named = {name for reporters in passed if isinstance(reporters, Mapping) for name in reporters}
     others = rows.drop(columns=[*_COLLECTED, *_BOOKKEEPING, *_REPORTERS], errors="ignore")
-    return tuple(name for name, cells in others.items() if name in named or _changes(cells))
+    return tuple(
+        name
+        for name, cells in others.items()
+        if _changes(cells) or (name in named and not isinstance(cells.iloc[0], str))
+    )
 
 
 def _changes(cells: pd.Series) -> bool:
@@ -207,8 +217,11 @@ def _one_for_each_time(rows: pd.DataFrame, reporters: Iterable[str]) -> pd.DataF
     """What the agents reported is replaced by its mean over them."""
     kept = rows.drop_duplicates("sim_time").copy()
     for name in reporters if len(kept) < len(rows) else ():
-        if (numbers := pd.to_numeric(rows[name], errors="coerce")).notna().any():
-            kept[name] = numbers.groupby(rows["sim_time"]).mean().to_numpy()
+        means: list[Any] = [None] * len(kept)
+        if (values := as_numbers(rows[name])) is not None:
+            by_time = pd.DataFrame(values.reshape(len(rows), -1)).groupby(rows["sim_time"].to_numpy()).mean()
+            means = list(by_time.to_numpy().reshape(len(kept), *values.shape[1:]))
+        kept[name] = means
     return kept
 
 

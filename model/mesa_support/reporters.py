@@ -1,15 +1,17 @@
 """Checks the reporters that a user adds to a model's DataCollector."""
 
 import difflib
-from collections.abc import Collection, Iterable, Mapping
-from copy import deepcopy
+from collections.abc import Collection, Iterable, Mapping, MutableSequence
+from copy import copy
 from functools import partial
 from typing import Any, TypeAlias
 
+import numpy as np
 from mesa import Agent
 
 from driven_tracers.model import inputs
 from driven_tracers.model.inputs import InputError
+from driven_tracers.model.rules.dependencies import Dependencies
 
 Reporters: TypeAlias = Mapping[str, Any]
 _OF_BATCH_RUN = ("RunId", "iteration", "Step", "AgentID")
@@ -35,10 +37,12 @@ class OwnReporters:
         self.of_agents = {name: partial(_report, reporter) for name, reporter in given.items()}
         self._attributes = [reporter for reporter in given.values() if isinstance(reporter, str)]
 
-    def warn_of_missing_attributes(self, holders: Collection[object]) -> None:
-        """An agent that lacks one reports None, as a bath particle does for p. If all of them do, it is a slip."""
-        for name in self._attributes:
-            if not any(hasattr(holder, name) for holder in holders):
+    def warn_of_missing_attributes(self, holders: Collection[object], model: object) -> None:
+        """An agent that lacks one reports None, as a bath particle does for p. If all of them do, it is a
+        slip, unless the user's own classes name it and so may set it later."""
+        for name in (name for name in self._attributes if not any(hasattr(holder, name) for holder in holders)):
+            kinds = {type(model), *(holder if isinstance(holder, type) else type(holder) for holder in holders)}
+            if not any(name in Dependencies(kind).names for kind in kinds):
                 close = difflib.get_close_matches(name, {known for holder in holders for known in dir(holder)}, 1)
                 hint = f"; did you mean {close[0]!r}?" if close else ""
                 inputs.warn(f"no agent has the attribute {name!r}, so its reporter gives None{hint}")
@@ -57,9 +61,17 @@ def _checked(field: str, given: Reporters | None, taken: Collection[str]) -> dic
 
 
 def _report(reporter: Any, agent: Agent) -> Any:
-    """A copy, since the agent may go on to change what it reports. The model and its cells are not copied."""
     if isinstance(reporter, str):
         value = getattr(agent, reporter, None)
     else:
         value = reporter[0](agent, *reporter[1]) if isinstance(reporter, list) else reporter(agent)
-    return deepcopy(value, {id(shared): shared for shared in (agent.model, agent.model.grid)})
+    return _as_it_is_now(value)
+
+
+def _as_it_is_now(value: Any) -> Any:
+    """With a copy of each array and container, which the agent may go on to change. Agents are not copied."""
+    if type(value) in (list, tuple):
+        return type(value)(map(_as_it_is_now, value))
+    if type(value) is dict:
+        return {key: _as_it_is_now(entry) for key, entry in value.items()}
+    return copy(value) if isinstance(value, np.ndarray | dict | set | MutableSequence) else value

@@ -65,15 +65,21 @@ def ahead(model):
 
 @every_model("agents")
 def test_a_reporter_gives_its_time_average_with_an_error(make):
-    own = {"ahead": ahead, "pair": lambda model: [ahead(model), 1], "elapsed": "sim_time", "word": lambda _: "text"}
-    found = sweep(make, 400, model_reporters=own | {"velocity": ahead})
+    own = {
+        "ahead": ahead,
+        "pair": lambda model: [ahead(model), 1],
+        "elapsed": "sim_time",
+        "word": lambda model: f"step {model.steps}",
+    }
+    found = sweep(make, 400, model_reporters=own | {"velocity": ahead, "ahead_error": ahead, "label": lambda _: "text"})
     table, run = an.batch_estimates(found, 100), an.measure([row for row in found if row["RunId"] == 2], 100)
     assert table["ahead"].iloc[-1] == pytest.approx(run.profile().loc[1, "value"])
     assert table["ahead_error"].iloc[-1] == pytest.approx(run.profile().loc[1, "error"], rel=0.05)
     assert table["pair"].iloc[-1] == pytest.approx([table["ahead"].iloc[-1], 1])
     assert table[["elapsed_error", "word"]].isna().all(axis=None)
     assert table["elapsed_reason"].str.contains("stays correlated").all()
-    assert table["word_reason"].str.contains("must give numbers").all()
+    assert table["word_reason"].str.contains("must give finite numbers").all()
+    assert table["label"].tolist() == ["text"] * 3
     assert table["velocity"].iloc[-1] == run.velocity()["value"].iloc[0]
 
 
@@ -81,12 +87,13 @@ def test_a_reporter_gives_its_time_average_with_an_error(make):
 def test_reporters_change_no_other_column(make):
     own = {
         "model_reporters": {"ahead": ahead, "own_seed": lambda model: model.base_seed},
-        "agent_reporters": {"right": "p"},
+        "agent_reporters": {"right": "p", "rights": lambda agent: [agent.p, 1] if hasattr(agent, "p") else None},
     }
     found, bare = sweep(make, 20, **own), sweep(make, 20)
     table = an.batch_estimates(found)
     assert table["own_seed"].tolist() == [1, 2, 3]
     assert table["right"].tolist() == pytest.approx([np.mean(make.system.p)] * 3)
+    assert table["rights"].iloc[0] == pytest.approx([np.mean(make.system.p), 1])
     pd.testing.assert_frame_equal(table.filter(regex="^(?!ahead|own_seed|right)"), an.batch_estimates(bare))
     pd.testing.assert_series_equal(an.measure(found).summary(), an.measure(bare).summary())
     unnamed = an.batch_estimates(pd.DataFrame(found).drop(columns=list(own)))  # as a subclass's reporters are

@@ -81,6 +81,12 @@ def test_an_attribute_that_no_agent_has_is_named(make):
     with pytest.warns(UserWarning, match="no agent has the attribute 'postion'.*did you mean 'position'"):
         make(agent_reporters={"x": "postion"})
 
+    class Later(make.kind):
+        def step(self):
+            tracers_of(self)[0].seen = True
+
+    Later(**make.arguments, agent_reporters={"x": "seen"})  # its code names the attribute, so there is no warning
+
 
 @every_model()
 def test_each_row_keeps_what_an_agent_reported_then(make):
@@ -123,10 +129,21 @@ def test_the_rows_survive_parquet_with_any_dtypes_but_not_csv(make, tmp_path):
 
 
 @every_model()
-def test_positions_that_were_wrapped_are_refused(make):
+def test_positions_that_were_wrapped_are_noticed(make):
     frame = rows(make(), 100)
+    wrapped = frame.assign(tracer_positions=frame["tracer_positions"] % make.system.sites)
     with pytest.raises(InputError, match=r"must count every lap.*displacement contradicts"):
-        an.measure(frame.assign(tracer_positions=frame["tracer_positions"] % make.system.sites))
+        an.measure(wrapped)
+    with pytest.warns(UserWarning, match=r"must count every lap.*often jump"):
+        an.measure(wrapped.drop(columns="displacement"))
+    assert an.measure(frame.assign(displacement=frame["displacement"] / 20)).verdict() == an.measure(frame).verdict()
+
+
+@every_model()
+def test_a_reporter_may_give_other_agents_and_what_cannot_be_copied(make):
+    own = {"first": lambda agent: [tracers_of(agent.model)[0]], "ways": lambda agent: agent.cell.connections.keys()}
+    model = stepped(make(agent_reporters=own), 1)
+    assert model.datacollector.get_agent_vars_dataframe()["first"].iloc[-1][0] is tracers_of(model)[0]
 
 
 @every_model("agents")

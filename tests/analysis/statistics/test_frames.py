@@ -101,7 +101,6 @@ def test_both_have_the_same_guards(analyse):
         (batch(base_seed=1) + batch(8, base_seed=1), "copies and not replicas"),
         (once.assign(occupancy=once["occupancy"].map(str)), "a CSV file does not keep arrays"),
         (once.assign(tracer_positions=once["tracer_positions"] - 1), "leaves empty"),
-        (once.drop(columns="displacement").assign(tracer_positions=once["tracer_positions"] % 12), "its rate is 0"),
         (once.assign(sim_time=once["sim_time"].where(once["Step"] != 3)), "no sim_time"),
     ):
         with pytest.raises(InputError, match=message):
