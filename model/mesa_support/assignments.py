@@ -16,16 +16,30 @@ _WAYS = {
 }
 
 
-def check_assignment(system: System, name: str, value: object, is_subclass: bool) -> None:
+def check_assignment(system: System, seed: int, name: str, value: object, is_subclass: bool) -> None:
     """Refuse a new value of an argument. A user's own model or agents may read the attribute, so they get a warning."""
     if name not in (*system.options, *_OTHER_ARGUMENTS):
         return
-    try:
-        is_same = bool(np.allclose(value, getattr(system, name)))  # type: ignore[arg-type]
-    except (AttributeError, TypeError, ValueError):  # it is no number, or the system keeps none of that name
-        is_same = None
-    message = f"assigning model.{name} does not change the {system.kind}; {_WAYS.get(name, 'make a new model')}"
-    if not (is_same or is_subclass or any(rule.own for rule in system.rules.values())):
-        raise InputError(message, name)
-    if is_same is False:
+    if name.endswith(("_class", "_reporters")):
+        is_new = not is_subclass  # which may only be keeping its argument
+    else:
+        is_new = _differs(value, seed if name == "seed" else getattr(system, name, None))
+    if is_new:
+        message = f"assigning model.{name} does not change the {system.kind}; {_WAYS.get(name, 'make a new model')}"
+        if not (is_subclass or any(rule.own for rule in system.rules.values())):
+            raise InputError(message, name)
         inputs.warn(message)
+
+
+def _differs(value: object, present: object) -> bool:
+    """What is no number, such as None or a list of agents, is the user's own attribute of that name."""
+    try:
+        numbers = np.asarray(inputs.items(value), dtype=float)
+    except (TypeError, ValueError):
+        return False
+    if np.isnan(numbers).all():
+        return False
+    try:
+        return not np.allclose(numbers, np.asarray(present, dtype=float), atol=0)
+    except ValueError:  # there are more of them, or fewer
+        return True

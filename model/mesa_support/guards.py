@@ -197,7 +197,8 @@ class GuardedModel(WholeStepModel):
                 return
             value = WatchedRandom(value.getstate())
         elif self._built and not name.startswith("_"):
-            check_assignment(self._system, name, value, not type(self).__module__.startswith("driven_tracers."))
+            is_subclass = not type(self).__module__.startswith("driven_tracers.")
+            check_assignment(self._system, self.base_seed, name, value, is_subclass)
         super().__setattr__(name, value)
 
     def _refuse_while_moving(self, action: str) -> None:

@@ -11,6 +11,7 @@ from driven_tracers.model.agents import DrivenTracer, Particle
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.rules.identity import parameters_of
 from driven_tracers.model.rules.introspection import CHANNEL_RULES, RULES, overridden
+from driven_tracers.model.rules.mistakes import ONLY_ARGUMENTS
 from driven_tracers.model.rules.tabulation import declares_chances, tabulate
 from driven_tracers.model.system import System
 
@@ -68,6 +69,9 @@ class RuleWatch:
                     raise InputError(f"hop_chance is read from the class, so one {name} cannot have its own")
                 if own := own or sorted(vars(agent).keys() & self._methods):
                     found = found or f"{name} has its own {', '.join(own)}"
+        for tracer in self._of_tracers:
+            for name in () if of_class.get(type(tracer)) else ONLY_ARGUMENTS.keys() & vars(tracer):
+                inputs.warn(f"a tracer's attribute {name} is never used; set its {ONLY_ARGUMENTS[name]}")
         return found
 
     def _difference(self, rates: Sequence[Any], standard: Sequence[Any]) -> str:

@@ -16,6 +16,7 @@ _METHODS = ("hop_chance", "can_hop", "hop", "step", "next_cell")
 _NAMES = (*_METHODS, "right_rate", "left_rate", "clock_rate", "reach")
 _ALIKE = 0.75  # difflib's ratio; it takes "chance" for hop_chance, but not "state" for step
 _TRACER_RATES = {"p": "right_rate", "q": "left_rate"}
+ONLY_ARGUMENTS = {"force": "p and q", "attempt_rate": "p and q", "sideways": "sideways_rate"}  # and what a tracer has
 
 
 def mistakes_in(kind: type[Particle], in_a_model: bool) -> Iterator[str]:
@@ -37,6 +38,8 @@ def _advice(kind: type, name: str, value: Any) -> str:
         if issubclass(kind, DrivenTracer) and not isinstance(value, property) and not callable(value):
             return ""
         return f"that rate is called {_TRACER_RATES[name]}, as a number or a property"
+    if name in ONLY_ARGUMENTS:
+        return f"give {name} to the model or the system"
     arguments = _arguments(getattr(kind, name, None))
     if {"ahead", "behind"} & arguments:
         return "did you mean hop_chance?"

@@ -232,3 +232,20 @@ def test_a_step_is_one_step_whatever_mesas_time_is_set_to(make, time):
     model = stepped(make(), 5)
     model.time = time
     assert (stepped(model, 2).steps, model.sim_time) == (7, 70)
+
+
+@every_model()
+def test_an_attribute_that_asks_for_no_change_is_accepted(make):
+    model = make()
+    model.seed, model.p, model.force = 1, make.system.p, list(model.agents)
+    assert record(stepped(model, 3)) == record(stepped(make(), 3))
+
+
+@every_model()
+def test_a_force_on_a_tracer_or_its_class_is_not_ignored_in_silence(make):
+    model = make()
+    tracers_of(model)[0].force = 0
+    with pytest.warns(UserWarning, match="force is never used; set its p and q"):
+        model.step()
+    with pytest.warns(UserWarning, match="Free.force is never used"):
+        make(tracer_class=type("Free", (DrivenTracer,), {"force": 0}))
