@@ -3,7 +3,7 @@
 import solara
 from mesa.visualization import Slider, SolaraViz, make_plot_component
 
-from driven_tracers.app import PlayPacer, ProfileView, RingView
+from driven_tracers.app import ProfileView, RingView
 from driven_tracers.model import TracerModel
 
 
@@ -22,4 +22,3 @@ def Page():
     # Made inside the page, so that each tab has its own. Mesa's Reset makes the next one from model_params.
     model = solara.use_memo(lambda: TracerModel(**FIXED, **{name: s.value for name, s in SLIDERS.items()}), [])
     SolaraViz(model, components=COMPONENTS, model_params=FIXED | SLIDERS, name="Driven tracers")
-    PlayPacer()

@@ -25,7 +25,7 @@ def RingView(model: TracerModel) -> None:
     Args:
         model: The `TracerModel`, which `SolaraViz` passes.
     """
-    update_counter.get()  # Mesa then redraws it after each step
+    _use_each_step()
     solara.HTML("div", ring_picture.ring(model), style=_FIT)
 
 
@@ -40,7 +40,7 @@ def ProfileView(model: TracerModel, tracer: int = 0, log: bool = False) -> None:
         tracer: Its number, from 0 for the first, which is the default.
         log: Whether the density is on a logarithmic axis; False by default.
     """
-    update_counter.get()
+    _use_each_step()
     rows = model.datacollector.get_model_vars_dataframe()
     later = rows.iloc[(len(rows) - 1) // 2 :: 1 + len(rows) // (2 * _MOST_ROWS)]
     solara.HTML("div", pictures.profile(measure(later) if len(later) > 1 else model.ring, tracer, log), style=_FIT)
@@ -48,10 +48,17 @@ def ProfileView(model: TracerModel, tracer: int = 0, log: bool = False) -> None:
 
 @solara.component
 def PlayPacer() -> None:
-    """Makes Mesa's Play wait for the drawing. It shows nothing; put it in the page beside `SolaraViz`.
+    """Makes Mesa's Play wait for the drawing, as `RingView` and `ProfileView` do. It shows nothing.
 
-    A model that steps faster than it is drawn can otherwise end the page with Solara's "Too many renders".
+    Put it beside `SolaraViz` in a page that has neither. A model that steps faster than it is drawn otherwise freezes
+    the page, until Solara ends it with "Too many renders".
     """
+    _use_each_step()
+    solara.HTML("span")
+
+
+def _use_each_step() -> None:
+    """Mesa then redraws the component after each step, and the next step waits for that."""
     count = update_counter.get()
     progress, drawn = solara.use_memo(lambda: (threading.Condition(), [count]), [])
 
@@ -67,4 +74,3 @@ def PlayPacer() -> None:
 
     solara.use_effect(note_the_frame, [count])
     solara.use_effect(lambda: update_counter.subscribe(wait_for_the_frame_before), [])
-    solara.HTML("span")
