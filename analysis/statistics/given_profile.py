@@ -33,8 +33,8 @@ def fit_profile(profile: pd.DataFrame | Measurement, ring: Ring | None = None, t
             that this package made, such as `run.profile().loc[5:30]`. A `Measurement` stands for its profile.
         ring: The `Ring` that it came from; none by default. With it, only distances inside the tracer's group are
             used, and `exact` is the same fit to the exact profile.
-        tracer: The number of the tracer whose profile it is, from 0 for the first. By default it is the one that a
-            column `tracer` names, or else the first.
+        tracer: The number of the tracer whose profile it is, from 0 for the first. By default it is the one that the
+            table names, as `run.profile(1)` or a column `tracer` does; or else the first.
 
     Returns:
         The length in sites as `value` and `error`, with `amplitude`, `points` and `chi_squared`. The error treats the
@@ -53,7 +53,7 @@ def fit_profile(profile: pd.DataFrame | Measurement, ring: Ring | None = None, t
     notes = check_densities(density, lambda place: f"distance {distance[place]:g}")
     for message in (*notes, *(f"left out of the fit: {reason}" for reason in dict.fromkeys(reasons) if reason)):
         logging.getLogger(__name__).warning(message)
-    result = fit_checked(profile, ring, whose(profile, tracer))
+    result = fit_checked(profile, ring, whose(profile, ring, tracer))
     if result.attrs["misfit"]:
         logging.getLogger(__name__).warning(result.attrs["misfit"])
     return result
@@ -75,15 +75,16 @@ def _from_our_table(profile: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
-def whose(profile: pd.DataFrame, tracer: object) -> int:
-    """The tracer that was asked for, which must be the one that the table names, if it names one."""
-    named = [inputs.whole("tracer", each, 0, MAX_TRACERS - 1) for each in dict.fromkeys(profile.get("tracer", ()))]
-    asked = [] if tracer is None else [inputs.whole("tracer", tracer, 0, MAX_TRACERS - 1)]
+def whose(profile: pd.DataFrame, ring: Ring | None, tracer: object) -> int:
+    """The tracer that was asked for; or else the one that the table names, if there is a choice; or else the first."""
+    if tracer is not None:
+        return inputs.whole("tracer", tracer, 0, MAX_TRACERS - 1)
+    named = list(dict.fromkeys(profile.get("tracer", [profile.attrs.get("tracer", 0)])))
     if len(named) > 1:
         raise InputError(f"these rows hold the profiles of {len(named)} tracers; choose one tracer first")
-    if named and asked and named != asked:
-        raise InputError(f"the profile says that it is tracer {named[0]}'s, and not tracer {asked[0]}'s", "tracer")
-    return [*asked, *named, 0][0]
+    if not named or ring is None or ring.tracers == 1:
+        return 0
+    return inputs.whole("the column tracer, unless tracer is given,", named[0], 0, ring.tracers - 1)
 
 
 def why_left_out(distance: Floats, density: Floats) -> np.ndarray:

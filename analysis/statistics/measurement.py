@@ -91,7 +91,9 @@ class Measurement:
         number = self._followed(tracer)
         density = self._averages.density(number, "own_group" if own_group else "particles")
         table = prediction.profile(self.ring, number, own_group)
-        return table.assign(**self._chances(density))[_COLUMNS]
+        table = table.assign(**self._chances(density))[_COLUMNS]
+        table.attrs["tracer"] = number  # for `fit_profile`
+        return table
 
     def decay_length(self, tracer: int = 0) -> pd.Series:
         """The length of an exponential fitted to the profile ahead of a tracer.

@@ -122,7 +122,9 @@ class StoredMeasurement(Measurement):
     def profile(self, tracer: int = 0, *, own_group: bool = False) -> pd.DataFrame:
         if own_group and self.ring.tracers > 1:
             not_stored("where each group ends")
-        return self._averages.profile(self._followed(tracer)).copy()
+        table = self._averages.profile(number := self._followed(tracer)).copy()
+        table.attrs["tracer"] = number
+        return table
 
     def decay_length(self, tracer: int = 0) -> pd.Series:
         """The first tracer's was stored. Another's is fitted now, and its error is an upper bound."""

@@ -17,7 +17,7 @@ def fit(path: Path, columns: str | None, ring: Ring | None, tracer: str | None, 
     )
     account = [f"Columns: {', '.join(names)}.", *(f"Note: {note}." for note in (*notes, *describe_left_out(left_out)))]
     try:
-        result = fit_checked(profile, ring, number := whose(profile, tracer))
+        result = fit_checked(profile, ring, number := whose(profile, ring, tracer))
     except InputError as error:  # what was read may explain it
         raise InputError(" ".join([f"{path}: {error}.", *account]), error.field) from None
     for line in account:

@@ -221,7 +221,9 @@ def test_the_pages_download_says_whose_profile_it_is(tmp_path, call):
     for told in ("", "--tracer 1"):
         report = call(f"fit {path} --sites 60 --groups 4,12 --json {told}")
         assert (report["tracer"], report["decay_length"]["exact"]) == (1, pytest.approx(second["exact"]))
-    assert "says that it is tracer 1's" in call(f"fit {path} --tracer 0", 2).err
+    assert call(f"fit {path} --sites 60 --groups 4,12 --json --tracer 0")["tracer"] == 0  # as for a count from 1
+    run = an.simulate(page.ring, 2e4, seed=1)
+    assert an.fit_profile(run.profile(1), page.ring).equals(an.fit_profile(run, page.ring, 1))
     with pytest.raises(InputError, match="tracer must be a whole number from 0 to 1"):
         an.fit_profile(an.exact_profile(page.ring).to_frame(), page.ring, 2)
 
