@@ -58,8 +58,8 @@ def why_no_large_ring(ring: Ring) -> str:
     if not missing_theory(ring) and -min(ring.q) <= large_ring.large_ring_velocity(ring) <= min(ring.p):
         return ""
     return (
-        f"it leaves out the friction of the tracers, which is that of {inputs.rounded(friction):g} bath particles, "
-        f"and the ring has {ring.particles} particles"
+        f"the formula leaves out the friction of the tracers, which are as hard to move as "
+        f"{inputs.rounded(friction):g} bath particles, and the ring has only {ring.particles} particles"
     )
 
 

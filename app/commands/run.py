@@ -102,6 +102,6 @@ def _print_run(measurement: Measurement, plan: Plan, summary: pd.Series) -> None
     for (what, reason), names in lacking.items():
         terminal.say(f"No {what} for the {', the '.join(names)}: {reason}.")
     if reason := velocity.iloc[0].get("large_ring_reason"):
-        terminal.say(f"No large-ring values: {reason}.")
+        terminal.say(f"No large-ring velocity or profile: {reason}.")
     print_why_no_large_ring(plan.ring, summary["diffusion_large_ring_reason"])
     terminal.say_verdict(summary, plan.command())

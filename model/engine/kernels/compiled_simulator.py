@@ -29,7 +29,7 @@ class CompiledSimulator(Simulator):
 
     def __init__(self, lattice: Lattice, choice: KernelChoice, replicas: int) -> None:
         if numba.config.DISABLE_JIT:
-            raise InputError("the compiled engine cannot run while NUMBA_DISABLE_JIT is set; unset it, or use agents")
+            raise InputError("the compiled engine cannot run while NUMBA_DISABLE_JIT is set; unset that variable")
         super().__init__(lattice, choice, replicas)
         self._state: dict[str, Array] = {"time": np.zeros(1)}
 
