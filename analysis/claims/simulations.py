@@ -15,6 +15,7 @@ from driven_tracers.analysis.simulation import simulate, simulate_transient
 from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.statistics.transient import Transient
 from driven_tracers.analysis.theory.relaxation import relaxation_time
+from driven_tracers.analysis.theory.stationary.large_ring import large_ring_velocity
 from driven_tracers.model import seeds
 from driven_tracers.model.channel import Channel
 from driven_tracers.model.engine.kernel_choice import MULTISPIN_WIDTH, SIMD_WIDTH, cheapest_kernel
@@ -99,8 +100,9 @@ class SimulationCache:
         return self._transients[request]
 
     def velocities(self, rings: Iterable[Ring]) -> pd.DataFrame:
-        """A row for each ring, by the flux estimator."""
-        return pd.DataFrame([self.run(ring).velocity().loc["flux"].to_dict() for ring in rings])
+        """A row for each ring, by the flux estimator. It has the paper's formula also outside that formula's range."""
+        rows = [{**self.run(ring).velocity().loc["flux"], "large_ring": large_ring_velocity(ring)} for ring in rings]
+        return pd.DataFrame(rows)
 
     def velocity_agreement(self, where: str, rings: Iterable[Ring]) -> Check:
         return agreement(f"each estimate of v {where}", pd.concat(self.run(ring).velocity() for ring in rings))
