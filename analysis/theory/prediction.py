@@ -51,7 +51,7 @@ def why_no_large_ring(ring: Ring) -> str:
     It leaves out the tracers' own friction, which adds to the bath's. Beside the exact ring it is shown all the same,
     as the limit that it is, unless a tracer could not keep up with it.
     """
-    if reason := large_ring.why_no_large_ring(ring):
+    if reason := large_ring.why_no_formula(ring):
         return reason
     if (friction := _friction_of_tracers(ring)) <= ranges.TOLERANCE * ring.particles:
         return ""

@@ -72,7 +72,7 @@ def _of_ring(ring: Ring) -> float:
     if is_small(ring):
         with suppress(InputError, ArpackError):
             return inputs.rounded(_from_generator(ring), _DIGITS)
-    is_fluid = has_chances(ring) and not fluid_ring.why_no_large_ring(ring)
+    is_fluid = has_chances(ring) and not fluid_ring.why_no_formula(ring)
     return inputs.rounded(from_fluid(ring) if is_fluid else extrapolated(ring), _DIGITS)
 
 

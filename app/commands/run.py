@@ -13,7 +13,7 @@ from driven_tracers.analysis.theory import prediction
 from driven_tracers.analysis.theory.relaxation import expected_relaxation
 from driven_tracers.app.commands import channel, terminal
 from driven_tracers.app.commands.session import opened, simulated
-from driven_tracers.app.commands.theory import columns, print_why_no_large_ring
+from driven_tracers.app.commands.theory import columns, print_why_no_large_ring_diffusion
 from driven_tracers.app.formatting import plain
 from driven_tracers.model.inputs import rounded
 from driven_tracers.model.ring import Ring
@@ -103,5 +103,5 @@ def _print_run(measurement: Measurement, plan: Plan, summary: pd.Series) -> None
         terminal.say(f"No {what} for the {', the '.join(names)}: {reason}.")
     if reason := velocity.iloc[0].get("large_ring_reason"):
         terminal.say(f"No large-ring velocity or profile: {reason}.")
-    print_why_no_large_ring(plan.ring, summary["diffusion_large_ring_reason"])
+    print_why_no_large_ring_diffusion(plan.ring, summary["diffusion_large_ring_reason"])
     terminal.say_verdict(summary, plan.command())

@@ -43,7 +43,7 @@ def theory(ring: Ring, as_json: bool) -> None:
     names = ("velocity", "decay length", "speed-up", "diffusion constant")
     rows = [(name, *(plain(value, 10) for value in row)) for name, row in zip(names, table.to_numpy(), strict=True)]
     terminal.print_table(("", "exact", "large ring"), rows)
-    print_why_no_large_ring(ring, constant["large_ring_reason"])
+    print_why_no_large_ring_diffusion(ring, constant["large_ring_reason"])
     terminal.say(
         f"The exact decay length is a fit to the exact profile. Relaxation time: about {rounded(relaxation):g}."
     )
@@ -56,6 +56,6 @@ def theory(ring: Ring, as_json: bool) -> None:
         )
 
 
-def print_why_no_large_ring(ring: Ring, reason: str) -> None:
+def print_why_no_large_ring_diffusion(ring: Ring, reason: str) -> None:
     if reason and is_standard(ring):  # under other rules it is never given
         terminal.say(f"No large-ring value for the diffusion constant: {reason}.")

@@ -33,7 +33,7 @@ class Solution(NamedTuple):
     lengths: Floats  # the sites that each group covers
 
 
-def why_no_large_ring(ring: Ring) -> str:
+def why_no_formula(ring: Ring) -> str:
     """Empty if `solve` applies."""
     if reason := why_no_fluid(ring):
         return reason

@@ -64,14 +64,14 @@ def _solve(ring: Ring) -> _Solution:
     return solution(brentq(excess, high / 2, high, xtol=1e-300, rtol=1e-15))
 
 
-def why_no_large_ring(ring: Ring) -> str:
+def why_no_formula(ring: Ring) -> str:
     """Empty if its velocity and profile are known."""
-    return "" if is_standard(ring) else fluid_ring.why_no_large_ring(ring)
+    return "" if is_standard(ring) else fluid_ring.why_no_formula(ring)
 
 
 def _require_large_ring(ring: Ring) -> None:
     require_ring(ring, "the large ring")
-    if reason := why_no_large_ring(ring):
+    if reason := why_no_formula(ring):
         raise InputError(f"the large ring does not apply: {reason}")
 
 
