@@ -28,9 +28,10 @@ def slider(tab, name):
     return tab.locator(".v-input__slider", has_text=name).get_by_role("slider")
 
 
-def pictures(tab):
-    """The ring, and those of Matplotlib."""
-    return tab.locator("img.widget-image, [aria-label='The ring']").evaluate_all(CONTENTS)
+def first_picture(tab, count):
+    """The ring, or the channel. It is empty unless all the pictures are there, since a redraw takes them away."""
+    found = tab.locator("img.widget-image, [aria-label='The ring']").evaluate_all(CONTENTS)
+    return found[0] if len(found) == count and all(found) else ""
 
 
 @pytest.mark.parametrize(
@@ -39,17 +40,16 @@ def pictures(tab):
 def test_step_reset_a_slider_and_the_fastest_play(open_tab, example, name, count):
     with solara_run(f"examples/{example}") as address:
         tab = open_tab(address, "body", name)
-        wait_for(lambda: len(list(filter(None, pictures(tab)))) == count)
-        start = pictures(tab)[0]
+        start = wait_for(lambda: first_picture(tab, count))
 
         press(tab, "Step")
-        wait_for(lambda: step_of(tab) == 1 and pictures(tab)[0] not in (start, ""))
+        wait_for(lambda: step_of(tab) == 1 and first_picture(tab, count) not in (start, ""))
         press(tab, "Reset")
-        wait_for(lambda: step_of(tab) == 0 and pictures(tab)[0] == start)
+        wait_for(lambda: step_of(tab) == 0 and first_picture(tab, count) == start)
 
         slider(tab, name).press("PageUp")
         press(tab, "Reset")
-        wait_for(lambda: step_of(tab) == 0 and pictures(tab)[0] not in (start, ""))
+        wait_for(lambda: step_of(tab) == 0 and first_picture(tab, count) not in (start, ""))
 
         slider(tab, "Play Interval").press("Home")
         expect(slider(tab, "Play Interval")).to_have_attribute("aria-valuenow", "1")
@@ -57,8 +57,7 @@ def test_step_reset_a_slider_and_the_fastest_play(open_tab, example, name, count
         wait_for(lambda: step_of(tab) >= PLAYED)
         press(tab, "❚❚")
         shows(tab, "body", "▶")
-        assert step_of(tab) >= PLAYED
-        assert len(pictures(tab)) == count
+        wait_for(lambda: step_of(tab) >= PLAYED and first_picture(tab, count))
         tab.close()
 
 
