@@ -1,6 +1,7 @@
 """Components for Mesa's `SolaraViz`: the ring, the profile, and one that keeps Play in pace with the drawing."""
 
 import threading
+import time
 import warnings
 
 import solara
@@ -15,6 +16,7 @@ with warnings.catch_warnings():
 
 _MOST_ROWS = 500  # in a profile, so that a long run does not slow the page
 _LONGEST_WAIT = 2  # seconds for one frame, so that a drawing which failed does not stop the model
+_HANDOVER = 0.2  # seconds without a new step, in which the page's own thread can stop drawing and so hear Pause
 _FIT = "width: 100%; max-width: 410px"  # a taller picture would overflow its place in Mesa's grid
 
 
@@ -68,9 +70,12 @@ def _use_each_step() -> None:
             progress.notify_all()
 
     def wait_for_the_frame_before(new: int) -> None:
-        """Mesa calls it on the thread that steps."""
+        """Mesa calls it on the thread that steps. If it has to wait, the thread that takes the clicks is drawing."""
+        if drawn[0] >= new - 1:
+            return
         with progress:
             progress.wait_for(lambda: drawn[0] >= new - 1, _LONGEST_WAIT)
+        time.sleep(_HANDOVER)
 
     solara.use_effect(note_the_frame, [count])
     solara.use_effect(lambda: update_counter.subscribe(wait_for_the_frame_before), [])
