@@ -11,11 +11,11 @@ from driven_tracers.analysis.session import open_session
 from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.statistics.transient import Transient
 from driven_tracers.analysis.storage.files import PathLike
-from driven_tracers.model.channel import Channel
 from driven_tracers.model.inputs import DEFAULT_RUN_ENGINE, DEFAULT_START
-from driven_tracers.model.line import Line
-from driven_tracers.model.ring import Ring
-from driven_tracers.model.system import StartChoice
+from driven_tracers.model.systems.channel import Channel
+from driven_tracers.model.systems.line import Line
+from driven_tracers.model.systems.ring import Ring
+from driven_tracers.model.systems.system import StartChoice
 
 
 def simulate(

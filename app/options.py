@@ -11,10 +11,10 @@ from typing import Annotated, Any
 
 import typer
 
-from driven_tracers.analysis.runs.options import system_from_options
 from driven_tracers.model.inputs import ENGINES, STARTS, InputError
-from driven_tracers.model.ring import DEFAULT_PARTICLES, DEFAULT_SITES
-from driven_tracers.model.system import DEFAULT_P, DEFAULT_Q, System
+from driven_tracers.model.systems.arguments import DEFAULT_PARTICLES, DEFAULT_SITES
+from driven_tracers.model.systems.options import system_from_options
+from driven_tracers.model.systems.system import DEFAULT_P, DEFAULT_Q, System
 
 
 def option(metavar: str, text: str, *flags: str) -> Any:

@@ -1,12 +1,12 @@
 # The public names. lazy_loader reads this file, and needs relative imports; "as" tells type checkers to export a name.
 from .agents import BathParticle as BathParticle
 from .agents import DrivenTracer as DrivenTracer
-from .channel import Channel as Channel
 from .channel_model import ChannelModel as ChannelModel
 from .inputs import InputError as InputError
-from .line import Line as Line
-from .ring import Ring as Ring
 from .scheduler import ExponentialClockScheduler as ExponentialClockScheduler
-from .single_file import gaps_from_positions as gaps_from_positions
-from .single_file import positions_from_gaps as positions_from_gaps
+from .systems.channel import Channel as Channel
+from .systems.line import Line as Line
+from .systems.ring import Ring as Ring
+from .systems.single_file import gaps_from_positions as gaps_from_positions
+from .systems.single_file import positions_from_gaps as positions_from_gaps
 from .tracer_model import TracerModel as TracerModel

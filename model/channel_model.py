@@ -10,17 +10,17 @@ from mesa.discrete_space import Cell
 from driven_tracers.model import inputs, seeds
 from driven_tracers.model.agents import BathParticle, DrivenTracer
 from driven_tracers.model.arrays import Ints
-from driven_tracers.model.channel import Channel, Overtake, channel_to_text
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.lattice_model import LatticeModel
 from driven_tracers.model.mesa_support.guards import FIXED, NEW_MODEL
 from driven_tracers.model.mesa_support.placement import Placement
 from driven_tracers.model.mesa_support.reporters import OwnReporters, Reporters
 from driven_tracers.model.mesa_support.rule_watch import RuleWatch
-from driven_tracers.model.ring import DEFAULT_SITES
 from driven_tracers.model.rules.introspection import FURTHER_RATES, agent_class
 from driven_tracers.model.scheduler import Clocked
-from driven_tracers.model.system import AgentClass, Count, Rates
+from driven_tracers.model.systems.arguments import DEFAULT_SITES
+from driven_tracers.model.systems.channel import Channel, Overtake
+from driven_tracers.model.systems.system import AgentClass, Count, Rates, as_text
 
 
 class Reservoir:
@@ -178,7 +178,7 @@ class ChannelModel(LatticeModel):
 
     @property
     def _system_as_text(self) -> str:
-        return channel_to_text(self.channel)
+        return as_text(self.channel)
 
     def _check_agents(self) -> None:
         if len(self.agents) != self.scheduler._count() - 1:  # the reservoir has a clock too

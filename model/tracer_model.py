@@ -17,11 +17,12 @@ from driven_tracers.model.mesa_support.guards import FIXED, NEW_MODEL
 from driven_tracers.model.mesa_support.placement import Placement
 from driven_tracers.model.mesa_support.reporters import OwnReporters, Reporters
 from driven_tracers.model.mesa_support.rule_watch import RuleWatch
-from driven_tracers.model.ring import DEFAULT_SITES, Groups, Ring, ring_to_text, sites_and_groups
 from driven_tracers.model.rules.force import p_and_q
 from driven_tracers.model.rules.introspection import class_and_rule, tracers_p_and_q
 from driven_tracers.model.scheduler import Clocked
-from driven_tracers.model.system import AgentClass, Count, Rates, StartChoice
+from driven_tracers.model.systems.arguments import DEFAULT_SITES
+from driven_tracers.model.systems.ring import Groups, Ring, sites_and_groups
+from driven_tracers.model.systems.system import AgentClass, Count, Rates, StartChoice, as_text
 
 
 class TracerModel(LatticeModel):
@@ -144,7 +145,7 @@ class TracerModel(LatticeModel):
 
     @property
     def _system_as_text(self) -> str:
-        return ring_to_text(self.ring)
+        return as_text(self.ring)
 
     def _check_agents(self) -> None:
         kept = f"the ring must keep its {len(self._particles)} particles"

@@ -17,7 +17,7 @@ from support import ROOT
 
 from driven_tracers import analysis, model
 from driven_tracers.app.cli import main
-from driven_tracers.model.system import System
+from driven_tracers.model.systems.system import System
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 RECIPES = runpy.run_path(str(ROOT / "docs" / "run_pages.py"))  # their blocks build on each other

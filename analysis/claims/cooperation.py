@@ -23,7 +23,7 @@ from driven_tracers.analysis.plots.charts import BLUE, GREEN, PALETTE, Chart, Cu
 from driven_tracers.analysis.statistics.speed_up import check_speed_up
 from driven_tracers.analysis.theory import prediction
 from driven_tracers.analysis.theory.stationary.exact import exact_velocity
-from driven_tracers.model.ring import Ring
+from driven_tracers.model.systems.ring import Ring
 
 _SPEED_UP = "speed-up over one tracer"
 

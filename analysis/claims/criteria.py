@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from driven_tracers.model.ring import Ring
+from driven_tracers.model.systems.ring import Ring
 
 # In error bars. With some hundreds of comparisons, a correct program then fails less than once in 100 seeds.
 TOLERANCE = 4.5

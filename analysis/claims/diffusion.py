@@ -13,7 +13,7 @@ from driven_tracers.analysis.theory.hydrodynamics.diffusion import large_ring_di
 from driven_tracers.analysis.theory.small_systems.small_ring import exact_diffusion_constant
 from driven_tracers.analysis.theory.stationary.exact import exact_velocity
 from driven_tracers.analysis.theory.stationary.large_ring import large_ring_velocity
-from driven_tracers.model.ring import Ring
+from driven_tracers.model.systems.ring import Ring
 
 _PARTICLES, _EXACT_UP_TO = np.array([7, 10, 14, 20, 28]), 7  # on rings that are half full
 _HUGE, _HUGE_DIGITS = Ring(2000, 1000), 4  # on which linear noise has reached its limit to so many digits

@@ -13,8 +13,8 @@ from driven_tracers.analysis.theory.hydrodynamics.diffusion import large_ring_di
 from driven_tracers.analysis.theory.hydrodynamics.scaling import crossover, infinite_line_amplitude
 from driven_tracers.analysis.theory.stationary.large_ring import large_ring_velocity
 from driven_tracers.model.arrays import Floats
-from driven_tracers.model.line import Line
-from driven_tracers.model.ring import Ring
+from driven_tracers.model.systems.line import Line
+from driven_tracers.model.systems.ring import Ring
 
 _DENSITY = 0.5
 _REPLICAS = {100: 2**17, 200: 2**14, 400: 2**12}  # by L. A replica costs as L³, and the variance needs many

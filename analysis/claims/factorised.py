@@ -22,8 +22,8 @@ from driven_tracers.model.arrays import Array, Ints
 from driven_tracers.model.engine.kernel_choice import SIMD_WIDTH, cheapest_kernel
 from driven_tracers.model.engine.observables import Sums
 from driven_tracers.model.engine.simulator import Simulator, StateDict
-from driven_tracers.model.ring import Ring
-from driven_tracers.model.single_file import gaps_from_positions
+from driven_tracers.model.systems.ring import Ring
+from driven_tracers.model.systems.single_file import gaps_from_positions
 
 _SIMULATORS, _SNAPSHOTS = 64, 150
 _RAREST = 1e-3  # chance compared; it is then seen hundreds of times, enough for Gaussian errors

@@ -15,7 +15,7 @@ from driven_tracers.analysis.theory import prediction
 from driven_tracers.analysis.theory.stationary.exact import hole_distribution
 from driven_tracers.analysis.theory.stationary.large_ring import large_ring_groups
 from driven_tracers.model.arrays import Floats
-from driven_tracers.model.ring import Ring
+from driven_tracers.model.systems.ring import Ring
 
 _FAINTEST = 0.05  # density drawn; below it a group has all but ended
 _STRETCH_ALARM = FALSE_ALARM / 20  # shared among the ten stretches of each of two distributions

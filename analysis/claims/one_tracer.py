@@ -19,7 +19,7 @@ from driven_tracers.analysis.claims.simulations import SimulationCache, StudyRes
 from driven_tracers.analysis.plots.charts import BLUE, PALETTE, RED, Chart, Curve, profile_chart
 from driven_tracers.analysis.theory.stationary.exact import exact_profile, exact_velocity
 from driven_tracers.analysis.theory.stationary.large_ring import large_ring_profile, large_ring_velocity
-from driven_tracers.model.ring import Ring
+from driven_tracers.model.systems.ring import Ring
 
 DENSITIES = (0.2, 0.5, 0.8)  # the paper's, half filling, and its mirror image
 

@@ -9,8 +9,8 @@ from driven_tracers.analysis.plots.charts import PALETTE, Chart, Curve
 from driven_tracers.analysis.theory.channels import closed_forms
 from driven_tracers.analysis.theory.channels.mean_field import mean_field
 from driven_tracers.analysis.theory.stationary.exact import exact_speed_up
-from driven_tracers.model.channel import Channel
-from driven_tracers.model.ring import Ring
+from driven_tracers.model.systems.channel import Channel
+from driven_tracers.model.systems.ring import Ring
 
 _MEAN_FIELD = 0.1  # how far off it may be, where passing is easy
 _VELOCITY = "velocity v (sites per unit time)"

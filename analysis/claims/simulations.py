@@ -17,10 +17,10 @@ from driven_tracers.analysis.statistics.transient import Transient
 from driven_tracers.analysis.theory.relaxation import relaxation_time
 from driven_tracers.analysis.theory.stationary.large_ring import large_ring_velocity
 from driven_tracers.model import seeds
-from driven_tracers.model.channel import Channel
 from driven_tracers.model.engine.kernel_choice import MULTISPIN_WIDTH, SIMD_WIDTH, cheapest_kernel
-from driven_tracers.model.line import Line
-from driven_tracers.model.ring import Ring
+from driven_tracers.model.systems.channel import Channel
+from driven_tracers.model.systems.line import Line
+from driven_tracers.model.systems.ring import Ring
 
 _SHORTEST = 60  # relaxation times, enough for sound errors
 # In relaxation times, summed over the replicas. The first is more than a figure can show; the second gives D to 0.5%.

@@ -13,7 +13,7 @@ from driven_tracers.analysis.theory.channels import prediction as channels
 from driven_tracers.analysis.theory.channels.mean_field import mean_field
 from driven_tracers.analysis.theory.stationary.exact import tracer_number
 from driven_tracers.model import inputs
-from driven_tracers.model.channel import Channel
+from driven_tracers.model.systems.channel import Channel
 
 _X_LABEL = "distance from the tracer along the drive (sites)"
 _MOST_POINTS = 150  # more cannot be seen

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.theory import prediction
 from driven_tracers.model.arrays import Floats, Ints
-from driven_tracers.model.ring import Ring
+from driven_tracers.model.systems.ring import Ring
 
 Style = Literal["points", "line", "dashed", "dotted", "dash-dot"]
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.

@@ -18,10 +18,10 @@ from driven_tracers.analysis.statistics.parameters import labels
 from driven_tracers.analysis.statistics.transient import Transient
 from driven_tracers.analysis.storage.summaries import Results, Transients
 from driven_tracers.model import inputs
-from driven_tracers.model.channel import Channel
 from driven_tracers.model.engine.observables import MAX_ORDER
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.ring import Ring
+from driven_tracers.model.systems.channel import Channel
+from driven_tracers.model.systems.ring import Ring
 
 T = TypeVar("T", Measurement, Transient)
 

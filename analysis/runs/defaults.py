@@ -18,8 +18,8 @@ from driven_tracers.model.engine.kernel_choice import (
     check_engine,
 )
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.ring import Ring
-from driven_tracers.model.system import require_system
+from driven_tracers.model.systems.ring import Ring
+from driven_tracers.model.systems.system import require_system
 
 MAX_REPLICAS = 1_000_000  # beyond it a longer time is the better way to a smaller error
 # All in the nominal seconds of model/engine/kernel_choice.py. The limit also keeps every count of attempts below 2^53.

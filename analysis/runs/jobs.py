@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from driven_tracers.model import seeds
 from driven_tracers.model.engine.kernel_choice import KernelChoice
 from driven_tracers.model.engine.simulator import Simulator, StateDict, open_simulator, reopen_simulator
-from driven_tracers.model.system import Lattice
+from driven_tracers.model.systems.system import Lattice
 
 # A job is what one simulator does. It yields the time that it has simulated, piece by piece, and returns its sums.
 # Whenever it yields, its state dict holds all that it needs, beside the simulator, to go on in a new call.

@@ -17,7 +17,7 @@ from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.statistics.plan import Plan, TransientPlan
 from driven_tracers.analysis.statistics.transient import Transient
 from driven_tracers.model import inputs, seeds
-from driven_tracers.model.system import untabulated
+from driven_tracers.model.systems.system import untabulated
 
 P = TypeVar("P", Plan, TransientPlan)
 R = TypeVar("R", Measurement, Transient)

@@ -4,10 +4,10 @@ import numpy as np
 
 from driven_tracers.analysis.statistics.samples import Samples
 from driven_tracers.analysis.theory.prediction import missing_theory
-from driven_tracers.model.ring import Ring
 from driven_tracers.model.stationary.ergodicity import why_not_stationary
 from driven_tracers.model.stationary.generator import is_small
-from driven_tracers.model.system import is_standard, untabulated
+from driven_tracers.model.systems.ring import Ring
+from driven_tracers.model.systems.system import is_standard, untabulated
 
 _LAST_PART = 4  # a quarter of the run
 _ROUNDING = 1e-12  # what sums of floats leave of a density that never changed

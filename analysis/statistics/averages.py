@@ -11,8 +11,8 @@ from driven_tracers.analysis.statistics.samples import Samples
 from driven_tracers.analysis.theory.relaxation import expected_relaxation
 from driven_tracers.model.arrays import Floats
 from driven_tracers.model.inputs import rounded
-from driven_tracers.model.ring import Ring
-from driven_tracers.model.system import is_standard
+from driven_tracers.model.systems.ring import Ring
+from driven_tracers.model.systems.system import is_standard
 
 _SHORTEST_RUN = 10  # relaxation times, for a verdict: several independent looks at the slowest mode
 _FEWEST_ATTEMPTS = 50  # of the first tracer; fewer cannot tell its rate to 30%

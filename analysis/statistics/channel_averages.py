@@ -13,7 +13,7 @@ from driven_tracers.analysis.statistics.samples import Samples
 from driven_tracers.analysis.statistics.verdict import Verdict, chance_of_diffusion, from_chances, stretch_chances
 from driven_tracers.analysis.theory.channels import ergodicity, prediction
 from driven_tracers.model.arrays import Floats
-from driven_tracers.model.channel import Channel
+from driven_tracers.model.systems.channel import Channel
 
 _FEWEST_EVENTS = 10  # of a rate, in all replicas together; the run cannot show a slow mode that rests on fewer
 _ROUNDING = 1e-12  # of a series; a difference below it is none

@@ -16,8 +16,8 @@ from driven_tracers.analysis.statistics.samples import Samples
 from driven_tracers.analysis.statistics.verdict import Verdict
 from driven_tracers.analysis.theory.channels import prediction
 from driven_tracers.analysis.theory.stationary.exact import tracer_number
-from driven_tracers.model.channel import Channel
 from driven_tracers.model.inputs import InputError
+from driven_tracers.model.systems.channel import Channel
 
 FIELDS = ["value", "error", *prediction.THEORIES, "reason", "mean_field_reason", "closed_form_reason"]
 MAP_FIELDS = ["value", "error", "exact", "mean_field", "reason"]

@@ -14,8 +14,8 @@ from driven_tracers.analysis.theory.stationary.exact import tracer_number
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Floats
 from driven_tracers.model.inputs import MAX_TRACERS, InputError
-from driven_tracers.model.ring import Ring
-from driven_tracers.model.system import is_standard, require_ring
+from driven_tracers.model.systems.ring import Ring
+from driven_tracers.model.systems.system import is_standard, require_ring
 
 _NOISE = 0.1  # how far a noisy estimate of a density may stray beyond 0 and 1
 MAX_DENSITY = 1 + _NOISE

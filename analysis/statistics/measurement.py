@@ -21,9 +21,9 @@ from driven_tracers.analysis.theory.hydrodynamics.diffusion import diffusion
 from driven_tracers.analysis.theory.stationary import exact
 from driven_tracers.model.engine.observables import followed_tracers
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.ring import Ring
 from driven_tracers.model.rules.force import shared
-from driven_tracers.model.system import is_standard, untabulated
+from driven_tracers.model.systems.ring import Ring
+from driven_tracers.model.systems.system import is_standard, untabulated
 
 _COLUMNS = ["value", "error", "exact", "large_ring", "reason"]
 _FIELDS = [*_COLUMNS, "large_ring_reason"]

@@ -6,7 +6,7 @@ import pandas as pd
 
 from driven_tracers.model.inputs import looks_typed
 from driven_tracers.model.rules.force import shared
-from driven_tracers.model.system import System
+from driven_tracers.model.systems.system import System
 
 # Of several columns that tell the points apart equally well, the first is the most likely to have been varied.
 _USUAL_AXES: tuple[str, ...] = (

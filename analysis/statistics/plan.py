@@ -6,8 +6,8 @@ import numpy as np
 
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Ints
-from driven_tracers.model.ring import Ring
-from driven_tracers.model.system import Lattice, System
+from driven_tracers.model.systems.ring import Ring
+from driven_tracers.model.systems.system import Lattice, System
 
 
 @dataclass(frozen=True)

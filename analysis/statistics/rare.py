@@ -17,12 +17,12 @@ from driven_tracers.analysis.statistics.samples import Samples
 from driven_tracers.analysis.theory.prediction import missing_theory
 from driven_tracers.analysis.theory.small_systems.small_ring import exact_relaxation_time
 from driven_tracers.model.arrays import Floats
-from driven_tracers.model.ring import Ring
 from driven_tracers.model.stationary.ergodicity import why_not_stationary
 from driven_tracers.model.stationary.generator import generator_of, is_small
 from driven_tracers.model.stationary.product_form import stationary_weights
 from driven_tracers.model.stationary.solver import stationary_chances
-from driven_tracers.model.system import has_chances, untabulated
+from driven_tracers.model.systems.ring import Ring
+from driven_tracers.model.systems.system import has_chances, untabulated
 
 _COIN = 0.5  # the share of a replica block's replicas that take part in an attempt
 _ENOUGH_TO_SEE = 10  # once there were so many events, the scatter shows how large they are

@@ -14,12 +14,13 @@ from numpy.typing import ArrayLike
 from driven_tracers.analysis.statistics.plain_tables import as_numbers, plain
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Array, Floats
-from driven_tracers.model.channel import Channel, channel_from_text
 from driven_tracers.model.engine.channel_snapshots import ChannelSnapshots
 from driven_tracers.model.engine.snapshots import Snapshots
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.ring import Ring, ring_from_text
-from driven_tracers.model.system import untabulated
+from driven_tracers.model.systems.channel import Channel
+from driven_tracers.model.systems.options import system_from_text
+from driven_tracers.model.systems.ring import Ring
+from driven_tracers.model.systems.system import untabulated
 
 
 class Collecting(Protocol):
@@ -123,7 +124,7 @@ class Run:
 def split_runs(rows: Rows) -> list[Run]:
     """The runs in the order in which they appear. Two that are copies of each other are refused."""
     table, runs = _table(rows), list[Run]()
-    rings = {text: _system_from_text(text) for text in table["ring"].unique()}
+    rings = {text: system_from_text(text) for text in table["ring"].unique()}
     # A ring's text changes in mid-run if its rules do.
     kinds = table["ring"].map({text: json.dumps(ring.identity()) for text, ring in rings.items()})
     keys = [kinds, *(table[name] for name in ("seed", "start", "RunId") if name in table)]
@@ -142,10 +143,6 @@ def split_runs(rows: Rows) -> list[Run]:
         if any(_is_copy(*pair) for pair in combinations(alike, 2)):
             raise _repeated_seed(alike[0].seed)
     return sorted(runs, key=lambda run: run.rows.index.min())
-
-
-def _system_from_text(text: str) -> Ring | Channel:
-    return channel_from_text(text) if "lanes" in json.loads(text) else ring_from_text(text)
 
 
 def require_replicas(runs: list[Run]) -> None:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from driven_tracers.model.arrays import Floats
 from driven_tracers.model.engine.observables import followed_tracers
-from driven_tracers.model.ring import Ring
+from driven_tracers.model.systems.ring import Ring
 
 _MAX_COUNTS = 2**23  # sites × tracers × cells, which bounds the memory
 _FEWEST_CELLS, _MOST_CELLS = 8, 128  # enough for an error, and enough to measure a correlation time

@@ -26,8 +26,8 @@ from driven_tracers.analysis.theory.curves import theory_of
 from driven_tracers.analysis.theory.stationary.exact import tracer_number
 from driven_tracers.model.arrays import Ints
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.ring import Ring
-from driven_tracers.model.system import System
+from driven_tracers.model.systems.ring import Ring
+from driven_tracers.model.systems.system import System
 
 Row = Mapping[str, Any]  # of a stored summary
 

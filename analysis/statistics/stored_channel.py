@@ -11,7 +11,7 @@ from driven_tracers.analysis.statistics.errors import Estimate
 from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.statistics.stored import Row, StoredAverages, StoredMeasurement, not_stored, stored_plan
 from driven_tracers.analysis.statistics.verdict import Verdict
-from driven_tracers.model.system import System
+from driven_tracers.model.systems.system import System
 
 
 class _StoredChannelAverages(StoredAverages, ChannelAverages):

@@ -16,7 +16,7 @@ from driven_tracers.analysis.theory.small_systems.small_ring import exact_diffus
 from driven_tracers.analysis.theory.stationary import exact
 from driven_tracers.model.arrays import Floats
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.ring import Ring
+from driven_tracers.model.systems.ring import Ring
 
 _STRETCHES = 8  # of a profile: enough to see its shape, and few enough to average its noise
 

@@ -9,12 +9,12 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from driven_tracers.analysis.runs.options import system_from_options
 from driven_tracers.analysis.runs.requests import without_rounding
 from driven_tracers.analysis.statistics.parameters import in_words, telling_apart
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.rules.force import shared
-from driven_tracers.model.system import System
+from driven_tracers.model.systems.options import system_from_options
+from driven_tracers.model.systems.system import System
 
 T = TypeVar("T")
 

@@ -10,13 +10,13 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from driven_tracers.analysis.runs.options import OPTIONS, system_from_options
 from driven_tracers.analysis.runs.requests import REQUESTS, AnyRequest
 from driven_tracers.analysis.storage.files import PathLike, read_text
 from driven_tracers.analysis.sweeps.toml_errors import explain_toml_error, refuse_escaped_path
 from driven_tracers.model import inputs
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.rules.loading import with_parameters
+from driven_tracers.model.systems.options import OPTIONS, system_from_options
 
 CLASS_KEYS = {"bath": "bath_class", "tracer": "tracer_class"}  # bath.stickiness is a parameter of the first
 _SHARED_KEYS = ("time", "burn_in", "replicas", "engine", "start", "seed")

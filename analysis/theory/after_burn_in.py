@@ -9,10 +9,10 @@ from driven_tracers.analysis.theory.relaxation import expected_relaxation
 from driven_tracers.analysis.theory.small_systems.uniformisation import Budget, Propagator
 from driven_tracers.analysis.theory.transport.fluid import tracer_conductances, why_no_fluid
 from driven_tracers.model.arrays import Floats, Ints
-from driven_tracers.model.line import Line
-from driven_tracers.model.ring import Ring
 from driven_tracers.model.stationary.generator import MarkovGenerator
-from driven_tracers.model.system import Start, has_chances
+from driven_tracers.model.systems.line import Line
+from driven_tracers.model.systems.ring import Ring
+from driven_tracers.model.systems.system import Start, has_chances
 
 _FORGOTTEN = 12  # relaxation times, after which e^−12 of the start is left
 _SETTLED = 1e-13  # a change of the chances in one stride that counts as none, for rates that are all alike

@@ -4,9 +4,9 @@ import pandas as pd
 
 from driven_tracers.analysis.theory import prediction
 from driven_tracers.analysis.theory.channels import prediction as channels
-from driven_tracers.model.channel import Channel
-from driven_tracers.model.ring import Ring
-from driven_tracers.model.system import System, require_system
+from driven_tracers.model.systems.channel import Channel
+from driven_tracers.model.systems.ring import Ring
+from driven_tracers.model.systems.system import System, require_system
 
 _MODULES = {"single file": prediction, "channel": channels}  # by the `theory` that a system names
 

@@ -17,8 +17,8 @@ from driven_tracers.analysis.theory.hydrodynamics.scaling import amplitudes, con
 from driven_tracers.analysis.theory.transport.fluid import why_no_fluid
 from driven_tracers.model.arrays import Floats
 from driven_tracers.model.engine.observables import MAX_ORDER
-from driven_tracers.model.line import Line
-from driven_tracers.model.system import Start, has_chances
+from driven_tracers.model.systems.line import Line
+from driven_tracers.model.systems.system import Start, has_chances
 
 _ORDERS = np.arange(1, MAX_ORDER + 1)
 _NODES_PER_WIDTH, _FEWEST_NODES = 3, 16  # K is a ridge of width 1 in √u; these give ten digits

@@ -18,10 +18,10 @@ from driven_tracers.analysis.theory.stationary.exact import known_velocity
 from driven_tracers.analysis.theory.transport.fluid import why_no_fluid
 from driven_tracers.model.arrays import Floats, Ints
 from driven_tracers.model.engine.observables import MAX_ORDER
-from driven_tracers.model.line import Line
-from driven_tracers.model.ring import Ring
 from driven_tracers.model.stationary.generator import generator_of, is_small, why_too_large
-from driven_tracers.model.system import System, has_chances, untabulated
+from driven_tracers.model.systems.line import Line
+from driven_tracers.model.systems.ring import Ring
+from driven_tracers.model.systems.system import System, has_chances, untabulated
 
 _MEAN_WORK, _VARIANCE_WORK = 4e7, 2e7  # steps of one cell: about three seconds, and one and a half
 _DRIFTED = 4  # times further than it diffuses, after which a biased bath has its linear variance

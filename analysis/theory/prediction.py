@@ -13,11 +13,11 @@ from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Floats
 from driven_tracers.model.engine.observables import followed_tracers
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.ring import Ring
 from driven_tracers.model.stationary.ergodicity import why_not_stationary
 from driven_tracers.model.stationary.product_form import has_product_form
 from driven_tracers.model.stationary.solver import stationary_chances
-from driven_tracers.model.system import is_standard, require_tabulated, untabulated
+from driven_tracers.model.systems.ring import Ring
+from driven_tracers.model.systems.system import is_standard, require_tabulated, untabulated
 
 Pair = dict[str, float]
 

@@ -19,15 +19,15 @@ from driven_tracers.analysis.theory.stationary import fluid_ring
 from driven_tracers.analysis.theory.transport.fluid import fluid_of, tracer_conductances
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Floats
-from driven_tracers.model.channel import Channel
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.ring import Ring
 from driven_tracers.model.rules.rule import BATH_RATE, Rule
 from driven_tracers.model.stationary.ergodicity import ergodicity_of, is_blocked
 from driven_tracers.model.stationary.generator import generator_of, is_small
 from driven_tracers.model.stationary.product_form import stationary_weights, traps
 from driven_tracers.model.stationary.solver import solver_of
-from driven_tracers.model.system import System, has_chances, is_standard, require_system, require_tabulated
+from driven_tracers.model.systems.channel import Channel
+from driven_tracers.model.systems.ring import Ring
+from driven_tracers.model.systems.system import System, has_chances, is_standard, require_system, require_tabulated
 
 _CLOSED = 1e-10  # the least weight of a gap, so that one which is never open does not divide by zero
 _NO_SURPLUS = 1e-3  # holes; fewer than this out of place need no carrying

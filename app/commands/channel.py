@@ -9,8 +9,8 @@ from driven_tracers.analysis.theory.channels import prediction
 from driven_tracers.analysis.theory.relaxation import expected_relaxation
 from driven_tracers.app.commands import terminal
 from driven_tracers.app.formatting import plain, with_error
-from driven_tracers.model.channel import Channel
 from driven_tracers.model.inputs import rounded
+from driven_tracers.model.systems.channel import Channel
 
 Estimates = list[dict[str, Any]]  # for each tracer, its "velocity" and its "diffusion" with their fields
 

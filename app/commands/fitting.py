@@ -7,7 +7,7 @@ from driven_tracers.analysis.statistics.given_profile import fit_checked, whose
 from driven_tracers.analysis.theory import prediction
 from driven_tracers.app.commands import terminal
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.ring import Ring
+from driven_tracers.model.systems.ring import Ring
 
 
 def fit(path: Path, columns: str | None, ring: Ring | None, tracer: str | None, as_json: bool) -> None:

@@ -16,7 +16,7 @@ from driven_tracers.app.commands.session import opened, simulated
 from driven_tracers.app.commands.theory import columns, print_why_no_large_ring_diffusion
 from driven_tracers.app.formatting import plain
 from driven_tracers.model.inputs import rounded
-from driven_tracers.model.ring import Ring
+from driven_tracers.model.systems.ring import Ring
 
 if TYPE_CHECKING:
     from driven_tracers.analysis.storage.folder import Folder

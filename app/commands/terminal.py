@@ -18,8 +18,8 @@ from driven_tracers.analysis.theory.stationary.exact import MAX_EXACT_SITES
 from driven_tracers.app.formatting import MISSING, plain, with_error
 from driven_tracers.app.spelling import as_printed
 from driven_tracers.app.wrapping import wrapped
-from driven_tracers.model.ring import Ring
 from driven_tracers.model.stationary.product_form import has_product_form
+from driven_tracers.model.systems.ring import Ring
 
 
 def note(text: str) -> None:

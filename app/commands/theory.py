@@ -11,8 +11,8 @@ from driven_tracers.analysis.theory.transport.fluid import transport_coefficient
 from driven_tracers.app.commands import terminal
 from driven_tracers.app.formatting import plain
 from driven_tracers.model.inputs import InputError, rounded
-from driven_tracers.model.ring import Ring
-from driven_tracers.model.system import is_standard
+from driven_tracers.model.systems.ring import Ring
+from driven_tracers.model.systems.system import is_standard
 
 
 def columns(table: pd.DataFrame) -> dict[str, pd.Series]:

@@ -16,7 +16,7 @@ from driven_tracers.app.commands.session import opened, simulated
 from driven_tracers.app.formatting import plain, with_error
 from driven_tracers.model.engine.observables import MAX_PAIRED
 from driven_tracers.model.inputs import rounded
-from driven_tracers.model.system import System
+from driven_tracers.model.systems.system import System
 
 _TABLES = ["displacement", "variance", "cumulants", "distribution", "covariance", "two_time_covariance"]
 _TABLES += ["profile", "correlation_profiles", "current"]

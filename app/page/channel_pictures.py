@@ -8,8 +8,8 @@ from driven_tracers.analysis.plots.charts import BLUE, INK, RED, SKY, Chart, Cur
 from driven_tracers.analysis.theory.channels import prediction
 from driven_tracers.app.page import svg
 from driven_tracers.model.arrays import Array, Floats
-from driven_tracers.model.channel import Channel
 from driven_tracers.model.channel_model import ChannelModel
+from driven_tracers.model.systems.channel import Channel
 
 _WIDE, _HIGH, _MARGIN = 640, 330, 26  # pixels of the lattice's picture, and those above and below it for words
 _ALONG, _ACROSS = 14, 8  # sites on each side of the tracer that the wake's picture shows

@@ -13,10 +13,10 @@ from driven_tracers.analysis.theory.channels import prediction
 from driven_tracers.app.page import channel_pictures, readings, svg
 from driven_tracers.app.page.live import Card, LiveView, Range, Settings
 from driven_tracers.model import inputs, seeds
-from driven_tracers.model.channel import Channel
 from driven_tracers.model.channel_model import ChannelModel
 from driven_tracers.model.engine.kernel_choice import cheapest_kernel
 from driven_tracers.model.engine.simulator import open_simulator
+from driven_tracers.model.systems.channel import Channel
 
 _SEED, _BLOCK = 1, 256  # the ensemble has eight independent blocks of so many replicas, which give its errors
 _FRAME_SECONDS, _LONGEST_FRAME = 0.004, 2.0  # nominal work of the agents in a frame; and a time that the eye can follow

@@ -6,7 +6,8 @@ import numpy as np
 
 from driven_tracers.app.page.rule_sets import RULE_SETS, USUAL_RATES, usual_engine, usual_rules
 from driven_tracers.model import inputs, seeds
-from driven_tracers.model.ring import DEFAULT_PARTICLES, DEFAULT_SITES, Ring
+from driven_tracers.model.systems.arguments import DEFAULT_PARTICLES, DEFAULT_SITES
+from driven_tracers.model.systems.ring import Ring
 from driven_tracers.model.tracer_model import TracerModel
 
 MAX_SITES, MAX_TRACERS = 5_000, 12  # beyond these the page would not stay lively or legible

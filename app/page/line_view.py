@@ -15,7 +15,7 @@ from driven_tracers.app.page import readings, svg
 from driven_tracers.app.page.live import Card, Choice, LiveView, Range, Settings
 from driven_tracers.app.page.rule_sets import line_rules
 from driven_tracers.model import inputs
-from driven_tracers.model.line import Line
+from driven_tracers.model.systems.line import Line
 
 _TIME, _POINTS, _SEED, _REPLICAS = 1000, 13, 1, 50_000  # the last is where it stops: errors are then under 1%
 _SEEN = 100  # sites on each side of the tracer, about 3√t

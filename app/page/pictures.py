@@ -9,7 +9,7 @@ from driven_tracers.app.page import svg
 from driven_tracers.app.page.simulation import Simulation
 from driven_tracers.app.page.theory import Theory
 from driven_tracers.model.arrays import Ints
-from driven_tracers.model.ring import Ring
+from driven_tracers.model.systems.ring import Ring
 
 WAITING = "Working out the theory…"
 _WORLD_LINES = 24  # of bath particles

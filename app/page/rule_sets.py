@@ -4,8 +4,8 @@ from typing import Any
 
 from driven_tracers.app.page.sticky import Sticky, StickyTracer
 from driven_tracers.model import inputs
-from driven_tracers.model.ring import Ring
-from driven_tracers.model.system import DEFAULT_P, DEFAULT_Q, untabulated
+from driven_tracers.model.systems.ring import Ring
+from driven_tracers.model.systems.system import DEFAULT_P, DEFAULT_Q, untabulated
 
 _OWN = "own"
 RULE_SETS: dict[str, dict[str, Any]] = {"standard": {}, "sticky": Ring(bath_class=Sticky).rules}

@@ -9,7 +9,7 @@ from driven_tracers.analysis.statistics.samples import Samples, motion_sums
 from driven_tracers.model.arrays import Array, Floats
 from driven_tracers.model.engine.observables import observe_rows
 from driven_tracers.model.engine.snapshots import Snapshots
-from driven_tracers.model.ring import Ring
+from driven_tracers.model.systems.ring import Ring
 
 _BINS = 64  # enough to measure a correlation time
 

@@ -9,7 +9,7 @@ from driven_tracers.analysis.theory import prediction
 from driven_tracers.analysis.theory.curves import theory_of
 from driven_tracers.analysis.theory.relaxation import expected_relaxation
 from driven_tracers.model.arrays import Floats
-from driven_tracers.model.ring import Ring
+from driven_tracers.model.systems.ring import Ring
 
 _AT_ONCE = 10_000  # sites times particles, up to which all of it takes less than a tenth of a second
 _TURN_SECONDS = 0.05  # of work on the theory, before the page gets its turn

@@ -13,7 +13,7 @@ from driven_tracers.model.engine.simulator import Simulator, StateDict, Watch
 from driven_tracers.model.engine.snapshots import Snapshots
 from driven_tracers.model.inputs import MAX_TIME, InputError
 from driven_tracers.model.rules.loading import blamed, users_line
-from driven_tracers.model.system import Start, untabulated
+from driven_tracers.model.systems.system import Start, untabulated
 from driven_tracers.model.tracer_model import TracerModel
 
 _CHUNK_SECONDS = 0.05  # nominal; between two chances to stop, so that Ctrl-C feels immediate

@@ -3,8 +3,8 @@
 import numpy as np
 
 from driven_tracers.model.arrays import Floats
-from driven_tracers.model.channel import TRACER, Channel
-from driven_tracers.model.system import untabulated
+from driven_tracers.model.systems.channel import TRACER, Channel
+from driven_tracers.model.systems.system import untabulated
 
 # Seconds for one event of each kernel, rounded from the tables of docs/performance.md.
 _AGENT_ATTEMPT, _ATTEMPT, _MULTISPIN_EVENT = 4e-6, 4e-9, 4e-9

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from driven_tracers.model.arrays import Array, Floats, Ints
-from driven_tracers.model.ring import Ring
 from driven_tracers.model.rules.tabulation import MAX_REACH, ChanceTable, by_gaps
+from driven_tracers.model.systems.ring import Ring
 
 _SHORT = 3  # the longest reach for which multispin coding has a kernel of its own
 _LEAST_SCALE = 1e-6  # anything smaller stays in the table, since a chance is drawn more finely than a rate

@@ -17,8 +17,8 @@ from driven_tracers.model.engine import channel_costs
 from driven_tracers.model.engine.hop_rates import compiled_reaches, hop_rates_of, reach_of, table_scales
 from driven_tracers.model.engine.observables import followed_tracers
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.ring import Ring
-from driven_tracers.model.system import System, has_chances, require_tabulated, untabulated
+from driven_tracers.model.systems.ring import Ring
+from driven_tracers.model.systems.system import System, has_chances, require_tabulated, untabulated
 
 SIMD_WIDTH = 64  # replicas that one vectorised attempt moves
 MULTISPIN_WIDTH = 512  # replicas in a row of multispin coding

@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from driven_tracers.model.arrays import Array, Floats, Ints
 from driven_tracers.model.engine.hop_rates import hop_rates_of
 from driven_tracers.model.engine.snapshots import Snapshots
-from driven_tracers.model.ring import Ring
 from driven_tracers.model.rules.tabulation import MAX_REACH
-from driven_tracers.model.system import has_chances
+from driven_tracers.model.systems.ring import Ring
+from driven_tracers.model.systems.system import has_chances
 
 MAX_ORDER = 6  # of the cumulants
 MAX_PAIRED = 16  # tracers, from the first, that get distributions and covariances

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from driven_tracers.model.arrays import Array, Floats, Ints
-from driven_tracers.model.ring import Ring
+from driven_tracers.model.systems.ring import Ring
 
 
 class Snapshots:

@@ -4,7 +4,7 @@ import numpy as np
 
 from driven_tracers.model import inputs
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.system import RATE_OPTIONS, System
+from driven_tracers.model.systems.system import RATE_OPTIONS, System
 
 _OTHER_ARGUMENTS = ("seed", "model_reporters", "agent_reporters")
 _ON_THE_TRACERS = "on the agents engine, set {} of each tracer, which model.agents_by_type has; or make a new model"

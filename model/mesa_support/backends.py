@@ -10,9 +10,9 @@ from driven_tracers.model.engine.kernel_choice import cheapest_kernel, check_eng
 from driven_tracers.model.engine.simulator import Simulator
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.mesa_support.placement import Placement
-from driven_tracers.model.ring import Ring
 from driven_tracers.model.scheduler import ExponentialClockScheduler
-from driven_tracers.model.system import untabulated
+from driven_tracers.model.systems.ring import Ring
+from driven_tracers.model.systems.system import untabulated
 
 
 class Backend(ABC):

@@ -16,9 +16,8 @@ from driven_tracers.model.mesa_support.grid import PeriodicGrid
 from driven_tracers.model.mesa_support.placement import Placement
 from driven_tracers.model.mesa_support.rule_watch import RuleWatch
 from driven_tracers.model.mesa_support.whole_steps import WholeStepModel, meant
-from driven_tracers.model.ring import with_custom
 from driven_tracers.model.scheduler import ExponentialClockScheduler, same_rate
-from driven_tracers.model.system import untabulated
+from driven_tracers.model.systems.system import untabulated, with_custom
 
 
 class WatchedRandom(Random):

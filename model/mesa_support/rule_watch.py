@@ -13,7 +13,7 @@ from driven_tracers.model.rules.identity import parameters_of
 from driven_tracers.model.rules.introspection import CHANNEL_RULES, RULES, overridden
 from driven_tracers.model.rules.mistakes import ONLY_ARGUMENTS
 from driven_tracers.model.rules.tabulation import declares_chances, tabulate
-from driven_tracers.model.system import System
+from driven_tracers.model.systems.system import System
 
 Rates = Mapping[str, Any]  # by the names of an agent's attributes
 

@@ -17,7 +17,7 @@ from driven_tracers.model.rules.identity import code_digest, given_parameters, p
 from driven_tracers.model.rules.mistakes import mistakes_in
 from driven_tracers.model.rules.rule import BATH_RATE, Rule, stored_rule
 from driven_tracers.model.rules.tabulation import declares_chances, tabulate
-from driven_tracers.model.system import Rates, System
+from driven_tracers.model.systems.system import Rates, System
 
 _BASES: dict[str, type[Particle]] = {"bath_class": BathParticle, "tracer_class": DrivenTracer}
 _RATES = ("right_rate", "left_rate")

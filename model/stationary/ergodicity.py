@@ -8,10 +8,10 @@ from scipy.sparse.csgraph import connected_components
 
 from driven_tracers.model.arrays import Array
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.single_file import SingleFile
 from driven_tracers.model.stationary.generator import MarkovGenerator, generator_of, is_small, why_too_large
 from driven_tracers.model.stationary.product_form import has_product_form, is_cut, traps
-from driven_tracers.model.system import has_chances, is_standard, untabulated
+from driven_tracers.model.systems.single_file import SingleFile
+from driven_tracers.model.systems.system import has_chances, is_standard, untabulated
 
 
 class Ergodicity(NamedTuple):

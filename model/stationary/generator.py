@@ -11,8 +11,8 @@ from scipy import sparse
 from driven_tracers.model.arrays import Array, Floats, Ints
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.rules.tabulation import MAX_REACH, by_gaps
-from driven_tracers.model.single_file import SingleFile
-from driven_tracers.model.system import has_chances, require_tabulated
+from driven_tracers.model.systems.single_file import SingleFile
+from driven_tracers.model.systems.system import has_chances, require_tabulated
 
 MAX_STATES, MAX_SITES = 5_000, 200  # up to these, solving for the stationary state takes seconds at most
 _MAX_WORK = 2e8  # states × total rate × time, which is what following the chain costs

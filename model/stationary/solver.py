@@ -10,12 +10,12 @@ from scipy.special import softmax, xlogy
 
 from driven_tracers.model.arrays import Array, Floats, Ints
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.single_file import SingleFile
 from driven_tracers.model.stationary import gap_weights
 from driven_tracers.model.stationary.ergodicity import ergodicity_of, require_unique_state
 from driven_tracers.model.stationary.generator import MarkovGenerator, generator_of
 from driven_tracers.model.stationary.product_form import has_product_form, stationary_weights
-from driven_tracers.model.system import has_chances
+from driven_tracers.model.systems.single_file import SingleFile
+from driven_tracers.model.systems.system import has_chances
 
 TRUSTED = 1e-7  # the largest error of a linear solve, on a problem whose answer is known
 TOO_STIFF = "these rates are too far apart for the generator to be solved in floating point"

@@ -3,8 +3,8 @@
 import math
 
 from driven_tracers.analysis.theory.channels.mean_field import mean_field
-from driven_tracers.model.channel import DEFAULT_SIDEWAYS, Channel
-from driven_tracers.model.system import untabulated
+from driven_tracers.model.systems.channel import DEFAULT_SIDEWAYS, Channel
+from driven_tracers.model.systems.system import untabulated
 
 # With these limits the simulation is within 25% of each form; tests/analysis/theory/test_channel_theory.py checks it.
 _DENSE, _WIDE, _FEWEST_HOLES = 0.9, 16, 3

@@ -6,8 +6,8 @@ from functools import lru_cache
 import numpy as np
 
 from driven_tracers.analysis.theory.channels.generator import closed_classes, why_no_generator
-from driven_tracers.model.channel import Channel
-from driven_tracers.model.system import differences
+from driven_tracers.model.systems.channel import Channel
+from driven_tracers.model.systems.system import differences
 
 _ADD_NO_MOVE = {"right_rate", "left_rate", "can_hop"}  # of what a user's class may have of its own
 

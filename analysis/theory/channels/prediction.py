@@ -16,10 +16,10 @@ from driven_tracers.analysis.theory.channels.mean_field import mean_field, why_o
 from driven_tracers.analysis.theory.small_systems.small_ring import cumulant_rates, exact_diffusion_constant
 from driven_tracers.analysis.theory.stationary.exact import exact_profile, exact_velocity
 from driven_tracers.model.arrays import Floats
-from driven_tracers.model.channel import HOLE, Channel
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.ring import Ring
-from driven_tracers.model.system import untabulated
+from driven_tracers.model.systems.channel import HOLE, Channel
+from driven_tracers.model.systems.ring import Ring
+from driven_tracers.model.systems.system import untabulated
 
 THEORIES = ("exact", "mean_field", "closed_form")
 

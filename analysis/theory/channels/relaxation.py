@@ -10,7 +10,7 @@ from scipy.sparse.linalg import ArpackError
 from driven_tracers.analysis.theory.channels.generator import count_states, generator_of, solver_of
 from driven_tracers.analysis.theory.small_systems.small_ring import slowest_decay
 from driven_tracers.model import inputs
-from driven_tracers.model.channel import Channel
+from driven_tracers.model.systems.channel import Channel
 
 _DIGITS = 3  # of the estimate, so that no processor's rounding changes a run
 _SHORTEST = 1.0  # the time of one hop of the bath

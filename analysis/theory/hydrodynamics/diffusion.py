@@ -11,11 +11,11 @@ import numpy as np
 from driven_tracers.analysis.theory.hydrodynamics import ranges
 from driven_tracers.analysis.theory.small_systems.small_ring import exact_diffusion_constant
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.ring import Ring
 from driven_tracers.model.rules.rule import BATH_RATE
 from driven_tracers.model.stationary.ergodicity import is_blocked
 from driven_tracers.model.stationary.product_form import solve_cycle, stationary_weights, wide_decimals
-from driven_tracers.model.system import require_standard
+from driven_tracers.model.systems.ring import Ring
+from driven_tracers.model.systems.system import require_standard
 
 
 def large_ring_diffusion_constant(ring: Ring) -> float:

@@ -12,9 +12,9 @@ import numpy as np
 
 from driven_tracers.analysis.theory.transport.fluid import fluid_of, tracer_conductances
 from driven_tracers.model.arrays import Floats, Ints
-from driven_tracers.model.line import Line
-from driven_tracers.model.ring import Ring
-from driven_tracers.model.system import Start
+from driven_tracers.model.systems.line import Line
+from driven_tracers.model.systems.ring import Ring
+from driven_tracers.model.systems.system import Start
 
 _ENDLESS = 1e30  # particles in the last cell of a line, so that its density never changes
 

@@ -9,9 +9,9 @@ import numpy as np
 from driven_tracers.analysis.theory.hydrodynamics.gap_grid import Grid, make_grid
 from driven_tracers.analysis.theory.hydrodynamics.solver import adjoint, mean_step
 from driven_tracers.model.arrays import Floats
-from driven_tracers.model.line import Line
-from driven_tracers.model.ring import Ring
-from driven_tracers.model.system import Start
+from driven_tracers.model.systems.line import Line
+from driven_tracers.model.systems.ring import Ring
+from driven_tracers.model.systems.system import Start
 
 # Work is counted in steps of one cell, of which a core does about 1e7 a second.
 _CALL = 100  # what the Python around a step costs

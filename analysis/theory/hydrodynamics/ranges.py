@@ -14,9 +14,9 @@ from driven_tracers.analysis.theory.hydrodynamics.scaling import MANY, are_bath_
 from driven_tracers.analysis.theory.transport.fluid import fluid_of, tracer_conductances
 from driven_tracers.model.arrays import Array, Floats, Ints
 from driven_tracers.model.inputs import rounded
-from driven_tracers.model.line import Line
-from driven_tracers.model.ring import Ring
-from driven_tracers.model.system import Start, has_chances
+from driven_tracers.model.systems.line import Line
+from driven_tracers.model.systems.ring import Ring
+from driven_tracers.model.systems.system import Start, has_chances
 
 TOLERANCE = 0.25  # relative: how far from the truth a curve that is shown may lie
 # Times in units of a spacing squared: that of the particles, or for an even start that of the holes if it is wider.

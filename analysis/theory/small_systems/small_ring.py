@@ -14,11 +14,11 @@ from driven_tracers.analysis.theory.stationary.exact import tracer_number
 from driven_tracers.model import inputs
 from driven_tracers.model.engine.observables import MAX_ORDER
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.ring import Ring
 from driven_tracers.model.stationary.ergodicity import ergodicity_of, is_blocked, require_unique_state
 from driven_tracers.model.stationary.generator import MarkovGenerator, generator_of, is_small
 from driven_tracers.model.stationary.solver import TOO_STIFF, TRUSTED, StationarySolver, factorise, solver_of
-from driven_tracers.model.system import StartChoice, has_chances, is_standard, require_tabulated
+from driven_tracers.model.systems.ring import Ring
+from driven_tracers.model.systems.system import StartChoice, has_chances, is_standard, require_tabulated
 
 _WORK = 3e9  # multiplications spent on a time that `is_small` does not promise, in case the ring settles first
 _MAX_TILT = 10.0  # beyond it, e^λ and e^−λ differ by too many digits for the eigenvalue

@@ -13,9 +13,9 @@ from scipy.special import factorial
 from driven_tracers.analysis.theory.small_systems.uniformisation import Budget, Propagator
 from driven_tracers.analysis.theory.stationary.exact import known_velocity
 from driven_tracers.model.arrays import Array, Floats, Ints
-from driven_tracers.model.ring import Ring
 from driven_tracers.model.stationary.ergodicity import is_blocked
 from driven_tracers.model.stationary.generator import MarkovGenerator, generator_of
+from driven_tracers.model.systems.ring import Ring
 
 _SETTLED = 1e-12  # a change in one stride that counts as none, for rates that are all alike
 _LOST = 1e-11  # the chance of having left the window of displacements that may be neglected

@@ -15,14 +15,14 @@ from driven_tracers.analysis.theory.stationary.convolution import NO_GAPS, ONE, 
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Floats, Ints
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.line import Line
-from driven_tracers.model.ring import Ring
 from driven_tracers.model.rules.tabulation import by_gaps
-from driven_tracers.model.single_file import integers
 from driven_tracers.model.stationary.ergodicity import is_blocked, require_unique_state
 from driven_tracers.model.stationary.gap_weights import gap_law
 from driven_tracers.model.stationary.product_form import has_product_form, stationary_weights
-from driven_tracers.model.system import has_chances, is_standard, require_rates_only, require_tabulated
+from driven_tracers.model.systems.line import Line
+from driven_tracers.model.systems.ring import Ring
+from driven_tracers.model.systems.single_file import integers
+from driven_tracers.model.systems.system import has_chances, is_standard, require_rates_only, require_tabulated
 
 MAX_EXACT_SITES = 100_000  # its cost grows as L², and is about a minute here
 _MAX_PARTITIONS = 5_000  # each needs an exact ring

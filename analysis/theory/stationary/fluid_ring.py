@@ -15,8 +15,8 @@ from scipy.special import expit, logit, softmax
 
 from driven_tracers.analysis.theory.transport.fluid import Fluid, fluid_of, tracer_conductances, why_no_fluid
 from driven_tracers.model.arrays import Floats
-from driven_tracers.model.ring import Ring
 from driven_tracers.model.stationary.product_form import is_cut
+from driven_tracers.model.systems.ring import Ring
 
 _MOST_TRACERS = 64  # that hop both ways; each adds some 50 ms
 _THINNEST, _DENSEST = 30, -60  # logits of φ. Beyond the first, 1 − φ would lose its digits, and v no longer changes

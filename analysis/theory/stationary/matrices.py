@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from driven_tracers.analysis.theory.stationary.exact import configuration, is_totally_asymmetric
 from driven_tracers.model.arrays import Floats
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.ring import Ring
-from driven_tracers.model.system import require_standard
+from driven_tracers.model.systems.ring import Ring
+from driven_tracers.model.systems.system import require_standard
 
 _MAX_SIZE = 2_000  # rows of a dense matrix, which then takes 32 MB
 

@@ -22,7 +22,7 @@ from driven_tracers.model.arrays import Floats
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.rules.rule import BATH_RATE, Rule
 from driven_tracers.model.stationary import gap_weights
-from driven_tracers.model.system import System, untabulated
+from driven_tracers.model.systems.system import System, untabulated
 
 _STEP, _ENDS = 1 / 64, 30  # of the table's logits of z: it keeps five digits, and ends where e^−30 is left to change
 _COARSER = 4  # times that step is enough for the cubic pieces of the mean-gap equations

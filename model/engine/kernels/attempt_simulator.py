@@ -15,7 +15,7 @@ from driven_tracers.model.engine.kernels.height_snapshots import HeightSnapshots
 from driven_tracers.model.engine.kernels.moves import attempt_tables, height_type
 from driven_tracers.model.engine.observables import flux_sums
 from driven_tracers.model.engine.snapshots import Snapshots
-from driven_tracers.model.ring import Ring
+from driven_tracers.model.systems.ring import Ring
 
 
 class AttemptSimulator(HeightSimulator):

@@ -14,7 +14,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from driven_tracers.model.arrays import Array, Floats, Ints
-from driven_tracers.model.channel import BATH, HOLE, TRACER, Channel
 from driven_tracers.model.engine.channel_costs import picks_bonds
 from driven_tracers.model.engine.channel_snapshots import ChannelSnapshots
 from driven_tracers.model.engine.jit import inline, kernel
@@ -24,7 +23,8 @@ from driven_tracers.model.engine.kernels.compiled_simulator import CompiledSimul
 from driven_tracers.model.engine.kernels.intrinsics import either, scale_word
 from driven_tracers.model.engine.kernels.rng import U, fine_uniform, load, seeded_state, sfc64, store
 from driven_tracers.model.engine.snapshots import Snapshots
-from driven_tracers.model.system import Lattice, Start
+from driven_tracers.model.systems.channel import BATH, HOLE, TRACER, Channel
+from driven_tracers.model.systems.system import Lattice, Start
 
 _EMPTY = -1
 

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from driven_tracers.model.arrays import Array, Floats, Ints
-from driven_tracers.model.channel import BATH, HOLE, TRACER, Events
 from driven_tracers.model.engine.jit import inline, kernel
 from driven_tracers.model.engine.kernel_choice import MULTISPIN_WIDTH
 from driven_tracers.model.engine.kernels.clock import count_attempts
@@ -18,6 +17,7 @@ from driven_tracers.model.engine.kernels.intrinsics import either, lowest_bit, s
 from driven_tracers.model.engine.kernels.multispin import coin_rows, taking_part
 from driven_tracers.model.engine.kernels.rng import U, load, sfc64, store
 from driven_tracers.model.engine.kernels.rows import WORDS, every, get, ones, put
+from driven_tracers.model.systems.channel import BATH, HOLE, TRACER, Events
 
 _CELL_BITS = 11  # of the shared number. Its cells take 4 kB, and fewer than one in a hundred is cut by a limit
 _CUT = 0  # in place of a cell's record, which never begins among the coins

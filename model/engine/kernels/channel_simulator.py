@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from driven_tracers.model.arrays import Array, Floats, Ints
-from driven_tracers.model.channel import Channel
 from driven_tracers.model.engine.channel_costs import site_rates
 from driven_tracers.model.engine.channel_snapshots import ChannelSnapshots
 from driven_tracers.model.engine.jit import kernel
@@ -21,7 +20,8 @@ from driven_tracers.model.engine.kernels.multispin_starts import fill_rows
 from driven_tracers.model.engine.kernels.rng import U, load, sfc64, store
 from driven_tracers.model.engine.kernels.rows import WORDS, get, ones, put
 from driven_tracers.model.engine.snapshots import Snapshots
-from driven_tracers.model.system import Lattice, Start
+from driven_tracers.model.systems.channel import Channel
+from driven_tracers.model.systems.system import Lattice, Start
 
 
 @lru_cache(maxsize=4)

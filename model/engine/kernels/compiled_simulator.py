@@ -16,7 +16,7 @@ from driven_tracers.model.engine.observables import Sums
 from driven_tracers.model.engine.simulator import Simulator, StateDict, Watch
 from driven_tracers.model.engine.snapshots import Snapshots
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.system import Lattice, Start
+from driven_tracers.model.systems.system import Lattice, Start
 
 _CHUNK_SECONDS = 0.02  # nominal; between two chances to stop, so that Ctrl-C feels immediate
 _RECORDED_BYTES = 2**22  # snapshots are observed together, up to about this size

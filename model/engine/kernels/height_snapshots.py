@@ -7,7 +7,7 @@ import numpy as np
 from driven_tracers.model.arrays import Array, Floats, Ints
 from driven_tracers.model.engine.jit import kernel
 from driven_tracers.model.engine.snapshots import Snapshots
-from driven_tracers.model.ring import Ring
+from driven_tracers.model.systems.ring import Ring
 
 
 class HeightSnapshots(Snapshots):

@@ -13,9 +13,9 @@ from driven_tracers.model.engine.kernels.hops import run_hops
 from driven_tracers.model.engine.kernels.moves import hop_rule, list_open_gaps
 from driven_tracers.model.engine.observables import flux_sums
 from driven_tracers.model.engine.snapshots import Snapshots
-from driven_tracers.model.ring import Ring
-from driven_tracers.model.single_file import gaps_from_positions
-from driven_tracers.model.system import has_chances
+from driven_tracers.model.systems.ring import Ring
+from driven_tracers.model.systems.single_file import gaps_from_positions
+from driven_tracers.model.systems.system import has_chances
 
 _LISTS = ("slot", "members", "size")  # the parts of `OpenGaps` that change
 

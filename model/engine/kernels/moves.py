@@ -9,9 +9,9 @@ from driven_tracers.model.engine.hop_rates import hop_rates_of, reach_of
 from driven_tracers.model.engine.kernels.alias import alias_table
 from driven_tracers.model.engine.kernels.attempt_tables import NO_HOP, PAIRS, AttemptRule, threshold_ranges
 from driven_tracers.model.engine.kernels.hops import HopRule, OpenGaps
-from driven_tracers.model.ring import Ring
 from driven_tracers.model.rules.tabulation import MAX_REACH
-from driven_tracers.model.system import has_chances
+from driven_tracers.model.systems.ring import Ring
+from driven_tracers.model.systems.system import has_chances
 
 
 def height_type(ring: Ring, in_simd: bool) -> type[np.unsignedinteger]:

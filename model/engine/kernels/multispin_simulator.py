@@ -24,9 +24,9 @@ from driven_tracers.model.engine.kernels.multispin_tables import BondRule, bond_
 from driven_tracers.model.engine.kernels.rows import WORDS
 from driven_tracers.model.engine.observables import flux_sums
 from driven_tracers.model.engine.snapshots import Snapshots
-from driven_tracers.model.line_support.window import Window
-from driven_tracers.model.ring import Ring
-from driven_tracers.model.system import Lattice, Start
+from driven_tracers.model.systems.ring import Ring
+from driven_tracers.model.systems.system import Lattice, Start
+from driven_tracers.model.systems.window import Window
 
 
 @lru_cache(maxsize=4)

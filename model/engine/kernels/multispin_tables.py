@@ -13,7 +13,7 @@ from driven_tracers.model.engine.jit import inline
 from driven_tracers.model.engine.kernels.attempt_tables import threshold_ranges
 from driven_tracers.model.engine.kernels.rng import U
 from driven_tracers.model.engine.kernels.rows import every, get
-from driven_tracers.model.ring import Ring
+from driven_tracers.model.systems.ring import Ring
 
 
 class BondRule(NamedTuple):

@@ -10,7 +10,7 @@ from driven_tracers import analysis as an
 from driven_tracers.model import BathParticle, InputError, Ring, TracerModel
 from driven_tracers.model.engine.kernel_choice import kernel_choices
 from driven_tracers.model.engine.simulator import open_simulator
-from driven_tracers.model.ring import ring_to_text
+from driven_tracers.model.systems.system import as_text
 
 
 def rows_at(ring, times, seed):
@@ -20,7 +20,7 @@ def rows_at(ring, times, seed):
     positions, occupancy = np.concatenate(seen), np.zeros((times.size, ring.sites), np.int8)
     np.put_along_axis(occupancy, positions % ring.sites, 1, axis=1)
     columns = {"occupancy": list(occupancy), "tracer_positions": list(positions[:, ring.tracer_indices])}
-    return pd.DataFrame({"sim_time": times, **columns, "ring": ring_to_text(ring), "start": "stationary", "seed": seed})
+    return pd.DataFrame({"sim_time": times, **columns, "ring": as_text(ring), "start": "stationary", "seed": seed})
 
 
 @pytest.mark.validation

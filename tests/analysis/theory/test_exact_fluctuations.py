@@ -14,9 +14,9 @@ from driven_tracers import analysis as an
 from driven_tracers.analysis.theory import curves
 from driven_tracers.analysis.theory.hydrodynamics.diffusion import diffusion
 from driven_tracers.model import InputError, Ring
-from driven_tracers.model.ring import with_custom
 from driven_tracers.model.stationary.ergodicity import is_blocked
 from driven_tracers.model.stationary.product_form import stationary_weights
+from driven_tracers.model.systems.system import with_custom
 
 KNOWN = json.loads((DATA / "small_ring_fluctuations.json").read_text(encoding="utf-8"))
 UNEQUAL = Ring(7, groups=(2, 1), p=(1.5, 0.2), q=(0.3, 0.6))

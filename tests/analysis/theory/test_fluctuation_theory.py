@@ -11,9 +11,9 @@ from driven_tracers import analysis as an
 from driven_tracers.analysis.theory import curves
 from driven_tracers.analysis.theory.hydrodynamics import line_laws, scaling
 from driven_tracers.model import InputError, Ring
-from driven_tracers.model.line import Line
-from driven_tracers.model.ring import with_custom
 from driven_tracers.model.stationary.product_form import stationary_weights
+from driven_tracers.model.systems.line import Line
+from driven_tracers.model.systems.system import with_custom
 
 LATE = 1e6
 

@@ -14,7 +14,8 @@ from driven_tracers.analysis.runs.requests import RunRequest
 from driven_tracers.model import BathParticle, DrivenTracer, InputError, Line, Ring, TracerModel
 from driven_tracers.model.engine.kernel_choice import cheapest_kernel
 from driven_tracers.model.engine.simulator import open_simulator
-from driven_tracers.model.ring import ring_from_text, ring_to_text
+from driven_tracers.model.systems.options import system_from_text
+from driven_tracers.model.systems.system import as_text
 
 STICKY = f"{ROOT / 'examples' / 'sticky.py'}:Sticky"
 COIN = random.Random(1).random
@@ -32,10 +33,10 @@ class Shy(BathParticle):
 
 def test_a_standard_ring_is_what_it_was():
     text = '{"sites": 100, "groups": [20], "p": [1.0], "q": [0.0], "custom": ""}'
-    assert Ring(bath_class=BathParticle, tracer_class=DrivenTracer) == Ring() == ring_from_text(text)
-    assert ring_to_text(Ring()) == text
+    assert Ring(bath_class=BathParticle, tracer_class=DrivenTracer) == Ring() == system_from_text(text)
+    assert as_text(Ring()) == text
     assert repr(Ring()) == "Ring(sites=100, groups=(20,), p=(1.0,), q=(0.0,), custom='')"
-    assert ring_from_text(text.replace('""', '"Shy has its own can_hop"')).custom == "Shy has its own can_hop"
+    assert system_from_text(text.replace('""', '"Shy has its own can_hop"')).custom == "Shy has its own can_hop"
 
 
 def test_a_rule_is_data_that_survives_every_copy():
@@ -43,7 +44,7 @@ def test_a_rule_is_data_that_survives_every_copy():
     assert ring.bath_rule.chances == (((0.5, 1),), ((0.5, 1),))
     assert str(ring).endswith("bath class Sticky (stickiness = 0.5)")
     stored = json.loads(json.dumps(ring.arguments()))
-    twins = pickle.loads(pickle.dumps(ring)), copy.deepcopy(ring), ring_from_text(ring_to_text(ring)), Ring(**stored)
+    twins = pickle.loads(pickle.dumps(ring)), copy.deepcopy(ring), system_from_text(as_text(ring)), Ring(**stored)
     assert {ring, *twins, TracerModel(**stored).ring, Ring(12, 4, 2, bath_class=ring.bath_rule.option())} == {ring}
     assert b"_rules_in" not in pickle.dumps(ring)
     assert ring.alone() == Ring(12, 4, **ring.rules) != Ring(12, 4, bath_class=STICKY)

@@ -11,8 +11,8 @@ import numpy as np
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Floats, Ints
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.single_file import SingleFile, gaps_from_positions, positions_from_gaps
-from driven_tracers.model.system import Start, require_tabulated
+from driven_tracers.model.systems.single_file import SingleFile, gaps_from_positions, positions_from_gaps
+from driven_tracers.model.systems.system import Start, require_tabulated
 
 
 class RandomStart(Start):

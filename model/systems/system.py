@@ -1,9 +1,12 @@
 """What every system tells the rest of the program. Runs, sweeps, storage, plots and commands ask only this."""
 
+import json
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self
+from copy import copy
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self, TypeVar
 
 import numpy as np
 
@@ -17,6 +20,7 @@ DEFAULT_P, DEFAULT_Q = 1.0, 0.0  # the paper's tracer
 RATE_OPTIONS = ("p", "q", "force", "attempt_rate")
 _LISTED = 8  # tracers, up to which a description lists them
 
+S = TypeVar("S", bound="System")
 Count = int | str
 Rates = Iterable[float] | float | str
 StartChoice = str | Iterable[int]  # the name of a start, or the particles' sites
@@ -295,3 +299,16 @@ def require_rates_only(system: System, what: str) -> None:
     require_tabulated(system, what)
     if has_chances(system):
         raise InputError(f"{what} holds only for rates that do not depend on the gaps, but {differences(system)}")
+
+
+def with_custom(system: S, custom: str) -> S:
+    """Noting a change that was made to a model's agents by hand; or, if `custom` is empty, noting none."""
+    marked = copy(system)
+    vars(marked)["custom"] = custom or differences(system)
+    return marked
+
+
+@lru_cache(maxsize=16)
+def as_text(system: System) -> str:
+    """The JSON in which a DataCollector's rows carry their system."""
+    return json.dumps(system.identity() | {"custom": getattr(system, "custom", "")})

@@ -1,37 +1,28 @@
 """The parameters of a ring, validated once."""
 
-import json
-from collections.abc import Iterable, Mapping
-from copy import copy
+from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import Any, TypeVar
+from typing import Any
 
 from driven_tracers.model import inputs
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.rules.force import p_and_q
-from driven_tracers.model.rules.rule import Rule, stored_rule
-from driven_tracers.model.single_file import SingleFile
-from driven_tracers.model.starts import RING_STARTS, GivenStart
-from driven_tracers.model.system import (
-    DEFAULT_P,
-    DEFAULT_Q,
+from driven_tracers.model.systems.arguments import DEFAULT_PARTICLES, DEFAULT_SITES, particles_at, rates_and_rules
+from driven_tracers.model.systems.ring_starts import RING_STARTS, GivenStart
+from driven_tracers.model.systems.single_file import SingleFile
+from driven_tracers.model.systems.system import (
     RATE_OPTIONS,
     AgentClass,
     Count,
     OwnLattice,
     Rates,
     Start,
-    System,
     differences,
-    tracer_rates,
+    with_custom,
 )
 
-DEFAULT_SITES, DEFAULT_PARTICLES = 100, 20  # the paper's ring
 _LISTED_GROUPS = 8  # more equal ones would make a command long
-_WHOLE = 1e-6  # of a particle; a density of a third may be written 0.333333333
 
-S = TypeVar("S", bound=System)
 Groups = Iterable[int] | int | str
 
 
@@ -159,51 +150,6 @@ class Ring(OwnLattice, SingleFile):
         return self.particles
 
 
-def tracer_class_and_rates(
-    tracer_class: AgentClass, p: Rates | None, q: Rates | None
-) -> tuple[AgentClass, Rates | None, Rates | None]:
-    """Loads a class that is named by text, and settles p and q with the rates that the class sets."""
-    if isinstance(tracer_class, type | str):
-        from driven_tracers.model.rules import introspection  # Mesa is slow to import
-
-        tracer_class = introspection.agent_class(tracer_class, "tracer_class")
-        p, q = introspection.tracers_p_and_q(tracer_class, p, q)
-    return tracer_class, p, q
-
-
-def rates_and_rules(
-    tracers: int, p: Rates | None, q: Rates | None, bath_class: AgentClass, tracer_class: AgentClass
-) -> dict[str, Any]:
-    """The fields `p`, `q`, `bath_rule` and `tracer_rule` of a ring or a line."""
-    tracer_class, p, q = tracer_class_and_rates(tracer_class, p, q)
-    bath, tracer = _rule(bath_class, "bath_class"), _rule(tracer_class, "tracer_class")
-    rates = {
-        "p": tracer_rates("p", DEFAULT_P if p is None else p, tracers),
-        "q": tracer_rates("q", DEFAULT_Q if q is None else q, tracers),
-    }
-    if tracer and not tracer.own:  # a rate that the class sets takes the place of p or q
-        for name, conflict in conflicts_with_class(tracer, **rates).items():
-            if tracer is not tracer_class:
-                raise InputError(conflict, name)
-            inputs.warn(conflict)  # from a `TracerModel`, which has always run the class's rate
-        rates |= {name: (own,) * tracers for name, own in _rates_set_by(tracer).items()}
-    return {**rates, "bath_rule": bath, "tracer_rule": tracer}
-
-
-def _rates_set_by(tracer: Rule) -> dict[str, float]:
-    return {name: own for name, own in (("p", tracer.right_rate), ("q", tracer.left_rate)) if own is not None}
-
-
-def conflicts_with_class(tracer: Rule, p: tuple[float, ...], q: tuple[float, ...]) -> dict[str, str]:
-    """A sentence for each of p and q that was given although the tracer's class sets that rate."""
-    given = {"p": {*p} - {DEFAULT_P}, "q": {*q} - {DEFAULT_Q}}
-    return {
-        name: f"{name} cannot be given, because {tracer.name} sets that rate to {own:g}"
-        for name, own in _rates_set_by(tracer).items()
-        if given[name] - {own}
-    }
-
-
 def sites_and_groups(
     sites: Count, particles: Count | None, tracers: Count | None, groups: Groups | None, density: object
 ) -> tuple[int, tuple[int, ...]]:
@@ -228,14 +174,6 @@ def sites_and_groups(
     return length, sizes
 
 
-def particles_at(density: object, sites: int) -> int:
-    rho = inputs.real("density", density, 1 / inputs.MAX_SITES, 1)
-    total, meaning = round(sites * rho), f"density {rho} on {sites} sites is {sites * rho:.12g} particles"
-    if total == 0 or abs(sites * rho - total) > _WHOLE:
-        raise InputError(f"{meaning}, not a whole number; the nearest is particles = {total or 1}", "density")
-    return total
-
-
 def _group_sizes(particles: Count | None, tracers: Count | None, groups: Groups | None) -> tuple[int, ...]:
     total = None if particles is None else inputs.whole("particles", particles, 1, inputs.MAX_SITES)
     count = None if tracers is None else inputs.whole("tracers", tracers, 1, inputs.MAX_TRACERS)
@@ -253,31 +191,3 @@ def _group_sizes(particles: Count | None, tracers: Count | None, groups: Groups 
     if count not in (None, len(sizes)):
         raise InputError(f"groups lists {len(sizes)} groups, one for each tracer, but tracers is {count}", "groups")
     return sizes
-
-
-def _rule(given: AgentClass, role: str) -> Rule | None:
-    if given is None or isinstance(given, Rule | Mapping):
-        return stored_rule(given)
-    from driven_tracers.model.rules import introspection  # Mesa is slow to import
-
-    return introspection.rule_of(introspection.agent_class(given, role), role)
-
-
-def with_custom(ring: S, custom: str) -> S:
-    """Noting a change that was made to a model's agents by hand; or, if `custom` is empty, noting none."""
-    marked = copy(ring)
-    vars(marked)["custom"] = custom or differences(ring)
-    return marked
-
-
-@lru_cache(maxsize=16)
-def ring_to_text(ring: Ring) -> str:
-    """JSON text, in which a DataCollector's rows carry their ring."""
-    rates = {name: getattr(ring, name) for name in ("sites", "groups", "p", "q", "custom")}
-    return json.dumps(rates | ring.identity())
-
-
-def ring_from_text(text: str) -> Ring:
-    fields = json.loads(text)
-    custom = fields.pop("custom")
-    return with_custom(Ring(**fields), custom)

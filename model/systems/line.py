@@ -7,12 +7,12 @@ from typing import Any, Self
 
 from driven_tracers.model import inputs
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.line_support.starts import LINE_STARTS
-from driven_tracers.model.line_support.window import BathOnALine, Window, window_for
-from driven_tracers.model.ring import rates_and_rules
 from driven_tracers.model.rules.force import p_and_q
 from driven_tracers.model.rules.rule import Rule
-from driven_tracers.model.system import RATE_OPTIONS, AgentClass, Rates, Start, untabulated
+from driven_tracers.model.systems.arguments import rates_and_rules
+from driven_tracers.model.systems.line_starts import LINE_STARTS
+from driven_tracers.model.systems.system import RATE_OPTIONS, AgentClass, Rates, Start, untabulated
+from driven_tracers.model.systems.window import BathOnALine, Window, window_for
 
 
 @dataclass(frozen=True, init=False)

@@ -1,6 +1,5 @@
 """Beyond single file: lanes, overtaking, and a bath that comes and goes."""
 
-import json
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
@@ -11,17 +10,16 @@ import numpy as np
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Floats, Ints
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.ring import (
+from driven_tracers.model.rules.force import attempt_rate_of, channel_rates
+from driven_tracers.model.rules.rule import BATH_RATE, Rule, stored_rule
+from driven_tracers.model.systems.arguments import (
     DEFAULT_PARTICLES,
     DEFAULT_SITES,
     conflicts_with_class,
     particles_at,
     tracer_class_and_rates,
-    with_custom,
 )
-from driven_tracers.model.rules.force import attempt_rate_of, channel_rates
-from driven_tracers.model.rules.rule import BATH_RATE, Rule, stored_rule
-from driven_tracers.model.system import (
+from driven_tracers.model.systems.system import (
     DEFAULT_P,
     DEFAULT_Q,
     RATE_OPTIONS,
@@ -349,15 +347,3 @@ def _neighbours(sites: int, lanes: int) -> Ints:
     numbers = np.arange(sites * lanes, dtype=np.int32).reshape(sites, lanes)
     steps = STEPS if lanes > 1 else STEPS[:2]
     return np.column_stack([np.roll(numbers, np.negative(step), (0, 1)).ravel() for step in steps])
-
-
-@lru_cache(maxsize=16)
-def channel_to_text(channel: Channel) -> str:
-    """JSON text, in which a DataCollector's rows carry their channel."""
-    return json.dumps(channel.identity() | {"custom": channel.custom})
-
-
-def channel_from_text(text: str) -> Channel:
-    fields = json.loads(text)
-    custom = fields.pop("custom")
-    return with_custom(Channel(**fields), custom)

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Floats, Ints
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.system import System
+from driven_tracers.model.systems.system import System
 
 
 class SingleFile(System):

@@ -1,13 +1,14 @@
 """From the options of a command or the keys of a sweep to a system."""
 
+import json
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from driven_tracers.model.channel import Channel
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.line import Line
-from driven_tracers.model.ring import Ring
-from driven_tracers.model.system import System
+from driven_tracers.model.systems.channel import Channel
+from driven_tracers.model.systems.line import Line
+from driven_tracers.model.systems.ring import Ring
+from driven_tracers.model.systems.system import System, with_custom
 
 # The option that asks for each system but the ring.
 ASKED_BY: dict[str, type[System]] = {"line": Line} | dict.fromkeys(
@@ -32,3 +33,10 @@ def system_from_options(options: Mapping[str, Any], spelled: Callable[[str], str
             raise InputError(f"{spelled(name)} is for a {other.kind}, and this is a {system.kind}", name)
         raise InputError(f"{spelled(name)} is for a {other.kind}, and needs {spelled(option)}", name)
     return system.from_options(given)
+
+
+def system_from_text(text: str) -> System:
+    """The inverse of `as_text`."""
+    options = json.loads(text)
+    custom = options.pop("custom")
+    return with_custom(system_from_options(options), custom)

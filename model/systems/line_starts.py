@@ -7,8 +7,8 @@ import numpy as np
 
 from driven_tracers.model.arrays import Floats, Ints
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.line_support.window import BathOnALine, Window
-from driven_tracers.model.system import Start, System
+from driven_tracers.model.systems.system import Start, System
+from driven_tracers.model.systems.window import BathOnALine, Window
 
 _NEARLY = 1e-12  # an empty or a full side is first taken to be this far from that, so that no chance is 0
 

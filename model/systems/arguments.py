@@ -1,0 +1,73 @@
+"""The arguments that several systems take: a density, the tracers' rates, and the agents' classes."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from driven_tracers.model import inputs
+from driven_tracers.model.inputs import InputError
+from driven_tracers.model.rules.rule import Rule, stored_rule
+from driven_tracers.model.systems.system import DEFAULT_P, DEFAULT_Q, AgentClass, Rates, tracer_rates
+
+DEFAULT_SITES, DEFAULT_PARTICLES = 100, 20  # the paper's ring
+_WHOLE = 1e-6  # of a particle; a density of a third may be written 0.333333333
+
+
+def particles_at(density: object, sites: int) -> int:
+    rho = inputs.real("density", density, 1 / inputs.MAX_SITES, 1)
+    total, meaning = round(sites * rho), f"density {rho} on {sites} sites is {sites * rho:.12g} particles"
+    if total == 0 or abs(sites * rho - total) > _WHOLE:
+        raise InputError(f"{meaning}, not a whole number; the nearest is particles = {total or 1}", "density")
+    return total
+
+
+def tracer_class_and_rates(
+    tracer_class: AgentClass, p: Rates | None, q: Rates | None
+) -> tuple[AgentClass, Rates | None, Rates | None]:
+    """Loads a class that is named by text, and settles p and q with the rates that the class sets."""
+    if isinstance(tracer_class, type | str):
+        from driven_tracers.model.rules import introspection  # Mesa is slow to import
+
+        tracer_class = introspection.agent_class(tracer_class, "tracer_class")
+        p, q = introspection.tracers_p_and_q(tracer_class, p, q)
+    return tracer_class, p, q
+
+
+def rates_and_rules(
+    tracers: int, p: Rates | None, q: Rates | None, bath_class: AgentClass, tracer_class: AgentClass
+) -> dict[str, Any]:
+    """The fields `p`, `q`, `bath_rule` and `tracer_rule` of a ring or a line."""
+    tracer_class, p, q = tracer_class_and_rates(tracer_class, p, q)
+    bath, tracer = _rule(bath_class, "bath_class"), _rule(tracer_class, "tracer_class")
+    rates = {
+        "p": tracer_rates("p", DEFAULT_P if p is None else p, tracers),
+        "q": tracer_rates("q", DEFAULT_Q if q is None else q, tracers),
+    }
+    if tracer and not tracer.own:  # a rate that the class sets takes the place of p or q
+        for name, conflict in conflicts_with_class(tracer, **rates).items():
+            if tracer is not tracer_class:
+                raise InputError(conflict, name)
+            inputs.warn(conflict)  # from a `TracerModel`, which has always run the class's rate
+        rates |= {name: (own,) * tracers for name, own in _rates_set_by(tracer).items()}
+    return {**rates, "bath_rule": bath, "tracer_rule": tracer}
+
+
+def _rates_set_by(tracer: Rule) -> dict[str, float]:
+    return {name: own for name, own in (("p", tracer.right_rate), ("q", tracer.left_rate)) if own is not None}
+
+
+def conflicts_with_class(tracer: Rule, p: tuple[float, ...], q: tuple[float, ...]) -> dict[str, str]:
+    """A sentence for each of p and q that was given although the tracer's class sets that rate."""
+    given = {"p": {*p} - {DEFAULT_P}, "q": {*q} - {DEFAULT_Q}}
+    return {
+        name: f"{name} cannot be given, because {tracer.name} sets that rate to {own:g}"
+        for name, own in _rates_set_by(tracer).items()
+        if given[name] - {own}
+    }
+
+
+def _rule(given: AgentClass, role: str) -> Rule | None:
+    if given is None or isinstance(given, Rule | Mapping):
+        return stored_rule(given)
+    from driven_tracers.model.rules import introspection  # Mesa is slow to import
+
+    return introspection.rule_of(introspection.agent_class(given, role), role)
