@@ -36,7 +36,7 @@ def why_unsettled(samples: Samples, relaxation: float) -> str:
         return ""
     moved, counts, looks = (samples.sums[name][:, -time_bins:] for name in ("displacement", "particles", "snapshots"))
     profiles = counts[:, :, 0] / looks[..., np.newaxis]
-    still = ~moved.any(axis=1) & np.all(np.ptp(profiles, axis=1) < _ROUNDING, axis=1)
+    still = ~moved.any(axis=(1, 2)) & np.all(np.ptp(profiles, axis=1) < _ROUNDING, axis=1)
     # In a short run, a few replicas may rest by chance.
     if still.all() or (still.any() and samples.time > _LAST_PART * relaxation):
         where = "" if still.all() else " in some replicas"

@@ -82,7 +82,9 @@ class Averages:
         totals, readings = self.batches.totals, float(self.batches.totals["flux_weight"])
         # Successive displacements are anticorrelated in single file, so short batches err on the safe side.
         velocities = {
-            "displacement": self._mean("displacement", "replica_time", slow_share=not is_standard(self.samples.ring)),
+            "displacement": self._mean("displacement", "replica_time", slow_share=not is_standard(self.samples.ring))[
+                0
+            ],
             "flux": self._mean("flux", "flux_weight", _FLUX_SLOW_SHARE),
         }
         return velocities, {
@@ -108,7 +110,8 @@ class Averages:
 
     def diffusion(self) -> Estimate:
         """Only if there is no reason `why_no_diffusion`."""
-        return diffusion_estimator.diffusion(self.batches, self._rung())
+        found = diffusion_estimator.diffusion(self.batches, self._rung())
+        return found[0] if self.samples.ring.is_ring else found
 
     def diffusion_of_one_hop(self) -> float:
         """What it adds to D."""
@@ -210,7 +213,7 @@ class Averages:
     def _slow_series(self) -> list[Floats]:
         """As [jackknife block, time bin]."""
         sums = self.samples.sums
-        series = [sums["displacement"] / sums["replica_time"]]
+        series = [sums["displacement"][..., 0] / sums["replica_time"]]
         for name in sums.keys() & {"particles", "next_tracer"}:
             series.append(sums[name][:, :, 0] @ np.arange(1, self.samples.ring.sites) / sums["snapshots"])
         return series

@@ -19,7 +19,6 @@ from driven_tracers.analysis.theory import prediction
 from driven_tracers.analysis.theory.fitting import NoFit, fit_exponential, fit_window
 from driven_tracers.analysis.theory.hydrodynamics.diffusion import diffusion
 from driven_tracers.analysis.theory.stationary import exact
-from driven_tracers.model.engine.observables import followed_tracers
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.rules.force import shared
 from driven_tracers.model.systems.ring import Ring
@@ -243,7 +242,7 @@ class Measurement:
         return self._averages.velocities["displacement"].linear(np.zeros_like)
 
     def _followed(self, tracer: object) -> int:
-        number, followed = exact.tracer_number(self.ring, tracer), followed_tracers(self.ring)
+        number, followed = exact.tracer_number(self.ring, tracer), self.ring.followed_tracers
         if number >= followed:
             raise InputError(
                 f"on a ring this large only the first {followed} tracers are followed, not tracer {number}"

@@ -66,7 +66,7 @@ class TransientPlan:
     @property
     def has_current(self) -> bool:
         """Whether the current through the starting bond is measured, as it is on the line."""
-        return not self.system.has_stationary_state
+        return "current_powers" in self.system.own_observables
 
     @property
     def sites(self) -> int:

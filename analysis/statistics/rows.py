@@ -14,7 +14,6 @@ from numpy.typing import ArrayLike
 from driven_tracers.analysis.statistics.plain_tables import as_numbers, plain
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Array, Floats
-from driven_tracers.model.engine.channel_snapshots import ChannelSnapshots
 from driven_tracers.model.engine.snapshots import Snapshots
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.systems.channel import Channel
@@ -64,28 +63,26 @@ class Run:
 
     def snapshots(self) -> Callable[[slice, ArrayLike], Snapshots]:
         """A function that gives some of the rows, with their weights."""
-        system = self.ring
-        positions = self._stacked("tracer_positions", (system.tracers,)).astype(np.int64)
-        if system.is_ring:
-            occupancy = self._stacked("occupancy", (system.sites,))
-            columns = [occupancy, positions]
-            on_tracers = np.take_along_axis(occupancy, positions % system.sites, axis=1)
-        else:
-            occupancy = self._stacked("occupancy", (system.sites, system.lanes))
-            lanes = self._stacked("tracer_lanes", (system.tracers,)).astype(np.int64) % system.lanes
-            columns = [occupancy, positions, lanes]
-            on_tracers = occupancy[np.arange(len(lanes))[:, np.newaxis], positions % system.sites, lanes]
-        counts = occupancy.reshape(len(occupancy), -1).sum(axis=1)
-        is_fixed = system.is_ring or not (system.particles is None or system.custom)
-        if (is_fixed and np.any(counts != system.particles)) or np.any((occupancy != 0) & (occupancy != 1)):
+        system, each_tracer = self.ring, (self.ring.tracers,)
+        positions = self._stacked("tracer_positions", each_tracer).astype(np.int64)
+        columns = {"occupancy": self._stacked("occupancy", system.shape), "tracer_positions": positions}
+        lanes = system.volume // system.sites
+        if lanes > 1:
+            columns["tracer_lanes"] = self._stacked("tracer_lanes", each_tracer).astype(np.int64) % lanes
+        occupancy = columns["occupancy"].reshape(len(positions), -1)
+        is_fixed = system.particles is not None and not untabulated(system)
+        if (is_fixed and np.any(occupancy.sum(axis=1) != system.particles)) or np.any(
+            (occupancy != 0) & (occupancy != 1)
+        ):
             raise InputError(
                 f"each occupancy must be an array of {system.volume} with {system.particles or 'zeros and'} ones"
             )
-        if not on_tracers.all():
+        if not np.take_along_axis(
+            occupancy, positions % system.sites * lanes + columns.get("tracer_lanes", 0), 1
+        ).all():
             raise InputError("a row has a tracer on a site that its occupancy leaves empty")
-        self._require_unwrapped(positions[:, :1] if system.is_ring else positions)
-        make: Callable[..., Snapshots] = Snapshots.of_rows if system.is_ring else ChannelSnapshots.of_columns
-        return lambda rows, weights: make(system, *(column[rows] for column in columns), weights)
+        self._require_unwrapped(positions[:, : system.paths])
+        return lambda rows, weights: Snapshots.of_rows(system, {name: x[rows] for name, x in columns.items()}, weights)
 
     def given(self) -> dict[str, Any]:
         """The parameters that `batch_run` passed."""

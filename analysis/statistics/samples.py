@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from driven_tracers.model.arrays import Floats
-from driven_tracers.model.engine.observables import followed_tracers
 from driven_tracers.model.systems.ring import Ring
 
 _MAX_COUNTS = 2**23  # sites × tracers × cells, which bounds the memory
@@ -19,7 +18,7 @@ _MOST_BLOCKS = 32  # the error is then known to an eighth, and more would leave 
 
 def sample_shape(ring: Ring, simulators: int) -> tuple[int, int]:
     """The number of jackknife blocks and of time bins. Independent simulators are dealt round into jackknife blocks."""
-    cells = min(_MOST_CELLS, max(_FEWEST_CELLS, _MAX_COUNTS // (ring.volume * followed_tracers(ring))))
+    cells = min(_MOST_CELLS, max(_FEWEST_CELLS, _MAX_COUNTS // (ring.volume * ring.followed_tracers)))
     blocks = min(simulators, _MOST_BLOCKS, cells)
     return blocks, -(-cells // blocks)
 

@@ -15,7 +15,8 @@ from driven_tracers.analysis.theory.exact_curves import HALF_A_SITE, Curves, Tra
 from driven_tracers.analysis.theory.hydrodynamics import ranges
 from driven_tracers.analysis.theory.small_systems.small_transient import SmallSystem
 from driven_tracers.model.arrays import Floats
-from driven_tracers.model.systems.channel import HOLE, Channel
+from driven_tracers.model.systems.channel import Channel
+from driven_tracers.model.systems.gas import HOLE
 from driven_tracers.model.systems.system import untabulated
 
 _SETTLED = 40  # relaxation times. A start adds up to some ten relaxation times' worth of drift near single file

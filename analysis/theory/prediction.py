@@ -11,7 +11,6 @@ from driven_tracers.analysis.theory.hydrodynamics import ranges
 from driven_tracers.analysis.theory.stationary import exact, large_ring
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Floats
-from driven_tracers.model.engine.observables import followed_tracers
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.stationary.ergodicity import why_not_stationary
 from driven_tracers.model.stationary.product_form import has_product_form
@@ -84,7 +83,7 @@ def missing_large_ring(ring: Ring) -> str:
 def compared_tracers(ring: Ring) -> range:
     """The tracers whose profiles are judged and stored: the first 16, or fewer if each costs seconds."""
     affordable = max(1, _PROFILE_WORK // (ring.particles * ring.sites))
-    return range(min(followed_tracers(ring), _MOST_COMPARED, affordable))
+    return range(min(ring.followed_tracers, _MOST_COMPARED, affordable))
 
 
 def velocity(ring: Ring) -> Pair:

@@ -33,8 +33,10 @@ class RunningAverages:
             self._bin_time *= 2
             for (time_bins,) in samples.sums.values():
                 time_bins[: _BINS // 2], time_bins[_BINS // 2 :] = time_bins[0::2] + time_bins[1::2], 0
-        seen = Snapshots.of_rows(samples.ring, occupancy[1:], tracer_positions[1:], np.diff(times))
-        sums = observe_rows(seen) | motion_sums(duration, tracer_positions[-1, :1] - tracer_positions[0, :1])
+        seen = Snapshots.of_rows(
+            samples.ring, {"occupancy": occupancy[1:], "tracer_positions": tracer_positions[1:]}, np.diff(times)
+        )
+        sums = observe_rows(seen) | motion_sums(duration, tracer_positions[-1:, :1] - tracer_positions[:1, :1])
         samples.add(0, int((samples.time - duration / 2) / self._bin_time), sums)
 
     def measurement(self) -> Measurement | None:

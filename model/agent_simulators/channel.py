@@ -9,8 +9,6 @@ import numpy as np
 from driven_tracers.model.agent_simulators.ring import AgentSimulator
 from driven_tracers.model.arrays import Array
 from driven_tracers.model.channel_model import ChannelModel
-from driven_tracers.model.engine.channel_snapshots import ChannelSnapshots
-from driven_tracers.model.engine.snapshots import Snapshots
 
 
 class ChannelAgentSimulator(AgentSimulator):
@@ -18,9 +16,6 @@ class ChannelAgentSimulator(AgentSimulator):
 
     def _new_model(self, start: str, seed: int) -> ChannelModel:
         return ChannelModel(**self.ring.arguments() | self.ring.rules, base_seed=seed)
-
-    def _snapshots(self, *columns: Array) -> Snapshots:
-        return ChannelSnapshots.of_columns(self.ring, *columns)
 
     def _agents_state(self) -> dict[str, Array]:
         """The reservoir's clock comes first, then the tracers', and then those of the bath."""

@@ -45,7 +45,7 @@ class AgentSimulator(Simulator):
         return TracerModel(**self.ring.arguments() | self.ring.rules, start=start, base_seed=seed)
 
     def _snapshots(self, *columns: Array) -> Snapshots:
-        return Snapshots.of_rows(self.ring, *columns)
+        return Snapshots.of_rows(self.ring, dict(zip(self._columns, columns, strict=True)))
 
     @property
     def time(self) -> float:

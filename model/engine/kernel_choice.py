@@ -15,7 +15,6 @@ from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Floats, Ints
 from driven_tracers.model.engine import channel_costs
 from driven_tracers.model.engine.hop_rates import compiled_reaches, hop_rates_of, reach_of, table_scales
-from driven_tracers.model.engine.observables import followed_tracers
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.systems.ring import Ring
 from driven_tracers.model.systems.system import System, has_chances, require_tabulated, untabulated
@@ -115,7 +114,7 @@ def _fits_multispin(ring: Ring) -> bool:
 
 
 def _kernel_snapshot(ring: Ring, width: int) -> float:
-    return 5e-7 + 1e-9 * ring.particles * width * followed_tracers(ring)
+    return 5e-7 + 1e-9 * ring.particles * width * ring.followed_tracers
 
 
 @dataclass(frozen=True)

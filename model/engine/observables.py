@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,12 +11,11 @@ from driven_tracers.model.arrays import Array, Floats, Ints
 from driven_tracers.model.engine.hop_rates import hop_rates_of
 from driven_tracers.model.engine.snapshots import Snapshots
 from driven_tracers.model.rules.tabulation import MAX_REACH
-from driven_tracers.model.systems.ring import Ring
 from driven_tracers.model.systems.system import has_chances
 
 MAX_ORDER = 6  # of the cumulants
 MAX_PAIRED = 16  # tracers, from the first, that get distributions and covariances
-_MAX_PROFILE_SITES = _MAX_COUNTS = 2**19  # numbers in one set of profiles, or of distributions: 4 MB
+_MAX_COUNTS = 2**19  # numbers in one set of distributions: 4 MB
 
 
 class Sums(dict[str, Floats]):
@@ -51,11 +49,6 @@ def _stack(parts: list[Floats]) -> Floats:
     return stack
 
 
-def followed_tracers(ring: Ring) -> int:
-    """How many tracers, from the first, have their profile measured: on a ring all, unless k × L is huge."""
-    return min(ring.tracers, max(1, _MAX_PROFILE_SITES // ring.sites)) if ring.is_ring else 1
-
-
 class Profiles(NamedTuple):
     """What a transient wants of them: ⟨η(X + r) Xⁿ⟩ for n up to `orders`, at these `distances` r."""
 
@@ -85,9 +78,12 @@ class Observable(NamedTuple):
         return cls(lambda seen: seen.total(values(seen)), lambda seen, *_: np.sum(values(seen), axis=1))
 
 
-def _profile(of: str, seen: Snapshots) -> Floats | None:
-    """With one tracer, its own group is all particles and there is no next one."""
-    return seen.profiles(of, followed_tracers(seen.ring)) if of == "particles" or seen.ring.tracers > 1 else None
+def _if_the_system_has(name: str, total: Callable[[Snapshots], Floats]) -> Observable:
+    return Observable(over_time=lambda seen: total(seen) if name in seen.ring.own_observables else None)
+
+
+def _profiles(of: str) -> Observable:
+    return _if_the_system_has(of, lambda seen: seen.profiles(of, seen.ring.followed_tracers))
 
 
 def _occupied(seen: Snapshots, moved: Ints, wanted: Profiles | None) -> Floats | None:
@@ -133,10 +129,8 @@ def overflow_bin(tracers: int, times: int) -> int:
 OBSERVABLES = {
     "snapshots": Observable(over_time=lambda seen: seen.weights.sum() * seen.origins.shape[1]),
     "squared_weights": Observable(over_time=lambda seen: seen.weights @ seen.weights * seen.origins.shape[1]),
-    "particles": Observable(over_time=partial(_profile, "particles")),
-    "own_group": Observable(over_time=partial(_profile, "own_group")),
-    "next_tracer": Observable(over_time=partial(_profile, "next_tracer")),
-    "density_map": Observable(over_time=lambda seen: seen.density_map()),
+    **{of: _profiles(of) for of in ("particles", "own_group", "next_tracer")},
+    "density_map": _if_the_system_has("density_map", lambda seen: seen.density_map()),
     "occupied": Observable(at_each_time=_occupied),
     "replicas": Observable(of_paths=lambda moved: moved.shape[-1]),
     "powers": Observable(of_paths=_powers),
@@ -163,8 +157,8 @@ def flux_sums(flux: ArrayLike, weight: ArrayLike, resolution: ArrayLike) -> dict
 
 
 def sampled_flux(seen: Snapshots) -> dict[str, ArrayLike]:
-    """The `flux_sums` where snapshots are the only readings, as in a DataCollector. A channel has none."""
-    if not seen.ring.is_ring:
+    """The `flux_sums` where snapshots are the only readings, as in a DataCollector."""
+    if "flux" not in seen.ring.own_observables:
         return {}
     chances, weights = hop_rates_of(seen.ring), seen.weights
     drifts = (seen.gaps > 0) @ chances.gap_drifts()

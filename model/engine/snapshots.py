@@ -1,5 +1,6 @@
 """What an observable sees, whichever engine or table it comes from."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
@@ -7,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from driven_tracers.model.arrays import Array, Floats, Ints
-from driven_tracers.model.systems.ring import Ring
 
 
 class Snapshots:
@@ -16,22 +16,31 @@ class Snapshots:
     Nothing here assumes that the particles keep their order. Kernels give subclasses that count faster.
 
     Args:
-        ring: The ring or the channel that was simulated.
-        occupancy: 0 or 1, as [snapshot, replica, site].
-        tracers: Each tracer's unwrapped position, as [snapshot, replica, tracer].
+        ring: The finite system that was simulated.
+        occupancy: 0 or 1, as [snapshot, replica, *ring.shape].
+        tracers: Each tracer's unwrapped position along the drive, as [snapshot, replica, tracer].
+        lanes: Likewise its lane, which is numbered as by `numpy.ndindex` of the other axes.
         weights: What each snapshot counts for.
     """
 
-    has_numbered_particles = True  # all replicas have the same number, in single file; not so on a line or in a channel
+    lanes: Ints | int = 0
 
-    def __init__(self, ring: Any, occupancy: Array, tracers: Ints, weights: ArrayLike = 1.0) -> None:
-        self.ring, self.occupancy, self.tracers = ring, occupancy, tracers
-        self.weights: Floats = np.full(len(tracers), weights, float)
+    def __init__(
+        self, ring: Any, occupancy: Array, tracers: Ints, lanes: Ints | int = 0, weights: ArrayLike = 1.0
+    ) -> None:
+        self.ring, self.weights = ring, np.full(len(tracers), weights, float)
+        self.occupancy, self.tracers, self.lanes = occupancy, tracers, lanes
 
     @staticmethod
-    def of_rows(ring: Ring, occupancy: Array, tracer_positions: Array, weights: ArrayLike = 1.0) -> "Snapshots":
-        """From rows of a DataCollector: `occupancy` is [row, site] and `tracer_positions` is [row, tracer]."""
-        return Snapshots(ring, occupancy[:, np.newaxis], tracer_positions[:, np.newaxis].astype(np.int64), weights)
+    def of_rows(ring: Any, columns: Mapping[str, Any], weights: ArrayLike = 1.0) -> "Snapshots":
+        """From a DataCollector's `occupancy`, `tracer_positions` and any `tracer_lanes`, each as [row, ...]."""
+        occupancy, tracers = (np.asarray(columns[name])[:, np.newaxis] for name in ("occupancy", "tracer_positions"))
+        lanes = np.asarray(columns["tracer_lanes"], np.int64)[:, np.newaxis] if "tracer_lanes" in columns else 0
+        return Snapshots(ring, occupancy, tracers.astype(np.int64), lanes, weights)
+
+    @cached_property
+    def has_numbered_particles(self) -> bool:
+        return bool(self.ring.has_numbered_particles)
 
     @property
     def origins(self) -> Ints:
@@ -40,24 +49,36 @@ class Snapshots:
 
     @property
     def paths(self) -> Ints:
-        """What velocities are measured from. In single file the `origins` stand for all tracers; in a channel there is
-        a last axis for them."""
-        return self.origins
+        """What velocities are measured from, as [snapshot, replica, path]: the first `ring.paths` tracers."""
+        return self.origins[..., np.newaxis] if self.ring.paths == 1 else self.tracers
 
-    def density_map(self) -> Floats | None:
-        """In a channel, the weighted count around the first tracer, as [distance, lane]."""
-        return None
+    def density_map(self) -> Floats:
+        """The weighted count around the first tracer, in the shape of the lattice."""
+        shape, around = self.ring.shape, self.occupancy
+        for axis, place in enumerate(
+            (self.origins, *np.unravel_index(self._lane_of(0), shape[1:] or (1,)))[: len(shape)]
+        ):
+            sites = (place[..., np.newaxis] + np.arange(shape[axis])) % shape[axis]
+            others = [2 + other for other in range(len(shape)) if other != axis]
+            around = np.take_along_axis(around, np.expand_dims(sites, others), axis=2 + axis)
+        return self.total(around)
+
+    def _lane_of(self, tracer: int) -> Ints:
+        return np.broadcast_to(self.lanes, self.tracers.shape)[..., tracer]
 
     def total(self, values: ArrayLike) -> Floats:
         """The weighted sum of values given as [snapshot, replica, ...]."""
         return np.tensordot(self.weights, np.sum(values, axis=1), 1)
 
     def seen_from(self, tracer: int) -> Array:
-        """The occupancy at distance 0 to L − 1 ahead of a tracer, as [snapshot, replica, distance]."""
-        sites = (self.tracers[..., tracer, np.newaxis] + np.arange(self.ring.sites)) % self.ring.sites
-        return np.take_along_axis(self.occupancy, sites, axis=-1)
+        """The occupancy at distance 0 to L − 1 ahead of a tracer in its own lane, as [snapshot, replica, distance]."""
+        length, lanes = self.ring.sites, self.ring.volume // self.ring.sites
+        sites = (self.tracers[..., tracer, np.newaxis] + np.arange(length)) % length
+        if lanes > 1:
+            sites = sites * lanes + self._lane_of(tracer)[..., np.newaxis]
+        return np.take_along_axis(self.occupancy.reshape(*sites.shape[:2], -1), sites, axis=-1)
 
-    def profiles(self, of: str, tracers: int) -> Floats | None:
+    def profiles(self, of: str, tracers: int) -> Floats:
         """The weighted count at each distance from each of the first `tracers`, as [tracer, distance 1 to L − 1].
 
         It is `of` all "particles", of the "own_group" before the next tracer ahead, or of that "next_tracer".

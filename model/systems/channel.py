@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,21 +19,19 @@ from driven_tracers.model.systems.arguments import (
     particles_at,
     tracer_class_and_rates,
 )
+from driven_tracers.model.systems.gas import BATH, HOLE, Gas, GasSystem, Placing
 from driven_tracers.model.systems.system import (
     DEFAULT_P,
     DEFAULT_Q,
     RATE_OPTIONS,
     AgentClass,
     Count,
-    OwnLattice,
     Rates,
-    Start,
-    System,
     differences,
     tracer_rates,
 )
 
-HOLE, BATH, TRACER = 0, 1, 2  # what a site holds; tracer j is TRACER + j
+TRACER = BATH + 1  # tracer j is the species TRACER + j
 STEPS = ((1, 0), (-1, 0), (0, 1), (0, -1))  # right, left, up and down
 MAX_TRACERS = 16  # each has its own rates, and so its own row of bits on every site
 DEFAULT_SIDEWAYS = 0.25  # as for a bath particle
@@ -42,27 +40,14 @@ Overtake = Iterable[float] | Iterable[Iterable[float]] | str
 
 
 class Events(NamedTuple):
-    """All that can happen, as rates. The compiled kernels and the exact generator read only this."""
+    """All that can happen in a channel, as rates."""
 
     exchange: Floats  # [mover, other, direction]: the mover changes places with the other, on the next site that way
     flip: Floats  # [HOLE or BATH]: a hole fills, or a bath particle leaves
 
 
-class RandomChannelStart(Start):
-    """The first tracer is on site 0 of lane 0, and all else is placed uniformly."""
-
-    is_random = True
-
-    def sites(self, channel: "Channel", rng: np.random.Generator, draws: int = 1) -> Ints:
-        """One draw, numbered as by `Channel.neighbours`: first the tracers' sites, and then the bath's."""
-        free = channel.volume - channel.tracers
-        bath = rng.binomial(free, channel.density) if channel.particles is None else channel.particles - channel.tracers
-        others = 1 + rng.choice(channel.volume - 1, channel.tracers - 1 + bath, replace=False)
-        return np.append(0, others)[np.newaxis]
-
-
 @dataclass(frozen=True, init=False)
-class Channel(OwnLattice, System):
+class Channel(GasSystem):
     """Driven tracers that can be passed: on several lanes, by overtaking, or in a bath that adsorbs and desorbs.
 
     The lattice has L sites along the drive and W lanes, and is periodic both ways. A bath particle attempts hops at a
@@ -109,9 +94,6 @@ class Channel(OwnLattice, System):
         *("sites", "lanes", "particles", "density", "tracers", *RATE_OPTIONS),
         *("sideways", "overtake", "adsorption", "desorption", "bath_class", "tracer_class"),
     )
-    starts: ClassVar[Mapping[str, Start]] = {"random": RandomChannelStart()}
-    kernels = ("channel attempts", "channel multispin", "channel agents")
-    has_stationary_state = True
 
     def __init__(
         self,
@@ -195,26 +177,11 @@ class Channel(OwnLattice, System):
         return self.sites, self.lanes
 
     @property
-    def volume(self) -> int:
-        """L × W."""
-        return self.sites * self.lanes
-
-    @property
     def density(self) -> float:
         """M/(LW), or a/(a + b) where the bath comes and goes."""
         if self.particles is None:
             return self.adsorption / (self.adsorption + self.desorption)
         return self.particles / self.volume
-
-    @property
-    def mean_particles(self) -> float:
-        """At the start, tracers included."""
-        return self.particles or self.tracers + self.density * (self.volume - self.tracers)
-
-    @property
-    def holes(self) -> float:
-        """Their mean number at the start."""
-        return self.volume - self.mean_particles
 
     @property
     def attempt_rate(self) -> tuple[float, ...]:
@@ -244,12 +211,11 @@ class Channel(OwnLattice, System):
     @property
     def neighbours(self) -> Ints:
         """As [site, direction], where site x of lane y has the number x W + y."""
-        return _neighbours(self.sites, self.lanes)
+        return self.gas.neighbours
 
     @property
-    def usual_time(self) -> float:
-        """Many times what a tracer needs to build its jam at ordinary densities."""
-        return 1000.0
+    def gas(self) -> Gas:
+        return _gas_of(self)
 
     def arguments(self) -> dict[str, Any]:
         """For `ChannelModel(**channel.arguments())`, or for `Channel(**channel.arguments() | {"p": 2})`."""
@@ -342,8 +308,17 @@ def _rule(given: AgentClass, role: str) -> Rule | None:
     return rule
 
 
-@lru_cache(maxsize=2)
-def _neighbours(sites: int, lanes: int) -> Ints:
-    numbers = np.arange(sites * lanes, dtype=np.int32).reshape(sites, lanes)
-    steps = STEPS if lanes > 1 else STEPS[:2]
-    return np.column_stack([np.roll(numbers, np.negative(step), (0, 1)).ravel() for step in steps])
+@lru_cache(maxsize=4)
+def _gas_of(channel: Channel) -> Gas:
+    """The first tracer starts on site 0 of lane 0, and all else is placed uniformly."""
+    exchange, flip = channel.events
+    conversion = np.zeros(exchange.shape[:2])
+    conversion[HOLE, BATH], conversion[BATH, HOLE] = flip
+    species = range(TRACER, TRACER + channel.tracers)
+    start = [Placing({each: 1}, site=0 if each == TRACER else None) for each in species]
+    if channel.particles is None:
+        start.append(Placing({BATH: channel.density, HOLE: 1 - channel.density}, channel.volume - channel.tracers))
+    else:
+        start.append(Placing({BATH: 1}, channel.particles - channel.tracers))
+        start.append(Placing({HOLE: 1}, channel.volume - channel.particles))
+    return Gas(channel.shape, exchange, conversion, tuple((each,) for each in species), tuple(start))

@@ -52,6 +52,7 @@ class Line(BathOnALine):
     starts = LINE_STARTS
     # In the other kernels, all replicas of a block have the same particles.
     kernels = ("hops", "attempts", "multispin", "multispin with a rule")
+    own_observables = ("current_powers",)
     theory = "single file"
     has_stationary_state = False
 

@@ -21,6 +21,7 @@ from driven_tracers.model.systems.system import (
     with_custom,
 )
 
+_MAX_PROFILE_SITES = 2**19  # numbers in one set of profiles: 4 MB
 _LISTED_GROUPS = 8  # more equal ones would make a command long
 
 Groups = Iterable[int] | int | str
@@ -68,7 +69,8 @@ class Ring(OwnLattice, SingleFile):
     starts = RING_STARTS
     kernels = ("hops", "attempts", "simd", "multispin", "multispin with a rule", "agents")
     theory = "single file"
-    has_stationary_state = is_ring = True
+    has_stationary_state = has_numbered_particles = is_ring = True
+    paths = 1  # no tracer can pass another, so the first one's displacement stands for all
 
     def __init__(
         self,
@@ -140,9 +142,13 @@ class Ring(OwnLattice, SingleFile):
         return (self.sites,)
 
     @property
-    def volume(self) -> int:
-        """The number of all its sites, which is L."""
-        return self.sites
+    def own_observables(self) -> tuple[str, ...]:  # type: ignore[override]
+        return ("flux", "particles", *(("own_group", "next_tracer") if self.tracers > 1 else ()))
+
+    @property
+    def followed_tracers(self) -> int:
+        """How many tracers, from the first, have their profile measured: all, unless k × L is huge."""
+        return min(self.tracers, max(1, _MAX_PROFILE_SITES // self.sites))
 
     @property
     def mean_particles(self) -> float:

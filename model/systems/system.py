@@ -1,6 +1,7 @@
 """What every system tells the rest of the program. Runs, sweeps, storage, plots and commands ask only this."""
 
 import json
+import math
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
@@ -92,6 +93,16 @@ class OwnLattice:
     sites: int
     has_fixed_particles: ClassVar[bool] = True
 
+    @property
+    @abstractmethod
+    def shape(self) -> tuple[int, ...]:
+        """As of its Mesa grid. The drive is along the first axis."""
+
+    @property
+    def volume(self) -> int:
+        """The number of all its sites."""
+        return math.prod(self.shape)
+
     def lattice(self, time: float, start: Start) -> Self:
         return self
 
@@ -114,6 +125,8 @@ class System(ABC):
     starts: ClassVar[Mapping[str, Start]]
     kernels: ClassVar[tuple[str, ...]]  # names in `kernel_choice.KERNELS`
     theory: ClassVar[str]  # a name in `analysis.theory.curves.THEORIES`
+    own_observables: tuple[str, ...]  # those in `observables.OBSERVABLES` that not every system has
+    has_numbered_particles: ClassVar[bool] = False  # whether all replicas have the same ones, in single file
     has_stationary_state: ClassVar[bool]
     is_ring: ClassVar[bool] = False  # the public formulas and users' tables of chances are for the ring alone
 

@@ -11,7 +11,8 @@ from driven_tracers.model.arrays import Array, Floats
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.stationary.generator import MAX_SITES, MAX_STATES, MarkovGenerator
 from driven_tracers.model.stationary.solver import StationarySolver, solve_generator
-from driven_tracers.model.systems.channel import BATH, HOLE, STEPS, TRACER, Channel
+from driven_tracers.model.systems.channel import STEPS, TRACER, Channel
+from driven_tracers.model.systems.gas import BATH, HOLE
 from driven_tracers.model.systems.system import untabulated
 
 _NO_TRACER = -1  # as the particle of an event

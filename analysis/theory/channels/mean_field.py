@@ -15,7 +15,8 @@ from scipy import fft
 from scipy.optimize import least_squares
 
 from driven_tracers.model.arrays import Floats
-from driven_tracers.model.systems.channel import BATH, HOLE, STEPS, TRACER, Channel
+from driven_tracers.model.systems.channel import STEPS, TRACER, Channel
+from driven_tracers.model.systems.gas import BATH, HOLE
 from driven_tracers.model.systems.system import untabulated
 
 _SOLVED = 1e-9  # what may be left of the equations for the densities beside the tracer

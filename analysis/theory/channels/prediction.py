@@ -17,7 +17,8 @@ from driven_tracers.analysis.theory.small_systems.small_ring import cumulant_rat
 from driven_tracers.analysis.theory.stationary.exact import exact_profile, exact_velocity
 from driven_tracers.model.arrays import Floats
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.systems.channel import HOLE, Channel
+from driven_tracers.model.systems.channel import Channel
+from driven_tracers.model.systems.gas import HOLE
 from driven_tracers.model.systems.ring import Ring
 from driven_tracers.model.systems.system import untabulated
 

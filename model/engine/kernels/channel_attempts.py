@@ -15,7 +15,6 @@ from numpy.typing import ArrayLike
 
 from driven_tracers.model.arrays import Array, Floats, Ints
 from driven_tracers.model.engine.channel_costs import picks_bonds
-from driven_tracers.model.engine.channel_snapshots import ChannelSnapshots
 from driven_tracers.model.engine.jit import inline, kernel
 from driven_tracers.model.engine.kernel_choice import KernelChoice
 from driven_tracers.model.engine.kernels.clock import count_attempts
@@ -23,7 +22,8 @@ from driven_tracers.model.engine.kernels.compiled_simulator import CompiledSimul
 from driven_tracers.model.engine.kernels.intrinsics import either, scale_word
 from driven_tracers.model.engine.kernels.rng import U, fine_uniform, load, seeded_state, sfc64, store
 from driven_tracers.model.engine.snapshots import Snapshots
-from driven_tracers.model.systems.channel import BATH, HOLE, TRACER, Channel
+from driven_tracers.model.systems.channel import TRACER, Channel
+from driven_tracers.model.systems.gas import BATH, HOLE
 from driven_tracers.model.systems.system import Lattice, Start
 
 _EMPTY = -1
@@ -166,7 +166,7 @@ class ChannelAttemptSimulator(CompiledSimulator):
     def _seen(self, particles: Array, tracers: Ints) -> Snapshots:
         channel = self._channel
         occupancy = particles.reshape(-1, 1, channel.sites, channel.lanes)
-        return ChannelSnapshots(channel, occupancy, tracers[..., 0], tracers[..., 1] % channel.lanes)
+        return Snapshots(channel, occupancy, tracers[..., 0], tracers[..., 1] % channel.lanes)
 
     def _run(self, times: Floats, particles: Array, tracers: Ints, flux: bool) -> Mapping[str, ArrayLike]:
         state = self._state

@@ -17,7 +17,8 @@ from driven_tracers.model.engine.kernels.intrinsics import either, lowest_bit, s
 from driven_tracers.model.engine.kernels.multispin import coin_rows, taking_part
 from driven_tracers.model.engine.kernels.rng import U, load, sfc64, store
 from driven_tracers.model.engine.kernels.rows import WORDS, every, get, ones, put
-from driven_tracers.model.systems.channel import BATH, HOLE, TRACER, Events
+from driven_tracers.model.systems.channel import TRACER, Events
+from driven_tracers.model.systems.gas import BATH, HOLE
 
 _CELL_BITS = 11  # of the shared number. Its cells take 4 kB, and fewer than one in a hundred is cut by a limit
 _CUT = 0  # in place of a cell's record, which never begins among the coins

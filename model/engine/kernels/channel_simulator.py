@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from driven_tracers.model.arrays import Array, Floats, Ints
 from driven_tracers.model.engine.channel_costs import site_rates
-from driven_tracers.model.engine.channel_snapshots import ChannelSnapshots
 from driven_tracers.model.engine.jit import kernel
 from driven_tracers.model.engine.kernel_choice import MULTISPIN_WIDTH, KernelChoice
 from driven_tracers.model.engine.kernels.channel_multispin import event_table, run_channel_multispin
@@ -107,7 +106,7 @@ def _read(rows: Array, edges: Ints, lanes: int, x: Ints, y: Ints, counts: Floats
                 put(own_lane[snapshot, block], distance, get(seen, distance * lanes))
 
 
-class ChannelMultispinSnapshots(ChannelSnapshots):
+class ChannelMultispinSnapshots(Snapshots):
     def __init__(self, channel: Channel, rows: Array, edges: Ints, places: Ints) -> None:
         self.ring, self.weights, self._rows, self._edges = channel, np.ones(len(rows)), rows, edges
         self.tracers, self.lanes = np.divmod(places, channel.lanes)
@@ -119,7 +118,7 @@ class ChannelMultispinSnapshots(ChannelSnapshots):
     def _around_the_tracer(self) -> tuple[Floats, Array]:
         channel, counts = self.ring, np.zeros(self._rows.shape[2])
         own_lane = np.empty((*self._rows.shape[:2], channel.sites, WORDS), U)
-        x, y = self.origins % channel.sites, np.ascontiguousarray(self.lanes[..., 0])
+        x, y = self.origins % channel.sites, np.ascontiguousarray(self._lane_of(0))
         _read(self._rows, self._edges, channel.lanes, x, y, counts, own_lane)
         return counts.reshape(channel.sites, -1), own_lane
 

@@ -1,0 +1,176 @@
+"""Any lattice gas, as data. The kernels, the master equation, the mean field and the agents read only this."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from driven_tracers.model.arrays import Array, Floats, Ints
+from driven_tracers.model.systems.system import OwnLattice, Start, System
+
+HOLE, BATH = 0, 1  # species 0 is the empty site, and species 1 the first kind of bath particle
+NO_TRACER = -1
+
+
+class Placing(NamedTuple):
+    """Some sites at time 0. Each draws its species with these `chances`; no species is in two placings."""
+
+    chances: Mapping[int, float]
+    size: int = 1  # how many sites
+    site: int | None = None  # for a single one; by default the sites are drawn uniformly from those left
+
+
+@dataclass(frozen=True, eq=False)
+class Gas:
+    """Each site holds one species. Two neighbours can change places, and one species can become another.
+
+    Sites are numbered in the order of `numpy.ndindex`. The drive is along axis 0. An axis of length 1 has no
+    directions; the others have two each, first the positive one and then the negative.
+
+    Attributes:
+        shape: The length of each axis.
+        exchange: As [mover, other, direction], the rate at which the mover changes places with a neighbour of the
+            other species. A hop is an exchange with a `HOLE`.
+        conversion: As [before, after], the rate at which one species becomes another on the spot.
+        tracers: The species that each tracer can be. They are its own, and it has several if it has inner states.
+        start: One placing for each tracer, in order, and then those which fill all the other open sites.
+        walls: The axes that are not periodic.
+        blocked: The sites that nothing enters.
+        bonds: By (site, direction), a factor on the rate of every move from that site in that direction.
+    """
+
+    shape: tuple[int, ...]
+    exchange: Floats
+    conversion: Floats
+    tracers: tuple[tuple[int, ...], ...]
+    start: tuple[Placing, ...]
+    walls: tuple[int, ...] = ()
+    blocked: tuple[int, ...] = ()
+    bonds: Mapping[tuple[int, int], float] = field(default_factory=dict)
+
+    @property
+    def volume(self) -> int:
+        return math.prod(self.shape)
+
+    @cached_property
+    def steps(self) -> Ints:
+        """As [direction, axis]."""
+        axes = np.eye(len(self.shape), dtype=np.int64)[np.greater(self.shape, 1)]
+        return np.array([step for axis in axes for step in (axis, -axis)])
+
+    @cached_property
+    def neighbours(self) -> Array:
+        """As [site, direction]. They go round every axis, so a wall shows only in the `factors`."""
+        sites, axes = np.arange(self.volume, dtype=np.int32).reshape(self.shape), range(len(self.shape))
+        return np.column_stack([np.roll(sites, -step, tuple(axes)).ravel() for step in self.steps])
+
+    @cached_property
+    def factors(self) -> Floats:
+        """As [site, direction], on the rate of every move: 1 in the open, and 0 into a wall or a blocked site."""
+        factors = np.ones(self.neighbours.shape)
+        for bond, factor in self.bonds.items():
+            factors[bond] = factor
+        for axis in self.walls:
+            ends = np.unravel_index(np.arange(self.volume), self.shape)[axis][:, np.newaxis] + self.steps[:, axis]
+            factors[(ends < 0) | (ends >= self.shape[axis])] = 0
+        return np.where(self.is_open[:, np.newaxis] & self.is_open[self.neighbours], factors, 0)
+
+    @cached_property
+    def is_open(self) -> Array:
+        """For each site, whether it is not blocked."""
+        return ~np.isin(np.arange(self.volume), self.blocked)
+
+    @property
+    def uniform_axes(self) -> tuple[int, ...]:
+        """Those along which the lattice looks the same from everywhere."""
+        return () if self.blocked or self.bonds else tuple(a for a in range(len(self.shape)) if a not in self.walls)
+
+    @cached_property
+    def tracer_of(self) -> Ints:
+        """For each species, the number of its tracer, or `NO_TRACER`."""
+        numbers = np.full(len(self.exchange), NO_TRACER)
+        for number, species in enumerate(self.tracers):
+            numbers[list(species)] = number
+        return numbers
+
+    @cached_property
+    def mean_counts(self) -> Floats:
+        """Of each species at time 0."""
+        counts = np.zeros(len(self.exchange))
+        for chances, size, _ in self.start:
+            counts[list(chances)] += size * np.array(list(chances.values()))
+        return counts
+
+    @cached_property
+    def is_plain(self) -> bool:
+        """Whether it is a torus with one bath that hops alike in all directions, and tracers without inner states.
+
+        Tracer j is then species BATH + 1 + j. Only the tracers overtake, and they never pass each other.
+        """
+        bath, others = self.exchange[BATH], self.exchange.copy()
+        others[BATH:, HOLE] = others[BATH + 1 :, BATH] = 0
+        has_plain_tracers = self.tracers == tuple((species,) for species in range(BATH + 1, len(self.exchange)))
+        is_torus = len(self.uniform_axes) == len(self.shape)
+        return is_torus and has_plain_tracers and not others.any() and not np.ptp(bath[HOLE])
+
+    def draw(self, rng: np.random.Generator) -> tuple[Ints, Ints]:
+        """The particles' sites at time 0, tracers first, and their species."""
+        species, given = [], []
+        for chances, size, site in self.start:
+            counts = rng.multinomial(size, list(chances.values())) if len(chances) > 1 else [size]
+            species.append(np.repeat(list(chances), counts))
+            given.append(np.full(size, -1 if site is None else site))
+        kinds, sites = np.concatenate(species), np.concatenate(given)
+        free = self.is_open.copy()
+        free[sites[sites >= 0]] = False
+        kinds, sites = kinds[kinds != HOLE], sites[kinds != HOLE]
+        sites[sites < 0] = rng.choice(np.flatnonzero(free), np.count_nonzero(sites < 0), replace=False)
+        return sites, kinds
+
+
+class GasStart(Start):
+    """The one that the gas itself describes."""
+
+    is_random = True
+
+    def sites(self, system: "GasSystem", rng: np.random.Generator, draws: int = 1) -> Ints:
+        """One draw, with the tracers first."""
+        return system.gas.draw(rng)[0][np.newaxis]
+
+
+class GasSystem(OwnLattice, System):
+    """A way to write down a `Gas`. That is all that it needs for its engines and its theory."""
+
+    starts: ClassVar[Mapping[str, Start]] = {"random": GasStart()}
+    kernels = ("channel attempts", "channel multispin", "channel agents")
+    own_observables = ("density_map",)
+    has_stationary_state = True
+    followed_tracers = 1
+
+    @property
+    @abstractmethod
+    def gas(self) -> Gas:
+        """The lattice, the species and the rates."""
+
+    @property
+    def paths(self) -> int:
+        return self.tracers
+
+    @property
+    def mean_particles(self) -> float:
+        """At the start, tracers included."""
+        return float(self.gas.mean_counts[BATH:].sum())
+
+    @property
+    def holes(self) -> float:
+        """Their mean number at the start."""
+        return float(self.gas.mean_counts[HOLE])
+
+    @property
+    def usual_time(self) -> float:
+        """Many times what a tracer needs to build its jam at ordinary densities."""
+        return 1000.0
