@@ -5,6 +5,7 @@ corrupt. Here each compiled signature is one checksummed file, named by all that
 """
 
 import hashlib
+import itertools
 import os
 import pickle
 import sys
@@ -16,6 +17,7 @@ from typing import Any
 import llvmlite
 import numba
 import numpy as np
+from numba.core.bytecode import FunctionIdentity
 from numba.core.caching import FunctionCache
 from numba.core.serialize import dumps
 
@@ -46,6 +48,9 @@ class KernelCache(FunctionCache):
                 compiled_for, code = pickle.loads(payload)
                 if compiled_for == signature:  # two types can print alike, and so share a name
                     return self._impl.rebuild(context, code)
+        # numba now compiles, and names each function by a count that starts at 1 in every process. Functions from
+        # different files would share a name, and with it their constants, so the count starts anew at random.
+        FunctionIdentity._unique_ids = itertools.count(uuid.uuid4().int)
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:

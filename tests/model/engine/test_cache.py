@@ -232,6 +232,33 @@ print(model.positions.sum(), hits, misses, any(kernel.stats.cache_path for kerne
 """
 
 
+NESTED = """
+import numpy as np
+from driven_tracers.model.engine.jit import kernel
+@kernel
+def inner(size):
+    return np.ones(size)
+@kernel
+def outer(size):
+    return inner(size).sum()
+"""
+
+
+@pytest.mark.validation
+def test_a_kernel_and_its_caller_can_come_from_different_processes(tmp_path):
+    """Left to itself, numba would number `inner` alike in the first two processes."""
+
+    def run(calls):
+        program = f"from nested import inner, outer; print({calls})"
+        return subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path, env=environment, text=True)
+
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    (tmp_path / "nested.py").write_text(NESTED)
+    run("inner(2), outer(3)")
+    min(tmp_path.rglob("*.kernel"), key=os.path.getmtime).unlink()  # that of `inner`
+    assert [run("outer(3), inner(2).sum()") for _ in range(2)] == ["3.0 2.0\n"] * 2
+
+
 def probe(**environment):
     command = [sys.executable, "-W", "error:::driven_tracers", "-c", PROBE]
     return subprocess.Popen(command, env=os.environ | environment, stdout=subprocess.PIPE, text=True)
