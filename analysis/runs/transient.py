@@ -153,7 +153,6 @@ def _sums(plan: TransientPlan, centres: Ints, simulator: Simulator, state: State
     def watch(when: Floats, seen: Snapshots) -> None:
         first = int(np.searchsorted(times, when[0]))
         now = slice(first, first + when.size)
-        seen.has_numbered_particles &= plan.lattice.has_fixed_particles
         np.subtract(_paths(plan, seen, origins), centres[:, now, np.newaxis], out=moved[:, now])
         for name, sums in observe("at_each_time", seen, moved[0, now], profiles).items():
             parts.setdefault(name, {})[str(first)] = sums

@@ -38,10 +38,6 @@ class Snapshots:
         lanes = np.asarray(columns["tracer_lanes"], np.int64)[:, np.newaxis] if "tracer_lanes" in columns else 0
         return Snapshots(ring, occupancy, tracers.astype(np.int64), lanes, weights)
 
-    @cached_property
-    def has_numbered_particles(self) -> bool:
-        return bool(self.ring.has_numbered_particles)
-
     @property
     def origins(self) -> Ints:
         """The first tracer's unwrapped position, as [snapshot, replica]."""
@@ -122,7 +118,7 @@ class Snapshots:
 
         Where the particles have no numbers, these are the holes ahead of each tracer, in its own lane.
         """
-        if not self.has_numbered_particles:
+        if not self.ring.has_numbered_particles:
             ahead = [np.roll(self.seen_from(tracer), -1, axis=-1) for tracer in range(self.tracers.shape[-1])]
             return np.stack([sites.argmax(axis=-1) for sites in ahead], axis=-1)
         return np.diff(self.positions(), append=self.origins[..., np.newaxis] + self.ring.sites) - 1

@@ -29,6 +29,12 @@ class BathOnALine(System):
         return self.sides[0] != self.sides[1]
 
 
+class _RingOfALine(Ring):
+    """One of the rings that a `Window` can hold. The replicas differ in their particles, so these have no numbers."""
+
+    has_numbered_particles = False
+
+
 @dataclass(frozen=True)
 class Window:
     """A ring so wide that, up to a given time, its tracers cannot tell it from the line.
@@ -78,7 +84,7 @@ class Window:
 
     def ring_with(self, occupied: Ints) -> Ring:
         line, firsts = self.system, np.searchsorted(occupied, self.tracer_sites)
-        return Ring(self.sites, groups=np.diff(firsts, append=occupied.size), p=line.p, q=line.q, **line.rules)
+        return _RingOfALine(self.sites, groups=np.diff(firsts, append=occupied.size), p=line.p, q=line.q, **line.rules)
 
     @cached_property
     def typical_ring(self) -> Ring:
