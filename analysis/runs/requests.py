@@ -4,6 +4,7 @@ import hashlib
 import json
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, Generic, Self, TypeVar
@@ -72,6 +73,14 @@ class Request(ABC, Generic[P, R]):
         """With a seed that depends on the sweep's and on this request, and on nothing else."""
         label = self.changed(seed=0, replicas=0) if self.takes_more_replicas else self.changed(seed=0)
         return replace(self, seed=seeds.derive(sweep_seed, int(label.name, 16)), sweep_seed=sweep_seed)
+
+    def with_digests(self, stored: Mapping[str, Mapping[str, Any]]) -> Self:
+        """The request as it would be if its classes had the digests of these stored rules."""
+        system = copy(self.system)
+        for role in self.code:
+            vars(system)[role.replace("class", "rule")] = replace(system.rules[role], code=stored[role]["code"])
+        request = replace(self, system=system, code={role: stored[role].get("dependencies", "") for role in self.code})
+        return request if self.sweep_seed is None else request.in_sweep(self.sweep_seed)
 
     @property
     def why_unsaveable(self) -> str:

@@ -1,32 +1,56 @@
-"""Finds the points of formats 1 and 2, whose names held the defaults that their releases chose."""
+"""Finds the points that earlier releases named otherwise.
+
+Names of formats 1 and 2 held the defaults that their releases chose. Up to format 3, they held the compiled code of a
+class with methods of its own.
+"""
 
 import json
+import platform
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from driven_tracers.analysis.runs.requests import AnyRequest, without_rounding
 from driven_tracers.analysis.storage.points import system_options
 from driven_tracers.analysis.storage.records import Record
+from driven_tracers.model.rules.dependencies import CompiledDependencies
+from driven_tracers.model.rules.rule import Rule
 
-_NAMED_BY_REQUEST = 3  # the first format in which they do not
+_NAMED_BY_REQUEST, _NAMED_BY_SOURCE = 3, 4  # the first formats without the defaults, and without compiled code
 # A stored point with this much less replica time than today's default was a quick trial, and no release's default.
 _TRIAL = 100
 _COLUMNS = {"profile": "has_profile"}  # where a setting and its column differ in name
 
 
 class EarlierPoints:
-    """Such a point answers a request if it has the same system and seed, and agrees with all that the request says."""
+    """The finished points of earlier formats among a folder's records."""
 
     def __init__(self, records: Iterable[Record]) -> None:
-        self._records: dict[str, list[Record]] = defaultdict(list)
-        for record in records:
-            if record["format_version"] < _NAMED_BY_REQUEST and record["status"] == "done":
+        self._names, self._records = set[str](), defaultdict[str, list[Record]](list)
+        self._rules = defaultdict[str, set[tuple[str, bool]]](set)  # as JSON, and whether this Python stored them
+        for record in (each for each in records if each["format_version"] < _NAMED_BY_SOURCE):
+            if record["status"] != "done":
+                continue
+            self._names.add(record["point"])
+            self._rules[_classes(json.loads(record["rules"] or "{}"))].add((record["rules"], _is_this_python(record)))
+            if record["format_version"] < _NAMED_BY_REQUEST:
                 for seed in ("seed", "sweep_seed"):
                     self._records[_key(_system(record), seed, record[seed])].append(record)
 
     def find(self, request: AnyRequest) -> str | None:
-        """The point's name. Of several it takes the one that is nearest to what would be run today."""
+        """The name of the point that answers it, if exactly one does."""
+        if not request.code:
+            return self._by_settings(request)
+        forms = []
+        for text, is_this_python in self._rules[_classes({role: x.data() for role, x in request.system.rules.items()})]:
+            stored, rules = json.loads(text), request.system.rules
+            if all(_may_be(stored[role], rules[role], request.numbers[role], is_this_python) for role in request.code):
+                forms.append(request.with_digests(stored))
+        names = {form.name for form in forms} & self._names or set(filter(None, map(self._by_settings, forms)))
+        return names.pop() if len(names) == 1 else None
+
+    def _by_settings(self, request: AnyRequest) -> str | None:
+        """A point with the same system and seed that agrees with the request; of several, the nearest to today's."""
         seed = "seed" if request.sweep_seed is None else "sweep_seed"
         alike = self._records.get(_key(request.system.identity(), seed, getattr(request, seed)), [])
         agreeing = [record for record in alike if _agrees(record, request)]
@@ -40,6 +64,38 @@ class EarlierPoints:
 
         nearest = min(agreeing, key=distance)
         return nearest["point"] if _TRIAL * _replica_time(nearest) > _replica_time(today) else None
+
+
+def unseen_changes(record: Record, request: AnyRequest) -> str:
+    """What may have changed in the request's classes since the point was stored, in words."""
+    stored, is_this_python = json.loads(record["rules"]), _is_this_python(record)
+    if record["point"] == request.name or (is_this_python and record["format_version"] >= _NAMED_BY_REQUEST):
+        return "what the class reads as it runs, such as a data file,"
+    if is_this_python or all(stored[role]["code"] == request.system.rules[role].code for role in request.code):
+        return "what the class uses beyond its own code and parameters"
+    return "the class's code, which an earlier release stored on another version of Python,"
+
+
+def _may_be(stored: Mapping[str, Any], rule: Rule, numbers: Mapping[str, float], is_this_python: bool) -> bool:
+    """Whether a class is the stored one. Compiled code can be compared only on the Python that compiled it."""
+    from driven_tracers.model.rules.identity import code_digest  # Mesa is slow to import
+
+    assert rule.agent_class
+    code = code_digest(rule.agent_class, by_source=False)
+    if is_this_python:
+        digest = CompiledDependencies(rule.agent_class, rule.own).digest
+        return bool(stored["code"] == code and stored.get("dependencies", digest) == digest)
+    is_of_its_file = code == rule.code
+    return bool(stored.get("values", numbers) == numbers and (stored["code"] == code or not is_of_its_file))
+
+
+def _is_this_python(record: Record) -> bool:
+    return bool(json.loads(record["versions"])["python"].split(".")[:2] == platform.python_version().split(".")[:2])
+
+
+def _classes(rules: Mapping[str, Any]) -> str:
+    named = {role: [rule["name"], rule["parameters"]] for role, rule in rules.items()}
+    return json.dumps(without_rounding(named), sort_keys=True)
 
 
 def _key(system: dict[str, Any], seed_name: str, seed: int | None) -> str:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from driven_tracers.analysis.runs.requests import AnyRequest
 from driven_tracers.analysis.storage import records
-from driven_tracers.analysis.storage.earlier import EarlierPoints
+from driven_tracers.analysis.storage.earlier import EarlierPoints, unseen_changes
 from driven_tracers.analysis.storage.files import (
     PARTIAL,
     PathLike,
@@ -72,14 +72,12 @@ class Folder:
 
     def _name_unseen_code(self, found: dict[AnyRequest, str]) -> None:
         """No digest captures all that a method can do."""
-        causes = Counter((each.why_unsaveable, name == each.name) for each, name in found.items() if each.code)
-        for (cause, is_recent), count in causes.items():
-            unseen = (
-                "reads as it runs, such as a data file," if is_recent else "uses beyond its own code and parameters"
-            )
+        reused = ((each, self._rows[name]) for each, name in found.items() if each.code)
+        causes = Counter((each.why_unsaveable, unseen_changes(record, each)) for each, record in reused)
+        for (cause, unseen), count in causes.items():
             self._notify(
                 f"{count} stored {'point is' if count == 1 else 'points are'} reused, though {cause}, and a change in "
-                f"what the class {unseen} would not be noticed. If there was one, choose another folder."
+                f"{unseen} would not be noticed. If there was one, choose another folder."
             )
 
     def file(self, point: str) -> Path:

@@ -10,10 +10,10 @@ from numba import types
 from numba.core.dispatcher import Dispatcher
 from numba.core.extending import _Intrinsic
 
-from driven_tracers.model.rules.dependencies import Dependencies
+from driven_tracers.model.rules.dependencies import CompiledDependencies
 
 
-class KernelDependencies(Dependencies):
+class KernelDependencies(CompiledDependencies):
     """The kernel's code, and every function and constant that can be reached from it, in this package too."""
 
     def _note_module(self, name: str) -> bool:

@@ -1,4 +1,4 @@
-"""What the methods of a user's class can be seen to depend on: their code, and all that it refers to.
+"""What the methods of a user's class can be seen to depend on: their source, and the values that it reads.
 
 A stored result of such a class is named by a digest of this, so that it is not taken for the result of other code.
 What a method finds out only as it runs, such as the contents of a data file, cannot be seen.
@@ -20,11 +20,12 @@ from typing import Any
 import numpy as np
 
 from driven_tracers.model.rules.loading import is_library_file, is_parameter
+from driven_tracers.model.rules.source import source_text, with_nested
 
 _FRAMEWORK = {"abc", "builtins", "driven_tracers", "mesa", "typing"}  # where the standard agents come from
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, type(...))
 _GENERATORS = (Random, np.random.Generator, np.random.RandomState)  # their state is no part of a rule
-_BOOKKEEPING = ("_abc_impl", "_file_digest", "_given", "_source")  # attributes that Python or `classes.py` adds
+_BOOKKEEPING = ("_abc_impl", "_file_digest", "_given", "_source")  # attributes that Python or `loading.py` adds
 
 
 class Dependencies:
@@ -35,12 +36,15 @@ class Dependencies:
         methods: The names of methods to follow even if they were patched into one of the standard classes.
 
     Attributes:
-        digest: Changes with any of it.
+        digest: Changes with any of it. A function without a source, as under `python -c`, counts by its compiled code.
         names: Every global and attribute name that the code uses.
         numbers: The numeric globals, enclosed variables and default arguments that the code uses, by name.
         modules: The user's modules in which any of it lies.
         code: Every piece of code that was found.
     """
+
+    _by_source = True
+    _left_out: tuple[str, ...] = (*_BOOKKEEPING, "_datasets")  # some versions of Mesa add that to every class of agents
 
     def __init__(self, kind: object, methods: Iterable[str] = ()) -> None:
         self.names: set[str] = set()
@@ -85,7 +89,8 @@ class Dependencies:
         if isinstance(thing, FunctionType):
             return self._function_parts(thing)
         if isinstance(thing, CodeType):
-            return thing.co_code, thing.co_names, thing.co_varnames, thing.co_consts
+            source = self._by_source and source_text(thing)
+            return (source,) if source else (thing.co_code, thing.co_names, thing.co_varnames, thing.co_consts)
         if isinstance(thing, MethodType):
             return thing.__func__, thing.__self__
         if isinstance(thing, property):
@@ -105,8 +110,12 @@ class Dependencies:
         parts: list[object] = [kind.__name__]
         for each in kind.__mro__:
             if "_given" in vars(each) or self._note_module(each.__module__):
-                parts += sorted(item for item in vars(each).items() if _is_written(*item))
+                parts += sorted(item for item in vars(each).items() if self._is_written(*item))
         return tuple(parts)
+
+    def _is_written(self, name: str, value: object) -> bool:
+        """Whether an attribute of a class comes from its author, unlike `__module__`."""
+        return name not in self._left_out and (not name.startswith("__") or isinstance(value, FunctionType))
 
     def _function_parts(self, function: FunctionType) -> tuple[Any, ...]:
         enclosed = {}
@@ -116,7 +125,7 @@ class Dependencies:
         if not self._note_module(function.__globals__.get("__name__", "")):
             return function.__qualname__, getattr(function, "__wrapped__", None)
 
-        pieces = list(_with_nested(function.__code__))
+        pieces = list(with_nested(function.__code__))
         self.code += pieces
         self.names.update(name for code in pieces for name in code.co_names)
         loaded = _operands(pieces, "LOAD_GLOBAL", "LOAD_NAME")
@@ -154,13 +163,17 @@ class Dependencies:
         return True
 
 
+class CompiledDependencies(Dependencies):
+    """Every function counts by its compiled code, so the digest holds for one version of Python.
+
+    It names cached kernels. It also named the stored points of format 3, so those are lost if it changes.
+    """
+
+    _by_source, _left_out = False, _BOOKKEEPING
+
+
 def _package(module: str) -> str:
     return module.partition(".")[0]
-
-
-def _is_written(name: str, value: object) -> bool:
-    """Whether an attribute of a class comes from its author, unlike `__module__`."""
-    return name not in _BOOKKEEPING and (not name.startswith("__") or isinstance(value, FunctionType))
 
 
 def _pickled_parts(thing: Any) -> tuple[Any, ...]:
@@ -168,13 +181,6 @@ def _pickled_parts(thing: Any) -> tuple[Any, ...]:
     if isinstance(reduced, str):
         return (reduced,)
     return tuple(tuple(part) if isinstance(part, Iterator) else part for part in reduced)
-
-
-def _with_nested(code: CodeType) -> Iterator[CodeType]:
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _with_nested(constant)
 
 
 def _operands(pieces: list[CodeType], *operations: str) -> list[str]:

@@ -7,6 +7,7 @@ from typing import Any
 
 from driven_tracers.model.agents import BathParticle, DrivenTracer
 from driven_tracers.model.rules import loading
+from driven_tracers.model.rules.source import source_text
 
 
 def users_attributes(kind: type) -> dict[str, Any]:
@@ -25,14 +26,17 @@ def parameters_of(kind: type) -> tuple[tuple[str, float], ...]:
     return tuple(sorted((name, float(x)) for name, x in found if loading.is_parameter(name, x) and name not in hidden))
 
 
-def code_digest(kind: type) -> str:
-    """Of the class's own code, which tells the rows of two classes apart. `Dependencies` also follows what it calls."""
+def code_digest(kind: type, by_source: bool = True) -> str:
+    """Of the class's file or its own methods, which tells two classes apart. `Dependencies` also follows what they use.
+
+    Formats 2 and 3 stored the digest that is not `by_source`, which holds for one version of Python.
+    """
 
     def parts(thing: Any) -> Any:
         thing = getattr(thing, "fget", getattr(thing, "__func__", thing))
         code = getattr(thing, "__code__", thing)
         if inspect.iscode(code):
-            return code.co_code, code.co_names, list(map(parts, code.co_consts))
+            return (by_source and source_text(code)) or (code.co_code, code.co_names, list(map(parts, code.co_consts)))
         if isinstance(thing, tuple | list):
             return list(map(parts, thing))
         return thing if isinstance(thing, str | int | float) else None
