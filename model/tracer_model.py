@@ -134,9 +134,9 @@ class TracerModel(LatticeModel):
         Returns:
             The file's path.
         """
-        from driven_tracers.model.mesa_support import movie  # matplotlib is slow to import
+        from driven_tracers.model import ring_movie  # matplotlib is slow to import
 
-        return movie.save_gif(self, path, steps, fps)
+        return ring_movie.save_gif(self, path, steps, fps)
 
     @property
     def positions(self) -> Ints:

@@ -1,4 +1,4 @@
-"""A model's collected rows as an animated GIF."""
+"""The rows that a `TracerModel` has collected, as an animated GIF."""
 
 import textwrap
 from pathlib import Path
