@@ -16,7 +16,8 @@ from driven_tracers.model.mesa_support.guards import FIXED, NEW_MODEL
 from driven_tracers.model.mesa_support.placement import Placement
 from driven_tracers.model.mesa_support.reporters import OwnReporters, Reporters
 from driven_tracers.model.mesa_support.rule_watch import RuleWatch
-from driven_tracers.model.rules.introspection import FURTHER_RATES, agent_class
+from driven_tracers.model.rules.introspection import agent_class
+from driven_tracers.model.rules.rule import FURTHER_RATES
 from driven_tracers.model.scheduler import Clocked
 from driven_tracers.model.systems.arguments import DEFAULT_SITES
 from driven_tracers.model.systems.channel import Channel, Overtake

@@ -10,8 +10,9 @@ from driven_tracers.model import inputs
 from driven_tracers.model.agents import DrivenTracer, Particle
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.rules.identity import parameters_of
-from driven_tracers.model.rules.introspection import CHANNEL_RULES, RULES, overridden
+from driven_tracers.model.rules.introspection import RULES, overridden
 from driven_tracers.model.rules.mistakes import ONLY_ARGUMENTS
+from driven_tracers.model.rules.rule import FURTHER_METHODS
 from driven_tracers.model.rules.tabulation import declares_chances, tabulate
 from driven_tracers.model.systems.system import System
 
@@ -35,7 +36,7 @@ class RuleWatch:
         system: System,
         further: Sequence[Rates] = (),
     ) -> None:
-        self._particles, self._methods = particles, (*RULES, *CHANNEL_RULES) if further else RULES
+        self._particles, self._methods = particles, (*RULES, *FURTHER_METHODS) if further else RULES
         self._names = ("right_rate", "left_rate", *(further[0] if further else ()))
         along = [system.bath_rates, *zip(system.p, system.q, strict=True)]
         rates = [(*own, *(further[number].values() if further else ())) for number, own in enumerate(along)]

@@ -2,28 +2,28 @@
 
 import inspect
 import numbers
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-from driven_tracers.model import agents, inputs
+from mesa.discrete_space import CellAgent
+
+from driven_tracers.model import inputs
 from driven_tracers.model.agents import BathParticle, DrivenTracer, Particle
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.rules import loading
 from driven_tracers.model.rules.dependencies import Dependencies
 from driven_tracers.model.rules.identity import code_digest, given_parameters, parameters_of, source_of
 from driven_tracers.model.rules.mistakes import mistakes_in
-from driven_tracers.model.rules.rule import BATH_RATE, Rule, stored_rule
+from driven_tracers.model.rules.rule import BATH_RATE, FURTHER_METHODS, FURTHER_RATES, Rule, stored_rule
 from driven_tracers.model.rules.tabulation import declares_chances, tabulate
 from driven_tracers.model.systems.system import Rates, System
 
 _BASES: dict[str, type[Particle]] = {"bath_class": BathParticle, "tracer_class": DrivenTracer}
 _RATES = ("right_rate", "left_rate")
 RULES = (*_RATES, "clock_rate", "step", "next_cell", "can_hop", "hop")
-CHANNEL_RULES = ("enter_channel", "overtake")
-FURTHER_RATES = ("sideways_rate", "overtake_rates", "leaving_rate")  # that an agent is given in a channel
 S = TypeVar("S", bound=System)
 
 
@@ -67,38 +67,29 @@ def tracers_p_and_q(kind: type, p: Rates | None, q: Rates | None) -> tuple[Rates
     return chosen[0], chosen[1]
 
 
-def rule_of(kind: type[Particle], role: str, in_a_model: bool = False) -> Rule | None:
-    """None if the class changes nothing. An `__init__` counts as a rule, since it can give each agent its own rates."""
+def rule_of(kind: type[Particle], role: str, further: Sequence[str] = (), in_a_model: bool = False) -> Rule | None:
+    """None if the class changes nothing. An `__init__` counts as a rule, since it can give each agent its own rates.
+
+    `further` names the rates and methods, beyond `RULES`, whose change only the agents can follow in this system.
+    """
     name, own, declared = kind.__name__, overridden(kind), declares_chances(kind)
+    if given := [rate for rate in FURTHER_RATES if rate in further and hasattr(kind, rate)]:
+        advice = "give sideways, overtake or desorption to the channel, or refuse moves in can_hop or overtake"
+        raise InputError(f"{name} cannot set {given[0]}; {advice}", role)
     if not in_a_model and kind.__init__ is not _BASES[role].__init__:
         own.append("__init__")
     if not (declared or own or inspect.ismethod(kind.hop_chance)):  # own methods may use the name in their own way
         raise InputError(f"{name}.hop_chance must be a class method of direction, ahead and behind; add @classmethod")
-    right, left = (_own_rate(kind, side, BATH_RATE if role == "bath_class" else None) for side in _RATES)
+    rates = {side: _own_rate(kind, side, BATH_RATE if role == "bath_class" else None) for side in _RATES}
+    changed = [side for side in _RATES if rates[side] is not None]
+    own += [each for each in (*changed, *overridden(kind, FURTHER_METHODS)) if each in further]
     chances = tabulate(kind) if declared else ()
     for mistake in mistakes_in(kind, in_a_model=in_a_model):
         inputs.warn(mistake)
-    if not (declared or own or right is not None or left is not None or given_parameters(kind)):
+    if not (declared or own or changed or given_parameters(kind)):
         return None
-    rule = Rule(name, parameters_of(kind), right, left, chances, source=source_of(kind))
+    rule = Rule(name, parameters_of(kind), rates["right_rate"], rates["left_rate"], chances, source=source_of(kind))
     return replace(rule, own=tuple(own), code=code_digest(kind), agent_class=kind) if own else rule
-
-
-def rule_in_channel(kind: type[Particle], role: str) -> Rule | None:
-    """There only the agents can follow a class, so its rates count among its own methods."""
-    for name in FURTHER_RATES:
-        if hasattr(kind, name):
-            advice = "give sideways, overtake or desorption to the channel, or refuse moves in can_hop or overtake"
-            raise InputError(f"{kind.__name__} cannot set {name}; {advice}", role)
-    rule = rule_of(kind, role)
-    rates = [side for side in _RATES if rule and getattr(rule, side) is not None]
-    own = (*(rule.own if rule else ()), *rates, *overridden(kind, CHANNEL_RULES))
-    if kind.remove is not Particle.remove:
-        own += ("remove",)
-    if not own:
-        return rule
-    rule = rule or Rule(kind.__name__, parameters_of(kind), source=source_of(kind))
-    return replace(rule, own=own, code=code_digest(kind), agent_class=kind)
 
 
 def _own_rate(kind: type, side: str, usual: float | None) -> float | None:
@@ -121,13 +112,14 @@ def as_its_classes_are(system: S) -> tuple[S, dict[str, Dependencies]]:
     return current, found
 
 
-def overridden(kind: type, names: tuple[str, ...] = RULES) -> list[str]:
-    """Rules that were not written in `agents.py`, which also finds those patched into the standard classes."""
+def overridden(kind: type, names: Sequence[str] = RULES) -> list[str]:
+    """Rules that were written neither in `agents.py` nor by Mesa. That finds those patched into our classes too."""
     own = []
     for name in names:
         rule = getattr(kind, name)
         if name in _RATES and isinstance(rule, numbers.Real):  # a plain rate is judged by its value
             continue
-        if getattr(getattr(rule, "fget", rule), "__globals__", None) is not agents.__dict__:
+        module = getattr(getattr(rule, "fget", rule), "__globals__", {}).get("__name__")
+        if module not in (Particle.__module__, CellAgent.__module__):
             own.append(name)
     return own

@@ -10,6 +10,9 @@ from driven_tracers.model.rules.loading import portable
 from driven_tracers.model.rules.tabulation import ChanceTable, checked_table
 
 BATH_RATE = 0.5  # each way; this sets the unit of time
+# What an agent has for its moves beyond single file.
+FURTHER_RATES = ("sideways_rate", "overtake_rates", "leaving_rate")
+FURTHER_METHODS = ("enter_channel", "overtake", "remove")
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """The arguments that several systems take: a density, the tracers' rates, and the agents' classes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from driven_tracers.model import inputs
@@ -37,7 +37,7 @@ def rates_and_rules(
 ) -> dict[str, Any]:
     """The fields `p`, `q`, `bath_rule` and `tracer_rule` of a ring or a line."""
     tracer_class, p, q = tracer_class_and_rates(tracer_class, p, q)
-    bath, tracer = _rule(bath_class, "bath_class"), _rule(tracer_class, "tracer_class")
+    bath, tracer = rule_from(bath_class, "bath_class"), rule_from(tracer_class, "tracer_class")
     rates = {
         "p": tracer_rates("p", DEFAULT_P if p is None else p, tracers),
         "q": tracer_rates("q", DEFAULT_Q if q is None else q, tracers),
@@ -65,9 +65,10 @@ def conflicts_with_class(tracer: Rule, p: tuple[float, ...], q: tuple[float, ...
     }
 
 
-def _rule(given: AgentClass, role: str) -> Rule | None:
+def rule_from(given: AgentClass, role: str, further: Sequence[str] = ()) -> Rule | None:
+    """From a class, its FILE.py:NAME, or a rule's data. `further` is as for `introspection.rule_of`."""
     if given is None or isinstance(given, Rule | Mapping):
         return stored_rule(given)
     from driven_tracers.model.rules import introspection  # Mesa is slow to import
 
-    return introspection.rule_of(introspection.agent_class(given, role), role)
+    return introspection.rule_of(introspection.agent_class(given, role), role, further)

@@ -1,6 +1,6 @@
 """Beyond single file: lanes, overtaking, and a bath that comes and goes."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -11,12 +11,13 @@ from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Floats, Ints
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.rules.force import attempt_rate_of, channel_rates
-from driven_tracers.model.rules.rule import BATH_RATE, Rule, stored_rule
+from driven_tracers.model.rules.rule import BATH_RATE, FURTHER_METHODS, FURTHER_RATES, Rule
 from driven_tracers.model.systems.arguments import (
     DEFAULT_PARTICLES,
     DEFAULT_SITES,
     conflicts_with_class,
     particles_at,
+    rule_from,
     tracer_class_and_rates,
 )
 from driven_tracers.model.systems.gas import BATH, HOLE, Gas, GasSystem, Placing
@@ -140,8 +141,8 @@ class Channel(GasSystem):
             overtake=_overtaking(overtake, count),
             adsorption=filling,
             desorption=leaving,
-            bath_rule=_rule(bath_class, "bath_class"),
-            tracer_rule=_rule(tracer_class, "tracer_class"),
+            bath_rule=_without_chances(bath_class, "bath_class"),
+            tracer_rule=_without_chances(tracer_class, "tracer_class"),
         )
         vars(self)["custom"] = differences(self)
         if isinstance(tracer_class, type) and self.tracer_rule:
@@ -292,15 +293,9 @@ def _overtaking(overtake: Overtake | None, tracers: int) -> tuple[tuple[float, f
     return pairs if len(pairs) == tracers else pairs * tracers
 
 
-def _rule(given: AgentClass, role: str) -> Rule | None:
+def _without_chances(given: AgentClass, role: str) -> Rule | None:
     """The kernels and the theory know only the standard agents, so a class's rates count as methods of its own."""
-    if given is None or isinstance(given, Rule | Mapping):
-        rule = stored_rule(given)
-    else:
-        from driven_tracers.model.rules import introspection  # Mesa is slow to import
-
-        kind = introspection.agent_class(given, role)
-        rule = introspection.rule_in_channel(kind, role)
+    rule = rule_from(given, role, ("right_rate", "left_rate", *FURTHER_RATES, *FURTHER_METHODS))
     if rule and rule.chances:
         raise InputError(
             f"{rule.name} has a hop_chance, which needs the gaps of single file; in a channel, override can_hop", role
