@@ -6,7 +6,6 @@ import sys
 from importlib.metadata import distributions
 
 from driven_tracers.app.page import rule_sets
-from driven_tracers.app.page.form import Form
 from driven_tracers.model import inputs
 
 _HOST = "127.0.0.1"
@@ -16,7 +15,6 @@ def serve(port: object, bath_class: str | None = None, tracer_class: str | None 
     number = inputs.whole("port", port, 1, 65_535)
     if bath_class is not None or tracer_class is not None:
         rule_sets.offer(bath_class, tracer_class)
-        Form().model()  # a class that cannot make its agents is refused here, and not in the browser
     try:
         socket.create_server((_HOST, number)).close()
     except OSError as error:

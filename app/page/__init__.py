@@ -1,1 +1,1 @@
-"""The interactive page. `simulation` holds what a tab simulates; `components` lays it out."""
+"""The interactive page. A `View` is one system, a `Tab` plays the views, and `components` puts a tab in the browser."""

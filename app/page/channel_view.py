@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from html import escape
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from driven_tracers.analysis.plots.charts import BLUE, RED, SKY, Chart, Curve
 from driven_tracers.analysis.statistics.errors import MIN_BATCHES, Jackknife
 from driven_tracers.analysis.theory.channels import prediction
 from driven_tracers.app.page import channel_pictures, readings, svg
-from driven_tracers.app.page.live import Card, LiveView, Range, Settings
+from driven_tracers.app.page.view import Card, Range, Settings, View
 from driven_tracers.model import inputs, seeds
 from driven_tracers.model.channel_model import ChannelModel
 from driven_tracers.model.engine.kernel_choice import cheapest_kernel
@@ -22,10 +22,9 @@ _SEED, _BLOCK = 1, 256  # the ensemble has eight independent blocks of so many r
 _FRAME_SECONDS, _LONGEST_FRAME = 0.004, 2.0  # nominal work of the agents in a frame; and a time that the eye can follow
 _TRACK_POINTS = 200  # more than the chart has room to show
 _MEMORY = 0.1  # the wake is averaged over about this share of the time so far
-_FRAMES_PER_CHART = 5  # charts change slowly, so only the lattice is drawn in every frame
 
 
-class ChannelView(LiveView):
+class LiveChannel(View):
     name = "channel"
     presets: ClassVar[Mapping[str, Settings]] = {
         "A wide channel": {},
@@ -47,8 +46,8 @@ class ChannelView(LiveView):
             "adsorption": Range("Rate of adsorption", 0, 0, 0.5, 0.01),
         }
 
-    def __init__(self, settings: Settings) -> None:
-        super().__init__(settings)
+    def __init__(self, changes: Settings, before: Self | None = None) -> None:
+        super().__init__(changes, before)
         self.channel = channel = _channel(**self.settings)
         self.model = ChannelModel(**channel.arguments(), base_seed=_SEED)
         choice = cheapest_kernel(channel, _BLOCK, most=_BLOCK)
@@ -62,28 +61,33 @@ class ChannelView(LiveView):
         self._frame = inputs.rounded(
             min(_FRAME_SECONDS / cheapest_kernel(channel, 1, "agents").seconds, _LONGEST_FRAME)
         )
-        self._frames, self._wake = 0, np.zeros((channel.sites, channel.lanes))
+        self._wake = np.zeros((channel.sites, channel.lanes))
         self._track: list[tuple[float, ...]] = []  # the time, the model's displacement, and each block's mean
-        self._charts = self._averages()
+        self._follow()
 
     def advance(self) -> None:
         self.model.advance(self._frame)
-        if self._frames % _FRAMES_PER_CHART == 0:
-            self._charts = self._averages()
-        self._frames += 1
+        self._follow()
 
     def cards(self) -> list[Card]:
-        return [("lattice", "The channel", channel_pictures.lattice(self.model)), *self._charts]
+        channel, seen = self.channel, f"Seen from the tracer, in {self._replicas:,} copies"
+        return [
+            Card("lattice", "The channel", lambda: channel_pictures.lattice(self.model), moves=True),
+            Card("wake", seen, lambda: channel_pictures.wake(channel, self._wake)),
+            Card("numbers", "Measured against the theory", self._numbers),
+            Card("profile", "The tracer's lane", lambda: svg.chart(channel_pictures.lane(channel, self._wake))),
+            Card("displacement", "Displacement", lambda: svg.chart(self._displacement())),
+        ]
 
     def clock(self) -> str:
         return f"time {self.model.sim_time:,.2f}"
 
-    def command(self) -> str:
+    def command(self) -> tuple[str, str]:
         options = self.channel.command_options() | {"force": f"{self.settings['force']:g}"}
         rates = ("tracers", "p", "q", "sideways")
-        return readings.command_line("run", {name: value for name, value in options.items() if name not in rates})
+        return readings.full_command("run", {name: value for name, value in options.items() if name not in rates})
 
-    def _averages(self) -> list[Card]:
+    def _follow(self) -> None:
         """Brings the ensemble up to the model's time."""
         now, last = self.model.sim_time, self._track[-1][0] if self._track else 0.0
         for block in self._blocks if now else ():
@@ -98,16 +102,6 @@ class ChannelView(LiveView):
         self._track.append(
             (now, self.model.displacement, *np.subtract([each.origins.mean() for each in seen], self._origins))
         )
-        return [
-            (
-                "wake",
-                f"Seen from the tracer, in {self._replicas:,} copies",
-                channel_pictures.wake(self.channel, self._wake),
-            ),
-            ("numbers", "Measured against the theory", self._numbers()),
-            ("profile", "The tracer's lane", svg.chart(channel_pictures.lane(self.channel, self._wake))),
-            ("displacement", "Displacement", svg.chart(self._displacement())),
-        ]
 
     def _displacement(self) -> Chart:
         times, own, *means = np.transpose(self._track)
@@ -121,7 +115,8 @@ class ChannelView(LiveView):
         return Chart("Displacement", "time", "displacement (sites)", curves)
 
     def _numbers(self) -> str:
-        late, half = np.array(self._track[-1]), np.array(self._track[(len(self._track) - 1) // 2])
+        track = np.array(self._track)
+        late, half = track[-1], track[track[:, 0] <= track[-1, 0] / 2][-1]
         theory = prediction.of_tracer(self.channel, "velocity", 0)
         row: dict[str, Any] = {"value": math.nan, "error": math.nan} | theory
         if late[0] > half[0]:

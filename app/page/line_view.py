@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -12,8 +12,8 @@ from driven_tracers.analysis.plots.transient import cumulant_chart, cumulant_tab
 from driven_tracers.analysis.runs.transient import growing_transient
 from driven_tracers.analysis.runs.transient_defaults import make_transient_plan
 from driven_tracers.app.page import readings, svg
-from driven_tracers.app.page.live import Card, Choice, LiveView, Range, Settings
 from driven_tracers.app.page.rule_sets import line_rules
+from driven_tracers.app.page.view import Card, Choice, Control, Range, Settings, View
 from driven_tracers.model import inputs
 from driven_tracers.model.systems.line import Line
 
@@ -21,8 +21,8 @@ _TIME, _POINTS, _SEED, _REPLICAS = 1000, 13, 1, 50_000  # the last is where it s
 _SEEN = 100  # sites on each side of the tracer, about 3√t
 
 
-class LineView(LiveView):
-    name = "line"
+class LiveLine(View):
+    name, kept = "line", ("rules", "start")
     presets: ClassVar[Mapping[str, Settings]] = {
         "A driven tracer": {},
         "No force": {"force": 0},
@@ -31,49 +31,57 @@ class LineView(LiveView):
     }
 
     @staticmethod
-    def controls() -> Mapping[str, Range | Choice]:
+    def controls() -> Mapping[str, Control]:
         return {
             "left": Range("Density to the left", 0.5, 0, 1, 0.05),
             "right": Range("Density to the right", 0.5, 0, 1, 0.05),
+            "density": Control(""),
             "force": Range("Force", 1, -10, 10, 0.5),
-            "rules": Choice("Rules", tuple(line_rules())),
-            "start": Choice("Start", tuple(Line.starts)),
+            "rules": Choice("Rules", "standard", tuple(line_rules())),
+            "start": Choice("Start", inputs.DEFAULT_START, tuple(Line.starts)),
         }
 
-    def __init__(self, settings: Settings) -> None:
-        super().__init__(settings)
+    def __init__(self, changes: Settings, before: Self | None = None) -> None:
+        super().__init__(changes, before)
         left, right, force, rules, start = self.settings.values()
         self.line = Line((left, right), force=force, **line_rules()[rules])
         plan = make_transient_plan(self.line, _TIME, points=_POINTS, replicas=_REPLICAS, start=start, seed=_SEED)
         self._growing = growing_transient(plan)
         self.transient = next(self._growing)
 
+    def spelled_out(self, given: dict[str, Any]) -> Settings:
+        """As for a `Line`, `density` may be one value or those of the two sides."""
+        if "density" not in given:
+            return given
+        left, _, right = given["density"].partition(",")
+        return given | {"left": left, "right": right or left}
+
     def advance(self) -> None:
         self.transient = next(self._growing, self.transient)
-        self.is_finished = self.transient.replicas >= _REPLICAS
+        if self.transient.replicas >= _REPLICAS:
+            self.mode = "paused"
 
     def clock(self) -> str:
         return f"{self.transient.replicas:,} copies of the line, each up to time {_TIME:,}"
 
-    def command(self) -> str:
+    def command(self) -> tuple[str, str]:
         options = {
             "line": "",
             "density": inputs.spell(dict.fromkeys(self.line.sides)),
             "force": f"{self.settings['force']:g}",
         }
         options |= {role.replace("_", "-"): inputs.quoted(rule.option()) for role, rule in self.line.rules.items()}
-        return readings.command_line("transient", options | {"start": self.settings["start"]})
+        return readings.full_command("transient", options | {"start": self.settings["start"]})
 
     def cards(self) -> list[Card]:
         run = self.transient
-        mean, variance = (cumulant_table(run, 0, order) for order in (1, 2))
         return [
-            ("distribution", f"Displacement at time {_TIME:,}", svg.chart(self._distribution())),
-            ("profile", f"The bath at time {_TIME:,}", svg.chart(self._profile(), dot=3)),
-            ("numbers", f"At time {_TIME:,}", self._numbers(mean, variance)),
-            ("mean", "Mean displacement", _in_time(mean, 1)),
-            ("variance", "Variance", _in_time(variance, 2)),
-            ("current", "Mean current through the start", _in_time(current_table(run, 1), 1, current=True)),
+            Card("distribution", f"Displacement at time {_TIME:,}", lambda: svg.chart(self._distribution())),
+            Card("profile", f"The bath at time {_TIME:,}", lambda: svg.chart(self._profile(), dot=3)),
+            Card("numbers", f"At time {_TIME:,}", self._numbers),
+            Card("mean", "Mean displacement", lambda: _in_time(cumulant_table(run, 0, 1), 1)),
+            Card("variance", "Variance", lambda: _in_time(cumulant_table(run, 0, 2), 2)),
+            Card("current", "Mean current through the start", lambda: _in_time(current_table(run, 1), 1, current=True)),
         ]
 
     def _distribution(self) -> Chart:
@@ -96,8 +104,9 @@ class LineView(LiveView):
         ]
         return Chart("Profile", "distance from the tracer (sites)", "density", curves)
 
-    def _numbers(self, mean: pd.DataFrame, variance: pd.DataFrame) -> str:
-        tables = {"mean": mean, "variance": variance, "current": self.transient.current.loc[1]}
+    def _numbers(self) -> str:
+        run = self.transient
+        tables = {"mean": run.displacement, "variance": run.variance, "current": run.current.loc[1]}
         rows = {name: table.iloc[-1].to_dict() for name, table in tables.items()}
         for row in rows.values():  # the better of the two asymptotic curves
             row["theory"] = np.nan_to_num(row.get("hydrodynamic", np.nan), nan=row["infinite_line"])

@@ -43,12 +43,12 @@ def profile(source: Measurement | Ring, tracer: int, log: bool) -> str:
     return svg.chart(chart, dot=4)
 
 
-def displacement(simulation: Simulation, tracer: int, theory: Theory) -> str:
+def displacement(simulation: Simulation, tracer: int) -> str:
     """One trajectory scatters about the theory's mean, so that comes with its standard deviation."""
     times, positions = (np.array(column, dtype=float) for column in zip(*simulation.history.track, strict=True))
     moved, end = positions[:, tracer] - positions[0, tracer], times[-1] or simulation.relaxation
     curves = [Curve("this run", times, moved, "line", BLUE)]
-    if known := theory.transient(tracer, end):
+    if known := simulation.theory.transient(tracer, end):
         when, mean, spread = known
         sides = np.concatenate((mean - spread, [np.nan], mean + spread))
         curves += [Curve("theory", when, mean), Curve("± one deviation", [*when, 0, *when], sides, "dotted")]

@@ -9,7 +9,8 @@ from driven_tracers.analysis.statistics.batching import shortest_time
 from driven_tracers.analysis.statistics.plan import Plan
 from driven_tracers.analysis.theory import prediction
 from driven_tracers.app.formatting import MISSING, plain, with_error
-from driven_tracers.app.page.simulation import FRAMES_PER_SECOND, Simulation
+from driven_tracers.app.page.simulation import Simulation
+from driven_tracers.app.page.view import FRAMES_PER_SECOND
 from driven_tracers.model import inputs
 
 _FAIR_RUN = 100  # relaxation times, for the command of a ring that has not yet run
@@ -48,8 +49,10 @@ def estimates(rows: Mapping[str, Mapping[str, Any]], theories: Sequence[str]) ->
     return f"<table><tr><td></td>{head}</tr>{body}</table>"
 
 
-def command_line(name: str, options: Mapping[str, str]) -> str:
-    return f"driven-tracers {name} " + " ".join(f"--{option} {value}".strip() for option, value in options.items())
+def full_command(name: str, options: Mapping[str, str]) -> tuple[str, str]:
+    """The command of this name for the system shown, and its caption."""
+    flags = " ".join(f"--{option} {value}".strip() for option, value in options.items())
+    return f"driven-tracers {name} {flags}", "This command measures the same system in full:"
 
 
 def _measured(value: float, error: float) -> str:
@@ -81,4 +84,4 @@ def command(simulation: Simulation) -> tuple[str, str]:
     if not measured:
         measured, since = inputs.rounded(_FAIR_RUN * simulation.relaxation), simulation.burn_in or since
     times = inputs.rounded(measured, 12), inputs.rounded(since, 12)
-    return Plan(simulation.ring, *times, 1, model.engine, model.start, model.base_seed).command(), caption
+    return Plan(simulation.ring, *times, 1, model.engine, simulation.start, model.base_seed).command(), caption

@@ -5,27 +5,23 @@ from typing import Any
 from driven_tracers.app.page.sticky import Sticky, StickyTracer
 from driven_tracers.model import inputs
 from driven_tracers.model.systems.ring import Ring
-from driven_tracers.model.systems.system import DEFAULT_P, DEFAULT_Q, untabulated
+from driven_tracers.model.systems.system import untabulated
+from driven_tracers.model.tracer_model import TracerModel
 
-_OWN = "own"
 RULE_SETS: dict[str, dict[str, Any]] = {"standard": {}, "sticky": Ring(bath_class=Sticky).rules}
-USUAL_RATES = {"p": DEFAULT_P, "q": DEFAULT_Q}
+SERVED: dict[str, str] = {}  # what `offer` has changed in the settings with which a ring opens
 
 
 def offer(bath_class: str | None, tracer_class: str | None) -> None:
-    """Loads the classes given to `serve`. Every page then opens with them, and with the tracer's own p and q."""
+    """Loads the classes given to `serve`. Every ring then opens with them, and with the tracer's own p and q."""
     ring = Ring(bath_class=bath_class, tracer_class=tracer_class)
-    USUAL_RATES.update(p=ring.p[0], q=ring.q[0])
+    TracerModel(
+        **ring.arguments() | ring.rules
+    )  # a class that cannot make its agents is refused now, not in the browser
+    SERVED.update(p=inputs.spell(ring.p), q=inputs.spell(ring.q))
     if ring.rules:
-        RULE_SETS[_OWN] = ring.rules
-
-
-def usual_rules() -> str:
-    return _OWN if _OWN in RULE_SETS else "standard"
-
-
-def usual_engine() -> str:
-    return "agents" if untabulated(Ring(**RULE_SETS[usual_rules()])) else inputs.DEFAULT_RUN_ENGINE
+        RULE_SETS["own"] = ring.rules
+        SERVED.update(rules="own", engine="agents" if untabulated(ring) else inputs.DEFAULT_RUN_ENGINE)
 
 
 def line_rules() -> dict[str, dict[str, Any]]:

@@ -1,6 +1,7 @@
 """Averages that can be added to for ever, in fixed memory."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -28,6 +29,7 @@ class RunningAverages:
         """
         samples, duration = self._samples, float(times[-1] - times[0])
         samples.time += duration
+        vars(self).pop("measurement", None)
         self._bin_time = self._bin_time or duration
         while samples.time > _BINS * self._bin_time:
             self._bin_time *= 2
@@ -39,6 +41,7 @@ class RunningAverages:
         sums = observe_rows(seen) | motion_sums(duration, tracer_positions[-1:, :1] - tracer_positions[:1, :1])
         samples.add(0, int((samples.time - duration / 2) / self._bin_time), sums)
 
+    @cached_property
     def measurement(self) -> Measurement | None:
         samples = self._samples
         if not samples.sums:

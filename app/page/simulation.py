@@ -1,7 +1,6 @@
-"""One tab's simulation: a `TracerModel` that is played frame by frame, and what its DataCollector saw."""
+"""The ring's simulation: a `TracerModel` that is played frame by frame, and what its DataCollector saw."""
 
 import math
-import time
 
 import numpy as np
 
@@ -9,14 +8,16 @@ from driven_tracers.analysis.runs.defaults import BURN_IN
 from driven_tracers.analysis.statistics.measurement import Measurement, averages_of
 from driven_tracers.analysis.theory import prediction
 from driven_tracers.analysis.theory.relaxation import expected_relaxation
-from driven_tracers.app.page import handling
-from driven_tracers.app.page.form import Form
+from driven_tracers.app.page import one_hop
 from driven_tracers.app.page.history import History
 from driven_tracers.app.page.running import RunningAverages
+from driven_tracers.app.page.theory import Theory
+from driven_tracers.app.page.view import FRAMES_PER_SECOND
 from driven_tracers.model import inputs
 from driven_tracers.model.engine.kernel_choice import cheapest_kernel
+from driven_tracers.model.systems.ring import Ring
+from driven_tracers.model.tracer_model import TracerModel
 
-FRAMES_PER_SECOND = 25  # enough for motion to look smooth
 SPEEDS = [inputs.rounded(step * 10.0**power) for power in range(-1, 8) for step in (1, 3)]  # time units a second
 OPENING_SPEED = 300.0  # the paper's ring then relaxes in three seconds
 _FRAME_SECONDS = 0.012  # nominal work in one frame; it is also the longest that Pause has to wait
@@ -27,29 +28,37 @@ _JUMP_GROWTH = 0.05  # a frame of a long jump adds this share to the time measur
 
 
 class Simulation:
-    def __init__(self, form: Form, before: "Simulation | None" = None) -> None:
-        """With `before`, the particles start where they are in that one."""
-        self.form, self.model, self.history = form, form.model(), History()
-        self.ring = self.model.ring
-        self.placed = before is not None and not np.array_equal(before.model.positions, self.model.positions)
-        if before and self.placed:
-            handling.place(self.model, before.model.positions)
-            self.history.recent.extend((when - before.model.sim_time, row) for when, row in before.history.recent)
-        self.relaxation = expected_relaxation(self.ring)
-        self._drift = abs(float(np.nan_to_num(prediction.velocity(self.ring)["exact"])))
-        self.longest_frame = _FRAME_SECONDS / max(cheapest_kernel(self.ring, 1, form.engine).seconds, 1e-12)
+    def __init__(self, ring: Ring, start: str, engine: str, seed: int, before: "Simulation | None" = None) -> None:
+        """The particles are `placed` where they are in `before`, once that one has left its `start`."""
+        self.ring, self.start, self.history = ring, ring.start_name(start), History()
+        self.placed: bool = before is not None and (before.placed or before.model.sim_time > 0)
+        self.model: TracerModel = TracerModel(
+            **ring.arguments() | ring.rules,
+            start=before.model.positions.tolist() if before and self.placed else start,
+            engine=engine,
+            base_seed=seed,
+            model_reporters={"positions": "positions"},
+        )
         self.model.advance(0)  # compile now, and not at the first press of Play
         self._origin, self._jumped = self.model.positions, 0
+        if before and self.placed:
+            now, laps = before.model.sim_time, before.model.positions - self._origin
+            self.history.recent.extend((when - now, row - laps) for when, row in before.history.recent)
         self.history.add(0.0, self._origin, self.model.tracer_positions)
-        self._stationary = form.ring().start(form.start).is_stationary and not self.placed
+        self.theory, self.relaxation = Theory(ring, None if self.placed else start), expected_relaxation(ring)
+        self._drift = abs(float(np.nan_to_num(prediction.velocity(ring)["exact"])))
+        self.longest_frame = _FRAME_SECONDS / max(cheapest_kernel(ring, 1, engine).seconds, 1e-12)
+        self._stationary = ring.start(start).is_stationary and not self.placed
         self.burn_in = 0.0 if self._stationary else inputs.rounded(BURN_IN * self.relaxation)  # 0 once it is over
         self.restart_averages()
 
     def restart_averages(self) -> None:
         self.since = self.model.sim_time
         self._averages = RunningAverages(self.ring, self.since, self._stationary)
-        self.measurement: Measurement | None = None
-        self._next_analysis = 0.0
+
+    @property
+    def measurement(self) -> Measurement | None:
+        return self._averages.measurement
 
     def frame_time(self, speed: float) -> float:
         """The time that one frame covers at `speed` time units a second, or as much as the engine manages."""
@@ -67,8 +76,8 @@ class Simulation:
 
     def step(self, speed: float) -> None:
         """One frame; but one hop at the slowest speed, and whenever a frame might well have none."""
-        if speed == SPEEDS[0] or 0 < self.frame_time(speed) * handling.hop_rate(self.model) < 1:
-            self._collect(1, handling.time_for_one_hop(self.model), digits=12)
+        if speed == SPEEDS[0] or 0 < self.frame_time(speed) * one_hop.hop_rate(self.model) < 1:
+            self._collect(1, one_hop.time_for_one_hop(self.model), digits=12)
         else:
             self.advance(speed)
 
@@ -77,15 +86,7 @@ class Simulation:
         measured = self.model.sim_time - self.since
         self.advance(FRAMES_PER_SECOND * max(_JUMP_FRAME * self.relaxation, _JUMP_GROWTH * measured))
         self._jumped += 1
-        look = self._jumped % _JUMP_FRAMES == 0
-        self.analyse(now=look)
-        return look and not self.why_too_early()
-
-    def analyse(self, now: bool = True) -> None:
-        """Bring `measurement` up to date; unless `now`, only four times a second, which is enough to read."""
-        if now or time.monotonic() > self._next_analysis:
-            self.measurement = self._averages.measurement()
-            self._next_analysis = time.monotonic() + 0.25
+        return self._jumped % _JUMP_FRAMES == 0 and not self.why_too_early()
 
     def why_too_early(self) -> str:
         """Why the averages do not yet describe the stationary state; empty if they do."""
@@ -95,8 +96,7 @@ class Simulation:
 
     def profile_csv(self, tracer: int = 0) -> str:
         """As `driven-tracers fit` reads it; before any step, the theory alone."""
-        measurement = self._averages.measurement()
-        table = measurement.profile(tracer) if measurement else prediction.profile(self.ring, tracer)
+        table = self.measurement.profile(tracer) if self.measurement else prediction.profile(self.ring, tracer)
         return str(table.rename(columns={"value": "density"}).assign(tracer=tracer).to_csv())
 
     def _close_interval(self) -> float:

@@ -7,8 +7,7 @@ import pandas as pd
 import pytest
 
 from driven_tracers import analysis as an
-from driven_tracers.app.page.form import Form
-from driven_tracers.app.page.simulation import Simulation
+from driven_tracers.app.page.ring_view import LiveRing
 from driven_tracers.model import InputError, Ring
 
 HALVING = pd.DataFrame({"distance": [1.0, 2, 3, 4, 5], "density": [0.8, 0.4, 0.2, 0.1, 0.05]})
@@ -197,13 +196,12 @@ def test_this_programs_own_tables(read):
 
 
 def test_the_pages_download(read):
-    page = Simulation(Form(sites="12", groups="4", seed="1"))
+    page = LiveRing({"sites": "12", "groups": "4"}).simulation
     assert np.array_equal(read(page.profile_csv())["density"], an.exact_profile(page.ring))
     errors = []
     for speed, frames in ((25, 1), (3e4, 60)):
         for _ in range(frames):
             page.advance(speed)
-        page.analyse()
         profile = read(page.profile_csv())
         assert np.array_equal(profile["density"], page.measurement.profile()["value"])
         errors.append("error" in profile)
@@ -211,7 +209,7 @@ def test_the_pages_download(read):
 
 
 def test_the_pages_download_says_whose_profile_it_is(tmp_path, call):
-    page, path = Simulation(Form(sites="60", groups="4,12", seed="1")), tmp_path / "profile.csv"
+    page, path = LiveRing({"sites": "60", "groups": "4,12"}).simulation, tmp_path / "profile.csv"
     path.write_text(page.profile_csv(1))
     first, second = (
         an.fit_profile(an.exact_profile(page.ring, tracer).to_frame(), page.ring, tracer) for tracer in (0, 1)

@@ -9,7 +9,7 @@ from browser_support import press, serving, shows, solara_run
 from playwright.sync_api import expect
 from support import PROGRAM, wait_for
 
-from driven_tracers.app.page.form import PRESETS
+from driven_tracers.app.page.ring_view import LiveRing
 
 pytestmark = [pytest.mark.validation, pytest.mark.xdist_group("page")]
 
@@ -130,7 +130,7 @@ def test_a_lecture(tab):
     shows(tab, ".verdict", "nothing is averaged yet")
     expect(tab.locator(".clock")).not_to_contain_text("time 0.00")
     expect(tab.locator(".profile svg text").first).to_have_css("fill", re.compile(r"rgba?\(0, 0, 0"))
-    tab.locator(".theme button").click()
+    press(tab, "Light or dark theme")
     expect(tab.locator(".profile svg text").first).to_have_css("fill", "rgb(255, 255, 255)")
 
 
@@ -274,7 +274,7 @@ def test_a_slider_counts_when_it_is_let_go_and_then_follows_the_model(tab):
 
 def test_presets_and_parameters(tab):
     speed_ups = ["1", "2.019", "1.351", "0.4722", "–"]
-    for preset, speed_up in zip(PRESETS, speed_ups, strict=True):
+    for preset, speed_up in zip(LiveRing.presets, speed_ups, strict=True):
         press(tab, preset)
         expect(tab.locator('[data-name="speed-up"] > :nth-child(3)')).to_have_text(speed_up)
         assert_it_fits_three_windows(tab)
@@ -308,6 +308,110 @@ def test_bad_entries_get_a_message_and_the_page_goes_on(tab):
         expect(tab.locator(".v-messages__message")).to_have_count(0)
 
 
+def test_each_view_keeps_its_settings_and_its_run_and_back_returns_to_it(tab, address):
+    press(tab, "Unequal groups")
+    press(tab, "Step")
+    press(tab, "Channel")
+    press(tab, "Two lanes")
+    press(tab, "Play")
+    shows(tab, ".clock", re.compile(r"time \d\d"))
+    press(tab, "Pause")
+    shows(tab, ".play", "Play")
+    clock, bath = tab.locator(".clock").inner_text(), tab.locator(".bath").get_attribute("d")
+    for come_back in (lambda: press(tab, "Channel"), tab.go_back):
+        press(tab, "Line")
+        expect(tab).to_have_url(f"{address}/?view=line")
+        shows(tab, ".clock", "copies")
+        come_back()
+        shows(tab, ".slider-Lanes", "Lanes: 2")
+        expect(tab.locator(".clock")).to_have_text(clock)
+        expect(tab.locator(".bath")).to_have_attribute("d", bath)
+        expect(tab).to_have_url(f"{address}/?view=channel&lanes=2")
+    for where, text in ((".clock", "copies"), (".clock", clock), (".command", "--groups 5,15")):
+        tab.go_back()
+        shows(tab, where, text)
+    shows(tab, ".clock", "time 12.00")
+    tab.go_forward()
+    shows(tab, ".clock", clock)
+
+
+def test_a_refused_entry_runs_once_another_mends_it(tab):
+    enter(tab, "sites", "15")
+    shows(tab, ".field-sites", "Not used: 20 particles do not fit on 15 sites")
+    enter(tab, "particles", "8")
+    shows(tab, ".ring", "8 particles on 15 sites")
+    expect(tab.locator(".v-messages__message")).to_have_count(0)
+
+
+def test_a_refused_entry_stays_marked_while_other_controls_change(tab):
+    for field, bad, good in (("particles", "300", "20"), ("tracers", "13", "1")):
+        enter(tab, field, bad)
+        slide(tab, "p", "ArrowRight")
+        enter(tab, "seed", "5")
+        shows(tab, ".command", re.compile("--groups 20 --p 1.05 .*--seed 5"))
+        expect(tab.locator(f".field-{field} input")).to_have_value(bad)
+        shows(tab, f".field-{field}", "Not used")
+        press(tab, "The paper's ring")
+        expect(tab.locator(f".field-{field} input")).to_have_value(good)
+        expect(tab.locator(".v-messages__message")).to_have_count(0)
+
+
+def test_an_address_is_read_in_any_case_and_says_what_it_changes(open_tab, address):
+    tab = open_tab(f"{address}/?view=Ring&engine=Compiled&rules=Sticky&start=Packed")
+    for field, text in (("engine", "compiled"), ("rules", "sticky"), ("start", "packed")):
+        shows(tab, f".field-{field}", text)
+    expect(tab.locator(".message")).to_be_empty()
+    tab.goto(f"{address}/?particles=30&groups=10,30")
+    shows(tab, ".message", "groups=10,30, which was changed to 8,22")
+    shows(tab, ".command", "--groups 8,22")
+
+
+def test_a_preset_keeps_a_chosen_rule_and_undoes_only_another_preset(tab, address):
+    press(tab, "A sticky bath")
+    press(tab, "Unequal groups")
+    expect(tab).to_have_url(f"{address}/?groups=5,15")
+    choose(tab, "rules", "sticky")
+    press(tab, "Two equal tracers")
+    expect(tab).to_have_url(f"{address}/?groups=10,10&rules=sticky")
+    shows(tab, ".ring", "bath: Sticky")
+
+
+def test_the_link_repeats_a_run_whose_seed_was_left_blank(tab, open_tab):
+    usual = beads(tab)
+    enter(tab, "seed", "")
+    expect(tab).to_have_url(re.compile(r"\?seed=\d+$"))
+    expect(tab.locator(".field-seed input")).to_have_value(tab.url.split("=")[1])
+    assert beads(open_tab(tab.url)) == beads(tab) != usual
+
+
+def test_the_page_says_that_it_works_and_answers_meanwhile(open_tab, tmp_path):
+    """A rule that waits for a file stands for the compiler, so that the test decides how long it takes."""
+    (tmp_path / "slow.py").write_text(
+        "import os, time\n"
+        "from driven_tracers.model import BathParticle\n"
+        "class Slow(BathParticle):\n"
+        "    def __init__(self, *given):\n"
+        "        while os.path.exists('hold'):\n"
+        "            time.sleep(0.05)\n"
+        "        super().__init__(*given)\n"
+        "    def can_hop(self, direction):\n"
+        "        return super().can_hop(direction)\n"
+    )
+    with serving(PROGRAM, "serve", "--bath-class", "slow.py:Slow", cwd=tmp_path) as address:
+        (tmp_path / "hold").touch()
+        tab = open_tab(address, ".message", "compiles")
+        for action, text in ((lambda: None, "20 particles"), (lambda: enter(tab, "particles", "9"), "9 particles")):
+            (tmp_path / "hold").touch()
+            action()
+            shows(tab, ".message", "compiles")
+            frame = tab.locator(".board").get_attribute("data-frame")
+            expect(tab.locator(".board")).not_to_have_attribute("data-frame", frame)
+            (tmp_path / "hold").unlink()
+            shows(tab, ".ring", text)
+            expect(tab.locator(".message")).to_be_empty()
+        tab.close()
+
+
 def test_serving_a_class_of_ones_own(open_tab, tmp_path):
     (tmp_path / "mine.py").write_text(
         "from driven_tracers.model import BathParticle\n"
@@ -320,11 +424,12 @@ def test_serving_a_class_of_ones_own(open_tab, tmp_path):
         shows(tab, ".ring", "bath: Tired")
         shows(tab, ".verdict", "No theory")
         shows(tab, ".command", "mine.py:Tired")
+        expect(tab).to_have_url(f"{address}/?engine=agents&rules=own")  # so that no other server runs it without them
         press(tab, "Play")
         shows(tab, ".message", "mine.py, line 4: ZeroDivisionError")
         press(tab, "A sticky bath")
         shows(tab, ".ring", "bath: Sticky")
-        expect(tab).to_have_url(f"{address}/?rules=sticky")
+        expect(tab).to_have_url(f"{address}/?engine=agents&rules=sticky")
         tab.close()
 
 

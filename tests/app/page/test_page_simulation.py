@@ -2,7 +2,6 @@
 
 import shlex
 import sys
-from dataclasses import replace
 from xml.etree import ElementTree
 
 import numpy as np
@@ -14,24 +13,34 @@ from driven_tracers import app
 from driven_tracers.analysis import exact_speed_up, exact_velocity, simulate_transient
 from driven_tracers.app.cli import main
 from driven_tracers.app.page import address, pictures, readings, ring_picture, rule_sets, svg
-from driven_tracers.app.page.form import PRESETS, Form
-from driven_tracers.app.page.simulation import FRAMES_PER_SECOND, OPENING_SPEED, SPEEDS, Simulation
+from driven_tracers.app.page.ring_view import LiveRing
+from driven_tracers.app.page.simulation import OPENING_SPEED, SPEEDS
+from driven_tracers.app.page.tab import Tab
 from driven_tracers.app.page.theory import Theory
+from driven_tracers.app.page.view import FRAMES_PER_SECOND
 from driven_tracers.model import Ring, TracerModel
 
-EDGES = [Form("1", "1"), Form("9", "9"), Form("9", "2,2", "0"), Form(p="0.5", q="0.5"), Form("300", "8")]
+
+def form(*first, **others):
+    return dict(zip(("sites", "groups", "p"), first, strict=False)) | others
+
+
+def simulation_of(settings):
+    return LiveRing(settings).simulation
+
+
+EDGES = [form("1", "1"), form("9", "9"), form("9", "2,2", "0"), form(p="0.5", q="0.5"), form("300", "8")]
 MORE_EDGES = [
-    Form("2", "1"),
-    Form("9", "1,1,1"),
-    Form(p="1e6"),
-    Form(p="1e6", engine="agents"),
-    Form(p="0", q="1"),
-    Form("2000", "400"),
+    form("2", "1"),
+    form("9", "1,1,1"),
+    form(p="1e6"),
+    form(p="1e6", engine="agents"),
+    form(p="0", q="1"),
+    form("2000", "400"),
 ]
 
 
-def finished_theory(ring, start=None):
-    theory = Theory(ring, start)
+def finished(theory):
     while not theory.done:
         theory.take_turn()
     return theory
@@ -42,35 +51,30 @@ def jump(simulation):
 
 
 @pytest.mark.parametrize(
-    "form",
-    [
-        *(Form(**changes) for changes in PRESETS.values()),
-        *EDGES,
-        *(pytest.param(f, marks=pytest.mark.validation) for f in MORE_EDGES),
-    ],
+    "settings",
+    [*LiveRing.presets.values(), *EDGES, *(pytest.param(f, marks=pytest.mark.validation) for f in MORE_EDGES)],
     ids=str,
 )
-def test_every_picture_is_well_formed(form):
-    simulation = Simulation(form)
-    theory = finished_theory(simulation.ring, form.start)
+def test_every_picture_is_well_formed(settings):
+    simulation = simulation_of(settings)
+    theory = finished(simulation.theory)
     drawings = [pictures.speed_up(theory)]
     for speed, log in ((0.1, False), (1e7, True), (30, False)):
         drawings += [
             ring_picture.ring(simulation.model),
             svg.chart(pictures.space_time(simulation)),
-            pictures.displacement(simulation, 0, theory),
+            pictures.displacement(simulation, 0),
             pictures.profile(simulation.measurement or simulation.ring, 0, log),
             f"<div>{readings.table(simulation, 0)}{readings.clock(simulation, jumping=log)}</div>",
         ]
         simulation.step(speed)
-        simulation.analyse()
     for drawn in drawings:
         assert len(ElementTree.fromstring(drawn)) > 0
         assert "nan" not in drawn
 
 
 def test_memory_stays_bounded_and_changes_of_speed_do_not_bias_the_averages():
-    simulation = Simulation(Form("30", "8", start="stationary"))
+    simulation = simulation_of(form("30", "8", start="stationary"))
     history = simulation.history
     for frame in range(520):
         simulation.advance(1 if frame < 450 else 3e5)
@@ -79,17 +83,15 @@ def test_memory_stays_bounded_and_changes_of_speed_do_not_bias_the_averages():
         assert history.track[-1][0] == simulation.model.sim_time
     assert len(simulation.model.datacollector.get_model_vars_dataframe()) == 1
     assert history.track[0][0] == 0
-    simulation.analyse()
     assert simulation.measurement.verdict().label == "agrees"
     assert simulation.measurement.verdict(against=with_p(simulation.ring, 2)).label == "disagrees"
 
 
 def test_the_pile_forms_over_seconds_and_no_estimate_shows_before_a_verdict():
-    simulation = Simulation(Form())
+    simulation = simulation_of(form())
     assert 2 < simulation.relaxation / (simulation.frame_time(OPENING_SPEED) * FRAMES_PER_SECOND) < 6
     for _ in range(4):  # through the burn-in, and 15 relaxation times more
         simulation.advance(1.7e5)
-        simulation.analyse()
         cells = ElementTree.fromstring(f"<div>{readings.table(simulation, 0)}</div>").findall(".//td[@title]")
         assert [cell.text for cell in cells] == ["–"] * 4
     assert simulation.since > 0
@@ -100,7 +102,7 @@ def test_the_pile_forms_over_seconds_and_no_estimate_shows_before_a_verdict():
 
 @pytest.mark.parametrize("speed", [300, 3e4, 3e5, SPEEDS[-1]])
 def test_the_space_time_diagram_shows_true_paths(speed):
-    simulation, twin = Simulation(Form()), TracerModel(engine="compiled", base_seed=1)
+    simulation, twin = simulation_of(form()), TracerModel(engine="compiled", base_seed=1)
     for _ in range(2):
         simulation.advance(speed)
     x, y, _ = pictures.space_time(simulation).curves[1].arrays()
@@ -113,9 +115,9 @@ def test_the_space_time_diagram_shows_true_paths(speed):
     assert np.diff(y)[joined].max() < simulation.relaxation / 8
 
 
-@pytest.mark.parametrize("form", [Form(), Form(engine="agents"), Form("30", "29"), Form("9", "3", "1e3")], ids=str)
-def test_the_slowest_step_is_one_hop(form):
-    simulation = Simulation(form)
+@pytest.mark.parametrize("settings", [form(), form(engine="agents"), form("30", "29"), form("9", "3", "1e3")], ids=str)
+def test_the_slowest_step_is_one_hop(settings):
+    simulation = simulation_of(settings)
     for _ in range(8):
         before = simulation.model.positions
         simulation.step(SPEEDS[0])
@@ -124,19 +126,20 @@ def test_the_slowest_step_is_one_hop(form):
 
 @pytest.mark.parametrize("engine", ["agents", "compiled"])
 def test_a_new_rate_keeps_the_particles_and_restarts_the_averages(engine):
-    old = Simulation(Form("30", "8", engine=engine, start="stationary"))
+    view = LiveRing(form("30", "8", engine=engine, start="stationary"))
+    old = view.simulation
     old.advance(5000)
-    new = Simulation(replace(old.form, p="0", q="1"), old)
-    assert new.model.positions.tolist() == old.model.positions.tolist()
+    new = LiveRing(form(p="0", q="1"), view).simulation
+    assert (new.model.positions % 30).tolist() == (old.model.positions % 30).tolist()
     assert new.measurement is None
     assert new.burn_in > 0  # this start is not stationary
     new.advance(5000)
-    assert new.model.displacement < old.model.displacement
+    assert new.model.displacement < 0 < old.model.displacement
     assert "another run" in readings.command(new)[1]
 
 
 def test_the_command_retraces_the_trajectory(monkeypatch, capsys):
-    simulation = Simulation(Form("30", "8"))
+    simulation = simulation_of(form("30", "8"))
     for speed in (0.1, 0.1, 300, 1e5, 30):
         simulation.step(speed)
     simulation.restart_averages()
@@ -152,7 +155,7 @@ def test_the_command_retraces_the_trajectory(monkeypatch, capsys):
 
 
 def test_a_large_ring_moves_before_its_theory_is_known(monkeypatch):
-    simulation = Simulation(Form("5000", ",".join(["83"] * 12)))
+    simulation = simulation_of(form("5000", ",".join(["83"] * 12)))
     theory = Theory(simulation.ring)
     simulation.advance(OPENING_SPEED)
     assert not theory.has_profile
@@ -163,23 +166,32 @@ def test_a_large_ring_moves_before_its_theory_is_known(monkeypatch):
     assert pictures.WAITING in pictures.speed_up(theory)
 
 
-def test_sliders_keep_the_groups_and_the_other_tracers_rates():
-    assert Form(groups="5,15").with_density(0.4).groups == "10,30"
-    assert Form(groups="1,19").with_density(0.01).groups == "1,1"
-    assert Form(groups="5,15").with_rate("p", 0.5, 1).p == "0.5"
-    assert Form(groups="5,15", q="0,0.1").with_rate("p", 0.5, 1).p == "1,0.5"
+@pytest.mark.parametrize(
+    ("query", "slider", "position", "name", "expected"),
+    [
+        ("groups=5,15", "Density", 0.4, "groups", "10,30"),
+        ("groups=1,19", "Density", 0.01, "groups", "1,1"),
+        ("groups=5,15&tracer=1", "p", 0.5, "p", "0.5"),
+        ("groups=5,15&q=0,0.1&tracer=1", "p", 0.5, "p", "1,0.5"),
+    ],
+)
+def test_sliders_keep_the_groups_and_the_other_tracers_rates(query, slider, position, name, expected):
+    tab = Tab()
+    tab.visit(query)
+    tab.slide(slider, position)
+    assert tab.view.settings[name] == expected
 
 
 def test_a_link_takes_the_sizes_as_a_ring_does():
     assert address.read("sites=200&density=0.3&tracers=2")[0].ring == Ring(200, density=0.3, tracers=2)
     assert address.read("groups=5,15&particles=40")[0].ring.groups == (10, 30)
     assert address.read("tracers=2&p=1,0.5")[0].ring == Ring(tracers=2, p=(1, 0.5))
-    assert "not a whole number" in address.read("density=0.333")[2]
+    assert "not a whole number" in address.read("density=0.333")[1]
 
 
 def test_the_displacement_is_drawn_beside_the_theory_of_its_transient():
-    simulation = Simulation(Form())
-    times, mean, spread = finished_theory(simulation.ring, "random").transient(0, 1200)
+    simulation = simulation_of(form())
+    times, mean, spread = finished(simulation.theory).transient(0, 1200)
     truth = simulate_transient(simulation.ring, times=[1200], replicas=4000, profile=False, seed=1).summary()
     assert mean[-1] == pytest.approx(truth["last_displacement"], rel=0.05)  # the term in 1/M
     assert spread[-1] ** 2 == pytest.approx(truth["last_variance"], rel=0.25)
@@ -188,17 +200,17 @@ def test_the_displacement_is_drawn_beside_the_theory_of_its_transient():
 
 def test_the_speed_up_curve_is_of_two_tracers_throughout(monkeypatch):
     monkeypatch.setattr(svg, "chart", lambda chart, *_: chart)
-    curve, _, this = pictures.speed_up(finished_theory(Ring(p=1, q=2))).curves
+    curve, _, this = pictures.speed_up(finished(Theory(Ring(p=1, q=2)))).curves
     assert curve.y[-1] == pytest.approx(exact_speed_up(Ring(groups=(19, 1), p=1, q=2)))
     assert (this.x, this.y) == (1, 1)
 
 
 def test_an_address_restores_every_setting():
-    form = Form("30", "2,3", "1e+0,2", "0.1", "packed", "agents", "")
-    view = address.View(0.3, 1, "log")
-    simulation, *rest = address.read(address.write(form, view))
-    assert (simulation.form, *rest) == (form, view, "")
-    assert address.write(Form(), address.View()) == ""
+    given = form("30", "2,3", "1e+0,2", q="0.1", seed="7", start="packed", engine="agents", rules="sticky")
+    given |= {"speed": 0.3, "tracer": 1, "axis": "log"}
+    view, message = address.read(address.write(LiveRing(given)))
+    assert (view.settings, message) == (given, "")
+    assert address.write(LiveRing({})) == ""
 
 
 @pytest.mark.parametrize(
@@ -214,13 +226,13 @@ def test_an_address_restores_every_setting():
     ],
 )
 def test_a_bad_address_gets_a_message(query, message):
-    simulation, view, said = address.read(query)
+    view, said = address.read(query)
     assert message in said
-    assert (simulation.form, view) == (Form(), address.View())
+    assert view.settings == LiveRing.opening()
 
 
 def test_the_sticky_preset_is_the_example_and_has_a_verdict_on_a_small_ring():
-    simulation = Simulation(Form("12", "4", rules="sticky"))
+    simulation = simulation_of(form("12", "4", rules="sticky"))
     assert simulation.ring == Ring(12, 4, bath_class=f"{ROOT}/examples/sticky.py:Sticky")
     jump(simulation)
     assert "Agrees" in readings.table(simulation, 0)
@@ -236,16 +248,16 @@ def test_the_page_opens_with_the_classes_given_to_serve(tmp_path, monkeypatch):
         "class Still(BathParticle):\n    def step(self): pass\n"
     )
     monkeypatch.setitem(rule_sets.RULE_SETS, "own", {})
-    for name, usual in rule_sets.USUAL_RATES.items():
-        monkeypatch.setitem(rule_sets.USUAL_RATES, name, usual)
+    for name in ("p", "q", "rules", "engine"):
+        monkeypatch.setitem(rule_sets.SERVED, name, LiveRing.opening()[name])
     rule_sets.offer(None, f"{tmp_path}/mine.py:Weak")
     assert address.read("")[0].ring == Ring(p=0.7, q=0.3)
     assert address.read("q=0.1")[0].ring == Ring(p=0.7, q=0.1)
     rule_sets.offer(None, f"{tmp_path}/mine.py:Slow")
-    opened = address.read("sites=30")[0]
+    opened = address.read("sites=30")[0].simulation
     assert (opened.ring.p, opened.model.engine) == ((0.25,), "compiled")
     rule_sets.offer(f"{tmp_path}/mine.py:Still", None)
-    opened = address.read("")[0]
+    opened = address.read("")[0].simulation
     before = opened.model.positions
     opened.advance(OPENING_SPEED)
     assert opened.model.engine == "agents"

@@ -1,23 +1,14 @@
-"""Two things that the page needs of a `TracerModel`, and that a program has no use for."""
+"""How long a `TracerModel` takes over one hop, which the slowest Step shows."""
 
 from copy import deepcopy
 
 import numpy as np
 
-from driven_tracers.model.arrays import Ints
 from driven_tracers.model.inputs import MAX_TIME
 from driven_tracers.model.tracer_model import TracerModel
 
 _HOPS_PER_GLANCE = 0.1  # so that a hop there and back seldom hides between two glances
 _GLANCES = 300  # after these, rules that refuse nearly every hop get no more time
-
-
-def place(model: TracerModel, positions: Ints) -> None:
-    """Start a model that has not yet run from these positions."""
-    model._placement.move_to(positions.tolist())
-    if model.engine == "compiled":
-        model._use_kernel()
-    model.reset_data()
 
 
 def hop_rate(model: TracerModel) -> float:

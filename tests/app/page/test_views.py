@@ -6,23 +6,23 @@ from xml.etree import ElementTree
 import pytest
 
 from driven_tracers.app.page import address, line_view
-from driven_tracers.app.page.channel_view import ChannelView
-from driven_tracers.app.page.line_view import LineView
+from driven_tracers.app.page.channel_view import LiveChannel
+from driven_tracers.app.page.line_view import LiveLine
 
 TOLERANCE = 4.5  # errors
 EDGES = [
-    (ChannelView, {"sites": 8, "lanes": 1, "density": 0.05, "force": 0}),
-    (ChannelView, {"sites": 8, "lanes": 2, "density": 0.95, "adsorption": 0.5, "force": -10}),
-    (LineView, {"left": 1, "right": 1}),
-    (LineView, {"left": 0, "right": 0, "force": -10}),
-    (LineView, {"left": 1, "right": 0, "force": 0, "rules": "sticky", "start": "even"}),
+    (LiveChannel, {"sites": 8, "lanes": 1, "density": 0.05, "force": 0}),
+    (LiveChannel, {"sites": 8, "lanes": 2, "density": 0.95, "adsorption": 0.5, "force": -10}),
+    (LiveLine, {"left": 1, "right": 1}),
+    (LiveLine, {"left": 0, "right": 0, "force": -10}),
+    (LiveLine, {"left": 1, "right": 0, "force": 0, "rules": "sticky", "start": "even"}),
 ]
 
 
 @pytest.mark.parametrize(
     ("kind", "settings"),
     [
-        *((kind, preset) for kind in (ChannelView, LineView) for preset in kind.presets.values()),
+        *((kind, preset) for kind in (LiveChannel, LiveLine) for preset in kind.presets.values()),
         *(pytest.param(*edge, marks=pytest.mark.validation) for edge in EDGES),
     ],
     ids=str,
@@ -30,27 +30,28 @@ EDGES = [
 def test_every_card_is_well_formed_and_the_address_restores_the_view(kind, settings):
     view = kind(settings)
     for _ in range(2):
-        for _, _, html in view.cards():
+        for html in (card.draw() for card in view.cards()):
             assert len(ElementTree.fromstring(f"<div>{html}</div>")) > 0
             assert "nan" not in html
         view.advance()
-    again, message = address.read_live(kind, address.write_live(view))
+    again, message = address.read(address.write(view))
     assert (again.settings, message) == (view.settings, "")
 
 
 def test_the_channels_velocity_is_that_of_its_exact_theory():
-    view = ChannelView({"sites": 10, "lanes": 1, "overtake": 0.2})
+    view = LiveChannel({"sites": 10, "lanes": 1, "overtake": 0.2})
     for _ in range(500):
         view.advance()
-    numbers = {name: html for name, _, html in view.cards()}["numbers"]
+    numbers = {card.name: card for card in view.cards()}["numbers"].draw()
     value, error, exact, mean_field = map(float, re.findall(r"0\.\d+", numbers))
     assert abs(value - exact) < TOLERANCE * error < abs(value - mean_field)
 
 
 def test_the_line_grows_to_its_exact_current_and_stops(monkeypatch):
     monkeypatch.setattr(line_view, "_REPLICAS", 10_000)
-    view = LineView(LineView.presets["A step"])
-    while not view.is_finished:
+    view = LiveLine(LiveLine.presets["A step"])
+    view.mode = "playing"
+    while view.mode == "playing":
         view.advance()
     last = view.transient.current.loc[1].iloc[-1]
     assert abs(last["value"] - last["exact"]) < TOLERANCE * last["error"] < abs(last["value"] - 1.03 * last["exact"])
@@ -59,13 +60,13 @@ def test_the_line_grows_to_its_exact_current_and_stops(monkeypatch):
 @pytest.mark.parametrize(
     ("kind", "query", "message"),
     [
-        (ChannelView, "lanes=99", "lanes must be"),
-        (ChannelView, "bath_class=mine.py:Mine", "left out: 'bath_class'"),
-        (LineView, "rules=mine.py:Mine", "rules must be"),
-        (LineView, "density=2", "must be"),
+        (LiveChannel, "lanes=99", "lanes must be"),
+        (LiveChannel, "bath_class=mine.py:Mine", "left out: 'bath_class'"),
+        (LiveLine, "rules=mine.py:Mine", "rules must be"),
+        (LiveLine, "density=2", "must be"),
     ],
 )
 def test_a_bad_address_gets_a_message(kind, query, message):
-    view, said = address.read_live(kind, query)
+    view, said = address.read(f"view={kind.name}&{query}")
     assert message in said
-    assert not view.changes
+    assert view.settings == kind.opening()
