@@ -1,6 +1,7 @@
 """The rules of the lattice gas. Subclass an agent to change them."""
 
 from functools import cached_property
+from operator import attrgetter
 from typing import Any, Self
 
 from mesa import Model
@@ -35,26 +36,33 @@ class Particle(CellAgent):
     left_rate: float
     reach = MAX_REACH  # for `hop_chance`, gaps of this many holes or more count alike
     in_channel = False
+    _cell: Cell | None = None
+    _pos: Any = None
 
     def __init__(self, model: Model, cell: Cell) -> None:
-        self._require_room(cell)
+        if cell.is_full:
+            cell.add_agent(self)  # which refuses it, before the model has counted it
         super().__init__(model)
         self.cell = cell
         self.position: int = cell.coordinate[0]  # unwrapped: it keeps counting past the end of the ring
         self._offsets = _OFFSETS[len(cell.coordinate)]
 
-    @CellAgent.cell.setter
-    def cell(self, cell: Cell | None) -> None:
-        if cell is None:
-            self._lifted_from: Cell = self.cell or self._lifted_from  # its lane, should the move fail
-        elif not cell.is_empty and cell is not self.cell:
-            self._require_room(cell)
-        CellAgent.cell.fset(self, cell)
+    def _move(self, cell: Cell | None) -> None:
+        """A full cell refuses it before anything has changed. Mesa 3.3 would take it off its own cell first."""
+        if cell is not (left := self._cell):
+            if cell is not None:
+                cell.add_agent(self)
+                self._last_cell = cell
+            if left is not None:
+                left.remove_agent(self)
+            self._cell = cell
+
+    cell: Any = property(attrgetter("_cell"), _move, doc="The Mesa cell that it is on.")
 
     @property
     def pos(self) -> Any:
         """Where Mesa draws it: on its last cell, since another thread may have just taken it off the grid."""
-        return self._pos or (self.cell or self._lifted_from).coordinate
+        return self._pos or self._last_cell.coordinate
 
     @pos.setter
     def pos(self, pos: Any) -> None:
@@ -150,11 +158,6 @@ class Particle(CellAgent):
     def _chances(self) -> ChanceTable:
         """A `TracerModel` puts its ring's table here, so that only a model of your own tabulates for each agent."""
         return tabulate(type(self)) if declares_chances(type(self)) else ()
-
-    def _require_room(self, cell: Cell) -> None:
-        """A full cell refuses it before anything has changed. Mesa 3.3 would take it off its own cell first."""
-        if cell.is_full:
-            cell.add_agent(self)
 
     def _holes_beside(self, direction: int, most: int) -> int:
         holes, cell = 0, self.next_cell(direction)

@@ -79,7 +79,7 @@ class LatticeModel(GuardedModel):
     @property
     def occupancy(self) -> Array:
         """1 for each site that holds a particle, and 0 for each that is empty. In a channel it is [site, lane]."""
-        return np.array(~self.grid.empty.data, dtype=np.int8)
+        return np.array(np.logical_not(self.grid.empty.data), dtype=np.int8)
 
     @property
     def tracer_positions(self) -> Ints:

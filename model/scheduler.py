@@ -36,7 +36,7 @@ class ExponentialClockScheduler:
     def __init__(self, agents: Iterable[Clocked], random: Random) -> None:
         self.time = 0.0
         self._random = random
-        self._agents: list[Clocked | None] = list(agents)  # None where one was removed
+        self._members: list[Clocked | None] = list(agents)  # None where one was removed
         self._free: list[int] = []  # such indices, once their clocks have gone too
         self._indices: dict[Clocked, int] = {}  # it is filled when it is first needed
         self._halted = False  # Ctrl-C sets it, to end `run_until` between two rings
@@ -49,10 +49,10 @@ class ExponentialClockScheduler:
             agent: One that has no clock here yet.
         """
         if not self._free:
-            self._free.append(len(self._agents))
-            self._agents.append(None)
+            self._free.append(len(self._members))
+            self._members.append(None)
         index = self._free.pop()
-        self._agents[index] = agent
+        self._members[index] = agent
         if self._indices:
             self._indices[agent] = index
         heappush(self._clocks, self._wind(index))
@@ -63,9 +63,9 @@ class ExponentialClockScheduler:
         Args:
             agent: Any agent, also the one that is taking its step.
         """
-        self._indices = self._indices or {each: index for index, each in enumerate(self._agents) if each is not None}
+        self._indices = self._indices or {each: index for index, each in enumerate(self._members) if each is not None}
         if agent in self._indices:
-            self._agents[self._indices.pop(agent)] = None
+            self._members[self._indices.pop(agent)] = None
 
     def run_until(self, end: float) -> None:
         """Step the agents in the order in which their clocks ring.
@@ -78,7 +78,7 @@ class ExponentialClockScheduler:
         if not self.time <= end < inf:
             raise InputError(f"the end must be a finite time from {self.time:g} on, not {end}")
         self._rewind_changed_clocks()
-        clocks, agents, uniform = self._clocks, self._agents, self._random.random
+        clocks, agents, uniform = self._clocks, self._members, self._random.random
         while clocks and clocks[0][0] <= end and not self._halted:
             now, index, rate = clocks[0]
             if (agent := agents[index]) is None:
@@ -98,20 +98,20 @@ class ExponentialClockScheduler:
             self.time = end
 
     def _count(self) -> int:
-        return sum(agent is not None for agent in self._agents)
+        return sum(agent is not None for agent in self._members)
 
     def _resume(self, agents: list[Clocked], due: list[float], time: float) -> None:
         """Go on from a checkpoint, at which these agents' clocks were due at these times."""
-        self._agents, self._free, self._indices, self.time = [*agents], [], {}, time
+        self._members, self._free, self._indices, self.time = [*agents], [], {}, time
         self._clocks = sorted((due[index], index, agent.clock_rate) for index, agent in enumerate(agents))
 
     def _wind_all(self) -> None:
-        self._free = [index for index, agent in enumerate(self._agents) if agent is None]
+        self._free = [index for index, agent in enumerate(self._members) if agent is None]
         # A heap of (time of the next ring, agent's index, rate at which the clock was wound).
-        self._clocks = sorted(self._wind(index) for index, agent in enumerate(self._agents) if agent is not None)
+        self._clocks = sorted(self._wind(index) for index, agent in enumerate(self._members) if agent is not None)
 
     def _wind(self, index: int) -> tuple[float, int, float]:
-        agent = self._agents[index]
+        agent = self._members[index]
         assert agent is not None
         rate = agent.clock_rate
         if not 0 <= rate < inf:
@@ -122,7 +122,7 @@ class ExponentialClockScheduler:
         """An exponential clock has no memory, so one whose rate was changed can simply start afresh."""
         self._clocks = sorted(
             (due, index, rate)
-            if (agent := self._agents[index]) is None or same_rate(agent.clock_rate, rate)
+            if (agent := self._members[index]) is None or same_rate(agent.clock_rate, rate)
             else self._wind(index)
             for due, index, rate in self._clocks
         )

@@ -14,6 +14,7 @@ from driven_tracers.model.arrays import Ints
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.lattice_model import LatticeModel
 from driven_tracers.model.mesa_support.guards import FIXED, NEW_MODEL
+from driven_tracers.model.mesa_support.internals import forget_count_of_ids
 from driven_tracers.model.mesa_support.placement import Placement
 from driven_tracers.model.mesa_support.reporters import OwnReporters, Reporters
 from driven_tracers.model.mesa_support.rule_watch import RuleWatch
@@ -161,7 +162,7 @@ class TracerModel(LatticeModel):
             agent: The new one.
         """
         if self._moving:
-            getattr(Agent, "_ids", {}).pop(self, None)
+            forget_count_of_ids(self)
             self._refuse_while_moving("add an agent")
         super().register_agent(agent)
 

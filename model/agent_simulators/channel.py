@@ -20,9 +20,9 @@ class ChannelAgentSimulator(AgentSimulator):
     def _agents_state(self) -> dict[str, Array]:
         """The reservoir's clock comes first, then the tracers', and then those of the bath."""
         model = self._model
-        agents = [model.scheduler._agents[0], *model.tracers, *(set(model.agents) - set(model.tracers))]
+        agents = [model.scheduler._members[0], *model.tracers, *(set(model.agents) - set(model.tracers))]
         agents[1 + len(model.tracers) :] = sorted(agents[1 + len(model.tracers) :], key=lambda x: x.cell.coordinate)
-        due = {model.scheduler._agents[index]: time for time, index, _ in model.scheduler._clocks}
+        due = {model.scheduler._members[index]: time for time, index, _ in model.scheduler._clocks}
         places = [(agent.position, agent.cell.coordinate[1]) for agent in agents[1:]]
         return {"places": np.array(places), "clocks": np.array([due[agent] for agent in agents])}
 
@@ -33,7 +33,7 @@ class ChannelAgentSimulator(AgentSimulator):
             agent.remove()
         for agent in model.tracers:
             agent.cell = None
-        agents: list[Any] = [model.scheduler._agents[0]]
+        agents: list[Any] = [model.scheduler._members[0]]
         for number, (position, lane) in enumerate(state["places"].tolist()):
             cell = model.grid[position % model.channel.sites, lane]
             agent = model.tracers[number] if number < len(model.tracers) else model.add_bath_particle(cell)

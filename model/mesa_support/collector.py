@@ -1,18 +1,18 @@
 """Mesa's DataCollector, such that it gives the same whole rows on every version of Mesa and on every thread."""
 
 import threading
-from collections.abc import Mapping, MutableSequence, Sequence
-from copy import copy
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from mesa import DataCollector, Model
+from mesa import Model
 
 from driven_tracers.model.agents import DrivenTracer
+from driven_tracers.model.mesa_support.internals import UncopiedRecords, step_of
 
 
-class Collector(DataCollector):
+class Collector(UncopiedRecords):
     """Mesa's page draws on one thread while it steps on another, so a reader waits for the row being collected.
 
     The table of the tracers is made from the column `tracer_positions`. An agent-type reporter would give the same
@@ -29,13 +29,8 @@ class Collector(DataCollector):
 
     def collect(self, model: Model) -> None:
         with self._collecting:
-            self._step_of_row[len(self.model_vars["tracer_positions"])] = _step_of(model)
+            self._step_of_row[len(self.model_vars["tracer_positions"])] = step_of(model)
             super().collect(model)
-
-    def _record_agents(self, model: Model) -> list[tuple[Any, ...]]:
-        """Mesa 3.3 copies no value. Mesa 3.5 copies it whole, with every agent that it names and so with the model."""
-        step, reporters = _step_of(model), self.agent_reporters.values()
-        return [(step, agent.unique_id, *(_as_it_is_now(each(agent)) for each in reporters)) for agent in model.agents]
 
     def get_model_vars_dataframe(self) -> pd.DataFrame:
         with self._collecting:
@@ -78,17 +73,3 @@ class _FrameOfGrids(pd.DataFrame):
 
 def _grid_columns(frame: pd.DataFrame) -> list[Any]:
     return [name for name, cells in frame.head(1).items() if any(getattr(cell, "ndim", 0) > 1 for cell in cells)]
-
-
-def _as_it_is_now(value: Any) -> Any:
-    """With a copy of each array and container, which the agent may go on to change. Agents are not copied."""
-    if type(value) in (list, tuple):
-        return type(value)(map(_as_it_is_now, value))
-    if type(value) is dict:
-        return {key: _as_it_is_now(entry) for key, entry in value.items()}
-    return copy(value) if isinstance(value, np.ndarray | dict | set | MutableSequence) else value
-
-
-def _step_of(model: Model) -> Any:
-    """As this version of Mesa labels a row."""
-    return getattr(model, "time", model.steps)

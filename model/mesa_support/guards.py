@@ -103,7 +103,7 @@ class GuardedModel(WholeStepModel):
             raise InputError(f"a scheduler needs run_until, and a time equal to sim_time, {self.sim_time}", "scheduler")
         self._backend.scheduler = scheduler
         usual = type(scheduler) is ExponentialClockScheduler and scheduler._random is self.random
-        if not (usual and sorted(map(id, scheduler._agents)) == sorted(map(id, self.agents))):
+        if not (usual and sorted(map(id, scheduler._members)) == sorted(map(id, self.agents))):
             self._system = with_custom(self._system, "the model has its own scheduler")
 
     def advance(self, duration: float) -> None:

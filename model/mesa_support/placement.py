@@ -30,14 +30,14 @@ class Placement:
 
     def check(self) -> None:
         """Refuse a grid that holds anything but these particles, each at its position."""
-        cells = self._grid._cells
+        kind = self._grid.cell_klass
         for agent in self.particles:
             cell = agent.cell
-            if cell is None or cells.get(cell.coordinate) is not cell or cell._agents != [agent]:
+            if type(cell) is not kind or cell.agents != [agent]:
                 raise InputError(_ONLY_BY_HOPS)
             if self._site_of(agent) != cell.coordinate[0]:
                 self._follow_its_cell(agent)
-        empty = self._grid._mesa_property_layers["empty"].data
+        empty = np.asarray(self._grid.empty.data)
         if empty.size - np.count_nonzero(empty) != len(self.particles):
             raise InputError(f"the grid must hold the {len(self.particles)} particles and no other agent", "grid")
 
@@ -69,14 +69,14 @@ class Placement:
 
     def restore(self, positions: Sequence[int]) -> None:
         """Each to its position in its own lane, from any state in which an exception may have left a move."""
-        grid, members = self._grid, set(self.particles)
-        lanes = [(agent._lifted_from if agent.cell is None else agent.cell).coordinate[1:] for agent in self.particles]
-        cells = [grid[position % self._sites, *lane] for position, lane in zip(positions, lanes, strict=True)]
+        lanes = [agent._last_cell.coordinate[1:] for agent in self.particles]
+        cells = [self._grid[site % self._sites, *lane] for site, lane in zip(positions, lanes, strict=True)]
         if len(set(cells)) < len(cells):  # a user's own `hop` has put two on one site, which `check` will report
             return
-        for cell in grid:
-            cell._agents[:] = [agent for agent in cell._agents if agent not in members]
+        members = set(self.particles)
+        for cell in self._grid:
+            for agent in members.intersection(cell.agents):
+                cell.remove_agent(agent)
+            cell.empty = cell.is_empty
         for agent, cell, position in zip(self.particles, cells, positions, strict=True):
-            cell._agents.append(agent)
-            agent._mesa_cell, agent.position = cell, position
-        grid._mesa_property_layers["empty"].data.flat[:] = [not cell._agents for cell in grid]
+            agent._cell, agent.cell, agent.position = None, cell, position

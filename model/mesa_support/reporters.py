@@ -1,10 +1,12 @@
 """Checks the reporters that a user adds to a model's DataCollector."""
 
 import difflib
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, MutableSequence
+from copy import copy
 from functools import partial
 from typing import Any, TypeAlias
 
+import numpy as np
 from mesa import Agent
 
 from driven_tracers.model import inputs
@@ -60,5 +62,14 @@ def _checked(field: str, given: Reporters | None, taken: Collection[str]) -> dic
 
 def _report(reporter: Any, agent: Agent) -> Any:
     if isinstance(reporter, str):
-        return getattr(agent, reporter, None)
-    return reporter[0](agent, *reporter[1]) if isinstance(reporter, list) else reporter(agent)
+        return _as_it_is_now(getattr(agent, reporter, None))
+    return _as_it_is_now(reporter[0](agent, *reporter[1]) if isinstance(reporter, list) else reporter(agent))
+
+
+def _as_it_is_now(value: Any) -> Any:
+    """With a copy of each array and container, which the agent may go on to change. Agents are not copied."""
+    if type(value) in (list, tuple):
+        return type(value)(map(_as_it_is_now, value))
+    if type(value) is dict:
+        return {key: _as_it_is_now(entry) for key, entry in value.items()}
+    return copy(value) if isinstance(value, np.ndarray | dict | set | MutableSequence) else value
