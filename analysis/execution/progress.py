@@ -4,7 +4,7 @@ import multiprocessing
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from importlib import import_module
 from typing import Any
@@ -15,6 +15,7 @@ from driven_tracers.analysis.execution.executor import Progress
 from driven_tracers.model.inputs import InputError
 
 ProgressChoice = Progress | bool | None
+Draw = Callable[[float, str], object]  # called with the fraction done, and with that and the time left in words
 
 _LONG_SECONDS = 2.0  # after which a call that was not asked for a bar shows one
 _NOTEBOOK_SECONDS, _LOG_SECONDS = 0.2, 10.0  # between two updates: smooth to the eye, and a few lines in a log
@@ -28,36 +29,39 @@ def reporter(choice: ProgressChoice, label: str) -> Iterator[Progress | None]:
     elif not isinstance(choice, int | np.bool_ | None):
         raise InputError(f"progress must be True, False or a function, not {choice!r}", "progress")
     elif choice:
-        with bar(label, says_when_done=True) as update:
+        began = time.monotonic()
+        with bar(label) as update:
             yield update
+        print(f"{label}: 100%, in {time.monotonic() - began:.1f} s", file=sys.stderr)
     elif choice is None and _is_watched():
-        with _bar_if_long(label) as update:
+        with bar(label, after=_LONG_SECONDS) as update:
             yield update
     else:
         yield None
 
 
 @contextmanager
-def bar(label: str, says_when_done: bool = False) -> Iterator[Progress]:
-    """With the time remaining. It disappears in the end. Where nothing can be redrawn, it is a line now and then."""
-    began = time.monotonic()
-    show = _in_notebook if _is_notebook() else _at_terminal if _is_terminal() else _in_log
-    with show(label) as update:
-        yield update
-    if says_when_done:
-        print(f"{label}: 100%, in {time.monotonic() - began:.1f} s", file=sys.stderr)
+def bar(label: str, after: float = 0.0) -> Iterator[Progress]:
+    """With the time left. It appears `after` so many seconds, and disappears in the end.
 
-
-@contextmanager
-def _bar_if_long(label: str) -> Iterator[Progress]:
-    due, shown = time.monotonic() + _LONG_SECONDS, list[Progress]()
+    Where nothing can be redrawn, it is a line now and then.
+    """
+    if _is_notebook():
+        place, pause = _in_notebook, _NOTEBOOK_SECONDS
+    elif _is_terminal():
+        place, pause = _at_terminal, 0.0
+    else:
+        place, pause, after = _in_log, _LOG_SECONDS, _LOG_SECONDS
+    pace, due = _Pace(), time.monotonic() + after
     with ExitStack() as stack:
+        draw = None if after else stack.enter_context(place(label))
 
         def update(fraction: float) -> None:
-            if not shown and fraction < 1 and time.monotonic() > due:
-                shown.append(stack.enter_context(bar(label)))
-            for show in shown:
-                show(fraction)
+            nonlocal draw, due
+            words = pace.words(fraction)
+            if time.monotonic() >= due and (draw or fraction < 1):
+                draw, due = draw or stack.enter_context(place(label)), time.monotonic() + pause
+                draw(fraction, words)
 
         yield update
 
@@ -103,47 +107,33 @@ def duration_in_words(seconds: float) -> str:
 
 
 @contextmanager
-def _at_terminal(label: str) -> Iterator[Progress]:
+def _at_terminal(label: str) -> Iterator[Draw]:
+    """rich prints the notes that come meanwhile above the bar."""
     from rich import progress
     from rich.console import Console
 
     columns = label, progress.BarColumn(), "{task.description}"
     with progress.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as drawn:
-        task, pace = drawn.add_task("0%", total=1), _Pace()
-        yield lambda fraction: drawn.update(task, completed=fraction, description=pace.words(fraction))
+        task = drawn.add_task("0%", total=1)
+        yield lambda fraction, words: drawn.update(task, completed=fraction, description=words)
 
 
 @contextmanager
-def _in_notebook(label: str) -> Iterator[Progress]:
+def _in_notebook(label: str) -> Iterator[Draw]:
+    """Plain HTML, which needs no widgets in the front end."""
     ipython: Any = import_module("IPython.display")  # it is there, since this is a notebook
-    pace, due = _Pace(), 0.0
 
     def picture(fraction: float, words: str) -> dict[str, str]:
         return {"text/html": f'{label} <progress value="{fraction}"></progress> {words}', "text/plain": words}
 
-    def update(fraction: float) -> None:
-        nonlocal due
-        words = pace.words(fraction)
-        if time.monotonic() > due:
-            due = time.monotonic() + _NOTEBOOK_SECONDS
-            output.update(picture(fraction, words), raw=True)
-
     output = ipython.display(picture(0, "0%"), raw=True, display_id=True)
     try:
-        yield update
+        yield lambda fraction, words: output.update(picture(fraction, words), raw=True)
     finally:
         output.update({"text/plain": ""}, raw=True)
 
 
 @contextmanager
-def _in_log(label: str) -> Iterator[Progress]:
-    pace, due = _Pace(), time.monotonic() + _LOG_SECONDS
-
-    def update(fraction: float) -> None:
-        nonlocal due
-        words = pace.words(fraction)
-        if words.endswith("left") and time.monotonic() > due:
-            due = time.monotonic() + _LOG_SECONDS
-            print(f"{label}: {words}", file=sys.stderr)
-
-    yield update
+def _in_log(label: str) -> Iterator[Draw]:
+    """It writes nothing until the time left is known."""
+    yield lambda _, words: print(f"{label}: {words}", file=sys.stderr) if words.endswith("left") else None
