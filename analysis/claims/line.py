@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.special import erfc
 
 from driven_tracers.analysis.claims.criteria import Check, agreement, beyond, closeness, equality
-from driven_tracers.analysis.claims.simulations import SimulationCache, StudyResults, derived
+from driven_tracers.analysis.claims.simulations import SimulationCache, StudyResults, compared, dashed_key, derived
 from driven_tracers.analysis.plots.charts import PALETTE, Chart, Curve
 from driven_tracers.analysis.theory.hydrodynamics import line_laws
 from driven_tracers.analysis.theory.hydrodynamics.scaling import mean_gap_variance
@@ -42,14 +42,7 @@ def _beside(table: pd.DataFrame, law: Floats) -> pd.DataFrame:
 
 
 def _curves(label: str, colour: str, points: pd.DataFrame, x: ArrayLike, law: ArrayLike) -> list[Curve]:
-    return [
-        Curve(label, points.index, points["value"], "points", colour, points["error"]),
-        Curve(f"{label}, law", x, law, "dashed", colour, in_legend=False),
-    ]
-
-
-def _key(label: str) -> Curve:
-    return Curve(label, [], [], "dashed")
+    return compared(label, colour, points, pd.DataFrame({"law": np.asarray(law)}, x))
 
 
 def variance_against_drive(simulations: SimulationCache) -> StudyResults:
@@ -70,7 +63,7 @@ def variance_against_drive(simulations: SimulationCache) -> StudyResults:
             )
         )
         curves += _curves(f"{start} start", colour, table, fine, law)
-    title, curves = f"The line at ρ = {_DENSITY} and t = {time}", [*curves, _key("linear noise, as t → ∞")]
+    title, curves = (f"The line at ρ = {_DENSITY} and t = {time}", [*curves, dashed_key("linear noise, as t → ∞")])
     return StudyResults(claims, [Chart(title, "tracer's bias p − q (p + q = 1)", "Var X/√t", curves)])
 
 
@@ -88,7 +81,7 @@ def fourth_cumulant(simulations: SimulationCache) -> StudyResults:
     found = beyond(
         f"κ₄ follows its law: line, no drive, ρ = {shown}, t = {times[-1]:g}", tables[shown].iloc[-1], *checks
     )
-    curves.append(_key("√t law, for t ≫ 1/ρ²"))
+    curves.append(dashed_key("√t law, for t ≫ 1/ρ²"))
     return StudyResults(
         [found], [Chart("The line without drive", "time t", "fourth cumulant κ₄ (sites⁴)", curves, "xy")]
     )
@@ -109,7 +102,7 @@ def correlation_profile(simulations: SimulationCache) -> StudyResults:
         broken = table["large_ring"].reindex(range(table.index[0], table.index[-1] + 1))  # at the tracer itself
         curves += _curves(f"t = {time:g}", colour, table, broken.index, broken)
     found = beyond(f"⟨η(X + r) X⟩c is an erfc: line, no drive, r = 1, t = {times[-1]:g}", table.loc[1], *checks)
-    title, curves = f"The line at ρ = {_DENSITY}, without drive", [*curves, _key("erfc law, as t → ∞")]
+    title, curves = (f"The line at ρ = {_DENSITY}, without drive", [*curves, dashed_key("erfc law, as t → ∞")])
     return StudyResults(
         [found], [Chart(title, "distance r from the tracer (sites)", "correlation ⟨η(X + r) X⟩c (sites)", curves)]
     )
@@ -151,6 +144,6 @@ def fluctuation_relation(simulations: SimulationCache) -> StudyResults:
     x_label = "displacement X (sites)"
     charts = [
         Chart(f"The line at ρ = {_DENSITY}", x_label, "probability P(X)", chances, "y"),
-        Chart("The fluctuation relation", x_label, "ln[P(X)/P(−X)]", [*ratios, _key("X ln(p/q)")]),
+        Chart("The fluctuation relation", x_label, "ln[P(X)/P(−X)]", [*ratios, dashed_key("X ln(p/q)")]),
     ]
     return StudyResults([found], charts)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from driven_tracers.analysis.claims.criteria import ACCURACY, TOLERANCE, Check, agreement, beyond, closeness
-from driven_tracers.analysis.claims.simulations import SimulationCache, StudyResults, derived
+from driven_tracers.analysis.claims.simulations import SimulationCache, StudyResults, compared, dashed_key, derived
 from driven_tracers.analysis.plots.charts import PALETTE, Chart, Curve
 from driven_tracers.analysis.theory.channels import closed_forms
 from driven_tracers.analysis.theory.channels.mean_field import mean_field
@@ -27,17 +27,6 @@ def _velocities(simulations: SimulationCache, channels: dict[float, Channel], ti
 
 def _shown(row: pd.Series) -> pd.Series:
     return row[["value", "error", "large_ring"]]
-
-
-def _curves(label: str, colour: str, table: pd.DataFrame) -> list[Curve]:
-    return [
-        Curve(label, table.index, table["value"], "points", colour, table["error"]),
-        Curve(f"{label}, mean field", table.index, table["mean_field"], "dashed", colour, in_legend=False),
-    ]
-
-
-def _key() -> Curve:
-    return Curve("mean field", [], [], "dashed")
 
 
 def _near_mean_field(table: pd.DataFrame) -> Check:
@@ -63,13 +52,13 @@ def ways_out(simulations: SimulationCache) -> StudyResults:
         channels = {float(n): Channel.from_options({"sites": n, "force": 2, **options}) for n in (25, 50, 100, 200)}
         table = _velocities(simulations, channels)
         if name == "single file":
-            curves += [_curves(name, colour, table)[0], Curve("exact", table.index, table["exact"], colour=colour)]
+            curves += [compared(name, colour, table)[0], Curve("exact", table.index, table["exact"], colour=colour)]
             check = agreement("every v", table)
             claims.append(beyond("Twice the length halves v: one lane, no passing", _doubling(table, 0.5), check))
         else:
-            curves += _curves(name, colour, table)
+            curves += compared(name, colour, table, table[["mean_field"]])
             claims.append(beyond(f"Twice the length keeps v: {name}", _doubling(table, 1), _near_mean_field(table)))
-    chart = Chart("Density 0.4, force 2", "length L (sites)", _VELOCITY, [*curves, _key()], "xy")
+    chart = Chart("Density 0.4, force 2", "length L (sites)", _VELOCITY, [*curves, dashed_key("mean field")], "xy")
     return StudyResults(claims, [chart])
 
 
@@ -83,7 +72,7 @@ def overtaking_transition(simulations: SimulationCache) -> StudyResults:
     for sites, colour in zip((50, 100, 200), PALETTE, strict=False):
         densities = np.arange(1, 10, 1 if sites < 200 else 2) / 10
         tables[sites] = _velocities(simulations, {density: lane(sites, density) for density in densities}, 3e5)
-        curves += _curves(f"L = {sites}", colour, tables[sites])[:1]
+        curves += compared(f"L = {sites}", colour, tables[sites])[:1]
     fine = np.arange(10, 191) / 200
     law = [closed_forms.overtaking_velocity(lane(200, density)) for density in fine]
     curves.append(Curve("mean field, L → ∞", fine, law, "dashed"))
@@ -106,7 +95,7 @@ def more_force_less_speed(simulations: SimulationCache) -> StudyResults:
     for rate, colour in zip((10, 1), PALETTE, strict=False):
         channels = {force: Channel(24, 10, density=0.2, force=force, attempt_rate=rate) for force in forces}
         tables[rate] = _velocities(simulations, channels)
-        curves += _curves(f"attempt rate {rate}", colour, tables[rate])
+        curves += compared(f"attempt rate {rate}", colour, tables[rate], tables[rate][["mean_field"]])
     fast, slow = tables[10], tables[1]
     drop = fast.loc[4, "value"] - fast.loc[12, "value"] > TOLERANCE * np.hypot(*fast.loc[[4, 12], "error"])
     found = beyond(
@@ -115,7 +104,9 @@ def more_force_less_speed(simulations: SimulationCache) -> StudyResults:
         Check(f"v is over {TOLERANCE} errors higher at F = 4", drop),
         _near_mean_field(pd.concat((fast, slow))),
     )
-    return StudyResults([found], [Chart("24 × 10 sites, ρ = 0.2", "force F", _VELOCITY, [*curves, _key()])])
+    return StudyResults(
+        [found], [Chart("24 × 10 sites, ρ = 0.2", "force F", _VELOCITY, [*curves, dashed_key("mean field")])]
+    )
 
 
 def dense_plane(simulations: SimulationCache) -> StudyResults:
@@ -131,7 +122,7 @@ def dense_plane(simulations: SimulationCache) -> StudyResults:
     )
     fine = np.linspace(0, forces[-1], 41)
     law = [closed_forms.dense_plane_velocity(Channel(side, side, side**2 - holes, force=force)) for force in fine]
-    curves = [_curves("simulation", PALETTE[0], table)[0], Curve("closed form, ρ → 1", fine, law, "dashed")]
+    curves = [compared("simulation", PALETTE[0], table)[0], Curve("closed form, ρ → 1", fine, law, "dashed")]
     return StudyResults([found], [Chart(f"{side} × {side} sites, {holes} holes", "force F", _VELOCITY, curves)])
 
 
@@ -148,7 +139,7 @@ def speed_up_with_passing(simulations: SimulationCache) -> StudyResults:
         table = _velocities(simulations, {k: Channel.from_options({"tracers": k, **options}) for k in counts})
         alone, *others = (table.loc[count, ["value", "error"]] for count in counts)
         gain = gains[name] = pd.DataFrame([derived(np.divide, row, alone) for row in others], counts[1:])
-        curves.append(Curve(name, gain.index, gain["value"], "points", colour, gain["error"]))
+        curves += compared(name, colour, gain)
     claims = [
         beyond(f"Four tracers are no faster than one: {name}", gains[name].assign(large_ring=1).loc[4])
         for name in list(ways)[1:]

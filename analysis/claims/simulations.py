@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from driven_tracers.analysis.claims.criteria import Check, Claim, agreement
-from driven_tracers.analysis.plots.charts import Chart, Curve
+from driven_tracers.analysis.plots.charts import Chart, Curve, Style
 from driven_tracers.analysis.runs.defaults import BURN_IN
 from driven_tracers.analysis.simulation import simulate, simulate_transient
 from driven_tracers.analysis.statistics.measurement import Measurement
@@ -27,6 +27,7 @@ _SHORTEST = 60  # relaxation times, enough for sound errors
 _REPLICA_TIME, _DIFFUSION_REPLICA_TIME = 100_000, 4_000_000
 _CHANNEL_TIME, _SHORTEST_IN_A_CHANNEL = 10_000, 20  # a time, and relaxation times: these give v to some 0.3%
 _SIMULATORS, _SECONDS = 2, 0.25  # nominal seconds for each simulator of a run, unless that would make it too short
+_LINES: dict[str, Style] = {"exact": "line", "large_ring": "dashed", "law": "dashed", "mean_field": "dashed"}
 
 
 class StudyResults(NamedTuple):
@@ -129,17 +130,19 @@ def derived(function: Callable[..., float], *rows: pd.Series) -> pd.Series:
 
 
 def compared(label: str, colour: str, points: pd.DataFrame, theory: pd.DataFrame | None = None) -> list[Curve]:
-    """Simulated points on the lines of the theory, by default their own. The index of each table is x."""
+    """Simulated points, and a line for each theory in the table: by default their own. Each table's index is x."""
     lines = points if theory is None else theory
-    curves = [
-        Curve(label, points.index, points["value"], "points", colour, points["error"]),
-        Curve(f"{label}, exact", lines.index, lines["exact"], "line", colour, in_legend=False),
-    ]
-    if "large_ring" in lines:
-        curves += [Curve(f"{label}, large ring", lines.index, lines["large_ring"], "dashed", colour, in_legend=False)]
+    curves = [Curve(label, points.index, points["value"], "points", colour, points["error"])]
+    for column in (name for name in _LINES if name in lines):
+        name = f"{label}, {column.replace('_', ' ')}"
+        curves.append(Curve(name, lines.index, lines[column], _LINES[column], colour, in_legend=False))
     return curves
 
 
 def key(dashed: str = "") -> list[Curve]:
     """Legend entries for the lines of `compared`."""
-    return [Curve("exact ring", [], []), Curve(dashed, [], [], "dashed", in_legend=bool(dashed))]
+    return [Curve("exact ring", [], []), dashed_key(dashed)]
+
+
+def dashed_key(label: str) -> Curve:
+    return Curve(label, [], [], "dashed", in_legend=bool(label))
