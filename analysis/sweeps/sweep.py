@@ -17,7 +17,7 @@ from driven_tracers.analysis.execution.executor import Executor, Progress, Repor
 from driven_tracers.analysis.execution.processes import local_executor
 from driven_tracers.analysis.execution.progress import ProgressChoice, reporter
 from driven_tracers.analysis.execution.signals import orderly_exit
-from driven_tracers.analysis.runs.requests import AnyRequest
+from driven_tracers.analysis.runs.requests import AnyRequest, RunRequest
 from driven_tracers.analysis.session import check_keeping
 from driven_tracers.analysis.statistics.plan import Plan
 from driven_tracers.analysis.storage.checkpoints import Checkpoints, remove_checkpoint, report_others
@@ -76,23 +76,13 @@ def run_sweep(
     """
     if checkpoint_every is not None and scheduler is not None:
         raise InputError("a sweep saves checkpoints only on local workers, not with a scheduler", "checkpoint_every")
-    with reporter(progress, "Sweeping") as report:
-        return _sweep(sweep, out, workers, scheduler, checkpoint_every, report)
+    with ExitStack() as stack:
+        report = stack.enter_context(reporter(progress, "Sweeping"))
+        cores, checking = core_count(workers), _Checking(report)
+        requests = read_sweep(sweep, checking)
+        seconds = check_keeping(requests, out, checkpoint_every, scheduler)
 
-
-def _sweep(
-    sweep: PathLike | Mapping[str, Any],
-    out: PathLike | None,
-    workers: int | None,
-    scheduler: "Scheduler | None",
-    checkpoint_every: float | None,
-    progress: Progress | None,
-) -> pd.DataFrame:
-    cores, checking = core_count(workers), _Checking(progress)
-    requests = read_sweep(sweep, checking)
-    seconds = check_keeping(requests, out, checkpoint_every, scheduler)
-
-    with orderly_exit(), ExitStack() as stack:
+        stack.enter_context(orderly_exit())
         cluster = stack.enter_context(connect(scheduler, workers))
         place = stack.enter_context(TemporaryDirectory()) if out is None else out
         folder = stack.enter_context(open_folder(place, _log.warning, KINDS[requests[0].kind]))
@@ -106,7 +96,8 @@ def _sweep(
         todo = sorted((request for request in costs if request not in stored), key=lambda request: -costs[request])
         _log.info("%d points: %d already stored, %d to run.", len(costs), len(stored), len(todo))
 
-        largest = max(todo, key=lambda request: getattr(request.system, "volume", 0), default=None)
+        runs = [request for request in todo if isinstance(request, RunRequest)]
+        largest = max(runs, key=lambda request: request.system.volume, default=None)
         if largest and (advice := largest.why_too_short(cores=1)):
             _log.warning("Note: on the largest lattice of this sweep, %s", advice)
 
@@ -114,7 +105,7 @@ def _sweep(
         executor = cluster or stack.enter_context(closing(local_executor(cores)))
         for_checkpoints = None if cluster or out is None else folder.path
         events = stack.enter_context(closing(_run_points(todo, executor, for_checkpoints, seconds)))
-        _follow(events, {request: costs[request] for request in todo}, folder, progress)
+        _follow(events, {request: costs[request] for request in todo}, folder, report)
         summary = folder.summary()
     names = {*stored.values(), *(request.name for request in todo)}
     return summary[summary["point"].isin(names)].reset_index(drop=True)
