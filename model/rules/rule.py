@@ -62,17 +62,8 @@ class Rule:
         try:
             right, left = (None if data[x] is None else inputs.rate(x, data[x]) for x in ("right_rate", "left_rate"))
             parameters, chances = tuple(sorted(data["parameters"].items())), checked_table(data["chances"])
-            return cls(
-                data["name"],
-                parameters,
-                right,
-                left,
-                chances,
-                tuple(data["own"]),
-                data["code"],
-                None,
-                data.get("source", ""),
-            )
+            own, source = tuple(data["own"]), data.get("source", "")
+            return cls(data["name"], parameters, right, left, chances, own, data["code"], source=source)
         except (KeyError, TypeError, AttributeError):
             raise InputError("a rule given as a dict must be one that was stored with a result") from None
 
