@@ -11,7 +11,7 @@ from driven_tracers.analysis.theory.channel_curves import ChannelTheory
 from driven_tracers.analysis.theory.currents import current_curves
 from driven_tracers.analysis.theory.exact_curves import HALF_A_SITE, Curves, TransientTheory, not_given, within_range
 from driven_tracers.analysis.theory.hydrodynamics import line_laws, ranges
-from driven_tracers.analysis.theory.hydrodynamics.scaling import mean_gap_curve, why_no_mean_gaps
+from driven_tracers.analysis.theory.hydrodynamics.scaling import is_symmetric, mean_gap_curve, why_no_mean_gaps
 from driven_tracers.analysis.theory.prediction import missing_theory
 from driven_tracers.analysis.theory.small_systems.small_transient import small_ring
 from driven_tracers.analysis.theory.stationary.exact import known_velocity
@@ -143,7 +143,7 @@ class SingleFileTheory(TransientTheory):
         for order in range(2, MAX_ORDER + 1):
             alone = ranges.as_if_alone(self._system, self._times, order)
             reasons[order - 1] = np.where(at_all_times, alone, ranges.square_root_laws(*self._case, order))
-        if ranges.is_symmetric(self._system, self._start):
+        if is_symmetric(self._system, self._start):
             reasons[::2] = ""
         return _line_law(laws, self._exact_cumulants, reasons, slack=HALF_A_SITE)
 

@@ -10,7 +10,13 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from driven_tracers.analysis.theory.hydrodynamics.scaling import MANY, are_bath_particles, meeting_times, sides_of
+from driven_tracers.analysis.theory.hydrodynamics.scaling import (
+    MANY,
+    are_bath_particles,
+    is_symmetric,
+    meeting_times,
+    sides_of,
+)
 from driven_tracers.analysis.theory.transport.fluid import fluid_of, tracer_conductances
 from driven_tracers.model.arrays import Array, Floats, Ints
 from driven_tracers.model.inputs import rounded
@@ -45,17 +51,6 @@ def first_of(*reasons: ArrayLike) -> Array:
 
 def unless(holds: ArrayLike, reason: ArrayLike) -> Array:
     return np.where(holds, np.array("", object), np.asarray(reason, object))
-
-
-def is_symmetric(system: Ring | Line, start: Start) -> bool:
-    """Whether the mirror image about each tracer is the same, so that all odd cumulants vanish at all times."""
-    if any(rule.chances and rule.chances[0] != rule.chances[1] for rule in system.rules.values()):
-        return False
-    if isinstance(system, Line):
-        return system.tracers == 1 and system.p == system.q and not system.has_step
-    is_alike = system.tracers == 1 or are_bath_particles(system)
-    is_even = start.is_periodic and system.sites % system.particles == 0
-    return system.p == system.q and is_alike and (is_even or start.is_random)
 
 
 def why_no_linear_noise(ring: Ring) -> str:

@@ -182,13 +182,25 @@ def why_no_mean_gaps(system: Ring | Line, times: Floats, start: Start, cumulant:
     return reasons
 
 
+def is_symmetric(system: Ring | Line, start: Start) -> bool:
+    """Whether the mirror image about each tracer is the same, so that all odd cumulants vanish at all times."""
+    if any(rule.chances and rule.chances[0] != rule.chances[1] for rule in system.rules.values()):
+        return False
+    if isinstance(system, Line):
+        return system.tracers == 1 and system.p == system.q and not system.has_step
+    is_alike = system.tracers == 1 or are_bath_particles(system)
+    is_even = start.is_periodic and system.sites % system.particles == 0
+    return system.p == system.q and is_alike and (is_even or start.is_random)
+
+
 def mean_gap_curve(system: Ring | Line, times: Floats, start: Start, cumulant: int, work: float) -> Floats:
     """The mean (1) or variance (2) as [tracer, time]; NaN where it does not hold, or would take more than `work`."""
     from driven_tracers.analysis.theory.hydrodynamics import mean_gaps  # it loads numba
 
     curve, holds = np.full((system.tracers, times.size), np.nan), why_no_mean_gaps(system, times, start, cumulant) == ""
-    curve[:, holds & (times == 0)] = 0
-    if (holds := holds & (times > 0)).any():
+    vanishes = (times == 0) | (cumulant == 1 and is_symmetric(system, start))
+    curve[:, holds & vanishes] = 0
+    if (holds := holds & ~vanishes).any():
         solve = mean_gaps.displacements if cumulant == 1 else mean_gaps.variances
         curve[:, holds] = solve(system, tuple(times[holds].tolist()), start, work)
     return curve

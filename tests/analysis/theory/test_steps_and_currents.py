@@ -95,3 +95,8 @@ def test_the_command(call, tmp_path):
     assert found["line"]["density"] == [1, 0.3]
     assert [order["exact"][1] for order in found["current"]] == pytest.approx(read_data("currents")[0]["cumulants"])
     assert {"current.csv", "current.png"} <= {file.name for file in (tmp_path / "step").iterdir()}
+
+
+def test_the_mean_gap_equations_give_an_undriven_tracer_no_mean_unless_there_is_a_step():
+    assert an.mean_gap_displacement(Line(0.5, force=0), [10, 1000])[0].tolist() == [0, 0]
+    assert an.mean_gap_displacement(Line((0.6, 0.5), force=0), [1000])[0].item() > 0
