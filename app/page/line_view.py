@@ -19,6 +19,11 @@ from driven_tracers.model.systems.line import Line
 
 _TIME, _POINTS, _SEED, _REPLICAS = 1000, 13, 1, 50_000  # the last is where it stops: errors are then under 1%
 _SEEN = 100  # sites on each side of the tracer, about 3√t
+_BEST_FIRST = "exact", "hydrodynamic", "infinite_line"  # the columns of the theory
+_LEFT_OUT = (
+    "the √t laws leave out a constant. It shows most in the current, to which the tracer itself adds up to 1 − ρ. "
+    "A value is shown once it has an error."
+)
 
 
 class LiveLine(View):
@@ -62,7 +67,8 @@ class LiveLine(View):
             self.mode = "paused"
 
     def clock(self) -> str:
-        return f"{self.transient.replicas:,} copies of the line, each up to time {_TIME:,}"
+        state = " · finished" if self.transient.replicas >= _REPLICAS else ""
+        return f"{self.transient.replicas:,} copies of the line, each up to time {_TIME:,}{state}"
 
     def command(self) -> tuple[str, str]:
         options = {
@@ -85,10 +91,8 @@ class LiveLine(View):
         ]
 
     def _distribution(self) -> Chart:
-        table, (mean, variance) = (
-            self.transient.distribution.loc[0].loc[_TIME],
-            self.transient.cumulants["value"].xs(_TIME, level="time").iloc[:2],
-        )
+        table = self.transient.distribution.loc[0].loc[_TIME]
+        mean, variance = self.transient.cumulants["value"].xs(_TIME, level="time").iloc[:2]
         curves = [Curve("simulation", table.index, table["value"], "points", BLUE, table["error"])]
         if variance > 0:
             x = np.linspace(table.index[0], table.index[-1], 100)
@@ -105,19 +109,17 @@ class LiveLine(View):
         return Chart("Profile", "distance from the tracer (sites)", "density", curves)
 
     def _numbers(self) -> str:
-        run = self.transient
+        run, missing = self.transient, ""
         tables = {"mean": run.displacement, "variance": run.variance, "current": run.current.loc[1]}
         rows = {name: table.iloc[-1].to_dict() for name, table in tables.items()}
-        for row in rows.values():  # the better of the two asymptotic curves
-            row["theory"] = np.nan_to_num(row.get("hydrodynamic", np.nan), nan=row["infinite_line"])
-        words = "The theory is for long times, and leaves out a constant. A value is shown once it has an error."
-        return readings.estimates(rows, ("theory",)) + f'<p class="verdict">{words}</p>'
+        for name, row in rows.items():
+            row["theory"] = next((row[each] for each in _BEST_FIRST if np.isfinite(row.get(each, np.nan))), np.nan)
+            if np.isnan(row["theory"]):
+                missing += readings.remark(f"no theory of the {name}", f"{row['infinite_line_reason']}.")
+        return readings.estimates(rows, ("theory",)) + missing + readings.remark("why they differ", _LEFT_OUT)
 
 
 def _in_time(table: pd.DataFrame, order: int, current: bool = False) -> str:
     chart = cumulant_chart({"": table.drop(columns="drift", errors="ignore")}, order, current=current)
-    return svg.chart(
-        replace(
-            chart, curves=[replace(each, label=each.label.replace("infinite line", "√t law")) for each in chart.curves]
-        )
-    )
+    curves = [replace(each, label=each.label.replace("infinite line", "√t law")) for each in chart.curves]
+    return svg.chart(replace(chart, curves=curves))

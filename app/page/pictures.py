@@ -1,4 +1,4 @@
-"""The page's four charts."""
+"""The four charts of the ring."""
 
 import numpy as np
 
@@ -16,7 +16,7 @@ _WORLD_LINES = 24  # of bath particles
 
 
 def space_time(simulation: Simulation) -> Chart:
-    times, positions = (np.array(column) for column in zip(*simulation.history.recent, strict=True))
+    times, positions = (np.array(column) for column in zip(*simulation.recent, strict=True))
     tracers, length = simulation.ring.tracer_indices, simulation.ring.sites
     bath = np.delete(np.arange(simulation.ring.particles), tracers)
     every = 1 + (bath.size - 1) // _WORLD_LINES if bath.size else 1
@@ -45,8 +45,8 @@ def profile(source: Measurement | Ring, tracer: int, log: bool) -> str:
 
 def displacement(simulation: Simulation, tracer: int) -> str:
     """One trajectory scatters about the theory's mean, so that comes with its standard deviation."""
-    times, positions = (np.array(column, dtype=float) for column in zip(*simulation.history.track, strict=True))
-    moved, end = positions[:, tracer] - positions[0, tracer], times[-1] or simulation.relaxation
+    times, of_all = simulation.track.displacements()
+    moved, end = of_all[:, tracer], times[-1] or simulation.relaxation
     curves = [Curve("this run", times, moved, "line", BLUE)]
     if known := simulation.theory.transient(tracer, end):
         when, mean, spread = known

@@ -33,8 +33,11 @@ def table(simulation: Simulation, tracer: int) -> str:
     label, reason = measurement.verdict() if measurement else ("too early", too_early)
     if not measurement and prediction.missing_theory(ring):
         label, reason = "no theory", prediction.missing_theory(ring)
-    verdict = f'<p class="verdict"><b>{label.capitalize()}</b>: {escape(reason)}.</p>'
-    return estimates(rows, ("exact", "large_ring")) + verdict
+    return estimates(rows, ("exact", "large_ring")) + remark(label, f"{reason}.")
+
+
+def remark(label: str, words: str) -> str:
+    return f'<p class="verdict"><b>{label.capitalize()}</b>: {escape(words)}</p>'
 
 
 def estimates(rows: Mapping[str, Mapping[str, Any]], theories: Sequence[str]) -> str:
@@ -42,7 +45,7 @@ def estimates(rows: Mapping[str, Mapping[str, Any]], theories: Sequence[str]) ->
     head = "".join(f"<th>{name.replace('_', ' ')}</th>" for name in ("measured", *theories))
     body = "".join(
         f'<tr data-name="{name}"><th>{name}</th>'
-        f'<td title="{escape(str(row.get("reason", "")))}">{_measured(row["value"], row["error"])}</td>'
+        f'<td title="{escape(str(row.get("reason", "")))}">{_measured(row)}</td>'
         f"{''.join(f'<td>{plain(row[theory], 4)}</td>' for theory in theories)}</tr>"
         for name, row in rows.items()
     )
@@ -55,8 +58,8 @@ def full_command(name: str, options: Mapping[str, str]) -> tuple[str, str]:
     return f"driven-tracers {name} {flags}", "This command measures the same system in full:"
 
 
-def _measured(value: float, error: float) -> str:
-    return with_error(value, error) if error > 0 else MISSING
+def _measured(row: Mapping[str, Any]) -> str:
+    return with_error(row["value"], row["error"]) if row.get("error", 0) > 0 else MISSING
 
 
 def clock(simulation: Simulation, jumping: bool = False) -> str:

@@ -118,7 +118,7 @@ class LiveRing(View):
 
     def downloads(self) -> Mapping[str, Callable[[], str]]:
         simulation = self.simulation
-        return {"Profile": partial(simulation.profile_csv, self.tracer), "Displacement": simulation.history.track_csv}
+        return {"Profile": partial(simulation.profile_csv, self.tracer), "Displacement": simulation.track.csv}
 
     def options(self) -> Settings:
         return {"tracers": self.ring.tracers, "tracer": self.tracer, "axis": self.settings["axis"]}

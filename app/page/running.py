@@ -1,51 +1,64 @@
 """Averages that can be added to for ever, in fixed memory."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
-import numpy as np
-
+from driven_tracers.analysis.statistics.channel_measurement import measurement_of
+from driven_tracers.analysis.statistics.diffusion_estimator import Steps, choose_lag
 from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.statistics.samples import Samples, motion_sums
-from driven_tracers.model.arrays import Array, Floats
+from driven_tracers.analysis.theory.relaxation import expected_relaxation
+from driven_tracers.model.arrays import Floats
 from driven_tracers.model.engine.observables import observe_rows
 from driven_tracers.model.engine.snapshots import Snapshots
-from driven_tracers.model.systems.ring import Ring
+from driven_tracers.model.inputs import MAX_TIME
 
 _BINS = 64  # enough to measure a correlation time
+_LONG_RUN = 2000  # relaxation times; the shortest steps of the diffusion constant serve a run of up to so many
 
 
 class RunningAverages:
-    """Equal bins of time. When the last is full, neighbours merge and the bins become twice as long."""
+    """Equal bins of time. When the last is full, neighbours merge and the bins become twice as long.
 
-    def __init__(self, ring: Ring, since: float, stationary_start: bool) -> None:
-        self._samples = Samples(ring, (1, _BINS), time=0.0, burn_in=since, stationary_start=stationary_start)
-        self._bin_time = 0.0
+    Args:
+        first: For each independent block of replicas, the snapshot with which the averages begin.
+        since: Its time.
+        stationary_start: Whether the averages can be trusted without a burn-in.
+        forgets: The share of the time, from the beginning, that the measurement leaves out.
+    """
 
-    def add(self, times: Floats, occupancy: Array, tracer_positions: Array) -> None:
-        """Rows of the DataCollector, of which the first was added before.
+    def __init__(self, first: Sequence[Snapshots], since: float, stationary_start: bool, forgets: float = 0) -> None:
+        self._paths, blocks = [seen.paths[-1].copy() for seen in first], len(first)
+        system, replicas = first[0].ring, sum(map(len, self._paths))
+        relaxation = expected_relaxation(system)
+        lag = choose_lag(relaxation, replicas * _LONG_RUN * relaxation)
+        self._samples = Samples(system, (blocks, _BINS), 0.0, since, stationary_start, replicas, blocks, lag=lag)
+        self._steps = [Steps(lag, lag * MAX_TIME, since, paths) for paths in self._paths]
+        self._now, self._bin_time, self._forgets = since, 0.0, forgets
 
-        They count for the time that they cover, so that the speed of play does not weight them.
-        """
-        samples, duration = self._samples, float(times[-1] - times[0])
-        samples.time += duration
+    def add(self, times: Floats, snapshots: Sequence[Snapshots]) -> None:
+        """Each block's next snapshots, which were taken at these times."""
         vars(self).pop("measurement", None)
+        samples, duration, self._now = self._samples, float(times[-1] - self._now), times[-1]
+        samples.time += duration
         self._bin_time = self._bin_time or duration
         while samples.time > _BINS * self._bin_time:
             self._bin_time *= 2
-            for (time_bins,) in samples.sums.values():
-                time_bins[: _BINS // 2], time_bins[_BINS // 2 :] = time_bins[0::2] + time_bins[1::2], 0
-        seen = Snapshots.of_rows(
-            samples.ring, {"occupancy": occupancy[1:], "tracer_positions": tracer_positions[1:]}, np.diff(times)
-        )
-        sums = observe_rows(seen) | motion_sums(duration, tracer_positions[-1:, :1] - tracer_positions[:1, :1])
-        samples.add(0, int((samples.time - duration / 2) / self._bin_time), sums)
+            for sums in samples.sums.values():
+                sums[:, : _BINS // 2], sums[:, _BINS // 2 :] = sums[:, 0::2] + sums[:, 1::2], 0
+        for block, (seen, paths, steps) in enumerate(zip(snapshots, self._paths, self._steps, strict=True)):
+            more = observe_rows(seen) | motion_sums(duration, seen.paths[-1] - paths) | steps.sums(times, seen.paths)
+            samples.add(block, int((samples.time - duration / 2) / self._bin_time), more)
+            paths[:] = seen.paths[-1]
 
     @cached_property
     def measurement(self) -> Measurement | None:
         samples = self._samples
         if not samples.sums:
             return None
-        used = samples.sums["replica_time"][0] > 0
-        sums = {name: time_bins[:, used] for name, time_bins in samples.sums.items()}
-        return Measurement(replace(samples, shape=(1, int(used.sum())), sums=sums))
+        lengths = samples.sums["replica_time"].sum(axis=0) / samples.replicas
+        used = (lengths > 0) & (lengths.cumsum() > self._forgets * samples.time)
+        left_out, sums = lengths[~used].sum(), {name: each[:, used] for name, each in samples.sums.items()}
+        times = {"time": samples.time - left_out, "burn_in": samples.burn_in + left_out}
+        return measurement_of(replace(samples, shape=sums["replica_time"].shape, sums=sums, **times))

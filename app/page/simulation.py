@@ -1,6 +1,7 @@
 """The ring's simulation: a `TracerModel` that is played frame by frame, and what its DataCollector saw."""
 
 import math
+from collections import deque
 
 import numpy as np
 
@@ -9,12 +10,14 @@ from driven_tracers.analysis.statistics.measurement import Measurement, averages
 from driven_tracers.analysis.theory import prediction
 from driven_tracers.analysis.theory.relaxation import expected_relaxation
 from driven_tracers.app.page import one_hop
-from driven_tracers.app.page.history import History
 from driven_tracers.app.page.running import RunningAverages
 from driven_tracers.app.page.theory import Theory
+from driven_tracers.app.page.track import Track
 from driven_tracers.app.page.view import FRAMES_PER_SECOND
 from driven_tracers.model import inputs
+from driven_tracers.model.arrays import Ints
 from driven_tracers.model.engine.kernel_choice import cheapest_kernel
+from driven_tracers.model.engine.snapshots import Snapshots
 from driven_tracers.model.systems.ring import Ring
 from driven_tracers.model.tracer_model import TracerModel
 
@@ -22,6 +25,7 @@ SPEEDS = [inputs.rounded(step * 10.0**power) for power in range(-1, 8) for step 
 OPENING_SPEED = 300.0  # the paper's ring then relaxes in three seconds
 _FRAME_SECONDS = 0.012  # nominal work in one frame; it is also the longest that Pause has to wait
 _CLOSE_ROWS, _SPARSE_ROWS = 40, 8  # the most that one frame collects close together, and before those
+_RECENT_ROWS = 100  # more than the space-time diagram has room to show
 _ROWS_PER_RELAXATION, _ROWS_PER_LAP = 10, 30  # close enough for lines between them to follow the particles
 _JUMP_FRAME, _JUMP_FRAMES = 8, 20  # relaxation times in a frame of a jump, and its frames between two looks
 _JUMP_GROWTH = 0.05  # a frame of a long jump adds this share to the time measured, which keeps the batches even
@@ -30,7 +34,7 @@ _JUMP_GROWTH = 0.05  # a frame of a long jump adds this share to the time measur
 class Simulation:
     def __init__(self, ring: Ring, start: str, engine: str, seed: int, before: "Simulation | None" = None) -> None:
         """The particles are `placed` where they are in `before`, once that one has left its `start`."""
-        self.ring, self.start, self.history = ring, ring.start_name(start), History()
+        self.ring, self.start = ring, ring.start_name(start)
         self.placed: bool = before is not None and (before.placed or before.model.sim_time > 0)
         self.model: TracerModel = TracerModel(
             **ring.arguments() | ring.rules,
@@ -41,10 +45,12 @@ class Simulation:
         )
         self.model.advance(0)  # compile now, and not at the first press of Play
         self._origin, self._jumped = self.model.positions, 0
+        self.track = Track(self.model.tracer_positions)
+        self.recent: deque[tuple[float, Ints]] = deque(maxlen=_RECENT_ROWS)  # times, and every particle's position
         if before and self.placed:
             now, laps = before.model.sim_time, before.model.positions - self._origin
-            self.history.recent.extend((when - now, row - laps) for when, row in before.history.recent)
-        self.history.add(0.0, self._origin, self.model.tracer_positions)
+            self.recent.extend((when - now, row - laps) for when, row in before.recent)
+        self.recent.append((0.0, self._origin))
         self.theory, self.relaxation = Theory(ring, None if self.placed else start), expected_relaxation(ring)
         self._drift = abs(float(np.nan_to_num(prediction.velocity(ring)["exact"])))
         self.longest_frame = _FRAME_SECONDS / max(cheapest_kernel(ring, 1, engine).seconds, 1e-12)
@@ -53,8 +59,8 @@ class Simulation:
         self.restart_averages()
 
     def restart_averages(self) -> None:
-        self.since = self.model.sim_time
-        self._averages = RunningAverages(self.ring, self.since, self._stationary)
+        self.since, rows = self.model.sim_time, self.model.datacollector.model_vars
+        self._averages = RunningAverages([Snapshots.of_rows(self.ring, rows)], self.since, self._stationary)
 
     @property
     def measurement(self) -> Measurement | None:
@@ -69,7 +75,7 @@ class Simulation:
         duration, close = self.frame_time(speed), self._close_interval()
         if duration > (_CLOSE_ROWS + 1) * close:
             self._collect(_SPARSE_ROWS, (duration - _CLOSE_ROWS * close) / _SPARSE_ROWS)
-            self.history.recent.clear()
+            self.recent.clear()
             duration = _CLOSE_ROWS * close
         rows = math.ceil(duration / close)
         self._collect(rows, duration / rows)
@@ -110,15 +116,15 @@ class Simulation:
         model.sample_interval = inputs.rounded(max(interval, 1 / inputs.MAX_TIME), digits)
         for _ in range(steps):
             model.step()
-        times, occupancy, tracers, positions = (
-            np.array(model.datacollector.model_vars[name])
-            for name in ("sim_time", "occupancy", "tracer_positions", "positions")
-        )
+        rows = model.datacollector.model_vars
+        new, waits = {name: column[1:] for name, column in rows.items()}, np.diff(rows["sim_time"])
         model.reset_data()
-        if times[-1] > times[0]:  # late in a run, a very short step is lost in rounding
-            self._averages.add(times, occupancy, tracers)
-        for row in zip(times[1:].tolist(), positions[1:], tracers[1:], strict=True):
-            self.history.add(*row)
+        if waits.any():  # late in a run, a very short step is lost in rounding
+            # A row counts for the time that it covers, so that the speed of play does not weight it.
+            self._averages.add(np.array(new["sim_time"]), [Snapshots.of_rows(self.ring, new, waits)])
+        for when, positions, tracers in zip(new["sim_time"], new["positions"], new["tracer_positions"], strict=True):
+            self.recent.append((when, positions))
+            self.track.add(when, tracers)
         if 0 < self.burn_in <= model.sim_time:
             self.burn_in = 0.0
             self.restart_averages()

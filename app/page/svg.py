@@ -53,7 +53,7 @@ def _line(x: Floats, y: Floats) -> str:
 def legend(curves: Sequence[Curve]) -> list[str]:
     parts, x = [], 8.0
     room = WIDTH - 8 - 28 * len(curves)
-    letter = min(6.1, room / max(1, sum(len(curve.label) for curve in curves)))
+    letter = min(7.5, room / max(1, sum(len(curve.label) for curve in curves)))
     for curve in curves:
         mark = f"M{x + 8:.1f} 9h0" if curve.style == "points" else f"M{x:.1f} 9h16"
         parts += [
@@ -87,12 +87,13 @@ class _Axis:
         return first + np.clip((self._scale(values) - self._low) / (self._high - self._low), 0, 1) * (last - first)
 
     def ticks(self) -> list[tuple[float, str]]:
-        if self._log and self._high - self._low > 1.5:
+        if self._log and self._high - self._low > 2:
             values = np.power(10.0, MaxNLocator(5, integer=True).tick_values(self._low, self._high))
-        elif self._log:
+        elif self._log and self._high - self._low > 0.7:  # which holds two of these at least
             values = np.outer(10.0 ** np.arange(math.floor(self._low), self._high), [1, 2, 5]).ravel()
         else:
-            values = np.asarray(MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(self._low, self._high))
+            ends = np.power(10, (self._low, self._high)) if self._log else (self._low, self._high)
+            values = np.asarray(MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(*ends))
         values = values[(self._scale(values) >= self._low) & (self._scale(values) <= self._high)]
         return list(zip(self.place(values).tolist(), map(_label, values), strict=True))
 

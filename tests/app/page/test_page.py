@@ -335,15 +335,53 @@ def test_each_view_keeps_its_settings_and_its_run_and_back_returns_to_it(tab, ad
     shows(tab, ".clock", clock)
 
 
-def test_a_refused_entry_runs_once_another_mends_it(tab):
+def test_each_step_of_a_channel_redraws_it_and_its_keys_can_be_read(open_tab, address):
+    tab = open_tab(f"{address}/?view=channel")
+    parts = [tab.locator(where) for where in ('[data-name="velocity"]', ".wake", ".profile", ".displacement")]
+    for step in range(1, 7):
+        before = [part.inner_html() for part in parts]
+        press(tab, "Step")
+        shows(tab, ".clock", f"time {2 * step}.00")
+        assert not {part.inner_html() for part in parts} & set(before)
+    press(tab, "Play")
+    shows(tab, ".clock", re.compile(r"time \d{3}"))
+    press(tab, "Pause")
+    shows(tab, ".play", "Play")
+    shows(tab, ".verdict", "Too short")
+    now, averaged = (
+        float(re.search(r"time (?:of )?([\d.]+)", tab.locator(x).inner_text())[1]) for x in (".clock", ".verdict")
+    )
+    assert now / 2 <= averaged <= now / 2 + now / 32  # to a bin of time
+
+    for name, following in (("this one", "all copies"), ("all copies", "mean field")):
+        words = tab.locator(".displacement text", has_text=name).bounding_box()
+        mark = tab.locator(f'.displacement path:has(+ text:text-is("{following}"))').bounding_box()
+        assert mark["x"] - words["x"] - words["width"] > 5
+    press(tab, "Light or dark theme")
+    expect(tab.locator('.wake path:has(+ text:text-is("tracer"))')).to_have_css("stroke", "rgb(255, 255, 255)")
+
+
+def test_the_line_explains_its_numbers_and_says_when_it_has_finished(open_tab, address):
+    tab = open_tab(f"{address}/?view=line", ".clock", "copies")
+    shows(tab, ".numbers", "leave out a constant")
+    press(tab, "Play")
+    shows(tab, ".clock", "finished")
+    shows(tab, ".play", "Play")
+    ticks = [text for text in tab.locator(".cards svg text").all_text_contents() if re.fullmatch(r"-?[\d.]+k?", text)]
+    assert len(ticks) > 20
+    assert [tick for tick in ticks if len(re.sub(r"\D", "", tick).strip("0")) > 2] == []
+    press(tab, "No force")
+    expect(tab.locator('[data-name="mean"] > :nth-child(3)')).to_have_text("0")
+    shows(tab, ".numbers", "No theory of the current: it is too small beside the constant")
+
+
+def test_a_refused_entry_stays_marked_until_another_mends_it(tab):
     enter(tab, "sites", "15")
     shows(tab, ".field-sites", "Not used: 20 particles do not fit on 15 sites")
     enter(tab, "particles", "8")
     shows(tab, ".ring", "8 particles on 15 sites")
     expect(tab.locator(".v-messages__message")).to_have_count(0)
-
-
-def test_a_refused_entry_stays_marked_while_other_controls_change(tab):
+    press(tab, "The paper's ring")
     for field, bad, good in (("particles", "300", "20"), ("tracers", "13", "1")):
         enter(tab, field, bad)
         slide(tab, "p", "ArrowRight")

@@ -75,14 +75,14 @@ def test_every_picture_is_well_formed(settings):
 
 def test_memory_stays_bounded_and_changes_of_speed_do_not_bias_the_averages():
     simulation = simulation_of(form("30", "8", start="stationary"))
-    history = simulation.history
     for frame in range(520):
         simulation.advance(1 if frame < 450 else 3e5)
-        assert len(history.track) <= 400
-        assert len(history.recent) <= 100
-        assert history.track[-1][0] == simulation.model.sim_time
+        times, _ = simulation.track.displacements()
+        assert len(times) <= 400
+        assert len(simulation.recent) <= 100
+        assert times[-1] == simulation.model.sim_time
     assert len(simulation.model.datacollector.get_model_vars_dataframe()) == 1
-    assert history.track[0][0] == 0
+    assert times[0] == 0
     assert simulation.measurement.verdict().label == "agrees"
     assert simulation.measurement.verdict(against=with_p(simulation.ring, 2)).label == "disagrees"
 

@@ -5,7 +5,8 @@ from xml.etree import ElementTree
 
 import pytest
 
-from driven_tracers.app.page import address, line_view
+from driven_tracers.analysis.plots.charts import Chart, Curve
+from driven_tracers.app.page import address, line_view, svg
 from driven_tracers.app.page.channel_view import LiveChannel
 from driven_tracers.app.page.line_view import LiveLine
 
@@ -43,7 +44,7 @@ def test_the_channels_velocity_is_that_of_its_exact_theory():
     for _ in range(500):
         view.advance()
     numbers = {card.name: card for card in view.cards()}["numbers"].draw()
-    value, error, exact, mean_field = map(float, re.findall(r"0\.\d+", numbers))
+    value, error, exact, mean_field = map(float, re.findall(r"0\.\d+", numbers)[:4])
     assert abs(value - exact) < TOLERANCE * error < abs(value - mean_field)
 
 
@@ -70,3 +71,11 @@ def test_a_bad_address_gets_a_message(kind, query, message):
     view, said = address.read(f"view={kind.name}&{query}")
     assert message in said
     assert view.settings == kind.opening()
+
+
+@pytest.mark.parametrize("ratio", [1.5, 3, 6, 20, 40, 90, 1e4])
+def test_a_logarithmic_axis_has_round_ticks(ratio):
+    chart = Chart("", "", "", [Curve("", [0, 1], [0.15, 0.15 * ratio])], "y")
+    ticks = [text.text for text in ElementTree.fromstring(svg.chart(chart)).findall("text[@text-anchor='end']")]
+    assert len(ticks) >= 2
+    assert all(len(tick.strip("0.k")) <= 2 for tick in ticks)
