@@ -55,7 +55,8 @@
 
 <script>
 module.exports = {
-  // `held` has, by a control's label, its value and the number of the event that sent it.
+  // `held` has, by a control's label, its value, the number of the event that sent that value, and whether any
+  // value was sent that has no answer yet.
   data() { return { held: {}, asked: 0 }; },
   computed: {
     play() { return this.form.playing ? "Pause" : "Play"; },
@@ -63,6 +64,7 @@ module.exports = {
   watch: {
     "form.answered"(answered) {
       this.held = Object.fromEntries(Object.entries(this.held).filter(([, {asked}]) => !asked || asked > answered));
+      if (answered === this.asked) this.writeAddress();
     },
     "form.view"() { this.held = {}; },
     "form.query"() { this.writeAddress(); },
@@ -74,8 +76,8 @@ module.exports = {
   destroyed() { window.removeEventListener("popstate", this.visit); },
   methods: {
     ask(action, ...given) {
-      this.asked = Math.max(this.asked, this.form.answered) + 1;
-      this.send({action, given, view: this.form.view, asked: this.asked});
+      this.asked = Math.max(this.asked, this.form.answered || 0) + 1;
+      this.send({action, given, view: action === "visit" ? "" : this.form.view, asked: this.asked});
     },
     shownIn(control) { return (this.held[control.label] || control).value; },
     reading(slider) {
@@ -97,7 +99,7 @@ module.exports = {
       history.pushState(null, "", "?view=" + name);
       this.visit();
     },
-    visit() { this.send({action: "visit", given: [location.search.slice(1)]}); },
+    visit() { this.ask("visit", location.search.slice(1)); },
     writeAddress() {
       const query = this.form.query;
       if (typeof query === "string") history.replaceState(history.state, "", location.pathname + (query && "?" + query));
