@@ -1,32 +1,36 @@
 """The rules of the lattice gas. Subclass an agent to change them."""
 
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, lru_cache
+from math import nan
 from operator import attrgetter
 from typing import Any, Self
 
+import numpy as np
 from mesa import Model
 from mesa.discrete_space import Cell, CellAgent
 
 from driven_tracers.model.rules import loading
-from driven_tracers.model.rules.rule import BATH_RATE
+from driven_tracers.model.rules.rule import BATH_RATE, FURTHER_RATES
 from driven_tracers.model.rules.tabulation import MAX_REACH, ChanceTable, declares_chances, tabulate
+from driven_tracers.model.species import DOWN, HOPS_ALONG, LEFT, ON_THE_SPOT, RIGHT, UP, Move, Species, offsets
+from driven_tracers.model.systems.gas import BATH, HOLE
 
-RIGHT, LEFT, UP, DOWN = 1, -1, 2, -2
-# The keys of a Mesa cell's `connections`, by the number of the grid's dimensions.
-_OFFSETS: dict[int, dict[int, tuple[int, ...]]] = {
-    1: {RIGHT: (1,), LEFT: (-1,)},
-    2: {RIGHT: (1, 0), LEFT: (-1, 0), UP: (0, 1), DOWN: (0, -1)},
-}
-_CHANNEL_MOVES = (
-    *(("hop", way) for way in (RIGHT, LEFT, UP, DOWN)),
-    ("overtake", RIGHT),
-    ("overtake", LEFT),
-    ("leave", 0),
-)
+_USUAL_BATH, _USUAL_TRACER = Species(BATH), Species(BATH + 1)
+
+
+def _rate_of_a_move(name: str) -> Any:
+    """An attribute whose new value has the agent list its moves again."""
+
+    def assign(agent: "Particle", rate: object) -> None:
+        setattr(agent, f"_{name}", tuple(rate) if isinstance(rate, list | np.ndarray) else rate)
+        agent._listed_right = nan
+
+    return property(attrgetter(f"_{name}"), assign)
 
 
 class Particle(CellAgent):
-    """A hard-core particle. Whenever its clock rings, it picks a side and hops there if it can.
+    """A hard-core particle. Whenever its clock rings, it picks one of its moves by their rates, and makes it if it can.
 
     Its clock rate must stay the same during a step of the model. A rule that depends on the two gaps beside it
     belongs in `hop_chance`, which the compiled engine and the theory can follow. Any other belongs in `can_hop`.
@@ -35,17 +39,127 @@ class Particle(CellAgent):
     right_rate: float
     left_rate: float
     reach = MAX_REACH  # for `hop_chance`, gaps of this many holes or more count alike
-    in_channel = False
-    _cell: Cell | None = None
+    in_channel = False  # whether it has been through `enter_channel`
+    _one = _pace = 1.0  # factors on the rates of its moves: on any move, and on a hop across the drive
     _pos: Any = None
 
     def __init__(self, model: Model, cell: Cell) -> None:
         if cell.is_full:
             cell.add_agent(self)  # which refuses it, before the model has counted it
+        self._cell: Any = None
+        self._species = _USUAL_BATH  # it has the moves: a hop to each side, until the model gives it another species
+        self._listed_right = self._listed_left = nan  # the two rates for which its moves were listed
         super().__init__(model)
         self.cell = cell
         self.position: int = cell.coordinate[0]  # unwrapped: it keeps counting past the end of the ring
-        self._offsets = _OFFSETS[len(cell.coordinate)]
+        self._offsets = offsets(len(cell.coordinate))
+
+    @property
+    def clock_rate(self) -> float:
+        if self.right_rate != self._listed_right or self.left_rate != self._listed_left:
+            self._list_moves()
+        return self._total_rate
+
+    def step(self) -> None:
+        if self.right_rate != self._listed_right or self.left_rate != self._listed_left:
+            self._list_moves()
+        draw, species = self.model.random.random() * self._total_rate, self._species
+        for rates_so_far, direction, other in self._listed_moves:
+            if draw >= rates_so_far:
+                continue
+            if direction == ON_THE_SPOT:
+                self.remove() if other == HOLE else self.model._convert(self, other)
+            elif species.bonds and not species.lets_cross(self.cell.coordinate, direction, self.model.random):
+                pass
+            elif other != HOLE:
+                self.overtake(direction) if other == BATH else self._change_places(direction, other)
+            elif self.can_hop(direction):
+                self.hop(direction)
+            return
+
+    def _join(self, species: Species) -> None:
+        self._species, self._listed_right = species, nan
+
+    def _list_moves(self) -> None:
+        """Each with the sum of the rates up to its own. The list is kept until one of the agent's rates changes."""
+        total, listed = 0.0, []
+        for direction, other, rate, factor in self._species.moves:
+            total += rate * getattr(self, factor) * (self._species.fastest_bond if direction else 1)
+            listed.append((total, direction, other))
+        self._listed_moves, self._total_rate = listed, total
+        self._listed_right, self._listed_left = self.right_rate, self.left_rate
+
+    def next_cell(self, direction: int) -> Any:
+        """The Mesa cell to the right (+1) or to the left (−1); in a channel also up (+2) or down (−2)."""
+        return self._cell.connections[self._offsets[direction]]
+
+    def can_hop(self, direction: int) -> bool:
+        """Exclusion: only onto an empty site. And then with the `hop_chance`, which is read from its table."""
+        if not self.next_cell(direction).is_empty:
+            return False
+        if not self._chances:
+            return True
+        side = self._chances[direction == LEFT]
+        ahead, behind = self._holes_beside(direction, len(side)), self._holes_beside(-direction, len(side))
+        return bool(self.model.random.random() < side[ahead - 1][behind])
+
+    @classmethod
+    def hop_chance(cls, direction: int, ahead: int, behind: int) -> float:
+        """The chance that an attempt succeeds, given the holes on the side it hops to (≥ 1) and on the other side."""
+        return 1.0
+
+    def hop(self, direction: int) -> None:
+        self._move(self.next_cell(direction))
+        self.position += self._offsets[direction][0]
+
+    def overtake(self, direction: int) -> None:
+        """Change places with the bath particle in that direction, if there is one."""
+        self._change_places(direction, BATH)
+
+    def _change_places(self, direction: int, species: int) -> None:
+        here, there, along = self.cell, self.next_cell(direction), self._offsets[direction][0]
+        for other in there.agents:
+            if other._species.number == species:
+                self.position, other.position = self.position + along, other.position - along
+                self.cell = None  # a cell holds one agent at a time
+                other.cell = here
+                self.cell = there
+
+    def enter_channel(
+        self,
+        sideways_rate: float = 0.0,
+        overtake_rates: tuple[float, float] = (0.0, 0.0),
+        leaving_rate: float = 0.0,
+        share_along: float = 1.0,
+    ) -> None:
+        """Give it the moves of a channel, whose rates it keeps as attributes of these names.
+
+        Its rates to the right and to the left count with `share_along`.
+        """
+        self.sideways_rate, self.overtake_rates, self.leaving_rate = sideways_rate, overtake_rates, leaving_rate
+        self.in_channel = True
+        self._join(_with_moves_of_a_channel(self._species, share_along))
+
+    sideways_rate, overtake_rates, leaving_rate = map(_rate_of_a_move, FURTHER_RATES)
+    _sideways = property(lambda self: self.sideways_rate * self._pace)
+    _overtake_right = property(lambda self: self.overtake_rates[0])
+    _overtake_left = property(lambda self: self.overtake_rates[1])
+
+    @classmethod
+    def with_parameters(cls, **values: float) -> type[Self]:
+        """A subclass in which these numeric class attributes have other values."""
+        return loading.with_parameters(cls, values)
+
+    @cached_property
+    def _chances(self) -> ChanceTable:
+        """Our models put their system's table here, so that only a model of your own tabulates for each agent."""
+        return tabulate(type(self)) if declares_chances(type(self)) else ()
+
+    def _holes_beside(self, direction: int, most: int) -> int:
+        holes, cell = 0, self.next_cell(direction)
+        while holes < most and cell.is_empty:
+            holes, cell = holes + 1, cell.connections[(direction,)]
+        return holes
 
     def _move(self, cell: Cell | None) -> None:
         """A full cell refuses it before anything has changed. Mesa 3.3 would take it off its own cell first."""
@@ -68,103 +182,6 @@ class Particle(CellAgent):
     def pos(self, pos: Any) -> None:
         self._pos = pos
 
-    @property
-    def clock_rate(self) -> float:
-        if self.in_channel:
-            return sum(self._channel_rates())
-        return self.right_rate + self.left_rate
-
-    def step(self) -> None:
-        if self.in_channel:
-            self._step_in_channel()
-            return
-        right = self.right_rate
-        direction = RIGHT if self.model.random.random() * (right + self.left_rate) < right else LEFT
-        if self.can_hop(direction):
-            self.hop(direction)
-
-    def next_cell(self, direction: int) -> Any:
-        """The Mesa cell to the right (+1) or to the left (−1); in a channel also up (+2) or down (−2)."""
-        return self.cell.connections[self._offsets[direction]]
-
-    def can_hop(self, direction: int) -> bool:
-        """Exclusion: only onto an empty site. And then with the `hop_chance`, which is read from its table."""
-        if not self.next_cell(direction).is_empty:
-            return False
-        if not self._chances:
-            return True
-        side = self._chances[direction == LEFT]
-        ahead, behind = self._holes_beside(direction, len(side)), self._holes_beside(-direction, len(side))
-        return bool(self.model.random.random() < side[ahead - 1][behind])
-
-    @classmethod
-    def hop_chance(cls, direction: int, ahead: int, behind: int) -> float:
-        """The chance that an attempt succeeds, given the holes on the side it hops to (≥ 1) and on the other side."""
-        return 1.0
-
-    def hop(self, direction: int) -> None:
-        self.cell = self.next_cell(direction)
-        self.position += self._offsets[direction][0]
-
-    def enter_channel(
-        self,
-        sideways_rate: float = 0.0,
-        overtake_rates: tuple[float, float] = (0.0, 0.0),
-        leaving_rate: float = 0.0,
-        share_along: float = 1.0,
-    ) -> None:
-        """Give it the further moves of a `ChannelModel`. Its rates to the right and left count with `share_along`."""
-        self.sideways_rate, self.overtake_rates, self.leaving_rate = sideways_rate, overtake_rates, leaving_rate
-        self.in_channel, self._share_along = True, share_along
-
-    def overtake(self, direction: int) -> None:
-        """Change places with the bath particle on the right or the left, if there is one."""
-        here, there = self.cell, self.next_cell(direction)
-        for other in there.agents:
-            if isinstance(other, BathParticle):
-                self.position, other.position = self.position + direction, other.position - direction
-                self.cell = None  # a cell holds one agent at a time
-                other.cell = here
-                self.cell = there
-
-    def _channel_rates(self) -> tuple[float, ...]:
-        along, sideways = self._share_along, self.sideways_rate
-        if isinstance(self, BathParticle):  # its two rates set its pace in every direction; they usually add up to 1
-            sideways *= self.right_rate + self.left_rate
-        return (
-            along * self.right_rate,
-            along * self.left_rate,
-            sideways,
-            sideways,
-            *self.overtake_rates,
-            self.leaving_rate,
-        )
-
-    def _step_in_channel(self) -> None:
-        ((move, direction),) = self.model.random.choices(_CHANNEL_MOVES, self._channel_rates())
-        if move == "leave":
-            self.remove()
-        elif move == "overtake":
-            self.overtake(direction)
-        elif self.can_hop(direction):
-            self.hop(direction)
-
-    @classmethod
-    def with_parameters(cls, **values: float) -> type[Self]:
-        """A subclass in which these numeric class attributes have other values."""
-        return loading.with_parameters(cls, values)
-
-    @cached_property
-    def _chances(self) -> ChanceTable:
-        """A `TracerModel` puts its ring's table here, so that only a model of your own tabulates for each agent."""
-        return tabulate(type(self)) if declares_chances(type(self)) else ()
-
-    def _holes_beside(self, direction: int, most: int) -> int:
-        holes, cell = 0, self.next_cell(direction)
-        while holes < most and cell.is_empty:
-            holes, cell = holes + 1, cell.connections[(direction,)]
-        return holes
-
 
 class BathParticle(Particle):
     """Hops each way at rate 1/2. Subclass it for other rates, a `hop_chance` or a `can_hop`.
@@ -184,6 +201,7 @@ class BathParticle(Particle):
     """
 
     right_rate = left_rate = BATH_RATE
+    _pace = property(lambda self: self.right_rate + self.left_rate)
 
 
 class DrivenTracer(Particle):
@@ -198,7 +216,7 @@ class DrivenTracer(Particle):
 
     def __init__(self, model: Model, cell: Cell, p: float, q: float) -> None:
         super().__init__(model, cell)
-        self.p, self.q = p, q
+        self.p, self.q, self._species = p, q, _USUAL_TRACER
 
     @property
     def right_rate(self) -> float:  # type: ignore[override]
@@ -207,3 +225,17 @@ class DrivenTracer(Particle):
     @property
     def left_rate(self) -> float:  # type: ignore[override]
         return self.q
+
+
+@lru_cache(maxsize=32)
+def _with_moves_of_a_channel(species: Species, share_along: float) -> Species:
+    moves = [
+        *(hop._replace(rate=share_along) for hop in HOPS_ALONG),
+        Move(UP, HOLE, 1.0, "_sideways"),
+        Move(DOWN, HOLE, 1.0, "_sideways"),
+        Move(RIGHT, BATH, 1.0, "_overtake_right"),
+        Move(LEFT, BATH, 1.0, "_overtake_left"),
+        Move(ON_THE_SPOT, HOLE, 1.0, "leaving_rate"),
+    ]
+    others = [move for move in species.moves if move[:2] not in [each[:2] for each in moves]]
+    return replace(species, moves=moves + others)

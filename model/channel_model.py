@@ -1,43 +1,21 @@
 """The Mesa model of a channel."""
 
-from collections.abc import Mapping
-from typing import Any, ClassVar, Unpack
+from collections import defaultdict
+from typing import Any, Unpack, cast
 
-import numpy as np
-from mesa import Agent
-from mesa.discrete_space import Cell
-
-from driven_tracers.model import inputs, seeds
+from driven_tracers.model import seeds
 from driven_tracers.model.agents import BathParticle, DrivenTracer
-from driven_tracers.model.arrays import Ints
-from driven_tracers.model.inputs import InputError
-from driven_tracers.model.lattice_model import LatticeModel
-from driven_tracers.model.mesa_support.guards import FIXED, NEW_MODEL
-from driven_tracers.model.mesa_support.placement import Placement
-from driven_tracers.model.mesa_support.reporters import OwnReporters, Reporters
-from driven_tracers.model.mesa_support.rule_watch import RuleWatch
+from driven_tracers.model.gas_model import GasModel
+from driven_tracers.model.mesa_support.reporters import Reporters
 from driven_tracers.model.rules.introspection import agent_class
-from driven_tracers.model.rules.rule import FURTHER_RATES
-from driven_tracers.model.scheduler import Clocked
+from driven_tracers.model.species import LEFT, ON_THE_SPOT, RIGHT, UP, Species
 from driven_tracers.model.systems.arguments import DEFAULT_SITES
 from driven_tracers.model.systems.channel import Channel, Overtake
-from driven_tracers.model.systems.system import AgentClass, Count, Rates, as_text
+from driven_tracers.model.systems.gas import BATH, HOLE
+from driven_tracers.model.systems.system import AgentClass, Count, Rates
 
 
-class Reservoir:
-    """Offers a new bath particle to each site at the rate of adsorption. It has a clock, but no place on the grid."""
-
-    def __init__(self, model: "ChannelModel") -> None:
-        self.model = model
-        self.clock_rate = model.channel.adsorption * model.channel.volume
-
-    def step(self) -> None:
-        cell = self.model.grid.all_cells.select_random_cell()
-        if cell.is_empty:
-            self.model.add_bath_particle(cell)
-
-
-class ChannelModel(LatticeModel):
+class ChannelModel(GasModel):
     """Driven tracers and bath particles on a periodic grid of L × W cells, which Mesa's `SolaraViz` can draw.
 
     It has the agents and the scheduler of `TracerModel`, and likewise each `step` lets `sample_interval` pass and then
@@ -61,15 +39,6 @@ class ChannelModel(LatticeModel):
         >>> model.occupancy.shape, int(model.occupancy.sum())
         ((30, 10), 100)
     """
-
-    _columns: ClassVar[Mapping[str, Any]] = {
-        **{name: name for name in ("sim_time", "occupancy", "tracer_positions", "tracer_lanes", "displacement")},
-        # With these three, the rows can be analysed without the model, as after `batch_run`.
-        "channel": "_system_as_text",
-        "start": "start",
-        "seed": "_seed_of_rows",
-    }
-    _fixed: ClassVar[Mapping[str, str]] = FIXED | dict.fromkeys(("channel", "tracers", "scheduler"), NEW_MODEL)
 
     def __init__(
         self,
@@ -96,8 +65,7 @@ class ChannelModel(LatticeModel):
         agent_reporters: Reporters | None = None,
         **kwargs: Unpack[seeds.Keywords],
     ) -> None:
-        self._bath_class = agent_class(bath_class, "bath_class")
-        self._tracer_class = agent_class(tracer_class, "tracer_class")
+        classes = agent_class(bath_class, "bath_class"), agent_class(tracer_class, "tracer_class")
         channel = Channel(
             sites,
             lanes,
@@ -112,100 +80,39 @@ class ChannelModel(LatticeModel):
             overtake=overtake,
             adsorption=adsorption,
             desorption=desorption,
-            bath_class=self._bath_class,
-            tracer_class=self._tracer_class,
+            bath_class=classes[0],
+            tracer_class=classes[1],
         )
-        optional = {"density": density, "force": force, "attempt_rate": attempt_rate}
-        reporters = OwnReporters(model_reporters, agent_reporters, (*self._columns, *channel.options), **optional)
-        seed = seeds.for_model(base_seed, rng, kwargs, channel.options)
         super().__init__(
-            channel, inputs.DEFAULT_START, "agents", sample_interval, seed, kwargs.get("scenario"), reporters
+            channel,
+            classes,
+            sample_interval=sample_interval,
+            base_seed=base_seed,
+            rng=rng,
+            model_reporters=model_reporters,
+            agent_reporters=agent_reporters,
+            keywords=kwargs,
+            optional={"density": density, "force": force, "attempt_rate": attempt_rate},
         )
-
-    def _create_agents(self) -> list[Clocked]:
-        channel = self.channel
-        numbers = channel.start(self.start).sites(channel, self.rng)[0].tolist()
-        cells = [self.grid[divmod(number, channel.lanes)] for number in numbers]
-        self._tracers = [self._tracer_class(self, cells[j], channel.p[j], channel.q[j]) for j in range(channel.tracers)]
-        further = [self._further_moves(j) for j in range(channel.tracers)]
-        for tracer, rates in zip(self._tracers, further, strict=True):
-            tracer.enter_channel(**rates)
-        bath = [self._new_bath_particle(cell) for cell in cells[channel.tracers :]]
-        self._placement = Placement(self.agents, self._tracers, self.grid)
-        self._rule_watch = RuleWatch(self.agents, self._tracers, channel, [self._further_moves(None), *further])
-        return [Reservoir(self), *self._tracers, *bath]
-
-    def _new_bath_particle(self, cell: Cell) -> BathParticle:
-        agent: BathParticle = self._bath_class(self, cell)
-        share_along = 1.0 if self.channel.lanes == 1 else 0.5  # the other half of its attempts go sideways
-        agent.enter_channel(**self._further_moves(None), share_along=share_along)
-        return agent
-
-    def _further_moves(self, tracer: int | None) -> dict[str, Any]:
-        """The rates of a tracer's, or else of a bath particle's."""
-        channel = self.channel
-        if tracer is None:
-            rates = channel.bath_rate if channel.lanes > 1 else 0.0, (0.0, 0.0), channel.desorption
-        else:
-            rates = channel.sideways[tracer], channel.overtake[tracer], 0.0
-        return dict(zip(FURTHER_RATES, rates, strict=True))
-
-    def add_bath_particle(self, cell: Cell) -> BathParticle:
-        """Create one, and start its clock.
-
-        Args:
-            cell: An empty cell of the grid.
-        """
-        if not cell.is_empty:
-            raise InputError(f"the cell {cell.coordinate} is not empty", "cell")
-        self.scheduler.add(agent := self._new_bath_particle(cell))
-        return agent
 
     @property
     def channel(self) -> Channel:
         """The system. Its `custom` notes the rates, methods and particles that were changed by hand."""
-        channel: Channel = self._system
-        return channel
+        return cast(Channel, self._system)
 
-    @property
-    def tracers(self) -> list[DrivenTracer]:
-        """The agents that are tracers, in order."""
-        return list(self._tracers)
+    def _give_moves(self, agent: Any, species: Species) -> None:
+        """The gas's rates also become the agent's attributes, which a user may change."""
+        super()._give_moves(agent, species)
+        agent.enter_channel(**_further_rates(species), share_along=species.moves[0].rate)
 
-    @property
-    def tracer_lanes(self) -> Ints:
-        """Every tracer's lane, from 0 to W − 1."""
-        return np.array([agent.cell.coordinate[1] for agent in self._tracers], dtype=np.int64)
+    def _usual_rates(self, species: Species) -> dict[str, Any]:
+        return super()._usual_rates(species) | _further_rates(species)
 
-    @property
-    def _system_as_text(self) -> str:
-        return as_text(self.channel)
 
-    def _check_agents(self) -> None:
-        if len(self.agents) != self.scheduler._count() - 1:  # the reservoir has a clock too
-            raise InputError("each agent of a channel needs a clock; make one with add_bath_particle")
-
-    def register_agent(self, agent: Agent) -> None:
-        """Mesa calls this for a new agent.
-
-        Args:
-            agent: A bath particle.
-        """
-        self._note_a_change_of_number()
-        super().register_agent(agent)
-
-    def deregister_agent(self, agent: Agent) -> None:
-        """Mesa calls this from `agent.remove()`. It also stops the agent's clock.
-
-        Args:
-            agent: A bath particle.
-        """
-        if isinstance(agent, DrivenTracer):
-            raise InputError("a tracer cannot be removed")
-        self._note_a_change_of_number()
-        self.scheduler.remove(agent)
-        super().deregister_agent(agent)
-
-    def _note_a_change_of_number(self) -> None:
-        if self._built and not self._moving:
-            self._system = self._as_played("particles were added or removed by hand")
+def _further_rates(species: Species) -> dict[str, Any]:
+    rates = defaultdict(float, {(direction, other): rate for direction, other, rate, _ in species.moves})
+    return {
+        "sideways_rate": rates[UP, HOLE],
+        "overtake_rates": (rates[RIGHT, BATH], rates[LEFT, BATH]),
+        "leaving_rate": rates[ON_THE_SPOT, HOLE],
+    }

@@ -1,80 +1,92 @@
-"""The Mesa model that `TracerModel` and `ChannelModel` share. They add only their arguments and their agents."""
+"""The Mesa model. `TracerModel` and `ChannelModel` add only their arguments and their agents."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
+from mesa.discrete_space import Cell
 
-from driven_tracers.model.agents import DrivenTracer
+from driven_tracers.model import inputs, seeds
 from driven_tracers.model.arrays import Array, Ints
 from driven_tracers.model.mesa_support.collector import Collector
 from driven_tracers.model.mesa_support.grid import PeriodicGrid
 from driven_tracers.model.mesa_support.guards import GuardedModel
-from driven_tracers.model.mesa_support.reporters import OwnReporters
+from driven_tracers.model.mesa_support.reporters import Reporters, all_reporters, warn_of_missing_attributes
 from driven_tracers.model.scheduler import Clocked, ExponentialClockScheduler
+from driven_tracers.model.species import Species
 
 
 class LatticeModel(GuardedModel):
     """Agents on a periodic grid, in continuous time.
 
     Args:
-        system: The `Ring` or the `Channel`.
-        start: The name of one of its starts, or the particles' sites.
-        engine: "agents" or "compiled".
-        sample_interval: The time that passes in one step.
-        seed: The one number that repeats the run.
-        scenario: One that Mesa's page has made, or None.
-        reporters: The user's own columns.
+        system: What is simulated, such as a `Ring`.
+        classes: The class of the bath particles, and that of the tracers.
+        start, engine, sample_interval, base_seed, rng, model_reporters, agent_reporters: As for `TracerModel`.
+        keywords: Any `seed` and `scenario` that the model was given.
+        optional: Some of the system's arguments, by name. A reporter may have the name of one that is None.
+        layout: The particles as `_draw_layout` gives them, to go on from a checkpoint.
     """
 
-    _columns: ClassVar[Mapping[str, Any]]  # the DataCollector's model reporters
-    _bath_class: type[Any]
-    _tracer_class: type[Any]
-    _tracers: list[DrivenTracer]
-    _origin = 0  # where the first tracer started
+    _columns: ClassVar[tuple[str, ...]]  # of the DataCollector. "system" is called "ring" or "channel" there
 
     def __init__(
         self,
         system: Any,
-        start: object,
-        engine: str,
-        sample_interval: float,
-        seed: int,
-        scenario: object,
-        reporters: OwnReporters,
+        classes: Sequence[type[Any]],
+        start: object = inputs.DEFAULT_START,
+        engine: str = "agents",
+        *,
+        sample_interval: float = 10.0,
+        base_seed: int | None = None,
+        rng: seeds.Rng | None = None,
+        model_reporters: Reporters | None = None,
+        agent_reporters: Reporters | None = None,
+        keywords: seeds.Keywords = {},  # noqa: B006 (it is only read)
+        optional: Mapping[str, object] = {},
+        layout: Ints | None = None,
     ) -> None:
-        self._system, self.start, self.engine = system, system.start_name(start), engine
-        self.sample_interval, self.base_seed, self._reporters = sample_interval, seed, reporters
-        super().__init__(rng=seed)
-        if scenario is not None:
-            self.scenario = scenario
+        self._system, self._classes, self.sample_interval = system, classes, sample_interval
+        self.start, self.engine = system.start_name(start), inputs.choice("engine", engine, inputs.ENGINES)
+        self._reporters = all_reporters(system, self._columns, model_reporters, agent_reporters, optional)
+        self.base_seed = seeds.for_model(base_seed, rng, keywords, system.options)
+        super().__init__(rng=self.base_seed)
+        if keywords.get("scenario") is not None:
+            self.scenario = keywords["scenario"]
 
         self.grid = PeriodicGrid(system.shape, self.random)
-        clocked = self._create_agents()
-        self._watch_agents()
-        reporters.warn_of_missing_attributes([*self.agents, self._bath_class], self)
-        if engine == "agents":
-            self._use_scheduler(ExponentialClockScheduler(clocked, self.random))
+        self._species = self._list_species()
+        rows = (self._draw_layout() if layout is None else layout).tolist()
+        particles = [self._lay_particle(*row) for row in rows]
+        self._tracers = [agent for agent in particles if agent._species.drive]
+        self._origin = self._tracers[0].position
+        self._watch_agents(particles)
+        warn_of_missing_attributes(agent_reporters, [*particles, classes[0]], self)
+        if self.engine == "agents":
+            self.scheduler = ExponentialClockScheduler(self._clocked(), self.random)
         else:
             self._use_kernel()
         self.reset_data()
+
+    def reset_data(self) -> None:
+        """Start a new DataCollector, whose first row is the present state."""
+        self._label_rows()
+        collector = Collector(self._tracers, *self._reporters)
+        collector.collect(self)
+        self.datacollector = collector
 
     def step(self) -> None:
         """Let `sample_interval` pass, and then collect a row."""
         self.advance(self.sample_interval)
         self.datacollector.collect(self)
 
-    def reset_data(self) -> None:
-        """Start a new DataCollector, whose first row is the present state."""
-        self._label_rows()
-        collector = Collector(self._tracers, {**self._columns, **self._reporters.of_model}, self._reporters.of_agents)
-        collector.collect(self)
-        self.datacollector = collector
-
-    @abstractmethod
-    def _create_agents(self) -> list[Clocked]:
-        """Fill the grid, and set `_tracers`, `_placement` and `_rule_watch`. Returns all that has a clock."""
+    def advance(self, duration: float) -> None:
+        """Let `duration` pass without collecting data, as for a burn-in."""
+        self._refuse_while_moving("advance or step the model")
+        begin, end = self._span_of(inputs.duration("duration", duration, or_zero=True))
+        self._follow_changes()
+        self._move_agents(begin, end)
 
     @property
     def occupancy(self) -> Array:
@@ -90,3 +102,36 @@ class LatticeModel(GuardedModel):
     def displacement(self) -> int:
         """How far the first tracer has moved to the right since time 0."""
         return int(self._tracers[0].position - self._origin)
+
+    @abstractmethod
+    def _list_species(self) -> dict[int, Species]:
+        """By their numbers."""
+
+    @abstractmethod
+    def _draw_layout(self) -> Ints:
+        """A row for each particle at time 0: its species, its unwrapped position, and its other coordinates."""
+
+    def _clocked(self) -> list[Clocked]:
+        """All that has a clock."""
+        return list(self._placement.particles)
+
+    def _lay_particle(self, species: int, position: int, *across: int) -> Any:
+        site = position % self._system.sites
+        agent = self._new_particle(self.grid[site, *across], self._species[species])
+        agent.position += position - site  # whole laps
+        return agent
+
+    def _new_particle(self, cell: Cell, species: Species) -> Any:
+        bath_class, tracer_class = self._classes
+        agent = tracer_class(self, cell, *species.drive) if species.drive else bath_class(self, cell)
+        rule = self._system.tracer_rule if species.drive else self._system.bath_rule
+        agent._chances = rule.chances if rule else ()
+        self._give_moves(agent, species)
+        return agent
+
+    def _give_moves(self, agent: Any, species: Species) -> None:
+        agent._join(species)
+
+    def _usual_rates(self, species: Species) -> dict[str, Any]:
+        """What an agent's attributes are unless they were changed by hand."""
+        return dict(zip(("right_rate", "left_rate"), species.drive or self._system.bath_rates, strict=True))

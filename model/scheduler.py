@@ -39,6 +39,7 @@ class ExponentialClockScheduler:
         self._members: list[Clocked | None] = list(agents)  # None where one was removed
         self._free: list[int] = []  # such indices, once their clocks have gone too
         self._indices: dict[Clocked, int] = {}  # it is filled when it is first needed
+        self._clocks: list[tuple[float, int, float]]  # a heap of (next ring, index, rate at which it was wound)
         self._halted = False  # Ctrl-C sets it, to end `run_until` between two rings
         self._wind_all()
 
@@ -89,7 +90,7 @@ class ExponentialClockScheduler:
                 agent.step()
             finally:  # a ring is spent even if the step raises
                 heapreplace(clocks, (now - log(1.0 - uniform()) / rate, index, rate))
-            if agent.clock_rate != rate and not same_rate(agent.clock_rate, rate):
+            if agent.clock_rate != rate and agents[index] is agent and not same_rate(agent.clock_rate, rate):
                 raise InputError(
                     f"the rate of a {type(agent).__name__} changed while its clock ran; "
                     "keep the rate at its largest value and refuse hops in can_hop instead"
@@ -100,14 +101,16 @@ class ExponentialClockScheduler:
     def _count(self) -> int:
         return sum(agent is not None for agent in self._members)
 
-    def _resume(self, agents: list[Clocked], due: list[float], time: float) -> None:
-        """Go on from a checkpoint, at which these agents' clocks were due at these times."""
-        self._members, self._free, self._indices, self.time = [*agents], [], {}, time
-        self._clocks = sorted((due[index], index, agent.clock_rate) for index, agent in enumerate(agents))
+    def _next_rings(self, agents: Iterable[Clocked]) -> list[float]:
+        due = {id(self._members[index]): time for time, index, _ in self._clocks}
+        return [due[id(agent)] for agent in agents]
+
+    def _resume(self, next_rings: list[float], time: float) -> None:
+        """Have a new scheduler go on from a checkpoint, which had its agents in the same order."""
+        self._clocks, self.time = sorted((next_rings[index], index, rate) for _, index, rate in self._clocks), time
 
     def _wind_all(self) -> None:
         self._free = [index for index, agent in enumerate(self._members) if agent is None]
-        # A heap of (time of the next ring, agent's index, rate at which the clock was wound).
         self._clocks = sorted(self._wind(index) for index, agent in enumerate(self._members) if agent is not None)
 
     def _wind(self, index: int) -> tuple[float, int, float]:

@@ -1,29 +1,25 @@
 """The Mesa model of a ring."""
 
-from collections.abc import Mapping
+from operator import lt
 from os import PathLike
 from pathlib import Path
-from typing import Any, ClassVar, Unpack
+from typing import Unpack, cast
 
 import numpy as np
-from mesa import Agent
 
 from driven_tracers.model import inputs, seeds
 from driven_tracers.model.agents import BathParticle, DrivenTracer
 from driven_tracers.model.arrays import Ints
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.lattice_model import LatticeModel
-from driven_tracers.model.mesa_support.guards import FIXED, NEW_MODEL
-from driven_tracers.model.mesa_support.internals import forget_count_of_ids
-from driven_tracers.model.mesa_support.placement import Placement
-from driven_tracers.model.mesa_support.reporters import OwnReporters, Reporters
-from driven_tracers.model.mesa_support.rule_watch import RuleWatch
+from driven_tracers.model.mesa_support.reporters import Reporters
 from driven_tracers.model.rules.force import p_and_q
 from driven_tracers.model.rules.introspection import class_and_rule, tracers_p_and_q
-from driven_tracers.model.scheduler import Clocked
+from driven_tracers.model.species import Species
 from driven_tracers.model.systems.arguments import DEFAULT_SITES
+from driven_tracers.model.systems.gas import BATH
 from driven_tracers.model.systems.ring import Groups, Ring, sites_and_groups
-from driven_tracers.model.systems.system import AgentClass, Count, Rates, StartChoice, as_text
+from driven_tracers.model.systems.system import AgentClass, Count, Rates, StartChoice, untabulated
 
 
 class TracerModel(LatticeModel):
@@ -57,15 +53,7 @@ class TracerModel(LatticeModel):
         [0.0, 10.0, 20.0, 30.0]
     """
 
-    _columns: ClassVar[Mapping[str, Any]] = {
-        **{name: name for name in ("sim_time", "occupancy", "tracer_positions")},
-        # With these three, the rows can be analysed without the model, as after `batch_run`.
-        "ring": "_system_as_text",
-        "start": "start",
-        "seed": "_seed_of_rows",
-        "displacement": "displacement",
-    }
-    _fixed: ClassVar[Mapping[str, str]] = FIXED | {"ring": NEW_MODEL}
+    _columns = ("sim_time", "occupancy", "tracer_positions", "system", "start", "seed", "displacement")
 
     def __init__(
         self,
@@ -90,39 +78,28 @@ class TracerModel(LatticeModel):
         agent_reporters: Reporters | None = None,
         **kwargs: Unpack[seeds.Keywords],
     ) -> None:
-        self._bath_class, bath_rule = class_and_rule(bath_class, "bath_class")
-        self._tracer_class, tracer_rule = class_and_rule(tracer_class, "tracer_class")
+        bath, bath_rule = class_and_rule(bath_class, "bath_class")
+        tracer, tracer_rule = class_and_rule(tracer_class, "tracer_class")
         sites, groups = sites_and_groups(sites, particles, tracers, groups, density)
-        p, q = tracers_p_and_q(self._tracer_class, *p_and_q(p, q, force, attempt_rate, len(groups)))
-        ring = Ring(sites, groups=groups, p=p, q=q, bath_class=bath_rule, tracer_class=tracer_rule)
-        optional = {"density": density, "force": force, "attempt_rate": attempt_rate}
-        reporters = OwnReporters(model_reporters, agent_reporters, (*self._columns, *ring.options), **optional)
-        engine, seed = (
-            inputs.choice("engine", engine, inputs.ENGINES),
-            seeds.for_model(base_seed, rng, kwargs, ring.options),
+        p, q = tracers_p_and_q(tracer, *p_and_q(p, q, force, attempt_rate, len(groups)))
+        super().__init__(
+            Ring(sites, groups=groups, p=p, q=q, bath_class=bath_rule, tracer_class=tracer_rule),
+            (bath, tracer),
+            start,
+            engine,
+            sample_interval=sample_interval,
+            base_seed=base_seed,
+            rng=rng,
+            model_reporters=model_reporters,
+            agent_reporters=agent_reporters,
+            keywords=kwargs,
+            optional={"density": density, "force": force, "attempt_rate": attempt_rate},
         )
-        super().__init__(ring, start, engine, sample_interval, seed, kwargs.get("scenario"), reporters)
-
-    def _create_agents(self) -> list[Clocked]:
-        ring, layout = self.ring, self.ring.start(self.start)
-        self._origin, positions = layout.origin, layout.origin + layout.sites(ring, self.rng)[0]
-        rates = dict(zip(ring.tracer_indices.tolist(), zip(ring.p, ring.q, strict=True), strict=True))
-        self._particles: list[Any] = []
-        for i, position in enumerate(positions.tolist()):
-            cell = self.grid[(position % ring.sites,)]
-            agent = self._tracer_class(self, cell, *rates[i]) if i in rates else self._bath_class(self, cell)
-            agent.position += position - position % ring.sites  # a lap, for those past the end
-            self._particles.append(agent)
-        self._tracers = [self._particles[i] for i in rates]
-        self._placement = Placement(self._particles, self._particles, self.grid)
-        self._rule_watch = RuleWatch(self._particles, self._tracers, ring)
-        return self._particles
 
     @property
     def ring(self) -> Ring:
         """The system. Its `custom` notes the rates and methods that were changed by hand."""
-        ring: Ring = self._system
-        return ring
+        return cast(Ring, self._system)
 
     def save_gif(self, path: str | PathLike[str], steps: int | None = None, *, fps: float = 10.0) -> Path:
         """Save the collected rows as a movie: the ring, and beside it the trajectory as it grows.
@@ -142,35 +119,20 @@ class TracerModel(LatticeModel):
     @property
     def positions(self) -> Ints:
         """Every particle's unwrapped position, in ring order from the first tracer."""
-        return np.array([agent.position for agent in self._particles], dtype=np.int64)
+        return np.array(self._placement.positions(), dtype=np.int64)
 
-    @property
-    def _system_as_text(self) -> str:
-        return as_text(self.ring)
+    def _list_species(self) -> dict[int, Species]:
+        drives = [(), *zip(self.ring.p, self.ring.q, strict=True)]
+        return {number: Species(number, drive=drive) for number, drive in enumerate(drives, BATH)}
 
-    def _check_agents(self) -> None:
-        kept = f"the ring must keep its {len(self._particles)} particles"
-        if len(self.agents) != len(self._particles):
-            raise InputError(f"{kept}, not {len(self.agents)}")
-        if not set(self._particles).issuperset(self.agents):
-            raise InputError(f"{kept}, but one was removed and another agent added")
+    def _draw_layout(self) -> Ints:
+        ring, start, species = self.ring, self.ring.start(self.start), np.full(self.ring.particles, BATH)
+        species[ring.tracer_indices] += 1 + np.arange(ring.tracers)
+        return np.column_stack((species, start.origin + start.sites(ring, self.rng)[0]))
 
-    def register_agent(self, agent: Agent) -> None:
-        """Mesa calls this for a new agent. A rule cannot make one.
-
-        Args:
-            agent: The new one.
-        """
-        if self._moving:
-            forget_count_of_ids(self)
-            self._refuse_while_moving("add an agent")
-        super().register_agent(agent)
-
-    def deregister_agent(self, agent: Agent) -> None:
-        """Mesa calls this from `agent.remove()`, which a rule cannot call.
-
-        Args:
-            agent: The one to remove.
-        """
-        self._refuse_while_moving("remove an agent")
-        super().deregister_agent(agent)
+    def _follow_changes(self) -> None:
+        super()._follow_changes()
+        if not untabulated(self.ring):  # a user's own `hop` may overtake
+            positions = self._placement.positions()
+            if not all(map(lt, positions, [*positions[1:], positions[0] + self.ring.sites])):
+                raise InputError("the particles must keep their order round the ring; agents cannot be swapped")

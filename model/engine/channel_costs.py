@@ -7,7 +7,7 @@ from driven_tracers.model.systems.channel import TRACER, Channel
 from driven_tracers.model.systems.system import untabulated
 
 # Seconds for one event of each kernel, rounded from the tables of docs/performance.md.
-_AGENT_ATTEMPT, _ATTEMPT, _MULTISPIN_EVENT = 4e-6, 4e-9, 4e-9
+_ATTEMPT, _MULTISPIN_EVENT = 4e-9, 4e-9
 _SITES_IN_CACHE, _ROWS_IN_CACHE, _WORST_MISSES = 100_000, 24_000, 8  # as for a ring; the events here overlap better
 _THIN = 1 / 3  # a density at which bonds are half as many again as particles, which their speed makes up for
 _MOST_ROWS = 2**21  # of 64 bytes, in one replica block: 10⁶ sites with one tracer
@@ -32,11 +32,6 @@ def attempt_seconds(channel: Channel) -> float:
     exchange, flip = channel.events
     bath = channel.volume * (1 / 2 + flip.sum()) if picks_bonds(channel) else channel.mean_particles
     return float(exchange[TRACER:].sum() + bath) * _ATTEMPT * min(1 + channel.volume / _SITES_IN_CACHE, _WORST_MISSES)
-
-
-def agent_seconds(channel: Channel) -> float:
-    exchange, flip = channel.events
-    return float(exchange[TRACER:].sum() + channel.mean_particles + channel.volume * flip.max()) * _AGENT_ATTEMPT
 
 
 def multispin_seconds(channel: Channel) -> float:

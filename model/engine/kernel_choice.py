@@ -33,7 +33,7 @@ _PARTICLES_IN_CACHE, _WORST_MISSES = 8_000, 30  # likewise; and the most that wa
 
 
 def _cache_misses(ring: Ring) -> float:
-    return min(1 + ring.particles / _PARTICLES_IN_CACHE, _WORST_MISSES)
+    return min(1 + ring.mean_particles / _PARTICLES_IN_CACHE, _WORST_MISSES)
 
 
 def _table_factor(ring: Ring) -> float:
@@ -68,9 +68,8 @@ def _hop_seconds(ring: Ring) -> float:
     return events * _HOP * _cache_misses(ring) * _table_factor(ring)
 
 
-def _agent_seconds(ring: Ring) -> float:
-    right, left = ring.hop_rates()
-    return float(right.sum() + left.sum()) * _AGENT_ATTEMPT * _cache_misses(ring)
+def _agent_seconds(system: Any) -> float:
+    return float(system.total_rate) * _AGENT_ATTEMPT * _cache_misses(system)
 
 
 def tracer_kinds(ring: Ring) -> tuple[list[tuple[float, float]], Ints]:
@@ -159,10 +158,11 @@ KERNELS = {
         _MULTISPIN, runs=lambda ring: not needs_no_rule(ring) and _fits_multispin(ring), reads_flux=False
     ),
     "agents": Kernel(
-        "agent_simulators.ring:AgentSimulator",
+        "agent_simulator:AgentSimulator",
         _agent_seconds,
-        lambda ring, _width: 5e-5 + 2e-6 * ring.particles,
-        runs=lambda _ring: True,
+        lambda system, _width: 5e-5 + 2e-6 * system.mean_particles,
+        lambda system, _width: 1e-3 + 2e-5 * system.volume,
+        runs=lambda _system: True,
         engine="agents",
         holds_gil=True,
     ),
@@ -181,15 +181,6 @@ KERNELS = {
         sharing=lambda channel, width: max(width / channel.volume / 2, 1),
         runs=channel_costs.fits_multispin,
         by_site=True,
-    ),
-    "channel agents": Kernel(
-        "agent_simulators.channel:ChannelAgentSimulator",
-        channel_costs.agent_seconds,
-        lambda channel, _width: 1e-4 + 2e-6 * channel.mean_particles,
-        lambda channel, _width: 1e-3 + 2e-5 * channel.volume,
-        runs=lambda _channel: True,
-        engine="agents",
-        holds_gil=True,
     ),
 }
 

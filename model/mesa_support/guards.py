@@ -1,23 +1,24 @@
-"""What both models inherit: the switch between engines, and the guards that obey or refuse a user's changes."""
+"""What every model inherits: the switch between engines, and the guards that obey or refuse a user's changes."""
 
 import math
-from abc import abstractmethod
-from collections.abc import Mapping
+from fractions import Fraction
 from random import Random
 from typing import Any, ClassVar
 
 import numpy as np
+from mesa import Agent
 
 from driven_tracers.model import inputs, seeds
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.mesa_support.assignments import check_assignment
-from driven_tracers.model.mesa_support.backends import AgentBackend, Backend, KernelBackend
-from driven_tracers.model.mesa_support.grid import PeriodicGrid
+from driven_tracers.model.mesa_support.assignments import needs_storing
+from driven_tracers.model.mesa_support.backends import AgentBackend, KernelBackend
+from driven_tracers.model.mesa_support.internals import forget_count_of_ids
 from driven_tracers.model.mesa_support.placement import Placement
 from driven_tracers.model.mesa_support.rule_watch import RuleWatch
-from driven_tracers.model.mesa_support.whole_steps import WholeStepModel, meant
+from driven_tracers.model.mesa_support.whole_steps import WholeStepModel
+from driven_tracers.model.rules.introspection import RULES
 from driven_tracers.model.scheduler import ExponentialClockScheduler, same_rate
-from driven_tracers.model.systems.system import untabulated, with_custom
+from driven_tracers.model.systems.system import as_text, untabulated, with_custom
 
 
 class WatchedRandom(Random):
@@ -37,47 +38,30 @@ class WatchedRandom(Random):
         return WatchedRandom, (self.getstate(), self.reseeded)
 
 
-NEW_MODEL = "make a new model"
-FIXED = {  # what cannot be assigned, and what to do instead
-    **dict.fromkeys(("grid", "engine", "start"), NEW_MODEL),
-    "sim_time": "let time pass with advance",
-    "base_seed": f"{NEW_MODEL}, or call reset_rng",
-}
-
 # Where a rate that reads the time is tried: unevenly, so that no period can hide, and last just before the end.
 _SHARES_OF_A_STEP = (*(math.sqrt(n / 17) for n in range(1, 17)), 1 - 1e-9)
 
 
 class GuardedModel(WholeStepModel):
-    _fixed: ClassVar[Mapping[str, str]]  # `FIXED`, and the model's own such names
+    _fixed: ClassVar[tuple[str, ...]] = ("grid", "engine", "start", "sim_time", "base_seed")  # once it is built
+    _rules: ClassVar[tuple[str, ...]] = RULES  # the methods of an agent that can change how it moves
     _system: Any  # as it is played: it notes the changes that were made by hand
-    grid: PeriodicGrid
-    engine: str
-    start: str
-    base_seed: int
     random: WatchedRandom
-    _placement: Placement
-    _rule_watch: RuleWatch
-    _backend: Backend
-    _built = False
-    _moving = False
+    _backend: AgentBackend | KernelBackend
+    _built = _moving = _time_was_read = _rng_replaced = False
     _held_time: float | None = None  # a `sim_time` that rules see in place of the true one
-    _time_was_read = False
-    _rng_replaced = False
 
-    @abstractmethod
-    def _check_agents(self) -> None:
-        """Refuse agents that were added or removed, unless this model can follow that."""
-
-    def _watch_agents(self) -> None:
-        """Once the agents are made, and with them the `_placement` and the `_rule_watch`."""
-        self._latest_seed = self.base_seed
+    def _watch_agents(self, particles: list[Any]) -> None:
+        """Once they are made."""
+        self._latest_seed, self._placement = self.base_seed, self._placement_of(particles)
+        usual = {number: self._usual_rates(species) for number, species in self._species.items()}
+        self._rule_watch = RuleWatch(self._placement.particles, usual, self._rules)
         self._placement.check()
         self._system = self._as_played(self._rule_watch.custom_rules())
         self._system.start(self.start)  # again, now that the agents' rules are known
 
-    def _use_scheduler(self, scheduler: ExponentialClockScheduler) -> None:
-        self._backend, self._built = AgentBackend(self._placement, scheduler), True
+    def _placement_of(self, particles: list[Any]) -> Placement:
+        return Placement(particles, particles, self.grid)
 
     def _use_kernel(self) -> None:
         self._backend, self._built = KernelBackend(self._placement, self._system, self.rng), True
@@ -97,22 +81,17 @@ class GuardedModel(WholeStepModel):
 
     @scheduler.setter
     def scheduler(self, scheduler: ExponentialClockScheduler) -> None:
-        if not isinstance(self._backend, AgentBackend):
+        if self.engine != "agents":
             raise InputError("the compiled engine cannot follow a scheduler; use engine='agents'", "scheduler")
         if not hasattr(scheduler, "run_until") or getattr(scheduler, "time", None) != self.sim_time:
             raise InputError(f"a scheduler needs run_until, and a time equal to sim_time, {self.sim_time}", "scheduler")
-        self._backend.scheduler = scheduler
         usual = type(scheduler) is ExponentialClockScheduler and scheduler._random is self.random
-        if not (usual and sorted(map(id, scheduler._members)) == sorted(map(id, self.agents))):
+        if not (usual and sorted(map(id, scheduler._members)) == sorted(map(id, self._clocked()))):
             self._system = with_custom(self._system, "the model has its own scheduler")
+        self._backend, self._built = AgentBackend(self._placement, scheduler), True
 
-    def advance(self, duration: float) -> None:
-        """Let `duration` pass without collecting data, as for a burn-in."""
-        self._refuse_while_moving("advance or step the model")
-        begin = self._exact_time()
-        end = begin + meant(inputs.duration("duration", duration, or_zero=True))
-        self._check()
-        self._follow_reseeding()
+    def _move_agents(self, begin: Fraction, end: Fraction) -> None:
+        """After an exception, the agents and the grid are true to the time at which it came."""
         try:
             self._moving = True
             if untabulated(self._system):
@@ -121,7 +100,7 @@ class GuardedModel(WholeStepModel):
             self._count_from, self._moving, self._held_time = (end, self._backend.time), False, None
         except BaseException:
             self._moving, self._held_time = False, None
-            self._backend.recover()
+            self._placement.restore(self._backend.positions())
             raise
         if untabulated(self._system):  # before a row is collected from what the user's rules have done
             self._check_agents()
@@ -150,13 +129,38 @@ class GuardedModel(WholeStepModel):
         known = custom in ("", system.custom) or any(rule.own for rule in system.rules.values())
         return system if known else with_custom(system, custom)
 
-    def _check(self) -> None:
+    def _follow_changes(self) -> None:
+        """Obey or refuse all that was changed by hand."""
         self._check_agents()
         self._placement.check()
         self._rule_watch.check_tables()
         system = self._as_played(self._rule_watch.custom_rules())
         self._backend.check(system)
         self._system = system
+        self._follow_reseeding()
+
+    def _check_agents(self) -> None:
+        particles = self._placement.particles
+        kept = f"the {self._system.kind} must keep its {len(particles)} particles"
+        if len(self.agents) != len(particles):
+            raise InputError(f"{kept}, not {len(self.agents)}")
+        if not set(particles).issuperset(self.agents):
+            raise InputError(f"{kept}, but one was removed and another agent added")
+
+    def _before_adding_or_removing(self, action: str) -> None:
+        if self._moving:
+            forget_count_of_ids(self)
+            self._refuse_while_moving(f"{action} an agent")
+
+    def register_agent(self, agent: Agent) -> None:
+        """Mesa calls this for a new agent."""
+        self._before_adding_or_removing("add")
+        super().register_agent(agent)
+
+    def deregister_agent(self, agent: Agent) -> None:
+        """Mesa calls this from `agent.remove()`."""
+        self._before_adding_or_removing("remove")
+        super().deregister_agent(agent)
 
     def _follow_reseeding(self) -> None:
         """Start the engine's random numbers afresh from whichever of Mesa's two generators were seeded again."""
@@ -166,7 +170,7 @@ class GuardedModel(WholeStepModel):
         seed = seeds.derive(from_rng, self.random.getrandbits(64) if self.random.reseeded else 0)
         if self._rng_replaced:
             self.random.seed(seed)
-        self._backend.reseed(seed, self._system)
+        self._backend.reseed(np.random.default_rng(seed), self._system)
         self._latest_seed, self._rng_replaced, self.random.reseeded = seed, False, False
 
     def _label_rows(self) -> None:
@@ -174,10 +178,13 @@ class GuardedModel(WholeStepModel):
         self._follow_reseeding()
         self._seed_of_rows = self._latest_seed
 
+    @property
+    def _system_as_text(self) -> str:
+        """With it, the start and the seed, the rows can be analysed without the model, as after `batch_run`."""
+        return as_text(self._system)
+
     def __setattr__(self, name: str, value: Any) -> None:
-        if name in self._fixed and self._built:
-            if value != getattr(self, name):
-                raise InputError(f"{name} cannot be assigned once the model is built; {self._fixed[name]}", name)
+        if not name.startswith("_") and self._built and not needs_storing(self, name, value):
             return
         if name == "sample_interval":
             value = inputs.duration(name, value)
@@ -195,9 +202,6 @@ class GuardedModel(WholeStepModel):
                     self.random.setstate(value.getstate())
                 return
             value = WatchedRandom(value.getstate())
-        elif self._built and not name.startswith("_"):
-            is_subclass = not type(self).__module__.startswith("driven_tracers.")
-            check_assignment(self._system, self.base_seed, name, value, is_subclass)
         super().__setattr__(name, value)
 
     def _refuse_while_moving(self, action: str) -> None:

@@ -1,7 +1,7 @@
 """A model's particles on their grid: checks that they are where they say, and puts them where they belong."""
 
 from collections.abc import Collection, Sequence
-from operator import index, lt
+from operator import index
 
 import numpy as np
 
@@ -16,8 +16,8 @@ _ONLY_BY_HOPS = "an agent may move only through its hop method, which keeps its 
 class Placement:
     """
     Args:
-        particles: All that are on the grid. In a channel the model adds to them and takes from them.
-        followed: Those whose unwrapped positions the model reports: on a ring all, and in a channel the tracers.
+        particles: All that are on the grid. The model may add to them and take from them.
+        followed: Those whose unwrapped positions the model reports.
         grid: Their grid, whose first axis is along the drive.
     """
 
@@ -54,13 +54,8 @@ class Placement:
         inputs.warn(f"{_ONLY_BY_HOPS}; this {type(agent).__name__} stays in its cell, and its position is set to that")
         agent.position += agent.cell.coordinate[0] - self._site_of(agent)
 
-    def check_order(self) -> None:
-        positions = self.positions()
-        if not all(map(lt, positions, [*positions[1:], positions[0] + self._sites])):
-            raise InputError("the particles' positions must keep their order round the ring; agents cannot be swapped")
-
     def move_to(self, positions: Sequence[int]) -> None:
-        """On a ring."""
+        """On a grid with one axis."""
         moves = [(agent, to) for agent, to in zip(self.particles, positions, strict=True) if to != agent.position]
         for agent, _ in moves:  # lift them all first: a cell holds one agent at a time
             agent.cell = None

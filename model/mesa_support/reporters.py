@@ -12,35 +12,39 @@ from mesa import Agent
 from driven_tracers.model import inputs
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.rules.dependencies import Dependencies
+from driven_tracers.model.systems.system import System
 
 Reporters: TypeAlias = Mapping[str, Any]
 _OF_BATCH_RUN = ("RunId", "iteration", "Step", "AgentID")
 _ARGUMENTS = ("sample_interval", "engine", "base_seed", "rng", "model_reporters", "agent_reporters")
 
 
-class OwnReporters:
-    """`batch_run` puts the arguments and all columns into one row, where two of one name would hide each other.
+def all_reporters(
+    system: System,
+    columns: Iterable[str],
+    of_model: Reporters | None,
+    of_agents: Reporters | None,
+    optional: Mapping[str, object],
+) -> tuple[Reporters, Reporters]:
+    """Of the model, with its own `columns` first, and of the agents.
 
-    Args:
-        of_model, of_agents: As Mesa's `DataCollector` takes them, or None.
-        taken: The names of the model's own columns, and of its system's arguments.
-        optional: Those among the arguments whose names are free unless they were given, with their values.
+    `batch_run` puts the arguments and all columns into one row, where two of one name would hide each other. So only
+    the names of the `optional` arguments are free, where those are None.
     """
+    renamed = {"system": (system.kind, "_system_as_text"), "seed": ("seed", "_seed_of_rows")}
+    own = dict(renamed.get(name, (name, name)) for name in columns)
+    taken = {*own, *system.options, *_ARGUMENTS, *_OF_BATCH_RUN} - {name for name in optional if optional[name] is None}
+    of_model = _checked("model_reporters", of_model, {*taken, "position"})
+    of_agents = _checked("agent_reporters", of_agents, {*taken, *of_model})
+    # Mesa would wrap these in local functions, which pickle cannot take.
+    return own | of_model, {name: partial(_report, reporter) for name, reporter in of_agents.items()}
 
-    def __init__(
-        self, of_model: Reporters | None, of_agents: Reporters | None, taken: Iterable[str], **optional: object
-    ) -> None:
-        names = {*taken, *_ARGUMENTS, *_OF_BATCH_RUN} - {name for name, value in optional.items() if value is None}
-        self.of_model = _checked("model_reporters", of_model, {*names, "position"})
-        given = _checked("agent_reporters", of_agents, {*names, *self.of_model})
-        # Mesa would wrap these in local functions, which pickle cannot take.
-        self.of_agents = {name: partial(_report, reporter) for name, reporter in given.items()}
-        self._attributes = [reporter for reporter in given.values() if isinstance(reporter, str)]
 
-    def warn_of_missing_attributes(self, holders: Collection[object], model: object) -> None:
-        """An agent that lacks one reports None, as a bath particle does for p. If all of them do, it is a
-        slip, unless the user's own classes name it and so may set it later."""
-        for name in (name for name in self._attributes if not any(hasattr(holder, name) for holder in holders)):
+def warn_of_missing_attributes(of_agents: Reporters | None, holders: Collection[object], model: object) -> None:
+    """An agent that lacks one reports None, as a bath particle does for p. If all of them do, it is a
+    slip, unless the user's own classes name it and so may set it later."""
+    for name in (of_agents or {}).values():
+        if isinstance(name, str) and not any(hasattr(holder, name) for holder in holders):
             kinds = {type(model), *(holder if isinstance(holder, type) else type(holder) for holder in holders)}
             if not any(name in Dependencies(kind).names for kind in kinds):
                 close = difflib.get_close_matches(name, {known for holder in holders for known in dir(holder)}, 1)

@@ -7,43 +7,30 @@ from typing import Any
 import numpy as np
 
 from driven_tracers.model import inputs
-from driven_tracers.model.agents import DrivenTracer, Particle
+from driven_tracers.model.agents import Particle
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.rules.identity import parameters_of
-from driven_tracers.model.rules.introspection import RULES, overridden
+from driven_tracers.model.rules.introspection import overridden
 from driven_tracers.model.rules.mistakes import ONLY_ARGUMENTS
-from driven_tracers.model.rules.rule import FURTHER_METHODS
 from driven_tracers.model.rules.tabulation import declares_chances, tabulate
-from driven_tracers.model.systems.system import System
-
-Rates = Mapping[str, Any]  # by the names of an agent's attributes
+from driven_tracers.model.systems.gas import BATH
 
 
 class RuleWatch:
-    """Gives the particles their system's tables, and remembers what those and the rates were made from.
+    """Remembers what the particles' rates were, and what their tables were made from.
 
     Args:
-        particles: All of the model's. In a channel the model adds to them and takes from them.
-        tracers: Those among them that are the system's tracers, in order.
-        system: The ring or the channel.
-        further: In a channel, the rates of the bath's further moves, and then of each tracer's.
+        particles: All of the model's. It may add to them and take from them.
+        usual: By the number of each species, its rates by the names of an agent's attributes.
+        methods: Those that can change how an agent moves.
     """
 
     def __init__(
-        self,
-        particles: Collection[Particle],
-        tracers: Sequence[DrivenTracer],
-        system: System,
-        further: Sequence[Rates] = (),
+        self, particles: Collection[Particle], usual: Mapping[int, Mapping[str, Any]], methods: Sequence[str]
     ) -> None:
-        self._particles, self._methods = particles, (*RULES, *FURTHER_METHODS) if further else RULES
-        self._names = ("right_rate", "left_rate", *(further[0] if further else ()))
-        along = [system.bath_rates, *zip(system.p, system.q, strict=True)]
-        rates = [(*own, *(further[number].values() if further else ())) for number, own in enumerate(along)]
-        self._of_bath, self._of_tracers = rates[0], dict[Particle, Any](zip(tracers, rates[1:], strict=True))
-        for agent in particles:
-            rule = system.tracer_rule if agent in self._of_tracers else system.bath_rule
-            agent._chances = rule.chances if rule else ()
+        self._particles, self._methods, self._names = particles, methods, tuple(usual[BATH])
+        self._usual = {number: tuple(rates.values()) for number, rates in usual.items()}
+        self._tracers = [agent for agent in particles if agent._species.drive]
         tables = {type(agent): agent._chances for agent in particles}
         self._tabulated = {kind: (_sources_of_table(kind), table) for kind, table in tables.items()}
 
@@ -62,7 +49,7 @@ class RuleWatch:
         of_class = {kind: overridden(kind, self._methods) for kind in set(map(type, self._particles))}
         for agent in self._particles:
             own, name = of_class[type(agent)], type(agent).__name__
-            if (rates := rates_of(agent)) != (standard := self._of_tracers.get(agent, self._of_bath)):
+            if (rates := rates_of(agent)) != (standard := self._usual[agent._species.number]):
                 difference = self._difference(rates, standard)
                 found = found or (difference and f"a {name} was changed by hand, and has {difference}")
             elif own or not watched.isdisjoint(vars(agent)):
@@ -70,7 +57,7 @@ class RuleWatch:
                     raise InputError(f"hop_chance is read from the class, so one {name} cannot have its own")
                 if own := own or sorted(vars(agent).keys() & self._methods):
                     found = found or f"{name} has its own {', '.join(own)}"
-        for tracer in self._of_tracers:
+        for tracer in self._tracers:
             for name in () if of_class.get(type(tracer)) else ONLY_ARGUMENTS.keys() & vars(tracer):
                 inputs.warn(f"a tracer's attribute {name} is never used; set its {ONLY_ARGUMENTS[name]}")
         return found

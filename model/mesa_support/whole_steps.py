@@ -1,4 +1,4 @@
-"""What both models inherit: steps that end at exact times and are taken whole or not at all, and safe copies."""
+"""What every model inherits: steps that end at exact times and are taken whole or not at all, and safe copies."""
 
 import copy
 from abc import abstractmethod
@@ -39,6 +39,10 @@ class WholeStepModel(ResumableModel):
     def _exact_time(self) -> Fraction:
         exact, at = self._count_from
         return exact if at == self.sim_time else meant(self.sim_time)
+
+    def _span_of(self, duration: float) -> tuple[Fraction, Fraction]:
+        """Its exact beginning and end."""
+        return (begin := self._exact_time()), begin + meant(duration)
 
     def _take_whole(self, step: Callable[[], None]) -> None:
         steps, collector = self.steps, self.datacollector

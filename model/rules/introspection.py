@@ -73,7 +73,7 @@ def rule_of(kind: type[Particle], role: str, further: Sequence[str] = (), in_a_m
     `further` names the rates and methods, beyond `RULES`, whose change only the agents can follow in this system.
     """
     name, own, declared = kind.__name__, overridden(kind), declares_chances(kind)
-    if given := [rate for rate in FURTHER_RATES if rate in further and hasattr(kind, rate)]:
+    if given := [rate for rate in FURTHER_RATES if rate in further and getattr(kind, rate) != vars(Particle)[rate]]:
         advice = "give sideways, overtake or desorption to the channel, or refuse moves in can_hop or overtake"
         raise InputError(f"{name} cannot set {given[0]}; {advice}", role)
     if not in_a_model and kind.__init__ is not _BASES[role].__init__:

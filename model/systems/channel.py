@@ -91,6 +91,7 @@ class Channel(GasSystem):
     custom: str
 
     kind = theory = "channel"
+    mesa_model = "channel_model:ChannelModel"
     options = (
         *("sites", "lanes", "particles", "density", "tracers", *RATE_OPTIONS),
         *("sideways", "overtake", "adsorption", "desorption", "bath_class", "tracer_class"),

@@ -146,7 +146,8 @@ class GasSystem(OwnLattice, System):
     """A way to write down a `Gas`. That is all that it needs for its engines and its theory."""
 
     starts: ClassVar[Mapping[str, Start]] = {"random": GasStart()}
-    kernels = ("channel attempts", "channel multispin", "channel agents")
+    kernels = ("channel attempts", "channel multispin", "agents")
+    mesa_model = "gas_model:GasModel"
     own_observables = ("density_map",)
     has_stationary_state = True
     followed_tracers = 1
@@ -164,6 +165,11 @@ class GasSystem(OwnLattice, System):
     def mean_particles(self) -> float:
         """At the start, tracers included."""
         return float(self.gas.mean_counts[BATH:].sum())
+
+    @property
+    def total_rate(self) -> float:
+        """At which any move is attempted, at the start."""
+        return float(self.gas.mean_counts @ (self.gas.exchange.sum(axis=(1, 2)) + self.gas.conversion.sum(axis=1)))
 
     @property
     def holes(self) -> float:

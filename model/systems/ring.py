@@ -68,6 +68,7 @@ class Ring(OwnLattice, SingleFile):
     options = ("sites", "particles", "density", "tracers", "groups", *RATE_OPTIONS, "bath_class", "tracer_class")
     starts = RING_STARTS
     kernels = ("hops", "attempts", "simd", "multispin", "multispin with a rule", "agents")
+    mesa_model = "tracer_model:TracerModel"
     theory = "single file"
     has_stationary_state = has_numbered_particles = is_ring = True
     paths = 1  # no tracer can pass another, so the first one's displacement stands for all

@@ -41,6 +41,11 @@ class SingleFile(System):
         """Each tracer's number among the particles."""
         return np.cumsum((0, *self.groups[:-1]), dtype=np.int64)
 
+    @property
+    def total_rate(self) -> float:
+        """At which any hop is attempted."""
+        return float(sum(rates.sum() for rates in self.hop_rates()))
+
     def hop_rates(self) -> tuple[Floats, Floats]:
         """Every particle's rate to the right, and every particle's rate to the left, before any `hop_chance`."""
         right, left = (np.full(self.particles, rate) for rate in self.bath_rates)

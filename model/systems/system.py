@@ -124,6 +124,7 @@ class System(ABC):
     options: ClassVar[tuple[str, ...]]  # its keys on the command line and in a sweep
     starts: ClassVar[Mapping[str, Start]]
     kernels: ClassVar[tuple[str, ...]]  # names in `kernel_choice.KERNELS`
+    mesa_model: ClassVar[str]  # for the kernel "agents"; named, because Mesa is slow to import
     theory: ClassVar[str]  # a name in `analysis.theory.curves.THEORIES`
     own_observables: tuple[str, ...]  # those in `observables.OBSERVABLES` that not every system has
     has_numbered_particles: ClassVar[bool] = False  # whether all replicas have the same ones, in single file

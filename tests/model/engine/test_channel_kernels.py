@@ -23,14 +23,14 @@ def run(channel, name, time, replicas):
 @CASES
 @pytest.mark.parametrize(
     ("name", "time", "replicas", "wrong"),
-    [("channel attempts", 6e5, 16, 1.02), ("channel multispin", 4e4, 512, 1.02), ("channel agents", 2e4, 1, 1.5)],
+    [("channel attempts", 6e5, 16, 1.02), ("channel multispin", 4e4, 512, 1.02), ("agents", 2e4, 1, 1.5)],
 )
 def test_the_stationary_state(case, name, time, replicas, wrong):
     channel, result = case.channel, run(case.channel, name, time, replicas)
     assert errors_off(result.velocity(), case.velocity).max() < TOLERANCE
     assert errors_off(result.density_map()[1:], np.ravel(case.density_map)[1:]).max() < TOLERANCE
     assert errors_off(result.diffusion(), case.diffusion) < TOLERANCE
-    assert name == "channel agents" or result.diffusion()["error"] < 0.03 * case.diffusion
+    assert name == "agents" or result.diffusion()["error"] < 0.03 * case.diffusion
     assert result.verdict().label == "agrees"
     assert result.verdict(changed(channel, p=np.multiply(wrong, channel.p))).label == "disagrees"
 
@@ -42,7 +42,7 @@ def test_the_stationary_state(case, name, time, replicas, wrong):
     [
         ("channel multispin", 2**20, 6, 0.99),
         pytest.param("channel attempts", 2**12, 2, 0.8, marks=pytest.mark.validation),
-        pytest.param("channel agents", 2**11, 2, 0.7, marks=pytest.mark.validation),
+        pytest.param("agents", 2**11, 2, 0.7, marks=pytest.mark.validation),
     ],
 )
 def test_the_cumulants(case, name, replicas, orders, slower, monkeypatch):

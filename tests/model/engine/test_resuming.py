@@ -10,8 +10,7 @@ from driven_tracers.analysis.runs.defaults import make_plan
 from driven_tracers.analysis.runs.jobs import Ensemble, JobQueue
 from driven_tracers.analysis.runs.transient_defaults import make_transient_plan
 from driven_tracers.analysis.storage.checkpoints import flatten, nest
-from driven_tracers.model import Channel, Line, Ring
-from driven_tracers.model.agent_simulators import ring as agent_simulator
+from driven_tracers.model import Channel, Line, Ring, agent_simulator
 from driven_tracers.model.engine.kernel_choice import kernel_choices, price
 from driven_tracers.model.engine.kernels import compiled_simulator
 
