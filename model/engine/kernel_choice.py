@@ -13,7 +13,7 @@ import numpy as np
 
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Floats, Ints
-from driven_tracers.model.engine import channel_costs
+from driven_tracers.model.engine import gas_costs
 from driven_tracers.model.engine.hop_rates import compiled_reaches, hop_rates_of, reach_of, table_scales
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.systems.ring import Ring
@@ -136,12 +136,12 @@ class Kernel:
 
 
 _MULTISPIN = Kernel(
-    "engine.kernels.multispin_simulator:MultispinSimulator",
+    "engine.kernels.ring_multispin:RingMultispinSimulator",
     _multispin_seconds,
     lambda ring, width: 3e-8 * ring.sites + 3 * _kernel_snapshot(ring, width),
-    lambda ring, _width: 1e-5 + 1e-7 * ring.sites,
-    width=lambda ring: min(MULTISPIN_WIDTH, _TRACERS_ON_A_SITE * ring.sites),
-    sharing=lambda ring, width: max(width / ring.sites / 2, 1),
+    lambda ring, _width: 1e-5 + 1e-7 * ring.volume,
+    width=lambda ring: min(MULTISPIN_WIDTH, _TRACERS_ON_A_SITE * ring.volume),
+    sharing=lambda ring, width: max(width / ring.volume / 2, 1),
     runs=lambda ring: needs_no_rule(ring) and _fits_multispin(ring),
     by_site=True,
     sets_defaults=False,  # a run on a ring reads particles, which this kernel would first have to find
@@ -151,7 +151,7 @@ KERNELS = {
     "hops": Kernel("engine.kernels.hop_simulator:HopSimulator", _hop_seconds),
     "attempts": Kernel("engine.kernels.attempt_simulator:AttemptSimulator", _attempt_seconds),
     "simd": Kernel(
-        "engine.kernels.attempt_simulator:SimdSimulator", _simd_seconds, width=lambda _ring: SIMD_WIDTH, redundancy=3
+        "engine.kernels.attempt_simulator:AttemptSimulator", _simd_seconds, width=lambda _: SIMD_WIDTH, redundancy=3
     ),
     "multispin": _MULTISPIN,
     "multispin with a rule": replace(
@@ -166,21 +166,19 @@ KERNELS = {
         engine="agents",
         holds_gil=True,
     ),
-    "channel attempts": Kernel(
-        "engine.kernels.channel_attempts:ChannelAttemptSimulator",
-        channel_costs.attempt_seconds,
-        lambda channel, _width: 1e-6 + 1.5e-8 * channel.volume,
-        lambda channel, _width: 5e-4 + 2e-8 * channel.volume,
+    "gas attempts": Kernel(
+        "engine.kernels.gas_attempts:GasAttemptSimulator",
+        gas_costs.attempt_seconds,
+        lambda gas, _width: 1e-6 + 1.5e-8 * gas.volume,
+        lambda gas, _width: 5e-4 + 2e-8 * gas.volume,
     ),
-    "channel multispin": Kernel(
-        "engine.kernels.channel_simulator:ChannelMultispinSimulator",
-        channel_costs.multispin_seconds,
-        lambda channel, width: 2e-8 * (channel.volume + width) * channel.tracers,
-        lambda channel, _width: 1e-5 + 1e-7 * channel.volume,
-        width=lambda channel: min(MULTISPIN_WIDTH, _TRACERS_ON_A_SITE * channel.volume),
-        sharing=lambda channel, width: max(width / channel.volume / 2, 1),
-        runs=channel_costs.fits_multispin,
-        by_site=True,
+    "gas multispin": replace(
+        _MULTISPIN,
+        simulator="engine.kernels.gas_multispin:GasMultispinSimulator",
+        seconds=gas_costs.multispin_seconds,
+        snapshot_seconds=lambda gas, width: 2e-8 * (gas.volume + width) * gas.tracers,
+        runs=gas_costs.fits_multispin,
+        sets_defaults=True,
     ),
 }
 

@@ -56,6 +56,11 @@ class Gas:
     def volume(self) -> int:
         return math.prod(self.shape)
 
+    @property
+    def dimensions(self) -> tuple[int, ...]:
+        """The shape without its axes of length 1."""
+        return tuple(length for length in self.shape if length > 1)
+
     @cached_property
     def steps(self) -> Ints:
         """As [direction, axis]."""
@@ -78,6 +83,11 @@ class Gas:
             ends = np.unravel_index(np.arange(self.volume), self.shape)[axis][:, np.newaxis] + self.steps[:, axis]
             factors[(ends < 0) | (ends >= self.shape[axis])] = 0
         return np.where(self.is_open[:, np.newaxis] & self.is_open[self.neighbours], factors, 0)
+
+    @cached_property
+    def swap_rates(self) -> Floats:
+        """As [one, other, direction], the rate at which two neighbours change places, whichever is the mover."""
+        return self.exchange + self.exchange.swapaxes(0, 1)[..., np.arange(len(self.steps)) ^ 1]
 
     @cached_property
     def is_open(self) -> Array:
@@ -146,7 +156,7 @@ class GasSystem(OwnLattice, System):
     """A way to write down a `Gas`. That is all that it needs for its engines and its theory."""
 
     starts: ClassVar[Mapping[str, Start]] = {"random": GasStart()}
-    kernels = ("channel attempts", "channel multispin", "agents")
+    kernels = ("gas attempts", "gas multispin", "agents")
     mesa_model = "gas_model:GasModel"
     own_observables = ("density_map",)
     has_stationary_state = True

@@ -7,24 +7,21 @@ from numpy.typing import ArrayLike
 
 from driven_tracers.model.arrays import Array, Floats, Ints
 from driven_tracers.model.engine.hop_rates import hop_rates_of
-from driven_tracers.model.engine.kernel_choice import SIMD_WIDTH, KernelChoice
+from driven_tracers.model.engine.kernel_choice import KernelChoice
 from driven_tracers.model.engine.kernels.attempts import run_attempts
 from driven_tracers.model.engine.kernels.clock import count_attempts
 from driven_tracers.model.engine.kernels.compiled_simulator import HeightSimulator, aligned_zeros
-from driven_tracers.model.engine.kernels.height_snapshots import HeightSnapshots
 from driven_tracers.model.engine.kernels.moves import attempt_tables, height_type
 from driven_tracers.model.engine.observables import flux_sums
-from driven_tracers.model.engine.snapshots import Snapshots
 from driven_tracers.model.systems.ring import Ring
 
 
 class AttemptSimulator(HeightSimulator):
-    """One replica."""
-
-    columns = 1  # of the heights
+    """The vectorised kernel always moves whole vectors, so with fewer replicas the other columns run unread."""
 
     def __init__(self, ring: Ring, choice: KernelChoice, replicas: int) -> None:
         super().__init__(ring, choice, replicas)
+        self.columns = choice.kernel.width(ring)  # of the heights
         self.height_type = height_type(ring, self.columns > 1)
         self._rate, self._tables = attempt_tables(ring, self.columns > 1)
         self._resolution = hop_rates_of(ring).largest_drift()
@@ -33,10 +30,6 @@ class AttemptSimulator(HeightSimulator):
             "origins": np.zeros(replicas, np.int64),  # the first particle's height, not wrapped
             "clock_key": np.zeros(1, np.uint64),
         }
-
-    def look(self) -> Snapshots:
-        state = self._state
-        return HeightSnapshots(self.ring, state["heights"][None, :, : self.replicas], state["origins"][None])
 
     def _place(self, positions: Array, rng: np.random.Generator) -> None:
         self._state["clock_key"][0] = rng.integers(2**64, dtype=np.uint64)
@@ -51,9 +44,3 @@ class AttemptSimulator(HeightSimulator):
         changing = rows, state["origins"], state["rng_state"], state["time"]
         total, readings = run_attempts(*changing, *self._tables, intervals, times[-1], particles, tracers)
         return flux_sums(total, readings * self.replicas, self._resolution)
-
-
-class SimdSimulator(AttemptSimulator):
-    """Up to 64 replicas. The kernel always moves whole vectors, so with fewer the other columns run unread."""
-
-    columns = SIMD_WIDTH

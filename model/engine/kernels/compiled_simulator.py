@@ -44,6 +44,11 @@ class CompiledSimulator(Simulator):
         for name, array in self._state.items():
             array[...] = state[name]
 
+    def look(self) -> Snapshots:
+        record = self._blank(1)
+        self._run(np.full(2, self.time), *record, flux=False)
+        return self._seen(*record)
+
     def run_through(
         self, times: Floats, watch: Watch | None = None, flux: Sums | None = None, cursor: StateDict | None = None
     ) -> Iterator[float]:

@@ -19,11 +19,7 @@ class HeightSnapshots(Snapshots):
     """
 
     def __init__(self, ring: Ring, heights: Array, origins: Ints) -> None:
-        self.ring, self.heights, self._origins, self.weights = ring, heights, origins, np.ones(len(origins))
-
-    @property
-    def origins(self) -> Ints:
-        return self._origins
+        self.ring, self.heights, self.origins, self.weights = ring, heights, origins, np.ones(len(origins))
 
     @cached_property
     def tracers(self) -> Ints:  # type: ignore[override]

@@ -8,11 +8,9 @@ from numpy.typing import ArrayLike
 from driven_tracers.model.arrays import Array, Floats, Ints
 from driven_tracers.model.engine.kernel_choice import KernelChoice
 from driven_tracers.model.engine.kernels.compiled_simulator import HeightSimulator
-from driven_tracers.model.engine.kernels.height_snapshots import HeightSnapshots
 from driven_tracers.model.engine.kernels.hops import run_hops
 from driven_tracers.model.engine.kernels.moves import hop_rule, list_open_gaps
 from driven_tracers.model.engine.observables import flux_sums
-from driven_tracers.model.engine.snapshots import Snapshots
 from driven_tracers.model.systems.ring import Ring
 from driven_tracers.model.systems.single_file import gaps_from_positions
 from driven_tracers.model.systems.system import has_chances
@@ -30,10 +28,6 @@ class HopSimulator(HeightSimulator):
         self._rule = hop_rule(ring) if has_chances(ring) else None
         self._state |= {"heights": heights, "gaps": gaps, "pending": np.zeros(1)}
         self._state |= {name: getattr(self._open_gaps, name) for name in _LISTS}
-
-    def look(self) -> Snapshots:
-        heights = self._state["heights"]
-        return HeightSnapshots(self.ring, heights.astype(self.height_type)[None, :, None], heights[None, :1])
 
     def _place(self, positions: Array, rng: np.random.Generator) -> None:
         state, row = self._state, gaps_from_positions(positions[0], self.ring.sites)

@@ -6,7 +6,9 @@ of a bond's two sites is occupied, that particle crosses it with a chance in pro
 
 The replicas share the bonds' clocks, but each has a coin of its own, and its tracers start at a place of its own.
 
-With a `BondRule` the bath may hop unlike to the two sides, and a hop may need a table's consent.
+numba compiles two additions only where they are not None. With `passing`, tracers pass bath particles, and the bath
+comes and goes. With a `rule`, for single file, the bath may hop unlike to the two sides, and a hop may need a table's
+consent.
 """
 
 from typing import Any
@@ -17,120 +19,116 @@ from driven_tracers.model.arrays import Array, Floats, Ints
 from driven_tracers.model.engine.jit import inline, kernel
 from driven_tracers.model.engine.kernel_choice import MULTISPIN_WIDTH
 from driven_tracers.model.engine.kernels.attempt_tables import draw_range
+from driven_tracers.model.engine.kernels.bonds import draw_bond
 from driven_tracers.model.engine.kernels.clock import count_attempts
-from driven_tracers.model.engine.kernels.intrinsics import lowest_bit, scale_word
-from driven_tracers.model.engine.kernels.multispin_tables import BondRule, consent
+from driven_tracers.model.engine.kernels.intrinsics import either, lowest_bit, scale_word
+from driven_tracers.model.engine.kernels.multispin_events import (
+    BACK,
+    FILLING,
+    FORTH,
+    LEAVING,
+    PASS_BACK,
+    PASS_FORTH,
+    Events,
+    find_record,
+    taking_part,
+    toss,
+)
+from driven_tracers.model.engine.kernels.multispin_rules import BondRule, consent
 from driven_tracers.model.engine.kernels.rng import State, U, load, sfc64, store
 from driven_tracers.model.engine.kernels.rows import WORDS, every, get, ones, put
 
-_CELL_BITS = 7  # of the shared number; more cells would be cut less often, but would crowd the cache
-_COINS, _CELLS = 64 * WORDS, 2**_CELL_BITS
 _READING_EVERY = 8  # events for each site, between readings of the flux; a reading costs as much as one
 
 
-def coin_rows() -> Array:
-    """64 rows. Replica r's coin is the parity of (r + 512) AND ten random bits. So each coin is fair, any two are
-    independent, and a row of coins is the XOR of one of the first 32 rows and one of the others."""
-    patterns = np.concatenate((np.arange(32), np.arange(32) << 5))
-    parities = np.bitwise_count(patterns[:, np.newaxis] & np.arange(MULTISPIN_WIDTH, 2 * MULTISPIN_WIDTH)) & 1
-    return np.packbits(parities, axis=1, bitorder="little").view(U).ravel()
-
-
-def choice_table(chances: Floats) -> Array:
-    """Who takes part when a bond rings, given the chances as [kind, direction]. It is one array, to spare registers.
-
-    It begins with the `coin_rows`.
-
-    Then come masks as [range, kind, direction, 2], for ranges of a shared 63-bit number: ones if the replicas whose
-    coin shows heads take part, and ones if all do. So as much as can be is left to the coins. The first ranges are
-    equal cells. If a limit cuts a cell, its first two words are zeros and ones, which no chance gives. The exact
-    ranges follow for those, each after its end.
-    """
-    limits = (np.clip(np.stack((2 * chances, 2 * chances - 1), axis=-1), 0, 1) * 2.0**63).astype(U).ravel()
-    cells, ends = np.arange(1, _CELLS + 1, dtype=U) << U(63 - _CELL_BITS), np.union1d(limits, U(2**63))
-    masks = (np.concatenate((cells, ends))[:, np.newaxis] <= limits) * ~U(0)
-    masks[ends[ends % cells[0] > 0] // cells[0], :2] = U(0), ~U(0)
-    return np.concatenate((coin_rows(), masks[:_CELLS].ravel(), np.column_stack((ends, masks[_CELLS:])).ravel()))
-
-
 @inline
-def taking_part(table: Array, first: U, heads: Any) -> Any:
-    """By two words: ones if the replicas whose coin shows heads take part, and ones if all do."""
-    return (heads & every(table[first])) | every(table[first + U(1)])
-
-
-@inline
-def _ring_bond(spins: Array, depth: int, table: Array, rule: BondRule | None, state: State) -> tuple[int, Any, State]:
-    """Returns the site to the right of the bond that rang, and the replicas in which a tracer crossed it."""
+def _event(
+    spins: Array, depth: int, events: Events, passing: bool | None, rule: BondRule | None, state: State
+) -> tuple[int, int, Any, State]:
+    """Returns the two sites, as `draw_bond` gives them, and the replicas in which they changed their contents."""
+    shape, axis_ends, table = events.shape, events.axis_ends, events.table
     word, state = sfc64(state)
-    bond, fraction = scale_word(word, len(spins))
-    masks = U(_COINS) + (fraction >> U(64 - _CELL_BITS)) * U(4 * depth)
-    if table[masks] < table[masks + U(1)]:
-        masks = U(_COINS + _CELLS * 4 * depth + 1)
-        while fraction >> U(1) >= table[masks - U(1)]:
-            masks += U(4 * depth + 1)
-    heads = get(table, word & U(31)) ^ get(table, U(32) + (word >> U(5) & U(31)))
-    left, right = bond * depth, (bond + 1) * depth if bond + 1 < len(spins) else 0
-    tracers = forth = back = every(0)
-    for kind in range(1, depth):
-        behind, ahead = get(spins, left + kind), get(spins, right + kind)
-        tracers |= behind | ahead
-        forth |= behind & taking_part(table, masks + U(4 * kind), heads)
-        back |= ahead & taking_part(table, masks + U(4 * kind + 2), heads)
+    x, rest = scale_word(word, shape[0])
+    here, there, _, number = draw_bond(shape, axis_ends, x, rest)
+    if passing is not None:
+        there = either(number < axis_ends[-1], there, here)  # a site that is filled or emptied is both
+    record, heads = find_record(table, events.cells, depth, number), toss(table, word)
+    left, right = here * depth, either(there < len(spins), there, there - len(spins)) * depth
     behind, ahead = get(spins, left), get(spins, right)
-    bath = taking_part(table, masks, heads)
+
+    tracers_behind = tracers_ahead = forth = back = passes = flips = every(0)
+    for kind in range(1, depth):
+        first, second = get(spins, left + kind), get(spins, right + kind)
+        tracers_behind, tracers_ahead = tracers_behind | first, tracers_ahead | second
+        forth |= first & taking_part(table, record, heads, kind, FORTH)
+        back |= second & taking_part(table, record, heads, kind, BACK)
+        if passing is not None:
+            passes |= first & taking_part(table, record, heads, kind, PASS_FORTH)
+            passes |= second & taking_part(table, record, heads, kind, PASS_BACK)
+    bath = taking_part(table, record, heads, 0, FORTH)
+    if passing is not None:
+        flips = taking_part(table, record, heads, 0, FILLING) & ~behind
+        flips |= taking_part(table, record, heads, 0, LEAVING) & behind & ~tracers_behind
     if rule is not None:
-        bath_back, threshold = taking_part(table, masks + U(2), heads), U(0)
+        threshold = U(0)
         if len(rule.bath_gaps) > 1 or len(rule.tracer_gaps) > 1:  # known when it is compiled
             threshold, state = draw_range(rule.cells, rule.ends, state)
-        bath_may, tracer_may = consent(spins, depth, rule, threshold, bond, 1)
+        bath_may, tracer_may = consent(spins, depth, rule, threshold, here, 1)
         bath, forth = bath & bath_may & behind, forth & tracer_may
-        bath_may, tracer_may = consent(spins, depth, rule, threshold, bond + 1, -1)
-        bath, back = bath | (bath_back & bath_may & ahead), back & tracer_may
-    crossing = (forth | back | (bath & ~tracers)) & (behind ^ ahead)
-    for kind in range(depth - 1, -1, -1):
-        behind, ahead = get(spins, left + kind), get(spins, right + kind)
-        moved = crossing & (behind | ahead) if kind else crossing
-        put(spins, left + kind, behind ^ moved)
-        put(spins, right + kind, ahead ^ moved)
-    return right, crossing & tracers, state
+        bath_may, tracer_may = consent(spins, depth, rule, threshold, there, -1)
+        bath, back = bath | (taking_part(table, record, heads, 0, BACK) & bath_may & ahead), back & tracer_may
+
+    crossing = (forth | back | (bath & ~(tracers_behind | tracers_ahead))) & (behind ^ ahead)
+    changed = crossing | (passes & behind & ahead & (tracers_behind ^ tracers_ahead))
+    for kind in range(1, depth):
+        first, second = get(spins, left + kind), get(spins, right + kind)
+        moved = changed & (first ^ second)
+        put(spins, left + kind, first ^ moved)
+        put(spins, right + kind, second ^ moved)
+    put(spins, right, ahead ^ crossing)
+    put(spins, left, behind ^ crossing ^ flips)
+    return here, there, changed, state
+
+
+@kernel
+def _count_laps(spins: Array, laps: Ints, changed: Array, last: int, first: int) -> None:
+    """In the replicas `changed`, the `last` site of a lane and its `first` have just swapped their contents."""
+    for kind in range(1, spins.shape[1]):
+        for column in range(WORDS):
+            word = changed[column] & (spins[first, kind, column] | spins[last, kind, column])
+            while word:
+                bit, word = lowest_bit(word), word & (word - U(1))
+                laps[kind - 1, 64 * column + bit] += 2 * np.int64(spins[first, kind, column] >> U(bit) & U(1)) - 1
 
 
 @inline
-def _burst(
-    spins: Array, depth: int, table: Array, rule: BondRule | None, laps: Ints, rng_state: Array, events: int
-) -> None:
-    while events:
-        state, site, crossed = load(rng_state), 1, every(0)
-        while events and site:  # the seam is dealt with outside this loop, which then fits in registers
-            (site, crossed, state), events = _ring_bond(spins, depth, table, rule, state), events - 1
+def _burst(spins: Array, depth: int, laps: Ints, rng_state: Array, events: Events, count: int) -> None:
+    at_seam = np.empty(WORDS, U)
+    while count:
+        state, here, there, changed = load(rng_state), 0, 0, every(0)
+        while count and there < len(spins):  # the seam is dealt with outside this loop, which then fits in registers
+            here, there, changed, state = _event(spins, depth, events, events.passing, events.rule, state)
+            count -= 1
         store(rng_state, state)
-        if site == 0:
-            put(laps, MULTISPIN_WIDTH // WORDS, crossed)  # the row after the laps is scratch space
-            _count_laps(spins, laps)
+        if there >= len(spins):
+            put(at_seam, 0, changed)
+            _count_laps(spins, laps, at_seam, here, there - len(spins))
 
 
 @kernel
-def _count_laps(spins: Array, laps: Ints) -> None:
-    """Some tracers have just crossed from the last site to site 0, or back."""
-    for column in range(WORDS):
-        word = U(laps[MULTISPIN_WIDTH + column])
-        while word:
-            bit, word = lowest_bit(word), word & (word - U(1))
-            laps[64 * column + bit] += 2 * np.int64(spins[0, 0, column] >> U(bit) & U(1)) - 1
-
-
-@kernel
-def _ring_bonds(spins: Array, table: Array, rule: BondRule | None, laps: Ints, rng_state: Array, events: int) -> None:
+def _run_events(spins: Array, laps: Ints, rng_state: Array, events: Events, rule: BondRule | None, count: int) -> None:
+    if rule is not None and len(spins) <= 2 * max(len(rule.bath_gaps), len(rule.tracer_gaps)):
+        raise ValueError("a table must not reach round the ring")
     if spins.shape[1] == 2:  # the same, but compiled without the loops over kinds
-        _burst(spins, 2, table, rule, laps, rng_state, events)
+        _burst(spins, 2, laps, rng_state, events, count)
     else:
-        _burst(spins, spins.shape[1], table, rule, laps, rng_state, events)
+        _burst(spins, spins.shape[1], laps, rng_state, events, count)
 
 
-@inline
+@kernel
 def _flux(spins: Array, drifts: Floats) -> float:
-    """Between two bath particles a gap adds nothing to the mean drift, so only the tracers' open sides count."""
+    """In single file. Between two bath particles a gap adds nothing to the mean drift, so only the tracers' open sides
+    count."""
     total, depth = 0.0, spins.shape[1]
     for kind in range(1, depth):
         before, open_ahead, open_behind = len(spins) - 1, 0, 0
@@ -143,22 +141,30 @@ def _flux(spins: Array, drifts: Floats) -> float:
 
 
 @kernel
-def locate_tracers(spins: Array, laps: Ints, places: Ints) -> None:
-    """Unwrapped sites as [replica, tracer]. Tracers keep their order, so their laps say which comes first."""
-    sites, tracers = len(spins), places.shape[1]
-    number, lap = np.empty(len(places), np.int64), np.empty(len(places), np.int64)
-    for replica in range(len(places)):
-        lap[replica], number[replica] = divmod(-laps[replica], tracers) if tracers > 1 else (-laps[replica], 0)
-    for site in range(sites):
-        for kind in range(1, spins.shape[1]):
-            for column in range(WORDS if ones(get(spins, site * spins.shape[1] + kind)) else 0):
+def _locate_tracers(spins: Array, laps: Ints, kinds: Ints, places: Ints) -> None:
+    """As [replica, tracer]: its site, plus the volume for each lap.
+
+    Tracers of one kind keep their order, so their laps say which comes first.
+    """
+    volume, depth = spins.shape[:2]
+    room = np.empty((3, max(places.shape)), np.int64)
+    rank, lap, members = room[0], room[1], room[2]
+    for kind in range(1, depth):
+        count = 0
+        for tracer in range(kinds.size):
+            if kinds[tracer] == kind:
+                members[count], count = tracer, count + 1
+        for replica, done in enumerate(laps[kind - 1, : len(places)]):
+            lap[replica], rank[replica] = divmod(-done, count) if count > 1 else (-done, 0)
+        for site in range(volume):
+            for column in range(WORDS if ones(get(spins, site * depth + kind)) else 0):
                 word = spins[site, kind, column]
                 while word:
                     replica, word = 64 * column + lowest_bit(word), word & (word - U(1))
-                    places[replica, number[replica]] = site - sites * lap[replica]
-                    number[replica] += 1
-                    if number[replica] == tracers:
-                        number[replica], lap[replica] = 0, lap[replica] + 1
+                    places[replica, members[rank[replica]]] = site - volume * lap[replica]
+                    rank[replica] += 1
+                    if rank[replica] == count:
+                        rank[replica], lap[replica] = 0, lap[replica] + 1
 
 
 @kernel
@@ -169,10 +175,8 @@ def run_multispin(
     clock_keys: Array,
     time: Floats,
     edges: Ints,
-    rate: float,
-    table: Array,
-    rule: BondRule | None,
-    drifts: Floats,
+    events: Events,
+    reads_flux: bool,
     times: Floats,
     seen_rows: Array,
     seen_places: Ints,
@@ -181,31 +185,29 @@ def run_multispin(
     room.
 
     Block b holds the replicas from `edges[b]` to `edges[b + 1]`. Returns the flux summed over its readings
-    of single replicas, and their number; without `drifts`, there are none.
+    of single replicas, and their number.
     """
-    sites, kinds, flux, readings = spins.shape[1], spins.shape[2] - 1, 0.0, 0
+    (blocks, volume, depth), flux, readings = spins.shape[:3], 0.0, 0
     # No bounds check sees the loads and stores of whole rows.
     if (
         spins.shape[3] != WORDS
-        or laps.shape != (len(spins), MULTISPIN_WIDTH + WORDS)
-        or edges[-1] > len(spins) * MULTISPIN_WIDTH
+        or laps.shape != (blocks, depth - 1, MULTISPIN_WIDTH)
+        or edges[-1] > blocks * MULTISPIN_WIDTH
     ):
         raise ValueError("a replica block of multispin coding holds one row of replicas")
-    if seen_rows.shape[1:] != (len(spins), sites, WORDS):
+    if seen_rows.shape[1:] != (blocks, volume, WORDS):
         raise ValueError("a snapshot needs a row for each replica block and site")
-    if rule is not None and sites <= 2 * max(len(rule.bath_gaps), len(rule.tracer_gaps)):
-        raise ValueError("a table must not reach round the ring")
-    for block in range(len(spins)):
+    for block in range(blocks):
         own, own_laps = spins[block], laps[block]
-        for snapshot, events in enumerate(count_attempts(clock_keys[block], times * rate)):
-            stride = _READING_EVERY * sites if len(drifts) else max(events, 1)
-            for done in range(0, max(events, 1), stride):
-                _ring_bonds(own, table, rule, own_laps, rng_states[block], min(stride, events - done))
-                if len(drifts):
-                    flux, readings = flux + _flux(own, drifts), readings + edges[block + 1] - edges[block]
+        for snapshot, count in enumerate(count_attempts(clock_keys[block], times * events.rate)):
+            stride = _READING_EVERY * volume if reads_flux else max(count, 1)
+            for done in range(0, max(count, 1), stride):
+                _run_events(own, own_laps, rng_states[block], events, events.rule, min(stride, count - done))
+                if reads_flux:
+                    flux, readings = flux + _flux(own, events.drifts), readings + edges[block + 1] - edges[block]
             if snapshot < len(seen_rows):
-                locate_tracers(own, own_laps, seen_places[snapshot, edges[block] : edges[block + 1]])
-                for site in range(sites):
-                    put(seen_rows, (snapshot * len(spins) + block) * sites + site, get(own, site * (kinds + 1)))
+                _locate_tracers(own, own_laps, events.kinds, seen_places[snapshot, edges[block] : edges[block + 1]])
+                for site in range(volume):
+                    put(seen_rows, (snapshot * blocks + block) * volume + site, get(own, site * depth))
     time[0] = times[-1]
     return flux, readings

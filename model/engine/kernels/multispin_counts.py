@@ -4,6 +4,7 @@ import numpy as np
 
 from driven_tracers.model.arrays import Array, Floats, Ints
 from driven_tracers.model.engine.jit import inline, kernel
+from driven_tracers.model.engine.kernels.bonds import Shape
 from driven_tracers.model.engine.kernels.intrinsics import lowest_bit
 from driven_tracers.model.engine.kernels.rng import U
 from driven_tracers.model.engine.kernels.rows import WORDS, get, ones, put
@@ -21,36 +22,45 @@ def bit(rows: Array, site: int, replica: int) -> int:
 
 
 @kernel
-def rotated(rows: Array, shifts: Ints) -> Array:
-    """Rows in which replica r has on site 0 what it had on site `shifts[r]`. Each pass shifts by one power of two."""
-    if rows.shape[1] != WORDS or shifts.size > 64 * WORDS:  # no bounds check sees the loads of whole rows
+def rotated(rows: Array, shape: Shape, sites: Ints) -> Array:
+    """Rows in which replica r has on site 0 what it had on `sites[r]`. Each pass shifts by one power of two."""
+    if rows.shape[1] != WORDS or sites.size > 64 * WORDS:  # no bounds check sees the loads of whole rows
         raise ValueError("a row has one bit for each replica")
-    length, chosen = len(rows), np.empty((1, WORDS), U)
-    source, target, spare, power = rows, np.empty_like(rows), np.empty_like(rows), 0
-    while 1 << power < length:
-        for column in range(WORDS):
-            word = U(0)
-            for place, shift in enumerate(shifts[64 * column : 64 * column + 64]):
-                word |= U(shift >> power & 1) << U(place)
-            chosen[0, column] = word
-        shifting, step = get(chosen, 0), 1 << power
-        for site in range(length):
-            other = site + step - length if site + step >= length else site + step
-            put(target, site, (get(source, other) & shifting) | (get(source, site) & ~shifting))
-        source, target, spare, power = target, spare, target, power + 1
+    source, target, spare = rows, np.empty_like(rows), np.empty_like(rows)
+    period, shifts, chosen = len(rows), np.empty(sites.size, np.int64), np.empty(WORDS, U)
+    for length in shape:
+        stride, power = period // length, 0
+        for replica, site in enumerate(sites):
+            shifts[replica] = np.uint32(site) % np.uint32(period) // np.uint32(stride)
+        while 1 << power < length:
+            for column in range(WORDS):
+                word = U(0)
+                for place, shift in enumerate(shifts[64 * column : 64 * column + 64]):
+                    word |= U(shift >> power & 1) << U(place)
+                chosen[column] = word
+            shifting, step = get(chosen, 0), stride << power
+            for first in range(0, len(rows), period):
+                for site in range(first, first + period):
+                    other = site + step - period if site + step >= first + period else site + step
+                    put(target, site, (get(source, other) & shifting) | (get(source, site) & ~shifting))
+            source, target, spare, power = target, spare, target, power + 1
+        period = stride
     return source
 
 
 @kernel
-def add_powers(rows: Array, edges: Ints, sites: Ints, values: Ints, sums: Floats) -> None:
+def add_powers(rows: Array, edges: Ints, shape: Shape, sites: Ints, values: Ints, sums: Floats) -> None:
     """To `sums[snapshot, n, distance]` add the n-th power of `values[snapshot, replica]`, for each replica that has
-    a particle so far ahead of its site in `sites`. Replicas with one value are counted together."""
-    length, orders, alike = rows.shape[2], sums.shape[1], np.empty((1, WORDS), U)
-    counts = np.empty(length)
+    a particle so far ahead of its site in `sites`. Replicas with one value are counted together.
+
+    The distances are those along axis 0 in the site's own lane; or all sites, if the sums have room for them.
+    """
+    (_, orders, length), alike = sums.shape, np.empty((1, WORDS), U)
+    counts, stride = np.empty(length), rows.shape[2] // length
     for snapshot in range(len(rows)):
         for block in range(rows.shape[1]):
             own = slice(edges[block], edges[block + 1])
-            ahead, known = rotated(rows[snapshot, block], sites[snapshot, own]), values[snapshot, own]
+            ahead, known = rotated(rows[snapshot, block], shape, sites[snapshot, own]), values[snapshot, own]
             done = np.zeros(known.size, np.bool_)
             for first in range(known.size):
                 if done[first]:
@@ -62,7 +72,7 @@ def add_powers(rows: Array, edges: Ints, sites: Ints, values: Ints, sums: Floats
                         done[replica] = True
                 chosen, power = get(alike, 0), 1.0
                 for distance in range(length):
-                    counts[distance] = ones(get(ahead, distance) & chosen)
+                    counts[distance] = ones(get(ahead, distance * stride) & chosen)
                 for order in range(orders):
                     for distance in range(length):
                         sums[snapshot, order, distance] += power * counts[distance]
@@ -94,7 +104,7 @@ def read_heights(rows: Array, edges: Ints, sites: Ints, heights: Array) -> None:
     for snapshot in range(len(rows)):
         for block in range(rows.shape[1]):
             first, replicas = edges[block], edges[block + 1] - edges[block]
-            ahead = rotated(rows[snapshot, block], sites[snapshot, first : first + replicas])
+            ahead = rotated(rows[snapshot, block], (rows.shape[2],), sites[snapshot, first : first + replicas])
             found = np.zeros(replicas, np.int64)
             for column in range(-(-replicas // 64)):
                 used = ~U(0) >> U(max(64 * column + 64 - replicas, 0))

@@ -1,142 +1,106 @@
-"""The state of the multispin kernel. One simulator may hold many replica blocks, which share the cost of Python."""
+"""The state of the multispin kernel, and its snapshots. Single file and the lattice gas add their rates and starts."""
 
+from abc import abstractmethod
 from collections.abc import Mapping
-from functools import cached_property, lru_cache
-from typing import cast
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from driven_tracers.model.arrays import Array, Floats, Ints
-from driven_tracers.model.engine.kernel_choice import (
-    MULTISPIN_WIDTH,
-    KernelChoice,
-    bond_rate,
-    needs_no_rule,
-    species_rates,
-    tracer_kinds,
-)
-from driven_tracers.model.engine.kernels import multispin_counts, multispin_starts
+from driven_tracers.model.engine.kernel_choice import MULTISPIN_WIDTH, KernelChoice
+from driven_tracers.model.engine.kernels import multispin_counts
 from driven_tracers.model.engine.kernels.compiled_simulator import CompiledSimulator, aligned_zeros
-from driven_tracers.model.engine.kernels.height_snapshots import HeightSnapshots
-from driven_tracers.model.engine.kernels.multispin import choice_table, run_multispin
-from driven_tracers.model.engine.kernels.multispin_tables import BondRule, bond_rule
+from driven_tracers.model.engine.kernels.multispin import run_multispin
+from driven_tracers.model.engine.kernels.multispin_events import Events
+from driven_tracers.model.engine.kernels.multispin_starts import mark_tracers
+from driven_tracers.model.engine.kernels.rng import U
 from driven_tracers.model.engine.kernels.rows import WORDS
 from driven_tracers.model.engine.observables import flux_sums
 from driven_tracers.model.engine.snapshots import Snapshots
-from driven_tracers.model.systems.ring import Ring
 from driven_tracers.model.systems.system import Lattice, Start
-from driven_tracers.model.systems.window import Window
 
 
-@lru_cache(maxsize=4)
-def _tables(ring: Ring) -> tuple[Floats, Ints, float, Array, BondRule | None]:
-    """The `species_rates`, each tracer's species, the total rate of events, the `choice_table`, and any rule."""
-    rates, kinds = species_rates(ring), tracer_kinds(ring)[1]
-    choices = choice_table(rates / bond_rate(ring))
-    table = aligned_zeros(choices.shape, np.uint64)
-    table[:] = choices
-    return rates, kinds + 1, bond_rate(ring) * ring.sites, table, None if needs_no_rule(ring) else bond_rule(ring)
+class MultispinSnapshots(Snapshots):
+    """The kernel's `rows` and `places` have each replica moved on by its offset, and the snapshots move it back."""
 
-
-@lru_cache(maxsize=4)
-def _places(sites: int, replicas: int, blocks: int) -> tuple[Ints, Ints]:
-    """The replica with which each block begins, and offsets that spread a block's replicas round the ring."""
-    edges = np.arange(blocks + 1) * replicas // blocks
-    sizes = np.diff(edges)
-    return edges, (np.arange(replicas) - edges[:-1].repeat(sizes)) * sites // sizes.repeat(sizes)
-
-
-class MultispinSnapshots(HeightSnapshots):
-    def __init__(self, ring: Ring, rows: Array, edges: Ints, offsets: Ints, places: Ints) -> None:
+    def __init__(self, ring: Any, rows: Array, edges: Ints, offsets: Ints, places: Ints) -> None:
         self.ring, self.weights, self._rows, self._edges = ring, np.ones(len(rows)), rows, edges
-        self.tracers = places - offsets[:, np.newaxis]
-        self._origins, self._sites, self._offsets = self.tracers[..., 0], places[..., 0] % ring.sites, offsets
+        self._offsets, self._places, self._sites = offsets, places, places[..., 0] % ring.volume
+        lanes = ring.volume // ring.sites
+        self.tracers = places // lanes - offsets[:, np.newaxis] // lanes
+
+    @cached_property
+    def lanes(self) -> Ints:  # type: ignore[override]
+        now, first = (
+            np.unravel_index(sites % self.ring.volume, (self.ring.sites, *self._across))[1:]
+            for sites in np.broadcast_arrays(self._places, self._offsets[:, np.newaxis])
+        )
+        return np.asarray(np.ravel_multi_index(tuple(np.subtract(now, first)), self._across, mode="wrap"))
 
     @cached_property
     def occupancy(self) -> Array:  # type: ignore[override]
-        sites = (self._offsets[:, np.newaxis] + np.arange(self.ring.sites)) % self.ring.sites
-        return np.take_along_axis(multispin_counts.unpacked(self._rows, self._edges), sites[np.newaxis], axis=-1)
+        bits = multispin_counts.unpacked(self._rows, self._edges).reshape(*self.origins.shape, *self.ring.shape)
+        return self._counted_from(bits, *np.divmod(self._offsets[np.newaxis], self.ring.volume // self.ring.sites))
 
-    @cached_property
-    def heights(self) -> Array:  # type: ignore[override]
-        heights = np.empty((len(self._rows), self.ring.particles, self._edges[-1]), np.uint32)
-        multispin_counts.read_heights(self._rows, self._edges, self._sites, heights)
-        return heights
+    def density_map(self) -> Floats:
+        return np.reshape(self._powers(self._sites, 0, self.ring.volume).sum(axis=0), self.ring.shape)
 
     def occupied_powers(self, values: Ints, order: int) -> Floats:
-        sums = np.zeros((len(values), order + 1, self.ring.sites))
-        multispin_counts.add_powers(self._rows, self._edges, self._sites, values, sums)
-        return sums
+        return self._powers(values, order, self.ring.sites)
 
-    def current(self, moved: Ints) -> Ints:
-        return np.asarray(multispin_counts.count_crossed(self._rows, self._edges, self._sites, moved))
+    def _powers(self, values: Ints, order: int, distances: int) -> Floats:
+        sums = np.zeros((len(values), order + 1, distances))
+        multispin_counts.add_powers(self._rows, self._edges, self.ring.shape, self._sites, values, sums)
+        return sums
 
 
 class MultispinSimulator(CompiledSimulator):
+    snapshots = MultispinSnapshots
+
     def __init__(self, lattice: Lattice, choice: KernelChoice, replicas: int) -> None:
         super().__init__(lattice, choice, replicas)
-        ring = self.ring
-        blocks = choice.replica_blocks(replicas)
-        self._rates, self._kinds, self._rate, self._table, self._rule = _tables(ring)
-        self._edges, self._offsets = _places(ring.sites, replicas, blocks)
+        self._events, blocks = self._tabulate(self.ring), choice.replica_blocks(replicas)
+        self._edges = np.arange(blocks + 1) * replicas // blocks  # the replica with which each block begins
+        kinds = int(self._events.kinds.max())
         self._state |= {
-            "spins": aligned_zeros((blocks, ring.sites, len(self._rates), WORDS), np.uint64),
-            "laps": np.zeros((blocks, MULTISPIN_WIDTH + WORDS), np.int64),
-            "rng_state": np.zeros((blocks, 4), np.uint64),
-            "clock_key": np.zeros(blocks, np.uint64),
+            "spins": aligned_zeros((blocks, self.ring.volume, 1 + kinds, WORDS), U),
+            "laps": np.zeros((blocks, kinds, MULTISPIN_WIDTH), np.int64),
+            "offsets": np.zeros(replicas, np.int64),  # the site on which the kernel has a replica's site 0
+            "rng_state": np.zeros((blocks, 4), U),
+            "clock_key": np.zeros(blocks, U),
         }
 
-    def begin(self, start: Start, seed: int) -> None:
-        lattice, state, rng = self.lattice, self._state, np.random.default_rng(seed)
-        for name in ("rng_state", "clock_key"):
-            state[name][:] = rng.bit_generator.random_raw(state[name].shape)
-        rows = self._starting_rows(start, rng)
-        if lattice.has_fixed_particles:
-            sites = multispin_starts.sites_of(rows, self._edges, self.ring.tracer_indices)
-        else:
-            sites = np.tile(cast(Window, lattice).tracer_sites, (self.replicas, 1))
-        layout = self._kinds, self._edges, self._offsets
-        multispin_starts.spread_out(rows, sites, *layout, state["spins"], state["laps"])
+    @staticmethod
+    @abstractmethod
+    def _tabulate(system: Any) -> Events: ...
 
-    def look(self) -> Snapshots:
-        record = self._blank(1)
-        self._run(np.full(2, self.time), *record, flux=False)
-        return self._seen(*record)
+    @abstractmethod
+    def _draw(self, start: Start, rng: np.random.Generator, rows: Array) -> Ints:
+        """Fill `rows[block, site]` with the particles, and return the tracers' sites as [replica, tracer].
 
-    def _starting_rows(self, start: Start, rng: np.random.Generator) -> Array:
-        """The occupancy as [replica block, site], with every first tracer on site 0.
-
-        The tracers' own bits may be missing.
+        The first tracer's site is the replica's offset. A site beyond the last is one lap further on.
         """
-        lattice, ring, rng_states = self.lattice, self.ring, self._state["rng_state"]
-        rows = np.zeros((len(rng_states), ring.sites, WORDS), np.uint64)
-        if filling := start.filling(lattice):
-            multispin_starts.fill_at_random(rows, rng_states, self._edges, *filling)
-        elif (chances := start.site_chances(lattice)) is not None:
-            limits = np.where(chances < 1, (chances % 1 * 2.0**64).astype(np.uint64), ~np.uint64(0))
-            multispin_starts.fill_site_by_site(rows, rng_states, self._edges, limits)
-        elif not start.is_random:
-            rows[:, start.sites(lattice, rng)[0]] = ~np.uint64(0)
-        else:
-            occupied = np.zeros((len(rows), ring.sites, MULTISPIN_WIDTH), np.uint8)
-            blocks = np.repeat(np.arange(len(rows)), np.diff(self._edges))[:, np.newaxis]
-            bits = np.arange(self.replicas)[:, np.newaxis] - self._edges[blocks]
-            occupied[blocks, start.sites(lattice, rng, self.replicas), bits] = 1
-            rows = np.packbits(occupied, axis=2, bitorder="little").view(np.uint64)
-        return rows
+
+    def begin(self, start: Start, seed: int) -> None:
+        rng = np.random.default_rng(seed)
+        for name in ("rng_state", "clock_key"):
+            self._state[name][:] = rng.bit_generator.random_raw(self._state[name].shape)
+        spins, rows = self._state["spins"], np.zeros_like(self._state["spins"][:, :, 0])
+        sites = self._draw(start, rng, rows)
+        spins[:, :, 0], self._state["offsets"][:] = rows, sites[:, 0]
+        mark_tracers(spins, self._state["laps"], self._edges, self._events.kinds, sites)
 
     def _blank(self, snapshots: int) -> tuple[Array, Ints]:
-        rows = np.empty((snapshots, len(self._state["spins"]), self.ring.sites, WORDS), np.uint64)
+        rows = np.empty((snapshots, len(self._state["spins"]), self.ring.volume, WORDS), U)
         return rows, np.empty((snapshots, self.replicas, self.ring.tracers), np.int64)
 
     def _seen(self, particles: Array, tracers: Ints) -> Snapshots:
-        return MultispinSnapshots(self.ring, particles, self._edges, self._offsets, tracers)
+        return self.snapshots(self.ring, particles, self._edges, self._state["offsets"], tracers)
 
     def _run(self, times: Floats, particles: Array, tracers: Ints, flux: bool) -> Mapping[str, ArrayLike]:
-        ring = self.ring
         changing = (self._state[name] for name in ("spins", "laps", "rng_state", "clock_key", "time"))
-        drifts = (self._rates - self._rates[0]) / ring.particles if flux else self._rates[:0]
-        tables = self._edges, self._rate, self._table, self._rule, drifts
-        total, readings = run_multispin(*changing, *tables, times, particles, tracers)
-        return flux_sums(total, readings, np.abs(drifts).max(initial=0))
+        flux = flux and self._events.drifts.size > 0
+        total, readings = run_multispin(*changing, self._edges, self._events, flux, times, particles, tracers)
+        return flux_sums(total, readings, np.abs(self._events.drifts).max()) if flux else {}

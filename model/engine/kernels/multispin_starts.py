@@ -13,11 +13,6 @@ _ROUGH = 2**7  # a ring is first filled to the nearest multiple of one over this
 
 
 @inline
-def _flip(row: Array, replica: int) -> None:
-    row[replica >> 6] ^= U(1) << U(replica & 63)
-
-
-@inline
 def _fill(rows: Array, replicas: int, density: float, state: State) -> State:
     """A bit is set if a random fraction is below the density, which their first unlike binary digits decide."""
     for site in range(len(rows)):
@@ -56,21 +51,13 @@ def _correct(rows: Array, replicas: int, wanted: int, state: State) -> State:
     return state
 
 
-@inline
-def fill_rows(rows: Array, replicas: int, density: float, particles: int, state: State) -> State:
-    """With exactly so many `particles` in each replica, or if that is −1, each site independently."""
-    filled: State = _fill(rows, replicas, density if particles < 0 else round(density * _ROUGH) / _ROUGH, state)
-    if particles >= 0:
-        filled = _correct(rows, replicas, particles, filled)
-    return filled
-
-
 @kernel
-def fill_at_random(rows: Array, rng_states: Array, edges: Ints, density: float, particles: int) -> None:
-    """`fill_rows` for `rows[block, site]` beyond site 0."""
+def fill_at_random(rows: Array, rng_states: Array, edges: Ints, first: int, density: float, particles: int) -> None:
+    """From site `first` on, with exactly so many `particles` in each replica; or if that is −1, each site by itself."""
     for block in range(len(rows)):
-        replicas = edges[block + 1] - edges[block]
-        store(rng_states[block], fill_rows(rows[block, 1:], replicas, density, particles, load(rng_states[block])))
+        own, replicas, state = rows[block, first:], edges[block + 1] - edges[block], load(rng_states[block])
+        state = _fill(own, replicas, density if particles < 0 else round(density * _ROUGH) / _ROUGH, state)
+        store(rng_states[block], state if particles < 0 else _correct(own, replicas, particles, state))
 
 
 @kernel
@@ -116,18 +103,26 @@ def sites_of(rows: Array, edges: Ints, particles: Ints) -> Ints:
 
 
 @kernel
-def spread_out(rows: Array, sites: Ints, kinds: Ints, edges: Ints, offsets: Ints, spins: Array, laps: Ints) -> None:
-    """Make the spins from `rows` and the tracers' `sites`, with each replica moved on by its offset."""
-    length, depth = spins.shape[1:3]
+def spread_out(rows: Array, edges: Ints, sites: Ints) -> None:
+    """Move the particles, and the tracers' `sites`, so that each block's replicas lie evenly round the ring."""
+    length = rows.shape[1]
     for block in range(len(rows)):
-        first, end, own = edges[block], edges[block + 1], spins[block]
-        moved = rotated(rows[block], (length - offsets[first:end]) % length)
+        first, replicas = edges[block], edges[block + 1] - edges[block]
+        for replica in range(replicas):
+            sites[first + replica] += replica * length // replicas
+        moved = rotated(rows[block], (length,), length - sites[first : first + replicas, 0])
         for site in range(length):
-            put(own, site * depth, get(moved, site))
-        for replica in range(end - first):
+            put(rows, block * length + site, get(moved, site))
+
+
+@kernel
+def mark_tracers(spins: Array, laps: Ints, edges: Ints, kinds: Ints, sites: Ints) -> None:
+    for block in range(len(spins)):
+        for replica in range(edges[block + 1] - edges[block]):
             for tracer, kind in enumerate(kinds):
-                site = sites[first + replica, tracer] + offsets[first + replica]
-                if site >= length:
-                    site, laps[block, replica] = site - length, laps[block, replica] + 1
-                _flip(own[site, kind], replica)
-                own[site, 0, replica >> 6] |= own[site, kind, replica >> 6]
+                site = sites[edges[block] + replica, tracer]
+                if site >= spins.shape[1]:
+                    site -= spins.shape[1]
+                    laps[block, kind - 1, replica] += 1
+                for species in (0, kind):
+                    spins[block, site, species, replica >> 6] |= U(1) << U(replica & 63)

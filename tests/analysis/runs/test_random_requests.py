@@ -32,7 +32,7 @@ PATHS = {
     *(f"multispin, {how}" for how in ("one word", "words used", "all used", "one block", "several blocks")),
     *(f"multispin, {kinds}" for kinds in ("one kind", "kinds")),
     *(f"multispin with a rule of reach {reach}" for reach in range(4)),
-    *(f"channel multispin, {moves}" for moves in ("several tracers", "only hops", "all moves")),
+    *(f"gas multispin, {moves}" for moves in ("several tracers", "only hops", "all moves")),
 }
 
 

@@ -305,5 +305,5 @@ def test_compiling_changes_no_digest():
     kernel = jit.kernel(multispin_counts.rotated.py_func)
     before = KernelDependencies(kernel).digest
     kernel._cache.disable()
-    kernel(np.zeros((4, rows.WORDS), np.uint64), np.zeros(3, np.int64))
+    kernel(np.zeros((4, rows.WORDS), np.uint64), (4,), np.zeros(3, np.int64))
     assert KernelDependencies(kernel).digest == before

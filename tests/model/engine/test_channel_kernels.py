@@ -23,7 +23,7 @@ def run(channel, name, time, replicas):
 @CASES
 @pytest.mark.parametrize(
     ("name", "time", "replicas", "wrong"),
-    [("channel attempts", 6e5, 16, 1.02), ("channel multispin", 4e4, 512, 1.02), ("agents", 2e4, 1, 1.5)],
+    [("gas attempts", 6e5, 16, 1.02), ("gas multispin", 4e4, 512, 1.02), ("agents", 2e4, 1, 1.5)],
 )
 def test_the_stationary_state(case, name, time, replicas, wrong):
     channel, result = case.channel, run(case.channel, name, time, replicas)
@@ -40,8 +40,8 @@ def test_the_stationary_state(case, name, time, replicas, wrong):
 @pytest.mark.parametrize(
     ("name", "replicas", "orders", "slower"),
     [
-        ("channel multispin", 2**20, 6, 0.99),
-        pytest.param("channel attempts", 2**12, 2, 0.8, marks=pytest.mark.validation),
+        ("gas multispin", 2**20, 6, 0.99),
+        pytest.param("gas attempts", 2**12, 2, 0.8, marks=pytest.mark.validation),
         pytest.param("agents", 2**11, 2, 0.7, marks=pytest.mark.validation),
     ],
 )
@@ -59,7 +59,7 @@ def test_the_cumulants(case, name, replicas, orders, slower, monkeypatch):
 
 
 @pytest.mark.validation
-@pytest.mark.parametrize("name", ["channel attempts", "channel multispin"])
+@pytest.mark.parametrize("name", ["gas attempts", "gas multispin"])
 def test_one_lane_without_passing_is_the_ring(name):
     ring, result = Ring(30, 9, p=0.8, q=0.1), run(Channel(30, 1, 9, p=0.8, q=0.1), name, 3e5, 128)
     assert errors_off(result.profile(), an.exact_profile(ring)).max() < TOLERANCE
@@ -67,7 +67,7 @@ def test_one_lane_without_passing_is_the_ring(name):
     assert errors_off(result.profile(), an.exact_profile(Ring(30, 9, p=0.8, q=0.11))).max() > TOLERANCE
 
 
-@pytest.mark.parametrize("name", ["channel attempts", "channel multispin"])
+@pytest.mark.parametrize("name", ["gas attempts", "gas multispin"])
 def test_a_thin_bath_in_lanes_with_overtaking(name):
     channel = Channel(6, 3, 3, 2, p=(1, 0.2), q=(0, 0.5), overtake=(0.3, 0.1))
     result = run(channel, name, 2e5, 64)
@@ -76,7 +76,7 @@ def test_a_thin_bath_in_lanes_with_overtaking(name):
 
 
 @pytest.mark.validation
-@pytest.mark.parametrize("name", ["channel attempts", "channel multispin"])
+@pytest.mark.parametrize("name", ["gas attempts", "gas multispin"])
 def test_eight_tracers_keep_their_own_rates(name):
     """In a bath that is renewed at once they meet it as a plain obstacle, and each other only rarely."""
     forces = np.arange(8) - 3.5

@@ -16,7 +16,7 @@ from driven_tracers.model import Ring
 from driven_tracers.model.engine.kernel_choice import kernel_choices
 from driven_tracers.model.engine.kernels.alias import alias_table
 from driven_tracers.model.engine.kernels.clock import count_attempts
-from driven_tracers.model.engine.kernels.multispin import choice_table
+from driven_tracers.model.engine.kernels.multispin_events import coin_rows
 from driven_tracers.model.engine.kernels.rng import seeded_state, sfc64, splitmix64
 from driven_tracers.model.engine.simulator import open_simulator
 
@@ -96,7 +96,7 @@ def test_the_attempt_kernel_matches_its_python_twin(method):
 
 
 def test_each_coin_is_fair_and_any_two_are_independent():
-    rows = np.unpackbits(choice_table(np.full((1, 2), 0.5))[:512].view(np.uint8), bitorder="little").reshape(64, 512)
+    rows = np.unpackbits(coin_rows().view(np.uint8), bitorder="little").reshape(64, 512)
     tosses = 1.0 - 2 * (rows[:32, None] ^ rows[None, 32:]).reshape(1024, 512)
     assert not tosses.sum(axis=0).any()
     assert np.array_equal(tosses.T @ tosses, 1024 * np.eye(512))

@@ -51,8 +51,7 @@ def test_a_stationary_stream(monkeypatch, system, name):
 
 
 @pytest.mark.parametrize(
-    ("system", "name"),
-    [(RING, "multispin"), (Line(0.4), "multispin"), (Line(0.4), "hops"), (CHANNEL, "channel multispin")],
+    ("system", "name"), [(RING, "multispin"), (Line(0.4), "multispin"), (Line(0.4), "hops"), (CHANNEL, "gas multispin")]
 )
 def test_a_transient_stream(monkeypatch, system, name):
     plan = make_transient_plan(system, times=[0.1, 0.2, 1, 5, 6, 20], correlations=1, seed=1)

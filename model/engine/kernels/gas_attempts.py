@@ -1,0 +1,156 @@
+"""The kernel for one trajectory of any lattice gas.
+
+Attempts come at a constant total rate, and one that fails changes nothing. Most are the bath's. One of those picks a
+bond, or in a thin bath a particle and a direction, and may swap what the two sites hold unless one has a tracer. The
+others are picked from a list: a tracer swaps with its neighbour one way, or a species becomes another.
+
+`places` lists the sites of the tracers from slot 1 on, and then those of the bath if its particles are picked. `grid`
+holds each site's species, and in its higher bits the slot. All that is not listed shares the unused slot 0.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from driven_tracers.model.arrays import Array, Floats, Ints
+from driven_tracers.model.engine.gas_costs import ON_THE_SPOT
+from driven_tracers.model.engine.jit import inline, kernel
+from driven_tracers.model.engine.kernel_choice import KernelChoice
+from driven_tracers.model.engine.kernels.alias import pick
+from driven_tracers.model.engine.kernels.bonds import draw_bond
+from driven_tracers.model.engine.kernels.clock import count_attempts
+from driven_tracers.model.engine.kernels.compiled_simulator import CompiledSimulator
+from driven_tracers.model.engine.kernels.gas_tables import GasTables, gas_tables
+from driven_tracers.model.engine.kernels.intrinsics import either, scale_word
+from driven_tracers.model.engine.kernels.rng import U, fine_uniform, load, seeded_state, sfc64, store
+from driven_tracers.model.engine.snapshots import Snapshots
+from driven_tracers.model.systems.gas import BATH, HOLE, NO_TRACER, Gas
+from driven_tracers.model.systems.system import Lattice, Start
+
+_SLOT = 2**12  # which leaves room for 2²⁰ slots, and so for every particle on the largest lattice
+
+
+@inline
+def _swap_if(condition: bool, grid: Array, here: U, there: U) -> None:
+    one, other = grid[here], grid[there]
+    grid[here], grid[there] = either(condition, other, one), either(condition, one, other)
+
+
+@inline
+def _swap_rate(grid: Array, exchange: Floats, factors: Floats | None, here: U, there: U, way: int) -> Any:
+    """Either of the two sites may hold the mover."""
+    one, other = grid[here] % _SLOT, grid[there] % _SLOT
+    forth, back = exchange[one, other, way], exchange[other, one, way ^ 1]
+    return forth + back if factors is None else forth * factors[here, way] + back * factors[there, way ^ 1]
+
+
+@kernel
+def run_gas(
+    grid: Array,
+    places: Array,
+    moved: Ints,
+    rng_state: Array,
+    time: Floats,
+    tables: GasTables,
+    factors: Floats | None,
+    attempts: Ints,
+    end: float,
+    seen: Array,
+    seen_tracers: Ints,
+) -> None:
+    """Make so many `attempts` before each snapshot, which leads to the time `end`.
+
+    The loop is in one piece, because numba would count its references to the tables in every call of a larger part.
+    """
+    state, ways, tracer_of = load(rng_state), U(2 * len(tables.shape)), tables.tracer_of
+    for snapshot in range(len(attempts)):
+        for _ in range(attempts[snapshot]):
+            word, state = sfc64(state)
+            column, fraction = scale_word(word, tables.columns)
+            if column < tables.bath_columns:
+                if tables.picks_bonds:
+                    first, second, axis, _number = draw_bond(tables.shape, tables.axis_ends, column, fraction)
+                    here, there = U(first), U(either(second < len(grid), second, second - len(grid)))
+                    slot, way, succeeds = U(0), 2 * axis, grid[here] | grid[there] <= BATH
+                else:
+                    slot, way = U(len(places) - 1) - U(column) // ways, np.int64(U(column) % ways)
+                    here = U(places[slot])
+                    there = U(tables.neighbours[here, U(way)])
+                    succeeds = grid[there] == HOLE
+                if factors is not None:  # otherwise the bath is plain, and its rates need not be read
+                    draw, state = fine_uniform(state)
+                    succeeds = draw * tables.bath_rate < _swap_rate(grid, tables.exchange, factors, here, there, way)
+                    succeeds &= max(tracer_of[grid[here] % _SLOT], tracer_of[grid[there] % _SLOT]) == NO_TRACER
+                    places[grid[there] // _SLOT] = either(succeeds, here, there)
+                _swap_if(succeeds, grid, here, there)
+                if slot:
+                    places[slot] = either(succeeds, there, here)
+                continue
+
+            word, state = sfc64(state)
+            attempt: Any = tables.listed[pick(tables.thresholds, word)]
+            here = U(scale_word(fraction, len(grid))[0] if attempt.tracer == NO_TRACER else places[1 + attempt.tracer])
+            if attempt.way == ON_THE_SPOT:
+                converts = (grid[here] % _SLOT == attempt.before) & tables.is_open[here]
+                grid[here] ^= converts * (attempt.before ^ attempt.after)
+                continue
+
+            there = U(tables.neighbours[here, attempt.way])
+            draw, state = fine_uniform(state)
+            if draw * attempt.rate < _swap_rate(grid, tables.exchange, factors, here, there, attempt.way):
+                passed, step = tracer_of[grid[there] % _SLOT], tables.drive[attempt.way]
+                moved[attempt.tracer] += step
+                if passed != NO_TRACER:
+                    moved[passed] -= step
+                places[grid[here] // _SLOT], places[grid[there] // _SLOT] = there, here
+                _swap_if(True, grid, here, there)
+        if snapshot < len(seen):
+            for site in range(len(grid)):
+                seen[snapshot, 0, site] = grid[site] != HOLE
+            for tracer in range(len(moved)):
+                seen_tracers[snapshot, 0, tracer, 0] = moved[tracer]
+                seen_tracers[snapshot, 0, tracer, 1] = places[1 + tracer]
+    time[0] = end
+    store(rng_state, state)
+
+
+class GasAttemptSimulator(CompiledSimulator):
+    def __init__(self, lattice: Lattice, choice: KernelChoice, replicas: int) -> None:
+        super().__init__(lattice, choice, replicas)
+        self._gas: Gas = lattice.typical_ring.gas
+        self._rate, self._tables, self._factors = gas_tables(self._gas)
+        self._lanes, tracers = self._gas.volume // self._gas.shape[0], len(self._gas.tracers)
+        listed = tracers if self._tables.picks_bonds else round(lattice.typical_ring.mean_particles)
+        self._state |= {
+            "grid": np.full(self._gas.volume, HOLE, np.uint32),
+            "places": np.zeros(listed + 1, np.uint32),
+            "moved": np.zeros(tracers, np.int64),  # the unwrapped positions along the drive
+            "rng_state": np.zeros(4, U),
+            "clock_key": np.zeros(1, U),
+        }
+
+    def begin(self, start: Start, seed: int) -> None:
+        rng, state = np.random.default_rng(seed), self._state
+        sites, species = self._gas.draw(rng)
+        listed = sites[: state["places"].size - 1]
+        species[: listed.size] += _SLOT * np.arange(1, listed.size + 1)
+        state["grid"][sites], state["places"][1:] = species, listed
+        state["moved"][:] = sites[: state["moved"].size] // self._lanes
+        state["rng_state"][:] = seeded_state(np.random.SeedSequence(rng.integers(2**32, size=4)))
+        state["clock_key"][0] = rng.integers(2**64, dtype=U)
+
+    def _blank(self, snapshots: int) -> tuple[Array, Ints]:
+        occupancy = np.empty((snapshots, 1, self._gas.volume), np.int8)
+        return occupancy, np.empty((snapshots, 1, len(self._gas.tracers), 2), np.int64)
+
+    def _seen(self, particles: Array, tracers: Ints) -> Snapshots:
+        occupancy = particles.reshape(-1, 1, *self._gas.shape)
+        return Snapshots(self.ring, occupancy, tracers[..., 0], tracers[..., 1] % self._lanes)
+
+    def _run(self, times: Floats, particles: Array, tracers: Ints, flux: bool) -> Mapping[str, ArrayLike]:
+        changing = (self._state[name] for name in ("grid", "places", "moved", "rng_state", "time"))
+        attempts = count_attempts(self._state["clock_key"][0], times * self._rate)
+        run_gas(*changing, self._tables, self._factors, attempts, times[-1], particles, tracers)
+        return {}
