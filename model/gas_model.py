@@ -88,7 +88,7 @@ class GasModel(LatticeModel):
         return Placement(self.agents, self._tracers, self.grid)
 
     def _check_agents(self) -> None:
-        if len(self.agents) + len(self._reservoirs) != self.scheduler._count():
+        if len(self.agents) + len(self._reservoirs) != len(self.scheduler._members):
             raise InputError(f"each agent of a {self._system.kind} needs a clock; make one with add_bath_particle")
 
     def _before_adding_or_removing(self, action: str) -> None:

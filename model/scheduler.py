@@ -36,10 +36,10 @@ class ExponentialClockScheduler:
     def __init__(self, agents: Iterable[Clocked], random: Random) -> None:
         self.time = 0.0
         self._random = random
-        self._members: list[Clocked | None] = list(agents)  # None where one was removed
-        self._free: list[int] = []  # such indices, once their clocks have gone too
-        self._indices: dict[Clocked, int] = {}  # it is filled when it is first needed
-        self._clocks: list[tuple[float, int, float]]  # a heap of (next ring, index, rate at which it was wound)
+        self._members = dict(enumerate(agents))  # by the numbers of their clocks
+        self._next_number = len(self._members)
+        self._numbers: dict[Clocked, int] = {}  # the inverse; it is filled when it is first needed
+        self._clocks: list[tuple[float, int, float]]  # a heap of (next ring, number, rate at which it was wound)
         self._halted = False  # Ctrl-C sets it, to end `run_until` between two rings
         self._wind_all()
 
@@ -49,14 +49,11 @@ class ExponentialClockScheduler:
         Args:
             agent: One that has no clock here yet.
         """
-        if not self._free:
-            self._free.append(len(self._members))
-            self._members.append(None)
-        index = self._free.pop()
-        self._members[index] = agent
-        if self._indices:
-            self._indices[agent] = index
-        heappush(self._clocks, self._wind(index))
+        number, self._next_number = self._next_number, self._next_number + 1
+        self._members[number] = agent
+        if self._numbers:
+            self._numbers[agent] = number
+        heappush(self._clocks, self._wind(number))
 
     def remove(self, agent: Clocked) -> None:
         """Stop its clock, if it has one.
@@ -64,9 +61,9 @@ class ExponentialClockScheduler:
         Args:
             agent: Any agent, also the one that is taking its step.
         """
-        self._indices = self._indices or {each: index for index, each in enumerate(self._members) if each is not None}
-        if agent in self._indices:
-            self._members[self._indices.pop(agent)] = None
+        self._numbers = self._numbers or {each: number for number, each in self._members.items()}
+        if agent in self._numbers:
+            del self._members[self._numbers.pop(agent)]
 
     def run_until(self, end: float) -> None:
         """Step the agents in the order in which their clocks ring.
@@ -80,17 +77,19 @@ class ExponentialClockScheduler:
             raise InputError(f"the end must be a finite time from {self.time:g} on, not {end}")
         self._rewind_changed_clocks()
         clocks, agents, uniform = self._clocks, self._members, self._random.random
-        while clocks and clocks[0][0] <= end and not self._halted:
-            now, index, rate = clocks[0]
-            if (agent := agents[index]) is None:
-                self._free.append(heappop(clocks)[1])
+        while clocks and not self._halted:
+            now, number, rate = clocks[0]
+            if now > end:
+                break
+            if number not in agents:  # it was removed
+                heappop(clocks)
                 continue
-            self.time = now
+            agent, self.time = agents[number], now
             try:
                 agent.step()
             finally:  # a ring is spent even if the step raises
-                heapreplace(clocks, (now - log(1.0 - uniform()) / rate, index, rate))
-            if agent.clock_rate != rate and agents[index] is agent and not same_rate(agent.clock_rate, rate):
+                heapreplace(clocks, (now - log(1.0 - uniform()) / rate, number, rate))
+            if agent.clock_rate != rate and number in agents and not same_rate(agent.clock_rate, rate):
                 raise InputError(
                     f"the rate of a {type(agent).__name__} changed while its clock ran; "
                     "keep the rate at its largest value and refuse hops in can_hop instead"
@@ -98,34 +97,28 @@ class ExponentialClockScheduler:
         if not self._halted:
             self.time = end
 
-    def _count(self) -> int:
-        return sum(agent is not None for agent in self._members)
-
     def _next_rings(self, agents: Iterable[Clocked]) -> list[float]:
-        due = {id(self._members[index]): time for time, index, _ in self._clocks}
+        due = {id(self._members.get(number)): time for time, number, _ in self._clocks}
         return [due[id(agent)] for agent in agents]
 
     def _resume(self, next_rings: list[float], time: float) -> None:
         """Have a new scheduler go on from a checkpoint, which had its agents in the same order."""
-        self._clocks, self.time = sorted((next_rings[index], index, rate) for _, index, rate in self._clocks), time
+        self._clocks, self.time = sorted((next_rings[number], number, rate) for _, number, rate in self._clocks), time
 
     def _wind_all(self) -> None:
-        self._free = [index for index, agent in enumerate(self._members) if agent is None]
-        self._clocks = sorted(self._wind(index) for index, agent in enumerate(self._members) if agent is not None)
+        self._clocks = sorted(map(self._wind, self._members))
 
-    def _wind(self, index: int) -> tuple[float, int, float]:
-        agent = self._members[index]
-        assert agent is not None
+    def _wind(self, number: int) -> tuple[float, int, float]:
+        agent = self._members[number]
         rate = agent.clock_rate
         if not 0 <= rate < inf:
             raise InputError(f"the rate of a {type(agent).__name__} must be finite and ≥ 0, not {rate}")
-        return (self.time + self._random.expovariate(rate) if rate else inf, index, rate)
+        return (self.time + self._random.expovariate(rate) if rate else inf, number, rate)
 
     def _rewind_changed_clocks(self) -> None:
         """An exponential clock has no memory, so one whose rate was changed can simply start afresh."""
         self._clocks = sorted(
-            (due, index, rate)
-            if (agent := self._members[index]) is None or same_rate(agent.clock_rate, rate)
-            else self._wind(index)
-            for due, index, rate in self._clocks
+            (due, number, rate) if same_rate(self._members[number].clock_rate, rate) else self._wind(number)
+            for due, number, rate in self._clocks
+            if number in self._members
         )

@@ -86,7 +86,7 @@ class GuardedModel(WholeStepModel):
         if not hasattr(scheduler, "run_until") or getattr(scheduler, "time", None) != self.sim_time:
             raise InputError(f"a scheduler needs run_until, and a time equal to sim_time, {self.sim_time}", "scheduler")
         usual = type(scheduler) is ExponentialClockScheduler and scheduler._random is self.random
-        if not (usual and sorted(map(id, scheduler._members)) == sorted(map(id, self._clocked()))):
+        if not (usual and sorted(map(id, scheduler._members.values())) == sorted(map(id, self._clocked()))):
             self._system = with_custom(self._system, "the model has its own scheduler")
         self._backend, self._built = AgentBackend(self._placement, scheduler), True
 
