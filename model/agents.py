@@ -1,7 +1,7 @@
 """The rules of the lattice gas. Subclass an agent to change them."""
 
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from math import nan
 from operator import attrgetter
 from typing import Any, Self
@@ -17,6 +17,9 @@ from driven_tracers.model.species import DOWN, HOPS_ALONG, LEFT, ON_THE_SPOT, RI
 from driven_tracers.model.systems.gas import BATH, HOLE
 
 _USUAL_BATH, _USUAL_TRACER = Species(BATH), Species(BATH + 1)
+# An agent's `right_rate` and `left_rate`, its total rate with those, and each move after the sum of the rates up to it.
+_Listed = tuple[float, float, float, list[tuple[float, int, int]]]
+_UNLISTED: _Listed = nan, nan, nan, []
 
 
 def _rate_of_a_move(name: str) -> Any:
@@ -24,7 +27,7 @@ def _rate_of_a_move(name: str) -> Any:
 
     def assign(agent: "Particle", rate: object) -> None:
         setattr(agent, f"_{name}", tuple(rate) if isinstance(rate, list | np.ndarray) else rate)
-        agent._listed_right = nan
+        agent._listed = _UNLISTED
 
     return property(attrgetter(f"_{name}"), assign)
 
@@ -47,8 +50,9 @@ class Particle(CellAgent):
         if cell.is_full:
             cell.add_agent(self)  # which refuses it, before the model has counted it
         self._cell: Any = None
+        self._chances: ChanceTable | None = None
         self._species = _USUAL_BATH  # it has the moves: a hop to each side, until the model gives it another species
-        self._listed_right = self._listed_left = nan  # the two rates for which its moves were listed
+        self._listed = _UNLISTED
         super().__init__(model)
         self.cell = cell
         self.position: int = cell.coordinate[0]  # unwrapped: it keeps counting past the end of the ring
@@ -56,38 +60,39 @@ class Particle(CellAgent):
 
     @property
     def clock_rate(self) -> float:
-        if self.right_rate != self._listed_right or self.left_rate != self._listed_left:
-            self._list_moves()
-        return self._total_rate
+        right, left, total, _ = self._listed
+        if right != self.right_rate or left != self.left_rate:
+            _, _, total, _ = self._list_moves()
+        return total
 
     def step(self) -> None:
-        if self.right_rate != self._listed_right or self.left_rate != self._listed_left:
-            self._list_moves()
-        draw, species = self.model.random.random() * self._total_rate, self._species
-        for rates_so_far, direction, other in self._listed_moves:
-            if draw >= rates_so_far:
-                continue
-            if direction == ON_THE_SPOT:
-                self.remove() if other == HOLE else self.model._convert(self, other)
-            elif species.bonds and not species.lets_cross(self.cell.coordinate, direction, self.model.random):
-                pass
-            elif other != HOLE:
-                self.overtake(direction) if other == BATH else self._change_places(direction, other)
-            elif self.can_hop(direction):
-                self.hop(direction)
-            return
+        right, left, total, moves = self._listed
+        if right != self.right_rate or left != self.left_rate:
+            _, _, total, moves = self._list_moves()
+        draw = self.model.random.random() * total
+        for rates_so_far, direction, other in moves:
+            if draw < rates_so_far:
+                if direction == ON_THE_SPOT:
+                    self.remove() if other == HOLE else self.model._convert(self, other)
+                elif self._species.bonds and not self._species.lets_cross(self.cell.coordinate, direction, self.random):
+                    pass
+                elif other != HOLE:
+                    self.overtake(direction) if other == BATH else self._change_places(direction, other)
+                elif self.can_hop(direction):
+                    self.hop(direction)
+                return
 
     def _join(self, species: Species) -> None:
-        self._species, self._listed_right = species, nan
+        self._species, self._listed = species, _UNLISTED
 
-    def _list_moves(self) -> None:
-        """Each with the sum of the rates up to its own. The list is kept until one of the agent's rates changes."""
-        total, listed = 0.0, []
+    def _list_moves(self) -> _Listed:
+        """The list is kept until one of the agent's rates changes."""
+        total, moves = 0.0, []
         for direction, other, rate, factor in self._species.moves:
             total += rate * getattr(self, factor) * (self._species.fastest_bond if direction else 1)
-            listed.append((total, direction, other))
-        self._listed_moves, self._total_rate = listed, total
-        self._listed_right, self._listed_left = self.right_rate, self.left_rate
+            moves.append((total, direction, other))
+        self._listed = self.right_rate, self.left_rate, total, moves
+        return self._listed
 
     def next_cell(self, direction: int) -> Any:
         """The Mesa cell to the right (+1) or to the left (−1); in a channel also up (+2) or down (−2)."""
@@ -97,6 +102,8 @@ class Particle(CellAgent):
         """Exclusion: only onto an empty site. And then with the `hop_chance`, which is read from its table."""
         if not self.next_cell(direction).is_empty:
             return False
+        if self._chances is None:  # our models hand over their system's table, so only in a model of your own
+            self._chances = tabulate(type(self)) if declares_chances(type(self)) else ()
         if not self._chances:
             return True
         side = self._chances[direction == LEFT]
@@ -149,11 +156,6 @@ class Particle(CellAgent):
     def with_parameters(cls, **values: float) -> type[Self]:
         """A subclass in which these numeric class attributes have other values."""
         return loading.with_parameters(cls, values)
-
-    @cached_property
-    def _chances(self) -> ChanceTable:
-        """Our models put their system's table here, so that only a model of your own tabulates for each agent."""
-        return tabulate(type(self)) if declares_chances(type(self)) else ()
 
     def _holes_beside(self, direction: int, most: int) -> int:
         holes, cell = 0, self.next_cell(direction)

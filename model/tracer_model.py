@@ -132,7 +132,7 @@ class TracerModel(LatticeModel):
 
     def _follow_changes(self) -> None:
         super()._follow_changes()
-        if not untabulated(self.ring):  # a user's own `hop` may overtake
+        if self.engine == "agents" and not untabulated(self.ring):  # a user's own `hop` may overtake
             positions = self._placement.positions()
             if not all(map(lt, positions, [*positions[1:], positions[0] + self.ring.sites])):
                 raise InputError("the particles must keep their order round the ring; agents cannot be swapped")

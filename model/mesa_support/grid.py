@@ -1,6 +1,6 @@
 """Mesa's periodic grid, such that it keeps its shape, can be copied, and is freed with its model."""
 
-from operator import attrgetter, getitem
+from operator import getitem
 from random import Random
 from typing import Any, NoReturn
 
@@ -25,6 +25,12 @@ class _Connections(dict[tuple[int], Cell]):
         return _Connections, (dict(self),)
 
 
+def _set_unless_fixed(cell: Cell, name: str, value: object) -> None:
+    if name in ("capacity", "connections", "coordinate"):
+        _refusal(name)()
+    object.__setattr__(cell, name, value)
+
+
 class PeriodicGrid(OrthogonalVonNeumannGrid):
     """A ring or a torus of cells that hold one agent each.
 
@@ -38,9 +44,7 @@ class PeriodicGrid(OrthogonalVonNeumannGrid):
         for cell in self:
             cell.connections = _Connections(cell.connections)
         kind = self.cell_klass  # Mesa makes a subclass for the cells of each grid
-        for name in ("capacity", "connections", "coordinate"):
-            setattr(kind, f"_{name}", getattr(Cell, name))  # the slot under another name, which is quick to read
-            setattr(kind, name, property(attrgetter(f"_{name}"), _refusal(name)))
+        kind.__setattr__ = _set_unless_fixed
         kind._empty_layer = memoryview(self.empty.data)
         kind.__reduce__ = lambda cell: (getitem, (self, cell.coordinate))
         let_be_freed(self)

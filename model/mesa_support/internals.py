@@ -16,21 +16,23 @@ class QuickCell(Cell):
     nested properties. That would take a fifth of the agents' time."""
 
     _empty_layer: Any  # the layer's memory, which the grid sets
-    _coordinate = Cell.coordinate  # past the grid's guard
 
     @property
     def is_empty(self) -> bool:
         return not self._agents
 
+    def holds_only(self, agent: Agent) -> bool:
+        return bool(self._agents == [agent])
+
     def add_agent(self, agent: Agent) -> None:
         if self._agents:
             super().add_agent(agent)  # which refuses it
         self._agents.append(agent)
-        self._empty_layer[self._coordinate] = False
+        self._empty_layer[self.coordinate] = False
 
     def remove_agent(self, agent: Agent) -> None:
         self._agents.remove(agent)
-        self._empty_layer[self._coordinate] = not self._agents
+        self._empty_layer[self.coordinate] = not self._agents
 
 
 def let_be_freed(grid: Grid) -> None:

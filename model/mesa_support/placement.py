@@ -32,35 +32,33 @@ class Placement:
         """Refuse a grid that holds anything but these particles, each at its position."""
         kind = self._grid.cell_klass
         for agent in self.particles:
-            cell = agent.cell
-            if type(cell) is not kind or cell.agents != [agent]:
+            if type(cell := agent._cell) is not kind or not cell.holds_only(agent):
                 raise InputError(_ONLY_BY_HOPS)
-            if self._site_of(agent) != cell.coordinate[0]:
-                self._follow_its_cell(agent)
+            try:
+                astray = cell.coordinate[0] - index(agent.position) % self._sites
+            except TypeError:
+                raise InputError("an agent's position must be a whole number") from None
+            if astray:
+                self._follow_its_cell(agent, astray)
         empty = np.asarray(self._grid.empty.data)
         if empty.size - np.count_nonzero(empty) != len(self.particles):
             raise InputError(f"the grid must hold the {len(self.particles)} particles and no other agent", "grid")
 
-    def _site_of(self, agent: Particle) -> int:
-        try:
-            return index(agent.position) % self._sites
-        except TypeError:
-            raise InputError("an agent's position must be a whole number") from None
-
-    def _follow_its_cell(self, agent: Particle) -> None:
+    def _follow_its_cell(self, agent: Particle, astray: int) -> None:
         """No estimate rests on the laps of a particle that is not followed, so it may be put on any empty cell."""
         if agent in self._followed:
             raise InputError(_ONLY_BY_HOPS)
         inputs.warn(f"{_ONLY_BY_HOPS}; this {type(agent).__name__} stays in its cell, and its position is set to that")
-        agent.position += agent.cell.coordinate[0] - self._site_of(agent)
+        agent.position += astray
 
     def move_to(self, positions: Sequence[int]) -> None:
         """On a grid with one axis."""
         moves = [(agent, to) for agent, to in zip(self.particles, positions, strict=True) if to != agent.position]
         for agent, _ in moves:  # lift them all first: a cell holds one agent at a time
-            agent.cell = None
+            agent._move(None)
         for agent, position in moves:
-            agent.cell, agent.position = self._grid[(position % self._sites,)], position
+            agent._move(self._grid[(position % self._sites,)])
+            agent.position = position
 
     def restore(self, positions: Sequence[int]) -> None:
         """Each to its position in its own lane, from any state in which an exception may have left a move."""

@@ -52,7 +52,7 @@ class RuleWatch:
             if (rates := rates_of(agent)) != (standard := self._usual[agent._species.number]):
                 difference = self._difference(rates, standard)
                 found = found or (difference and f"a {name} was changed by hand, and has {difference}")
-            elif own or not watched.isdisjoint(vars(agent)):
+            elif own or not vars(agent).keys().isdisjoint(watched):
                 if not own and callable(vars(agent).get("hop_chance")):
                     raise InputError(f"hop_chance is read from the class, so one {name} cannot have its own")
                 if own := own or sorted(vars(agent).keys() & self._methods):
