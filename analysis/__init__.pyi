@@ -15,13 +15,13 @@ from .storage.files import StorageError as StorageError
 from .storage.summaries import load_results as load_results
 from .storage.summaries import load_transients as load_transients
 from .sweeps.sweep import run_sweep as run_sweep
-from .theory.by_system import predict as predict
 from .theory.hydrodynamics.diffusion import large_ring_diffusion_constant as large_ring_diffusion_constant
 from .theory.hydrodynamics.scaling import crossover as crossover
 from .theory.hydrodynamics.scaling import infinite_line_amplitude as infinite_line_amplitude
 from .theory.hydrodynamics.scaling import mean_gap_displacement as mean_gap_displacement
 from .theory.hydrodynamics.scaling import mean_gap_variance as mean_gap_variance
-from .theory.relaxation import relaxation_time as relaxation_time
+from .theory.prediction import predict as predict
+from .theory.prediction import relaxation_time as relaxation_time
 from .theory.small_systems.small_ring import exact_cumulant_rates as exact_cumulant_rates
 from .theory.small_systems.small_ring import exact_diffusion_constant as exact_diffusion_constant
 from .theory.small_systems.small_ring import exact_generating_function as exact_generating_function

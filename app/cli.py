@@ -78,9 +78,9 @@ def _program(
 def theory(options: RingOptions, as_json: Json = False) -> None:
     """Print the stationary values of a ring or a channel, exact and approximate."""
     ring = options.stationary_system()
-    from driven_tracers.app.commands import channel, theory
+    from driven_tracers.app.commands import theory
 
-    (theory if ring.is_ring else channel).theory(ring, as_json)
+    theory.theory(ring, as_json)
 
 
 @app.command()

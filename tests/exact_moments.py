@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from driven_tracers import analysis as an
-from driven_tracers.analysis.theory.curves import theory_of
+from driven_tracers.analysis.theory.curves import curves, theory_of
 from driven_tracers.analysis.theory.small_systems import small_transient
 from driven_tracers.analysis.theory.small_systems.uniformisation import Budget
 from driven_tracers.model import Channel, Line, Ring
@@ -21,7 +21,7 @@ def alone_on_the_line(line, start, times):
     is_fast = p > 2000  # it would take the generator too long, and is hardly further by time 0.01
     for particles in range(2 if is_fast else 1, 13):  # only on a ring can it run for ever
         ring = Ring(12, particles, p=min(p, 2000), q=q, **line.rules)
-        if (chances := chances_on_the_line(line, start, generator_of(ring).gaps)).any():
+        if (chances := chances_on_the_line(line, start, generator_of(ring).configurations)).any():
             small = small_transient.small_ring(ring, chances / chances.sum())
             found = small_transient.expand(small, np.array(times, float), [0], 2, Budget(math.inf)).cumulants
             moments += chances.sum() * np.array([found[:, 1], found[:, 2] + found[:, 1] ** 2])
@@ -57,7 +57,7 @@ def exact_means_and_variances(system, start, burn_in, times):
     elif isinstance(system, Ring) and system.particles == 1 and not system.custom:
         found = [np.outer([system.p[0] - system.q[0], system.p[0] + system.q[0]], times)]
     elif burn_in or isinstance(system, Channel):
-        return theory_of(system, times, start, burn_in).cumulants()["exact"][:2]
+        return curves(theory_of(system, times, start, burn_in), "cumulants")["exact"][:2]
     else:
         found = [an.exact_transient(system, times, j, start=start).to_numpy().T for j in range(system.tracers)]
     return np.swapaxes(found, 0, 1)

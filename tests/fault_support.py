@@ -12,7 +12,7 @@ import pytest
 from support import PROGRAM
 
 from driven_tracers import analysis as an
-from driven_tracers.analysis.storage.transient_records import TABLES
+from driven_tracers.analysis.statistics.transient_tables import TABLES
 from driven_tracers.model import Ring
 
 RING = Ring(12, 4)

@@ -14,8 +14,8 @@ from random_requests import log_uniform
 
 from driven_tracers import analysis as an
 from driven_tracers.analysis.runs.requests import RunRequest
-from driven_tracers.analysis.theory.channels.mean_field import mean_field, why_out_of_range
-from driven_tracers.analysis.theory.relaxation import expected_relaxation
+from driven_tracers.analysis.theory.gases.mean_field import mean_field, why_out_of_range
+from driven_tracers.analysis.theory.registry import expected_relaxation
 from driven_tracers.model import Channel
 
 SECONDS = 0.6  # nominal, for each channel
@@ -64,7 +64,7 @@ def mean_field_errors(numbers):
         for quantity, row in {"velocity": run.velocity().iloc[0], "diffusion": run.diffusion()}.items():
             truth, error = (row["value"], row["error"]) if math.isnan(row["exact"]) else (row["exact"], 0)
             if error < 0.08 * abs(truth) and abs(truth) > 1e-9 and not isinstance(found := mean_field(channel), str):
-                off, shown = abs(getattr(found, quantity) / truth - 1), not why_out_of_range(channel, quantity)
+                off, shown = abs(getattr(found, quantity)[0] / truth - 1), not why_out_of_range(channel, quantity)
                 rows.append({"quantity": quantity, "shown": shown, "off": off})
     return pd.DataFrame(rows)
 

@@ -21,7 +21,7 @@ from written_classes import Sticky
 
 from driven_tracers import analysis as an
 from driven_tracers.analysis.runs.requests import REQUESTS
-from driven_tracers.analysis.theory.relaxation import expected_relaxation
+from driven_tracers.analysis.theory.registry import expected_relaxation
 from driven_tracers.model import BathParticle, Channel, DrivenTracer, InputError, Line, Ring
 from driven_tracers.model.engine.hop_rates import reach_of
 from driven_tracers.model.engine.simulator import Simulator

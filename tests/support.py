@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from scipy import stats
 from scipy.linalg import expm, null_space
 
-from driven_tracers.analysis.theory.curves import theory_of
+from driven_tracers.analysis.theory.curves import curves, drift, notes, theory_of
 from driven_tracers.model import Channel, Ring
 
 ROOT = Path(__file__).parent.parent
@@ -136,12 +136,12 @@ def transient_curves(system, times, start, orders, distance):
     """All the theory that a `Transient` shows, without simulating one."""
     theory = theory_of(system, times, start)
     return SimpleNamespace(
-        cumulants=theory.cumulants(),
-        profiles=theory.profiles(orders, distance),
-        covariance=theory.covariance(),
-        two_time_covariance=theory.two_time_covariance(),
+        cumulants=(cumulants := curves(theory, "cumulants")) | drift(theory, cumulants),
+        profiles=curves(theory, "profiles", orders, distance),
+        covariance=curves(theory, "covariance"),
+        two_time_covariance=curves(theory, "two_time_covariance"),
         distribution=theory.distribution,
-        notes=theory.notes(),
+        notes=notes(theory),
     )
 
 

@@ -21,7 +21,7 @@ from driven_tracers.analysis.claims.one_tracer import DENSITIES, velocity_excess
 from driven_tracers.analysis.claims.simulations import SimulationCache, StudyResults, compared, key
 from driven_tracers.analysis.plots.charts import BLUE, GREEN, PALETTE, Chart, Curve, Style
 from driven_tracers.analysis.statistics.speed_up import check_speed_up
-from driven_tracers.analysis.theory import prediction
+from driven_tracers.analysis.theory.registry import predictions
 from driven_tracers.analysis.theory.stationary.exact import exact_velocity
 from driven_tracers.model.systems.ring import Ring
 
@@ -47,7 +47,7 @@ def two_tracers(simulations: SimulationCache) -> StudyResults:
                 convergence("v at m₁ = 0.3, relative to the paper's", velocity_excess, rings[0.3]),
             )
         )
-        theory = pd.DataFrame(map(prediction.speed_up, rings.values()), index=list(rings))
+        theory = pd.DataFrame([predictions(each, "speed_up") for each in rings.values()], index=list(rings))
         curves += compared(f"ρ = {density}", colour, table, theory)
     title = f"Two tracers among M = {particles} particles"
     return StudyResults(claims, [Chart(title, "share of the first group, m₁", _SPEED_UP, [*curves, *key("Ξ₀/ζ₀")])])
@@ -55,7 +55,7 @@ def two_tracers(simulations: SimulationCache) -> StudyResults:
 
 def k_tracers(simulations: SimulationCache) -> StudyResults:
     def lopsided_excess(big: Ring) -> float:
-        return prediction.speed_up(Ring(big.sites, groups=(1, big.particles - 1)))["exact"] - 1
+        return float(predictions(Ring(big.sites, groups=(1, big.particles - 1)), "speed_up")["exact"] - 1)
 
     sites, particles, counts = 120, 60, range(2, 7)
     graded = ((20, 40), (10, 20, 30), (6, 12, 18, 24), (4, 8, 12, 16, 20), (3, 6, 9, 11, 14, 17))
@@ -79,7 +79,7 @@ def k_tracers(simulations: SimulationCache) -> StudyResults:
         for groups, rings, table in (("5 equal groups", equal, best), ("groups 4,8,12,16,20", unequal, middle))
     ]
     partitions = [Ring(60, groups=np.diff((0, *cuts, 30))) for cuts in combinations(range(1, 30), 2)]
-    speed_ups = pd.DataFrame(map(prediction.speed_up, partitions)).to_numpy()
+    speed_ups = pd.DataFrame([predictions(each, "speed_up") for each in partitions]).to_numpy()
     ordered = (best["value"] - middle["value"] > TOLERANCE * (best["error"] + middle["error"])).all()
     fastest = {partitions[index].groups for index in speed_ups.argmax(axis=0)}
     claims += [
@@ -134,7 +134,7 @@ def asymmetric_tracers(simulations: SimulationCache) -> StudyResults:
             sizes, excess = np.array([(big.particles, abs(velocity_excess(big))) for big in larger]).T
             errors.append(Curve(f"{where}, {label}", sizes, excess, style, colour))
             tables.append(table)
-        theory = pd.DataFrame([prediction.velocity(pair(bias, first)) for bias in fine], index=fine)
+        theory = pd.DataFrame([predictions(pair(bias, first), "velocity") for bias in fine], index=fine)
         curves += compared(label, colour, pd.concat(tables), theory)
     title, x_label = "80 sites; the first tracer has p − q = 0.6", "second tracer's bias p − q (p + q = 1)"
     charts = [

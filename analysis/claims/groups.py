@@ -8,10 +8,10 @@ import pandas as pd
 from driven_tracers.analysis.claims.criteria import ACCURACY, TOLERANCE, Check, Claim, claim, convergence, departure
 from driven_tracers.analysis.claims.simulations import SimulationCache, StudyResults, compared, key
 from driven_tracers.analysis.plots.charts import BLUE, PALETTE, RED, Chart, Curve
+from driven_tracers.analysis.statistics.comparisons import stretch_chances
 from driven_tracers.analysis.statistics.errors import FALSE_ALARM, Estimate
 from driven_tracers.analysis.statistics.measurement import Measurement, averages_of
-from driven_tracers.analysis.statistics.verdict import stretch_chances
-from driven_tracers.analysis.theory import prediction
+from driven_tracers.analysis.theory.registry import predictions
 from driven_tracers.analysis.theory.stationary.exact import hole_distribution
 from driven_tracers.analysis.theory.stationary.large_ring import large_ring_groups
 from driven_tracers.model.arrays import Floats
@@ -34,17 +34,17 @@ def _exact_holes(ring: Ring, tracer: int = 0) -> Floats:
     return np.asarray(hole_distribution(ring, tracer))
 
 
-def _beside(measured: Estimate, theory: prediction.Pair) -> pd.Series:
+def _beside(measured: Estimate, theory: dict[str, float]) -> pd.Series:
     return pd.Series(measured.fields() | theory)
 
 
 def _length_excess(ring: Ring, tracer: int) -> float:
     # As far as the group reaches without holes: beyond that, the next group adds a term in 1/√M.
-    lengths = prediction.decay_length(ring, tracer, np.arange(1.0, ring.groups[tracer]))
-    return lengths["exact"] / lengths["large_ring"] - 1
+    lengths = predictions(ring, "decay_length", tracer, np.arange(1.0, ring.groups[tracer]))
+    return float(lengths["exact"] / lengths["large_ring"] - 1)
 
 
-def _density(ring: Ring, tracer: int) -> prediction.Pair:
+def _density(ring: Ring, tracer: int) -> dict[str, float]:
     size, mean_holes = ring.groups[tracer], _moments(_exact_holes(ring, tracer))[0]
     return {"exact": size / (size + mean_holes), "large_ring": large_ring_groups(ring)["density"][tracer]}
 
@@ -86,7 +86,7 @@ def decay_and_density(simulations: SimulationCache) -> StudyResults:
     return StudyResults(claims + [_density_claim(run, tracer) for tracer in range(ring.tracers)], [chart])
 
 
-def _variance(ring: Ring) -> prediction.Pair:
+def _variance(ring: Ring) -> dict[str, float]:
     return {"exact": _moments(_exact_holes(ring))[1], "large_ring": large_ring_groups(ring)["holes_variance"][0]}
 
 

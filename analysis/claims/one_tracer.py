@@ -16,7 +16,8 @@ from driven_tracers.analysis.claims.criteria import (
     scaled,
 )
 from driven_tracers.analysis.claims.simulations import SimulationCache, StudyResults, compared, derived, key
-from driven_tracers.analysis.plots.charts import BLUE, PALETTE, RED, Chart, Curve, profile_chart
+from driven_tracers.analysis.plots.charts import BLUE, PALETTE, RED, Chart, Curve
+from driven_tracers.analysis.plots.profiles import profile_chart
 from driven_tracers.analysis.theory.stationary.exact import exact_profile, exact_velocity
 from driven_tracers.analysis.theory.stationary.large_ring import large_ring_profile, large_ring_velocity
 from driven_tracers.model.systems.ring import Ring

@@ -6,8 +6,8 @@ import pandas as pd
 from driven_tracers.analysis.claims.criteria import ACCURACY, TOLERANCE, Check, agreement, beyond, closeness
 from driven_tracers.analysis.claims.simulations import SimulationCache, StudyResults, compared, dashed_key, derived
 from driven_tracers.analysis.plots.charts import PALETTE, Chart, Curve
-from driven_tracers.analysis.theory.channels import closed_forms
-from driven_tracers.analysis.theory.channels.mean_field import mean_field
+from driven_tracers.analysis.theory.gases import closed_forms
+from driven_tracers.analysis.theory.registry import predictions
 from driven_tracers.analysis.theory.stationary.exact import exact_speed_up
 from driven_tracers.model.systems.channel import Channel
 from driven_tracers.model.systems.ring import Ring
@@ -21,7 +21,7 @@ def _velocities(simulations: SimulationCache, channels: dict[float, Channel], ti
     rows = [simulations.channel(channel, time).velocity().iloc[0] for channel in channels.values()]
     table = pd.DataFrame(rows, list(channels))[["value", "error", "exact"]].astype(float)
     # A claim tests the mean field itself, and so takes it outside its range too.
-    table["mean_field"] = [getattr(mean_field(channel), "velocity", np.nan) for channel in channels.values()]
+    table["mean_field"] = [predictions(channel, "velocity", anyway=True)["mean_field"] for channel in channels.values()]
     return table.assign(large_ring=table["mean_field"])
 
 

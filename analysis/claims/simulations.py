@@ -14,7 +14,7 @@ from driven_tracers.analysis.runs.defaults import BURN_IN
 from driven_tracers.analysis.simulation import simulate, simulate_transient
 from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.statistics.transient import Transient
-from driven_tracers.analysis.theory.relaxation import relaxation_time
+from driven_tracers.analysis.theory.prediction import relaxation_time
 from driven_tracers.analysis.theory.stationary.large_ring import large_ring_velocity
 from driven_tracers.model import seeds
 from driven_tracers.model.engine.kernel_choice import MULTISPIN_WIDTH, SIMD_WIDTH, cheapest_kernel

@@ -8,10 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from driven_tracers.analysis.statistics.measurement import Measurement
-from driven_tracers.analysis.theory import prediction
+from driven_tracers.analysis.theory.registry import THEORIES
 from driven_tracers.model.arrays import Floats, Ints
-from driven_tracers.model.systems.ring import Ring
 
 Style = Literal["points", "line", "dashed", "dotted", "dash-dot"]
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
@@ -19,6 +17,11 @@ PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 BLUE, RED, GREEN, *_, SKY = PALETTE
 FEW_TRACERS = 4  # a saved figure shows up to so many
 INK = "ink"  # the colour of the text
+_LOOKS: dict[str, tuple[Style, str]] = {
+    "exact": ("line", INK),
+    "hydrodynamic": ("dash-dot", GREEN),
+    "drift": ("dotted", INK),
+}
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,14 @@ class Chart:
         )
 
 
+def theory_curves(table: pd.DataFrame) -> list[Curve]:
+    """One for each theory that has a column in the table, against its index."""
+    names = dict.fromkeys(theory.column for theory in THEORIES if theory.column in table)
+    return [
+        Curve(name.replace("_", " "), table.index, table[name], *_LOOKS.get(name, ("dashed", RED))) for name in names
+    ]
+
+
 def side_by_side(named: Mapping[str, list[Curve]], colours: list[str]) -> list[Curve]:
     """Several simulations in one chart. Each keeps its points and its theory in one colour, and the lines' styles tell
     the theories apart."""
@@ -80,28 +91,3 @@ def side_by_side(named: Mapping[str, list[Curve]], colours: list[str]) -> list[C
                 curves.append(replace(curve, label=f"{label}, {curve.label}", colour=colour, in_legend=False))
                 styles[curve.label] = Curve(curve.label, [], [], curve.style)
     return curves + list(styles.values())
-
-
-def profile_chart(source: Measurement | Ring, tracer: int = 0, log: bool = False) -> Chart:
-    """The profile of a measurement beside the theory, or for a ring the theory alone."""
-    ring = source if isinstance(source, Ring) else source.ring
-    table = prediction.profile(ring, tracer) if isinstance(source, Ring) else source.profile(tracer)
-    table["large_ring"] = table["large_ring"].where(table.index <= _exponential_reach(ring, tracer))
-    lines, dots = (table.iloc[:: 1 + len(table) // 1000], table.iloc[:: 1 + len(table) // 150])  # more cannot be seen
-    curves = [
-        Curve("exact", lines.index, lines["exact"]),
-        Curve("large ring", lines.index, lines["large_ring"], "dashed", RED),
-    ]
-    if "value" in table:
-        curves.insert(0, Curve("simulation", dots.index, dots["value"], "points", BLUE, dots["error"]))
-    return Chart(str(ring), "distance ahead of the tracer (sites)", "density of particles", curves, "y" if log else "")
-
-
-def _exponential_reach(ring: Ring, tracer: int) -> float:
-    """The large ring holds only inside the tracer's own group, whose end fluctuates."""
-    if ring.tracers == 1:
-        return ring.sites
-    if not prediction.missing_theory(ring):
-        return prediction.exact_window(ring, tracer)
-    # Beyond the exact ring's limit, the group's mean length has to do.
-    return float((prediction.profile(ring, tracer, own_group=True)["large_ring"] > 0).sum())

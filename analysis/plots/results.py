@@ -2,16 +2,16 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
 
-from driven_tracers.analysis.plots.channel import any_profile_chart, map_chart
 from driven_tracers.analysis.plots.charts import PALETTE, Chart, side_by_side
 from driven_tracers.analysis.plots.figures import draw
+from driven_tracers.analysis.plots.profiles import has_a_map, map_chart, profile_chart
 from driven_tracers.analysis.plots.transient import cumulant_chart, cumulant_table, current_table, profiles_in_time
 from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.statistics.parameters import labels
@@ -22,6 +22,7 @@ from driven_tracers.model.engine.observables import MAX_ORDER
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.systems.channel import Channel
 from driven_tracers.model.systems.ring import Ring
+from driven_tracers.model.systems.system import OwnLattice
 
 T = TypeVar("T", Measurement, Transient)
 
@@ -59,21 +60,20 @@ def plot_profile(
             raise InputError("a transient has only the profile of tracer 0, and none with profile=False", "tracer")
         chart = replace(profiles_in_time(measurement, 0), title=str(measurement.ring), log="y" if log else "")
         return draw(_prefixed(chart, label), ax)
-    sources = (
-        [measurement] if isinstance(measurement, Ring | Channel) else _listed(measurement, Measurement, "plot_profile")
-    )
-    first: Any = sources[0]
-    is_one_channel = len(sources) == 1 and isinstance(system := getattr(first, "ring", first), Channel)
+    is_theory = isinstance(measurement, OwnLattice)
+    sources: list[Any] = [measurement] if is_theory else _listed(measurement, Measurement, "plot_profile")
+    system = getattr(sources[0], "ring", sources[0])
+    is_one_map = len(sources) == 1 and has_a_map(system)
     if density_map is None:
-        density_map = is_one_channel and system.lanes > 1 and not log and label is None
+        density_map = is_one_map and system.volume > system.sites and not log and label is None
     if density_map:
-        if not is_one_channel or inputs.items(tracer) != [0]:
+        if not is_one_map or inputs.items(tracer) != [0]:
             raise InputError("a map of the density is drawn for one channel, from its first tracer", "density_map")
-        return draw(map_chart(first), ax)
-    if isinstance(measurement, Ring | Channel):
-        return draw(_prefixed(any_profile_chart(measurement, tracer, log), label), ax)  # type: ignore[arg-type]
-    shown = _labelled(cast(list[Measurement], sources), tracer, label, ax)
-    charts = {name: any_profile_chart(run, number, log) for name, (run, number) in shown.items()}
+        return draw(map_chart(sources[0]), ax)
+    if is_theory:
+        return draw(_prefixed(profile_chart(system, tracer, log), label), ax)
+    shown = _labelled(sources, tracer, label, ax)
+    charts = {name: profile_chart(run, number, log) for name, (run, number) in shown.items()}
     chart = replace(next(iter(charts.values())), title=_title(shown))
     if colours := _colours(len(shown), label, ax):
         chart = replace(chart, curves=side_by_side({name: each.curves for name, each in charts.items()}, colours))

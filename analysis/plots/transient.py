@@ -1,32 +1,16 @@
 """The charts of a transient."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from driven_tracers.analysis.plots.charts import (
-    BLUE,
-    FEW_TRACERS,
-    GREEN,
-    INK,
-    PALETTE,
-    RED,
-    Chart,
-    Curve,
-    Style,
-    side_by_side,
-)
+from driven_tracers.analysis.plots.charts import BLUE, FEW_TRACERS, PALETTE, Chart, Curve, side_by_side, theory_curves
 from driven_tracers.analysis.statistics.transient import Transient
 from driven_tracers.analysis.theory.stationary.exact import tracer_number
 from driven_tracers.model.inputs import InputError, rounded
 
-_CURVES: dict[str, tuple[str, Style, str]] = {  # by their columns in the tables
-    "exact": ("exact", "line", INK),
-    "hydrodynamic": ("hydrodynamic", "dash-dot", GREEN),
-    "infinite_line": ("infinite line", "dashed", RED),
-    "drift": ("drift", "dotted", INK),
-}
 _SUPERSCRIPTS, _SUBSCRIPTS = "⁰¹²³⁴⁵⁶", "₀₁₂₃₄₅₆"
 _NAMES = {1: ("⟨X⟩", "Mean displacement"), 2: ("Var X", "Variance of the displacement")}
 _TIMES_SHOWN, _MOST_POINTS = 4, 120  # more would hide each other
@@ -114,15 +98,11 @@ def _after_the_start(table: pd.DataFrame) -> pd.DataFrame:
 
 def _in_time(table: pd.DataFrame, sign: int = 1) -> list[Curve]:
     curves = [Curve("simulation", table.index, sign * table["value"], "points", BLUE, table["error"])]
-    for name, (label, style, colour) in _CURVES.items():
-        if name in table:  # a curve with a single point would not show, so it is drawn as a short level line
-            known = table[name].dropna()
-            x, y = (
-                (known.index[0] * np.array([0.8, 1.25]), known.iloc[0])
-                if len(known) == 1
-                else (table.index, table[name])
-            )
-            curves.append(Curve(label, x, sign * y, style, colour))
+    for curve in theory_curves(table):
+        x, y, _ = curve.arrays()
+        if np.count_nonzero(is_known := np.isfinite(y)) == 1:  # it would not show, so it is drawn as a short level line
+            x, y = x[is_known] * [0.8, 1.25], y[is_known]
+        curves.append(replace(curve, x=x, y=sign * y))
     return curves
 
 
@@ -150,9 +130,8 @@ def _at_times(table: pd.DataFrame) -> list[Curve]:
         rows = table.loc[time]
         dots = rows.iloc[:: 1 + len(rows) // _MOST_POINTS]
         curves.append(Curve(f"t = {rounded(time, 3):g}", dots.index, dots["value"], "points", colour, dots["error"]))
-        if name := next((name for name in _CURVES if name in rows and rows[name].notna().any()), None):
-            label, style, _ = _CURVES[name]
-            line = rows[name].reindex(range(rows.index[0], rows.index[-1] + 1))  # broken at the tracer itself
-            curves.append(Curve(f"{curves[-1].label}, {label}", line.index, line, style, colour, in_legend=False))
-            kinds[name] = Curve(label, [], [], style)
+        broken = rows.reindex(range(rows.index[0], rows.index[-1] + 1))  # at the tracer itself
+        for line in [each for each in theory_curves(broken) if np.isfinite(each.arrays()[1]).any()][:1]:
+            curves.append(replace(line, label=f"{curves[-1].label}, {line.label}", colour=colour, in_legend=False))
+            kinds[line.label] = Curve(line.label, [], [], line.style)
     return curves + list(kinds.values())

@@ -7,7 +7,7 @@ from typing import Any
 from driven_tracers.analysis.statistics.batching import shortest_time
 from driven_tracers.analysis.statistics.errors import MIN_BATCHES
 from driven_tracers.analysis.statistics.plan import Plan
-from driven_tracers.analysis.theory.relaxation import expected_relaxation
+from driven_tracers.analysis.theory.registry import expected_relaxation
 from driven_tracers.model import inputs, seeds
 from driven_tracers.model.engine.kernel_choice import (
     KERNELS,

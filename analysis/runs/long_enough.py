@@ -7,8 +7,7 @@ from driven_tracers.analysis.runs.defaults import MAX_SECONDS, choose_kernel
 from driven_tracers.analysis.statistics.averages import burn_in_for_verdict, time_for_attempts, time_for_verdict
 from driven_tracers.analysis.statistics.plan import Plan
 from driven_tracers.analysis.statistics.samples import sample_shape
-from driven_tracers.analysis.theory.by_system import missing_theory
-from driven_tracers.analysis.theory.relaxation import expected_relaxation
+from driven_tracers.analysis.theory.registry import expected_relaxation, missing_theory
 from driven_tracers.model.inputs import rounded
 
 _MARGIN = 1.1  # so that rounding to two digits leaves enough

@@ -10,13 +10,11 @@ from driven_tracers.analysis.execution.executor import Progress
 from driven_tracers.analysis.runs.defaults import choose_kernel
 from driven_tracers.analysis.runs.ensemble import Checkpointer, Cores, run_ensemble
 from driven_tracers.analysis.runs.jobs import Ensemble, Running
-from driven_tracers.analysis.statistics.absorbing_states import second_start
-from driven_tracers.analysis.statistics.channel_measurement import measurement_of
 from driven_tracers.analysis.statistics.diffusion_estimator import Steps, choose_lag
 from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.statistics.plan import Plan
 from driven_tracers.analysis.statistics.samples import Samples, motion_sums, sample_shape
-from driven_tracers.analysis.theory.relaxation import expected_relaxation
+from driven_tracers.analysis.theory.registry import ask, expected_relaxation
 from driven_tracers.model import seeds
 from driven_tracers.model.arrays import Floats
 from driven_tracers.model.engine.kernel_choice import KernelChoice
@@ -39,7 +37,7 @@ def run_plan(
 ) -> Measurement:
     """A ring that may remember its start is run a second time from another, only to find that out."""
     run_state, plans = checkpointer.load() if checkpointer else {}, [plan]
-    if start := second_start(plan.ring, plan.start):
+    if start := ask(plan.ring, "second_start", plan.start):
         plans.append(replace(plan, start=start, seed=seeds.derive(plan.seed, 0, 0)))
     found = []
     for stage, own in enumerate(plans):
@@ -52,7 +50,7 @@ def run_plan(
         found.append(samples)
     if checkpointer:
         checkpointer.finish(run_state)
-    return measurement_of(found[0], plan, *found[1:])
+    return Measurement(found[0], plan, *found[1:])
 
 
 def _prepare(plan: Plan, choice: KernelChoice, sums: dict[str, Floats]) -> tuple[Samples, Ensemble]:

@@ -16,6 +16,8 @@ from driven_tracers.analysis.runs.transient_defaults import Layout, choose_layou
 from driven_tracers.analysis.statistics.errors import MIN_BATCHES, Jackknife
 from driven_tracers.analysis.statistics.plan import TransientPlan
 from driven_tracers.analysis.statistics.transient import Transient, transient_from
+from driven_tracers.analysis.statistics.transient_sums import TransientSums
+from driven_tracers.analysis.statistics.transient_tables import Tables
 from driven_tracers.model import seeds
 from driven_tracers.model.arrays import Floats, Ints
 from driven_tracers.model.engine.kernel_choice import price
@@ -69,7 +71,7 @@ def run_transient(
         checkpointer.finish(run_state)
     blocks[str((ensemble.count - 1) % layout.blocks)].add(run_state.get("short", {}))
     sharing = layout.choice.kernel.sharing(plan.lattice.typical_ring, layout.choice.width)
-    return transient_from(plan, centres, Jackknife(Sums.stacked(list(blocks.values()))), sharing)
+    return _result(plan, centres, Jackknife(Sums.stacked(list(blocks.values()))), sharing)
 
 
 def growing_transient(plan: TransientPlan) -> Iterator[Transient]:
@@ -84,11 +86,13 @@ def growing_transient(plan: TransientPlan) -> Iterator[Transient]:
         replicas += choice.width
         if replicas >= plan.replicas or (number + 1 >= len(blocks) and (number + 1) % _BLOCKS_AT_ONCE == 0):
             sums = Jackknife(Sums.stacked([Sums(block) for block in blocks]))
-            yield transient_from(
-                replace(plan, replicas=replicas), centres, sums, choice.kernel.sharing(ring, choice.width)
-            )
+            yield _result(replace(plan, replicas=replicas), centres, sums, choice.kernel.sharing(ring, choice.width))
         if replicas >= plan.replicas:
             return
+
+
+def _result(plan: TransientPlan, centres: Ints, blocks: Jackknife, sharing: float) -> Transient:
+    return transient_from(Tables(plan, TransientSums(plan, centres, blocks, sharing)))
 
 
 def _finished(job: Running) -> StateDict:

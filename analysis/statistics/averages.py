@@ -5,14 +5,13 @@ import math
 import numpy as np
 
 from driven_tracers.analysis.statistics import batching, diffusion_estimator, rare
-from driven_tracers.analysis.statistics.absorbing_states import why_unsettled
 from driven_tracers.analysis.statistics.errors import MIN_BATCHES, Estimate, Function, Jackknife
 from driven_tracers.analysis.statistics.samples import Samples
-from driven_tracers.analysis.theory.relaxation import expected_relaxation
+from driven_tracers.analysis.theory.foresight import Foresight
+from driven_tracers.analysis.theory.registry import ask, expected_relaxation
 from driven_tracers.model.arrays import Floats
-from driven_tracers.model.inputs import rounded
+from driven_tracers.model.inputs import InputError, rounded
 from driven_tracers.model.systems.ring import Ring
-from driven_tracers.model.systems.system import is_standard
 
 _SHORTEST_RUN = 10  # relaxation times, for a verdict: several independent looks at the slowest mode
 _FEWEST_ATTEMPTS = 50  # of the first tracer; fewer cannot tell its rate to 30%
@@ -50,16 +49,23 @@ def burn_in_for_verdict(ring: Ring, replicas: int, time: float, relaxation: floa
     return relaxation * math.log(_TRACE_MARGIN * math.sqrt(ring.volume * replicas * share))
 
 
+class NotStored(InputError):
+    def __init__(self, what: str) -> None:
+        super().__init__(f"a stored result does not hold {what}; simulate it again with the settings of its plan")
+
+
 class Averages:
-    has_groups = True  # whether it knows where each tracer's group ends
+    unsettled = ""  # why they do not describe one stationary state; `stationarity.py` finds that out
 
     def __init__(self, samples: Samples) -> None:
-        self.samples, ring = samples, samples.ring
+        self.samples, ring, self.sums = samples, samples.ring, dict(samples.sums)
+        if "density_map" in self.sums:  # the profile is then that of the first tracer's own lane
+            lanes = self.sums["density_map"] = self.sums["density_map"].reshape(*samples.shape, ring.sites, -1)
+            self.sums["particles"] = lanes[:, :, np.newaxis, 1:, 0]
         estimated, measured = expected_relaxation(ring), self._measured_relaxation()
         self._cut_into_batches(measured if measured > _NOISE_OF_MEASURED * estimated else estimated)
         if (slow := self._with_slow_modes_of_the_velocity()) > self.relaxation:
             self._cut_into_batches(slow)
-        self.unsettled = self._why_unsettled()
         totals = self.batches.totals
         snapshots = float(totals["snapshots"] ** 2 / totals["squared_weights"])  # as many equal ones
         self.snapshot_resolution = self._resolution(1 / snapshots, snapshots)
@@ -69,28 +75,35 @@ class Averages:
         samples, self.relaxation = self.samples, relaxation
         firsts = batching.first_bins(samples.sums["replica_time"], samples.time, relaxation)
         self._blocks, self._per_block = samples.shape[0], firsts.size
-        self.batches = Jackknife({name: batching.into_batches(sums, firsts) for name, sums in samples.sums.items()})
+        self.batches = Jackknife({name: batching.into_batches(sums, firsts) for name, sums in self.sums.items()})
 
-    def _why_unsettled(self) -> str:
-        return why_unsettled(self.samples, self.relaxation)
+    @property
+    def foresight(self) -> Foresight:
+        foresight: Foresight = ask(self.samples.ring, "foresight")
+        return foresight
 
     def _resolution(self, single: float, readings: float = math.inf) -> rare.Resolution:
-        return rare.resolution(self.samples, self.relaxation, single, readings)
+        return rare.resolution(self.samples, self.relaxation, self.foresight, single, readings)
 
     def _velocities(self) -> tuple[dict[str, Estimate], dict[str, rare.Resolution]]:
-        """By the name of each estimator."""
-        totals, readings = self.batches.totals, float(self.batches.totals["flux_weight"])
-        # Successive displacements are anticorrelated in single file, so short batches err on the safe side.
-        velocities = {
-            "displacement": self._mean("displacement", "replica_time", slow_share=not is_standard(self.samples.ring))[
-                0
-            ],
-            "flux": self._mean("flux", "flux_weight", _FLUX_SLOW_SHARE),
-        }
-        return velocities, {
-            "displacement": self._resolution(1 / float(totals["replica_time"])),
-            "flux": self._resolution(float(totals["flux_resolution"]) / readings**2, readings),
-        }
+        """By the name of each estimator, with an entry for each path."""
+        totals = self.batches.totals
+        velocities = {"displacement": self._mean("displacement", "replica_time", not self.foresight.steps_cancel)}
+        resolutions = {"displacement": self._resolution(1 / float(totals["replica_time"]))}
+        if readings := float(totals.get("flux_weight", 0)):
+            velocities["flux"] = self._mean("flux", "flux_weight", _FLUX_SLOW_SHARE)[np.newaxis]
+            resolutions["flux"] = self._resolution(float(totals["flux_resolution"]) / readings**2, readings)
+        return velocities, resolutions
+
+    def has(self, name: str) -> bool:
+        """Whether that sum is known."""
+        return name in self.sums
+
+    def path_of(self, tracer: int) -> int:
+        return min(tracer, int(self.samples.ring.paths) - 1)
+
+    def velocity(self, estimator: str, tracer: int = 0) -> Estimate:
+        return self.velocities[estimator][self.path_of(tracer)]
 
     def estimate(self, function: Function, weight: str = "snapshots", slow_share: float = 1) -> Estimate:
         """Any smooth function of the named sums, with its error."""
@@ -99,8 +112,16 @@ class Averages:
 
     def density(self, tracer: int, of: str = "particles") -> Estimate:
         """At distance 1..L−1: of all "particles", of the tracer's "own_group", or of the "next_tracer"."""
+        if tracer >= (followed := self.samples.ring.followed_tracers):
+            whose = "the first tracer" if followed == 1 else f"the first {followed} tracers"
+            kind = self.samples.ring.kind
+            raise InputError(f"in this {kind} the density is seen from {whose}, and not from tracer {tracer}", "tracer")
         name = "particles" if of == "own_group" and self.samples.ring.tracers == 1 else of
         return self.estimate(lambda sums: sums[name][tracer] / sums["snapshots"])
+
+    def density_map(self) -> Estimate:
+        """Around the first tracer, as [distance, lane]."""
+        return self.estimate(lambda sums: sums["density_map"] / sums["snapshots"])
 
     def holes(self, tracer: int) -> Estimate:
         """The chance of 0..N holes between a tracer and the next."""
@@ -108,10 +129,9 @@ class Averages:
         possible = slice(ring.groups[tracer] - 1, ring.groups[tracer] + ring.holes)
         return self.density(tracer, "next_tracer").linear(lambda chances: chances[..., possible])
 
-    def diffusion(self) -> Estimate:
+    def diffusion(self, tracer: int = 0) -> Estimate:
         """Only if there is no reason `why_no_diffusion`."""
-        found = diffusion_estimator.diffusion(self.batches, self._rung())
-        return found[0] if self.samples.ring.is_ring else found
+        return diffusion_estimator.diffusion(self.batches, self._rung())[self.path_of(tracer)]
 
     def diffusion_of_one_hop(self) -> float:
         """What it adds to D."""
@@ -208,12 +228,18 @@ class Averages:
 
     def _measured_relaxation(self) -> float:
         """From the slowest series at hand. It guards against rules, or rings, for which the estimate is wrong."""
-        return max(map(batching.correlation_time, self._slow_series())) * self.samples.time / self.samples.shape[1]
+        series = (total / weight for total, weight in self.slow_sums().values())
+        return max(map(batching.correlation_time, series)) * self.samples.time / self.samples.shape[1]
 
-    def _slow_series(self) -> list[Floats]:
-        """As [jackknife block, time bin]."""
-        sums = self.samples.sums
-        series = [sums["displacement"][..., 0] / sums["replica_time"]]
-        for name in sums.keys() & {"particles", "next_tracer"}:
-            series.append(sums[name][:, :, 0] @ np.arange(1, self.samples.ring.sites) / sums["snapshots"])
-        return series
+    def slow_sums(self) -> dict[str, tuple[Floats, Floats]]:
+        """Those that relax most slowly, by their names. Each has its weight, and is [jackknife block, time bin]."""
+        sums, length, totals = self.sums, self.samples.ring.sites, {}
+        for name in self.samples.sums.keys() & {"particles", "next_tracer"}:
+            totals[f"the distance to the {name.replace('_', ' ')}"] = sums[name][:, :, 0] @ np.arange(1, length)
+        if "density_map" in sums:
+            along, wave = sums["density_map"].sum(axis=-1), np.cos(np.pi * np.arange(length) / length)
+            totals |= {"the jam": along @ wave, "the density": along.sum(axis=-1)}  # the wave is negative behind
+        found = {name: (total, sums["snapshots"]) for name, total in totals.items()}
+        for path, moved in enumerate(np.moveaxis(sums["displacement"], -1, 0)):
+            found[f"the velocity of tracer {path}"] = moved, sums["replica_time"]
+        return found

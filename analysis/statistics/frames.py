@@ -9,13 +9,12 @@ import numpy as np
 import pandas as pd
 
 from driven_tracers.analysis.statistics.batching import equal_parts, row_weights
-from driven_tracers.analysis.statistics.channel_measurement import measurement_of
 from driven_tracers.analysis.statistics.diffusion_estimator import Steps, choose_lag
 from driven_tracers.analysis.statistics.measurement import Measurement, averages_of
 from driven_tracers.analysis.statistics.reported import time_average
 from driven_tracers.analysis.statistics.rows import TIME_ROUNDING, Rows, Run, require_replicas, split_runs
 from driven_tracers.analysis.statistics.samples import Samples, motion_sums, sample_shape
-from driven_tracers.analysis.theory.relaxation import expected_relaxation
+from driven_tracers.analysis.theory.registry import expected_relaxation
 from driven_tracers.model import inputs
 from driven_tracers.model.engine.observables import observe_rows
 from driven_tracers.model.inputs import InputError
@@ -118,4 +117,4 @@ def _measure(runs: list[Run], burn_in: float) -> Measurement:
             samples.add(
                 simulator, time_bin, sums | motion_sums(times[last] - times[before], paths[last] - paths[before])
             )
-    return measurement_of(samples)
+    return Measurement(samples)

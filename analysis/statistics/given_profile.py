@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from driven_tracers.analysis.statistics.measurement import Measurement
-from driven_tracers.analysis.theory import prediction
-from driven_tracers.analysis.theory.fitting import MIN_POINTS, NoFit, fit_exponential
+from driven_tracers.analysis.theory.fitting import MIN_POINTS, NoFit, fit_exponential, fit_window
+from driven_tracers.analysis.theory.registry import missing_theory, predictions
 from driven_tracers.analysis.theory.stationary.exact import tracer_number
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Floats
@@ -124,7 +124,7 @@ def fit_checked(profile: pd.DataFrame, ring: Ring | None, tracer: int) -> pd.Ser
     if ring is not None:
         inside = _inside_group(ring, tracer, distance)
         distance, density, error = distance[inside], density[inside], None if error is None else error[inside]
-        theory = prediction.decay_length(ring, tracer, distance, error)
+        theory = predictions(ring, "decay_length", tracer, distance, error)
     try:
         fit = fit_exponential(distance, density, error)
     except NoFit as cause:
@@ -159,7 +159,7 @@ def _column(profile: pd.DataFrame, name: str) -> Floats:
 def _inside_group(ring: Ring, tracer: int, distance: Floats) -> np.ndarray:
     require_ring(ring, "the theory")
     tracer_number(ring, tracer)
-    if not is_standard(ring) and (reason := prediction.missing_theory(ring)):
+    if not is_standard(ring) and (reason := missing_theory(ring)):
         raise InputError(f"{reason}; fit without a ring")
     if (off_ring := distance[(distance < 1) | (distance >= ring.sites) | (distance % 1 != 0)]).size:
         raise InputError(
@@ -167,6 +167,6 @@ def _inside_group(ring: Ring, tracer: int, distance: Floats) -> np.ndarray:
         )
     if ring.tracers == 1:
         return distance < ring.sites
-    if reason := prediction.missing_theory(ring):
+    if reason := missing_theory(ring):
         raise InputError(f"the end of the tracer's group is not known: {reason}; fit without a ring")
-    return distance <= prediction.exact_window(ring, tracer)
+    return distance <= fit_window(predictions(ring, "next_tracer", tracer)["exact"])

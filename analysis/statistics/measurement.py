@@ -1,31 +1,28 @@
-"""The estimates of one simulation, beside the theory."""
+"""The estimates of one stationary run, beside the theory."""
 
-import math
 from collections.abc import Callable
-from dataclasses import replace
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from driven_tracers.analysis.statistics.averages import Averages
+from driven_tracers.analysis.statistics import estimates, readings
+from driven_tracers.analysis.statistics.averages import Averages, NotStored
 from driven_tracers.analysis.statistics.derived import Estimator, derive
 from driven_tracers.analysis.statistics.errors import Estimate
+from driven_tracers.analysis.statistics.estimates import QUANTITIES, quantities_of, summary_columns
 from driven_tracers.analysis.statistics.parameters import parameters
 from driven_tracers.analysis.statistics.plan import Plan
 from driven_tracers.analysis.statistics.samples import Samples
-from driven_tracers.analysis.statistics.verdict import Verdict, judge, why_starts_differ
-from driven_tracers.analysis.theory import prediction
-from driven_tracers.analysis.theory.fitting import NoFit, fit_exponential, fit_window
-from driven_tracers.analysis.theory.hydrodynamics.diffusion import diffusion
-from driven_tracers.analysis.theory.stationary import exact
+from driven_tracers.analysis.statistics.stationarity import checked_averages
+from driven_tracers.analysis.statistics.verdict import Verdict, judge
+from driven_tracers.analysis.statistics.without_blocks import AveragesWithoutBlocks, Stored
+from driven_tracers.analysis.theory.stationary.exact import tracer_number
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.rules.force import shared
-from driven_tracers.model.systems.ring import Ring
-from driven_tracers.model.systems.system import is_standard, untabulated
 
-_COLUMNS = ["value", "error", "exact", "large_ring", "reason"]
-_FIELDS = [*_COLUMNS, "large_ring_reason"]
+OF_EACH_TRACER = ("value", "error", "exact", "reason")  # the fields that a summary has for tracers that move apart
 
 
 class Measurement:
@@ -39,13 +36,36 @@ class Measurement:
     `measure`.
     """
 
+    _read_samples: Callable[[], list[Samples]]
+    _without_blocks: Callable[[], Averages]
+
     def __init__(self, samples: Samples, plan: Plan | None = None, from_second_start: Samples | None = None) -> None:
-        self.ring, self.plan = samples.ring, plan
-        self._averages = Averages(samples)
-        if from_second_start and not self._averages.unsettled:
-            self._averages.unsettled = why_starts_differ(self._averages, Averages(from_second_start))
-        self._fits: dict[int, tuple[pd.Series, Estimate]] = {}
-        self._verdicts: dict[Ring, Verdict] = {}
+        self._begin(samples.ring, plan, {}, {})
+        self._samples = [samples, *([from_second_start] if from_second_start else [])]
+
+    def _begin(self, system: Any, plan: Plan | None, stored: Stored, verdicts: dict[Any, Verdict]) -> None:
+        self.ring, self.plan, self._stored, self._verdicts = system, plan, stored, verdicts
+        self._readings: dict[tuple[str, int], readings.Reading] = {}
+
+    @classmethod
+    def _as_stored(
+        cls, plan: Plan, stored: Stored, relaxation: float, verdict: Verdict, read_samples: Callable[[], list[Samples]]
+    ) -> Self:
+        """What was stored stays as it is. Its samples, if it has any, are read when more is asked for."""
+        result = cls.__new__(cls)
+        result._begin(plan.ring, plan, stored, {plan.ring: verdict})
+        result._read_samples = read_samples
+        result._without_blocks = partial(AveragesWithoutBlocks, plan, stored, relaxation, verdict)
+        return result
+
+    @cached_property
+    def _samples(self) -> list[Samples]:
+        """Those of the run, and of any second one from another start."""
+        return self._read_samples()
+
+    @cached_property
+    def _averages(self) -> Averages:
+        return checked_averages(*self._samples) if self._samples else self._without_blocks()
 
     def __repr__(self) -> str:
         samples = self._averages.samples
@@ -62,20 +82,8 @@ class Measurement:
             particles. That is far less noisy, but agents with methods of their own lack it. Where the
             large ring is not given, a further column `large_ring_reason` says why.
         """
-        exact.tracer_number(self.ring, tracer)
-        averages, rows = self._averages, {}
-        for name, estimate in averages.velocities.items():
-            safe = name == "displacement" and is_standard(self.ring)  # see Averages.velocities
-            rows[name] = estimate.fields(averages.velocity_resolutions[name].floor(), averages.why_no_errors(safe))
-        if untabulated(self.ring):
-            rows["flux"] = missing("the flux is known only for the standard rules, other rates, and a hop_chance")
-        theory = prediction.velocity(self.ring)
-        return self._velocity_table({name: row | theory for name, row in rows.items()})
-
-    def _velocity_table(self, rows: dict[str, dict[str, Any]]) -> pd.DataFrame:
-        table = pd.DataFrame(list(rows.values()), list(rows), _COLUMNS)
-        reason = prediction.why_no_large_ring(self.ring) if table["large_ring"].isna().any() else ""
-        return table.assign(large_ring_reason=reason) if reason else table
+        rows = {QUANTITIES[name].estimator: self._fields(name, tracer) for name in self._velocities()}
+        return pd.DataFrame(list(rows.values()), list(rows))
 
     def profile(self, tracer: int = 0, *, own_group: bool = False) -> pd.DataFrame:
         """The density ahead of a tracer; in a channel, that in the first tracer's own lane.
@@ -87,11 +95,8 @@ class Measurement:
         Returns:
             A row for each distance in sites, from 1 to L − 1.
         """
-        number = self._followed(tracer)
-        density = self._averages.density(number, "own_group" if own_group else "particles")
-        table = prediction.profile(self.ring, number, own_group)
-        table = table.assign(**self._chances(density))[_COLUMNS]
-        table.attrs["tracer"] = number  # for `fit_profile`
+        table = self._table("own_group" if own_group else "profile", tracer)
+        table.attrs["tracer"] = tracer_number(self.ring, tracer)  # for `fit_profile`
         return table
 
     def decay_length(self, tracer: int = 0) -> pd.Series:
@@ -105,7 +110,7 @@ class Measurement:
             has an `amplitude`, and covers the distances from 1 to `last_distance`, where the tracer's own group may
             end.
         """
-        return self._fitted(tracer)[0].copy()
+        return pd.Series(self._fields("decay_length", tracer))
 
     def density_map(self) -> pd.DataFrame:
         """The density seen from the first tracer of a channel.
@@ -113,7 +118,7 @@ class Measurement:
         Returns:
             A row for each (distance, lane), from (0, 0), where the tracer itself counts as 1, to (L − 1, W − 1).
         """
-        raise InputError("a ring has one lane, so its map of the density is profile()")
+        return self._table("density_map", 0)
 
     def diffusion(self, tracer: int = 0) -> pd.Series:
         """D in Var X → 2Dt, from the slope of a tracer's variance. A run too short for it gives no value.
@@ -121,11 +126,7 @@ class Measurement:
         Args:
             tracer: Its number, from 0 for the first, which is the default. On a ring all have the same D.
         """
-        exact.tracer_number(self.ring, tracer)
-        averages = self._averages
-        reason = averages.why_no_diffusion()
-        row = missing(reason) if reason else averages.diffusion().fields(averages.diffusion_of_one_hop())
-        return pd.Series(row | diffusion(self.ring))[[*_COLUMNS, "large_ring_reason"]]
+        return pd.Series(self._fields("diffusion", tracer))
 
     def hole_distribution(self, tracer: int = 0) -> pd.DataFrame:
         """The distribution of the number of empty sites between a tracer and the next. It needs two tracers.
@@ -136,15 +137,7 @@ class Measurement:
         Returns:
             A row for each number, from 0 to L − M. There is no `large_ring` column.
         """
-        number = self._followed(tracer)
-        if self.ring.tracers == 1:
-            raise InputError("a single tracer's group always holds every hole; this needs two tracers or more")
-        estimate = self._chances(self._averages.holes(number))
-        if not math.isclose(self._averages.density(number, "own_group").value.sum() + 1, self.ring.groups[number]):
-            reason = "the holes are counted from the groups, so the particles must keep their order"
-            estimate = missing(reason) | {"value": np.full(self.ring.holes + 1, math.nan)}
-        known = math.nan if prediction.missing_theory(self.ring) else exact.hole_distribution(self.ring, number)
-        return pd.DataFrame(estimate).assign(exact=known)[["value", "error", "exact", "reason"]].rename_axis("holes")
+        return self._table("hole_distribution", tracer)
 
     def verdict(self, against: Any = None) -> Verdict:
         """Judge every estimate that has an exact value against that value.
@@ -156,12 +149,13 @@ class Measurement:
         Returns:
             The `label`, such as "agrees", "disagrees", "too short" or "no theory", and its `reason`.
         """
-        ring = self.ring if against is None else against
-        if not isinstance(ring, Ring) or (ring.sites, ring.groups) != (self.ring.sites, self.ring.groups):
-            raise InputError(f"a verdict needs a Ring with the sites and groups of {self.ring}, not {ring}")
-        if ring not in self._verdicts:
-            self._verdicts[ring] = judge(self._averages, ring)
-        return self._verdicts[ring]
+        own, system = self.ring, self.ring if against is None else against
+        if type(system) is not type(own) or any(getattr(system, name) != getattr(own, name) for name in own.sizes):
+            sizes = f"{', '.join(own.sizes[:-1])} and {own.sizes[-1]}"
+            raise InputError(f"a verdict needs a {type(own).__name__} with the {sizes} of {own}, not {system}")
+        if system not in self._verdicts:
+            self._verdicts[system] = judge(self._averages, system)
+        return self._verdicts[system]
 
     def estimate(self, function: Callable[[Any], Any]) -> pd.Series | pd.DataFrame:
         """Any smooth function of the estimates, with an error from the same jackknife, which keeps their correlations.
@@ -181,27 +175,20 @@ class Measurement:
             >>> bool(abs(ratio["value"] - exact[2] / exact[1]) < 4 * ratio["error"])
             True
         """
-        averages = self._averages
+        if not self._samples:
+            raise NotStored("the batches for a jackknife")
+
+        def entries(name: str, tracer: int = 0) -> Estimate:
+            return self._reading(name, tracer).estimate
 
         def velocities(tracer: int = 0) -> Estimate:
-            both = averages.velocities.values()
-            return Estimate(np.array([x.value for x in both]), np.stack([x.deviations for x in both], axis=1), 1)
-
-        def density(tracer: int = 0, own_group: bool = False) -> Estimate:
-            return averages.density(self._followed(tracer), "own_group" if own_group else "particles")
-
-        def length(tracer: int = 0) -> Estimate:
-            return self._fitted(tracer)[1]
-
-        def holes(tracer: int = 0) -> Estimate:
-            return averages.holes(self._followed(tracer))
+            each = [entries(name, tracer) for name in self._velocities()]
+            return Estimate(np.array([x.value for x in each]), np.stack([x.deviations for x in each], axis=1), 1)
 
         estimators: dict[str, Estimator] = {
+            **{name: partial(entries, name) for name in QUANTITIES if hasattr(self, name)},
             "velocity": velocities,
-            "profile": density,
-            "decay_length": length,
-            "diffusion": lambda *_, **__: self._diffusion(),
-            "hole_distribution": holes,
+            "profile": lambda tracer=0, own_group=False: entries("own_group" if own_group else "profile", tracer),
         }
         return derive(self, estimators, function)
 
@@ -212,14 +199,16 @@ class Measurement:
             The ring's parameters, the settings with the `seed`, and the main numbers: `velocity`, `velocity_error`,
             `velocity_exact` and so on.
         """
-        velocity, row = self.velocity()[_COLUMNS], self._parameters()
-        estimates = velocity.loc["displacement"], velocity.loc["flux"], self.decay_length()
-        for name, estimate in zip(("velocity", "flux_velocity", "decay_length"), estimates, strict=True):
-            row |= _flat(name, estimate)
-        row |= {f"speed_up_{field}": value for field, value in prediction.speed_up(self.ring).items()}
+        row, rows, of_each_tracer = self._parameters(), estimates.rows_of(self), {}
+        for name in dict.fromkeys(each.name for each in rows):
+            tracers = [each.fields for each in rows if each.name == name]
+            for field, column in summary_columns(self.ring, name).items():
+                row[column] = tracers[0][field]
+                if field in OF_EACH_TRACER and len(tracers) == self.ring.separate_tracers:
+                    of_each_tracer[f"tracer_{column}"] = tuple(each[field] for each in tracers)
         label, reason = self.verdict()
         row |= {"relaxation_time": self._averages.relaxation, "verdict": label, "verdict_reason": reason}
-        return pd.Series(row | _flat("diffusion", self.diffusion()))
+        return pd.Series(row | of_each_tracer)
 
     def _parameters(self) -> dict[str, Any]:
         """Pooled runs have no one seed, and a DataCollector's rows tell no engine."""
@@ -229,66 +218,33 @@ class Measurement:
             return row | {name: getattr(self.plan, name) for name in ("engine", "start", "seed")}
         return row | {"seed": shared(sorted(samples.seeds)) if samples.seeds else None}
 
-    def _stored_profiles(self) -> pd.DataFrame:
-        """With the columns `tracer`, `distance` and `lane`."""
-        tracers = prediction.compared_tracers(self.ring)
-        table = pd.concat(map(self.profile, tracers), keys=tracers, names=["tracer"]).reset_index()
-        return table.assign(lane=0, mean_field=math.nan)
+    def _velocities(self) -> list[str]:
+        return [name for name, each in quantities_of(self.ring).items() if each.estimator]
 
-    def _diffusion(self) -> Estimate:
-        return self._no_estimate() if self._averages.why_no_diffusion() else self._averages.diffusion()
+    def _reading(self, name: str, tracer: object) -> readings.Reading:
+        key, read = (name, QUANTITIES[name].whose(self.ring, tracer)), QUANTITIES[name].read
+        if name not in quantities_of(self.ring) or not read:
+            raise InputError(QUANTITIES[name].refusal.format(self.ring.kind))
+        if key not in self._readings:
+            self._readings[key] = read(self._averages, key[1])
+        return self._readings[key]
 
-    def _no_estimate(self) -> Estimate:
-        return self._averages.velocities["displacement"].linear(np.zeros_like)
-
-    def _followed(self, tracer: object) -> int:
-        number, followed = exact.tracer_number(self.ring, tracer), self.ring.followed_tracers
-        if number >= followed:
-            raise InputError(
-                f"on a ring this large only the first {followed} tracers are followed, not tracer {number}"
-            )
-        return number
-
-    def _fitted(self, tracer: int) -> tuple[pd.Series, Estimate]:
-        if (number := self._followed(tracer)) not in self._fits:
-            self._fits[number] = self._fit(number)
-        return self._fits[number]
-
-    def _fit(self, number: int) -> tuple[pd.Series, Estimate]:
-        if self.ring.tracers == 1:
-            last = self.ring.sites - 1
-        elif prediction.missing_theory(self.ring):
-            last = fit_window(self._averages.density(number, "next_tracer").value)
-        else:
-            last = prediction.exact_window(self.ring, number)
-        density, amplitude, length = self._averages.density(number), math.nan, self._no_estimate()
+    def _fields(self, name: str, tracer: object) -> dict[str, Any]:
+        """Of one number."""
+        number = QUANTITIES[name].whose(self.ring, tracer)
         try:
-            fit = fit_exponential(np.arange(1.0, last + 1), density.value[:last])
-        except NoFit as cause:
-            row = missing(str(cause) + (" inside the tracer's own group" if self.ring.tracers > 1 else ""))
-        else:
-            length = replace(density.dot(fit.gradient), value=np.array(fit.length))
-            row = length.fields(withheld=self._averages.why_no_errors())
-            amplitude = fit.amplitude
-            if row["error"] > abs(fit.length) / 2:  # 1/length is then compatible with 0
-                row |= {"error": math.nan, "reason": "the profile is flat within its errors"}
-            elif not row["reason"] and (misfit := fit.misfit(density.value[:last], density.standard_error[:last])):
-                row |= {"error": math.nan, "reason": misfit}
-        row |= prediction.decay_length(self.ring, number)
-        fields = {name: row[name] for name in _COLUMNS} | {"amplitude": amplitude, "last_distance": last}
-        return pd.Series(fields), length
+            measured = self._reading(name, number).fields if QUANTITIES[name].read else {}
+        except NotStored as error:
+            measured = readings.missing(str(error))
+        return {
+            **estimates.beside_the_theory(self.ring, name, number, measured),
+            **self._stored.get((name, number), {}),
+        }
 
-    def _chances(self, estimate: Estimate) -> dict[str, Any]:
-        floor = self._averages.snapshot_resolution.floor(estimate.events())
-        return estimate.fields(floor, self._averages.why_no_errors())
-
-
-def _flat(name: str, estimate: pd.Series) -> dict[str, Any]:
-    return {f"{name}_{field}".removesuffix("_value"): estimate[field] for field in _FIELDS if field in estimate}
-
-
-def missing(reason: str) -> dict[str, Any]:
-    return {"value": math.nan, "error": math.nan, "reason": reason}
+    def _table(self, name: str, tracer: object) -> pd.DataFrame:
+        if (key := (name, tracer_number(self.ring, tracer))) in self._stored:
+            return self._stored[key].copy()
+        return estimates.as_table(self.ring, *key, self._reading(*key).fields)
 
 
 def averages_of(measurement: Measurement) -> Averages:

@@ -6,31 +6,18 @@ import pandas as pd
 
 from driven_tracers.model.inputs import looks_typed
 from driven_tracers.model.rules.force import shared
+from driven_tracers.model.systems.options import OPTIONS
 from driven_tracers.model.systems.system import System
 
 # Of several columns that tell the points apart equally well, the first is the most likely to have been varied.
-_USUAL_AXES: tuple[str, ...] = (
-    "line",
-    "sites",
-    "lanes",
-    "adsorption",
-    "desorption",
-    "density",
-    "tracers",
-    "groups",
-    "at",
-)
-_USUAL_AXES += ("p", "q", "force", "attempt_rate", "sideways", "overtake")
+_LIKELY = "line sites lanes adsorption desorption density tracers groups at p q force attempt_rate"
+_USUAL_AXES = tuple(dict.fromkeys((*_LIKELY.split(), *OPTIONS)))
 _OTHER_AXES = ("start", "engine", "replicas", "time", "last_time", "burn_in", "correlations", "sweep_seed", "seed")
 
 
 def parameters(system: System) -> dict[str, Any]:
     """Named as in a stored summary. A rate that all tracers share is one number."""
-    row: dict[str, Any] = system.columns() | {
-        name: shared(getattr(system, name)) for name in ("p", "q", "force", "attempt_rate")
-    }
-    if "sideways" in row:
-        row["sideways"] = shared(row["sideways"])
+    row = system.columns() | {name: shared(getattr(system, name)) for name in (*system.rates, "force", "attempt_rate")}
     row |= {"bath_class": "", "tracer_class": ""}
     for role, rule in system.rules.items():
         row[role] = rule.name

@@ -6,7 +6,6 @@ happens in many replicas of a replica block at once, because they share their at
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,19 +13,10 @@ from scipy.special import stdtr, stdtrit
 
 from driven_tracers.analysis.statistics.errors import Estimate
 from driven_tracers.analysis.statistics.samples import Samples
-from driven_tracers.analysis.theory.prediction import missing_theory
-from driven_tracers.analysis.theory.small_systems.small_ring import exact_relaxation_time
+from driven_tracers.analysis.theory.foresight import Foresight
 from driven_tracers.model.arrays import Floats
-from driven_tracers.model.stationary.ergodicity import why_not_stationary
-from driven_tracers.model.stationary.generator import generator_of, is_small
-from driven_tracers.model.stationary.product_form import stationary_weights
-from driven_tracers.model.stationary.solver import stationary_chances
-from driven_tracers.model.systems.ring import Ring
-from driven_tracers.model.systems.system import has_chances, untabulated
 
-_COIN = 0.5  # the share of a replica block's replicas that take part in an attempt
 _ENOUGH_TO_SEE = 10  # once there were so many events, the scatter shows how large they are
-_FEW_STATES = 250  # whose generator is diagonalised in some 50 ms
 _ROUNDING = 1e-12  # of an exact value
 
 
@@ -44,46 +34,14 @@ class Resolution:
         return np.maximum(self.single, self.shared / np.maximum(np.minimum(seen, self.events) / _ENOUGH_TO_SEE, 1))
 
 
-def resolution(samples: Samples, relaxation: float, single: float, readings: float = math.inf) -> Resolution:
+def resolution(samples: Samples, relaxation: float, foresight: Foresight, single: float, readings: float) -> Resolution:
     """For an average over so many `readings` in all, of which one is worth `single`."""
-    ring, sharing = samples.ring, max(1.0, _COIN * samples.replicas / samples.simulators)
-    rates, events = np.concatenate(ring.hop_rates()), math.inf
-    each = readings / samples.replicas
-    if ring.holes and rates.any():
-        events = samples.simulators * samples.time * _rarest_hop(ring)
-        if sharing > 1:  # what a slow hop does may be undone by a fast one before the next reading
-            events = min(events, samples.simulators * each * _least_chance(ring) * rates[rates > 0].min() / rates.max())
-    lasting = max(1.0, each * min(relaxation, _exact_relaxation(ring)) / samples.time)
+    sharing, each = max(1.0, foresight.together * samples.replicas / samples.simulators), readings / samples.replicas
+    events = samples.simulators * samples.time * foresight.rarest
+    if sharing > 1:  # what a slow hop does may be undone by a fast one before the next reading
+        events = min(events, samples.simulators * each * foresight.outlasting)
+    lasting = max(1.0, each * min(relaxation, foresight.longest) / samples.time)
     return Resolution(single, sharing * single, sharing * single * lasting, events)
-
-
-def _least_chance(ring: Ring) -> float:
-    """The smallest in the ring's tables, other than 0."""
-    tables = [np.ravel(rule.chances) for rule in ring.rules.values()]
-    return min((float(table[table > 0].min(initial=1)) for table in tables), default=1.0)
-
-
-@lru_cache(maxsize=32)
-def _exact_relaxation(ring: Ring) -> float:
-    """Where it is quick to find. The estimate can be hundreds of times longer, which would blunt the verdict."""
-    quick = not missing_theory(ring) and is_small(ring) and math.comb(ring.sites - 1, ring.holes) <= _FEW_STATES
-    return exact_relaxation_time(ring) if quick else math.inf
-
-
-@lru_cache(maxsize=32)
-def _rarest_hop(ring: Ring) -> float:
-    """How often the rarest of the hops that go on for ever happens, roughly."""
-    if has_chances(ring) and is_small(ring) and not missing_theory(ring):
-        generator = generator_of(ring)
-        kinds = np.unique([generator.particle, generator.direction, generator.rate], axis=1, return_inverse=True)[1]
-        hops = np.bincount(kinds.ravel(), stationary_chances(ring)[generator.source] * generator.rate)
-        return float(hops[hops > 0].min(initial=math.inf))
-    right, left = ring.hop_rates()
-    is_open = np.full(ring.particles, _least_chance(ring))
-    if not (has_chances(ring) or untabulated(ring) or why_not_stationary(ring)):
-        is_open = stationary_weights(ring).ratios
-    hops = np.concatenate((right * is_open, left * np.roll(is_open, 1)))
-    return float(hops[hops > 0].min(initial=math.inf))
 
 
 def chance_of(estimate: Estimate, expected: float, event: float) -> float:

@@ -8,8 +8,8 @@ import pandas as pd
 from driven_tracers.analysis.statistics import batching
 from driven_tracers.analysis.statistics.averages import Averages
 from driven_tracers.analysis.statistics.errors import Jackknife
-from driven_tracers.analysis.statistics.measurement import missing
 from driven_tracers.analysis.statistics.plain_tables import as_numbers
+from driven_tracers.analysis.statistics.readings import missing
 from driven_tracers.model.arrays import Floats
 from driven_tracers.model.inputs import rounded
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -46,6 +46,15 @@ class Samples:
     seeds: frozenset[int] = frozenset()
     lag: float = math.inf  # the length of the shortest steps that give the diffusion constant
     sums: dict[str, Floats] = field(default_factory=dict)
+
+    def state(self) -> dict[str, Any]:
+        """All but the system and the seeds, as arrays."""
+        return {name: value for name, value in vars(self).items() if name not in ("ring", "seeds")}
+
+    @classmethod
+    def from_state(cls, system: Any, seed: int, state: Mapping[str, Any]) -> Self:
+        numbers = {name: value.item() for name, value in state.items() if name not in ("shape", "sums")}
+        return cls(system, tuple(state["shape"].tolist()), seeds=frozenset([seed]), sums=state["sums"], **numbers)
 
     def add(self, simulator: int, time_bin: int, more: Mapping[str, ArrayLike]) -> None:
         for name, values in more.items():

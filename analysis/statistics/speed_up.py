@@ -7,7 +7,7 @@ import pandas as pd
 from driven_tracers.analysis.statistics import rare
 from driven_tracers.analysis.statistics.errors import FALSE_ALARM
 from driven_tracers.analysis.statistics.measurement import Measurement, averages_of
-from driven_tracers.analysis.theory import prediction
+from driven_tracers.analysis.theory.registry import missing_theory, predictions
 from driven_tracers.model import inputs
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.systems.system import require_ring, untabulated, with_custom
@@ -55,16 +55,16 @@ def check_speed_up(many: Measurement, one: Measurement, estimator: str = "flux")
         reason = "the single tracer's velocity is not told apart from 0"
     elif not reason:
         error = combined(top["error"], bottom["error"], value)
-    theory = prediction.speed_up(one.ring if untabulated(one.ring) else many.ring)
+    theory = predictions(one.ring if untabulated(one.ring) else many.ring, "speed_up")
     short = averages_of(many).why_too_short() or averages_of(one).why_too_short()
     if math.isnan(theory["exact"]):
-        cause = prediction.missing_theory(many.ring) or prediction.missing_theory(one.ring)
+        cause = missing_theory(many.ring) or missing_theory(one.ring)
         verdict, reason = "no theory", reason or cause or "the single tracer has no drift"
     elif short or reason:
         verdict, reason = "too short", short or reason
     else:
         above, below = (
-            rare.tolerance(averages.velocities[name], averages.velocity_resolutions[name].shared, FALSE_ALARM)
+            rare.tolerance(averages.velocity(name), averages.velocity_resolutions[name].shared, FALSE_ALARM)
             for averages in (averages_of(many), averages_of(one))
         )
         verdict = "agrees" if abs(value - theory["exact"]) <= combined(above, below, theory["exact"]) else "disagrees"

@@ -96,7 +96,7 @@ class Folder:
         """A failure is reported once, until a write succeeds."""
         was_stale, self._summary_is_stale = self._summary_is_stale, True
         with unless_it_is_open("The summary", lambda message: was_stale or self._notify(message)):
-            write_whole(self.path / self.kind.summary, as_csv(self.kind, self.summary()))
+            write_whole(self.path / self.kind.summary, as_csv(self.summary()))
             self._summary_is_stale = False
 
     def _read_settings(self) -> dict[str, int]:

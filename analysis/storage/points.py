@@ -13,19 +13,17 @@ from driven_tracers.analysis.runs.requests import without_rounding
 from driven_tracers.analysis.statistics.parameters import in_words, telling_apart
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.rules.force import shared
-from driven_tracers.model.systems.options import system_from_options
+from driven_tracers.model.systems.options import stored_options, system_from_options
 from driven_tracers.model.systems.system import System
 
 T = TypeVar("T")
+_DERIVED = ("force", "attempt_rate", "bath_class", "tracer_class")  # columns that only repeat what others hold
 
 
 def system_options(row: Mapping[str, Any]) -> dict[str, Any]:
     """Of a stored point, with its rules as data."""
-    names: tuple[str, ...] = ("line", "density", "at", "p", "q") if row.get("line") else ("sites", "groups", "p", "q")
-    if not pd.isna(row.get("lanes")):
-        bath = ("adsorption", "desorption") if pd.isna(row["particles"]) else ("particles",)
-        names = ("sites", "lanes", "tracers", "p", "q", "overtake", *bath, *(["sideways"] if row["lanes"] > 1 else []))
-    return {name: row[name] for name in names} | dict(json.loads(row["rules"] or "{}"))
+    given = {name: value for name, value in row.items() if pd.isna(value) is not True and name not in _DERIVED}
+    return stored_options(given) | dict(json.loads(row["rules"] or "{}"))
 
 
 def system_of(row: Mapping[str, Any]) -> System:

@@ -1,4 +1,8 @@
-"""The stored form of one run: a Parquet file with one row."""
+"""The stored form of one run: a Parquet file with one row.
+
+The schemas are those of the formats, and never change. Since format 4 a record also has any further column that its
+system or its estimates give, and names those in `more_columns`.
+"""
 
 import io
 import json
@@ -6,14 +10,20 @@ import re
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from driven_tracers.analysis.runs.requests import AnyRequest, RunRequest
+from driven_tracers.analysis.statistics.estimates import compared_tracers, quantities_of, table_of
 from driven_tracers.analysis.statistics.measurement import Measurement
+from driven_tracers.analysis.storage.checkpoints import pack, unpack
 from driven_tracers.analysis.storage.files import StorageError, package_versions
+from driven_tracers.model.engine.simulator import StateDict
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
+SETTINGS = ("time", "burn_in", "replicas", "engine", "start", "seed")
 _OUT_OF_MEMORY = re.compile("bad_alloc|out of memory|alloc.* failed", re.IGNORECASE)  # as Arrow passes it on
 Record = dict[str, Any]
 
@@ -26,13 +36,13 @@ PROFILE_COLUMNS = {
 }
 _FIRST_PROFILE_COLUMNS = dict(PROFILE_COLUMNS)
 PROFILE_COLUMNS |= {"profile_lane": ("lane", WHOLE), "profile_mean_field": ("mean_field", REAL)}
-# What only a channel has. A summary leaves these out if there is none.
-CHANNEL_PARAMETERS = {
+# Columns that a summary leaves out if no point has them.
+OPTIONAL_PARAMETERS = {
     "lanes": WHOLE,
     **dict.fromkeys(("sideways", "overtake"), pa.list_(REAL)),
     **dict.fromkeys(("adsorption", "desorption"), REAL),
 }
-CHANNEL_COLUMNS = CHANNEL_PARAMETERS | {
+OPTIONAL = OPTIONAL_PARAMETERS | {
     **{f"{name}_{theory}": REAL for name in ("velocity", "diffusion") for theory in ("mean_field", "closed_form")},
     **{
         f"tracer_{name}{suffix}": pa.list_(_ESTIMATE[suffix])
@@ -40,6 +50,7 @@ CHANNEL_COLUMNS = CHANNEL_PARAMETERS | {
         for suffix in ("", "_error", "_exact", "_reason")
     },
 }
+SINCE_4 = {"more_columns": pa.list_(TEXT), "blocks": pa.large_binary()}
 _FIRST_SCHEMA = pa.schema(
     {
         "point": TEXT,
@@ -71,9 +82,10 @@ _ADDED: dict[int, dict[str, tuple[Any, Any]]] = {
     },
     3: {
         "diffusion_large_ring_reason": (TEXT, ""),
-        **{name: (kind, None) for name, kind in CHANNEL_COLUMNS.items()},
+        **{name: (kind, None) for name, kind in OPTIONAL.items()},
         **{name: (pa.list_(PROFILE_COLUMNS[name][1]), None) for name in ("profile_lane", "profile_mean_field")},
     },
+    4: {name: (kind, None) for name, kind in SINCE_4.items()},
 }
 _SCHEMAS = {1: _FIRST_SCHEMA}
 for _version, _columns in _ADDED.items():
@@ -108,22 +120,36 @@ def provenance(request: AnyRequest, outcome: object) -> Record:
     }
 
 
+def stored_table(system: Any) -> str:
+    """The one whose rows are stored as the profiles."""
+    return "density_map" if "density_map" in quantities_of(system) else "profile"
+
+
 def encode(request: RunRequest, outcome: Measurement | str) -> bytes:
     """The file for a finished run, or for one that failed with this message."""
-    ring = request.plan.ring
-    row: Record = {"groups": ()} | ring.columns()
-    row |= {name: getattr(request.plan, name) for name in ("time", "burn_in", "replicas", "engine", "start", "seed")}
+    system = request.plan.ring
+    row = {"groups": ()} | system.columns() | {name: getattr(request.plan, name) for name in SETTINGS}
     row |= provenance(request, outcome)
-    if not isinstance(outcome, str):
-        profiles = outcome._stored_profiles()
-        row = outcome.summary().to_dict() | row
-        row |= {name: profiles[column].to_numpy() for name, (column, _) in PROFILE_COLUMNS.items()}
-    return to_bytes(pa.Table.from_pylist([row], SCHEMA))
+    if isinstance(outcome, str):
+        return to_bytes(SCHEMA, row)
+    tables = {tracer: table_of(outcome, stored_table(system), tracer) for tracer in compared_tracers(system)}
+    profiles = pd.concat(tables, names=["tracer"]).reset_index()
+    for name, (column, kind) in PROFILE_COLUMNS.items():
+        row[name] = np.asarray(profiles.get(column, np.full(len(profiles), 0 if kind == WHOLE else np.nan)))
+    blocks = {str(number): samples.state() for number, samples in enumerate(outcome._samples)}
+    return to_bytes(SCHEMA, row | outcome.summary().loc["velocity":].to_dict(), blocks)
 
 
-def to_bytes(table: pa.Table) -> bytes:
+def to_bytes(schema: pa.Schema, row: Record, blocks: StateDict | None = None) -> bytes:
+    """A value of the `row` may be a whole column of Arrow."""
+    types = dict(zip(schema.names, schema.types, strict=True)) | {
+        name: None for name in row if name not in schema.names
+    }
+    row = row | {"more_columns": list(types)[len(schema) :], "blocks": blocks and pack(blocks)}
+    cells = {name: row.get(name) for name in types}
+    table = pa.table({name: x if isinstance(x, pa.Array) else pa.array([x], types[name]) for name, x in cells.items()})
     buffer = io.BytesIO()
-    pq.write_table(table, buffer, write_statistics=False, write_page_checksum=True)
+    pq.write_table(table, buffer, compression="zstd", write_statistics=False, write_page_checksum=True)
     return buffer.getvalue()
 
 
@@ -136,7 +162,8 @@ def checked_table(path: Path, data: bytes | None, schemas: dict[int, pa.Schema])
         table = pq.ParquetFile(pa.BufferReader(data), page_checksum_verification=True).read(use_threads=False)
         check_version(version := table["format_version"][0].as_py(), path)
         table.validate(full=True)
-        if not (table.schema.equals(schemas[version]) and table["point"].to_pylist() == [path.stem]):
+        more = table["more_columns"][0].as_py() if "more_columns" in schemas[version].names else []
+        if not (table.drop_columns(more).schema.equals(schemas[version]) and table["point"].to_pylist() == [path.stem]):
             raise ValueError("it is not the result that its name stands for")
     except (pa.ArrowException, OSError, KeyError, IndexError, TypeError, ValueError) as error:
         if isinstance(error, MemoryError) or _OUT_OF_MEMORY.search(str(error)):
@@ -145,18 +172,34 @@ def checked_table(path: Path, data: bytes | None, schemas: dict[int, pa.Schema])
     return table
 
 
+def blocks_in(path: Path) -> StateDict:
+    """The jackknife blocks of a run or a transient; none if its format kept none, or if its file has gone."""
+    try:
+        table = pq.ParquetFile(pa.BufferReader(path.read_bytes())).read(["blocks"], use_threads=False)
+        return unpack(table["blocks"][0].as_py()) if table.num_columns else {}
+    except FileNotFoundError:
+        return {}
+    except (pa.ArrowException, OSError, ValueError) as error:
+        raise StorageError(f"cannot read {path}: {error}") from None
+
+
+def summary_of(table: pa.Table, tables: list[str]) -> Record:
+    """The row without the blocks, and without these columns."""
+    return dict(table.drop_columns([name for name in (*tables, *SINCE_4) if name in table.column_names]).to_pylist()[0])
+
+
 def decode(path: Path, profiles: bool = False, data: bytes | None = None) -> Record:
     """The row of a file, or of the `data` that are meant for it, after checking all of it."""
     table = checked_table(path, data, _SCHEMAS)
-    record: Record = {name: old for columns in _ADDED.values() for name, (_, old) in columns.items()}
     stored = [name for name in PROFILE_COLUMNS if name in table.column_names]
-    record |= table.drop_columns(stored).to_pylist()[0]
+    record = {name: old for columns in _ADDED.values() for name, (_, old) in columns.items()}
+    record |= summary_of(table, stored)
     if profiles:
         columns = {PROFILE_COLUMNS[name][0]: table[name].combine_chunks().flatten() for name in stored}
         rows = len(columns["distance"])
         columns.setdefault("lane", pa.repeat(pa.scalar(0, WHOLE), rows))
         columns.setdefault("mean_field", pa.nulls(rows, REAL))
-        record["profile"] = pa.table(columns)
+        record["profiles"] = pa.table(columns)
     return record
 
 

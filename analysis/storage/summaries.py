@@ -2,23 +2,21 @@
 
 import re
 from collections.abc import Iterable
+from functools import partial
 from itertools import repeat
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import pandas as pd
 import pyarrow as pa
 
 from driven_tracers.analysis.statistics.measurement import Measurement
-from driven_tracers.analysis.statistics.stored import stored_transient
-from driven_tracers.analysis.statistics.stored_channel import stored_measurement
 from driven_tracers.analysis.statistics.transient import Transient
 from driven_tracers.analysis.storage import records
 from driven_tracers.analysis.storage.files import PathLike
 from driven_tracers.analysis.storage.kinds import RUNS, TRANSIENTS, Kind
-from driven_tracers.analysis.storage.points import matching, only, system_of
+from driven_tracers.analysis.storage.points import matching, only
 from driven_tracers.analysis.storage.records import Record
-from driven_tracers.analysis.storage.transient_records import TABLES
 from driven_tracers.model import inputs
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.rules.force import attempt_rate_of, force_of, shared
@@ -27,31 +25,52 @@ from driven_tracers.model.rules.force import attempt_rate_of, force_of, shared
 _LIKE_A_NUMBER = re.compile(r"\d+(e\d+)?|\d+e\d{10}.*")
 
 
-class Results(NamedTuple):
-    """`summary` has a row for each point. `profiles` has a row for each point, tracer and distance."""
+R = TypeVar("R", Measurement, Transient)
 
-    summary: pd.DataFrame
-    profiles: pd.DataFrame
 
-    def point(self, **columns: Any) -> Measurement:
-        """One point, to be used like the result of `simulate`.
+class _Points(Generic[R]):
+    """For a named tuple of a summary and other tables, which join on the column `point`."""
+
+    _kind: ClassVar[Kind]
+    _folder = Path()  # where a point's jackknife blocks are read, if they are needed
+
+    def point(self, **columns: Any) -> R:
+        """One point, to be used like the result of `simulate` or of `simulate_transient`.
 
         Args:
             **columns: Values of the summary that single it out, as in `point(sites=100, p=0.5)`. A folder with one
                 point needs none.
         """
-        return self._opened(only(matching(self.summary, columns), self.summary, columns))
+        summary = self._by_name()["summary"]
+        return self._opened(only(matching(summary, columns), summary, columns))
 
-    def points(self, **columns: Any) -> list[Measurement]:
+    def points(self, **columns: Any) -> list[R]:
         """Each finished point, in the order of the summary.
 
         Args:
             **columns: Values of the summary that they must have, as in `points(sites=100)`.
         """
-        return list(map(self._opened, matching(self.summary, columns)))
+        return list(map(self._opened, matching(self._by_name()["summary"], columns)))
 
-    def _opened(self, row: Record) -> Measurement:
-        return stored_measurement(system_of(row), row, _rows_of(self.profiles, row))
+    def _by_name(self: Any) -> dict[str, pd.DataFrame]:
+        found = {name: getattr(self, name) for name in dir(self) if not name.startswith("_")}
+        return {name: table for name, table in found.items() if isinstance(table, pd.DataFrame)}
+
+    def _opened(self, row: Record) -> R:
+        tables = {name: x[x["point"] == row["point"]].drop(columns="point") for name, x in self._by_name().items()}
+        result: R = self._kind.reopen(row, tables, partial(records.blocks_in, self._folder / f"{row['point']}.parquet"))
+        return result
+
+
+class _RunTables(NamedTuple):
+    summary: pd.DataFrame
+    profiles: pd.DataFrame
+
+
+class Results(_RunTables, _Points[Measurement]):
+    """`summary` has a row for each point. `profiles` has a row for each point, tracer and distance."""
+
+    _kind = RUNS
 
 
 class _TransientTables(NamedTuple):
@@ -66,37 +85,11 @@ class _TransientTables(NamedTuple):
     correlation_profiles: pd.DataFrame
 
 
-class Transients(_TransientTables):
+class Transients(_TransientTables, _Points[Transient]):
     """`summary` has a row for each point. The others are the tables of a `Transient`, with their axes as columns."""
 
+    _kind = TRANSIENTS
     current = pd.DataFrame(columns=["point", "order", "time"])  # no field, since programs may unpack the nine above
-
-    def point(self, **columns: Any) -> Transient:
-        """One point, to be used like the result of `simulate_transient`.
-
-        Args:
-            **columns: Values of the summary that single it out, as in `point(sites=100, p=0.5)`. A folder with one
-                point needs none.
-        """
-        return self._opened(only(matching(self.summary, columns), self.summary, columns))
-
-    def points(self, **columns: Any) -> list[Transient]:
-        """Each finished point, in the order of the summary.
-
-        Args:
-            **columns: Values of the summary that they must have, as in `points(sites=100)`.
-        """
-        return list(map(self._opened, matching(self.summary, columns)))
-
-    def _opened(self, row: Record) -> Transient:
-        tables = {
-            name: _rows_of(getattr(self, name), row).set_index(axes.split()) for name, (axes, _) in TABLES.items()
-        }
-        return stored_transient(system_of(row), row, tables)
-
-
-def _rows_of(table: pd.DataFrame, row: Record) -> pd.DataFrame:
-    return table[table["point"] == row["point"]].drop(columns="point")
 
 
 def load_results(folder: PathLike) -> Results:
@@ -117,8 +110,10 @@ def load_results(folder: PathLike) -> Results:
         ('agrees', 'disagrees')
     """
     root = inputs.path("folder", folder)
-    summary, profiles = _load(root, RUNS, ["profile"], "load_transients" if TRANSIENTS.files(root) else "")
-    return Results(summary, profiles if "lanes" in summary else profiles.drop(columns=["lane", "mean_field"]))
+    stored: Results = _load(root, Results, "load_transients" if TRANSIENTS.files(root) else "")
+    if stored.profiles["distance"].all():  # only a map begins at distance 0
+        stored.profiles.drop(columns=["lane", "mean_field"], inplace=True)
+    return stored
 
 
 def load_transients(folder: PathLike) -> Transients:
@@ -133,24 +128,27 @@ def load_transients(folder: PathLike) -> Transients:
         `Transient`, and `points` gives a list of them.
     """
     root = inputs.path("folder", folder)
-    names = (*Transients._fields[1:], "current")
-    *tables, current = _load(root, TRANSIENTS, names, "load_results" if RUNS.files(root) else "")
-    stored = Transients(*tables)
-    stored.current = current
+    stored: Transients = _load(root, Transients, "load_results" if RUNS.files(root) else "")
     return stored
 
 
-def _load(root: Path, kind: Kind, names: Iterable[str], other_reader: str) -> list[pd.DataFrame]:
+def _load(root: Path, holder: Any, other_reader: str) -> Any:
+    """Tables that are no fields of the `holder` become its attributes."""
+    kind = holder._kind
     rows = {path.stem: kind.decode(path, True) for path in kind.files(root)}
     if not rows:
         cause = f"of this kind; open it with {other_reader}" if other_reader else f"in {kind.folder}/*.parquet"
         raise InputError(f"{root} holds no results {cause}")
-    tables = [summary := summarise(kind, rows.values())]
-    for name in names:
-        parts = [rows[point][name] for point in summary["point"]]
-        tables.append(pa.concat_tables(parts).to_pandas())
-        tables[-1].insert(0, "point", summary["point"].repeat(list(map(len, parts))).to_numpy())
-    return tables
+    names = dict.fromkeys(name for row in rows.values() for name, cell in row.items() if isinstance(cell, pa.Table))
+    parts = {name: {point: row.pop(name) for point, row in rows.items() if name in row} for name in names}
+    tables = {"summary": (summary := summarise(kind, rows.values()))}
+    for name, of_point in parts.items():
+        points = summary["point"][summary["point"].isin(of_point)]
+        tables[name] = pa.concat_tables(of_point[point] for point in points).to_pandas()
+        tables[name].insert(0, "point", points.repeat([len(of_point[point]) for point in points]).to_numpy())
+    stored = holder(*map(tables.pop, holder._fields))
+    vars(stored).update(tables, _folder=root.absolute() / kind.folder)
+    return stored
 
 
 def summarise(kind: Kind, rows: Iterable[Record]) -> pd.DataFrame:
@@ -162,9 +160,10 @@ def summarise(kind: Kind, rows: Iterable[Record]) -> pd.DataFrame:
         return system, rules, settings, row["sweep_seed"] or 0, row["seed"]
 
     ordered = sorted(rows, key=place)
-    table = pd.DataFrame(ordered, columns=kind.columns.names)
+    given = dict.fromkeys(name for row in ordered for name, value in row.items() if value is not None)
+    table = pd.DataFrame(ordered, columns=list(dict.fromkeys((*kind.columns.names, *given))))
     table["sweep_seed"] = pd.array([row["sweep_seed"] for row in ordered], dtype="Int64")
-    for name in _lists(kind):
+    for name in _holding(table, list):
         table[name] = table[name].map(tuple, na_action="ignore")
     for name in ("p", "q", "sideways"):
         table[name] = table[name].map(shared, na_action="ignore")
@@ -175,23 +174,23 @@ def summarise(kind: Kind, rows: Iterable[Record]) -> pd.DataFrame:
     table = table.astype({field.name: float for field in kind.columns if field.type == records.REAL})
     if "step" in table and (steps := table.pop("step")).notna().any():
         table["density"] = steps.where(steps.notna(), table["density"])
-    return table if table["lanes"].notna().any() else table.drop(columns=list(records.CHANNEL_COLUMNS), errors="ignore")
+    return table.drop(columns=[name for name in records.OPTIONAL if name in table and name not in given])
 
 
-def as_csv(kind: Kind, summary: pd.DataFrame) -> bytes:
+def as_csv(summary: pd.DataFrame) -> bytes:
     table = summary.drop(columns=["versions", "rules"])
     if len(table) and _LIKE_A_NUMBER.fullmatch(first := table["point"][0]):
         table.loc[0, "point"] = f"'{first}"
     for name in ("bath_class", "tracer_class"):
         table[name] = table[name].map(_as_text)
     # In brackets, so that no spreadsheet takes 5,15 for a number.
-    for name in table.columns.intersection([*_lists(kind), "density", "force", "attempt_rate"]):
+    for name in _holding(table, tuple):
         table[name] = table[name].map(lambda value: list(value) if isinstance(value, tuple) else value)
     return str(table.to_csv(index=False)).encode()
 
 
-def _lists(kind: Kind) -> list[str]:
-    return [field.name for field in kind.columns if pa.types.is_list(field.type)]
+def _holding(table: pd.DataFrame, kind: type) -> list[str]:
+    return [name for name, cells in table.items() if cells.dtype == object and any(isinstance(x, kind) for x in cells)]
 
 
 def _as_text(name: str) -> str:

@@ -7,11 +7,12 @@ import pyarrow as pa
 
 from driven_tracers.analysis.runs.requests import TransientRequest
 from driven_tracers.analysis.statistics.transient import LAST_VALUES, Transient
+from driven_tracers.analysis.statistics.transient_tables import TABLES
 from driven_tracers.analysis.storage import records
 from driven_tracers.analysis.storage.records import REAL, TEXT, WHOLE, Record
 
 _CURVES, _PAIR_CURVES = "exact hydrodynamic infinite_line", "exact infinite_line"
-TABLES = {  # the axes, and the theory's curves
+_OF_THE_FORMATS = {  # the axes of each table, and the theory's curves
     "displacement": ("tracer time", f"{_CURVES} drift"),
     "variance": ("tracer time", _CURVES),
     "cumulants": ("order tracer time", _CURVES),
@@ -27,7 +28,7 @@ TABLES = {  # the axes, and the theory's curves
 def _rows(version: int) -> dict[str, pa.Schema]:
     """Since version 3, each asymptotic curve comes with the reason why it is missing, and there is a current."""
     schemas = {}
-    for name, (axes, curves) in TABLES.items():
+    for name, (axes, curves) in _OF_THE_FORMATS.items():
         columns = {axis: REAL if axis.endswith("time") else WHOLE for axis in axes.split()}
         columns |= {"value": REAL, "error": REAL, "reason": TEXT} | dict.fromkeys(curves.split(), REAL)
         if version >= 3:
@@ -57,10 +58,11 @@ _SUMMARY = pa.schema(
     }
 )
 # The columns of each version, beyond those above. Where a line has a `step`, its `density` is the mean of the two.
-_ADDED = {2: [], 3: [("burn_in", REAL), ("step", pa.list_(REAL)), *records.CHANNEL_PARAMETERS.items()]}
+_SINCE_3 = {"burn_in": REAL, "step": pa.list_(REAL)} | records.OPTIONAL_PARAMETERS
+_ADDED = {2: {}, 3: _SINCE_3, 4: _SINCE_3 | records.SINCE_4}
 _SCHEMAS = {
     version: pa.schema(
-        [*_SUMMARY, *added, *((name, pa.list_(pa.struct(rows))) for name, rows in _rows(version).items())]
+        [*_SUMMARY, *added.items(), *((name, pa.list_(pa.struct(rows))) for name, rows in _rows(version).items())]
     )
     for version, added in _ADDED.items()
 }
@@ -78,29 +80,33 @@ def encode(request: TransientRequest, outcome: Transient | str) -> bytes:
     if isinstance(row["density"], tuple):
         row |= {"step": row["density"], "density": plan.system.density}
     if isinstance(outcome, str):
-        return records.to_bytes(pa.Table.from_pylist([row], SCHEMA))
+        return records.to_bytes(SCHEMA, row)
     row |= outcome.summary()[list(LAST_VALUES)].to_dict()
-    table = pa.Table.from_pylist([row], SCHEMA)
-    for name in TABLES:
-        table = table.set_column(SCHEMA.get_field_index(name), name, _as_cell(getattr(outcome, name), _ROWS[name]))
-    return records.to_bytes(table)
+    row |= {name: _as_cell(outcome._tables[name].reset_index(), _ROWS.get(name)) for name in TABLES}
+    sums = outcome._tables.sums
+    return records.to_bytes(
+        SCHEMA, row, {"sums": dict(sums.blocks.sums), "centres": sums.centres, "sharing": sums.sharing}
+    )
 
 
-def _as_cell(frame: pd.DataFrame, schema: pa.Schema) -> pa.Array:
-    flat = frame.reset_index()
-    columns = [pa.array(flat[field.name].to_numpy() if len(flat) else [], field.type) for field in schema]
-    return pa.ListArray.from_arrays([0, len(flat)], pa.StructArray.from_arrays(columns, fields=list(schema)))
+def _as_cell(rows: pd.DataFrame, schema: pa.Schema | None) -> pa.Array:
+    fields = list(schema or pa.Schema.from_pandas(rows, preserve_index=False))
+    columns = [pa.array(rows[field.name].to_numpy() if len(rows) else [], field.type) for field in fields]
+    return pa.ListArray.from_arrays([0, len(rows)], pa.StructArray.from_arrays(columns, fields=fields))
+
+
+def is_a_table(field: pa.Field) -> bool:
+    return bool(pa.types.is_list(field.type) and pa.types.is_struct(field.type.value_type))
 
 
 def decode(path: Path, tables: bool = False, data: bytes | None = None) -> Record:
     """The row of a file, or of the `data` that are meant for it, after checking all of it."""
     table = records.checked_table(path, data, _SCHEMAS)
-    stored = [name for name in TABLES if name in table.column_names]
-    record: Record = {"burn_in": 0.0, "step": None} | dict.fromkeys(records.CHANNEL_PARAMETERS)
-    record |= table.drop_columns(stored).to_pylist()[0]
+    stored = [field.name for field in table.schema if is_a_table(field)]
+    record = dict.fromkeys(_SINCE_3) | {"burn_in": 0.0} | records.summary_of(table, stored)
     if tables:
-        record |= {name: _ROWS[name].empty_table() for name in TABLES}
-        record |= {name: _from_cell(table[name], _ROWS[name]) for name in stored}
+        record |= {name: rows.empty_table() for name, rows in _ROWS.items()}
+        record |= {name: _from_cell(table[name], _ROWS.get(name, pa.schema([]))) for name in stored}
     return record
 
 

@@ -1,143 +1,68 @@
-"""The exact and the large-ring values side by side, with NaN where one of them does not exist."""
+"""The library's ways to ask for the stationary theory of any system."""
 
-import math
-from contextlib import suppress
-
-import numpy as np
 import pandas as pd
 
-from driven_tracers.analysis.theory.fitting import Fit, NoFit, fit_exponential, fit_window
-from driven_tracers.analysis.theory.hydrodynamics import ranges
-from driven_tracers.analysis.theory.stationary import exact, large_ring
-from driven_tracers.model import inputs
-from driven_tracers.model.arrays import Floats
-from driven_tracers.model.inputs import InputError
-from driven_tracers.model.stationary.ergodicity import why_not_stationary
-from driven_tracers.model.stationary.product_form import has_product_form
-from driven_tracers.model.stationary.solver import stationary_chances
+from driven_tracers.analysis.theory.registry import ask, expected_relaxation, missing_theory, predictions, theories_of
+from driven_tracers.model.systems.channel import Channel
 from driven_tracers.model.systems.ring import Ring
-from driven_tracers.model.systems.system import is_standard, require_tabulated, untabulated
-
-Pair = dict[str, float]
-
-_MOST_COMPARED = 16  # tracers; more would dilute the verdict's power and swell a stored result
-_PROFILE_WORK = 2 * 10**8  # an exact profile costs M × L multiplications, and so many take a few seconds
+from driven_tracers.model.systems.system import require_system, require_tabulated
 
 
-def _pair(exact: float | None, large_ring: float | None) -> Pair:
-    return {"exact": math.nan if exact is None else exact, "large_ring": math.nan if large_ring is None else large_ring}
+def predict(ring: Ring | Channel) -> pd.DataFrame:
+    """The main stationary values, exact and approximate, side by side.
 
+    On a ring, the large ring needs a reversible bath. The exact values need at most 100,000 sites, and with most
+    kinds of `hop_chance` a small ring. A channel is solved exactly up to 5,000 configurations, and in the mean field at
+    any size. An approximation is given only in its range.
 
-def missing_theory(ring: Ring) -> str:
-    """Why the exact stationary state is not available; empty if it is."""
-    if cause := untabulated(ring):
-        return f"the theory knows only rates and tables of chances, but {cause}"
-    if cause := why_not_stationary(ring):
-        return cause + (", so its profile depends on the start" if is_standard(ring) else "")
-    if not has_product_form(ring):
-        try:
-            stationary_chances(ring)
-        except InputError as error:
-            return str(error)
-    if ring.sites > exact.MAX_EXACT_SITES:
-        return f"the exact ring is limited to {exact.MAX_EXACT_SITES:,} sites"
-    return ""
+    Args:
+        ring: A `Ring`, whose classes may have their own rates and `hop_chance` but no other methods; or a `Channel`.
 
+    Returns:
+        For a ring, the rows `velocity` (sites per unit of time), `decay_length` (sites) and `speed_up`, in the columns
+        `exact` and `large_ring`. For a channel, the rows `velocity` and `diffusion`, and `velocity_1` and so on for
+        further tracers, in the columns `exact`, `mean_field` and `closed_form`. A value that does not exist or is not
+        known is NaN. The table's `attrs["notes"]` say why, and whether a ring's profile is too far from an exponential
+        to have a decay length.
 
-def why_no_large_ring(ring: Ring) -> str:
-    """Why it does not exist, or is outside its range; empty if it is given.
-
-    It leaves out the tracers' own friction, which adds to the bath's. Beside the exact ring it is shown all the same,
-    as the limit that it is, unless a tracer could not keep up with it.
+    Example:
+        >>> predict(Ring(sites=100, particles=20)).loc["decay_length"].round(2).to_dict()
+        {'exact': 19.1, 'large_ring': 20.14}
+        >>> predict(Channel(sites=12, particles=5, overtake=(0.3, 0.1))).loc["velocity", "exact"].round(4).item()
+        0.5086
     """
-    if reason := large_ring.why_no_formula(ring):
-        return reason
-    if (friction := _friction_of_tracers(ring)) <= ranges.TOLERANCE * ring.particles:
-        return ""
-    if not missing_theory(ring) and -min(ring.q) <= large_ring.large_ring_velocity(ring) <= min(ring.p):
-        return ""
-    return (
-        f"the formula leaves out the friction of the tracers, which are as hard to move as "
-        f"{inputs.rounded(friction):g} bath particles, and the ring has only {ring.particles} particles"
-    )
-
-
-def _friction_of_tracers(ring: Ring) -> float:
-    """At most, in units of a bath particle's. It is 0 if a tracer stands still, since the large ring knows that."""
-    bath, tracer = (
-        np.ravel(rule.chances if rule and rule.chances else 1) for rule in (ring.bath_rule, ring.tracer_rule)
-    )
-    rates = np.maximum(ring.p, ring.q) * tracer.min()
-    return float(np.sum(ring.bath_rates[0] * bath.max() / rates)) if rates.all() else 0.0
-
-
-def has_large_ring(ring: Ring) -> bool:
-    return not why_no_large_ring(ring)
-
-
-def missing_large_ring(ring: Ring) -> str:
-    """In words; empty if it is given."""
-    return (reason := why_no_large_ring(ring)) and f"the large ring is not given: {reason}"
-
-
-def compared_tracers(ring: Ring) -> range:
-    """The tracers whose profiles are judged and stored: the first 16, or fewer if each costs seconds."""
-    affordable = max(1, _PROFILE_WORK // (ring.particles * ring.sites))
-    return range(min(ring.followed_tracers, _MOST_COMPARED, affordable))
-
-
-def velocity(ring: Ring) -> Pair:
-    return _pair(exact.known_velocity(ring), large_ring.large_ring_velocity(ring) if has_large_ring(ring) else None)
-
-
-def speed_up(ring: Ring) -> Pair:
-    known = None
-    with suppress(InputError):
-        known = exact.exact_speed_up(ring)
-    return _pair(
-        known, large_ring.large_ring_speed_up(ring) if has_large_ring(ring) and has_large_ring(ring.alone()) else None
-    )
-
-
-def profile(ring: Ring, tracer: int, own_group: bool = False) -> pd.DataFrame:
-    table = exact.by_distance(np.full(ring.sites - 1, np.nan)).to_frame("exact").assign(large_ring=np.nan)
-    if not missing_theory(ring):
-        table["exact"] = exact.exact_profile(ring, tracer, own_group=own_group)
-    if has_large_ring(ring) and not why_not_stationary(ring):
-        table["large_ring"] = large_ring.large_ring_profile(ring, tracer, own_group=own_group)
-    return table
-
-
-def exact_window(ring: Ring, tracer: int) -> int:
-    return fit_window(exact.exact_channels(ring, tracer)[exact.NEXT_TRACER, 1:])
-
-
-def decay_length(ring: Ring, tracer: int, distance: Floats | None = None, error: Floats | None = None) -> Pair:
-    """The exact value is the fit of a simulation, or of the given points, made on the exact profile."""
-    fit = exact_fit(ring, tracer, distance, error)
-    is_exponential = has_large_ring(ring) and not (ring.bath_rule and ring.bath_rule.chances)
-    speed = large_ring.large_ring_velocity(ring) if is_exponential else 0.0
-    return _pair(fit.length if fit else None, ring.bath_rates[0] / speed if speed else None)
-
-
-def exact_misfit(ring: Ring) -> str:
-    """Why the first tracer's exact decay length does not describe its profile; empty if it does."""
-    if not (fit := exact_fit(ring, 0)):
-        return ""
-    return fit.misfit(exact.exact_profile(ring).to_numpy()[: fit.distance.size])
-
-
-def exact_fit(ring: Ring, tracer: int, distance: Floats | None = None, error: Floats | None = None) -> Fit | None:
-    if not missing_theory(ring):
-        where = np.arange(1.0, exact_window(ring, tracer) + 1) if distance is None else distance
-        with suppress(NoFit):
-            return fit_exponential(where, exact.exact_profile(ring, tracer).to_numpy()[where.astype(int) - 1], error)
-    return None
-
-
-def predict(ring: Ring) -> pd.DataFrame:
-    require_tabulated(ring, "the theory")
-    rows = {"velocity": velocity(ring), "decay_length": decay_length(ring, 0), "speed_up": speed_up(ring)}
+    require_system(ring, "the theory", stationary=True)
+    quantities, notes = ask(ring, "main_values"), {"exact": missing_theory(ring)}
+    rows = {
+        f"{quantity}_{tracer}".removesuffix("_0"): predictions(ring, quantity, tracer)
+        for quantity in quantities
+        for tracer in range(ring.paths)
+    }
+    for quantity in quantities:
+        for theory in theories_of(ring, quantity):
+            if theory.column not in notes and (reason := theory.answer(ring, quantity, 0).reason):
+                whose = "" if quantity == quantities[0] else f" for the {quantity.replace('_', ' ')}"
+                notes[theory.column] = f"the {theory.column.replace('_', ' ')} is not given{whose}: {reason}"
     table = pd.DataFrame.from_dict(rows, orient="index")
-    table.attrs["notes"] = list(filter(None, (missing_theory(ring), missing_large_ring(ring), exact_misfit(ring))))
+    table.attrs["notes"] = list(filter(None, (*map(notes.get, table), ask(ring, "misfit"))))
     return table
+
+
+def relaxation_time(ring: Ring | Channel) -> float:
+    """An estimate of the time over which a ring forgets its start. It usually errs on the long side.
+
+    It is the longer of two times: that of the slowest small disturbance of the mean gaps, and half of the time that the
+    current needs to carry evenly spread holes to their stationary places. Under other rules a small ring takes it from
+    its generator. A large one takes the same two times from the bath's diffusivity if it is reversible, and otherwise
+    allows for how much the `hop_chance` slows small rings down.
+
+    Args:
+        ring: A `Ring` of any size, with any rates or `hop_chance`. For a `Channel` it is the time in which the
+            bath diffuses through it or is renewed, or that in which its tracers diffuse apart.
+
+    Returns:
+        A time, typically 1 to 5 times `exact_relaxation_time`.
+    """
+    require_system(ring, "the theory", stationary=True)
+    require_tabulated(ring, "the theory", on_a_ring=False)
+    return expected_relaxation(ring)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from driven_tracers.analysis.profile_reader.reader import describe_left_out, reading_of
 from driven_tracers.analysis.statistics.given_profile import fit_checked, whose
-from driven_tracers.analysis.theory import prediction
+from driven_tracers.analysis.theory.registry import missing_theory
 from driven_tracers.app.commands import terminal
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.systems.ring import Ring
@@ -23,7 +23,7 @@ def fit(path: Path, columns: str | None, ring: Ring | None, tracer: str | None, 
     for line in account:
         (terminal.note if as_json else terminal.say)(line)
     points, weighted = int(result["points"]), "error" in profile
-    if ring is not None and (reason := prediction.missing_theory(ring)):
+    if ring is not None and (reason := missing_theory(ring)):
         terminal.note(f"Note: {reason}.")
     if points < len(profile):
         notes.append(f"only the {points} of {len(profile)} points inside tracer {number}'s own group are fitted")

@@ -14,12 +14,11 @@ from rich import box
 from rich.console import Console
 from rich.table import Column, Table
 
-from driven_tracers.analysis.theory.stationary.exact import MAX_EXACT_SITES
+from driven_tracers.analysis.theory.registry import THEORIES, ask
 from driven_tracers.app.formatting import MISSING, plain, with_error
 from driven_tracers.app.spelling import as_printed
 from driven_tracers.app.wrapping import wrapped
-from driven_tracers.model.stationary.product_form import has_product_form
-from driven_tracers.model.systems.ring import Ring
+from driven_tracers.model.systems.system import System
 
 
 def note(text: str) -> None:
@@ -29,12 +28,6 @@ def note(text: str) -> None:
 def say(text: str, otherwise: int | None = None) -> None:
     """Prose on standard output. Away from a terminal it is wrapped only if a width is given for that."""
     print(wrapped(as_printed(text), sys.stdout, otherwise))
-
-
-def say_verdict(summary: pd.Series, command: str) -> None:
-    verdict, reason = summary[["verdict", "verdict_reason"]]
-    say(f"Verdict: {verdict}. {reason[0].upper()}{reason[1:]}.")
-    say(f"Repeat with: {command}")
 
 
 def print_json(report: dict[str, Any]) -> None:
@@ -72,13 +65,18 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     Console(markup=False, highlight=False, width=None if sys.stdout.isatty() else 200).print(table)
 
 
-def print_estimates(estimates: dict[str, Any]) -> None:
-    """A row for each quantity: its `value` and `error`, if it was measured, beside `exact` and `large_ring`."""
-    rows = []
-    for name, fields in estimates.items():
-        measured = with_error(fields["value"], fields["error"]) if "value" in fields else MISSING
-        rows.append((name, measured, plain(fields["exact"]), plain(fields["large_ring"])))
-    print_table(("", "measured", "exact", "large ring"), rows)
+def print_estimates(estimates: dict[str, Any], digits: int = 6) -> None:
+    """A row for each quantity: its `value` and `error`, if it was measured, beside the theories that any row has."""
+    fields = {field for row in estimates.values() for field in dict(row)}
+    theories = dict.fromkeys(theory.column for theory in THEORIES if theory.column in fields)
+    columns = {"": list(estimates)}
+    if "value" in fields:
+        columns["measured"] = [
+            with_error(x["value"], x["error"]) if "value" in x else MISSING for x in estimates.values()
+        ]
+    for name in theories:
+        columns[name.replace("_", " ")] = [plain(row.get(name, math.nan), digits) for row in estimates.values()]
+    print_table(list(columns), zip(*columns.values(), strict=True))
 
 
 @contextmanager
@@ -99,9 +97,10 @@ def library_messages() -> Iterator[None]:
 
 
 @contextmanager
-def waiting(label: str, ring: Ring) -> Iterator[None]:
-    """A spinner, for rings on which the exact theory takes seconds."""
-    if not (ring.is_ring and 20_000 < ring.sites <= MAX_EXACT_SITES and has_product_form(ring)):
+def waiting_for_the_theory(system: System) -> Iterator[None]:
+    """A spinner, where the exact theory takes seconds."""
+    label = f"Solving the exact {system.kind}"
+    if not ask(system, "is_slow_to_solve"):
         yield
     elif sys.stderr.isatty():
         with Console(stderr=True).status(label):

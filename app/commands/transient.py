@@ -10,7 +10,9 @@ import pandas as pd
 from driven_tracers.analysis.runs.requests import AnyRequest, TransientRequest
 from driven_tracers.analysis.statistics.plan import TransientPlan
 from driven_tracers.analysis.statistics.transient import Transient
+from driven_tracers.analysis.statistics.transient_tables import TABLES
 from driven_tracers.analysis.storage.files import package_versions, prepare_outputs, unless_it_is_open, write_whole
+from driven_tracers.analysis.theory.registry import theories_of
 from driven_tracers.app.commands import terminal
 from driven_tracers.app.commands.session import opened, simulated
 from driven_tracers.app.formatting import plain, with_error
@@ -18,19 +20,20 @@ from driven_tracers.model.engine.observables import MAX_PAIRED
 from driven_tracers.model.inputs import rounded
 from driven_tracers.model.systems.system import System
 
-_TABLES = ["displacement", "variance", "cumulants", "distribution", "covariance", "two_time_covariance"]
-_TABLES += ["profile", "correlation_profiles", "current"]
 _FIGURES = ("transient", "cumulants", "distribution", "correlations", "current")
-_FILES = ["transient.json", *(f"{name}.csv" for name in _TABLES)]
-_FILES += [f"{name}.{suffix}" for name in _FIGURES for suffix in ("png", "pdf")]
+_FIGURE_FILES = [f"{name}.{suffix}" for name in _FIGURES for suffix in ("png", "pdf")]
 _WIDTH = 90  # characters, away from a terminal
 _TRACERS_SHOWN, _TIMES_SHOWN = 4, 13  # what fits on a screen or two
+
+
+def _files() -> list[str]:
+    return ["transient.json", *(f"{name}.csv" for name in TABLES), *_FIGURE_FILES]
 
 
 def transient(system: System, settings: dict[str, Any], how: dict[str, Any], overwrite: bool, as_json: bool) -> None:
     with opened(TransientRequest.of(system, **settings), settings, how) as session:
         if out := session.folder and session.folder.path:
-            prepare_outputs(out, _FILES, overwrite or _is_its_own(out, session.request, session.stored))
+            prepare_outputs(out, _files(), overwrite or _is_its_own(out, session.request, session.stored))
         if system.tracers > MAX_PAIRED:
             terminal.note(f"Note: only the first {MAX_PAIRED} tracers get distributions and covariances.")
         result = simulated(session, settings, how)
@@ -61,8 +64,8 @@ def _write(result: Transient, out: Path, point: str) -> None:
 
     written = ["transient.json"]
     write_whole(out / written[0], json.dumps(_provenance(result.plan) | {"point": point}).encode())
-    for name in _TABLES:
-        if not (table := getattr(result, name)).empty or name == "profile":
+    for name in TABLES:
+        if not (table := result._tables[name]).empty or name == "profile":
             with unless_it_is_open(f"The table {name}", terminal.note):
                 write_whole(out / f"{name}.csv", table.to_csv().encode())
             written.append(f"{name}.csv")
@@ -70,7 +73,7 @@ def _write(result: Transient, out: Path, point: str) -> None:
         with unless_it_is_open(f"The figure {name}", terminal.note):
             save_figure(charts, out / name, ["png", "pdf"], str(result.plan))
         written += [f"{name}.png", f"{name}.pdf"]
-    for name in set(_FILES) - set(written):  # of an overwritten run, they would pass for this one's
+    for name in set(_files()) - set(written):  # of an overwritten run, they would pass for this one's
         with unless_it_is_open(name, terminal.note):
             (out / name).unlink(missing_ok=True)
 
@@ -82,37 +85,33 @@ def _provenance(plan: TransientPlan) -> dict[str, Any]:
     return where | settings | {"time": plan.times, "versions": package_versions()}
 
 
-def _lists(table: pd.DataFrame, *shape: int) -> dict[str, Any]:
-    """Each column as nested lists. Where there are several axes, the reasons would swamp the numbers."""
+def _nested(table: pd.DataFrame) -> Any:
+    """Each column as nested lists along the axes; but a list of those for each order, or for each ragged row."""
+    axes = table.index.names
+    if table.empty:
+        return None
+    if axes[0] == "order":
+        return [_nested(rows.droplevel("order")) for _, rows in table.groupby("order")]
+    if axes[-1] == "displacement":
+        return [_nested(rows) for _, rows in table.reset_index("displacement").groupby("time")]
+    shape = [table.index.unique(axis).size for axis in axes[:-1]]
     columns = {name: column.to_numpy().reshape(*shape, -1) for name, column in table.items()}
-    reasons = [name for name in table if name.endswith("reason")] if shape else []
+    reasons = [name for name in table if name.endswith("reason")] if shape else []  # they would swamp the numbers
     return columns | {name: next(filter(None, table[name]), "") for name in reasons}
 
 
 def _print_json(result: Transient) -> None:
-    plan, times = result.plan, len(result.plan.times)
-    paired = min(plan.system.tracers, MAX_PAIRED)
-    tracers = []
-    for j in range(plan.system.tracers):
-        own: dict[str, Any] = {name: _lists(getattr(result, name).loc[j]) for name in ("displacement", "variance")}
-        own["cumulants"] = [_lists(rows) for _, rows in result.cumulants.xs(j, level="tracer").groupby("order")]
-        if j < paired:
-            by_time = result.distribution.loc[j].reset_index("displacement").groupby("time")
-            own["distribution"] = [_lists(rows) for _, rows in by_time]
-            own["two_time_covariance"] = _lists(result.two_time_covariance.loc[j], times)
-        tracers.append(own)
-    report = {
-        **_provenance(plan),
-        **tracers[0],
-        "tracers": tracers,
-        "covariance": _lists(result.covariance, times, paired),
-        "distance": plan.distances,
-        "profile": _lists(result.profile, times) if plan.profile else None,
-        "correlation_profiles": [_lists(rows, times) for _, rows in result.correlation_profiles.groupby("order")],
-        "current": [_lists(rows) for _, rows in result.current.groupby("order")] or None,
-        "curves": result.curves,
-    }
-    terminal.print_json(report)
+    """A table whose axis `tracer` comes before the time is listed under `tracers`, and the first one's at the top."""
+    tracers, shared = [dict[str, Any]() for _ in range(result.ring.tracers)], {}
+    for name, table in TABLES.items():
+        if "tracer" in table.names[: table.names.index("time")]:
+            for tracer, rows in result._tables[name].groupby("tracer"):
+                tracers[tracer][name] = _nested(rows.droplevel("tracer"))
+        else:
+            shared[name] = _nested(result._tables[name])
+    shared["correlation_profiles"] = shared["correlation_profiles"] or []
+    more = {"tracers": tracers, "distance": result.plan.distances, "curves": result.curves}
+    terminal.print_json(_provenance(result.plan) | tracers[0] | shared | more)
 
 
 def _say(text: str) -> None:
@@ -121,6 +120,7 @@ def _say(text: str) -> None:
 
 def _print_tables(result: Transient) -> None:
     plan, used, reasons, withheld = result.plan, set[str](), set[str](), set[tuple[str, str]]()
+    approximations = [each.column for each in theories_of(result._tables.case, "cumulants") if each.column != "exact"]
     _say(f"{plan}")
     if not plan.lattice.has_fixed_particles:
         _say(f"Simulated on a ring of {plan.sites:,} sites, which is wide enough for time {plan.times[-1]:g}.")
@@ -130,7 +130,7 @@ def _print_tables(result: Transient) -> None:
         names = [name for name in result.curves if name in table and table[name].notna().any()][:most]
         used.update(names)
         reasons.update(table["reason"])
-        for name in names or (["hydrodynamic"] if plan.system.theory == "single file" else []):
+        for name in names or approximations[:1]:
             withheld.update((name, reason) for reason in table.get(f"{name}_reason", ()) if reason and most == 1)
         columns = {(title, title): list(map(with_error, table["value"], table["error"]))}
         return columns | {(title, name.replace("_", " ")): [plain(x, 5) for x in table[name]] for name in names}
@@ -140,13 +140,13 @@ def _print_tables(result: Transient) -> None:
 
     rows = np.arange(len(plan.times))[:: -1 - (len(plan.times) - 1) // _TIMES_SHOWN][::-1]
     for tracer in range(min(plan.system.tracers, _TRACERS_SHOWN)):
-        mean, variance = result.displacement.loc[tracer].iloc[rows], result.variance.loc[tracer].iloc[rows]
         print(f"\nTracer {tracer}")
-        show(
-            "time",
-            [plain(rounded(time, 4)) for time in mean.index],
-            cells(mean, "⟨X⟩", 1) | cells(variance, "Var X", 1),
-        )
+        in_time: dict[tuple[str, str], list[str]] = {}
+        for name, table in TABLES.items():
+            if table.words and ("tracer" in table.names or tracer == 0):
+                curve = result._tables[name].loc[tracer] if "tracer" in table.names else result._tables[name]
+                in_time |= cells(curve.iloc[rows], table.words, 1)
+        show("time", [plain(rounded(plan.times[row], 4)) for row in rows], in_time)
         last = result.cumulants.xs((tracer, plan.times[-1]), level=("tracer", "time"))
         show("cumulant", [str(order) for order in last.index], cells(last, f"at time {plan.times[-1]:g}", 3))
     if plan.has_current:

@@ -9,7 +9,8 @@ import pandas as pd
 
 from driven_tracers.analysis.plots.charts import BLUE, RED, SKY, Chart, Curve
 from driven_tracers.analysis.statistics.errors import MIN_BATCHES
-from driven_tracers.analysis.theory.channels import prediction
+from driven_tracers.analysis.statistics.estimates import table_of
+from driven_tracers.analysis.theory.registry import columns
 from driven_tracers.app.page import channel_pictures, readings, svg
 from driven_tracers.app.page.running import RunningAverages
 from driven_tracers.app.page.track import Track
@@ -95,11 +96,13 @@ class LiveChannel(View):
 
     def _density(self) -> pd.DataFrame:
         measurement = self.averages.measurement
-        return measurement.density_map() if measurement else prediction.density_map(self.channel).assign(value=math.nan)
+        return (
+            measurement.density_map() if measurement else table_of(self.channel, "density_map").assign(value=math.nan)
+        )
 
     def _displacement(self) -> Chart:
         times, moved = self._track.displacements()
-        ends, theory = np.array([0, times[-1] or 1]), prediction.of_tracer(self.channel, "velocity", 0)
+        ends, theory = np.array([0, times[-1] or 1]), columns(self.channel, "velocity", 0)
         name = "mean_field" if math.isnan(theory["exact"]) else "exact"
         curves = [
             Curve("this one", times, moved[:, 0], colour=SKY),
@@ -110,7 +113,7 @@ class LiveChannel(View):
 
     def _numbers(self) -> str:
         measurement = self.averages.measurement
-        row = measurement.velocity().iloc[0] if measurement else prediction.of_tracer(self.channel, "velocity", 0)
+        row = measurement.velocity().iloc[0] if measurement else columns(self.channel, "velocity", 0)
         label, reason = measurement.verdict() if measurement else ("too early", "nothing is averaged yet")
         words = "The averages are over the later half of the time. The velocity is too high until the jam has built up."
         why = row["mean_field_reason"]

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from driven_tracers.analysis.plots.charts import BLUE, GREEN, RED, SKY, Chart, Curve, profile_chart
+from driven_tracers.analysis.plots.charts import BLUE, GREEN, RED, SKY, Chart, Curve
+from driven_tracers.analysis.plots.profiles import profile_chart
 from driven_tracers.analysis.statistics.measurement import Measurement
-from driven_tracers.analysis.theory import prediction
+from driven_tracers.analysis.theory.registry import predictions
 from driven_tracers.app.page import svg
 from driven_tracers.app.page.simulation import Simulation
 from driven_tracers.app.page.theory import Theory
@@ -53,7 +54,7 @@ def displacement(simulation: Simulation, tracer: int) -> str:
         sides = np.concatenate((mean - spread, [np.nan], mean + spread))
         curves += [Curve("theory", when, mean), Curve("± one deviation", [*when, 0, *when], sides, "dotted")]
     else:  # only the stationary slope is known, and not what the start adds
-        ends, slope = np.array([end / 2, end]), prediction.velocity(simulation.ring)["exact"]
+        ends, slope = np.array([end / 2, end]), predictions(simulation.ring, "velocity")["exact"]
         curves.append(Curve("stationary slope", ends, moved[-1] + slope * (ends - times[-1]), "dashed", RED))
     return svg.chart(Chart("Displacement", "time", "displacement (sites)", curves))
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from driven_tracers.analysis.statistics.batching import shortest_time
 from driven_tracers.analysis.statistics.plan import Plan
-from driven_tracers.analysis.theory import prediction
+from driven_tracers.analysis.theory.registry import missing_theory, predictions
 from driven_tracers.app.formatting import MISSING, plain, with_error
 from driven_tracers.app.page.simulation import Simulation
 from driven_tracers.app.page.view import FRAMES_PER_SECOND
@@ -21,18 +21,18 @@ def table(simulation: Simulation, tracer: int) -> str:
     ring, too_early = simulation.ring, simulation.why_too_early()
     measurement = None if too_early else simulation.measurement
     unknown: dict[str, Any] = {"value": math.nan, "error": math.nan, "reason": too_early}
-    moved = flux = unknown | prediction.velocity(ring)
-    length = unknown | prediction.decay_length(ring, tracer)
+    moved = flux = unknown | predictions(ring, "velocity")
+    length = unknown | predictions(ring, "decay_length", tracer)
     if measurement:
         moved, flux = measurement.velocity().to_dict("index").values()
         length = measurement.decay_length(tracer).to_dict()
-    alone = prediction.velocity(ring.alone())["exact"] or math.nan
+    alone = predictions(ring.alone(), "velocity")["exact"] or math.nan
     best = flux if flux["error"] < moved["error"] else moved
-    speed_up = {"value": best["value"] / alone, "error": best["error"] / abs(alone)} | prediction.speed_up(ring)
+    speed_up = {"value": best["value"] / alone, "error": best["error"] / abs(alone)} | predictions(ring, "speed_up")
     rows = {"velocity": moved, "by the flux": flux, "decay length": length, "speed-up": speed_up}
     label, reason = measurement.verdict() if measurement else ("too early", too_early)
-    if not measurement and prediction.missing_theory(ring):
-        label, reason = "no theory", prediction.missing_theory(ring)
+    if not measurement and missing_theory(ring):
+        label, reason = "no theory", missing_theory(ring)
     return estimates(rows, ("exact", "large_ring")) + remark(label, f"{reason}.")
 
 

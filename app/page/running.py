@@ -4,11 +4,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
-from driven_tracers.analysis.statistics.channel_measurement import measurement_of
 from driven_tracers.analysis.statistics.diffusion_estimator import Steps, choose_lag
 from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.statistics.samples import Samples, motion_sums
-from driven_tracers.analysis.theory.relaxation import expected_relaxation
+from driven_tracers.analysis.theory.registry import expected_relaxation
 from driven_tracers.model.arrays import Floats
 from driven_tracers.model.engine.observables import observe_rows
 from driven_tracers.model.engine.snapshots import Snapshots
@@ -61,4 +60,4 @@ class RunningAverages:
         used = (lengths > 0) & (lengths.cumsum() > self._forgets * samples.time)
         left_out, sums = lengths[~used].sum(), {name: each[:, used] for name, each in samples.sums.items()}
         times = {"time": samples.time - left_out, "burn_in": samples.burn_in + left_out}
-        return measurement_of(replace(samples, shape=sums["replica_time"].shape, sums=sums, **times))
+        return Measurement(replace(samples, shape=sums["replica_time"].shape, sums=sums, **times))

@@ -6,9 +6,9 @@ from collections import deque
 import numpy as np
 
 from driven_tracers.analysis.runs.defaults import BURN_IN
+from driven_tracers.analysis.statistics.estimates import table_of
 from driven_tracers.analysis.statistics.measurement import Measurement, averages_of
-from driven_tracers.analysis.theory import prediction
-from driven_tracers.analysis.theory.relaxation import expected_relaxation
+from driven_tracers.analysis.theory.registry import expected_relaxation, predictions
 from driven_tracers.app.page import one_hop
 from driven_tracers.app.page.running import RunningAverages
 from driven_tracers.app.page.theory import Theory
@@ -52,7 +52,7 @@ class Simulation:
             self.recent.extend((when - now, row - laps) for when, row in before.recent)
         self.recent.append((0.0, self._origin))
         self.theory, self.relaxation = Theory(ring, None if self.placed else start), expected_relaxation(ring)
-        self._drift = abs(float(np.nan_to_num(prediction.velocity(ring)["exact"])))
+        self._drift = abs(float(np.nan_to_num(predictions(ring, "velocity")["exact"])))
         self.longest_frame = _FRAME_SECONDS / max(cheapest_kernel(ring, 1, engine).seconds, 1e-12)
         self._stationary = ring.start(start).is_stationary and not self.placed
         self.burn_in = 0.0 if self._stationary else inputs.rounded(BURN_IN * self.relaxation)  # 0 once it is over
@@ -102,7 +102,7 @@ class Simulation:
 
     def profile_csv(self, tracer: int = 0) -> str:
         """As `driven-tracers fit` reads it; before any step, the theory alone."""
-        table = self.measurement.profile(tracer) if self.measurement else prediction.profile(self.ring, tracer)
+        table = self.measurement.profile(tracer) if self.measurement else table_of(self.ring, "profile", tracer)
         return str(table.rename(columns={"value": "density"}).assign(tracer=tracer).to_csv())
 
     def _close_interval(self) -> float:

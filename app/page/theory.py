@@ -5,9 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from driven_tracers.analysis.theory import prediction
-from driven_tracers.analysis.theory.curves import theory_of
-from driven_tracers.analysis.theory.relaxation import expected_relaxation
+from driven_tracers.analysis.theory.curves import curves, theory_of
+from driven_tracers.analysis.theory.registry import expected_relaxation, predictions
 from driven_tracers.model.arrays import Floats
 from driven_tracers.model.systems.ring import Ring
 
@@ -23,7 +22,7 @@ class Theory:
         """Without the name of a `start`, nothing is known of the transient."""
         self.ring, self._start, self.has_profile, self.done = ring, start, False, False
         self._times, self._cumulants = np.zeros(0), np.zeros((2, ring.tracers, 0))
-        self.speed_ups: dict[int, prediction.Pair] = {}  # by the size of the first group
+        self.speed_ups: dict[int, dict[str, float]] = {}  # by the size of the first group
         self._pieces = self._work_out()
         while ring.sites * ring.particles <= _AT_ONCE and not self.done:
             self.take_turn()
@@ -44,28 +43,28 @@ class Theory:
         for order, curve in enumerate(self._cumulants[:, tracer]):
             # Once the ring has relaxed both grow linearly, and the mean does so at the exact velocity.
             slope = (curve[-1] - curve[-2]) / (self._times[-1] - self._times[-2])
-            slope = np.nan_to_num(prediction.velocity(self.ring)["exact"], nan=slope) if order == 0 else slope
+            slope = np.nan_to_num(predictions(self.ring, "velocity")["exact"], nan=slope) if order == 0 else slope
             found.append(np.interp(times, self._times, curve) + slope * np.maximum(times - self._times[-1], 0))
         return (times, found[0], np.sqrt(found[1])) if np.isfinite(found[0]).any() else None
 
     def _work_out(self) -> Iterator[None]:
         ring = self.ring
-        prediction.decay_length(ring, 0)  # the exact profile is then in the cache
+        predictions(ring, "decay_length", 0)  # the exact profile is then in the cache
         self.has_profile = True
         yield
-        now = prediction.speed_up(ring)
+        now = predictions(ring, "speed_up")
         if not np.isnan(list(now.values())).all():
             self.speed_ups[ring.groups[0]] = now
             for groups in _partitions(ring):
                 yield
-                self.speed_ups[groups[0]] = prediction.speed_up(
-                    Ring(ring.sites, groups=groups, p=ring.p, q=ring.q, **ring.rules)
+                self.speed_ups[groups[0]] = predictions(
+                    Ring(ring.sites, groups=groups, p=ring.p, q=ring.q, **ring.rules), "speed_up"
                 )
         if self._start:
             yield
             times = expected_relaxation(ring) * _SCALED_TIMES
-            curves = theory_of(ring, times, self._start).cumulants()
-            best = np.where(np.isnan(curves["exact"]), curves["hydrodynamic"], curves["exact"])
+            found = curves(theory_of(ring, times, self._start), "cumulants")
+            best = np.where(np.isnan(found["exact"]), found["hydrodynamic"], found["exact"])
             self._times, self._cumulants = times, best[:2]
 
 

@@ -1,20 +1,17 @@
 """The Markov chain of a small ring: every configuration of its gaps, and every hop between two of them."""
 
 import math
-from dataclasses import dataclass
 from functools import lru_cache
 from itertools import combinations
 
 import numpy as np
-from scipy import sparse
 
-from driven_tracers.model.arrays import Array, Floats, Ints
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.rules.tabulation import MAX_REACH, by_gaps
+from driven_tracers.model.stationary.master_equation import MAX_SITES, MAX_STATES, MarkovGenerator, alphabetical
 from driven_tracers.model.systems.single_file import SingleFile
 from driven_tracers.model.systems.system import has_chances, require_tabulated
 
-MAX_STATES, MAX_SITES = 5_000, 200  # up to these, solving for the stationary state takes seconds at most
 _MAX_WORK = 2e8  # states × total rate × time, which is what following the chain costs
 
 
@@ -34,40 +31,6 @@ def why_too_large(ring: SingleFile) -> str:
     if has_chances(ring):
         return f"{ring.custom}, and the exact theory of such a rule is {limits}, as with 8 particles on 15 sites"
     return f"exact dynamics are {limits}" + (f", and {ring.custom}" if ring.custom else "")
-
-
-@dataclass(frozen=True)
-class MarkovGenerator:
-    """`gaps` has a row for each configuration. The other arrays have an entry for each hop that can happen."""
-
-    gaps: Ints
-    source: Ints
-    target: Ints
-    particle: Ints
-    direction: Ints
-    rate: Floats
-
-    @property
-    def states(self) -> int:
-        return len(self.gaps)
-
-    @property
-    def exit_rates(self) -> Floats:
-        return np.bincount(self.source, self.rate, self.states).astype(float)
-
-    def flows(self, factor: Array | float = 1.0) -> sparse.csr_array:
-        """The hops' rates, each times its factor, as [target, source]."""
-        matrix = sparse.csr_array((self.rate * factor, (self.target, self.source)), shape=(self.states, self.states))
-        matrix.eliminate_zeros()
-        return matrix
-
-    def matrix(self, factor: Array | float = 1.0) -> sparse.csr_array:
-        """dP/dt = matrix @ P. A factor tilts the hops, and leaves the exit rates as they are."""
-        return (self.flows(factor) - sparse.diags_array(self.exit_rates)).tocsr()
-
-    def steps(self, particles: Array | int) -> Floats:
-        """What each hop adds to the sum of these particles' displacements."""
-        return np.asarray(self.direction * np.isin(self.particle, particles), dtype=float)
 
 
 @lru_cache(maxsize=4)
@@ -90,10 +53,5 @@ def generator_of(ring: SingleFile) -> MarkovGenerator:
     after, hop = gaps[source], np.arange(source.size)
     after[hop, shrinks] -= 1
     after[hop, grows] += 1
-    hops = source, np.searchsorted(_words(gaps), _words(after)), particle, direction
-    return MarkovGenerator(gaps, *(column[rate > 0] for column in (*hops, rate)))
-
-
-def _words(gaps: Ints) -> Array:
-    """Each configuration as a string of bytes. `combinations` lists them in alphabetical order."""
-    return (gaps + 1).astype(np.uint8).view(f"S{gaps.shape[1]}").ravel()
+    hops = source, np.searchsorted(alphabetical(gaps), alphabetical(after)), rate, direction, particle
+    return MarkovGenerator(gaps, *(column[rate > 0] for column in hops))

@@ -1,6 +1,6 @@
 """Beyond single file: lanes, overtaking, and a bath that comes and goes."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -90,8 +90,9 @@ class Channel(GasSystem):
     tracer_rule: Rule | None
     custom: str
 
-    kind = theory = "channel"
     mesa_model = "channel_model:ChannelModel"
+    kind = "channel"
+    sizes, rates = ("sites", "lanes", "tracers"), ("p", "q", "sideways")
     options = (
         *("sites", "lanes", "particles", "density", "tracers", *RATE_OPTIONS),
         *("sideways", "overtake", "adsorption", "desorption", "bath_class", "tracer_class"),
@@ -233,6 +234,12 @@ class Channel(GasSystem):
         names = ("sites", "lanes", "particles", "tracers", "density", "p", "q", "sideways", "adsorption", "desorption")
         pairs = self.overtake[:1] if len({*self.overtake}) == 1 else self.overtake
         return {name: getattr(self, name) for name in names} | {"overtake": sum(pairs, ())}
+
+    @classmethod
+    def stored_options(cls, columns: Mapping[str, Any]) -> dict[str, Any]:
+        derived = ["density", *(["adsorption", "desorption"] if "particles" in columns else [])]
+        derived += ["sideways"] if columns["lanes"] == 1 else []
+        return {name: value for name, value in super().stored_options(columns).items() if name not in derived}
 
     def command_options(self) -> dict[str, str]:
         columns, left_out = self.columns(), {*self.rules, *(() if self.overtakes else ["overtake"])}

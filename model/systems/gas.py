@@ -160,7 +160,9 @@ class GasSystem(OwnLattice, System):
     mesa_model = "gas_model:GasModel"
     own_observables = ("density_map",)
     has_stationary_state = True
+    sizes: ClassVar[tuple[str, ...]] = ("shape", "tracers")
     followed_tracers = 1
+    custom: str
 
     @property
     @abstractmethod
@@ -168,8 +170,13 @@ class GasSystem(OwnLattice, System):
         """The lattice, the species and the rates."""
 
     @property
-    def paths(self) -> int:
+    def separate_tracers(self) -> int:
         return self.tracers
+
+    @property
+    def density(self) -> float:
+        """Particles for each site that is not blocked."""
+        return self.mean_particles / (self.mean_particles + self.holes)
 
     @property
     def mean_particles(self) -> float:

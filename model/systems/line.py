@@ -53,7 +53,6 @@ class Line(BathOnALine):
     # In the other kernels, all replicas of a block have the same particles.
     kernels = ("hops", "attempts", "multispin", "multispin with a rule")
     own_observables = ("current_powers",)
-    theory = "single file"
     has_stationary_state = False
 
     def __init__(

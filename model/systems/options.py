@@ -40,3 +40,9 @@ def system_from_text(text: str) -> System:
     options = json.loads(text)
     custom = options.pop("custom")
     return with_custom(system_from_options(options), custom)
+
+
+def stored_options(columns: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of the system that has these stored columns, among which none is empty."""
+    system = next((system for option, system in ASKED_BY.items() if columns.get(option)), Ring)
+    return system.stored_options(columns)

@@ -1,6 +1,6 @@
 """The parameters of a ring, validated once."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -66,12 +66,12 @@ class Ring(OwnLattice, SingleFile):
 
     kind = "ring"
     options = ("sites", "particles", "density", "tracers", "groups", *RATE_OPTIONS, "bath_class", "tracer_class")
+    sizes = ("sites", "groups")
     starts = RING_STARTS
     kernels = ("hops", "attempts", "simd", "multispin", "multispin with a rule", "agents")
     mesa_model = "tracer_model:TracerModel"
-    theory = "single file"
     has_stationary_state = has_numbered_particles = is_ring = True
-    paths = 1  # no tracer can pass another, so the first one's displacement stands for all
+    separate_tracers = 0
 
     def __init__(
         self,
@@ -130,6 +130,10 @@ class Ring(OwnLattice, SingleFile):
 
     def columns(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ("sites", "particles", "tracers", "density", "groups", "p", "q")}
+
+    @classmethod
+    def stored_options(cls, columns: Mapping[str, Any]) -> dict[str, Any]:
+        return {name: columns[name] for name in ("sites", "groups", "p", "q")}
 
     def command_options(self) -> dict[str, str]:
         sizes = {"groups": inputs.spell(self.groups)}

@@ -67,7 +67,7 @@ class StationaryStart(Start):
         return (
             stationary_weights(ring).mean_gaps
             if has_product_form(ring)
-            else self.chances(ring) @ generator_of(ring).gaps
+            else self.chances(ring) @ generator_of(ring).configurations
         )
 
 
@@ -85,7 +85,7 @@ class FixedStart(Start):
         from driven_tracers.model.stationary.generator import generator_of
 
         gaps = gaps_from_positions(self.layout(ring), ring.sites)
-        return np.asarray((generator_of(ring).gaps == gaps).all(axis=1), dtype=float)
+        return np.asarray((generator_of(ring).configurations == gaps).all(axis=1), dtype=float)
 
     def mean_gaps(self, ring: SingleFile) -> Floats:
         gaps = gaps_from_positions(self.layout(ring), ring.sites)

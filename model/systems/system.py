@@ -91,6 +91,7 @@ class OwnLattice:
     """A finite system, which is simulated as it is, and so is its own `Lattice`."""
 
     sites: int
+    sizes: ClassVar[tuple[str, ...]]  # what another system must share, to be judged by this one's theory
     has_fixed_particles: ClassVar[bool] = True
 
     @property
@@ -102,6 +103,16 @@ class OwnLattice:
     def volume(self) -> int:
         """The number of all its sites."""
         return math.prod(self.shape)
+
+    @property
+    @abstractmethod
+    def separate_tracers(self) -> int:
+        """How many tracers have a velocity of their own. In single file none has, since all share one."""
+
+    @property
+    def paths(self) -> int:
+        """How many displacements, from the first tracer's on, a stationary run follows."""
+        return max(self.separate_tracers, 1)
 
     def lattice(self, time: float, start: Start) -> Self:
         return self
@@ -122,10 +133,10 @@ class System(ABC):
 
     kind: ClassVar[str]  # its name in messages and in JSON
     options: ClassVar[tuple[str, ...]]  # its keys on the command line and in a sweep
+    rates: ClassVar[tuple[str, ...]] = ("p", "q")  # of hopping, of which each tracer has its own
     starts: ClassVar[Mapping[str, Start]]
     kernels: ClassVar[tuple[str, ...]]  # names in `kernel_choice.KERNELS`
     mesa_model: ClassVar[str]  # for the kernel "agents"; named, because Mesa is slow to import
-    theory: ClassVar[str]  # a name in `analysis.theory.curves.THEORIES`
     own_observables: tuple[str, ...]  # those in `observables.OBSERVABLES` that not every system has
     has_numbered_particles: ClassVar[bool] = False  # whether all replicas have the same ones, in single file
     has_stationary_state: ClassVar[bool]
@@ -175,6 +186,11 @@ class System(ABC):
     @abstractmethod
     def columns(self) -> dict[str, Any]:
         """What a stored result says of it."""
+
+    @classmethod
+    def stored_options(cls, columns: Mapping[str, Any]) -> dict[str, Any]:
+        """Its `identity` without the rules, from those of its `columns` that are not empty."""
+        return {name: columns[name] for name in cls.options if name in columns}
 
     def command_options(self) -> dict[str, str]:
         """Those of `run` that ask for it, apart from its classes."""

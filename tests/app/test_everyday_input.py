@@ -19,7 +19,8 @@ from driven_tracers.analysis.plots.transient import transient_figures
 from driven_tracers.analysis.runs import jobs
 from driven_tracers.analysis.runs.requests import TransientRequest
 from driven_tracers.analysis.sweeps.sweep_file import read_sweep
-from driven_tracers.analysis.theory import relaxation
+from driven_tracers.analysis.theory import registry
+from driven_tracers.analysis.theory.single_file import relaxation
 from driven_tracers.model import InputError, Line, Ring, TracerModel, inputs
 
 SMALL = {"sites": 8, "particles": 3, "time": 50, "seed": 1}
@@ -160,7 +161,8 @@ def test_a_sweep_over_a_rules_parameter_begins_at_once(tmp_path, monkeypatch, ca
     assert an.run_sweep(sweep, tmp_path)["status"].tolist() == ["done", "done"]
     assert probed
     probed.clear()
-    relaxation.expected_relaxation.cache_clear()
+    relaxation.relaxation_time.cache_clear()
+    registry.expected_relaxation.cache_clear()
     an.run_sweep(sweep, tmp_path)
     assert not probed
 

@@ -23,6 +23,6 @@ def test_the_contacts_of_the_first_tracer_are_the_density_next_to_it(simulate, s
     if simulate is an.simulate:
         contacts, beside = eval(ESTIMATE, {"averages": averages_of(run)}), run.profile().loc[1]
     else:
-        contacts, beside = run._tables._blocks.mean("contacts", "replicas"), run.profile.xs(1, level="distance")
+        contacts, beside = run._tables.sums.blocks.mean("contacts", "replicas"), run.profile.xs(1, level="distance")
     assert contacts.value.shape[-1] == (system.particles if system.is_ring else system.tracers)
     assert contacts.value[..., 0] == pytest.approx(np.asarray(beside["value"]))

@@ -1,6 +1,7 @@
 """Every system's results repeat from their seed, survive an interruption, and are stored and drawn."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from example_systems import STATIONARY, every_request, every_system, options_of
 from fault_support import assert_same, interrupted
@@ -38,6 +39,13 @@ def test_a_stored_result_is_the_fresh_one(tmp_path, simulate, system, settings):
     assert (stored.ring, stored.plan.seed, stored.plan.replicas) == (system, 1, settings["replicas"])
     assert simulate is an.simulate_transient or (stored.plan, stored.verdict()) == (fresh.plan, fresh.verdict())
     assert_same(stored, fresh)
+
+    def ratio(run):
+        profile = run.profile() if simulate is an.simulate else run.profile.loc[settings["times"][-1]]
+        return profile.loc[2] / profile.loc[1]
+
+    assert fresh.estimate(ratio)["value"] > 0
+    pd.testing.assert_series_equal(stored.estimate(ratio), fresh.estimate(ratio), check_exact=True)
 
 
 @pytest.mark.usefixtures("sweeps_on_threads")

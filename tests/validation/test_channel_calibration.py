@@ -7,7 +7,7 @@ from support import errors_off
 
 from driven_tracers import analysis as an
 from driven_tracers.analysis.statistics import averages
-from driven_tracers.analysis.theory.relaxation import expected_relaxation
+from driven_tracers.analysis.theory.registry import expected_relaxation
 from driven_tracers.model import Channel
 
 pytestmark = pytest.mark.validation

@@ -1,16 +1,10 @@
 """D in Var X → 2Dt on a large ring, from the noise about the stationary mean gaps."""
 
-import math
-from contextlib import suppress
 from decimal import Decimal
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
-from driven_tracers.analysis.theory.hydrodynamics import ranges
-from driven_tracers.analysis.theory.small_systems.small_ring import exact_diffusion_constant
-from driven_tracers.model.inputs import InputError
 from driven_tracers.model.rules.rule import BATH_RATE
 from driven_tracers.model.stationary.ergodicity import is_blocked
 from driven_tracers.model.stationary.product_form import solve_cycle, stationary_weights, wide_decimals
@@ -58,18 +52,3 @@ def _linear_noise(ring: Ring) -> float:
         groups += [np.array([kept[j]]), bath / BATH_RATE]
     shares = np.concatenate(groups)
     return float(np.sum((shares / shares.sum()) ** 2 * (right * is_open + left * np.roll(is_open, 1))) / 2)
-
-
-def diffusion(ring: Ring) -> dict[str, Any]:
-    """The `exact` and the `large_ring` D, with NaN for one that is not known, and the `large_ring_reason`."""
-    values: dict[str, Any] = {"exact": math.nan, "large_ring": math.nan}
-    with suppress(InputError):
-        values["exact"] = exact_diffusion_constant(ring)
-    try:
-        large_ring = large_ring_diffusion_constant(ring)
-    except InputError as error:
-        return values | {"large_ring_reason": str(error)}
-    reason = ranges.why_no_linear_noise(ring) if large_ring else ""
-    if abs(large_ring - values["exact"]) > ranges.TOLERANCE * values["exact"]:
-        reason = reason or ranges.FAR_FROM_EXACT
-    return values | {"large_ring": math.nan if reason else large_ring, "large_ring_reason": reason}

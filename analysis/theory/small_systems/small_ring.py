@@ -1,28 +1,29 @@
 """The exact dynamics of a small ring, from the sparse generator of its gaps."""
 
 import math
-from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator, eigs
+from scipy.sparse.linalg import eigs
 
+from driven_tracers.analysis.theory.small_systems.small_transient import expand, small_ring
+from driven_tracers.analysis.theory.small_systems.uniformisation import Budget
 from driven_tracers.analysis.theory.stationary.exact import tracer_number
 from driven_tracers.model import inputs
 from driven_tracers.model.engine.observables import MAX_ORDER
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.stationary.ergodicity import ergodicity_of, is_blocked, require_unique_state
-from driven_tracers.model.stationary.generator import MarkovGenerator, generator_of, is_small
-from driven_tracers.model.stationary.solver import TOO_STIFF, TRUSTED, StationarySolver, factorise, solver_of
+from driven_tracers.model.stationary.ergodicity import is_blocked, require_unique_state
+from driven_tracers.model.stationary.generator import generator_of, is_small
+from driven_tracers.model.stationary.master_equation import DENSE, MODES, TOO_STIFF, TRUSTED, factorise
+from driven_tracers.model.stationary.solver import solver_of
 from driven_tracers.model.systems.ring import Ring
 from driven_tracers.model.systems.system import StartChoice, has_chances, is_standard, require_tabulated
 
 _WORK = 3e9  # multiplications spent on a time that `is_small` does not promise, in case the ring settles first
 _MAX_TILT = 10.0  # beyond it, e^λ and e^−λ differ by too many digits for the eigenvalue
-_DENSE, _MODES = 500, 24  # states up to which all eigenvalues are found, and how many are beyond that
 
 
 def exact_transient(
@@ -45,9 +46,6 @@ def exact_transient(
         >>> exact_transient(Ring(sites=10, particles=1, p=0.7, q=0.3), times=[10]).round(6).to_dict("list")
         {'displacement': [4.0], 'variance': [10.0]}
     """
-    from driven_tracers.analysis.theory.small_systems.small_transient import expand, small_ring  # these two load numba
-    from driven_tracers.analysis.theory.small_systems.uniformisation import Budget
-
     require_tabulated(ring, "the theory")
     number, when = tracer_number(ring, tracer), np.array(inputs.times("times", times))
     highest, budget = inputs.whole("order", order, 1, MAX_ORDER), math.inf if is_small(ring, when[-1]) else _WORK
@@ -73,25 +71,11 @@ def exact_relaxation_time(ring: Ring) -> float:
     require_tabulated(ring, "the theory")
     generator = generator_of(ring)
     require_unique_state(ring, "a relaxation time")
-    if is_standard(ring) and generator.states > _DENSE:  # its sites tell where its slowest modes lie
+    if is_standard(ring) and generator.states > DENSE:  # its sites tell where its slowest modes lie
         guess, shift = np.linspace(1, 2, generator.states), ring.sites**-2.0
-        values = eigs(generator.matrix().tocsc(), k=_MODES, sigma=shift, v0=guess, return_eigenvectors=False)
+        values = eigs(generator.matrix().tocsc(), k=MODES, sigma=shift, v0=guess, return_eigenvectors=False)
         return float(-1 / np.sort(values.real)[-2])
-    return slowest_decay(generator, lambda: solver_of(ring))
-
-
-def slowest_decay(generator: MarkovGenerator, get_solver: Callable[[], StationarySolver]) -> float:
-    """−1/Re λ for a chain with one stationary state; 0 if it has one configuration. Only a large one is solved."""
-    if generator.states == 1:
-        return 0.0
-    if generator.states <= _DENSE:
-        slowest = -np.sort(np.linalg.eigvals(generator.matrix().toarray()).real)[-2]
-        return float(1 / max(slowest, 1 / inputs.MAX_TIME))
-    solver, guess = get_solver(), np.linspace(1, 2, generator.states)
-    inverse = LinearOperator(
-        (generator.states,) * 2, lambda x: solver.pseudo_inverse(x - x.sum() * solver.stationary), dtype=float
-    )
-    return float(1 / np.min((1 / eigs(inverse, k=_MODES, v0=guess, return_eigenvectors=False)).real))
+    return generator.slowest_decay(lambda: solver_of(ring))
 
 
 def exact_cumulant_rates(ring: Ring, order: int = 4) -> pd.Series:
@@ -114,25 +98,11 @@ def exact_cumulant_rates(ring: Ring, order: int = 4) -> pd.Series:
 
 @lru_cache(maxsize=32)
 def _cumulant_rates(ring: Ring, order: int) -> tuple[float, ...]:
-    generator = generator_of(ring)
+    generator_of(ring)  # which refuses a large one
     if _stays(ring):
         return (0.0,) * order
     slowest = int(np.argmin(np.add(*ring.hop_rates())))  # its hops cancel least
-    return cumulant_rates(generator, solver_of(ring), slowest, order)
-
-
-def cumulant_rates(
-    generator: MarkovGenerator, solver: StationarySolver, particle: int, order: int
-) -> tuple[float, ...]:
-    """Perturbation theory in λ for the tilted generator's top eigenvalue and its vector."""
-    steps = generator.steps(particle)
-    tilts, vectors, rates = [generator.flows(steps**n) for n in range(1, order + 1)], [solver.stationary], []
-    for n in range(1, order + 1):
-        lower = [math.comb(n, k + 1) * vector for k, vector in enumerate(reversed(vectors))]
-        gain = np.sum([tilt @ vector for tilt, vector in zip(tilts, lower, strict=False)], axis=0)
-        rates.append(float(gain.sum()))
-        vectors.append(solver.pseudo_inverse(gain - np.array(rates) @ lower))
-    return tuple(rates)
+    return solver_of(ring).cumulant_rates(slowest, order)
 
 
 def _stays(ring: Ring) -> bool:
@@ -169,7 +139,7 @@ def _top_eigenvalue(ring: Ring, tilt: float) -> float:
     # Tilting any one particle, or the centre of mass, gives the same eigenvalue. Begin with the tightest bound.
     choices, lasting = (
         [generator.direction / ring.particles, *map(generator.steps, ring.tracer_indices)],
-        ergodicity_of(ring).lasting,
+        generator.lasting,
     )
     tilted = (generator.flows(np.exp(tilt * steps))[lasting][:, lasting].T for steps in choices)
     exits = generator.exit_rates[lasting]

@@ -14,10 +14,12 @@ from driven_tracers.analysis.theory.small_systems.uniformisation import Budget, 
 from driven_tracers.analysis.theory.stationary.exact import known_velocity
 from driven_tracers.model.arrays import Array, Floats, Ints
 from driven_tracers.model.stationary.ergodicity import is_blocked
-from driven_tracers.model.stationary.generator import MarkovGenerator, generator_of
+from driven_tracers.model.stationary.generator import generator_of
+from driven_tracers.model.stationary.master_equation import MarkovGenerator
 from driven_tracers.model.systems.ring import Ring
 
 _SETTLED = 1e-12  # a change in one stride that counts as none, for rates that are all alike
+_AT_REST, _BURN_IN_WORK = 1e-13, 2e9  # likewise for a burn-in, and its multiplications: about two seconds
 _LOST = 1e-11  # the chance of having left the window of displacements that may be neglected
 _MAX_UNKNOWNS = 500_000  # states × displacements, which bounds the memory
 _SETUP = 5e6  # what building a system costs at least, in multiplications
@@ -32,6 +34,7 @@ class SmallSystem(NamedTuple):
     velocities: Floats | None  # of each tracer in the stationary state, if there is only one
     is_blocked: bool  # whether the particles never get far
     occupied: Array  # ahead of the first tracer, as [state, distance − 1]
+    variance_is_promised: bool = False  # whether it is computed whatever that costs
 
     def velocity(self, tracers: Sequence[int]) -> float:
         """Of the sum of their displacements; 0 if it is not known."""
@@ -40,11 +43,24 @@ class SmallSystem(NamedTuple):
 
 def small_ring(ring: Ring, chances: Floats) -> SmallSystem:
     generator, velocity = generator_of(ring), known_velocity(ring)
-    ahead = np.cumsum(generator.gaps + 1, axis=1)[:, :-1]
+    ahead = np.cumsum(generator.configurations + 1, axis=1)[:, :-1]
     occupied = np.zeros((len(ahead), ring.sites - 1))
     np.put_along_axis(occupied, ahead - 1, 1, axis=1)
     velocities = None if velocity is None else np.full(ring.tracers, velocity)
     return SmallSystem(generator, chances, ring.tracer_indices, velocities, is_blocked(ring), occupied)
+
+
+def after(small: SmallSystem, burn_in: float) -> SmallSystem | None:
+    """With the chances that a burn-in leaves; None if they would take too long to find."""
+    generator, chances, left = small.generator, small.chances, burn_in
+    propagator = Propagator(generator.matrix(), generator.exit_rates, Budget(_BURN_IN_WORK))
+    rates = generator.rate if generator.rate.size else np.ones(1)
+    while left > 0:
+        if (later := propagator.advance(chances, min(left, propagator.stride))) is None:
+            return None
+        is_settled = np.abs(later - chances).sum() < _AT_REST * rates.min() / rates.max()
+        chances, left = later / later.sum(), 0 if is_settled else left - propagator.stride
+    return small._replace(chances=chances)
 
 
 class Expansion(NamedTuple):

@@ -9,8 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from driven_tracers.model.arrays import Array, Floats
-from driven_tracers.model.engine.jit import kernel
+from driven_tracers.model.arrays import Floats
 
 _EVENTS = 1_000  # in a stride. More would waste less on the Poisson tail, but cost the sixth cumulant digits
 _CALL = 50_000  # what the Python around a stride costs, in multiplications
@@ -43,6 +42,8 @@ class Propagator:
 
     def advance(self, vector: Floats, time: float) -> Floats | None:
         """The vector after this time, or None if that is beyond the budget."""
+        from driven_tracers.analysis.theory.small_systems.powers import mix_powers
+
         strides = max(math.ceil(time / self.stride), 1)
         terms = self._terms(time / strides)
         if not self._budget.spend(strides * (terms * (self._jump.nnz + 4 * vector.size) + _CALL)):
@@ -55,21 +56,3 @@ class Propagator:
         for _ in range(strides):
             vector = mix_powers(*self._indices, self._jump.data, weights, vector.copy())
         return vector
-
-
-_NEGLIGIBLE = 1e-200  # dropped, since subnormal numbers are slow
-
-
-@kernel
-def mix_powers(starts: Array, columns: Array, entries: Floats, weights: Floats, power: Floats) -> Floats:
-    """Σ weights[n] Aⁿ y, for A in compressed rows. `power` is y, and is overwritten."""
-    following, total = np.zeros(power.size), np.zeros(power.size)
-    for weight in weights:
-        for row in range(power.size):
-            value = 0.0
-            for entry in range(starts[row], starts[row + 1]):
-                value += entries[entry] * power[columns[entry]]
-            following[row] = value if abs(value) > _NEGLIGIBLE else 0.0
-            total[row] += weight * power[row]
-        power, following = following, power
-    return total

@@ -15,7 +15,7 @@ _CANCELLED = 1e-11  # a net flow this much smaller than the gross flow is roundi
 
 def _state(ring: Ring) -> tuple[Ints, Floats]:
     require_unique_state(ring, "a unique stationary state")
-    return generator_of(ring).gaps, stationary_chances(ring)
+    return generator_of(ring).configurations, stationary_chances(ring)
 
 
 def velocity(ring: Ring) -> float:

@@ -22,6 +22,8 @@ from driven_tracers.model.arrays import Floats
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.rules.rule import BATH_RATE, Rule
 from driven_tracers.model.stationary import gap_weights
+from driven_tracers.model.systems.line import Line
+from driven_tracers.model.systems.ring import Ring
 from driven_tracers.model.systems.system import System, untabulated
 
 _STEP, _ENDS = 1 / 64, 30  # of the table's logits of z: it keeps five digits, and ends where e^−30 is left to change
@@ -114,7 +116,7 @@ def why_no_fluid(system: System) -> str:
 
 
 def require_fluid(system: System, what: str) -> None:
-    if system.theory != "single file":
+    if not isinstance(system, Ring | Line):
         raise InputError(f"{what} is for single file; for a {system.kind}, use predict or simulate")
     if reason := why_no_fluid(system):
         raise InputError(f"{what} does not apply: {reason}")
@@ -168,7 +170,7 @@ def transport_coefficients(system: System, densities: ArrayLike | None = None) -
         >>> transport_coefficients(Ring(), [0.5]).round(4).iloc[0, :2].to_dict()
         {'diffusivity': 0.5, 'mobility': 0.25}
     """
-    if not isinstance(system, System) or system.theory != "single file":
+    if not isinstance(system, System) or not isinstance(system, Ring | Line):
         raise InputError(f"transport_coefficients needs a Ring or a Line, not a {type(system).__name__}")
     if (rule := system.bath_rule) and rule.own:
         raise InputError(f"the theory knows only rates and tables of chances, but {rule.difference()}")

@@ -4,8 +4,9 @@ import pytest
 from matplotlib.figure import Figure
 
 from driven_tracers import analysis as an
-from driven_tracers.analysis.plots.charts import Chart, Curve, profile_chart
+from driven_tracers.analysis.plots.charts import Chart, Curve
 from driven_tracers.analysis.plots.figures import arrange_panels, save_figure
+from driven_tracers.analysis.plots.profiles import profile_chart
 from driven_tracers.analysis.plots.transient import transient_figures
 from driven_tracers.model import Ring
 

@@ -7,7 +7,7 @@ from scipy import stats
 from support import with_p
 
 from driven_tracers import analysis as an
-from driven_tracers.analysis.storage.transient_records import TABLES
+from driven_tracers.analysis.statistics.transient_tables import TABLES
 from driven_tracers.model import InputError, Line, Ring
 
 RING = Ring(10, groups=(2, 2), p=0.8, q=0.1)

@@ -14,7 +14,7 @@ from driven_tracers.analysis.runs.stationary import run_plan
 from driven_tracers.analysis.runs.transient_defaults import choose_layout, make_transient_plan
 from driven_tracers.analysis.statistics import displacements
 from driven_tracers.analysis.statistics.errors import Jackknife
-from driven_tracers.analysis.statistics.transient import transient_from
+from driven_tracers.analysis.statistics.transient_sums import TransientSums
 from driven_tracers.model import Line, Ring, TracerModel
 from driven_tracers.model.engine.kernel_choice import kernel_choices
 from driven_tracers.model.engine.observables import Sums, observe
@@ -87,7 +87,7 @@ def test_a_distribution_too_wide_to_list_says_so():
     blocks = [Sums() for _ in range(8)]
     for block in blocks:
         block.add(observe("of_paths", np.array([[[0, 1], [0, 10**6]]])))
-    table = transient_from(plan, np.zeros((1, 2), int), Jackknife(Sums.stacked(blocks))).distribution.loc[0]
+    table = TransientSums(plan, np.zeros((1, 2), int), Jackknife(Sums.stacked(blocks)), 1).distribution.loc[0]
     assert table.loc[1]["value"].tolist() == [0.5, 0.5]
     assert "too wide" in table.loc[2]["reason"].item()
 

@@ -79,7 +79,7 @@ def test_random_small_rings_and_then_the_worst_of_them(method, part):
         measured = run(*settings, seed=len(found))
         if measured.verdict().label != "too short":
             found.append(
-                (min(chance for _, chance in verdict._comparisons(averages_of(measured), ring)), measured, settings)
+                (min(chance for _, chance in verdict.comparisons(averages_of(measured), ring)), measured, settings)
             )
             caught += len(found) <= 85 and measured.verdict(with_p(ring, 1.2)).label == "disagrees"
     assert sum(measured.verdict().label == "disagrees" for _, measured, _ in found) <= allowed(count)

@@ -11,7 +11,7 @@ from driven_tracers import analysis as an
 from driven_tracers.analysis.runs.defaults import make_plan
 from driven_tracers.analysis.runs.stationary import run_plan
 from driven_tracers.analysis.statistics import batching, verdict
-from driven_tracers.analysis.theory.prediction import missing_theory
+from driven_tracers.analysis.theory.registry import missing_theory
 from driven_tracers.model import BathParticle, DrivenTracer, InputError, Ring, TracerModel
 from driven_tracers.model.engine.kernel_choice import kernel_choices
 

@@ -10,8 +10,9 @@ from support import TOLERANCE, errors_off
 from driven_tracers import analysis as an
 from driven_tracers.analysis.statistics import diffusion_estimator
 from driven_tracers.analysis.statistics.errors import FALSE_ALARM
-from driven_tracers.analysis.theory import relaxation
-from driven_tracers.analysis.theory.channels import ergodicity, generator
+from driven_tracers.analysis.theory import registry
+from driven_tracers.analysis.theory.gases import generator
+from driven_tracers.analysis.theory.gases.rates import what_is_kept
 from driven_tracers.model import BathParticle, Channel, Ring
 
 # Its opposed tracers block each other until one changes lane, which takes a time of some 700. With 5,313
@@ -34,14 +35,15 @@ def unseen(monkeypatch):
 
 def unaware(monkeypatch):
     """As if the relaxation time of a small channel were not known from its generator."""
-    monkeypatch.setattr(relaxation.channels, "relaxation", lambda _: 10.0)
-    relaxation.expected_relaxation.cache_clear()
+    (facts,) = registry.theories_of(Channel(), "relaxation_time")
+    monkeypatch.setitem(facts.formulas, "relaxation_time", lambda _: 10.0)
+    registry.expected_relaxation.cache_clear()
 
 
 @pytest.fixture(autouse=True)
 def _forget_patched_times():
     yield
-    relaxation.expected_relaxation.cache_clear()
+    registry.expected_relaxation.cache_clear()
 
 
 def test_a_slow_change_of_lane_makes_the_default_run_too_short():
@@ -133,7 +135,7 @@ def test_what_the_rates_say_is_kept_is_so_in_the_generator():
         channel = Channel(
             6 // lanes, lanes, tracers + 1, tracers, overtake=rng.choice([0, 0, 1], (tracers, 2)), **rates
         )
-        found.append((bool(ergodicity.what_is_kept(channel)), len(generator.closed_classes(channel)) > 1))
+        found.append((bool(what_is_kept(channel)), generator.generator_of(channel).closed_classes > 1))
     assert set(found) == {(False, False), (False, True), (True, True)}
 
 

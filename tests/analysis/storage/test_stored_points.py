@@ -7,7 +7,7 @@ from support import DATA, with_p
 from written_classes import Sticky
 
 from driven_tracers import analysis as an
-from driven_tracers.analysis.storage.transient_records import TABLES
+from driven_tracers.analysis.statistics.transient_tables import TABLES
 from driven_tracers.model import InputError, Line, Ring
 
 RING = Ring(40, groups=(5, 5))
@@ -22,8 +22,9 @@ def runs(tmp_path_factory):
 
 def test_a_point_is_refitted(runs):
     fresh, stored = runs[0][0], runs[1].point(tracers=2)
-    assert stored.decay_length(1)["value"] == fresh.decay_length(1)["value"]
-    assert 1 <= stored.decay_length(1)["error"] / fresh.decay_length(1)["error"] < 10
+    pd.testing.assert_series_equal(stored.decay_length(1), fresh.decay_length(1))
+    pd.testing.assert_frame_equal(stored.hole_distribution(1), fresh.hole_distribution(1))
+    pd.testing.assert_frame_equal(stored.profile(own_group=True), fresh.profile(own_group=True))
     fits = [an.fit_profile(run.profile().loc[2:8], RING) for run in (fresh, stored)]
     pd.testing.assert_series_equal(*fits)
     with pytest.raises(InputError, match="profiles of 3 points"):
@@ -38,8 +39,22 @@ def test_a_point_is_judged_against_another_ring(runs):
     pd.testing.assert_series_equal(fresh, again)
 
 
+def test_a_point_without_its_blocks_gets_errors_that_are_upper_bounds(tmp_path):
+    fresh = an.simulate(RING, seed=0, out=tmp_path)
+    results = an.load_results(tmp_path)
+    next((tmp_path / "points").iterdir()).unlink()
+    stored = results.point()
+    assert stored.decay_length(1)["value"] == fresh.decay_length(1)["value"]
+    assert 1 < stored.decay_length(1)["error"] / fresh.decay_length(1)["error"] < 10
+    pd.testing.assert_frame_equal(stored.velocity(1), fresh.velocity(1))
+    pd.testing.assert_series_equal(stored.diffusion(1), fresh.diffusion(1))
+
+
 def test_what_was_not_stored_is_refused(runs):
-    stored = runs[1].point(tracers=2)
+    stored = an.load_results(DATA / "format-3").point(sites=20, tracers=2)
+    transient = an.load_transients(DATA / "format-3").point(line=True)
+    with pytest.raises(InputError, match="a stored result does not hold"):
+        transient.estimate(len)
     for ask in (stored.hole_distribution, lambda: stored.estimate(len), lambda: stored.profile(own_group=True)):
         with pytest.raises(InputError, match="a stored result does not hold"):
             ask()
@@ -84,8 +99,7 @@ def test_runs_of_earlier_releases_are_drawn_and_judged(points):
     stored = an.load_results(points.parent)
     assert len(drawn_points(an.plot_profile(stored))) == (stored.summary["status"] == "done").sum()
     for run in stored.points(verdict="agrees"):
-        slower = Ring(**run.ring.arguments() | {"p": np.divide(run.ring.p, 3)})
-        assert run.verdict(slower).label == "disagrees"
+        assert run.verdict(with_p(run.ring, 1 / 3)).label == "disagrees"
 
 
 @pytest.mark.parametrize("points", sorted(DATA.glob("*/transients")), ids=lambda path: path.parent.name)

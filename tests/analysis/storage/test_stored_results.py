@@ -11,7 +11,6 @@ from support import DATA
 from driven_tracers import analysis as an
 from driven_tracers.analysis.runs import defaults, transient_defaults
 from driven_tracers.analysis.storage import files, records
-from driven_tracers.analysis.storage.kinds import RUNS
 from driven_tracers.analysis.storage.summaries import as_csv
 from driven_tracers.model import InputError, Ring
 
@@ -61,7 +60,7 @@ def test_format_1_opens_whole_and_in_plain_pandas():
 )
 def test_the_names_in_a_summary_are_read_as_text(first, mark):
     summary = an.load_results(DATA / "format-1").summary.assign(point=[first, "7e238554613963000000"])
-    written = as_csv(RUNS, summary)
+    written = as_csv(summary)
     assert written.splitlines()[1].startswith(f"{mark}{first},".encode())  # first, since pandas 2 would crash
     assert pd.read_csv(io.BytesIO(written))["point"].tolist() == [mark + first, "7e238554613963000000"]
 
@@ -90,6 +89,33 @@ def test_format_2_opens_whole_and_its_sweeps_run_nothing_again(tmp_path):
         an.run_sweep(sweep, folder)
     summaries = dict.fromkeys(("summary.csv", "transients.csv"))  # they get the new columns
     assert contents(folder) | summaries == before | summaries
+
+
+# What made tests/data/format-3.
+_RUN = {"time": 2000, "replicas": 64, "seed": 1}
+_TRANSIENT = {"kind": "transient", "times": [1, 2], "replicas": 64, "seed": 1}
+SAMPLES_3 = [
+    _RUN | {"sites": 20, "vary": {"groups": [[3, 3], [6]]}},
+    _RUN | {"sites": 4, "lanes": 2, "particles": 4, "tracers": 2, "p": [1, 0.5]},
+    _RUN | {"sites": 6, "adsorption": 0.2, "desorption": 0.3},
+    _TRANSIENT | {"sites": 4, "lanes": 2, "particles": 3},
+    _TRANSIENT | {"line": True, "density": [0.75, 0.25], "profile": False},
+]
+
+
+def test_format_3_opens_whole_and_its_sweeps_run_nothing_again(tmp_path):
+    folder = shutil.copytree(DATA / "format-3", tmp_path / "results")
+    before = contents(folder)
+    for sweep in SAMPLES_3:
+        an.run_sweep(sweep, folder)
+    assert contents(folder) == before
+    channel = an.load_results(folder).point(lanes=2)
+    stored = pd.read_parquet(folder / "points").query("lanes == 2").iloc[0]
+    assert channel.velocity(1).iloc[0][["value", "error"]].tolist() == [
+        stored[name][1] for name in ("tracer_velocity", "tracer_velocity_error")
+    ]
+    assert channel.density_map()["value"].tolist() == stored["profile"].tolist()
+    assert an.load_transients(folder).point(line=True).ring.sides == (0.75, 0.25)
 
 
 # What made tests/data/format-2-defaults, whose points are named by the defaults of that release.
@@ -125,7 +151,7 @@ def test_new_defaults_run_no_stored_point_again(tmp_path, monkeypatch, caplog):
 )
 def test_an_earlier_point_answers_no_other_request(tmp_path, sweep):
     folder = shutil.copytree(DATA / "format-2-defaults", tmp_path / "results")
-    assert an.run_sweep(sweep, folder)["format_version"].tolist() == [3]
+    assert an.run_sweep(sweep, folder)["format_version"].tolist() == [4]
     assert len(pd.read_parquet(folder / "transients")) == len(an.load_transients(folder).summary)
 
 
@@ -203,7 +229,7 @@ def test_a_newer_format_is_refused_and_left_alone(folder):
     pd.DataFrame({"format_version": [99]}).to_parquet(second)
     before = contents(folder)
     with pytest.raises(
-        an.StorageError, match=r"format version 99, but this release reads only up to version 3; upgrade"
+        an.StorageError, match=r"format version 99, but this release reads only up to version 4; upgrade"
     ):
         an.run_sweep(SAMPLE, folder)
     assert contents(folder) == before

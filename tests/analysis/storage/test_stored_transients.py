@@ -5,7 +5,7 @@ import pytest
 from fault_support import interrupted
 
 from driven_tracers import analysis as an
-from driven_tracers.analysis.storage.transient_records import TABLES
+from driven_tracers.analysis.statistics.transient_tables import TABLES
 from driven_tracers.model import InputError, Line, Ring
 
 pytestmark = pytest.mark.usefixtures("sweeps_on_threads")
@@ -23,7 +23,7 @@ def test_every_table_is_stored_whole(tmp_path, system, settings):
         found = getattr(stored, name).drop(columns="point")
         pd.testing.assert_frame_equal(found, expected, check_exact=True, check_dtype=False, check_like=True)
         assert [row["value"] for row in plain[name]] == expected["value"].tolist()
-    assert (plain["seed"], plain["format_version"]) == (result.seed, 3)
+    assert (plain["seed"], plain["format_version"]) == (result.seed, 4)
     assert "numba" in json.loads(plain["versions"])
     assert pd.read_csv(tmp_path / "transients.csv")["last_variance"][0] == pytest.approx(result.variance["value"][0, 4])
     with pytest.raises(InputError, match="open it with load_transients"):

@@ -9,16 +9,18 @@ from scipy import stats
 from support import changed, small_channels
 
 from driven_tracers import analysis as an
-from driven_tracers.analysis.theory.channels import closed_forms, prediction
-from driven_tracers.analysis.theory.channels.mean_field import mean_field
-from driven_tracers.analysis.theory.curves import theory_of
+from driven_tracers.analysis.theory.curves import curves, theory_of
+from driven_tracers.analysis.theory.gases import closed_forms
+from driven_tracers.analysis.theory.gases import exact as gas
+from driven_tracers.analysis.theory.gases.mean_field import mean_field
+from driven_tracers.analysis.theory.registry import predictions
 from driven_tracers.model import Channel, Ring
 
 
 @pytest.mark.parametrize("case", small_channels(), ids=lambda case: str(case.channel))
 def test_the_generator_meets_the_reference(case):
     def found(channel):
-        exact, cumulants = prediction.exact(channel), theory_of(channel, [case.time], "random").cumulants()["exact"]
+        exact, cumulants = gas.exact(channel), curves(theory_of(channel, [case.time], "random"), "cumulants")["exact"]
         return [exact.velocity[0], exact.diffusion[0], *exact.density_map.ravel(), *cumulants[:, 0, 0]]
 
     reference = [case.velocity, case.diffusion, *np.ravel(case.density_map), *case.cumulants]
@@ -28,14 +30,14 @@ def test_the_generator_meets_the_reference(case):
 
 def test_one_lane_without_passing_is_the_ring():
     channel, ring = Channel(9, 1, 4, p=0.8, q=0.3), Ring(9, 4, p=0.8, q=0.3)
-    ours = theory_of(channel, [1, 7], "random").cumulants()["exact"]
-    assert ours == pytest.approx(theory_of(ring, [1, 7], "random").cumulants()["exact"], rel=1e-8)
+    ours = curves(theory_of(channel, [1, 7], "random"), "cumulants")["exact"]
+    assert ours == pytest.approx(curves(theory_of(ring, [1, 7], "random"), "cumulants")["exact"], rel=1e-8)
     assert an.predict(Channel(500, 1, 100)).loc["velocity", "exact"] == an.exact_velocity(Ring(500, 100))
 
 
 @pytest.mark.parametrize("sites", [9, 900])
 def test_a_tracer_that_drifts_alike_through_holes_and_particles_leaves_the_bath_uniform(sites):
-    exact = prediction.exact(Channel(sites, 1, 4, p=0.75, q=0.25, overtake=(0.625, 0.125)))
+    exact = gas.exact(Channel(sites, 1, 4, p=0.75, q=0.25, overtake=(0.625, 0.125)))
     assert exact.velocity[0] == pytest.approx(0.5)
     assert exact.density_map[1:] == pytest.approx(np.full((sites - 1, 1), 3 / (sites - 1)))
 
@@ -138,7 +140,7 @@ def random_channel_with_a_closed_form(rng):
         else:
             sites, (p, q, right, left) = rng.integers(10, 150), rng.uniform(0, 1.5, 4) ** 2
             channel = Channel(sites, 1, rng.integers(2, sites), p=p, q=q, overtake=(right, left))
-        if not math.isnan(closed_forms.velocity(channel)[0]):
+        if not math.isnan(predictions(channel, "velocity")["closed_form"]):
             return channel
 
 

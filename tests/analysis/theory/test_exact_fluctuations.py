@@ -11,8 +11,8 @@ from scipy.linalg import expm
 from support import DATA, Lattice, rings, transient_curves, with_p
 
 from driven_tracers import analysis as an
-from driven_tracers.analysis.theory import curves
-from driven_tracers.analysis.theory.hydrodynamics.diffusion import diffusion
+from driven_tracers.analysis.theory.curves import curves, theory_of
+from driven_tracers.analysis.theory.registry import columns
 from driven_tracers.model import InputError, Ring
 from driven_tracers.model.stationary.ergodicity import is_blocked
 from driven_tracers.model.stationary.product_form import stationary_weights
@@ -60,7 +60,7 @@ def test_the_packed_start_and_two_times_against_the_lattice():
         return (log_mean(h, h) - log_mean(h, -h) - log_mean(-h, h) + log_mean(-h, -h)) / (4 * h**2)
 
     expected = np.array([[covariance(min(s, t), max(s, t)) for s in times] for t in times])
-    assert curves.theory_of(UNEQUAL, times, "packed").two_time_covariance()["exact"][0] == pytest.approx(
+    assert curves(theory_of(UNEQUAL, times, "packed"), "two_time_covariance")["exact"][0] == pytest.approx(
         expected, abs=1e-6
     )
 
@@ -68,7 +68,7 @@ def test_the_packed_start_and_two_times_against_the_lattice():
 def test_the_fluctuation_relation_holds_from_a_random_start_only():
     ring, moved = Ring(9, 4, p=0.7, q=0.3), np.arange(-6, 7)
     for start, holds in (("random", True), ("packed", False)):
-        chances = curves.theory_of(ring, np.array([3.0, 20.0]), start).distribution(moved)
+        chances = theory_of(ring, np.array([3.0, 20.0]), start).distribution(moved)
         assert np.allclose(chances / chances[:, ::-1], (7 / 3) ** moved, rtol=1e-9) == holds
 
 
@@ -154,9 +154,9 @@ def test_d_on_a_large_ring_against_a_dense_solve(ring):
 def test_what_is_unknown_is_nan_or_refused():
     stiff = Ring(12, 5, p=1e12, q=5e11)
     for ring in (Ring(), stiff, Ring(20_000, 10_000, 5000, p=[1e12, 1e-12] * 2500, q=0.5)):
-        assert math.isnan(diffusion(ring)["exact"])
+        assert math.isnan(columns(ring, "diffusion")["exact"])
         assert an.large_ring_diffusion_constant(ring) > 0
-    *values, reason = diffusion(with_custom(UNEQUAL, "it is sticky")).values()
+    *values, reason = columns(with_custom(UNEQUAL, "it is sticky"), "diffusion").values()
     assert (np.isnan(values).all(), "it is sticky" in reason) == (True, True)
     for call, message in (
         (lambda: an.exact_cumulant_rates(stiff), "too far apart"),

@@ -8,7 +8,7 @@ from scipy.integrate import solve_ivp
 from support import transient_curves
 
 from driven_tracers import analysis as an
-from driven_tracers.analysis.theory import curves
+from driven_tracers.analysis.theory.curves import curves, theory_of
 from driven_tracers.analysis.theory.hydrodynamics import line_laws, scaling
 from driven_tracers.model import InputError, Ring
 from driven_tracers.model.stationary.product_form import stationary_weights
@@ -76,7 +76,7 @@ def test_linear_noise_meets_the_published_laws(density):
 
 def test_the_fourth_cumulant_meets_the_dense_limit_and_that_one_hole():
     times, ring = np.array([0.3, 3, 20]), Ring(200, 199, p=0.8, q=0.2)
-    found = curves.theory_of(ring, times, "random").cumulants()
+    found = curves(theory_of(ring, times, "random"), "cumulants")
     # With one hole the moments, not the cumulants, are of first order in 1 − ρ.
     mean, variance = found["exact"][:2, 0]
     assert variance + mean**2 == pytest.approx(found["infinite_line"][1, 0] * 200 / 199, rel=1e-9)
@@ -89,7 +89,7 @@ def test_the_fourth_cumulant_meets_the_dense_limit_and_that_one_hole():
 
 def test_the_lines_profiles_against_a_ring_with_two_holes():
     ring, times, distance = Ring(100, 98, p=0.5, q=0.5), np.array([6.0, 7.0]), np.arange(1, 100)
-    found = curves.theory_of(ring, times, "random").profiles(2, distance)
+    found = curves(theory_of(ring, times, "random"), "profiles", 2, distance)
     dense = Line(0.98, p=0.5, q=0.5)
     line = line_laws.profiles(dense, np.array([6.0]), dense.start("random"), 1, distance[:8] - 0.5)
     assert found["exact"][1, 0, :8] == pytest.approx(line[1, 0], abs=4e-4)
@@ -102,7 +102,7 @@ def test_the_lines_profiles_against_a_ring_with_two_holes():
 @pytest.mark.parametrize("line", [Line(0.3, p=0.8, q=0.2), Line(0.05, p=0, q=1)], ids=str)
 def test_the_lines_density_profile_holds_the_particles_that_the_tracer_has_swept_up(line):
     for side in (1, -1):
-        excess = curves.theory_of(line, np.array([LATE]), "even").profiles(0, side * np.arange(1, 20_000))[
+        excess = curves(theory_of(line, np.array([LATE]), "even"), "profiles", 0, side * np.arange(1, 20_000))[
             "infinite_line"
         ]
         swept = side * line.density * an.infinite_line_amplitude(line) * math.sqrt(LATE)
@@ -113,12 +113,12 @@ def test_the_lines_covariances_against_a_harmonic_chain():
     line, times = Line(0.5, at=(0, 60), p=0.5, q=0.5), np.array([1000.0, 4000.0])
     decay = (1 - np.cos(wave := (np.arange(20_000) + 0.5) * np.pi / 20_000)) / 4  # of each mode of the particles
     between = [np.mean(np.cos(30 * wave) * -np.expm1(-decay * time) / (2 * decay)) for time in times]
-    assert curves.theory_of(line, times, "random").covariance()["infinite_line"][:, 0, 1] == pytest.approx(
+    assert curves(theory_of(line, times, "random"), "covariance")["infinite_line"][:, 0, 1] == pytest.approx(
         between, rel=3e-3
     )
     early, late, lag = (np.exp(-decay * time) for time in (1000, 4000, 3000))
     for start, modes in (("random", 1 - early - late + lag), ("even", lag - early * late)):
-        found = curves.theory_of(line, times, start).two_time_covariance()["infinite_line"][1, 0, 1]
+        found = curves(theory_of(line, times, start), "two_time_covariance")["infinite_line"][1, 0, 1]
         assert found == pytest.approx(np.mean(modes / (4 * decay)), rel=3e-3)
 
 
@@ -173,7 +173,7 @@ def test_several_tracers_on_the_line():
     moved = an.mean_gap_displacement(pair, [100, 1e6])
     assert moved[0][100] == pytest.approx(an.mean_gap_displacement(Line(0.5), 100)[0][100], rel=1e-5)
     assert moved.loc[1e6].tolist() == pytest.approx([25, -25])  # they share the holes between them
-    found = curves.theory_of(pair, np.array([100, 1e6]), "random").cumulants()
+    found = curves(theory_of(pair, np.array([100, 1e6]), "random"), "cumulants")
     assert np.isnan([found["infinite_line"][0, 0], found["hydrodynamic"][1, 0]]).tolist() == [[False, True]] * 2
     with pytest.raises(InputError, match="wakes have met"):
         an.mean_gap_variance(pair, 1e6)

@@ -5,14 +5,15 @@ import pandas as pd
 import pytest
 from random_requests import log_uniform
 from rule_support import kind
+from support import transient_curves
 from written_classes import Sticky
 
 from driven_tracers import analysis as an
 from driven_tracers.analysis.plots.transient import transient_figures
 from driven_tracers.analysis.runs.requests import TransientRequest
-from driven_tracers.analysis.theory import curves
+from driven_tracers.analysis.theory.curves import curves
 from driven_tracers.analysis.theory.hydrodynamics import ranges
-from driven_tracers.analysis.theory.hydrodynamics.diffusion import diffusion
+from driven_tracers.analysis.theory.registry import columns
 from driven_tracers.model import BathParticle, DrivenTracer, InputError, Line, Ring
 
 TABLES = (
@@ -39,7 +40,7 @@ TABLES = (
     ids=str,
 )
 def test_a_curve_outside_its_range_has_a_reason_and_no_value(system, time, start, curve, order, reason):
-    found = curves.theory_of(system, np.array([time]), start).cumulants()
+    found = transient_curves(system, [time], start, 0, np.array([1])).cumulants
     assert np.isnan(found[curve][order - 1]).all()
     assert all(reason in each for each in found[f"{curve}_reason"][order - 1].ravel())
 
@@ -55,9 +56,9 @@ def test_the_law_of_the_current_waits_until_the_tracers_own_particle_is_a_small_
 def test_the_public_formulas_keep_their_values():
     ring = Ring(200, 100, 50)
     assert an.large_ring_diffusion_constant(ring) == pytest.approx(0.0019, abs=5e-5)
-    assert np.isnan(diffusion(ring)["large_ring"])
+    assert np.isnan(columns(ring, "diffusion")["large_ring"])
     assert "too small" in an.simulate(ring, 10, burn_in=0, seed=1).summary()["diffusion_large_ring_reason"]
-    assert diffusion(Ring())["large_ring"] == an.large_ring_diffusion_constant(Ring())
+    assert columns(Ring(), "diffusion")["large_ring"] == an.large_ring_diffusion_constant(Ring())
     assert an.mean_gap_variance(Line(0.99, p=0.5, q=0.5), [300], start="even")[0][300] == pytest.approx(0.099, abs=2e-3)
 
 

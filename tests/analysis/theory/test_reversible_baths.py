@@ -6,8 +6,8 @@ from rule_support import kind, random_chances
 from support import read_data
 
 from driven_tracers import analysis as an
-from driven_tracers.analysis.theory import relaxation
-from driven_tracers.analysis.theory.curves import theory_of
+from driven_tracers.analysis.theory.curves import curves, notes, theory_of
+from driven_tracers.analysis.theory.single_file import relaxation
 from driven_tracers.analysis.theory.stationary import fluid_ring, small_state
 from driven_tracers.analysis.theory.transport import fluid
 from driven_tracers.model import BathParticle, DrivenTracer, InputError, Line, Ring
@@ -55,11 +55,11 @@ def without_backflow(monkeypatch):
 def test_the_reference_values(case):
     rules = for_all(CHANCES[case["chance"]])
     velocity = an.large_ring_velocity(Ring(200, 100, p=case["p"], q=case["q"], **rules))
-    curves = theory_of(Line(0.5, force=0, **rules), [1e6], "stationary").cumulants()
+    found = curves(theory_of(Line(0.5, force=0, **rules), [1e6], "stationary"), "cumulants")
     accuracy = 1e-5 if case["reach"] == 1 else 1e-3  # the reference tells fewer gaps apart
     assert 100 * velocity == pytest.approx(case["particles_times_velocity"], rel=accuracy)
-    assert curves["infinite_line"][1, 0, 0] / 1e3 == pytest.approx(case["variance_over_root_time"], rel=accuracy)
-    assert curves["hydrodynamic"][1, 0, 0] / 1e3 == pytest.approx(case["variance_over_root_time"], rel=2e-3)
+    assert found["infinite_line"][1, 0, 0] / 1e3 == pytest.approx(case["variance_over_root_time"], rel=accuracy)
+    assert found["hydrodynamic"][1, 0, 0] / 1e3 == pytest.approx(case["variance_over_root_time"], rel=2e-3)
 
 
 def test_the_transport_coefficients():
@@ -126,7 +126,7 @@ def test_the_profile_of_a_sticky_bath():
 def test_where_it_does_not_apply_it_says_why(arguments, reason):
     ring = Ring(**arguments)
     assert reason in " ".join(an.predict(ring).attrs["notes"])
-    assert reason in theory_of(Line(0.5, **arguments), [1], "random").notes()["hydrodynamic"]
+    assert reason in notes(theory_of(Line(0.5, **arguments), [1], "random"))["hydrodynamic"]
     with pytest.raises(InputError, match=reason):
         an.large_ring_velocity(ring)
 
@@ -181,11 +181,11 @@ def test_the_relaxation_time_of_a_fluid(chance, size):
 def test_the_mean_and_the_variance_in_time(system, start):
     run = an.simulate_transient(system, times=[3000], start=start, replicas=16_384, profile=False, seed=1)
     standard = type(system)(**{name: value for name, value in system.arguments().items() if "class" not in name})
-    wrong = theory_of(standard, [3000], "random").cumulants()["hydrodynamic"][:2, 0, 0]
+    wrong = curves(theory_of(standard, [3000], "random"), "cumulants")["hydrodynamic"][:2, 0, 0]
     table = run.cumulants.loc[:2]
     slack = TOLERANCE * table["error"] + 0.04 * table["value"]  # a constant, or a term in 1/M
     assert ((table["value"] - table["hydrodynamic"]).abs() < slack).all()
     assert ((table["value"] - wrong).abs() > slack).any()
     if isinstance(system, Line):
-        late = theory_of(system, [1e7], start).cumulants()
+        late = curves(theory_of(system, [1e7], start), "cumulants")
         assert late["infinite_line"][:2] == pytest.approx(late["hydrodynamic"][:2], rel=0.005)

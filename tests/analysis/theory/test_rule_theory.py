@@ -14,7 +14,9 @@ from support import DATA, chi_squared_p, transient_curves
 
 from driven_tracers import analysis as an
 from driven_tracers import model
-from driven_tracers.analysis.theory import curves, prediction, relaxation
+from driven_tracers.analysis.theory.curves import curves, theory_of
+from driven_tracers.analysis.theory.registry import missing_theory, predictions
+from driven_tracers.analysis.theory.single_file import relaxation
 from driven_tracers.model import BathParticle, DrivenTracer, InputError, Ring, TracerModel
 from driven_tracers.model.stationary import solver
 
@@ -41,6 +43,8 @@ def of_gaps(ruled):
     """The independent generator and drift without the laps, and the gaps of each state."""
     size = len(ruled.index) // LAPS
     generator = ruled.generator[::LAPS].reshape(size, size, LAPS).sum(axis=2)
+    np.fill_diagonal(generator, 0)
+    generator -= np.diag(generator.sum(axis=1))  # or the laps of a lone particle would leave their rounding there
     return generator, ruled.drift[::LAPS], np.array(list(ruled.index))[::LAPS, :-1]
 
 
@@ -84,7 +88,7 @@ def test_random_rules_against_an_independent_master_equation(ruled):
     assert an.exact_transient(ring, [2])["displacement"].item() == pytest.approx(moved, abs=1e-9)
     links = (generator > 0) * 1.0
     classes = null_space((links - np.diag(links.sum(axis=1))).T).shape[1]
-    reason = prediction.missing_theory(ring)
+    reason = missing_theory(ring)
     if classes > 1:
         assert reason
         with pytest.raises(InputError, match="does not exist here"):
@@ -194,7 +198,7 @@ def test_every_public_function_follows_the_rule_or_refuses_it(size, classes, ans
             assert repr(ask(name, ring)) != repr(ask(name, standard)), name
     if answered:
         assert an.predict(ring)["large_ring"].notna().any() == (answered >= FLUID)
-        assert prediction.profile(ring, 0)["large_ring"].notna().any() == (answered >= FLUID)
+        assert np.isfinite(predictions(ring, "profile", 0)["large_ring"]).any() == (answered >= FLUID)
     if answered >= FLUID:
         return
     found = transient_curves(ring, np.array([3.0, 1e9]), "random", 1, np.arange(1, size))
@@ -220,7 +224,7 @@ def test_the_best_partition_is_the_best_under_the_rule():
 
 def test_a_lone_tracer_follows_its_table():
     ring = Ring(9, 1, p=1, q=0.5, tracer_class=kind(DrivenTracer, lambda d, ahead, behind: 0.2 if d > 0 else 1))
-    found = curves.theory_of(ring, np.array([10.0]), "random").cumulants()["exact"][:2, 0, 0]
+    found = curves(theory_of(ring, np.array([10.0]), "random"), "cumulants")["exact"][:2, 0, 0]
     assert found.tolist() == pytest.approx([-3, 7])
     assert (an.exact_velocity(ring), an.exact_diffusion_constant(ring)) == pytest.approx((-0.3, 0.35))
 

@@ -10,7 +10,7 @@ from rule_support import kind
 from support import ROOT, read_data
 
 from driven_tracers import analysis as an
-from driven_tracers.analysis.theory.curves import theory_of
+from driven_tracers.analysis.theory.curves import curves, theory_of
 from driven_tracers.model import BathParticle, Line
 
 TOLERANCE = 4.5  # errors
@@ -31,9 +31,9 @@ def test_the_current_meets_the_reference(case):
 
 
 def test_the_exact_current_tends_to_its_law():
-    curves = theory_of(Line((1, 0.2), force=0), [5e4], "random").current()
-    assert curves["exact"] == pytest.approx(curves["infinite_line"], abs=0.1)  # a constant, beside 2 to 70
-    assert curves["infinite_line"][0, 0] == pytest.approx(0.8 * math.sqrt(5e4 / (2 * math.pi)))
+    found = curves(theory_of(Line((1, 0.2), force=0), [5e4], "random"), "current")
+    assert found["exact"] == pytest.approx(found["infinite_line"], abs=0.1)  # a constant, beside 2 to 70
+    assert found["infinite_line"][0, 0] == pytest.approx(0.8 * math.sqrt(5e4 / (2 * math.pi)))
 
 
 @pytest.mark.validation

@@ -1,18 +1,15 @@
 """How long a ring takes to forget its start. Burn-in, error bars and "too short" all rest on this estimate."""
 
 import math
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
 from itertools import product
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import ArpackError, eigs
 
-from driven_tracers.analysis.theory.channels import relaxation as channels
 from driven_tracers.analysis.theory.hydrodynamics.scaling import mean_gap_operators
 from driven_tracers.analysis.theory.small_systems.small_ring import exact_relaxation_time
 from driven_tracers.analysis.theory.stationary import fluid_ring
@@ -21,13 +18,12 @@ from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Floats
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.rules.rule import BATH_RATE, Rule
-from driven_tracers.model.stationary.ergodicity import ergodicity_of, is_blocked
+from driven_tracers.model.stationary.ergodicity import is_blocked
 from driven_tracers.model.stationary.generator import generator_of, is_small
 from driven_tracers.model.stationary.product_form import stationary_weights, traps
 from driven_tracers.model.stationary.solver import solver_of
-from driven_tracers.model.systems.channel import Channel
 from driven_tracers.model.systems.ring import Ring
-from driven_tracers.model.systems.system import System, has_chances, is_standard, require_system, require_tabulated
+from driven_tracers.model.systems.system import has_chances, is_standard
 
 _CLOSED = 1e-10  # the least weight of a gap, so that one which is never open does not divide by zero
 _NO_SURPLUS = 1e-3  # holes; fewer than this out of place need no carrying
@@ -37,34 +33,8 @@ _UNRESOLVED = 1e-14  # of the fastest rate: what rounding leaves of an eigenvalu
 _DIGITS = 3  # of an estimate from a generator, so that no processor's rounding changes a run
 
 
-def relaxation_time(ring: Ring | Channel) -> float:
-    """An estimate of the time over which a ring forgets its start. It usually errs on the long side.
-
-    It is the longer of two times: that of the slowest small disturbance of the mean gaps, and half of the time that the
-    current needs to carry evenly spread holes to their stationary places. Under other rules a small ring takes it from
-    its generator. A large one takes the same two times from the bath's diffusivity if it is reversible, and otherwise
-    allows for how much the `hop_chance` slows small rings down.
-
-    Args:
-        ring: A `Ring` of any size, with any rates or `hop_chance`. For a `Channel` it is the time in which the
-            bath diffuses through it or is renewed, or that in which its tracers diffuse apart.
-
-    Returns:
-        A time, typically 1 to 5 times `exact_relaxation_time`.
-    """
-    require_system(ring, "the theory", stationary=True)
-    require_tabulated(ring, "the theory", on_a_ring=False)
-    return expected_relaxation(ring)
-
-
 @lru_cache(maxsize=32)
-def expected_relaxation(system: System) -> float:
-    """Of agents with methods of their own it knows only the rates and tables, so a run checks it."""
-    by_theory: dict[str, Callable[[Any], float]] = {"single file": _of_ring, "channel": channels.relaxation}
-    return by_theory[system.theory](system)
-
-
-def _of_ring(ring: Ring) -> float:
+def relaxation_time(ring: Ring) -> float:
     rules = {role: replace(rule, own=(), code="", agent_class=None) for role, rule in ring.rules.items()}
     ring = Ring(ring.sites, groups=ring.groups, p=ring.p, q=ring.q, **rules)
     if is_standard(ring) or ring.holes == 0 or ring.particles == 1:
@@ -127,7 +97,7 @@ def _slowing(bath: Rule | None, tracer: Rule | None, p: float, q: float) -> floa
 
 def _slowest_decay(ring: Ring) -> float:
     """Each closed class has a mode that never decays, which is left out."""
-    rates = np.sort(-np.linalg.eigvals(generator_of(ring).matrix().toarray()).real)[ergodicity_of(ring).classes :]
+    rates = np.sort(-np.linalg.eigvals(generator_of(ring).matrix().toarray()).real)[generator_of(ring).closed_classes :]
     return float(1 / max(rates[0], _UNRESOLVED * rates[-1])) if rates.size else 0.0
 
 

@@ -1,4 +1,4 @@
-"""The mean field of one tracer in a channel: the density k(r) seen from it, if pairs of sites factorise.
+"""The mean field of one tracer in a plain lattice gas: the density k(r) seen from it, if pairs of sites factorise.
 
 For each direction e, with the rate p of hopping and s of overtaking, the frame moves at h = p (1 − k(e)) + s k(e).
 Far from the tracer k(r) then relaxes toward k(r + e) at the rate w + h, where w is the bath's, and toward a/(a + b) at
@@ -8,64 +8,62 @@ sources. Weighting each step of the frame by e^(λ dx) gives the growth rate of 
 
 import math
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 from scipy.optimize import least_squares
 
+from driven_tracers.analysis.theory.gases.exact import Solution
+from driven_tracers.analysis.theory.gases.rates import rates_of
 from driven_tracers.model.arrays import Floats
-from driven_tracers.model.systems.channel import STEPS, TRACER, Channel
-from driven_tracers.model.systems.gas import BATH, HOLE
+from driven_tracers.model.inputs import rounded
+from driven_tracers.model.systems.gas import BATH, HOLE, GasSystem
 from driven_tracers.model.systems.system import untabulated
 
 _SOLVED = 1e-9  # what may be left of the equations for the densities beside the tracer
 _STEP = 1e-3  # for derivatives, in units of 1/L, over which a density or λ changes the profile
 # Its range. docs/channels.md says how far off it is there, as tests/random_channels.py measures it.
-_MOST_STOPS = {"velocity": 3, "density_map": 3, "diffusion": 1}
+_MOST_STOPS = {"velocity": 3, "density_map": 3, "profile": 3, "diffusion": 1}
 _FEWEST = 3
 _NOT_SOLVED = "the mean-field equations could not be solved for these rates"
 
 
-class MeanField(NamedTuple):
-    velocity: float
-    diffusion: float
-    density_map: Floats  # as [distance, lane], with 1 for the tracer itself
-
-
 @lru_cache(maxsize=4)
-def mean_field(channel: Channel) -> MeanField | str:
+def mean_field(system: GasSystem) -> Solution | str:
     """Or why there is none."""
-    if cause := untabulated(channel):
+    if cause := untabulated(system):
         return f"the mean field knows only the standard agents, but {cause}"
-    if channel.tracers > 1:
+    if system.tracers > 1:
         return "the mean field is for one tracer"
-    equations = _Equations(channel)
+    if not system.gas.is_plain:
+        return "the mean field is for one unbiased bath on a periodic lattice, and a tracer without inner states"
+    equations = _Equations(system)
     guess = np.full(len(equations.steps), np.clip(equations.level, 0.01, 0.99))
     beside = least_squares(equations.misfit, guess, bounds=(-0.1, 1.1), xtol=1e-15, ftol=1e-15, gtol=None).x
     if not np.abs(equations.misfit(beside)).max() < _SOLVED:
         return _NOT_SOLVED
-    density = equations.profile(beside, 0.0)
+    density = equations.profile(beside, 0.0).reshape(system.sites, -1)
     density[0, 0] = 1
     along, moving = equations.steps[:, 0], equations.frame_rates(beside)
     slopes = (equations.overtake - equations.hop) * equations.response(beside)  # of those rates with λ
-    return MeanField(float(along @ moving), float(along**2 @ moving / 2 + along @ slopes), np.clip(density, 0, 1))
+    velocity, diffusion = along @ moving, along**2 @ moving / 2 + along @ slopes
+    return Solution(np.array([velocity]), np.array([diffusion]), np.clip(density, 0, 1))
 
 
-def why_out_of_range(channel: Channel, quantity: str) -> str:
-    """For the "velocity", the "density_map" or the "diffusion"; empty if the mean field is given.
+def why_out_of_range(system: GasSystem, quantity: str) -> str:
+    """Empty if the mean field is given.
 
     The mean field lets the tracer meet a fresh neighbourhood at each attempt. So the particles beside it must be
     replaced about as often as they stop it.
     """
-    if isinstance(found := mean_field(channel), str):
+    if isinstance(found := mean_field(system), str):
         return found
-    if channel.particles not in (None, 1) and min(channel.mean_particles - 1, channel.holes) < _FEWEST:
+    (hop,), _, bath, flip = rates_of(system.gas)
+    if not flip and system.mean_particles > 1 and min(system.mean_particles - 1, system.holes) < _FEWEST:
         return f"the mean field needs at least {_FEWEST} bath particles and {_FEWEST} holes"
-    flipping = channel.adsorption + channel.desorption
     # In one lane the bath's own hops replace nobody, but they bring up holes from as far as 1/√(a + b) sites away.
-    replacing = _overtaking(channel, quantity) + (1 + flipping if channel.lanes > 1 else math.sqrt(flipping))
-    stopping = channel.density * channel.attempt_rate[0] if channel.mean_particles > 1 else 0
+    replacing = _overtaking(system, quantity) + (bath * hop.size + flip if hop.size > 2 else math.sqrt(flip))
+    stopping = system.density * rounded(hop.sum(), 12) if system.mean_particles > 1 else 0
     if stopping <= _MOST_STOPS[quantity] * replacing:
         return ""
     return (
@@ -74,27 +72,29 @@ def why_out_of_range(channel: Channel, quantity: str) -> str:
     )
 
 
-def _overtaking(channel: Channel, quantity: str) -> float:
+def _overtaking(system: GasSystem, quantity: str) -> float:
     """The rate at which it replaces the particles that stop the tracer.
 
     An overtaking backwards puts a particle ahead of the tracer. The mean field gets the velocity in the jam that this
     makes, but not D, for which only the net rate counts.
     """
-    rates, drive = np.array(channel.overtake[0]), np.array([channel.p[0], channel.q[0]])
+    drive, rates = (each[0, :2] for each in rates_of(system.gas)[:2])
     if quantity != "diffusion" or not drive.any():
         return float(rates.sum())
-    return max(float(np.average(rates - channel.density * rates[::-1], weights=drive)), 0)
+    return max(float(np.average(rates - system.density * rates[::-1], weights=drive)), 0)
 
 
 class _Equations:
-    def __init__(self, channel: Channel) -> None:
-        exchange, flip = channel.events
-        self.hop, self.overtake, self._bath = exchange[TRACER, HOLE], exchange[TRACER, BATH], exchange[BATH, HOLE]
-        self.steps, self._shape = np.array(STEPS[: self.hop.size]), (channel.sites, channel.lanes)
-        self._flipping = float(flip.sum())
-        self.level = channel.density if channel.particles is None else (channel.particles - 1) / channel.volume
-        waves = 2j * np.pi * fft.rfftfreq(channel.sites)[:, np.newaxis], 2j * np.pi * fft.fftfreq(channel.lanes)
-        self._decays = np.array([-np.expm1(waves[0] * dx + waves[1] * dy) for dx, dy in self.steps])
+    def __init__(self, system: GasSystem) -> None:
+        gas = system.gas
+        (self.hop,), (self.overtake,), self._bath, self._flipping = rates_of(gas)
+        self.steps, self._shape = gas.steps, gas.shape
+        self._places = np.vstack((0 * gas.steps[0], gas.steps))  # the tracer's own site, and those beside it
+        self.level = gas.mean_counts[BATH] / gas.volume
+        if self._flipping:
+            self.level = gas.conversion[HOLE, BATH] / self._flipping
+        waves = np.meshgrid(fft.rfftfreq(gas.shape[0]), *map(fft.fftfreq, gas.shape[1:]), indexing="ij")
+        self._decays = -np.expm1(2j * np.pi * np.tensordot(gas.steps, waves, 1))
 
     def frame_rates(self, beside: Floats) -> Floats:
         """h in each direction, given the densities `beside` the tracer."""
@@ -112,10 +112,10 @@ class _Equations:
 
     def profile(self, beside: Floats, tilt: float) -> Floats:
         _, green, strengths = self._solve(beside, tilt)
-        places = np.vstack(([0, 0], self.steps))
-        return np.asarray(
-            self.level + sum(s * np.roll(green, at, (0, 1)) for s, at in zip(strengths, places, strict=True))
+        waves = (
+            s * np.roll(green, at, tuple(range(green.ndim))) for s, at in zip(strengths, self._places, strict=True)
         )
+        return np.asarray(self.level + sum(waves))
 
     def _solve(self, beside: Floats, tilt: float) -> tuple[Floats, Floats, Floats]:
         """With the frame's rates fixed the equations are linear. Returns the densities beside the tracer, the Green's
@@ -124,11 +124,11 @@ class _Equations:
         rates = self._bath + moving * weights
         decay = self._flipping + np.tensordot(rates, self._decays, 1)
         if not self._flipping:
-            decay[0, 0] = np.inf  # the number of particles is fixed
-        green = fft.irfftn(1 / decay, self._shape[::-1], axes=(1, 0))
-        places = np.vstack(([0, 0], self.steps))
+            decay.flat[0] = np.inf  # the number of particles is fixed
+        green = fft.irfftn(1 / decay, self._shape[::-1], axes=range(decay.ndim)[::-1])
+        places = self._places
         apart = (places[:, np.newaxis] - places) % self._shape
-        between = green[apart[..., 0], apart[..., 1]]
+        between = green[*np.moveaxis(apart, -1, 0)]
         # The unknowns are the source that keeps the tracer's site free of bath, and the densities beside it. The site
         # e has no bond to the tracer, is known before a move to it, and is filled when the tracer overtakes toward −e.
         sources, ways = np.eye(len(places)), np.arange(len(self.steps))

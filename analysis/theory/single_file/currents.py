@@ -7,27 +7,42 @@ chance ρ₋, so for us the first is exact only if ρ₋ = 1.
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import erfc, factorial, i0e, roots_legendre
 
-from driven_tracers.analysis.theory.exact_curves import Curves, within_range
 from driven_tracers.analysis.theory.hydrodynamics import line_laws, ranges
 from driven_tracers.analysis.theory.hydrodynamics.scaling import amplitudes, contact_density
+from driven_tracers.analysis.theory.single_file.after_burn_in import for_laws
+from driven_tracers.analysis.theory.transient_case import Case, Ranged, within_range
 from driven_tracers.analysis.theory.transport.fluid import why_no_fluid
 from driven_tracers.model.arrays import Floats
 from driven_tracers.model.engine.observables import MAX_ORDER
 from driven_tracers.model.systems.line import Line
-from driven_tracers.model.systems.system import Start, has_chances
+from driven_tracers.model.systems.system import has_chances
 
 _ORDERS = np.arange(1, MAX_ORDER + 1)
 _NODES_PER_WIDTH, _FEWEST_NODES = 3, 16  # K is a ridge of width 1 in √u; these give ten digits
 _LONGEST = 5e4  # r t, at which the matrix has 700 rows and its powers take some 0.1 s
 
 
-def current_curves(line: Line, times: Floats, start: Start) -> Curves:
-    """`exact` and `infinite_line`, as [order − 1, time]."""
+def exact(case: Case) -> Floats:
+    """As [order − 1, time]."""
+    return _curves(case)[0]
+
+
+def law(case: Case) -> Ranged:
+    """Likewise."""
+    return _curves(case)[1]
+
+
+@lru_cache(maxsize=1)
+def _curves(case: Case) -> tuple[Floats, Ranged]:
+    line, times, start = case.system, case.times, for_laws(case.system, case.start, case.burn_in)
     exact, laws, offsets = np.full((3, MAX_ORDER, times.size), np.nan)
+    if not line.density:
+        return exact, Ranged(laws, why_no_fluid(line) or "it needs a bath")
     reasons, (rate, other) = np.full(laws.shape, "", object), line.bath_rates
     # The tracer's site holds 1 − ρ₋ particles more than the laws assume, which cross the bond if the tracer does.
     chance_to_cross = 0.5 if line.p == line.q and line.sides[0] <= line.sides[1] else 1
@@ -54,7 +69,7 @@ def current_curves(line: Line, times: Floats, start: Start) -> Curves:
     unknown = ranges.unless(~np.isnan(laws), "no law of the line is known for this case")
     is_clear = np.abs(laws) * ranges.TOLERANCE >= offsets * (1 + ranges.TOLERANCE)
     hidden = ranges.unless(is_clear, "it is too small beside the constant that the law leaves out")
-    return {"exact": exact} | within_range("infinite_line", laws, exact, reasons, unknown, hidden)
+    return exact, within_range(laws, exact, reasons, unknown, hidden)
 
 
 def _traces(end: float) -> Floats:

@@ -4,19 +4,15 @@ import numpy as np
 
 from driven_tracers.analysis.theory.hydrodynamics import line_laws
 from driven_tracers.analysis.theory.hydrodynamics.scaling import sides_of
-from driven_tracers.analysis.theory.prediction import missing_theory
-from driven_tracers.analysis.theory.relaxation import expected_relaxation
-from driven_tracers.analysis.theory.small_systems.uniformisation import Budget, Propagator
+from driven_tracers.analysis.theory.single_file.relaxation import relaxation_time
+from driven_tracers.analysis.theory.single_file.ring_values import missing_theory
 from driven_tracers.analysis.theory.transport.fluid import tracer_conductances, why_no_fluid
-from driven_tracers.model.arrays import Floats, Ints
-from driven_tracers.model.stationary.generator import MarkovGenerator
+from driven_tracers.model.arrays import Ints
 from driven_tracers.model.systems.line import Line
 from driven_tracers.model.systems.ring import Ring
 from driven_tracers.model.systems.system import Start, has_chances
 
 _FORGOTTEN = 12  # relaxation times, after which e^−12 of the start is left
-_SETTLED = 1e-13  # a change of the chances in one stride that counts as none, for rates that are all alike
-_WORK = 2e9  # multiplications: about two seconds
 
 
 class _BurntIn(Start):
@@ -42,20 +38,6 @@ def for_laws(system: Ring | Line, start: Start, burn_in: float) -> Start:
     """The start whose asymptotic laws hold after the burn-in."""
     if not burn_in or start.is_stationary or _is_at_rest(system, start):
         return start
-    if isinstance(system, Ring) and not missing_theory(system) and burn_in >= _FORGOTTEN * expected_relaxation(system):
+    if isinstance(system, Ring) and not missing_theory(system) and burn_in >= _FORGOTTEN * relaxation_time(system):
         return system.start("stationary")
     return _BurntIn()
-
-
-def chances_after(generator: MarkovGenerator, chances: Floats, burn_in: float) -> Floats | None:
-    """Of each configuration of a small system; None if they would take too long to find."""
-    if not burn_in:
-        return chances
-    propagator, left = Propagator(generator.matrix(), generator.exit_rates, Budget(_WORK)), burn_in
-    rates = generator.rate if generator.rate.size else np.ones(1)
-    while left > 0:
-        if (later := propagator.advance(chances, min(left, propagator.stride))) is None:
-            return None
-        is_settled = np.abs(later - chances).sum() < _SETTLED * rates.min() / rates.max()
-        chances, left = later / later.sum(), 0 if is_settled else left - propagator.stride
-    return chances

@@ -1,0 +1,91 @@
+"""The charts of the density around a tracer: of a measurement beside the theory, or of a system's theory alone."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from driven_tracers.analysis.plots.charts import BLUE, FEW_TRACERS, Chart, Curve, Picture, theory_curves
+from driven_tracers.analysis.statistics.estimates import compared_tracers, quantities_of, table_of
+from driven_tracers.analysis.theory.registry import ask, missing_theory, theories_of
+from driven_tracers.analysis.theory.stationary.exact import tracer_number
+from driven_tracers.model import inputs
+from driven_tracers.model.arrays import Ints
+
+_X_LABEL = "distance from the tracer along the drive (sites)"
+_MOST_POINTS, _MOST_IN_A_LINE = 150, 1000  # more cannot be seen
+_FELT = 0.03  # of the largest change in the density; the sites beyond the last that changes more are left out
+_FEWEST_SHOWN = 10  # sites on each side
+
+
+def has_a_map(system: Any) -> bool:
+    return "density_map" in quantities_of(system)
+
+
+def profile_chart(source: Any, tracer: object = 0, log: bool = False) -> Chart:
+    """The density ahead of a tracer. Where there is a map, it is that in the tracer's lane, behind it and ahead."""
+    system = getattr(source, "ring", source)
+    table = table_of(source, "profile", number := tracer_number(system, tracer))
+    if has_a_map(system):
+        table, x = _map_of(source)
+        table = table.xs(0, level="lane").drop(columns="reason", errors="ignore").iloc[x].set_axis(x)
+        table.loc[0] = np.nan  # the tracer itself
+        lines, dots = table, table[(x % (1 + x.size // _MOST_POINTS) == 0) | (np.abs(x) <= _FEWEST_SHOWN)]
+        labels = _X_LABEL, "density in the tracer's lane"
+    else:
+        lines, dots = (table.iloc[:: 1 + len(table) // most] for most in (_MOST_IN_A_LINE, _MOST_POINTS))
+        labels = "distance ahead of the tracer (sites)", "density of particles"
+    if (reach := ask(system, "exponential_reach", number)) is not None:
+        lines = lines.assign(large_ring=lines["large_ring"].where(lines.index <= reach))
+    measured = (
+        [Curve("simulation", dots.index, dots["value"], "points", BLUE, dots["error"])] if "value" in dots else []
+    )
+    return Chart(str(system), *labels, measured + theory_curves(lines), "y" if log else "")
+
+
+def map_chart(source: Any) -> Chart:
+    """The jam ahead of the first tracer and the wake behind it."""
+    system, (table, x) = getattr(source, "ring", source), _map_of(source)
+    name, lanes = _best_column(table), system.volume // system.sites
+    y = np.arange(lanes) - (lanes - 1) // 2
+    y = y[np.abs(y) <= np.abs(x).max()]
+    values = table[name].to_numpy().reshape(system.sites, -1)[np.ix_(x, y)].copy()
+    values[x == 0, y == 0] = np.nan
+    label = "density of particles" + ("" if name == "value" else f" ({name.replace('_', ' ')})")
+    picture = Picture(label, x, y, values, (system.mean_particles - 1) / (system.volume - 1))
+    return Chart(str(system), _X_LABEL, "lane", [], picture=picture)
+
+
+def profile_panels(measurement: Any) -> list[Chart]:
+    """For a saved figure: the map, if there are several lanes, and the profiles of the first few tracers."""
+    system = measurement.ring
+    title = "The lane of tracer {}" if has_a_map(system) else "Ahead of tracer {}"
+    panels = [replace(map_chart(measurement), title="Seen from tracer 0")] if system.volume > system.sites else []
+    tracers = compared_tracers(system)[:FEW_TRACERS]
+    return panels + [replace(profile_chart(measurement, tracer), title=title.format(tracer)) for tracer in tracers]
+
+
+def _best_column(table: pd.DataFrame) -> str:
+    names = table.columns.drop(["error", "reason"], errors="ignore")
+    return str(next((name for name in names if table[name].notna().any()), names[0]))
+
+
+def _map_of(source: Any) -> tuple[pd.DataFrame, Ints]:
+    """With the signed distances to show: all, or the part of a long lattice in which the tracer is felt.
+
+    Where nothing else could be drawn, an approximation is drawn outside its range too.
+    """
+    system, table = getattr(source, "ring", source), table_of(source, "density_map")
+    if table.isna().all(axis=None):
+        table, theory = table_of(system, "density_map", anyway=True), theories_of(system, "density_map")[-1]
+        name, reason = theory.column.replace("_", " "), theory.why_not(system, "density_map")
+        if table.isna().all(axis=None):
+            inputs.warn(f"there is no theory to draw: {missing_theory(system)}, and {reason}")
+        else:
+            inputs.warn(f"the {name} is drawn outside its range: {reason}")
+    x = np.arange(system.sites) - system.sites // 2
+    lane = table[_best_column(table)].to_numpy().reshape(system.sites, -1)[x, 0]
+    change = np.where(x == 0, 0, np.abs(np.nan_to_num(lane - np.median(lane))))
+    felt = np.abs(x[change >= _FELT * change.max()]).max()
+    return table, x[np.abs(x) <= max(2 * felt, _FEWEST_SHOWN)]

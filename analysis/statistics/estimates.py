@@ -1,0 +1,205 @@
+"""The one list of a stationary run's estimates.
+
+The tables of a `Measurement`, its verdict and its summary are made from it, and so are the terminal, JSON, CSV, the
+stored record and the page. Each estimate stands beside the theories that give a quantity of its name.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from driven_tracers.analysis.statistics import comparisons, rare, readings
+from driven_tracers.analysis.statistics.averages import Averages
+from driven_tracers.analysis.statistics.comparisons import Comparisons
+from driven_tracers.analysis.statistics.errors import Function
+from driven_tracers.analysis.statistics.readings import Reading
+from driven_tracers.analysis.theory.registry import columns, predictions, theories_of
+from driven_tracers.analysis.theory.stationary.exact import tracer_number
+
+_MOST_COMPARED = 16  # tracers; more would dilute the verdict's power and swell a stored result
+_PROFILE_WORK = 2 * 10**8  # an exact profile costs M × L multiplications, and so many take a few seconds
+
+
+def compared_tracers(system: Any) -> range:
+    """The tracers whose profiles are judged and stored: the first 16, or fewer if each costs seconds."""
+    affordable = max(1, int(_PROFILE_WORK // (system.mean_particles * system.sites)))
+    return range(min(system.followed_tracers, _MOST_COMPARED, affordable))
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """One number for a tracer, or a table of them.
+
+    Attributes:
+        words: Its name in a sentence.
+        read: From the averages and a tracer's number. Without it, only the theory has the quantity.
+        compare: Its part in the verdict, from the averages, the system, a tracer's number and the exact value.
+        tracers: Those of a system for which it is compared. The others share the last one's value, unless it comes
+            from their profiles.
+        index: For a table, its rows for a system.
+        is_shown: Whether the commands give it. The command `theory` adds the `remark`.
+        needs: An observable that not every system has, and the `refusal` for one that lacks it.
+        estimator: What tells it from another estimate of the same thing, whose name is then its `theory`.
+    """
+
+    words: str
+    read: Callable[[Averages, int], Reading] | None = None
+    compare: Callable[[Averages, Any, int, Any], Comparisons] | None = None
+    tracers: Callable[[Any], range] = lambda system: range(system.paths)
+    index: Callable[[Any], pd.Index] | None = None
+    is_shown: bool = True
+    remark: str = ""
+    needs: str = ""
+    refusal: str = ""
+    estimator: str = ""
+    theory: str = ""
+
+    def whose(self, system: Any, tracer: object) -> int:
+        """The number of the tracer under which this one's value is kept."""
+        number = tracer_number(system, tracer)
+        return number if self.tracers is compared_tracers else min(number, self.tracers(system)[-1])
+
+    @classmethod
+    def of_sums(cls, words: str, function: Function) -> Self:
+        """A number that is any smooth function of the named sums."""
+
+        def read(averages: Averages, _tracer: int) -> Reading:
+            estimate = averages.estimate(function)
+            return Reading(estimate, estimate.fields(withheld=averages.why_no_errors()))
+
+        def compare(averages: Averages, _system: Any, _tracer: int, exact: float) -> Comparisons:
+            yield (
+                f"the {words}",
+                rare.chance_of(averages.estimate(function), exact, averages.snapshot_resolution.shared),
+            )
+
+        return cls(words, read, compare, tracers=lambda _system: range(1))
+
+
+def _profile(of: str, **more: Any) -> Quantity:
+    return Quantity(
+        "density",
+        lambda averages, tracer: readings.chances(averages, averages.density(tracer, of)),
+        partial(comparisons.profile, of),
+        compared_tracers,
+        lambda system: pd.RangeIndex(1, system.sites, name="distance"),
+        **more,
+    )
+
+
+def _sites(system: Any) -> pd.Index:
+    axes = range(system.sites), range(system.volume // system.sites)
+    return pd.MultiIndex.from_product(axes, names=("distance", "lane"))
+
+
+QUANTITIES = {
+    "velocity": Quantity("velocity", readings.velocity, comparisons.velocity, estimator="displacement"),
+    "flux_velocity": Quantity(
+        "velocity", readings.flux_velocity, comparisons.flux_velocity, needs="flux", estimator="flux", theory="velocity"
+    ),
+    "decay_length": Quantity(
+        "decay length",
+        readings.decay_length,
+        comparisons.decay_length,
+        compared_tracers,
+        remark="The exact decay length is a fit to the exact profile.",
+        needs="particles",
+        refusal="a {}'s profile is no plain exponential; fit a part of profile() with fit_profile",
+    ),
+    "diffusion": Quantity("diffusion constant", readings.diffusion, comparisons.diffusion),
+    "speed_up": Quantity("speed-up"),
+    "profile": _profile("particles"),
+    "own_group": _profile("own_group", is_shown=False, needs="particles", refusal="in a {} there are no groups"),
+    "next_tracer": _profile("next_tracer", is_shown=False, needs="next_tracer"),
+    "hole_distribution": Quantity(
+        "chance",
+        readings.holes,
+        tracers=compared_tracers,
+        index=lambda system: pd.RangeIndex(system.holes + 1, name="holes"),
+        is_shown=False,
+        needs="next_tracer",
+        refusal="the holes between tracers are counted only in single file, on a Ring with two tracers or more",
+    ),
+    "density_map": Quantity(
+        "density",
+        lambda averages, _tracer: readings.chances(averages, averages.density_map()),
+        comparisons.density_map,
+        compared_tracers,
+        _sites,
+        remark="The map of the density is in --json.",
+        needs="density_map",
+        refusal="a {} has one lane, so its map of the density is profile()",
+    ),
+}
+
+
+def quantities_of(system: Any) -> dict[str, Quantity]:
+    """Those that it has."""
+    return {
+        name: each
+        for name, each in QUANTITIES.items()
+        if each.needs in ("", *system.own_observables) and (each.read or theories_of(system, name))
+    }
+
+
+def beside_the_theory(system: Any, name: str, tracer: int, measured: dict[str, Any]) -> dict[str, Any]:
+    """A number's fields in their order: `value`, `error`, the theories, the other measured ones, and the reasons."""
+    theory = columns(system, QUANTITIES[name].theory or name, tracer)
+    values = {field: float(value) for field, value in theory.items() if not field.endswith("_reason")}
+    return {field: measured[field] for field in ("value", "error") if measured} | values | measured | theory | values
+
+
+def as_table(system: Any, name: str, tracer: int, measured: dict[str, Any], anyway: bool = False) -> pd.DataFrame:
+    """Likewise for a table. With `anyway`, it has the theories outside their ranges too."""
+    rows = QUANTITIES[name].index
+    assert rows
+    fields = {field: measured[field] for field in ("value", "error") if measured}
+    fields |= predictions(system, name, tracer, anyway=anyway) | measured
+    return pd.DataFrame({field: np.ravel(x) if np.ndim(x) else x for field, x in fields.items()}, rows(system))
+
+
+def table_of(source: Any, name: str, tracer: int = 0, anyway: bool = False) -> pd.DataFrame:
+    """One table of a `Measurement`, or that of a system's theory alone."""
+    return source._table(name, tracer) if hasattr(source, "ring") else as_table(source, name, tracer, {}, anyway)
+
+
+class Row(NamedTuple):
+    """One number, as the terminal and the page show it."""
+
+    name: str
+    words: str
+    tracer: int
+    fields: dict[str, Any]
+
+
+def rows_of(source: Any, tracer: int | None = None) -> list[Row]:
+    """The numbers of a `Measurement`, or those of a system's theory alone.
+
+    They are for one tracer, or by default for each that has a value of its own.
+    """
+    system = getattr(source, "ring", source)
+    numbers = {name: each for name, each in quantities_of(system).items() if not each.index}
+    if source is system:
+        numbers = {name: each for name, each in numbers.items() if theories_of(system, name)}
+    rows = []
+    for name, quantity in numbers.items():
+        has_twin = sum(each.words == quantity.words for each in numbers.values()) > 1
+        words = f"{quantity.words} ({quantity.estimator})" if has_twin else quantity.words
+        tracers = quantity.tracers(system)[: system.paths] if tracer is None else [tracer]
+        for number in tracers:
+            fields = beside_the_theory(system, name, number, {}) if source is system else source._fields(name, number)
+            rows.append(Row(name, f"{words}, tracer {number}" if len(tracers) > 1 else words, number, fields))
+    return rows
+
+
+def summary_columns(system: Any, name: str) -> dict[str, str]:
+    """By a number's field, the column that a summary has for it."""
+    theories, is_measured = theories_of(system, quantity := QUANTITIES[name].theory or name), QUANTITIES[name].read
+    fields = [each.column for each in theories]
+    fields = ["value", "error", *fields, "reason"] if is_measured else fields
+    fields += [f"{each.column}_reason" for each in theories if quantity in each.explained]
+    return {field: f"{name}_{field}".removesuffix("_value") for field in fields}

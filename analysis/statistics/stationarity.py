@@ -1,0 +1,101 @@
+"""Whether a run has reached one stationary state, or its averages only describe where it started or got stuck."""
+
+import math
+
+import numpy as np
+from scipy.special import stdtr
+
+from driven_tracers.analysis.statistics import batching, rare
+from driven_tracers.analysis.statistics.averages import Averages
+from driven_tracers.analysis.statistics.comparisons import stretches
+from driven_tracers.analysis.statistics.errors import FALSE_ALARM, MIN_BATCHES
+from driven_tracers.analysis.statistics.samples import Samples
+from driven_tracers.analysis.theory.registry import ask, missing_theory
+from driven_tracers.model.arrays import Floats
+from driven_tracers.model.systems.system import is_standard
+
+_LAST_PART = 4  # a quarter of the run
+_ROUNDING = 1e-12  # of a series; a difference below it is none
+
+
+def checked_averages(samples: Samples, from_second_start: Samples | None = None) -> Averages:
+    """With the first reason that shows, from the theory or from the run, why they are `unsettled`."""
+    averages, system = Averages(samples), samples.ring
+    averages.unsettled = (
+        ask(system, "why_not_stationary")
+        or ask(system, "why_too_slow", samples.time, samples.replicas)
+        or _why_frozen(averages)
+        or _why_still_changing(averages)
+        or (_why_starts_differ(averages, checked_averages(from_second_start)) if from_second_start else "")
+    )
+    return averages
+
+
+def _why_frozen(averages: Averages) -> str:
+    """For a user's rule that has no theory."""
+    samples, system = averages.samples, averages.samples.ring
+    time_bins = max(samples.shape[1] // _LAST_PART, 2)
+    if is_standard(system) or system.holes == 0 or time_bins > samples.shape[1] or not missing_theory(system):
+        return ""
+    moved, counts, looks = (averages.sums[name][:, -time_bins:] for name in ("displacement", "particles", "snapshots"))
+    profiles = counts[:, :, 0] / looks[..., np.newaxis]
+    still = ~moved.any(axis=(1, 2)) & np.all(np.ptp(profiles, axis=1) < _ROUNDING, axis=1)
+    # In a short run, a few replicas may rest by chance.
+    if still.all() or (still.any() and samples.time > _LAST_PART * averages.relaxation):
+        where = "" if still.all() else " in some replicas"
+        return f"nothing moved{where} in the last part of the run, so the rule may have frozen the {system.kind}"
+    return ""
+
+
+def _why_still_changing(averages: Averages) -> str:
+    """Where the relaxation time is only a rough estimate, the first part of the run is compared with the rest."""
+    if not averages.foresight.is_rough or averages.why_too_short():
+        return ""
+    chances = {name: _chance_of_no_change(averages, *sums) for name, sums in averages.slow_sums().items()}
+    worst = min(chances, key=chances.__getitem__)
+    if chances[worst] * len(chances) >= FALSE_ALARM:
+        return ""
+    return f"{worst} still changes during the run, so the start is not forgotten; give a longer burn-in"
+
+
+def _chance_of_no_change(averages: Averages, total: Floats, weight: Floats) -> float:
+    """By Student's test: between the halves of many independent blocks, or else of the first batches."""
+    times, blocks = averages.sums["replica_time"], len(total)
+    firsts = batching.first_bins(times, averages.samples.time, averages.relaxation)
+    if blocks >= MIN_BATCHES:
+        firsts = np.unique([0, times.shape[1] // 2])
+    if firsts.size < 2:
+        return 1.0
+    means = np.add.reduceat(total, firsts, axis=1) / np.add.reduceat(weight, firsts, axis=1)
+    if blocks >= MIN_BATCHES:
+        sample = means[:, 0] - means[:, 1]
+        change, share = sample.mean(), 1 / blocks
+    else:
+        sample = means[:, 1:]
+        change, share = means[:, 0].mean() - sample.mean(), 1 / blocks + 1 / sample.size
+    # A constant series, or one with a single rare event, shows no change.
+    if abs(change) <= _ROUNDING * np.abs(means).max() or np.unique(sample).size < 3:
+        return 1.0
+    return float(2 * stdtr(sample.size - 1, -abs(change) / (sample.std(ddof=1) * math.sqrt(share))))
+
+
+def _why_starts_differ(one: Averages, other: Averages) -> str:
+    """For runs of one system from two starts. Empty if they agree, or are too short to tell."""
+    if one.why_no_errors():
+        return ""
+    if other.unsettled:
+        return f"from another start {other.unsettled}"
+    if other.why_no_errors():
+        return ""
+    pairs = [
+        (one.velocity(name), other.velocity(name), one.velocity_resolutions[name].shared) for name in one.velocities
+    ]
+    profiles = one.density(0), other.density(0)
+    for first, end in stretches((profiles[0].value + profiles[1].value) / 2):
+        ours, theirs = (profile.dot(np.arange(end) >= first) for profile in profiles)
+        pairs.append((ours, theirs, one.snapshot_resolution.shared))
+    chance = min(rare.chance_of(ours.less(theirs), 0, event) for ours, theirs, event in pairs)
+    if chance * len(pairs) >= FALSE_ALARM:
+        return ""
+    cause = "its table forbids some hops, and a run from another start gives other averages"
+    return f"the {one.samples.ring.kind} remembers its start: {cause}"

@@ -1,0 +1,179 @@
+"""The one list of a transient's tables. The terminal, JSON, CSV and the stored record are made from it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from driven_tracers.analysis.statistics import displacements
+from driven_tracers.analysis.statistics.errors import Estimate, Function
+from driven_tracers.analysis.statistics.plan import TransientPlan
+from driven_tracers.analysis.statistics.transient_sums import Fields, TransientSums
+from driven_tracers.analysis.theory.curves import Curves, curves, drift, theory_of
+from driven_tracers.analysis.theory.transient_case import Case
+from driven_tracers.model.engine.observables import MAX_ORDER, MAX_PAIRED
+
+_OF_AN_EMPTY_TABLE = ("value", "error", "reason", "exact", "infinite_line", "infinite_line_reason")
+
+
+@dataclass(frozen=True)
+class Table:
+    """
+    Attributes:
+        axes: The names of its index. Where they differ from it, "name=kind" gives their kind in `_axes`.
+        estimate: Its entries with their correlations.
+        measured: Their value, error and reason, as arrays along the axes; or as a table, if the last axis is ragged.
+        theory: The theory's curves for the same rows.
+        words: Its heading at the terminal, which shows the tables that are curves in time.
+    """
+
+    axes: str
+    estimate: Callable[[TransientSums], Estimate]
+    measured: Callable[[TransientSums], Fields | pd.DataFrame]
+    theory: Callable[["Tables"], Curves] = lambda _tables: {}
+    words: str = ""
+
+    @classmethod
+    def of_sums(cls, words: str, function: Function) -> Self:
+        """A curve in time that is any smooth function of the named sums."""
+        return cls(
+            "time", lambda sums: sums.estimate(function), lambda sums: sums.estimate(function).fields(), words=words
+        )
+
+    @property
+    def names(self) -> list[str]:
+        return [axis.partition("=")[0] for axis in self.axes.split()]
+
+
+def _axes(plan: TransientPlan) -> dict[str, Any]:
+    return {
+        "time": np.array(plan.times),
+        "distance": plan.distances,
+        "tracer": range(plan.system.tracers),
+        "paired": range(min(plan.system.tracers, MAX_PAIRED)),
+        "order": np.arange(1, MAX_ORDER + 1),
+        "correlation": np.arange(1, plan.correlations + 1),
+        "order_of_current": np.arange(1, MAX_ORDER * plan.has_current + 1),
+    }
+
+
+def _part(arrays: Mapping[str, Any], entries: Any) -> dict[str, Any]:
+    return {name: values[entries] for name, values in arrays.items()}
+
+
+def _of_cumulants(axes: str, orders: Any, words: str = "") -> Table:
+    return Table(
+        axes,
+        lambda sums: sums.cumulants.estimate[orders],
+        lambda sums: sums.cumulants.fields(orders),
+        lambda tables: _part(tables.cumulants, orders) | (drift(tables.case, tables.cumulants) if orders == 0 else {}),
+        words,
+    )
+
+
+def _of_profiles(axes: str, orders: Any) -> Table:
+    return Table(
+        axes,
+        lambda sums: sums.estimate(displacements.correlation_profiles)[orders],
+        lambda sums: _part(sums.profiles, orders),
+        lambda tables: _part(tables.profiles, orders),
+    )
+
+
+def _exact_distribution(tables: "Tables") -> Curves:
+    chances = []
+    for tracer, rows in tables.sums.distribution.groupby("tracer"):
+        listed, places = np.unique(rows.index.get_level_values("displacement"), return_inverse=True)
+        times = np.searchsorted(tables.plan.times, rows.index.get_level_values("time"))
+        chances.append(tables.case.distribution(listed, tracer)[times, places])
+    return {"exact": np.concatenate(chances)}
+
+
+TABLES = {
+    "displacement": _of_cumulants("tracer time", 0, "⟨X⟩"),
+    "variance": _of_cumulants("tracer time", 1, "Var X"),
+    "cumulants": _of_cumulants("order tracer time", ()),
+    "distribution": Table(
+        "tracer=paired time displacement", TransientSums.chances, lambda sums: sums.distribution, _exact_distribution
+    ),
+    "covariance": Table(
+        "time tracer=paired other=paired",
+        lambda sums: sums.estimate(displacements.tracer_covariance),
+        TransientSums.covariance,
+        lambda tables: curves(tables.case, "covariance"),
+    ),
+    "two_time_covariance": Table(
+        "tracer=paired time other_time=time",
+        lambda sums: sums.estimate(displacements.time_covariance),
+        TransientSums.two_time_covariance,
+        lambda tables: curves(tables.case, "two_time_covariance"),
+    ),
+    "profile": _of_profiles("time distance", 0),
+    "correlation_profiles": _of_profiles("order=correlation time distance", np.s_[1:]),
+    "current": Table(
+        "order=order_of_current time",
+        lambda sums: sums.current.estimate,
+        lambda sums: sums.current.fields(np.s_[:, 0]),
+        lambda tables: curves(tables.case, "current"),
+    ),
+}
+
+
+class Tables:
+    """Those of one transient, by name. One that was not `stored` is computed when it is first used.
+
+    `sums` may be a function that reads them, which is called only if they are needed.
+    """
+
+    def __init__(
+        self,
+        plan: TransientPlan,
+        sums: TransientSums | Callable[[], TransientSums],
+        stored: Mapping[str, pd.DataFrame] | None = None,
+    ) -> None:
+        self.plan, self._sums, self._known = plan, sums, dict(stored or {})
+        self.case: Case = theory_of(plan.system, plan.times, plan.start, plan.burn_in)
+
+    @cached_property
+    def sums(self) -> TransientSums:
+        return self._sums() if callable(self._sums) else self._sums
+
+    @cached_property
+    def cumulants(self) -> Curves:
+        return curves(self.case, "cumulants")
+
+    @cached_property
+    def profiles(self) -> Curves:
+        return curves(self.case, "profiles", self.plan.correlations, self.plan.distances)
+
+    def __getitem__(self, name: str) -> pd.DataFrame:
+        if name not in self._known:
+            self._known[name] = self._computed(TABLES[name])
+        return self._known[name]
+
+    def _computed(self, table: Table) -> pd.DataFrame:
+        kinds = _axes(self.plan)
+        axes = dict(zip(table.names, (kinds.get(axis.split("=")[-1], [0]) for axis in table.axes.split()), strict=True))
+        if not all(map(len, axes.values())):
+            return _frame(dict.fromkeys(_OF_AN_EMPTY_TABLE, np.nan), axes)
+        if isinstance(measured := table.measured(self.sums), pd.DataFrame):
+            return measured.assign(**table.theory(self))
+        return _frame(measured | table.theory(self), axes)
+
+    def renew_the_theory(self) -> None:
+        """For stored tables whose asymptotic curves stand also where they do not hold."""
+        for name, table in self._known.items():
+            if len(table) and "infinite_line" in table:
+                theory = TABLES[name].theory(self)
+                self._known[name] = table.assign(**{column: values.ravel() for column, values in theory.items()})
+
+
+def _frame(columns: Mapping[str, Any], axes: Mapping[str, Any]) -> pd.DataFrame:
+    shape = tuple(map(len, axes.values()))
+    codes = np.indices(shape, np.int32).reshape(len(shape), -1)  # `from_product` takes longer than a short simulation
+    index = pd.MultiIndex(list(axes.values()), list(codes), names=list(axes), verify_integrity=False)
+    flat = {name: np.require(np.broadcast_to(x, shape).ravel(), requirements="W") for name, x in columns.items()}
+    return pd.DataFrame(flat, index if len(axes) > 1 else index.get_level_values(0), copy=False)

@@ -1,0 +1,95 @@
+"""A stored point as a `Measurement` or a `Transient` again."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, ClassVar
+
+import pandas as pd
+
+from driven_tracers.analysis.statistics.averages import NotStored
+from driven_tracers.analysis.statistics.errors import Jackknife
+from driven_tracers.analysis.statistics.estimates import QUANTITIES, quantities_of, summary_columns
+from driven_tracers.analysis.statistics.measurement import OF_EACH_TRACER, Measurement
+from driven_tracers.analysis.statistics.plan import Plan, TransientPlan
+from driven_tracers.analysis.statistics.samples import Samples
+from driven_tracers.analysis.statistics.transient import Transient, transient_from
+from driven_tracers.analysis.statistics.transient_sums import TransientSums
+from driven_tracers.analysis.statistics.transient_tables import TABLES, Tables
+from driven_tracers.analysis.statistics.verdict import Verdict
+from driven_tracers.analysis.storage.points import system_of
+from driven_tracers.analysis.storage.records import SETTINGS, Record, stored_table
+from driven_tracers.analysis.theory.registry import theories_of
+from driven_tracers.model.arrays import Ints
+from driven_tracers.model.engine.simulator import StateDict
+from driven_tracers.model.systems.system import System
+
+ReadBlocks = Callable[[], StateDict]  # it gives nothing for a format that kept none
+_WITH_RANGES = 3  # the first format that stored a curve only in its range
+
+
+def measurement(row: Record, tables: Mapping[str, pd.DataFrame], read_blocks: ReadBlocks) -> Measurement:
+    """From a row of the summary, and that point's rows of the `profiles`."""
+    system: Any = system_of(row)
+    plan, verdict = Plan(system, *(row[name] for name in SETTINGS)), Verdict(row["verdict"], row["verdict_reason"])
+    stored = _numbers(system, row) | _profiles(system, tables["profiles"])
+    return Measurement._as_stored(plan, stored, row["relaxation_time"], verdict, partial(_samples, plan, read_blocks))
+
+
+def _numbers(system: Any, row: Record) -> dict[tuple[str, int], Any]:
+    """A summary of several points also has the columns that only the others stored. There a reason is no text."""
+    stored: dict[tuple[str, int], Any] = {}
+    for name in quantities_of(system):
+        columns = summary_columns(system, name)
+        if QUANTITIES[name].index or not isinstance(row.get(columns.get("reason", "")), str):
+            continue
+        known = [
+            field for field, column in columns.items() if "reason" not in field or isinstance(row.get(column), str)
+        ]
+        stored[name, 0] = {field: row[columns[field]] for field in known if columns[field] in row}
+        for tracer in range(1, system.separate_tracers if isinstance(row.get(f"tracer_{name}"), tuple) else 0):
+            stored[name, tracer] = {field: row[f"tracer_{columns[field]}"][tracer] for field in OF_EACH_TRACER}
+    return stored
+
+
+def _profiles(system: Any, profiles: pd.DataFrame) -> dict[tuple[str, int], Any]:
+    name, stored = stored_table(system), {}
+    fields = ["value", "error", *(theory.column for theory in theories_of(system, name)), "reason"]
+    for tracer in {0, *profiles["tracer"]}:  # a lattice of one site has no rows
+        rows = profiles[profiles["tracer"] == tracer]
+        in_its_lane = (rows["distance"] > 0) & (rows.get("lane", 0) == 0)
+        stored["profile", tracer] = rows[in_its_lane].set_index("distance")[fields]
+        stored.setdefault((name, tracer), rows.set_index(list(rows.columns.intersection(["distance", "lane"])))[fields])
+    return stored
+
+
+def _samples(plan: Plan, read_blocks: ReadBlocks) -> list[Samples]:
+    return [Samples.from_state(plan.ring, plan.seed, state) for state in read_blocks().values()]
+
+
+@dataclass(frozen=True)
+class _StoredLattice:
+    system: System
+    sites: int
+    distances: Ints
+    has_fixed_particles: bool
+    typical_ring: ClassVar[None] = None  # nothing is simulated on it
+
+
+def transient(row: Record, tables: Mapping[str, pd.DataFrame], read_blocks: ReadBlocks) -> Transient:
+    """From a row of the summary, and that point's rows of each table."""
+    system, distances = system_of(row), tables["profile"]["distance"].unique()
+    lattice: Any = _StoredLattice(system, row["sites"], distances, system.has_stationary_state)
+    settings = {name: row[name] for name in ("times", "replicas", "start", "correlations", "seed", "engine", "burn_in")}
+    plan = TransientPlan(lattice, profile=row["has_profile"], **settings)
+    stored = {name: table.set_index(TABLES[name].names) for name, table in tables.items() if name in TABLES}
+    reopened = Tables(plan, partial(_sums, plan, read_blocks), stored)
+    if row["format_version"] < _WITH_RANGES:
+        reopened.renew_the_theory()
+    return transient_from(reopened)
+
+
+def _sums(plan: TransientPlan, read_blocks: ReadBlocks) -> TransientSums:
+    if not (blocks := read_blocks()):
+        raise NotStored("the batches for a jackknife")
+    return TransientSums(plan, blocks["centres"], Jackknife(blocks["sums"]), float(blocks["sharing"]))

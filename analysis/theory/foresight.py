@@ -1,0 +1,25 @@
+"""What a theory foresees of the noise in a stationary run."""
+
+import math
+from typing import NamedTuple
+
+
+class Foresight(NamedTuple):
+    """Error bars and verdicts allow for these, beside the scatter that a run shows.
+
+    Attributes:
+        together: The share of a replica block's replicas that take part in one event.
+        rarest: How often the rarest kind of event happens in one replica, roughly.
+        outlasting: The chance that a reading shows what such an event did, if a faster one can undo that.
+        longest: The time beyond which no event leaves a trace, if that is known better than the relaxation time.
+        steps_cancel: Whether a tracer's successive displacements are anticorrelated. Short batches then overstate the
+            error of its velocity, which is safe.
+        is_rough: Whether the relaxation time may be far too short. A run then compares its early part with the rest.
+    """
+
+    together: float
+    rarest: float
+    outlasting: float = math.inf
+    longest: float = math.inf
+    steps_cancel: bool = False
+    is_rough: bool = False

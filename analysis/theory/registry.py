@@ -1,0 +1,184 @@
+"""The one list of theories. Whatever stands beside a measurement, and whatever a run must foresee, comes from here."""
+
+import math
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from types import UnionType
+from typing import Any
+
+import numpy as np
+
+from driven_tracers.analysis.theory.gases import closed_forms, mean_field
+from driven_tracers.analysis.theory.gases import exact as gas
+from driven_tracers.analysis.theory.gases import in_time as gas_in_time
+from driven_tracers.analysis.theory.gases import rates as gas_rates
+from driven_tracers.analysis.theory.single_file import currents, in_time, relaxation, ring_noise, ring_values
+from driven_tracers.analysis.theory.transient_case import Case, Ranged
+from driven_tracers.analysis.theory.transport.fluid import transport_coefficients
+from driven_tracers.model.inputs import InputError
+from driven_tracers.model.systems.channel import Channel
+from driven_tracers.model.systems.gas import GasSystem
+from driven_tracers.model.systems.line import Line
+from driven_tracers.model.systems.ring import Ring
+from driven_tracers.model.systems.system import System
+
+Subject = System | Case  # the stationary state of a system, or one transient of it
+
+
+@dataclass(frozen=True)
+class Theory:
+    """Some formulas for some systems.
+
+    Attributes:
+        column: Under which its values stand in a table. It is empty for facts that no table shows.
+        systems: The classes that it is for.
+        formulas: By quantity, a function of the system and a tracer's number, or of a transient's `Case`. It returns
+            the value, or a `Ranged` one, and raises an `InputError` where there is none.
+        why_not: Its range. Given the system or the `Case`, and a quantity, it says why that is not given, if it is not.
+        explained: The quantities whose tables have a column for that reason even where it is empty.
+        note: A remark on its values, for the system or the `Case`.
+        elsewhere: Why other systems lack this curve of a transient.
+    """
+
+    column: str
+    systems: type | UnionType
+    formulas: Mapping[str, Callable[..., Any]]
+    why_not: Callable[[Any, str], str] = lambda _subject, _quantity: ""
+    explained: Collection[str] = ()
+    note: Callable[[Any], str] = lambda _subject: ""
+    elsewhere: str = ""
+
+    def answer(self, subject: Subject, quantity: str, *arguments: Any, anyway: bool = False) -> Ranged:
+        """A value outside the range is NaN, unless it is wanted `anyway`."""
+        value, reason = None, self.why_not(subject, quantity)
+        try:
+            if anyway or not reason:
+                value = self.formulas[quantity](subject, *arguments)
+        except InputError as error:
+            reason = reason or str(error)
+        if isinstance(value, Ranged):
+            value, reason = value.value, reason or value.reason
+            value = value if anyway else np.where(np.asarray(reason, object) == "", value, np.nan)[()]
+        return Ranged(math.nan if value is None else value, reason)
+
+
+_EXACT_CURVES = {name: getattr(Case, name) for name in ("cumulants", "profiles", "covariance", "two_time_covariance")}
+_LINE_LAWS: dict[str, Callable[..., Any]] = {
+    "cumulants": in_time.line_cumulants,
+    "profiles": in_time.line_profiles,
+    "covariance": in_time.line_covariance,
+    "two_time_covariance": in_time.line_two_time_covariance,
+}
+_OF_SINGLE_FILE, _NEVER_STATIONARY = "it is a law of single file", "the line has no stationary state"
+
+THEORIES = [
+    # The stationary state.
+    Theory("exact", Ring, ring_values.EXACT),
+    Theory("large_ring", Ring, ring_values.LARGE_RING, ring_values.why_no_large_ring, ["diffusion"]),
+    Theory("exact", GasSystem, gas.formulas_of(gas.exact)),
+    Theory(
+        "mean_field",
+        GasSystem,
+        gas.formulas_of(mean_field.mean_field),
+        mean_field.why_out_of_range,
+        ["velocity", "diffusion"],
+        lambda _: "The mean field is an approximation. Where it is given, it is seldom more than 25% off.",
+    ),
+    Theory("closed_form", Channel, closed_forms.FORMULAS, explained=closed_forms.FORMULAS),
+    # Transients.
+    Theory("exact", Ring | Line, _EXACT_CURVES, note=in_time.exact_note),
+    Theory("exact", GasSystem, _EXACT_CURVES, note=gas_in_time.exact_note),
+    Theory("exact", Line, {"current": currents.exact}),
+    Theory(
+        "hydrodynamic",
+        Ring | Line,
+        {"cumulants": in_time.mean_gap_cumulants},
+        in_time.why_no_laws,
+        note=lambda _: "asymptotic: holds only for a large ring or a line; mean gaps and their linear noise",
+        elsewhere=_OF_SINGLE_FILE,
+    ),
+    Theory("infinite_line", Ring | Line, _LINE_LAWS, in_time.why_no_line_law, (), in_time.line_note, _OF_SINGLE_FILE),
+    Theory("infinite_line", Line, {"current": currents.law}, elsewhere=_OF_SINGLE_FILE),
+    Theory("drift", Ring, {"drift": in_time.drift}, in_time.why_no_drift, (), in_time.drift_note, _NEVER_STATIONARY),
+    Theory(
+        "drift",
+        GasSystem,
+        {"drift": gas_in_time.drift},
+        lambda case, _quantity: gas.missing_theory(case.system),
+        note=lambda _: in_time.DRIFT_NOTE,
+        elsewhere=_NEVER_STATIONARY,
+    ),
+    # Facts.
+    Theory(
+        "",
+        Ring,
+        {
+            "main_values": ring_values.main_values,
+            "missing_theory": ring_values.missing_theory,
+            "exact_fit": ring_values.exact_fit,
+            "misfit": ring_values.exact_misfit,
+            "exponential_reach": ring_values.exponential_reach,
+            "is_slow_to_solve": ring_values.is_slow_to_solve,
+            "transport": transport_coefficients,
+            "relaxation_time": relaxation.relaxation_time,
+            "foresight": ring_noise.foresight,
+            "why_not_stationary": ring_noise.why_stuck,
+            "second_start": ring_noise.second_start,
+            "small_system": in_time.small_system,
+        },
+    ),
+    Theory("", Ring | Line, {"closed_cumulants": in_time.closed_cumulants}),
+    Theory(
+        "",
+        GasSystem,
+        {
+            "main_values": lambda _: ("velocity", "diffusion"),
+            "missing_theory": gas.missing_theory,
+            "relaxation_time": gas.relaxation_time,
+            "foresight": gas_rates.foresight,
+            "why_not_stationary": gas.why_not_stationary,
+            "why_too_slow": gas.why_too_slow,
+            "small_system": gas_in_time.small_system,
+            "closed_cumulants": gas_in_time.closed_cumulants,
+        },
+    ),
+]
+
+
+def theories_of(subject: Subject, quantity: str) -> list[Theory]:
+    """Those that give this quantity for it."""
+    system = subject.system if isinstance(subject, Case) else subject
+    return [theory for theory in THEORIES if isinstance(system, theory.systems) and quantity in theory.formulas]
+
+
+def predictions(subject: Subject, quantity: str, *arguments: Any, anyway: bool = False) -> dict[str, Any]:
+    """Each theory's value by its column, with NaN where it is not given."""
+    theories = theories_of(subject, quantity)
+    return {each.column: each.answer(subject, quantity, *arguments, anyway=anyway).value for each in theories}
+
+
+def columns(subject: Subject, quantity: str, *arguments: Any) -> dict[str, Any]:
+    """The `predictions`, and for each approximation that is withheld or always explained, a column of the reason."""
+    found = {}
+    for theory in theories_of(subject, quantity):
+        found[theory.column], reason = theory.answer(subject, quantity, *arguments)
+        if theory.column != "exact" and (theory.elsewhere or quantity in theory.explained or reason):
+            found[f"{theory.column}_reason"] = reason
+    return found
+
+
+def ask(subject: Subject, fact: str, *arguments: Any) -> Any:
+    """None if no theory of this system has the fact."""
+    return next((theory.formulas[fact](subject, *arguments) for theory in theories_of(subject, fact)), None)
+
+
+def missing_theory(system: System) -> str:
+    """Why the exact stationary state is not available; empty if it is."""
+    return str(ask(system, "missing_theory"))
+
+
+@lru_cache(maxsize=32)
+def expected_relaxation(system: System) -> float:
+    """Of agents with methods of their own it knows only the rates and tables, so a run checks it."""
+    return float(ask(system, "relaxation_time"))

@@ -1,0 +1,133 @@
+"""A transient as the theories are asked about it, with the exact curves that any system has if it is small."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from driven_tracers.analysis.theory.hydrodynamics import ranges
+from driven_tracers.analysis.theory.small_systems import small_transient
+from driven_tracers.analysis.theory.small_systems.small_transient import SmallSystem
+from driven_tracers.analysis.theory.small_systems.uniformisation import Budget
+from driven_tracers.model.arrays import Floats, Ints
+from driven_tracers.model.engine.observables import MAX_ORDER, MAX_PAIRED
+from driven_tracers.model.systems.system import Start
+
+HALF_A_SITE = np.eye(MAX_ORDER, 1)[:, :, np.newaxis] / 2  # by order: for the mean, and nothing for the others
+_EXACT_WORK = 1e9  # multiplications for each part on a small system: about a second
+_ROUNDING = 1e-9  # of an exact curve
+
+
+class Ranged(NamedTuple):
+    """A theory's value, or an array of them, and why each is outside its range; empty where it holds."""
+
+    value: Any
+    reason: Any = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """At increasing `times`. Its exact curves have NaN where they are not known or cost more than a few seconds.
+
+    `ask` gets the system's own facts from the registry: its "small_system" and its "closed_cumulants".
+    """
+
+    system: Any
+    times: Floats
+    start: Start
+    burn_in: float
+    ask: Callable[["Case", str], Any]
+
+    @property
+    def paired(self) -> int:
+        """How many tracers, from the first, have covariances."""
+        return min(int(self.system.tracers), MAX_PAIRED)
+
+    def cumulants(self) -> Floats:
+        """As [order − 1, tracer, time]."""
+        return self._cumulants
+
+    def profiles(self, orders: int, distance: Ints) -> Floats:
+        """The first tracer's up to `orders`, as [order, time, distance]."""
+        if not self._small:
+            return np.broadcast_to(np.nan, (orders + 1, self.times.size, distance.size))
+        return small_transient.profiles(self._small, self._expansions[0])[: orders + 1, :, distance - 1]
+
+    def covariance(self) -> Floats:
+        """As [time, tracer, tracer]."""
+        return self._covariance
+
+    def two_time_covariance(self) -> Floats:
+        """Of each tracer with itself, as [tracer, time, time]."""
+        return self._two_time_covariance
+
+    def distribution(self, displacements: Ints, tracer: int = 0) -> Floats:
+        """The chance of each of these displacements of one tracer, as [time, displacement]."""
+        if not self._small:
+            return np.broadcast_to(np.nan, (self.times.size, displacements.size))
+        return small_transient.distribution(self._small, self.times, tracer, displacements, Budget(_EXACT_WORK))
+
+    @cached_property
+    def _small(self) -> SmallSystem | None:
+        small: SmallSystem | None = self.ask(self, "small_system")
+        return small and small_transient.after(small, self.burn_in)
+
+    @cached_property
+    def _expansions(self) -> list[small_transient.Expansion]:
+        """One for each of the first tracers of a small system, as far as the budget goes."""
+        if not (small := self._small):
+            return []
+        expansions, budget = list[small_transient.Expansion](), Budget(2 * _EXACT_WORK)
+        for tracer in range(self.system.tracers):
+            expansion = small_transient.expand(small, self.times, [tracer], MAX_ORDER, budget)
+            if np.isnan(expansion.cumulants[-1, 1]) and small.variance_is_promised:
+                lower = small_transient.expand(small, self.times, [tracer], 2, Budget(math.inf))
+                expansion.cumulants[:, :3], expansion.shares[:, :3] = lower
+            if expansions and np.isnan(expansion.cumulants[0, 1]):
+                break
+            expansions.append(expansion)
+        return expansions
+
+    @cached_property
+    def _cumulants(self) -> Floats:
+        if (closed := self.ask(self, "closed_cumulants")) is not None:
+            return np.asarray(closed)
+        table = np.full((MAX_ORDER, self.system.tracers, self.times.size), np.nan)
+        for tracer, expansion in enumerate(self._expansions):
+            table[:, tracer] = expansion.cumulants[:, 1:].T
+        return table
+
+    @cached_property
+    def _covariance(self) -> Floats:
+        if not self._small:
+            return np.broadcast_to(np.nan, (self.times.size, self.paired, self.paired))
+        variances = self._cumulants[1, : self.paired]
+        return small_transient.covariance(self._small, self.times, variances, Budget(_EXACT_WORK))
+
+    @cached_property
+    def _two_time_covariance(self) -> Floats:
+        table, budget = np.full((self.paired, self.times.size, self.times.size), np.nan), Budget(_EXACT_WORK)
+        if small := self._small:
+            for tracer, expansion in enumerate(self._expansions[: self.paired]):
+                table[tracer] = small_transient.two_time_covariance(small, self.times, tracer, expansion, budget)
+        return table
+
+
+def free_cumulants(case: Case, right: float, left: float) -> Floats:
+    """Of tracers that hop at these rates and feel nothing."""
+    table = np.empty((MAX_ORDER, case.system.tracers, case.times.size))
+    table[::2], table[1::2] = (right - left) * case.times, (right + left) * case.times
+    return table
+
+
+def within_range(values: Floats, exact: Floats, *reasons: ArrayLike, slack: ArrayLike = 0.0) -> Ranged:
+    """An asymptotic curve with the first of the `reasons` against it.
+
+    Where the `exact` curve is known, it has the last word. `slack` is a difference that always counts as small.
+    """
+    is_off = np.abs(values - exact) > np.maximum(ranges.TOLERANCE * np.abs(exact), np.add(slack, _ROUNDING))
+    return Ranged(values, ranges.first_of(*reasons, ranges.unless(~is_off, ranges.FAR_FROM_EXACT)))

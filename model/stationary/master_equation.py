@@ -1,0 +1,141 @@
+"""The master equation of any small system, given its configurations and the moves between them."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import LinearOperator, SuperLU, eigs, splu
+
+from driven_tracers.model.arrays import Array, Floats, Ints
+from driven_tracers.model.inputs import MAX_TIME, InputError
+
+MAX_STATES, MAX_SITES = 5_000, 200  # up to these, solving for the stationary state takes seconds at most
+TRUSTED = 1e-7  # the largest error of a linear solve, on a problem whose answer is known
+TOO_STIFF = "these rates are too far apart for the generator to be solved in floating point"
+DENSE, MODES = 500, 24  # states up to which all eigenvalues are found, and how many are beyond that
+_SHIFT = 1e-12  # of the exit rates; it makes the generator regular, and leaves the likeliest state in front
+
+
+def factorise(matrix: sparse.sparray) -> SuperLU:
+    """For an M-matrix, which needs no pivoting, so that the ordering with the least fill can be kept."""
+    try:
+        return splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    except RuntimeError:
+        raise InputError(TOO_STIFF) from None
+
+
+def alphabetical(configurations: Array) -> Array:
+    """Each row as a string of bytes, by which configurations are sorted and found."""
+    return np.ascontiguousarray(configurations + 1, np.uint8).view(f"S{configurations.shape[1]}").ravel()
+
+
+@dataclass(frozen=True, eq=False)
+class MarkovGenerator:
+    """`configurations` has a row for each state, in `alphabetical` order. The other arrays have one for each move."""
+
+    configurations: Array
+    source: Ints
+    target: Ints
+    rate: Floats
+    direction: Ints  # the step along the drive: 1, −1 or 0
+    particle: Ints  # the number of the one that takes that step
+    passed: Ints | int = -1  # likewise of one that takes the opposite step
+
+    @property
+    def states(self) -> int:
+        return len(self.configurations)
+
+    @property
+    def exit_rates(self) -> Floats:
+        return np.bincount(self.source, self.rate, self.states).astype(float)
+
+    def flows(self, factor: Array | float = 1.0) -> sparse.csr_array:
+        """The moves' rates, each times its factor, as [target, source]."""
+        matrix = sparse.csr_array((self.rate * factor, (self.target, self.source)), shape=(self.states, self.states))
+        matrix.eliminate_zeros()
+        return matrix
+
+    def matrix(self, factor: Array | float = 1.0) -> sparse.csr_array:
+        """dP/dt = matrix @ P. A factor tilts the moves, and leaves the exit rates as they are."""
+        return (self.flows(factor) - sparse.diags_array(self.exit_rates)).tocsr()
+
+    def steps(self, particles: Array | int) -> Floats:
+        """What each move adds to the sum of these particles' displacements."""
+        return np.asarray(self.direction * (1.0 * np.isin(self.particle, particles) - np.isin(self.passed, particles)))
+
+    @cached_property
+    def _classes(self) -> Ints:
+        """Of each state; −1 for one that is left for good."""
+        labels = connected_components(self.flows(), connection="strong")[1]
+        left = labels[self.source[labels[self.source] != labels[self.target]]]
+        return np.where(np.isin(labels, left), -1, labels)
+
+    @property
+    def closed_classes(self) -> int:
+        """How many sets of states reach each other and no others. The start decides in which the system ends."""
+        return np.unique(self._classes[self.lasting]).size
+
+    @property
+    def lasting(self) -> Array:
+        """For each state, whether it is in a closed class."""
+        return self._classes >= 0
+
+    def solve(self, known: Floats | None = None) -> "StationarySolver":
+        """For a chain with one closed class. If its stationary chances are `known`, the solution is checked on them.
+
+        One balance equation is redundant. A leak from the likeliest state makes the generator regular, and feeding that
+        state gives the stationary chances. Then the check is that every state leaks out in the end.
+        """
+        rough = known
+        if rough is None:
+            shift = _SHIFT * np.where(self.exit_rates > 0, self.exit_rates, 1)
+            rough = factorise(sparse.diags_array(shift) - self.matrix()).solve(self.lasting.astype(float))
+        state = int(np.argmax(np.where(self.lasting, rough, -np.inf)))
+        leak = np.eye(1, self.states, state)[0] * (self.exit_rates[state] or 1.0)
+        factors = factorise(sparse.diags_array(leak) - self.matrix())
+        if known is None:
+            chances, error = factors.solve(leak) * self.lasting, np.abs(factors.solve(leak, "T") - 1).max()
+        else:
+            chances, error = known, np.abs(factors.solve(leak * known) - known).sum()
+        if not error < TRUSTED:
+            raise InputError(TOO_STIFF)
+        return StationarySolver(self, chances / chances.sum(), factors)
+
+    def slowest_decay(self, get_solver: Callable[[], "StationarySolver"]) -> float:
+        """−1/Re λ for a chain with one closed class; 0 if it has one state. Only a large one needs the solver."""
+        if self.states == 1:
+            return 0.0
+        if self.states <= DENSE:
+            return float(1 / max(-np.sort(np.linalg.eigvals(self.matrix().toarray()).real)[-2], 1 / MAX_TIME))
+        solver, guess = get_solver(), np.linspace(1, 2, self.states)
+        inverse = LinearOperator(
+            (self.states,) * 2, lambda x: solver.pseudo_inverse(x - x.sum() * solver.stationary), dtype=float
+        )
+        return float(1 / np.min((1 / eigs(inverse, k=MODES, v0=guess, return_eigenvectors=False)).real))
+
+
+@dataclass(frozen=True)
+class StationarySolver:
+    generator: MarkovGenerator
+    stationary: Floats
+    _factors: SuperLU
+
+    def pseudo_inverse(self, excess: Floats) -> Floats:
+        """The integral over all time of what is left of a disturbance, whose entries add up to 0."""
+        vector = self._factors.solve(excess)
+        return np.asarray(vector - vector.sum() * self.stationary)
+
+    def cumulant_rates(self, particle: int, order: int) -> tuple[float, ...]:
+        """Of its displacement, by perturbation theory in λ for the tilted generator's top eigenvalue and its vector."""
+        steps = self.generator.steps(particle)
+        tilts, vectors, rates = [self.generator.flows(steps**n) for n in range(1, order + 1)], [self.stationary], []
+        for n in range(1, order + 1):
+            lower = [math.comb(n, k + 1) * vector for k, vector in enumerate(reversed(vectors))]
+            gain = np.sum([tilt @ vector for tilt, vector in zip(tilts, lower, strict=False)], axis=0)
+            rates.append(float(gain.sum()))
+            vectors.append(self.pseudo_inverse(gain - np.array(rates) @ lower))
+        return tuple(rates)
