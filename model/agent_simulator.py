@@ -45,7 +45,8 @@ class AgentSimulator(Simulator):
         classes = [agent_class(system.rules.get(role), role) for role in ("bath_class", "tracer_class")]
         self._model: Any = object.__new__(resolve_name(f"driven_tracers.model.{system.mesa_model}"))
         with _pointing_at_the_users_line():
-            LatticeModel.__init__(self._model, system, classes, start, base_seed=seed, layout=layout)
+            given = {"start": start, "base_seed": seed, "sample_interval": 1}
+            LatticeModel.__init__(self._model, system, classes, given, layout)
 
     @property
     def time(self) -> float:

@@ -43,7 +43,7 @@ class Particle(CellAgent):
     left_rate: float
     reach = MAX_REACH  # for `hop_chance`, gaps of this many holes or more count alike
     in_channel = False  # whether it has been through `enter_channel`
-    _one = _pace = 1.0  # factors on the rates of its moves: on any move, and on a hop across the drive
+    _no_factor = _across_factor = 1.0  # for a `Move`; the second is that of a hop across the drive
     _pos: Any = None
 
     def __init__(self, model: Model, cell: Cell) -> None:
@@ -75,14 +75,14 @@ class Particle(CellAgent):
                 if direction == ON_THE_SPOT:
                     self.remove() if other == HOLE else self.model._convert(self, other)
                 elif self._species.bonds and not self._species.lets_cross(self.cell.coordinate, direction, self.random):
-                    pass
+                    pass  # a wall, a blocked site or a slow bond
                 elif other != HOLE:
                     self.overtake(direction) if other == BATH else self._change_places(direction, other)
                 elif self.can_hop(direction):
                     self.hop(direction)
                 return
 
-    def _join(self, species: Species) -> None:
+    def _take_species(self, species: Species) -> None:
         self._species, self._listed = species, _UNLISTED
 
     def _list_moves(self) -> _Listed:
@@ -102,7 +102,7 @@ class Particle(CellAgent):
         """Exclusion: only onto an empty site. And then with the `hop_chance`, which is read from its table."""
         if not self.next_cell(direction).is_empty:
             return False
-        if self._chances is None:  # our models hand over their system's table, so only in a model of your own
+        if self._chances is None:  # our models hand over their system's table, so this is a model of your own
             self._chances = tabulate(type(self)) if declares_chances(type(self)) else ()
         if not self._chances:
             return True
@@ -116,7 +116,7 @@ class Particle(CellAgent):
         return 1.0
 
     def hop(self, direction: int) -> None:
-        self._move(self.next_cell(direction))
+        self._set_cell(self.next_cell(direction))
         self.position += self._offsets[direction][0]
 
     def overtake(self, direction: int) -> None:
@@ -126,7 +126,7 @@ class Particle(CellAgent):
     def _change_places(self, direction: int, species: int) -> None:
         here, there, along = self.cell, self.next_cell(direction), self._offsets[direction][0]
         for other in there.agents:
-            if other._species.number == species:
+            if isinstance(other, Particle) and other._species.number == species:
                 self.position, other.position = self.position + along, other.position - along
                 self.cell = None  # a cell holds one agent at a time
                 other.cell = here
@@ -145,10 +145,10 @@ class Particle(CellAgent):
         """
         self.sideways_rate, self.overtake_rates, self.leaving_rate = sideways_rate, overtake_rates, leaving_rate
         self.in_channel = True
-        self._join(_with_moves_of_a_channel(self._species, share_along))
+        self._take_species(_with_moves_of_a_channel(self._species, share_along))
 
     sideways_rate, overtake_rates, leaving_rate = map(_rate_of_a_move, FURTHER_RATES)
-    _sideways = property(lambda self: self.sideways_rate * self._pace)
+    _sideways = property(lambda self: self.sideways_rate * self._across_factor)
     _overtake_right = property(lambda self: self.overtake_rates[0])
     _overtake_left = property(lambda self: self.overtake_rates[1])
 
@@ -163,7 +163,7 @@ class Particle(CellAgent):
             holes, cell = holes + 1, cell.connections[(direction,)]
         return holes
 
-    def _move(self, cell: Cell | None) -> None:
+    def _set_cell(self, cell: Cell | None) -> None:
         """A full cell refuses it before anything has changed. Mesa 3.3 would take it off its own cell first."""
         if cell is not (left := self._cell):
             if cell is not None:
@@ -173,7 +173,7 @@ class Particle(CellAgent):
                 left.remove_agent(self)
             self._cell = cell
 
-    cell: Any = property(attrgetter("_cell"), _move, doc="The Mesa cell that it is on.")
+    cell: Any = property(attrgetter("_cell"), _set_cell, doc="The Mesa cell that it is on.")
 
     @property
     def pos(self) -> Any:
@@ -203,7 +203,7 @@ class BathParticle(Particle):
     """
 
     right_rate = left_rate = BATH_RATE
-    _pace = property(lambda self: self.right_rate + self.left_rate)
+    _across_factor = property(lambda self: self.right_rate + self.left_rate)
 
 
 class DrivenTracer(Particle):

@@ -65,35 +65,9 @@ class ChannelModel(GasModel):
         agent_reporters: Reporters | None = None,
         **kwargs: Unpack[seeds.Keywords],
     ) -> None:
-        classes = agent_class(bath_class, "bath_class"), agent_class(tracer_class, "tracer_class")
-        channel = Channel(
-            sites,
-            lanes,
-            particles,
-            tracers,
-            density=density,
-            p=p,
-            q=q,
-            sideways=sideways,
-            force=force,
-            attempt_rate=attempt_rate,
-            overtake=overtake,
-            adsorption=adsorption,
-            desorption=desorption,
-            bath_class=classes[0],
-            tracer_class=classes[1],
-        )
-        super().__init__(
-            channel,
-            classes,
-            sample_interval=sample_interval,
-            base_seed=base_seed,
-            rng=rng,
-            model_reporters=model_reporters,
-            agent_reporters=agent_reporters,
-            keywords=kwargs,
-            optional={"density": density, "force": force, "attempt_rate": attempt_rate},
-        )
+        bath_class, tracer_class = agent_class(bath_class, "bath_class"), agent_class(tracer_class, "tracer_class")
+        given = locals()  # all of the arguments
+        super().__init__(Channel(**{name: given[name] for name in Channel.options}), (bath_class, tracer_class), given)
 
     @property
     def channel(self) -> Channel:

@@ -46,8 +46,8 @@ class GasModel(LatticeModel):
     @property
     def tracer_lanes(self) -> Ints:
         """Every tracer's lane, from 0 to W − 1."""
-        sites = np.ravel_multi_index(np.transpose([a.cell.coordinate for a in self._tracers]), self.grid.dimensions)
-        return np.array(sites % (self._system.volume // self._system.sites), dtype=np.int64)
+        shape = self._system.shape  # with more than two axes, lanes are numbered as by `numpy.ndindex`
+        return np.array([np.ravel_multi_index((0, *a.cell.coordinate[1:]), shape) for a in self._tracers], np.int64)
 
     def add_bath_particle(self, cell: Cell) -> BathParticle:
         """Create one, and start its clock.

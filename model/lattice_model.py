@@ -12,7 +12,7 @@ from driven_tracers.model.arrays import Array, Ints
 from driven_tracers.model.mesa_support.collector import Collector
 from driven_tracers.model.mesa_support.grid import PeriodicGrid
 from driven_tracers.model.mesa_support.guards import GuardedModel
-from driven_tracers.model.mesa_support.reporters import Reporters, all_reporters, warn_of_missing_attributes
+from driven_tracers.model.mesa_support.reporters import all_reporters, warn_of_missing_attributes
 from driven_tracers.model.scheduler import Clocked, ExponentialClockScheduler
 from driven_tracers.model.species import Species
 
@@ -23,37 +23,19 @@ class LatticeModel(GuardedModel):
     Args:
         system: What is simulated, such as a `Ring`.
         classes: The class of the bath particles, and that of the tracers.
-        start, engine, sample_interval, base_seed, rng, model_reporters, agent_reporters: As for `TracerModel`.
-        keywords: Any `seed` and `scenario` that the model was given.
-        optional: Some of the system's arguments, by name. A reporter may have the name of one that is None.
+        given: The model's arguments by name, as `TracerModel` describes them. The system has read its own.
         layout: The particles as `_draw_layout` gives them, to go on from a checkpoint.
     """
 
     _columns: ClassVar[tuple[str, ...]]  # of the DataCollector. "system" is called "ring" or "channel" there
 
     def __init__(
-        self,
-        system: Any,
-        classes: Sequence[type[Any]],
-        start: object = inputs.DEFAULT_START,
-        engine: str = "agents",
-        *,
-        sample_interval: float = 10.0,
-        base_seed: int | None = None,
-        rng: seeds.Rng | None = None,
-        model_reporters: Reporters | None = None,
-        agent_reporters: Reporters | None = None,
-        keywords: seeds.Keywords = {},  # noqa: B006 (it is only read)
-        optional: Mapping[str, object] = {},
-        layout: Ints | None = None,
+        self, system: Any, classes: Sequence[type[Any]], given: Mapping[str, Any], layout: Ints | None = None
     ) -> None:
-        self._system, self._classes, self.sample_interval = system, classes, sample_interval
-        self.start, self.engine = system.start_name(start), inputs.choice("engine", engine, inputs.ENGINES)
-        self._reporters = all_reporters(system, self._columns, model_reporters, agent_reporters, optional)
-        self.base_seed = seeds.for_model(base_seed, rng, keywords, system.options)
+        self._read_arguments(system, classes, given)
         super().__init__(rng=self.base_seed)
-        if keywords.get("scenario") is not None:
-            self.scenario = keywords["scenario"]
+        if (scenario := given.get("kwargs", {}).get("scenario")) is not None:
+            self.scenario = scenario
 
         self.grid = PeriodicGrid(system.shape, self.random)
         self._species = self._list_species()
@@ -61,12 +43,12 @@ class LatticeModel(GuardedModel):
         particles = [self._lay_particle(*row) for row in rows]
         self._tracers = [agent for agent in particles if agent._species.drive]
         self._origin = self._tracers[0].position
-        self._watch_agents(particles)
-        warn_of_missing_attributes(agent_reporters, [*particles, classes[0]], self)
+        self._watch_agents(particles)  # for changes by hand
         if self.engine == "agents":
             self.scheduler = ExponentialClockScheduler(self._clocked(), self.random)
         else:
             self._use_kernel()
+        warn_of_missing_attributes(given.get("agent_reporters"), [*particles, classes[0]], self)
         self.reset_data()
 
     def reset_data(self) -> None:
@@ -103,6 +85,13 @@ class LatticeModel(GuardedModel):
         """How far the first tracer has moved to the right since time 0."""
         return int(self._tracers[0].position - self._origin)
 
+    def _read_arguments(self, system: Any, classes: Sequence[type[Any]], given: Mapping[str, Any]) -> None:
+        self._system, self._classes, self.sample_interval = system, classes, given["sample_interval"]
+        self.start = system.start_name(given.get("start", inputs.DEFAULT_START))
+        self.engine = inputs.choice("engine", given.get("engine", "agents"), inputs.ENGINES)
+        self._reporters = all_reporters(system, self._columns, given)
+        self.base_seed = seeds.for_model(given["base_seed"], given.get("rng"), given.get("kwargs", {}), system.options)
+
     @abstractmethod
     def _list_species(self) -> dict[int, Species]:
         """By their numbers."""
@@ -130,7 +119,7 @@ class LatticeModel(GuardedModel):
         return agent
 
     def _give_moves(self, agent: Any, species: Species) -> None:
-        agent._join(species)
+        agent._take_species(species)
 
     def _usual_rates(self, species: Species) -> dict[str, Any]:
         """What an agent's attributes are unless they were changed by hand."""

@@ -26,7 +26,7 @@ class Move(NamedTuple):
     direction: int
     other: int
     rate: float
-    factor: str = "_one"
+    factor: str = "_no_factor"
 
 
 HOPS_ALONG = Move(RIGHT, HOLE, 1.0, "right_rate"), Move(LEFT, HOLE, 1.0, "left_rate")
@@ -34,10 +34,11 @@ HOPS_ALONG = Move(RIGHT, HOLE, 1.0, "right_rate"), Move(LEFT, HOLE, 1.0, "left_r
 
 @dataclass(frozen=True, eq=False)
 class Species:
-    """
+    """A kind of bath particle, or a tracer in one of its inner states.
+
     Attributes:
         number: As in a `Gas`. On a ring, tracer j is the species `BATH` + 1 + j.
-        moves: All that its agents can try.
+        moves: All that its agents can try, from the hops to the right and to the left on.
         drive: A tracer's p and q. A species of the bath has none.
         bonds: By a cell's coordinate and a direction, any factor on the rates of all moves that way.
         fastest_bond: Moves are tried at this factor, and some refused, so that no clock depends on where its agent is.
@@ -60,17 +61,22 @@ def offsets(axes: int) -> dict[int, Coordinate]:
 
 
 def species_of(gas: Gas) -> dict[int, Species]:
-    """By their numbers. The hops of the bath follow its `right_rate` and `left_rate`, as on a ring."""
+    """By their numbers."""
     ways, cells = (gas.steps @ np.arange(1, len(gas.shape) + 1)).tolist(), list(np.ndindex(gas.shape))
     bonds = {(cells[site], ways[i]): float(gas.factors[site, i]) for site, i in np.argwhere(gas.factors != 1)}
-    found = {}
+    found, fastest = {}, max([1.0, *bonds.values()])
     for number in range(BATH, len(gas.exchange)):
         rates = {(ways[i], other): float(rate) for (other, i), rate in np.ndenumerate(gas.exchange[number])}
         rates |= {(ON_THE_SPOT, other): float(rate) for other, rate in enumerate(gas.conversion[number])}
-        along, is_bath = tuple(rates.pop(hop[:2], 0.0) for hop in HOPS_ALONG), gas.tracer_of[number] == NO_TRACER
-        moves = [
-            *(hop._replace(rate=r / BATH_RATE if is_bath else 1.0) for hop, r in zip(HOPS_ALONG, along, strict=True)),
-            *(Move(way, to, r, "_pace" if way and to == HOLE else "_one") for (way, to), r in rates.items() if r),
+        along = rates.pop((RIGHT, HOLE), 0.0), rates.pop((LEFT, HOLE), 0.0)
+        others = [
+            Move(way, other, rate, "_across_factor" if way and other == HOLE else "_no_factor")
+            for (way, other), rate in rates.items()
+            if rate
         ]
-        found[number] = Species(number, moves, () if is_bath else along, bonds, max([1.0, *bonds.values()]))
+        if gas.tracer_of[number] == NO_TRACER:  # a class's own `right_rate` and `left_rate` scale the bath's hops
+            hops = [hop._replace(rate=rate / BATH_RATE) for hop, rate in zip(HOPS_ALONG, along, strict=True)]
+            found[number] = Species(number, [*hops, *others], (), bonds, fastest)
+        else:
+            found[number] = Species(number, [*HOPS_ALONG, *others], along, bonds, fastest)
     return found

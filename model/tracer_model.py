@@ -82,19 +82,8 @@ class TracerModel(LatticeModel):
         tracer, tracer_rule = class_and_rule(tracer_class, "tracer_class")
         sites, groups = sites_and_groups(sites, particles, tracers, groups, density)
         p, q = tracers_p_and_q(tracer, *p_and_q(p, q, force, attempt_rate, len(groups)))
-        super().__init__(
-            Ring(sites, groups=groups, p=p, q=q, bath_class=bath_rule, tracer_class=tracer_rule),
-            (bath, tracer),
-            start,
-            engine,
-            sample_interval=sample_interval,
-            base_seed=base_seed,
-            rng=rng,
-            model_reporters=model_reporters,
-            agent_reporters=agent_reporters,
-            keywords=kwargs,
-            optional={"density": density, "force": force, "attempt_rate": attempt_rate},
-        )
+        ring = Ring(sites, groups=groups, p=p, q=q, bath_class=bath_rule, tracer_class=tracer_rule)
+        super().__init__(ring, (bath, tracer), given=locals())
 
     @property
     def ring(self) -> Ring:

@@ -13,7 +13,7 @@ from mesa.discrete_space import Cell, Grid
 
 class QuickCell(Cell):
     """Mesa's own cell copies its list of agents to see if it is empty, and reaches the grid's layer `empty` through
-    nested properties. That would take a fifth of the agents' time."""
+    nested properties. Every attempt to hop would pay for that."""
 
     _empty_layer: Any  # the layer's memory, which the grid sets
 

@@ -55,9 +55,9 @@ class Placement:
         """On a grid with one axis."""
         moves = [(agent, to) for agent, to in zip(self.particles, positions, strict=True) if to != agent.position]
         for agent, _ in moves:  # lift them all first: a cell holds one agent at a time
-            agent._move(None)
+            agent._set_cell(None)
         for agent, position in moves:
-            agent._move(self._grid[(position % self._sites,)])
+            agent._set_cell(self._grid[(position % self._sites,)])
             agent.position = position
 
     def restore(self, positions: Sequence[int]) -> None:

@@ -17,25 +17,19 @@ from driven_tracers.model.systems.system import System
 Reporters: TypeAlias = Mapping[str, Any]
 _OF_BATCH_RUN = ("RunId", "iteration", "Step", "AgentID")
 _ARGUMENTS = ("sample_interval", "engine", "base_seed", "rng", "model_reporters", "agent_reporters")
+_FREE = ("density", "force", "attempt_rate")  # as the names of reporters, unless they were given as arguments
 
 
-def all_reporters(
-    system: System,
-    columns: Iterable[str],
-    of_model: Reporters | None,
-    of_agents: Reporters | None,
-    optional: Mapping[str, object],
-) -> tuple[Reporters, Reporters]:
-    """Of the model, with its own `columns` first, and of the agents.
+def all_reporters(system: System, columns: Iterable[str], given: Mapping[str, Any]) -> tuple[Reporters, Reporters]:
+    """Of a model that was `given` these arguments, with its own `columns` first; and of its agents.
 
-    `batch_run` puts the arguments and all columns into one row, where two of one name would hide each other. So only
-    the names of the `optional` arguments are free, where those are None.
+    `batch_run` puts the arguments and all columns into one row, where two of one name would hide each other.
     """
     renamed = {"system": (system.kind, "_system_as_text"), "seed": ("seed", "_seed_of_rows")}
     own = dict(renamed.get(name, (name, name)) for name in columns)
-    taken = {*own, *system.options, *_ARGUMENTS, *_OF_BATCH_RUN} - {name for name in optional if optional[name] is None}
-    of_model = _checked("model_reporters", of_model, {*taken, "position"})
-    of_agents = _checked("agent_reporters", of_agents, {*taken, *of_model})
+    taken = {*own, *system.options, *_ARGUMENTS, *_OF_BATCH_RUN} - {name for name in _FREE if given.get(name) is None}
+    of_model = _checked("model_reporters", given.get("model_reporters"), {*taken, "position"})
+    of_agents = _checked("agent_reporters", given.get("agent_reporters"), {*taken, *of_model})
     # Mesa would wrap these in local functions, which pickle cannot take.
     return own | of_model, {name: partial(_report, reporter) for name, reporter in of_agents.items()}
 
