@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from example_gases import AMONG_OBSTACLES, GASES, WITH_A_DRIVING_BOND, Written
 
+from driven_tracers.model import Channel
 from driven_tracers.model.engine.kernel_choice import price
 from driven_tracers.model.engine.simulator import open_simulator
 
@@ -98,3 +99,11 @@ def test_holes_fill_but_blocked_sites_do_not():
     start = (*gas.start[:3], gas.start[3]._replace(size=2))
     simulator = simulator_of(Written(replace(gas, conversion=conversion, blocked=(3,), start=start)))
     assert watched(simulator, [50], "occupancy").tolist() == [[1, 1, 1, 0, 1, 1, 1]]
+
+
+def test_a_channel_follows_the_walls_and_blocked_sites_of_its_gas():
+    class Fenced(Channel):
+        gas = property(lambda self: replace(Channel.gas.fget(self), walls=(1,), blocked=(2, 6, 10)))
+
+    for kind, reached in ((Fenced, {0, 1}), (Channel, {0, 1, 2, 3})):
+        assert set(watched(simulator_of(kind(3, 4, 1)), range(1, 200), "lanes").flat) == reached
