@@ -5,11 +5,11 @@ from .plots.results import plot_transient as plot_transient
 from .profile_reader.reader import read_profile as read_profile
 from .simulation import simulate as simulate
 from .simulation import simulate_transient as simulate_transient
+from .speed_up import check_speed_up as check_speed_up
 from .statistics.frames import batch_estimates as batch_estimates
 from .statistics.frames import measure as measure
 from .statistics.given_profile import fit_profile as fit_profile
 from .statistics.measurement import Measurement as Measurement
-from .statistics.speed_up import check_speed_up as check_speed_up
 from .statistics.transient import Transient as Transient
 from .storage.files import StorageError as StorageError
 from .storage.summaries import load_results as load_results

@@ -11,7 +11,6 @@ import typer
 from typer.core import TyperGroup
 
 from driven_tracers.analysis.storage.files import StorageError
-from driven_tracers.app.error_stream import notes_that_cannot_fail
 from driven_tracers.app.options import (
     START_HELP,
     BathClass,
@@ -30,8 +29,7 @@ from driven_tracers.app.options import (
     option,
     with_groups,
 )
-from driven_tracers.app.spelling import spell_on_standard_streams
-from driven_tracers.app.wrapping import wrapped
+from driven_tracers.app.streams import notes_that_cannot_fail, spell_on_standard_streams, wrapped
 from driven_tracers.model.inputs import DEFAULT_RUN_ENGINE, DEFAULT_START, InputError
 
 

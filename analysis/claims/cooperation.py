@@ -20,7 +20,7 @@ from driven_tracers.analysis.claims.criteria import (
 from driven_tracers.analysis.claims.one_tracer import DENSITIES, velocity_excess
 from driven_tracers.analysis.claims.simulations import SimulationCache, StudyResults, compared, key
 from driven_tracers.analysis.plots.charts import BLUE, GREEN, PALETTE, Chart, Curve, Style
-from driven_tracers.analysis.statistics.speed_up import check_speed_up
+from driven_tracers.analysis.speed_up import check_speed_up
 from driven_tracers.analysis.theory.registry import predictions
 from driven_tracers.analysis.theory.stationary.exact import exact_velocity
 from driven_tracers.model.systems.ring import Ring

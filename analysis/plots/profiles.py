@@ -9,9 +9,9 @@ import pandas as pd
 from driven_tracers.analysis.plots.charts import BLUE, FEW_TRACERS, Chart, Curve, Picture, theory_curves
 from driven_tracers.analysis.statistics.estimates import compared_tracers, quantities_of, table_of
 from driven_tracers.analysis.theory.registry import ask, missing_theory, theories_of
-from driven_tracers.analysis.theory.stationary.exact import tracer_number
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Ints
+from driven_tracers.model.systems.system import tracer_number
 
 _X_LABEL = "distance from the tracer along the drive (sites)"
 _MOST_POINTS, _MOST_IN_A_LINE = 150, 1000  # more cannot be seen

@@ -14,7 +14,7 @@ from driven_tracers.analysis.plots.figures import draw
 from driven_tracers.analysis.plots.profiles import has_a_map, map_chart, profile_chart
 from driven_tracers.analysis.plots.transient import cumulant_chart, cumulant_table, current_table, profiles_in_time
 from driven_tracers.analysis.statistics.measurement import Measurement
-from driven_tracers.analysis.statistics.parameters import labels
+from driven_tracers.analysis.statistics.plan import labels
 from driven_tracers.analysis.statistics.transient import Transient
 from driven_tracers.analysis.storage.summaries import Results, Transients
 from driven_tracers.model import inputs

@@ -8,8 +8,8 @@ import pandas as pd
 
 from driven_tracers.analysis.plots.charts import BLUE, FEW_TRACERS, PALETTE, Chart, Curve, side_by_side, theory_curves
 from driven_tracers.analysis.statistics.transient import Transient
-from driven_tracers.analysis.theory.stationary.exact import tracer_number
 from driven_tracers.model.inputs import InputError, rounded
+from driven_tracers.model.systems.system import tracer_number
 
 _SUPERSCRIPTS, _SUBSCRIPTS = "⁰¹²³⁴⁵⁶", "₀₁₂₃₄₅₆"
 _NAMES = {1: ("⟨X⟩", "Mean displacement"), 2: ("Var X", "Variance of the displacement")}
@@ -108,10 +108,9 @@ def _in_time(table: pd.DataFrame, sign: int = 1) -> list[Curve]:
 
 def profiles_in_time(transient: Transient, order: int) -> Chart:
     table = transient.correlation_profiles.loc[order] if order else transient.profile
-    if not transient.plan.lattice.has_fixed_particles:  # most of a ring that stands in for a line is margin
-        distances = table.index.get_level_values("distance")
-        flat = 0 if order else np.where(distances < 0, *transient.ring.sides)
-        clear = distances[(table["value"] - flat).abs() > _CLEAR * table["error"]]
+    distances = table.index.get_level_values("distance")
+    if (far := transient.ring.far_density(distances)) is not None:  # the part where it is undisturbed is left out
+        clear = distances[(table["value"] - (0 if order else far)).abs() > _CLEAR * table["error"]]
         if len(clear):
             table = table[np.abs(distances) <= 1.5 * np.abs(clear).max() + 2]
     title = f"Correlation profile of order {order}" if order else "The profile builds up"

@@ -1,13 +1,17 @@
-"""Checks the settings of a run, and fills in their defaults."""
+"""Checks the settings of a run, fills in their defaults, and tells whether those are long enough for a verdict."""
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
+from driven_tracers.analysis.execution.progress import duration_in_words
+from driven_tracers.analysis.statistics.averages import burn_in_for_verdict, time_for_attempts, time_for_verdict
 from driven_tracers.analysis.statistics.batching import shortest_time
 from driven_tracers.analysis.statistics.errors import MIN_BATCHES
 from driven_tracers.analysis.statistics.plan import Plan
-from driven_tracers.analysis.theory.registry import expected_relaxation
+from driven_tracers.analysis.statistics.samples import sample_shape
+from driven_tracers.analysis.theory.registry import expected_relaxation, missing_theory
 from driven_tracers.model import inputs, seeds
 from driven_tracers.model.engine.kernel_choice import (
     KERNELS,
@@ -17,7 +21,7 @@ from driven_tracers.model.engine.kernel_choice import (
     cheapest_kernel,
     check_engine,
 )
-from driven_tracers.model.inputs import InputError
+from driven_tracers.model.inputs import InputError, rounded
 from driven_tracers.model.systems.ring import Ring
 from driven_tracers.model.systems.system import require_system
 
@@ -33,6 +37,7 @@ _USUAL_KERNELS = tuple(name for name, kernel in KERNELS.items() if kernel.sets_d
 _READING_MULTISPIN = 1.5  # a factor on the cost of the others, for finding the flux and the particles on their sites
 _CLEARLY = 2  # the factor to which nominal costs can be trusted
 LOST_IN_ROUNDING = 1e-9  # a time this much shorter than the burn-in cannot be cut into blocks
+_MARGIN = 1.1  # so that rounding to two digits leaves enough
 
 
 def check_settings(
@@ -139,3 +144,36 @@ def choose_kernel(plan: Plan) -> KernelChoice:
         cheapest_kernel(plan.ring, plan.replicas, plan.engine, among, most) for among in (KERNELS, _USUAL_KERNELS)
     )
     return best if _READING_MULTISPIN * best.cost(plan.replicas) < usual.cost(plan.replicas) else usual
+
+
+def why_too_short(plan: Plan, cores: int) -> str:
+    """With the command that would do, on a line of its own. Empty if the plan is long enough."""
+    enough = plan
+    while (longer := _lengthened(enough)) != enough:  # a longer run may get another kernel, which needs more again
+        enough = longer
+    if enough == plan:
+        return ""
+    aim = "error bars" if missing_theory(plan.ring) else "a verdict"
+    cause = (
+        f"a time of {plan.time:g} after a burn-in of {plan.burn_in:g} will be too short for {aim}, since the "
+        f"{plan.ring.kind} "
+        f"relaxes in about {rounded(expected_relaxation(plan.ring)):g}"
+    )
+    choice = choose_kernel(enough)
+    seconds = choice.cost(enough.replicas, enough.time + enough.burn_in)
+    if seconds > MAX_SECONDS:
+        return f"{cause}. A run that is long enough would take about {duration_in_words(seconds)} of one core."
+    busy = 1 if choice.kernel.holds_gil else min(cores, choice.replica_blocks(enough.replicas))
+    takes = f"{duration_in_words(seconds / busy)} on {'one core' if busy == 1 else f'{busy} cores'}"
+    return f"{cause}. This run is long enough, and takes roughly {takes}:\n  {enough.command()}"
+
+
+def _lengthened(plan: Plan) -> Plan:
+    ring, relaxation = plan.ring, expected_relaxation(plan.ring)
+    blocks = sample_shape(ring, choose_kernel(plan).replica_blocks(plan.replicas))[0]
+    if plan.time < (time := max(time_for_verdict(blocks, relaxation), time_for_attempts(ring, blocks))):
+        return replace(plan, time=rounded(_MARGIN * time))
+    burn_in = burn_in_for_verdict(ring, plan.replicas, plan.time, relaxation)
+    if plan.burn_in < burn_in and not ring.start(plan.start).is_stationary:
+        return replace(plan, burn_in=rounded(_MARGIN * burn_in))
+    return plan

@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
 from driven_tracers.analysis.execution.executor import Progress
-from driven_tracers.analysis.runs import defaults, long_enough, transient_defaults
+from driven_tracers.analysis.runs import defaults, transient_defaults
 from driven_tracers.analysis.runs.ensemble import Checkpointer, Cores
 from driven_tracers.analysis.runs.stationary import run_plan
 from driven_tracers.analysis.runs.transient import run_transient
@@ -126,7 +126,7 @@ class RunRequest(Request[Plan, Measurement]):
         return defaults.make_plan(self.system, seed=self.seed, **self.settings)
 
     def why_too_short(self, cores: int) -> str:
-        return "" if "time" in self.settings else long_enough.why_too_short(self.plan, cores)
+        return "" if "time" in self.settings else defaults.why_too_short(self.plan, cores)
 
     def in_full(self) -> Self:
         return self.changed(time=self.plan.time, burn_in=self.plan.burn_in, replicas=self.plan.replicas)

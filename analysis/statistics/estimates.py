@@ -18,7 +18,7 @@ from driven_tracers.analysis.statistics.comparisons import Comparisons
 from driven_tracers.analysis.statistics.errors import Function
 from driven_tracers.analysis.statistics.readings import Reading
 from driven_tracers.analysis.theory.registry import columns, predictions, theories_of
-from driven_tracers.analysis.theory.stationary.exact import tracer_number
+from driven_tracers.model.systems.system import tracer_number
 
 _MOST_COMPARED = 16  # tracers; more would dilute the verdict's power and swell a stored result
 _PROFILE_WORK = 2 * 10**8  # an exact profile costs M × L multiplications, and so many take a few seconds

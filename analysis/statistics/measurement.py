@@ -12,15 +12,14 @@ from driven_tracers.analysis.statistics.averages import Averages, NotStored
 from driven_tracers.analysis.statistics.derived import Estimator, derive
 from driven_tracers.analysis.statistics.errors import Estimate
 from driven_tracers.analysis.statistics.estimates import QUANTITIES, quantities_of, summary_columns
-from driven_tracers.analysis.statistics.parameters import parameters
-from driven_tracers.analysis.statistics.plan import Plan
+from driven_tracers.analysis.statistics.plan import Plan, parameters
 from driven_tracers.analysis.statistics.samples import Samples
 from driven_tracers.analysis.statistics.stationarity import checked_averages
 from driven_tracers.analysis.statistics.verdict import Verdict, judge
 from driven_tracers.analysis.statistics.without_blocks import AveragesWithoutBlocks, Stored
-from driven_tracers.analysis.theory.stationary.exact import tracer_number
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.rules.force import shared
+from driven_tracers.model.systems.system import tracer_number
 
 OF_EACH_TRACER = ("value", "error", "exact", "reason")  # the fields that a summary has for tracers that move apart
 

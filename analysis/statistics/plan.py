@@ -1,13 +1,23 @@
-"""The settings of a run or a transient, which its result carries."""
+"""What was simulated: the settings of a run or a transient, and its parameters as columns and as labels."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Ints
+from driven_tracers.model.inputs import looks_typed
+from driven_tracers.model.rules.force import shared
+from driven_tracers.model.systems.options import OPTIONS
 from driven_tracers.model.systems.ring import Ring
 from driven_tracers.model.systems.system import Lattice, System
+
+# Of several columns that tell the points apart equally well, the first is the most likely to have been varied.
+_LIKELY = "line sites lanes adsorption desorption density tracers groups at p q force attempt_rate"
+_USUAL_AXES = tuple(dict.fromkeys((*_LIKELY.split(), *OPTIONS)))
+_OTHER_AXES = ("start", "engine", "replicas", "time", "last_time", "burn_in", "correlations", "sweep_seed", "seed")
 
 
 @dataclass(frozen=True)
@@ -77,3 +87,47 @@ class TransientPlan:
     def distances(self) -> Ints:
         """From the first tracer, at which the profiles are measured."""
         return self.lattice.distances if self.profile else np.zeros(0, np.int64)
+
+
+def parameters(system: System) -> dict[str, Any]:
+    """Named as in a stored summary. A rate that all tracers share is one number."""
+    row = system.columns() | {name: shared(getattr(system, name)) for name in (*system.rates, "force", "attempt_rate")}
+    row |= {"bath_class": "", "tracer_class": ""}
+    for role, rule in system.rules.items():
+        row[role] = rule.name
+        row |= {f"{role.removesuffix('_class')}.{name}": value for name, value in rule.parameters}
+    return row
+
+
+def telling_apart(summaries: pd.DataFrame) -> list[str]:
+    """A few of the columns of parameters, which together give each row a label of its own if any can."""
+    of_rules = [name for name in summaries if name.endswith("_class") or "." in name]
+    chosen: list[str] = []
+    for axes in ((*_USUAL_AXES, *of_rules), *([name] for name in _OTHER_AXES)):
+        candidates = [name for name in axes if name in summaries]
+        candidates.sort(key=lambda name: not _looks_typed(summaries[name]))
+        for name in candidates:
+            if _distinct(summaries, [*chosen, name]) > _distinct(summaries, chosen):
+                chosen.append(name)
+    return chosen
+
+
+def labels(summaries: pd.DataFrame) -> list[str]:
+    """For each row, such as "sites = 50, p = 0.5"; empty if all rows are alike."""
+    names = telling_apart(summaries)
+    return [", ".join(f"{name} = {in_words(row[name])}" for name in names) for row in summaries.to_dict("records")]
+
+
+def in_words(value: object) -> str:
+    if isinstance(value, tuple):
+        return ",".join(map(in_words, value))
+    return f"{value:g}" if isinstance(value, float) else str(value) or "standard"
+
+
+def _looks_typed(column: pd.Series) -> bool:
+    numbers = [x for cell in column for x in (cell if isinstance(cell, tuple) else [cell]) if isinstance(x, float)]
+    return looks_typed(numbers)
+
+
+def _distinct(summaries: pd.DataFrame, names: list[str]) -> int:
+    return len(summaries[names].astype(str).drop_duplicates()) if names else 1

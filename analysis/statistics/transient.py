@@ -9,8 +9,7 @@ import pandas as pd
 
 from driven_tracers.analysis.statistics.derived import derive
 from driven_tracers.analysis.statistics.errors import Estimate
-from driven_tracers.analysis.statistics.parameters import parameters
-from driven_tracers.analysis.statistics.plan import TransientPlan
+from driven_tracers.analysis.statistics.plan import TransientPlan, parameters
 from driven_tracers.analysis.statistics.transient_tables import TABLES, Tables
 from driven_tracers.analysis.theory.curves import notes
 from driven_tracers.model.inputs import InputError

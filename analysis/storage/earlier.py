@@ -11,8 +11,8 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from driven_tracers.analysis.runs.requests import AnyRequest, without_rounding
-from driven_tracers.analysis.storage.points import system_options
 from driven_tracers.analysis.storage.records import Record
+from driven_tracers.analysis.storage.reopening import system_options
 from driven_tracers.model.rules.dependencies import CompiledDependencies
 from driven_tracers.model.rules.rule import Rule
 

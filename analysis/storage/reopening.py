@@ -1,31 +1,80 @@
-"""A stored point as a `Measurement` or a `Transient` again."""
+"""Finds a point in a folder's summary, and makes it a `Measurement` or a `Transient` again."""
 
+import json
+import math
+import numbers
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any, TypeVar
 
+import numpy as np
 import pandas as pd
 
+from driven_tracers.analysis.runs.requests import without_rounding
 from driven_tracers.analysis.statistics.averages import NotStored
 from driven_tracers.analysis.statistics.errors import Jackknife
 from driven_tracers.analysis.statistics.estimates import QUANTITIES, quantities_of, summary_columns
 from driven_tracers.analysis.statistics.measurement import OF_EACH_TRACER, Measurement
-from driven_tracers.analysis.statistics.plan import Plan, TransientPlan
+from driven_tracers.analysis.statistics.plan import Plan, TransientPlan, in_words, telling_apart
 from driven_tracers.analysis.statistics.samples import Samples
 from driven_tracers.analysis.statistics.transient import Transient, transient_from
 from driven_tracers.analysis.statistics.transient_sums import TransientSums
 from driven_tracers.analysis.statistics.transient_tables import TABLES, Tables
 from driven_tracers.analysis.statistics.verdict import Verdict
-from driven_tracers.analysis.storage.points import system_of
 from driven_tracers.analysis.storage.records import SETTINGS, Record, stored_table
 from driven_tracers.analysis.theory.registry import theories_of
 from driven_tracers.model.arrays import Ints
 from driven_tracers.model.engine.simulator import StateDict
+from driven_tracers.model.inputs import InputError
+from driven_tracers.model.rules.force import shared
+from driven_tracers.model.systems.options import stored_options, system_from_options
 from driven_tracers.model.systems.system import System
 
+T = TypeVar("T")
+_DERIVED = ("force", "attempt_rate", "bath_class", "tracer_class")  # columns that only repeat what others hold
 ReadBlocks = Callable[[], StateDict]  # it gives nothing for a format that kept none
 _WITH_RANGES = 3  # the first format that stored a curve only in its range
+
+
+def system_options(row: Mapping[str, Any]) -> dict[str, Any]:
+    """Of a stored point, with its rules as data."""
+    given = {name: value for name, value in row.items() if pd.isna(value) is not True and name not in _DERIVED}
+    return stored_options(given) | dict(json.loads(row["rules"] or "{}"))
+
+
+def system_of(row: Mapping[str, Any]) -> System:
+    return system_from_options(system_options(row))
+
+
+def matching(summary: pd.DataFrame, columns: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """The rows of the finished points that have these values."""
+    if unknown := [name for name in columns if name not in summary]:
+        raise InputError(f"the summary has no column {unknown[0]}; {_choices(summary)}", unknown[0])
+    rows = summary[summary["status"] == "done"].to_dict("records")
+    return [row for row in rows if all(_plain(row[name]) == _plain(value) for name, value in columns.items())]
+
+
+def only(found: list[T], summary: pd.DataFrame, columns: Mapping[str, Any]) -> T:
+    if len(found) != 1:
+        asked = "".join(f", with {name} = {in_words(value)}" for name, value in columns.items())
+        rest = pd.DataFrame(found) if found else summary
+        raise InputError(f"there are {len(found)} finished points{asked}; {_choices(rest)}")
+    return found[0]
+
+
+def _plain(value: Any) -> Any:
+    """So that a list equals a tuple, (1, 1) equals 1, and 0.1 + 0.2 equals 0.3."""
+    if pd.api.types.is_list_like(value) and len(value):
+        value = shared(np.ravel(value).tolist())
+    if isinstance(value, numbers.Real) and not isinstance(value, numbers.Integral) and math.isnan(value):
+        return None
+    return None if value is pd.NA else without_rounding(value)
+
+
+def _choices(summary: pd.DataFrame) -> str:
+    names = telling_apart(summary)
+    return f"the points differ in {', '.join(names)}" if names else "choose by a column of the summary, such as point"
 
 
 def measurement(row: Record, tables: Mapping[str, pd.DataFrame], read_blocks: ReadBlocks) -> Measurement:
@@ -69,17 +118,17 @@ def _samples(plan: Plan, read_blocks: ReadBlocks) -> list[Samples]:
 
 @dataclass(frozen=True)
 class _StoredLattice:
+    """Nothing is simulated on it."""
+
     system: System
     sites: int
     distances: Ints
-    has_fixed_particles: bool
-    typical_ring: ClassVar[None] = None  # nothing is simulated on it
 
 
 def transient(row: Record, tables: Mapping[str, pd.DataFrame], read_blocks: ReadBlocks) -> Transient:
     """From a row of the summary, and that point's rows of each table."""
     system, distances = system_of(row), tables["profile"]["distance"].unique()
-    lattice: Any = _StoredLattice(system, row["sites"], distances, system.has_stationary_state)
+    lattice: Any = _StoredLattice(system, row["sites"], distances)
     settings = {name: row[name] for name in ("times", "replicas", "start", "correlations", "seed", "engine", "burn_in")}
     plan = TransientPlan(lattice, profile=row["has_profile"], **settings)
     stored = {name: table.set_index(TABLES[name].names) for name, table in tables.items() if name in TABLES}

@@ -15,8 +15,8 @@ from driven_tracers.analysis.statistics.transient import Transient
 from driven_tracers.analysis.storage import records
 from driven_tracers.analysis.storage.files import PathLike
 from driven_tracers.analysis.storage.kinds import RUNS, TRANSIENTS, Kind
-from driven_tracers.analysis.storage.points import matching, only
 from driven_tracers.analysis.storage.records import Record
+from driven_tracers.analysis.storage.reopening import matching, only
 from driven_tracers.model import inputs
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.rules.force import attempt_rate_of, force_of, shared

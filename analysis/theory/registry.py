@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
+from operator import attrgetter
 from types import UnionType
 from typing import Any
 
@@ -63,7 +64,10 @@ class Theory:
         return Ranged(math.nan if value is None else value, reason)
 
 
-_EXACT_CURVES = {name: getattr(Case, name) for name in ("cumulants", "profiles", "covariance", "two_time_covariance")}
+_EXACT_CURVES: dict[str, Callable[..., Any]] = {
+    **{name: attrgetter(name) for name in ("cumulants", "covariance", "two_time_covariance")},
+    "profiles": Case.profiles,
+}
 _LINE_LAWS: dict[str, Callable[..., Any]] = {
     "cumulants": in_time.line_cumulants,
     "profiles": in_time.line_profiles,

@@ -47,23 +47,11 @@ class Case:
         """How many tracers, from the first, have covariances."""
         return min(int(self.system.tracers), MAX_PAIRED)
 
-    def cumulants(self) -> Floats:
-        """As [order − 1, tracer, time]."""
-        return self._cumulants
-
     def profiles(self, orders: int, distance: Ints) -> Floats:
         """The first tracer's up to `orders`, as [order, time, distance]."""
         if not self._small:
             return np.broadcast_to(np.nan, (orders + 1, self.times.size, distance.size))
         return small_transient.profiles(self._small, self._expansions[0])[: orders + 1, :, distance - 1]
-
-    def covariance(self) -> Floats:
-        """As [time, tracer, tracer]."""
-        return self._covariance
-
-    def two_time_covariance(self) -> Floats:
-        """Of each tracer with itself, as [tracer, time, time]."""
-        return self._two_time_covariance
 
     def distribution(self, displacements: Ints, tracer: int = 0) -> Floats:
         """The chance of each of these displacements of one tracer, as [time, displacement]."""
@@ -93,7 +81,8 @@ class Case:
         return expansions
 
     @cached_property
-    def _cumulants(self) -> Floats:
+    def cumulants(self) -> Floats:
+        """As [order − 1, tracer, time]."""
         if (closed := self.ask(self, "closed_cumulants")) is not None:
             return np.asarray(closed)
         table = np.full((MAX_ORDER, self.system.tracers, self.times.size), np.nan)
@@ -102,14 +91,16 @@ class Case:
         return table
 
     @cached_property
-    def _covariance(self) -> Floats:
+    def covariance(self) -> Floats:
+        """As [time, tracer, tracer]."""
         if not self._small:
             return np.broadcast_to(np.nan, (self.times.size, self.paired, self.paired))
-        variances = self._cumulants[1, : self.paired]
+        variances = self.cumulants[1, : self.paired]
         return small_transient.covariance(self._small, self.times, variances, Budget(_EXACT_WORK))
 
     @cached_property
-    def _two_time_covariance(self) -> Floats:
+    def two_time_covariance(self) -> Floats:
+        """Of each tracer with itself, as [tracer, time, time]."""
         table, budget = np.full((self.paired, self.times.size, self.times.size), np.nan), Budget(_EXACT_WORK)
         if small := self._small:
             for tracer, expansion in enumerate(self._expansions[: self.paired]):

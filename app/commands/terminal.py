@@ -16,8 +16,7 @@ from rich.table import Column, Table
 
 from driven_tracers.analysis.theory.registry import THEORIES, ask
 from driven_tracers.app.formatting import MISSING, plain, with_error
-from driven_tracers.app.spelling import as_printed
-from driven_tracers.app.wrapping import wrapped
+from driven_tracers.app.streams import as_printed, wrapped
 from driven_tracers.model.systems.system import System
 
 

@@ -122,7 +122,7 @@ def _print_tables(result: Transient) -> None:
     plan, used, reasons, withheld = result.plan, set[str](), set[str](), set[tuple[str, str]]()
     approximations = [each.column for each in theories_of(result._tables.case, "cumulants") if each.column != "exact"]
     _say(f"{plan}")
-    if not plan.lattice.has_fixed_particles:
+    if plan.lattice is not result.ring:
         _say(f"Simulated on a ring of {plan.sites:,} sites, which is wide enough for time {plan.times[-1]:g}.")
 
     def cells(table: pd.DataFrame, title: str, most: int) -> dict[tuple[str, str], list[str]]:

@@ -33,7 +33,6 @@ from driven_tracers.model.systems.system import (
 )
 
 TRACER = BATH + 1  # tracer j is the species TRACER + j
-STEPS = ((1, 0), (-1, 0), (0, 1), (0, -1))  # right, left, up and down
 MAX_TRACERS = 16  # each has its own rates, and so its own row of bits on every site
 DEFAULT_SIDEWAYS = 0.25  # as for a bath particle
 

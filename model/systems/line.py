@@ -5,7 +5,10 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, Self
 
+import numpy as np
+
 from driven_tracers.model import inputs
+from driven_tracers.model.arrays import Floats, Ints
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.rules.force import p_and_q
 from driven_tracers.model.rules.rule import Rule
@@ -117,6 +120,9 @@ class Line(BathOnALine):
 
     def _numbers(self) -> dict[str, Any]:
         return {"density": self.sides if self.has_step else self.density, "at": self.at, "p": self.p, "q": self.q}
+
+    def far_density(self, distances: Ints) -> Floats:
+        return np.where(distances < 0, *self.sides)
 
     def lattice(self, time: float, start: Start) -> Window:
         return window_for(self, time, start)

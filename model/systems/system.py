@@ -196,6 +196,10 @@ class System(ABC):
         """Those of `run` that ask for it, apart from its classes."""
         raise NotImplementedError
 
+    def far_density(self, distances: Ints) -> Floats | None:
+        """At these distances from the first tracer, the density that it has not disturbed, if any part stays so."""
+        return None
+
     def start_name(self, name: object) -> str:
         """In its usual spelling, after checking that this system can start so. Given sites are spelled as [0,1,5]."""
         if _lists_sites(name):
@@ -257,6 +261,10 @@ class System(ABC):
 def _lists_sites(start: object) -> bool:
     start = inputs.scalar(start)
     return bool(re.match(r"[\s\[]*[+-]?\d", start)) if isinstance(start, str) else isinstance(start, Iterable)
+
+
+def tracer_number(system: System, tracer: object) -> int:
+    return inputs.whole("tracer", tracer, 0, system.tracers - 1)
 
 
 def tracer_rates(name: str, value: Rates, tracers: int) -> tuple[float, ...]:

@@ -15,7 +15,7 @@ from driven_tracers import analysis as an
 from driven_tracers.analysis.execution import progress
 from driven_tracers.app import cli as commands
 from driven_tracers.app.formatting import with_error
-from driven_tracers.app.spelling import as_printed
+from driven_tracers.app.streams import as_printed
 from driven_tracers.model import Ring
 
 

@@ -14,7 +14,7 @@ from scipy.special import erfc, factorial, i0e, roots_legendre
 
 from driven_tracers.analysis.theory.hydrodynamics import line_laws, ranges
 from driven_tracers.analysis.theory.hydrodynamics.scaling import amplitudes, contact_density
-from driven_tracers.analysis.theory.single_file.after_burn_in import for_laws
+from driven_tracers.analysis.theory.single_file.in_time import start_of_laws
 from driven_tracers.analysis.theory.transient_case import Case, Ranged, within_range
 from driven_tracers.analysis.theory.transport.fluid import why_no_fluid
 from driven_tracers.model.arrays import Floats
@@ -39,7 +39,7 @@ def law(case: Case) -> Ranged:
 
 @lru_cache(maxsize=1)
 def _curves(case: Case) -> tuple[Floats, Ranged]:
-    line, times, start = case.system, case.times, for_laws(case.system, case.start, case.burn_in)
+    line, times, start = case.system, case.times, start_of_laws(case)
     exact, laws, offsets = np.full((3, MAX_ORDER, times.size), np.nan)
     if not line.density:
         return exact, Ranged(laws, why_no_fluid(line) or "it needs a bath")

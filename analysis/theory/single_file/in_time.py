@@ -6,13 +6,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from driven_tracers.analysis.theory.hydrodynamics import line_laws, ranges
-from driven_tracers.analysis.theory.hydrodynamics.scaling import is_symmetric, mean_gap_curve, why_no_mean_gaps
-from driven_tracers.analysis.theory.single_file.after_burn_in import for_laws
+from driven_tracers.analysis.theory.hydrodynamics.scaling import (
+    is_symmetric,
+    mean_gap_curve,
+    sides_of,
+    why_no_mean_gaps,
+)
+from driven_tracers.analysis.theory.single_file.relaxation import relaxation_time
 from driven_tracers.analysis.theory.single_file.ring_values import missing_theory
 from driven_tracers.analysis.theory.small_systems.small_transient import SmallSystem, small_ring
 from driven_tracers.analysis.theory.stationary.exact import exact_velocity, known_velocity
 from driven_tracers.analysis.theory.transient_case import HALF_A_SITE, Case, Ranged, free_cumulants, within_range
-from driven_tracers.analysis.theory.transport.fluid import why_no_fluid
+from driven_tracers.analysis.theory.transport.fluid import tracer_conductances, why_no_fluid
 from driven_tracers.model.arrays import Floats, Ints
 from driven_tracers.model.engine.observables import MAX_ORDER
 from driven_tracers.model.stationary.generator import is_small, why_too_large
@@ -20,23 +25,49 @@ from driven_tracers.model.systems.line import Line
 from driven_tracers.model.systems.ring import Ring
 from driven_tracers.model.systems.system import Start, has_chances, untabulated
 
+_FORGOTTEN = 12  # relaxation times, after which e^−12 of the start is left
 DRIFT_NOTE = "asymptotic: v t with the exact stationary velocity, once the start adds little to it"
 _MEAN_WORK, _VARIANCE_WORK = 4e7, 2e7  # steps of one cell: about three seconds, and one and a half
 _DRIFTED = 4  # times further than it diffuses, after which a biased bath has its linear variance
 
 
-def _start(case: Case) -> Start:
-    return for_laws(case.system, case.start, case.burn_in)
+class _BurntIn(Start):
+    """The state that a burn-in leaves."""
+
+    why_no_laws = "it holds from the start itself or from the stationary state, and this burn-in leaves neither"
+
+    def sites(self, lattice: object, rng: np.random.Generator, draws: int = 1) -> Ints:
+        raise TypeError("a simulator gets this state by running the burn-in")
+
+
+def _is_at_rest(system: Ring | Line, start: Start) -> bool:
+    """Whether the start is in equilibrium, or at least stationary as seen from the tracer."""
+    if line_laws.drifts_with_its_bath(system, start):
+        return True
+    has_its_weights = start.is_equilibrium or (start.is_random and not has_chances(system))
+    if why_no_fluid(system) or system.tracers > 1 or len({*sides_of(system)}) > 1 or not has_its_weights:
+        return False
+    return np.array_equal(*tracer_conductances(system))
+
+
+def start_of_laws(case: Case) -> Start:
+    """The start whose asymptotic laws hold after the burn-in."""
+    system, start, burn_in = case.system, case.start, case.burn_in
+    if not burn_in or start.is_stationary or _is_at_rest(system, start):
+        return start
+    if isinstance(system, Ring) and not missing_theory(system) and burn_in >= _FORGOTTEN * relaxation_time(system):
+        return system.start("stationary")
+    return _BurntIn()
 
 
 def _arguments(case: Case) -> tuple[Ring | Line, Floats, Start]:
     """Those of the laws and of their ranges."""
-    return case.system, case.times, _start(case)
+    return case.system, case.times, start_of_laws(case)
 
 
 def _is_tagged(case: Case) -> bool:
     """Whether the tracer is one of the particles of a biased bath."""
-    return line_laws.drifts_with_its_bath(case.system, _start(case)) and 0 < case.system.density < 1
+    return line_laws.drifts_with_its_bath(case.system, start_of_laws(case)) and 0 < case.system.density < 1
 
 
 def small_system(case: Case) -> SmallSystem | None:
@@ -72,11 +103,11 @@ def exact_note(case: Case) -> str:
 
 
 def why_no_laws(case: Case, _quantity: str = "") -> str:
-    return why_no_fluid(case.system) or (_start(case).why_no_laws if case.system.density else "it needs a bath")
+    return why_no_fluid(case.system) or (start_of_laws(case).why_no_laws if case.system.density else "it needs a bath")
 
 
 def mean_gap_cumulants(case: Case) -> Ranged:
-    arguments, values = _arguments(case), np.full(case.cumulants().shape, np.nan)
+    arguments, values = _arguments(case), np.full(case.cumulants.shape, np.nan)
     reasons = np.full(values.shape, "the mean-gap equations give only the mean and the variance", object)
     for order, work, why_not in (1, _MEAN_WORK, ranges.mean_gap_mean), (2, _VARIANCE_WORK, ranges.mean_gap_variance):
         curve = values[order - 1] = mean_gap_curve(*arguments, order, work)
@@ -85,7 +116,7 @@ def mean_gap_cumulants(case: Case) -> Ranged:
             why_not(*arguments, curve),
             ranges.unless(~np.isnan(curve), "it would take too long to compute"),
         )
-    return within_range(values, case.cumulants(), reasons, slack=HALF_A_SITE)
+    return within_range(values, case.cumulants, reasons, slack=HALF_A_SITE)
 
 
 def why_no_line_law(case: Case, quantity: str) -> str:
@@ -95,7 +126,7 @@ def why_no_line_law(case: Case, quantity: str) -> str:
 def line_note(case: Case) -> str:
     if _is_tagged(case):
         return "asymptotic: the variance of a tagged particle"
-    is_dense = line_laws.in_dense_limit(case.system, _start(case)).any()
+    is_dense = line_laws.in_dense_limit(case.system, start_of_laws(case)).any()
     dense = "; for p + q = 1, cumulants 2 to 6 are the dense limit, at all times" if is_dense else ""
     return f"asymptotic: the √t laws of the infinite line{dense}"
 
@@ -114,12 +145,12 @@ def line_cumulants(case: Case) -> Ranged:
         reasons[order - 1] = np.where(at_all_times, alone, ranges.square_root_laws(*arguments, order))
     if is_symmetric(system, start):
         reasons[::2] = ""
-    return _line_law(laws, case.cumulants(), reasons, slack=HALF_A_SITE)
+    return _line_law(laws, case.cumulants, reasons, slack=HALF_A_SITE)
 
 
 def _in_a_biased_bath(case: Case) -> Ranged:
     """In the end the variance is the size of the mean."""
-    (right, left), exact = case.system.bath_rates, case.cumulants()
+    (right, left), exact = case.system.bath_rates, case.cumulants
     laws = np.full(exact.shape, np.nan)
     laws[1] = np.abs(exact[0])
     has_drifted = laws[1] >= _DRIFTED * line_laws.free_variance(case.system.density, (right + left) * case.times)
@@ -137,13 +168,13 @@ def line_covariance(case: Case) -> Ranged:
     laws, of_one = line_laws.covariance(*arguments, case.paired), ranges.square_root_laws(*arguments, 2)[each].T
     reasons = ranges.first_of(of_one[:, :, np.newaxis], of_one[:, np.newaxis])
     laws[:, each, each], reasons[:, each, each] = (part[1, each].T for part in line_cumulants(case))
-    return _line_law(laws, case.covariance(), reasons)
+    return _line_law(laws, case.covariance, reasons)
 
 
 def line_two_time_covariance(case: Case) -> Ranged:
     reasons = ranges.square_root_laws(*_arguments(case), 2)[: case.paired]
     laws = line_laws.two_time_covariance(*_arguments(case), case.paired)
-    return _line_law(laws, case.two_time_covariance(), reasons[:, :, np.newaxis], reasons[:, np.newaxis])
+    return _line_law(laws, case.two_time_covariance, reasons[:, :, np.newaxis], reasons[:, np.newaxis])
 
 
 def _line_law(law: Floats, exact: Floats, *reasons: ArrayLike, slack: ArrayLike = 0.0) -> Ranged:
@@ -156,11 +187,11 @@ def why_no_drift(case: Case, _quantity: str) -> str:
 
 
 def drift_note(case: Case) -> str:
-    return "exact: v t with the exact stationary velocity" if _start(case).is_stationary else DRIFT_NOTE
+    return "exact: v t with the exact stationary velocity" if start_of_laws(case).is_stationary else DRIFT_NOTE
 
 
 def drift(case: Case, mean: Floats) -> Ranged:
     """v t on a ring, given the best curve for the `mean`."""
     line = np.broadcast_to(exact_velocity(case.system) * case.times, mean.shape)
-    reasons = ranges.drift(case.system, _start(case), line, mean)
-    return within_range(line, case.cumulants()[0], reasons, slack=HALF_A_SITE[0])
+    reasons = ranges.drift(case.system, start_of_laws(case), line, mean)
+    return within_range(line, case.cumulants[0], reasons, slack=HALF_A_SITE[0])

@@ -11,7 +11,6 @@ from scipy.sparse.linalg import eigs
 
 from driven_tracers.analysis.theory.small_systems.small_transient import expand, small_ring
 from driven_tracers.analysis.theory.small_systems.uniformisation import Budget
-from driven_tracers.analysis.theory.stationary.exact import tracer_number
 from driven_tracers.model import inputs
 from driven_tracers.model.engine.observables import MAX_ORDER
 from driven_tracers.model.inputs import InputError
@@ -20,7 +19,7 @@ from driven_tracers.model.stationary.generator import generator_of, is_small
 from driven_tracers.model.stationary.master_equation import DENSE, MODES, TOO_STIFF, TRUSTED, factorise
 from driven_tracers.model.stationary.solver import solver_of
 from driven_tracers.model.systems.ring import Ring
-from driven_tracers.model.systems.system import StartChoice, has_chances, is_standard, require_tabulated
+from driven_tracers.model.systems.system import StartChoice, has_chances, is_standard, require_tabulated, tracer_number
 
 _WORK = 3e9  # multiplications spent on a time that `is_small` does not promise, in case the ring settles first
 _MAX_TILT = 10.0  # beyond it, e^λ and e^−λ differ by too many digits for the eigenvalue

@@ -19,20 +19,21 @@ from driven_tracers.model.rules.tabulation import by_gaps
 from driven_tracers.model.stationary.ergodicity import is_blocked, require_unique_state
 from driven_tracers.model.stationary.gap_weights import gap_law
 from driven_tracers.model.stationary.product_form import has_product_form, stationary_weights
-from driven_tracers.model.systems.line import Line
 from driven_tracers.model.systems.ring import Ring
 from driven_tracers.model.systems.single_file import integers
-from driven_tracers.model.systems.system import has_chances, is_standard, require_rates_only, require_tabulated
+from driven_tracers.model.systems.system import (
+    has_chances,
+    is_standard,
+    require_rates_only,
+    require_tabulated,
+    tracer_number,
+)
 
 MAX_EXACT_SITES = 100_000  # its cost grows as L², and is about a minute here
 _MAX_PARTITIONS = 5_000  # each needs an exact ring
 _WIDEST_WEIGHTS = 700  # the logarithm of a ratio that a float can still hold
 # Seen from a tracer, a particle is in its group, is the next tracer, or lies beyond that.
 OWN_GROUP, NEXT_TRACER, BEYOND = range(3)
-
-
-def tracer_number(ring: Ring | Line, tracer: object) -> int:
-    return inputs.whole("tracer", tracer, 0, ring.tracers - 1)
 
 
 def by_distance(values: Floats) -> pd.Series:

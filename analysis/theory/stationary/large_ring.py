@@ -10,13 +10,13 @@ import pandas as pd
 from scipy.optimize import brentq
 
 from driven_tracers.analysis.theory.stationary import fluid_ring
-from driven_tracers.analysis.theory.stationary.exact import by_distance, is_totally_asymmetric, tracer_number
+from driven_tracers.analysis.theory.stationary.exact import by_distance, is_totally_asymmetric
 from driven_tracers.model.arrays import Floats
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.stationary.ergodicity import is_blocked, require_unique_state
 from driven_tracers.model.stationary.product_form import solve_cycle, wide_decimals
 from driven_tracers.model.systems.ring import Ring
-from driven_tracers.model.systems.system import is_standard, require_ring, require_standard
+from driven_tracers.model.systems.system import is_standard, require_ring, require_standard, tracer_number
 
 
 @dataclass(frozen=True)
