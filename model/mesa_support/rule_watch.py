@@ -48,15 +48,15 @@ class RuleWatch:
         # A class can change at any time.
         of_class = {kind: overridden(kind, self._methods) for kind in set(map(type, self._particles))}
         for agent in self._particles:
-            own, name = of_class[type(agent)], type(agent).__name__
+            own = of_class[kind := type(agent)]
             if (rates := rates_of(agent)) != (standard := self._usual[agent._species.number]):
                 difference = self._difference(rates, standard)
-                found = found or (difference and f"a {name} was changed by hand, and has {difference}")
-            elif own or not vars(agent).keys().isdisjoint(watched):
+                found = found or (difference and f"a {kind.__name__} was changed by hand, and has {difference}")
+            elif own or not watched.isdisjoint(vars(agent)):
                 if not own and callable(vars(agent).get("hop_chance")):
-                    raise InputError(f"hop_chance is read from the class, so one {name} cannot have its own")
+                    raise InputError(f"hop_chance is read from the class, so one {kind.__name__} cannot have its own")
                 if own := own or sorted(vars(agent).keys() & self._methods):
-                    found = found or f"{name} has its own {', '.join(own)}"
+                    found = found or f"{kind.__name__} has its own {', '.join(own)}"
         for tracer in self._tracers:
             for name in () if of_class.get(type(tracer)) else ONLY_ARGUMENTS.keys() & vars(tracer):
                 inputs.warn(f"a tracer's attribute {name} is never used; set its {ONLY_ARGUMENTS[name]}")
