@@ -15,7 +15,6 @@ from .storage.files import StorageError as StorageError
 from .storage.summaries import load_results as load_results
 from .storage.summaries import load_transients as load_transients
 from .sweeps.sweep import run_sweep as run_sweep
-from .theory.hydrodynamics.diffusion import large_ring_diffusion_constant as large_ring_diffusion_constant
 from .theory.hydrodynamics.scaling import crossover as crossover
 from .theory.hydrodynamics.scaling import infinite_line_amplitude as infinite_line_amplitude
 from .theory.hydrodynamics.scaling import mean_gap_displacement as mean_gap_displacement
@@ -35,6 +34,7 @@ from .theory.stationary.exact import gap_distribution as gap_distribution
 from .theory.stationary.exact import hole_distribution as hole_distribution
 from .theory.stationary.exact import log_partition as log_partition
 from .theory.stationary.exact import log_weight as log_weight
+from .theory.stationary.large_ring import large_ring_diffusion_constant as large_ring_diffusion_constant
 from .theory.stationary.large_ring import large_ring_groups as large_ring_groups
 from .theory.stationary.large_ring import large_ring_profile as large_ring_profile
 from .theory.stationary.large_ring import large_ring_speed_up as large_ring_speed_up
@@ -42,4 +42,4 @@ from .theory.stationary.large_ring import large_ring_velocity as large_ring_velo
 from .theory.stationary.large_ring import saddle_log_partition as saddle_log_partition
 from .theory.stationary.matrices import matrix_product as matrix_product
 from .theory.stationary.matrices import matrix_weight as matrix_weight
-from .theory.transport.fluid import transport_coefficients as transport_coefficients
+from .theory.transport import transport_coefficients as transport_coefficients

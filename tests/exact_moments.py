@@ -8,10 +8,10 @@ import numpy as np
 from driven_tracers import analysis as an
 from driven_tracers.analysis.theory.curves import curves, theory_of
 from driven_tracers.analysis.theory.small_systems import small_transient
-from driven_tracers.analysis.theory.small_systems.uniformisation import Budget
+from driven_tracers.analysis.theory.small_systems.small_transient import Budget
 from driven_tracers.model import Channel, Line, Ring
 from driven_tracers.model.stationary import gap_weights
-from driven_tracers.model.stationary.generator import generator_of
+from driven_tracers.model.stationary.markov_chain import generator_of
 
 
 @cache

@@ -9,10 +9,9 @@ from scipy.integrate import quad
 from driven_tracers.analysis.claims.criteria import agreement, beyond, closeness, equality
 from driven_tracers.analysis.claims.simulations import SimulationCache, StudyResults, derived
 from driven_tracers.analysis.plots.charts import BLUE, RED, Chart, Curve
-from driven_tracers.analysis.theory.hydrodynamics.diffusion import large_ring_diffusion_constant
 from driven_tracers.analysis.theory.small_systems.small_ring import exact_diffusion_constant
 from driven_tracers.analysis.theory.stationary.exact import exact_velocity
-from driven_tracers.analysis.theory.stationary.large_ring import large_ring_velocity
+from driven_tracers.analysis.theory.stationary.large_ring import large_ring_diffusion_constant, large_ring_velocity
 from driven_tracers.model.systems.ring import Ring
 
 _PARTICLES, _EXACT_UP_TO = np.array([7, 10, 14, 20, 28]), 7  # on rings that are half full

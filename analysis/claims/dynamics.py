@@ -9,9 +9,8 @@ from driven_tracers.analysis.claims.criteria import Check, Claim, beyond, claim,
 from driven_tracers.analysis.claims.line import line_variance
 from driven_tracers.analysis.claims.simulations import SimulationCache, StudyResults, derived
 from driven_tracers.analysis.plots.charts import PALETTE, RED, Chart, Curve
-from driven_tracers.analysis.theory.hydrodynamics.diffusion import large_ring_diffusion_constant
 from driven_tracers.analysis.theory.hydrodynamics.scaling import crossover, infinite_line_amplitude
-from driven_tracers.analysis.theory.stationary.large_ring import large_ring_velocity
+from driven_tracers.analysis.theory.stationary.large_ring import large_ring_diffusion_constant, large_ring_velocity
 from driven_tracers.model.arrays import Floats
 from driven_tracers.model.systems.line import Line
 from driven_tracers.model.systems.ring import Ring

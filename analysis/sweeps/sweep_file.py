@@ -1,8 +1,9 @@
-"""From a sweep's TOML file to its points."""
+"""From a sweep's TOML file to its points, with advice on whatever is wrong in it."""
 
 import difflib
 import math
 import numbers
+import re
 import tomllib
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import replace
@@ -12,7 +13,6 @@ from typing import Any
 
 from driven_tracers.analysis.runs.requests import REQUESTS, AnyRequest
 from driven_tracers.analysis.storage.files import PathLike, read_text
-from driven_tracers.analysis.sweeps.toml_errors import explain_toml_error, refuse_escaped_path
 from driven_tracers.model import inputs
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.rules.loading import with_parameters
@@ -26,6 +26,24 @@ KEYS = ("kind", *OPTIONS, *_SHARED_KEYS, *_TRANSIENT_KEYS)
 MAX_POINTS = 100_000  # each is a file, and all are checked before the first runs
 _MAX_DEPTH = 2  # an axis of lists, such as groups = [[20], [5, 15]]
 _MAX_DIGITS = 100  # more than any seed has, and few enough to print and to make a float of
+
+# A file that is not TOML is usually Python, or has a number as people type it. This is what its line may hold outside
+# strings and comments, and the advice for it. The first that fits is given.
+_ADVICE = (
+    (r"^\s*[\w.-]+\s*:", "write = in place of the colon"),
+    (r"=\s*$", "give it a value, or remove the line"),
+    (r"\b(?!true|false)(?i:true|false)\b", "write true or false in small letters"),
+    (r"\bNone\b", "leave the line out to get the default"),
+    (r"\w\(|\dL?\s*(\*|/|\^)", "write out the numbers, as in [0.5, 1, 2e3]; nothing is computed in this file"),
+    (r"\(", "write a list in square brackets, as in [5, 15]"),
+    (r"(?<![\w.])\.\d|\d\.(?![\d\w])|\d\.e", "write a digit on each side of a decimal point, as in 0.5 or 1.0"),
+    (r"=[^\[]*\d,\s*\d", "write a number without commas, as in 1000 or 0.5, and a list in brackets, as in [5, 15]"),
+    (r"(?<![\w.+-])0\d", "write a number without zeros in front"),
+    (r"[\d\]]\s+[\d\[]|;", "put commas between the entries of a list, as in [5, 15]"),
+    (r"[=\[,]\s*(?!true\b|false\b|inf\b|nan\b)[A-Za-z~./]", 'put text in quotes, as in "random"'),
+)
+_WINDOWS_PATH = "write a path in single quotes, as in 'C:\\rules\\sticky.py:Sticky', or with / in place of \\"
+_STRINGS_AND_COMMENT = re.compile(r""""[^"]*"|'[^']*'|#.*""")
 
 
 def read_sweep(sweep: PathLike | Mapping[str, Any], checked: Callable[[AnyRequest], object] = id) -> list[AnyRequest]:
@@ -52,7 +70,7 @@ def _parse(text: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(explain_toml_error(text, str(error))) from None
+        raise InputError(_explain_toml_error(text, str(error))) from None
     except RecursionError:
         raise InputError("lists or tables are nested too deeply") from None
     except ValueError:  # Python's own limit on the digits of an integer
@@ -79,7 +97,7 @@ def _points(sweep: Mapping[str, Any], folder: Path) -> Iterator[AnyRequest]:
     for parts in product(*steps):
         varied = {key: value for part in parts for key, value in part.items()}
         try:
-            yield make_point(fixed | varied, folder)
+            yield _make_point(fixed | varied, folder)
         except InputError as error:
             where = ", ".join(f"{key} = {value!r}" for key, value in varied.items())
             raise InputError(f"the point with {where} is impossible: {error}" if where else str(error)) from None
@@ -124,7 +142,7 @@ def _known(table: Mapping[str, Any], *also: str) -> dict[str, Any]:
             raise InputError(f"{name} is given twice")
         _check_size(name, value)
         if name in CLASS_KEYS.values():
-            refuse_escaped_path(name, value)
+            _refuse_escaped_path(name, value)
         known[name] = value
     return known
 
@@ -161,7 +179,7 @@ def _axis(key: str, values: object) -> list[object]:
     return entries
 
 
-def make_point(values: dict[str, Any], folder: Path) -> AnyRequest:
+def _make_point(values: dict[str, Any], folder: Path) -> AnyRequest:
     """Its `sweep_seed` is the seed among the values, if there is one. Its own seed is still to be derived."""
     kind = inputs.choice("kind", values.get("kind", "run"), tuple(REQUESTS))
     if kind != "transient" and (foreign := sorted(values.keys() & _TRANSIENT_KEYS)):
@@ -186,3 +204,36 @@ def _classes(values: dict[str, Any], folder: Path) -> Iterator[tuple[str, Any]]:
             if not isinstance(given := values.get(role), type | str | None):
                 raise InputError(f"{role} must be a class or FILE.py:NAME, for its parameters to be set", role)
             yield role, with_parameters(agent_class(given, role, folder), parameters)
+
+
+def _explain_toml_error(text: str, message: str) -> str:
+    """The line that the parser's `message` points at, and what to write there."""
+    lines = text.rstrip().split("\n")
+    place = re.search(r"line (\d+)", message)
+    number = min(int(place[1]), len(lines)) if place else len(lines)
+    line = lines[number - 1].strip()
+    return f"line {number}, {line[:80]}: {_advice(line, message)}"
+
+
+def _advice(line: str, message: str) -> str:
+    if re.search(r'"[^"]*\\', line):
+        return _WINDOWS_PATH
+    if re.match("Cannot (overwrite|declare)", message):
+        return "this is given twice"
+    if message.startswith("Unclosed array") and "end of document" in message:
+        return "a list lacks its closing ]"
+    bare = _STRINGS_AND_COMMENT.sub(lambda found: "" if found[0].startswith("#") else "_", line)
+    if re.search("[\"']", bare):
+        return "text needs a quote at both ends"
+    for pattern, advice in _ADVICE:
+        if re.search(pattern, bare):
+            return advice
+    cause = re.sub(r" \(at .*\)", "", message)
+    return f'this is not TOML ({cause}); write lines such as sites = 100, start = "even" or p = [0.5, 1]'
+
+
+def _refuse_escaped_path(key: str, value: object) -> None:
+    """In double quotes, the \\r of a path such as "C:\\rules" is read without complaint, as a control character."""
+    for entry in value if isinstance(value, list) else [value]:
+        if isinstance(entry, str) and re.search(r"[\b\t\n\f\r]", entry.strip(" ")):
+            raise InputError(f"{key} is {entry!r}; {_WINDOWS_PATH}")

@@ -16,7 +16,7 @@ from driven_tracers.analysis.theory.gases import in_time as gas_in_time
 from driven_tracers.analysis.theory.gases import rates as gas_rates
 from driven_tracers.analysis.theory.single_file import currents, in_time, relaxation, ring_noise, ring_values
 from driven_tracers.analysis.theory.transient_case import Case, Ranged
-from driven_tracers.analysis.theory.transport.fluid import transport_coefficients
+from driven_tracers.analysis.theory.transport import transport_coefficients
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.systems.channel import Channel
 from driven_tracers.model.systems.gas import GasSystem

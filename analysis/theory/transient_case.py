@@ -11,8 +11,7 @@ from numpy.typing import ArrayLike
 
 from driven_tracers.analysis.theory.hydrodynamics import ranges
 from driven_tracers.analysis.theory.small_systems import small_transient
-from driven_tracers.analysis.theory.small_systems.small_transient import SmallSystem
-from driven_tracers.analysis.theory.small_systems.uniformisation import Budget
+from driven_tracers.analysis.theory.small_systems.small_transient import Budget, SmallSystem
 from driven_tracers.model.arrays import Floats, Ints
 from driven_tracers.model.engine.observables import MAX_ORDER, MAX_PAIRED
 from driven_tracers.model.systems.system import Start

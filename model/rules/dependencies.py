@@ -4,11 +4,16 @@ A stored result of such a class is named by a digest of this, so that it is not 
 What a method finds out only as it runs, such as the contents of a data file, cannot be seen.
 """
 
+import __future__
+
+import ast
 import dis
 import hashlib
 import importlib.util
 import inspect
+import linecache
 import sys
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import cached_property, lru_cache
@@ -20,12 +25,12 @@ from typing import Any
 import numpy as np
 
 from driven_tracers.model.rules.loading import is_library_file, is_parameter
-from driven_tracers.model.rules.source import source_text, with_nested
 
 _FRAMEWORK = {"abc", "builtins", "driven_tracers", "mesa", "typing"}  # where the standard agents come from
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, type(...))
 _GENERATORS = (Random, np.random.Generator, np.random.RandomState)  # their state is no part of a rule
 _BOOKKEEPING = ("_abc_impl", "_file_digest", "_given", "_source")  # attributes that Python or `loading.py` adds
+_FUNCTIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.Lambda)
 
 
 class Dependencies:
@@ -125,7 +130,7 @@ class Dependencies:
         if not self._note_module(function.__globals__.get("__name__", "")):
             return function.__qualname__, getattr(function, "__wrapped__", None)
 
-        pieces = list(with_nested(function.__code__))
+        pieces = list(_with_nested(function.__code__))
         self.code += pieces
         self.names.update(name for code in pieces for name in code.co_names)
         loaded = _operands(pieces, "LOAD_GLOBAL", "LOAD_NAME")
@@ -205,3 +210,55 @@ def _file_digest(module: str) -> str:
         if spec and spec.origin and _package(module) not in _FRAMEWORK and not is_library_file(spec.origin):
             return hashlib.sha256(Path(spec.origin).read_bytes()).hexdigest()
     return module
+
+
+def source_text(code: CodeType) -> str:
+    """The function's arguments and statements, alike on every version of Python; empty if they cannot be found.
+
+    Comments and layout are left out. The file may have been edited since it was imported, so its text counts only if
+    it compiles to this very code.
+    """
+    linecache.checkcache(code.co_filename)
+    return _found_in("".join(linecache.getlines(code.co_filename)), code.co_qualname, code)
+
+
+def _with_nested(code: CodeType) -> Iterator[CodeType]:
+    """The code, and that of every function, lambda and class inside it."""
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _with_nested(constant)
+
+
+@lru_cache(maxsize=1024)
+def _found_in(text: str, name: str, code: CodeType) -> str:
+    flags = code.co_flags & __future__.annotations.compiler_flag  # in a notebook, an earlier cell may have set it
+    with suppress(SyntaxError, ValueError), warnings.catch_warnings(action="ignore"):
+        file = ast.parse(text)
+        # A file is compiled whole, but a notebook's cell statement by statement, which can give other code.
+        for unit in (file, *(ast.Module([statement], []) for statement in file.body)):
+            compiled = _with_nested(compile(unit, "", "exec", flags))
+            namesakes = [each for each in compiled if each.co_qualname == name]
+            for found in (each for each in namesakes if _unplaced(each) == _unplaced(code)):
+                rivals = [each for each in namesakes if each.co_firstlineno == found.co_firstlineno]  # lambdas
+                return repr((*inspect.getargs(code), _bodies(unit, found.co_firstlineno), rivals.index(found)))
+    return ""
+
+
+def _unplaced(code: CodeType) -> CodeType:
+    """Without its line numbers, which an edit further up would change."""
+    constants = tuple(_unplaced(each) if isinstance(each, CodeType) else each for each in code.co_consts)
+    return code.replace(co_firstlineno=1, co_linetable=b"", co_consts=constants)
+
+
+def _bodies(unit: ast.Module, line: int) -> object:
+    """Of the functions that begin on this line, with their first decorator if they have one."""
+    functions = (node for node in ast.walk(unit) if isinstance(node, _FUNCTIONS))
+    return [_plain(node.body) for node in functions if [*getattr(node, "decorator_list", ()), node][0].lineno == line]
+
+
+def _plain(node: object) -> object:
+    """Nested lists. Empty fields are left out, since each version of Python adds some."""
+    if isinstance(node, ast.AST):
+        return type(node).__name__, [(name, _plain(x)) for name, x in ast.iter_fields(node) if x not in (None, [])]
+    return list(map(_plain, node)) if isinstance(node, list) else node

@@ -7,7 +7,7 @@ from typing import Any
 
 from driven_tracers.model.agents import BathParticle, DrivenTracer
 from driven_tracers.model.rules import loading
-from driven_tracers.model.rules.source import source_text
+from driven_tracers.model.rules.dependencies import source_text
 
 
 def users_attributes(kind: type) -> dict[str, Any]:

@@ -30,7 +30,7 @@ class RandomStart(Start):
         return (ring.particles - 1) / (ring.sites - 1), ring.particles - 1
 
     def chances(self, ring: SingleFile) -> Floats:
-        from driven_tracers.model.stationary.generator import generator_of
+        from driven_tracers.model.stationary.markov_chain import generator_of
 
         states = generator_of(ring).states
         return np.full(states, 1 / states)
@@ -42,7 +42,7 @@ class StationaryStart(Start):
     is_random = is_stationary = is_equilibrium = True
 
     def check(self, ring: SingleFile) -> None:
-        from driven_tracers.model.stationary.ergodicity import require_unique_state
+        from driven_tracers.model.stationary.markov_chain import require_unique_state
         from driven_tracers.model.stationary.product_form import has_product_form
 
         require_tabulated(ring, "the stationary start")
@@ -51,17 +51,17 @@ class StationaryStart(Start):
             self.chances(ring)  # which refuses rates that it cannot solve for
 
     def sites(self, ring: SingleFile, rng: np.random.Generator, draws: int = 1) -> Ints:
-        from driven_tracers.model.stationary.solver import draw_gaps
+        from driven_tracers.model.stationary.markov_chain import draw_gaps
 
         return positions_from_gaps(draw_gaps(ring, rng, draws))
 
     def chances(self, ring: SingleFile) -> Floats:
-        from driven_tracers.model.stationary.solver import stationary_chances
+        from driven_tracers.model.stationary.markov_chain import stationary_chances
 
         return stationary_chances(ring)
 
     def mean_gaps(self, ring: SingleFile) -> Floats:
-        from driven_tracers.model.stationary.generator import generator_of
+        from driven_tracers.model.stationary.markov_chain import generator_of
         from driven_tracers.model.stationary.product_form import has_product_form, stationary_weights
 
         return (
@@ -82,7 +82,7 @@ class FixedStart(Start):
         return np.broadcast_to(self.layout(ring), (draws, ring.particles))
 
     def chances(self, ring: SingleFile) -> Floats:
-        from driven_tracers.model.stationary.generator import generator_of
+        from driven_tracers.model.stationary.markov_chain import generator_of
 
         gaps = gaps_from_positions(self.layout(ring), ring.sites)
         return np.asarray((generator_of(ring).configurations == gaps).all(axis=1), dtype=float)

@@ -13,7 +13,7 @@ from driven_tracers.analysis.theory.hydrodynamics.scaling import (
     late_law,
     sides_of,
 )
-from driven_tracers.analysis.theory.transport.fluid import fluid_of, tracer_conductances
+from driven_tracers.analysis.theory.transport import fluid_of, tracer_conductances
 from driven_tracers.model.arrays import Array, Floats, Ints
 from driven_tracers.model.engine.observables import MAX_ORDER
 from driven_tracers.model.systems.line import Line

@@ -17,7 +17,7 @@ from driven_tracers.analysis.theory.hydrodynamics.scaling import (
     meeting_times,
     sides_of,
 )
-from driven_tracers.analysis.theory.transport.fluid import fluid_of, tracer_conductances
+from driven_tracers.analysis.theory.transport import fluid_of, tracer_conductances
 from driven_tracers.model.arrays import Array, Floats, Ints
 from driven_tracers.model.inputs import rounded
 from driven_tracers.model.systems.line import Line

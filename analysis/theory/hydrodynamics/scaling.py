@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.optimize import brentq
 from scipy.special import erfcx
 
-from driven_tracers.analysis.theory.transport.fluid import fluid_of, require_fluid, tracer_conductances
+from driven_tracers.analysis.theory.transport import fluid_of, require_fluid, tracer_conductances
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Array, Floats
 from driven_tracers.model.inputs import InputError

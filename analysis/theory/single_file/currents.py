@@ -16,7 +16,7 @@ from driven_tracers.analysis.theory.hydrodynamics import line_laws, ranges
 from driven_tracers.analysis.theory.hydrodynamics.scaling import amplitudes, contact_density
 from driven_tracers.analysis.theory.single_file.in_time import start_of_laws
 from driven_tracers.analysis.theory.transient_case import Case, Ranged, within_range
-from driven_tracers.analysis.theory.transport.fluid import why_no_fluid
+from driven_tracers.analysis.theory.transport import why_no_fluid
 from driven_tracers.model.arrays import Floats
 from driven_tracers.model.engine.observables import MAX_ORDER
 from driven_tracers.model.systems.line import Line

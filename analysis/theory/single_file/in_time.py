@@ -17,10 +17,10 @@ from driven_tracers.analysis.theory.single_file.ring_values import missing_theor
 from driven_tracers.analysis.theory.small_systems.small_transient import SmallSystem, small_ring
 from driven_tracers.analysis.theory.stationary.exact import exact_velocity, known_velocity
 from driven_tracers.analysis.theory.transient_case import HALF_A_SITE, Case, Ranged, free_cumulants, within_range
-from driven_tracers.analysis.theory.transport.fluid import tracer_conductances, why_no_fluid
+from driven_tracers.analysis.theory.transport import tracer_conductances, why_no_fluid
 from driven_tracers.model.arrays import Floats, Ints
 from driven_tracers.model.engine.observables import MAX_ORDER
-from driven_tracers.model.stationary.generator import is_small, why_too_large
+from driven_tracers.model.stationary.markov_chain import is_small, why_too_large
 from driven_tracers.model.systems.line import Line
 from driven_tracers.model.systems.ring import Ring
 from driven_tracers.model.systems.system import Start, has_chances, untabulated

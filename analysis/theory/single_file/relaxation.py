@@ -13,15 +13,13 @@ from scipy.sparse.linalg import ArpackError, eigs
 from driven_tracers.analysis.theory.hydrodynamics.scaling import mean_gap_operators
 from driven_tracers.analysis.theory.small_systems.small_ring import exact_relaxation_time
 from driven_tracers.analysis.theory.stationary import fluid_ring
-from driven_tracers.analysis.theory.transport.fluid import fluid_of, tracer_conductances
+from driven_tracers.analysis.theory.transport import fluid_of, tracer_conductances
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Floats
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.rules.rule import BATH_RATE, Rule
-from driven_tracers.model.stationary.ergodicity import is_blocked
-from driven_tracers.model.stationary.generator import generator_of, is_small
+from driven_tracers.model.stationary.markov_chain import generator_of, is_blocked, is_small, solver_of
 from driven_tracers.model.stationary.product_form import stationary_weights, traps
-from driven_tracers.model.stationary.solver import solver_of
 from driven_tracers.model.systems.ring import Ring
 from driven_tracers.model.systems.system import has_chances, is_standard
 

@@ -8,10 +8,8 @@ import numpy as np
 from driven_tracers.analysis.theory.foresight import Foresight
 from driven_tracers.analysis.theory.single_file.ring_values import missing_theory
 from driven_tracers.analysis.theory.small_systems.small_ring import exact_relaxation_time
-from driven_tracers.model.stationary.ergodicity import why_not_stationary
-from driven_tracers.model.stationary.generator import generator_of, is_small
+from driven_tracers.model.stationary.markov_chain import generator_of, is_small, stationary_chances, why_not_stationary
 from driven_tracers.model.stationary.product_form import stationary_weights
-from driven_tracers.model.stationary.solver import stationary_chances
 from driven_tracers.model.systems.ring import Ring
 from driven_tracers.model.systems.system import has_chances, is_standard, untabulated
 

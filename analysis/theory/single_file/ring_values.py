@@ -8,16 +8,15 @@ import numpy as np
 
 from driven_tracers.analysis.theory.fitting import Fit, NoFit, fit_exponential, fit_window
 from driven_tracers.analysis.theory.hydrodynamics import ranges
-from driven_tracers.analysis.theory.hydrodynamics.diffusion import large_ring_diffusion_constant
 from driven_tracers.analysis.theory.small_systems.small_ring import exact_diffusion_constant
 from driven_tracers.analysis.theory.stationary import exact, large_ring
+from driven_tracers.analysis.theory.stationary.large_ring import large_ring_diffusion_constant
 from driven_tracers.analysis.theory.transient_case import Ranged
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Floats
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.stationary.ergodicity import why_not_stationary
+from driven_tracers.model.stationary.markov_chain import stationary_chances, why_not_stationary
 from driven_tracers.model.stationary.product_form import has_product_form
-from driven_tracers.model.stationary.solver import stationary_chances
 from driven_tracers.model.systems.ring import Ring
 from driven_tracers.model.systems.system import is_standard, require_tabulated, untabulated
 

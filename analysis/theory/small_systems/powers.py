@@ -1,4 +1,4 @@
-"""The compiled loop of `uniformisation`. It lies apart because numba is slow to import."""
+"""The compiled loop of `Propagator`. It lies apart because numba is slow to import."""
 
 import numpy as np
 

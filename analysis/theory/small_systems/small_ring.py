@@ -9,15 +9,18 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.linalg import eigs
 
-from driven_tracers.analysis.theory.small_systems.small_transient import expand, small_ring
-from driven_tracers.analysis.theory.small_systems.uniformisation import Budget
+from driven_tracers.analysis.theory.small_systems.small_transient import Budget, expand, small_ring
 from driven_tracers.model import inputs
 from driven_tracers.model.engine.observables import MAX_ORDER
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.stationary.ergodicity import is_blocked, require_unique_state
-from driven_tracers.model.stationary.generator import generator_of, is_small
+from driven_tracers.model.stationary.markov_chain import (
+    generator_of,
+    is_blocked,
+    is_small,
+    require_unique_state,
+    solver_of,
+)
 from driven_tracers.model.stationary.master_equation import DENSE, MODES, TOO_STIFF, TRUSTED, factorise
-from driven_tracers.model.stationary.solver import solver_of
 from driven_tracers.model.systems.ring import Ring
 from driven_tracers.model.systems.system import StartChoice, has_chances, is_standard, require_tabulated, tracer_number
 

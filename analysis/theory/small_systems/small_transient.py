@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import combinations
 from typing import NamedTuple
 
@@ -10,19 +11,67 @@ from scipy import sparse
 from scipy.linalg import toeplitz
 from scipy.special import factorial
 
-from driven_tracers.analysis.theory.small_systems.uniformisation import Budget, Propagator
 from driven_tracers.analysis.theory.stationary.exact import known_velocity
 from driven_tracers.model.arrays import Array, Floats, Ints
-from driven_tracers.model.stationary.ergodicity import is_blocked
-from driven_tracers.model.stationary.generator import generator_of
+from driven_tracers.model.stationary.markov_chain import generator_of, is_blocked
 from driven_tracers.model.stationary.master_equation import MarkovGenerator
 from driven_tracers.model.systems.ring import Ring
 
+_EVENTS = 1_000  # in a stride. More would waste less on the Poisson tail, but cost the sixth cumulant digits
+_CALL = 50_000  # what the Python around a stride costs, in multiplications
 _SETTLED = 1e-12  # a change in one stride that counts as none, for rates that are all alike
 _AT_REST, _BURN_IN_WORK = 1e-13, 2e9  # likewise for a burn-in, and its multiplications: about two seconds
 _LOST = 1e-11  # the chance of having left the window of displacements that may be neglected
 _MAX_UNKNOWNS = 500_000  # states × displacements, which bounds the memory
 _SETUP = 5e6  # what building a system costs at least, in multiplications
+
+
+@dataclass
+class Budget:
+    """The multiplications that a calculation may still make, of which a core does about 1e9 a second."""
+
+    left: float
+
+    def spend(self, work: float) -> bool:
+        """Whether that much was left. Work that is refused costs nothing."""
+        if work > self.left:
+            return False
+        self.left -= work
+        return True
+
+
+class Propagator:
+    """exp(At) y by uniformisation: a Poisson mixture of the powers of 1 + A/Λ, where Λ is the highest exit rate.
+
+    Unlike SciPy's `expm_multiply`, which estimates norms with NumPy's global generator, this draws no random numbers.
+    """
+
+    def __init__(self, matrix: sparse.sparray, exit_rates: Floats, budget: Budget) -> None:
+        self._rate, self._budget = float(exit_rates.max()) or 1.0, budget
+        self._jump = (sparse.eye_array(matrix.shape[0]) + matrix / self._rate).tocsr()
+        self._indices = self._jump.indptr.astype(np.uint32), self._jump.indices.astype(np.uint32)
+        self.stride = _EVENTS / self._rate
+
+    def _terms(self, time: float) -> int:
+        """Enough for the rest of the Poisson law to be below rounding, even in a sixth moment."""
+        return int(self._rate * time + 10 * math.sqrt(self._rate * time)) + 16
+
+    def advance(self, vector: Floats, time: float) -> Floats | None:
+        """The vector after this time, or None if that is beyond the budget."""
+        from driven_tracers.analysis.theory.small_systems.powers import mix_powers
+
+        strides = max(math.ceil(time / self.stride), 1)
+        terms = self._terms(time / strides)
+        if not self._budget.spend(strides * (terms * (self._jump.nnz + 4 * vector.size) + _CALL)):
+            return None
+        mean = self._rate * time / strides
+        mode = int(mean)  # ratios outwards from the mode keep more digits than exp(−mean) mean^n/n! does
+        below, above = np.cumprod(np.arange(mode, 0, -1) / mean), np.cumprod(mean / np.arange(mode + 1, terms))
+        weights = np.concatenate((below[::-1], [1], above))
+        weights = np.where(weights < 1e-100, 0, weights / weights.sum())
+        for _ in range(strides):
+            vector = mix_powers(*self._indices, self._jump.data, weights, vector.copy())
+        return vector
 
 
 class SmallSystem(NamedTuple):

@@ -16,8 +16,8 @@ from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Floats, Ints
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.rules.tabulation import by_gaps
-from driven_tracers.model.stationary.ergodicity import is_blocked, require_unique_state
 from driven_tracers.model.stationary.gap_weights import gap_law
+from driven_tracers.model.stationary.markov_chain import is_blocked, require_unique_state
 from driven_tracers.model.stationary.product_form import has_product_form, stationary_weights
 from driven_tracers.model.systems.ring import Ring
 from driven_tracers.model.systems.single_file import integers

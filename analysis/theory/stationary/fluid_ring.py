@@ -13,7 +13,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import expit, logit, softmax
 
-from driven_tracers.analysis.theory.transport.fluid import Fluid, fluid_of, tracer_conductances, why_no_fluid
+from driven_tracers.analysis.theory.transport import Fluid, fluid_of, tracer_conductances, why_no_fluid
 from driven_tracers.model.arrays import Floats
 from driven_tracers.model.stationary.product_form import is_cut
 from driven_tracers.model.systems.ring import Ring

@@ -5,9 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from driven_tracers.model.arrays import Floats, Ints
-from driven_tracers.model.stationary.ergodicity import require_unique_state
-from driven_tracers.model.stationary.generator import generator_of
-from driven_tracers.model.stationary.solver import stationary_chances
+from driven_tracers.model.stationary.markov_chain import generator_of, require_unique_state, stationary_chances
 from driven_tracers.model.systems.ring import Ring
 
 _CANCELLED = 1e-11  # a net flow this much smaller than the gross flow is rounding

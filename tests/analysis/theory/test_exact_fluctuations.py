@@ -14,7 +14,7 @@ from driven_tracers import analysis as an
 from driven_tracers.analysis.theory.curves import curves, theory_of
 from driven_tracers.analysis.theory.registry import columns
 from driven_tracers.model import InputError, Ring
-from driven_tracers.model.stationary.ergodicity import is_blocked
+from driven_tracers.model.stationary.markov_chain import is_blocked
 from driven_tracers.model.stationary.product_form import stationary_weights
 from driven_tracers.model.systems.system import with_custom
 

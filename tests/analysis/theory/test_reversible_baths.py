@@ -6,10 +6,10 @@ from rule_support import kind, random_chances
 from support import read_data
 
 from driven_tracers import analysis as an
+from driven_tracers.analysis.theory import transport
 from driven_tracers.analysis.theory.curves import curves, notes, theory_of
 from driven_tracers.analysis.theory.single_file import relaxation
 from driven_tracers.analysis.theory.stationary import fluid_ring, small_state
-from driven_tracers.analysis.theory.transport import fluid
 from driven_tracers.model import BathParticle, DrivenTracer, InputError, Line, Ring
 from driven_tracers.model.stationary.product_form import has_product_form
 
@@ -40,11 +40,11 @@ def without_backflow(monkeypatch):
     """Calling it sets F = 0 in the variational formula."""
 
     def forget():
-        for cached in (fluid._fluid, fluid_ring.solve):
+        for cached in (transport._fluid, fluid_ring.solve):
             cached.cache_clear()
 
     def switch():
-        monkeypatch.setattr(fluid, "backflow", lambda _rule, _w, logits: (np.ones(logits.size), 0.0))
+        monkeypatch.setattr(transport, "backflow", lambda _rule, _w, logits: (np.ones(logits.size), 0.0))
         forget()
 
     yield switch

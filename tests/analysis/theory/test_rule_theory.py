@@ -18,7 +18,7 @@ from driven_tracers.analysis.theory.curves import curves, theory_of
 from driven_tracers.analysis.theory.registry import missing_theory, predictions
 from driven_tracers.analysis.theory.single_file import relaxation
 from driven_tracers.model import BathParticle, DrivenTracer, InputError, Ring, TracerModel
-from driven_tracers.model.stationary import solver
+from driven_tracers.model.stationary import markov_chain
 
 KNOWN = {case["rule"]: case for case in json.loads((DATA / "three_rules.json").read_text())}
 STICKY = kind(BathParticle, lambda _, ahead, behind: 0.3 if behind == 0 else 1)
@@ -133,7 +133,7 @@ def test_other_rates_on_large_rings():
 def test_the_stationary_start(bath):
     ruled = Ruled(8, (1, 3), (1, 0.3), (0.1, 0.5), **bath)
     generator, _, gaps = of_gaps(ruled)
-    drawn = solver.draw_gaps(ruled.ring, np.random.default_rng(1), 20_000)
+    drawn = markov_chain.draw_gaps(ruled.ring, np.random.default_rng(1), 20_000)
     counts = (drawn[:, None] == gaps).all(axis=2).sum(axis=0)
     for rates_of, fits in ((generator, True), (of_gaps(Ruled(8, (1, 3), (1.2, 0.3), (0.1, 0.5), **bath))[0], False)):
         (chances,) = null_space(rates_of.T).T
