@@ -16,7 +16,7 @@ from rich.table import Column, Table
 
 from driven_tracers.analysis.theory.registry import THEORIES, ask
 from driven_tracers.app.formatting import MISSING, plain, with_error
-from driven_tracers.app.streams import as_printed, wrapped
+from driven_tracers.app.streams import as_printed, terminal_width, wrapped
 from driven_tracers.model.systems.system import System
 
 
@@ -61,7 +61,8 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     table = Table(*columns, box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=False)
     for row in rows:
         table.add_row(*map(as_printed, row))
-    Console(markup=False, highlight=False, width=None if sys.stdout.isatty() else 200).print(table)
+    width = terminal_width(sys.stdout) if sys.stdout.isatty() else 200
+    Console(markup=False, highlight=False, width=width, height=1).print(table)  # rich heeds only a whole size
 
 
 def print_estimates(estimates: dict[str, Any], digits: int = 6) -> None:
