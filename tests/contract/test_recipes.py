@@ -1,0 +1,103 @@
+"""The recipes of docs/architecture.md work on every system and engine."""
+
+import re
+from importlib import import_module
+
+import numpy as np
+import pandas as pd
+import pytest
+from example_gases import GASES
+from example_systems import command_line, every_request, options_of
+from support import ROOT, TOLERANCE, errors_off, with_p
+
+from driven_tracers import analysis as an
+from driven_tracers.analysis.statistics.estimates import QUANTITIES, Quantity
+from driven_tracers.analysis.statistics.transient_tables import TABLES
+from driven_tracers.analysis.theory.registry import THEORIES
+from driven_tracers.model import Channel, Ring, TracerModel
+from driven_tracers.model.engine.observables import OBSERVABLES
+from driven_tracers.model.systems.ring_starts import RING_STARTS
+
+RECIPES = re.findall(r"^```py\n# (\S+)\.py\n(.*?)^```", (ROOT / "docs" / "architecture.md").read_text(), re.M | re.S)
+
+
+@pytest.fixture
+def added():
+    """What the recipes define. The lists are as before once the test is over."""
+    lists = [(each, each.copy()) for each in (OBSERVABLES, QUANTITIES, TABLES, THEORIES, RING_STARTS)]
+    names = {}
+    for path, code in RECIPES:
+        exec(code, own := dict(vars(import_module(f"driven_tracers.{path.replace('/', '.')}"))))
+        names |= own
+    yield names
+    for each, before in lists:
+        each.clear()
+        (each.extend if isinstance(each, list) else each.update)(before)
+
+
+def contact_and_density(result):
+    if isinstance(result, an.Transient):
+        return result._tables["contact"]["value"].tolist(), result.profile.xs(1, level="distance")["value"].tolist()
+    return result.summary()["contact"], result.profile().loc[1, "value"]
+
+
+@every_request()
+@pytest.mark.parametrize("replicas", [None, 8])  # so few get other kernels
+def test_the_chance_of_a_contact_is_the_density_next_to_the_tracer(added, simulate, system, settings, replicas):
+    result = simulate(system, **settings | ({"replicas": replicas} if replicas else {}), seed=1)
+    contact, density = contact_and_density(result)
+    assert contact == pytest.approx(density)
+
+
+@pytest.mark.validation
+@every_request("compiled")
+def test_a_new_estimate_reaches_every_output(added, call, tmp_path, simulate, system, settings):
+    is_run = simulate is an.simulate
+    line = f"{'run' if is_run else 'transient'} {command_line(options_of(system) | settings)} --seed 1"
+    expected = contact_and_density(simulate(system, **settings, seed=1))[1]
+    assert "contact" in call(f"{line} --out out").out
+    folder = tmp_path / "out"
+    found = {"JSON": call(f"{line} --json")["contact"]["value"]}
+    if is_run:
+        found["CSV"] = pd.read_csv(folder / "summary.csv")["contact"][0]
+        found["record"] = pd.read_parquet(folder / "points")["contact"][0]
+        found["reopened"] = an.load_results(folder).point().summary()["contact"]
+    else:
+        found["CSV"] = pd.read_csv(folder / "contact.csv")["value"].tolist()
+        found["record"] = [row["value"] for row in pd.read_parquet(folder / "transients")["contact"][0]]
+        found["reopened"] = an.load_transients(folder).contact["value"].tolist()
+    assert found == dict.fromkeys(found, pytest.approx(expected))
+
+
+def test_a_new_estimate_is_read_from_the_blocks_that_were_stored_before_it(tmp_path, monkeypatch):
+    fresh = an.simulate(Ring(9, 4), 2000, seed=1, out=tmp_path)
+    beside = Quantity.of_sums("density", lambda sums: sums["particles"][0, 0] / sums["snapshots"])
+    monkeypatch.setitem(QUANTITIES, "beside", beside)
+    assert an.load_results(tmp_path).point().summary()["beside"] == fresh.profile().loc[1, "value"]
+    released = an.load_results(ROOT / "tests" / "data" / "format-1").points()[0]
+    assert "does not hold the batches" in released.summary()["beside_reason"]
+
+
+@pytest.mark.parametrize("system", [Ring(9, 4), Channel(4, 2, 4)], ids=str)
+def test_a_new_exact_theory_stands_beside_its_estimate_and_enters_the_verdict(request, system):
+    before = an.simulate(system, 2000, seed=1).verdict().reason
+    request.getfixturevalue("added")
+    run = an.simulate(system, 2000, seed=1)
+    assert run.summary()["contact_exact"] == run.profile().loc[1, "exact"]
+    assert run.verdict().reason.startswith(f"all {int(before.split()[1]) + 1} comparisons")
+
+
+def test_a_new_start(added):
+    assert TracerModel(9, 4, start="paired").positions.tolist() == [0, 1, 3, 4]
+    mean = an.simulate_transient(Ring(9, 4), times=[1, 4], start="paired", replicas=20_000, seed=1).displacement
+    other = an.exact_transient(Ring(9, 4), [1, 4], start="packed")["displacement"].to_numpy()
+    assert errors_off(mean).max() < TOLERANCE < errors_off(mean, other).max()
+
+
+@pytest.mark.parametrize("engine", ["compiled", pytest.param("agents", marks=pytest.mark.validation)])
+def test_a_new_lattice_gas(added, engine):
+    corridor = added["Corridor"](4, 3, 3, force=2)
+    run = an.simulate(corridor, 50_000, engine=engine, seed=1)
+    assert run.velocity()["exact"].item() == pytest.approx(GASES["walls"][1])
+    assert (run.verdict().label, run.verdict(with_p(corridor, 1.2)).label) == ("agrees", "disagrees")
+    assert np.isfinite(an.plot_profile(run).collections[0].get_array()).any()
