@@ -1,9 +1,9 @@
 """A channel's lattice, and the density around its tracer."""
 
 import numpy as np
-import pandas as pd
 
-from driven_tracers.analysis.plots.charts import BLUE, INK, RED, SKY, Chart, Curve
+from driven_tracers.analysis.plots.charts import INK, RED, SKY, Curve
+from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.app.page import svg
 from driven_tracers.model.arrays import Array
 from driven_tracers.model.channel_model import ChannelModel
@@ -44,13 +44,14 @@ def _around(size: int, most: int) -> Array:
     return np.arange(-min((size - 1) // 2, most), min(size // 2, most) + 1)
 
 
-def wake(channel: Channel, density: pd.DataFrame) -> str:
+def wake(channel: Channel, measurement: Measurement | None) -> str:
     """Red where the bath is denser than on average, and blue where it is thinner. The page shows through the rest."""
     x, y = _around(channel.sites, _ALONG), _around(channel.lanes, _ACROSS)
     size = min((svg.WIDTH - 10) / x.size, (svg.HEIGHT - 80) / y.size)
-    excess = density["value"].unstack().to_numpy()[np.ix_(x, y)] - (channel.mean_particles - 1) / (channel.volume - 1)
-    excess[x == 0, y == 0] = 0
-    shades = np.rint(_SHADES * np.clip(np.nan_to_num(excess) / _STRONGEST, -1, 1))
+    mean, shades = (channel.mean_particles - 1) / (channel.volume - 1), np.zeros((x.size, y.size))
+    if measurement:
+        density = measurement.density_map()["value"].unstack().to_numpy()[np.ix_(x, y)]
+        shades = np.rint(_SHADES * np.clip((density - mean) / _STRONGEST, -1, 1)) * np.logical_or.outer(x, y)
     left, top = (svg.WIDTH - size * (x.size - 1)) / 2, (svg.HEIGHT - 30 - size * (y.size - 1)) / 2
     place = f'transform="translate({left:.1f} {top:.1f}) scale({size:.3f})"'
     parts = [_frame(x.size, y.size, size, place), svg.stroke(_cells(-x[:1], -y[:1]), INK, 0.8, place)]
@@ -61,14 +62,3 @@ def wake(channel: Channel, density: pd.DataFrame) -> str:
     ends = {60: f"−{_STRONGEST}", 160: "density, less its mean", 260: f"+{_STRONGEST}"}
     parts += [svg.text(at, 276, words) for at, words in ends.items()]
     return svg.picture("The wake", parts + svg.legend([Curve("tracer", [], [], "points")]))
-
-
-def lane(channel: Channel, density: pd.DataFrame) -> str:
-    x = _around(channel.sites, channel.sites if channel.lanes < 3 else _ALONG)
-    table = density.xs(0, level="lane").iloc[x].set_axis(x).drop(0).reindex(x)  # without the tracer itself
-    curves = [
-        Curve("simulation", x, table["value"], "points", BLUE),
-        Curve("exact", x, table["exact"]),
-        Curve("mean field", x, table["mean_field"], "dashed", RED),
-    ]
-    return svg.chart(Chart("The tracer's lane", "distance from the tracer (sites)", "density", curves))

@@ -5,13 +5,12 @@ from collections.abc import Mapping
 from typing import Any, ClassVar, Self
 
 import numpy as np
-import pandas as pd
 
 from driven_tracers.analysis.plots.charts import BLUE, RED, SKY, Chart, Curve
 from driven_tracers.analysis.statistics.errors import MIN_BATCHES
-from driven_tracers.analysis.statistics.estimates import table_of
+from driven_tracers.analysis.statistics.estimates import rows_of
 from driven_tracers.analysis.theory.registry import columns
-from driven_tracers.app.page import channel_pictures, readings, svg
+from driven_tracers.app.page import cards, channel_pictures, svg
 from driven_tracers.app.page.running import RunningAverages
 from driven_tracers.app.page.track import Track
 from driven_tracers.app.page.view import Card, Range, Settings, View
@@ -76,9 +75,9 @@ class LiveChannel(View):
         channel, seen = self.channel, f"Seen from the tracer, in {self._replicas:,} copies"
         return [
             Card("lattice", "The channel", lambda: channel_pictures.lattice(self.model), moves=True),
-            Card("wake", seen, lambda: channel_pictures.wake(channel, self._density())),
+            Card("wake", seen, lambda: channel_pictures.wake(channel, self.averages.measurement)),
             Card("numbers", "Measured against the theory", self._numbers),
-            Card("profile", "The tracer's lane", lambda: channel_pictures.lane(channel, self._density())),
+            Card("profile", "The tracer's lane", lambda: cards.profile(self.averages.measurement or channel)),
             Card("displacement", "Displacement", lambda: svg.chart(self._displacement())),
         ]
 
@@ -88,17 +87,11 @@ class LiveChannel(View):
     def command(self) -> tuple[str, str]:
         options = self.channel.command_options() | {"force": f"{self.settings['force']:g}"}
         rates = ("tracers", "p", "q", "sideways")
-        return readings.full_command("run", {name: value for name, value in options.items() if name not in rates})
+        return cards.full_command("run", {name: value for name, value in options.items() if name not in rates})
 
     def _positions(self, seen: list[Snapshots]) -> Floats:
         """The tracer's in the model, and its mean over the ensemble."""
         return np.array([self.model.displacement, np.mean([each.origins for each in seen])])
-
-    def _density(self) -> pd.DataFrame:
-        measurement = self.averages.measurement
-        return (
-            measurement.density_map() if measurement else table_of(self.channel, "density_map").assign(value=math.nan)
-        )
 
     def _displacement(self) -> Chart:
         times, moved = self._track.displacements()
@@ -112,14 +105,11 @@ class LiveChannel(View):
         return Chart("Displacement", "time", "displacement (sites)", curves)
 
     def _numbers(self) -> str:
-        measurement = self.averages.measurement
-        row = measurement.velocity().iloc[0] if measurement else columns(self.channel, "velocity", 0)
+        measurement, why = self.averages.measurement, columns(self.channel, "velocity", 0)["mean_field_reason"]
         label, reason = measurement.verdict() if measurement else ("too early", "nothing is averaged yet")
-        words = "The averages are over the later half of the time. The velocity is too high until the jam has built up."
-        why = row["mean_field_reason"]
-        words += f" No mean field: {why}." if why else " The mean field is an approximation."
-        table = readings.estimates({"velocity": dict(row)}, ("exact", "mean_field"))
-        return table + readings.remark(label, f"{reason}. {words}")
+        words = "The averages are over the later half of the time, and the velocity is high until the jam has built up."
+        words += f" No mean field: {why}" if why else " The mean field is an approximation"
+        return cards.table(rows_of(measurement or self.channel, 0)) + cards.remark(label, f"{reason}. {words}")
 
 
 def _channel(sites: int, lanes: int, density: float, force: float, overtake: float, adsorption: float) -> Channel:

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -29,9 +29,7 @@ class _Worker:
     def __init__(self, query: str) -> None:
         self.thread, self._tab, self._frames = ThreadPoolExecutor(1), Tab(), 0
         self._shown: tuple[Shown, Shown] = {}, {}
-        self._latest: Future[tuple[Shown, Shown]] = self.thread.submit(
-            self._handle, {"action": "visit", "given": [query]}
-        )
+        self._latest = self.thread.submit(self._handle, {"action": "visit", "given": [query]})
 
     def send(self, event: Shown) -> None:
         """Frames do not queue up behind slow work."""

@@ -11,7 +11,8 @@ from driven_tracers.analysis.plots.charts import BLUE, RED, Chart, Curve
 from driven_tracers.analysis.plots.transient import cumulant_chart, cumulant_table, current_table
 from driven_tracers.analysis.runs.transient import growing_transient
 from driven_tracers.analysis.runs.transient_defaults import make_transient_plan
-from driven_tracers.app.page import readings, svg
+from driven_tracers.analysis.statistics.estimates import Row
+from driven_tracers.app.page import cards, svg
 from driven_tracers.app.page.rule_sets import line_rules
 from driven_tracers.app.page.view import Card, Choice, Control, Range, Settings, View
 from driven_tracers.model import inputs
@@ -22,7 +23,7 @@ _SEEN = 100  # sites on each side of the tracer, about 3√t
 _BEST_FIRST = "exact", "hydrodynamic", "infinite_line"  # the columns of the theory
 _LEFT_OUT = (
     "the √t laws leave out a constant. It shows most in the current, to which the tracer itself adds up to 1 − ρ. "
-    "A value is shown once it has an error."
+    "A value is shown once it has an error"
 )
 
 
@@ -77,7 +78,7 @@ class LiveLine(View):
             "force": f"{self.settings['force']:g}",
         }
         options |= {role.replace("_", "-"): inputs.quoted(rule.option()) for role, rule in self.line.rules.items()}
-        return readings.full_command("transient", options | {"start": self.settings["start"]})
+        return cards.full_command("transient", options | {"start": self.settings["start"]})
 
     def cards(self) -> list[Card]:
         run = self.transient
@@ -109,14 +110,13 @@ class LiveLine(View):
         return Chart("Profile", "distance from the tracer (sites)", "density", curves)
 
     def _numbers(self) -> str:
-        run, missing = self.transient, ""
-        tables = {"mean": run.displacement, "variance": run.variance, "current": run.current.loc[1]}
-        rows = {name: table.iloc[-1].to_dict() for name, table in tables.items()}
-        for name, row in rows.items():
-            row["theory"] = next((row[each] for each in _BEST_FIRST if np.isfinite(row.get(each, np.nan))), np.nan)
-            if np.isnan(row["theory"]):
-                missing += readings.remark(f"no theory of the {name}", f"{row['infinite_line_reason']}.")
-        return readings.estimates(rows, ("theory",)) + missing + readings.remark("why they differ", _LEFT_OUT)
+        run, rows, missing = self.transient, [], ""
+        for name, table in (("mean", run.displacement), ("variance", run.variance), ("current", run.current.loc[1])):
+            last = table.iloc[-1]
+            known = last.reindex(_BEST_FIRST).dropna()
+            rows.append(Row(name, name, 0, dict(last, theory=next(iter(known), np.nan))))
+            missing += cards.remark(f"no theory of the {name}", last["infinite_line_reason"]) if known.empty else ""
+        return cards.table(rows, ["theory"]) + missing + cards.remark("why they differ", _LEFT_OUT)
 
 
 def _in_time(table: pd.DataFrame, order: int, current: bool = False) -> str:

@@ -7,7 +7,7 @@ import warnings
 import solara
 
 from driven_tracers.analysis.statistics.frames import measure
-from driven_tracers.app.page import pictures, ring_picture
+from driven_tracers.app.page import cards, ring_picture
 from driven_tracers.model.tracer_model import TracerModel
 
 with warnings.catch_warnings():
@@ -45,7 +45,7 @@ def ProfileView(model: TracerModel, tracer: int = 0, log: bool = False) -> None:
     _use_each_step()
     rows = model.datacollector.get_model_vars_dataframe()
     later = rows.iloc[(len(rows) - 1) // 2 :: 1 + len(rows) // (2 * _MOST_ROWS)]
-    solara.HTML("div", pictures.profile(measure(later) if len(later) > 1 else model.ring, tracer, log), style=_FIT)
+    solara.HTML("div", cards.profile(measure(later) if len(later) > 1 else model.ring, tracer, log), style=_FIT)
 
 
 @solara.component

@@ -2,11 +2,16 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
+from operator import itemgetter
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from driven_tracers.app.page import pictures, readings, ring_picture, rule_sets, svg
+from driven_tracers.analysis.statistics.batching import shortest_time
+from driven_tracers.analysis.statistics.estimates import rows_of
+from driven_tracers.analysis.statistics.plan import Plan
+from driven_tracers.analysis.theory.registry import missing_theory, predictions
+from driven_tracers.app.page import cards, ring_charts, ring_picture, rule_sets, svg
 from driven_tracers.app.page.simulation import OPENING_SPEED, SPEEDS, Simulation
 from driven_tracers.app.page.view import FRAMES_PER_SECOND, Card, Choice, Control, Range, Settings, Slider, View
 from driven_tracers.model import inputs, seeds
@@ -16,6 +21,7 @@ from driven_tracers.model.systems.system import DEFAULT_P, DEFAULT_Q
 
 _MAX_SITES, _MAX_TRACERS = 5_000, 12  # beyond these the page would not stay lively or legible
 _TOP_RATE = 2  # of a slider; the fields take any
+_FAIR_RUN = 100  # relaxation times, for the command of a ring that has not yet run
 _LOOKS = {"speed", "tracer", "axis"}  # the settings that leave the trajectory alone
 
 
@@ -98,12 +104,11 @@ class LiveRing(View):
             ends, meaning = Range(name, high=_TOP_RATE), f", the rate{whose} to the {way}"
             return Slider(name, ends, rates[self.tracer], lambda rate: inputs.spell([*before, rate, *after]), meaning)
 
-        paces = [
-            f"{self.simulation.frame_time(each) * FRAMES_PER_SECOND:,.7g} time units per second" for each in SPEEDS
-        ]
+        paces = [FRAMES_PER_SECOND * self.simulation.frame_time(speed) for speed in SPEEDS]
+        words = [f"{pace:,.7g} time units per second" for pace in paces]
         notches = Range("Speed", high=len(SPEEDS) - 1, step=1)
         return [
-            Slider("speed", notches, SPEEDS.index(self.speed), lambda notch: SPEEDS[int(notch)], words=paces),
+            Slider("speed", notches, SPEEDS.index(self.speed), lambda notch: SPEEDS[int(notch)], words=words),
             Slider("particles", Range("Density", low=0.01, step=0.01), ring.density, particles),
             rate_slider("p", "right"),
             rate_slider("q", "left"),
@@ -138,24 +143,54 @@ class LiveRing(View):
             Card("ring", "The ring", partial(ring_picture.ring, run.model, tracer), moves=True),
             Card("profile", "Profile", self._profile),
             Card("numbers", "Measured against the theory", self._numbers),
-            Card("space-time", "Space-time diagram", lambda: svg.chart(pictures.space_time(run), line=1.2), moves=True),
-            Card("displacement", f"Displacement of tracer {tracer}", partial(pictures.displacement, run, tracer)),
-            Card("speed-up", "Speed-up by cooperation", partial(pictures.speed_up, run.theory)),
+            Card(
+                "space-time", "Space-time diagram", lambda: svg.chart(ring_charts.space_time(run), line=1.2), moves=True
+            ),
+            Card("displacement", f"Displacement of tracer {tracer}", partial(ring_charts.displacement, run, tracer)),
+            Card("speed-up", "Speed-up by cooperation", partial(ring_charts.speed_up, run.theory)),
         ]
 
     def clock(self) -> str:
-        return readings.clock(self.simulation, self.mode == "jumping")
+        run, now = self.simulation, self.simulation.model.sim_time
+        state = "burning in" if run.burn_in else f"averaging since {run.since:,.0f}"
+        if self.mode == "jumping":
+            left = max(run.burn_in, run.since) + shortest_time(1, run.relaxation) - now
+            minutes = left / run.longest_frame / FRAMES_PER_SECOND / 60
+            state = "jumping ahead" + (f", for {inputs.rounded(minutes):,.0f} min or more" if minutes >= 1 else "")
+        return f"time {now:,.{2 if now < 100 else 0}f} ({now / run.relaxation:,.1f} relaxation times) · {state}"
 
     def command(self) -> tuple[str, str]:
-        return readings.command(self.simulation)
+        """Sampling does not change a trajectory, so the command can retrace this one."""
+        run, model = self.simulation, self.simulation.model
+        times = model.sim_time - run.since, run.since
+        caption = "This command retraces the trajectory shown. It samples at other times, so averages differ a little:"
+        if not times[0]:
+            times = inputs.rounded(_FAIR_RUN * run.relaxation), run.burn_in or run.since
+            caption = "This command makes the run that Play will show:"
+        if run.placed:
+            caption = "A rate was changed on the way, so this command makes another run, with the present settings:"
+        time, burn_in = (inputs.rounded(each, 12) for each in times)
+        return Plan(self.ring, time, burn_in, 1, model.engine, run.start, model.base_seed).command(), caption
 
     def _profile(self) -> str:
         if not self.simulation.theory.has_profile:
-            return svg.notice("Profile", pictures.WAITING)
-        return pictures.profile(self.simulation.measurement or self.ring, self.tracer, self.settings["axis"] == "log")
+            return svg.notice("Profile", ring_charts.WAITING)
+        return cards.profile(self.simulation.measurement or self.ring, self.tracer, self.settings["axis"] == "log")
 
     def _numbers(self) -> str:
-        return readings.table(self.simulation, self.tracer) if self.simulation.theory.has_profile else pictures.WAITING
+        """The estimates are shown only once they describe the stationary state."""
+        run, ring = self.simulation, self.ring
+        if not run.theory.has_profile:
+            return ring_charts.WAITING
+        if (too_early := run.why_too_early()) or not run.measurement:
+            verdict = ("no theory", why) if (why := missing_theory(ring)) else ("too early", too_early)
+            return cards.table(rows_of(ring, self.tracer)) + cards.remark(*verdict)
+        rows = {row.name: row for row in rows_of(run.measurement, self.tracer)}
+        # No run measures a speed-up. The page divides the sharper velocity by the exact one of the first tracer alone.
+        best = min(rows["velocity"].fields, rows["flux_velocity"].fields, key=itemgetter("error"))
+        alone = predictions(ring.alone(), "velocity")["exact"] or np.nan
+        rows["speed_up"].fields.update(value=best["value"] / alone, error=best["error"] / abs(alone))
+        return cards.table(list(rows.values())) + cards.remark(*run.measurement.verdict())
 
 
 def _ring(sites: str, groups: str, p: str, q: str, rules: str, **_others: object) -> Ring:

@@ -102,7 +102,7 @@ class Simulation:
 
     def profile_csv(self, tracer: int = 0) -> str:
         """As `driven-tracers fit` reads it; before any step, the theory alone."""
-        table = self.measurement.profile(tracer) if self.measurement else table_of(self.ring, "profile", tracer)
+        table = table_of(self.measurement or self.ring, "profile", tracer)
         return str(table.rename(columns={"value": "density"}).assign(tracer=tracer).to_csv())
 
     def _close_interval(self) -> float:

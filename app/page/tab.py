@@ -35,14 +35,11 @@ class Tab:
             view: The name of the view that the event was meant for, which may have been left since.
             asked: The number of the event, by which the form knows that it was answered.
         """
-        actions: dict[str, Callable[..., None]] = {
-            method.__name__: method
-            for method in (self.visit, self.enter, self.slide, self.preset, self.press, self.tick)
-        }
+        actions = self.visit, self.enter, self.slide, self.preset, self.press, self.tick
         self._answered = asked or self._answered
         try:
             if not view or view == self.view.name:
-                actions[action](*given)
+                {method.__name__: method for method in actions}[action](*given)
         except Exception as error:  # a user's own rule can raise anything
             self.view.mode, self._message = "paused", f"The model stopped. {blamed(error)}"
 
@@ -159,9 +156,5 @@ def _drawn(slider: Slider) -> dict[str, Any]:
     """A field or an address may have set a value between the slider's notches, or beyond them."""
     ends = slider.range
     notch = round(round(min(max(slider.value, ends.low), ends.high) / ends.step) * ends.step, 2)
-    return asdict(ends) | {
-        "value": notch,
-        "text": f"{slider.value:.3g}",
-        "meaning": slider.meaning,
-        "words": slider.words,
-    }
+    texts = {"text": f"{slider.value:.3g}", "meaning": slider.meaning, "words": slider.words}
+    return asdict(ends) | texts | {"value": notch}

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from driven_tracers.analysis.statistics.estimates import rows_of
 from driven_tracers.analysis.theory.curves import curves, theory_of
 from driven_tracers.analysis.theory.registry import expected_relaxation, predictions
 from driven_tracers.model.arrays import Floats
@@ -49,7 +50,7 @@ class Theory:
 
     def _work_out(self) -> Iterator[None]:
         ring = self.ring
-        predictions(ring, "decay_length", 0)  # the exact profile is then in the cache
+        rows_of(ring, 0)  # the exact profile and numbers are then in the cache
         self.has_profile = True
         yield
         now = predictions(ring, "speed_up")

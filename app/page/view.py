@@ -83,10 +83,8 @@ class View(ABC):
     mode = "paused"  # in any other mode the page asks for frames
 
     def __init__(self, changes: Settings, before: Self | None = None) -> None:
-        given, controls = (
-            self.spelled_out({**(before.settings if before else self.opening()), **changes}),
-            self.controls(),
-        )
+        unchanged, controls = before.settings if before else self.opening(), self.controls()
+        given = self.spelled_out({**unchanged, **changes})
         self.settings: dict[str, Any] = {name: controls[name].checked(name, given[name]) for name in self.opening()}
 
     @staticmethod

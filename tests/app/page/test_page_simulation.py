@@ -11,8 +11,10 @@ from support import ROOT, strict_json, with_p
 
 from driven_tracers import app
 from driven_tracers.analysis import exact_speed_up, exact_velocity, simulate_transient
+from driven_tracers.analysis.statistics.estimates import QUANTITIES, Quantity
 from driven_tracers.app.cli import main
-from driven_tracers.app.page import address, pictures, readings, ring_picture, rule_sets, svg
+from driven_tracers.app.page import address, ring_charts, rule_sets, svg
+from driven_tracers.app.page.channel_view import LiveChannel
 from driven_tracers.app.page.ring_view import LiveRing
 from driven_tracers.app.page.simulation import OPENING_SPEED, SPEEDS
 from driven_tracers.app.page.tab import Tab
@@ -46,6 +48,12 @@ def finished(theory):
     return theory
 
 
+def measured(view):
+    """By the name of each row of its table, the first cell; and the verdict."""
+    card = ElementTree.fromstring(f"<div>{next(card for card in view.cards() if card.name == 'numbers').draw()}</div>")
+    return {row.get("data-name"): row[1].text for row in card.findall(".//tr[@data-name]")}, card.find("p/b").text
+
+
 def jump(simulation):
     assert any(simulation.jump() for _ in range(200))
 
@@ -56,21 +64,15 @@ def jump(simulation):
     ids=str,
 )
 def test_every_picture_is_well_formed(settings):
-    simulation = simulation_of(settings)
-    theory = finished(simulation.theory)
-    drawings = [pictures.speed_up(theory)]
-    for speed, log in ((0.1, False), (1e7, True), (30, False)):
-        drawings += [
-            ring_picture.ring(simulation.model),
-            svg.chart(pictures.space_time(simulation)),
-            pictures.displacement(simulation, 0),
-            pictures.profile(simulation.measurement or simulation.ring, 0, log),
-            f"<div>{readings.table(simulation, 0)}{readings.clock(simulation, jumping=log)}</div>",
-        ]
-        simulation.step(speed)
-    for drawn in drawings:
-        assert len(ElementTree.fromstring(drawn)) > 0
-        assert "nan" not in drawn
+    view = LiveRing(settings)
+    finished(view.simulation.theory)
+    for speed, axis, mode in ((0.1, "linear", "paused"), (1e7, "log", "jumping"), (30, "linear", "playing")):
+        view = LiveRing({"speed": speed, "axis": axis}, view)
+        view.mode = mode
+        for drawn in (card.draw() + view.clock() for card in view.cards()):
+            assert len(ElementTree.fromstring(f"<div>{drawn}</div>")) > 0
+            assert "nan" not in drawn
+        view.buttons()["Step"]()
 
 
 def test_memory_stays_bounded_and_changes_of_speed_do_not_bias_the_averages():
@@ -88,15 +90,14 @@ def test_memory_stays_bounded_and_changes_of_speed_do_not_bias_the_averages():
 
 
 def test_the_pile_forms_over_seconds_and_no_estimate_shows_before_a_verdict():
-    simulation = simulation_of(form())
+    simulation = (view := LiveRing({})).simulation
     assert 2 < simulation.relaxation / (simulation.frame_time(OPENING_SPEED) * FRAMES_PER_SECOND) < 6
     for _ in range(4):  # through the burn-in, and 15 relaxation times more
         simulation.advance(1.7e5)
-        cells = ElementTree.fromstring(f"<div>{readings.table(simulation, 0)}</div>").findall(".//td[@title]")
-        assert [cell.text for cell in cells] == ["–"] * 4
+        assert list(measured(view)[0].values()) == ["–"] * 4
     assert simulation.since > 0
     jump(simulation)
-    assert readings.table(simulation, 0).count("±") == 4
+    assert all("±" in measured(view)[0][name] for name in ("velocity", "flux velocity", "decay length", "speed-up"))
     assert simulation.measurement.verdict().label == "agrees"
 
 
@@ -105,7 +106,7 @@ def test_the_space_time_diagram_shows_true_paths(speed):
     simulation, twin = simulation_of(form()), TracerModel(engine="compiled", base_seed=1)
     for _ in range(2):
         simulation.advance(speed)
-    x, y, _ = pictures.space_time(simulation).curves[1].arrays()
+    x, y, _ = ring_charts.space_time(simulation).curves[1].arrays()
     for site, before_now in zip(x[np.isfinite(y)], y[np.isfinite(y)], strict=True):
         twin.advance(max(simulation.model.sim_time + before_now - twin.sim_time, 0))
         assert twin.displacement % 100 == site
@@ -129,23 +130,23 @@ def test_a_new_rate_keeps_the_particles_and_restarts_the_averages(engine):
     view = LiveRing(form("30", "8", engine=engine, start="stationary"))
     old = view.simulation
     old.advance(5000)
-    new = LiveRing(form(p="0", q="1"), view).simulation
+    new = (view := LiveRing(form(p="0", q="1"), view)).simulation
     assert (new.model.positions % 30).tolist() == (old.model.positions % 30).tolist()
     assert new.measurement is None
     assert new.burn_in > 0  # this start is not stationary
     new.advance(5000)
     assert new.model.displacement < 0 < old.model.displacement
-    assert "another run" in readings.command(new)[1]
+    assert "another run" in view.command()[1]
 
 
 def test_the_command_retraces_the_trajectory(monkeypatch, capsys):
-    simulation = simulation_of(form("30", "8"))
+    simulation = (view := LiveRing(form("30", "8"))).simulation
     for speed in (0.1, 0.1, 300, 1e5, 30):
         simulation.step(speed)
     simulation.restart_averages()
     before = simulation.model.displacement
     simulation.step(1e5)
-    monkeypatch.setattr(sys, "argv", [*shlex.split(readings.command(simulation)[0]), "--json"])
+    monkeypatch.setattr(sys, "argv", [*shlex.split(view.command()[0]), "--json"])
     with pytest.raises(SystemExit, match="0"):
         main()
     velocity = strict_json(capsys.readouterr().out)["velocity"]["value"]
@@ -163,7 +164,7 @@ def test_a_large_ring_moves_before_its_theory_is_known(monkeypatch):
     for _ in range(3):
         theory.take_turn()
     assert (theory.has_profile, len(theory.speed_ups), theory.done) == (True, 2, False)
-    assert pictures.WAITING in pictures.speed_up(theory)
+    assert ring_charts.WAITING in ring_charts.speed_up(theory)
 
 
 @pytest.mark.parametrize(
@@ -200,7 +201,7 @@ def test_the_displacement_is_drawn_beside_the_theory_of_its_transient():
 
 def test_the_speed_up_curve_is_of_two_tracers_throughout(monkeypatch):
     monkeypatch.setattr(svg, "chart", lambda chart, *_: chart)
-    curve, _, this = pictures.speed_up(finished(Theory(Ring(p=1, q=2)))).curves
+    curve, _, this = ring_charts.speed_up(finished(Theory(Ring(p=1, q=2)))).curves
     assert curve.y[-1] == pytest.approx(exact_speed_up(Ring(groups=(19, 1), p=1, q=2)))
     assert (this.x, this.y) == (1, 1)
 
@@ -232,11 +233,11 @@ def test_a_bad_address_gets_a_message(query, message):
 
 
 def test_the_sticky_preset_is_the_example_and_has_a_verdict_on_a_small_ring():
-    simulation = simulation_of(form("12", "4", rules="sticky"))
+    simulation = (view := LiveRing(form("12", "4", rules="sticky"))).simulation
     assert simulation.ring == Ring(12, 4, bath_class=f"{ROOT}/examples/sticky.py:Sticky")
     jump(simulation)
-    assert "Agrees" in readings.table(simulation, 0)
-    words = shlex.split(readings.command(simulation)[0])
+    assert measured(view)[1] == "Agrees"
+    words = shlex.split(view.command()[0])
     assert Ring(12, 4, bath_class=words[words.index("--bath-class") + 1]) == simulation.ring
 
 
@@ -278,3 +279,22 @@ def test_the_public_components_follow_mesas_steps():
     context.close()
     assert new_ring != ring
     assert ("simulation" in profile, "simulation" in new_profile) == (False, True)
+
+
+def test_a_long_run_of_the_page_measures_the_diffusion_constant():
+    simulation = simulation_of(form("8", "3", start="stationary"))
+    while simulation.model.sim_time < 5000 * simulation.relaxation:
+        simulation.jump()
+    found = simulation.measurement.diffusion()
+    assert abs(found["value"] - found["exact"]) < 4.5 * found["error"] < abs(found["value"] - 2 * found["exact"])
+
+
+@pytest.mark.parametrize(("kind", "settings"), [(LiveRing, form("8", "3")), (LiveChannel, {"sites": 8, "lanes": 2})])
+def test_a_new_estimate_shows_on_the_page(monkeypatch, kind, settings):
+    speed = Quantity.of_sums("speed", lambda sums: abs(sums["displacement"][0]) / sums["replica_time"])
+    monkeypatch.setitem(QUANTITIES, "speed", speed)
+    view = kind(settings)
+    view.mode = "jumping"
+    for _ in range(20):
+        view.advance()
+    assert "±" in measured(view)[0]["speed"]

@@ -1,16 +1,13 @@
-"""The four charts of the ring."""
+"""The charts that only the ring has."""
 
 import numpy as np
 
 from driven_tracers.analysis.plots.charts import BLUE, GREEN, RED, SKY, Chart, Curve
-from driven_tracers.analysis.plots.profiles import profile_chart
-from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.theory.registry import predictions
 from driven_tracers.app.page import svg
 from driven_tracers.app.page.simulation import Simulation
 from driven_tracers.app.page.theory import Theory
 from driven_tracers.model.arrays import Ints
-from driven_tracers.model.systems.ring import Ring
 
 WAITING = "Working out the theory…"
 _WORLD_LINES = 24  # of bath particles
@@ -35,13 +32,6 @@ def space_time(simulation: Simulation) -> Chart:
         Curve("", [0, length, 0], [np.nan, np.nan, np.nan if times.size > 1 else -1], in_legend=False, colour="none"),
     ]
     return Chart("Space-time diagram", "site", "time before now", curves)
-
-
-def profile(source: Measurement | Ring, tracer: int, log: bool) -> str:
-    chart = profile_chart(source, tracer, log)
-    if not any(np.isfinite(curve.arrays()[1]).any() for curve in chart.curves):
-        return svg.notice("Profile", "Nothing is measured yet,", "and there is no theory to show.")
-    return svg.chart(chart, dot=4)
 
 
 def displacement(simulation: Simulation, tracer: int) -> str:
