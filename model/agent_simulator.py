@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pkgutil import resolve_name
 from random import Random
-from typing import Any
 
 import numpy as np
 
@@ -13,8 +12,6 @@ from driven_tracers.model.engine.observables import Sums, sampled_flux
 from driven_tracers.model.engine.simulator import Simulator, StateDict, Watch
 from driven_tracers.model.engine.snapshots import Snapshots
 from driven_tracers.model.inputs import DEFAULT_START, MAX_TIME, InputError
-from driven_tracers.model.lattice_model import LatticeModel
-from driven_tracers.model.rules.introspection import agent_class
 from driven_tracers.model.rules.loading import blamed, users_line
 from driven_tracers.model.systems.system import Start, untabulated
 
@@ -40,13 +37,9 @@ class AgentSimulator(Simulator):
         self._open(next((name for name, each in self.ring.starts.items() if each is start), str(start)), seed)
 
     def _open(self, start: str, seed: int, layout: Ints | None = None) -> None:
-        """From the system as it is, and so without the arguments that a user would give to that class of model."""
-        system = self.lattice.system
-        classes = [agent_class(system.rules.get(role), role) for role in ("bath_class", "tracer_class")]
-        self._model: Any = object.__new__(resolve_name(f"driven_tracers.model.{system.mesa_model}"))
+        kind = resolve_name(f"driven_tracers.model.{self.lattice.system.mesa_model}")
         with _pointing_at_the_users_line():
-            given = {"start": start, "base_seed": seed, "sample_interval": 1}
-            LatticeModel.__init__(self._model, system, classes, given, layout)
+            self._model = kind._of(self.lattice.system, start, seed, layout)
 
     @property
     def time(self) -> float:

@@ -73,13 +73,16 @@ class Particle(CellAgent):
         for rates_so_far, direction, other in moves:
             if draw < rates_so_far:
                 if direction == ON_THE_SPOT:
-                    self.remove() if other == HOLE else self.model._convert(self, other)
+                    self._become(other)
                 elif self._species.bonds and not self._species.lets_cross(self.cell.coordinate, direction, self.random):
                     pass  # a wall, a blocked site or a slow bond
-                elif other != HOLE:
-                    self.overtake(direction) if other == BATH else self._change_places(direction, other)
-                elif self.can_hop(direction):
-                    self.hop(direction)
+                elif other == HOLE:
+                    if self.can_hop(direction):
+                        self.hop(direction)
+                elif other == BATH:
+                    self.overtake(direction)
+                else:
+                    self._change_places(direction, other)
                 return
 
     def _take_species(self, species: Species) -> None:
@@ -122,6 +125,12 @@ class Particle(CellAgent):
     def overtake(self, direction: int) -> None:
         """Change places with the bath particle in that direction, if there is one."""
         self._change_places(direction, BATH)
+
+    def _become(self, species: int) -> None:
+        if species == HOLE:
+            self.remove()
+        else:
+            self.model._convert(self, species)
 
     def _change_places(self, direction: int, species: int) -> None:
         here, there, along = self.cell, self.next_cell(direction), self._offsets[direction][0]

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from mesa.discrete_space import Cell
@@ -13,6 +13,7 @@ from driven_tracers.model.mesa_support.collector import Collector
 from driven_tracers.model.mesa_support.grid import PeriodicGrid
 from driven_tracers.model.mesa_support.guards import GuardedModel
 from driven_tracers.model.mesa_support.reporters import all_reporters, warn_of_missing_attributes
+from driven_tracers.model.rules.introspection import agent_class
 from driven_tracers.model.scheduler import Clocked, ExponentialClockScheduler
 from driven_tracers.model.species import Species
 
@@ -84,6 +85,14 @@ class LatticeModel(GuardedModel):
     def displacement(self) -> int:
         """How far the first tracer has moved to the right since time 0."""
         return int(self._tracers[0].position - self._origin)
+
+    @classmethod
+    def _of(cls, system: Any, start: str, seed: int, layout: Ints | None = None) -> Self:
+        """From a system that is made already, in place of the arguments that this class would make one from."""
+        model, roles = cls.__new__(cls), ("bath_class", "tracer_class")
+        classes = [agent_class(system.rules.get(role), role) for role in roles]
+        LatticeModel.__init__(model, system, classes, {"start": start, "base_seed": seed, "sample_interval": 1}, layout)
+        return model
 
     def _read_arguments(self, system: Any, classes: Sequence[type[Any]], given: Mapping[str, Any]) -> None:
         self._system, self._classes, self.sample_interval = system, classes, given["sample_interval"]
