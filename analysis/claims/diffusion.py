@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.integrate import quad
 
 from driven_tracers.analysis.claims.criteria import agreement, beyond, closeness, equality
-from driven_tracers.analysis.claims.simulations import SimulationCache, StudyResults, derived
+from driven_tracers.analysis.claims.simulations import Findings, SimulationCache, derived, points
 from driven_tracers.analysis.plots.charts import BLUE, RED, Chart, Curve
 from driven_tracers.analysis.theory.small_systems.small_ring import exact_diffusion_constant
 from driven_tracers.analysis.theory.stationary.exact import exact_velocity
@@ -26,19 +26,17 @@ def _limit(ring: Ring) -> float:
     return float(zeta * noise / quad(lambda x: (1 - x) / (1 - zeta * x), 0, 1)[0] ** 2)
 
 
-def closed_form(simulations: SimulationCache) -> StudyResults:
+def closed_form(simulations: SimulationCache) -> Findings:
     """D is about 1/M above its limit, and dear to measure on a large ring. So small rings are extrapolated."""
 
     def fit(*values: float) -> np.polynomial.Polynomial:
         return np.polynomial.Polynomial.fit(1 / _PARTICLES, values, 1)
 
-    table = pd.DataFrame(
-        [2 * count * simulations.diffusion(Ring(2 * count, count)) for count in _PARTICLES], _PARTICLES
-    )
+    table = pd.DataFrame([2 * m * simulations.diffusion(Ring(2 * m, m)) for m in _PARTICLES], _PARTICLES)
     measured = (row for _, row in table[["value", "error"]].iterrows())
     extrapolated, limit = derived(lambda *values: fit(*values)(0), *measured), _limit(_HUGE)
     linear_noise = 2 * _HUGE.particles * large_ring_diffusion_constant(_HUGE)
-    found = beyond(
+    yield beyond(
         f"2DM tends to its closed form: ρ = 0.5, from M = {_PARTICLES[0]} to {_PARTICLES[-1]}",
         pd.Series({**extrapolated, "large_ring": limit}),
         agreement(f"D for M = {_EXACT_UP_TO}", table.loc[:_EXACT_UP_TO]),
@@ -52,23 +50,19 @@ def closed_form(simulations: SimulationCache) -> StudyResults:
         equality(f"the closed form is linear noise for M = {_HUGE.particles}", limit, linear_noise, _HUGE_DIGITS),
     )
     small = np.arange(_EXACT_UP_TO - 2, _EXACT_UP_TO + 1)
-    exact, ends = (
-        [2 * m * exact_diffusion_constant(Ring(2 * m, m)) for m in small.tolist()],
-        np.array([0, 1 / small[0]]),
-    )
+    exact = [2 * m * exact_diffusion_constant(Ring(2 * m, m)) for m in small.tolist()]
+    ends = np.array([0, 1 / small[0]])
     curves = [
-        Curve("simulation", 1 / _PARTICLES, table["value"], "points", BLUE, table["error"]),
+        points("simulation", table.set_axis(1 / _PARTICLES)),
         Curve("line through the points", ends, fit(*table["value"])(ends), "dotted", BLUE),
         Curve("its intercept", 0, extrapolated["value"], "points", RED, extrapolated["error"]),
         Curve("exact ring", 1 / small, exact),
         Curve("closed form for a large ring", ends, limit, "dashed", RED),
     ]
-    return StudyResults(
-        [found], [Chart("The driven tracer's diffusion constant at ρ = 0.5", "1/M, for M particles", "2DM", curves)]
-    )
+    yield Chart("The driven tracer's diffusion constant at ρ = 0.5", "1/M, for M particles", "2DM", curves)
 
 
-def einstein_relation(simulations: SimulationCache) -> StudyResults:
+def einstein_relation(simulations: SimulationCache) -> Findings:
     """A weak force f = ln(p/q) gives the drift v = D f, where D is the diffusion constant without it."""
 
     def driven(force: float) -> Ring:
@@ -79,17 +73,15 @@ def einstein_relation(simulations: SimulationCache) -> StudyResults:
     ratio = derived(lambda v, d: v / (d * weak), table.loc[weak], diffusion)
     mobility, fine = exact_velocity(driven(_FAINT_FORCE)) / _FAINT_FORCE, np.linspace(0, forces[-1], 41)
     curves = [
-        Curve("simulated drift", forces, table["value"], "points", BLUE, table["error"]),
+        points("simulated drift", table),
         Curve("exact ring", fine, [exact_velocity(driven(force)) for force in fine]),
         Curve("D f, with D simulated without drive", fine, diffusion["value"] * fine, "dashed", RED),
     ]
-    relation = beyond(
+    yield beyond(
         f"Einstein relation, v/(D f) = 1: f = ln(p/q) = {weak}",
         pd.Series({**ratio, "large_ring": 1.0}),
         agreement("D", diffusion),
         simulations.velocity_agreement("for f = 0.1 to 2", map(driven, forces)),
         equality(f"the exact ratio at f = {_FAINT_FORCE} is 1", mobility, diffusion["exact"], _LINEAR_DIGITS),
     )
-    return StudyResults(
-        [relation], [Chart("14 sites, 7 particles, p + q = 1", "force f = ln(p/q)", "velocity v", curves)]
-    )
+    yield Chart("14 sites, 7 particles, p + q = 1", "force f = ln(p/q)", "velocity v", curves)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from driven_tracers.analysis.claims.criteria import Check, Claim, beyond, claim, closeness, equality
 from driven_tracers.analysis.claims.line import line_variance
-from driven_tracers.analysis.claims.simulations import SimulationCache, StudyResults, derived
+from driven_tracers.analysis.claims.simulations import Findings, SimulationCache, derived, points
 from driven_tracers.analysis.plots.charts import PALETTE, RED, Chart, Curve
 from driven_tracers.analysis.theory.hydrodynamics.scaling import crossover, infinite_line_amplitude
 from driven_tracers.analysis.theory.stationary.large_ring import large_ring_diffusion_constant, large_ring_velocity
@@ -51,8 +51,7 @@ def _late_slope(order: int) -> float:
 
 
 def _points(ring: Ring, table: pd.DataFrame, colour: str) -> Curve:
-    root = np.sqrt(table.index)
-    return Curve(f"L = {ring.sites}", table["y"], table["value"] / root, "points", colour, table["error"] / root)
+    return points(f"L = {ring.sites}", table.div(np.sqrt(table.index), axis=0).set_axis(table["y"]), colour)
 
 
 def _lines(label: str, h: Floats, early: float, late_label: str, slope: float) -> list[Curve]:
@@ -76,7 +75,7 @@ def _exponent(small: pd.DataFrame, big: pd.DataFrame) -> Claim:
     )
 
 
-def scaling(simulations: SimulationCache) -> StudyResults:
+def scaling(simulations: SimulationCache) -> Findings:
     curves, collapse, tables = [], [], [_cumulant(simulations, ring, 1) for ring in _RINGS]
     for ring, table, colour in zip(_RINGS, tables, PALETTE, strict=False):
         late = table[table["y"] > _FIRST]
@@ -89,26 +88,24 @@ def scaling(simulations: SimulationCache) -> StudyResults:
     curves += _lines("h from the mean-gap equations", h, amplitude, "stationary drift, ζ₀√y/(2ρ)", drift)
     early = table[(table.index > _MANY_HOPS) & (table["y"] < _UNAWARE)]
     stationary = simulations.velocities([middle])[["value", "error", "exact"]] * middle.sites
-    claims = [
-        beyond("⟨X⟩/√t collapses onto h: y = 2, L = 400", _over_root(table, h[-1]), *collapse),
-        _exponent(tables[0], table),
-        beyond(
-            f"h(0) is the infinite line's amplitude: y = {early['y'].iloc[-1]:.2g}, L = 400",
-            _over_root(early, amplitude),
-            _near(f"the √t law for {_MANY_HOPS} < t < {_UNAWARE} L²", early, early["infinite_line"]),
-            equality(f"h({_FIRST}) is the amplitude", h[0], amplitude, _H_DIGITS),
-        ),
-        beyond(
-            "h/√y tends to the stationary vL: L = 200",
-            stationary.assign(large_ring=slope).iloc[0],
-            simulations.velocity_agreement("on that ring", [middle]),
-            equality("the late slope of √y h, shown as the law's value, is ζ₀/(2ρ)", slope, drift, _H_DIGITS),
-        ),
-    ]
-    return StudyResults(claims, [Chart(f"From √t to drift at ρ = {_DENSITY}", "y = t/L²", "⟨X⟩/√t", curves, "x")])
+    yield beyond("⟨X⟩/√t collapses onto h: y = 2, L = 400", _over_root(table, h[-1]), *collapse)
+    yield _exponent(tables[0], table)
+    yield beyond(
+        f"h(0) is the infinite line's amplitude: y = {early['y'].iloc[-1]:.2g}, L = 400",
+        _over_root(early, amplitude),
+        _near(f"the √t law for {_MANY_HOPS} < t < {_UNAWARE} L²", early, early["infinite_line"]),
+        equality(f"h({_FIRST}) is the amplitude", h[0], amplitude, _H_DIGITS),
+    )
+    yield beyond(
+        "h/√y tends to the stationary vL: L = 200",
+        stationary.assign(large_ring=slope).iloc[0],
+        simulations.velocity_agreement("on that ring", [middle]),
+        equality("the late slope of √y h, shown as the law's value, is ζ₀/(2ρ)", slope, drift, _H_DIGITS),
+    )
+    yield Chart(f"From √t to drift at ρ = {_DENSITY}", "y = t/L²", "⟨X⟩/√t", curves, "x")
 
 
-def variance_scaling(simulations: SimulationCache) -> StudyResults:
+def variance_scaling(simulations: SimulationCache) -> Findings:
     """The twin of h for the variance, from the same runs."""
     curves, collapse, tables = [], [], [_cumulant(simulations, ring, 2).query(f"y > {_FIRST}") for ring in _RINGS]
     for ring, table, colour in zip(_RINGS, tables, PALETTE, strict=False):
@@ -121,12 +118,10 @@ def variance_scaling(simulations: SimulationCache) -> StudyResults:
     curves += _lines("h₂ from linear noise", h, line_variance(Line(_DENSITY)), "stationary spread, 2DL√y", rate)
     middle = tables[0][tables[0]["y"] < _BETWEEN]
     y = middle["y"].iloc[-1]
-    found = beyond(
+    yield beyond(
         f"Var X/√t collapses onto h₂: y = {y:.2g}, L = {_RINGS[0].sites}",
         _over_root(middle, crossover(_DENSITY, [y], cumulant=2).iloc[0]),
         *collapse,
         equality("the late slope of √y h₂ is 2DL", _late_slope(2), rate, _H_DIGITS - 1),
     )
-    return StudyResults(
-        [found], [Chart(f"The variance's crossover at ρ = {_DENSITY}", "y = t/L²", "Var X/√t", curves, "x")]
-    )
+    yield Chart(f"The variance's crossover at ρ = {_DENSITY}", "y = t/L²", "Var X/√t", curves, "x")

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from driven_tracers.analysis.claims.criteria import Claim, agreement, claim, convergence, equality
-from driven_tracers.analysis.claims.simulations import SimulationCache, StudyResults, compared, key
-from driven_tracers.analysis.plots.charts import BLUE, PALETTE, RED, Chart, Curve
+from driven_tracers.analysis.claims.simulations import Findings, SimulationCache, compared, key, points
+from driven_tracers.analysis.plots.charts import PALETTE, RED, Chart, Curve
 from driven_tracers.analysis.runs.defaults import BURN_IN
 from driven_tracers.analysis.runs.ensemble import run_ensemble
 from driven_tracers.analysis.runs.jobs import Ensemble, Running
@@ -51,7 +51,7 @@ def _table(mean: Estimate, exact: Array) -> pd.DataFrame:
     return pd.DataFrame({"value": mean.value.ravel(), "error": mean.error().ravel(), "exact": exact.ravel()})
 
 
-def factorised_state(simulations: SimulationCache) -> StudyResults:
+def factorised_state(simulations: SimulationCache) -> Findings:
     ring = Ring(30, 10)
     sizes, index = np.arange(ring.holes + 1), np.arange(ring.particles)
     measured = _frequencies(simulations, ring, lambda gaps: gaps[..., None] == sizes)
@@ -63,39 +63,28 @@ def factorised_state(simulations: SimulationCache) -> StudyResults:
     # P(n_i > 0) = g_i Z(N − 1)/Z(N), so ratios of these chances are ratios of the weights.
     ratio = measured.estimate(lambda s: (s["looks"] - s["events"][:, 0]) / (s["looks"] - s["events"][0, 0]), "looks")
     weights = _table(ratio, (1 - exact[:, 0]) / (1 - exact[0, 0])).assign(large_ring=1 + 2 * ring.p[0] * index)
-    by_gap = dict(list(table.set_index("holes").groupby("gap")))
-    curves = [
-        curve
-        for gap, colour in zip((1, 4, 7, 9, 10), PALETTE, strict=False)
-        for curve in compared(f"gap {gap}", colour, by_gap[gap])
-    ]
-    weight_curves = [
-        Curve("simulation", index + 1, weights["value"], "points", BLUE, weights["error"]),
-        Curve("1 + 2p(i − 1)", index + 1, weights["large_ring"], "dashed", RED),
-    ]
     closed = -math.expm1(log_partition(Ring(ring.sites - 1, ring.particles)) - log_partition(ring))
-    return StudyResults(
-        [
-            claim(
-                "Gaps follow the product weights: P(n₁ = 0), M = 10",
-                table.assign(large_ring=closed).iloc[0],
-                agreement(f"every chance above {_RAREST} in every gap", table),
-                equality("the exact chance shown is 1 − Z(N − 1)/Z(N)", exact[0, 0], closed),
-            ),
-            claim(
-                "Weights are 1 + 2p(i − 1): i = 10",
-                weights.iloc[-1],
-                agreement("every weight over the first", weights.iloc[1:]),
-                equality("the exact weights are the paper's", weights["exact"], weights["large_ring"]),
-            ),
-            _whole_configurations(simulations),
-            _saddle_point(),
-        ],
-        [
-            Chart(str(ring), "holes in the gap", "probability", [*curves, *key()], "y"),
-            Chart("The weights of the gaps", "gap i", "P(nᵢ > 0) / P(n₁ > 0)", weight_curves),
-        ],
+    yield claim(
+        "Gaps follow the product weights: P(n₁ = 0), M = 10",
+        table.assign(large_ring=closed).iloc[0],
+        agreement(f"every chance above {_RAREST} in every gap", table),
+        equality("the exact chance shown is 1 − Z(N − 1)/Z(N)", exact[0, 0], closed),
     )
+    yield claim(
+        "Weights are 1 + 2p(i − 1): i = 10",
+        weights.iloc[-1],
+        agreement("every weight over the first", weights.iloc[1:]),
+        equality("the exact weights are the paper's", weights["exact"], weights["large_ring"]),
+    )
+    yield _whole_configurations(simulations)
+    yield _saddle_point()
+    curves = []
+    for gap, colour in zip((1, 4, 7, 9, 10), PALETTE, strict=False):
+        curves += compared(f"gap {gap}", colour, table[table["gap"] == gap].set_index("holes"))
+    yield Chart(str(ring), "holes in the gap", "probability", [*curves, *key()], "y")
+    law = Curve("1 + 2p(i − 1)", index + 1, weights["large_ring"], "dashed", RED)
+    curves = [points("simulation", weights.set_axis(index + 1)), law]
+    yield Chart("The weights of the gaps", "gap i", "P(nᵢ > 0) / P(n₁ > 0)", curves)
 
 
 def _whole_configurations(simulations: SimulationCache) -> Claim:

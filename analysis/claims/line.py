@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.special import erfc
 
 from driven_tracers.analysis.claims.criteria import Check, agreement, beyond, closeness, equality
-from driven_tracers.analysis.claims.simulations import SimulationCache, StudyResults, compared, dashed_key, derived
+from driven_tracers.analysis.claims.simulations import Findings, SimulationCache, compared, dashed_key, derived, points
 from driven_tracers.analysis.plots.charts import PALETTE, Chart, Curve
 from driven_tracers.analysis.theory.hydrodynamics import line_laws
 from driven_tracers.analysis.theory.hydrodynamics.scaling import mean_gap_variance
@@ -41,33 +41,31 @@ def _beside(table: pd.DataFrame, law: Floats) -> pd.DataFrame:
     return table[["value", "error"]].assign(large_ring=law)
 
 
-def _curves(label: str, colour: str, points: pd.DataFrame, x: ArrayLike, law: ArrayLike) -> list[Curve]:
-    return compared(label, colour, points, pd.DataFrame({"law": np.asarray(law)}, x))
+def _curves(label: str, colour: str, table: pd.DataFrame, x: ArrayLike, law: ArrayLike) -> list[Curve]:
+    return compared(label, colour, table, pd.DataFrame({"law": np.asarray(law)}, x))
 
 
-def variance_against_drive(simulations: SimulationCache) -> StudyResults:
+def variance_against_drive(simulations: SimulationCache) -> Findings:
     time, shown, replicas = 900, 0.5, {0: 2**15, 0.25: 2**15, 0.5: 2**17, 0.75: 2**15, 1: 2**15}
-    claims, curves, fine = [], [], np.linspace(0, 1, 21)
+    curves, fine = [], np.linspace(0, 1, 21)
     for start, colour in zip(("random", "even"), PALETTE, strict=False):
         law = pd.Series([line_variance(_line(bias), start) for bias in fine], fine)
         runs = (simulations.transient(_line(bias), [time], count, start) for bias, count in replicas.items())
         measured = pd.concat(run.variance[["value", "error"]] for run in runs).set_axis(list(replicas))
         table = (measured / math.sqrt(time)).assign(large_ring=law)
         published = line_laws.cumulants(_line(0), np.array([_LONG]), LINE_STARTS[start])[1, 0, 0] / math.sqrt(_LONG)
-        claims.append(
-            beyond(
-                f"Linear noise gives Var X/√t: line, {start} start, bias {shown}",
-                table.loc[shown],
-                _near_law(f"Var X at t = {time} for p − q = 0 to 1", table, _DENSITY, time),
-                equality("without drive linear noise is the published law", law[0], published, _LAW_DIGITS),
-            )
+        yield beyond(
+            f"Linear noise gives Var X/√t: line, {start} start, bias {shown}",
+            table.loc[shown],
+            _near_law(f"Var X at t = {time} for p − q = 0 to 1", table, _DENSITY, time),
+            equality("without drive linear noise is the published law", law[0], published, _LAW_DIGITS),
         )
         curves += _curves(f"{start} start", colour, table, fine, law)
-    title, curves = (f"The line at ρ = {_DENSITY} and t = {time}", [*curves, dashed_key("linear noise, as t → ∞")])
-    return StudyResults(claims, [Chart(title, "tracer's bias p − q (p + q = 1)", "Var X/√t", curves)])
+    curves.append(dashed_key("linear noise, as t → ∞"))
+    yield Chart(f"The line at ρ = {_DENSITY} and t = {time}", "tracer's bias p − q (p + q = 1)", "Var X/√t", curves)
 
 
-def fourth_cumulant(simulations: SimulationCache) -> StudyResults:
+def fourth_cumulant(simulations: SimulationCache) -> Findings:
     """The row shows a dense line, since the error of κ₄ grows as the square of the variance."""
     times, shown, replicas = np.array([3.0, 10, 30, 100]), 0.9, {0.5: 2**20, 0.7: 2**20, 0.9: 2**23}
     checks, curves, tables = [], [], {}
@@ -78,16 +76,12 @@ def fourth_cumulant(simulations: SimulationCache) -> StudyResults:
         subject = f"κ₄ for ρ = {density} at t = {times[-1]:g}"
         checks.append(_near_law(subject, table.iloc[-1:], density, times[-1]))
         curves += _curves(f"ρ = {density}", colour, table, times, law)
-    found = beyond(
-        f"κ₄ follows its law: line, no drive, ρ = {shown}, t = {times[-1]:g}", tables[shown].iloc[-1], *checks
-    )
+    yield beyond(f"κ₄ follows its law: line, no drive, ρ = {shown}, t = {times[-1]:g}", tables[shown].iloc[-1], *checks)
     curves.append(dashed_key("√t law, for t ≫ 1/ρ²"))
-    return StudyResults(
-        [found], [Chart("The line without drive", "time t", "fourth cumulant κ₄ (sites⁴)", curves, "xy")]
-    )
+    yield Chart("The line without drive", "time t", "fourth cumulant κ₄ (sites⁴)", curves, "xy")
 
 
-def correlation_profile(simulations: SimulationCache) -> StudyResults:
+def correlation_profile(simulations: SimulationCache) -> Findings:
     line, times, checks, curves = _line(0), np.array([25.0, 100]), [], []
     profiles = simulations.transient(line, times, 2**22, correlations=1).correlation_profiles.loc[1]
     distances = profiles.index.unique("distance").to_numpy()
@@ -101,11 +95,10 @@ def correlation_profile(simulations: SimulationCache) -> StudyResults:
         checks.append(closeness(subject, table, table["large_ring"], step, "one site's shift of the law"))
         broken = table["large_ring"].reindex(range(table.index[0], table.index[-1] + 1))  # at the tracer itself
         curves += _curves(f"t = {time:g}", colour, table, broken.index, broken)
-    found = beyond(f"⟨η(X + r) X⟩c is an erfc: line, no drive, r = 1, t = {times[-1]:g}", table.loc[1], *checks)
-    title, curves = (f"The line at ρ = {_DENSITY}, without drive", [*curves, dashed_key("erfc law, as t → ∞")])
-    return StudyResults(
-        [found], [Chart(title, "distance r from the tracer (sites)", "correlation ⟨η(X + r) X⟩c (sites)", curves)]
-    )
+    yield beyond(f"⟨η(X + r) X⟩c is an erfc: line, no drive, r = 1, t = {times[-1]:g}", table.loc[1], *checks)
+    curves.append(dashed_key("erfc law, as t → ∞"))
+    title = f"The line at ρ = {_DENSITY}, without drive"
+    yield Chart(title, "distance r from the tracer (sites)", "correlation ⟨η(X + r) X⟩c (sites)", curves)
 
 
 def _log_ratios(chances: pd.DataFrame, replicas: int) -> pd.DataFrame:
@@ -117,33 +110,25 @@ def _log_ratios(chances: pd.DataFrame, replicas: int) -> pd.DataFrame:
     return table.assign(error=np.sqrt(table["error"] ** 2 + 2 / replicas))
 
 
-def fluctuation_relation(simulations: SimulationCache) -> StudyResults:
+def fluctuation_relation(simulations: SimulationCache) -> Findings:
     """It is exact at every time, from a random start."""
     replicas, shown, tables, ratios, chances = 2**21, 3, [], [], []
     for (odds, time), colour in zip(((1.5, 100), (2, 30), (3, 10)), PALETTE, strict=False):
-        run, label = (
-            simulations.transient(_line((odds - 1) / (odds + 1)), [time], replicas),
-            f"p/q = {odds}, t = {time}",
-        )
+        run = simulations.transient(_line((odds - 1) / (odds + 1)), [time], replicas)
+        label = f"p/q = {odds}, t = {time}"
         seen = run.distribution.loc[0].loc[time][["value", "error"]]
         seen = seen[seen["value"] * replicas >= _FEWEST_SEEN]
         table = _log_ratios(seen, replicas)
         tables.append(table := table.assign(exact=math.log(odds) * table.index))
         ratios += _curves(label, colour, table, [0, *table.index], [0, *table["exact"]])
-        chances += [
-            Curve(label, seen.index, seen["value"], "points", colour, seen["error"]),
-            Curve(f"{label}, to guide the eye", seen.index, seen["value"], "dotted", colour, in_legend=False),
-        ]
-    found = beyond(
+        guide = Curve(f"{label}, to guide the eye", seen.index, seen["value"], "dotted", colour, in_legend=False)
+        chances += [points(label, seen, colour), guide]
+    subject = f"that logarithm, for three drives and each X seen {_FEWEST_SEEN} times both ways,"
+    yield beyond(
         f"ln[P(X)/P(−X)] = X ln(p/q): line, X = {shown}, {label}",
         table.assign(large_ring=table["exact"]).loc[shown],
-        agreement(
-            f"that logarithm, for three drives and each X seen {_FEWEST_SEEN} times both ways,", pd.concat(tables)
-        ),
+        agreement(subject, pd.concat(tables)),
     )
     x_label = "displacement X (sites)"
-    charts = [
-        Chart(f"The line at ρ = {_DENSITY}", x_label, "probability P(X)", chances, "y"),
-        Chart("The fluctuation relation", x_label, "ln[P(X)/P(−X)]", [*ratios, dashed_key("X ln(p/q)")]),
-    ]
-    return StudyResults([found], charts)
+    yield Chart(f"The line at ρ = {_DENSITY}", x_label, "probability P(X)", chances, "y")
+    yield Chart("The fluctuation relation", x_label, "ln[P(X)/P(−X)]", [*ratios, dashed_key("X ln(p/q)")])

@@ -15,7 +15,7 @@ from driven_tracers.analysis.claims.criteria import (
     departure,
     scaled,
 )
-from driven_tracers.analysis.claims.simulations import SimulationCache, StudyResults, compared, derived, key
+from driven_tracers.analysis.claims.simulations import Findings, SimulationCache, compared, derived, key, points
 from driven_tracers.analysis.plots.charts import BLUE, PALETTE, RED, Chart, Curve
 from driven_tracers.analysis.plots.profiles import profile_chart
 from driven_tracers.analysis.theory.stationary.exact import exact_profile, exact_velocity
@@ -33,7 +33,7 @@ def _profile_excess(ring: Ring) -> float:
     return float((exact_profile(ring) - large_ring_profile(ring)).abs().max())
 
 
-def profile(simulations: SimulationCache) -> StudyResults:
+def profile(simulations: SimulationCache) -> Findings:
     paper, run = Ring(), simulations.run(Ring())
     simulated = [Ring(50, 10), paper, scaled(paper, 2), scaled(paper, 4)]
     rings = simulated + [scaled(paper, 2**n) for n in range(3, 7)]
@@ -46,43 +46,38 @@ def profile(simulations: SimulationCache) -> StudyResults:
         Curve("∝ 1/M", sizes, 1.5 * exact[-1] * sizes[-1] / sizes, "dashed", RED),
     ]
     length = run.decay_length()
-    claims = [
-        departure(
-            "Decay length is one site short of ρL/ζ₀: L = 100, M = 20",
-            length,
-            Check("the whole profile agrees with the exact ring", run.verdict().label == "agrees"),
-            Check("paper − exact rounds to one site", np.rint(length["large_ring"] - length["exact"]) == 1),
-        ),
-        claim(
-            "Profile is exponential: worst site's density, M = 80",
-            worst.iloc[-1],
-            agreement("that density for each M from 10 to 80", worst),
-            convergence("the largest difference in density", _profile_excess, paper),
-        ),
-    ]
-    approach = Chart(
-        "Approach to the exponential at ρ = 0.2", "particles M", "largest |density − exponential|", curves, "xy"
+    yield departure(
+        "Decay length is one site short of ρL/ζ₀: L = 100, M = 20",
+        length,
+        Check("the whole profile agrees with the exact ring", run.verdict().label == "agrees"),
+        Check("paper − exact rounds to one site", np.rint(length["large_ring"] - length["exact"]) == 1),
     )
-    return StudyResults(claims, [profile_chart(run), approach])
+    yield claim(
+        "Profile is exponential: worst site's density, M = 80",
+        worst.iloc[-1],
+        agreement("that density for each M from 10 to 80", worst),
+        convergence("the largest difference in density", _profile_excess, paper),
+    )
+    yield profile_chart(run)
+    title = "Approach to the exponential at ρ = 0.2"
+    yield Chart(title, "particles M", "largest |density − exponential|", curves, "xy")
 
 
-def velocity(simulations: SimulationCache) -> StudyResults:
-    claims, curves, sizes = list[Claim](), list[Curve](), [30, 50, 100, 200]
+def velocity(simulations: SimulationCache) -> Findings:
+    curves, sizes = [], [30, 50, 100, 200]
     for density, colour in zip(DENSITIES, PALETTE, strict=False):
         rings = [Ring(size, round(density * size)) for size in sizes]
         table = simulations.velocities(rings).set_axis(sizes)
-        claims.append(
-            claim(
-                f"v = ζ₀/(2ρL) at ρ = {density}: L = 200",
-                table.loc[200],
-                simulations.velocity_agreement("for L = 30 to 200", rings),
-                convergence("v, relative to the paper's", velocity_excess, Ring(100, round(density * 100))),
-            )
+        yield claim(
+            f"v = ζ₀/(2ρL) at ρ = {density}: L = 200",
+            table.loc[200],
+            simulations.velocity_agreement("for L = 30 to 200", rings),
+            convergence("v, relative to the paper's", velocity_excess, Ring(100, round(density * 100))),
         )
         curves += compared(f"ρ = {density}", colour, table)
-    rate_claims, rate_chart = _rates(simulations)
-    chart = Chart("The velocity falls as 1/L", "sites L", "velocity v", [*curves, *key("ζ₀/(2ρL)")], "xy")
-    return StudyResults([*claims, _first_site(simulations), *rate_claims], [chart, rate_chart])
+    yield Chart("The velocity falls as 1/L", "sites L", "velocity v", [*curves, *key("ζ₀/(2ρL)")], "xy")
+    yield _first_site(simulations)
+    yield from _rates(simulations)
 
 
 def _first_site(simulations: SimulationCache) -> Claim:
@@ -104,7 +99,7 @@ def _first_site(simulations: SimulationCache) -> Claim:
     )
 
 
-def _rates(simulations: SimulationCache) -> tuple[list[Claim], Chart]:
+def _rates(simulations: SimulationCache) -> Findings:
     def gain(ring: Ring) -> float:
         return exact_velocity(Ring(ring.sites, ring.particles, p=10)) / exact_velocity(ring) - 1
 
@@ -112,23 +107,21 @@ def _rates(simulations: SimulationCache) -> tuple[list[Claim], Chart]:
     table = simulations.velocities(Ring(p=p) for p in low + high).set_axis(low + high)
     slow, dense = table.loc[0.01], np.geomspace(low[0], high[-1], 60)
     curves = [
-        Curve("simulation", table.index, table["value"], "points", BLUE, table["error"]),
+        points("simulation", table),
         Curve("exact ring", dense, [exact_velocity(Ring(p=p)) for p in dense]),
         Curve("ζ₀/(2ρL)", table.index, table["large_ring"], "dashed", RED),
     ]
     halved = slow["value"] + TOLERANCE * slow["error"] < slow["large_ring"] / 2
-    claims = [
-        claim(
-            "v hardly depends on p when pM ≫ 1: v(10)/v(1), M = 20",
-            derived(truediv, table.loc[10], table.loc[1]),
-            simulations.velocity_agreement("for p = 0.3 to 10", (Ring(p=p) for p in high)),
-            convergence("the ratio", gain, Ring()),
-        ),
-        departure(
-            "v is far below ζ₀/(2ρL) when pM < 1: p = 0.01, M = 20",
-            slow,
-            simulations.velocity_agreement("for p = 0.003 to 0.1", (Ring(p=p) for p in low)),
-            Check(f"the measurement is {TOLERANCE} errors below half of the paper's value", halved),
-        ),
-    ]
-    return claims, Chart("It levels off when pM ≫ 1 (L = 100, M = 20)", "tracer rate p", "velocity v", curves, "x")
+    yield claim(
+        "v hardly depends on p when pM ≫ 1: v(10)/v(1), M = 20",
+        derived(truediv, table.loc[10], table.loc[1]),
+        simulations.velocity_agreement("for p = 0.3 to 10", (Ring(p=p) for p in high)),
+        convergence("the ratio", gain, Ring()),
+    )
+    yield departure(
+        "v is far below ζ₀/(2ρL) when pM < 1: p = 0.01, M = 20",
+        slow,
+        simulations.velocity_agreement("for p = 0.003 to 0.1", (Ring(p=p) for p in low)),
+        Check(f"the measurement is {TOLERANCE} errors below half of the paper's value", halved),
+    )
+    yield Chart("It levels off when pM ≫ 1 (L = 100, M = 20)", "tracer rate p", "velocity v", curves, "x")

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from driven_tracers.analysis.claims.criteria import ACCURACY, TOLERANCE, Check, agreement, beyond, closeness
-from driven_tracers.analysis.claims.simulations import SimulationCache, StudyResults, compared, dashed_key, derived
+from driven_tracers.analysis.claims.simulations import Findings, SimulationCache, compared, dashed_key, derived, points
 from driven_tracers.analysis.plots.charts import PALETTE, Chart, Curve
 from driven_tracers.analysis.theory.gases import closed_forms
 from driven_tracers.analysis.theory.registry import predictions
@@ -40,29 +40,28 @@ def _doubling(table: pd.DataFrame, law: float) -> pd.Series:
     return pd.Series({**derived(lambda long, short: long / short, longest, half), "large_ring": law})
 
 
-def ways_out(simulations: SimulationCache) -> StudyResults:
+def ways_out(simulations: SimulationCache) -> Findings:
     ways: dict[str, dict[str, object]] = {
         "single file": {"density": 0.4},
         "overtaking": {"density": 0.4, "overtake": (0.2, 0.05)},
         "adsorption": {"adsorption": 0.1, "desorption": 0.15},
         "three lanes": {"density": 0.4, "lanes": 3},
     }
-    claims, curves = [], []
+    curves = []
     for (name, options), colour in zip(ways.items(), PALETTE, strict=False):
         channels = {float(n): Channel.from_options({"sites": n, "force": 2, **options}) for n in (25, 50, 100, 200)}
         table = _velocities(simulations, channels)
         if name == "single file":
-            curves += [compared(name, colour, table)[0], Curve("exact", table.index, table["exact"], colour=colour)]
+            curves += [points(name, table, colour), Curve("exact", table.index, table["exact"], colour=colour)]
             check = agreement("every v", table)
-            claims.append(beyond("Twice the length halves v: one lane, no passing", _doubling(table, 0.5), check))
+            yield beyond("Twice the length halves v: one lane, no passing", _doubling(table, 0.5), check)
         else:
             curves += compared(name, colour, table, table[["mean_field"]])
-            claims.append(beyond(f"Twice the length keeps v: {name}", _doubling(table, 1), _near_mean_field(table)))
-    chart = Chart("Density 0.4, force 2", "length L (sites)", _VELOCITY, [*curves, dashed_key("mean field")], "xy")
-    return StudyResults(claims, [chart])
+            yield beyond(f"Twice the length keeps v: {name}", _doubling(table, 1), _near_mean_field(table))
+    yield Chart("Density 0.4, force 2", "length L (sites)", _VELOCITY, [*curves, dashed_key("mean field")], "xy")
 
 
-def overtaking_transition(simulations: SimulationCache) -> StudyResults:
+def overtaking_transition(simulations: SimulationCache) -> Findings:
     """With these rates the mean field has the transition at ρ = 1/2, and the 1/L phase from there on."""
 
     def lane(sites: int, density: float) -> Channel:
@@ -72,7 +71,7 @@ def overtaking_transition(simulations: SimulationCache) -> StudyResults:
     for sites, colour in zip((50, 100, 200), PALETTE, strict=False):
         densities = np.arange(1, 10, 1 if sites < 200 else 2) / 10
         tables[sites] = _velocities(simulations, {density: lane(sites, density) for density in densities}, 3e5)
-        curves += compared(f"L = {sites}", colour, tables[sites])[:1]
+        curves.append(points(f"L = {sites}", tables[sites], colour))
     fine = np.arange(10, 191) / 200
     law = [closed_forms.overtaking_velocity(lane(200, density)) for density in fine]
     curves.append(Curve("mean field, L → ∞", fine, law, "dashed"))
@@ -82,15 +81,12 @@ def overtaking_transition(simulations: SimulationCache) -> StudyResults:
     speed["large_ring"] = closed_forms.overtaking_velocity(lane(200, 0.1))
     ratio = derived(lambda short, middle, long: 2 * long / middle - middle / short, *dense)
     ratio["large_ring"] = 0.5
-    claims = [
-        beyond("Below the overtaking transition v stays finite: ρ = 0.1, L → ∞", speed),
-        beyond("Above it twice the length halves v: ρ = 0.9, L → ∞", ratio),
-    ]
-    title = "One lane, p = 1, q = 0, overtaking at 0.5 and 1"
-    return StudyResults(claims, [Chart(title, "density ρ", _VELOCITY, curves)])
+    yield beyond("Below the overtaking transition v stays finite: ρ = 0.1, L → ∞", speed)
+    yield beyond("Above it twice the length halves v: ρ = 0.9, L → ∞", ratio)
+    yield Chart("One lane, p = 1, q = 0, overtaking at 0.5 and 1", "density ρ", _VELOCITY, curves)
 
 
-def more_force_less_speed(simulations: SimulationCache) -> StudyResults:
+def more_force_less_speed(simulations: SimulationCache) -> Findings:
     forces, tables, curves = (0.5, 1, 2, 3, 4, 6, 8, 12), {}, []
     for rate, colour in zip((10, 1), PALETTE, strict=False):
         channels = {force: Channel(24, 10, density=0.2, force=force, attempt_rate=rate) for force in forces}
@@ -98,35 +94,33 @@ def more_force_less_speed(simulations: SimulationCache) -> StudyResults:
         curves += compared(f"attempt rate {rate}", colour, tables[rate], tables[rate][["mean_field"]])
     fast, slow = tables[10], tables[1]
     drop = fast.loc[4, "value"] - fast.loc[12, "value"] > TOLERANCE * np.hypot(*fast.loc[[4, 12], "error"])
-    found = beyond(
+    yield beyond(
         "More force gives less speed in a slow bath: v at F = 12, attempt rate 10",
         _shown(fast.loc[12]),
         Check(f"v is over {TOLERANCE} errors higher at F = 4", drop),
         _near_mean_field(pd.concat((fast, slow))),
     )
-    return StudyResults(
-        [found], [Chart("24 × 10 sites, ρ = 0.2", "force F", _VELOCITY, [*curves, dashed_key("mean field")])]
-    )
+    yield Chart("24 × 10 sites, ρ = 0.2", "force F", _VELOCITY, [*curves, dashed_key("mean field")])
 
 
-def dense_plane(simulations: SimulationCache) -> StudyResults:
+def dense_plane(simulations: SimulationCache) -> Findings:
     forces, holes, side = (0.5, 1, 2, 4, 8), 5, 24
     channels = {force: Channel(side, side, side**2 - holes, force=force) for force in forces}
     table = _velocities(simulations, channels, time=4e4)
     table["large_ring"] = [closed_forms.dense_plane_velocity(channel) for channel in channels.values()]
     slack = ACCURACY * table["large_ring"]
-    found = beyond(
+    yield beyond(
         f"The dense plane's v follows its closed form: {holes} holes, F = 2",
         _shown(table.loc[2]),
         closeness("v at every force", table, table["large_ring"], slack, f"{ACCURACY:.0%} of that form"),
     )
     fine = np.linspace(0, forces[-1], 41)
     law = [closed_forms.dense_plane_velocity(Channel(side, side, side**2 - holes, force=force)) for force in fine]
-    curves = [compared("simulation", PALETTE[0], table)[0], Curve("closed form, ρ → 1", fine, law, "dashed")]
-    return StudyResults([found], [Chart(f"{side} × {side} sites, {holes} holes", "force F", _VELOCITY, curves)])
+    curves = [points("simulation", table), Curve("closed form, ρ → 1", fine, law, "dashed")]
+    yield Chart(f"{side} × {side} sites, {holes} holes", "force F", _VELOCITY, curves)
 
 
-def speed_up_with_passing(simulations: SimulationCache) -> StudyResults:
+def speed_up_with_passing(simulations: SimulationCache) -> Findings:
     """The speed-up needs a jam that reaches the next tracer. Rare overtaking leaves some of it."""
     ways: dict[str, dict[str, object]] = {
         "overtaking at 0.03": {"sites": 40, "particles": 16, "overtake": (0.03, 0)},
@@ -138,10 +132,8 @@ def speed_up_with_passing(simulations: SimulationCache) -> StudyResults:
     for (name, options), colour in zip(ways.items(), PALETTE, strict=False):
         table = _velocities(simulations, {k: Channel.from_options({"tracers": k, **options}) for k in counts})
         alone, *others = (table.loc[count, ["value", "error"]] for count in counts)
-        gain = gains[name] = pd.DataFrame([derived(np.divide, row, alone) for row in others], counts[1:])
-        curves += compared(name, colour, gain)
-    claims = [
-        beyond(f"Four tracers are no faster than one: {name}", gains[name].assign(large_ring=1).loc[4])
-        for name in list(ways)[1:]
-    ]
-    return StudyResults(claims, [Chart("Density 0.4, p = 1, q = 0", "tracers k", "speed-up v(k)/v(1)", curves)])
+        gains[name] = pd.DataFrame([derived(np.divide, row, alone) for row in others], counts[1:])
+        curves.append(points(name, gains[name], colour))
+    for name in list(ways)[1:]:
+        yield beyond(f"Four tracers are no faster than one: {name}", gains[name].assign(large_ring=1).loc[4])
+    yield Chart("Density 0.4, p = 1, q = 0", "tracers k", "speed-up v(k)/v(1)", curves)

@@ -4,33 +4,26 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from driven_tracers.analysis.claims import (
-    cooperation,
-    diffusion,
-    dynamics,
-    factorised,
-    groups,
-    line,
-    one_tracer,
-    passing,
-)
-from driven_tracers.analysis.claims.simulations import SimulationCache, StudyResults
+from driven_tracers.analysis.claims import diffusion, dynamics, factorised, line, one_tracer, passing, several_tracers
+from driven_tracers.analysis.claims.criteria import Claim
+from driven_tracers.analysis.claims.simulations import Findings, SimulationCache
 from driven_tracers.analysis.execution.executor import core_count
 from driven_tracers.analysis.execution.progress import ProgressChoice, reporter
+from driven_tracers.analysis.plots.charts import Chart
 from driven_tracers.analysis.plots.figures import FORMATS, save_figure
 from driven_tracers.analysis.storage.files import PathLike, prepare_outputs, write_whole
 from driven_tracers.model import inputs, seeds
 
 # Each figure's name, and the study behind it.
-STUDIES: dict[str, Callable[[SimulationCache], StudyResults]] = {
+STUDIES: dict[str, Callable[[SimulationCache], Findings]] = {
     "profile": one_tracer.profile,
     "velocity": one_tracer.velocity,
     "gaps": factorised.factorised_state,
-    "two-tracers": cooperation.two_tracers,
-    "k-tracers": cooperation.k_tracers,
-    "groups": groups.decay_and_density,
-    "holes": groups.holes,
-    "asymmetric": cooperation.asymmetric_tracers,
+    "two-tracers": several_tracers.two_tracers,
+    "k-tracers": several_tracers.k_tracers,
+    "groups": several_tracers.decay_and_density,
+    "holes": several_tracers.holes,
+    "asymmetric": several_tracers.asymmetric_tracers,
     "crossover": dynamics.scaling,
     "einstein": diffusion.einstein_relation,
     "diffusion": diffusion.closed_form,
@@ -40,7 +33,7 @@ STUDIES: dict[str, Callable[[SimulationCache], StudyResults]] = {
     "correlation": line.correlation_profile,
     "fluctuation-relation": line.fluctuation_relation,
 }
-CHANNEL_STUDIES: dict[str, Callable[[SimulationCache], StudyResults]] = {
+CHANNEL_STUDIES: dict[str, Callable[[SimulationCache], Findings]] = {
     "ways-out": passing.ways_out,
     "overtaking-transition": passing.overtaking_transition,
     "force-and-speed": passing.more_force_less_speed,
@@ -84,10 +77,10 @@ def reproduce(
         prepare_outputs(folder, ["claims.csv", *names], overwrite)
     with reporter(progress, "Checking the claims") as report:
         for done, (name, study) in enumerate(studies.items(), start=1):
-            claims, charts = study(simulations)
-            rows += [claim._asdict() | {"figure": name, "seed": seed} for claim in claims]
+            found = list(study(simulations))
+            rows += [each._asdict() | {"figure": name, "seed": seed} for each in found if isinstance(each, Claim)]
             if folder:
-                save_figure(charts, folder / name)
+                save_figure([each for each in found if isinstance(each, Chart)], folder / name)
             if report:
                 report(done / len(studies))
     table = pd.DataFrame(rows)

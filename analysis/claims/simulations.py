@@ -2,14 +2,13 @@
 
 import math
 import zlib
-from collections.abc import Callable, Iterable
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 import pandas as pd
 
 from driven_tracers.analysis.claims.criteria import Check, Claim, agreement
-from driven_tracers.analysis.plots.charts import Chart, Curve, Style
+from driven_tracers.analysis.plots.charts import BLUE, Chart, Curve, Style
 from driven_tracers.analysis.runs.defaults import BURN_IN
 from driven_tracers.analysis.simulation import simulate, simulate_transient
 from driven_tracers.analysis.statistics.measurement import Measurement
@@ -29,10 +28,7 @@ _CHANNEL_TIME, _SHORTEST_IN_A_CHANNEL = 10_000, 20  # a time, and relaxation tim
 _SIMULATORS, _SECONDS = 2, 0.25  # nominal seconds for each simulator of a run, unless that would make it too short
 _LINES: dict[str, Style] = {"exact": "line", "large_ring": "dashed", "law": "dashed", "mean_field": "dashed"}
 
-
-class StudyResults(NamedTuple):
-    claims: list[Claim]
-    charts: list[Chart]
+Findings = Iterator[Claim | Chart]  # what a study yields: its rows of the table, and the panels of its figure
 
 
 class SimulationCache:
@@ -129,10 +125,14 @@ def derived(function: Callable[..., float], *rows: pd.Series) -> pd.Series:
     return pd.Series(result | {"error": math.hypot(*(function(*(values + step)) - result["value"] for step in steps))})
 
 
-def compared(label: str, colour: str, points: pd.DataFrame, theory: pd.DataFrame | None = None) -> list[Curve]:
-    """Simulated points, and a line for each theory in the table: by default their own. Each table's index is x."""
-    lines = points if theory is None else theory
-    curves = [Curve(label, points.index, points["value"], "points", colour, points["error"])]
+def points(label: str, table: pd.DataFrame, colour: str = BLUE) -> Curve:
+    """Simulated values with their errors. The table's index is x."""
+    return Curve(label, table.index, table["value"], "points", colour, table["error"])
+
+
+def compared(label: str, colour: str, table: pd.DataFrame, theory: pd.DataFrame | None = None) -> list[Curve]:
+    """The `points`, and a line for each column of `theory`, which by default is their own table."""
+    curves, lines = [points(label, table, colour)], table if theory is None else theory
     for column in (name for name in _LINES if name in lines):
         name = f"{label}, {column.replace('_', ' ')}"
         curves.append(Curve(name, lines.index, lines[column], _LINES[column], colour, in_legend=False))

@@ -4,7 +4,7 @@ from operator import truediv
 import pandas as pd
 import pytest
 
-from driven_tracers.analysis.claims import criteria, groups
+from driven_tracers.analysis.claims import criteria, several_tracers
 from driven_tracers.analysis.claims.criteria import TOLERANCE, Check, agreement, beyond, claim, closeness, departure
 from driven_tracers.analysis.claims.simulations import SimulationCache, derived
 from driven_tracers.model import Ring
@@ -81,7 +81,7 @@ def test_a_ratio_of_independent_results_adds_their_relative_errors_in_squares():
 
 @pytest.mark.validation
 def test_holes_of_a_dilute_ring_do_not_pass_as_gaussian():
-    found = groups.gaussian_holes(SimulationCache(1, workers=1), Ring(100, groups=(10, 10)))
+    found = several_tracers.gaussian_holes(SimulationCache(1, workers=1), Ring(100, groups=(10, 10)))
     assert (found.exact, found.paper) == pytest.approx((258.88, 691.62), abs=0.01)
     assert abs(found.measured - found.exact) < TOLERANCE * found.error  # the simulation is not at fault
     assert not found.passed
@@ -90,5 +90,5 @@ def test_holes_of_a_dilute_ring_do_not_pass_as_gaussian():
 def test_convergence_alone_does_not_make_holes_gaussian(monkeypatch):
     monkeypatch.setattr(criteria, "converges", lambda *_: True)
     simulations = SimulationCache(1, workers=1)
-    assert not groups.gaussian_holes(simulations, Ring(40, groups=(10, 10))).passed
-    assert groups.gaussian_holes(simulations, Ring(90, groups=(36, 36))).passed
+    assert not several_tracers.gaussian_holes(simulations, Ring(40, groups=(10, 10))).passed
+    assert several_tracers.gaussian_holes(simulations, Ring(90, groups=(36, 36))).passed

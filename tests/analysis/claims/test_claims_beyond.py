@@ -9,7 +9,7 @@ import pytest
 
 from driven_tracers.analysis import simulate, simulate_transient
 from driven_tracers.analysis.claims import diffusion, dynamics, line, simulations
-from driven_tracers.analysis.claims.criteria import ACCURACY
+from driven_tracers.analysis.claims.criteria import ACCURACY, Claim
 from driven_tracers.model import Line, Ring
 
 pytestmark = pytest.mark.validation
@@ -38,7 +38,7 @@ def even_start(system, **options):
 
 
 def verdicts(study):
-    claims = study(simulations.SimulationCache(1)).claims
+    claims = [each for each in study(simulations.SimulationCache(1)) if isinstance(each, Claim)]
     assert all(claim.error < ACCURACY / 2 * claim.paper for claim in claims)  # or that would be why they fail
     return [claim.passed for claim in claims]
 

@@ -6,6 +6,7 @@ from support import changed, cli, strict_json
 
 from driven_tracers.analysis import simulate
 from driven_tracers.analysis.claims import passing, reproduce, simulations
+from driven_tracers.analysis.claims.criteria import Claim
 
 pytestmark = pytest.mark.validation
 
@@ -36,4 +37,4 @@ def test_a_wrong_channel_fails(study, fault, monkeypatch):
         return wrong
 
     monkeypatch.setattr(simulations, "simulate", run)
-    assert not any(claim.passed for claim in study(simulations.SimulationCache(1)).claims)
+    assert {each.passed for each in study(simulations.SimulationCache(1)) if isinstance(each, Claim)} == {False}

@@ -94,7 +94,8 @@ def test_wrong_physics_fails_a_claim(fault, monkeypatch, tmp_path, capsys):
 def test_rows_beyond_the_paper_are_marked(monkeypatch, tmp_path, capsys):
     def study(_):
         shown = pd.Series({"exact": 1.0, "large_ring": 1.0})
-        return simulations.StudyResults([criteria.claim("old", shown), criteria.beyond("new", shown)], [])
+        yield criteria.claim("old", shown)
+        yield criteria.beyond("new", shown)
 
     monkeypatch.setattr(reproduce, "STUDIES", {"both": study})
     monkeypatch.setattr(reproduce, "save_figure", lambda *_: None)
