@@ -174,7 +174,7 @@ def connect(scheduler: "Scheduler | None", workers: object = None) -> Iterator[C
         raise InputError("a scheduler needs Dask: install driven-tracers with its extra [dask]", "scheduler") from None
     with ExitStack() as stack:
         if not isinstance(client := scheduler, Client):
-            client = stack.enter_context(_own_client(scheduler))
+            client = _own_client(scheduler, stack)
         elif client.asynchronous or client.status != "running":
             raise InputError("the Client must be open, and not asynchronous", "scheduler")
         cluster = Cluster(client)
@@ -183,8 +183,7 @@ def connect(scheduler: "Scheduler | None", workers: object = None) -> Iterator[C
         yield cluster
 
 
-@contextmanager
-def _own_client(scheduler: object) -> Iterator[Any]:
+def _own_client(scheduler: object, stack: ExitStack) -> Any:
     from distributed import Client
     from distributed.comm.addressing import get_address_host
     from distributed.versions import VersionMismatchWarning
@@ -200,15 +199,11 @@ def _own_client(scheduler: object) -> Iterator[Any]:
         cause = "" if isinstance(error, OSError) else f": {error}"
         raise ConnectionError(f"no Dask scheduler answers at {address}{cause}") from None
     # Dask logs a traceback for each connection that breaks. Whatever matters of that is raised here in one line.
-    logs = [logging.getLogger(f"distributed.{name}") for name in _DASK_LOGS]
-    try:
-        for log in logs:
-            log.addFilter(_is_no_broken_connection)
-        yield client
-    finally:
-        client.close()
-        for log in logs:
-            log.removeFilter(_is_no_broken_connection)
+    for log in (logging.getLogger(f"distributed.{name}") for name in _DASK_LOGS):
+        log.addFilter(_is_no_broken_connection)
+        stack.callback(log.removeFilter, _is_no_broken_connection)
+    stack.callback(client.close)
+    return client
 
 
 def _is_no_broken_connection(record: logging.LogRecord) -> bool:

@@ -21,14 +21,11 @@ def _release(*folders: Path) -> str:
     """
     digest = hashlib.sha256()
     for folder in folders:
-        files = (file for file in folder.rglob("*.py") if _can_be_imported(file.relative_to(folder)))
+        names = {file: file.relative_to(folder).with_suffix("").parts for file in folder.rglob("*.py")}
+        files = (file for file, parts in names.items() if all(map(str.isidentifier, parts)))
         for code in sorted(_CODE.findall(file.read_text("utf-8")) for file in files):
             digest.update("\n".join(code).encode())
     return f"{version('driven-tracers')} ({digest.hexdigest()[:8]})"
-
-
-def _can_be_imported(file: Path) -> bool:
-    return all(name.isidentifier() for name in file.with_suffix("").parts)
 
 
 RELEASE = _release(Path(model.__path__[0]), Path(__file__).parents[1])

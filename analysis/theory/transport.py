@@ -71,11 +71,8 @@ class Fluid:
         logs, plain = np.log(np.maximum(gaps, 1e-300)), self._log_gaps
         z, log_widths = expit(_converted(logs, plain, self._logits)), np.logaddexp(0, plain)
         variance = gaps * (1 + gaps) * np.exp(np.interp(logs, plain, self._log_variances - plain - log_widths))
-        return (
-            z,
-            variance,
-            gaps / (1 + gaps) * np.exp(np.interp(logs, plain, self._log_mobilities - plain + log_widths)),
-        )
+        mobility = gaps / (1 + gaps) * np.exp(np.interp(logs, plain, self._log_mobilities - plain + log_widths))
+        return z, variance, mobility
 
     @cached_property
     def pieces(self) -> Floats | None:
@@ -91,11 +88,8 @@ class Fluid:
 
 
 def _converted(values: Any, known: Floats, wanted: Floats) -> Floats:
-    """Only the nearest entries of the tables are touched, since a root finder asks for one value at a time."""
-    after = np.clip(np.searchsorted(known, values), 1, known.size - 1)
-    low, high = known[after - 1], known[after]
-    share = (np.minimum(np.maximum(values, low), high) - low) / (high - low)
-    return np.asarray(values + (1 - share) * (wanted[after - 1] - low) + share * (wanted[after] - high))
+    """From one table to another. Their difference is constant beyond their ends."""
+    return np.asarray(values + np.interp(values, known, wanted - known))
 
 
 def _integral(values: Floats) -> Floats:
@@ -120,13 +114,6 @@ def why_no_fluid(system: System) -> str:
             "is not known; give the tracer's class that too, or set q = 0"
         )
     return ""
-
-
-def require_fluid(system: System, what: str) -> None:
-    if not isinstance(system, Ring | Line):
-        raise InputError(f"{what} is for single file; for a {system.kind}, use predict or simulate")
-    if reason := why_no_fluid(system):
-        raise InputError(f"{what} does not apply: {reason}")
 
 
 def fluid_of(system: System) -> Fluid:
@@ -177,7 +164,7 @@ def transport_coefficients(system: System, densities: ArrayLike | None = None) -
         >>> transport_coefficients(Ring(), [0.5]).round(4).iloc[0, :2].to_dict()
         {'diffusivity': 0.5, 'mobility': 0.25}
     """
-    if not isinstance(system, System) or not isinstance(system, Ring | Line):
+    if not isinstance(system, Ring | Line):
         raise InputError(f"transport_coefficients needs a Ring or a Line, not a {type(system).__name__}")
     if (rule := system.bath_rule) and rule.own:
         raise InputError(f"the theory knows only rates and tables of chances, but {rule.difference()}")

@@ -47,10 +47,8 @@ def bias_of(rule: Rule | None, w: Floats) -> float | None:
 def candidates(rule: Rule | None) -> list[Floats]:
     """The only weights that a table without zeros can have: by detailed balance, or by the hops of either direction."""
     forth, back = hop_pairs(rule, reach_of_rule(rule))
-    found = []
-    for steps in (back[:, -1] / forth[:, -1], forth[0] / forth[:, 0], back[:, 0] / back[0]):  # w(n + 1)/w(n)
-        found.append(1 / np.cumprod(steps[::-1] / steps[-1])[::-1])
-    return found
+    choices = back[:, -1] / forth[:, -1], forth[0] / forth[:, 0], back[:, 0] / back[0]  # of w(n + 1)/w(n)
+    return [1 / np.cumprod(steps[::-1] / steps[-1])[::-1] for steps in choices]
 
 
 @lru_cache(maxsize=64)
@@ -131,11 +129,13 @@ def gap_moments(w: Floats, z: ArrayLike, rest: ArrayLike) -> tuple[Floats, Float
     return mean, np.sum(law * (sizes - mean[..., np.newaxis]) ** 2, axis=-1) + law[..., -1] * beyond * (1 + beyond)
 
 
-def fugacity_at(w: Floats, density: float) -> tuple[float, float]:
-    """z and 1 − z, for a density between 0 and 1."""
+def fugacity_at(w: Floats, density: float, g: Floats | float = 1.0) -> tuple[float, float]:
+    """z and 1 − z, for a density between 0 and 1. Gap i has the fugacity z g_i, and the largest g is 1."""
 
     def excess(logit: float) -> float:
-        return float(np.log(gap_moments(w, expit(logit), expit(-logit))[0] * density / (1 - density)))
+        z, rest = expit(logit) * g, expit(-logit) + expit(logit) * (1 - g)
+        gaps = z / rest if w.size == 1 else gap_moments(w, z, rest)[0]
+        return float(np.log(np.mean(gaps) * density / (1 - density)))
 
     with np.errstate(over="ignore", invalid="ignore"):  # of the variance, which is not used
         logit = brentq(excess, -_WIDEST_LOGIT, _WIDEST_LOGIT, xtol=1e-13)

@@ -11,7 +11,6 @@ from decimal import MAX_EMAX, MIN_EMIN, Context, Decimal, localcontext
 from functools import lru_cache
 
 import numpy as np
-from scipy.optimize import brentq
 
 from driven_tracers.model.arrays import Floats, Ints
 from driven_tracers.model.stationary import gap_weights
@@ -22,13 +21,12 @@ from driven_tracers.model.systems.system import has_chances, is_standard, requir
 # its own ratio of weights, so where it holds for three in a row it holds for the rest.
 _CHECKED = 4
 
+Rates = Sequence[float] | Floats
+
 
 def wide_decimals() -> AbstractContextManager[Context]:
     """Products of k rates overflow a float, and Πp − Πq cancels; 80 digits make both harmless."""
     return localcontext(Context(prec=80, Emax=MAX_EMAX, Emin=MIN_EMIN))
-
-
-Rates = Sequence[float] | Floats
 
 
 def is_cut(p: Rates, q: Rates) -> bool:
@@ -101,7 +99,8 @@ def stationary_weights(ring: SingleFile) -> Weights:
             g, current, log_scale = _by_groups(ring) if is_standard(ring) else _by_particles(*ring.hop_rates())
         w = gap_weights.GEOMETRIC
     g.flags.writeable = False
-    return Weights(g, current, log_scale, _fugacity(g, w, ring.holes), w)
+    fugacity = gap_weights.fugacity_at(w, ring.density, g)[0] if ring.holes else 0.0
+    return Weights(g, current, log_scale, fugacity, w)
 
 
 @lru_cache(maxsize=16)
@@ -124,10 +123,7 @@ def _with_tables(ring: SingleFile) -> tuple[Floats, float, float, Floats] | None
         return np.where(kind[which, np.newaxis, np.newaxis], of_tracer, of_bath)
 
     following = (near + 1) % ring.particles
-    scale = sum(
-        right[each] * (1 + g[each] / g[each - 1]) + left[each] * (1 + g[each - 1] / g[each])
-        for each in (near, following)
-    )
+    scale = sum(right[i] * (1 + g[i] / g[i - 1]) + left[i] * (1 + g[i - 1] / g[i]) for i in (near, following))
     for w in gap_weights.candidates(rules[1] if kind.all() else rules[0]):
         if gap_weights.cancels(imbalance(w, near), imbalance(w, following), scale):
             return g, current, log_scale, w
@@ -151,23 +147,3 @@ def _by_particles(right: Floats, left: Floats) -> tuple[Floats, float, float]:
     values, c = solve_cycle(right.tolist(), left.tolist(), [Decimal(1)] * right.size)
     top, bottom = max(values), min(x for x in values if x > 0)
     return np.array([float(x / top) for x in values]), float(c / top), float((top / bottom).ln())
-
-
-def _fugacity(g: Floats, w: Floats, holes: int) -> float:
-    if holes == 0:
-        return 0.0
-
-    def excess(odds: float) -> float:  # z/(1 − z), which without a table is the mean of the widest gap
-        if w.size == 1:
-            return float(np.sum(odds * g / (1 + odds * (1 - g)))) - holes
-        return (
-            float(gap_weights.gap_moments(w, odds * g / (1 + odds), (1 + odds * (1 - g)) / (1 + odds))[0].sum()) - holes
-        )
-
-    low, high = holes / (2 * g.size), 2.0 * holes
-    while excess(low) > 0:
-        low /= 16
-    while excess(high) < 0:
-        high *= 16
-    odds = float(brentq(excess, low, high, xtol=1e-300, rtol=1e-12))
-    return odds / (1 + odds)

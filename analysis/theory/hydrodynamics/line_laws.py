@@ -76,15 +76,15 @@ def variance_in_a_fluid(system: Ring | Line, tracer: int, start: Start) -> float
     return 2 * noise * math.sqrt(mobility / (math.pi * variance)) if gap else 0.0
 
 
-def _is_undriven(system: Ring | Line) -> bool:
-    return system.p == system.q and 0 not in system.p
+def _is_free(system: Ring | Line, start: Start) -> bool:
+    """Whether no tracer is driven, in the standard bath of one density and from a random start."""
+    return _is_published(system) and system.p == system.q and 0 not in system.p and start.is_random
 
 
 def in_dense_limit(system: Ring | Line, start: Start) -> Array:
     """For each tracer, whether `dense_limit` gives its cumulants above the first."""
-    return np.isclose(np.add(system.p, system.q), 1) & (
-        system.density >= DENSE and start.is_random and _is_published(system)
-    )
+    is_dense = system.density >= DENSE and start.is_random and _is_published(system)
+    return np.isclose(np.add(system.p, system.q), 1) & is_dense
 
 
 def _widths(times: Floats) -> Floats:
@@ -129,15 +129,14 @@ def profiles(system: Ring | Line, times: Floats, start: Start, orders: int, dist
         a, y = sign * amplitudes(system)[0] / math.sqrt(2 * pace), scaled[:, side == sign]
         decay = erfcx(a + y) / erfcx(a) * np.exp(-y * (2 * a + y)) if a > 0 else erfc(a + y) / erfc(a)
         table[0][:, side == sign] = far + (contact_density(far, a) - far) * decay
-    if orders and _is_published(system) and _is_undriven(system) and start.is_random:
+    if orders and _is_free(system, start):
         table[1] = side * (1 - density) / 2 * erfc(scaled)
     return table
 
 
 def covariance(system: Ring | Line, times: Floats, start: Start, tracers: int) -> Floats:
     """Between the first so many `tracers`, undriven on the line and from a random start, as [time, tracer, tracer]."""
-    is_known = _is_published(system) and _is_undriven(system) and start.is_random
-    if not (isinstance(system, Line) and system.density and is_known):
+    if not (isinstance(system, Line) and system.density and _is_free(system, start)):
         return np.full((times.size, tracers, tracers), np.nan)
     u = np.abs(np.subtract.outer(system.at[:tracers], system.at[:tracers])) / _widths(times)[:, None, None]
     shape = np.exp(-(u**2)) - math.sqrt(math.pi) * u * erfc(u)

@@ -68,25 +68,22 @@ def mean_gap_mean(system: Ring | Line, times: Floats, start: Start, mean: Floats
         late = why_no_linear_noise(system)  # unlike tracers nearly cancel, which magnifies the error
     elif isinstance(system, Ring) and system.particles < _PARTICLES_PER_TRACER_SQUARED:
         late = _SMALL_GROUPS
-    return first_of(
-        _too_early(times, _mixing_time(system, start)),
-        unless(times <= meeting_times(system).min(), late),
-        unless(_is_uncrowded(system, times) | _is_alone(system, times), _WAKES_MET),
-        _hidden_by_the_start(system, times, start, mean),
-    )
+    return first_of(_mean_gaps(system, times, start, late), _hidden_by_the_start(system, times, start, mean))
 
 
 def mean_gap_variance(system: Ring | Line, times: Floats, start: Start, variance: Floats) -> Array:
     """Given that curve, as [tracer, time]."""
     late = why_no_linear_noise(system) if isinstance(system, Ring) else ""
+    early = "the tracer has not yet moved far enough to forget the even start" if start.is_periodic else ""
+    return first_of(_mean_gaps(system, times, start, late), unless(~(variance < 1), early))
+
+
+def _mean_gaps(system: Ring | Line, times: Floats, start: Start, late: str) -> Array:
+    """For both curves of the mean-gap equations. The reason `late` applies once the first wakes have met."""
     return first_of(
         _too_early(times, _mixing_time(system, start)),
         unless(times <= meeting_times(system).min(), late),
         unless(_is_uncrowded(system, times) | _is_alone(system, times), _WAKES_MET),
-        unless(
-            (not start.is_periodic) | ~(variance < 1),
-            "the tracer has not yet moved far enough to forget the even start",
-        ),
     )
 
 
@@ -164,13 +161,10 @@ def _mixing_time(system: Ring | Line, start: Start) -> float:
     """
     fluid, density = fluid_of(system), _thinnest(system)
     gap = 1 / density - 1
-    time = max(
-        _MIXING * gap * max(gap, float(fluid.state(gap)[1]) * density), 1
-    )  # a fast tracer first jumps to its neighbour
+    spacing = max(gap, float(fluid.state(gap)[1]) * density)
+    time = max(_MIXING * gap * spacing, 1)  # a fast tracer first jumps to its neighbour
     if start.is_periodic and density < 1:
-        flawed = (
-            isinstance(system, Line) and system.tracers > 1
-        )  # on a line, each further tracer is a flaw in the pattern
+        flawed = isinstance(system, Line) and system.tracers > 1  # each further tracer is a flaw in the pattern
         rarest = min(min(side, 1 - side) for side in sides_of(system) if 0 < side < 1)
         time = max(time, (_MELTING_WITH_FLAWS if flawed else _MELTING) / rarest**2)
     return (time + (_LOCAL_EQUILIBRIUM if has_chances(system) else 0)) / (2 * fluid.slowest_hop)

@@ -7,17 +7,16 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import sparse
 from scipy.optimize import brentq
 from scipy.special import erfcx
 
-from driven_tracers.analysis.theory.transport import fluid_of, require_fluid, tracer_conductances
+from driven_tracers.analysis.theory.transport import fluid_of, tracer_conductances, why_no_fluid
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Array, Floats
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.systems.line import Line
 from driven_tracers.model.systems.ring import Ring
-from driven_tracers.model.systems.system import DEFAULT_P, DEFAULT_Q, Start, require_ring
+from driven_tracers.model.systems.system import DEFAULT_P, DEFAULT_Q, Start, require_ring, tracer_number
 
 _CROSSOVER_PARTICLES = 4_000  # the ring that stands for an infinite one; its corrections are of order 1/M
 _LATE = 1e12  # a time by which the line follows its √t laws to the digits that the solver keeps
@@ -34,9 +33,10 @@ class NotIntegrated(InputError, ArithmeticError):
     """The mean-gap equations need too many steps."""
 
 
-def sides_of(system: Ring | Line) -> tuple[float, float]:
-    """The densities to the left of the first tracer, and to its right."""
-    return system.sides if isinstance(system, Line) else (system.density, system.density)
+def sides_of(system: Ring | Line, tracer: int = 0) -> tuple[float, float]:
+    """The densities to the left of a tracer, and to its right. A step of the density lies at the first tracer."""
+    left, right = system.sides if isinstance(system, Line) else (system.density, system.density)
+    return right if tracer else left, right
 
 
 def _check_system(system: Ring | Line) -> None:
@@ -44,7 +44,8 @@ def _check_system(system: Ring | Line) -> None:
         require_ring(system, "the hydrodynamic theory")
     elif system.density == 0:
         raise InputError("this theory needs a bath, so the density must be above 0", "density")
-    require_fluid(system, "the hydrodynamic theory")
+    if reason := why_no_fluid(system):
+        raise InputError(f"the hydrodynamic theory does not apply: {reason}")
 
 
 def infinite_line_amplitude(ring: Ring | Line, tracer: int = 0) -> float:
@@ -67,8 +68,7 @@ def infinite_line_amplitude(ring: Ring | Line, tracer: int = 0) -> float:
         0.612
     """
     _check_system(ring)
-    number = inputs.whole("tracer", tracer, 0, ring.tracers - 1)
-    return amplitude_of(ring, number)
+    return _amplitude_of(ring, tracer_number(ring, tracer))
 
 
 def contact_density(density: float, a: float) -> float:
@@ -94,31 +94,22 @@ def _amplitude(sides: tuple[float, float], p: float, q: float) -> float:
     return math.sqrt(2) * float(brentq(balance, 0, ahead**-0.5 if ahead else _FASTEST, xtol=1e-15))
 
 
-def _alone(system: Ring | Line, tracer: int) -> Line:
-    """That tracer in the bath around it. Only the ratio of its rates matters at long times."""
-    (left, right), p, q = sides_of(system), system.p[tracer], system.q[tracer]
-    rule = system.tracer_rule and replace(system.tracer_rule, right_rate=None, left_rate=None)
-    rates = {"p": max(p / (p + q), _LEAST_RATE) if p else 0, "q": max(q / (p + q), _LEAST_RATE) if q else 0}
-    return Line(
-        (right if tracer else left, right), 0, rates["p"], rates["q"], bath_class=system.bath_rule, tracer_class=rule
-    )
-
-
 def late_law(system: Ring | Line, tracer: int, start: Start, cumulant: int) -> float:
     """The limit of the mean (1) or the variance (2) over √t, from the mean-gap equations of that tracer alone."""
-    line, name = (
-        _alone(system, tracer),
-        "stationary" if start.is_equilibrium else "random" if start.is_random else "even",
-    )
+    rates = system.p[tracer], system.q[tracer]  # only their ratio matters at long times
+    p, q = (max(rate / sum(rates), _LEAST_RATE) if rate else 0 for rate in rates)
+    rule = system.tracer_rule and replace(system.tracer_rule, right_rate=None, left_rate=None)
+    line = Line(sides_of(system, tracer), 0, p, q, bath_class=system.bath_rule, tracer_class=rule)
+    name = "stationary" if start.is_equilibrium else "random" if start.is_random else "even"
     late = _LATE / fluid_of(line).slowest_hop
     return float(mean_gap_curve(line, np.array([late]), line.starts[name], cumulant, _LAW_WORK)[0, 0] / math.sqrt(late))
 
 
-def amplitude_of(system: Ring | Line, tracer: int) -> float:
+def _amplitude_of(system: Ring | Line, tracer: int) -> float:
     fluid, (left, right) = fluid_of(system), sides_of(system)
     p, q = (float(each[tracer]) for each in tracer_conductances(system))
     if fluid.w.size == 1 or (p == q and left == right):
-        return math.sqrt(2 * fluid.rate) * _amplitude((right if tracer else left, right), p, q)
+        return math.sqrt(2 * fluid.rate) * _amplitude(sides_of(system, tracer), p, q)
     return late_law(system, tracer, system.starts["random"], 1)
 
 
@@ -126,11 +117,10 @@ def amplitude_of(system: Ring | Line, tracer: int) -> float:
 def amplitudes(system: Ring | Line) -> Floats:
     """With a table, each takes a solution of its own. So beyond the first few kinds of tracer they are then NaN."""
     found: dict[object, float] = {}
-    left, right = sides_of(system)
-    kinds = [(left != right and j > 0, *rates) for j, rates in enumerate(zip(system.p, system.q, strict=True))]
+    kinds = [(sides_of(system, j), *rates) for j, rates in enumerate(zip(system.p, system.q, strict=True))]
     for tracer, kind in enumerate(kinds):
         if kind not in found and (fluid_of(system).w.size == 1 or len(found) < MOST_KINDS):
-            found[kind] = amplitude_of(system, tracer)
+            found[kind] = _amplitude_of(system, tracer)
     return np.array([found.get(kind, math.nan) for kind in kinds])
 
 
@@ -146,13 +136,6 @@ def are_bath_particles(system: Ring | Line) -> bool:
     """Whether the tracers hop as the bath does."""
     bath, tracer = (rule.chances if rule else () for rule in (system.bath_rule, system.tracer_rule))
     return bath == tracer and ({*system.p}, {*system.q}) == tuple({rate} for rate in system.bath_rates)
-
-
-def mean_gap_operators(right: Floats, left: Floats) -> tuple[sparse.csr_array, sparse.csr_array]:
-    """Two matrices: from displacements to the change of the gaps, and from chances of open gaps to speeds."""
-    index = np.arange(right.size)
-    ahead = sparse.csr_array((np.ones(index.size), (index, np.roll(index, -1))))
-    return ahead - sparse.eye_array(index.size), sparse.diags_array(right) - sparse.diags_array(left) @ ahead.T
 
 
 def why_no_mean_gaps(system: Ring | Line, times: Floats, start: Start, cumulant: int) -> Array:

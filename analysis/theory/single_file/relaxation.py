@@ -10,7 +10,6 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import ArpackError, eigs
 
-from driven_tracers.analysis.theory.hydrodynamics.scaling import mean_gap_operators
 from driven_tracers.analysis.theory.small_systems.small_ring import exact_relaxation_time
 from driven_tracers.analysis.theory.stationary import fluid_ring
 from driven_tracers.analysis.theory.transport import fluid_of, tracer_conductances
@@ -29,6 +28,11 @@ _HIGHEST_BARRIER = 1e30  # beyond any time that can be simulated, and far from o
 _PROBES = ((10, 7), (10, 5), (11, 4), (18, 3))  # sites and particles: dense to thin, with some 100 configurations
 _UNRESOLVED = 1e-14  # of the fastest rate: what rounding leaves of an eigenvalue
 _DIGITS = 3  # of an estimate from a generator, so that no processor's rounding changes a run
+_DENSE, _MOST_GAPS = 64, 20_000  # up to which all eigenvalues are quick to find, and a few are
+_WIDEST_SPECTRUM = 1e13  # fastest over slowest rate; beyond it, rounding hides the slowest
+_MODES, _RESTARTS = 8, 100  # for ARPACK: enough that the slowest is among those nearest to 0
+_INVERSE_ITERATIONS = 30  # the next mode is usually four times faster, so these leave nothing of it
+_OFF_SYMMETRY = 0.3  # of a gap; shifts the first guess, so that it overlaps every mode
 
 
 @lru_cache(maxsize=32)
@@ -52,7 +56,7 @@ def from_fluid(ring: Ring) -> float:
     # Per unit of change in ln z, which is that of the gap over its variance.
     right, left = mobility.copy(), np.roll(mobility, 1)
     right[tracers], left[tracers] = tracer_conductances(ring) * np.array([z[tracers], z[tracers - 1]])
-    disturbance = _slowest_of(right, left, 1 / variance, _slowest_mode_bound(variance, (right + left) / 2))
+    disturbance = _slowest_mode(right, left, np.ones(gaps.size), 1 / variance)
     surplus = float(np.ptp(np.cumsum(gaps - ring.holes / ring.particles)))
     transport = surplus / max(abs(fluid_ring.solve(ring).velocity), 1e-300)
     diffusion = ring.sites**2 / math.pi**2 / fluid.slowest_hop
@@ -115,7 +119,7 @@ def _from_rates(ring: Ring) -> float:
     x = weights.fugacity * np.maximum(weights.g, _CLOSED)  # the chance that a gap is open
     surplus = np.cumsum(x / (1 - x) - ring.holes / ring.particles)
     transport = max(float(np.ptp(surplus)) - _NO_SURPLUS, 0) / max(abs(weights.current) * weights.fugacity, 1e-300)
-    disturbance = slowest_mode(right, left, x)
+    disturbance = _slowest_mode(right, left, x, (1 - x) ** 2)
     return max(disturbance, min(transport / 2, diffusion + ring.holes / slowest))
 
 
@@ -139,37 +143,24 @@ def _highest_climb(right: Floats, left: Floats) -> float:
     return math.exp(min(float(climbs.min(axis=0).max()), math.log(_HIGHEST_BARRIER)))
 
 
-_DENSE, _MOST_GAPS = 64, 20_000  # up to which all eigenvalues are quick to find, and a few are
-_WIDEST_SPECTRUM = 1e13  # fastest over slowest rate; beyond it, rounding hides the slowest
-_MODES, _RESTARTS = 8, 100  # for ARPACK: enough that the slowest is among those nearest to 0
-_INVERSE_ITERATIONS = 30  # the next mode is usually four times faster, so these leave nothing of it
-_OFF_SYMMETRY = 0.3  # of a gap; shifts the first guess, so that it overlaps every mode
+def _slowest_mode(right: Floats, left: Floats, x: Floats, slopes: Floats) -> float:
+    """Of the linearised mean-gap equations, or a bound on it where their eigenvalues cannot be resolved.
 
-
-def slowest_mode(right: Floats, left: Floats, x: Floats) -> float:
-    """Without tables, where gap i is open with the chance x_i."""
-    bound = _slowest_mode_bound(x / (1 - x) ** 2, (right * x + left * np.roll(x, 1)) / 2)
-    return _slowest_of(right, left, (1 - x) ** 2, bound)
-
-
-def _slowest_of(right: Floats, left: Floats, slopes: Floats, bound: float) -> float:
-    """From the eigenvalues of the linearised mean-gap equations, or the `bound` where those cannot be resolved."""
-    if slopes.size > _MOST_GAPS or bound * max(right.max(), left.max()) > _WIDEST_SPECTRUM:
+    Particle i moves at right_i x_i − left_i x_(i−1), and `slopes` are the derivatives of x with the mean gaps.
+    """
+    bound = _slowest_mode_bound(x / slopes, (right * x + left * np.roll(x, 1)) / 2)
+    if x.size > _MOST_GAPS or bound * max(right.max(), left.max()) > _WIDEST_SPECTRUM:
         return bound
-    to_gaps, to_speeds = mean_gap_operators(right, left)
+    ahead = sparse.eye_array(x.size, k=1) + sparse.eye_array(x.size, k=1 - x.size)
+    to_gaps = ahead - sparse.eye_array(x.size)
+    to_speeds = sparse.diags_array(right) - sparse.diags_array(left) @ ahead.T
     jacobian = (to_gaps @ to_speeds @ sparse.diags_array(slopes)).tocsc()
-    if slopes.size <= _DENSE:
+    if x.size <= _DENSE:
         values = np.linalg.eigvals(jacobian.toarray())
     else:
+        guess = np.linspace(1, 2, x.size)
         try:
-            values = eigs(
-                jacobian,
-                k=_MODES,
-                sigma=1 / bound,
-                v0=np.linspace(1, 2, slopes.size),
-                maxiter=_RESTARTS,
-                return_eigenvectors=False,
-            )
+            values = eigs(jacobian, _MODES, sigma=1 / bound, v0=guess, maxiter=_RESTARTS, return_eigenvectors=False)
         except ArpackError:
             return bound
     return float(1 / max(np.sort(-values.real)[1], 1 / bound))

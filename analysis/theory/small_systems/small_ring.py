@@ -51,9 +51,8 @@ def exact_transient(
     require_tabulated(ring, "the theory")
     number, when = tracer_number(ring, tracer), np.array(inputs.times("times", times))
     highest, budget = inputs.whole("order", order, 1, MAX_ORDER), math.inf if is_small(ring, when[-1]) else _WORK
-    cumulants = expand(
-        small_ring(ring, ring.start(start).chances(ring)), when, [number], highest, Budget(budget)
-    ).cumulants[:, 1:]
+    small = small_ring(ring, ring.start(start).chances(ring))
+    cumulants = expand(small, when, [number], highest, Budget(budget)).cumulants[:, 1:]
     if np.isnan(cumulants).any():
         raise InputError(f"time {when[-1]:g} is too long for the exact transient at these rates", "times")
     names = ["displacement", "variance", *(f"cumulant_{n}" for n in range(3, highest + 1))]
@@ -138,11 +137,9 @@ def _top_eigenvalue(ring: Ring, tilt: float) -> float:
     generator = generator_of(ring)
     if _stays(ring) or tilt == 0:
         return 0.0
+    lasting = generator.lasting
     # Tilting any one particle, or the centre of mass, gives the same eigenvalue. Begin with the tightest bound.
-    choices, lasting = (
-        [generator.direction / ring.particles, *map(generator.steps, ring.tracer_indices)],
-        generator.lasting,
-    )
+    choices = generator.direction / ring.particles, *map(generator.steps, ring.tracer_indices)
     tilted = (generator.flows(np.exp(tilt * steps))[lasting][:, lasting].T for steps in choices)
     exits = generator.exit_rates[lasting]
     flows = min(tilted, key=lambda flows: np.max(flows.sum(axis=1) - exits))

@@ -52,19 +52,15 @@ class Propagator:
         self._indices = self._jump.indptr.astype(np.uint32), self._jump.indices.astype(np.uint32)
         self.stride = _EVENTS / self._rate
 
-    def _terms(self, time: float) -> int:
-        """Enough for the rest of the Poisson law to be below rounding, even in a sixth moment."""
-        return int(self._rate * time + 10 * math.sqrt(self._rate * time)) + 16
-
     def advance(self, vector: Floats, time: float) -> Floats | None:
         """The vector after this time, or None if that is beyond the budget."""
         from driven_tracers.analysis.theory.small_systems.powers import mix_powers
 
         strides = max(math.ceil(time / self.stride), 1)
-        terms = self._terms(time / strides)
+        mean = self._rate * time / strides
+        terms = int(mean + 10 * math.sqrt(mean)) + 16  # the rest of the law is below rounding, even in a sixth moment
         if not self._budget.spend(strides * (terms * (self._jump.nnz + 4 * vector.size) + _CALL)):
             return None
-        mean = self._rate * time / strides
         mode = int(mean)  # ratios outwards from the mode keep more digits than exp(−mean) mean^n/n! does
         below, above = np.cumprod(np.arange(mode, 0, -1) / mean), np.cumprod(mean / np.arange(mode + 1, terms))
         weights = np.concatenate((below[::-1], [1], above))
@@ -195,11 +191,8 @@ def two_time_covariance(small: SmallSystem, times: Floats, tracer: int, expansio
     speeds = generator.flows(generator.steps(small.tracers[tracer])).sum(axis=0) - small.velocity([tracer])
     # The backward equation, with a last unknown that stays 1 and feeds in each state's speed.
     system = sparse.block_array([[generator.matrix().T, speeds[:, None]], [None, sparse.csr_array((1, 1))]])
-    propagator, to_go = (
-        Propagator(system, generator.exit_rates, budget),
-        np.eye(1, generator.states + 1, generator.states)[0],
-    )
-    now = 0.0
+    propagator = Propagator(system, generator.exit_rates, budget)
+    now, to_go = 0.0, np.append(np.zeros(generator.states), 1)
     for lag, early, late in sorted((times[j] - times[i], i, j) for i, j in combinations(range(times.size), 2)):
         if lag > now:
             if (moved := propagator.advance(to_go, lag - now)) is None:
