@@ -13,7 +13,7 @@ from driven_tracers.model.rules.identity import users_attributes
 from driven_tracers.model.rules.tabulation import ARGUMENTS, declares_chances, why_beyond_reach
 
 _METHODS = ("hop_chance", "can_hop", "hop", "step", "next_cell")
-_NAMES = (*_METHODS, "right_rate", "left_rate", "clock_rate", "reach")
+_NAMES = (*_METHODS, "overtake", "right_rate", "left_rate", "clock_rate", "reach")
 _ALIKE = 0.75  # difflib's ratio; it takes "chance" for hop_chance, but not "state" for step
 _TRACER_RATES = {"p": "right_rate", "q": "left_rate"}
 ONLY_ARGUMENTS = {"force": "p and q", "attempt_rate": "p and q", "sideways": "sideways_rate"}  # and what a tracer has

@@ -71,7 +71,14 @@ class Polite(DrivenTracer):
             super().overtake(direction)
 
 
-@pytest.mark.parametrize(("kind", "moves"), [(DrivenTracer, True), (NeverPasses, False), (Polite, False)])
+class Patient(DrivenTracer):
+    def overtake(self, direction):
+        """It does not call super(), so nothing in the class names this method. That is no cause for a warning."""
+
+
+@pytest.mark.parametrize(
+    ("kind", "moves"), [(DrivenTracer, True), (NeverPasses, False), (Polite, False), (Patient, False)]
+)
 def test_a_subclass_may_override_the_methods_of_a_channel(kind, moves):
     full = Channel(4, 1, 4, overtake=(1, 0), tracer_class=kind)
     run = analysis.simulate(full, 50, burn_in=0, replicas=1, engine="agents", seed=1)
