@@ -1,8 +1,15 @@
-"""The commands and their options. The work is in `commands`, imported late so that `--help` is quick."""
+"""The commands and their options. The work is in `commands`, imported late so that `--help` is quick.
+
+Numbers arrive as text and are checked by the library, so that every way in gives the same message.
+"""
 
 import atexit
+import functools
 import gc
+import inspect
 import sys
+from collections.abc import Callable
+from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,26 +18,99 @@ import typer
 from typer.core import TyperGroup
 
 from driven_tracers.analysis.storage.files import StorageError
-from driven_tracers.app.options import (
-    START_HELP,
-    BathClass,
-    CheckpointEvery,
-    Engine,
-    Json,
-    LineOptions,
-    Overwrite,
-    Replicas,
-    RingOptions,
-    Scheduler,
-    Seed,
-    Start,
-    TracerClass,
-    Workers,
-    option,
-    with_groups,
-)
 from driven_tracers.app.streams import notes_that_cannot_fail, spell_on_standard_streams, wrapped
-from driven_tracers.model.inputs import DEFAULT_RUN_ENGINE, DEFAULT_START, InputError
+from driven_tracers.model.inputs import DEFAULT_RUN_ENGINE, DEFAULT_START, ENGINES, STARTS, InputError
+from driven_tracers.model.systems.arguments import DEFAULT_PARTICLES, DEFAULT_SITES
+from driven_tracers.model.systems.options import system_from_options
+from driven_tracers.model.systems.system import DEFAULT_P, DEFAULT_Q, System
+
+
+def option(metavar: str, text: str, *flags: str) -> Any:
+    """Help is written in ASCII: on an ASCII stream typer prints UTF-8, past the handler of `streams`."""
+    return typer.Option(*flags, metavar=metavar, help=text)
+
+
+Replicas = Annotated[str | None, option("R", "Copies of the system.  [default: chosen]")]
+Seed = Annotated[str | None, option("N", "Makes the result repeatable.  [default: drawn and reported]")]
+_START_HELP = f"One of {', '.join(STARTS)}; or the particles' sites from the first tracer on, as in 0,1,5."
+BathClass = Annotated[
+    str | None, option("FILE.py:NAME", "A subclass of BathParticle. Add ,PARAMETER=NUMBER to set an attribute.")
+]
+TracerClass = Annotated[str | None, option("FILE.py:NAME", "A subclass of DrivenTracer, given in the same way.")]
+Workers = Annotated[str | None, option("W", "Cores to use; the result does not depend on it.  [default: all]")]
+Scheduler = Annotated[str | None, option("ADDRESS", "Use the Dask cluster at this address, or of this scheduler file.")]
+CheckpointEvery = Annotated[str | None, option("SECONDS", "How often to save the progress in DIR.  [default: 60]")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object in place of the table.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the files of an earlier run in DIR.")]
+
+
+@dataclass(frozen=True)
+class RingOptions:
+    """The options that describe a system, for `with_system`."""
+
+    sites: Annotated[str | None, option("L", f"Sites of the ring, or of one lane.  [default: {DEFAULT_SITES}]")] = None
+    particles: Annotated[str | None, option("M", f"Particles, tracers included.  [default: {DEFAULT_PARTICLES}]")] = (
+        None
+    )
+    density: Annotated[
+        str | None, option("RHO", "Particles per site, in place of --particles. M must come out whole.")
+    ] = None
+    tracers: Annotated[str | None, option("K", "Tracers. On a ring they lead equal groups.  [default: 1]")] = None
+    groups: Annotated[str | None, option("5,15", "Sizes of the ring's groups: a tracer and the bath ahead of it.")] = (
+        None
+    )
+    p: Annotated[str | None, option("1,0.5", f"Tracers' rates to the right.  [default: {DEFAULT_P:g}]", "--p")] = None
+    q: Annotated[str | None, option("0,0.1", f"Tracers' rates to the left.  [default: {DEFAULT_Q:g}]", "--q")] = None
+    force: Annotated[str | None, option("F", "ln(p/q) of the tracers, in place of --p and --q. It may be inf.")] = None
+    attempt_rate: Annotated[str | None, option("R", "Sum of the rates of hopping, with --force.  [default: 1]")] = None
+    lanes: Annotated[str | None, option("W", "Lanes side by side. It makes a channel, as do the next two.")] = None
+    overtake: Annotated[str | None, option("RIGHT,LEFT", "Tracers' rates of changing places with the bath.")] = None
+    adsorption: Annotated[str | None, option("A", "Rate at which each hole fills. The density is A/(A + B).")] = None
+    desorption: Annotated[str | None, option("B", "Rate at which each bath particle leaves.")] = None
+    sideways: Annotated[str | None, option("S", "Tracers' rates to each next lane.  [default: 0.25]")] = None
+    bath_class: BathClass = None
+    tracer_class: TracerClass = None
+    # Known to every command, so that those which need a ring can say so.
+    line: Annotated[bool | None, typer.Option("--line", hidden=True)] = None
+    at: Annotated[str | None, typer.Option(hidden=True)] = None
+
+    def given(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if value is not None}
+
+    def system(self) -> System:
+        return system_from_options(self.given(), lambda name: f"--{name.replace('_', '-')}")
+
+    def stationary_system(self) -> Any:
+        """A ring or a channel."""
+        if self.line:
+            raise InputError("this command needs a ring or a channel; only transient takes --line", "line")
+        return self.system()
+
+
+@dataclass(frozen=True)
+class LineOptions(RingOptions):
+    density: Annotated[
+        str | None,
+        option("RHO", "Particles per site, in place of --particles. On the line, the bath's; LEFT,RIGHT is a step."),
+    ] = None
+    line: Annotated[bool | None, typer.Option("--line", help="The infinite line at this --density, not a ring.")] = None
+    at: Annotated[str | None, option("0,20", "The tracers' sites on the line.  [default: 0]")] = None
+
+
+def with_system(command: Callable[..., None]) -> Callable[..., None]:
+    """Lets a command take a dataclass of options as its argument `options`, while typer sees the fields instead."""
+    own = dict(inspect.signature(command).parameters)
+    group = own.pop("options").annotation
+    of_system = inspect.signature(group).parameters
+
+    @functools.wraps(command)
+    def gather(**values: Any) -> None:
+        command(options=group(**{name: values.pop(name) for name in of_system}), **values)
+
+    parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in (*of_system.values(), *own.values())]
+    vars(gather)["__signature__"] = inspect.Signature(parameters)
+    gather.__annotations__ = {each.name: each.annotation for each in parameters}
+    return gather
 
 
 class _Commands(TyperGroup):
@@ -72,7 +152,7 @@ def _program(
 
 
 @app.command()
-@with_groups
+@with_system
 def theory(options: RingOptions, as_json: Json = False) -> None:
     """Print the stationary values of a ring or a channel, exact and approximate."""
     ring = options.stationary_system()
@@ -82,14 +162,14 @@ def theory(options: RingOptions, as_json: Json = False) -> None:
 
 
 @app.command()
-@with_groups
+@with_system
 def run(
     options: RingOptions,
     time: Annotated[str | None, option("T", "Measured time of each replica.  [default: chosen]")] = None,
     burn_in: Annotated[str | None, option("T", "Time discarded before that.  [default: chosen]")] = None,
     replicas: Replicas = None,
-    engine: Engine = DEFAULT_RUN_ENGINE,
-    start: Start = DEFAULT_START,
+    engine: Annotated[str, option("E", f"One of {', '.join(ENGINES)}.")] = DEFAULT_RUN_ENGINE,
+    start: Annotated[str, option("S", _START_HELP)] = DEFAULT_START,
     seed: Seed = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
@@ -125,7 +205,7 @@ def reproduce(
 
 
 @app.command()
-@with_groups
+@with_system
 def fit(
     profile: Annotated[
         Path, typer.Argument(metavar="PROFILE.csv", help="Columns distance, density and optionally error.")
@@ -163,14 +243,14 @@ def sweep(
 
 
 @app.command()
-@with_groups
+@with_system
 def transient(
     options: LineOptions,
     time: Annotated[str | None, option("T", "The last time.  [default: L^2 on a ring, else 1000]")] = None,
     times: Annotated[str | None, option("1,10,100", "The times to look at, in place of --time and --points.")] = None,
     points: Annotated[str | None, option("N", "Times up to --time, spaced logarithmically.  [default: 25]")] = None,
     start: Annotated[
-        str, option("S", f"{START_HELP} A line starts random or even, and a channel random.")
+        str, option("S", f"{_START_HELP} A line starts random or even, and a channel random.")
     ] = DEFAULT_START,
     burn_in: Annotated[str, option("T", "Time that passes after the start, before the clock is set to 0.")] = "0",
     replicas: Replicas = None,
