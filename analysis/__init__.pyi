@@ -34,12 +34,12 @@ from .theory.stationary.exact import gap_distribution as gap_distribution
 from .theory.stationary.exact import hole_distribution as hole_distribution
 from .theory.stationary.exact import log_partition as log_partition
 from .theory.stationary.exact import log_weight as log_weight
+from .theory.stationary.exact import matrix_product as matrix_product
+from .theory.stationary.exact import matrix_weight as matrix_weight
 from .theory.stationary.large_ring import large_ring_diffusion_constant as large_ring_diffusion_constant
 from .theory.stationary.large_ring import large_ring_groups as large_ring_groups
 from .theory.stationary.large_ring import large_ring_profile as large_ring_profile
 from .theory.stationary.large_ring import large_ring_speed_up as large_ring_speed_up
 from .theory.stationary.large_ring import large_ring_velocity as large_ring_velocity
 from .theory.stationary.large_ring import saddle_log_partition as saddle_log_partition
-from .theory.stationary.matrices import matrix_product as matrix_product
-from .theory.stationary.matrices import matrix_weight as matrix_weight
 from .theory.transport import transport_coefficients as transport_coefficients

@@ -15,9 +15,8 @@ from driven_tracers.analysis.runs.ensemble import run_ensemble
 from driven_tracers.analysis.runs.jobs import Ensemble, Running
 from driven_tracers.analysis.statistics.errors import Estimate, Jackknife
 from driven_tracers.analysis.theory.prediction import relaxation_time
-from driven_tracers.analysis.theory.stationary.exact import gap_distribution, log_partition, log_weight
+from driven_tracers.analysis.theory.stationary.exact import gap_distribution, log_partition, log_weight, matrix_weight
 from driven_tracers.analysis.theory.stationary.large_ring import saddle_log_partition
-from driven_tracers.analysis.theory.stationary.matrices import matrix_weight
 from driven_tracers.model.arrays import Array, Ints
 from driven_tracers.model.engine.kernel_choice import SIMD_WIDTH, cheapest_kernel
 from driven_tracers.model.engine.observables import Sums

@@ -25,10 +25,6 @@ def _velocities(simulations: SimulationCache, channels: dict[float, Channel], ti
     return table.assign(large_ring=table["mean_field"])
 
 
-def _shown(row: pd.Series) -> pd.Series:
-    return row[["value", "error", "large_ring"]]
-
-
 def _near_mean_field(table: pd.DataFrame) -> Check:
     slack = _MEAN_FIELD * table["mean_field"].abs()
     return closeness("every v", table, table["mean_field"], slack, f"{_MEAN_FIELD:.0%} of the mean field")
@@ -96,7 +92,7 @@ def more_force_less_speed(simulations: SimulationCache) -> Findings:
     drop = fast.loc[4, "value"] - fast.loc[12, "value"] > TOLERANCE * np.hypot(*fast.loc[[4, 12], "error"])
     yield beyond(
         "More force gives less speed in a slow bath: v at F = 12, attempt rate 10",
-        _shown(fast.loc[12]),
+        fast.loc[12].drop("exact"),
         Check(f"v is over {TOLERANCE} errors higher at F = 4", drop),
         _near_mean_field(pd.concat((fast, slow))),
     )
@@ -111,7 +107,7 @@ def dense_plane(simulations: SimulationCache) -> Findings:
     slack = ACCURACY * table["large_ring"]
     yield beyond(
         f"The dense plane's v follows its closed form: {holes} holes, F = 2",
-        _shown(table.loc[2]),
+        table.loc[2].drop("exact"),
         closeness("v at every force", table, table["large_ring"], slack, f"{ACCURACY:.0%} of that form"),
     )
     fine = np.linspace(0, forces[-1], 41)

@@ -35,7 +35,6 @@ class SimulationCache:
     def __init__(self, seed: int, workers: int | None = None) -> None:
         self.workers, self._seed = workers, seed
         self._runs: dict[Ring, Measurement] = {}
-        self._diffusions: dict[Ring, pd.Series] = {}
         self._transients: dict[object, Transient] = {}
 
     def seed(self, subject: object) -> int:
@@ -59,11 +58,9 @@ class SimulationCache:
 
     def diffusion(self, ring: Ring) -> pd.Series:
         """D, from a run of its own, since a variance needs far more samples than a mean."""
-        if ring not in self._diffusions:
-            time = _DIFFUSION_REPLICA_TIME * relaxation_time(ring) / (_SIMULATORS * (width := _block_width(ring)))
-            run = self._simulate(ring, time, width, ("diffusion", ring))
-            self._diffusions[ring] = run.diffusion()[["value", "error", "exact", "large_ring"]].astype(float)
-        return self._diffusions[ring]
+        time = _DIFFUSION_REPLICA_TIME * relaxation_time(ring) / (_SIMULATORS * (width := _block_width(ring)))
+        run = self._simulate(ring, time, width, ("diffusion", ring))
+        return run.diffusion()[["value", "error", "exact", "large_ring"]].astype(float)
 
     def _simulate(self, ring: Ring | Channel, time: float, width: int, subject: object) -> Measurement:
         return simulate(

@@ -40,7 +40,9 @@ def _advice(kind: type, name: str, value: Any) -> str:
         return f"that rate is called {_TRACER_RATES[name]}, as a number or a property"
     if name in ONLY_ARGUMENTS:
         return f"give {name} to the model or the system"
-    arguments = _arguments(getattr(kind, name, None))
+    method: Any = getattr(kind, name, None)
+    is_code = inspect.isfunction(method) or inspect.ismethod(method)
+    arguments = set(inspect.signature(method).parameters) if is_code else set()
     if {"ahead", "behind"} & arguments:
         return "did you mean hop_chance?"
     spellings = name.lower(), "_".join(reversed(name.lower().split("_")))
@@ -48,11 +50,6 @@ def _advice(kind: type, name: str, value: Any) -> str:
         if close := difflib.get_close_matches(spelling, _NAMES, 1, _ALIKE):
             return f"did you mean {close[0]}?"
     return f"the methods that move an agent are {', '.join(_METHODS)}" if arguments & set(ARGUMENTS) else ""
-
-
-def _arguments(method: Any) -> set[str]:
-    is_code = inspect.isfunction(method) or inspect.ismethod(method)
-    return set(inspect.signature(method).parameters) if is_code else set()
 
 
 def _step_counter_read(found: Dependencies) -> str:

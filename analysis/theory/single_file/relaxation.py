@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.sparse.linalg import ArpackError, eigs
 
 from driven_tracers.analysis.theory.small_systems.small_ring import exact_relaxation_time
-from driven_tracers.analysis.theory.stationary import fluid_ring
+from driven_tracers.analysis.theory.stationary import fluid_ring, large_ring
 from driven_tracers.analysis.theory.transport import fluid_of, tracer_conductances
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Floats
@@ -44,7 +44,7 @@ def relaxation_time(ring: Ring) -> float:
     if is_small(ring):
         with suppress(InputError, ArpackError):
             return inputs.rounded(_from_generator(ring), _DIGITS)
-    is_fluid = has_chances(ring) and not fluid_ring.why_no_formula(ring)
+    is_fluid = has_chances(ring) and not large_ring.why_no_formula(ring)
     return inputs.rounded(from_fluid(ring) if is_fluid else extrapolated(ring), _DIGITS)
 
 

@@ -11,6 +11,7 @@ from driven_tracers.analysis.theory.hydrodynamics import ranges
 from driven_tracers.analysis.theory.small_systems.small_ring import exact_diffusion_constant
 from driven_tracers.analysis.theory.stationary import exact, large_ring
 from driven_tracers.analysis.theory.stationary.large_ring import large_ring_diffusion_constant
+from driven_tracers.analysis.theory.stationary.product_state import MAX_EXACT_SITES
 from driven_tracers.analysis.theory.transient_case import Ranged
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Floats
@@ -34,8 +35,8 @@ def missing_theory(ring: Ring) -> str:
             stationary_chances(ring)
         except InputError as error:
             return str(error)
-    if ring.sites > exact.MAX_EXACT_SITES:
-        return f"the exact ring is limited to {exact.MAX_EXACT_SITES:,} sites"
+    if ring.sites > MAX_EXACT_SITES:
+        return f"the exact ring is limited to {MAX_EXACT_SITES:,} sites"
     return ""
 
 
@@ -99,7 +100,7 @@ def main_values(ring: Ring) -> tuple[str, ...]:
 
 
 def is_slow_to_solve(ring: Ring) -> bool:
-    return _SLOW_SITES < ring.sites <= exact.MAX_EXACT_SITES and has_product_form(ring)
+    return _SLOW_SITES < ring.sites <= MAX_EXACT_SITES and has_product_form(ring)
 
 
 def exponential_reach(ring: Ring, tracer: int) -> float:

@@ -1,36 +1,33 @@
 """The stationary state of the finite ring, exactly: from its product form, or from a small ring's generator."""
 
 import math
-from collections.abc import Iterator
 from contextlib import suppress
 from functools import lru_cache
-from itertools import combinations, product
+from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from driven_tracers.analysis.theory.stationary import small_state
-from driven_tracers.analysis.theory.stationary.convolution import NO_GAPS, ONE, add_gaps, law_of, laws_of_rest, split
+from driven_tracers.analysis.theory.stationary import product_state, small_state
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Floats, Ints
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.rules.tabulation import by_gaps
-from driven_tracers.model.stationary.gap_weights import gap_law
-from driven_tracers.model.stationary.markov_chain import is_blocked, require_unique_state
+from driven_tracers.model.stationary.markov_chain import require_unique_state
 from driven_tracers.model.stationary.product_form import has_product_form, stationary_weights
 from driven_tracers.model.systems.ring import Ring
 from driven_tracers.model.systems.single_file import integers
 from driven_tracers.model.systems.system import (
-    has_chances,
     is_standard,
     require_rates_only,
+    require_standard,
     require_tabulated,
     tracer_number,
 )
 
-MAX_EXACT_SITES = 100_000  # its cost grows as L², and is about a minute here
 _MAX_PARTITIONS = 5_000  # each needs an exact ring
+_MAX_MATRIX = 2_000  # rows of a dense matrix, which then takes 32 MB
 _WIDEST_WEIGHTS = 700  # the logarithm of a ratio that a float can still hold
 # Seen from a tracer, a particle is in its group, is the next tracer, or lies beyond that.
 OWN_GROUP, NEXT_TRACER, BEYOND = range(3)
@@ -40,44 +37,11 @@ def by_distance(values: Floats) -> pd.Series:
     return pd.Series(values, index=pd.RangeIndex(1, values.size + 1, name="distance"), name="density")
 
 
-def configuration(ring: Ring, gaps: ArrayLike) -> Ints:
+def _configuration(ring: Ring, gaps: ArrayLike) -> Ints:
     holes = integers("gaps", gaps)
     if holes.shape != (ring.particles,) or holes.min() < 0 or holes.sum() != ring.holes:
         raise InputError(f"gaps must be {ring.particles} numbers from 0 up that add up to {ring.holes}", "gaps")
     return holes
-
-
-def _gap_laws(ring: Ring) -> tuple[Floats, Floats]:
-    """x = z g for each gap, and the weights w that they share."""
-    require_unique_state(ring, "a unique stationary state")
-    if ring.sites > MAX_EXACT_SITES:
-        raise InputError(f"the exact ring is limited to {MAX_EXACT_SITES:,} sites, not {ring.sites:,}", "sites")
-    weights = stationary_weights(ring)
-    return weights.ratios, weights.w
-
-
-@lru_cache(maxsize=32)
-def _whole_ring(ring: Ring) -> Floats:
-    """The chances of N − 1 and of N holes."""
-    ratios, w = _gap_laws(ring)
-    return law_of(ratios, ring.holes, w).chances[-2:] / ONE
-
-
-@lru_cache(maxsize=32)
-def _velocity_with_a_table(ring: Ring) -> float:
-    """The first tracer's mean drift, from the joint law of its two gaps."""
-    (ratios, w), holes = _gap_laws(ring), ring.holes
-    if not stationary_weights(ring).current:
-        return 0.0
-    right, left = by_gaps(ring.tracer_rule.chances if ring.tracer_rule else ())
-    reach, rest, own = len(right) - 1, law_of(ratios[1:-1], holes, w), ratios[[0, -1]]
-    joint = np.outer(*gap_law(w, own, 1 - own, reach))
-    for is_wide in product((False, True), repeat=2):  # a gap beyond the reach has a geometric number of holes more
-        law = [rest, *add_gaps(rest, own[list(is_wide)], holes)][-1]
-        for ahead, behind in product(*(range(reach, reach + 1) if wide else range(reach) for wide in is_wide)):
-            entry = holes - ahead - behind - law.first
-            joint[ahead, behind] *= law.chances[entry] if 0 <= entry < law.chances.size else 0
-    return float(np.sum(joint * (ring.p[0] * right - ring.q[0] * left)) / joint.sum())
 
 
 def exact_velocity(ring: Ring) -> float:
@@ -98,15 +62,7 @@ def exact_velocity(ring: Ring) -> float:
         0.025494
     """
     require_tabulated(ring, "the theory")
-    if not has_product_form(ring):
-        return small_state.velocity(ring)
-    if ring.holes == 0 or is_blocked(ring):
-        return 0.0
-    if has_chances(ring):
-        return _velocity_with_a_table(ring)
-    one_less, total = _whole_ring(ring)
-    weights = stationary_weights(ring)
-    return float(weights.current * weights.fugacity * one_less / total)
+    return product_state.velocity(ring) if has_product_form(ring) else small_state.velocity(ring)
 
 
 def known_velocity(ring: Ring) -> float | None:
@@ -139,24 +95,14 @@ def exact_speed_up(ring: Ring) -> float | None:
 def exact_channels(ring: Ring, tracer: int) -> Floats:
     """The density of each kind of particle ahead of this tracer, as [channel, distance]."""
     channels, size = np.zeros((3, ring.sites)), ring.groups[tracer]
-    places, scale = (_places if has_product_form(ring) else small_state.places)(ring, int(ring.tracer_indices[tracer]))
+    state = product_state if has_product_form(ring) else small_state
+    places, scale = state.places(ring, int(ring.tracer_indices[tracer]))
     for rank, (first, chances) in enumerate(places, start=1):
         channel = OWN_GROUP if rank < size else NEXT_TRACER if rank == size else BEYOND
         channels[channel, rank + first : rank + first + chances.size] += chances
     channels /= scale
     channels.flags.writeable = False
     return channels
-
-
-def _places(ring: Ring, particle: int) -> tuple[Iterator[tuple[int, Floats]], float]:
-    """For each particle ahead, the fewest holes up to it and the weights from that number on; and their total.
-
-    The j-th particle ahead is at distance j + h with chance Z_first j(h) Z_rest(N − h)/Z(N).
-    """
-    (ratios, w), holes = _gap_laws(ring), ring.holes
-    ratios = np.roll(ratios, -particle)
-    laws = zip(add_gaps(NO_GAPS, ratios[:-1], holes, w), laws_of_rest(ratios[1:], holes, w), strict=True)
-    return (split(ahead, rest, holes) for ahead, rest in laws), _whole_ring(ring)[-1] * ONE**2
 
 
 def exact_profile(ring: Ring, tracer: int = 0, *, own_group: bool = False) -> pd.Series:
@@ -183,13 +129,8 @@ def exact_profile(ring: Ring, tracer: int = 0, *, own_group: bool = False) -> pd
 
 
 def _holes_in(ring: Ring, gaps: slice) -> pd.Series:
-    if not has_product_form(ring):
-        chance = small_state.holes_in(ring, gaps)
-    else:
-        (ratios, w), holes = _gap_laws(ring), ring.holes
-        first, chances = split(law_of(ratios[gaps], holes, w), law_of(np.delete(ratios, gaps), holes, w), holes)
-        chance = np.pad(chances / chances.sum(), (first, holes + 1 - first - chances.size))
-    return pd.Series(chance, name="probability").rename_axis("holes")
+    state = product_state if has_product_form(ring) else small_state
+    return pd.Series(state.holes_in(ring, gaps), name="probability").rename_axis("holes")
 
 
 def gap_distribution(ring: Ring, particle: int = 0) -> pd.Series:
@@ -242,12 +183,12 @@ def log_partition(ring: Ring) -> float:
         ln Z.
     """
     require_rates_only(ring, "the product form")
-    ratios = _gap_laws(ring)[0]
+    ratios = product_state.gap_laws(ring)[0]
     if ring.holes == 0:
         return 0.0
     weights = stationary_weights(ring)
     per_hole = weights.log_scale - math.log(weights.fugacity)
-    return float(math.log(_whole_ring(ring)[-1]) - np.log1p(-ratios).sum() + ring.holes * per_hole)
+    return float(math.log(product_state.whole_ring(ring)[-1]) - np.log1p(-ratios).sum() + ring.holes * per_hole)
 
 
 def log_weight(ring: Ring, gaps: ArrayLike) -> float:
@@ -264,7 +205,7 @@ def log_weight(ring: Ring, gaps: ArrayLike) -> float:
     """
     require_rates_only(ring, "the product form")
     require_unique_state(ring, "a unique stationary state")
-    holes, weights = configuration(ring, gaps), stationary_weights(ring)
+    holes, weights = _configuration(ring, gaps), stationary_weights(ring)
     if weights.log_scale > _WIDEST_WEIGHTS and np.any(weights.g[holes > 0] < math.exp(-_WIDEST_WEIGHTS)):
         raise InputError("these rates make the weights of the gaps too unequal for floating point", "gaps")
     with np.errstate(divide="ignore"):
@@ -300,3 +241,59 @@ def best_partition(ring: Ring) -> Ring:
 def is_totally_asymmetric(ring: Ring) -> bool:
     """Whether the ring is the paper's: the standard bath, one positive p for all, and q = 0."""
     return is_standard(ring) and len(set(ring.p)) == 1 and ring.p[0] > 0 and not any(ring.q)
+
+
+class MatrixProduct(NamedTuple):
+    """B for a tracer, D for a bath particle and E for a hole, with BE = B and DE = ED + 2pD."""
+
+    B: Floats
+    D: Floats
+    E: Floats
+
+
+def matrix_product(ring: Ring) -> MatrixProduct:
+    """Finite matrices with BE = B and DE = ED + 2pD, whose products give the stationary state.
+
+    These are Eqs. (13) and (14) of Lobaskin and Evans (arXiv:2002.02841). The index counts the bath particles since the
+    last tracer: D raises it, B sets it back to 0, and E is diagonal with the weights 1 + 2p × index.
+
+    Args:
+        ring: A `Ring` with the paper's tracers: the standard bath, one positive p for all, and q = 0. No group may
+            exceed 2,000 particles.
+
+    Returns:
+        The named tuple (B, D, E), for a tracer, a bath particle and an empty site. Each is as large as the largest
+        group.
+    """
+    require_standard(ring, "the matrix product")
+    size = max(ring.groups)
+    if not is_totally_asymmetric(ring) or size > _MAX_MATRIX:
+        raise InputError(f"the matrix product needs one positive p, q = 0, and groups of at most {_MAX_MATRIX:,}")
+    tracer = np.outer(np.ones(size), np.eye(1, size))
+    return MatrixProduct(tracer, np.eye(size, k=1), np.diag(1 + 2 * ring.p[0] * np.arange(size)))
+
+
+def matrix_weight(ring: Ring, gaps: ArrayLike) -> float:
+    """One configuration's stationary weight, as a trace of the matrices of `matrix_product`.
+
+    This is Eq. (12) of Lobaskin and Evans (arXiv:2002.02841). Where it overflows, use `log_weight`.
+
+    Args:
+        ring: A `Ring` with the paper's tracers: the standard bath, one positive p for all, and q = 0.
+        gaps: The number of empty sites ahead of each particle, from the first tracer on. They add up to L − M.
+
+    Returns:
+        Tr[B E^n_1 D E^n_2 ...].
+    """
+    tracer, bath, hole = matrix_product(ring)
+    tracers = set(ring.tracer_indices.tolist())
+    # The first B is |1..1⟩⟨0|, so the trace is ⟨0| everything else |1..1⟩.
+    row = tracer[0]
+    try:
+        with np.errstate(over="raise"):
+            for particle, holes in enumerate(_configuration(ring, gaps)):
+                row = row @ (tracer if particle in tracers else bath)
+                row[row > 0] *= hole.diagonal()[row > 0] ** holes
+    except FloatingPointError:
+        raise InputError("this weight is too large for a float; log_weight gives its logarithm") from None
+    return float(row.sum())

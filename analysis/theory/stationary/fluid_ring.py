@@ -13,12 +13,10 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import expit, logit, softmax
 
-from driven_tracers.analysis.theory.transport import Fluid, fluid_of, tracer_conductances, why_no_fluid
+from driven_tracers.analysis.theory.transport import Fluid, fluid_of, tracer_conductances
 from driven_tracers.model.arrays import Floats
-from driven_tracers.model.stationary.product_form import is_cut
 from driven_tracers.model.systems.ring import Ring
 
-_MOST_TRACERS = 64  # that hop both ways; each adds some 50 ms
 _THINNEST, _DENSEST = 30, -60  # logits of φ. Beyond the first, 1 − φ would lose its digits, and v no longer changes
 _SATURATED = float(expit(_THINNEST))
 _BALANCED = 1e-12  # Σ ln(q/p), below which no current flows
@@ -31,17 +29,6 @@ class Solution(NamedTuple):
     fronts: Floats  # φ just ahead of each tracer
     backs: Floats  # and at the far end of its group
     lengths: Floats  # the sites that each group covers
-
-
-def why_no_formula(ring: Ring) -> str:
-    """Empty if `solve` applies."""
-    if reason := why_no_fluid(ring):
-        return reason
-    if is_cut(ring.p, ring.q):
-        return "rates of zero keep the holes from going round"
-    if ring.tracers > _MOST_TRACERS and any(ring.p) and any(ring.q):
-        return f"with such a bath it is limited to {_MOST_TRACERS} tracers, unless they hop only one way"
-    return ""
 
 
 @lru_cache(maxsize=32)

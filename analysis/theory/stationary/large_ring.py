@@ -1,9 +1,9 @@
 """The large ring: Π (1 − b_j Ξ)/(1 − a_j Ξ) = exp(−Ξ/ρ), which for q = 0 is the paper's Π (1 − m_j Ξ)."""
 
 import math
-from dataclasses import dataclass
 from decimal import Decimal
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,17 +11,19 @@ from scipy.optimize import brentq
 
 from driven_tracers.analysis.theory.stationary import fluid_ring
 from driven_tracers.analysis.theory.stationary.exact import by_distance, is_totally_asymmetric
+from driven_tracers.analysis.theory.transport import why_no_fluid
 from driven_tracers.model.arrays import Floats
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.rules.rule import BATH_RATE
 from driven_tracers.model.stationary.markov_chain import is_blocked, require_unique_state
-from driven_tracers.model.stationary.product_form import solve_cycle, stationary_weights, wide_decimals
+from driven_tracers.model.stationary.product_form import is_cut, solve_cycle, stationary_weights, wide_decimals
 from driven_tracers.model.systems.ring import Ring
 from driven_tracers.model.systems.system import is_standard, require_ring, require_standard, tracer_number
 
+_MOST_TRACERS = 64  # that hop both ways in a bath that is not the standard one; each adds some 50 ms
 
-@dataclass(frozen=True)
-class _Solution:
+
+class _Solution(NamedTuple):
     xi: float  # Ξ = 2Mv
     lengths: Floats  # the sites that each group covers
     log_front: Floats  # ln of the density just ahead of each tracer, 1 − a_j Ξ
@@ -67,7 +69,15 @@ def _solve(ring: Ring) -> _Solution:
 
 def why_no_formula(ring: Ring) -> str:
     """Empty if its velocity and profile are known."""
-    return "" if is_standard(ring) else fluid_ring.why_no_formula(ring)
+    if is_standard(ring):
+        return ""
+    if reason := why_no_fluid(ring):
+        return reason
+    if is_cut(ring.p, ring.q):
+        return "rates of zero keep the holes from going round"
+    if ring.tracers > _MOST_TRACERS and any(ring.p) and any(ring.q):
+        return f"with such a bath it is limited to {_MOST_TRACERS} tracers, unless they hop only one way"
+    return ""
 
 
 def _require_large_ring(ring: Ring) -> None:
@@ -155,20 +165,13 @@ def large_ring_groups(ring: Ring) -> pd.DataFrame:
         A row for each tracer, with its group's `particles`, `density`, `holes_mean` and `holes_variance`.
     """
     solution, sizes = _solve(ring), np.array(ring.groups)
-    spread = _free_variances(ring)
+    with np.errstate(over="ignore"):  # the variance of each group's holes if their total were not fixed may be infinite
+        spread = np.maximum(sizes * np.exp(-solution.log_front - solution.log_back) - solution.lengths, 0)
     others = np.concatenate(([0], np.cumsum(spread[:-1]))) + np.concatenate((np.cumsum(spread[:0:-1])[::-1], [0]))
     with np.errstate(divide="ignore"):
         variance = 1 / (1 / spread + 1 / others)  # the other groups must make up the difference
     columns = {"density": sizes / solution.lengths, "holes_mean": solution.lengths - sizes, "holes_variance": variance}
     return pd.DataFrame({"particles": sizes, **columns}).rename_axis("tracer")
-
-
-def _free_variances(ring: Ring) -> Floats:
-    """The variance of each group's holes if their total were not fixed; infinite where that overflows."""
-    solution = _solve(ring)
-    with np.errstate(over="ignore"):
-        spread = np.array(ring.groups) * np.exp(-solution.log_front - solution.log_back) - solution.lengths
-    return np.asarray(np.maximum(spread, 0))
 
 
 def saddle_log_partition(ring: Ring) -> float:
