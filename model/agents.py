@@ -1,49 +1,28 @@
 """The rules of the lattice gas. Subclass an agent to change them."""
 
-from dataclasses import replace
-from functools import lru_cache
-from math import nan
 from operator import attrgetter
 from typing import Any, Self
 
-import numpy as np
 from mesa import Model
 from mesa.discrete_space import Cell, CellAgent
 
 from driven_tracers.model.rules import loading
-from driven_tracers.model.rules.rule import BATH_RATE, FURTHER_RATES
+from driven_tracers.model.rules.rule import BATH_RATE
 from driven_tracers.model.rules.tabulation import MAX_REACH, ChanceTable, declares_chances, tabulate
-from driven_tracers.model.species import DOWN, HOPS_ALONG, LEFT, ON_THE_SPOT, RIGHT, UP, Move, Species, offsets
+from driven_tracers.model.species import LEFT, ON_THE_SPOT, Mover, Species, offsets
 from driven_tracers.model.systems.gas import BATH, HOLE
 
 _USUAL_BATH, _USUAL_TRACER = Species(BATH), Species(BATH + 1)
-# An agent's `right_rate` and `left_rate`, its total rate with those, and each move after the sum of the rates up to it.
-_Listed = tuple[float, float, float, list[tuple[float, int, int]]]
-_UNLISTED: _Listed = nan, nan, nan, []
 
 
-def _rate_of_a_move(name: str) -> Any:
-    """An attribute whose new value has the agent list its moves again."""
-
-    def assign(agent: "Particle", rate: object) -> None:
-        setattr(agent, f"_{name}", tuple(rate) if isinstance(rate, list | np.ndarray) else rate)
-        agent._listed = _UNLISTED
-
-    return property(attrgetter(f"_{name}"), assign)
-
-
-class Particle(CellAgent):
+class Particle(Mover, CellAgent):
     """A hard-core particle. Whenever its clock rings, it picks one of its moves by their rates, and makes it if it can.
 
     Its clock rate must stay the same during a step of the model. A rule that depends on the two gaps beside it
     belongs in `hop_chance`, which the compiled engine and the theory can follow. Any other belongs in `can_hop`.
     """
 
-    right_rate: float
-    left_rate: float
     reach = MAX_REACH  # for `hop_chance`, gaps of this many holes or more count alike
-    in_channel = False  # whether it has been through `enter_channel`
-    _no_factor = _across_factor = 1.0  # for a `Move`; the second is that of a hop across the drive
     _pos: Any = None
 
     def __init__(self, model: Model, cell: Cell) -> None:
@@ -51,51 +30,25 @@ class Particle(CellAgent):
             cell.add_agent(self)  # which refuses it, before the model has counted it
         self._cell: Any = None
         self._chances: ChanceTable | None = None
-        self._species = _USUAL_BATH  # it has the moves: a hop to each side, until the model gives it another species
-        self._listed = _UNLISTED
+        self._take_species(_USUAL_BATH)  # a hop to each side, until the model gives it other moves
         super().__init__(model)
         self.cell = cell
         self.position: int = cell.coordinate[0]  # unwrapped: it keeps counting past the end of the ring
         self._offsets = offsets(len(cell.coordinate))
 
-    @property
-    def clock_rate(self) -> float:
-        right, left, total, _ = self._listed
-        if right != self.right_rate or left != self.left_rate:
-            _, _, total, _ = self._list_moves()
-        return total
-
     def step(self) -> None:
-        right, left, total, moves = self._listed
-        if right != self.right_rate or left != self.left_rate:
-            _, _, total, moves = self._list_moves()
-        draw = self.model.random.random() * total
-        for rates_so_far, direction, other in moves:
-            if draw < rates_so_far:
-                if direction == ON_THE_SPOT:
-                    self._become(other)
-                elif self._species.bonds and not self._species.lets_cross(self.cell.coordinate, direction, self.random):
-                    pass  # a wall, a blocked site or a slow bond
-                elif other == HOLE:
-                    if self.can_hop(direction):
-                        self.hop(direction)
-                elif other == BATH:
-                    self.overtake(direction)
-                else:
-                    self._change_places(direction, other)
-                return
-
-    def _take_species(self, species: Species) -> None:
-        self._species, self._listed = species, _UNLISTED
-
-    def _list_moves(self) -> _Listed:
-        """The list is kept until one of the agent's rates changes."""
-        total, moves = 0.0, []
-        for direction, other, rate, factor in self._species.moves:
-            total += rate * getattr(self, factor) * (self._species.fastest_bond if direction else 1)
-            moves.append((total, direction, other))
-        self._listed = self.right_rate, self.left_rate, total, moves
-        return self._listed
+        direction, other = self._pick_move()
+        if direction == ON_THE_SPOT:
+            self._become(other)
+        elif self._species.bonds and not self._species.lets_cross(self.cell.coordinate, direction, self.random):
+            pass  # a wall, a blocked site or a slow bond
+        elif other == HOLE:
+            if self.can_hop(direction):
+                self.hop(direction)
+        elif other == BATH:
+            self.overtake(direction)
+        else:
+            self._change_places(direction, other)
 
     def next_cell(self, direction: int) -> Any:
         """The Mesa cell to the right (+1) or to the left (−1); in a channel also up (+2) or down (−2)."""
@@ -129,7 +82,7 @@ class Particle(CellAgent):
     def _become(self, species: int) -> None:
         if species == HOLE:
             self.remove()
-        else:
+        elif species != self._species.number:
             self.model._convert(self, species)
 
     def _change_places(self, direction: int, species: int) -> None:
@@ -140,26 +93,6 @@ class Particle(CellAgent):
                 self.cell = None  # a cell holds one agent at a time
                 other.cell = here
                 self.cell = there
-
-    def enter_channel(
-        self,
-        sideways_rate: float = 0.0,
-        overtake_rates: tuple[float, float] = (0.0, 0.0),
-        leaving_rate: float = 0.0,
-        share_along: float = 1.0,
-    ) -> None:
-        """Give it the moves of a channel, whose rates it keeps as attributes of these names.
-
-        Its rates to the right and to the left count with `share_along`.
-        """
-        self.sideways_rate, self.overtake_rates, self.leaving_rate = sideways_rate, overtake_rates, leaving_rate
-        self.in_channel = True
-        self._take_species(_with_moves_of_a_channel(self._species, share_along))
-
-    sideways_rate, overtake_rates, leaving_rate = map(_rate_of_a_move, FURTHER_RATES)
-    _sideways = property(lambda self: self.sideways_rate * self._across_factor)
-    _overtake_right = property(lambda self: self.overtake_rates[0])
-    _overtake_left = property(lambda self: self.overtake_rates[1])
 
     @classmethod
     def with_parameters(cls, **values: float) -> type[Self]:
@@ -236,17 +169,3 @@ class DrivenTracer(Particle):
     @property
     def left_rate(self) -> float:  # type: ignore[override]
         return self.q
-
-
-@lru_cache(maxsize=32)
-def _with_moves_of_a_channel(species: Species, share_along: float) -> Species:
-    moves = [
-        *(hop._replace(rate=share_along) for hop in HOPS_ALONG),
-        Move(UP, HOLE, 1.0, "_sideways"),
-        Move(DOWN, HOLE, 1.0, "_sideways"),
-        Move(RIGHT, BATH, 1.0, "_overtake_right"),
-        Move(LEFT, BATH, 1.0, "_overtake_left"),
-        Move(ON_THE_SPOT, HOLE, 1.0, "leaving_rate"),
-    ]
-    others = [move for move in species.moves if move[:2] not in [each[:2] for each in moves]]
-    return replace(species, moves=moves + others)

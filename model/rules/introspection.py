@@ -19,6 +19,7 @@ from driven_tracers.model.rules.identity import code_digest, given_parameters, p
 from driven_tracers.model.rules.mistakes import mistakes_in
 from driven_tracers.model.rules.rule import BATH_RATE, FURTHER_METHODS, FURTHER_RATES, Rule, stored_rule
 from driven_tracers.model.rules.tabulation import declares_chances, tabulate
+from driven_tracers.model.species import Mover
 from driven_tracers.model.systems.system import Rates, System
 
 _BASES: dict[str, type[Particle]] = {"bath_class": BathParticle, "tracer_class": DrivenTracer}
@@ -73,7 +74,7 @@ def rule_of(kind: type[Particle], role: str, further: Sequence[str] = (), in_a_m
     `further` names the rates and methods, beyond `RULES`, whose change only the agents can follow in this system.
     """
     name, own, declared = kind.__name__, overridden(kind), declares_chances(kind)
-    if given := [rate for rate in FURTHER_RATES if rate in further and getattr(kind, rate) != vars(Particle)[rate]]:
+    if given := [rate for rate in FURTHER_RATES if rate in further and getattr(kind, rate) != getattr(Particle, rate)]:
         advice = "give sideways, overtake or desorption to the channel, or refuse moves in can_hop or overtake"
         raise InputError(f"{name} cannot set {given[0]}; {advice}", role)
     if not in_a_model and kind.__init__ is not _BASES[role].__init__:
@@ -113,13 +114,13 @@ def as_its_classes_are(system: S) -> tuple[S, dict[str, Dependencies]]:
 
 
 def overridden(kind: type, names: Sequence[str] = RULES) -> list[str]:
-    """Rules that were written neither in `agents.py` nor by Mesa. That finds those patched into our classes too."""
+    """Rules that were written neither by this package nor by Mesa. That finds those patched into our classes too."""
     own = []
     for name in names:
         rule = getattr(kind, name)
         if name in _RATES and isinstance(rule, numbers.Real):  # a plain rate is judged by its value
             continue
         module = getattr(getattr(rule, "fget", rule), "__globals__", {}).get("__name__")
-        if module not in (Particle.__module__, CellAgent.__module__):
+        if module not in (Particle.__module__, Mover.__module__, CellAgent.__module__):
             own.append(name)
     return own
