@@ -104,11 +104,11 @@ def open_session(
         if out is None:
             yield Session(request, cores)
             return
-        from driven_tracers.analysis.storage import checkpoints, kinds  # pyarrow loads only when it is needed
+        from driven_tracers.analysis.storage import checkpoints, records
         from driven_tracers.analysis.storage.folder import open_folder
 
         stack.enter_context(orderly_exit())
-        folder = stack.enter_context(open_folder(out, _log.warning, kinds.KINDS[request.kind]))
+        folder = stack.enter_context(open_folder(out, _log.warning, records.KINDS[request.kind]))
         request = checkpoints.with_earlier_seed(folder.path, request) if drawn_seed else request
         checkpoints.report_others(folder.path, [request])
         checkpointer = checkpoints.Checkpoints(folder.path, request, seconds, alone=True)

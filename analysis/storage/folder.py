@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from driven_tracers.analysis.runs.requests import AnyRequest
-from driven_tracers.analysis.storage import records
+from driven_tracers.analysis.storage import formats, records
 from driven_tracers.analysis.storage.earlier import EarlierPoints, unseen_changes
 from driven_tracers.analysis.storage.files import (
     PARTIAL,
@@ -21,9 +21,8 @@ from driven_tracers.analysis.storage.files import (
     unless_it_is_open,
     write_whole,
 )
-from driven_tracers.analysis.storage.kinds import RUNS, Kind
 from driven_tracers.analysis.storage.lock import locked
-from driven_tracers.analysis.storage.records import DamagedFile, Record
+from driven_tracers.analysis.storage.records import RUNS, DamagedFile, Kind, Record
 from driven_tracers.analysis.storage.summaries import as_csv, summarise
 from driven_tracers.model import inputs, seeds
 from driven_tracers.model.inputs import InputError
@@ -54,7 +53,7 @@ class Folder:
     def seed(self) -> int:
         """The seed of sweeps that name none. It is drawn once and kept, so that they too can be resumed."""
         if not self._settings:
-            self._settings = {"format_version": records.FORMAT_VERSION, "seed": seeds.resolve(None)}
+            self._settings = {"format_version": formats.FORMAT_VERSION, "seed": seeds.resolve(None)}
             write_whole(self.path / "seed.json", json.dumps(self._settings).encode())
         return self._settings["seed"]
 

@@ -1,12 +1,10 @@
-"""The stored form of one run: a Parquet file with one row.
-
-The schemas are those of the formats, and never change. Since format 4 a record also has any further column that its
-system or its estimates give, and names those in `more_columns`.
-"""
+"""The stored form of one run or transient: a Parquet file with one row."""
 
 import io
 import json
 import re
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -15,82 +13,24 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from driven_tracers.analysis.runs.requests import AnyRequest, RunRequest
+from driven_tracers.analysis.runs.requests import AnyRequest
 from driven_tracers.analysis.statistics.estimates import compared_tracers, quantities_of, table_of
 from driven_tracers.analysis.statistics.measurement import Measurement
+from driven_tracers.analysis.statistics.plan import Plan, TransientPlan
+from driven_tracers.analysis.statistics.transient import LAST_VALUES, Transient
+from driven_tracers.analysis.statistics.transient_tables import TABLES
+from driven_tracers.analysis.storage import formats
 from driven_tracers.analysis.storage.checkpoints import pack, unpack
 from driven_tracers.analysis.storage.files import StorageError, package_versions
+from driven_tracers.analysis.storage.formats import FORMAT_VERSION, Columns
 from driven_tracers.model.engine.simulator import StateDict
 
-FORMAT_VERSION = 4
 SETTINGS = ("time", "burn_in", "replicas", "engine", "start", "seed")
 _OUT_OF_MEMORY = re.compile("bad_alloc|out of memory|alloc.* failed", re.IGNORECASE)  # as Arrow passes it on
-Record = dict[str, Any]
+_PROFILE_FIELDS = ("tracer", "distance", "value", "error", "exact", "large_ring", "reason", "lane", "mean_field")
+_PROFILE_COLUMNS = {f"profile_{field}".removesuffix("_value"): field for field in _PROFILE_FIELDS}
 
-WHOLE, REAL, TEXT = pa.int64(), pa.float64(), pa.string()
-_ESTIMATE = {"": REAL, "_error": REAL, "_exact": REAL, "_large_ring": REAL, "_reason": TEXT}
-PROFILE_COLUMNS = {
-    "profile_tracer": ("tracer", WHOLE),
-    "profile_distance": ("distance", WHOLE),
-    **{f"profile{suffix}": (suffix[1:] or "value", kind) for suffix, kind in _ESTIMATE.items()},
-}
-_FIRST_PROFILE_COLUMNS = dict(PROFILE_COLUMNS)
-PROFILE_COLUMNS |= {"profile_lane": ("lane", WHOLE), "profile_mean_field": ("mean_field", REAL)}
-# Columns that a summary leaves out if no point has them.
-OPTIONAL_PARAMETERS = {
-    "lanes": WHOLE,
-    **dict.fromkeys(("sideways", "overtake"), pa.list_(REAL)),
-    **dict.fromkeys(("adsorption", "desorption"), REAL),
-}
-OPTIONAL = OPTIONAL_PARAMETERS | {
-    **{f"{name}_{theory}": REAL for name in ("velocity", "diffusion") for theory in ("mean_field", "closed_form")},
-    **{
-        f"tracer_{name}{suffix}": pa.list_(_ESTIMATE[suffix])
-        for name in ("velocity", "diffusion")
-        for suffix in ("", "_error", "_exact", "_reason")
-    },
-}
-SINCE_4 = {"more_columns": pa.list_(TEXT), "blocks": pa.large_binary()}
-_FIRST_SCHEMA = pa.schema(
-    {
-        "point": TEXT,
-        **dict.fromkeys(("sites", "particles", "tracers"), WHOLE),
-        "density": REAL,
-        "groups": pa.list_(WHOLE),
-        **dict.fromkeys(("p", "q"), pa.list_(REAL)),
-        **dict.fromkeys(("time", "burn_in"), REAL),
-        "replicas": WHOLE,
-        **dict.fromkeys(("engine", "start"), TEXT),
-        **dict.fromkeys(("seed", "sweep_seed"), WHOLE),
-        **{
-            name + suffix: kind
-            for name in ("velocity", "flux_velocity", "decay_length")
-            for suffix, kind in _ESTIMATE.items()
-        },
-        **dict.fromkeys(("speed_up_exact", "speed_up_large_ring", "relaxation_time"), REAL),
-        **dict.fromkeys(("verdict", "verdict_reason", "status", "failure", "versions"), TEXT),
-        "format_version": WHOLE,
-        **{name: pa.list_(kind) for name, (_, kind) in _FIRST_PROFILE_COLUMNS.items()},
-    }
-)
-# What each later version added: each column's type, and what an earlier record gets for it.
-_ADDED: dict[int, dict[str, tuple[Any, Any]]] = {
-    2: {
-        **{f"diffusion{suffix}": (kind, None) for suffix, kind in _ESTIMATE.items()},
-        "diffusion_reason": (TEXT, "format version 1 did not store it"),
-        **dict.fromkeys(("bath_class", "tracer_class", "rules"), (TEXT, "")),  # the names, and all else as JSON
-    },
-    3: {
-        "diffusion_large_ring_reason": (TEXT, ""),
-        **{name: (kind, None) for name, kind in OPTIONAL.items()},
-        **{name: (pa.list_(PROFILE_COLUMNS[name][1]), None) for name in ("profile_lane", "profile_mean_field")},
-    },
-    4: {name: (kind, None) for name, kind in SINCE_4.items()},
-}
-_SCHEMAS = {1: _FIRST_SCHEMA}
-for _version, _columns in _ADDED.items():
-    _SCHEMAS[_version] = pa.schema([*_SCHEMAS[_version - 1], *((name, kind) for name, (kind, _) in _columns.items())])
-SCHEMA = _SCHEMAS[FORMAT_VERSION]
+Record = dict[str, Any]
 
 
 class UnusableFile(StorageError):
@@ -101,7 +41,76 @@ class DamagedFile(UnusableFile):
     pass
 
 
-def provenance(request: AnyRequest, outcome: object) -> Record:
+@dataclass(frozen=True)
+class Kind:
+    """Runs or transients, as far as a folder has to tell them apart."""
+
+    folder: str
+    summary: str
+    versions: dict[int, Columns]
+    order: tuple[str, str]  # the columns that the summary is sorted by: those of the system, and those of the settings
+    row_of: Callable[[Any, Any], Record]  # from a plan, and its result if it did not fail
+    tables_in: Callable[[pa.Table], dict[str, pa.Table]]
+
+    def files(self, root: Path) -> list[Path]:
+        return sorted((root / self.folder).glob("[!.]*.parquet"))
+
+    def columns(self, version: int = FORMAT_VERSION) -> Columns:
+        added = (columns for number, columns in self.versions.items() if number <= version)
+        return {name: kind for columns in added for name, kind in columns.items()}
+
+    def summary_columns(self) -> Columns:
+        return {name: kind for name, kind in self.columns().items() if _is_summary(name, kind)}
+
+    def encode(self, request: AnyRequest, outcome: object) -> bytes:
+        """The file for a finished result, or for one that failed with this message."""
+        row = self.row_of(request.plan, None if isinstance(outcome, str) else outcome) | _provenance(request, outcome)
+        known = self.columns()
+        cells = {
+            name: value if isinstance(value, pa.Array) else pa.array([value], known.get(name))
+            for name, value in (dict.fromkeys(known) | row).items()
+        }
+        more = [name for name, cell in cells.items() if cell.type != known.get(name)]
+        table, buffer = pa.table(cells | {"more_columns": pa.array([more], known["more_columns"])}), io.BytesIO()
+        pq.write_table(table, buffer, compression="zstd", write_statistics=False, write_page_checksum=True)
+        return buffer.getvalue()
+
+    def decode(self, path: Path, with_tables: bool = False, data: bytes | None = None) -> Record:
+        """The row of a file, or of the `data` that are meant for it, after checking all of it."""
+        try:
+            data = path.read_bytes() if data is None else data
+        except OSError as error:
+            raise StorageError(f"cannot read {path}: {error.strerror}") from None
+        try:
+            table = pq.ParquetFile(pa.BufferReader(data), page_checksum_verification=True).read(use_threads=False)
+            self._check(table, path)
+        except (pa.ArrowException, OSError, KeyError, IndexError, TypeError, ValueError) as error:
+            if isinstance(error, MemoryError) or _OUT_OF_MEMORY.search(str(error)):
+                raise MemoryError(f"out of memory while reading {path}, which is left as it is") from None
+            raise DamagedFile(f"{path} is damaged: {' '.join(str(error).split())[:200]}") from None
+        record = {name: formats.IF_LACKING.get(name) for name in self.summary_columns()}
+        record |= table.select([each.name for each in table.schema if _is_summary(each.name, each.type)]).to_pylist()[0]
+        return record | self.tables_in(table) if with_tables else record
+
+    def _check(self, table: pa.Table, path: Path) -> None:
+        check_version(version := table["format_version"][0].as_py(), path)
+        table.validate(full=True)
+        expected, found = self.columns(version), {field.name: field.type for field in table.schema}
+        for name in table["more_columns"][0].as_py() if "more_columns" in expected else ():
+            expected[name] = found[name]
+        if found != expected or table["point"].to_pylist() != [path.stem]:
+            raise ValueError("it is not the result that its name stands for")
+
+
+def _is_table(kind: pa.DataType) -> bool:
+    return bool(pa.types.is_list(kind) and pa.types.is_struct(kind.value_type))
+
+
+def _is_summary(name: str, kind: pa.DataType) -> bool:
+    return not (name in _PROFILE_COLUMNS or name in formats.SINCE_4 or _is_table(kind))
+
+
+def _provenance(request: AnyRequest, outcome: object) -> Record:
     """The columns that runs and transients share. An `outcome` that is text says why the point failed."""
     rules = request.system.rules
     data = {role: rule.data() for role, rule in rules.items()}
@@ -125,51 +134,81 @@ def stored_table(system: Any) -> str:
     return "density_map" if "density_map" in quantities_of(system) else "profile"
 
 
-def encode(request: RunRequest, outcome: Measurement | str) -> bytes:
-    """The file for a finished run, or for one that failed with this message."""
-    system = request.plan.ring
-    row = {"groups": ()} | system.columns() | {name: getattr(request.plan, name) for name in SETTINGS}
-    row |= provenance(request, outcome)
-    if isinstance(outcome, str):
-        return to_bytes(SCHEMA, row)
-    tables = {tracer: table_of(outcome, stored_table(system), tracer) for tracer in compared_tracers(system)}
+def _row_of_run(plan: Plan, run: Measurement | None) -> Record:
+    row: Record = {"groups": ()} | plan.ring.columns() | {name: getattr(plan, name) for name in SETTINGS}
+    if run is None:
+        return row
+    tables = {tracer: table_of(run, stored_table(plan.ring), tracer) for tracer in compared_tracers(plan.ring)}
     profiles = pd.concat(tables, names=["tracer"]).reset_index()
-    for name, (column, kind) in PROFILE_COLUMNS.items():
-        row[name] = np.asarray(profiles.get(column, np.full(len(profiles), 0 if kind == WHOLE else np.nan)))
-    blocks = {str(number): samples.state() for number, samples in enumerate(outcome._samples)}
-    return to_bytes(SCHEMA, row | outcome.summary().loc["velocity":].to_dict(), blocks)
+    profiles = profiles.assign(lane=profiles.get("lane", 0)).reindex(columns=_PROFILE_FIELDS)
+    row |= {name: np.asarray(profiles[field]) for name, field in _PROFILE_COLUMNS.items()}
+    blocks = {str(number): samples.state() for number, samples in enumerate(run._samples)}
+    return row | dict(run.summary().loc["velocity":]) | {"blocks": pack(blocks)}
 
 
-def to_bytes(schema: pa.Schema, row: Record, blocks: StateDict | None = None) -> bytes:
-    """A value of the `row` may be a whole column of Arrow."""
-    types = dict(zip(schema.names, schema.types, strict=True)) | {
-        name: None for name in row if name not in schema.names
-    }
-    row = row | {"more_columns": list(types)[len(schema) :], "blocks": blocks and pack(blocks)}
-    cells = {name: row.get(name) for name in types}
-    table = pa.table({name: x if isinstance(x, pa.Array) else pa.array([x], types[name]) for name, x in cells.items()})
-    buffer = io.BytesIO()
-    pq.write_table(table, buffer, compression="zstd", write_statistics=False, write_page_checksum=True)
-    return buffer.getvalue()
+def _profiles_in(table: pa.Table) -> dict[str, pa.Table]:
+    stored = {field: name for name, field in _PROFILE_COLUMNS.items() if name in table.column_names}
+    columns = {field: table[name].combine_chunks().flatten() for field, name in stored.items()}
+    columns.setdefault("lane", pa.repeat(0, len(columns["distance"])))
+    columns.setdefault("mean_field", pa.nulls(len(columns["distance"]), formats.REAL))
+    return {"profiles": pa.table(columns)}
 
 
-def checked_table(path: Path, data: bytes | None, schemas: dict[int, pa.Schema]) -> pa.Table:
-    try:
-        data = path.read_bytes() if data is None else data
-    except OSError as error:
-        raise StorageError(f"cannot read {path}: {error.strerror}") from None
-    try:
-        table = pq.ParquetFile(pa.BufferReader(data), page_checksum_verification=True).read(use_threads=False)
-        check_version(version := table["format_version"][0].as_py(), path)
-        table.validate(full=True)
-        more = table["more_columns"][0].as_py() if "more_columns" in schemas[version].names else []
-        if not (table.drop_columns(more).schema.equals(schemas[version]) and table["point"].to_pylist() == [path.stem]):
-            raise ValueError("it is not the result that its name stands for")
-    except (pa.ArrowException, OSError, KeyError, IndexError, TypeError, ValueError) as error:
-        if isinstance(error, MemoryError) or _OUT_OF_MEMORY.search(str(error)):
-            raise MemoryError(f"out of memory while reading {path}, which is left as it is") from None
-        raise DamagedFile(f"{path} is damaged: {' '.join(str(error).split())[:200]}") from None
-    return table
+def _row_of_transient(plan: TransientPlan, transient: Transient | None) -> Record:
+    row: Record = {"line": False, "groups": (), "at": ()} | plan.system.columns()
+    row |= {name: getattr(plan, name) for name in ("sites", "times", "correlations", *SETTINGS[1:])}
+    row |= {"last_time": plan.times[-1], "has_profile": plan.profile}
+    if isinstance(row["density"], tuple):
+        row |= {"step": row["density"], "density": plan.system.density}
+    if transient is None:
+        return row
+    sums = transient._tables.sums
+    row |= {name: _as_cell(transient._tables[name].reset_index(), TRANSIENTS.columns().get(name)) for name in TABLES}
+    blocks = {"sums": dict(sums.blocks.sums), "centres": sums.centres, "sharing": sums.sharing}
+    return row | dict(transient.summary()[list(LAST_VALUES)]) | {"blocks": pack(blocks)}
+
+
+def _as_cell(rows: pd.DataFrame, kind: pa.DataType | None) -> pa.Array:
+    """With the fields of its `kind`, and then any further ones."""
+    types = {field.name: field.type for field in (kind.value_type if kind else ())}
+    columns = {name: pa.array(rows[name].to_numpy() if len(rows) else [], types.get(name)) for name in (*types, *rows)}
+    return pa.ListArray.from_arrays([0, len(rows)], pa.StructArray.from_arrays(list(columns.values()), list(columns)))
+
+
+def _tables_in(table: pa.Table) -> dict[str, pa.Table]:
+    known = {name: pa.schema(kind.value_type) for name, kind in TRANSIENTS.columns().items() if _is_table(kind)}
+    tables = {name: schema.empty_table() for name, schema in known.items()}
+    for name in (field.name for field in table.schema if _is_table(field.type)):
+        rows = pa.Table.from_struct_array(table[name].combine_chunks().flatten())
+        for lacking in known[name].names[rows.num_columns :] if name in known else ():  # the reasons, in version 2
+            rows = rows.append_column(lacking, pa.repeat("", len(rows)))
+        tables[name] = rows
+    return tables
+
+
+RUNS = Kind(
+    "points",
+    "summary.csv",
+    formats.OF_RUNS,
+    (
+        "lanes sites adsorption desorption particles tracers groups p q sideways overtake",
+        "time burn_in replicas engine start",
+    ),
+    _row_of_run,
+    _profiles_in,
+)
+TRANSIENTS = Kind(
+    "transients",
+    "transients.csv",
+    formats.OF_TRANSIENTS,
+    (
+        "line lanes density step adsorption tracers groups at p q sideways overtake",
+        "last_time times sites replicas correlations has_profile engine start burn_in",
+    ),
+    _row_of_transient,
+    _tables_in,
+)
+KINDS = {"run": RUNS, "transient": TRANSIENTS}  # by the `kind` of a request
 
 
 def blocks_in(path: Path) -> StateDict:
@@ -181,26 +220,6 @@ def blocks_in(path: Path) -> StateDict:
         return {}
     except (pa.ArrowException, OSError, ValueError) as error:
         raise StorageError(f"cannot read {path}: {error}") from None
-
-
-def summary_of(table: pa.Table, tables: list[str]) -> Record:
-    """The row without the blocks, and without these columns."""
-    return dict(table.drop_columns([name for name in (*tables, *SINCE_4) if name in table.column_names]).to_pylist()[0])
-
-
-def decode(path: Path, profiles: bool = False, data: bytes | None = None) -> Record:
-    """The row of a file, or of the `data` that are meant for it, after checking all of it."""
-    table = checked_table(path, data, _SCHEMAS)
-    stored = [name for name in PROFILE_COLUMNS if name in table.column_names]
-    record = {name: old for columns in _ADDED.values() for name, (_, old) in columns.items()}
-    record |= summary_of(table, stored)
-    if profiles:
-        columns = {PROFILE_COLUMNS[name][0]: table[name].combine_chunks().flatten() for name in stored}
-        rows = len(columns["distance"])
-        columns.setdefault("lane", pa.repeat(pa.scalar(0, WHOLE), rows))
-        columns.setdefault("mean_field", pa.nulls(rows, REAL))
-        record["profiles"] = pa.table(columns)
-    return record
 
 
 def class_parameters(record: Record) -> dict[str, float]:

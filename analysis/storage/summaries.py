@@ -12,10 +12,9 @@ import pyarrow as pa
 
 from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.statistics.transient import Transient
-from driven_tracers.analysis.storage import records
+from driven_tracers.analysis.storage import formats, records, reopening
 from driven_tracers.analysis.storage.files import PathLike
-from driven_tracers.analysis.storage.kinds import RUNS, TRANSIENTS, Kind
-from driven_tracers.analysis.storage.records import Record
+from driven_tracers.analysis.storage.records import RUNS, TRANSIENTS, Kind, Record
 from driven_tracers.analysis.storage.reopening import matching, only
 from driven_tracers.model import inputs
 from driven_tracers.model.inputs import InputError
@@ -32,6 +31,7 @@ class _Points(Generic[R]):
     """For a named tuple of a summary and other tables, which join on the column `point`."""
 
     _kind: ClassVar[Kind]
+    _reopen: ClassVar[Any]
     _folder = Path()  # where a point's jackknife blocks are read, if they are needed
 
     def point(self, **columns: Any) -> R:
@@ -58,7 +58,7 @@ class _Points(Generic[R]):
 
     def _opened(self, row: Record) -> R:
         tables = {name: x[x["point"] == row["point"]].drop(columns="point") for name, x in self._by_name().items()}
-        result: R = self._kind.reopen(row, tables, partial(records.blocks_in, self._folder / f"{row['point']}.parquet"))
+        result: R = self._reopen(row, tables, partial(records.blocks_in, self._folder / f"{row['point']}.parquet"))
         return result
 
 
@@ -70,7 +70,7 @@ class _RunTables(NamedTuple):
 class Results(_RunTables, _Points[Measurement]):
     """`summary` has a row for each point. `profiles` has a row for each point, tracer and distance."""
 
-    _kind = RUNS
+    _kind, _reopen = RUNS, staticmethod(reopening.measurement)
 
 
 class _TransientTables(NamedTuple):
@@ -88,7 +88,7 @@ class _TransientTables(NamedTuple):
 class Transients(_TransientTables, _Points[Transient]):
     """`summary` has a row for each point. The others are the tables of a `Transient`, with their axes as columns."""
 
-    _kind = TRANSIENTS
+    _kind, _reopen = TRANSIENTS, staticmethod(reopening.transient)
     current = pd.DataFrame(columns=["point", "order", "time"])  # no field, since programs may unpack the nine above
 
 
@@ -144,7 +144,7 @@ def _load(root: Path, holder: Any, other_reader: str) -> Any:
     tables = {"summary": (summary := summarise(kind, rows.values()))}
     for name, of_point in parts.items():
         points = summary["point"][summary["point"].isin(of_point)]
-        tables[name] = pa.concat_tables(of_point[point] for point in points).to_pandas()
+        tables[name] = pa.concat_tables((of_point[point] for point in points), promote_options="default").to_pandas()
         tables[name].insert(0, "point", points.repeat([len(of_point[point]) for point in points]).to_numpy())
     stored = holder(*map(tables.pop, holder._fields))
     vars(stored).update(tables, _folder=root.absolute() / kind.folder)
@@ -161,7 +161,7 @@ def summarise(kind: Kind, rows: Iterable[Record]) -> pd.DataFrame:
 
     ordered = sorted(rows, key=place)
     given = dict.fromkeys(name for row in ordered for name, value in row.items() if value is not None)
-    table = pd.DataFrame(ordered, columns=list(dict.fromkeys((*kind.columns.names, *given))))
+    table = pd.DataFrame(ordered, columns=list(dict.fromkeys((*kind.summary_columns(), *given))))
     table["sweep_seed"] = pd.array([row["sweep_seed"] for row in ordered], dtype="Int64")
     for name in _holding(table, list):
         table[name] = table[name].map(tuple, na_action="ignore")
@@ -171,10 +171,10 @@ def summarise(kind: Kind, rows: Iterable[Record]) -> pd.DataFrame:
     totals = [list(map(attempt_rate_of, row["p"], row["q"], row["sideways"] or repeat(0.0))) for row in ordered]
     table["force"], table["attempt_rate"] = (pd.Series(list(map(shared, each))) for each in (forces, totals))
     table = table.join(pd.DataFrame(map(records.class_parameters, ordered)))
-    table = table.astype({field.name: float for field in kind.columns if field.type == records.REAL})
+    table = table.astype({name: float for name, each in kind.summary_columns().items() if each == formats.REAL})
     if "step" in table and (steps := table.pop("step")).notna().any():
         table["density"] = steps.where(steps.notna(), table["density"])
-    return table.drop(columns=[name for name in records.OPTIONAL if name in table and name not in given])
+    return table.drop(columns=[name for name in formats.OPTIONAL if name in table and name not in given])
 
 
 def as_csv(summary: pd.DataFrame) -> bytes:

@@ -23,8 +23,7 @@ from driven_tracers.analysis.statistics.plan import Plan
 from driven_tracers.analysis.storage.checkpoints import Checkpoints, remove_checkpoint, report_others
 from driven_tracers.analysis.storage.files import PathLike
 from driven_tracers.analysis.storage.folder import Folder, open_folder
-from driven_tracers.analysis.storage.kinds import KINDS
-from driven_tracers.analysis.storage.records import UnusableFile
+from driven_tracers.analysis.storage.records import KINDS, UnusableFile
 from driven_tracers.analysis.sweeps.sweep_file import read_sweep
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.rules.dependencies import Dependencies

@@ -7,7 +7,7 @@ import pandas as pd
 
 from driven_tracers.analysis.execution.progress import bar
 from driven_tracers.analysis.statistics.plan import in_words, telling_apart
-from driven_tracers.analysis.storage.kinds import RUNS, TRANSIENTS
+from driven_tracers.analysis.storage.records import RUNS, TRANSIENTS
 from driven_tracers.analysis.sweeps.sweep import run_sweep
 from driven_tracers.app.commands import terminal
 from driven_tracers.app.formatting import plain, with_error

@@ -13,7 +13,7 @@ from support import ROOT, TOLERANCE, errors_off, with_p
 from driven_tracers import analysis as an
 from driven_tracers.analysis.statistics.estimates import QUANTITIES, Quantity
 from driven_tracers.analysis.statistics.transient_tables import TABLES
-from driven_tracers.analysis.theory.registry import THEORIES
+from driven_tracers.analysis.theory.registry import THEORIES, Theory
 from driven_tracers.model import Channel, Ring, TracerModel
 from driven_tracers.model.engine.observables import OBSERVABLES
 from driven_tracers.model.systems.ring_starts import RING_STARTS
@@ -85,6 +85,12 @@ def test_a_new_exact_theory_stands_beside_its_estimate_and_enters_the_verdict(re
     run = an.simulate(system, 2000, seed=1)
     assert run.summary()["contact_exact"] == run.profile().loc[1, "exact"]
     assert run.verdict().reason.startswith(f"all {int(before.split()[1]) + 1} comparisons")
+
+
+def test_a_new_theory_of_transients_is_stored(tmp_path, added):
+    THEORIES.append(Theory("free", Ring, {"cumulants": lambda case: case.times}))
+    an.simulate_transient(Ring(9, 4), times=[1, 4], replicas=16, seed=1, out=tmp_path)
+    assert an.load_transients(tmp_path).point().displacement["free"].tolist() == [1, 4]
 
 
 def test_a_new_start(added):

@@ -211,11 +211,11 @@ def test_what_is_set_aside_replaces_nothing(folder):
 @pytest.mark.validation
 def test_no_flipped_bit_changes_a_result_unnoticed(folder):
     file = min((folder / "points").iterdir())
-    data, whole, noticed = file.read_bytes(), records.decode(file, profiles=True), 0
+    data, whole, noticed = file.read_bytes(), records.RUNS.decode(file, with_tables=True), 0
     for place in range(0, len(data), 7):
         file.write_bytes(data[:place] + bytes([data[place] ^ 1 << place % 8]) + data[place + 1 :])
         try:
-            found = records.decode(file, profiles=True)
+            found = records.RUNS.decode(file, with_tables=True)
         except records.DamagedFile:
             noticed += 1
         else:
