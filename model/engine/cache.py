@@ -24,6 +24,7 @@ from numba.core.serialize import dumps
 from driven_tracers.model.engine.kernel_dependencies import KernelDependencies, fields_of
 
 MOST_FILES = 256  # every kernel for several kinds of processor and versions of numba, in some tens of megabytes
+_FORMAT = 2  # raised when the files that an earlier release wrote must not be used
 _SUFFIX = ".kernel"
 _NAME_DIGITS = 12  # of each digest in a name, which keeps paths short enough for Windows
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
@@ -64,7 +65,7 @@ class KernelCache(FunctionCache):
 
     def _file(self, signature: Any, codegen: Any) -> Path:
         """It is named by the kernel, by the version of all that the kernel uses, and by what that was compiled for."""
-        target = _digest((self._compiler, codegen.magic_tuple(), signature, fields_of(signature)))
+        target = _digest((_FORMAT, self._compiler, codegen.magic_tuple(), signature, fields_of(signature)))
         return Path(self.cache_path, f"{self._prefix}{KernelDependencies(self._kernel).digest}-{target}{_SUFFIX}")
 
     def _make_room(self, new: Path) -> None:
