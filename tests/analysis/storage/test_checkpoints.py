@@ -3,6 +3,7 @@
 import logging
 import shutil
 import signal
+import socket
 
 import numpy as np
 import pandas as pd
@@ -80,13 +81,21 @@ def test_more_replicas_run_only_the_new_ones(tmp_path, opened, caplog, monkeypat
     assert len(list(tmp_path.glob("sums/*"))) == 1
 
 
-def test_agents_with_methods_of_their_own_are_named(tmp_path, caplog):
+@pytest.fixture
+def address():
+    """Of a port that the test holds, so that a failed refusal reaches nobody else."""
+    with socket.socket() as held:
+        held.bind(("127.0.0.1", 0))
+        yield f"tcp://127.0.0.1:{held.getsockname()[1]}"
+
+
+def test_agents_with_methods_of_their_own_are_named(tmp_path, caplog, address):
     class Lazy(BathParticle):
         def can_hop(self, direction):
             return False
 
     ring, settings = Ring(6, 2, bath_class=Lazy), {"time": 5, "burn_in": 1, "engine": "agents"}
-    for more in ({"out": tmp_path, "checkpoint_every": 1}, {"scheduler": "tcp://127.0.0.1:1"}):
+    for more in ({"out": tmp_path, "checkpoint_every": 1}, {"scheduler": address}):
         with pytest.raises(InputError, match="Lazy has its own can_hop"):
             an.simulate(ring, **settings, **more)
     assert not list(tmp_path.iterdir())
@@ -95,11 +104,11 @@ def test_agents_with_methods_of_their_own_are_named(tmp_path, caplog):
     assert len(an.load_results(tmp_path).summary) == 1
 
 
-def test_bad_settings_are_refused(tmp_path):
+def test_bad_settings_are_refused(tmp_path, address):
     for settings, message in (
         ({"checkpoint_every": 5}, "needs out"),
         ({"checkpoint_every": 0, "out": tmp_path}, "checkpoint_every must be"),
-        ({"scheduler": "tcp://127.0.0.1:1", "workers": 2}, "not both"),
+        ({"scheduler": address, "workers": 2}, "not both"),
         ({"scheduler": "no such"}, "neither a file nor a scheduler's address"),
         ({"scheduler": 8786}, "an address such as"),
         ({"scheduler": tmp_path / "missing.json"}, "cannot read the scheduler file"),
