@@ -27,7 +27,7 @@ class Table:
         estimate: Its entries with their correlations.
         measured: Their value, error and reason, as arrays along the axes; or as a table, if the last axis is ragged.
         theory: The theory's curves for the same rows.
-        words: Its heading at the terminal, which shows the tables that are curves in time.
+        words: Its heading at the terminal, which like the page shows the tables that are curves in time.
     """
 
     axes: str
@@ -153,6 +153,14 @@ class Tables:
         if name not in self._known:
             self._known[name] = self._computed(TABLES[name])
         return self._known[name]
+
+    def in_time(self, tracer: int) -> dict[str, pd.DataFrame]:
+        """A tracer's curves in time, by name. Those of the whole system go with the first tracer."""
+        return {
+            name: self[name].loc[tracer] if "tracer" in table.names else self[name]
+            for name, table in TABLES.items()
+            if table.words and ("tracer" in table.names or tracer == 0)
+        }
 
     def _computed(self, table: Table) -> pd.DataFrame:
         kinds = _axes(self.plan)

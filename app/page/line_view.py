@@ -111,11 +111,12 @@ class LiveLine(View):
 
     def _numbers(self) -> str:
         run, rows, missing = self.transient, [], ""
-        for name, table in (("mean", run.displacement), ("variance", run.variance), ("current", run.current.loc[1])):
-            last = table.iloc[-1]
+        for key, table in (run._tables.in_time(0) | {"current": run.current.loc[1]}).items():
+            name, last = "mean" if key == "displacement" else key.replace("_", " "), table.iloc[-1]
             known = last.reindex(_BEST_FIRST).dropna()
             rows.append(Row(name, name, 0, dict(last, theory=next(iter(known), np.nan))))
-            missing += cards.remark(f"no theory of the {name}", last["infinite_line_reason"]) if known.empty else ""
+            if known.empty and "infinite_line_reason" in last:
+                missing += cards.remark(f"no theory of the {name}", last["infinite_line_reason"])
         return cards.table(rows, ["theory"]) + missing + cards.remark("why they differ", _LEFT_OUT)
 
 

@@ -14,6 +14,8 @@ from driven_tracers import analysis as an
 from driven_tracers.analysis.statistics.estimates import QUANTITIES, Quantity
 from driven_tracers.analysis.statistics.transient_tables import TABLES
 from driven_tracers.analysis.theory.registry import THEORIES, Theory
+from driven_tracers.app.formatting import with_error
+from driven_tracers.app.page.line_view import LiveLine
 from driven_tracers.model import Channel, Ring, TracerModel
 from driven_tracers.model.engine.observables import OBSERVABLES
 from driven_tracers.model.systems.ring_starts import RING_STARTS
@@ -107,3 +109,11 @@ def test_a_new_lattice_gas(added, engine):
     assert run.velocity()["exact"].item() == pytest.approx(GASES["walls"][1])
     assert (run.verdict().label, run.verdict(with_p(corridor, 1.2)).label) == ("agrees", "disagrees")
     assert np.isfinite(an.plot_profile(run).collections[0].get_array()).any()
+
+
+def test_a_new_curve_in_time_has_a_row_in_the_pages_table(added):
+    view = LiveLine({})
+    numbers = {card.name: card for card in view.cards()}["numbers"].draw()
+    last = view.transient._tables["contact"].iloc[-1]
+    assert re.findall(r'data-name="(\w+)"', numbers) == ["mean", "variance", "contact", "current"]
+    assert with_error(last["value"], last["error"]) in numbers
