@@ -28,17 +28,11 @@ def reproduce(out: Path | None, channels: bool, overwrite: bool, seed: Any, work
         terminal.print_json({"claims": rows, "passed": passed, "seed": table["seed"].iloc[0], "out": str(out)})
         return passed
     terminal.print_table(
-        ("claim: the number shown", "measured", "exact", "law" if channels else "paper", "verdict"),
-        (
-            (
-                row.name + (" *" if row.beyond_paper and not channels else ""),
-                with_error(row.measured, row.error),
-                plain(row.exact),
-                plain(row.paper),
-                "pass" if row.passed else "FAIL",
-            )
-            for row in table.itertuples()
-        ),
+        ("claim: the number shown", table["name"].mask(table["beyond_paper"] & (not channels), table["name"] + " *")),
+        ("measured", map(with_error, table["measured"], table["error"])),
+        ("exact", map(plain, table["exact"])),
+        ("law" if channels else "paper", map(plain, table["paper"])),
+        ("verdict", table["passed"].map({True: "pass", False: "FAIL"})),
     )
     for row in table[~table["passed"]].itertuples():
         terminal.say(f"Failed: {row.name}. It requires: {row.criterion}.", _WIDTH)

@@ -48,4 +48,4 @@ def _print_points(summary: pd.DataFrame, outcome: str) -> None:
     if "velocity_exact" in summary:
         columns["velocity_exact"] = list(map(plain, summary["velocity_exact"]))
     columns[outcome] = list(summary[outcome].fillna("failed"))
-    terminal.print_table(list(columns), zip(*columns.values(), strict=True))
+    terminal.print_table(*columns.items())

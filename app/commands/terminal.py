@@ -4,7 +4,7 @@ import json
 import logging
 import math
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from rich import box
 from rich.console import Console
-from rich.table import Column, Table
+from rich.table import Table
 
 from driven_tracers.analysis.theory.registry import THEORIES, ask
 from driven_tracers.app.formatting import MISSING, plain, with_error
@@ -55,11 +55,12 @@ def _strict(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    first, *rest = map(as_printed, headers)
-    columns = (Column(first, overflow="fold"), *(Column(header, justify="right", overflow="fold") for header in rest))
-    table = Table(*columns, box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=False)
-    for row in rows:
+def print_table(*columns: tuple[str, Iterable[str]]) -> None:
+    """Each column is its header and its cells."""
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=False)
+    for header, _ in columns:
+        table.add_column(as_printed(header), justify="right" if table.columns else "left", overflow="fold")
+    for row in zip(*(cells for _, cells in columns), strict=True):
         table.add_row(*map(as_printed, row))
     width = terminal_width(sys.stdout) if sys.stdout.isatty() else 200
     Console(markup=False, highlight=False, width=width, height=1).print(table)  # rich heeds only a whole size
@@ -76,7 +77,7 @@ def print_estimates(estimates: dict[str, Any], digits: int = 6) -> None:
         ]
     for name in theories:
         columns[name.replace("_", " ")] = [plain(row.get(name, math.nan), digits) for row in estimates.values()]
-    print_table(list(columns), zip(*columns.values(), strict=True))
+    print_table(*columns.items())
 
 
 @contextmanager

@@ -35,6 +35,6 @@ def theory(system: Any, as_json: bool) -> None:
 
 def _print_transport(transport: pd.DataFrame) -> None:
     shown, error = transport.iloc[1::2, :3].reset_index(), transport["relative_error"].max()
-    terminal.print_table(list(shown), ([plain(value, 4) for value in row] for row in shown.to_numpy()))
+    terminal.print_table(*((name, [plain(value, 4) for value in shown[name]]) for name in shown))
     precision = f" Its mobility is good to about {max(error, 1e-4):.2%}." if error else ""
     terminal.say(f"The bath is reversible.{precision}")

@@ -125,34 +125,31 @@ def _print_tables(result: Transient) -> None:
     if plan.lattice is not result.ring:
         _say(f"Simulated on a ring of {plan.sites:,} sites, which is wide enough for time {plan.times[-1]:g}.")
 
-    def cells(table: pd.DataFrame, title: str, most: int) -> dict[tuple[str, str], list[str]]:
+    def columns(table: pd.DataFrame, title: str, most: int) -> list[tuple[str, list[str]]]:
         """The estimate, and the best curves that hold."""
         names = [name for name in result.curves if name in table and table[name].notna().any()][:most]
         used.update(names)
         reasons.update(table["reason"])
         for name in names or approximations[:1]:
             withheld.update((name, reason) for reason in table.get(f"{name}_reason", ()) if reason and most == 1)
-        columns = {(title, title): list(map(with_error, table["value"], table["error"]))}
-        return columns | {(title, name.replace("_", " ")): [plain(x, 5) for x in table[name]] for name in names}
+        theory = [(name.replace("_", " "), [plain(x, 5) for x in table[name]]) for name in names]
+        return [(title, list(map(with_error, table["value"], table["error"]))), *theory]
 
-    def show(first: str, labels: list[str], columns: dict[tuple[str, str], list[str]]) -> None:
-        terminal.print_table((first, *(header for _, header in columns)), zip(labels, *columns.values(), strict=True))
+    def print_cumulants(table: pd.DataFrame) -> None:
+        last = table.xs(plan.times[-1], level="time")
+        terminal.print_table(("cumulant", map(str, last.index)), *columns(last, f"at time {plan.times[-1]:g}", 3))
 
     rows = np.arange(len(plan.times))[:: -1 - (len(plan.times) - 1) // _TIMES_SHOWN][::-1]
     for tracer in range(min(plan.system.tracers, _TRACERS_SHOWN)):
         print(f"\nTracer {tracer}")
-        in_time: dict[tuple[str, str], list[str]] = {}
-        for name, table in TABLES.items():
-            if table.words and ("tracer" in table.names or tracer == 0):
-                curve = result._tables[name].loc[tracer] if "tracer" in table.names else result._tables[name]
-                in_time |= cells(curve.iloc[rows], table.words, 1)
-        show("time", [plain(rounded(plan.times[row], 4)) for row in rows], in_time)
-        last = result.cumulants.xs((tracer, plan.times[-1]), level=("tracer", "time"))
-        show("cumulant", [str(order) for order in last.index], cells(last, f"at time {plan.times[-1]:g}", 3))
+        in_time = [("time", [plain(rounded(plan.times[row], 4)) for row in rows])]
+        for name, curve in result._tables.in_time(tracer).items():
+            in_time += columns(curve.iloc[rows], TABLES[name].words, 1)
+        terminal.print_table(*in_time)
+        print_cumulants(result.cumulants.xs(tracer, level="tracer"))
     if plan.has_current:
         print("\nThe current through the starting bond")
-        last = result.current.xs(plan.times[-1], level="time")
-        show("cumulant", [str(order) for order in last.index], cells(last, f"at time {plan.times[-1]:g}", 3))
+        print_cumulants(result.current)
     for name in filter(used.__contains__, result.curves):
         _say(f"The column '{name.replace('_', ' ')}' is {result.curves[name]}.")
     for name in sorted({name for name, _ in withheld}):
