@@ -3,7 +3,7 @@
 import hashlib
 import json
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -37,6 +37,7 @@ class Request(ABC, Generic[P, R]):
     """
 
     kind: ClassVar[str]
+    _check: ClassVar[Callable[..., dict[str, Any]]]  # the system and the settings; it gives None for those left out
     takes_more_replicas: ClassVar[bool] = False  # whether they can be added to a finished result
 
     system: Any
@@ -112,14 +113,10 @@ class Request(ABC, Generic[P, R]):
     def simulators(self, replicas: int) -> tuple[int, int]:
         """How many simulators so many replicas would be shared among, and the most replicas in each."""
 
-    @staticmethod
-    @abstractmethod
-    def _check(system: Any, **settings: Any) -> dict[str, Any]: ...
-
 
 class RunRequest(Request[Plan, Measurement]):
     kind = "run"
-    _check = staticmethod(defaults.check_settings)  # type: ignore[assignment]
+    _check = staticmethod(defaults.check_settings)
 
     @cached_property
     def plan(self) -> Plan:
@@ -146,7 +143,7 @@ class RunRequest(Request[Plan, Measurement]):
 class TransientRequest(Request[TransientPlan, Transient]):
     kind = "transient"
     takes_more_replicas = True
-    _check = staticmethod(transient_defaults.check_settings)  # type: ignore[assignment]
+    _check = staticmethod(transient_defaults.check_settings)
 
     @cached_property
     def plan(self) -> TransientPlan:

@@ -2,13 +2,14 @@
 
 from typing import TYPE_CHECKING, Any
 
+from driven_tracers.analysis.execution.progress import bar
 from driven_tracers.analysis.runs.requests import RunRequest
+from driven_tracers.analysis.simulation import open_session
 from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.statistics.plan import Plan
 from driven_tracers.analysis.storage.files import write_whole
 from driven_tracers.analysis.theory.registry import expected_relaxation
 from driven_tracers.app.commands import estimates, terminal
-from driven_tracers.app.commands.session import opened, simulated
 from driven_tracers.app.formatting import plain
 from driven_tracers.model.inputs import rounded
 from driven_tracers.model.systems.ring import Ring
@@ -18,12 +19,15 @@ if TYPE_CHECKING:
 
 
 def run(ring: Ring, settings: dict[str, Any], how: dict[str, Any], as_json: bool) -> None:
-    with opened(RunRequest.of(ring, **settings), settings, how) as session:
+    request = RunRequest.of(ring, **settings)
+    with terminal.library_messages(), open_session(request, settings["seed"] is None, **how) as session:
         plan = session.request.plan
         _announce(plan, settings)
         if how["workers"] is not None and session.cores != 1 and plan.engine == "agents":
             terminal.note("Note: the agents engine uses one core; a sweep over seeds uses them all.")
-        measurement = simulated(session, settings, how)
+        session.name_idle_threads(chosen=bool(settings["replicas"] or how["workers"]))
+        with bar("Simulating") as progress:
+            measurement = session.run(progress)
         with terminal.waiting_for_the_theory(ring):
             outcome = measurement.summary()[["relaxation_time", "verdict", "verdict_reason"]].to_dict()
         try:

@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from driven_tracers.analysis.execution.progress import bar
 from driven_tracers.analysis.runs.requests import AnyRequest, TransientRequest
+from driven_tracers.analysis.simulation import open_session
 from driven_tracers.analysis.statistics.plan import TransientPlan
 from driven_tracers.analysis.statistics.transient import Transient
 from driven_tracers.analysis.statistics.transient_tables import TABLES
 from driven_tracers.analysis.storage.files import package_versions, prepare_outputs, unless_it_is_open, write_whole
 from driven_tracers.analysis.theory.registry import theories_of
 from driven_tracers.app.commands import terminal
-from driven_tracers.app.commands.session import opened, simulated
 from driven_tracers.app.formatting import plain, with_error
 from driven_tracers.model.engine.observables import MAX_PAIRED
 from driven_tracers.model.inputs import rounded
@@ -31,12 +32,15 @@ def _files() -> list[str]:
 
 
 def transient(system: System, settings: dict[str, Any], how: dict[str, Any], overwrite: bool, as_json: bool) -> None:
-    with opened(TransientRequest.of(system, **settings), settings, how) as session:
+    request = TransientRequest.of(system, **settings)
+    with terminal.library_messages(), open_session(request, settings["seed"] is None, **how) as session:
         if out := session.folder and session.folder.path:
             prepare_outputs(out, _files(), overwrite or _is_its_own(out, session.request, session.stored))
         if system.tracers > MAX_PAIRED:
             terminal.note(f"Note: only the first {MAX_PAIRED} tracers get distributions and covariances.")
-        result = simulated(session, settings, how)
+        session.name_idle_threads(chosen=bool(settings["replicas"] or how["workers"]))
+        with bar("Simulating") as progress:
+            result = session.run(progress)
         try:
             (_print_json if as_json else _print_tables)(result)
         finally:  # also if the output goes to a pipe that was closed
