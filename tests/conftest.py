@@ -79,13 +79,13 @@ def rules_in_simd(monkeypatch):
 @pytest.fixture
 def opened(monkeypatch):
     """The numbers of the simulators that were started from time 0."""
-    from driven_tracers.analysis.runs import jobs
+    from driven_tracers.analysis.runs import ensemble
 
-    numbers, original = [], jobs.Ensemble.open
+    numbers, original = [], ensemble.Ensemble.open
 
     def watched(self, number, state):
         numbers.extend([] if state else [number])
         return original(self, number, state)
 
-    monkeypatch.setattr(jobs.Ensemble, "open", watched)
+    monkeypatch.setattr(ensemble.Ensemble, "open", watched)
     return numbers

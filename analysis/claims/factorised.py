@@ -11,8 +11,7 @@ from driven_tracers.analysis.claims.criteria import Claim, agreement, claim, con
 from driven_tracers.analysis.claims.simulations import Findings, SimulationCache, compared, key, points
 from driven_tracers.analysis.plots.charts import PALETTE, RED, Chart, Curve
 from driven_tracers.analysis.runs.defaults import BURN_IN
-from driven_tracers.analysis.runs.ensemble import run_ensemble
-from driven_tracers.analysis.runs.jobs import Ensemble, Running
+from driven_tracers.analysis.runs.ensemble import Ensemble, Running, run_ensemble
 from driven_tracers.analysis.statistics.errors import Estimate, Jackknife
 from driven_tracers.analysis.theory.prediction import relaxation_time
 from driven_tracers.analysis.theory.stationary.exact import gap_distribution, log_partition, log_weight, matrix_weight

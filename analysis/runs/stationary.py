@@ -8,8 +8,7 @@ import numpy as np
 
 from driven_tracers.analysis.execution.executor import Progress
 from driven_tracers.analysis.runs.defaults import choose_kernel
-from driven_tracers.analysis.runs.ensemble import Checkpointer, Cores, run_ensemble
-from driven_tracers.analysis.runs.jobs import Ensemble, Running
+from driven_tracers.analysis.runs.ensemble import Checkpointer, Cores, Ensemble, Running, run_ensemble
 from driven_tracers.analysis.statistics.diffusion_estimator import Steps, choose_lag
 from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.statistics.plan import Plan

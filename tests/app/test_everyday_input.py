@@ -16,7 +16,7 @@ from driven_tracers import analysis as an
 from driven_tracers.analysis.execution import memory
 from driven_tracers.analysis.plots import figures
 from driven_tracers.analysis.plots.transient import transient_figures
-from driven_tracers.analysis.runs import jobs
+from driven_tracers.analysis.runs import ensemble
 from driven_tracers.analysis.runs.requests import TransientRequest
 from driven_tracers.analysis.sweeps.sweep_file import read_sweep
 from driven_tracers.analysis.theory import registry
@@ -144,7 +144,7 @@ def test_a_windows_path_that_toml_reads_as_something_else():
 def test_a_finished_run_is_not_simulated_again(command, call, monkeypatch):
     monkeypatch.setattr("driven_tracers.analysis.plots.transient.transient_figures", lambda _: {})
     first = call(line := f"{command} --sites 8 --particles 3 --seed 1 --out results --json")
-    monkeypatch.delattr(jobs.Ensemble, "open")
+    monkeypatch.delattr(ensemble.Ensemble, "open")
     assert call(line) == first
 
 
@@ -208,7 +208,7 @@ def test_memory_is_named_before_any_work(monkeypatch, caplog):
     def huge():
         an.simulate_transient(Ring(20_000, 10_000), 10, points=200, correlations=3, replicas=64)
 
-    monkeypatch.setattr(jobs.Ensemble, "open", lambda *_: 1 / 0)
+    monkeypatch.setattr(ensemble.Ensemble, "open", lambda *_: 1 / 0)
     monkeypatch.setattr(memory, "memory_limit", lambda: 4e9)
     with pytest.raises(InputError, match=r"needs about \d\.\d GB of memory, but only 4\.0 GB may be used"):
         huge()
@@ -234,7 +234,7 @@ def test_a_folder_that_cannot_be_written_is_found_at_the_start(tmp_path, monkeyp
 
     original = os.open
     monkeypatch.setattr(os, "open", refuse)
-    monkeypatch.delattr(jobs.Ensemble, "open")
+    monkeypatch.delattr(ensemble.Ensemble, "open")
     with pytest.raises(an.StorageError, match=r"cannot write to .*points: Permission denied"):
         an.simulate(Ring(), out=tmp_path)
 

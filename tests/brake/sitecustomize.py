@@ -8,7 +8,7 @@ import os
 import time
 from pathlib import Path
 
-from driven_tracers.analysis.runs.jobs import JobQueue
+from driven_tracers.analysis.runs.ensemble import JobQueue
 from driven_tracers.analysis.runs.transient import _first_path
 
 advance, done = JobQueue.advance, []

@@ -12,7 +12,7 @@ from fault_support import RING, RUN, TRANSIENT, assert_same, interrupted, stop_a
 
 from driven_tracers import analysis as an
 from driven_tracers.analysis.execution import remote
-from driven_tracers.analysis.runs import jobs, transient, transient_defaults
+from driven_tracers.analysis.runs import ensemble, transient, transient_defaults
 from driven_tracers.analysis.runs.requests import RunRequest, idle_cores
 from driven_tracers.analysis.storage import checkpoints
 from driven_tracers.model import BathParticle, InputError, Ring
@@ -132,7 +132,7 @@ def test_the_command_names_idle_cores_and_an_unexpected_end(call, monkeypatch):
     command = "run --sites 12 --particles 4 --time 100 --replicas 1 --workers"
     assert "1 replica keeps only 1 of 4 cores busy" in call(f"{command} 4").err
     assert "busy" not in call(f"{command} 1").err
-    monkeypatch.setattr(jobs.Ensemble, "open", fail)
+    monkeypatch.setattr(ensemble.Ensemble, "open", fail)
     assert "Error: a file or a connection ended unexpectedly" in call(f"{command} 1", status=1).err
 
 

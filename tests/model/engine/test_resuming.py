@@ -7,7 +7,7 @@ import pytest
 
 from driven_tracers.analysis.runs import stationary, transient
 from driven_tracers.analysis.runs.defaults import make_plan
-from driven_tracers.analysis.runs.jobs import Ensemble, JobQueue
+from driven_tracers.analysis.runs.ensemble import Ensemble, JobQueue
 from driven_tracers.analysis.runs.transient_defaults import make_transient_plan
 from driven_tracers.analysis.storage.checkpoints import flatten, nest
 from driven_tracers.model import Channel, Line, Ring, agent_simulator
