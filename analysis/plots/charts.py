@@ -1,8 +1,8 @@
 """Charts as plain data. Figures, their CSV files and the page are all drawn from these."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -33,6 +33,11 @@ class Curve:
     colour: str = INK
     error: ArrayLike | None = None
     in_legend: bool = True
+
+    @classmethod
+    def measured(cls, table: pd.DataFrame) -> Self:
+        """The table's `value` against its index, with any `error`."""
+        return cls("simulation", table.index, table["value"], "points", BLUE, table.get("error"))
 
     def arrays(self) -> tuple[Floats, Floats, Floats]:
         """x, y and the errors, which are NaN where there are none."""
@@ -79,11 +84,11 @@ def theory_curves(table: pd.DataFrame) -> list[Curve]:
     ]
 
 
-def side_by_side(named: Mapping[str, list[Curve]], colours: list[str]) -> list[Curve]:
+def side_by_side(named: Iterable[tuple[str, list[Curve]]], colours: Iterable[str]) -> list[Curve]:
     """Several simulations in one chart. Each keeps its points and its theory in one colour, and the lines' styles tell
     the theories apart."""
     curves, styles = [], {}
-    for (label, own), colour in zip(named.items(), colours, strict=False):
+    for (label, own), colour in zip(named, colours, strict=False):
         for curve in own:
             if curve.style == "points":
                 curves.append(replace(curve, label=label, colour=colour))

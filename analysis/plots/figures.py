@@ -31,15 +31,12 @@ _TRUE_TYPE = 42  # journals refuse matplotlib's default, Type 3
 _HEADROOM, _HEADROOM_STEPS = 0.1, 10  # of the axis, added for a legend; at worst the data keep 40% of the height
 
 
-def new_axes() -> Axes:
-    import matplotlib.pyplot as plt  # only here: it picks a back end, which may open windows
-
-    return plt.subplots(layout="constrained")[1]
-
-
 def draw(chart: Chart, ax: Axes | None = None) -> Axes:
     """What the axes hold already stays, and keeps its place in the legend."""
-    ax = new_axes() if ax is None else ax
+    if ax is None:
+        import matplotlib.pyplot as plt  # only here: it picks a back end, which may open windows
+
+        _, ax = plt.subplots(layout="constrained")
     legend, positive, is_first = _legend_so_far(ax), False, not ax.has_data()
     if not is_first and ax.get_yscale() == "linear" and ax.dataLim.ymin < 0:
         chart = replace(chart, log="x" if "x" in chart.log else "")
@@ -55,9 +52,8 @@ def draw(chart: Chart, ax: Axes | None = None) -> Axes:
         colour, positive = "0.1" if curve.colour == INK else curve.colour, True
         if curve.style == "points":
             artist: Any = ax.errorbar(x, y, np.nan_to_num(error), fmt="o", color=colour, ms=4, mfc="white", lw=1)
-            ax.plot(
-                np.repeat(x, 3), (y[:, None] + np.outer(error, [-1, 1, np.nan])).ravel(), lw=0
-            )  # a legend avoids it
+            bars = y[:, None] + np.outer(error, [-1, 1, np.nan])
+            ax.plot(np.repeat(x, 3), bars.ravel(), lw=0)  # unseen, but a legend avoids it
         else:
             (artist,) = ax.plot(x, y, _LINES[curve.style], color=colour, lw=1.3, zorder=3)
         if curve.in_legend:
@@ -147,9 +143,8 @@ def save_figure(charts: Sequence[Chart], stem: Path, formats: Sequence[str] = FO
     for suffix in formats:
         buffer = io.BytesIO()
         if suffix == "csv":
-            pd.concat(chart.table() for chart in charts).dropna(subset="y").to_csv(
-                buffer, index=False, encoding="utf-8-sig"
-            )
+            points = pd.concat(chart.table() for chart in charts).dropna(subset="y")
+            points.to_csv(buffer, index=False, encoding="utf-8-sig")
         else:
             with rc_context({"pdf.fonttype": _TRUE_TYPE}):
                 figure.savefig(buffer, format=suffix, dpi=200)

@@ -12,7 +12,7 @@ from matplotlib.colors import to_hex
 from driven_tracers.analysis.plots.charts import PALETTE, Chart, side_by_side
 from driven_tracers.analysis.plots.figures import draw
 from driven_tracers.analysis.plots.profiles import has_a_map, map_chart, profile_chart
-from driven_tracers.analysis.plots.transient import cumulant_chart, cumulant_table, current_table, profiles_in_time
+from driven_tracers.analysis.plots.transient import cumulant_chart, cumulant_table, profiles_in_time
 from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.statistics.plan import labels
 from driven_tracers.analysis.statistics.transient import Transient
@@ -76,7 +76,7 @@ def plot_profile(
     charts = {name: profile_chart(run, number, log) for name, (run, number) in shown.items()}
     chart = replace(next(iter(charts.values())), title=_title(shown))
     if colours := _colours(len(shown), label, ax):
-        chart = replace(chart, curves=side_by_side({name: each.curves for name, each in charts.items()}, colours))
+        chart = replace(chart, curves=side_by_side([(name, each.curves) for name, each in charts.items()], colours))
     return draw(chart, ax)
 
 
@@ -110,10 +110,7 @@ def plot_transient(
     """
     number = inputs.whole("order", order, 1, MAX_ORDER)
     shown = _labelled(_listed(transient, Transient, "plot_transient"), tracer, label, ax)
-    tables = {
-        name: current_table(run, number) if current else cumulant_table(run, which, number)
-        for name, (run, which) in shown.items()
-    }
+    tables = {name: cumulant_table(run, which, number, current) for name, (run, which) in shown.items()}
     if all(table["value"].isna().all() for table in tables.values()):
         inputs.warn(f"no value of cumulant {number} has an error, so none is drawn; use more replicas")
     chart = cumulant_chart(tables, number, _colours(len(shown), label, ax), may_flip=ax is None, current=current)

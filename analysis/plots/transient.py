@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from driven_tracers.analysis.plots.charts import BLUE, FEW_TRACERS, PALETTE, Chart, Curve, side_by_side, theory_curves
+from driven_tracers.analysis.plots.charts import FEW_TRACERS, PALETTE, Chart, Curve, side_by_side, theory_curves
 from driven_tracers.analysis.statistics.transient import Transient
+from driven_tracers.model.engine.observables import MAX_ORDER
 from driven_tracers.model.inputs import InputError, rounded
 from driven_tracers.model.systems.system import tracer_number
 
@@ -17,24 +18,22 @@ _TIMES_SHOWN, _MOST_POINTS = 4, 120  # more would hide each other
 _CLEAR = 5  # errors, by which a value must stand out to decide how a chart is drawn
 
 
-def cumulant_table(transient: Transient, tracer: object, order: int) -> pd.DataFrame:
-    """What a chart shows, by time. A higher cumulant without an error is mostly noise, and is left out."""
-    number = tracer_number(transient.ring, tracer)
-    return _shown((transient.displacement if order == 1 else transient.cumulants.loc[order]).loc[number], order)
-
-
-def current_table(transient: Transient, order: int) -> pd.DataFrame:
-    """Likewise for the current."""
-    if transient.current.empty:
+def cumulant_table(transient: Transient, tracer: object, order: int, current: bool = False) -> pd.DataFrame:
+    """What a chart shows of a tracer's displacement, or else of the `current`, by time."""
+    if not current:
+        number = tracer_number(transient.ring, tracer)
+        table = (transient.displacement if order == 1 else transient.cumulants.loc[order]).loc[number]
+    elif transient.current.empty:
         raise InputError(
             "only a transient on the line has a current, and none that an earlier release stored", "current"
         )
-    return _shown(transient.current.loc[order], order)
-
-
-def _shown(table: pd.DataFrame, order: int) -> pd.DataFrame:
-    table = _after_the_start(table)
-    return table if order <= 2 else table.assign(value=table["value"].where(table["error"].notna()))
+    else:
+        table = transient.current.loc[order]
+    if table.index[-1] > 0:  # a logarithmic axis has no place for time 0
+        table = table[table.index > 0]
+    if order > 2:  # a higher cumulant without an error is mostly noise
+        table = table.assign(value=table["value"].where(table["error"].notna()))
+    return table
 
 
 def cumulant_chart(
@@ -60,7 +59,7 @@ def cumulant_chart(
         title if signs else f"{title}: no value has an error",
         "time",
         f"{'−' if sign < 0 else ''}{label}",
-        side_by_side(curves, colours) if colours else next(iter(curves.values())),
+        side_by_side(curves.items(), colours) if colours else next(iter(curves.values())),
         "xy" if signs == {sign} else "x",
     )
 
@@ -75,7 +74,7 @@ def _sign(table: pd.DataFrame) -> int:
 def transient_figures(transient: Transient) -> dict[str, list[Chart]]:
     """By the name of each figure. They show the first few tracers, and the profiles of the first."""
     tracers, cumulants = range(min(transient.ring.tracers, FEW_TRACERS)), []
-    for order in range(1, len(_SUBSCRIPTS)):
+    for order in range(1, MAX_ORDER + 1):
         tables = {f"tracer {tracer}": cumulant_table(transient, tracer, order) for tracer in tracers}
         cumulants.append(cumulant_chart(tables, order, list(PALETTE) if len(tracers) > 1 else None))
     orders = range(transient.plan.correlations + 1 if len(transient.profile) else 0)
@@ -86,18 +85,13 @@ def transient_figures(transient: Transient) -> dict[str, list[Chart]]:
     ]
     figures = {"transient": cumulants[:2] + profiles[:1], "cumulants": cumulants, "distribution": distributions}
     if len(transient.current):
-        each = range(1, len(_SUBSCRIPTS))
-        figures["current"] = [cumulant_chart({"": current_table(transient, n)}, n, current=True) for n in each]
+        currents = {order: cumulant_table(transient, 0, order, current=True) for order in range(1, MAX_ORDER + 1)}
+        figures["current"] = [cumulant_chart({"": table}, order, current=True) for order, table in currents.items()]
     return figures | ({"correlations": profiles[1:]} if profiles[1:] else {})
 
 
-def _after_the_start(table: pd.DataFrame) -> pd.DataFrame:
-    """A logarithmic axis has no place for time 0."""
-    return table[table.index > 0] if table.index[-1] > 0 else table
-
-
 def _in_time(table: pd.DataFrame, sign: int = 1) -> list[Curve]:
-    curves = [Curve("simulation", table.index, sign * table["value"], "points", BLUE, table["error"])]
+    curves = [replace(Curve.measured(table), y=sign * table["value"])]
     for curve in theory_curves(table):
         x, y, _ = curve.arrays()
         if np.count_nonzero(is_known := np.isfinite(y)) == 1:  # it would not show, so it is drawn as a short level line
@@ -123,14 +117,10 @@ def profiles_in_time(transient: Transient, order: int) -> Chart:
 
 def _at_times(table: pd.DataFrame) -> list[Curve]:
     """A few of the times, up to the last, each with the best curve that the theory has."""
-    times, curves, kinds = table.index.unique("time"), [], {}
-    chosen = times[np.unique(np.linspace(0, len(times) - 1, _TIMES_SHOWN + 1).round().astype(int))][-_TIMES_SHOWN:]
-    for time, colour in zip(chosen, PALETTE, strict=False):
+    times, named = table.index.unique("time"), []
+    for time in times[np.unique(np.linspace(0, len(times) - 1, _TIMES_SHOWN + 1).round().astype(int))][-_TIMES_SHOWN:]:
         rows = table.loc[time]
-        dots = rows.iloc[:: 1 + len(rows) // _MOST_POINTS]
-        curves.append(Curve(f"t = {rounded(time, 3):g}", dots.index, dots["value"], "points", colour, dots["error"]))
+        dots = Curve.measured(rows.iloc[:: 1 + len(rows) // _MOST_POINTS])
         broken = rows.reindex(range(rows.index[0], rows.index[-1] + 1))  # at the tracer itself
-        for line in [each for each in theory_curves(broken) if np.isfinite(each.arrays()[1]).any()][:1]:
-            curves.append(replace(line, label=f"{curves[-1].label}, {line.label}", colour=colour, in_legend=False))
-            kinds[line.label] = Curve(line.label, [], [], line.style)
-    return curves + list(kinds.values())
+        named.append((f"t = {rounded(time, 3):g}", [dots, *theory_curves(broken.dropna(axis=1, how="all"))[:1]]))
+    return side_by_side(named, PALETTE)

@@ -5,10 +5,9 @@ from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
-import pandas as pd
 
-from driven_tracers.analysis.plots.charts import BLUE, RED, Chart, Curve
-from driven_tracers.analysis.plots.transient import cumulant_chart, cumulant_table, current_table
+from driven_tracers.analysis.plots.charts import Chart, Curve, theory_curves
+from driven_tracers.analysis.plots.transient import cumulant_chart, cumulant_table
 from driven_tracers.analysis.runs.transient import growing_transient
 from driven_tracers.analysis.runs.transient_defaults import make_transient_plan
 from driven_tracers.analysis.statistics.estimates import Row
@@ -81,20 +80,19 @@ class LiveLine(View):
         return cards.full_command("transient", options | {"start": self.settings["start"]})
 
     def cards(self) -> list[Card]:
-        run = self.transient
         return [
             Card("distribution", f"Displacement at time {_TIME:,}", lambda: svg.chart(self._distribution())),
             Card("profile", f"The bath at time {_TIME:,}", lambda: svg.chart(self._profile(), dot=3)),
             Card("numbers", f"At time {_TIME:,}", self._numbers),
-            Card("mean", "Mean displacement", lambda: _in_time(cumulant_table(run, 0, 1), 1)),
-            Card("variance", "Variance", lambda: _in_time(cumulant_table(run, 0, 2), 2)),
-            Card("current", "Mean current through the start", lambda: _in_time(current_table(run, 1), 1, current=True)),
+            Card("mean", "Mean displacement", lambda: self._in_time(1)),
+            Card("variance", "Variance", lambda: self._in_time(2)),
+            Card("current", "Mean current through the start", lambda: self._in_time(1, current=True)),
         ]
 
     def _distribution(self) -> Chart:
         table = self.transient.distribution.loc[0].loc[_TIME]
         mean, variance = self.transient.cumulants["value"].xs(_TIME, level="time").iloc[:2]
-        curves = [Curve("simulation", table.index, table["value"], "points", BLUE, table["error"])]
+        curves = [Curve.measured(table)]
         if variance > 0:
             x = np.linspace(table.index[0], table.index[-1], 100)
             gaussian = np.exp(-((x - mean) ** 2) / (2 * variance)) / np.sqrt(2 * np.pi * variance)
@@ -102,12 +100,15 @@ class LiveLine(View):
         return Chart("Distribution", "displacement X (sites)", "probability", curves)
 
     def _profile(self) -> Chart:
-        table = self.transient.profile.loc[_TIME].reindex(range(-_SEEN, _SEEN + 1))
-        curves = [
-            Curve("simulation", table.index, table["value"], "points", BLUE),
-            Curve("infinite line", table.index, table["infinite_line"], "dashed", RED),
-        ]
+        table = self.transient.profile.loc[_TIME].reindex(range(-_SEEN, _SEEN + 1))[["value", "infinite_line"]]
+        curves = [Curve.measured(table), *theory_curves(table)]
         return Chart("Profile", "distance from the tracer (sites)", "density", curves)
+
+    def _in_time(self, order: int, current: bool = False) -> str:
+        table = cumulant_table(self.transient, 0, order, current).drop(columns="drift", errors="ignore")
+        chart = cumulant_chart({"": table}, order, current=current)
+        curves = [replace(each, label=each.label.replace("infinite line", "√t law")) for each in chart.curves]
+        return svg.chart(replace(chart, curves=curves))
 
     def _numbers(self) -> str:
         run, rows, missing = self.transient, [], ""
@@ -118,9 +119,3 @@ class LiveLine(View):
             if known.empty and "infinite_line_reason" in last:
                 missing += cards.remark(f"no theory of the {name}", last["infinite_line_reason"])
         return cards.table(rows, ["theory"]) + missing + cards.remark("why they differ", _LEFT_OUT)
-
-
-def _in_time(table: pd.DataFrame, order: int, current: bool = False) -> str:
-    chart = cumulant_chart({"": table.drop(columns="drift", errors="ignore")}, order, current=current)
-    curves = [replace(each, label=each.label.replace("infinite line", "√t law")) for each in chart.curves]
-    return svg.chart(replace(chart, curves=curves))
