@@ -6,16 +6,16 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from driven_tracers.analysis.plots.charts import BLUE, RED, SKY, Chart, Curve
+from driven_tracers.analysis.plots.charts import BLUE, INK, RED, SKY, Chart, Curve
 from driven_tracers.analysis.statistics.errors import MIN_BATCHES
 from driven_tracers.analysis.statistics.estimates import rows_of
+from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.theory.registry import columns
-from driven_tracers.app.page import cards, channel_pictures, svg
-from driven_tracers.app.page.running import RunningAverages
-from driven_tracers.app.page.track import Track
+from driven_tracers.app.page import cards, svg
+from driven_tracers.app.page.running import RunningAverages, Track
 from driven_tracers.app.page.view import Card, Range, Settings, View
 from driven_tracers.model import inputs, seeds
-from driven_tracers.model.arrays import Floats
+from driven_tracers.model.arrays import Array, Floats
 from driven_tracers.model.channel_model import ChannelModel
 from driven_tracers.model.engine.kernel_choice import cheapest_kernel
 from driven_tracers.model.engine.simulator import open_simulator
@@ -24,6 +24,9 @@ from driven_tracers.model.systems.channel import Channel
 
 _SEED, _BLOCK = 1, 256  # the ensemble has eight independent blocks of so many replicas, which give its errors
 _FRAME_SECONDS, _LONGEST_FRAME = 0.004, 2.0  # nominal work of the agents in a frame; and a time that the eye can follow
+_WIDE, _HIGH, _MARGIN = 640, 330, 26  # pixels of the lattice's picture, and those above and below it for words
+_ALONG, _ACROSS = 14, 8  # sites on each side of the tracer that the wake's picture shows
+_SHADES, _STRONGEST = 12, 0.25  # on each side of the mean density; and the change that gets the strongest
 
 
 class LiveChannel(View):
@@ -74,8 +77,8 @@ class LiveChannel(View):
     def cards(self) -> list[Card]:
         channel, seen = self.channel, f"Seen from the tracer, in {self._replicas:,} copies"
         return [
-            Card("lattice", "The channel", lambda: channel_pictures.lattice(self.model), moves=True),
-            Card("wake", seen, lambda: channel_pictures.wake(channel, self.averages.measurement)),
+            Card("lattice", "The channel", lambda: _lattice(self.model), moves=True),
+            Card("wake", seen, lambda: _wake(channel, self.averages.measurement)),
             Card("numbers", "Measured against the theory", self._numbers),
             Card("profile", "The tracer's lane", lambda: cards.profile(self.averages.measurement or channel)),
             Card("displacement", "Displacement", lambda: svg.chart(self._displacement())),
@@ -117,3 +120,49 @@ def _channel(sites: int, lanes: int, density: float, force: float, overtake: flo
     if adsorption:
         bath = {"adsorption": adsorption, "desorption": inputs.rounded(adsorption * (1 - density) / density, 6)}
     return Channel(sites, lanes, force=force, overtake=(overtake, 0), **bath)
+
+
+def _grid(wide: int, high: int, size: float, x: float, y: float) -> tuple[str, str]:
+    """The frame of unit cells, and the transform that gives them this `size` and puts their middle at `x` and `y`."""
+    left, top = x - size * (wide - 1) / 2, y - size * (high - 1) / 2
+    place = f'transform="translate({left:.1f} {top:.1f}) scale({size:.3f})"'
+    return svg.stroke(f"M-.5 -.5h{wide}v{high}h-{wide}z", INK, 1 / size, f'opacity="0.3" {place}'), place
+
+
+def _lattice(model: ChannelModel) -> str:
+    channel = model.channel
+    size = min((_WIDE - 8) / channel.sites, (_HIGH - 2 * _MARGIN) / channel.lanes)
+    frame, place = _grid(channel.sites, channel.lanes, size, _WIDE / 2, _HIGH / 2)
+    caption = f"{len(model.agents):,} particles on {channel.sites} × {channel.lanes} sites, periodic both ways"
+    parts = [
+        frame,
+        svg.stroke(svg.dots(*np.nonzero(model.occupancy)), SKY, 0.85, f'class="bath" {place}'),
+        svg.stroke(svg.dots(model.tracer_positions % channel.sites, model.tracer_lanes), RED, 1.5, place),
+        svg.text(_WIDE / 2, _HIGH - 8, caption),
+    ]
+    keys = [Curve("tracer", [], [], "points", RED), Curve("bath", [], [], "points", SKY)]
+    return svg.picture("The channel", parts + svg.legend(keys), _WIDE, _HIGH)
+
+
+def _around(size: int, most: int) -> Array:
+    """Signed distances on a ring of this size."""
+    return np.arange(-min((size - 1) // 2, most), min(size // 2, most) + 1)
+
+
+def _wake(channel: Channel, measurement: Measurement | None) -> str:
+    """Red where the bath is denser than on average, and blue where it is thinner. The page shows through the rest."""
+    x, y = _around(channel.sites, _ALONG), _around(channel.lanes, _ACROSS)
+    size = min((svg.WIDTH - 10) / x.size, (svg.HEIGHT - 80) / y.size)
+    mean, shades = (channel.mean_particles - 1) / (channel.volume - 1), np.zeros((x.size, y.size))
+    if measurement:
+        density = measurement.density_map()["value"].unstack().to_numpy()[np.ix_(x, y)]
+        shades = np.rint(_SHADES * np.clip((density - mean) / _STRONGEST, -1, 1)) * np.logical_or.outer(x, y)
+    frame, place = _grid(x.size, y.size, size, svg.WIDTH / 2, (svg.HEIGHT - 30) / 2)
+    parts = [frame, svg.stroke(svg.dots(-x[:1], -y[:1]), INK, 0.8, place)]
+    for shade in range(-_SHADES, _SHADES + 1):
+        colour, paint = RED if shade > 0 else SKY, f'opacity="{abs(shade) / _SHADES:.2f}" stroke-linecap="square"'
+        parts.append(svg.stroke(svg.dots(*np.nonzero(shades == shade)), colour, 1, f"{paint} {place}"))
+        parts.append(svg.stroke(f"M{svg.WIDTH / 2 + 8 * shade} 254h0", colour, 8, paint))
+    ends = {60: f"−{_STRONGEST}", 160: "density, less its mean", 260: f"+{_STRONGEST}"}
+    parts += [svg.text(at, 276, words) for at, words in ends.items()]
+    return svg.picture("The wake", parts + svg.legend([Curve("tracer", [], [], "points")]))

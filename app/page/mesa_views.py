@@ -7,7 +7,7 @@ import warnings
 import solara
 
 from driven_tracers.analysis.statistics.frames import measure
-from driven_tracers.app.page import cards, ring_picture
+from driven_tracers.app.page import cards, ring_pictures
 from driven_tracers.model.tracer_model import TracerModel
 
 with warnings.catch_warnings():
@@ -28,7 +28,7 @@ def RingView(model: TracerModel) -> None:
         model: The `TracerModel`, which `SolaraViz` passes.
     """
     _use_each_step()
-    solara.HTML("div", ring_picture.ring(model), style=_FIT)
+    solara.HTML("div", ring_pictures.ring(model), style=_FIT)
 
 
 @solara.component

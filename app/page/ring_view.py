@@ -11,7 +11,7 @@ from driven_tracers.analysis.statistics.batching import shortest_time
 from driven_tracers.analysis.statistics.estimates import rows_of
 from driven_tracers.analysis.statistics.plan import Plan
 from driven_tracers.analysis.theory.registry import missing_theory, predictions
-from driven_tracers.app.page import cards, ring_charts, ring_picture, rule_sets, svg
+from driven_tracers.app.page import cards, ring_pictures, rule_sets, svg
 from driven_tracers.app.page.simulation import OPENING_SPEED, SPEEDS, Simulation
 from driven_tracers.app.page.view import FRAMES_PER_SECOND, Card, Choice, Control, Range, Settings, Slider, View
 from driven_tracers.model import inputs, seeds
@@ -140,14 +140,12 @@ class LiveRing(View):
     def cards(self) -> list[Card]:
         run, tracer = self.simulation, self.tracer
         return [
-            Card("ring", "The ring", partial(ring_picture.ring, run.model, tracer), moves=True),
+            Card("ring", "The ring", partial(ring_pictures.ring, run.model, tracer), moves=True),
             Card("profile", "Profile", self._profile),
             Card("numbers", "Measured against the theory", self._numbers),
-            Card(
-                "space-time", "Space-time diagram", lambda: svg.chart(ring_charts.space_time(run), line=1.2), moves=True
-            ),
-            Card("displacement", f"Displacement of tracer {tracer}", partial(ring_charts.displacement, run, tracer)),
-            Card("speed-up", "Speed-up by cooperation", partial(ring_charts.speed_up, run.theory)),
+            Card("space-time", "Space-time diagram", partial(ring_pictures.space_time, run), moves=True),
+            Card("displacement", f"Displacement of tracer {tracer}", partial(ring_pictures.displacement, run, tracer)),
+            Card("speed-up", "Speed-up by cooperation", partial(ring_pictures.speed_up, run.theory)),
         ]
 
     def clock(self) -> str:
@@ -174,14 +172,14 @@ class LiveRing(View):
 
     def _profile(self) -> str:
         if not self.simulation.theory.has_profile:
-            return svg.notice("Profile", ring_charts.WAITING)
+            return svg.notice("Profile", ring_pictures.WAITING)
         return cards.profile(self.simulation.measurement or self.ring, self.tracer, self.settings["axis"] == "log")
 
     def _numbers(self) -> str:
         """The estimates are shown only once they describe the stationary state."""
         run, ring = self.simulation, self.ring
         if not run.theory.has_profile:
-            return ring_charts.WAITING
+            return ring_pictures.WAITING
         if (too_early := run.why_too_early()) or not run.measurement:
             verdict = ("no theory", why) if (why := missing_theory(ring)) else ("too early", too_early)
             return cards.table(rows_of(ring, self.tracer)) + cards.remark(*verdict)

@@ -15,9 +15,8 @@ SERVED: dict[str, str] = {}  # what `offer` has changed in the settings with whi
 def offer(bath_class: str | None, tracer_class: str | None) -> None:
     """Loads the classes given to `serve`. Every ring then opens with them, and with the tracer's own p and q."""
     ring = Ring(bath_class=bath_class, tracer_class=tracer_class)
-    TracerModel(
-        **ring.arguments() | ring.rules
-    )  # a class that cannot make its agents is refused now, not in the browser
+    # A class that cannot make its agents is refused now, not in the browser.
+    TracerModel(**ring.arguments() | ring.rules)
     SERVED.update(p=inputs.spell(ring.p), q=inputs.spell(ring.q))
     if ring.rules:
         RULE_SETS["own"] = ring.rules

@@ -1,20 +1,24 @@
-"""Averages that can be added to for ever, in fixed memory."""
+"""What the page keeps of a run that may go on for ever, in fixed memory: its averages, and its tracers' paths."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
+import numpy as np
+import pandas as pd
+
 from driven_tracers.analysis.statistics.diffusion_estimator import Steps, choose_lag
 from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.statistics.samples import Samples, motion_sums
 from driven_tracers.analysis.theory.registry import expected_relaxation
-from driven_tracers.model.arrays import Floats
+from driven_tracers.model.arrays import Array, Floats
 from driven_tracers.model.engine.observables import observe_rows
 from driven_tracers.model.engine.snapshots import Snapshots
 from driven_tracers.model.inputs import MAX_TIME
 
 _BINS = 64  # enough to measure a correlation time
 _LONG_RUN = 2000  # relaxation times; the shortest steps of the diffusion constant serve a run of up to so many
+_POINTS = 400  # of a track, which is more than a chart has room to show
 
 
 class RunningAverages:
@@ -61,3 +65,30 @@ class RunningAverages:
         left_out, sums = lengths[~used].sum(), {name: each[:, used] for name, each in samples.sums.items()}
         times = {"time": samples.time - left_out, "burn_in": samples.burn_in + left_out}
         return Measurement(replace(samples, shape=sums["replica_time"].shape, sums=sums, **times))
+
+
+class Track:
+    """Times from 0 on with the unwrapped positions at each, thinned as they grow."""
+
+    def __init__(self, first: Array) -> None:
+        self._points = [(0.0, first)]
+
+    def add(self, when: float, positions: Array) -> None:
+        points = self._points
+        # The newest point is always kept; the one before it stays only if it is far enough from its own.
+        if len(points) > 1 and points[-1][0] - points[-2][0] < when / _POINTS:
+            points.pop()
+        points.append((when, positions))
+        if len(points) > _POINTS:
+            times = np.array([time for time, _ in points[:-1]])
+            firsts = np.unique((times / when * _POINTS / 2).astype(int), return_index=True)[1]
+            self._points = [points[i] for i in (*firsts, -1)]
+
+    def displacements(self) -> tuple[Floats, Array]:
+        """The times, and the displacements as [time, tracer]."""
+        times, positions = map(np.array, zip(*self._points, strict=True))
+        return times, positions - positions[0]
+
+    def csv(self) -> str:
+        times, moved = self.displacements()
+        return str(pd.DataFrame(moved, pd.Index(times, name="time")).add_prefix("tracer_").to_csv())

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from copy import deepcopy
 
 import numpy as np
 
@@ -9,10 +10,8 @@ from driven_tracers.analysis.runs.defaults import BURN_IN
 from driven_tracers.analysis.statistics.estimates import table_of
 from driven_tracers.analysis.statistics.measurement import Measurement, averages_of
 from driven_tracers.analysis.theory.registry import expected_relaxation, predictions
-from driven_tracers.app.page import one_hop
-from driven_tracers.app.page.running import RunningAverages
+from driven_tracers.app.page.running import RunningAverages, Track
 from driven_tracers.app.page.theory import Theory
-from driven_tracers.app.page.track import Track
 from driven_tracers.app.page.view import FRAMES_PER_SECOND
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Ints
@@ -29,6 +28,8 @@ _RECENT_ROWS = 100  # more than the space-time diagram has room to show
 _ROWS_PER_RELAXATION, _ROWS_PER_LAP = 10, 30  # close enough for lines between them to follow the particles
 _JUMP_FRAME, _JUMP_FRAMES = 8, 20  # relaxation times in a frame of a jump, and its frames between two looks
 _JUMP_GROWTH = 0.05  # a frame of a long jump adds this share to the time measured, which keeps the batches even
+_HOPS_PER_GLANCE = 0.1  # so that a hop there and back seldom hides between two glances
+_GLANCES = 300  # after these, rules that refuse nearly every hop get no more time
 
 
 class Simulation:
@@ -82,8 +83,8 @@ class Simulation:
 
     def step(self, speed: float) -> None:
         """One frame; but one hop at the slowest speed, and whenever a frame might well have none."""
-        if speed == SPEEDS[0] or 0 < self.frame_time(speed) * one_hop.hop_rate(self.model) < 1:
-            self._collect(1, one_hop.time_for_one_hop(self.model), digits=12)
+        if speed == SPEEDS[0] or 0 < self.frame_time(speed) * _hop_rate(self.model) < 1:
+            self._collect(1, _time_for_one_hop(self.model), digits=12)
         else:
             self.advance(speed)
 
@@ -128,3 +129,27 @@ class Simulation:
         if 0 < self.burn_in <= model.sim_time:
             self.burn_in = 0.0
             self.restart_averages()
+
+
+def _hop_rate(model: TracerModel) -> float:
+    """How often hops onto an empty site are attempted, as the particles stand."""
+    positions, (right, left) = model.positions, model.ring.hop_rates()
+    is_open = np.diff(positions, append=positions[0] + model.ring.sites) > 1
+    return float(right @ is_open + left @ np.roll(is_open, 1))
+
+
+def _time_for_one_hop(model: TracerModel) -> float:
+    """A copy runs ahead to find it, since a copy goes on exactly as the model will."""
+    scout, before = deepcopy(model), model.positions
+    waited, glance = 0.0, _HOPS_PER_GLANCE / (_hop_rate(model) or 1)
+    for _ in range(_GLANCES):
+        scout.advance(glance)
+        hops = np.abs(scout.positions - before).sum()
+        if hops == 0:
+            waited += glance
+        elif hops == 1 or glance * inputs.MAX_TIME < 10:
+            break
+        else:
+            scout, glance = deepcopy(model), glance / 10
+            scout.advance(waited)
+    return min(waited + glance, inputs.MAX_TIME)

@@ -39,7 +39,8 @@ def stroke(path: str, colour: str, width: float, extra: str = "") -> str:
 
 
 def dots(x: Array, y: Array) -> str:
-    return "".join(f"M{a:.1f} {b:.1f}h0" for a, b in zip(x.tolist(), y.tolist(), strict=True) if math.isfinite(b))
+    points = zip(x.round(1).tolist(), y.round(1).tolist(), strict=True)
+    return "".join(f"M{a} {b}h0" for a, b in points if math.isfinite(b))
 
 
 def _line(x: Floats, y: Floats) -> str:
@@ -109,9 +110,8 @@ def chart(content: Chart, dot: float = 4.5, line: float = 1.7) -> str:
     arrays = [curve.arrays() for curve in content.curves]
     across = _Axis(np.concatenate([x for x, _, _ in arrays]), (_LEFT, _RIGHT), "x" in content.log, 0.02)
     up = _Axis(np.concatenate([y for _, y, _ in arrays]), (_BOTTOM, _TOP), "y" in content.log, 0.05)
-    grid = "".join(f"M{x:.1f} {_TOP}V{_BOTTOM}" for x, _ in across.ticks()) + "".join(
-        f"M{_LEFT} {y:.1f}H{_RIGHT}" for y, _ in up.ticks()
-    )
+    grid = "".join(f"M{x:.1f} {_TOP}V{_BOTTOM}" for x, _ in across.ticks())
+    grid += "".join(f"M{_LEFT} {y:.1f}H{_RIGHT}" for y, _ in up.ticks())
     parts = [
         stroke(grid, INK, 1, 'opacity="0.1"'),
         stroke(f"M{_LEFT} {_TOP}V{_BOTTOM}H{_RIGHT}", INK, 1, 'opacity="0.6"'),
@@ -125,12 +125,8 @@ def chart(content: Chart, dot: float = 4.5, line: float = 1.7) -> str:
         left, top = across.place(x), up.place(y)
         if curve.style == "points":
             bars = zip(left, up.place(y - error), up.place(y + error), strict=True)
-            parts.append(
-                stroke(
-                    "".join(f"M{a:.1f} {b:.1f}V{c:.1f}" for a, b, c in bars if math.isfinite(b + c)), curve.colour, 1
-                )
-            )
-            parts.append(stroke(dots(left, top), curve.colour, dot))
+            path = "".join(f"M{a:.1f} {b:.1f}V{c:.1f}" for a, b, c in bars if math.isfinite(b + c))
+            parts += [stroke(path, curve.colour, 1), stroke(dots(left, top), curve.colour, dot)]
         else:
             parts.append(stroke(_line(left, top), curve.colour, line, _dashes(curve)))
         if curve.in_legend and (np.isfinite(y).any() or not x.size):

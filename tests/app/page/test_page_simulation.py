@@ -13,7 +13,7 @@ from driven_tracers import app
 from driven_tracers.analysis import exact_speed_up, exact_velocity, simulate_transient
 from driven_tracers.analysis.statistics.estimates import QUANTITIES, Quantity
 from driven_tracers.app.cli import main
-from driven_tracers.app.page import address, ring_charts, rule_sets, svg
+from driven_tracers.app.page import address, ring_pictures, rule_sets, svg
 from driven_tracers.app.page.channel_view import LiveChannel
 from driven_tracers.app.page.ring_view import LiveRing
 from driven_tracers.app.page.simulation import OPENING_SPEED, SPEEDS
@@ -102,11 +102,12 @@ def test_the_pile_forms_over_seconds_and_no_estimate_shows_before_a_verdict():
 
 
 @pytest.mark.parametrize("speed", [300, 3e4, 3e5, SPEEDS[-1]])
-def test_the_space_time_diagram_shows_true_paths(speed):
+def test_the_space_time_diagram_shows_true_paths(monkeypatch, speed):
+    monkeypatch.setattr(svg, "chart", lambda chart, **_: chart)
     simulation, twin = simulation_of(form()), TracerModel(engine="compiled", base_seed=1)
     for _ in range(2):
         simulation.advance(speed)
-    x, y, _ = ring_charts.space_time(simulation).curves[1].arrays()
+    x, y, _ = ring_pictures.space_time(simulation).curves[1].arrays()
     for site, before_now in zip(x[np.isfinite(y)], y[np.isfinite(y)], strict=True):
         twin.advance(max(simulation.model.sim_time + before_now - twin.sim_time, 0))
         assert twin.displacement % 100 == site
@@ -164,7 +165,7 @@ def test_a_large_ring_moves_before_its_theory_is_known(monkeypatch):
     for _ in range(3):
         theory.take_turn()
     assert (theory.has_profile, len(theory.speed_ups), theory.done) == (True, 2, False)
-    assert ring_charts.WAITING in ring_charts.speed_up(theory)
+    assert ring_pictures.WAITING in ring_pictures.speed_up(theory)
 
 
 @pytest.mark.parametrize(
@@ -201,7 +202,7 @@ def test_the_displacement_is_drawn_beside_the_theory_of_its_transient():
 
 def test_the_speed_up_curve_is_of_two_tracers_throughout(monkeypatch):
     monkeypatch.setattr(svg, "chart", lambda chart, *_: chart)
-    curve, _, this = ring_charts.speed_up(finished(Theory(Ring(p=1, q=2)))).curves
+    curve, _, this = ring_pictures.speed_up(finished(Theory(Ring(p=1, q=2)))).curves
     assert curve.y[-1] == pytest.approx(exact_speed_up(Ring(groups=(19, 1), p=1, q=2)))
     assert (this.x, this.y) == (1, 1)
 
