@@ -11,23 +11,60 @@ import pickle
 import sys
 import uuid
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
+from types import FunctionType
 from typing import Any
 
 import llvmlite
 import numba
 import numpy as np
+from llvmlite import ir
+from numba import types
 from numba.core.bytecode import FunctionIdentity
 from numba.core.caching import FunctionCache
+from numba.core.dispatcher import Dispatcher
+from numba.core.extending import _Intrinsic
 from numba.core.serialize import dumps
 
-from driven_tracers.model.engine.kernel_dependencies import KernelDependencies, fields_of
+from driven_tracers.model.rules.dependencies import CompiledDependencies
 
 MOST_FILES = 256  # every kernel for several kinds of processor and versions of numba, in some tens of megabytes
 _FORMAT = 2  # raised when the files that an earlier release wrote must not be used
 _SUFFIX = ".kernel"
 _NAME_DIGITS = 12  # of each digest in a name, which keeps paths short enough for Windows
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
+
+
+class KernelDependencies(CompiledDependencies):
+    """The kernel's code, and every function and constant that can be reached from it, in this package too.
+
+    It reads them as they are in memory. Their digest names the cached kernel.
+    """
+
+    def _note_module(self, name: str) -> bool:
+        return name.startswith("driven_tracers.") or super()._note_module(name)
+
+    def _parts(self, thing: Any) -> tuple[Any, ...]:
+        if isinstance(thing, Dispatcher):
+            return thing.py_func, thing.targetoptions
+        if isinstance(thing, _Intrinsic):
+            return (thing._defn,)
+        if isinstance(thing, partial):  # of numba, whose arguments are tables that grow as it compiles
+            return (thing.func,)
+        if isinstance(thing, ir.Type):
+            return (str(thing),)
+        if isinstance(thing, types.Type):  # the operators of a type are used without a name, and stand in its module
+            module = type(thing).__module__
+            own = vars(sys.modules[module]).values() if self._note_module(module) else ()
+            return thing.name, *(each for each in own if isinstance(each, FunctionType))
+        return super()._parts(thing)
+
+
+def _fields_of(kind: Any) -> list[object]:
+    """Of the named tuples in a signature. Two fields of one type can change places without changing the signature."""
+    members = kind if isinstance(kind, tuple) else getattr(kind, "types", ())
+    return [getattr(kind, "fields", ()), *map(_fields_of, members)]
 
 
 class KernelCache(FunctionCache):
@@ -65,7 +102,7 @@ class KernelCache(FunctionCache):
 
     def _file(self, signature: Any, codegen: Any) -> Path:
         """It is named by the kernel, by the version of all that the kernel uses, and by what that was compiled for."""
-        target = _digest((_FORMAT, self._compiler, codegen.magic_tuple(), signature, fields_of(signature)))
+        target = _digest((_FORMAT, self._compiler, codegen.magic_tuple(), signature, _fields_of(signature)))
         return Path(self.cache_path, f"{self._prefix}{KernelDependencies(self._kernel).digest}-{target}{_SUFFIX}")
 
     def _make_room(self, new: Path) -> None:

@@ -60,10 +60,8 @@ def _hop_seconds(ring: Ring) -> float:
     rattling = 2 * float(np.minimum(right, left)[tracers].sum()) if ring.holes else 0.0
     events = bath + min(ring.tracers, ring.holes) * slowest + rattling
     if tabled[0] and ring.holes:
-        attempts, least = (
-            bath + float((right + left)[tracers].sum()),
-            min(table[1, 0, 1:].min(), table[1, 1, :, 1:].min()),
-        )
+        attempts = bath + float((right + left)[tracers].sum())
+        least = min(table[1, 0, 1:].min(), table[1, 1, :, 1:].min())
         events = attempts if attempts * least <= events else events / least
     return events * _HOP * _cache_misses(ring) * _table_factor(ring)
 
@@ -136,7 +134,7 @@ class Kernel:
 
 
 _MULTISPIN = Kernel(
-    "engine.kernels.ring_multispin:RingMultispinSimulator",
+    "engine.kernels.multispin_simulator:RingMultispinSimulator",
     _multispin_seconds,
     lambda ring, width: 3e-8 * ring.sites + 3 * _kernel_snapshot(ring, width),
     lambda ring, _width: 1e-5 + 1e-7 * ring.volume,
@@ -148,11 +146,9 @@ _MULTISPIN = Kernel(
 )
 # Where two cost the same, the first is chosen.
 KERNELS = {
-    "hops": Kernel("engine.kernels.hop_simulator:HopSimulator", _hop_seconds),
-    "attempts": Kernel("engine.kernels.attempt_simulator:AttemptSimulator", _attempt_seconds),
-    "simd": Kernel(
-        "engine.kernels.attempt_simulator:AttemptSimulator", _simd_seconds, width=lambda _: SIMD_WIDTH, redundancy=3
-    ),
+    "hops": Kernel("engine.kernels.hops:HopSimulator", _hop_seconds),
+    "attempts": Kernel("engine.kernels.attempts:AttemptSimulator", _attempt_seconds),
+    "simd": Kernel("engine.kernels.attempts:AttemptSimulator", _simd_seconds, width=lambda _: SIMD_WIDTH, redundancy=3),
     "multispin": _MULTISPIN,
     "multispin with a rule": replace(
         _MULTISPIN, runs=lambda ring: not needs_no_rule(ring) and _fits_multispin(ring), reads_flux=False
@@ -174,7 +170,7 @@ KERNELS = {
     ),
     "gas multispin": replace(
         _MULTISPIN,
-        simulator="engine.kernels.gas_multispin:GasMultispinSimulator",
+        simulator="engine.kernels.multispin_simulator:GasMultispinSimulator",
         seconds=gas_costs.multispin_seconds,
         snapshot_seconds=lambda gas, width: 2e-8 * (gas.volume + width) * gas.tracers,
         runs=gas_costs.fits_multispin,

@@ -10,9 +10,8 @@ import numpy as np
 
 from driven_tracers.model.arrays import Array, Floats
 from driven_tracers.model.engine.jit import inline
-from driven_tracers.model.engine.kernels.alias import pick
 from driven_tracers.model.engine.kernels.intrinsics import either, mask_side, simd_hop
-from driven_tracers.model.engine.kernels.rng import State, U, fine_uniform, sfc64
+from driven_tracers.model.engine.kernels.rng import State, U, fine_uniform, pick, sfc64
 from driven_tracers.model.rules.tabulation import MAX_REACH
 
 SIDE = MAX_REACH + 1

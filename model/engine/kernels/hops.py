@@ -7,18 +7,28 @@ table of chances can then refuse it.
 """
 
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from driven_tracers.model.arrays import Array, Floats, Ints
+from driven_tracers.model.engine.hop_rates import hop_rates_of
 from driven_tracers.model.engine.jit import inline, kernel
-from driven_tracers.model.engine.kernels.attempt_tables import pair
+from driven_tracers.model.engine.kernel_choice import KernelChoice
+from driven_tracers.model.engine.kernels.attempt_tables import PAIRS, pair
+from driven_tracers.model.engine.kernels.compiled_simulator import HeightSimulator
 from driven_tracers.model.engine.kernels.rng import fine_uniform, load, sfc64, store, uniform
+from driven_tracers.model.engine.observables import flux_sums
+from driven_tracers.model.systems.ring import Ring
+from driven_tracers.model.systems.single_file import gaps_from_positions
+from driven_tracers.model.systems.system import has_chances
 
 # The chances as [class, direction, pair of gaps], each particle's class, its `HopRates.weights`, and room for its
 # drift.
 HopRule = tuple[Floats, Ints, Floats, Floats]
+_LISTS = ("slot", "members", "size")  # the parts of `OpenGaps` that change
 
 
 class OpenGaps(NamedTuple):
@@ -51,13 +61,9 @@ def _chance(rule: HopRule, gaps: Ints, particle: int, side: int) -> float:
 def _renew_drift(rule: HopRule, gaps: Ints, particle: int) -> float:
     """Returns its change, which is none the second time: on a tiny ring a particle is its own neighbour."""
     _, _, weights, drifts = rule
-    old, drifts[particle] = (
-        drifts[particle],
-        (
-            weights[particle, 0] * _chance(rule, gaps, particle, 0)
-            + weights[particle, 1] * _chance(rule, gaps, particle, 1)
-        ),
-    )
+    rightward = weights[particle, 0] * _chance(rule, gaps, particle, 0)
+    leftward = weights[particle, 1] * _chance(rule, gaps, particle, 1)
+    old, drifts[particle] = drifts[particle], rightward + leftward
     return float(drifts[particle] - old)
 
 
@@ -138,3 +144,49 @@ def run_hops(
     store(rng_state, state)
     pending[0], time[0] = wait, times[-1]
     return integral
+
+
+def _list_open_gaps(ring: Ring, gaps: Ints) -> OpenGaps:
+    _, _, right, left, _ = chances = hop_rates_of(ring)
+    total = right + np.roll(left, -1)
+    scale = 2 ** np.ceil(np.log2(np.where(total > 0, total, 1)))
+    bound, kind = np.unique(scale * (total > 0), return_inverse=True)
+    members = np.lexsort((gaps == 0, kind))
+    return OpenGaps(
+        kind=kind,
+        right=right / scale,
+        either=total / scale,
+        drift=chances.gap_drifts(),
+        slot=np.argsort(members),
+        members=members,
+        first=np.searchsorted(kind[members], np.arange(bound.size)),
+        size=np.bincount(kind[gaps > 0], minlength=bound.size),
+        bound=bound,
+    )
+
+
+class HopSimulator(HeightSimulator):
+    height_type = np.uint32
+
+    def __init__(self, ring: Ring, choice: KernelChoice, replicas: int) -> None:
+        super().__init__(ring, choice, replicas)
+        heights, gaps = np.zeros((2, ring.particles), np.int64)
+        self._open_gaps = _list_open_gaps(ring, gaps)
+        chances = hop_rates_of(ring)
+        rule = chances.table.reshape(2, 2, PAIRS), chances.kind, chances.weights(), np.zeros(ring.particles)
+        self._rule = rule if has_chances(ring) else None
+        self._state |= {"heights": heights, "gaps": gaps, "pending": np.zeros(1)}
+        self._state |= {name: getattr(self._open_gaps, name) for name in _LISTS}
+
+    def _place(self, positions: Array, rng: np.random.Generator) -> None:
+        state, row = self._state, gaps_from_positions(positions[0], self.ring.sites)
+        state["gaps"][:], state["heights"][:] = row, positions[0] - np.arange(row.size)
+        state["pending"][:] = rng.standard_exponential(1)
+        listed = _list_open_gaps(self.ring, row)
+        for name in _LISTS:
+            state[name][:] = getattr(listed, name)
+
+    def _run(self, times: Floats, particles: Array, tracers: Ints, flux: bool) -> Mapping[str, ArrayLike]:
+        changing = (self._state[name] for name in ("heights", "gaps", "rng_state", "pending", "time"))
+        integral = run_hops(*changing, self._open_gaps, self._rule, times, particles, tracers)
+        return flux_sums(integral, times[-1] - times[0], 1 / self.ring.particles)

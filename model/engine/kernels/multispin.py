@@ -19,7 +19,6 @@ from driven_tracers.model.arrays import Array, Floats, Ints
 from driven_tracers.model.engine.jit import inline, kernel
 from driven_tracers.model.engine.kernel_choice import MULTISPIN_WIDTH
 from driven_tracers.model.engine.kernels.attempt_tables import draw_range
-from driven_tracers.model.engine.kernels.bonds import draw_bond
 from driven_tracers.model.engine.kernels.clock import count_attempts
 from driven_tracers.model.engine.kernels.intrinsics import either, lowest_bit, scale_word
 from driven_tracers.model.engine.kernels.multispin_events import (
@@ -29,13 +28,14 @@ from driven_tracers.model.engine.kernels.multispin_events import (
     LEAVING,
     PASS_BACK,
     PASS_FORTH,
+    BondRule,
     Events,
+    consent,
     find_record,
     taking_part,
     toss,
 )
-from driven_tracers.model.engine.kernels.multispin_rules import BondRule, consent
-from driven_tracers.model.engine.kernels.rng import State, U, load, sfc64, store
+from driven_tracers.model.engine.kernels.rng import State, U, draw_bond, load, sfc64, store
 from driven_tracers.model.engine.kernels.rows import WORDS, every, get, ones, put
 
 _READING_EVERY = 8  # events for each site, between readings of the flux; a reading costs as much as one

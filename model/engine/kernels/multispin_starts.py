@@ -5,7 +5,7 @@ import numpy as np
 from driven_tracers.model.arrays import Array, Ints
 from driven_tracers.model.engine.jit import inline, kernel
 from driven_tracers.model.engine.kernels.intrinsics import scale_word
-from driven_tracers.model.engine.kernels.multispin_counts import bit, rotated
+from driven_tracers.model.engine.kernels.multispin_snapshots import bit, rotated
 from driven_tracers.model.engine.kernels.rng import State, U, load, sfc64, store
 from driven_tracers.model.engine.kernels.rows import WORDS, get, put
 
@@ -126,3 +126,17 @@ def mark_tracers(spins: Array, laps: Ints, edges: Ints, kinds: Ints, sites: Ints
                     laps[block, kind - 1, replica] += 1
                 for species in (0, kind):
                     spins[block, site, species, replica >> 6] |= U(1) << U(replica & 63)
+
+
+@kernel
+def draw_tracers(rows: Array, rng_states: Array, edges: Ints, anywhere: bool, sites: Ints) -> None:
+    """Among the particles; or `anywhere`, where each site was filled by itself."""
+    for block in range(len(rows)):
+        state = load(rng_states[block])
+        for replica, own in enumerate(sites[edges[block] : edges[block + 1]]):
+            found = 0
+            while found < own.size:
+                word, state = sfc64(state)
+                own[found] = site = scale_word(word, rows.shape[1])[0]
+                found += (anywhere or bit(rows[block], site, replica) == 1) and site not in own[:found]
+        store(rng_states[block], state)

@@ -1,15 +1,20 @@
-"""Random words: Chris Doty-Humphrey's SFC64 as a stream, and Steele, Lea and Flood's SplitMix64 by index."""
+"""Random words, and what the kernels draw from one: a float, a move by its rate, or a bond.
+
+The words are Chris Doty-Humphrey's SFC64 as a stream, and Steele, Lea and Flood's SplitMix64 by index.
+"""
 
 from typing import Any
 
 import numpy as np
 
-from driven_tracers.model.arrays import Array
-from driven_tracers.model.engine.jit import inline
+from driven_tracers.model.arrays import Array, Floats
+from driven_tracers.model.engine.jit import inline, kernel
+from driven_tracers.model.engine.kernels.intrinsics import either, scale_word
 
 U = np.uint64
 State = tuple[U, U, U, U]
 _NEAR_ZERO = 2.0**-16  # above it, a uniform float has 53 − 16 bits, which are eleven digits
+Shape = tuple[int, ...]  # a tuple, so that numba compiles a kernel for its number of axes
 
 
 def seeded_state(seed: np.random.SeedSequence) -> Array:
@@ -61,3 +66,61 @@ def fine_uniform(state: State) -> tuple[float, State]:
     while word < U(_NEAR_ZERO * 2.0**64) and scale:
         (word, state), scale = sfc64(state), scale * _NEAR_ZERO
     return uniform(word) * scale, state
+
+
+@kernel
+def alias_table(rates: Floats) -> tuple[Array, Array]:
+    """Walker's alias method picks one of many moves, in proportion to its rate, from a single random word.
+
+    Each column has a threshold, and two moves: one for words below the threshold, one for the rest.
+    """
+    size = 1
+    while size < rates.size:
+        size *= 2
+    share = np.zeros(size)
+    thresholds, choices = np.zeros(size, np.uint64), np.empty(2 * size, np.uint32)
+    small, large = [0][:0], [0][:0]
+    total = rates.sum()
+    for column in range(size):
+        if column < rates.size:
+            share[column] = rates[column] * size / total
+        choices[2 * column] = choices[2 * column + 1] = min(column, rates.size - 1)
+        (small if share[column] < 1 else large).append(column)
+    while small and large:
+        column, donor = small.pop(), large[-1]
+        thresholds[column], choices[2 * column + 1] = U(share[column] * 2.0**64), donor
+        share[donor] -= 1 - share[column]
+        if share[donor] < 1:
+            small.append(large.pop())
+    return thresholds, choices
+
+
+@inline
+def pick(thresholds: Array, word: U) -> Any:
+    """An index into the table's moves. The low bits choose the column, and the high bits decide the comparison."""
+    column = word & U(thresholds.size - 1)
+    return column + column + U(word >= thresholds[column])
+
+
+@inline
+def draw_bond(shape: Shape, axis_ends: tuple[U, ...], x: int, word: U) -> tuple[int, int, int, U]:
+    """A bond from a site at `x` along axis 0. The `word` picks the site's other coordinates, and then the axis.
+
+    Its two sites are found by arithmetic alone. With a table of neighbours, many processors would hold back every later
+    read until those addresses were known, which takes twice as long.
+
+    What the coordinates leave of the word is a 63-bit number, and the axis is the first whose end lies above it.
+
+    Returns:
+        The site, the next one along the axis, the axis, and that number. Along axis 0 the next site is not wrapped.
+    """
+    lanes = 1
+    for axis in range(1, len(shape)):
+        lanes *= shape[axis]
+    number, here, step, along, stride = word * U(lanes) >> U(1), x * lanes, 0, len(shape) - 1, 1
+    for axis in range(len(shape) - 1, 0, -1):
+        y, word = scale_word(word, shape[axis])
+        step = either(along == axis, either(y + 1 == shape[axis], -y * stride, stride), step)
+        along = either(number < axis_ends[axis - 1], axis - 1, along)
+        here, stride = here + y * stride, stride * shape[axis]
+    return here, here + either(along == 0, lanes, step), along, number

@@ -14,8 +14,8 @@ import pytest
 from support import ROOT, cli
 
 from driven_tracers.model.engine import cache, jit
-from driven_tracers.model.engine.kernel_dependencies import KernelDependencies
-from driven_tracers.model.engine.kernels import multispin, multispin_counts, rows
+from driven_tracers.model.engine.cache import KernelDependencies
+from driven_tracers.model.engine.kernels import multispin, multispin_snapshots, rows
 
 HELPER = """
 from driven_tracers.model.engine.jit import inline
@@ -106,7 +106,9 @@ def test_fields_that_change_places_are_noticed(project):
 @pytest.mark.parametrize(("name", "changed"), [("_register", lambda: None), ("_pointer", lambda: None), ("WORDS", 4)])
 def test_the_operations_on_rows_count_for_the_kernels_that_use_them(name, changed, monkeypatch):
     def digests():
-        return [KernelDependencies(each).digest for each in (multispin.run_multispin, multispin_counts.count_crossed)]
+        return [
+            KernelDependencies(each).digest for each in (multispin.run_multispin, multispin_snapshots.count_crossed)
+        ]
 
     before = digests()
     monkeypatch.setattr(rows, name, changed)
@@ -302,7 +304,7 @@ def test_an_unwritable_cache_only_costs_time(tmp_path):
 
 
 def test_compiling_changes_no_digest():
-    kernel = jit.kernel(multispin_counts.rotated.py_func)
+    kernel = jit.kernel(multispin_snapshots.rotated.py_func)
     before = KernelDependencies(kernel).digest
     kernel._cache.disable()
     kernel(np.zeros((4, rows.WORDS), np.uint64), (4,), np.zeros(3, np.int64))

@@ -14,10 +14,9 @@ from support import chi_squared_p
 
 from driven_tracers.model import Ring
 from driven_tracers.model.engine.kernel_choice import kernel_choices
-from driven_tracers.model.engine.kernels.alias import alias_table
 from driven_tracers.model.engine.kernels.clock import count_attempts
 from driven_tracers.model.engine.kernels.multispin_events import coin_rows
-from driven_tracers.model.engine.kernels.rng import seeded_state, sfc64, splitmix64
+from driven_tracers.model.engine.kernels.rng import alias_table, seeded_state, sfc64, splitmix64
 from driven_tracers.model.engine.simulator import open_simulator
 
 MASK = 2**64 - 1

@@ -1,19 +1,64 @@
 """Reads the snapshots of the multispin kernel, which are rows of bits as [snapshot, replica block, site]."""
 
+from functools import cached_property
+from typing import Any
+
 import numpy as np
 
 from driven_tracers.model.arrays import Array, Floats, Ints
 from driven_tracers.model.engine.jit import inline, kernel
-from driven_tracers.model.engine.kernels.bonds import Shape
+from driven_tracers.model.engine.kernels.height_snapshots import HeightSnapshots
 from driven_tracers.model.engine.kernels.intrinsics import lowest_bit
-from driven_tracers.model.engine.kernels.rng import U
+from driven_tracers.model.engine.kernels.rng import Shape, U
 from driven_tracers.model.engine.kernels.rows import WORDS, get, ones, put
+from driven_tracers.model.engine.snapshots import Snapshots
 
 
-def unpacked(rows: Array, edges: Ints) -> Array:
-    """The occupancy as [snapshot, replica, site]."""
-    bits = np.unpackbits(rows.view(np.uint8), axis=-1, bitorder="little").swapaxes(2, 3)
-    return np.concatenate([bits[:, block, :size] for block, size in enumerate(np.diff(edges))], axis=1).view(np.int8)
+class MultispinSnapshots(Snapshots):
+    """The kernel's `rows` and `places` have each replica moved on by its offset, and the snapshots move it back."""
+
+    def __init__(self, ring: Any, rows: Array, edges: Ints, offsets: Ints, places: Ints) -> None:
+        self.ring, self.weights, self._rows, self._edges = ring, np.ones(len(rows)), rows, edges
+        self._offsets, self._places, self._sites = offsets, places, places[..., 0] % ring.volume
+        lanes = ring.volume // ring.sites
+        self.tracers = places // lanes - offsets[:, np.newaxis] // lanes
+
+    @cached_property
+    def lanes(self) -> Ints:  # type: ignore[override]
+        now, first = (
+            np.unravel_index(sites % self.ring.volume, (self.ring.sites, *self._across))[1:]
+            for sites in np.broadcast_arrays(self._places, self._offsets[:, np.newaxis])
+        )
+        return np.asarray(np.ravel_multi_index(tuple(np.subtract(now, first)), self._across, mode="wrap"))
+
+    @cached_property
+    def occupancy(self) -> Array:  # type: ignore[override]
+        bits = np.unpackbits(self._rows.view(np.uint8), axis=-1, bitorder="little").swapaxes(2, 3)
+        used = [bits[:, block, :size] for block, size in enumerate(np.diff(self._edges))]
+        moved = np.concatenate(used, axis=1).view(np.int8).reshape(*self.origins.shape, *self.ring.shape)
+        return self._counted_from(moved, *np.divmod(self._offsets[np.newaxis], self.ring.volume // self.ring.sites))
+
+    def density_map(self) -> Floats:
+        return np.reshape(self._powers(self._sites, 0, self.ring.volume).sum(axis=0), self.ring.shape)
+
+    def occupied_powers(self, values: Ints, order: int) -> Floats:
+        return self._powers(values, order, self.ring.sites)
+
+    def _powers(self, values: Ints, order: int, distances: int) -> Floats:
+        sums = np.zeros((len(values), order + 1, distances))
+        add_powers(self._rows, self._edges, self.ring.shape, self._sites, values, sums)
+        return sums
+
+
+class RingMultispinSnapshots(MultispinSnapshots, HeightSnapshots):
+    @cached_property
+    def heights(self) -> Array:  # type: ignore[override]
+        heights = np.empty((len(self._rows), self.ring.particles, self._edges[-1]), np.uint32)
+        read_heights(self._rows, self._edges, self._sites, heights)
+        return heights
+
+    def current(self, moved: Ints) -> Ints:
+        return np.asarray(count_crossed(self._rows, self._edges, self._sites, moved))
 
 
 @inline
