@@ -13,8 +13,7 @@ from driven_tracers.analysis.plots.charts import PALETTE, Chart, Curve
 from driven_tracers.analysis.theory.hydrodynamics import line_laws
 from driven_tracers.analysis.theory.hydrodynamics.scaling import mean_gap_variance
 from driven_tracers.model.arrays import Floats
-from driven_tracers.model.systems.line import Line
-from driven_tracers.model.systems.line_starts import LINE_STARTS
+from driven_tracers.model.systems.line import LINE_STARTS, Line
 
 _DENSITY = 0.5  # half filling, where the line's laws set in soonest
 _LONG, _LAW_DIGITS = 1e6, 2  # a time at which linear noise has reached its √t law to so many digits

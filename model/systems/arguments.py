@@ -12,7 +12,12 @@ DEFAULT_SITES, DEFAULT_PARTICLES = 100, 20  # the paper's ring
 _WHOLE = 1e-6  # of a particle; a density of a third may be written 0.333333333
 
 
-def particles_at(density: object, sites: int) -> int:
+def count_particles(sites: int, particles: object, density: object) -> int | None:
+    """M, from whichever of the two was given; None if neither was."""
+    if density is None:
+        return None if particles is None else inputs.whole("particles", particles, 1, inputs.MAX_SITES)
+    if particles is not None:
+        raise InputError("give density or particles, not both", "density")
     rho = inputs.real("density", density, 1 / inputs.MAX_SITES, 1)
     total, meaning = round(sites * rho), f"density {rho} on {sites} sites is {sites * rho:.12g} particles"
     if total == 0 or abs(sites * rho - total) > _WHOLE:
@@ -20,28 +25,33 @@ def particles_at(density: object, sites: int) -> int:
     return total
 
 
+def require_room(sites: int, particles: int, tracers: int, field: str = "particles") -> None:
+    """`field` is the argument that gave the number of particles."""
+    if particles > sites:
+        raise InputError(f"{particles} particles do not fit on {sites} sites: each needs a site of its own", field)
+    if tracers > particles:
+        raise InputError(f"{tracers} tracers exceed the {particles} particles, which include them", "tracers")
+
+
 def tracer_class_and_rates(
-    tracer_class: AgentClass, p: Rates | None, q: Rates | None
-) -> tuple[AgentClass, Rates | None, Rates | None]:
-    """Loads a class that is named by text, and settles p and q with the rates that the class sets."""
+    tracers: int, tracer_class: AgentClass, p: Rates | None, q: Rates | None
+) -> tuple[AgentClass, dict[str, tuple[float, ...]]]:
+    """Loads a class that is named by text, and settles each tracer's p and q with the rates that the class sets."""
     if isinstance(tracer_class, type | str):
         from driven_tracers.model.rules import introspection  # Mesa is slow to import
 
         tracer_class = introspection.agent_class(tracer_class, "tracer_class")
         p, q = introspection.tracers_p_and_q(tracer_class, p, q)
-    return tracer_class, p, q
+    p, q = DEFAULT_P if p is None else p, DEFAULT_Q if q is None else q
+    return tracer_class, {"p": tracer_rates("p", p, tracers), "q": tracer_rates("q", q, tracers)}
 
 
 def rates_and_rules(
     tracers: int, p: Rates | None, q: Rates | None, bath_class: AgentClass, tracer_class: AgentClass
 ) -> dict[str, Any]:
     """The fields `p`, `q`, `bath_rule` and `tracer_rule` of a ring or a line."""
-    tracer_class, p, q = tracer_class_and_rates(tracer_class, p, q)
+    tracer_class, rates = tracer_class_and_rates(tracers, tracer_class, p, q)
     bath, tracer = rule_from(bath_class, "bath_class"), rule_from(tracer_class, "tracer_class")
-    rates = {
-        "p": tracer_rates("p", DEFAULT_P if p is None else p, tracers),
-        "q": tracer_rates("q", DEFAULT_Q if q is None else q, tracers),
-    }
     if tracer and not tracer.own:  # a rate that the class sets takes the place of p or q
         for name, conflict in conflicts_with_class(tracer, **rates).items():
             if tracer is not tracer_class:

@@ -16,21 +16,13 @@ from driven_tracers.model.systems.arguments import (
     DEFAULT_PARTICLES,
     DEFAULT_SITES,
     conflicts_with_class,
-    particles_at,
+    count_particles,
+    require_room,
     rule_from,
     tracer_class_and_rates,
 )
 from driven_tracers.model.systems.gas import BATH, HOLE, Gas, GasSystem, Placing
-from driven_tracers.model.systems.system import (
-    DEFAULT_P,
-    DEFAULT_Q,
-    RATE_OPTIONS,
-    AgentClass,
-    Count,
-    Rates,
-    differences,
-    tracer_rates,
-)
+from driven_tracers.model.systems.system import RATE_OPTIONS, AgentClass, Count, Rates, differences, tracer_rates
 
 TRACER = BATH + 1  # tracer j is the species TRACER + j
 MAX_TRACERS = 16  # each has its own rates, and so its own row of bits on every site
@@ -117,10 +109,8 @@ class Channel(GasSystem):
         tracer_class: AgentClass = None,
     ) -> None:
         length = inputs.whole("sites", sites, 2, inputs.MAX_SITES)
-        width, count = (
-            inputs.whole("lanes", lanes, 1, inputs.MAX_SITES),
-            inputs.whole("tracers", tracers, 1, MAX_TRACERS),
-        )
+        width = inputs.whole("lanes", lanes, 1, inputs.MAX_SITES)
+        count = inputs.whole("tracers", tracers, 1, MAX_TRACERS)
         if length * width > inputs.MAX_SITES:
             raise InputError(f"sites × lanes is {length * width:,}, and the limit is {inputs.MAX_SITES:,}", "lanes")
         if sideways is not None and width == 1:
@@ -128,7 +118,7 @@ class Channel(GasSystem):
         filling, leaving = _exchange_with_reservoir(adsorption, desorption)
         total = _particles(length * width, count, particles, density, is_open=adsorption is not None)
         p, q, sideways = channel_rates(p, q, sideways, force, attempt_rate, count, has_lanes=width > 1)
-        tracer_class, p, q = tracer_class_and_rates(tracer_class, p, q)
+        tracer_class, rates = tracer_class_and_rates(count, tracer_class, p, q)
         has_usual_sideways = sideways is None and width > 1
         if sideways is None:
             sideways = DEFAULT_SIDEWAYS if width > 1 else 0
@@ -136,8 +126,7 @@ class Channel(GasSystem):
             sites=length,
             lanes=width,
             particles=total,
-            p=tracer_rates("p", DEFAULT_P if p is None else p, count),
-            q=tracer_rates("q", DEFAULT_Q if q is None else q, count),
+            **rates,
             sideways=tracer_rates("sideways", sideways, count),
             overtake=_overtaking(overtake, count),
             adsorption=filling,
@@ -226,9 +215,6 @@ class Channel(GasSystem):
         names += ["adsorption", "desorption"] if self.particles is None else ["particles"]
         return {name: getattr(self, name) for name in names} | {role: rule.data() for role, rule in self.rules.items()}
 
-    def identity(self) -> dict[str, Any]:
-        return self.arguments() | {role: rule.data(with_source=False) for role, rule in self.rules.items()}
-
     def columns(self) -> dict[str, Any]:
         names = ("sites", "lanes", "particles", "tracers", "density", "p", "q", "sideways", "adsorption", "desorption")
         pairs = self.overtake[:1] if len({*self.overtake}) == 1 else self.overtake
@@ -273,22 +259,12 @@ def _exchange_with_reservoir(adsorption: object, desorption: object) -> tuple[fl
 
 
 def _particles(volume: int, tracers: int, particles: object, density: object, is_open: bool) -> int | None:
-    given = [name for name, value in (("density", density), ("particles", particles)) if value is not None]
-    if is_open and given:
-        raise InputError(f"{given[0]} cannot be given with adsorption, which sets the density to a/(a + b)", given[0])
-    if len(given) > 1:
-        raise InputError("give density or particles, not both", "density")
-    if is_open:
-        total = tracers
-    elif density is None:
-        total = inputs.whole("particles", DEFAULT_PARTICLES if particles is None else particles, 1, inputs.MAX_SITES)
-    else:
-        total = particles_at(density, volume)
-    if total > volume:
-        raise InputError(f"{total} particles do not fit on {volume} sites: each needs a site of its own", "particles")
-    if tracers > total:
-        raise InputError(f"{tracers} tracers exceed the {total} particles, which include them", "tracers")
-    return None if is_open else total
+    if is_open and (density is not None or particles is not None):
+        given = "particles" if density is None else "density"
+        raise InputError(f"{given} cannot be given with adsorption, which sets the density to a/(a + b)", given)
+    total = None if is_open else count_particles(volume, particles, density) or DEFAULT_PARTICLES
+    require_room(volume, total or tracers, tracers)
+    return total
 
 
 def _overtaking(overtake: Overtake | None, tracers: int) -> tuple[tuple[float, float], ...]:

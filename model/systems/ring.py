@@ -7,7 +7,13 @@ from typing import Any
 from driven_tracers.model import inputs
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.rules.force import p_and_q
-from driven_tracers.model.systems.arguments import DEFAULT_PARTICLES, DEFAULT_SITES, particles_at, rates_and_rules
+from driven_tracers.model.systems.arguments import (
+    DEFAULT_PARTICLES,
+    DEFAULT_SITES,
+    count_particles,
+    rates_and_rules,
+    require_room,
+)
 from driven_tracers.model.systems.ring_starts import RING_STARTS, GivenStart
 from driven_tracers.model.systems.single_file import SingleFile
 from driven_tracers.model.systems.system import (
@@ -103,9 +109,8 @@ class Ring(OwnLattice, SingleFile):
         return self.sites, self.groups, self.p, self.q, self.custom, self.bath_rule, self.tracer_rule
 
     def __str__(self) -> str:
-        return (
-            f"{self.sites} sites, {self.particles} particles, {self._in_words('groups ' + inputs.spell(self.groups))}"
-        )
+        tracers = self._in_words(f"groups {inputs.spell(self.groups)}")
+        return f"{self.sites} sites, {self.particles} particles, {tracers}"
 
     def alone(self) -> "Ring":
         """The same sites and particles with only the first tracer driven: what a speed-up is measured against."""
@@ -125,8 +130,7 @@ class Ring(OwnLattice, SingleFile):
         return sizes | {role: rule.data() for role, rule in self.rules.items()}
 
     def identity(self) -> dict[str, Any]:
-        rules = {role: rule.data(with_source=False) for role, rule in self.rules.items()}
-        return {"sites": self.sites, "groups": self.groups, "p": self.p, "q": self.q} | rules
+        return {name: value for name, value in super().identity().items() if name not in ("particles", "tracers")}
 
     def columns(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ("sites", "particles", "tracers", "density", "groups", "p", "q")}
@@ -168,37 +172,23 @@ def sites_and_groups(
     if isinstance(sites, Ring):
         raise InputError("sites must be a number; to make a model of a ring, give **ring.arguments()", "sites")
     length = inputs.whole("sites", sites, 1, inputs.MAX_SITES)
-    if density is None:
-        sizes = _group_sizes(particles, tracers, groups)
-    elif particles is not None:
-        raise InputError("give density or particles, not both", "density")
-    else:
-        total = particles_at(density, length)
-        if sum(sizes := _group_sizes(total if groups is None else None, tracers, groups)) != total:
-            meaning = f"density {density} on {length} sites is {total} particles"
-            raise InputError(f"{meaning}, but groups add up to {sum(sizes)}", "groups")
-    if sum(sizes) > length:
-        raise InputError(
-            f"{sum(sizes)} particles do not fit on {length} sites: each needs a site of its own",
-            "particles" if groups is None else "groups",
-        )
-    return length, sizes
-
-
-def _group_sizes(particles: Count | None, tracers: Count | None, groups: Groups | None) -> tuple[int, ...]:
-    total = None if particles is None else inputs.whole("particles", particles, 1, inputs.MAX_SITES)
+    total = count_particles(length, particles, density)
     count = None if tracers is None else inputs.whole("tracers", tracers, 1, inputs.MAX_TRACERS)
     if groups is None:
         total, count = total or DEFAULT_PARTICLES, count or 1
-        if count > total:
-            raise InputError(f"{count} tracers exceed the {total} particles, which include them", "tracers")
+        require_room(length, total, count)
         size, larger = divmod(total, count)
-        return (size + 1,) * larger + (size,) * (count - larger)
+        return length, (size + 1,) * larger + (size,) * (count - larger)
+
     sizes = tuple(inputs.whole("groups", size, 1, inputs.MAX_SITES) for size in inputs.items(groups))
     if not 1 <= len(sizes) <= inputs.MAX_TRACERS:
         raise InputError(f"groups must list 1 to {inputs.MAX_TRACERS:,} sizes, not {len(sizes)}", "groups")
-    if total not in (None, sum(sizes)):
+    if particles is not None and total != sum(sizes):
         raise InputError(f"groups add up to {sum(sizes)} particles, but particles is {total}", "groups")
     if count not in (None, len(sizes)):
         raise InputError(f"groups lists {len(sizes)} groups, one for each tracer, but tracers is {count}", "groups")
-    return sizes
+    if density is not None and total != sum(sizes):
+        meaning = f"density {density} on {length} sites is {total} particles"
+        raise InputError(f"{meaning}, but groups add up to {sum(sizes)}", "groups")
+    require_room(length, sum(sizes), len(sizes), "groups")
+    return length, sizes

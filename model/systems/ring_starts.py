@@ -64,11 +64,9 @@ class StationaryStart(Start):
         from driven_tracers.model.stationary.markov_chain import generator_of
         from driven_tracers.model.stationary.product_form import has_product_form, stationary_weights
 
-        return (
-            stationary_weights(ring).mean_gaps
-            if has_product_form(ring)
-            else self.chances(ring) @ generator_of(ring).configurations
-        )
+        if has_product_form(ring):
+            return stationary_weights(ring).mean_gaps
+        return self.chances(ring) @ generator_of(ring).configurations
 
 
 class FixedStart(Start):

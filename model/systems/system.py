@@ -179,9 +179,9 @@ class System(ABC):
     def arguments(self) -> dict[str, Any]:
         """Those that make it again, as JSON can hold them. That leaves out a class's own methods."""
 
-    @abstractmethod
     def identity(self) -> dict[str, Any]:
         """All that tells it from another system. Stored results are named by this, so it must never change."""
+        return self.arguments() | {role: rule.data(with_source=False) for role, rule in self.rules.items()}
 
     @abstractmethod
     def columns(self) -> dict[str, Any]:
