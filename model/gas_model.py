@@ -11,7 +11,7 @@ from driven_tracers.model.agents import BathParticle, DrivenTracer
 from driven_tracers.model.arrays import Ints
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.lattice_model import LatticeModel
-from driven_tracers.model.mesa_support.placement import Placement
+from driven_tracers.model.mesa_support.grid import Placement
 from driven_tracers.model.rules.rule import FURTHER_METHODS
 from driven_tracers.model.scheduler import Clocked
 from driven_tracers.model.species import Species, species_of

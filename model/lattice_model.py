@@ -9,10 +9,9 @@ from mesa.discrete_space import Cell
 
 from driven_tracers.model import inputs, seeds
 from driven_tracers.model.arrays import Array, Ints
-from driven_tracers.model.mesa_support.collector import Collector
+from driven_tracers.model.mesa_support.collector import Collector, all_reporters, warn_of_missing_attributes
 from driven_tracers.model.mesa_support.grid import PeriodicGrid
 from driven_tracers.model.mesa_support.guards import GuardedModel
-from driven_tracers.model.mesa_support.reporters import all_reporters, warn_of_missing_attributes
 from driven_tracers.model.rules.introspection import agent_class
 from driven_tracers.model.scheduler import Clocked, ExponentialClockScheduler
 from driven_tracers.model.species import Species
@@ -67,9 +66,9 @@ class LatticeModel(GuardedModel):
     def advance(self, duration: float) -> None:
         """Let `duration` pass without collecting data, as for a burn-in."""
         self._refuse_while_moving("advance or step the model")
-        begin, end = self._span_of(inputs.duration("duration", duration, or_zero=True))
+        duration = inputs.duration("duration", duration, or_zero=True)
         self._follow_changes()
-        self._move_agents(begin, end)
+        self._move_agents(duration)
 
     @property
     def occupancy(self) -> Array:

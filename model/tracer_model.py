@@ -12,7 +12,7 @@ from driven_tracers.model.agents import BathParticle, DrivenTracer
 from driven_tracers.model.arrays import Ints
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.lattice_model import LatticeModel
-from driven_tracers.model.mesa_support.reporters import Reporters
+from driven_tracers.model.mesa_support.collector import Reporters
 from driven_tracers.model.rules.force import p_and_q
 from driven_tracers.model.rules.introspection import class_and_rule, tracers_p_and_q
 from driven_tracers.model.species import Species

@@ -1,15 +1,28 @@
-"""Mesa's DataCollector, such that it gives the same whole rows on every version of Mesa and on every thread."""
+"""Mesa's DataCollector, such that it gives the same whole rows on every version of Mesa and on every thread; and
+the checks of the reporters that a user adds to it."""
 
+import difflib
 import threading
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Collection, Iterable, Mapping, MutableSequence, Sequence
+from copy import copy
+from functools import partial
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
-from mesa import Model
+from mesa import Agent, Model
 
+from driven_tracers.model import inputs
 from driven_tracers.model.agents import DrivenTracer
+from driven_tracers.model.inputs import InputError
 from driven_tracers.model.mesa_support.internals import UncopiedRecords, step_of
+from driven_tracers.model.rules.dependencies import Dependencies
+from driven_tracers.model.systems.system import System
+
+Reporters: TypeAlias = Mapping[str, Any]
+_OF_BATCH_RUN = ("RunId", "iteration", "Step", "AgentID")
+_ARGUMENTS = ("sample_interval", "engine", "base_seed", "rng", "model_reporters", "agent_reporters")
+_FREE = ("density", "force", "attempt_rate")  # as the names of reporters, unless they were given as arguments
 
 
 class Collector(UncopiedRecords):
@@ -73,3 +86,56 @@ class _FrameOfGrids(pd.DataFrame):
 
 def _grid_columns(frame: pd.DataFrame) -> list[Any]:
     return [name for name, cells in frame.head(1).items() if any(getattr(cell, "ndim", 0) > 1 for cell in cells)]
+
+
+def all_reporters(system: System, columns: Iterable[str], given: Mapping[str, Any]) -> tuple[Reporters, Reporters]:
+    """Of a model that was `given` these arguments, with its own `columns` first; and of its agents.
+
+    `batch_run` puts the arguments and all columns into one row, where two of one name would hide each other.
+    """
+    renamed = {"system": (system.kind, "_system_as_text"), "seed": ("seed", "_seed_of_rows")}
+    own = dict(renamed.get(name, (name, name)) for name in columns)
+    taken = {*own, *system.options, *_ARGUMENTS, *_OF_BATCH_RUN} - {name for name in _FREE if given.get(name) is None}
+    of_model = _checked("model_reporters", given.get("model_reporters"), {*taken, "position"})
+    of_agents = _checked("agent_reporters", given.get("agent_reporters"), {*taken, *of_model})
+    # Mesa would wrap these in local functions, which pickle cannot take.
+    return own | of_model, {name: partial(_report, reporter) for name, reporter in of_agents.items()}
+
+
+def warn_of_missing_attributes(of_agents: Reporters | None, holders: Collection[object], model: object) -> None:
+    """An agent that lacks one reports None, as a bath particle does for p. If all of them do, it is a
+    slip, unless the user's own classes name it and so may set it later."""
+    for name in (of_agents or {}).values():
+        if isinstance(name, str) and not any(hasattr(holder, name) for holder in holders):
+            kinds = {type(model), *(holder if isinstance(holder, type) else type(holder) for holder in holders)}
+            if not any(name in Dependencies(kind).names for kind in kinds):
+                close = difflib.get_close_matches(name, {known for holder in holders for known in dir(holder)}, 1)
+                hint = f"; did you mean {close[0]!r}?" if close else ""
+                inputs.warn(f"no agent has the attribute {name!r}, so its reporter gives None{hint}")
+
+
+def _checked(field: str, given: Reporters | None, taken: Collection[str]) -> dict[str, Any]:
+    if not isinstance(given, Mapping | None):
+        raise InputError(f"{field} must be a dict, not {type(given).__name__}; for batch_run, put it in a list", field)
+    for name, reporter in (given or {}).items():
+        if name in taken:
+            raise InputError(f"{field} cannot use the name {name!r}, which another column has", field)
+        with_arguments = isinstance(reporter, list) and len(reporter) == 2 and callable(reporter[0])
+        if not (isinstance(reporter, str) or callable(reporter) or with_arguments):
+            raise InputError(f"the reporter {name!r} must be an attribute's name or a function", field)
+    return dict(given or {})
+
+
+def _report(reporter: Any, agent: Agent) -> Any:
+    if isinstance(reporter, str):
+        return _as_it_is_now(getattr(agent, reporter, None))
+    return _as_it_is_now(reporter[0](agent, *reporter[1]) if isinstance(reporter, list) else reporter(agent))
+
+
+def _as_it_is_now(value: Any) -> Any:
+    """With a copy of each array and container, which the agent may go on to change. Agents are not copied."""
+    if type(value) in (list, tuple):
+        return type(value)(map(_as_it_is_now, value))
+    if type(value) is dict:
+        return {key: _as_it_is_now(entry) for key, entry in value.items()}
+    return copy(value) if isinstance(value, np.ndarray | dict | set | MutableSequence) else value

@@ -1,24 +1,40 @@
-"""What every model inherits: the switch between engines, and the guards that obey or refuse a user's changes."""
+"""What every model inherits: steps that end at exact times and are taken whole or not at all, on either engine;
+and the guards that obey or refuse a user's changes."""
 
+import copy
 import math
+from collections.abc import Callable
 from fractions import Fraction
+from functools import lru_cache
 from random import Random
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
-from mesa import Agent
+from mesa import Agent, DataCollector
 
 from driven_tracers.model import inputs, seeds
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.mesa_support.assignments import needs_storing
 from driven_tracers.model.mesa_support.backends import AgentBackend, KernelBackend
-from driven_tracers.model.mesa_support.internals import forget_count_of_ids
-from driven_tracers.model.mesa_support.placement import Placement
-from driven_tracers.model.mesa_support.rule_watch import RuleWatch
-from driven_tracers.model.mesa_support.whole_steps import WholeStepModel
+from driven_tracers.model.mesa_support.changes import RuleWatch, needs_storing
+from driven_tracers.model.mesa_support.grid import Placement
+from driven_tracers.model.mesa_support.internals import ResumableModel, forget_count_of_ids, keep_whole_row, stores_of
 from driven_tracers.model.rules.introspection import RULES
 from driven_tracers.model.scheduler import ExponentialClockScheduler, same_rate
 from driven_tracers.model.systems.system import as_text, untabulated, with_custom
+
+_SIMPLE_DENOMINATOR = 1000  # thirds and sixtieths are meant as such; with many more, sums would grow unwieldy
+_SURE_DIGITS = 15  # a float keeps any decimal number of so many digits
+# Where a rate that reads the time is tried: unevenly, so that no period can hide, and last just before the end.
+_SHARES_OF_A_STEP = (*(math.sqrt(n / 17) for n in range(1, 17)), 1 - 1e-9)
+
+
+@lru_cache(maxsize=16)
+def _meant(time: float) -> Fraction:
+    """The number that a user means by a float: a tenth by 0.1, and a third by 1 / 3. Sums of these do not drift."""
+    if float(text := f"{time:.{_SURE_DIGITS}g}") == time:
+        return Fraction(text)
+    simple = Fraction(time).limit_denominator(_SIMPLE_DENOMINATOR)
+    return simple if float(simple) == time else Fraction(time)
 
 
 class WatchedRandom(Random):
@@ -38,18 +54,18 @@ class WatchedRandom(Random):
         return WatchedRandom, (self.getstate(), self.reseeded)
 
 
-# Where a rate that reads the time is tried: unevenly, so that no period can hide, and last just before the end.
-_SHARES_OF_A_STEP = (*(math.sqrt(n / 17) for n in range(1, 17)), 1 - 1e-9)
-
-
-class GuardedModel(WholeStepModel):
+class GuardedModel(ResumableModel):
     _fixed: ClassVar[tuple[str, ...]] = ("grid", "engine", "start", "sim_time", "base_seed")  # once it is built
     _rules: ClassVar[tuple[str, ...]] = RULES  # the methods of an agent that can change how it moves
     _system: Any  # as it is played: it notes the changes that were made by hand
     random: WatchedRandom
+    datacollector: DataCollector
     _backend: AgentBackend | KernelBackend
     _built = _moving = _time_was_read = _rng_replaced = False
     _held_time: float | None = None  # a `sim_time` that rules see in place of the true one
+    # Each is an exact time to count from, and the `sim_time` at which that holds.
+    _count_from = (Fraction(0), 0.0)
+    _unfinished: tuple[Fraction, float] | None = None
 
     def _watch_agents(self, particles: list[Any]) -> None:
         """Once they are made."""
@@ -90,8 +106,31 @@ class GuardedModel(WholeStepModel):
             self._system = with_custom(self._system, "the model has its own scheduler")
         self._backend, self._built = AgentBackend(self._placement, scheduler), True
 
-    def _move_agents(self, begin: Fraction, end: Fraction) -> None:
+    def _exact_time(self) -> Fraction:
+        exact, at = self._count_from
+        return exact if at == self.sim_time else _meant(self.sim_time)
+
+    def _take_whole(self, step: Callable[[], None]) -> None:
+        """A step that an exception ends before its row is collected does not count, and the next one finishes it."""
+        steps, collector = self.steps, self.datacollector
+        sizes = [len(store) for store in stores_of(collector)]
+        resumed = self._unfinished is not None and self._unfinished[1] == self.sim_time
+        began = self._unfinished[0] if self._unfinished and resumed else self._exact_time()
+        try:
+            self._count_from = began, self.sim_time
+            step()
+            self._unfinished = None
+        except BaseException:
+            self._unfinished = None
+            if not keep_whole_row(collector, sizes):
+                self.steps, self._unfinished = steps, (began, self.sim_time)
+                self._count_from = _meant(self.sim_time), self.sim_time
+            raise
+
+    def _move_agents(self, duration: float) -> None:
         """After an exception, the agents and the grid are true to the time at which it came."""
+        begin = self._exact_time()
+        end = begin + _meant(duration)
         try:
             self._moving = True
             if untabulated(self._system):
@@ -207,6 +246,10 @@ class GuardedModel(WholeStepModel):
     def _refuse_while_moving(self, action: str) -> None:
         if self._moving:
             raise InputError(f"an agent's rule cannot {action}")
+
+    def __copy__(self) -> Self:
+        """Agents belong to one model, so even a shallow copy needs its own."""
+        return copy.deepcopy(self)
 
     def __getstate__(self) -> dict[str, Any]:
         self._refuse_while_moving("copy the model")
