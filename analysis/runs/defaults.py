@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from operator import itemgetter
 from typing import Any
 
 from driven_tracers.analysis.execution.progress import duration_in_words
@@ -24,6 +25,8 @@ from driven_tracers.model.engine.kernel_choice import (
 from driven_tracers.model.inputs import InputError, rounded
 from driven_tracers.model.systems.ring import Ring
 from driven_tracers.model.systems.system import require_system
+
+Relaxation = Callable[[Ring], float]
 
 MAX_REPLICAS = 1_000_000  # beyond it a longer time is the better way to a smaller error
 # All in the nominal seconds of model/engine/kernel_choice.py. The limit also keeps every count of attempts below 2^53.
@@ -59,27 +62,12 @@ def check_settings(
     }
 
 
-def make_plan(ring: Ring, *settings: object, seed: object = None, **named: object) -> Plan:
-    """From the arguments of `check_settings`."""
-    return _filled_in(ring, expected_relaxation, seeds.resolve(seed), **check_settings(ring, *settings, **named))
-
-
-def rough_seconds(ring: Ring, **settings: Any) -> float:
-    """The cost of checked settings, if the ring relaxed as plain diffusion does."""
-    plan = _filled_in(ring, lambda _: ring.sites**2 / math.pi**2, 0, **settings)
-    return cheapest_kernel(ring, plan.replicas, plan.engine).cost(plan.replicas, plan.time + plan.burn_in)
-
-
-def _filled_in(
-    ring: Ring,
-    relaxation: Callable[[Ring], float],
-    seed: int,
-    engine: str,
-    start: str,
-    replicas: int | None = None,
-    time: float | None = None,
-    burn_in: float | None = None,
+def make_plan(
+    ring: Ring, *settings: object, seed: object = None, relaxation: Relaxation = expected_relaxation, **named: object
 ) -> Plan:
+    """From the arguments of `check_settings`. The defaults are counted in the `relaxation` time of the ring."""
+    seed, asked = seeds.resolve(seed), check_settings(ring, *settings, **named)
+    engine, start, replicas, time, burn_in = itemgetter("engine", "start", "replicas", "time", "burn_in")(asked)
     choice = cheapest_kernel(ring, replicas or _default_replicas(ring, engine), engine, _USUAL_KERNELS)
     if replicas is None:
         replicas = _default_replicas(ring, engine)
@@ -99,12 +87,18 @@ def _filled_in(
     return Plan(ring, time, burn_in, replicas, engine, start, seed)
 
 
+def rough_seconds(ring: Ring, **settings: Any) -> float:
+    """The cost of these settings, if the ring relaxed as plain diffusion does."""
+    plan = make_plan(ring, seed=0, relaxation=lambda _: ring.sites**2 / math.pi**2, **settings)
+    return cheapest_kernel(ring, plan.replicas, plan.engine).cost(plan.replicas, plan.time + plan.burn_in)
+
+
 def check_cost(seconds: float, replicas: int, time: float) -> None:
-    days = seconds / _SECONDS_A_DAY
-    if days > MAX_SECONDS / _SECONDS_A_DAY:
+    if seconds > MAX_SECONDS:
+        days, limit = seconds / _SECONDS_A_DAY, MAX_SECONDS / _SECONDS_A_DAY
         raise InputError(
             f"{replicas:,} replicas for a time of {time:g} would take about {days:.2g} days of one core; "
-            f"the limit is {MAX_SECONDS / _SECONDS_A_DAY:.0f}",
+            f"the limit is {limit:.0f}",
             "time",
         )
 
@@ -117,9 +111,7 @@ def _default_replicas(ring: Ring, engine: str) -> int:
     return 2 * width if width > 1 else _FEW_REPLICAS
 
 
-def _more_precise(
-    ring: Ring, usual: KernelChoice, replicas: int, relaxation: Callable[[Ring], float]
-) -> KernelChoice | None:
+def _more_precise(ring: Ring, usual: KernelChoice, replicas: int, relaxation: Relaxation) -> KernelChoice | None:
     """A kernel with wider replica blocks, if two of them reach a given error clearly sooner; unless their cost would
     cut a run short of a verdict that the usual ones reach."""
     if usual.width == 1:
@@ -156,8 +148,7 @@ def why_too_short(plan: Plan, cores: int) -> str:
     aim = "error bars" if missing_theory(plan.ring) else "a verdict"
     cause = (
         f"a time of {plan.time:g} after a burn-in of {plan.burn_in:g} will be too short for {aim}, since the "
-        f"{plan.ring.kind} "
-        f"relaxes in about {rounded(expected_relaxation(plan.ring)):g}"
+        f"{plan.ring.kind} relaxes in about {rounded(expected_relaxation(plan.ring)):g}"
     )
     choice = choose_kernel(enough)
     seconds = choice.cost(enough.replicas, enough.time + enough.burn_in)
