@@ -9,7 +9,7 @@ from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.statistics.plan import Plan
 from driven_tracers.analysis.storage.files import write_whole
 from driven_tracers.analysis.theory.registry import expected_relaxation
-from driven_tracers.app.commands import estimates, terminal
+from driven_tracers.app.commands import terminal
 from driven_tracers.app.formatting import plain
 from driven_tracers.model.inputs import rounded
 from driven_tracers.model.systems.ring import Ring
@@ -32,7 +32,8 @@ def run(ring: Ring, settings: dict[str, Any], how: dict[str, Any], as_json: bool
             outcome = measurement.summary()[["relaxation_time", "verdict", "verdict_reason"]].to_dict()
         try:
             if as_json:
-                terminal.print_json(vars(plan) | estimates.as_json(measurement) | outcome | {"command": plan.command()})
+                report = vars(plan) | terminal.quantities_as_json(measurement) | outcome
+                terminal.print_json(report | {"command": plan.command()})
             else:
                 _print(measurement, plan)
         finally:  # also if the output goes to a pipe that was closed
@@ -42,7 +43,7 @@ def run(ring: Ring, settings: dict[str, Any], how: dict[str, Any], as_json: bool
 
 
 def _print(measurement: Measurement, plan: Plan) -> None:
-    estimates.print_table(measurement)
+    terminal.print_quantities(measurement)
     label, reason = measurement.verdict()
     terminal.say(f"Verdict: {label}. {reason[0].upper()}{reason[1:]}.")
     terminal.say(f"Repeat with: {plan.command()}")

@@ -7,7 +7,7 @@ import pandas as pd
 
 from driven_tracers.analysis.statistics.estimates import quantities_of
 from driven_tracers.analysis.theory.registry import ask, expected_relaxation, missing_theory
-from driven_tracers.app.commands import estimates, terminal
+from driven_tracers.app.commands import terminal
 from driven_tracers.app.formatting import plain
 from driven_tracers.model.inputs import InputError, rounded
 
@@ -24,9 +24,10 @@ def theory(system: Any, as_json: bool) -> None:
         terminal.note(f"Note: the exact decay length says little, since {misfit}.")
     if as_json:
         coefficients = None if transport is None else dict(transport.reset_index().items())
-        terminal.print_json(estimates.as_json(system) | {"relaxation_time": relaxation, "transport": coefficients})
+        report = terminal.quantities_as_json(system)
+        terminal.print_json(report | {"relaxation_time": relaxation, "transport": coefficients})
         return
-    estimates.print_table(system)
+    terminal.print_quantities(system)
     remarks = [each.remark for each in quantities_of(system).values() if each.remark]
     terminal.say(" ".join([*remarks, f"Relaxation time: about {rounded(relaxation):g}."]))
     if transport is not None and system.bath_rule:
