@@ -21,6 +21,7 @@ from driven_tracers.model import inputs
 from driven_tracers.model.inputs import DEFAULT_RUN_ENGINE, DEFAULT_START, InputError
 from driven_tracers.model.systems.channel import Channel
 from driven_tracers.model.systems.line import Line
+from driven_tracers.model.systems.options import require_storable
 from driven_tracers.model.systems.ring import Ring
 from driven_tracers.model.systems.system import StartChoice
 
@@ -170,6 +171,8 @@ def check_keeping(requests: list[AnyRequest], out: object, every: object, schedu
     """Refuses what cannot be done for these, and gives the seconds between checkpoints if any are asked for."""
     if every is not None and out is None:
         raise InputError("checkpoint_every needs out, the folder to save in", "checkpoint_every")
+    for request in requests if out is not None else ():
+        require_storable(request.system)
     seconds = None if every is None else inputs.real("checkpoint_every", every, _SHORTEST_INTERVAL, inputs.MAX_TIME)
     if cause := next((request.why_unsaveable for request in requests if request.why_unsaveable), ""):
         if scheduler is not None:

@@ -14,8 +14,8 @@ from driven_tracers.model.systems.system import System, with_custom
 ASKED_BY: dict[str, type[System]] = {"line": Line} | dict.fromkeys(
     ("lanes", "overtake", "adsorption", "desorption"), Channel
 )
-_SYSTEMS: list[type[System]] = [Ring, *ASKED_BY.values()]
-OPTIONS = tuple(dict.fromkeys(name for system in _SYSTEMS for name in system.options))
+SYSTEMS: list[type[System]] = [Ring, *ASKED_BY.values()]
+OPTIONS = tuple(dict.fromkeys(name for system in SYSTEMS for name in system.options))
 
 
 def system_from_options(options: Mapping[str, Any], spelled: Callable[[str], str] = str) -> System:
@@ -40,6 +40,12 @@ def system_from_text(text: str) -> System:
     options = json.loads(text)
     custom = options.pop("custom")
     return with_custom(system_from_options(options), custom)
+
+
+def require_storable(system: System) -> None:
+    """A stored point is named and reopened by its options, so a gas that they do not name would pass for another."""
+    if not any(getattr(type(system), "gas", None) is getattr(known, "gas", None) for known in SYSTEMS):
+        raise InputError(f"a {type(system).__name__} cannot be stored, because no option asks for its gas", "out")
 
 
 def stored_options(columns: Mapping[str, Any]) -> dict[str, Any]:

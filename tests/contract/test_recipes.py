@@ -16,7 +16,7 @@ from driven_tracers.analysis.statistics.transient_tables import TABLES
 from driven_tracers.analysis.theory.registry import THEORIES, Theory
 from driven_tracers.app.formatting import with_error
 from driven_tracers.app.page.line_view import LiveLine
-from driven_tracers.model import Channel, Ring, TracerModel
+from driven_tracers.model import Channel, InputError, Ring, TracerModel
 from driven_tracers.model.engine.observables import OBSERVABLES
 from driven_tracers.model.systems.ring_starts import RING_STARTS
 
@@ -109,6 +109,13 @@ def test_a_new_lattice_gas(added, engine):
     assert run.velocity()["exact"].item() == pytest.approx(GASES["walls"][1])
     assert (run.verdict().label, run.verdict(with_p(corridor, 1.2)).label) == ("agrees", "disagrees")
     assert np.isfinite(an.plot_profile(run).collections[0].get_array()).any()
+
+
+@pytest.mark.parametrize("simulate", [an.simulate, an.simulate_transient])
+def test_a_gas_without_an_option_is_not_stored_as_another(added, simulate, tmp_path):
+    with pytest.raises(InputError, match="a Corridor cannot be stored"):
+        simulate(added["Corridor"](4, 3, 3), time=10, out=tmp_path / "results")
+    assert not list(tmp_path.iterdir())
 
 
 def test_a_new_curve_in_time_has_a_row_in_the_pages_table(added):
