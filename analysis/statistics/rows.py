@@ -15,9 +15,7 @@ from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Array, Floats
 from driven_tracers.model.engine.snapshots import Snapshots
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.systems.channel import Channel
-from driven_tracers.model.systems.options import system_from_text
-from driven_tracers.model.systems.ring import Ring
+from driven_tracers.model.systems.options import OPTIONS, SYSTEMS, system_from_text
 from driven_tracers.model.systems.system import untabulated
 
 
@@ -33,7 +31,7 @@ _FEWEST_JUMPS = 3  # a tracer that truly moved so far so often would have left t
 _COLLECTED = ["sim_time", "occupancy", "tracer_positions", "ring", "start", "seed"]
 _BOOKKEEPING = ["RunId", "iteration", "Step", "AgentID", "position", "rng", "displacement", "tracer_lanes"]
 _REPORTERS = ["model_reporters", "agent_reporters"]
-_NOT_PHYSICS = {"base_seed", "engine", "sample_interval", *Ring.options, *Channel.options}
+_NOT_PHYSICS = {"base_seed", "engine", "sample_interval", *OPTIONS}
 
 
 @dataclass(frozen=True)
@@ -160,8 +158,8 @@ def _table(rows: Rows) -> pd.DataFrame:
     if not isinstance(rows, Iterable):
         raise InputError(f"expected model.datacollector.get_model_vars_dataframe(), not a {type(rows).__name__}")
     table = rows if isinstance(rows, pd.DataFrame) else pd.DataFrame(list(rows))
-    if "ring" not in table:  # a `ChannelModel` names that column after its own system
-        table = table.rename(columns={"channel": "ring"})
+    if "ring" not in table:  # each model names that column after its own system
+        table = table.rename(columns={each.kind: "ring" for each in SYSTEMS if each.has_stationary_state})
     if absent := [name for name in _COLLECTED if name not in table]:
         raise InputError(f"the rows lack the DataCollector's columns {', '.join(absent)}")
     if table.empty:
