@@ -51,7 +51,10 @@ def burn_in_for_verdict(ring: Ring, replicas: int, time: float, relaxation: floa
 
 class NotStored(InputError):
     def __init__(self, what: str) -> None:
-        super().__init__(f"a stored result does not hold {what}; simulate it again with the settings of its plan")
+        super().__init__(
+            f"a stored result does not hold {what} if it is of format 1 to 3, or if its file has moved since it was "
+            "loaded; load it again, or else simulate it again with the settings of its plan"
+        )
 
 
 class Averages:

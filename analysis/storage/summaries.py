@@ -52,6 +52,12 @@ class _Points(Generic[R]):
         """
         return list(map(self._opened, matching(self._by_name()["summary"], columns)))
 
+    def _replace(self: Any, **tables: pd.DataFrame) -> Any:
+        """As for any named tuple, but the copy keeps the folder and the further tables."""
+        copy = type(self)(**self._asdict() | tables)
+        vars(copy).update(vars(self))
+        return copy
+
     def _by_name(self: Any) -> dict[str, pd.DataFrame]:
         found = {name: getattr(self, name) for name in dir(self) if not name.startswith("_")}
         return {name: table for name, table in found.items() if isinstance(table, pd.DataFrame)}
@@ -67,7 +73,7 @@ class _RunTables(NamedTuple):
     profiles: pd.DataFrame
 
 
-class Results(_RunTables, _Points[Measurement]):
+class Results(_Points[Measurement], _RunTables):
     """`summary` has a row for each point. `profiles` has a row for each point, tracer and distance."""
 
     _kind, _reopen = RUNS, staticmethod(reopening.measurement)
@@ -85,7 +91,7 @@ class _TransientTables(NamedTuple):
     correlation_profiles: pd.DataFrame
 
 
-class Transients(_TransientTables, _Points[Transient]):
+class Transients(_Points[Transient], _TransientTables):
     """`summary` has a row for each point. The others are the tables of a `Transient`, with their axes as columns."""
 
     _kind, _reopen = TRANSIENTS, staticmethod(reopening.transient)

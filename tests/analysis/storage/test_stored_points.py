@@ -50,6 +50,12 @@ def test_a_point_without_its_blocks_gets_errors_that_are_upper_bounds(tmp_path):
     pd.testing.assert_series_equal(stored.diffusion(1), fresh.diffusion(1))
 
 
+def test_a_selection_of_points_still_finds_their_blocks(runs):
+    selection = runs[1]._replace(summary=runs[1].summary.head(1))
+    found = [each.points()[0].estimate(lambda run: run.profile().loc[1]) for each in (selection, runs[1])]
+    pd.testing.assert_series_equal(*found)
+
+
 def test_what_was_not_stored_is_refused(runs):
     stored = an.load_results(DATA / "format-3").point(sites=20, tracers=2)
     transient = an.load_transients(DATA / "format-3").point(line=True)
