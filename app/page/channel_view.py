@@ -110,7 +110,7 @@ class LiveChannel(View):
     def _numbers(self) -> str:
         measurement, why = self.averages.measurement, columns(self.channel, "velocity", 0)["mean_field_reason"]
         label, reason = measurement.verdict() if measurement else ("too early", "nothing is averaged yet")
-        words = "The averages are over the later half of the time, and the velocity is high until the jam has built up."
+        words = "Only the later half of the clock's time counts, and the velocity is high until the jam has built up."
         words += f" No mean field: {why}" if why else " The mean field is an approximation"
         return cards.table(rows_of(measurement or self.channel, 0)) + cards.remark(label, f"{reason}. {words}")
 
