@@ -118,7 +118,7 @@ def load_results(folder: PathLike) -> Results:
     root = inputs.path("folder", folder)
     stored: Results = _load(root, Results, "load_transients" if TRANSIENTS.files(root) else "")
     if stored.profiles["distance"].all():  # only a map begins at distance 0
-        stored.profiles.drop(columns=["lane", "mean_field"], inplace=True)
+        del stored.profiles["lane"], stored.profiles["mean_field"]
     return stored
 
 
