@@ -64,7 +64,8 @@ class KernelBackend:
         check_engine(system, "compiled")
         self.placement, choice = placement, cheapest_kernel(system, 1)
         self._simulator = choice.simulator_class(system, choice, 1)
-        self._simulator.place(np.array([placement.positions()]), rng, 0.0)
+        self._positions, self._seen_at = placement.positions(), 0.0
+        self._simulator.place(np.array([self._positions]), rng, 0.0)
 
     @property
     def time(self) -> float:
@@ -81,7 +82,9 @@ class KernelBackend:
             raise InputError("the compiled engine cannot follow agents moved by hand; use engine='agents'")
 
     def positions(self) -> list[int]:
-        return list(self._simulator.positions()[0].tolist())
+        if self._seen_at != self.time:  # a look costs as much as a short step
+            self._positions, self._seen_at = self._simulator.positions()[0].tolist(), self.time
+        return self._positions
 
     def reseed(self, rng: np.random.Generator, system: System) -> None:
         simulator = type(self._simulator)(system, self._simulator.choice, 1)
