@@ -43,7 +43,7 @@ class Steps:
         self.state: dict[str, Any] = {str(rung): {"time": time, "positions": positions.copy()} for rung in range(rungs)}
 
     def sums(self, times: Floats, positions: Ints) -> dict[str, Floats]:
-        """For the steps that end at one of these times. `positions` are [time, replica, ...]."""
+        """For the steps that end at one of these times. `positions` are [time, replica, path]."""
         found: dict[str, Floats] = {}
         for rung, lag in enumerate(self._lags):
             if rung == 0 or self.state[str(rung)]["time"] + lag <= times[-1]:
@@ -59,10 +59,11 @@ def _sums(lag: float, last: dict[str, Any], times: Floats, positions: Ints) -> d
     while (row := int(np.searchsorted(times, last["time"] + lag))) < times.size:
         h, x = float(times[row] - last["time"]), (positions[row] - last["positions"]).astype(float)
         if "moved" in last:
-            for powers, g, y in zip(terms, (h, last["length"]), (x, last["moved"]), strict=True):
-                powers[0] += (x * y).sum(axis=0)
-                powers[1] -= x.sum(axis=0) * g + y.sum(axis=0) * h
-                powers[2] += len(x) * h * g
+            g, y = np.array([[h], [last["length"]]]), np.array([x, last["moved"]])  # for both terms at once
+            totals = y.sum(axis=1)
+            terms[:, 0] += (x * y).sum(axis=1)
+            terms[:, 1] -= totals[0] * g + totals * h
+            terms[:, 2] += len(x) * h * g
             duration, count = duration + len(x) * h, count + len(x)
         last.update(time=float(times[row]), positions=positions[row].copy(), length=h, moved=x)
     return {"terms": terms, "time": np.array(duration), "steps": np.array(count)}
