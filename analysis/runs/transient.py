@@ -25,7 +25,7 @@ from driven_tracers.model.engine.simulator import Simulator, StateDict, open_sim
 from driven_tracers.model.engine.snapshots import Snapshots
 
 # Memory for each entry of the profiles: a sum in each jackknife block and in a few simulators, and a row that storing
-# copies.
+# copies, together with the compressed blocks.
 _SUM_BYTES, _IN_FLIGHT, _ROW_BYTES = 8, 6, 100
 _BLOCKS_AT_ONCE = 4  # that a growing transient adds, which is about a quarter of its replicas
 _log = logging.getLogger("driven_tracers")
@@ -42,7 +42,7 @@ def run_transient(
     remedy = "ask for fewer times or correlations, or leave out the profile"
     check_memory(
         "this transient",
-        entries * (_SUM_BYTES * (layout.blocks + _IN_FLIGHT) + _ROW_BYTES * (2 if checkpointer else 1)),
+        entries * (_SUM_BYTES * (layout.blocks + _IN_FLIGHT) + _ROW_BYTES * (4 if checkpointer else 1)),
         remedy,
     )
     run_state = _opening_state(plan, layout, checkpointer)

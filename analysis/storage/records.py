@@ -20,7 +20,7 @@ from driven_tracers.analysis.statistics.plan import Plan, TransientPlan
 from driven_tracers.analysis.statistics.transient import LAST_VALUES, Transient
 from driven_tracers.analysis.statistics.transient_tables import TABLES
 from driven_tracers.analysis.storage import formats
-from driven_tracers.analysis.storage.checkpoints import pack, unpack
+from driven_tracers.analysis.storage.checkpoints import flatten, nest
 from driven_tracers.analysis.storage.files import StorageError, package_versions
 from driven_tracers.analysis.storage.formats import FORMAT_VERSION, Columns
 from driven_tracers.model.engine.simulator import StateDict
@@ -82,7 +82,7 @@ class Kind:
         except OSError as error:
             raise StorageError(f"cannot read {path}: {error.strerror}") from None
         try:
-            table = pq.ParquetFile(pa.BufferReader(data), page_checksum_verification=True).read(use_threads=False)
+            table = _read(data)
             self._check(table, path)
         except (pa.ArrowException, OSError, KeyError, IndexError, TypeError, ValueError) as error:
             if isinstance(error, MemoryError) or _OUT_OF_MEMORY.search(str(error)):
@@ -100,6 +100,10 @@ class Kind:
             expected[name] = found[name]
         if found != expected or table["point"].to_pylist() != [path.stem]:
             raise ValueError("it is not the result that its name stands for")
+
+
+def _read(data: bytes, columns: list[str] | None = None) -> pa.Table:
+    return pq.ParquetFile(pa.BufferReader(data), page_checksum_verification=True).read(columns, use_threads=False)
 
 
 def _is_table(kind: pa.DataType) -> bool:
@@ -143,7 +147,7 @@ def _row_of_run(plan: Plan, run: Measurement | None) -> Record:
     profiles = profiles.assign(lane=profiles.get("lane", 0)).reindex(columns=_PROFILE_FIELDS)
     row |= {name: np.asarray(profiles[field]) for name, field in _PROFILE_COLUMNS.items()}
     blocks = {str(number): samples.state() for number, samples in enumerate(run._samples)}
-    return row | dict(run.summary().loc["velocity":]) | {"blocks": pack(blocks)}
+    return row | dict(run.summary().loc["velocity":]) | {"blocks": _packed(blocks)}
 
 
 def _profiles_in(table: pa.Table) -> dict[str, pa.Table]:
@@ -165,13 +169,14 @@ def _row_of_transient(plan: TransientPlan, transient: Transient | None) -> Recor
     sums = transient._tables.sums
     row |= {name: _as_cell(transient._tables[name].reset_index(), TRANSIENTS.columns().get(name)) for name in TABLES}
     blocks = {"sums": dict(sums.blocks.sums), "centres": sums.centres, "sharing": sums.sharing}
-    return row | dict(transient.summary()[list(LAST_VALUES)]) | {"blocks": pack(blocks)}
+    return row | dict(transient.summary()[list(LAST_VALUES)]) | {"blocks": _packed(blocks)}
 
 
 def _as_cell(rows: pd.DataFrame, kind: pa.DataType | None) -> pa.Array:
     """With the fields of its `kind`, and then any further ones."""
     types = {field.name: field.type for field in (kind.value_type if kind else ())}
-    columns = {name: pa.array(rows[name].to_numpy() if len(rows) else [], types.get(name)) for name in (*types, *rows)}
+    types |= {name: None for name in rows if name not in types}
+    columns = {name: pa.array(rows[name].to_numpy() if len(rows) else [], each) for name, each in types.items()}
     return pa.ListArray.from_arrays([0, len(rows)], pa.StructArray.from_arrays(list(columns.values()), list(columns)))
 
 
@@ -211,11 +216,22 @@ TRANSIENTS = Kind(
 KINDS = {"run": RUNS, "transient": TRANSIENTS}  # by the `kind` of a request
 
 
+def _packed(blocks: StateDict) -> bytes:
+    """Compressed on the way, since writing and checking a file copy each cell several times."""
+    packed = pa.BufferOutputStream()
+    with pa.output_stream(packed, "zstd") as stream:
+        np.savez(stream, allow_pickle=False, **flatten(blocks))
+    return bytes(packed.getvalue())
+
+
 def blocks_in(path: Path) -> StateDict:
     """The jackknife blocks of a run or a transient; none if its format kept none, or if its file has gone."""
     try:
-        table = pq.ParquetFile(pa.BufferReader(path.read_bytes())).read(["blocks"], use_threads=False)
-        return unpack(table["blocks"][0].as_py()) if table.num_columns else {}
+        table = _read(path.read_bytes(), ["blocks"])
+        if not table.num_columns:
+            return {}
+        with np.load(io.BytesIO(pa.input_stream(table["blocks"][0].as_buffer(), "zstd").read())) as archive:
+            return nest(dict(archive))
     except FileNotFoundError:
         return {}
     except (pa.ArrowException, OSError, ValueError) as error:
