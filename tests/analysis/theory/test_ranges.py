@@ -11,9 +11,10 @@ from written_classes import Sticky
 from driven_tracers import analysis as an
 from driven_tracers.analysis.plots.transient import transient_figures
 from driven_tracers.analysis.runs.requests import TransientRequest
-from driven_tracers.analysis.theory.curves import curves
 from driven_tracers.analysis.theory.hydrodynamics import ranges
 from driven_tracers.analysis.theory.registry import columns
+from driven_tracers.analysis.theory.single_file import currents, in_time
+from driven_tracers.analysis.theory.transient_case import Ranged
 from driven_tracers.model import BathParticle, DrivenTracer, InputError, Line, Ring
 
 TABLES = (
@@ -185,7 +186,7 @@ def test_what_is_shown_holds_on_random_rings_and_lines(first, monkeypatch):
     assert not found["off"].any(), found[found["off"]].drop_duplicates()
     assert shares.loc[("cumulants", "hydrodynamic"), "shown"] > 0.1  # withholding everything must not pass
     assert (shares["shown"] > 0).all()
-    monkeypatch.setattr(curves, "within_range", lambda name, values, *_, **__: unchecked(name, values))
+    without_ranges(monkeypatch)
     assert pd.concat(map(asymptotic_values, range(first, first + 8)))["off"].any()
 
 
@@ -197,12 +198,16 @@ def test_what_is_shown_holds_for_reversible_baths_and_steps(monkeypatch):
     assert not found["off"].any(), found[found["off"]].drop_duplicates()
     assert shares.loc[("cumulants", "hydrodynamic"), "shown"] > 0.1
     assert shares.loc[("current", "infinite_line"), "shown"] > 0
-    monkeypatch.setattr(curves, "within_range", lambda name, values, *_, **__: unchecked(name, values))
+    without_ranges(monkeypatch)
     assert pd.concat(asymptotic_values(number, random_fluid) for number in range(8))["off"].any()
 
 
-def unchecked(name, values):
-    return {name: values, f"{name}_reason": np.where(np.isnan(values), "no law", "").astype(object)}
+def without_ranges(monkeypatch):
+    def unchecked(values, *_, **__):
+        return Ranged(values, np.where(np.isnan(values), "no law", "").astype(object))
+
+    for module in (in_time, currents):
+        monkeypatch.setattr(module, "within_range", unchecked)
 
 
 def test_the_large_ring_diffusion_constant_holds_where_it_is_shown():
