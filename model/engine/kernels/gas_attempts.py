@@ -34,7 +34,6 @@ from driven_tracers.model.engine.kernels.rng import (
     sfc64,
     store,
 )
-from driven_tracers.model.engine.snapshots import Snapshots
 from driven_tracers.model.systems.gas import BATH, HOLE, NO_TRACER, Gas
 from driven_tracers.model.systems.system import Lattice, Start
 
@@ -188,7 +187,7 @@ class GasAttemptSimulator(CompiledSimulator):
         super().__init__(lattice, choice, replicas)
         self._gas: Gas = lattice.typical_ring.gas
         self._rate, self._tables, self._factors = _gas_tables(self._gas)
-        self._lanes, tracers = self._gas.volume // self._gas.shape[0], len(self._gas.tracers)
+        tracers = len(self._gas.tracers)
         listed = tracers if self._tables.picks_bonds else round(lattice.typical_ring.mean_particles)
         self._state |= {
             "grid": np.full(self._gas.volume, HOLE, np.uint32),
@@ -204,17 +203,9 @@ class GasAttemptSimulator(CompiledSimulator):
         listed = sites[: state["places"].size - 1]
         species[: listed.size] += _SLOT * np.arange(1, listed.size + 1)
         state["grid"][sites], state["places"][1:] = species, listed
-        state["moved"][:] = sites[: state["moved"].size] // self._lanes
+        state["moved"][:] = sites[: state["moved"].size] // (self.ring.volume // self.ring.sites)
         state["rng_state"][:] = seeded_state(np.random.SeedSequence(rng.integers(2**32, size=4)))
         state["clock_key"][0] = rng.integers(2**64, dtype=U)
-
-    def _blank(self, snapshots: int) -> tuple[Array, Ints]:
-        occupancy = np.empty((snapshots, 1, self._gas.volume), np.int8)
-        return occupancy, np.empty((snapshots, 1, len(self._gas.tracers), 2), np.int64)
-
-    def _seen(self, particles: Array, tracers: Ints) -> Snapshots:
-        occupancy = particles.reshape(-1, 1, *self._gas.shape)
-        return Snapshots(self.ring, occupancy, tracers[..., 0], tracers[..., 1] % self._lanes)
 
     def _run(self, times: Floats, particles: Array, tracers: Ints, flux: bool) -> Mapping[str, ArrayLike]:
         changing = (self._state[name] for name in ("grid", "places", "moved", "rng_state", "time"))

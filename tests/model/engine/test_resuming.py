@@ -10,9 +10,9 @@ from driven_tracers.analysis.runs.defaults import make_plan
 from driven_tracers.analysis.runs.ensemble import Ensemble, JobQueue
 from driven_tracers.analysis.runs.transient_defaults import make_transient_plan
 from driven_tracers.analysis.storage.checkpoints import flatten, nest
-from driven_tracers.model import Channel, Line, Ring, agent_simulator
+from driven_tracers.model import Channel, Line, Ring
+from driven_tracers.model.engine import simulator
 from driven_tracers.model.engine.kernel_choice import kernel_choices, price
-from driven_tracers.model.engine.kernels import compiled_simulator
 
 RING = Ring(9, groups=(1, 3), p=(1, 0.3), q=(0, 0.2))
 CHANNEL = Channel(3, 2, tracers=2, p=(1, 0.3), overtake=(0.2, 0.1), adsorption=0.2, desorption=0.3)
@@ -20,10 +20,8 @@ CHANNEL = Channel(3, 2, tracers=2, p=(1, 0.3), overtake=(0.2, 0.1), adsorption=0
 
 def cut_finely(monkeypatch, method, time):
     """Chunks of about this time, and groups of a few snapshots."""
-    for module in (compiled_simulator, agent_simulator):
-        monkeypatch.setattr(module, "_CHUNK_SECONDS", time * method.seconds)
-    monkeypatch.setattr(compiled_simulator, "_RECORDED_BYTES", 130 if method.width == 1 else 3000)
-    monkeypatch.setattr(agent_simulator, "_COLLECTED_SITES", 20)
+    monkeypatch.setattr(method.simulator_class, "_chunk_seconds", time * method.seconds)
+    monkeypatch.setattr(simulator, "_RECORDED_BYTES", 130 if method.width == 1 else 3000)
     monkeypatch.setattr(stationary, "_TIMES_AT_ONCE", 5)
 
 
