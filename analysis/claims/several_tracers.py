@@ -24,6 +24,7 @@ from driven_tracers.analysis.claims.one_tracer import DENSITIES, velocity_excess
 from driven_tracers.analysis.claims.simulations import Findings, SimulationCache, compared, key, points
 from driven_tracers.analysis.plots.charts import BLUE, GREEN, PALETTE, RED, Chart, Curve, Style
 from driven_tracers.analysis.speed_up import check_speed_up
+from driven_tracers.analysis.statistics import readings
 from driven_tracers.analysis.statistics.comparisons import stretch_chances
 from driven_tracers.analysis.statistics.errors import FALSE_ALARM
 from driven_tracers.analysis.statistics.measurement import Measurement, averages_of
@@ -221,7 +222,9 @@ def _measured_holes(run: Measurement) -> tuple[pd.Series, Check]:
     """Their variance, which is that of the next tracer's distance, and a check of their whole distribution."""
     averages = averages_of(run)
     variance = averages.estimate(lambda sums: _moments(sums["next_tracer"][0] / sums["snapshots"])[1])
-    stretches = stretch_chances(averages.holes(0), _exact_holes(run.ring), averages.snapshot_resolution)
+    stretches = stretch_chances(
+        readings.holes(averages, 0).estimate, _exact_holes(run.ring), averages.snapshot_resolution
+    )
     agrees = min(chance for _, chance in stretches) > _STRETCH_ALARM
     shown = pd.Series(variance.fields() | _variance(run.ring))
     return shown, Check("the distribution agrees with the exact one", agrees)

@@ -45,7 +45,7 @@ def profile_chart(source: Any, tracer: object = 0, log: bool = False) -> Chart:
 def map_chart(source: Any) -> Chart:
     """The jam ahead of the first tracer and the wake behind it."""
     system, (table, x) = getattr(source, "ring", source), _map_of(source)
-    name, lanes = _best_column(table), system.volume // system.sites
+    name, lanes = _best_column(table), system.lanes
     y = np.arange(lanes) - (lanes - 1) // 2
     y = y[np.abs(y) <= np.abs(x).max()]
     values = table[name].to_numpy().reshape(system.sites, -1)[np.ix_(x, y)].copy()
@@ -59,7 +59,7 @@ def profile_panels(measurement: Any) -> list[Chart]:
     """For a saved figure: the map, if there are several lanes, and the profiles of the first few tracers."""
     system = measurement.ring
     title = "The lane of tracer {}" if has_a_map(system) else "Ahead of tracer {}"
-    panels = [replace(map_chart(measurement), title="Seen from tracer 0")] if system.volume > system.sites else []
+    panels = [replace(map_chart(measurement), title="Seen from tracer 0")] if system.lanes > 1 else []
     tracers = compared_tracers(system)[:FEW_TRACERS]
     return panels + [replace(profile_chart(measurement, tracer), title=title.format(tracer)) for tracer in tracers]
 

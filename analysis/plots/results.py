@@ -22,7 +22,7 @@ from driven_tracers.model.engine.observables import MAX_ORDER
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.systems.channel import Channel
 from driven_tracers.model.systems.ring import Ring
-from driven_tracers.model.systems.system import OwnLattice
+from driven_tracers.model.systems.system import FiniteSystem
 
 T = TypeVar("T", Measurement, Transient)
 
@@ -60,12 +60,12 @@ def plot_profile(
             raise InputError("a transient has only the profile of tracer 0, and none with profile=False", "tracer")
         chart = replace(profiles_in_time(measurement, 0), title=str(measurement.ring), log="y" if log else "")
         return draw(_prefixed(chart, label), ax)
-    is_theory = isinstance(measurement, OwnLattice)
+    is_theory = isinstance(measurement, FiniteSystem)
     sources: list[Any] = [measurement] if is_theory else _listed(measurement, Measurement, "plot_profile")
     system = getattr(sources[0], "ring", sources[0])
     is_one_map = len(sources) == 1 and has_a_map(system)
     if density_map is None:
-        density_map = is_one_map and system.volume > system.sites and not log and label is None
+        density_map = is_one_map and system.lanes > 1 and not log and label is None
     if density_map:
         if not is_one_map or inputs.items(tracer) != [0]:
             raise InputError("a map of the density is drawn for one channel, from its first tracer", "density_map")

@@ -23,10 +23,9 @@ from driven_tracers.model.engine.kernel_choice import (
     check_engine,
 )
 from driven_tracers.model.inputs import InputError, rounded
-from driven_tracers.model.systems.ring import Ring
-from driven_tracers.model.systems.system import require_system
+from driven_tracers.model.systems.system import FiniteSystem, require_system
 
-Relaxation = Callable[[Ring], float]
+Relaxation = Callable[[FiniteSystem], float]
 
 MAX_REPLICAS = 1_000_000  # beyond it a longer time is the better way to a smaller error
 # All in the nominal seconds of model/engine/kernel_choice.py. The limit also keeps every count of attempts below 2^53.
@@ -44,7 +43,7 @@ _MARGIN = 1.1  # so that rounding to two digits leaves enough
 
 
 def check_settings(
-    ring: Ring,
+    ring: FiniteSystem,
     time: object = None,
     burn_in: object = None,
     replicas: object = None,
@@ -63,7 +62,11 @@ def check_settings(
 
 
 def make_plan(
-    ring: Ring, *settings: object, seed: object = None, relaxation: Relaxation = expected_relaxation, **named: object
+    ring: FiniteSystem,
+    *settings: object,
+    seed: object = None,
+    relaxation: Relaxation = expected_relaxation,
+    **named: object,
 ) -> Plan:
     """From the arguments of `check_settings`. The defaults are counted in the `relaxation` time of the ring."""
     seed, asked = seeds.resolve(seed), check_settings(ring, *settings, **named)
@@ -87,7 +90,7 @@ def make_plan(
     return Plan(ring, time, burn_in, replicas, engine, start, seed)
 
 
-def rough_seconds(ring: Ring, **settings: Any) -> float:
+def rough_seconds(ring: FiniteSystem, **settings: Any) -> float:
     """The cost of these settings, if the ring relaxed as plain diffusion does."""
     plan = make_plan(ring, seed=0, relaxation=lambda _: ring.sites**2 / math.pi**2, **settings)
     return cheapest_kernel(ring, plan.replicas, plan.engine).cost(plan.replicas, plan.time + plan.burn_in)
@@ -103,7 +106,7 @@ def check_cost(seconds: float, replicas: int, time: float) -> None:
         )
 
 
-def _default_replicas(ring: Ring, engine: str) -> int:
+def _default_replicas(ring: FiniteSystem, engine: str) -> int:
     """Two full replica blocks where vectors pay; a few trajectories where they do not; one where memory counts."""
     if engine == "agents" or ring.mean_particles > _HUGE_RING:
         return 1
@@ -111,7 +114,9 @@ def _default_replicas(ring: Ring, engine: str) -> int:
     return 2 * width if width > 1 else _FEW_REPLICAS
 
 
-def _more_precise(ring: Ring, usual: KernelChoice, replicas: int, relaxation: Relaxation) -> KernelChoice | None:
+def _more_precise(
+    ring: FiniteSystem, usual: KernelChoice, replicas: int, relaxation: Relaxation
+) -> KernelChoice | None:
     """A kernel with wider replica blocks, if two of them reach a given error clearly sooner; unless their cost would
     cut a run short of a verdict that the usual ones reach."""
     if usual.width == 1:

@@ -11,7 +11,7 @@ from driven_tracers.analysis.theory.foresight import Foresight
 from driven_tracers.analysis.theory.registry import ask, expected_relaxation
 from driven_tracers.model.arrays import Floats
 from driven_tracers.model.inputs import InputError, rounded
-from driven_tracers.model.systems.ring import Ring
+from driven_tracers.model.systems.system import FiniteSystem
 
 _SHORTEST_RUN = 10  # relaxation times, for a verdict: several independent looks at the slowest mode
 _FEWEST_ATTEMPTS = 50  # of the first tracer; fewer cannot tell its rate to 30%
@@ -34,16 +34,16 @@ def time_for_verdict(blocks: int, relaxation: float) -> float:
     return max(_SHORTEST_RUN * relaxation, batching.shortest_time(blocks, relaxation))
 
 
-def time_for_attempts(ring: Ring, blocks: int) -> float:
+def time_for_attempts(ring: FiniteSystem, blocks: int) -> float:
     """In which the first tracer attempts enough hops; 0 if it never hops."""
     rate = max(ring.p[0], ring.q[0])
     return _FEWEST_ATTEMPTS / (rate * blocks) if rate and ring.holes else 0.0
 
 
-def burn_in_for_verdict(ring: Ring, replicas: int, time: float, relaxation: float) -> float:
+def burn_in_for_verdict(ring: FiniteSystem, replicas: int, time: float, relaxation: float) -> float:
     """A start is up to some √L standard deviations off. Its trace in the average, exp(−burn_in/τ) τ/T times that,
     must be small beside the error, which is about √(τ/(T R)) standard deviations."""
-    if ring.holes == 0 or ring.particles == 1:
+    if ring.holes == 0 or ring.mean_particles == 1:
         return 0.0
     share = relaxation / max(time, relaxation)
     return relaxation * math.log(_TRACE_MARGIN * math.sqrt(ring.volume * replicas * share))
@@ -125,12 +125,6 @@ class Averages:
     def density_map(self) -> Estimate:
         """Around the first tracer, as [distance, lane]."""
         return self.estimate(lambda sums: sums["density_map"] / sums["snapshots"])
-
-    def holes(self, tracer: int) -> Estimate:
-        """The chance of 0..N holes between a tracer and the next."""
-        ring = self.samples.ring
-        possible = slice(ring.groups[tracer] - 1, ring.groups[tracer] + ring.holes)
-        return self.density(tracer, "next_tracer").linear(lambda chances: chances[..., possible])
 
     def diffusion(self, tracer: int = 0) -> Estimate:
         """Only if there is no reason `why_no_diffusion`."""

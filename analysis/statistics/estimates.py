@@ -92,7 +92,7 @@ def _profile(of: str, **more: Any) -> Quantity:
 
 
 def _sites(system: Any) -> pd.Index:
-    axes = range(system.sites), range(system.volume // system.sites)
+    axes = range(system.sites), range(system.lanes)
     return pd.MultiIndex.from_product(axes, names=("distance", "lane"))
 
 

@@ -11,8 +11,7 @@ from driven_tracers.model.arrays import Ints
 from driven_tracers.model.inputs import looks_typed
 from driven_tracers.model.rules.force import shared
 from driven_tracers.model.systems.options import OPTIONS
-from driven_tracers.model.systems.ring import Ring
-from driven_tracers.model.systems.system import Lattice, System
+from driven_tracers.model.systems.system import FiniteSystem, Lattice, System
 
 # Of several columns that tell the points apart equally well, the first is the most likely to have been varied.
 _LIKELY = "line sites lanes adsorption desorption density tracers groups at p q force attempt_rate"
@@ -24,7 +23,7 @@ _OTHER_AXES = ("start", "engine", "replicas", "time", "last_time", "burn_in", "c
 class Plan:
     """Everything that determines a run's result."""
 
-    ring: Ring
+    ring: FiniteSystem
     time: float
     burn_in: float
     replicas: int

@@ -54,7 +54,10 @@ def chances(averages: Averages, estimate: Estimate) -> Reading:
 
 
 def holes(averages: Averages, tracer: int) -> Reading:
-    reading, size = chances(averages, averages.holes(tracer)), averages.samples.ring.groups[tracer]
+    """The chance of 0..N holes between a tracer and the next."""
+    ring: Any = averages.samples.ring
+    size = ring.groups[tracer]
+    reading = chances(averages, averages.density(tracer, "next_tracer")[size - 1 : size + ring.holes])
     if math.isclose(averages.density(tracer, "own_group").value.sum() + 1, size):
         return reading
     reason = "the holes are counted from the groups, so the particles must keep their order"

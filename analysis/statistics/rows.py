@@ -63,7 +63,7 @@ class Run:
         system, each_tracer = self.ring, (self.ring.tracers,)
         positions = self._stacked("tracer_positions", each_tracer).astype(np.int64)
         columns = {"occupancy": self._stacked("occupancy", system.shape), "tracer_positions": positions}
-        lanes = system.volume // system.sites
+        lanes = system.lanes
         if lanes > 1:
             columns["tracer_lanes"] = self._stacked("tracer_lanes", each_tracer).astype(np.int64) % lanes
         occupancy = columns["occupancy"].reshape(len(positions), -1)

@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from driven_tracers.model.arrays import Floats
-from driven_tracers.model.systems.ring import Ring
+from driven_tracers.model.systems.system import FiniteSystem
 
 _MAX_COUNTS = 2**23  # sites × tracers × cells, which bounds the memory
 _FEWEST_CELLS, _MOST_CELLS = 8, 128  # enough for an error, and enough to measure a correlation time
 _MOST_BLOCKS = 32  # the error is then known to an eighth, and more would leave too few time bins
 
 
-def sample_shape(ring: Ring, simulators: int) -> tuple[int, int]:
+def sample_shape(ring: FiniteSystem, simulators: int) -> tuple[int, int]:
     """The number of jackknife blocks and of time bins. Independent simulators are dealt round into jackknife blocks."""
     cells = min(_MOST_CELLS, max(_FEWEST_CELLS, _MAX_COUNTS // (ring.volume * ring.followed_tracers)))
     blocks = min(simulators, _MOST_BLOCKS, cells)
@@ -36,7 +36,7 @@ class Samples:
     The sums are the engine's observables and `flux_sums`, the `motion_sums`, and those of `diffusion_estimator.Steps`.
     """
 
-    ring: Any  # or a channel
+    ring: FiniteSystem
     shape: tuple[int, int]
     time: float  # measured, for each replica
     burn_in: float

@@ -12,13 +12,13 @@ from driven_tracers.analysis.theory.registry import expected_relaxation
 from driven_tracers.app.commands import terminal
 from driven_tracers.app.formatting import plain
 from driven_tracers.model.inputs import rounded
-from driven_tracers.model.systems.ring import Ring
+from driven_tracers.model.systems.system import FiniteSystem
 
 if TYPE_CHECKING:
     from driven_tracers.analysis.storage.folder import Folder
 
 
-def run(ring: Ring, settings: dict[str, Any], how: dict[str, Any], as_json: bool) -> None:
+def run(ring: FiniteSystem, settings: dict[str, Any], how: dict[str, Any], as_json: bool) -> None:
     request = RunRequest.of(ring, **settings)
     with terminal.library_messages(), open_session(request, settings["seed"] is None, **how) as session:
         plan = session.request.plan

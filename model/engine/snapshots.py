@@ -75,10 +75,8 @@ class Snapshots:
 
     def seen_from(self, tracer: int) -> Array:
         """The occupancy at distance 0 to L − 1 ahead of a tracer in its own lane, as [snapshot, replica, distance]."""
-        length, lanes = self.ring.sites, self.ring.volume // self.ring.sites
-        sites = (self.tracers[..., tracer, np.newaxis] + np.arange(length)) % length
-        if lanes > 1:
-            sites = sites * lanes + self._lane_of(tracer)[..., np.newaxis]
+        along = (self.tracers[..., tracer, np.newaxis] + np.arange(self.ring.sites)) % self.ring.sites
+        sites = along * self.ring.lanes + self._lane_of(tracer)[..., np.newaxis]
         return np.take_along_axis(self.occupancy.reshape(*sites.shape[:2], -1), sites, axis=-1)
 
     def profiles(self, of: str, tracers: int) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Floats, Ints
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.rules.force import attempt_rate_of, channel_rates
+from driven_tracers.model.rules.force import channel_rates
 from driven_tracers.model.rules.rule import BATH_RATE, FURTHER_METHODS, FURTHER_RATES, Rule
 from driven_tracers.model.systems.arguments import (
     DEFAULT_PARTICLES,
@@ -158,11 +158,6 @@ class Channel(GasSystem):
         return rates
 
     @property
-    def tracers(self) -> int:
-        """k."""
-        return len(self.p)
-
-    @property
     def shape(self) -> tuple[int, ...]:
         """(L, W), as of its Mesa grid."""
         return self.sites, self.lanes
@@ -173,11 +168,6 @@ class Channel(GasSystem):
         if self.particles is None:
             return self.adsorption / (self.adsorption + self.desorption)
         return self.particles / self.volume
-
-    @property
-    def attempt_rate(self) -> tuple[float, ...]:
-        """p + q + 2 sideways of each tracer."""
-        return tuple(map(attempt_rate_of, self.p, self.q, self.sideways))
 
     @property
     def overtakes(self) -> bool:
@@ -205,8 +195,20 @@ class Channel(GasSystem):
         return self.gas.neighbours
 
     @property
+    @lru_cache(maxsize=4)  # noqa: B019 (equal channels share one)
     def gas(self) -> Gas:
-        return _gas_of(self)
+        """The first tracer starts on site 0 of lane 0, and all else is placed uniformly."""
+        exchange, flip = self.events
+        conversion = np.zeros(exchange.shape[:2])
+        conversion[HOLE, BATH], conversion[BATH, HOLE] = flip
+        species = range(TRACER, TRACER + self.tracers)
+        start = [Placing({each: 1}, site=0 if each == TRACER else None) for each in species]
+        if self.particles is None:
+            start.append(Placing({BATH: self.density, HOLE: 1 - self.density}, self.volume - self.tracers))
+        else:
+            start.append(Placing({BATH: 1}, self.particles - self.tracers))
+            start.append(Placing({HOLE: 1}, self.volume - self.particles))
+        return Gas(self.shape, exchange, conversion, tuple((each,) for each in species), tuple(start))
 
     def arguments(self) -> dict[str, Any]:
         """For `ChannelModel(**channel.arguments())`, or for `Channel(**channel.arguments() | {"p": 2})`."""
@@ -284,19 +286,3 @@ def _without_chances(given: AgentClass, role: str) -> Rule | None:
             f"{rule.name} has a hop_chance, which needs the gaps of single file; in a channel, override can_hop", role
         )
     return rule
-
-
-@lru_cache(maxsize=4)
-def _gas_of(channel: Channel) -> Gas:
-    """The first tracer starts on site 0 of lane 0, and all else is placed uniformly."""
-    exchange, flip = channel.events
-    conversion = np.zeros(exchange.shape[:2])
-    conversion[HOLE, BATH], conversion[BATH, HOLE] = flip
-    species = range(TRACER, TRACER + channel.tracers)
-    start = [Placing({each: 1}, site=0 if each == TRACER else None) for each in species]
-    if channel.particles is None:
-        start.append(Placing({BATH: channel.density, HOLE: 1 - channel.density}, channel.volume - channel.tracers))
-    else:
-        start.append(Placing({BATH: 1}, channel.particles - channel.tracers))
-        start.append(Placing({HOLE: 1}, channel.volume - channel.particles))
-    return Gas(channel.shape, exchange, conversion, tuple((each,) for each in species), tuple(start))

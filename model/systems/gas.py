@@ -10,7 +10,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from driven_tracers.model.arrays import Array, Floats, Ints
-from driven_tracers.model.systems.system import OwnLattice, Start, System
+from driven_tracers.model.systems.system import FiniteSystem, Start
 
 HOLE, BATH = 0, 1  # species 0 is the empty site, and species 1 the first kind of bath particle
 NO_TRACER = -1
@@ -147,22 +147,16 @@ class GasStart(Start):
 
     is_random = True
 
-    def sites(self, system: "GasSystem", rng: np.random.Generator, draws: int = 1) -> Ints:
-        """One draw, with the tracers first."""
-        return system.gas.draw(rng)[0][np.newaxis]
 
-
-class GasSystem(OwnLattice, System):
+class GasSystem(FiniteSystem):
     """A way to write down a `Gas`. That is all that it needs for its engines and its theory."""
 
     starts: ClassVar[Mapping[str, Start]] = {"random": GasStart()}
     kernels = ("gas attempts", "gas multispin", "agents")
     mesa_model = "gas_model:GasModel"
     own_observables = ("density_map",)
-    has_stationary_state = True
     sizes: ClassVar[tuple[str, ...]] = ("shape", "tracers")
     followed_tracers = 1
-    custom: str
 
     @property
     @abstractmethod
@@ -172,11 +166,6 @@ class GasSystem(OwnLattice, System):
     @property
     def separate_tracers(self) -> int:
         return self.tracers
-
-    @property
-    def density(self) -> float:
-        """Particles for each site that is not blocked."""
-        return self.mean_particles / (self.mean_particles + self.holes)
 
     @property
     def mean_particles(self) -> float:
@@ -192,8 +181,3 @@ class GasSystem(OwnLattice, System):
     def holes(self) -> float:
         """Their mean number at the start."""
         return float(self.gas.mean_counts[HOLE])
-
-    @property
-    def usual_time(self) -> float:
-        """Many times what a tracer needs to build its jam at ordinary densities."""
-        return 1000.0

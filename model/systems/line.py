@@ -17,7 +17,7 @@ from driven_tracers.model.inputs import InputError
 from driven_tracers.model.rules.force import p_and_q
 from driven_tracers.model.rules.rule import Rule
 from driven_tracers.model.systems.arguments import rates_and_rules
-from driven_tracers.model.systems.system import RATE_OPTIONS, AgentClass, Rates, Start, System, untabulated
+from driven_tracers.model.systems.system import RATE_OPTIONS, AgentClass, Rates, Start, untabulated
 from driven_tracers.model.systems.window import BathOnALine, Window, window_for
 
 _NEARLY = 1e-12  # an empty or a full side is first taken to be this far from that, so that no chance is 0
@@ -37,9 +37,6 @@ class RandomLineStart(Start):
 
     def site_chances(self, window: Window) -> Floats:
         return window.densities[:, np.newaxis]
-
-    def is_uniform(self, system: System) -> bool:
-        return True
 
 
 class EquilibriumLineStart(Start):
@@ -63,9 +60,6 @@ class EquilibriumLineStart(Start):
 
     def site_chances(self, window: Window) -> Floats:
         return _chances_in_equilibrium(window)
-
-    def is_uniform(self, system: System) -> bool:
-        return True
 
 
 class EvenLineStart(Start):
@@ -119,7 +113,6 @@ class Line(BathOnALine):
     # In the other kernels, all replicas of a block have the same particles.
     kernels = ("hops", "attempts", "multispin", "multispin with a rule")
     own_observables = ("current_powers",)
-    has_stationary_state = False
 
     def __init__(
         self,
@@ -150,11 +143,6 @@ class Line(BathOnALine):
             role = next(role for role, rule in self.rules.items() if rule.own)
             raise InputError(f"the line knows only rates and a hop_chance, but {cause}; use a Ring", role)
 
-    @property
-    def tracers(self) -> int:
-        """k."""
-        return len(self.at)
-
     def __str__(self) -> str:
         bath = "density {:g} on the left and {:g} on the right" if self.has_step else "density {:g}"
         return f"infinite line, {bath.format(*self.sides)}, {self._in_words('tracers at ' + inputs.spell(self.at))}"
@@ -164,11 +152,6 @@ class Line(BathOnALine):
         if "density" not in options:
             raise InputError("a line needs a density", "density")
         return cls(**{name: value for name, value in options.items() if name != "line"})
-
-    @property
-    def usual_time(self) -> float:
-        """By which the √t laws have set in at ordinary densities."""
-        return 1000.0
 
     def arguments(self) -> dict[str, Any]:
         return self._numbers() | {role: rule.data() for role, rule in self.rules.items()}

@@ -16,16 +16,7 @@ from driven_tracers.model.systems.arguments import (
 )
 from driven_tracers.model.systems.ring_starts import RING_STARTS, GivenStart
 from driven_tracers.model.systems.single_file import SingleFile
-from driven_tracers.model.systems.system import (
-    RATE_OPTIONS,
-    AgentClass,
-    Count,
-    OwnLattice,
-    Rates,
-    Start,
-    differences,
-    with_custom,
-)
+from driven_tracers.model.systems.system import RATE_OPTIONS, AgentClass, Count, Rates, Start, differences, with_custom
 
 _MAX_PROFILE_SITES = 2**19  # numbers in one set of profiles: 4 MB
 _LISTED_GROUPS = 8  # more equal ones would make a command long
@@ -34,7 +25,7 @@ Groups = Iterable[int] | int | str
 
 
 @dataclass(frozen=True, init=False, eq=False)
-class Ring(OwnLattice, SingleFile):
+class Ring(SingleFile):
     """Hard-core particles on a ring, some of them driven. `Ring()` is the ring of Lobaskin and Evans's figure.
 
     Bath particles hop each way at rate 1/2, which sets the unit of time. Particles are numbered to the right from the
@@ -76,8 +67,7 @@ class Ring(OwnLattice, SingleFile):
     starts = RING_STARTS
     kernels = ("hops", "attempts", "simd", "multispin", "multispin with a rule", "agents")
     mesa_model = "tracer_model:TracerModel"
-    has_stationary_state = has_numbered_particles = is_ring = True
-    separate_tracers = 0
+    has_numbered_particles = is_ring = True
 
     def __init__(
         self,
@@ -146,11 +136,6 @@ class Ring(OwnLattice, SingleFile):
         return {"sites": str(self.sites), **sizes, "p": inputs.spell_rates(self.p), "q": inputs.spell_rates(self.q)}
 
     @property
-    def shape(self) -> tuple[int, ...]:
-        """(L,), as of its Mesa grid."""
-        return (self.sites,)
-
-    @property
     def own_observables(self) -> tuple[str, ...]:  # type: ignore[override]
         return ("flux", "particles", *(("own_group", "next_tracer") if self.tracers > 1 else ()))
 
@@ -158,11 +143,6 @@ class Ring(OwnLattice, SingleFile):
     def followed_tracers(self) -> int:
         """How many tracers, from the first, have their profile measured: all, unless k × L is huge."""
         return min(self.tracers, max(1, _MAX_PROFILE_SITES // self.sites))
-
-    @property
-    def mean_particles(self) -> float:
-        """M, which never changes."""
-        return self.particles
 
 
 def sites_and_groups(

@@ -6,35 +6,27 @@ from numpy.typing import ArrayLike
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Floats, Ints
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.systems.system import System
+from driven_tracers.model.systems.system import FiniteSystem
 
 
-class SingleFile(System):
+class SingleFile(FiniteSystem):
     """The part of a `Ring` that its stationary state and its starts are made from."""
 
     sites: int
     groups: tuple[int, ...]
-    custom: str
+    separate_tracers = 0
 
     @property
     def particles(self) -> int:
         """M, tracers included."""
         return sum(self.groups)
 
-    @property
-    def tracers(self) -> int:
-        """k."""
-        return len(self.groups)
+    mean_particles = particles
 
     @property
     def holes(self) -> int:
         """The number of empty sites, N."""
         return self.sites - self.particles
-
-    @property
-    def density(self) -> float:
-        """ρ = M/L."""
-        return self.particles / self.sites
 
     @property
     def tracer_indices(self) -> Ints:

@@ -6,7 +6,7 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from copy import copy
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self, TypeVar
 
 import numpy as np
@@ -48,7 +48,7 @@ class Lattice(Protocol):
         """What its kernels take their rates and costs from: for a line, a `Ring` with about as many particles."""
 
 
-class Start(ABC):
+class Start:
     """A way to lay out the particles at time 0, with sites counted from the first tracer."""
 
     origin = 0  # the first tracer's site on a Mesa grid
@@ -58,11 +58,11 @@ class Start(ABC):
     is_stationary = False
     is_equilibrium = False  # whether its gaps have the weights that the bath's rule gives them
 
-    @abstractmethod
     def sites(self, lattice: Any, rng: np.random.Generator, draws: int = 1) -> Ints:
-        """The occupied sites in increasing order, as [draw, particle]."""
+        """In single file: the occupied sites in increasing order, as [draw, particle]."""
+        raise NotImplementedError
 
-    def check(self, system: Any) -> None:  # noqa: B027 (most starts suit every system that lists them)
+    def check(self, system: Any) -> None:
         """Refuse a system that cannot start in this way."""
 
     def filling(self, lattice: Any) -> tuple[float, int] | None:
@@ -87,47 +87,6 @@ class Start(ABC):
         return np.full(ring.particles, ring.holes / ring.particles)
 
 
-class OwnLattice:
-    """A finite system, which is simulated as it is, and so is its own `Lattice`."""
-
-    sites: int
-    sizes: ClassVar[tuple[str, ...]]  # what another system must share, to be judged by this one's theory
-    has_fixed_particles: ClassVar[bool] = True
-
-    @property
-    @abstractmethod
-    def shape(self) -> tuple[int, ...]:
-        """As of its Mesa grid. The drive is along the first axis."""
-
-    @property
-    def volume(self) -> int:
-        """The number of all its sites."""
-        return math.prod(self.shape)
-
-    @property
-    @abstractmethod
-    def separate_tracers(self) -> int:
-        """How many tracers have a velocity of their own. In single file none has, since all share one."""
-
-    @property
-    def paths(self) -> int:
-        """How many displacements, from the first tracer's on, a stationary run follows."""
-        return max(self.separate_tracers, 1)
-
-    def lattice(self, time: float, start: Start) -> Self:
-        return self
-
-    @property
-    def system(self) -> Self:
-        return self
-
-    typical_ring = system
-
-    @property
-    def distances(self) -> Ints:
-        return np.arange(1, self.sites)
-
-
 class System(ABC):
     """A lattice gas with driven tracers: checked once, and immutable."""
 
@@ -139,11 +98,12 @@ class System(ABC):
     mesa_model: ClassVar[str]  # for the kernel "agents"; named, because Mesa is slow to import
     own_observables: tuple[str, ...]  # those in `observables.OBSERVABLES` that not every system has
     has_numbered_particles: ClassVar[bool] = False  # whether all replicas have the same ones, in single file
-    has_stationary_state: ClassVar[bool]
+    has_stationary_state: ClassVar[bool] = False
     is_ring: ClassVar[bool] = False  # the public formulas and users' tables of chances are for the ring alone
 
     bath_rule: Rule | None = None
     tracer_rule: Rule | None = None
+    custom = ""  # in words, what its classes and any changes by hand make of the standard rules
     if TYPE_CHECKING:  # fields of some systems, and properties of others
 
         @property
@@ -152,8 +112,6 @@ class System(ABC):
         def q(self) -> tuple[float, ...]: ...
         @property
         def density(self) -> float: ...
-        @property
-        def tracers(self) -> int: ...
 
     def __new__(cls, *_: Any, **named: Any) -> Self:
         if named.keys() & {"custom", "bath_rule"}:  # fields that are no arguments, which `dataclasses.replace` passes
@@ -171,9 +129,14 @@ class System(ABC):
         """What is simulated to follow it from this start up to this time."""
 
     @property
-    @abstractmethod
+    def tracers(self) -> int:
+        """k."""
+        return len(self.p)
+
+    @property
     def usual_time(self) -> float:
-        """The last time of a transient, unless another is asked for."""
+        """The last time of a transient, unless another is asked for. At ordinary densities the jam has long formed."""
+        return 1000.0
 
     @abstractmethod
     def arguments(self) -> dict[str, Any]:
@@ -229,8 +192,8 @@ class System(ABC):
 
     @property
     def attempt_rate(self) -> tuple[float, ...]:
-        """p + q of each tracer."""
-        return tuple(map(attempt_rate_of, self.p, self.q))
+        """The sum of each tracer's rates of hopping: p + q, and in a channel twice `sideways`."""
+        return tuple(map(attempt_rate_of, *(getattr(self, name) for name in self.rates)))
 
     @property
     def rules(self) -> dict[str, Any]:
@@ -258,6 +221,63 @@ class System(ABC):
         return ", ".join(words)
 
 
+class FiniteSystem(System):
+    """It can be run in its stationary state, and it is its own `Lattice`."""
+
+    sites: int
+    sizes: ClassVar[tuple[str, ...]]  # what another system must share, to be judged by this one's theory
+    has_fixed_particles: ClassVar[bool] = True
+    has_stationary_state = True
+    if TYPE_CHECKING:
+
+        @property
+        def mean_particles(self) -> float: ...  # at the start, tracers included
+        @property
+        def holes(self) -> float: ...
+        @property
+        def followed_tracers(self) -> int: ...  # how many, from the first, have their profile measured
+        @property
+        def separate_tracers(self) -> int: ...  # how many have a velocity of their own. In single file none has
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """As of its Mesa grid. The drive is along the first axis."""
+        return (self.sites,)
+
+    @property
+    def volume(self) -> int:
+        """The number of all its sites."""
+        return math.prod(self.shape)
+
+    @cached_property
+    def lanes(self) -> int:
+        """The rows of sites along the drive."""
+        return self.volume // self.sites
+
+    @property
+    def density(self) -> float:
+        """ρ, the particles for each site that is not blocked."""
+        return self.mean_particles / (self.mean_particles + self.holes)
+
+    @property
+    def paths(self) -> int:
+        """How many displacements, from the first tracer's on, a stationary run follows."""
+        return max(self.separate_tracers, 1)
+
+    def lattice(self, time: float, start: Start) -> Self:
+        return self
+
+    @property
+    def system(self) -> Self:
+        return self
+
+    typical_ring = system
+
+    @property
+    def distances(self) -> Ints:
+        return np.arange(1, self.sites)
+
+
 def _lists_sites(start: object) -> bool:
     start = inputs.scalar(start)
     return bool(re.match(r"[\s\[]*[+-]?\d", start)) if isinstance(start, str) else isinstance(start, Iterable)
@@ -281,8 +301,8 @@ def differences(system: System) -> str:
 
 def untabulated(system: System) -> str:
     """What the agents do that rates and tables of chances do not tell; empty if those tell all."""
-    if (custom := getattr(system, "custom", "")) and custom != differences(system):  # a model was changed by hand
-        return str(custom)
+    if system.custom not in ("", differences(system)):  # a model was changed by hand
+        return system.custom
     return ", and ".join(rule.difference() for rule in system.rules.values() if rule.own)
 
 
@@ -349,4 +369,4 @@ def with_custom(system: S, custom: str) -> S:
 @lru_cache(maxsize=16)
 def as_text(system: System) -> str:
     """The JSON in which a DataCollector's rows carry their system."""
-    return json.dumps(system.identity() | {"custom": getattr(system, "custom", "")})
+    return json.dumps(system.identity() | {"custom": system.custom})

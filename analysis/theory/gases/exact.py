@@ -102,7 +102,7 @@ def missing_theory(system: GasSystem) -> str:
 def _as_a_ring(system: GasSystem) -> Solution | None:
     """For one lane without passing."""
     (hop,), overtake, bath, flip = rates_of(system.gas)
-    if system.volume > system.sites or overtake.any() or flip or bath != BATH_RATE:
+    if system.lanes > 1 or overtake.any() or flip or bath != BATH_RATE:
         return None
     if ring_values.missing_theory(ring := Ring(system.sites, round(system.mean_particles), p=hop[0], q=hop[1])):
         return None

@@ -44,7 +44,7 @@ def what_is_kept(system: GasSystem, never: float = 0.0) -> str:
         return "the bath never moves"
     if np.count_nonzero(~moves[:, :2].any(axis=1)) > 1:
         return f"two tracers never move along the {system.kind}"
-    if system.volume > system.sites:
+    if system.lanes > 1:
         return "two tracers keep their lanes" if np.count_nonzero(~moves[:, 2:].any(axis=1)) > 1 else ""
     if is_trapped and np.count_nonzero(~overtakes) > 1:
         return "the particles between two tracers can never leave"
@@ -60,7 +60,7 @@ def keeps_order(gas: Gas) -> bool:
 
 def slowest_rate(system: GasSystem) -> float:
     """Roughly: that at which the bath diffuses through the lattice or is renewed, or the tracers diffuse apart."""
-    rates, has_lanes = rates_of(system.gas), system.volume > system.sites
+    rates, has_lanes = rates_of(system.gas), system.lanes > 1
     # A tracer that blocks its lane reflects the bath, which halves the slowest wave's number. In more lanes the wave
     # goes round, and a factor of 2 is kept in hand for the jam.
     wave = math.sqrt(2) * math.pi / max(system.shape) if has_lanes else math.pi / system.sites

@@ -36,9 +36,6 @@ class _BurntIn(Start):
 
     why_no_laws = "it holds from the start itself or from the stationary state, and this burn-in leaves neither"
 
-    def sites(self, lattice: object, rng: np.random.Generator, draws: int = 1) -> Ints:
-        raise TypeError("a simulator gets this state by running the burn-in")
-
 
 def _is_at_rest(system: Ring | Line, start: Start) -> bool:
     """Whether the start is in equilibrium, or at least stationary as seen from the tracer."""

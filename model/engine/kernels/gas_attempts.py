@@ -203,7 +203,7 @@ class GasAttemptSimulator(CompiledSimulator):
         listed = sites[: state["places"].size - 1]
         species[: listed.size] += _SLOT * np.arange(1, listed.size + 1)
         state["grid"][sites], state["places"][1:] = species, listed
-        state["moved"][:] = sites[: state["moved"].size] // (self.ring.volume // self.ring.sites)
+        state["moved"][:] = sites[: state["moved"].size] // self.ring.lanes
         state["rng_state"][:] = seeded_state(np.random.SeedSequence(rng.integers(2**32, size=4)))
         state["clock_key"][0] = rng.integers(2**64, dtype=U)
 

@@ -20,8 +20,7 @@ class MultispinSnapshots(Snapshots):
     def __init__(self, ring: Any, rows: Array, edges: Ints, offsets: Ints, places: Ints) -> None:
         self.ring, self.weights, self._rows, self._edges = ring, np.ones(len(rows)), rows, edges
         self._offsets, self._places, self._sites = offsets, places, places[..., 0] % ring.volume
-        lanes = ring.volume // ring.sites
-        self.tracers = places // lanes - offsets[:, np.newaxis] // lanes
+        self.tracers = places // ring.lanes - offsets[:, np.newaxis] // ring.lanes
 
     @cached_property
     def lanes(self) -> Ints:  # type: ignore[override]
@@ -36,7 +35,7 @@ class MultispinSnapshots(Snapshots):
         bits = np.unpackbits(self._rows.view(np.uint8), axis=-1, bitorder="little").swapaxes(2, 3)
         used = [bits[:, block, :size] for block, size in enumerate(np.diff(self._edges))]
         moved = np.concatenate(used, axis=1).view(np.int8).reshape(*self.origins.shape, *self.ring.shape)
-        return self._counted_from(moved, *np.divmod(self._offsets[np.newaxis], self.ring.volume // self.ring.sites))
+        return self._counted_from(moved, *np.divmod(self._offsets[np.newaxis], self.ring.lanes))
 
     def density_map(self) -> Floats:
         return np.reshape(self._powers(self._sites, 0, self.ring.volume).sum(axis=0), self.ring.shape)
