@@ -19,10 +19,17 @@ from typer.core import TyperGroup
 
 from driven_tracers.analysis.storage.files import StorageError
 from driven_tracers.app.streams import notes_that_cannot_fail, spell_on_standard_streams, wrapped
-from driven_tracers.model.inputs import DEFAULT_RUN_ENGINE, DEFAULT_START, ENGINES, STARTS, InputError
-from driven_tracers.model.systems.arguments import DEFAULT_PARTICLES, DEFAULT_SITES
-from driven_tracers.model.systems.options import system_from_options
-from driven_tracers.model.systems.system import DEFAULT_P, DEFAULT_Q, System
+from driven_tracers.model.inputs import (
+    DEFAULT_P,
+    DEFAULT_PARTICLES,
+    DEFAULT_Q,
+    DEFAULT_RUN_ENGINE,
+    DEFAULT_SITES,
+    DEFAULT_START,
+    ENGINES,
+    STARTS,
+    InputError,
+)
 
 
 def option(metavar: str, text: str, *flags: str) -> Any:
@@ -77,7 +84,9 @@ class RingOptions:
     def given(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if value is not None}
 
-    def system(self) -> System:
+    def system(self) -> Any:
+        from driven_tracers.model.systems.options import system_from_options
+
         return system_from_options(self.given(), lambda name: f"--{name.replace('_', '-')}")
 
     def stationary_system(self) -> Any:

@@ -6,10 +6,10 @@ from typing import Any, Unpack, cast
 from driven_tracers.model import seeds
 from driven_tracers.model.agents import BathParticle, DrivenTracer
 from driven_tracers.model.gas_model import GasModel
+from driven_tracers.model.inputs import DEFAULT_SITES
 from driven_tracers.model.mesa_support.collector import Reporters
 from driven_tracers.model.rules.introspection import agent_class
 from driven_tracers.model.species import LEFT, ON_THE_SPOT, RIGHT, UP, Species
-from driven_tracers.model.systems.arguments import DEFAULT_SITES
 from driven_tracers.model.systems.channel import Channel, Overtake
 from driven_tracers.model.systems.gas import BATH, HOLE
 from driven_tracers.model.systems.system import AgentClass, Count, Rates

@@ -22,6 +22,7 @@ MAX_TIME = 1e15  # below 2^53, so that adding a time of 1 still changes it
 ENGINES = ("agents", "compiled")
 STARTS = ("stationary", "random", "even", "packed")
 DEFAULT_START = "random"
+DEFAULT_SITES, DEFAULT_PARTICLES, DEFAULT_P, DEFAULT_Q = 100, 20, 1.0, 0.0  # the paper's ring
 DEFAULT_RUN_ENGINE = "compiled"  # for runs and sweeps; a TracerModel moves its agents unless told otherwise
 
 _ROUNDING = 1e-13  # relative; what a few hundred additions of floats can leave, as in numpy.arange

@@ -10,13 +10,12 @@ import numpy as np
 from driven_tracers.model import inputs, seeds
 from driven_tracers.model.agents import BathParticle, DrivenTracer
 from driven_tracers.model.arrays import Ints
-from driven_tracers.model.inputs import InputError
+from driven_tracers.model.inputs import DEFAULT_SITES, InputError
 from driven_tracers.model.lattice_model import LatticeModel
 from driven_tracers.model.mesa_support.collector import Reporters
 from driven_tracers.model.rules.force import p_and_q
 from driven_tracers.model.rules.introspection import class_and_rule, tracers_p_and_q
 from driven_tracers.model.species import Species
-from driven_tracers.model.systems.arguments import DEFAULT_SITES
 from driven_tracers.model.systems.gas import BATH
 from driven_tracers.model.systems.ring import Groups, Ring, sites_and_groups
 from driven_tracers.model.systems.system import AgentClass, Count, Rates, StartChoice, untabulated

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 from numpy.typing import ArrayLike
 from scipy import linalg, sparse
 from scipy.special import expit
@@ -80,10 +81,8 @@ class Fluid:
         the logit less that, and the slope of this difference."""
         if self.w.size == 1:
             return None
-        from scipy.interpolate import CubicSpline  # slow to import
-
-        steps = np.arange(self._log_gaps[0], self._log_gaps[-1], _COARSER * _STEP)
-        splines = (CubicSpline(self._log_gaps, each - self._log_gaps) for each in (self._potentials, self._logits))
+        gaps, steps = self._log_gaps, np.arange(self._log_gaps[0], self._log_gaps[-1], _COARSER * _STEP)
+        splines = (scipy.interpolate.CubicSpline(gaps, each - gaps) for each in (self._potentials, self._logits))
         return np.array([np.column_stack((steps, spline(steps), spline(steps, 1))) for spline in splines])
 
 
@@ -202,14 +201,12 @@ def backflow(rule: Rule | None, w: Floats, logits: Floats) -> tuple[Floats, floa
         cutoffs = [cutoff for cutoff in range(reach, reach + span) if (cutoff + 1) ** (2 * span) <= _MOST_HOPS]
         if not cutoffs:
             break
-        from scipy.interpolate import CubicSpline  # slow to import
-
         problem, logs = _LeastSquares(rule, w, span, cutoffs[-1]), np.log(w)
         nodes = np.arange(_DENSEST + logs.min() - logs.max(), _THINNEST + logs.max() + spacing, spacing)
         gains = np.minimum(np.log([problem.least(node) for node in nodes]) - np.interp(nodes, logits, np.log(ratio)), 0)
         if (change := -float(np.expm1(gains.min()))) < _NOTHING:
             return ratio, 0.0
-        ratio *= np.exp(np.minimum(CubicSpline(nodes, gains)(np.clip(logits, nodes[0], nodes[-1])), 0))
+        ratio *= np.exp(np.minimum(scipy.interpolate.CubicSpline(nodes, gains)(np.clip(logits, *nodes[[0, -1]])), 0))
         if change < _GOOD_ENOUGH and span > min(_SPACINGS):
             break
     return ratio, change

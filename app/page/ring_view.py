@@ -15,9 +15,8 @@ from driven_tracers.app.page import cards, ring_pictures, rule_sets, svg
 from driven_tracers.app.page.simulation import OPENING_SPEED, SPEEDS, Simulation
 from driven_tracers.app.page.view import FRAMES_PER_SECOND, Card, Choice, Control, Range, Settings, Slider, View
 from driven_tracers.model import inputs, seeds
-from driven_tracers.model.systems.arguments import DEFAULT_PARTICLES, DEFAULT_SITES
+from driven_tracers.model.inputs import DEFAULT_P, DEFAULT_PARTICLES, DEFAULT_Q, DEFAULT_SITES
 from driven_tracers.model.systems.ring import Ring
-from driven_tracers.model.systems.system import DEFAULT_P, DEFAULT_Q
 
 _MAX_SITES, _MAX_TRACERS = 5_000, 12  # beyond these the page would not stay lively or legible
 _TOP_RATE = 2  # of a slider; the fields take any

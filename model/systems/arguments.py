@@ -4,11 +4,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from driven_tracers.model import inputs
-from driven_tracers.model.inputs import InputError
+from driven_tracers.model.inputs import DEFAULT_P, DEFAULT_Q, InputError
 from driven_tracers.model.rules.rule import Rule, stored_rule
-from driven_tracers.model.systems.system import DEFAULT_P, DEFAULT_Q, AgentClass, Rates, tracer_rates
+from driven_tracers.model.systems.system import AgentClass, Rates, tracer_rates
 
-DEFAULT_SITES, DEFAULT_PARTICLES = 100, 20  # the paper's ring
 _WHOLE = 1e-6  # of a particle; a density of a third may be written 0.333333333
 
 

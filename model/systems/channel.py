@@ -9,12 +9,10 @@ import numpy as np
 
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Floats, Ints
-from driven_tracers.model.inputs import InputError
+from driven_tracers.model.inputs import DEFAULT_PARTICLES, DEFAULT_SITES, InputError
 from driven_tracers.model.rules.force import channel_rates
 from driven_tracers.model.rules.rule import BATH_RATE, FURTHER_METHODS, FURTHER_RATES, Rule
 from driven_tracers.model.systems.arguments import (
-    DEFAULT_PARTICLES,
-    DEFAULT_SITES,
     conflicts_with_class,
     count_particles,
     require_room,

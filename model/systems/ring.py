@@ -5,15 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from driven_tracers.model import inputs
-from driven_tracers.model.inputs import InputError
+from driven_tracers.model.inputs import DEFAULT_PARTICLES, DEFAULT_SITES, InputError
 from driven_tracers.model.rules.force import p_and_q
-from driven_tracers.model.systems.arguments import (
-    DEFAULT_PARTICLES,
-    DEFAULT_SITES,
-    count_particles,
-    rates_and_rules,
-    require_room,
-)
+from driven_tracers.model.systems.arguments import count_particles, rates_and_rules, require_room
 from driven_tracers.model.systems.ring_starts import RING_STARTS, GivenStart
 from driven_tracers.model.systems.single_file import SingleFile
 from driven_tracers.model.systems.system import RATE_OPTIONS, AgentClass, Count, Rates, Start, differences, with_custom

@@ -1,7 +1,4 @@
-"""The ways to lay out the particles of a ring at time 0.
-
-The stationary state and the generator are imported only when they are needed, since they load SciPy.
-"""
+"""The ways to lay out the particles of a ring at time 0."""
 
 from abc import abstractmethod
 from dataclasses import dataclass
@@ -11,6 +8,13 @@ import numpy as np
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Floats, Ints
 from driven_tracers.model.inputs import InputError
+from driven_tracers.model.stationary.markov_chain import (
+    draw_gaps,
+    generator_of,
+    require_unique_state,
+    stationary_chances,
+)
+from driven_tracers.model.stationary.product_form import has_product_form, stationary_weights
 from driven_tracers.model.systems.single_file import SingleFile, gaps_from_positions, positions_from_gaps
 from driven_tracers.model.systems.system import Start, require_tabulated
 
@@ -30,8 +34,6 @@ class RandomStart(Start):
         return (ring.particles - 1) / (ring.sites - 1), ring.particles - 1
 
     def chances(self, ring: SingleFile) -> Floats:
-        from driven_tracers.model.stationary.markov_chain import generator_of
-
         states = generator_of(ring).states
         return np.full(states, 1 / states)
 
@@ -42,28 +44,18 @@ class StationaryStart(Start):
     is_random = is_stationary = is_equilibrium = True
 
     def check(self, ring: SingleFile) -> None:
-        from driven_tracers.model.stationary.markov_chain import require_unique_state
-        from driven_tracers.model.stationary.product_form import has_product_form
-
         require_tabulated(ring, "the stationary start")
         require_unique_state(ring, "a stationary start")
         if not has_product_form(ring):
             self.chances(ring)  # which refuses rates that it cannot solve for
 
     def sites(self, ring: SingleFile, rng: np.random.Generator, draws: int = 1) -> Ints:
-        from driven_tracers.model.stationary.markov_chain import draw_gaps
-
         return positions_from_gaps(draw_gaps(ring, rng, draws))
 
     def chances(self, ring: SingleFile) -> Floats:
-        from driven_tracers.model.stationary.markov_chain import stationary_chances
-
         return stationary_chances(ring)
 
     def mean_gaps(self, ring: SingleFile) -> Floats:
-        from driven_tracers.model.stationary.markov_chain import generator_of
-        from driven_tracers.model.stationary.product_form import has_product_form, stationary_weights
-
         if has_product_form(ring):
             return stationary_weights(ring).mean_gaps
         return self.chances(ring) @ generator_of(ring).configurations
@@ -80,8 +72,6 @@ class FixedStart(Start):
         return np.broadcast_to(self.layout(ring), (draws, ring.particles))
 
     def chances(self, ring: SingleFile) -> Floats:
-        from driven_tracers.model.stationary.markov_chain import generator_of
-
         gaps = gaps_from_positions(self.layout(ring), ring.sites)
         return np.asarray((generator_of(ring).configurations == gaps).all(axis=1), dtype=float)
 

@@ -17,7 +17,6 @@ from driven_tracers.model.inputs import InputError
 from driven_tracers.model.rules.force import attempt_rate_of, force_of
 from driven_tracers.model.rules.rule import BATH_RATE, Rule
 
-DEFAULT_P, DEFAULT_Q = 1.0, 0.0  # the paper's tracer
 RATE_OPTIONS = ("p", "q", "force", "attempt_rate")
 _LISTED = 8  # tracers, up to which a description lists them
 
