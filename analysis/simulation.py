@@ -23,7 +23,7 @@ from driven_tracers.model.systems.channel import Channel
 from driven_tracers.model.systems.line import Line
 from driven_tracers.model.systems.options import require_storable
 from driven_tracers.model.systems.ring import Ring
-from driven_tracers.model.systems.system import StartChoice
+from driven_tracers.model.systems.system import StartChoice, System
 
 if TYPE_CHECKING:
     from driven_tracers.analysis.storage.folder import Folder
@@ -83,8 +83,7 @@ def simulate(
         >>> run.verdict().label
         'agrees'
     """
-    request = RunRequest.of(ring, seed, time=time, burn_in=burn_in, replicas=replicas, engine=engine, start=start)
-    return _answer(request, progress, seed is None, workers, scheduler, out, checkpoint_every)
+    return _answer(RunRequest, **locals())
 
 
 def simulate_transient(
@@ -144,24 +143,11 @@ def simulate_transient(
         >>> round(float(late["infinite_line"]), 2), bool(abs(late["value"] - late["infinite_line"]) < 1)
         (6.12, True)
     """
-    request = TransientRequest.of(
-        ring,
-        time=time,
-        times=times,
-        points=points,
-        replicas=replicas,
-        start=start,
-        burn_in=burn_in,
-        correlations=correlations,
-        profile=profile,
-        seed=seed,
-        engine=engine,
-    )
-    return _answer(request, progress, seed is None, workers, scheduler, out, checkpoint_every)
+    return _answer(TransientRequest, **locals())
 
 
-def _answer(request: Request[P, R], progress: ProgressChoice, *how: Any) -> R:
-    with reporter(progress, "Simulating") as report, open_session(request, *how) as session:
+def _answer(kind: type[Request[P, R]], ring: System, progress: ProgressChoice, **arguments: Any) -> R:
+    with reporter(progress, "Simulating") as report, open_session(kind, ring, **arguments) as session:
         result = session.run(report)
         session.store(result)
     return result
@@ -231,26 +217,32 @@ class Session(Generic[P, R]):
         if (chosen or self.request.seconds > _WORTH_MORE_CORES) and (advice := idle_cores(self.request, self.cores)):
             _log.warning("Note: %s.", advice)
 
-    def store(self, result: R) -> None:
-        if (folder := self.folder) is None:
-            return
-        if self.stored:
-            _log.info("%s already holds this run, which is left as it is.", folder.path)
-        else:
-            folder.store(self.request.name, folder.kind.encode(self.request, result))
-        folder.write_summary()
+    def store(self, result: R) -> str:
+        """If there is a folder. It returns the name of the point."""
+        if folder := self.folder:
+            if self.stored:
+                _log.info("%s already holds this run, which is left as it is.", folder.path)
+            else:
+                folder.store(self.request.name, folder.kind.encode(self.request, result))
+            folder.write_summary()
+        return self.stored or self.request.name
 
 
 @contextmanager
 def open_session(
-    request: Request[P, R],
-    drawn_seed: bool,
-    workers: object = None,
-    scheduler: "Scheduler | None" = None,
-    out: PathLike | None = None,
-    checkpoint_every: object = None,
+    kind: type[Request[P, R]],
+    system: System,
+    workers: object,
+    scheduler: Any,
+    out: Any,
+    checkpoint_every: object,
+    **settings: object,
 ) -> Iterator[Session[P, R]]:
-    """The checkpoint is deleted when the block ends without an error, so store the result inside it."""
+    """For the arguments of `simulate` or `simulate_transient`.
+
+    The checkpoint is deleted when the block ends without an error, so store the result inside it.
+    """
+    request = kind.of(system, **settings)
     request.plan  # noqa: B018 (what cannot be planned is refused before a folder is made)
     threads, seconds = core_count(workers), check_keeping([request], out, checkpoint_every, scheduler)
     with ExitStack() as stack:
@@ -263,7 +255,7 @@ def open_session(
 
         stack.enter_context(orderly_exit())
         folder = stack.enter_context(open_folder(out, _log.warning, records.KINDS[request.kind]))
-        request = checkpoints.with_earlier_seed(folder.path, request) if drawn_seed else request
+        request = checkpoints.with_earlier_seed(folder.path, request) if settings["seed"] is None else request
         checkpoints.report_others(folder.path, [request])
         checkpointer = checkpoints.Checkpoints(folder.path, request, seconds, alone=True)
         yield Session(request, cores, folder, checkpointer, folder.find([request]).get(request))

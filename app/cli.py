@@ -1,10 +1,9 @@
-"""The commands and their options. The work is in `commands`, imported late so that `--help` is quick.
+"""The commands and their options. The work of each is in the file of its name in `commands`.
 
 Numbers arrive as text and are checked by the library, so that every way in gives the same message.
 """
 
 import atexit
-import functools
 import gc
 import inspect
 import sys
@@ -12,6 +11,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Annotated, Any
 
 import typer
@@ -53,7 +53,7 @@ Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the files 
 
 @dataclass(frozen=True)
 class RingOptions:
-    """The options that describe a system, for `with_system`."""
+    """The options that describe a system."""
 
     sites: Annotated[str | None, option("L", f"Sites of the ring, or of one lane.  [default: {DEFAULT_SITES}]")] = None
     particles: Annotated[str | None, option("M", f"Particles, tracers included.  [default: {DEFAULT_PARTICLES}]")] = (
@@ -81,20 +81,6 @@ class RingOptions:
     line: Annotated[bool | None, typer.Option("--line", hidden=True)] = None
     at: Annotated[str | None, typer.Option(hidden=True)] = None
 
-    def given(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if value is not None}
-
-    def system(self) -> Any:
-        from driven_tracers.model.systems.options import system_from_options
-
-        return system_from_options(self.given(), lambda name: f"--{name.replace('_', '-')}")
-
-    def stationary_system(self) -> Any:
-        """A ring or a channel."""
-        if self.line:
-            raise InputError("this command needs a ring or a channel; only transient takes --line", "line")
-        return self.system()
-
 
 @dataclass(frozen=True)
 class LineOptions(RingOptions):
@@ -104,22 +90,6 @@ class LineOptions(RingOptions):
     ] = None
     line: Annotated[bool | None, typer.Option("--line", help="The infinite line at this --density, not a ring.")] = None
     at: Annotated[str | None, option("0,20", "The tracers' sites on the line.  [default: 0]")] = None
-
-
-def with_system(command: Callable[..., None]) -> Callable[..., None]:
-    """Lets a command take a dataclass of options as its argument `options`, while typer sees the fields instead."""
-    own = dict(inspect.signature(command).parameters)
-    group = own.pop("options").annotation
-    of_system = inspect.signature(group).parameters
-
-    @functools.wraps(command)
-    def gather(**values: Any) -> None:
-        command(options=group(**{name: values.pop(name) for name in of_system}), **values)
-
-    parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in (*of_system.values(), *own.values())]
-    vars(gather)["__signature__"] = inspect.Signature(parameters)
-    gather.__annotations__ = {each.name: each.annotation for each in parameters}
-    return gather
 
 
 class _Commands(TyperGroup):
@@ -147,6 +117,25 @@ app = typer.Typer(
 )
 
 
+def command(declared: Callable[..., None]) -> None:
+    """Adds a command with these options. Its work is imported only when it runs, so that `--help` is quick.
+
+    An argument `options` stands for the fields of its class, and the work gets those that were given as a dict.
+    """
+    name, own = declared.__name__, dict(inspect.signature(declared).parameters)
+    of_system = list(inspect.signature(own.pop("options").annotation).parameters.values()) if "options" in own else []
+
+    def work(**values: Any) -> None:
+        if of_system:
+            values["options"] = {each.name: x for each in of_system if (x := values.pop(each.name)) is not None}
+        resolve_name(f"driven_tracers.app.commands.{name}:{name}")(**values)
+
+    parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in (*of_system, *own.values())]
+    vars(work)["__signature__"] = inspect.Signature(parameters)
+    work.__annotations__ = {each.name: each.annotation for each in parameters}
+    app.command(name, help=declared.__doc__)(work)
+
+
 def _print_version(asked: bool) -> None:
     if asked:
         print(f"driven-tracers {version('driven-tracers')}")
@@ -160,18 +149,12 @@ def _program(
     """Holds the options that come before a command."""
 
 
-@app.command()
-@with_system
+@command
 def theory(options: RingOptions, as_json: Json = False) -> None:
     """Print the stationary values of a ring or a channel, exact and approximate."""
-    ring = options.stationary_system()
-    from driven_tracers.app.commands import theory
-
-    theory.theory(ring, as_json)
 
 
-@app.command()
-@with_system
+@command
 def run(
     options: RingOptions,
     time: Annotated[str | None, option("T", "Measured time of each replica.  [default: chosen]")] = None,
@@ -189,15 +172,9 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Simulate a ring or a channel and judge it against the theory."""
-    ring = options.stationary_system()
-    from driven_tracers.app.commands import run
-
-    settings = {"time": time, "burn_in": burn_in, "replicas": replicas, "engine": engine, "start": start, "seed": seed}
-    how = {"workers": workers, "scheduler": scheduler, "out": out, "checkpoint_every": checkpoint_every}
-    run.run(ring, settings, how, as_json)
 
 
-@app.command()
+@command
 def reproduce(
     out: Annotated[Path | None, option("DIR", "Folder for the figures.  [default: a new one in results/]")] = None,
     channels: Annotated[bool, typer.Option("--channels", help="Check those on channels instead.")] = False,
@@ -207,14 +184,9 @@ def reproduce(
     as_json: Json = False,
 ) -> None:
     """Check the paper's claims and some beyond it, and draw the figures."""
-    from driven_tracers.app.commands import reproduce
-
-    if not reproduce.reproduce(out, channels, overwrite, seed, workers, as_json):
-        raise typer.Exit(1)
 
 
-@app.command()
-@with_system
+@command
 def fit(
     profile: Annotated[
         Path, typer.Argument(metavar="PROFILE.csv", help="Columns distance, density and optionally error.")
@@ -229,13 +201,9 @@ def fit(
     as_json: Json = False,
 ) -> None:
     """Fit the exponential to a profile from a file; given a ring, compare it with the theory."""
-    ring = options.stationary_system() if options.given() else None
-    from driven_tracers.app.commands import fitting
-
-    fitting.fit(profile, columns, ring, tracer, as_json)
 
 
-@app.command()
+@command
 def sweep(
     file: Annotated[Path, typer.Argument(metavar="SWEEP.toml", help="Fixed options, and axes under [vary].")],
     out: Annotated[Path | None, option("DIR", "Folder for the results. Points that it holds already are kept.")] = None,
@@ -245,14 +213,9 @@ def sweep(
     as_json: Json = False,
 ) -> None:
     """Simulate each point of a sweep file. With --out, store each at once; the same command then resumes."""
-    from driven_tracers.app.commands import sweeps
-
-    if not sweeps.sweep(file, out, workers, scheduler, checkpoint_every, as_json):
-        raise typer.Exit(1)
 
 
-@app.command()
-@with_system
+@command
 def transient(
     options: LineOptions,
     time: Annotated[str | None, option("T", "The last time.  [default: L^2 on a ring, else 1000]")] = None,
@@ -277,26 +240,15 @@ def transient(
     as_json: Json = False,
 ) -> None:
     """Follow the tracers from their start, on a ring, on the infinite line or in a channel."""
-    system = options.system()
-    from driven_tracers.app.commands import transient
-
-    settings = {"time": time, "times": times, "start": start, "replicas": replicas, "engine": engine, "seed": seed}
-    settings |= {"points": points, "burn_in": burn_in}
-    profiles = {"correlations": correlations, "profile": not no_profile}
-    how = {"workers": workers, "scheduler": scheduler, "out": out, "checkpoint_every": checkpoint_every}
-    transient.transient(system, settings | profiles, how, overwrite, as_json)
 
 
-@app.command()
+@command
 def serve(
     port: Annotated[str, option("N", "Port on 127.0.0.1.")] = "8765",
     bath_class: BathClass = None,
     tracer_class: TracerClass = None,
 ) -> None:
     """Open the interactive page."""
-    from driven_tracers.app.commands import server
-
-    server.serve(port, bath_class, tracer_class)
 
 
 def main() -> None:

@@ -1,8 +1,11 @@
 """`reproduce`."""
 
+import sys
 from itertools import count
 from pathlib import Path
 from typing import Any
+
+import pandas as pd
 
 from driven_tracers.analysis.claims import reproduce as claims
 from driven_tracers.analysis.execution.progress import bar
@@ -12,21 +15,24 @@ from driven_tracers.app.formatting import plain, with_error
 _WIDTH = 100  # characters, away from a terminal
 
 
-def reproduce(out: Path | None, channels: bool, overwrite: bool, seed: Any, workers: Any, as_json: bool) -> bool:
-    """Returns whether every claim passed."""
+def reproduce(out: Path | None, channels: bool, overwrite: bool, as_json: bool, **how: Any) -> None:
     if out is None:
         stem = "channels" if channels else "paper"
         names = (Path("results", stem if n == 1 else f"{stem}-{n}") for n in count(1))
         out = next(name for name in names if overwrite or not name.exists())
     with bar("Checking the claims") as progress:
-        table = claims.reproduce(
-            out, channels=channels, seed=seed, workers=workers, overwrite=overwrite, progress=progress
-        )
+        table = claims.reproduce(out, channels=channels, overwrite=overwrite, progress=progress, **how)
     passed = bool(table["passed"].all())
     if as_json:
         rows = table.drop(columns="seed").to_dict("records")
         terminal.print_json({"claims": rows, "passed": passed, "seed": table["seed"].iloc[0], "out": str(out)})
-        return passed
+    else:
+        _print_claims(table, channels, out)
+    if not passed:
+        sys.exit(1)
+
+
+def _print_claims(table: pd.DataFrame, channels: bool, out: Path) -> None:
     terminal.print_table(
         ("claim: the number shown", table["name"].mask(table["beyond_paper"] & (not channels), table["name"] + " *")),
         ("measured", map(with_error, table["measured"], table["error"])),
@@ -38,7 +44,5 @@ def reproduce(out: Path | None, channels: bool, overwrite: bool, seed: Any, work
         terminal.say(f"Failed: {row.name}. It requires: {row.criterion}.", _WIDTH)
     if not channels:
         terminal.say("'paper' is its large-ring value. Rows marked * go beyond the paper, and show their law there.")
-    terminal.say(
-        f"{table['passed'].sum()} of {len(table)} claims pass with seed {seed}. Criteria, figures and data: {out}"
-    )
-    return passed
+    passed, seed = table["passed"].sum(), table["seed"].iloc[0]
+    terminal.say(f"{passed} of {len(table)} claims pass with seed {seed}. Criteria, figures and data: {out}")

@@ -12,20 +12,19 @@ from driven_tracers.analysis.theory.registry import expected_relaxation
 from driven_tracers.app.commands import terminal
 from driven_tracers.app.formatting import plain
 from driven_tracers.model.inputs import rounded
-from driven_tracers.model.systems.system import FiniteSystem
 
 if TYPE_CHECKING:
     from driven_tracers.analysis.storage.folder import Folder
 
 
-def run(ring: FiniteSystem, settings: dict[str, Any], how: dict[str, Any], as_json: bool) -> None:
-    request = RunRequest.of(ring, **settings)
-    with terminal.library_messages(), open_session(request, settings["seed"] is None, **how) as session:
+def run(options: dict[str, Any], as_json: bool, **given: Any) -> None:
+    ring = terminal.system_from(options)
+    with terminal.library_messages(), open_session(RunRequest, ring, **given) as session:
         plan = session.request.plan
-        _announce(plan, settings)
-        if how["workers"] is not None and session.cores != 1 and plan.engine == "agents":
+        _announce(plan, [name for name in vars(plan) if given.get(name, "") is None])
+        if given["workers"] is not None and session.cores != 1 and plan.engine == "agents":
             terminal.note("Note: the agents engine uses one core; a sweep over seeds uses them all.")
-        session.name_idle_threads(chosen=bool(settings["replicas"] or how["workers"]))
+        session.name_idle_threads(chosen=bool(given["replicas"] or given["workers"]))
         with bar("Simulating") as progress:
             measurement = session.run(progress)
         with terminal.waiting_for_the_theory(ring):
@@ -38,8 +37,7 @@ def run(ring: FiniteSystem, settings: dict[str, Any], how: dict[str, Any], as_js
                 _print(measurement, plan)
         finally:  # also if the output goes to a pipe that was closed
             if session.folder:
-                session.store(measurement)
-                _draw(session.folder, session.stored or session.request.name, measurement)
+                _draw(measurement, session.folder, session.store(measurement))
 
 
 def _print(measurement: Measurement, plan: Plan) -> None:
@@ -49,16 +47,13 @@ def _print(measurement: Measurement, plan: Plan) -> None:
     terminal.say(f"Repeat with: {plan.command()}")
 
 
-def _announce(plan: Plan, settings: dict[str, Any]) -> None:
-    ring = plan.ring
-    if chosen := [name for name, value in settings.items() if value is None]:
-        values = ", ".join(f"{name.replace('_', '-')} {plain(getattr(plan, name), 12)}" for name in chosen)
-        terminal.note(
-            f"Chose {values}. The {ring.kind} relaxes in a time of about {rounded(expected_relaxation(ring)):g}."
-        )
+def _announce(plan: Plan, chosen: list[str]) -> None:
+    if values := ", ".join(f"{name.replace('_', '-')} {plain(getattr(plan, name), 12)}" for name in chosen):
+        relaxation = rounded(expected_relaxation(plan.ring))
+        terminal.note(f"Chose {values}. The {plan.ring.kind} relaxes in a time of about {relaxation:g}.")
 
 
-def _draw(folder: "Folder", point: str, measurement: Measurement) -> None:
+def _draw(measurement: Measurement, folder: "Folder", point: str) -> None:
     from driven_tracers.analysis.plots.figures import save_figure  # matplotlib is slow to import
     from driven_tracers.analysis.plots.profiles import profile_panels
 

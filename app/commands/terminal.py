@@ -18,7 +18,15 @@ from driven_tracers.analysis.statistics.estimates import QUANTITIES, quantities_
 from driven_tracers.analysis.theory.registry import THEORIES, ask, theories_of
 from driven_tracers.app.formatting import MISSING, plain, with_error
 from driven_tracers.app.streams import as_printed, terminal_width, wrapped
+from driven_tracers.model.inputs import InputError
+from driven_tracers.model.systems.options import system_from_options
 from driven_tracers.model.systems.system import System
+
+
+def system_from(options: dict[str, Any], stationary: bool = True) -> Any:
+    if stationary and options.get("line"):
+        raise InputError("this command needs a ring or a channel; only transient takes --line", "line")
+    return system_from_options(options, lambda name: f"--{name.replace('_', '-')}")
 
 
 def note(text: str) -> None:

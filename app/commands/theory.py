@@ -12,7 +12,8 @@ from driven_tracers.app.formatting import plain
 from driven_tracers.model.inputs import InputError, rounded
 
 
-def theory(system: Any, as_json: bool) -> None:
+def theory(options: dict[str, Any], as_json: bool) -> None:
+    system = terminal.system_from(options)
     if reason := missing_theory(system):
         terminal.note(f"Note: {reason}.")
     with terminal.waiting_for_the_theory(system):

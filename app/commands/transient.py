@@ -19,7 +19,6 @@ from driven_tracers.app.commands import terminal
 from driven_tracers.app.formatting import plain, with_error
 from driven_tracers.model.engine.observables import MAX_PAIRED
 from driven_tracers.model.inputs import rounded
-from driven_tracers.model.systems.system import System
 
 _FIGURES = ("transient", "cumulants", "distribution", "correlations", "current")
 _FIGURE_FILES = [f"{name}.{suffix}" for name in _FIGURES for suffix in ("png", "pdf")]
@@ -31,22 +30,21 @@ def _files() -> list[str]:
     return ["transient.json", *(f"{name}.csv" for name in TABLES), *_FIGURE_FILES]
 
 
-def transient(system: System, settings: dict[str, Any], how: dict[str, Any], overwrite: bool, as_json: bool) -> None:
-    request = TransientRequest.of(system, **settings)
-    with terminal.library_messages(), open_session(request, settings["seed"] is None, **how) as session:
+def transient(options: dict[str, Any], no_profile: bool, overwrite: bool, as_json: bool, **given: Any) -> None:
+    system, given["profile"] = terminal.system_from(options, stationary=False), not no_profile
+    with terminal.library_messages(), open_session(TransientRequest, system, **given) as session:
         if out := session.folder and session.folder.path:
             prepare_outputs(out, _files(), overwrite or _is_its_own(out, session.request, session.stored))
         if system.tracers > MAX_PAIRED:
             terminal.note(f"Note: only the first {MAX_PAIRED} tracers get distributions and covariances.")
-        session.name_idle_threads(chosen=bool(settings["replicas"] or how["workers"]))
+        session.name_idle_threads(chosen=bool(given["replicas"] or given["workers"]))
         with bar("Simulating") as progress:
             result = session.run(progress)
         try:
             (_print_json if as_json else _print_tables)(result)
         finally:  # also if the output goes to a pipe that was closed
             if out:
-                session.store(result)
-                _write(result, out, session.stored or session.request.name)
+                _write(result, out, session.store(result))
                 terminal.note(f"Figures and tables: {out}")
 
 

@@ -1,32 +1,33 @@
 """`fit`."""
 
 from pathlib import Path
+from typing import Any
 
 from driven_tracers.analysis.profile_reader.reader import describe_left_out, reading_of
 from driven_tracers.analysis.statistics.given_profile import fit_checked, whose
 from driven_tracers.analysis.theory.registry import missing_theory
 from driven_tracers.app.commands import terminal
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.systems.ring import Ring
 
 
-def fit(path: Path, columns: str | None, ring: Ring | None, tracer: str | None, as_json: bool) -> None:
-    profile, used, left_out, notes = reading_of(path, columns)
+def fit(profile: Path, options: dict[str, Any], columns: str | None, tracer: str | None, as_json: bool) -> None:
+    ring = terminal.system_from(options) if options else None
+    table, used, left_out, notes = reading_of(profile, columns)
     names = (
         f"{role} = column {key}" if isinstance(key, int) else f"{role} = {key!r}" for role, key in used.items() if key
     )
     account = [f"Columns: {', '.join(names)}.", *(f"Note: {note}." for note in (*notes, *describe_left_out(left_out)))]
     try:
-        result = fit_checked(profile, ring, number := whose(profile, ring, tracer))
+        result = fit_checked(table, ring, number := whose(table, ring, tracer))
     except InputError as error:  # what was read may explain it
-        raise InputError(" ".join([f"{path}: {error}.", *account]), error.field) from None
+        raise InputError(" ".join([f"{profile}: {error}.", *account]), error.field) from None
     for line in account:
         (terminal.note if as_json else terminal.say)(line)
-    points, weighted = int(result["points"]), "error" in profile
+    points, weighted = int(result["points"]), "error" in table
     if ring is not None and (reason := missing_theory(ring)):
         terminal.note(f"Note: {reason}.")
-    if points < len(profile):
-        notes.append(f"only the {points} of {len(profile)} points inside tracer {number}'s own group are fitted")
+    if points < len(table):
+        notes.append(f"only the {points} of {len(table)} points inside tracer {number}'s own group are fitted")
         terminal.note(f"Note: {notes[-1]}.")
     if misfit := result.attrs["misfit"]:
         notes.append(misfit)

@@ -1,5 +1,6 @@
 """`sweep`."""
 
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -13,23 +14,25 @@ from driven_tracers.app.commands import terminal
 from driven_tracers.app.formatting import plain, with_error
 
 
-def sweep(file: Path, out: Path | None, workers: Any, scheduler: str | None, every: Any, as_json: bool) -> bool:
-    """Returns whether every point succeeded."""
+def sweep(file: Path, out: Path | None, as_json: bool, **how: Any) -> None:
     try:
         with terminal.library_messages(), bar("Sweeping") as progress:
-            summary = run_sweep(
-                file, out, workers=workers, scheduler=scheduler, checkpoint_every=every, progress=progress
-            )
+            summary = run_sweep(file, out, progress=progress, **how)
     except (KeyboardInterrupt, SystemExit, ConnectionError):
         if out:
             terminal.note("Finished points are kept; the same command resumes.")
         raise
-    kind, outcome = (RUNS, "verdict") if "verdict" in summary else (TRANSIENTS, "status")
-    counts = summary[outcome].fillna("failed").value_counts()
     if as_json:
         terminal.print_json({"points": summary.to_dict("records")})
-        return "failed" not in counts
-    outcomes = ", ".join(f"{name}: {count}" for name, count in counts.items())
+    else:
+        _print_outcomes(summary, out)
+    if (summary["status"] == "failed").any():
+        sys.exit(1)
+
+
+def _print_outcomes(summary: pd.DataFrame, out: Path | None) -> None:
+    kind, outcome = (RUNS, "verdict") if "verdict" in summary else (TRANSIENTS, "status")
+    outcomes = ", ".join(f"{name}: {n}" for name, n in summary[outcome].fillna("failed").value_counts().items())
     if out:
         terminal.say(f"{len(summary)} points in {out.expanduser() / kind.summary} ({outcomes})")
     else:
@@ -37,7 +40,6 @@ def sweep(file: Path, out: Path | None, workers: Any, scheduler: str | None, eve
         terminal.say(f"{len(summary)} points ({outcomes}). --json gives every column, and --out DIR stores them.")
     if summary["sweep_seed"].nunique() == 1:
         print(f"Seed of the sweep: {summary['sweep_seed'].iloc[0]}")
-    return "failed" not in counts
 
 
 def _print_points(summary: pd.DataFrame, outcome: str) -> None:
