@@ -1,7 +1,7 @@
 """How tracers get going from a given start, on a ring or on the infinite line."""
 
 import logging
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import count
@@ -48,9 +48,9 @@ def run_transient(
     run_state = _opening_state(plan, layout, checkpointer)
     shared: StateDict = {"lattice": plan.lattice, "choice": layout.choice, "start": plan.start, "time": plan.end}
     if "centres" not in run_state:  # one replica more, which is not counted, shows where the displacements will lie
-        first = Ensemble(partial(_first_path, plan), replicas=1, seed=seeds.derive(plan.seed, 0, 0), **shared)
+        first = Ensemble(partial(_sums, plan, 0), replicas=1, seed=seeds.derive(plan.seed, 0, 0), **shared)
         waiting = None if progress is None else lambda _fraction: progress(0.0)
-        run_ensemble(first, lambda _, found: run_state.update(found), run_state, workers, waiting, checkpointer)
+        run_ensemble(first, partial(_note_centres, run_state), run_state, workers, waiting, checkpointer)
         run_state["done"] = 0
     blocks = run_state["blocks"] = {
         str(n): Sums(run_state.get("blocks", {}).get(str(n), {})) for n in range(layout.blocks)
@@ -118,49 +118,35 @@ def _opening_state(plan: TransientPlan, layout: Layout, checkpointer: Checkpoint
     return run_state | fresh | {"done": before // layout.size}
 
 
-def _burn_in(plan: TransientPlan, simulator: Simulator, state: StateDict) -> Generator[float, None, None]:
-    """Afterwards the state has the tracers' `origins`, as [1, replica, tracer]."""
+def _note_centres(run_state: StateDict, _number: int, sums: StateDict) -> None:
+    """The sums of a single replica's first powers are its paths."""
+    run_state["centres"] = np.concatenate(
+        [sums[name][1] for name in ("powers", "current_powers") if name in sums]
+    ).astype(int)
+
+
+def _sums(plan: TransientPlan, centres: Ints | int, simulator: Simulator, state: StateDict) -> Running:
+    """The paths are each tracer's displacement, and then on the line the current. They count from their `centres`."""
+    cursor, parts, tracers = state.setdefault("cursor", {}), state.setdefault("parts", {}), plan.system.tracers
     if "origins" not in state:
         if plan.burn_in:
-            yield from simulator.run_through(np.array([plan.burn_in]), cursor=state.setdefault("cursor", {}))
+            yield from simulator.run_through(np.array([plan.burn_in]), cursor=cursor)
         state["origins"] = simulator.look().tracers.copy()
-
-
-def _first_path(plan: TransientPlan, simulator: Simulator, state: StateDict) -> Running:
-    """The first replica's `_paths`, as [path, time]."""
-    yield from _burn_in(plan, simulator, state)
-    state.setdefault("path", np.zeros((plan.system.tracers + plan.has_current, 0), int))
-
-    def watch(_when: Floats, seen: Snapshots) -> None:
-        state["path"] = np.concatenate((state["path"], _paths(plan, seen, state["origins"])[..., 0]), axis=1)
-
-    yield from simulator.run_through(np.add(plan.burn_in, plan.times), watch, cursor=state.setdefault("cursor", {}))
-    return {"centres": state["path"]}
-
-
-def _paths(plan: TransientPlan, seen: Snapshots, origins: Ints) -> Ints:
-    """Each tracer's displacement, and after them on the line the current, as [path, snapshot, replica]."""
-    moved = (seen.tracers - origins).transpose(2, 0, 1)
-    return (
-        np.concatenate((moved, seen.current(np.ascontiguousarray(moved[0]))[np.newaxis])) if plan.has_current else moved
-    )
-
-
-def _sums(plan: TransientPlan, centres: Ints, simulator: Simulator, state: StateDict) -> Running:
-    yield from _burn_in(plan, simulator, state)
-    origins, parts = state["origins"], state.setdefault("parts", {})
-    moved = state.setdefault("moved", np.zeros((*centres.shape, simulator.replicas), int))
-    times = np.add(plan.burn_in, plan.times)
+        state["moved"] = np.zeros((tracers + plan.has_current, len(plan.times), simulator.replicas), int)
+        state["moved"] -= np.expand_dims(centres, -1)
+    times, moved = np.add(plan.burn_in, plan.times), state["moved"]
     profiles = Profiles(plan.correlations, plan.distances) if plan.profile else None
 
     def watch(when: Floats, seen: Snapshots) -> None:
         first = int(np.searchsorted(times, when[0]))
-        now = slice(first, first + when.size)
-        np.subtract(_paths(plan, seen, origins), centres[:, now, np.newaxis], out=moved[:, now])
+        now, displacements = slice(first, first + when.size), (seen.tracers - state["origins"]).transpose(2, 0, 1)
+        moved[:tracers, now] += displacements
+        if plan.has_current:
+            moved[-1, now] += seen.current(np.ascontiguousarray(displacements[0]))
         for name, sums in observe("at_each_time", seen, moved[0, now], profiles).items():
             parts.setdefault(name, {})[str(first)] = sums
 
-    yield from simulator.run_through(times, watch, cursor=state.setdefault("cursor", {}))
-    found = observe("of_paths", moved[: plan.system.tracers])
+    yield from simulator.run_through(times, watch, cursor=cursor)
+    found = observe("of_paths", moved[:tracers])
     found |= observe("of_currents", moved[-1:]) if plan.has_current else {}
     return found | {name: np.concatenate(list(sums.values())) for name, sums in parts.items()}

@@ -9,7 +9,7 @@ import time
 from pathlib import Path
 
 from driven_tracers.analysis.runs.ensemble import JobQueue
-from driven_tracers.analysis.runs.transient import _first_path
+from driven_tracers.analysis.runs.transient import _sums
 
 advance, done = JobQueue.advance, []
 
@@ -22,7 +22,8 @@ def allowance():
 
 
 def advance_with_a_brake(queue, stopped):
-    if getattr(queue.ensemble.job, "func", None) is _first_path:  # what precedes a transient is not its work
+    is_transient = getattr(queue.ensemble.job, "func", None) is _sums
+    if is_transient and queue.ensemble.replicas == 1:  # the replica that precedes a transient is not its work
         advance(queue, stopped)
         return
     counted = queue.covered
