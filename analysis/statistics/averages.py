@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from driven_tracers.analysis.statistics import batching, diffusion_estimator, rare
-from driven_tracers.analysis.statistics.errors import MIN_BATCHES, Estimate, Function, Jackknife
+from driven_tracers.analysis.statistics.errors import MIN_BATCHES, Estimate, Function
 from driven_tracers.analysis.statistics.samples import Samples
 from driven_tracers.analysis.theory.foresight import Foresight
 from driven_tracers.analysis.theory.registry import ask, expected_relaxation
@@ -61,7 +61,7 @@ class Averages:
     unsettled = ""  # why they do not describe one stationary state; `stationarity.py` finds that out
 
     def __init__(self, samples: Samples) -> None:
-        self.samples, ring, self.sums = samples, samples.ring, dict(samples.sums)
+        self.samples, ring, self.sums, self._blocks = samples, samples.ring, dict(samples.sums), samples.shape[0]
         if "density_map" in self.sums:  # the profile is then that of the first tracer's own lane
             lanes = self.sums["density_map"] = self.sums["density_map"].reshape(*samples.shape, ring.sites, -1)
             self.sums["particles"] = lanes[:, :, np.newaxis, 1:, 0]
@@ -75,10 +75,7 @@ class Averages:
         self.velocities, self.velocity_resolutions = self._velocities()
 
     def _cut_into_batches(self, relaxation: float) -> None:
-        samples, self.relaxation = self.samples, relaxation
-        firsts = batching.first_bins(samples.sums["replica_time"], samples.time, relaxation)
-        self._blocks, self._per_block = samples.shape[0], firsts.size
-        self.batches = Jackknife({name: batching.into_batches(sums, firsts) for name, sums in self.sums.items()})
+        self.relaxation, self.batches = relaxation, batching.Batches(self.sums, self.samples.time, relaxation)
 
     @property
     def foresight(self) -> Foresight:
@@ -110,8 +107,7 @@ class Averages:
 
     def estimate(self, function: Function, weight: str = "snapshots", slow_share: float = 1) -> Estimate:
         """Any smooth function of the named sums, with its error."""
-        factor = batching.short_batch_factor(self._per_block, self.samples.time, self.relaxation, slow_share)
-        return self.batches.estimate(function, weight).widened(factor)
+        return self.batches.average(function, weight, slow_share)
 
     def density(self, tracer: int, of: str = "particles") -> Estimate:
         """At distance 1..L−1: of all "particles", of the tracer's "own_group", or of the "next_tracer"."""
@@ -139,7 +135,7 @@ class Averages:
         if self.unsettled:
             return self.unsettled
         uneven = self._too_few_batches("replica_time") or self._too_few_batches("snapshots")
-        if uneven or self._blocks * self._per_block < MIN_BATCHES:
+        if uneven or self._blocks * self.batches.firsts.size < MIN_BATCHES:
             return f"errors need at least {MIN_BATCHES} samples, spread over the time"
         if self._trace_of_start() and (reason := self._shorter_than(self._time_for_verdict())):
             return reason  # the averages then describe the start, however little they scatter

@@ -1,10 +1,11 @@
 """How long a stretch of one run must be to count as independent of the next."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
-from driven_tracers.analysis.statistics.errors import MIN_BATCHES
+from driven_tracers.analysis.statistics.errors import MIN_BATCHES, Estimate, Function, Jackknife
 from driven_tracers.model.arrays import Floats, Ints
 
 _MAX_BATCHES = 64  # more would hardly sharpen the error
@@ -68,14 +69,21 @@ def equal_parts(times: Floats, parts: int, to_whole: np.ufunc = np.rint) -> Ints
     return np.unique(to_whole(marks.round(6)).astype(np.int64))  # so that rounding errors decide nothing
 
 
-def short_batch_factor(per_block: int, time: float, relaxation: float, slow_share: float) -> float:
-    """Batches of b relaxation times miss (1 − e^−b)/b of the slowest mode's variance. This factor restores it to
-    the error of a series that owes `slow_share` of its variance to that mode."""
-    b = max(time / (per_block * relaxation), _SHORTEST_BATCH)
-    return 1.0 if per_block == 1 else (1 + slow_share * math.expm1(-b) / b) ** -0.5
+class Batches(Jackknife):
+    """Sums given as [jackknife block, time bin, ...], added up over stretches that are long beside the `relaxation`.
 
+    The sum "replica_time" weighs the bins, which together cover the `time`.
+    """
 
-def into_batches(sums: Floats, firsts: Ints) -> Floats:
-    """Add up [jackknife block, time bin, ...] into [batch, ...]."""
-    merged = sums if firsts.size == sums.shape[1] else np.add.reduceat(sums, firsts, axis=1)
-    return merged.reshape(len(sums) * firsts.size, *sums.shape[2:])
+    def __init__(self, sums: Mapping[str, Floats], time: float, relaxation: float) -> None:
+        self.firsts = firsts = first_bins(sums["replica_time"], time, relaxation)
+        self._length = max(time / (firsts.size * relaxation), _SHORTEST_BATCH)  # in relaxation times
+        if firsts.size < sums["replica_time"].shape[1]:
+            sums = {name: np.add.reduceat(each, firsts, axis=1) for name, each in sums.items()}
+        super().__init__({name: x.reshape(len(x) * firsts.size, *x.shape[2:]) for name, x in sums.items()})
+
+    def average(self, function: Function, weight: str = "snapshots", slow_share: float = 1) -> Estimate:
+        """Batches of b relaxation times miss (1 − e^−b)/b of the slowest mode's variance. That is restored to the
+        error of a series that owes `slow_share` of its variance to that mode."""
+        missed = -math.expm1(-self._length) / self._length if self.firsts.size > 1 else 0.0
+        return self.estimate(function, weight).widened((1 - slow_share * missed) ** -0.5)

@@ -12,7 +12,6 @@ from driven_tracers.analysis.statistics import batching
 from driven_tracers.analysis.statistics.averages import Averages
 from driven_tracers.analysis.statistics.batching import equal_parts, row_weights
 from driven_tracers.analysis.statistics.diffusion_estimator import Steps, choose_lag
-from driven_tracers.analysis.statistics.errors import Jackknife
 from driven_tracers.analysis.statistics.measurement import Measurement, averages_of
 from driven_tracers.analysis.statistics.readings import missing
 from driven_tracers.analysis.statistics.rows import TIME_ROUNDING, Rows, Run, as_numbers, require_replicas, split_runs
@@ -142,16 +141,13 @@ def time_average(cells: pd.Series, times: Floats, averages: Averages) -> dict[st
 
     is_known = np.isfinite(values)
     known = np.where(is_known, values, 0)
-    sums = {"total": binned(known), "known": binned(is_known), "rows": binned(np.ones(times.size))}
+    sums = {"total": binned(known), "known": binned(is_known), "replica_time": binned(np.ones(times.size))}
     series = np.divide(sums["total"], sums["known"], out=np.zeros_like(sums["total"]), where=sums["known"] > 0)
     time, entries = averages.samples.time, series.reshape(edges.size - 1, -1).T
     measured = max(batching.correlation_time(entry[np.newaxis]) for entry in entries) * time / (edges.size - 1)
     relaxation, reason = max(measured, averages.relaxation), averages.why_no_errors()
     if not reason and time < batching.shortest_time(1, relaxation):
         reason = f"the reporter stays correlated for about {rounded(measured):g}, so a time of {time:g} is too short"
-    firsts = batching.first_bins(sums["rows"], time, relaxation)
-    batches = Jackknife({name: batching.into_batches(each, firsts) for name, each in sums.items()})
     with np.errstate(invalid="ignore"):
-        mean = batches.estimate(lambda totals: totals["total"] / totals["known"], "rows")
-    widened = mean.widened(batching.short_batch_factor(firsts.size, time, relaxation, 1))
-    return widened.fields(np.abs(known - mean.value * is_known).max(axis=0) / times.size, reason)
+        mean = batching.Batches(sums, time, relaxation).average(lambda x: x["total"] / x["known"], "replica_time")
+    return mean.fields(np.abs(known - mean.value * is_known).max(axis=0) / times.size, reason)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import stdtr
 
-from driven_tracers.analysis.statistics import batching, rare
+from driven_tracers.analysis.statistics import rare
 from driven_tracers.analysis.statistics.averages import Averages
 from driven_tracers.analysis.statistics.comparisons import stretches
 from driven_tracers.analysis.statistics.errors import FALSE_ALARM, MIN_BATCHES
@@ -60,10 +60,8 @@ def _why_still_changing(averages: Averages) -> str:
 
 def _chance_of_no_change(averages: Averages, total: Floats, weight: Floats) -> float:
     """By Student's test: between the halves of many independent blocks, or else of the first batches."""
-    times, blocks = averages.sums["replica_time"], len(total)
-    firsts = batching.first_bins(times, averages.samples.time, averages.relaxation)
-    if blocks >= MIN_BATCHES:
-        firsts = np.unique([0, times.shape[1] // 2])
+    blocks, time_bins = total.shape
+    firsts = np.unique([0, time_bins // 2]) if blocks >= MIN_BATCHES else averages.batches.firsts
     if firsts.size < 2:
         return 1.0
     means = np.add.reduceat(total, firsts, axis=1) / np.add.reduceat(weight, firsts, axis=1)
