@@ -226,7 +226,6 @@ class AttemptSimulator(HeightSimulator):
         self._state |= {
             "heights": aligned_zeros((ring.particles, self.columns), self.height_type),
             "origins": np.zeros(replicas, np.int64),  # the first particle's height, not wrapped
-            "clock_key": np.zeros(1, np.uint64),
         }
 
     def _place(self, positions: Array, rng: np.random.Generator) -> None:

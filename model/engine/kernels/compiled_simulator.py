@@ -11,7 +11,7 @@ from numpy.typing import DTypeLike
 from driven_tracers.model.arrays import Array, Ints
 from driven_tracers.model.engine.kernel_choice import KernelChoice
 from driven_tracers.model.engine.kernels.height_snapshots import HeightSnapshots
-from driven_tracers.model.engine.kernels.rng import seeded_state
+from driven_tracers.model.engine.kernels.rng import U, seeded_state
 from driven_tracers.model.engine.simulator import Simulator
 from driven_tracers.model.engine.snapshots import Snapshots
 from driven_tracers.model.inputs import InputError
@@ -28,7 +28,7 @@ class CompiledSimulator(Simulator):
         if numba.config.DISABLE_JIT:
             raise InputError("the compiled engine cannot run while NUMBA_DISABLE_JIT is set; unset that variable")
         super().__init__(lattice, choice, replicas)
-        self._state: dict[str, Array] = {"time": np.zeros(1)}
+        self._state: dict[str, Array] = {"time": np.zeros(1), "rng_state": np.zeros(4, U), "clock_key": np.zeros(1, U)}
 
     @property
     def time(self) -> float:
@@ -47,10 +47,6 @@ class HeightSimulator(CompiledSimulator):
 
     height_type: DTypeLike
 
-    def __init__(self, lattice: Lattice, choice: KernelChoice, replicas: int) -> None:
-        super().__init__(lattice, choice, replicas)
-        self._state["rng_state"] = np.zeros(4, np.uint64)
-
     def begin(self, start: Start, seed: int) -> None:
         rng, sites = np.random.default_rng(seed), np.empty((self.replicas, self.ring.particles), dtype=np.int32)
         for row in sites:
@@ -59,8 +55,7 @@ class HeightSimulator(CompiledSimulator):
 
     def place(self, positions: Array, rng: np.random.Generator, time: float = 0.0) -> None:
         """Give each replica a row of unwrapped `positions`. All first tracers must have the same."""
-        self._state["time"][0] = time
-        self._state["rng_state"][:] = seeded_state(np.random.SeedSequence(rng.integers(2**32, size=4)))
+        self._state["time"][0], self._state["rng_state"][:] = time, seeded_state(rng)
         self._place(positions, rng)
 
     def _blank(self, snapshots: int) -> tuple[Array, Ints]:

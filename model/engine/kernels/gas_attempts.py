@@ -193,8 +193,6 @@ class GasAttemptSimulator(CompiledSimulator):
             "grid": np.full(self._gas.volume, HOLE, np.uint32),
             "places": np.zeros(listed + 1, np.uint32),
             "moved": np.zeros(tracers, np.int64),  # the unwrapped positions along the drive
-            "rng_state": np.zeros(4, U),
-            "clock_key": np.zeros(1, U),
         }
 
     def begin(self, start: Start, seed: int) -> None:
@@ -204,7 +202,7 @@ class GasAttemptSimulator(CompiledSimulator):
         species[: listed.size] += _SLOT * np.arange(1, listed.size + 1)
         state["grid"][sites], state["places"][1:] = species, listed
         state["moved"][:] = sites[: state["moved"].size] // self.ring.lanes
-        state["rng_state"][:] = seeded_state(np.random.SeedSequence(rng.integers(2**32, size=4)))
+        state["rng_state"][:] = seeded_state(rng)
         state["clock_key"][0] = rng.integers(2**64, dtype=U)
 
     def _run(self, times: Floats, particles: Array, tracers: Ints, flux: bool) -> Mapping[str, ArrayLike]:

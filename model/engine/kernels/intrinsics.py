@@ -13,17 +13,17 @@ from numba.extending import intrinsic
 from driven_tracers.model.engine.kernel_choice import SIMD_WIDTH
 
 
-def _row(context: Any, builder: Any, signature: Any, heights: Any, index: Any) -> Any:
-    """A pointer to `heights[index]` as one vector."""
+def row_at(context: Any, builder: Any, signature: Any, array: Any, index: Any, width: int = SIMD_WIDTH) -> Any:
+    """A pointer to row number `index` of a contiguous array, as one vector."""
     array_type = signature.args[0]
-    data = context.make_array(array_type)(context, builder, heights).data
-    vector = ir.VectorType(context.get_data_type(array_type.dtype), SIMD_WIDTH)
+    data = context.make_array(array_type)(context, builder, array).data
+    vector = ir.VectorType(context.get_data_type(array_type.dtype), width)
     return builder.gep(builder.bitcast(data, vector.as_pointer()), [index])
 
 
-def _broadcast(builder: Any, value: Any) -> Any:
-    first = builder.insert_element(ir.VectorType(value.type, SIMD_WIDTH)(ir.Undefined), value, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), SIMD_WIDTH)(None))
+def broadcast(builder: Any, value: Any, width: int = SIMD_WIDTH) -> Any:
+    first = builder.insert_element(ir.VectorType(value.type, width)(ir.Undefined), value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), width)(None))
 
 
 def _resized(builder: Any, row: Any, kind: Any) -> Any:
@@ -51,8 +51,8 @@ def simd_open(_typing: Any, heights: Any, behind: Any, ahead: Any, seam: Any) ->
     """A word whose bit r is `heights[ahead, r] + seam != heights[behind, r]`."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        low, high = (builder.load(_row(context, builder, signature, args[0], i), align=1) for i in args[1:3])
-        seams = _broadcast(builder, args[3])
+        low, high = (builder.load(row_at(context, builder, signature, args[0], i), align=1) for i in args[1:3])
+        seams = broadcast(builder, args[3])
         return builder.bitcast(builder.icmp_unsigned("!=", builder.add(high, seams), low), ir.IntType(SIMD_WIDTH))
 
     return types.uint64(heights, types.intp, types.intp, heights.dtype), emit
@@ -63,7 +63,7 @@ def simd_shift(_typing: Any, heights: Any, particle: Any, right: Any, left: Any)
     """Add bit r of `right` to `heights[particle, r]`, and take bit r of `left` from it."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        pointer = _row(context, builder, signature, args[0], args[1])
+        pointer = row_at(context, builder, signature, args[0], args[1])
         row = builder.load(pointer, align=1)
         up, down = (builder.zext(replica_bits(context, builder, word, row.type), row.type) for word in args[2:])
         builder.store(builder.sub(builder.add(row, up), down), pointer, align=1)
@@ -94,17 +94,17 @@ def simd_hop(
     side = mask_side(right.bitwidth)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        pointers = [_row(context, builder, signature, args[0], index) for index in args[1:4]]
+        pointers = [row_at(context, builder, signature, args[0], index) for index in args[1:4]]
         low, own, high = (builder.load(pointer, align=1) for pointer in pointers)
         row, widest = own.type, own.type([side - 1] * SIMD_WIDTH)
 
         def gap(first: Any, second: Any, seam: Any) -> Any:
-            holes = builder.sub(builder.add(second, _broadcast(builder, seam)), first)
+            holes = builder.sub(builder.add(second, broadcast(builder, seam)), first)
             return builder.select(builder.icmp_unsigned("<", holes, widest), holes, widest)
 
         bit = builder.add(builder.mul(gap(own, high, args[5]), row([side] * SIMD_WIDTH)), gap(low, own, args[4]))
         heads = replica_bits(context, builder, args[6], row)
-        masks = builder.select(heads, *(_broadcast(builder, mask) for mask in args[7:]))
+        masks = builder.select(heads, *(broadcast(builder, mask) for mask in args[7:]))
         shifted = _resized(builder, builder.lshr(masks, _resized(builder, bit, masks.type)), row)
         hops = builder.and_(shifted, row([1] * SIMD_WIDTH))
         builder.store(builder.select(heads, builder.add(own, hops), builder.sub(own, hops)), pointers[1], align=1)
@@ -133,11 +133,7 @@ def either(_typing: Any, condition: Any, yes: Any, no: Any) -> Any:
 @intrinsic
 def lowest_bit(_typing: Any, word: Any) -> Any:
     """The number of the lowest bit that is set."""
-
-    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        return builder.cttz(args[0], ir.IntType(1)(1))
-
-    return types.int64(types.uint64), emit
+    return types.int64(types.uint64), lambda _context, builder, _types, args: builder.cttz(args[0], ir.IntType(1)(1))
 
 
 @intrinsic

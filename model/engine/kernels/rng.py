@@ -17,9 +17,9 @@ _NEAR_ZERO = 2.0**-16  # above it, a uniform float has 53 − 16 bits, which are
 Shape = tuple[int, ...]  # a tuple, so that numba compiles a kernel for its number of axes
 
 
-def seeded_state(seed: np.random.SeedSequence) -> Array:
-    """The state from which `sfc64` gives the same words as NumPy's SFC64."""
-    return np.array(np.random.SFC64(seed).state["state"]["state"], dtype=U)
+def seeded_state(rng: np.random.Generator) -> Array:
+    """The state from which `sfc64` gives the same words as NumPy's SFC64, with a seed that `rng` draws."""
+    return np.array(np.random.SFC64(rng.integers(2**32, size=4)).state["state"]["state"], dtype=U)
 
 
 @inline

@@ -12,6 +12,7 @@ from numba import types
 from numba.extending import intrinsic, models, overload, register_model
 
 from driven_tracers.model.engine.kernel_choice import MULTISPIN_WIDTH
+from driven_tracers.model.engine.kernels.intrinsics import broadcast, row_at
 
 WORDS = MULTISPIN_WIDTH // 64
 _VECTOR = ir.VectorType(ir.IntType(64), WORDS)
@@ -25,17 +26,12 @@ class _RowType(types.Type):
 _ROW = _RowType()
 
 
-def _pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, args[0]).data
-    return builder.gep(builder.bitcast(data, _VECTOR.as_pointer()), [args[1]])
-
-
 @intrinsic
 def get(_typing: Any, array: Any, index: Any) -> Any:
     """Row number `index` of a contiguous array, counted through all its other axes."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_pointer(context, builder, signature, args), align=8)
+        return builder.load(row_at(context, builder, signature, *args[:2], WORDS), align=8)
 
     return (_ROW(array, types.intp), emit) if array.layout == "C" else None
 
@@ -43,7 +39,7 @@ def get(_typing: Any, array: Any, index: Any) -> Any:
 @intrinsic
 def put(_typing: Any, array: Any, index: Any, row: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], _pointer(context, builder, signature, args), align=8)
+        builder.store(args[2], row_at(context, builder, signature, *args[:2], WORDS), align=8)
 
     return (types.none(array, types.intp, _ROW), emit) if array.layout == "C" else None
 
@@ -51,12 +47,7 @@ def put(_typing: Any, array: Any, index: Any, row: Any) -> Any:
 @intrinsic
 def every(_typing: Any, word: Any) -> Any:
     """A row with this word throughout."""
-
-    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        first = builder.insert_element(_VECTOR(ir.Undefined), args[0], ir.IntType(32)(0))
-        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WORDS)(None))
-
-    return _ROW(types.uint64), emit
+    return _ROW(types.uint64), lambda _context, builder, _signature, args: broadcast(builder, args[0], WORDS)
 
 
 @intrinsic

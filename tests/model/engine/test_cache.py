@@ -103,7 +103,7 @@ def test_fields_that_change_places_are_noticed(project):
         assert project.start().first(sys.modules["tiny_helper"].Pair(first=1, second=2)) == 1
 
 
-@pytest.mark.parametrize(("name", "changed"), [("_register", lambda: None), ("_pointer", lambda: None), ("WORDS", 4)])
+@pytest.mark.parametrize(("name", "changed"), [("_register", lambda: None), ("row_at", lambda: None), ("WORDS", 4)])
 def test_the_operations_on_rows_count_for_the_kernels_that_use_them(name, changed, monkeypatch):
     def digests():
         return [

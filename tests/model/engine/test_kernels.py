@@ -31,8 +31,8 @@ def python_sfc64(state):
 
 
 def test_the_generator_is_sfc64():
-    seed = np.random.SeedSequence(7)
-    state, words = seeded_state(seed), []
+    seed = np.random.SeedSequence(np.random.default_rng(7).integers(2**32, size=4))
+    state, words = seeded_state(np.random.default_rng(7)), []
     twin = python_sfc64(state)
     for _ in range(500):
         word, state = sfc64(tuple(map(np.uint64, state)))
