@@ -72,21 +72,13 @@ def generator_of(ring: SingleFile) -> MarkovGenerator:
 def _goes_round(ring: SingleFile) -> bool:
     """If not, a configuration of a small ring tells where the first tracer is, by whichever way it was reached."""
     generator = generator_of(ring)
-    hops: dict[int, list[tuple[int, int]]] = {state: [] for state in np.flatnonzero(generator.lasting).tolist()}
-    for source, target, step in np.array([generator.source, generator.target, generator.steps(0)], int).T.tolist():
-        if source in hops:
-            hops[source].append((target, step))
-    places: dict[int, int] = {}
-    for first in hops:
-        waiting = [(first, places.get(first, 0))]
-        while waiting:
-            state, place = waiting.pop()
-            if state not in places:
-                places[state] = place
-                waiting += [(target, place + step) for target, step in hops[state]]
-            elif places[state] != place:
-                return True
-    return False
+    source, target, steps = generator.source, generator.target, generator.steps(0)
+    places = np.full(generator.states, np.nan)  # of the first tracer, counted from one state of each closed class
+    places[np.unique(generator.classes, return_index=True)[1]] = 0
+    lasts = generator.lasting[source]
+    while (is_new := lasts & ~np.isnan(places[source]) & np.isnan(places[target])).any():
+        places[target[is_new]] = places[source[is_new]] + steps[is_new]
+    return bool(np.any(lasts & (places[target] != places[source] + steps)))
 
 
 def is_blocked(ring: SingleFile) -> bool:

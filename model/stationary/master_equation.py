@@ -68,7 +68,7 @@ class MarkovGenerator:
         return np.asarray(self.direction * (1.0 * np.isin(self.particle, particles) - np.isin(self.passed, particles)))
 
     @cached_property
-    def _classes(self) -> Ints:
+    def classes(self) -> Ints:
         """Of each state; −1 for one that is left for good."""
         labels = connected_components(self.flows(), connection="strong")[1]
         left = labels[self.source[labels[self.source] != labels[self.target]]]
@@ -77,12 +77,12 @@ class MarkovGenerator:
     @property
     def closed_classes(self) -> int:
         """How many sets of states reach each other and no others. The start decides in which the system ends."""
-        return np.unique(self._classes[self.lasting]).size
+        return np.unique(self.classes[self.lasting]).size
 
     @property
     def lasting(self) -> Array:
         """For each state, whether it is in a closed class."""
-        return self._classes >= 0
+        return self.classes >= 0
 
     def solve(self, known: Floats | None = None) -> "StationarySolver":
         """For a chain with one closed class. If its stationary chances are `known`, the solution is checked on them.
