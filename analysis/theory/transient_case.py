@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -50,7 +51,8 @@ class Case:
         """The first tracer's up to `orders`, as [order, time, distance]."""
         if not self._small:
             return np.broadcast_to(np.nan, (orders + 1, self.times.size, distance.size))
-        return small_transient.profiles(self._small, self._expansions[0])[: orders + 1, :, distance - 1]
+        ahead = self._expansions[0].shares @ self._small.occupied
+        return np.asarray(ahead.swapaxes(0, 1)[: orders + 1, :, distance - 1])
 
     def distribution(self, displacements: Ints, tracer: int = 0) -> Floats:
         """The chance of each of these displacements of one tracer, as [time, displacement]."""
@@ -91,11 +93,17 @@ class Case:
 
     @cached_property
     def covariance(self) -> Floats:
-        """As [time, tracer, tracer]."""
-        if not self._small:
-            return np.broadcast_to(np.nan, (self.times.size, self.paired, self.paired))
-        variances = self.cumulants[1, : self.paired]
-        return small_transient.covariance(self._small, self.times, variances, Budget(_EXACT_WORK))
+        """As [time, tracer, tracer], from the variance of the sum of two displacements."""
+        table, budget = np.full((self.times.size, self.paired, self.paired), np.nan), Budget(_EXACT_WORK)
+        if small := self._small:
+            variances, each = self.cumulants[1], np.arange(self.paired)
+            table[:, each, each] = variances[each].T
+            for i, j in combinations(range(self.paired), 2):
+                both = small_transient.expand(small, self.times, [i, j], 2, budget).cumulants[:, 2]
+                if np.isnan(both[0]):
+                    break
+                table[:, i, j] = table[:, j, i] = (both - variances[i] - variances[j]) / 2
+        return table
 
     @cached_property
     def two_time_covariance(self) -> Floats:

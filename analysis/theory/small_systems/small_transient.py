@@ -164,24 +164,6 @@ def _normalise(series: Floats) -> tuple[Floats, Floats]:
     return divide @ series, divide @ (orders * moments) / np.maximum(orders, 1)  # (ln m)′ = m′/m
 
 
-def profiles(small: SmallSystem, expansion: Expansion) -> Floats:
-    """The correlation profiles of the first tracer, from its expansion, as [order, time, distance − 1]."""
-    return np.asarray((expansion.shares @ small.occupied).swapaxes(0, 1))
-
-
-def covariance(small: SmallSystem, times: Floats, variances: Floats, budget: Budget) -> Floats:
-    """Between the first tracers, as [time, tracer, tracer], given their variances as [tracer, time]."""
-    table = np.full((times.size, len(variances), len(variances)), np.nan)
-    each = np.arange(len(variances))
-    table[:, each, each] = variances.T
-    for i, j in combinations(range(len(variances)), 2):
-        both = expand(small, times, [i, j], 2, budget).cumulants[:, 2]
-        if np.isnan(both[0]):
-            break
-        table[:, i, j] = table[:, j, i] = (both - variances[i] - variances[j]) / 2
-    return table
-
-
 def two_time_covariance(small: SmallSystem, times: Floats, tracer: int, expansion: Expansion, budget: Budget) -> Floats:
     """Cov(X(s), X(t)) as [time, time]: Var X(s), plus ⟨δX(s); state⟩ times the way still to go from that state."""
     generator, table = small.generator, np.full((times.size, times.size), np.nan)
