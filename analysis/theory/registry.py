@@ -93,7 +93,7 @@ THEORIES = [
     # Transients.
     Theory("exact", Ring | Line, _EXACT_CURVES, note=in_time.exact_note),
     Theory("exact", GasSystem, _EXACT_CURVES, note=gas_in_time.exact_note),
-    Theory("exact", Line, {"current": currents.exact}),
+    Theory("exact", Line, {"current": lambda case: currents.exact_and_law(case)[0]}),
     Theory(
         "hydrodynamic",
         Ring | Line,
@@ -103,7 +103,7 @@ THEORIES = [
         elsewhere=_OF_SINGLE_FILE,
     ),
     Theory("infinite_line", Ring | Line, _LINE_LAWS, in_time.why_no_line_law, (), in_time.line_note, _OF_SINGLE_FILE),
-    Theory("infinite_line", Line, {"current": currents.law}, elsewhere=_OF_SINGLE_FILE),
+    Theory("infinite_line", Line, {"current": lambda case: currents.exact_and_law(case)[1]}, elsewhere=_OF_SINGLE_FILE),
     Theory("drift", Ring, {"drift": in_time.drift}, in_time.why_no_drift, (), in_time.drift_note, _NEVER_STATIONARY),
     Theory(
         "drift",

@@ -37,6 +37,7 @@ _STEEPEST = 0.1  # the largest share by which a density may change from one site
 _OFFSETS = 4  # a mean must be this many times larger than a constant that it may miss
 
 FAR_FROM_EXACT = "it is far from the exact value"
+NO_LAW = "no law of the line is known for this case"
 _WAKES_MET = "the tracers' wakes have met"
 _SMALL_GROUPS = "the groups of particles are too small to count as a fluid"
 

@@ -27,18 +27,9 @@ _NODES_PER_WIDTH, _FEWEST_NODES = 3, 16  # K is a ridge of width 1 in √u; thes
 _LONGEST = 5e4  # r t, at which the matrix has 700 rows and its powers take some 0.1 s
 
 
-def exact(case: Case) -> Floats:
-    """As [order − 1, time]."""
-    return _curves(case)[0]
-
-
-def law(case: Case) -> Ranged:
-    """Likewise."""
-    return _curves(case)[1]
-
-
 @lru_cache(maxsize=1)
-def _curves(case: Case) -> tuple[Floats, Ranged]:
+def exact_and_law(case: Case) -> tuple[Floats, Ranged]:
+    """Both as [order − 1, time]."""
     line, times, start = case.system, case.times, start_of_laws(case)
     exact, laws, offsets = np.full((3, MAX_ORDER, times.size), np.nan)
     if not line.density:
@@ -66,7 +57,7 @@ def _curves(case: Case) -> tuple[Floats, Ranged]:
         if line.p == line.q and not line.has_step:  # to first order Q = ρX
             laws[1] = line.density**2 * line_laws.cumulants(line, times, start)[1, 0]
             reasons[1] = ranges.square_root_laws(line, times, start, 2)[0]
-    unknown = ranges.unless(~np.isnan(laws), "no law of the line is known for this case")
+    unknown = ranges.unless(~np.isnan(laws), ranges.NO_LAW)
     is_clear = np.abs(laws) * ranges.TOLERANCE >= offsets * (1 + ranges.TOLERANCE)
     hidden = ranges.unless(is_clear, "it is too small beside the constant that the law leaves out")
     return exact, within_range(laws, exact, reasons, unknown, hidden)

@@ -175,8 +175,7 @@ def line_two_time_covariance(case: Case) -> Ranged:
 
 
 def _line_law(law: Floats, exact: Floats, *reasons: ArrayLike, slack: ArrayLike = 0.0) -> Ranged:
-    unknown = ranges.unless(~np.isnan(law), "no law of the line is known for this case")
-    return within_range(law, exact, unknown, *reasons, slack=slack)
+    return within_range(law, exact, ranges.unless(~np.isnan(law), ranges.NO_LAW), *reasons, slack=slack)
 
 
 def why_no_drift(case: Case, _quantity: str) -> str:
