@@ -42,7 +42,7 @@ def mean_field(system: GasSystem) -> Solution | str:
     beside = least_squares(equations.misfit, guess, bounds=(-0.1, 1.1), xtol=1e-15, ftol=1e-15, gtol=None).x
     if not np.abs(equations.misfit(beside)).max() < _SOLVED:
         return _NOT_SOLVED
-    density = equations.profile(beside, 0.0).reshape(system.sites, -1)
+    density = equations.profile(beside).reshape(system.sites, -1)
     density[0, 0] = 1
     along, moving = equations.steps[:, 0], equations.frame_rates(beside)
     slopes = (equations.overtake - equations.hop) * equations.response(beside)  # of those rates with λ
@@ -110,8 +110,8 @@ class _Equations:
         by_tilt = self.misfit(beside, step) - self.misfit(beside, -step)
         return np.asarray(-np.linalg.lstsq(np.transpose(by_density), by_tilt)[0])
 
-    def profile(self, beside: Floats, tilt: float) -> Floats:
-        _, green, strengths = self._solve(beside, tilt)
+    def profile(self, beside: Floats) -> Floats:
+        _, green, strengths = self._solve(beside, 0.0)
         waves = (
             s * np.roll(green, at, tuple(range(green.ndim))) for s, at in zip(strengths, self._places, strict=True)
         )

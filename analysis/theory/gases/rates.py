@@ -23,10 +23,9 @@ class Rates(NamedTuple):
 
 
 def rates_of(gas: Gas) -> Rates:
-    passing = gas.exchange + gas.exchange.swapaxes(0, 1)[..., np.arange(len(gas.steps)) ^ 1]
     hop, overtake = (
         np.array([each[list(species)].mean(axis=0) for species in gas.tracers])
-        for each in (gas.exchange[:, HOLE], passing[:, BATH:].max(axis=1))
+        for each in (gas.exchange[:, HOLE], gas.swap_rates[:, BATH:].max(axis=1))
     )
     bath = gas.exchange[gas.tracer_of == NO_TRACER, HOLE].mean(axis=1)
     flip = gas.conversion[HOLE].sum() + gas.conversion[:, HOLE].sum()

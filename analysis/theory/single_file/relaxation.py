@@ -77,13 +77,9 @@ def extrapolated(ring: Ring) -> float:
     """
     if not has_chances(ring):
         return _from_rates(ring)
-    bath, tracer = (_anonymous(rule) for rule in (ring.bath_rule, ring.tracer_rule))
+    bath, tracer = ring.bath_rule, ring.tracer_rule
     factors = _slowing(bath, bath, *ring.bath_rates), _slowing(bath, tracer, ring.p[0], ring.q[0])
     return _from_rates(_without_chances(ring)) * max(1, *factors)
-
-
-def _anonymous(rule: Rule | None) -> Rule | None:
-    return rule and Rule("", (), rule.right_rate, rule.left_rate, rule.chances)
 
 
 def _without_chances(ring: Ring) -> Ring:
