@@ -2,13 +2,8 @@
 
 import numpy as np
 
+from driven_tracers.analysis.theory.gases import generator
 from driven_tracers.analysis.theory.gases.exact import exact, relaxation_time, solver_of
-from driven_tracers.analysis.theory.gases.generator import (
-    chances_at_the_start,
-    generator_of,
-    occupied,
-    why_no_generator,
-)
 from driven_tracers.analysis.theory.gases.rates import rates_of
 from driven_tracers.analysis.theory.hydrodynamics import ranges
 from driven_tracers.analysis.theory.small_systems.small_transient import SmallSystem
@@ -32,17 +27,17 @@ def closed_cumulants(case: Case) -> Floats | None:
 
 
 def small_system(case: Case) -> SmallSystem | None:
-    if why_no_generator(system := case.system):
+    if generator.why_no_generator(system := case.system):
         return None
-    generator, known = generator_of(system), exact(system)
+    chain, known = generator.generator_of(system), exact(system)
     velocities = None if isinstance(known, str) or isinstance(solver_of(system), str) else known.velocity
-    work = generator.rate.size * generator.exit_rates.max() * case.times[-1] * system.tracers
-    chances, ahead = chances_at_the_start(system), occupied(system)[:, 1:, 0]
-    return SmallSystem(generator, chances, np.arange(system.tracers), velocities, False, ahead, work <= _PROMISED_WORK)
+    work = chain.rate.size * chain.exit_rates.max() * case.times[-1] * system.tracers
+    chances, ahead = generator.chances_at_the_start(system), generator.occupied(system)[:, 1:, 0]
+    return SmallSystem(chain, chances, np.arange(system.tracers), velocities, False, ahead, work <= _PROMISED_WORK)
 
 
 def exact_note(case: Case) -> str:
-    reason = "" if _is_free(case.system) else why_no_generator(case.system)
+    reason = "" if _is_free(case.system) else generator.why_no_generator(case.system)
     return f"not given: {reason}" if reason else "exact, from the master equation"
 
 

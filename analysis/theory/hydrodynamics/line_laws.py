@@ -5,14 +5,7 @@ import math
 import numpy as np
 from scipy.special import erfc, erfcx, i0e, i1e
 
-from driven_tracers.analysis.theory.hydrodynamics.scaling import (
-    MOST_KINDS,
-    amplitudes,
-    are_bath_particles,
-    contact_density,
-    late_law,
-    sides_of,
-)
+from driven_tracers.analysis.theory.hydrodynamics import scaling
 from driven_tracers.analysis.theory.transport import fluid_of, tracer_conductances
 from driven_tracers.model.arrays import Array, Floats, Ints
 from driven_tracers.model.engine.observables import MAX_ORDER
@@ -54,21 +47,23 @@ def _applies(system: Ring | Line, start: Start) -> bool:
 
 def _is_published(system: Ring | Line) -> bool:
     """Whether it is the standard bath at one density, for which most is known."""
-    return is_standard(system) and len({*sides_of(system)}) == 1
+    return is_standard(system) and len({*scaling.sides_of(system)}) == 1
 
 
 def drifts_with_its_bath(system: Ring | Line, start: Start) -> bool:
     """Whether it is one tagged particle in a biased bath on the line. A random start is then stationary for it."""
     right, left = system.bath_rates
-    is_tagged = isinstance(system, Line) and system.tracers == 1 and not system.has_step and are_bath_particles(system)
+    is_tagged = (
+        isinstance(system, Line) and system.tracers == 1 and not system.has_step and scaling.are_bath_particles(system)
+    )
     return is_tagged and right != left and start.is_random and not has_chances(system)
 
 
 def variance_in_a_fluid(system: Ring | Line, tracer: int, start: Start) -> float:
     """Var X/√t. Without a drive it is 2√(χσ/π) in equilibrium, of which the share 1 − 1/√2 is the start's own noise."""
-    (left, right), (p, q) = sides_of(system), (each[tracer] for each in tracer_conductances(system))
+    (left, right), (p, q) = scaling.sides_of(system), (each[tracer] for each in tracer_conductances(system))
     if p != q or left != right or not p:
-        return late_law(system, tracer, start, 2)
+        return scaling.late_law(system, tracer, start, 2)
     gap = 1 / right - 1
     _, variance, mobility = map(float, fluid_of(system).state(gap))
     start_noise = variance if start.is_equilibrium else gap * (1 + gap) * start.is_random
@@ -97,9 +92,9 @@ def cumulants(system: Ring | Line, times: Floats, start: Start) -> Floats:
     table, density = np.full((MAX_ORDER, system.tracers, times.size), np.nan), system.density
     if not _applies(system, start):
         return table
-    table[0] = np.outer(amplitudes(system), np.sqrt(times))
+    table[0] = np.outer(scaling.amplitudes(system), np.sqrt(times))
     if not _is_published(system):
-        for tracer in range(min(system.tracers, MOST_KINDS)):
+        for tracer in range(min(system.tracers, scaling.MOST_KINDS)):
             table[1, tracer] = variance_in_a_fluid(system, tracer, start) * np.sqrt(times)
         return table
     p, q = np.array(system.p), np.array(system.q)
@@ -125,10 +120,10 @@ def profiles(system: Ring | Line, times: Floats, start: Start, orders: int, dist
         distance = np.where(2 * distance > system.sites, distance - system.sites, distance)
     pace = 2 * fluid_of(system).rate
     side, scaled = np.sign(distance), np.abs(distance) / _widths(pace * times)[:, None]
-    for sign, far in zip((-1, 1), sides_of(system), strict=True):
-        a, y = sign * amplitudes(system)[0] / math.sqrt(2 * pace), scaled[:, side == sign]
+    for sign, far in zip((-1, 1), scaling.sides_of(system), strict=True):
+        a, y = sign * scaling.amplitudes(system)[0] / math.sqrt(2 * pace), scaled[:, side == sign]
         decay = erfcx(a + y) / erfcx(a) * np.exp(-y * (2 * a + y)) if a > 0 else erfc(a + y) / erfc(a)
-        table[0][:, side == sign] = far + (contact_density(far, a) - far) * decay
+        table[0][:, side == sign] = far + (scaling.contact_density(far, a) - far) * decay
     if orders and _is_free(system, start):
         table[1] = side * (1 - density) / 2 * erfc(scaled)
     return table

@@ -10,13 +10,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from driven_tracers.analysis.theory.hydrodynamics.scaling import (
-    MANY,
-    are_bath_particles,
-    is_symmetric,
-    meeting_times,
-    sides_of,
-)
+from driven_tracers.analysis.theory.hydrodynamics import scaling
 from driven_tracers.analysis.theory.transport import fluid_of, tracer_conductances
 from driven_tracers.model.arrays import Array, Floats, Ints
 from driven_tracers.model.inputs import rounded
@@ -62,7 +56,7 @@ def why_no_linear_noise(ring: Ring) -> str:
 
 def mean_gap_mean(system: Ring | Line, times: Floats, start: Start, mean: Floats) -> Array:
     """Given that curve, as [tracer, time]."""
-    if is_symmetric(system, start):
+    if scaling.is_symmetric(system, start):
         return unless(np.ones(mean.shape, bool), "")
     late = ""
     if isinstance(system, Ring) and len({*zip(system.p, system.q, strict=True)}) > 1:
@@ -83,7 +77,7 @@ def _mean_gaps(system: Ring | Line, times: Floats, start: Start, late: str) -> A
     """For both curves of the mean-gap equations. The reason `late` applies once the first wakes have met."""
     return first_of(
         _too_early(times, _mixing_time(system, start)),
-        unless(times <= meeting_times(system).min(), late),
+        unless(times <= scaling.meeting_times(system).min(), late),
         unless(_is_uncrowded(system, times) | _is_alone(system, times), _WAKES_MET),
     )
 
@@ -107,7 +101,7 @@ def square_root_laws(system: Ring | Line, times: Floats, start: Start, order: in
 
 def as_if_alone(system: Ring | Line, times: Floats, order: int) -> Array:
     """Whether a tracer feels neither another one nor the ring's size."""
-    is_bath = are_bath_particles(system)
+    is_bath = scaling.are_bath_particles(system)
     if isinstance(system, Line):
         mingles = is_bath and order % 2 == 0  # the particles that they add do push them apart
         return unless(_is_alone(system, times) | (mingles & _is_uncrowded(system, times)), _WAKES_MET)
@@ -127,7 +121,7 @@ def line_profiles(system: Ring | Line, times: Floats, start: Start, distance: In
     is_near = np.ones(distance.size, bool)  # nearer to another tracer, the profile is that one's doing
     if system.tracers > 1 and isinstance(system, Line):
         is_near = 2 * distance <= system.at[1] - system.at[0]
-    elif system.tracers > 1 and isinstance(system, Ring) and not are_bath_particles(system):
+    elif system.tracers > 1 and isinstance(system, Ring) and not scaling.are_bath_particles(system):
         ahead, behind = (size / (2 * system.density) for size in (system.groups[0], system.groups[-1]))
         is_near = (distance <= ahead) | (system.sites - distance <= behind)
     is_smooth = np.ones(laws.shape, bool)
@@ -152,7 +146,7 @@ def drift(ring: Ring, start: Start, line: Floats, mean: Floats) -> Array:
 
 def _thinnest(system: Ring | Line) -> float:
     """The lower density of the sides that have a bath."""
-    return min(filter(None, sides_of(system)))
+    return min(filter(None, scaling.sides_of(system)))
 
 
 def _mixing_time(system: Ring | Line, start: Start) -> float:
@@ -166,7 +160,7 @@ def _mixing_time(system: Ring | Line, start: Start) -> float:
     time = max(_MIXING * gap * spacing, 1)  # a fast tracer first jumps to its neighbour
     if start.is_periodic and density < 1:
         flawed = isinstance(system, Line) and system.tracers > 1  # each further tracer is a flaw in the pattern
-        rarest = min(min(side, 1 - side) for side in sides_of(system) if 0 < side < 1)
+        rarest = min(min(side, 1 - side) for side in scaling.sides_of(system) if 0 < side < 1)
         time = max(time, (_MELTING_WITH_FLAWS if flawed else _MELTING) / rarest**2)
     return (time + (_LOCAL_EQUILIBRIUM if has_chances(system) else 0)) / (2 * fluid.slowest_hop)
 
@@ -178,7 +172,7 @@ def _too_early(times: Floats, earliest: ArrayLike) -> Array:
 
 
 def _is_alone(system: Ring | Line, times: Floats) -> Array:
-    ahead = meeting_times(system)
+    ahead = scaling.meeting_times(system)
     return times <= np.minimum(ahead, np.roll(ahead, 1))[:, np.newaxis]
 
 
@@ -189,7 +183,7 @@ def _is_uncrowded(system: Ring | Line, times: Floats) -> Array:
     at, reach = np.array(system.at), np.sqrt(2 * fluid_of(system).slowest_hop * times)
     others = np.searchsorted(at, at[:, None] + reach, "right") - np.searchsorted(at, at[:, None] - reach) - 1
     density = min(system.sides)
-    is_sparse = density * np.diff(at).min(initial=2**62) >= MANY
+    is_sparse = density * np.diff(at).min(initial=2**62) >= scaling.MANY
     added, bath = np.maximum(others, 1) * (1 - density), 2 * reach * density
     return np.asarray(is_sparse | (added <= _CROWDING * bath))
 

@@ -5,13 +5,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from driven_tracers.analysis.theory.hydrodynamics import line_laws, ranges
-from driven_tracers.analysis.theory.hydrodynamics.scaling import (
-    is_symmetric,
-    mean_gap_curve,
-    sides_of,
-    why_no_mean_gaps,
-)
+from driven_tracers.analysis.theory.hydrodynamics import line_laws, ranges, scaling
 from driven_tracers.analysis.theory.single_file.relaxation import relaxation_time
 from driven_tracers.analysis.theory.single_file.ring_values import missing_theory
 from driven_tracers.analysis.theory.small_systems.small_transient import SmallSystem, small_ring
@@ -42,7 +36,7 @@ def _is_at_rest(system: Ring | Line, start: Start) -> bool:
     if line_laws.drifts_with_its_bath(system, start):
         return True
     has_its_weights = start.is_equilibrium or (start.is_random and not has_chances(system))
-    if why_no_fluid(system) or system.tracers > 1 or len({*sides_of(system)}) > 1 or not has_its_weights:
+    if why_no_fluid(system) or system.tracers > 1 or len({*scaling.sides_of(system)}) > 1 or not has_its_weights:
         return False
     return np.array_equal(*tracer_conductances(system))
 
@@ -107,9 +101,9 @@ def mean_gap_cumulants(case: Case) -> Ranged:
     arguments, values = _arguments(case), np.full(case.cumulants.shape, np.nan)
     reasons = np.full(values.shape, "the mean-gap equations give only the mean and the variance", object)
     for order, work, why_not in (1, _MEAN_WORK, ranges.mean_gap_mean), (2, _VARIANCE_WORK, ranges.mean_gap_variance):
-        curve = values[order - 1] = mean_gap_curve(*arguments, order, work)
+        curve = values[order - 1] = scaling.mean_gap_curve(*arguments, order, work)
         reasons[order - 1] = ranges.first_of(
-            why_no_mean_gaps(*arguments, order),
+            scaling.why_no_mean_gaps(*arguments, order),
             why_not(*arguments, curve),
             ranges.unless(~np.isnan(curve), "it would take too long to compute"),
         )
@@ -140,7 +134,7 @@ def line_cumulants(case: Case) -> Ranged:
     for order in range(2, MAX_ORDER + 1):
         alone = ranges.as_if_alone(system, times, order)
         reasons[order - 1] = np.where(at_all_times, alone, ranges.square_root_laws(*arguments, order))
-    if is_symmetric(system, start):
+    if scaling.is_symmetric(system, start):
         reasons[::2] = ""
     return _line_law(laws, case.cumulants, reasons, slack=HALF_A_SITE)
 

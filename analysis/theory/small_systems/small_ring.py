@@ -13,13 +13,7 @@ from driven_tracers.analysis.theory.small_systems.small_transient import Budget,
 from driven_tracers.model import inputs
 from driven_tracers.model.engine.observables import MAX_ORDER
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.stationary.markov_chain import (
-    generator_of,
-    is_blocked,
-    is_small,
-    require_unique_state,
-    solver_of,
-)
+from driven_tracers.model.stationary import markov_chain
 from driven_tracers.model.stationary.master_equation import DENSE, MODES, TOO_STIFF, TRUSTED, factorise
 from driven_tracers.model.systems.ring import Ring
 from driven_tracers.model.systems.system import StartChoice, has_chances, is_standard, require_tabulated, tracer_number
@@ -50,9 +44,10 @@ def exact_transient(
     """
     require_tabulated(ring, "the theory")
     number, when = tracer_number(ring, tracer), np.array(inputs.times("times", times))
-    highest, budget = inputs.whole("order", order, 1, MAX_ORDER), math.inf if is_small(ring, when[-1]) else _WORK
+    highest = inputs.whole("order", order, 1, MAX_ORDER)
+    budget = Budget(math.inf if markov_chain.is_small(ring, when[-1]) else _WORK)
     small = small_ring(ring, ring.start(start).chances(ring))
-    cumulants = expand(small, when, [number], highest, Budget(budget)).cumulants[:, 1:]
+    cumulants = expand(small, when, [number], highest, budget).cumulants[:, 1:]
     if np.isnan(cumulants).any():
         raise InputError(f"time {when[-1]:g} is too long for the exact transient at these rates", "times")
     names = ["displacement", "variance", *(f"cumulant_{n}" for n in range(3, highest + 1))]
@@ -70,13 +65,13 @@ def exact_relaxation_time(ring: Ring) -> float:
         −1/Re λ for the slowest decaying mode of the gaps; 0 if they have a single configuration.
     """
     require_tabulated(ring, "the theory")
-    generator = generator_of(ring)
-    require_unique_state(ring, "a relaxation time")
+    generator = markov_chain.generator_of(ring)
+    markov_chain.require_unique_state(ring, "a relaxation time")
     if is_standard(ring) and generator.states > DENSE:  # its sites tell where its slowest modes lie
         guess, shift = np.linspace(1, 2, generator.states), ring.sites**-2.0
         values = eigs(generator.matrix().tocsc(), k=MODES, sigma=shift, v0=guess, return_eigenvectors=False)
         return float(-1 / np.sort(values.real)[-2])
-    return generator.slowest_decay(lambda: solver_of(ring))
+    return generator.slowest_decay(lambda: markov_chain.solver_of(ring))
 
 
 def exact_cumulant_rates(ring: Ring, order: int = 4) -> pd.Series:
@@ -99,18 +94,18 @@ def exact_cumulant_rates(ring: Ring, order: int = 4) -> pd.Series:
 
 @lru_cache(maxsize=32)
 def _cumulant_rates(ring: Ring, order: int) -> tuple[float, ...]:
-    generator_of(ring)  # which refuses a large one
+    markov_chain.generator_of(ring)  # which refuses a large one
     if _stays(ring):
         return (0.0,) * order
     slowest = int(np.argmin(np.add(*ring.hop_rates())))  # its hops cancel least
-    return solver_of(ring).cumulant_rates(slowest, order)
+    return markov_chain.solver_of(ring).cumulant_rates(slowest, order)
 
 
 def _stays(ring: Ring) -> bool:
     """Whether the particles never get far. A rule that freezes the ring, or remembers its start, is refused."""
     if has_chances(ring):
-        require_unique_state(ring, "a unique stationary state")
-    return is_blocked(ring)
+        markov_chain.require_unique_state(ring, "a unique stationary state")
+    return markov_chain.is_blocked(ring)
 
 
 def exact_generating_function(ring: Ring, tilts: ArrayLike) -> pd.Series:
@@ -134,7 +129,7 @@ def exact_generating_function(ring: Ring, tilts: ArrayLike) -> pd.Series:
 
 def _top_eigenvalue(ring: Ring, tilt: float) -> float:
     """Noda's inverse iteration: for a positive y, the eigenvalue lies between the extremes of (Ay)/y."""
-    generator = generator_of(ring)
+    generator = markov_chain.generator_of(ring)
     if _stays(ring) or tilt == 0:
         return 0.0
     lasting = generator.lasting
@@ -172,7 +167,7 @@ def exact_diffusion_constant(ring: Ring) -> float:
     if has_chances(ring):
         return _cumulant_rates(ring, 2)[1] / 2
     sites, particles, holes = ring.sites, ring.particles, ring.holes
-    if holes == 0 or is_blocked(ring):
+    if holes == 0 or markov_chain.is_blocked(ring):
         return 0.0
     if particles == 1:
         return (ring.p[0] + ring.q[0]) / 2
