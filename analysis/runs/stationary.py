@@ -12,7 +12,7 @@ from driven_tracers.analysis.runs.ensemble import Checkpointer, Cores, Ensemble,
 from driven_tracers.analysis.statistics.diffusion_estimator import Steps, choose_lag
 from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.statistics.plan import Plan
-from driven_tracers.analysis.statistics.samples import Samples, motion_sums, sample_shape
+from driven_tracers.analysis.statistics.samples import Samples, motion_sums
 from driven_tracers.analysis.theory.registry import ask, expected_relaxation
 from driven_tracers.model import seeds
 from driven_tracers.model.arrays import Floats
@@ -38,13 +38,13 @@ def run_plan(
     run_state, plans = checkpointer.load() if checkpointer else {}, [plan]
     if start := ask(plan.ring, "second_start", plan.start):
         plans.append(replace(plan, start=start, seed=seeds.derive(plan.seed, 0, 0)))
-    found = []
+    found: list[Samples] = []
+    report = None if progress is None else lambda fraction: progress((len(found) + fraction) / len(plans))
     for stage, own in enumerate(plans):
         samples, ensemble = _prepare(own, choice or choose_kernel(plan), run_state.setdefault(f"sums {stage}", {}))
         if stage > run_state.get("stage", 0):
             run_state.update(stage=stage, done=0)
         if stage == run_state.get("stage", 0):
-            report = progress and partial(_report_stage, progress, stage, len(plans))
             run_ensemble(ensemble, partial(_add, samples), run_state, workers, report, checkpointer)
         found.append(samples)
     if checkpointer:
@@ -53,33 +53,18 @@ def run_plan(
 
 
 def _prepare(plan: Plan, choice: KernelChoice, sums: dict[str, Floats]) -> tuple[Samples, Ensemble]:
-    ring, simulators = plan.ring, choice.replica_blocks(plan.replicas)
-    shape = sample_shape(ring, simulators)
-    between_snapshots = plan.time / shape[1] / _snapshots_per_bin(choice, plan.time / shape[1])
-    lag = max(choose_lag(expected_relaxation(ring), plan.replicas * plan.time), between_snapshots)
-    samples = Samples(
-        ring,
-        shape,
-        time=plan.time,
-        burn_in=plan.burn_in,
-        stationary_start=ring.start(plan.start).is_stationary,
-        replicas=plan.replicas,
-        simulators=simulators,
-        seeds=frozenset([plan.seed]),
-        lag=lag,
-        sums=sums,
-    )
+    samples = Samples.of_plan(plan, choice.replica_blocks(plan.replicas))
+    bin_time = plan.time / samples.shape[1]
+    between_snapshots = bin_time / _snapshots_per_bin(choice, bin_time)
+    lag = max(choose_lag(expected_relaxation(plan.ring), plan.replicas * plan.time), between_snapshots)
     job, time = partial(_time_bins, plan, samples.shape[1], lag), plan.burn_in + plan.time
-    return samples, Ensemble(job, ring, choice, plan.replicas, plan.start, plan.seed, time, simulators=simulators)
+    ensemble = Ensemble(job, plan.ring, choice, plan.replicas, plan.start, plan.seed, time, samples.simulators)
+    return replace(samples, lag=lag, sums=sums), ensemble
 
 
 def _add(samples: Samples, simulator: int, found: StateDict) -> None:
     for time_bin, sums in found.items():
         samples.add(simulator, int(time_bin), sums)
-
-
-def _report_stage(progress: Progress, stage: int, stages: int, fraction: float) -> None:
-    progress((stage + fraction) / stages)
 
 
 def _time_bins(plan: Plan, time_bins: int, lag: float, simulator: Simulator, state: StateDict) -> Running:

@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from driven_tracers.analysis.statistics.plan import Plan
 from driven_tracers.model.arrays import Floats
 from driven_tracers.model.systems.system import FiniteSystem
 
@@ -46,6 +47,14 @@ class Samples:
     seeds: frozenset[int] = frozenset()
     lag: float = math.inf  # the length of the shortest steps that give the diffusion constant
     sums: dict[str, Floats] = field(default_factory=dict)
+
+    @classmethod
+    def of_plan(cls, plan: Plan, simulators: int = 1) -> Self:
+        """Still without sums."""
+        is_stationary, shape = plan.ring.start(plan.start).is_stationary, sample_shape(plan.ring, simulators)
+        return cls(
+            plan.ring, shape, plan.time, plan.burn_in, is_stationary, plan.replicas, simulators, frozenset([plan.seed])
+        )
 
     def state(self) -> dict[str, Any]:
         """All but the system and the seeds, as arrays."""

@@ -35,9 +35,7 @@ class _Bounded(Estimate):
 
 class AveragesWithoutBlocks(Averages):
     def __init__(self, plan: Plan, stored: Stored, relaxation: float, verdict: Verdict) -> None:
-        is_stationary, seeds = plan.start == "stationary", frozenset([plan.seed])
-        self.samples = Samples(plan.ring, (1, 1), plan.time, plan.burn_in, is_stationary, plan.replicas, seeds=seeds)
-        self.relaxation, self._stored, self._verdict = relaxation, stored, verdict
+        self.samples, self.relaxation, self._stored, self._verdict = Samples.of_plan(plan), relaxation, stored, verdict
         self._freedom = fewest_batches(plan.time, relaxation) - 1
         velocities = {each.estimator: name for name, each in quantities_of(plan.ring).items() if each.estimator}
         self.velocities = {estimator: self._of_each_path(name) for estimator, name in velocities.items()}
