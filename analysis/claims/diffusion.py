@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.integrate import quad
 
 from driven_tracers.analysis.claims.criteria import agreement, beyond, closeness, equality
-from driven_tracers.analysis.claims.simulations import Findings, SimulationCache, derived, points
+from driven_tracers.analysis.claims.simulations import Findings, SimulationCache, derived
 from driven_tracers.analysis.plots.charts import BLUE, RED, Chart, Curve
 from driven_tracers.analysis.theory.small_systems.small_ring import exact_diffusion_constant
 from driven_tracers.analysis.theory.stationary.exact import exact_velocity
@@ -53,7 +53,7 @@ def closed_form(simulations: SimulationCache) -> Findings:
     exact = [2 * m * exact_diffusion_constant(Ring(2 * m, m)) for m in small.tolist()]
     ends = np.array([0, 1 / small[0]])
     curves = [
-        points("simulation", table.set_axis(1 / _PARTICLES)),
+        Curve.measured(table.set_axis(1 / _PARTICLES)),
         Curve("line through the points", ends, fit(*table["value"])(ends), "dotted", BLUE),
         Curve("its intercept", 0, extrapolated["value"], "points", RED, extrapolated["error"]),
         Curve("exact ring", 1 / small, exact),
@@ -73,7 +73,7 @@ def einstein_relation(simulations: SimulationCache) -> Findings:
     ratio = derived(lambda v, d: v / (d * weak), table.loc[weak], diffusion)
     mobility, fine = exact_velocity(driven(_FAINT_FORCE)) / _FAINT_FORCE, np.linspace(0, forces[-1], 41)
     curves = [
-        points("simulated drift", table),
+        Curve.measured(table, "simulated drift"),
         Curve("exact ring", fine, [exact_velocity(driven(force)) for force in fine]),
         Curve("D f, with D simulated without drive", fine, diffusion["value"] * fine, "dashed", RED),
     ]

@@ -7,8 +7,8 @@ import pandas as pd
 
 from driven_tracers.analysis.claims.criteria import Check, Claim, beyond, claim, closeness, equality
 from driven_tracers.analysis.claims.line import line_variance
-from driven_tracers.analysis.claims.simulations import Findings, SimulationCache, derived, points
-from driven_tracers.analysis.plots.charts import PALETTE, RED, Chart, Curve
+from driven_tracers.analysis.claims.simulations import Findings, SimulationCache, derived
+from driven_tracers.analysis.plots.charts import RED, Chart, Curve, side_by_side
 from driven_tracers.analysis.theory.hydrodynamics.scaling import crossover, infinite_line_amplitude
 from driven_tracers.analysis.theory.stationary.large_ring import large_ring_diffusion_constant, large_ring_velocity
 from driven_tracers.model.arrays import Floats
@@ -50,17 +50,17 @@ def _late_slope(order: int) -> float:
     return float(np.ptp(crossover(_DENSITY, _LATE, cumulant=order).to_numpy() * np.sqrt(_LATE)) / np.ptp(_LATE))
 
 
-def _points(ring: Ring, table: pd.DataFrame, colour: str) -> Curve:
-    return points(f"L = {ring.sites}", table.div(np.sqrt(table.index), axis=0).set_axis(table["y"]), colour)
-
-
-def _lines(label: str, h: Floats, early: float, late_label: str, slope: float) -> list[Curve]:
-    """A scaling function between its two asymptotes."""
-    late = _FINE[_FINE > _DRIFT_DRAWN]
+def _curves(tables: list[pd.DataFrame], label: str, h: Floats, early: float, late: str, slope: float) -> list[Curve]:
+    """Each ring's cumulant over √t, and the scaling function between its two asymptotes."""
+    named, drifting = [], _FINE[_FINE > _DRIFT_DRAWN]
+    for ring, table in zip(_RINGS, tables, strict=True):
+        over_root = table.div(np.sqrt(table.index), axis=0).set_axis(table["y"])
+        named.append((f"L = {ring.sites}", [Curve.measured(over_root[over_root.index > _FIRST])]))
     return [
+        *side_by_side(named),
         Curve(label, _FINE, h),
         Curve("infinite line", _FINE, early, "dashed", RED),
-        Curve(late_label, late, slope * np.sqrt(late), "dotted"),
+        Curve(late, drifting, slope * np.sqrt(drifting), "dotted"),
     ]
 
 
@@ -76,16 +76,15 @@ def _exponent(small: pd.DataFrame, big: pd.DataFrame) -> Claim:
 
 
 def scaling(simulations: SimulationCache) -> Findings:
-    curves, collapse, tables = [], [], [_cumulant(simulations, ring, 1) for ring in _RINGS]
-    for ring, table, colour in zip(_RINGS, tables, PALETTE, strict=False):
+    collapse, tables = [], [_cumulant(simulations, ring, 1) for ring in _RINGS]
+    for ring, table in zip(_RINGS, tables, strict=True):
         late = table[table["y"] > _FIRST]
         subject = f"√t h for L = {ring.sites}, y = {_FIRST} to {_LAST:g}"
         collapse.append(_near(subject, late, crossover(_DENSITY, late["y"]).to_numpy() * np.sqrt(late.index)))
-        curves.append(_points(ring, late, colour))
     (_, middle, big), table = _RINGS, tables[-1]
     amplitude, drift = infinite_line_amplitude(big), large_ring_velocity(big) * big.sites
     h, slope = crossover(_DENSITY, _FINE).to_numpy(), _late_slope(1)
-    curves += _lines("h from the mean-gap equations", h, amplitude, "stationary drift, ζ₀√y/(2ρ)", drift)
+    curves = _curves(tables, "h from the mean-gap equations", h, amplitude, "stationary drift, ζ₀√y/(2ρ)", drift)
     early = table[(table.index > _MANY_HOPS) & (table["y"] < _UNAWARE)]
     stationary = simulations.velocities([middle])[["value", "error", "exact"]] * middle.sites
     yield beyond("⟨X⟩/√t collapses onto h: y = 2, L = 400", _over_root(table, h[-1]), *collapse)
@@ -107,15 +106,14 @@ def scaling(simulations: SimulationCache) -> Findings:
 
 def variance_scaling(simulations: SimulationCache) -> Findings:
     """The twin of h for the variance, from the same runs."""
-    curves, collapse, tables = [], [], [_cumulant(simulations, ring, 2).query(f"y > {_FIRST}") for ring in _RINGS]
-    for ring, table, colour in zip(_RINGS, tables, PALETTE, strict=False):
+    collapse, tables = [], [_cumulant(simulations, ring, 2).query(f"y > {_FIRST}") for ring in _RINGS]
+    for ring, table in zip(_RINGS, tables, strict=True):
         law = crossover(_DENSITY, table["y"], cumulant=2).to_numpy() * np.sqrt(table.index)
         subject = f"Var X for L = {ring.sites}, y = {_FIRST} to {_LAST:g},"
         slack = _VARIANCE_OFFSET + law / ring.particles
         collapse.append(closeness(subject, table, law, slack, f"{_VARIANCE_OFFSET} + Var X/M of √t h₂"))
-        curves.append(_points(ring, table, colour))
     h, rate = crossover(_DENSITY, _FINE, cumulant=2).to_numpy(), 2 * large_ring_diffusion_constant(_HUGE) * _HUGE.sites
-    curves += _lines("h₂ from linear noise", h, line_variance(Line(_DENSITY)), "stationary spread, 2DL√y", rate)
+    curves = _curves(tables, "h₂ from linear noise", h, line_variance(Line(_DENSITY)), "stationary spread, 2DL√y", rate)
     middle = tables[0][tables[0]["y"] < _BETWEEN]
     y = middle["y"].iloc[-1]
     yield beyond(

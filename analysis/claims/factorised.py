@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from driven_tracers.analysis.claims.criteria import Claim, agreement, claim, convergence, equality
-from driven_tracers.analysis.claims.simulations import Findings, SimulationCache, compared, key, points
-from driven_tracers.analysis.plots.charts import PALETTE, RED, Chart, Curve
+from driven_tracers.analysis.claims.simulations import Findings, SimulationCache
+from driven_tracers.analysis.plots.charts import RED, Chart, Curve, compared, side_by_side
 from driven_tracers.analysis.runs.defaults import BURN_IN
 from driven_tracers.analysis.runs.ensemble import Ensemble, Running, run_ensemble
 from driven_tracers.analysis.statistics.errors import Estimate, Jackknife
@@ -76,12 +76,10 @@ def factorised_state(simulations: SimulationCache) -> Findings:
     )
     yield _whole_configurations(simulations)
     yield _saddle_point()
-    curves = []
-    for gap, colour in zip((1, 4, 7, 9, 10), PALETTE, strict=False):
-        curves += compared(f"gap {gap}", colour, table[table["gap"] == gap].set_index("holes"))
-    yield Chart(str(ring), "holes in the gap", "probability", [*curves, *key()], "y")
+    named = [(f"gap {gap}", compared(table[table["gap"] == gap].set_index("holes"))) for gap in (1, 4, 7, 9, 10)]
+    yield Chart(str(ring), "holes in the gap", "probability", side_by_side(named, legend={"exact": "exact ring"}), "y")
     law = Curve("1 + 2p(i − 1)", index + 1, weights["large_ring"], "dashed", RED)
-    curves = [points("simulation", weights.set_axis(index + 1)), law]
+    curves = [Curve.measured(weights.set_axis(index + 1)), law]
     yield Chart("The weights of the gaps", "gap i", "P(nᵢ > 0) / P(n₁ > 0)", curves)
 
 

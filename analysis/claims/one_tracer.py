@@ -15,8 +15,8 @@ from driven_tracers.analysis.claims.criteria import (
     departure,
     scaled,
 )
-from driven_tracers.analysis.claims.simulations import Findings, SimulationCache, compared, derived, key, points
-from driven_tracers.analysis.plots.charts import BLUE, PALETTE, RED, Chart, Curve
+from driven_tracers.analysis.claims.simulations import Findings, SimulationCache, derived
+from driven_tracers.analysis.plots.charts import BLUE, RED, Chart, Curve, compared, side_by_side
 from driven_tracers.analysis.plots.profiles import profile_chart
 from driven_tracers.analysis.theory.stationary.exact import exact_profile, exact_velocity
 from driven_tracers.analysis.theory.stationary.large_ring import large_ring_profile, large_ring_velocity
@@ -64,8 +64,8 @@ def profile(simulations: SimulationCache) -> Findings:
 
 
 def velocity(simulations: SimulationCache) -> Findings:
-    curves, sizes = [], [30, 50, 100, 200]
-    for density, colour in zip(DENSITIES, PALETTE, strict=False):
+    named, sizes = [], [30, 50, 100, 200]
+    for density in DENSITIES:
         rings = [Ring(size, round(density * size)) for size in sizes]
         table = simulations.velocities(rings).set_axis(sizes)
         yield claim(
@@ -74,8 +74,9 @@ def velocity(simulations: SimulationCache) -> Findings:
             simulations.velocity_agreement("for L = 30 to 200", rings),
             convergence("v, relative to the paper's", velocity_excess, Ring(100, round(density * 100))),
         )
-        curves += compared(f"ρ = {density}", colour, table)
-    yield Chart("The velocity falls as 1/L", "sites L", "velocity v", [*curves, *key("ζ₀/(2ρL)")], "xy")
+        named.append((f"ρ = {density}", compared(table)))
+    curves = side_by_side(named, legend={"exact": "exact ring", "large ring": "ζ₀/(2ρL)"})
+    yield Chart("The velocity falls as 1/L", "sites L", "velocity v", curves, "xy")
     yield _first_site(simulations)
     yield from _rates(simulations)
 
@@ -107,7 +108,7 @@ def _rates(simulations: SimulationCache) -> Findings:
     table = simulations.velocities(Ring(p=p) for p in low + high).set_axis(low + high)
     slow, dense = table.loc[0.01], np.geomspace(low[0], high[-1], 60)
     curves = [
-        points("simulation", table),
+        Curve.measured(table),
         Curve("exact ring", dense, [exact_velocity(Ring(p=p)) for p in dense]),
         Curve("ζ₀/(2ρL)", table.index, table["large_ring"], "dashed", RED),
     ]

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from driven_tracers.analysis.claims.criteria import ACCURACY, TOLERANCE, Check, agreement, beyond, closeness
-from driven_tracers.analysis.claims.simulations import Findings, SimulationCache, compared, dashed_key, derived, points
-from driven_tracers.analysis.plots.charts import PALETTE, Chart, Curve
+from driven_tracers.analysis.claims.simulations import Findings, SimulationCache, derived
+from driven_tracers.analysis.plots.charts import BLUE, PALETTE, Chart, Curve, compared, side_by_side
 from driven_tracers.analysis.theory.gases import closed_forms
 from driven_tracers.analysis.theory.registry import predictions
 from driven_tracers.analysis.theory.stationary.exact import exact_speed_up
@@ -43,18 +43,18 @@ def ways_out(simulations: SimulationCache) -> Findings:
         "adsorption": {"adsorption": 0.1, "desorption": 0.15},
         "three lanes": {"density": 0.4, "lanes": 3},
     }
-    curves = []
-    for (name, options), colour in zip(ways.items(), PALETTE, strict=False):
+    named = []
+    for name, options in ways.items():
         channels = {float(n): Channel.from_options({"sites": n, "force": 2, **options}) for n in (25, 50, 100, 200)}
         table = _velocities(simulations, channels)
         if name == "single file":
-            curves += [points(name, table, colour), Curve("exact", table.index, table["exact"], colour=colour)]
+            curves = [Curve.measured(table, name), Curve("exact", table.index, table["exact"], colour=BLUE)]
             check = agreement("every v", table)
             yield beyond("Twice the length halves v: one lane, no passing", _doubling(table, 0.5), check)
         else:
-            curves += compared(name, colour, table, table[["mean_field"]])
+            named.append((name, compared(table, table[["mean_field"]])))
             yield beyond(f"Twice the length keeps v: {name}", _doubling(table, 1), _near_mean_field(table))
-    yield Chart("Density 0.4, force 2", "length L (sites)", _VELOCITY, [*curves, dashed_key("mean field")], "xy")
+    yield Chart("Density 0.4, force 2", "length L (sites)", _VELOCITY, curves + side_by_side(named, PALETTE[1:]), "xy")
 
 
 def overtaking_transition(simulations: SimulationCache) -> Findings:
@@ -67,7 +67,7 @@ def overtaking_transition(simulations: SimulationCache) -> Findings:
     for sites, colour in zip((50, 100, 200), PALETTE, strict=False):
         densities = np.arange(1, 10, 1 if sites < 200 else 2) / 10
         tables[sites] = _velocities(simulations, {density: lane(sites, density) for density in densities}, 3e5)
-        curves.append(points(f"L = {sites}", tables[sites], colour))
+        curves.append(Curve.measured(tables[sites], f"L = {sites}", colour))
     fine = np.arange(10, 191) / 200
     law = [closed_forms.overtaking_velocity(lane(200, density)) for density in fine]
     curves.append(Curve("mean field, L → ∞", fine, law, "dashed"))
@@ -83,11 +83,10 @@ def overtaking_transition(simulations: SimulationCache) -> Findings:
 
 
 def more_force_less_speed(simulations: SimulationCache) -> Findings:
-    forces, tables, curves = (0.5, 1, 2, 3, 4, 6, 8, 12), {}, []
-    for rate, colour in zip((10, 1), PALETTE, strict=False):
+    forces, tables = (0.5, 1, 2, 3, 4, 6, 8, 12), {}
+    for rate in (10, 1):
         channels = {force: Channel(24, 10, density=0.2, force=force, attempt_rate=rate) for force in forces}
         tables[rate] = _velocities(simulations, channels)
-        curves += compared(f"attempt rate {rate}", colour, tables[rate], tables[rate][["mean_field"]])
     fast, slow = tables[10], tables[1]
     drop = fast.loc[4, "value"] - fast.loc[12, "value"] > TOLERANCE * np.hypot(*fast.loc[[4, 12], "error"])
     yield beyond(
@@ -96,7 +95,8 @@ def more_force_less_speed(simulations: SimulationCache) -> Findings:
         Check(f"v is over {TOLERANCE} errors higher at F = 4", drop),
         _near_mean_field(pd.concat((fast, slow))),
     )
-    yield Chart("24 × 10 sites, ρ = 0.2", "force F", _VELOCITY, [*curves, dashed_key("mean field")])
+    named = [(f"attempt rate {rate}", compared(table, table[["mean_field"]])) for rate, table in tables.items()]
+    yield Chart("24 × 10 sites, ρ = 0.2", "force F", _VELOCITY, side_by_side(named))
 
 
 def dense_plane(simulations: SimulationCache) -> Findings:
@@ -112,7 +112,7 @@ def dense_plane(simulations: SimulationCache) -> Findings:
     )
     fine = np.linspace(0, forces[-1], 41)
     law = [closed_forms.dense_plane_velocity(Channel(side, side, side**2 - holes, force=force)) for force in fine]
-    curves = [points("simulation", table), Curve("closed form, ρ → 1", fine, law, "dashed")]
+    curves = [Curve.measured(table), Curve("closed form, ρ → 1", fine, law, "dashed")]
     yield Chart(f"{side} × {side} sites, {holes} holes", "force F", _VELOCITY, curves)
 
 
@@ -129,7 +129,7 @@ def speed_up_with_passing(simulations: SimulationCache) -> Findings:
         table = _velocities(simulations, {k: Channel.from_options({"tracers": k, **options}) for k in counts})
         alone, *others = (table.loc[count, ["value", "error"]] for count in counts)
         gains[name] = pd.DataFrame([derived(np.divide, row, alone) for row in others], counts[1:])
-        curves.append(points(name, gains[name], colour))
+        curves.append(Curve.measured(gains[name], name, colour))
     for name in list(ways)[1:]:
         yield beyond(f"Four tracers are no faster than one: {name}", gains[name].assign(large_ring=1).loc[4])
     yield Chart("Density 0.4, p = 1, q = 0", "tracers k", "speed-up v(k)/v(1)", curves)

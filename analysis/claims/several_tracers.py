@@ -21,8 +21,8 @@ from driven_tracers.analysis.claims.criteria import (
     scaled,
 )
 from driven_tracers.analysis.claims.one_tracer import DENSITIES, velocity_excess
-from driven_tracers.analysis.claims.simulations import Findings, SimulationCache, compared, key, points
-from driven_tracers.analysis.plots.charts import BLUE, GREEN, PALETTE, RED, Chart, Curve, Style
+from driven_tracers.analysis.claims.simulations import Findings, SimulationCache
+from driven_tracers.analysis.plots.charts import BLUE, GREEN, RED, Chart, Curve, Style, compared, side_by_side
 from driven_tracers.analysis.speed_up import check_speed_up
 from driven_tracers.analysis.statistics import readings
 from driven_tracers.analysis.statistics.comparisons import stretch_chances
@@ -35,6 +35,7 @@ from driven_tracers.model.arrays import Floats
 from driven_tracers.model.systems.ring import Ring
 
 _SPEED_UP = "speed-up over one tracer"
+_LEGEND = {"exact": "exact ring", "large ring": "Ξ₀/ζ₀"}
 _FAINTEST = 0.05  # density drawn; below it a group has all but ended
 _STRETCH_ALARM = FALSE_ALARM / 20  # shared among the ten stretches of each of two distributions
 _LARGE_WHEN_DILUTE = 256  # times the ring; its holes are then Gaussian enough for the term in 1/M to lead
@@ -45,9 +46,9 @@ def _speed_ups(simulations: SimulationCache, rings: Iterable[Ring]) -> pd.DataFr
 
 
 def two_tracers(simulations: SimulationCache) -> Findings:
-    curves, particles = [], 40
+    named, particles = [], 40
     shares = [0.1, 0.3, 0.5, 0.6, 0.8]  # m₁ and 1 − m₁ are the same ring, so these cover every tenth
-    for density, colour in zip(DENSITIES, PALETTE, strict=False):
+    for density in DENSITIES:
         sites = round(particles / density)
         rings = {first / particles: Ring(sites, groups=(first, particles - first)) for first in range(1, particles)}
         table = _speed_ups(simulations, (rings[share] for share in shares)).set_axis(shares)
@@ -58,9 +59,9 @@ def two_tracers(simulations: SimulationCache) -> Findings:
             convergence("v at m₁ = 0.3, relative to the paper's", velocity_excess, rings[0.3]),
         )
         theory = pd.DataFrame([predictions(each, "speed_up") for each in rings.values()], index=list(rings))
-        curves += compared(f"ρ = {density}", colour, table, theory)
+        named.append((f"ρ = {density}", compared(table, theory)))
     title = f"Two tracers among M = {particles} particles"
-    yield Chart(title, "share of the first group, m₁", _SPEED_UP, [*curves, *key("Ξ₀/ζ₀")])
+    yield Chart(title, "share of the first group, m₁", _SPEED_UP, side_by_side(named, legend=_LEGEND))
 
 
 def k_tracers(simulations: SimulationCache) -> Findings:
@@ -99,9 +100,9 @@ def k_tracers(simulations: SimulationCache) -> Findings:
         Check("every partition of 30 into 3 exceeds 1", speed_ups.min() > 1),
         convergence("groups 1, M − 1", lopsided_excess, equal[0]),
     )
-    curves = compared("equal groups", BLUE, best) + compared("groups about as 1 : 2 : … : k", RED, middle)
-    curves += compared(f"groups 1, …, 1, {particles + 1} − k", GREEN, worst)
-    yield Chart(f"{sites} sites, {particles} particles", "tracers k", _SPEED_UP, [*curves, *key("Ξ₀/ζ₀")])
+    labels = "equal groups", "groups about as 1 : 2 : … : k", f"groups 1, …, 1, {particles + 1} − k"
+    named = zip(labels, map(compared, (best, middle, worst)), strict=True)
+    yield Chart(f"{sites} sites, {particles} particles", "tracers k", _SPEED_UP, side_by_side(named, legend=_LEGEND))
 
 
 def asymmetric_tracers(simulations: SimulationCache) -> Findings:
@@ -115,8 +116,8 @@ def asymmetric_tracers(simulations: SimulationCache) -> Findings:
         "cooperating": ([0.1, 0.4, 0.7, 1.0], 0.7, "line"),
         "opposed": ([-0.9, -0.75, -0.45, -0.2], -0.9, "dotted"),
     }
-    curves, errors, fine = [], [], np.linspace(-1, 1, 81)
-    for first, colour in ((20, BLUE), (8, GREEN)):
+    named, errors, fine, colours = [], [], np.linspace(-1, 1, 81), {20: BLUE, 8: GREEN}
+    for first, colour in colours.items():
         label, tables = f"groups {first},{40 - first}", []
         for side, (biases, shown, style) in sides.items():
             rings, ring = [pair(bias, first) for bias in biases], pair(shown, first)
@@ -134,9 +135,10 @@ def asymmetric_tracers(simulations: SimulationCache) -> Findings:
             errors.append(Curve(f"{where}, {label}", sizes, excess, style, colour))
             tables.append(table)
         theory = pd.DataFrame([predictions(pair(bias, first), "velocity") for bias in fine], index=fine)
-        curves += compared(label, colour, pd.concat(tables), theory)
+        named.append((label, compared(pd.concat(tables), theory)))
+    curves = side_by_side(named, colours.values(), _LEGEND | {"large ring": "large ring"})
     title, x_label = "80 sites; the first tracer has p − q = 0.6", "second tracer's bias p − q (p + q = 1)"
-    yield Chart(title, x_label, "velocity v", [*curves, *key("large ring")])
+    yield Chart(title, x_label, "velocity v", curves)
     yield Chart("The exact ring converges as 1/M", "particles M", "|exact v / large ring's v − 1|", errors, "xy")
 
 
@@ -179,9 +181,9 @@ def _density_claim(run: Measurement, tracer: int) -> Claim:
 
 def decay_and_density(simulations: SimulationCache) -> Findings:
     ring = Ring(180, groups=(24, 30, 36))
-    run, curves = simulations.run(ring), []
+    run, named = simulations.run(ring), []
     lengths = pd.DataFrame([run.decay_length(tracer) for tracer in range(ring.tracers)])
-    for tracer, (size, colour) in enumerate(zip(ring.groups, PALETTE, strict=False)):
+    for tracer, size in enumerate(ring.groups):
         length = lengths.iloc[tracer]
         # The lengths come from one run, so only the plain sum of two errors is safe.
         equal = (lengths["value"] - length["value"]).abs() <= TOLERANCE * (lengths["error"] + length["error"])
@@ -192,8 +194,8 @@ def decay_and_density(simulations: SimulationCache) -> Findings:
             convergence("the length, relative to the paper's", partial(_length_excess, tracer=tracer), ring),
         )
         table = run.profile(tracer, own_group=True).query(f"exact > {_FAINTEST}")
-        curves += compared(f"group of {size}", colour, table.iloc[::2], table)
-    curves += key("exponentials of one length")
+        named.append((f"group of {size}", compared(table.iloc[::2], table)))
+    curves = side_by_side(named, legend=_LEGEND | {"large ring": "exponentials of one length"})
     yield Chart(str(ring), "distance ahead of the tracer (sites)", "density of its own group", curves, "y")
     yield from (_density_claim(run, tracer) for tracer in range(ring.tracers))
 
@@ -253,7 +255,7 @@ def holes(simulations: SimulationCache) -> Findings:
     for ring in (dense, dilute):
         table = simulations.run(ring).hole_distribution()
         curves = [
-            points("simulation", table.iloc[::2]),
+            Curve.measured(table.iloc[::2]),
             Curve("exact ring", table.index, table["exact"]),
             Curve("Gaussian of variance 1/b″", table.index, _gaussian(ring), "dashed", RED),
         ]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from driven_tracers.analysis.claims.criteria import Check, Claim, agreement
-from driven_tracers.analysis.plots.charts import BLUE, Chart, Curve, Style
+from driven_tracers.analysis.plots.charts import Chart
 from driven_tracers.analysis.runs.defaults import BURN_IN
 from driven_tracers.analysis.simulation import simulate, simulate_transient
 from driven_tracers.analysis.statistics.measurement import Measurement
@@ -26,7 +26,6 @@ _SHORTEST = 60  # relaxation times, enough for sound errors
 _REPLICA_TIME, _DIFFUSION_REPLICA_TIME = 100_000, 4_000_000
 _CHANNEL_TIME, _SHORTEST_IN_A_CHANNEL = 10_000, 20  # a time, and relaxation times: these give v to some 0.3%
 _SIMULATORS, _SECONDS = 2, 0.25  # nominal seconds for each simulator of a run, unless that would make it too short
-_LINES: dict[str, Style] = {"exact": "line", "large_ring": "dashed", "law": "dashed", "mean_field": "dashed"}
 
 Findings = Iterator[Claim | Chart]  # what a study yields: its rows of the table, and the panels of its figure
 
@@ -120,26 +119,3 @@ def derived(function: Callable[..., float], *rows: pd.Series) -> pd.Series:
     result = {field: function(*(row[field] for row in rows)) for field in fields}
     values, steps = np.array([row["value"] for row in rows]), np.diag([row["error"] for row in rows])
     return pd.Series(result | {"error": math.hypot(*(function(*(values + step)) - result["value"] for step in steps))})
-
-
-def points(label: str, table: pd.DataFrame, colour: str = BLUE) -> Curve:
-    """Simulated values with their errors. The table's index is x."""
-    return Curve(label, table.index, table["value"], "points", colour, table["error"])
-
-
-def compared(label: str, colour: str, table: pd.DataFrame, theory: pd.DataFrame | None = None) -> list[Curve]:
-    """The `points`, and a line for each column of `theory`, which by default is their own table."""
-    curves, lines = [points(label, table, colour)], table if theory is None else theory
-    for column in (name for name in _LINES if name in lines):
-        name = f"{label}, {column.replace('_', ' ')}"
-        curves.append(Curve(name, lines.index, lines[column], _LINES[column], colour, in_legend=False))
-    return curves
-
-
-def key(dashed: str = "") -> list[Curve]:
-    """Legend entries for the lines of `compared`."""
-    return [Curve("exact ring", [], []), dashed_key(dashed)]
-
-
-def dashed_key(label: str) -> Curve:
-    return Curve(label, [], [], "dashed", in_legend=bool(label))

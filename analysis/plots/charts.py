@@ -1,6 +1,6 @@
 """Charts as plain data. Figures, their CSV files and the page are all drawn from these."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Literal, Self
 
@@ -35,9 +35,9 @@ class Curve:
     in_legend: bool = True
 
     @classmethod
-    def measured(cls, table: pd.DataFrame) -> Self:
+    def measured(cls, table: pd.DataFrame, label: str = "simulation", colour: str = BLUE) -> Self:
         """The table's `value` against its index, with any `error`."""
-        return cls("simulation", table.index, table["value"], "points", BLUE, table.get("error"))
+        return cls(label, table.index, table["value"], "points", colour, table.get("error"))
 
     def arrays(self) -> tuple[Floats, Floats, Floats]:
         """x, y and the errors, which are NaN where there are none."""
@@ -76,17 +76,19 @@ class Chart:
         )
 
 
-def theory_curves(table: pd.DataFrame) -> list[Curve]:
-    """One for each theory that has a column in the table, against its index."""
-    names = dict.fromkeys(theory.column for theory in THEORIES if theory.column in table)
-    return [
-        Curve(name.replace("_", " "), table.index, table[name], *_LOOKS.get(name, ("dashed", RED))) for name in names
-    ]
+def compared(table: pd.DataFrame, theory: pd.DataFrame | None = None) -> list[Curve]:
+    """The table's points, if it has any, and a line for each theory with a column in `theory`, or else in the table."""
+    curves, lines = [Curve.measured(table)] if "value" in table else [], table if theory is None else theory
+    for name in dict.fromkeys(each.column for each in THEORIES if each.column in lines):
+        curves.append(Curve(name.replace("_", " "), lines.index, lines[name], *_LOOKS.get(name, ("dashed", RED))))
+    return curves
 
 
-def side_by_side(named: Iterable[tuple[str, list[Curve]]], colours: Iterable[str]) -> list[Curve]:
+def side_by_side(
+    named: Iterable[tuple[str, list[Curve]]], colours: Iterable[str] = PALETTE, legend: Mapping[str, str] | None = None
+) -> list[Curve]:
     """Several simulations in one chart. Each keeps its points and its theory in one colour, and the lines' styles tell
-    the theories apart."""
+    the theories apart. A `legend` says which of the lines are explained, and in what words."""
     curves, styles = [], {}
     for (label, own), colour in zip(named, colours, strict=False):
         for curve in own:
@@ -94,5 +96,6 @@ def side_by_side(named: Iterable[tuple[str, list[Curve]]], colours: Iterable[str
                 curves.append(replace(curve, label=label, colour=colour))
             elif np.isfinite(curve.arrays()[1]).any():
                 curves.append(replace(curve, label=f"{label}, {curve.label}", colour=colour, in_legend=False))
-                styles[curve.label] = Curve(curve.label, [], [], curve.style)
-    return curves + list(styles.values())
+                styles[curve.label] = curve.style
+    words = {name: name for name in styles} if legend is None else legend
+    return curves + [Curve(words[name], [], [], style) for name, style in styles.items() if name in words]

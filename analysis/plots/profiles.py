@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from driven_tracers.analysis.plots.charts import FEW_TRACERS, Chart, Curve, Picture, theory_curves
+from driven_tracers.analysis.plots.charts import FEW_TRACERS, Chart, Picture, compared
 from driven_tracers.analysis.statistics.estimates import compared_tracers, quantities_of, table_of
 from driven_tracers.analysis.theory.registry import ask, missing_theory, theories_of
 from driven_tracers.model import inputs
@@ -38,8 +38,7 @@ def profile_chart(source: Any, tracer: object = 0, log: bool = False) -> Chart:
         labels = "distance ahead of the tracer (sites)", "density of particles"
     if (reach := ask(system, "exponential_reach", number)) is not None:
         lines = lines.assign(large_ring=lines["large_ring"].where(lines.index <= reach))
-    measured = [Curve.measured(dots)] if "value" in dots else []
-    return Chart(str(system), *labels, measured + theory_curves(lines), "y" if log else "")
+    return Chart(str(system), *labels, compared(dots, lines), "y" if log else "")
 
 
 def map_chart(source: Any) -> Chart:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from driven_tracers.analysis.plots.charts import FEW_TRACERS, PALETTE, Chart, Curve, side_by_side, theory_curves
+from driven_tracers.analysis.plots.charts import FEW_TRACERS, PALETTE, Chart, Curve, compared, side_by_side
 from driven_tracers.analysis.statistics.transient import Transient
 from driven_tracers.model.engine.observables import MAX_ORDER
 from driven_tracers.model.inputs import InputError, rounded
@@ -91,11 +91,11 @@ def transient_figures(transient: Transient) -> dict[str, list[Chart]]:
 
 
 def _in_time(table: pd.DataFrame, sign: int = 1) -> list[Curve]:
-    curves = [replace(Curve.measured(table), y=sign * table["value"])]
-    for curve in theory_curves(table):
+    curves = []
+    for curve in compared(table):
         x, y, _ = curve.arrays()
-        if np.count_nonzero(is_known := np.isfinite(y)) == 1:  # it would not show, so it is drawn as a short level line
-            x, y = x[is_known] * [0.8, 1.25], y[is_known]
+        if curve.style != "points" and np.count_nonzero(is_known := np.isfinite(y)) == 1:
+            x, y = x[is_known] * [0.8, 1.25], y[is_known]  # a short level line, since one point would not show
         curves.append(replace(curve, x=x, y=sign * y))
     return curves
 
@@ -120,7 +120,7 @@ def _at_times(table: pd.DataFrame) -> list[Curve]:
     times, named = table.index.unique("time"), []
     for time in times[np.unique(np.linspace(0, len(times) - 1, _TIMES_SHOWN + 1).round().astype(int))][-_TIMES_SHOWN:]:
         rows = table.loc[time]
-        dots = Curve.measured(rows.iloc[:: 1 + len(rows) // _MOST_POINTS])
+        dots = rows.iloc[:: 1 + len(rows) // _MOST_POINTS]
         broken = rows.reindex(range(rows.index[0], rows.index[-1] + 1))  # at the tracer itself
-        named.append((f"t = {rounded(time, 3):g}", [dots, *theory_curves(broken.dropna(axis=1, how="all"))[:1]]))
-    return side_by_side(named, PALETTE)
+        named.append((f"t = {rounded(time, 3):g}", compared(dots, broken.dropna(axis=1, how="all"))[:2]))
+    return side_by_side(named)

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from driven_tracers.analysis.plots.charts import Chart, Curve, theory_curves
+from driven_tracers.analysis.plots.charts import Chart, Curve, compared
 from driven_tracers.analysis.plots.transient import cumulant_chart, cumulant_table
 from driven_tracers.analysis.runs.transient import growing_transient
 from driven_tracers.analysis.runs.transient_defaults import make_transient_plan
@@ -101,8 +101,7 @@ class LiveLine(View):
 
     def _profile(self) -> Chart:
         table = self.transient.profile.loc[_TIME].reindex(range(-_SEEN, _SEEN + 1))[["value", "infinite_line"]]
-        curves = [Curve.measured(table), *theory_curves(table)]
-        return Chart("Profile", "distance from the tracer (sites)", "density", curves)
+        return Chart("Profile", "distance from the tracer (sites)", "density", compared(table))
 
     def _in_time(self, order: int, current: bool = False) -> str:
         table = cumulant_table(self.transient, 0, order, current).drop(columns="drift", errors="ignore")
