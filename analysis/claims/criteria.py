@@ -38,23 +38,20 @@ class Claim(NamedTuple):
     beyond_paper: bool  # then `paper` is the value of a law that the paper does not give
 
 
-def claim(name: str, shown: pd.Series, *checks: Check) -> Claim:
+def claim(name: str, shown: pd.Series, *checks: Check, source: str = "paper") -> Claim:
     """A row whose name asserts the paper's value, `large_ring`. Besides the checks, `shown` must bear that out.
 
     `shown` leaves out `exact` where there is no exact theory, and `value` and `error` where nothing is simulated.
     """
-    return _row(name, shown, *checks, _borne_out(shown, "paper"))
+    best, words = ("exact", "exact") if "exact" in shown else ("value", "measured")
+    near = abs(shown[best] - shown["large_ring"]) <= ACCURACY * abs(shown["large_ring"])
+    borne_out = Check(f"the {words} number shown is within {ACCURACY:.0%} of the {source}'s", near)
+    return _row(name, shown, *checks, borne_out, source=source)
 
 
 def beyond(name: str, shown: pd.Series, *checks: Check) -> Claim:
     """A `claim` that goes beyond the paper: `large_ring` is the value of a law from elsewhere."""
-    return _row(name, shown, *checks, _borne_out(shown, "law"), source="law")
-
-
-def _borne_out(shown: pd.Series, source: str) -> Check:
-    best, words = ("exact", "exact") if "exact" in shown else ("value", "measured")
-    near = abs(shown[best] - shown["large_ring"]) <= ACCURACY * abs(shown["large_ring"])
-    return Check(f"the {words} number shown is within {ACCURACY:.0%} of the {source}'s", near)
+    return claim(name, shown, *checks, source="law")
 
 
 def departure(name: str, shown: pd.Series, *checks: Check) -> Claim:

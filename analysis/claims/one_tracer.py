@@ -5,16 +5,8 @@ from operator import truediv
 import numpy as np
 import pandas as pd
 
-from driven_tracers.analysis.claims.criteria import (
-    TOLERANCE,
-    Check,
-    Claim,
-    agreement,
-    claim,
-    convergence,
-    departure,
-    scaled,
-)
+from driven_tracers.analysis.claims import criteria
+from driven_tracers.analysis.claims.criteria import TOLERANCE, Check, Claim, claim, departure, scaled
 from driven_tracers.analysis.claims.simulations import Findings, SimulationCache, derived
 from driven_tracers.analysis.plots.charts import BLUE, RED, Chart, Curve, compared, side_by_side
 from driven_tracers.analysis.plots.profiles import profile_chart
@@ -55,8 +47,8 @@ def profile(simulations: SimulationCache) -> Findings:
     yield claim(
         "Profile is exponential: worst site's density, M = 80",
         worst.iloc[-1],
-        agreement("that density for each M from 10 to 80", worst),
-        convergence("the largest difference in density", _profile_excess, paper),
+        criteria.agreement("that density for each M from 10 to 80", worst),
+        criteria.convergence("the largest difference in density", _profile_excess, paper),
     )
     yield profile_chart(run)
     title = "Approach to the exponential at ρ = 0.2"
@@ -72,7 +64,7 @@ def velocity(simulations: SimulationCache) -> Findings:
             f"v = ζ₀/(2ρL) at ρ = {density}: L = 200",
             table.loc[200],
             simulations.velocity_agreement("for L = 30 to 200", rings),
-            convergence("v, relative to the paper's", velocity_excess, Ring(100, round(density * 100))),
+            criteria.convergence("v, relative to the paper's", velocity_excess, Ring(100, round(density * 100))),
         )
         named.append((f"ρ = {density}", compared(table)))
     curves = side_by_side(named, legend={"exact": "exact ring", "large ring": "ζ₀/(2ρL)"})
@@ -93,8 +85,8 @@ def _first_site(simulations: SimulationCache) -> Claim:
     return claim(
         "First site is empty with chance ζ₀/(2pM): p = 1, M = 20",
         empty.iloc[0],
-        agreement("that chance for each of p = 0.3, 1, 3", empty),
-        convergence(
+        criteria.agreement("that chance for each of p = 0.3, 1, 3", empty),
+        criteria.convergence(
             "each, relative to the paper's", lambda big: (1 - exact_profile(big)[1]) / paper_hole(big) - 1, *rings
         ),
     )
@@ -117,7 +109,7 @@ def _rates(simulations: SimulationCache) -> Findings:
         "v hardly depends on p when pM ≫ 1: v(10)/v(1), M = 20",
         derived(truediv, table.loc[10], table.loc[1]),
         simulations.velocity_agreement("for p = 0.3 to 10", (Ring(p=p) for p in high)),
-        convergence("the ratio", gain, Ring()),
+        criteria.convergence("the ratio", gain, Ring()),
     )
     yield departure(
         "v is far below ζ₀/(2ρL) when pM < 1: p = 0.01, M = 20",

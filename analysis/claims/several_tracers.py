@@ -7,19 +7,8 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from driven_tracers.analysis.claims.criteria import (
-    ACCURACY,
-    TOLERANCE,
-    Check,
-    Claim,
-    agreement,
-    beyond,
-    claim,
-    convergence,
-    departure,
-    equality,
-    scaled,
-)
+from driven_tracers.analysis.claims import criteria
+from driven_tracers.analysis.claims.criteria import ACCURACY, TOLERANCE, Check, Claim, beyond, claim, departure, scaled
 from driven_tracers.analysis.claims.one_tracer import DENSITIES, velocity_excess
 from driven_tracers.analysis.claims.simulations import Findings, SimulationCache
 from driven_tracers.analysis.plots.charts import BLUE, GREEN, RED, Chart, Curve, Style, compared, side_by_side
@@ -55,8 +44,8 @@ def two_tracers(simulations: SimulationCache) -> Findings:
         yield claim(
             f"Two-tracer speed-up is Ξ₀/ζ₀ at ρ = {density}: m₁ = 0.3",
             table.loc[0.3],
-            agreement(f"the speed-up at each m₁ of {', '.join(map(str, shares))}", table),
-            convergence("v at m₁ = 0.3, relative to the paper's", velocity_excess, rings[0.3]),
+            criteria.agreement(f"the speed-up at each m₁ of {', '.join(map(str, shares))}", table),
+            criteria.convergence("v at m₁ = 0.3, relative to the paper's", velocity_excess, rings[0.3]),
         )
         theory = pd.DataFrame([predictions(each, "speed_up") for each in rings.values()], index=list(rings))
         named.append((f"ρ = {density}", compared(table, theory)))
@@ -79,8 +68,8 @@ def k_tracers(simulations: SimulationCache) -> Findings:
         yield claim(
             f"k-tracer speed-up is Ξ₀/ζ₀: {groups}",
             table.loc[5],
-            agreement(every, table),
-            convergence("v at each k, relative to the paper's", velocity_excess, *rings),
+            criteria.agreement(every, table),
+            criteria.convergence("v at each k, relative to the paper's", velocity_excess, *rings),
         )
     partitions = [Ring(60, groups=np.diff((0, *cuts, 30))) for cuts in combinations(range(1, 30), 2)]
     speed_ups = pd.DataFrame([predictions(each, "speed_up") for each in partitions]).to_numpy()
@@ -90,15 +79,15 @@ def k_tracers(simulations: SimulationCache) -> Findings:
         "Equal groups are fastest, with a speed-up near k: k = 6",
         best.loc[6],
         Check(f"for each k, simulated equal groups beat unequal ones by {TOLERANCE} errors", ordered),
-        equality("the paper's value is k", best["large_ring"], counts),
+        criteria.equality("the paper's value is k", best["large_ring"], counts),
         Check("no partition of 30 into 3 beats 10,10,10", fastest == {(10, 10, 10)}),
     )
     yield claim(
         "The speed-up tends to its lower limit, 1: groups 1,59",
         worst.assign(large_ring=1.0).loc[2],
-        agreement(every, worst),
+        criteria.agreement(every, worst),
         Check("every partition of 30 into 3 exceeds 1", speed_ups.min() > 1),
-        convergence("groups 1, M − 1", lopsided_excess, equal[0]),
+        criteria.convergence("groups 1, M − 1", lopsided_excess, equal[0]),
     )
     labels = "equal groups", "groups about as 1 : 2 : … : k", f"groups 1, …, 1, {particles + 1} − k"
     named = zip(labels, map(compared, (best, middle, worst)), strict=True)
@@ -128,7 +117,7 @@ def asymmetric_tracers(simulations: SimulationCache) -> Findings:
                 table.loc[shown],
                 simulations.velocity_agreement("for four biases", rings),
                 Check(f"each bias moves v its way from a lone tracer's, by {TOLERANCE} errors", pushed.all()),
-                convergence("the v shown, relative to the large ring's", velocity_excess, ring),
+                criteria.convergence("the v shown, relative to the large ring's", velocity_excess, ring),
             )
             larger = [scaled(ring, 2**n) for n in range(7)]
             sizes, excess = np.array([(big.particles, abs(velocity_excess(big))) for big in larger]).T
@@ -175,7 +164,7 @@ def _density_claim(run: Measurement, tracer: int) -> Claim:
     return claim(
         f"A group's density is ρ*: group of {size}",
         pd.Series(measured.fields() | _density(run.ring, tracer)),
-        convergence("the density", excess, run.ring),
+        criteria.convergence("the density", excess, run.ring),
     )
 
 
@@ -191,7 +180,7 @@ def decay_and_density(simulations: SimulationCache) -> Findings:
             f"Decay lengths are equal, near 1/(2v): group of {size}",
             length,
             Check(f"it is within {TOLERANCE} errors of the other groups' lengths", equal.all()),
-            convergence("the length, relative to the paper's", partial(_length_excess, tracer=tracer), ring),
+            criteria.convergence("the length, relative to the paper's", partial(_length_excess, tracer=tracer), ring),
         )
         table = run.profile(tracer, own_group=True).query(f"exact > {_FAINTEST}")
         named.append((f"group of {size}", compared(table.iloc[::2], table)))
@@ -237,20 +226,21 @@ def gaussian_holes(simulations: SimulationCache, ring: Ring) -> Claim:
         f"Holes are Gaussian, variance 1/b″: L = {ring.sites}, M = {ring.particles}",
         *_measured_holes(simulations.run(ring)),
         Check(f"the Gaussian misplaces under {ACCURACY:.0%} of the probability", _misplaced(ring) < ACCURACY),
-        convergence("that share", _misplaced, ring),
-        convergence("the variance, relative to the paper's", _variance_excess, ring),
+        criteria.convergence("that share", _misplaced, ring),
+        criteria.convergence("the variance, relative to the paper's", _variance_excess, ring),
     )
 
 
 def holes(simulations: SimulationCache) -> Findings:
     dense, dilute = Ring(200, groups=(70, 70)), Ring(100, groups=(10, 10))
+    far_convergence = partial(criteria.convergence, factor=_LARGE_WHEN_DILUTE)
     yield gaussian_holes(simulations, dense)
     yield departure(
         f"Holes are far from Gaussian at ρ = {dilute.density:g}, M = {dilute.particles}: variance",
         *_measured_holes(simulations.run(dilute)),
         Check(f"the Gaussian misplaces over {ACCURACY:.0%} of the probability", _misplaced(dilute) > ACCURACY),
-        convergence("that share, on far larger rings", _misplaced, dilute, factor=_LARGE_WHEN_DILUTE),
-        convergence("the variance there, relative to the paper's", _variance_excess, dilute, factor=_LARGE_WHEN_DILUTE),
+        far_convergence("that share, on far larger rings", _misplaced, dilute),
+        far_convergence("the variance there, relative to the paper's", _variance_excess, dilute),
     )
     for ring in (dense, dilute):
         table = simulations.run(ring).hole_distribution()

@@ -1,4 +1,4 @@
-"""What every claim needs: simulations that owe nothing to the theory, and their curves."""
+"""What every claim needs: simulations that owe nothing to the theory, and functions of their results."""
 
 import math
 import zlib
