@@ -19,7 +19,7 @@ import typer
 from typer.core import TyperGroup
 
 from driven_tracers.analysis.storage.files import StorageError
-from driven_tracers.app.streams import notes_that_cannot_fail, spell_on_standard_streams, wrapped
+from driven_tracers.app.streams import standard_streams, wrapped
 from driven_tracers.model import inputs
 
 
@@ -225,8 +225,7 @@ def serve(
 
 def main() -> None:
     atexit.register(gc.freeze)  # Python would spend 0.15 s on collecting pandas and SciPy, only to end
-    spell_on_standard_streams()
-    with notes_that_cannot_fail():
+    with standard_streams():
         try:
             app()
         except (inputs.InputError, StorageError, OSError, MemoryError) as error:

@@ -34,12 +34,6 @@ _SYMBOLS = {
 _COMMAND = "driven-tracers run --"
 
 
-def spell_on_standard_streams() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors=_HANDLER)
-
-
 def as_printed(text: str) -> str:
     """What standard output will show, for a table that has to know the widths of its cells."""
     encoding = sys.stdout.encoding or "utf-8"
@@ -110,8 +104,11 @@ def _show_warning(message: Warning | str, *_place: object, **_more: object) -> N
 
 
 @contextmanager
-def notes_that_cannot_fail() -> Iterator[None]:
-    """It also shows warnings as plain lines, since a line of this program would tell a user nothing."""
+def standard_streams() -> Iterator[None]:
+    """Sets them up. It also shows warnings as plain lines, since a line of this program would tell a user nothing."""
+    for each in (sys.stdout, sys.stderr):
+        if hasattr(each, "reconfigure"):
+            each.reconfigure(errors=_HANDLER)
     stream = sys.stderr
     with open(os.devnull, "w") as nowhere, warnings.catch_warnings():
         sys.stderr, warnings.showwarning = _Forgiving(stream or nowhere), _show_warning

@@ -1,6 +1,7 @@
 """`run`."""
 
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import Any
 
 from driven_tracers.analysis.execution.progress import bar
 from driven_tracers.analysis.runs.requests import RunRequest
@@ -12,9 +13,6 @@ from driven_tracers.analysis.theory.registry import expected_relaxation
 from driven_tracers.app.commands import terminal
 from driven_tracers.app.formatting import plain
 from driven_tracers.model.inputs import rounded
-
-if TYPE_CHECKING:
-    from driven_tracers.analysis.storage.folder import Folder
 
 
 def run(options: dict[str, Any], as_json: bool, **given: Any) -> None:
@@ -36,8 +34,9 @@ def run(options: dict[str, Any], as_json: bool, **given: Any) -> None:
             else:
                 _print(measurement, plan)
         finally:  # also if the output goes to a pipe that was closed
-            if session.folder:
-                _draw(measurement, session.folder, session.store(measurement))
+            if folder := session.folder:
+                _draw(measurement, folder.path, point := session.store(measurement))
+                terminal.note(f"Data: {folder.path / folder.kind.summary} and {folder.file(point)}")
 
 
 def _print(measurement: Measurement, plan: Plan) -> None:
@@ -53,16 +52,14 @@ def _announce(plan: Plan, chosen: list[str]) -> None:
         terminal.note(f"Chose {values}. The {plan.ring.kind} relaxes in a time of about {relaxation:g}.")
 
 
-def _draw(measurement: Measurement, folder: "Folder", point: str) -> None:
+def _draw(measurement: Measurement, out: Path, point: str) -> None:
     from driven_tracers.analysis.plots.figures import save_figure  # matplotlib is slow to import
     from driven_tracers.analysis.plots.profiles import profile_panels
 
-    figure, profile = (folder.path / f"profile-{point}.{suffix}" for suffix in ("png", "csv"))
+    figure, profile = (out / f"profile-{point}.{suffix}" for suffix in ("png", "csv"))
     if not figure.exists():
         save_figure(profile_panels(measurement), figure.with_suffix(""), ["png"], str(measurement.ring))
     if not profile.exists():
         table = measurement.profile().drop(columns="reason").rename(columns={"value": "density"})
         write_whole(profile, table.to_csv().encode())
-    terminal.note(
-        f"Figure: {figure}\nProfile: {profile}\nData: {folder.path / folder.kind.summary} and {folder.file(point)}"
-    )
+    terminal.note(f"Figure: {figure}\nProfile: {profile}")
