@@ -66,6 +66,10 @@ class Chart:
     log: Literal["", "x", "y", "xy"] = ""
     picture: Picture | None = None
 
+    def arrays(self) -> Floats:
+        """Those of all its curves, end to end."""
+        return np.hstack([np.zeros((3, 0)), *(curve.arrays() for curve in self.curves)])
+
     def table(self) -> pd.DataFrame:
         return pd.concat(
             pd.DataFrame(

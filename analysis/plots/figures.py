@@ -38,9 +38,10 @@ def draw(chart: Chart, ax: Axes | None = None) -> Axes:
 
         _, ax = plt.subplots(layout="constrained")
     legend, positive, is_first = _legend_so_far(ax), False, not ax.has_data()
+    xs, ys, _ = chart.arrays()
     if not is_first and ax.get_yscale() == "linear" and ax.dataLim.ymin < 0:
         chart = replace(chart, log="x" if "x" in chart.log else "")
-    if not any((curve.arrays()[0] > 0).any() for curve in chart.curves):  # as when the only time is 0
+    if not np.any(xs > 0):  # as when the only time is 0
         chart = replace(chart, log="y" if "y" in chart.log else "")
     if chart.picture:
         _draw_picture(chart.picture, ax)
@@ -60,10 +61,10 @@ def draw(chart: Chart, ax: Axes | None = None) -> Axes:
             legend[curve.label] = artist
             artist.set_label(curve.label)
     scales = {f"{axis}scale": "log" for axis in chart.log if positive}
-    if not is_first and "y" not in chart.log and any((curve.arrays()[1] < 0).any() for curve in chart.curves):
+    if not is_first and "y" not in chart.log and np.any(ys < 0):
         scales["yscale"] = "linear"
     ax.set(xlabel=chart.x_label, **scales)
-    _tidy_ticks(ax, chart)
+    _tidy_ticks(ax, whole=bool(np.all(xs % 1 == 0)))
     title = textwrap.fill(textwrap.shorten(chart.title, 2 * _TITLE_CHARACTERS), _TITLE_CHARACTERS)
     for text, words in ((ax.title, title), (ax.yaxis.label, chart.y_label)):
         if not text.get_text() and text.get_gid() != _OURS:
@@ -71,7 +72,7 @@ def draw(chart: Chart, ax: Axes | None = None) -> Axes:
         elif text.get_gid() == _OURS and text.get_text() != words:  # it would be true of only some of the curves
             text.set_text("")
     ax.tick_params(which="both", direction="in", top=True, right=True)
-    if ax.get_yscale() == "linear" and _changes_sign(chart):
+    if ax.get_yscale() == "linear" and np.any(ys < 0) and np.any(ys > 0):
         ax.axhline(0, color="0.7", lw=0.8, zorder=1)
     if legend:
         _make_room(ax, ax.legend(list(legend.values()), list(legend), frameon=False, fontsize="small"))
@@ -95,11 +96,6 @@ def _legend_so_far(ax: Axes) -> dict[str, Any]:
     return {label: known[label] for label in (*in_order, *known) if label in known}
 
 
-def _changes_sign(chart: Chart) -> bool:
-    heights = [curve.arrays()[1] for curve in chart.curves]
-    return any((y < 0).any() for y in heights) and any((y > 0).any() for y in heights)
-
-
 def _make_room(ax: Axes, legend: Legend) -> None:
     """Matplotlib gives a legend the emptiest place. If that is not empty, raise the top of the axis."""
     for _ in range(_HEADROOM_STEPS):
@@ -110,7 +106,7 @@ def _make_room(ax: Axes, legend: Legend) -> None:
         ax.set_ylim(top=(ax.transAxes - ax.transData).transform((0, 1 + _HEADROOM))[1], auto=None)
 
 
-def _tidy_ticks(ax: Axes, chart: Chart) -> None:
+def _tidy_ticks(ax: Axes, whole: bool) -> None:
     for axis in (ax.xaxis, ax.yaxis):
         low, high = axis.get_view_interval()
         if axis.get_scale() == "log" and high < 200 * low:  # too few powers of ten to read a value from
@@ -118,7 +114,6 @@ def _tidy_ticks(ax: Axes, chart: Chart) -> None:
             axis.set_major_formatter("{x:g}")
             axis.set_minor_formatter(NullFormatter())
     if ax.get_xscale() == "linear":
-        whole = all(np.all(curve.arrays()[0] % 1 == 0) for curve in chart.curves)
         ax.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=whole))
 
 

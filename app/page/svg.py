@@ -107,9 +107,9 @@ def _label(value: float) -> str:
 
 
 def chart(content: Chart, dot: float = 4.5, line: float = 1.7) -> str:
-    arrays = [curve.arrays() for curve in content.curves]
-    across = _Axis(np.concatenate([x for x, _, _ in arrays]), (_LEFT, _RIGHT), "x" in content.log, 0.02)
-    up = _Axis(np.concatenate([y for _, y, _ in arrays]), (_BOTTOM, _TOP), "y" in content.log, 0.05)
+    xs, ys, _ = content.arrays()
+    across = _Axis(xs, (_LEFT, _RIGHT), "x" in content.log, 0.02)
+    up = _Axis(ys, (_BOTTOM, _TOP), "y" in content.log, 0.05)
     grid = "".join(f"M{x:.1f} {_TOP}V{_BOTTOM}" for x, _ in across.ticks())
     grid += "".join(f"M{_LEFT} {y:.1f}H{_RIGHT}" for y, _ in up.ticks())
     parts = [
@@ -121,7 +121,8 @@ def chart(content: Chart, dot: float = 4.5, line: float = 1.7) -> str:
         text(-(_TOP + _BOTTOM) / 2, 10, content.y_label, extra='transform="rotate(-90)"'),
     ]
     named = []
-    for curve, (x, y, error) in zip(content.curves, arrays, strict=True):
+    for curve in content.curves:
+        x, y, error = curve.arrays()
         left, top = across.place(x), up.place(y)
         if curve.style == "points":
             bars = zip(left, up.place(y - error), up.place(y + error), strict=True)
