@@ -1,7 +1,7 @@
 """What several views show: the numbers and the profile beside the theory, and the command."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from html import escape
 from typing import Any
 
@@ -37,7 +37,7 @@ def remark(label: str, words: str) -> str:
     return f'<p class="verdict"><b>{label.capitalize()}</b>: {escape(words)}.</p>'
 
 
-def full_command(name: str, options: Mapping[str, str]) -> tuple[str, str]:
+def full_command(name: str, **options: str) -> tuple[str, str]:
     """The command of this name for the system shown, and its caption."""
-    flags = " ".join(f"--{option} {value}".strip() for option, value in options.items())
+    flags = " ".join(f"--{option.replace('_', '-')} {value}".strip() for option, value in options.items())
     return f"driven-tracers {name} {flags}", "This command measures the same system in full:"

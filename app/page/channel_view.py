@@ -90,7 +90,7 @@ class LiveChannel(View):
     def command(self) -> tuple[str, str]:
         options = self.channel.command_options() | {"force": f"{self.settings['force']:g}"}
         rates = ("tracers", "p", "q", "sideways")
-        return cards.full_command("run", {name: value for name, value in options.items() if name not in rates})
+        return cards.full_command("run", **{name: value for name, value in options.items() if name not in rates})
 
     def _positions(self, seen: list[Snapshots]) -> Floats:
         """The tracer's in the model, and its mean over the ensemble."""

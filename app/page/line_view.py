@@ -71,13 +71,10 @@ class LiveLine(View):
         return f"{self.transient.replicas:,} copies of the line, each up to time {_TIME:,}{state}"
 
     def command(self) -> tuple[str, str]:
-        options = {
-            "line": "",
-            "density": inputs.spell(dict.fromkeys(self.line.sides)),
-            "force": f"{self.settings['force']:g}",
-        }
-        options |= {role.replace("_", "-"): inputs.quoted(rule.option()) for role, rule in self.line.rules.items()}
-        return cards.full_command("transient", options | {"start": self.settings["start"]})
+        density = inputs.spell(dict.fromkeys(self.line.sides))
+        force, start = f"{self.settings['force']:g}", self.settings["start"]
+        classes = {role: inputs.quoted(rule.option()) for role, rule in self.line.rules.items()}
+        return cards.full_command("transient", line="", density=density, force=force, **classes, start=start)
 
     def cards(self) -> list[Card]:
         return [
