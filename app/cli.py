@@ -10,6 +10,7 @@ import inspect
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import wraps
 from importlib.metadata import version
 from pathlib import Path
 from pkgutil import resolve_name
@@ -107,6 +108,7 @@ def command(declared: Callable[..., None]) -> None:
     name, own = declared.__name__, dict(inspect.signature(declared).parameters)
     of_system = list(inspect.signature(own.pop("options").annotation).parameters.values()) if "options" in own else []
 
+    @wraps(declared)
     def work(**values: Any) -> None:
         if of_system:
             values["options"] = {each.name: x for each in of_system if (x := values.pop(each.name)) is not None}
@@ -115,7 +117,7 @@ def command(declared: Callable[..., None]) -> None:
     parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in (*of_system, *own.values())]
     vars(work)["__signature__"] = inspect.Signature(parameters)
     work.__annotations__ = {each.name: each.annotation for each in parameters}
-    app.command(name, help=declared.__doc__)(work)
+    app.command()(work)
 
 
 def _print_version(asked: bool) -> None:
