@@ -2,6 +2,8 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
+from os import PathLike
+from pathlib import Path
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -84,6 +86,21 @@ class LatticeModel(GuardedModel):
     def displacement(self) -> int:
         """How far the first tracer has moved to the right since time 0."""
         return int(self._tracers[0].position - self._origin)
+
+    def save_gif(self, path: str | PathLike[str], steps: int | None = None, *, fps: float = 10.0) -> Path:
+        """Save the collected rows as a movie: a ring for each lane, and beside it the trajectory as it grows.
+
+        Args:
+            path: The file to write, such as "ring.gif". One that exists is replaced.
+            steps: How many steps to take first. By default none, or 100 if only the start has been collected.
+            fps: Frames a second; 10 by default. Each row is a frame, and a long run is thinned to 200 of them.
+
+        Returns:
+            The file's path.
+        """
+        from driven_tracers.model import movie  # matplotlib is slow to import
+
+        return movie.save_gif(self, path, steps, fps)
 
     @classmethod
     def _of(cls, system: Any, start: str, seed: int, layout: Ints | None = None) -> Self:

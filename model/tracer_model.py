@@ -1,8 +1,6 @@
 """The Mesa model of a ring."""
 
 from operator import lt
-from os import PathLike
-from pathlib import Path
 from typing import Unpack, cast
 
 import numpy as np
@@ -88,21 +86,6 @@ class TracerModel(LatticeModel):
     def ring(self) -> Ring:
         """The system. Its `custom` notes the rates and methods that were changed by hand."""
         return cast(Ring, self._system)
-
-    def save_gif(self, path: str | PathLike[str], steps: int | None = None, *, fps: float = 10.0) -> Path:
-        """Save the collected rows as a movie: the ring, and beside it the trajectory as it grows.
-
-        Args:
-            path: The file to write, such as "ring.gif". One that exists is replaced.
-            steps: How many steps to take first. By default none, or 100 if only the start has been collected.
-            fps: Frames a second; 10 by default. Each row is a frame, and a long run is thinned to 200 of them.
-
-        Returns:
-            The file's path.
-        """
-        from driven_tracers.model import ring_movie  # matplotlib is slow to import
-
-        return ring_movie.save_gif(self, path, steps, fps)
 
     @property
     def positions(self) -> Ints:

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from driven_tracers import analysis as an
-from driven_tracers.model import InputError, Line, Ring, TracerModel
+from driven_tracers.model import ChannelModel, InputError, Line, Ring, TracerModel
 
 
 def test_a_density_stands_for_the_particles():
@@ -124,6 +124,19 @@ def test_a_gif_has_a_frame_for_each_row_and_shows_the_particles_move(tmp_path):
         with pytest.raises(InputError, match=words):
             model.save_gif(tmp_path / path, steps=5)
     assert model.steps == 3
+
+
+def test_a_gif_of_a_channel_has_a_ring_for_each_lane(tmp_path):
+    model, heights = ChannelModel(12, 3, 1, p=0, sideways=1, seed=1), {}
+    with Image.open(model.save_gif(tmp_path / "channel.gif", steps=12)) as movie:
+        assert movie.n_frames == 13
+        for frame, (lane,) in enumerate(model.datacollector.model_vars["tracer_lanes"]):
+            movie.seek(frame)
+            top = np.array(movie.convert("RGB"), int)[:150, :300]  # site 0 is there, above the legend
+            is_tracer = top[..., 0] - top[..., 2] > 150
+            heights[lane] = np.nonzero(is_tracer)[0].mean()
+    assert heights[0] - heights[1] == pytest.approx(heights[1] - heights[2], abs=1.5)
+    assert heights[0] - heights[1] > 10
 
 
 def test_results_and_models_are_taken_where_their_tables_are():
