@@ -1,6 +1,6 @@
 """The Mesa model of a channel."""
 
-from collections import defaultdict
+from dataclasses import replace
 from typing import Any, Unpack, cast
 
 from driven_tracers.model import seeds
@@ -74,19 +74,14 @@ class ChannelModel(GasModel):
         """The system. Its `custom` notes the rates, methods and particles that were changed by hand."""
         return cast(Channel, self._system)
 
-    def _give_moves(self, agent: Any, species: Species) -> None:
-        """The gas's rates also become the agent's attributes, which a user may change."""
-        super()._give_moves(agent, species)
-        agent.enter_channel(**_further_rates(species), share_along=species.moves[0].rate)
-
-    def _usual_rates(self, species: Species) -> dict[str, Any]:
-        return super()._usual_rates(species) | _further_rates(species)
+    def _list_species(self) -> dict[int, Species]:
+        return {n: replace(each, further_rates=_further_rates(each)) for n, each in super()._list_species().items()}
 
 
 def _further_rates(species: Species) -> dict[str, Any]:
-    rates = defaultdict(float, {(direction, other): rate for direction, other, rate, _ in species.moves})
+    rate = species.moves.get
     return {
-        "sideways_rate": rates[UP, HOLE],
-        "overtake_rates": (rates[RIGHT, BATH], rates[LEFT, BATH]),
-        "leaving_rate": rates[ON_THE_SPOT, HOLE],
+        "sideways_rate": rate((UP, HOLE), 0.0),
+        "overtake_rates": (rate((RIGHT, BATH), 0.0), rate((LEFT, BATH), 0.0)),
+        "leaving_rate": rate((ON_THE_SPOT, HOLE), 0.0),
     }

@@ -80,7 +80,7 @@ class GasModel(LatticeModel):
         """It goes on with the moves of another species, and so with a new clock."""
         if (species := self._species[number]).drive:
             agent.p, agent.q = species.drive
-        self._give_moves(agent, species)
+        agent._take_species(species)
         self.scheduler.remove(agent)
         self.scheduler.add(agent)
 

@@ -140,12 +140,5 @@ class LatticeModel(GuardedModel):
         agent = tracer_class(self, cell, *species.drive) if species.drive else bath_class(self, cell)
         rule = self._system.tracer_rule if species.drive else self._system.bath_rule
         agent._chances = rule.chances if rule else ()
-        self._give_moves(agent, species)
-        return agent
-
-    def _give_moves(self, agent: Any, species: Species) -> None:
         agent._take_species(species)
-
-    def _usual_rates(self, species: Species) -> dict[str, Any]:
-        """What an agent's attributes are unless they were changed by hand."""
-        return dict(zip(("right_rate", "left_rate"), species.drive or self._system.bath_rates, strict=True))
+        return agent

@@ -1,12 +1,12 @@
 """What a kind of particle can do: its moves, each with a rate, and how an agent picks one of them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cache, lru_cache
+from functools import cache
 from math import nan
 from operator import attrgetter
 from random import Random
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -16,26 +16,12 @@ from driven_tracers.model.systems.gas import BATH, HOLE, NO_TRACER, Gas
 RIGHT, LEFT, UP, DOWN = 1, -1, 2, -2  # and so on for further axes
 ON_THE_SPOT = 0
 Coordinate = tuple[int, ...]
-# An agent's `right_rate` and `left_rate`, its total rate with those, and the direction and `other` of each move after
-# the sum of the rates up to it.
-_Listed = tuple[float, float, float, list[tuple[float, tuple[int, int]]]]
+# A direction, and the species with which to change places there: for a hop, a `HOLE`. Or else `ON_THE_SPOT`, and the
+# species to become.
+Move = tuple[int, int]
+# An agent's `right_rate` and `left_rate`, its total rate with those, and each move after the sum of the rates up to it.
+_Listed = tuple[float, float, float, list[tuple[float, Move]]]
 _UNLISTED: _Listed = nan, nan, nan, []
-
-
-class Move(NamedTuple):
-    """To change places with the species `other` in that `direction`, or to become that species `ON_THE_SPOT`.
-
-    A hop is a change of places with a `HOLE`. A move's rate is `rate` times the agent's attribute `factor`, which is
-    how a subclass or a change by hand sets it.
-    """
-
-    direction: int
-    other: int
-    rate: float
-    factor: str = "_no_factor"
-
-
-HOPS_ALONG = Move(RIGHT, HOLE, 1.0, "right_rate"), Move(LEFT, HOLE, 1.0, "left_rate")
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,15 +30,19 @@ class Species:
 
     Attributes:
         number: As in a `Gas`. On a ring, tracer j is the species `BATH` + 1 + j.
-        moves: All that its agents can try, from the hops to the right and to the left on.
         drive: A tracer's p and q. A species of the bath has none.
+        shares_along: Of an agent's `right_rate` and `left_rate`, the shares with which it hops those ways.
+        moves: The rates of all its other moves.
+        further_rates: In a channel, those of them that an agent keeps as attributes, which a user may change.
         bonds: By a cell's coordinate and a direction, any factor on the rates of all moves that way.
         fastest_bond: Moves are tried at this factor, and some refused, so that no clock depends on where its agent is.
     """
 
     number: int
-    moves: Sequence[Move] = HOPS_ALONG
     drive: tuple[float, ...] = ()
+    shares_along: tuple[float, float] = (1.0, 1.0)
+    moves: Mapping[Move, float] = field(default_factory=dict)
+    further_rates: Mapping[str, Any] = field(default_factory=dict)
     bonds: Mapping[tuple[Coordinate, int], float] = field(default_factory=dict)
     fastest_bond: float = 1.0
 
@@ -77,7 +67,7 @@ class Mover:
     right_rate: float
     left_rate: float
     in_channel = False  # whether it has been through `enter_channel`
-    _no_factor = _across_factor = 1.0  # for a `Move`; the second is that of a hop across the drive
+    _across_factor = 1.0  # on the rates of its hops across the drive
 
     @property
     def clock_rate(self) -> float:
@@ -86,8 +76,8 @@ class Mover:
             _, _, total, _ = self._list_moves()
         return total
 
-    def _pick_move(self) -> tuple[int, int]:
-        """Its `direction` and `other`, with a chance in proportion to its rate."""
+    def _pick_move(self) -> Move:
+        """With a chance in proportion to its rate."""
         right, left, total, moves = self._listed
         if right != self.right_rate or left != self.left_rate:
             _, _, total, moves = self._list_moves()
@@ -99,11 +89,26 @@ class Mover:
 
     def _take_species(self, species: Species) -> None:
         self._species, self._listed = species, _UNLISTED
+        if species.further_rates:
+            self.enter_channel(**species.further_rates, share_along=species.shares_along[0])
+
+    def _move_rates(self) -> dict[Move, float]:
+        """Those that its own attributes set, and then the others of its species."""
+        right, left = (self._share_along, self._share_along) if self.in_channel else self._species.shares_along
+        rates = {(RIGHT, HOLE): right * self.right_rate, (LEFT, HOLE): left * self.left_rate}
+        if self.in_channel:
+            rates[UP, HOLE] = rates[DOWN, HOLE] = self.sideways_rate * self._across_factor
+            rates[RIGHT, BATH], rates[LEFT, BATH] = self.overtake_rates
+            rates[ON_THE_SPOT, HOLE] = self.leaving_rate
+        for (direction, other), rate in self._species.moves.items():
+            if (direction, other) not in rates:
+                rates[direction, other] = rate * self._across_factor if direction and other == HOLE else rate
+        return rates
 
     def _list_moves(self) -> _Listed:
         total, moves = 0.0, []
-        for direction, other, rate, factor in self._species.moves:
-            total += rate * getattr(self, factor) * (self._species.fastest_bond if direction else 1)
+        for (direction, other), rate in self._move_rates().items():
+            total += rate * (self._species.fastest_bond if direction else 1)
             moves.append((total, (direction, other)))
         self._listed = self.right_rate, self.left_rate, total, moves
         return self._listed
@@ -120,27 +125,9 @@ class Mover:
         Its rates to the right and to the left count with `share_along`.
         """
         self.sideways_rate, self.overtake_rates, self.leaving_rate = sideways_rate, overtake_rates, leaving_rate
-        self.in_channel = True
-        self._take_species(_with_moves_of_a_channel(self._species, share_along))
+        self.in_channel, self._share_along = True, share_along
 
     sideways_rate, overtake_rates, leaving_rate = map(_rate_of_a_move, FURTHER_RATES)
-    _sideways = property(lambda self: self.sideways_rate * self._across_factor)
-    _overtake_right = property(lambda self: self.overtake_rates[0])
-    _overtake_left = property(lambda self: self.overtake_rates[1])
-
-
-@lru_cache(maxsize=32)
-def _with_moves_of_a_channel(species: Species, share_along: float) -> Species:
-    moves = [
-        *(hop._replace(rate=share_along) for hop in HOPS_ALONG),
-        Move(UP, HOLE, 1.0, "_sideways"),
-        Move(DOWN, HOLE, 1.0, "_sideways"),
-        Move(RIGHT, BATH, 1.0, "_overtake_right"),
-        Move(LEFT, BATH, 1.0, "_overtake_left"),
-        Move(ON_THE_SPOT, HOLE, 1.0, "leaving_rate"),
-    ]
-    others = [move for move in species.moves if move[:2] not in [each[:2] for each in moves]]
-    return replace(species, moves=moves + others)
 
 
 @cache
@@ -157,15 +144,11 @@ def species_of(gas: Gas) -> dict[int, Species]:
     for number in range(BATH, len(gas.exchange)):
         rates = {(ways[i], other): float(rate) for (other, i), rate in np.ndenumerate(gas.exchange[number])}
         rates |= {(ON_THE_SPOT, other): float(rate) for other, rate in enumerate(gas.conversion[number])}
-        along = rates.pop((RIGHT, HOLE), 0.0), rates.pop((LEFT, HOLE), 0.0)
-        others = [
-            Move(way, other, rate, "_across_factor" if way and other == HOLE else "_no_factor")
-            for (way, other), rate in rates.items()
-            if rate
-        ]
+        right, left = rates.pop((RIGHT, HOLE), 0.0), rates.pop((LEFT, HOLE), 0.0)
+        moves = {move: rate for move, rate in rates.items() if rate}
+        species = Species(number, moves=moves, bonds=bonds, fastest_bond=fastest)
         if gas.tracer_of[number] == NO_TRACER:  # a class's own `right_rate` and `left_rate` scale the bath's hops
-            hops = [hop._replace(rate=rate / BATH_RATE) for hop, rate in zip(HOPS_ALONG, along, strict=True)]
-            found[number] = Species(number, [*hops, *others], (), bonds, fastest)
+            found[number] = replace(species, shares_along=(right / BATH_RATE, left / BATH_RATE))
         else:
-            found[number] = Species(number, [*HOPS_ALONG, *others], along, bonds, fastest)
+            found[number] = replace(species, drive=(right, left))
     return found

@@ -13,6 +13,7 @@ from driven_tracers.model.rules.identity import parameters_of
 from driven_tracers.model.rules.introspection import overridden
 from driven_tracers.model.rules.mistakes import ONLY_ARGUMENTS
 from driven_tracers.model.rules.tabulation import declares_chances, tabulate
+from driven_tracers.model.species import Species
 from driven_tracers.model.systems.gas import BATH
 from driven_tracers.model.systems.system import RATE_OPTIONS
 
@@ -32,15 +33,21 @@ class RuleWatch:
 
     Args:
         particles: All of the model's. It may add to them and take from them.
-        usual: By the number of each species, its rates by the names of an agent's attributes.
+        species: By their numbers. They have the usual rates, but for the bath's along the drive.
+        bath_rates: Those two.
         methods: Those that can change how an agent moves.
     """
 
     def __init__(
-        self, particles: Collection[Particle], usual: Mapping[int, Mapping[str, Any]], methods: Sequence[str]
+        self,
+        particles: Collection[Particle],
+        species: Mapping[int, Species],
+        bath_rates: tuple[float, float],
+        methods: Sequence[str],
     ) -> None:
-        self._particles, self._methods, self._names = particles, methods, tuple(usual[BATH])
-        self._usual = {number: tuple(rates.values()) for number, rates in usual.items()}
+        self._particles, self._methods = particles, methods
+        self._names = ("right_rate", "left_rate", *species[BATH].further_rates)
+        self._usual = {n: (*(each.drive or bath_rates), *each.further_rates.values()) for n, each in species.items()}
         self._tracers = [agent for agent in particles if agent._species.drive]
         tables = {type(agent): agent._chances for agent in particles}
         self._tabulated = {kind: (_sources_of_table(kind), table) for kind, table in tables.items()}
