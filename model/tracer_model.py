@@ -11,8 +11,8 @@ from driven_tracers.model.arrays import Ints
 from driven_tracers.model.inputs import DEFAULT_SITES, InputError
 from driven_tracers.model.lattice_model import LatticeModel
 from driven_tracers.model.mesa_support.collector import Reporters
-from driven_tracers.model.rules.force import p_and_q
-from driven_tracers.model.rules.introspection import class_and_rule, tracers_p_and_q
+from driven_tracers.model.rules.force import rates_of_drive
+from driven_tracers.model.rules.introspection import class_and_rule, given_or_own_rate
 from driven_tracers.model.species import Species
 from driven_tracers.model.systems.gas import BATH
 from driven_tracers.model.systems.ring import Groups, Ring, sites_and_groups
@@ -78,7 +78,8 @@ class TracerModel(LatticeModel):
         bath, bath_rule = class_and_rule(bath_class, "bath_class")
         tracer, tracer_rule = class_and_rule(tracer_class, "tracer_class")
         sites, groups = sites_and_groups(sites, particles, tracers, groups, density)
-        p, q = tracers_p_and_q(tracer, *p_and_q(p, q, force, attempt_rate, len(groups)))
+        p, q, _ = rates_of_drive(p, q, force, attempt_rate, len(groups))
+        p, q = given_or_own_rate(tracer, "p", p), given_or_own_rate(tracer, "q", q)
         ring = Ring(sites, groups=groups, p=p, q=q, bath_class=bath_rule, tracer_class=tracer_rule)
         super().__init__(ring, (bath, tracer), given=locals())
 

@@ -12,15 +12,10 @@ _DIGITS = 12  # that are kept of a force, so that one which went into p and q co
 _STRONGEST = 1e3  # far beyond what leaves the smaller rate above its limit
 
 
-def p_and_q(p: Any, q: Any, force: object, attempt_rate: object, tracers: int) -> tuple[Any, Any]:
-    """As they were given, or else as lists made from the force."""
-    return channel_rates(p, q, None, force, attempt_rate, tracers, has_lanes=False)[:2]
-
-
-def channel_rates(
-    p: Any, q: Any, sideways: Any, force: object, attempt_rate: object, tracers: int, has_lanes: bool
+def rates_of_drive(
+    p: Any, q: Any, force: object, attempt_rate: object, tracers: int, sideways: Any = None, has_lanes: bool = False
 ) -> tuple[Any, Any, Any]:
-    """Likewise with the rate `sideways`. A force sets the three as e^(F/2) : e^(−F/2) : 1."""
+    """p, q and `sideways` as they were given, or else as lists in the ratio e^(F/2) : e^(−F/2) : 1."""
     if force is None:
         if attempt_rate is not None:
             raise InputError("attempt_rate needs force; with p and q it is their sum", "attempt_rate")

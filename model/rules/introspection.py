@@ -51,21 +51,17 @@ def class_and_rule(given: object, role: str) -> tuple[type[Any], Rule | None]:
     return kind, stored_rule(given) if isinstance(given, Rule | Mapping) else rule_of(kind, role, in_a_model=True)
 
 
-def tracers_p_and_q(kind: type, p: Rates | None, q: Rates | None) -> tuple[Rates | None, Rates | None]:
-    """Those given, or else the ones that a tracers' class has as attributes."""
-    chosen: list[Rates | None] = []
-    for name, given in (("p", p), ("q", q)):
-        own = getattr(kind, name, None)
-        if not isinstance(own, numbers.Real):
-            chosen.append(given)
-        elif given is None:
-            chosen.append(inputs.rate(f"the {name} of {kind.__name__}", own))
-        else:
-            chosen.append(rates := [inputs.rate(name, rate) for rate in inputs.items(given)])
-            if set(rates) != {float(own)}:
-                shown = inputs.spell_rates(rates)
-                inputs.warn(f"{name} = {shown} is run in place of the {own} that {kind.__name__} sets")
-    return chosen[0], chosen[1]
+def given_or_own_rate(kind: type, name: str, given: Rates | None) -> Rates | None:
+    """The tracers' p or q: the one given, or else the one that their class has as an attribute."""
+    own = getattr(kind, name, None)
+    if not isinstance(own, numbers.Real):
+        return given
+    if given is None:
+        return inputs.rate(f"the {name} of {kind.__name__}", own)
+    rates = [inputs.rate(name, rate) for rate in inputs.items(given)]
+    if set(rates) != {float(own)}:
+        inputs.warn(f"{name} = {inputs.spell_rates(rates)} is run in place of the {own} that {kind.__name__} sets")
+    return rates
 
 
 def rule_of(kind: type[Particle], role: str, further: Sequence[str] = (), in_a_model: bool = False) -> Rule | None:

@@ -6,7 +6,7 @@ from typing import Any
 from driven_tracers.model import inputs
 from driven_tracers.model.inputs import DEFAULT_P, DEFAULT_Q, InputError
 from driven_tracers.model.rules.rule import Rule, stored_rule
-from driven_tracers.model.systems.system import AgentClass, Rates, tracer_rates
+from driven_tracers.model.systems.system import AgentClass, Rates
 
 _WHOLE = 1e-6  # of a particle; a density of a third may be written 0.333333333
 
@@ -32,26 +32,31 @@ def require_room(sites: int, particles: int, tracers: int, field: str = "particl
         raise InputError(f"{tracers} tracers exceed the {particles} particles, which include them", "tracers")
 
 
-def tracer_class_and_rates(
-    tracers: int, tracer_class: AgentClass, p: Rates | None, q: Rates | None
-) -> tuple[AgentClass, dict[str, tuple[float, ...]]]:
-    """Loads a class that is named by text, and settles each tracer's p and q with the rates that the class sets."""
-    if isinstance(tracer_class, type | str):
-        from driven_tracers.model.rules import introspection  # Mesa is slow to import
-
-        tracer_class = introspection.agent_class(tracer_class, "tracer_class")
-        p, q = introspection.tracers_p_and_q(tracer_class, p, q)
-    p, q = DEFAULT_P if p is None else p, DEFAULT_Q if q is None else q
-    return tracer_class, {"p": tracer_rates("p", p, tracers), "q": tracer_rates("q", q, tracers)}
+def tracer_rates(name: str, value: Rates, tracers: int) -> tuple[float, ...]:
+    rates = tuple(inputs.rate(name, entry) for entry in inputs.items(value))
+    if len(rates) not in (1, tracers):
+        raise InputError(f"{name} has {len(rates)} rates: give one, or one for each tracer ({tracers})", name)
+    return rates if len(rates) == tracers else rates * tracers
 
 
 def rates_and_rules(
-    tracers: int, p: Rates | None, q: Rates | None, bath_class: AgentClass, tracer_class: AgentClass
+    tracers: int,
+    p: Rates | None,
+    q: Rates | None,
+    bath_class: AgentClass,
+    tracer_class: AgentClass,
+    further: Sequence[str] = (),
 ) -> dict[str, Any]:
-    """The fields `p`, `q`, `bath_rule` and `tracer_rule` of a ring or a line."""
-    tracer_class, rates = tracer_class_and_rates(tracers, tracer_class, p, q)
-    bath, tracer = rule_from(bath_class, "bath_class"), rule_from(tracer_class, "tracer_class")
-    if tracer and not tracer.own:  # a rate that the class sets takes the place of p or q
+    """The fields `p`, `q`, `bath_rule` and `tracer_rule`. `further` is as for `introspection.rule_of`."""
+    if isinstance(tracer_class, type | str):
+        from driven_tracers.model.rules.introspection import agent_class, given_or_own_rate  # Mesa is slow to import
+
+        tracer_class = agent_class(tracer_class, "tracer_class")
+        p, q = given_or_own_rate(tracer_class, "p", p), given_or_own_rate(tracer_class, "q", q)
+    p, q = DEFAULT_P if p is None else p, DEFAULT_Q if q is None else q
+    rates = {"p": tracer_rates("p", p, tracers), "q": tracer_rates("q", q, tracers)}
+    bath, tracer = _rule_from(bath_class, "bath_class", further), _rule_from(tracer_class, "tracer_class", further)
+    if tracer and not (tracer.own or further):  # in single file, a rate that the class sets takes the place of p or q
         for name, conflict in conflicts_with_class(tracer, **rates).items():
             if tracer is not tracer_class:
                 raise InputError(conflict, name)
@@ -74,8 +79,8 @@ def conflicts_with_class(tracer: Rule, p: tuple[float, ...], q: tuple[float, ...
     }
 
 
-def rule_from(given: AgentClass, role: str, further: Sequence[str] = ()) -> Rule | None:
-    """From a class, its FILE.py:NAME, or a rule's data. `further` is as for `introspection.rule_of`."""
+def _rule_from(given: AgentClass, role: str, further: Sequence[str]) -> Rule | None:
+    """From a class, its FILE.py:NAME, or a rule's data."""
     if given is None or isinstance(given, Rule | Mapping):
         return stored_rule(given)
     from driven_tracers.model.rules import introspection  # Mesa is slow to import

@@ -10,21 +10,17 @@ import numpy as np
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Floats, Ints
 from driven_tracers.model.inputs import DEFAULT_PARTICLES, DEFAULT_SITES, InputError
-from driven_tracers.model.rules.force import channel_rates
+from driven_tracers.model.rules.force import rates_of_drive
 from driven_tracers.model.rules.rule import BATH_RATE, FURTHER_METHODS, FURTHER_RATES, Rule
-from driven_tracers.model.systems.arguments import (
-    conflicts_with_class,
-    count_particles,
-    require_room,
-    rule_from,
-    tracer_class_and_rates,
-)
+from driven_tracers.model.systems import arguments
 from driven_tracers.model.systems.gas import BATH, HOLE, Gas, GasSystem, Placing
-from driven_tracers.model.systems.system import RATE_OPTIONS, AgentClass, Count, Rates, differences, tracer_rates
+from driven_tracers.model.systems.system import RATE_OPTIONS, AgentClass, Count, Rates, differences
 
 TRACER = BATH + 1  # tracer j is the species TRACER + j
 MAX_TRACERS = 16  # each has its own rates, and so its own row of bits on every site
 DEFAULT_SIDEWAYS = 0.25  # as for a bath particle
+# The kernels and the theory know only the standard agents, so a class's rates count as methods of its own.
+_FOR_THE_AGENTS_ALONE = ("right_rate", "left_rate", *FURTHER_RATES, *FURTHER_METHODS)
 
 Overtake = Iterable[float] | Iterable[Iterable[float]] | str
 
@@ -115,8 +111,7 @@ class Channel(GasSystem):
             raise InputError("sideways needs two lanes or more", "sideways")
         filling, leaving = _exchange_with_reservoir(adsorption, desorption)
         total = _particles(length * width, count, particles, density, is_open=adsorption is not None)
-        p, q, sideways = channel_rates(p, q, sideways, force, attempt_rate, count, has_lanes=width > 1)
-        tracer_class, rates = tracer_class_and_rates(count, tracer_class, p, q)
+        p, q, sideways = rates_of_drive(p, q, force, attempt_rate, count, sideways, has_lanes=width > 1)
         has_usual_sideways = sideways is None and width > 1
         if sideways is None:
             sideways = DEFAULT_SIDEWAYS if width > 1 else 0
@@ -124,16 +119,18 @@ class Channel(GasSystem):
             sites=length,
             lanes=width,
             particles=total,
-            **rates,
-            sideways=tracer_rates("sideways", sideways, count),
+            sideways=arguments.tracer_rates("sideways", sideways, count),
             overtake=_overtaking(overtake, count),
             adsorption=filling,
             desorption=leaving,
-            bath_rule=_without_chances(bath_class, "bath_class"),
-            tracer_rule=_without_chances(tracer_class, "tracer_class"),
+            **arguments.rates_and_rules(count, p, q, bath_class, tracer_class, _FOR_THE_AGENTS_ALONE),
         )
         vars(self)["custom"] = differences(self)
-        if isinstance(tracer_class, type) and self.tracer_rule:
+        for role, rule in self.rules.items():
+            if rule.chances:
+                cause = f"{rule.name} has a hop_chance, which needs the gaps of single file"
+                raise InputError(f"{cause}; in a channel, override can_hop", role)
+        if isinstance(tracer_class, type | str) and self.tracer_rule:
             _warn_of_the_class_rates(self, self.tracer_rule, has_usual_sideways)
 
     def __str__(self) -> str:
@@ -237,7 +234,7 @@ class Channel(GasSystem):
 
 def _warn_of_the_class_rates(channel: Channel, rule: Rule, has_usual_sideways: bool) -> None:
     """Those that a tracer's class sets take the place of p and q, but not of `sideways`."""
-    for conflict in conflicts_with_class(rule, channel.p, channel.q).values():
+    for conflict in arguments.conflicts_with_class(rule, channel.p, channel.q).values():
         inputs.warn(conflict)
     if has_usual_sideways and (rule.right_rate, rule.left_rate) != (None, None):
         inputs.warn(
@@ -262,8 +259,8 @@ def _particles(volume: int, tracers: int, particles: object, density: object, is
     if is_open and (density is not None or particles is not None):
         given = "particles" if density is None else "density"
         raise InputError(f"{given} cannot be given with adsorption, which sets the density to a/(a + b)", given)
-    total = None if is_open else count_particles(volume, particles, density) or DEFAULT_PARTICLES
-    require_room(volume, total or tracers, tracers)
+    total = None if is_open else arguments.count_particles(volume, particles, density) or DEFAULT_PARTICLES
+    arguments.require_room(volume, total or tracers, tracers)
     return total
 
 
@@ -274,13 +271,3 @@ def _overtaking(overtake: Overtake | None, tracers: int) -> tuple[tuple[float, f
         raise InputError("overtake must be two rates, right and left; or two for each tracer", "overtake")
     pairs = tuple(zip(rates[::2], rates[1::2], strict=True))
     return pairs if len(pairs) == tracers else pairs * tracers
-
-
-def _without_chances(given: AgentClass, role: str) -> Rule | None:
-    """The kernels and the theory know only the standard agents, so a class's rates count as methods of its own."""
-    rule = rule_from(given, role, ("right_rate", "left_rate", *FURTHER_RATES, *FURTHER_METHODS))
-    if rule and rule.chances:
-        raise InputError(
-            f"{rule.name} has a hop_chance, which needs the gaps of single file; in a channel, override can_hop", role
-        )
-    return rule

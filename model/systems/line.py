@@ -14,7 +14,7 @@ import numpy as np
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Floats, Ints
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.rules.force import p_and_q
+from driven_tracers.model.rules.force import rates_of_drive
 from driven_tracers.model.rules.rule import Rule
 from driven_tracers.model.stationary import gap_weights
 from driven_tracers.model.systems.arguments import rates_and_rules
@@ -135,7 +135,7 @@ class Line(BathOnALine):
             raise InputError(f"at must list 1 to {inputs.MAX_TRACERS:,} sites, not {len(sites)}", "at")
         if any(left >= right for left, right in pairwise(sites)):
             raise InputError(f"at must list distinct sites from left to right, not {inputs.spell(sites)}", "at")
-        p, q = p_and_q(p, q, force, attempt_rate, len(sites))
+        p, q, _ = rates_of_drive(p, q, force, attempt_rate, len(sites))
         vars(self).update(density=(sides[0] + sides[-1]) / 2, at=sites, sides=(sides[0], sides[-1]))
         vars(self).update(rates_and_rules(len(sites), p, q, bath_class, tracer_class))
         if cause := untabulated(self):

@@ -6,7 +6,7 @@ from typing import Any
 
 from driven_tracers.model import inputs
 from driven_tracers.model.inputs import DEFAULT_PARTICLES, DEFAULT_SITES, InputError
-from driven_tracers.model.rules.force import p_and_q
+from driven_tracers.model.rules.force import rates_of_drive
 from driven_tracers.model.systems.arguments import count_particles, rates_and_rules, require_room
 from driven_tracers.model.systems.ring_starts import RING_STARTS, GivenStart
 from driven_tracers.model.systems.single_file import SingleFile
@@ -79,7 +79,7 @@ class Ring(SingleFile):
         tracer_class: AgentClass = None,
     ) -> None:
         length, sizes = sites_and_groups(sites, particles, tracers, groups, density)
-        p, q = p_and_q(p, q, force, attempt_rate, len(sizes))
+        p, q, _ = rates_of_drive(p, q, force, attempt_rate, len(sizes))
         vars(self).update(sites=length, groups=sizes, **rates_and_rules(len(sizes), p, q, bath_class, tracer_class))
         vars(self)["custom"] = differences(self)
 

@@ -286,13 +286,6 @@ def tracer_number(system: System, tracer: object) -> int:
     return inputs.whole("tracer", tracer, 0, system.tracers - 1)
 
 
-def tracer_rates(name: str, value: Rates, tracers: int) -> tuple[float, ...]:
-    rates = tuple(inputs.rate(name, entry) for entry in inputs.items(value))
-    if len(rates) not in (1, tracers):
-        raise InputError(f"{name} has {len(rates)} rates: give one, or one for each tracer ({tracers})", name)
-    return rates if len(rates) == tracers else rates * tracers
-
-
 def differences(system: System) -> str:
     """Of its classes from the standard rules, in words."""
     return ", and ".join(filter(None, (rule.difference() for rule in system.rules.values())))
