@@ -20,7 +20,8 @@ from driven_tracers.model.mesa_support.grid import Placement
 from driven_tracers.model.mesa_support.internals import ResumableModel, forget_count_of_ids, keep_whole_row, stores_of
 from driven_tracers.model.rules.introspection import RULES
 from driven_tracers.model.scheduler import ExponentialClockScheduler, same_rate
-from driven_tracers.model.systems.system import as_text, untabulated, with_custom
+from driven_tracers.model.systems.options import as_text
+from driven_tracers.model.systems.system import untabulated, with_custom
 
 _SIMPLE_DENOMINATOR = 1000  # thirds and sixtieths are meant as such; with many more, sums would grow unwieldy
 _SURE_DIGITS = 15  # a float keeps any decimal number of so many digits

@@ -139,18 +139,12 @@ class Channel(GasSystem):
             words.append(f"adsorption {self.adsorption:g}, desorption {self.desorption:g}")
         else:
             words.append(f"{self.particles} particles")
-        words.append(self._in_words(f"{self.tracers} tracers"))
+        rates = self.rates if self.lanes > 1 else ("p", "q")
+        follows_a_force = self.lanes == 1 or np.allclose(np.multiply(self.p, self.q), np.square(self.sideways))
+        words.append(self._in_words(f"{self.tracers} tracers", rates, follows_a_force))
         if self.overtakes:
             words.append(f"overtake {inputs.spell(self.columns()['overtake'])}")
         return ", ".join(words)
-
-    def _drive(self) -> dict[str, tuple[float, ...]]:
-        rates = {"p": self.p, "q": self.q} | ({"sideways": self.sideways} if self.lanes > 1 else {})
-        follows_a_force = self.lanes == 1 or np.allclose(np.multiply(self.p, self.q), np.square(self.sideways))
-        is_typed = inputs.looks_typed(self.p + self.q + self.sideways)
-        if follows_a_force and not is_typed and inputs.looks_typed(self.force + self.attempt_rate):
-            return {"force": self.force, "attempt rate": self.attempt_rate}
-        return rates
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Mapping
+from functools import lru_cache
 from typing import Any
 
 from driven_tracers.model.inputs import InputError
@@ -33,6 +34,12 @@ def system_from_options(options: Mapping[str, Any], spelled: Callable[[str], str
             raise InputError(f"{spelled(name)} is for a {other.kind}, and this is a {system.kind}", name)
         raise InputError(f"{spelled(name)} is for a {other.kind}, and needs {spelled(option)}", name)
     return system.from_options(given)
+
+
+@lru_cache(maxsize=16)
+def as_text(system: System) -> str:
+    """The JSON in which a DataCollector's rows carry their system."""
+    return json.dumps(system.identity() | {"custom": system.custom})
 
 
 def system_from_text(text: str) -> System:

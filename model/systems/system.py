@@ -1,12 +1,11 @@
 """What every system tells the rest of the program. Runs, sweeps, storage, plots and commands ask only this."""
 
-import json
 import math
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from copy import copy
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self, TypeVar
 
 import numpy as np
@@ -205,17 +204,16 @@ class System(ABC):
         """A bath particle's rates to the right and to the left."""
         return self.bath_rule.rates() if self.bath_rule else (BATH_RATE, BATH_RATE)
 
-    def _drive(self) -> dict[str, tuple[float, ...]]:
-        """The tracers' rates, or their force if that is what the user seems to have given."""
-        if not inputs.looks_typed(self.p + self.q) and inputs.looks_typed(self.force + self.attempt_rate):
-            return {"force": self.force, "attempt rate": self.attempt_rate}
-        return {"p": self.p, "q": self.q}
-
-    def _in_words(self, listed: str) -> str:
-        """The tracers with their rates, and the rules. A few tracers are `listed`."""
+    def _in_words(self, listed: str, rates: Iterable[str] = ("p", "q"), follows_a_force: bool = True) -> str:
+        """The tracers, of which a few are `listed`; their `rates`, or their force if that is what the user seems to
+        have given; and the rules."""
+        drive = {name: getattr(self, name) for name in rates}
+        is_typed = all(map(inputs.looks_typed, drive.values()))
+        if follows_a_force and not is_typed and inputs.looks_typed(self.force + self.attempt_rate):
+            drive = {"force": self.force, "attempt rate": self.attempt_rate}
         tracers = "1 tracer" if self.tracers == 1 else f"{self.tracers} tracers"
         words = [listed if 1 < self.tracers <= _LISTED else tracers]
-        words += [f"{name} = {inputs.spell_rates(values)}" for name, values in self._drive().items()]
+        words += [f"{name} = {inputs.spell_rates(values)}" for name, values in drive.items()]
         words += [f"{role.replace('_', ' ')} {rule}" for role, rule in self.rules.items()]
         return ", ".join(words)
 
@@ -356,9 +354,3 @@ def with_custom(system: S, custom: str) -> S:
     marked = copy(system)
     vars(marked)["custom"] = custom or differences(system)
     return marked
-
-
-@lru_cache(maxsize=16)
-def as_text(system: System) -> str:
-    """The JSON in which a DataCollector's rows carry their system."""
-    return json.dumps(system.identity() | {"custom": system.custom})

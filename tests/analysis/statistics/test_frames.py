@@ -10,7 +10,7 @@ from driven_tracers import analysis as an
 from driven_tracers.model import BathParticle, InputError, Ring, TracerModel
 from driven_tracers.model.engine.kernel_choice import kernel_choices
 from driven_tracers.model.engine.simulator import open_simulator
-from driven_tracers.model.systems.system import as_text
+from driven_tracers.model.systems.options import as_text
 
 
 def rows_at(ring, times, seed):

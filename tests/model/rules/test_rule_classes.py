@@ -14,8 +14,7 @@ from driven_tracers.analysis.runs.requests import RunRequest
 from driven_tracers.model import BathParticle, DrivenTracer, InputError, Line, Ring, TracerModel
 from driven_tracers.model.engine.kernel_choice import cheapest_kernel
 from driven_tracers.model.engine.simulator import open_simulator
-from driven_tracers.model.systems.options import system_from_text
-from driven_tracers.model.systems.system import as_text
+from driven_tracers.model.systems.options import as_text, system_from_text
 
 STICKY = f"{ROOT / 'examples' / 'sticky.py'}:Sticky"
 COIN = random.Random(1).random
