@@ -8,13 +8,7 @@ import numpy as np
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Floats, Ints
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.stationary.markov_chain import (
-    draw_gaps,
-    generator_of,
-    require_unique_state,
-    stationary_chances,
-)
-from driven_tracers.model.stationary.product_form import has_product_form, stationary_weights
+from driven_tracers.model.stationary import markov_chain, product_form
 from driven_tracers.model.systems.single_file import SingleFile, gaps_from_positions, positions_from_gaps
 from driven_tracers.model.systems.system import Start, require_tabulated
 
@@ -34,7 +28,7 @@ class RandomStart(Start):
         return (ring.particles - 1) / (ring.sites - 1), ring.particles - 1
 
     def chances(self, ring: SingleFile) -> Floats:
-        states = generator_of(ring).states
+        states = markov_chain.generator_of(ring).states
         return np.full(states, 1 / states)
 
 
@@ -45,20 +39,20 @@ class StationaryStart(Start):
 
     def check(self, ring: SingleFile) -> None:
         require_tabulated(ring, "the stationary start")
-        require_unique_state(ring, "a stationary start")
-        if not has_product_form(ring):
+        markov_chain.require_unique_state(ring, "a stationary start")
+        if not product_form.has_product_form(ring):
             self.chances(ring)  # which refuses rates that it cannot solve for
 
     def sites(self, ring: SingleFile, rng: np.random.Generator, draws: int = 1) -> Ints:
-        return positions_from_gaps(draw_gaps(ring, rng, draws))
+        return positions_from_gaps(markov_chain.draw_gaps(ring, rng, draws))
 
     def chances(self, ring: SingleFile) -> Floats:
-        return stationary_chances(ring)
+        return markov_chain.stationary_chances(ring)
 
     def mean_gaps(self, ring: SingleFile) -> Floats:
-        if has_product_form(ring):
-            return stationary_weights(ring).mean_gaps
-        return self.chances(ring) @ generator_of(ring).configurations
+        if product_form.has_product_form(ring):
+            return product_form.stationary_weights(ring).mean_gaps
+        return self.chances(ring) @ markov_chain.generator_of(ring).configurations
 
 
 class FixedStart(Start):
@@ -73,7 +67,7 @@ class FixedStart(Start):
 
     def chances(self, ring: SingleFile) -> Floats:
         gaps = gaps_from_positions(self.layout(ring), ring.sites)
-        return np.asarray((generator_of(ring).configurations == gaps).all(axis=1), dtype=float)
+        return np.asarray((markov_chain.generator_of(ring).configurations == gaps).all(axis=1), dtype=float)
 
     def mean_gaps(self, ring: SingleFile) -> Floats:
         gaps = gaps_from_positions(self.layout(ring), ring.sites)
