@@ -8,7 +8,7 @@ from mesa.discrete_space import Cell, CellAgent
 
 from driven_tracers.model.rules import loading
 from driven_tracers.model.rules.rule import BATH_RATE
-from driven_tracers.model.rules.tabulation import MAX_REACH, ChanceTable, declares_chances, tabulate
+from driven_tracers.model.rules.tabulation import MAX_REACH, ChanceTable, tabulate
 from driven_tracers.model.species import LEFT, ON_THE_SPOT, Mover, Species, offsets
 from driven_tracers.model.systems.gas import BATH, HOLE
 
@@ -59,7 +59,7 @@ class Particle(Mover, CellAgent):
         if not self.next_cell(direction).is_empty:
             return False
         if self._chances is None:  # our models hand over their system's table, so this is a model of your own
-            self._chances = tabulate(type(self)) if declares_chances(type(self)) else ()
+            self._chances = tabulate(type(self))
         if not self._chances:
             return True
         side = self._chances[direction == LEFT]

@@ -55,7 +55,7 @@ class RuleWatch:
     def check_tables(self) -> None:
         """A table is made once, so a later change to the class that it came from is refused."""
         for kind, (sources, table) in self._tabulated.items():
-            if _sources_of_table(kind) != sources and (tabulate(kind) if declares_chances(kind) else ()) != table:
+            if _sources_of_table(kind) != sources and tabulate(kind) != table:
                 raise InputError(
                     f"the hop_chance of {kind.__name__} has changed since it was tabulated; make a new model"
                 )

@@ -80,7 +80,7 @@ def rule_of(kind: type[Particle], role: str, further: Sequence[str] = (), in_a_m
     rates = {side: _own_rate(kind, side, BATH_RATE if role == "bath_class" else None) for side in _RATES}
     changed = [side for side in _RATES if rates[side] is not None]
     own += [each for each in (*changed, *overridden(kind, FURTHER_METHODS)) if each in further]
-    chances = tabulate(kind) if declared else ()
+    chances = tabulate(kind)
     for mistake in mistakes_in(kind, in_a_model=in_a_model):
         inputs.warn(mistake)
     if not (declared or own or changed or given_parameters(kind)):

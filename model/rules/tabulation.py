@@ -32,6 +32,8 @@ def declares_chances(kind: Any) -> bool:
 
 
 def tabulate(kind: Any) -> ChanceTable:
+    if not declares_chances(kind):
+        return ()
     reach, method = inputs.whole(f"the reach of {kind.__name__}", kind.reach, 1, MAX_REACH), _in_our_order(kind)
     questions = list(product((1, -1), range(1, reach + 1), range(reach + 1)))
     answers = {question: _ask(kind, method, question) for question in questions}
