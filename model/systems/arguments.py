@@ -80,9 +80,11 @@ def conflicts_with_class(tracer: Rule, p: tuple[float, ...], q: tuple[float, ...
 
 
 def _rule_from(given: AgentClass, role: str, further: Sequence[str]) -> Rule | None:
-    """From a class, its FILE.py:NAME, or a rule's data."""
+    """From a class, its FILE.py:NAME, or a rule's data. A ring's rule is read again if its rates count as `further`."""
     if given is None or isinstance(given, Rule | Mapping):
-        return stored_rule(given)
+        rule = stored_rule(given)
+        if not (further and rule and _rates_set_by(rule)) or rule.own or rule.chances:
+            return rule
     from driven_tracers.model.rules import introspection  # Mesa is slow to import
 
     return introspection.rule_of(introspection.agent_class(given, role), role, further)

@@ -6,7 +6,7 @@ from model_support import bath_of, empty_cell, rows, stepped
 from written_classes import Sticky
 
 from driven_tracers import analysis as an
-from driven_tracers.model import BathParticle, Channel, ChannelModel, DrivenTracer, InputError
+from driven_tracers.model import BathParticle, Channel, ChannelModel, DrivenTracer, InputError, Ring
 
 OPEN = {"sites": 5, "lanes": 2, "adsorption": 0.2, "desorption": 0.3, "overtake": (0.2, 0.1)}
 
@@ -99,6 +99,20 @@ def test_a_bath_particle_that_is_put_on_an_empty_cell_stays_there():
     with pytest.warns(UserWarning, match="stays in its cell"):
         model.advance(0)
     assert (agent.cell, agent.position) == (cell, cell.coordinate[0])
+
+
+@pytest.mark.parametrize(("role", "base"), [("bath_class", BathParticle), ("tracer_class", DrivenTracer)])
+def test_the_rates_of_a_rings_rule_count_as_those_of_its_class_do(role, base):
+    fast = type("Fast", (base,), {"right_rate": 2.0})
+    channel = Channel(8, 2, 6, sideways=0.25, **Ring(**{role: fast}).rules)
+    with pytest.raises(InputError, match="Fast has its own right_rate; use the agents engine"):
+        an.simulate(channel)
+    of_rule, of_class = (
+        an.simulate(each, 50, engine="agents", seed=1)
+        for each in (channel, Channel(8, 2, 6, sideways=0.25, **{role: fast}))
+    )
+    assert of_rule.verdict() == of_class.verdict()
+    assert of_rule.velocity()["value"].equals(of_class.velocity()["value"])
 
 
 def test_the_rates_of_a_bath_class_set_its_pace_in_every_direction():
