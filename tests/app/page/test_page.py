@@ -382,6 +382,7 @@ def test_a_refused_entry_stays_marked_until_another_mends_it(tab):
     shows(tab, ".ring", "8 particles on 15 sites")
     expect(tab.locator(".v-messages__message")).to_have_count(0)
     press(tab, "The paper's ring")
+    shows(tab, ".ring", "20 particles on 100 sites")
     for field, bad, good in (("particles", "300", "20"), ("tracers", "13", "1")):
         enter(tab, field, bad)
         slide(tab, "p", "ArrowRight")
