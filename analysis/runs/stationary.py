@@ -72,25 +72,27 @@ def _time_bins(plan: Plan, time_bins: int, lag: float, simulator: Simulator, sta
     cursor, found = state.setdefault("cursor", {}), state.setdefault("found", {})
     if "time_bin" not in state:
         yield from simulator.run_through(np.array([plan.burn_in]), cursor=cursor)
-    steps = Steps(lag, plan.time, plan.burn_in, simulator.look().paths[0])
+        state["paths"] = simulator.look().paths[0]
+    steps = Steps(lag, plan.time, plan.burn_in, state["paths"])
     steps.state = state.setdefault("steps", steps.state)
     snapshots = _snapshots_per_bin(simulator.choice, plan.time / time_bins)
+
+    def watch(times: Floats, seen: Snapshots) -> None:
+        sums.add(observe("over_time", seen) | steps.sums(times, seen.paths))
+        state["paths"] = seen.paths[-1].copy()
+
     for time_bin in range(int(state.get("time_bin", 0)), time_bins):
         sums = found[str(time_bin)] = Sums(found.get(str(time_bin), {}))
         end = plan.burn_in + plan.time * ((time_bin + 1) / time_bins)
         if state.get("time_bin") != time_bin:
             interval = (end - simulator.time) / snapshots
-            state.update(time_bin=time_bin, before=simulator.look().paths[0].copy(), interval=interval, left=snapshots)
+            state.update(time_bin=time_bin, before=state["paths"], interval=interval, left=snapshots)
         for left in range(int(state["left"]), 0, -_TIMES_AT_ONCE):
             state["left"] = left
             times = end - state["interval"] * (np.arange(left, max(left - _TIMES_AT_ONCE, 0), -1) - 1)
-            yield from simulator.run_through(times, partial(_watch, sums, steps), sums, cursor)
-        sums.add(motion_sums(plan.time / time_bins, simulator.look().paths[0] - state["before"]))
+            yield from simulator.run_through(times, watch, sums, cursor)
+        sums.add(motion_sums(plan.time / time_bins, state["paths"] - state["before"]))
     return dict(found)
-
-
-def _watch(sums: Sums, steps: Steps, times: Floats, seen: Snapshots) -> None:
-    sums.add(observe("over_time", seen) | steps.sums(times, seen.paths))
 
 
 def _snapshots_per_bin(choice: KernelChoice, duration: float) -> int:
