@@ -19,8 +19,13 @@ class MultispinSnapshots(Snapshots):
 
     def __init__(self, ring: Any, rows: Array, edges: Ints, offsets: Ints, places: Ints) -> None:
         self.ring, self.weights, self._rows, self._edges = ring, np.ones(len(rows)), rows, edges
-        self._offsets, self._places, self._sites = offsets, places, places[..., 0] % ring.volume
+        self._offsets, self._places = offsets, places
         self.tracers = places // ring.lanes - offsets[:, np.newaxis] // ring.lanes
+
+    @cached_property
+    def _sites(self) -> Ints:
+        """Where the kernel has each replica's first tracer."""
+        return np.asarray(self._places[..., 0] % self.ring.volume)
 
     @cached_property
     def lanes(self) -> Ints:  # type: ignore[override]
