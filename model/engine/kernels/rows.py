@@ -31,7 +31,7 @@ def get(_typing: Any, array: Any, index: Any) -> Any:
     """Row number `index` of a contiguous array, counted through all its other axes."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(row_at(context, builder, signature, *args[:2], WORDS), align=8)
+        return builder.load(row_at(context, builder, signature, args[0], args[1], WORDS), align=8)
 
     return (_ROW(array, types.intp), emit) if array.layout == "C" else None
 
@@ -39,7 +39,7 @@ def get(_typing: Any, array: Any, index: Any) -> Any:
 @intrinsic
 def put(_typing: Any, array: Any, index: Any, row: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], row_at(context, builder, signature, *args[:2], WORDS), align=8)
+        builder.store(args[2], row_at(context, builder, signature, args[0], args[1], WORDS), align=8)
 
     return (types.none(array, types.intp, _ROW), emit) if array.layout == "C" else None
 
