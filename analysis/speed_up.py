@@ -10,7 +10,8 @@ from driven_tracers.analysis.statistics.measurement import Measurement, averages
 from driven_tracers.analysis.theory.registry import missing_theory, predictions
 from driven_tracers.model import inputs
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.systems.system import require_ring, untabulated, with_custom
+from driven_tracers.model.systems.requirements import require_ring
+from driven_tracers.model.systems.system import untabulated, with_custom
 
 _TOLD_FROM_ZERO = 3  # errors; nearer to 0, a ratio has no useful error
 

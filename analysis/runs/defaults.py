@@ -23,7 +23,8 @@ from driven_tracers.model.engine.kernel_choice import (
     check_engine,
 )
 from driven_tracers.model.inputs import InputError, rounded
-from driven_tracers.model.systems.system import FiniteSystem, require_system
+from driven_tracers.model.systems.requirements import require_system
+from driven_tracers.model.systems.system import FiniteSystem
 
 Relaxation = Callable[[FiniteSystem], float]
 

@@ -13,7 +13,8 @@ from driven_tracers.analysis.statistics.plan import TransientPlan
 from driven_tracers.model import inputs, seeds
 from driven_tracers.model.engine.kernel_choice import MULTISPIN_WIDTH, KernelChoice, check_engine, kernel_choices, price
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.systems.system import Lattice, System, require_system
+from driven_tracers.model.systems.requirements import require_system
+from driven_tracers.model.systems.system import Lattice, System
 
 # The last two keep the profiles' sums within a few gigabytes.
 MAX_REPLICAS, _MAX_TIMES, _MAX_CORRELATIONS = 10**10, 200, 3

@@ -13,8 +13,9 @@ from driven_tracers.analysis.theory.registry import missing_theory, predictions
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Floats
 from driven_tracers.model.inputs import MAX_TRACERS, InputError
+from driven_tracers.model.systems.requirements import require_ring
 from driven_tracers.model.systems.ring import Ring
-from driven_tracers.model.systems.system import is_standard, require_ring, tracer_number
+from driven_tracers.model.systems.system import is_standard, tracer_number
 
 _NOISE = 0.1  # how far a noisy estimate of a density may stray beyond 0 and 1
 MAX_DENSITY = 1 + _NOISE

@@ -4,8 +4,8 @@ import pandas as pd
 
 from driven_tracers.analysis.theory.registry import ask, expected_relaxation, missing_theory, predictions, theories_of
 from driven_tracers.model.systems.channel import Channel
+from driven_tracers.model.systems.requirements import require_system, require_tabulated
 from driven_tracers.model.systems.ring import Ring
-from driven_tracers.model.systems.system import require_system, require_tabulated
 
 
 def predict(ring: Ring | Channel) -> pd.DataFrame:

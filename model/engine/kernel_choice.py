@@ -16,8 +16,9 @@ from driven_tracers.model.arrays import Floats, Ints
 from driven_tracers.model.engine import gas_costs
 from driven_tracers.model.engine.hop_rates import compiled_reaches, hop_rates_of, reach_of, table_scales
 from driven_tracers.model.inputs import InputError
+from driven_tracers.model.systems.requirements import require_tabulated
 from driven_tracers.model.systems.ring import Ring
-from driven_tracers.model.systems.system import System, has_chances, require_tabulated, untabulated
+from driven_tracers.model.systems.system import System, has_chances, untabulated
 
 SIMD_WIDTH = 64  # replicas that one vectorised attempt moves
 MULTISPIN_WIDTH = 512  # replicas in a row of multispin coding

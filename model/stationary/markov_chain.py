@@ -19,8 +19,9 @@ from driven_tracers.model.stationary.master_equation import (
     alphabetical,
 )
 from driven_tracers.model.stationary.product_form import has_product_form, is_cut, stationary_weights, traps
+from driven_tracers.model.systems.requirements import require_tabulated
 from driven_tracers.model.systems.single_file import SingleFile
-from driven_tracers.model.systems.system import has_chances, is_standard, require_tabulated, untabulated
+from driven_tracers.model.systems.system import has_chances, is_standard, untabulated
 
 _MAX_WORK = 2e8  # states × total rate × time, which is what following the chain costs
 _GAPS_AT_ONCE = 2**18  # a few megabytes

@@ -14,8 +14,9 @@ import numpy as np
 
 from driven_tracers.model.arrays import Floats, Ints
 from driven_tracers.model.stationary import gap_weights
+from driven_tracers.model.systems.requirements import require_rates_only
 from driven_tracers.model.systems.single_file import SingleFile
-from driven_tracers.model.systems.system import has_chances, is_standard, require_rates_only, untabulated
+from driven_tracers.model.systems.system import has_chances, is_standard, untabulated
 
 # Particles on either side of each tracer whose balance is checked. That of a bath particle is a sum of three terms with
 # its own ratio of weights, so where it holds for three in a row it holds for the rest.

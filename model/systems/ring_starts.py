@@ -9,8 +9,9 @@ from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Floats, Ints
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.stationary import markov_chain, product_form
+from driven_tracers.model.systems.requirements import require_tabulated
 from driven_tracers.model.systems.single_file import SingleFile, gaps_from_positions, positions_from_gaps
-from driven_tracers.model.systems.system import Start, require_tabulated
+from driven_tracers.model.systems.system import Start
 
 
 class RandomStart(Start):

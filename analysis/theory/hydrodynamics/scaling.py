@@ -15,8 +15,9 @@ from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Array, Floats
 from driven_tracers.model.inputs import DEFAULT_P, DEFAULT_Q, InputError
 from driven_tracers.model.systems.line import Line
+from driven_tracers.model.systems.requirements import require_ring
 from driven_tracers.model.systems.ring import Ring
-from driven_tracers.model.systems.system import Start, require_ring, tracer_number
+from driven_tracers.model.systems.system import Start, tracer_number
 
 _CROSSOVER_PARTICLES = 4_000  # the ring that stands for an infinite one; its corrections are of order 1/M
 _LATE = 1e12  # a time by which the line follows its √t laws to the digits that the solver keeps

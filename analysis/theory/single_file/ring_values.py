@@ -18,8 +18,9 @@ from driven_tracers.model.arrays import Floats
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.stationary.markov_chain import stationary_chances, why_not_stationary
 from driven_tracers.model.stationary.product_form import has_product_form
+from driven_tracers.model.systems.requirements import require_tabulated
 from driven_tracers.model.systems.ring import Ring
-from driven_tracers.model.systems.system import is_standard, require_tabulated, untabulated
+from driven_tracers.model.systems.system import is_standard, untabulated
 
 _SLOW_SITES = 20_000  # beyond which the exact ring takes seconds
 

@@ -15,8 +15,9 @@ from driven_tracers.model.engine.observables import MAX_ORDER
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.stationary import markov_chain
 from driven_tracers.model.stationary.master_equation import DENSE, MODES, TOO_STIFF, TRUSTED, factorise
+from driven_tracers.model.systems.requirements import require_tabulated
 from driven_tracers.model.systems.ring import Ring
-from driven_tracers.model.systems.system import StartChoice, has_chances, is_standard, require_tabulated, tracer_number
+from driven_tracers.model.systems.system import StartChoice, has_chances, is_standard, tracer_number
 
 _WORK = 3e9  # multiplications spent on a time that `is_small` does not promise, in case the ring settles first
 _MAX_TILT = 10.0  # beyond it, e^λ and e^−λ differ by too many digits for the eigenvalue

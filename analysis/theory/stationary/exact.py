@@ -16,15 +16,10 @@ from driven_tracers.model.arrays import Floats, Ints
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.stationary.markov_chain import require_unique_state
 from driven_tracers.model.stationary.product_form import has_product_form, stationary_weights
+from driven_tracers.model.systems.requirements import require_rates_only, require_standard, require_tabulated
 from driven_tracers.model.systems.ring import Ring
 from driven_tracers.model.systems.single_file import integers
-from driven_tracers.model.systems.system import (
-    is_standard,
-    require_rates_only,
-    require_standard,
-    require_tabulated,
-    tracer_number,
-)
+from driven_tracers.model.systems.system import is_standard, tracer_number
 
 _MAX_PARTITIONS = 5_000  # each needs an exact ring
 _MAX_MATRIX = 2_000  # rows of a dense matrix, which then takes 32 MB

@@ -17,8 +17,9 @@ from driven_tracers.model.inputs import InputError
 from driven_tracers.model.rules.rule import BATH_RATE
 from driven_tracers.model.stationary.markov_chain import is_blocked, require_unique_state
 from driven_tracers.model.stationary.product_form import is_cut, solve_cycle, stationary_weights, wide_decimals
+from driven_tracers.model.systems.requirements import require_ring, require_standard
 from driven_tracers.model.systems.ring import Ring
-from driven_tracers.model.systems.system import is_standard, require_ring, require_standard, tracer_number
+from driven_tracers.model.systems.system import is_standard, tracer_number
 
 _MOST_TRACERS = 64  # that hop both ways in a bath that is not the standard one; each adds some 50 ms
 
