@@ -49,14 +49,6 @@ def burn_in_for_verdict(ring: FiniteSystem, replicas: int, time: float, relaxati
     return relaxation * math.log(_TRACE_MARGIN * math.sqrt(ring.volume * replicas * share))
 
 
-class NotStored(InputError):
-    def __init__(self, what: str) -> None:
-        super().__init__(
-            f"a stored result does not hold {what} if it is of format 1 to 3, or if its file has moved since it was "
-            "loaded; load it again, or else simulate it again with the settings of its plan"
-        )
-
-
 class Averages:
     unsettled = ""  # why they do not describe one stationary state; `stationarity.py` finds that out
 
@@ -95,10 +87,6 @@ class Averages:
             resolutions["flux"] = self._resolution(float(totals["flux_resolution"]) / readings**2, readings)
         return velocities, resolutions
 
-    def has(self, name: str) -> bool:
-        """Whether that sum is known."""
-        return name in self.sums
-
     def path_of(self, tracer: int) -> int:
         return min(tracer, int(self.samples.ring.paths) - 1)
 
@@ -115,7 +103,9 @@ class Averages:
             whose = "the first tracer" if followed == 1 else f"the first {followed} tracers"
             kind = self.samples.ring.kind
             raise InputError(f"in this {kind} the density is seen from {whose}, and not from tracer {tracer}", "tracer")
-        name = "particles" if of == "own_group" and self.samples.ring.tracers == 1 else of
+        return self._density(tracer, "particles" if of == "own_group" and self.samples.ring.tracers == 1 else of)
+
+    def _density(self, tracer: int, name: str) -> Estimate:
         return self.estimate(lambda sums: sums[name][tracer] / sums["snapshots"])
 
     def density_map(self) -> Estimate:

@@ -52,8 +52,8 @@ def decay_length(averages: Averages, system: Any, tracer: int, _exact: float) ->
 
 
 def profile(of: str, averages: Averages, system: Any, tracer: int, exact: Floats) -> Comparisons:
-    """For a sum that the system has itself, and that a stored result has kept."""
-    if of in system.own_observables and averages.has(of):
+    """For a sum that the system has itself."""
+    if of in system.own_observables:
         words = "density" if of == "particles" else of.replace("_", " ")
         for (first, last), chance in stretch_chances(averages.density(tracer, of), exact, averages.snapshot_resolution):
             yield f"the {words} at distance {first} to {last} from tracer {tracer}", chance

@@ -2,13 +2,15 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri, stdtrit
 
 from driven_tracers.model.arrays import Floats
+from driven_tracers.model.engine.observables import OBSERVABLES
+from driven_tracers.model.inputs import InputError
 
 MIN_BATCHES = 8  # with fewer, the error is itself uncertain by more than a quarter
 FALSE_ALARM = 1e-3  # the most often that a test should fail a correct simulation
@@ -17,6 +19,20 @@ _QUANTILE = 0.975  # of a two-sided 95% interval
 _ROUNDING = 1e-13  # a relative spread below this is what sums of floats leave
 
 Function = Callable[[Mapping[str, Floats]], ArrayLike]
+
+
+class NotStored(InputError):
+    def __init__(self, what: str) -> None:
+        super().__init__(
+            f"a stored result does not hold {what} if it is from an earlier release, or if its file has moved since it "
+            "was loaded; load it again, or else simulate it again with the settings of its plan"
+        )
+
+
+class _Totals(dict[str, Floats]):
+    def __missing__(self, name: str) -> NoReturn:
+        """A result that was stored before an observable was added lacks its sum."""
+        raise NotStored(f"the sum {name!r}") if name in OBSERVABLES else KeyError(name)
 
 
 @dataclass(frozen=True)
@@ -83,7 +99,7 @@ class Jackknife:
 
     def __init__(self, sums: Mapping[str, Floats]) -> None:
         self.sums = sums
-        self.totals = {name: values.sum(axis=0) for name, values in sums.items()}
+        self.totals = _Totals({name: values.sum(axis=0) for name, values in sums.items()})
 
     def count(self, weight: str) -> float:
         """How many equal batches these are worth, when the sum `weight` says how large each is."""

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from driven_tracers.analysis.statistics import estimates, readings
-from driven_tracers.analysis.statistics.averages import Averages, NotStored
+from driven_tracers.analysis.statistics.averages import Averages
 from driven_tracers.analysis.statistics.derived import Estimator, derive
-from driven_tracers.analysis.statistics.errors import Estimate
+from driven_tracers.analysis.statistics.errors import Estimate, NotStored
 from driven_tracers.analysis.statistics.estimates import QUANTITIES, quantities_of, summary_columns
 from driven_tracers.analysis.statistics.plan import Plan, parameters
 from driven_tracers.analysis.statistics.samples import Samples

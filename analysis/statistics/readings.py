@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from driven_tracers.analysis.statistics.averages import Averages, NotStored
-from driven_tracers.analysis.statistics.errors import Estimate
+from driven_tracers.analysis.statistics.averages import Averages
+from driven_tracers.analysis.statistics.errors import Estimate, NotStored
 from driven_tracers.analysis.theory.fitting import NoFit, fit_exponential, fit_window
 from driven_tracers.analysis.theory.registry import missing_theory, predictions
 from driven_tracers.model.systems.system import untabulated

@@ -1,12 +1,13 @@
 """Does a simulation agree with the exact theory? An approximation is never the ground of a verdict."""
 
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from driven_tracers.analysis.statistics.averages import Averages
 from driven_tracers.analysis.statistics.comparisons import Comparisons
-from driven_tracers.analysis.statistics.errors import FALSE_ALARM
+from driven_tracers.analysis.statistics.errors import FALSE_ALARM, NotStored
 from driven_tracers.analysis.statistics.estimates import quantities_of
 from driven_tracers.analysis.theory.registry import ask, missing_theory, theories_of
 
@@ -43,4 +44,5 @@ def comparisons(averages: Averages, system: Any) -> Comparisons:
         for tracer in quantity.tracers(system) if theories and quantity.compare else ():
             exact = theories[0].answer(system, quantity.theory or name, tracer).value
             if quantity.compare and np.isfinite(exact).any():
-                yield from quantity.compare(averages, system, tracer, exact)
+                with suppress(NotStored):  # a stored result is judged by what it has kept
+                    yield from quantity.compare(averages, system, tracer, exact)

@@ -11,9 +11,9 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
-from driven_tracers.analysis.statistics.averages import Averages, NotStored
+from driven_tracers.analysis.statistics.averages import Averages
 from driven_tracers.analysis.statistics.batching import fewest_batches
-from driven_tracers.analysis.statistics.errors import CONSTANT, Estimate
+from driven_tracers.analysis.statistics.errors import CONSTANT, Estimate, NotStored
 from driven_tracers.analysis.statistics.estimates import quantities_of
 from driven_tracers.analysis.statistics.plan import Plan
 from driven_tracers.analysis.statistics.rare import Resolution
@@ -52,14 +52,11 @@ class AveragesWithoutBlocks(Averages):
         rows = [self._stored[name, path] for path in range(self.samples.ring.paths)]
         return self._bounded([row["value"] for row in rows], [row["error"] for row in rows])
 
-    def has(self, name: str) -> bool:
-        return name == "particles"
-
     def estimate(self, *_: Any, **__: Any) -> NoReturn:
         raise NotStored("the batches for a jackknife")
 
-    def density(self, tracer: int, of: str = "particles") -> Estimate:
-        if of != "particles" and self.samples.ring.tracers > 1:
+    def _density(self, tracer: int, name: str) -> Estimate:
+        if name != "particles":
             raise NotStored("where each group ends")
         if (table := self._stored.get(("profile", tracer))) is None:
             raise InputError(str(NotStored(f"the profile of tracer {tracer}")))

@@ -12,8 +12,7 @@ import numpy as np
 import pandas as pd
 
 from driven_tracers.analysis.runs.requests import without_rounding
-from driven_tracers.analysis.statistics.averages import NotStored
-from driven_tracers.analysis.statistics.errors import Jackknife
+from driven_tracers.analysis.statistics.errors import Jackknife, NotStored
 from driven_tracers.analysis.statistics.estimates import QUANTITIES, quantities_of, summary_columns
 from driven_tracers.analysis.statistics.measurement import OF_EACH_TRACER, Measurement
 from driven_tracers.analysis.statistics.plan import Plan, TransientPlan, in_words, telling_apart

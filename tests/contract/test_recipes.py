@@ -80,6 +80,17 @@ def test_a_new_estimate_is_read_from_the_blocks_that_were_stored_before_it(tmp_p
     assert "does not hold the batches" in released.summary()["beside_reason"]
 
 
+def test_a_result_that_was_stored_before_an_observable_says_that_it_lacks_it(request, tmp_path):
+    fresh = an.simulate(Ring(9, 4), 2000, seed=1, out=tmp_path)
+    other, before = Ring(9, 4, p=0.5), fresh.summary()
+    verdict = fresh.verdict(other)
+    request.getfixturevalue("added")
+    stored = an.load_results(tmp_path).point()
+    assert "does not hold the sum 'contacts'" in stored.summary()["contact_reason"]
+    assert stored.summary()[before.index].equals(before)
+    assert stored.verdict(other) == verdict
+
+
 @pytest.mark.parametrize("system", [Ring(9, 4), Channel(4, 2, 4)], ids=str)
 def test_a_new_exact_theory_stands_beside_its_estimate_and_enters_the_verdict(request, system):
     before = an.simulate(system, 2000, seed=1).verdict().reason

@@ -64,6 +64,8 @@ def test_what_was_not_stored_is_refused(runs):
     for ask in (stored.hole_distribution, lambda: stored.estimate(len), lambda: stored.profile(own_group=True)):
         with pytest.raises(InputError, match="a stored result does not hold"):
             ask()
+    with pytest.raises(InputError, match="in this channel the density is seen from the first tracer"):
+        an.load_results(DATA / "format-3").point(lanes=2).profile(1)
     for columns, words in (({}, "3 finished points; the points differ in sites"), ({"L": 3}, "no column L")):
         with pytest.raises(InputError, match=words):
             runs[1].point(**columns)
