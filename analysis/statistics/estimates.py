@@ -167,6 +167,12 @@ def table_of(source: Any, name: str, tracer: int = 0, anyway: bool = False) -> p
     return source._table(name, tracer) if hasattr(source, "ring") else as_table(source, name, tracer, {}, anyway)
 
 
+def further_tables(run: Any) -> dict[str, pd.DataFrame]:
+    """Those that the commands give of a `Measurement`, by name. The profiles have a stored form of their own."""
+    shown = [name for name, each in quantities_of(run.ring).items() if each.index and each.is_shown]
+    return {name: table_of(run, name) for name in shown if name not in ("profile", "density_map")}
+
+
 class Row(NamedTuple):
     """One number, as the terminal and the page show it."""
 

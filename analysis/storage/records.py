@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from driven_tracers.analysis.runs.requests import AnyRequest
-from driven_tracers.analysis.statistics.estimates import compared_tracers, quantities_of, table_of
+from driven_tracers.analysis.statistics.estimates import compared_tracers, further_tables, quantities_of, table_of
 from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.statistics.plan import Plan, TransientPlan
 from driven_tracers.analysis.statistics.transient import LAST_VALUES, Transient
@@ -50,7 +50,6 @@ class Kind:
     versions: dict[int, Columns]
     order: tuple[str, str]  # the columns that the summary is sorted by: those of the system, and those of the settings
     row_of: Callable[[Any, Any], Record]  # from a plan, and its result if it did not fail
-    tables_in: Callable[[pa.Table], dict[str, pa.Table]]
 
     def files(self, root: Path) -> list[Path]:
         return sorted((root / self.folder).glob("[!.]*.parquet"))
@@ -90,7 +89,7 @@ class Kind:
             raise DamagedFile(f"{path} is damaged: {' '.join(str(error).split())[:200]}") from None
         record = {name: formats.IF_LACKING.get(name) for name in self.summary_columns()}
         record |= table.select([each.name for each in table.schema if _is_summary(each.name, each.type)]).to_pylist()[0]
-        return record | self.tables_in(table) if with_tables else record
+        return record | _tables_in(table, self.columns()) | _profiles_in(table) if with_tables else record
 
     def _check(self, table: pa.Table, path: Path) -> None:
         check_version(version := table["format_version"][0].as_py(), path)
@@ -146,11 +145,15 @@ def _row_of_run(plan: Plan, run: Measurement | None) -> Record:
     profiles = pd.concat(tables, names=["tracer"]).reset_index()
     profiles = profiles.assign(lane=profiles.get("lane", 0)).reindex(columns=_PROFILE_FIELDS)
     row |= {name: np.asarray(profiles[field]) for name, field in _PROFILE_COLUMNS.items()}
+    row |= {name: _as_cell(table.reset_index(), None) for name, table in further_tables(run).items()}
     blocks = {str(number): samples.state() for number, samples in enumerate(run._samples)}
     return row | dict(run.summary().loc["velocity":]) | {"blocks": _packed(blocks)}
 
 
 def _profiles_in(table: pa.Table) -> dict[str, pa.Table]:
+    """A run stores them as a list for each field."""
+    if "profile_distance" not in table.column_names:
+        return {}
     stored = {field: name for name, field in _PROFILE_COLUMNS.items() if name in table.column_names}
     columns = {field: table[name].combine_chunks().flatten() for field, name in stored.items()}
     columns.setdefault("lane", pa.repeat(0, len(columns["distance"])))
@@ -180,8 +183,8 @@ def _as_cell(rows: pd.DataFrame, kind: pa.DataType | None) -> pa.Array:
     return pa.ListArray.from_arrays([0, len(rows)], pa.StructArray.from_arrays(list(columns.values()), list(columns)))
 
 
-def _tables_in(table: pa.Table) -> dict[str, pa.Table]:
-    known = {name: pa.schema(kind.value_type) for name, kind in TRANSIENTS.columns().items() if _is_table(kind)}
+def _tables_in(table: pa.Table, columns: Columns) -> dict[str, pa.Table]:
+    known = {name: pa.schema(kind.value_type) for name, kind in columns.items() if _is_table(kind)}
     tables = {name: schema.empty_table() for name, schema in known.items()}
     for name in (field.name for field in table.schema if _is_table(field.type)):
         rows = pa.Table.from_struct_array(table[name].combine_chunks().flatten())
@@ -200,7 +203,6 @@ RUNS = Kind(
         "time burn_in replicas engine start",
     ),
     _row_of_run,
-    _profiles_in,
 )
 TRANSIENTS = Kind(
     "transients",
@@ -211,7 +213,6 @@ TRANSIENTS = Kind(
         "last_time times sites replicas correlations has_profile engine start burn_in",
     ),
     _row_of_transient,
-    _tables_in,
 )
 KINDS = {"run": RUNS, "transient": TRANSIENTS}  # by the `kind` of a request
 

@@ -6,6 +6,7 @@ from typing import Any
 from driven_tracers.analysis.execution.progress import bar
 from driven_tracers.analysis.runs.requests import RunRequest
 from driven_tracers.analysis.simulation import open_session
+from driven_tracers.analysis.statistics.estimates import further_tables
 from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.statistics.plan import Plan
 from driven_tracers.analysis.storage.files import write_whole
@@ -62,4 +63,7 @@ def _draw(measurement: Measurement, out: Path, point: str) -> None:
     if not profile.exists():
         table = measurement.profile().drop(columns="reason").rename(columns={"value": "density"})
         write_whole(profile, table.to_csv().encode())
+    for name, table in further_tables(measurement).items():
+        if not (file := out / f"{name}-{point}.csv").exists():
+            write_whole(file, table.to_csv().encode())
     terminal.note(f"Figure: {figure}\nProfile: {profile}")

@@ -71,6 +71,18 @@ def test_a_new_estimate_reaches_every_output(added, call, tmp_path, simulate, sy
     assert found == dict.fromkeys(found, pytest.approx(expected))
 
 
+@pytest.mark.parametrize("system", ["--sites 9 --particles 4", "--sites 4 --lanes 2 --particles 4"])
+def test_a_new_table_of_a_run_reaches_json_csv_and_the_record(call, tmp_path, monkeypatch, system):
+    monkeypatch.setitem(QUANTITIES, "wake", QUANTITIES["profile"])
+    printed, folder = call(f"run {system} --time 500 --replicas 8 --seed 1 --out out --json"), tmp_path / "out"
+    found = {
+        "JSON": printed["wake"]["value"],
+        "CSV": pd.read_csv(next(folder.glob("wake-*.csv")))["value"].tolist(),
+        "record": an.load_results(folder).wake["value"].tolist(),
+    }
+    assert found == dict.fromkeys(found, pytest.approx(printed["profile"]["value"]))
+
+
 def test_a_new_estimate_is_read_from_the_blocks_that_were_stored_before_it(tmp_path, monkeypatch):
     fresh = an.simulate(Ring(9, 4), 2000, seed=1, out=tmp_path)
     beside = Quantity.of_sums("density", lambda sums: sums["particles"][0, 0] / sums["snapshots"])
