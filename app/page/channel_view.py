@@ -13,7 +13,7 @@ from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.theory.registry import columns
 from driven_tracers.app.page import cards, svg
 from driven_tracers.app.page.running import RunningAverages, Track
-from driven_tracers.app.page.view import Card, Range, Settings, View
+from driven_tracers.app.page.view import Card, Range, Settings, Slider, View
 from driven_tracers.model import inputs, seeds
 from driven_tracers.model.arrays import Array, Floats
 from driven_tracers.model.channel_model import ChannelModel
@@ -65,6 +65,10 @@ class LiveChannel(View):
         self._track = Track(self._positions(seen))
         seconds = cheapest_kernel(channel, 1, "agents").seconds
         self._frame = inputs.rounded(min(_FRAME_SECONDS / seconds, _LONGEST_FRAME))
+
+    def sliders(self) -> list[Slider]:
+        """The density shown is that of a whole number of particles, as it runs."""
+        return [x._replace(value=self.channel.density) if x.setting == "density" else x for x in super().sliders()]
 
     def advance(self) -> None:
         self.model.advance(self._frame)

@@ -20,7 +20,7 @@ class Tab:
 
     def __init__(self) -> None:
         self._views: dict[str, View] = {}  # those visited, as they were left
-        self._presets: dict[str, Settings] = {}  # the last that each view was given
+        self._presets: dict[str, dict[str, Any]] = {}  # the last that each view was given
         self._refused: dict[str, tuple[object, str]] = {}  # what each such field holds, and why it does not run
         self._message, self._answered = "", 0
         self._drawn: dict[str, str] = {}
@@ -54,6 +54,7 @@ class Tab:
         """Tries an entry together with those that were refused, which it may mend; and failing that, each alone."""
         entries = {name: value} | {other: held for other, (held, _) in self._refused.items() if other != name}
         self._refused = {}
+        self._presets.get(self.view.name, {}).pop(name, None)  # the setting is now the user's own
         if not self._replace(entries, self.view):
             return
         for other, held in entries.items():
@@ -71,7 +72,7 @@ class Tab:
         """It undoes the preset before it, but keeps a rule or the like that the user chose."""
         view, before = self.view, self._presets.get(self.view.name, {})
         kept = {name: view.settings[name] for name in view.kept if view.settings[name] != before.get(name)}
-        self._presets[view.name] = view.presets[label]
+        self._presets[view.name] = dict(view.presets[label])
         self._restart({**kept, **view.presets[label]})
 
     def press(self, label: str) -> None:

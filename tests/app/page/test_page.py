@@ -413,6 +413,16 @@ def test_a_preset_keeps_a_chosen_rule_and_undoes_only_another_preset(tab, addres
     press(tab, "Two equal tracers")
     expect(tab).to_have_url(f"{address}/?groups=10,10&rules=sticky")
     shows(tab, ".ring", "bath: Sticky")
+    press(tab, "A sticky bath")
+    for rules, query in (("standard", ""), ("sticky", "?rules=sticky")):
+        choose(tab, "rules", rules)
+        expect(tab).to_have_url(f"{address}/{query}")
+    press(tab, "Unequal groups")
+    expect(tab).to_have_url(f"{address}/?groups=5,15&rules=sticky")
+
+
+def test_a_channel_shows_the_density_that_runs(open_tab, address):
+    shows(open_tab(f"{address}/?view=channel&sites=8&lanes=1&density=0.05"), ".of-channel", "0.125")
 
 
 def test_the_link_repeats_a_run_whose_seed_was_left_blank(tab, open_tab):
