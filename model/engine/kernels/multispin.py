@@ -53,7 +53,7 @@ def _event(
     if passing is not None:
         there = either(number < axis_ends[-1], there, here)  # a site that is filled or emptied is both
     record, heads = find_record(table, events.cells, depth, number), toss(table, word)
-    left, right = here * depth, either(there < len(spins), there, there - len(spins)) * depth
+    left, right = here * depth, (there if there < len(spins) else there - len(spins)) * depth
     behind, ahead = get(spins, left), get(spins, right)
 
     tracers_behind = tracers_ahead = forth = back = passes = flips = every(0)
