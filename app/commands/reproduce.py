@@ -27,12 +27,12 @@ def reproduce(out: Path | None, channels: bool, overwrite: bool, as_json: bool, 
         rows = table.drop(columns="seed").to_dict("records")
         terminal.print_json({"claims": rows, "passed": passed, "seed": table["seed"].iloc[0], "out": str(out)})
     else:
-        _print_claims(table, channels, out)
+        _print_claims(table, channels, how["seed"], out)
     if not passed:
         sys.exit(1)
 
 
-def _print_claims(table: pd.DataFrame, channels: bool, out: Path) -> None:
+def _print_claims(table: pd.DataFrame, channels: bool, seed: str, out: Path) -> None:
     terminal.print_table(
         ("claim: the number shown", table["name"].mask(table["beyond_paper"] & (not channels), table["name"] + " *")),
         ("measured", map(with_error, table["measured"], table["error"])),
@@ -44,5 +44,5 @@ def _print_claims(table: pd.DataFrame, channels: bool, out: Path) -> None:
         terminal.say(f"Failed: {row.name}. It requires: {row.criterion}.", _WIDTH)
     if not channels:
         terminal.say("'paper' is its large-ring value. Rows marked * go beyond the paper, and show their law there.")
-    passed, seed = table["passed"].sum(), table["seed"].iloc[0]
+    passed = table["passed"].sum()
     terminal.say(f"{passed} of {len(table)} claims pass with seed {seed}. Criteria, figures and data: {out}")
