@@ -50,6 +50,7 @@ def test_json_of_run_and_theory(call):
     assert call(run["command"].removeprefix("driven-tracers ") + " --json") == run  # the seed was drawn
 
 
+@pytest.mark.validation
 @pytest.mark.parametrize(
     ("ring", "verdict"),
     [

@@ -87,6 +87,7 @@ def test_holes_of_a_dilute_ring_do_not_pass_as_gaussian():
     assert not found.passed
 
 
+@pytest.mark.validation
 def test_convergence_alone_does_not_make_holes_gaussian(monkeypatch):
     monkeypatch.setattr(criteria, "converges", lambda *_: True)
     simulations = SimulationCache(1, workers=1)

@@ -11,6 +11,7 @@ from driven_tracers.analysis.claims.criteria import Claim
 pytestmark = pytest.mark.validation
 
 
+@pytest.mark.longest
 def test_every_claim_passes_and_has_its_figure(tmp_path):
     claims = pd.DataFrame(strict_json(cli("reproduce", "--channels", "--json", cwd=tmp_path).stdout)["claims"])
     assert claims["passed"].all()

@@ -60,6 +60,7 @@ def test_a_checkpoint_moves_between_a_cluster_and_threads(client, tmp_path):
     assert_same(result, an.simulate(RING, **RUN, seed=result.plan.seed))
 
 
+@pytest.mark.validation
 @pytest.mark.usefixtures("sweeps_on_threads")
 def test_a_sweep_through_an_address(client, tmp_path):
     sweep = {"sites": 12, "particles": 4, "time": 2000, "replicas": 64, "seed": 1, "vary": {"p": [0.5, 1, 2]}}

@@ -70,6 +70,7 @@ def test_a_small_channel_knows_its_slow_mode_and_its_d_agrees():
     assert run.verdict().label == "agrees"
 
 
+@pytest.mark.validation
 @pytest.mark.parametrize("system", [Ring(8, 3), Channel(4, 2, 3)], ids=str)
 def test_a_wrong_diffusion_constant_alone_decides_the_verdict(system, monkeypatch, tmp_path):
     assert an.simulate(system, 2e4, seed=1).verdict().label == "agrees"
@@ -82,6 +83,7 @@ def test_a_wrong_diffusion_constant_alone_decides_the_verdict(system, monkeypatc
         assert "diffusion constant" in verdict.reason
 
 
+@pytest.mark.validation
 @pytest.mark.parametrize(
     ("channel", "kept"),
     [
@@ -116,6 +118,7 @@ def test_so_does_one_whose_bath_has_rates_of_its_own(rate, tracers, kept):
     assert kept in an.simulate(channel, 500, burn_in=0, engine="agents", seed=1).velocity()["reason"].item()
 
 
+@pytest.mark.validation
 def test_tracers_that_are_alike_may_keep_their_order():
     run = an.simulate(Channel(5, tracers=3, adsorption=0.1, desorption=0.1), 5000, seed=1)
     assert run.velocity()["error"].item() > 0

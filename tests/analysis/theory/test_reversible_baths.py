@@ -51,6 +51,7 @@ def without_backflow(monkeypatch):
     forget()
 
 
+@pytest.mark.validation
 @pytest.mark.parametrize("case", read_data("reversible_baths"), ids=str)
 def test_the_reference_values(case):
     rules = for_all(CHANCES[case["chance"]])

@@ -67,6 +67,7 @@ def test_one_lane_without_passing_is_the_ring(name):
     assert errors_off(result.profile(), an.exact_profile(Ring(30, 9, p=0.8, q=0.11))).max() > TOLERANCE
 
 
+@pytest.mark.validation
 @pytest.mark.parametrize("name", ["gas attempts", "gas multispin"])
 def test_a_thin_bath_in_lanes_with_overtaking(name):
     channel = Channel(6, 3, 3, 2, p=(1, 0.2), q=(0, 0.5), overtake=(0.3, 0.1))
