@@ -57,13 +57,10 @@ def _draw(measurement: Measurement, out: Path, point: str) -> None:
     from driven_tracers.analysis.plots.figures import save_figure  # matplotlib is slow to import
     from driven_tracers.analysis.plots.profiles import profile_panels
 
-    figure, profile = (out / f"profile-{point}.{suffix}" for suffix in ("png", "csv"))
-    if not figure.exists():
+    if not (figure := out / f"profile-{point}.png").exists():
         save_figure(profile_panels(measurement), figure.with_suffix(""), ["png"], str(measurement.ring))
-    if not profile.exists():
-        table = measurement.profile().drop(columns="reason").rename(columns={"value": "density"})
-        write_whole(profile, table.to_csv().encode())
-    for name, table in further_tables(measurement).items():
+    profile = measurement.profile().drop(columns="reason").rename(columns={"value": "density"})
+    for name, table in {"profile": profile, **further_tables(measurement)}.items():
         if not (file := out / f"{name}-{point}.csv").exists():
             write_whole(file, table.to_csv().encode())
-    terminal.note(f"Figure: {figure}\nProfile: {profile}")
+    terminal.note(f"Figure: {figure}\nProfile: {figure.with_suffix('.csv')}")

@@ -59,7 +59,7 @@ class Simulator(ABC):
 
     def _seen(self, particles: Array, tracers: Ints) -> Snapshots:
         occupancy = particles.reshape(-1, self.replicas, *self.ring.shape)
-        return Snapshots(self.ring, occupancy, tracers[..., 0], tracers[..., 1] % (self.ring.lanes))
+        return Snapshots(self.ring, occupancy, tracers[..., 0], tracers[..., 1] % self.ring.lanes)
 
     def look(self) -> Snapshots:
         """One snapshot, of now."""
