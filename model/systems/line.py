@@ -16,7 +16,6 @@ from driven_tracers.model.arrays import Floats, Ints
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.rules.force import rates_of_drive
 from driven_tracers.model.rules.rule import Rule
-from driven_tracers.model.stationary import gap_weights
 from driven_tracers.model.systems.arguments import rates_and_rules
 from driven_tracers.model.systems.system import RATE_OPTIONS, AgentClass, Rates, Start, untabulated
 from driven_tracers.model.systems.window import BathOnALine, Window, window_for
@@ -46,6 +45,8 @@ class EquilibriumLineStart(Start):
     is_random = is_equilibrium = True
 
     def check(self, line: BathOnALine) -> None:
+        from driven_tracers.model.stationary import gap_weights  # it loads SciPy
+
         if isinstance(reason := gap_weights.uniform_weights(line.bath_rule), str):
             raise InputError(f"the stationary start is not known here: {reason}; start at random and burn in", "start")
 
@@ -175,6 +176,8 @@ class Line(BathOnALine):
 def _chances_in_equilibrium(window: Window) -> Floats:
     """Going round the ring, the chance of ending a gap depends only on its length so far. That chain is conditioned on
     finding a particle wherever a tracer is, by a pass in the opposite direction."""
+    from driven_tracers.model.stationary import gap_weights  # it loads SciPy
+
     w, densities = gap_weights.uniform_weights(window.system.bath_rule), window.densities
     assert not isinstance(w, str)
     chances, is_tracer = np.empty((window.sites, w.size)), np.isin(np.arange(window.sites), window.tracer_sites)

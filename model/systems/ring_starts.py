@@ -1,4 +1,7 @@
-"""The ways to lay out the particles of a ring at time 0."""
+"""The ways to lay out the particles of a ring at time 0.
+
+The stationary state and the generator are imported only when they are needed, since they load SciPy.
+"""
 
 from abc import abstractmethod
 from dataclasses import dataclass
@@ -8,7 +11,6 @@ import numpy as np
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Floats, Ints
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.stationary import markov_chain, product_form
 from driven_tracers.model.systems.requirements import require_tabulated
 from driven_tracers.model.systems.single_file import SingleFile, gaps_from_positions, positions_from_gaps
 from driven_tracers.model.systems.system import Start
@@ -29,7 +31,9 @@ class RandomStart(Start):
         return (ring.particles - 1) / (ring.sites - 1), ring.particles - 1
 
     def chances(self, ring: SingleFile) -> Floats:
-        states = markov_chain.generator_of(ring).states
+        from driven_tracers.model.stationary.markov_chain import generator_of
+
+        states = generator_of(ring).states
         return np.full(states, 1 / states)
 
 
@@ -39,21 +43,31 @@ class StationaryStart(Start):
     is_random = is_stationary = is_equilibrium = True
 
     def check(self, ring: SingleFile) -> None:
+        from driven_tracers.model.stationary.markov_chain import require_unique_state
+        from driven_tracers.model.stationary.product_form import has_product_form
+
         require_tabulated(ring, "the stationary start")
-        markov_chain.require_unique_state(ring, "a stationary start")
-        if not product_form.has_product_form(ring):
+        require_unique_state(ring, "a stationary start")
+        if not has_product_form(ring):
             self.chances(ring)  # which refuses rates that it cannot solve for
 
     def sites(self, ring: SingleFile, rng: np.random.Generator, draws: int = 1) -> Ints:
-        return positions_from_gaps(markov_chain.draw_gaps(ring, rng, draws))
+        from driven_tracers.model.stationary.markov_chain import draw_gaps
+
+        return positions_from_gaps(draw_gaps(ring, rng, draws))
 
     def chances(self, ring: SingleFile) -> Floats:
-        return markov_chain.stationary_chances(ring)
+        from driven_tracers.model.stationary.markov_chain import stationary_chances
+
+        return stationary_chances(ring)
 
     def mean_gaps(self, ring: SingleFile) -> Floats:
-        if product_form.has_product_form(ring):
-            return product_form.stationary_weights(ring).mean_gaps
-        return self.chances(ring) @ markov_chain.generator_of(ring).configurations
+        from driven_tracers.model.stationary.markov_chain import generator_of
+        from driven_tracers.model.stationary.product_form import has_product_form, stationary_weights
+
+        if has_product_form(ring):
+            return stationary_weights(ring).mean_gaps
+        return self.chances(ring) @ generator_of(ring).configurations
 
 
 class FixedStart(Start):
@@ -67,8 +81,10 @@ class FixedStart(Start):
         return np.broadcast_to(self.layout(ring), (draws, ring.particles))
 
     def chances(self, ring: SingleFile) -> Floats:
+        from driven_tracers.model.stationary.markov_chain import generator_of
+
         gaps = gaps_from_positions(self.layout(ring), ring.sites)
-        return np.asarray((markov_chain.generator_of(ring).configurations == gaps).all(axis=1), dtype=float)
+        return np.asarray((generator_of(ring).configurations == gaps).all(axis=1), dtype=float)
 
     def mean_gaps(self, ring: SingleFile) -> Floats:
         gaps = gaps_from_positions(self.layout(ring), ring.sites)

@@ -9,7 +9,6 @@ import numpy as np
 
 from driven_tracers.model.arrays import Floats, Ints
 from driven_tracers.model.rules.rule import BATH_RATE, Rule
-from driven_tracers.model.stationary import gap_weights
 from driven_tracers.model.systems.ring import Ring
 from driven_tracers.model.systems.system import Start, System, has_chances
 
@@ -117,6 +116,8 @@ def _spreading(rule: Rule | None) -> _Spreading:
     right, left = rule.rates() if rule else (BATH_RATE, BATH_RATE)
     if not (rule and rule.chances):
         return _Spreading((right + left) / 2, abs(right - left), (max(left - right, 0), max(right - left, 0)))
+    from driven_tracers.model.stationary import gap_weights  # it loads SciPy
+
     reach, fastest = gap_weights.reach_of_rule(rule), max(right, left)
     if not isinstance(w := gap_weights.equilibrium_weights(rule), str):
         # D is at most the mean rate of hopping, times the squared spacing, over the variance of a gap.
@@ -152,6 +153,9 @@ def _longest_void(rule: Rule | None, density: float) -> float:
     if density == 1:
         return 0.0
     rest, reach = density, 0
-    if rule and rule.chances and not isinstance(w := gap_weights.uniform_weights(rule), str):
-        rest, reach = min(rest, gap_weights.fugacity_at(w, density)[1]), w.size - 1
+    if rule and rule.chances:
+        from driven_tracers.model.stationary import gap_weights  # it loads SciPy
+
+        if not isinstance(w := gap_weights.uniform_weights(rule), str):
+            rest, reach = min(rest, gap_weights.fugacity_at(w, density)[1]), w.size - 1
     return reach - _VOIDS / math.log1p(-rest)
