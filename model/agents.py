@@ -1,5 +1,6 @@
 """The rules of the lattice gas. Subclass an agent to change them."""
 
+from collections.abc import Callable
 from operator import attrgetter
 from typing import Any, Self
 
@@ -9,10 +10,20 @@ from mesa.discrete_space import Cell, CellAgent
 from driven_tracers.model.rules import loading
 from driven_tracers.model.rules.rule import BATH_RATE
 from driven_tracers.model.rules.tabulation import MAX_REACH, ChanceTable, tabulate
-from driven_tracers.model.species import LEFT, ON_THE_SPOT, Mover, Species, offsets
+from driven_tracers.model.species import LEFT, ON_THE_SPOT, RIGHT, Mover, Species, offsets
 from driven_tracers.model.systems.gas import BATH, HOLE
 
 _USUAL_BATH, _USUAL_TRACER = Species(BATH), Species(BATH + 1)
+
+
+class _computed:
+    """A property that gives way if a subclass sets an attribute of its name."""
+
+    def __init__(self, function: Callable[[Any], int]) -> None:
+        self._function, self.__doc__ = function, function.__doc__
+
+    def __get__(self, agent: Any, _kind: type) -> Any:
+        return self if agent is None else self._function(agent)
 
 
 class Particle(Mover, CellAgent):
@@ -34,7 +45,7 @@ class Particle(Mover, CellAgent):
         super().__init__(model)
         self.cell = cell
         self.position: int = cell.coordinate[0]  # unwrapped: it keeps counting past the end of the ring
-        self._offsets = offsets(len(cell.coordinate))
+        self._first_position, self._offsets = self.position, offsets(len(cell.coordinate))
 
     def step(self) -> None:
         direction, other = self._pick_move()
@@ -49,6 +60,18 @@ class Particle(Mover, CellAgent):
             self.overtake(direction)
         else:
             self._change_places(direction, other)
+
+    @_computed
+    def displacement(self) -> int:
+        """How far it has moved to the right since it was put on the grid."""
+        return self.position - self._first_position
+
+    @_computed
+    def gap(self) -> int:
+        """In single file, the number of holes between it and the next particle to its right."""
+        if self.model.grid.dimensions[1:] not in ((), (1,)):
+            raise AttributeError("a particle has a gap only in single file")
+        return self._holes_beside(RIGHT, self.model.grid.dimensions[0])
 
     def next_cell(self, direction: int) -> Any:
         """The Mesa cell to the right (+1) or to the left (−1); in a channel also up (+2) or down (−2)."""
@@ -100,9 +123,9 @@ class Particle(Mover, CellAgent):
         return loading.with_parameters(cls, values)
 
     def _holes_beside(self, direction: int, most: int) -> int:
-        holes, cell = 0, self.next_cell(direction)
+        holes, cell, offset = 0, self.next_cell(direction), self._offsets[direction]
         while holes < most and cell.is_empty:
-            holes, cell = holes + 1, cell.connections[(direction,)]
+            holes, cell = holes + 1, cell.connections[offset]
         return holes
 
     def _set_cell(self, cell: Cell | None) -> None:

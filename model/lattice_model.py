@@ -44,7 +44,6 @@ class LatticeModel(GuardedModel):
         rows = (self._draw_layout() if layout is None else layout).tolist()
         particles = [self._lay_particle(*row) for row in rows]
         self._tracers = [agent for agent in particles if agent._species.drive]
-        self._origin = self._tracers[0].position
         self._watch_agents(particles)  # for changes by hand
         if self.engine == "agents":
             self.scheduler = ExponentialClockScheduler(self._clocked(), self.random)
@@ -85,7 +84,7 @@ class LatticeModel(GuardedModel):
     @property
     def displacement(self) -> int:
         """How far the first tracer has moved to the right since time 0."""
-        return int(self._tracers[0].position - self._origin)
+        return int(self._tracers[0].position - self._tracers[0]._first_position)
 
     def save_gif(self, path: str | PathLike[str], steps: int | None = None, *, fps: float = 10.0) -> Path:
         """Save the collected rows as a movie: a ring for each lane, and beside it the trajectory as it grows.
@@ -133,6 +132,7 @@ class LatticeModel(GuardedModel):
         site = position % self._system.sites
         agent = self._new_particle(self.grid[site, *across], self._species[species])
         agent.position += position - site  # whole laps
+        agent._first_position = agent.position
         return agent
 
     def _new_particle(self, cell: Cell, species: Species) -> Any:

@@ -100,7 +100,7 @@ class Run:
         """The `displacement` can prove that the first tracer's were wrapped. Without it, jumps only suggest that."""
         sites, moves = self.ring.sites, np.diff(positions, axis=0)
         message = f"tracer_positions must count every lap, and not be wrapped round the {self.ring.kind}"
-        if "displacement" in self.rows:
+        if "displacement" in self.rows and "AgentID" not in self.rows:  # or else it may be an agent's
             lost = np.diff(self.rows["displacement"]) - moves[:, 0]
             if lost.any() and not (lost % sites).any():
                 raise InputError(f"{message}: the column displacement contradicts them")

@@ -91,13 +91,14 @@ def _grid_columns(frame: pd.DataFrame) -> list[Any]:
 def all_reporters(system: System, columns: Iterable[str], given: Mapping[str, Any]) -> tuple[Reporters, Reporters]:
     """Of a model that was `given` these arguments, with its own `columns` first; and of its agents.
 
-    `batch_run` puts the arguments and all columns into one row, where two of one name would hide each other.
+    `batch_run` puts the arguments and all columns into one row, where two of one name would hide each other. Only the
+    first tracer's displacement may be hidden, by that of each agent.
     """
     renamed = {"system": (system.kind, "_system_as_text"), "seed": ("seed", "_seed_of_rows")}
     own = dict(renamed.get(name, (name, name)) for name in columns)
     taken = {*own, *system.options, *_ARGUMENTS, *_OF_BATCH_RUN} - {name for name in _FREE if given.get(name) is None}
     of_model = _checked("model_reporters", given.get("model_reporters"), {*taken, "position"})
-    of_agents = _checked("agent_reporters", given.get("agent_reporters"), {*taken, *of_model})
+    of_agents = _checked("agent_reporters", given.get("agent_reporters"), {*taken, *of_model} - {"displacement"})
     # Mesa would wrap these in local functions, which pickle cannot take.
     return own | of_model, {name: partial(_report, reporter) for name, reporter in of_agents.items()}
 

@@ -93,3 +93,14 @@ def test_the_names_of_the_further_rates_are_free_on_a_ring_alone():
     for agent in model.agents:
         agent.leaving_rate = 1
     assert record(stepped(model, 3)) == record(stepped(TracerModel(10, 4, seed=1), 3))
+
+
+def test_a_subclass_may_keep_a_displacement_and_a_gap_of_its_own():
+    class Counting(DrivenTracer):
+        def __init__(self, *arguments):
+            super().__init__(*arguments)
+            self.displacement, self.gap = 0.5, "wide"
+
+    model = stepped(TracerModel(9, 2, tracer_class=Counting, seed=1), 2)
+    tracer = next(iter(model.agents))
+    assert (tracer.displacement, tracer.gap, model.displacement) == (0.5, "wide", tracer.position)
