@@ -44,17 +44,14 @@ def test_the_rows_are_at_fixed_times_and_true_to_the_agents(make):
 
 @every_model()
 def test_agents_report_their_displacement_and_their_gap(make):
-    reporters = {name: name for name in ("position", "displacement", "gap")}
-    if make.system.lanes > 1:
-        with pytest.warns(UserWarning, match="no agent has the attribute 'gap'"):
-            model = make(agent_reporters=reporters)
-    else:
-        model = make(agent_reporters=reporters)
+    model = make(agent_reporters={name: name for name in ("position", "displacement", "gap")})
     agents = stepped(model, 3).datacollector.get_agent_vars_dataframe()
     moved = (agents.loc[3, "position"] - agents.loc[0, "position"]).dropna()
     assert agents.loc[3, "displacement"][moved.index].tolist() == moved.tolist()
     assert moved.any()
-    if make.system.lanes == 1:
+    if make.system.lanes > 1:
+        assert agents["gap"].isna().all()
+    else:
         last, length = agents.loc[3], make.system.sites
         sites = np.sort(last["position"] % length)
         gaps = dict(zip(sites, np.diff(sites, append=sites[0] + length) - 1, strict=True))
