@@ -39,8 +39,8 @@ class _RingOfALine(Ring):
 class Window:
     """A ring so wide that, up to a given time, its tracers cannot tell it from the line.
 
-    It holds the line from `behind` sites behind the first tracer to `ahead` sites ahead of it, and `spare` more. The
-    line's two ends meet in the middle of those.
+    It holds the line from `behind` sites behind the first tracer to `ahead` sites ahead of it. Where the line's two
+    ends do not match, there are `spare` sites more, which keep the seam out of the tracer's sight wherever it goes.
     """
 
     system: BathOnALine
@@ -65,7 +65,7 @@ class Window:
     @property
     def left_sites(self) -> int:
         """How many of the ring's last sites lie to the left of the first tracer."""
-        return self.behind + self.spare // 2
+        return self.spare or self.behind
 
     @property
     def densities(self) -> Floats:
@@ -98,7 +98,8 @@ def window_for(line: BathOnALine, time: float, start: Start) -> Window:
     left = _furthest(line, -1, time)
     right = _furthest(line, 1, time, span)  # those ahead clear the way for the first
     others = span + _furthest(line, 1, time) if span else 0
-    # Where the ends meet there is a second step, or a flaw in the pattern. That is kept out of sight.
+    # Where the ends meet there is a second step, or a flaw in the pattern. The tracer may go `left`, and looks back by
+    # `right + margin` from there, so the seam lies another margin further to the left.
     spare = right + left + 2 * margin if start.is_periodic or line.has_step else 0
     return Window(line, right + margin, left + others + margin, spare)
 

@@ -184,3 +184,10 @@ def test_what_needs_a_ring_refuses_a_line_by_name():
 def test_bad_input(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize("direction", [1, -1])
+def test_a_tracer_that_runs_into_an_empty_side_never_meets_the_other_one(direction):
+    line = Line((0.5, 0)[::direction], force=direction * math.inf)
+    mean = an.simulate_transient(line, times=[2000], replicas=512, profile=False, seed=1).displacement.iloc[0]
+    assert abs(mean["value"] - direction * 2000) < TOLERANCE * mean["error"] < 20
