@@ -18,6 +18,7 @@ from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.statistics.transient import Transient
 from driven_tracers.analysis.storage.files import PathLike
 from driven_tracers.model import inputs
+from driven_tracers.model.engine.own_observables import Observables
 from driven_tracers.model.inputs import DEFAULT_RUN_ENGINE, DEFAULT_START, InputError
 from driven_tracers.model.systems.channel import Channel
 from driven_tracers.model.systems.line import Line
@@ -41,6 +42,7 @@ def simulate(
     burn_in: float | None = None,
     engine: str = DEFAULT_RUN_ENGINE,
     start: StartChoice = DEFAULT_START,
+    observables: Observables | None = None,
     seed: int | None = None,
     workers: int | None = None,
     scheduler: "Scheduler | None" = None,
@@ -63,6 +65,10 @@ def simulate(
         engine: "compiled" (the default), or "agents", which runs the Mesa model and so any class of your own.
         start: "random" (the default), "stationary", "even", "packed", or a list of the particles' sites in order from
             the first tracer.
+        observables: Functions of your own by their names, as in {"contact": contact}; each may also be text such as
+            "mine.py:contact". A function is given `seen`, with the read-only arrays `displacement` [replica, tracer],
+            `occupancy` [replica, site] and `seen_from(tracer)` [replica, distance], and the `time`. It returns a number
+            or an array for each replica. The result's `observables` has their means. None by default.
         seed: A whole number that makes the result repeatable. By default one is drawn, and kept with the result.
         workers: The cores to use, all by default. The result does not depend on it.
         scheduler: A Dask cluster to work on, as an address, a scheduler file or a `Client`; none by default.
@@ -98,6 +104,7 @@ def simulate_transient(
     burn_in: float = 0.0,
     correlations: int = 0,
     profile: bool = True,
+    observables: Observables | None = None,
     seed: int | None = None,
     workers: int | None = None,
     scheduler: "Scheduler | None" = None,
@@ -124,6 +131,10 @@ def simulate_transient(
             0 by default.
         correlations: The highest n, up to 3, of the profiles ⟨η(X + r) Xⁿ⟩c to measure; 0 by default.
         profile: Whether to measure the density around the first tracer; True by default. False is faster.
+        observables: Functions of your own by their names, as in {"contact": contact}; each may also be text such as
+            "mine.py:contact". A function is given `seen`, with the read-only arrays `displacement` [replica, tracer],
+            `occupancy` [replica, site] and `seen_from(tracer)` [replica, distance], and the `time`. It returns a number
+            or an array for each replica. The result's `observables` has their means. None by default.
         seed: A whole number that makes the result repeatable. By default one is drawn, and kept with the result.
         workers: The cores to use, all by default. The result does not depend on it.
         scheduler: A Dask cluster to work on, as an address, a scheduler file or a `Client`; none by default.

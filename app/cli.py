@@ -34,6 +34,7 @@ _SEED = option("N", "Makes the result repeatable.  [default: drawn and reported]
 _START_HELP = f"One of {', '.join(inputs.STARTS)}; or the particles' sites from the first tracer on, as in 0,1,5."
 _BATH_CLASS = option("FILE.py:NAME", "A subclass of BathParticle. Add ,PARAMETER=NUMBER to set an attribute.")
 _TRACER_CLASS = option("FILE.py:NAME", "A subclass of DrivenTracer, given in the same way.")
+_OBSERVABLES = option("FILE.py:NAME", "Also average this function of your own. It may be given several times.")
 _WORKERS = option("W", "Cores to use; the result does not depend on it.  [default: all]")
 _SCHEDULER = option("ADDRESS", "Use the Dask cluster at this address, or of this scheduler file.")
 _CHECKPOINT_EVERY = option("SECONDS", "How often to save the progress in DIR.  [default: 60]")
@@ -144,6 +145,7 @@ def run(
     replicas: str | None = _REPLICAS,
     engine: str = option("E", f"One of {', '.join(inputs.ENGINES)}.", default=inputs.DEFAULT_RUN_ENGINE),
     start: str = option("S", _START_HELP, default=inputs.DEFAULT_START),
+    observables: list[str] | None = _OBSERVABLES,
     seed: str | None = _SEED,
     workers: str | None = _WORKERS,
     scheduler: str | None = _SCHEDULER,
@@ -205,6 +207,7 @@ def transient(
     engine: str = option("E", "compiled, or agents except on the line.", default=inputs.DEFAULT_RUN_ENGINE),
     correlations: str = option("N", "Measure the correlation profiles up to this order, at most 3.", default="0"),
     no_profile: bool = typer.Option(False, "--no-profile", help="Measure only the tracers, which is faster."),
+    observables: list[str] | None = _OBSERVABLES,
     seed: str | None = _SEED,
     workers: str | None = _WORKERS,
     scheduler: str | None = _SCHEDULER,

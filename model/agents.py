@@ -64,7 +64,7 @@ class Particle(Mover, CellAgent):
     @_computed
     def displacement(self) -> int:
         """How far it has moved to the right since it was put on the grid."""
-        return self.position - self._first_position
+        return int(self.position - self._first_position)
 
     @_computed
     def gap(self) -> int:

@@ -30,6 +30,8 @@ BRIEF = {
     (an.simulate_transient, "compiled"): {"times": [1, 30], "replicas": 1000, "correlations": 1},
     (an.simulate_transient, "agents"): {"times": [1, 5], "replicas": 16, "correlations": 1},
 }
+_OWN = [f"{name}={ROOT / 'examples' / 'observables.py'}:{x}" for name, x in (("a", "contact"), ("b", "surroundings"))]
+BRIEF = {case: settings | {"observables": _OWN} for case, settings in BRIEF.items()}
 
 
 def engines_of(system):

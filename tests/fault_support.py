@@ -36,12 +36,13 @@ def interrupted(simulate, settings, out, limit=0.3, system=RING, **more):
 
 def tables_of(result):
     """All that a result reports, by name."""
+    observed = {f"observable {name}": table for name, table in result.observables.items()}
     if isinstance(result, an.Transient):
-        return {name: getattr(result, name) for name in TABLES}
+        return {name: getattr(result, name) for name in TABLES} | observed
     tracers = range(result.ring.tracers)
     tables = {f"{name} {j}": getattr(result, name)(j) for name in ("velocity", "diffusion") for j in tracers}
     own = {"decay_length": result.decay_length()} if result.ring.is_ring else {"density_map": result.density_map()}
-    return tables | own | {"profile": result.profile(), "summary": result.summary()}
+    return tables | own | observed | {"profile": result.profile(), "summary": result.summary()}
 
 
 def assert_same(one, other):

@@ -7,6 +7,7 @@ from operator import itemgetter
 from typing import Any
 
 from driven_tracers.analysis.execution.progress import duration_in_words
+from driven_tracers.analysis.runs.questions import check_questions, questions_in
 from driven_tracers.analysis.statistics.averages import burn_in_for_verdict, time_for_attempts, time_for_verdict
 from driven_tracers.analysis.statistics.batching import shortest_time
 from driven_tracers.analysis.statistics.errors import MIN_BATCHES
@@ -50,6 +51,7 @@ def check_settings(
     replicas: object = None,
     engine: object = inputs.DEFAULT_RUN_ENGINE,
     start: object = inputs.DEFAULT_START,
+    **questions: object,
 ) -> dict[str, Any]:
     """As numbers and names, with None for those that are left to be chosen."""
     require_system(ring, "simulate", stationary=True)
@@ -59,6 +61,7 @@ def check_settings(
         "replicas": None if replicas is None else inputs.whole("replicas", replicas, 1, MAX_REPLICAS),
         "time": None if time is None else inputs.duration("time", time),
         "burn_in": None if burn_in is None else inputs.duration("burn_in", burn_in, or_zero=True),
+        **check_questions(ring, **questions),
     }
 
 
@@ -88,7 +91,7 @@ def make_plan(
     if time < LOST_IN_ROUNDING * burn_in:
         raise InputError(f"time {time:g} is lost in rounding beside a burn-in of {burn_in:g}", "time")
     check_cost(choice.cost(replicas, time + burn_in), replicas, time + burn_in)
-    return Plan(ring, time, burn_in, replicas, engine, start, seed)
+    return Plan(ring, time, burn_in, replicas, engine, start, seed, **questions_in(asked))
 
 
 def rough_seconds(ring: FiniteSystem, **settings: Any) -> float:

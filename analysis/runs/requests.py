@@ -12,12 +12,14 @@ from typing import Any, ClassVar, Generic, Self, TypeVar
 from driven_tracers.analysis.execution.executor import Progress
 from driven_tracers.analysis.runs import defaults, transient_defaults
 from driven_tracers.analysis.runs.ensemble import Checkpointer, Cores
+from driven_tracers.analysis.runs.questions import rehearsed
 from driven_tracers.analysis.runs.stationary import run_plan
 from driven_tracers.analysis.runs.transient import run_transient
 from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.statistics.plan import Plan, TransientPlan
 from driven_tracers.analysis.statistics.transient import Transient
 from driven_tracers.model import inputs, seeds
+from driven_tracers.model.engine.kernel_choice import KernelChoice
 from driven_tracers.model.systems.system import untabulated
 
 P = TypeVar("P", Plan, TransientPlan)
@@ -38,6 +40,7 @@ class Request(ABC, Generic[P, R]):
 
     kind: ClassVar[str]
     _check: ClassVar[Callable[..., dict[str, Any]]]  # the system and the settings; it gives None for those left out
+    _make_plan: ClassVar[Callable[..., Any]]  # likewise, with the seed
     takes_more_replicas: ClassVar[bool] = False  # whether they can be added to a finished result
 
     system: Any
@@ -62,7 +65,8 @@ class Request(ABC, Generic[P, R]):
     def name(self) -> str:
         """Folders are resumed by it and a sweep's seeds derive from it, so it must never change."""
         named = {"kind": self.kind, "system": self.system.identity(), "code": self.code, "seed": self.seed}
-        text = json.dumps(without_rounding(named | dict(self.settings)), sort_keys=True)
+        named = without_rounding(named | dict(self.settings))
+        text = json.dumps(named, sort_keys=True, default=lambda observable: (observable.name, observable.digest))
         return hashlib.sha256(text.encode()).hexdigest()[:20]
 
     def changed(self, seed: int | None = None, **settings: Any) -> Self:
@@ -71,8 +75,9 @@ class Request(ABC, Generic[P, R]):
         return replace(self, seed=self.seed if seed is None else seed, settings=given)
 
     def in_sweep(self, sweep_seed: int) -> Self:
-        """With a seed that depends on the sweep's and on this request, and on nothing else."""
-        label = self.changed(seed=0, replicas=0) if self.takes_more_replicas else self.changed(seed=0)
+        """With a seed that depends on the sweep's and on what this request simulates, and on nothing else."""
+        label = self.changed(seed=0, observables=None)
+        label = label.changed(replicas=0) if self.takes_more_replicas else label
         return replace(self, seed=seeds.derive(sweep_seed, int(label.name, 16)), sweep_seed=sweep_seed)
 
     def with_digests(self, stored: Mapping[str, Mapping[str, Any]]) -> Self:
@@ -92,10 +97,15 @@ class Request(ABC, Generic[P, R]):
         """Why the time that was left to the defaults will not do, and what would; empty if it will."""
         return ""
 
-    @property
-    @abstractmethod
+    @cached_property
     def plan(self) -> P:
-        """With the defaults filled in, which may take the theory a moment."""
+        """With the defaults filled in, which may take the theory a moment. Any observables have been tried."""
+        plan: P = type(self)._make_plan(self.system, seed=self.seed, **self.settings)
+        return rehearsed(plan, self._kernel(plan)) if plan.observables else plan
+
+    @staticmethod
+    @abstractmethod
+    def _kernel(plan: P) -> KernelChoice: ...
 
     @abstractmethod
     def in_full(self) -> Self:
@@ -117,10 +127,8 @@ class Request(ABC, Generic[P, R]):
 class RunRequest(Request[Plan, Measurement]):
     kind = "run"
     _check = staticmethod(defaults.check_settings)
-
-    @cached_property
-    def plan(self) -> Plan:
-        return defaults.make_plan(self.system, seed=self.seed, **self.settings)
+    _make_plan = staticmethod(defaults.make_plan)
+    _kernel = staticmethod(defaults.choose_kernel)
 
     def why_too_short(self, cores: int) -> str:
         return "" if "time" in self.settings else defaults.why_too_short(self.plan, cores)
@@ -144,10 +152,11 @@ class TransientRequest(Request[TransientPlan, Transient]):
     kind = "transient"
     takes_more_replicas = True
     _check = staticmethod(transient_defaults.check_settings)
+    _make_plan = staticmethod(transient_defaults.make_transient_plan)
 
-    @cached_property
-    def plan(self) -> TransientPlan:
-        return transient_defaults.make_transient_plan(self.system, seed=self.seed, **self.settings)
+    @staticmethod
+    def _kernel(plan: TransientPlan) -> KernelChoice:
+        return transient_defaults.choose_layout(plan).choice
 
     def in_full(self) -> Self:
         return self.changed(time=None, points=None, times=self.plan.times, replicas=self.plan.replicas)

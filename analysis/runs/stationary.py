@@ -18,6 +18,8 @@ from driven_tracers.model import seeds
 from driven_tracers.model.arrays import Floats
 from driven_tracers.model.engine.kernel_choice import KernelChoice
 from driven_tracers.model.engine.observables import Sums, observe
+from driven_tracers.model.engine.own_observables import own_sums
+from driven_tracers.model.engine.seen import Views
 from driven_tracers.model.engine.simulator import Simulator, StateDict
 from driven_tracers.model.engine.snapshots import Snapshots
 
@@ -37,7 +39,7 @@ def run_plan(
     """A ring that may remember its start is run a second time from another, only to find that out."""
     run_state, plans = checkpointer.load() if checkpointer else {}, [plan]
     if start := ask(plan.ring, "second_start", plan.start):
-        plans.append(replace(plan, start=start, seed=seeds.derive(plan.seed, 0, 0)))
+        plans.append(replace(plan, start=start, seed=seeds.derive(plan.seed, 0, 0), observables=()))
     found: list[Samples] = []
     report = None if progress is None else lambda fraction: progress((len(found) + fraction) / len(plans))
     for stage, own in enumerate(plans):
@@ -72,13 +74,16 @@ def _time_bins(plan: Plan, time_bins: int, lag: float, simulator: Simulator, sta
     cursor, found = state.setdefault("cursor", {}), state.setdefault("found", {})
     if "time_bin" not in state:
         yield from simulator.run_through(np.array([plan.burn_in]), cursor=cursor)
-        state["paths"] = simulator.look().paths[0]
+        start = simulator.look()
+        state.update(paths=start.paths[0], origins=start.tracers.copy())
     steps = Steps(lag, plan.time, plan.burn_in, state["paths"])
     steps.state = state.setdefault("steps", steps.state)
     snapshots = _snapshots_per_bin(simulator.choice, plan.time / time_bins)
 
     def watch(times: Floats, seen: Snapshots) -> None:
         sums.add(observe("over_time", seen) | steps.sums(times, seen.paths))
+        own = own_sums(plan.observables, Views(plan.ring, seen, times - plan.burn_in, state["origins"]))
+        sums.add({name: each.sum(axis=0) for name, each in own.items()})
         state["paths"] = seen.paths[-1].copy()
 
     for time_bin in range(int(state.get("time_bin", 0)), time_bins):

@@ -21,6 +21,8 @@ from driven_tracers.model import seeds
 from driven_tracers.model.arrays import Floats, Ints
 from driven_tracers.model.engine.kernel_choice import price
 from driven_tracers.model.engine.observables import Profiles, Sums, observe
+from driven_tracers.model.engine.own_observables import own_sums
+from driven_tracers.model.engine.seen import Views
 from driven_tracers.model.engine.simulator import Simulator, StateDict, open_simulator
 from driven_tracers.model.engine.snapshots import Snapshots
 
@@ -139,11 +141,13 @@ def _sums(plan: TransientPlan, centres: Ints | int, simulator: Simulator, state:
 
     def watch(when: Floats, seen: Snapshots) -> None:
         first = int(np.searchsorted(times, when[0]))
-        now, displacements = slice(first, first + when.size), (seen.tracers - state["origins"]).transpose(2, 0, 1)
-        moved[:tracers, now] += displacements
+        now = slice(first, first + when.size)
+        views = Views(plan.lattice, seen, np.array(plan.times[now]), state["origins"])
+        moved[:tracers, now] += views.displacement.transpose(2, 0, 1)
         if plan.has_current:
-            moved[-1, now] += seen.current(np.ascontiguousarray(displacements[0]))
-        for name, sums in observe("at_each_time", seen, moved[0, now], profiles).items():
+            moved[-1, now] += views.current
+        found = observe("at_each_time", seen, moved[0, now], profiles) | own_sums(plan.observables, views)
+        for name, sums in found.items():
             parts.setdefault(name, {})[str(first)] = sums
 
     yield from simulator.run_through(times, watch, cursor=cursor)

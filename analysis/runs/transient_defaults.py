@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from driven_tracers.analysis.runs.defaults import LOST_IN_ROUNDING, check_cost
+from driven_tracers.analysis.runs.questions import check_questions, questions_in
 from driven_tracers.analysis.statistics.errors import MIN_BATCHES
 from driven_tracers.analysis.statistics.plan import TransientPlan
 from driven_tracers.model import inputs, seeds
@@ -55,6 +56,7 @@ def check_settings(
     correlations: object = 0,
     profile: object = True,
     engine: object = inputs.DEFAULT_RUN_ENGINE,
+    **questions: object,
 ) -> dict[str, Any]:
     """As numbers and names, with None for those that are left to be chosen."""
     require_system(system, "simulate_transient")
@@ -81,6 +83,7 @@ def check_settings(
         "times": times,
         "time": None if time is None else inputs.real("time", time, _SHORTEST_TIME, inputs.MAX_TIME, or_zero=True),
         "points": None if points is None else inputs.whole("points", points, 1, _MAX_TIMES),
+        **check_questions(system, **questions),
     }
 
 
@@ -92,7 +95,7 @@ def make_transient_plan(system: System, time: object = None, *, seed: object = N
     def plan_for(times: tuple[float, ...], replicas: int) -> TransientPlan:
         lattice = system.lattice(burn_in + times[-1], system.start(asked["start"]))
         _check_size(lattice, asked["profile"])
-        settings = {name: asked[name] for name in ("start", "correlations", "profile", "engine")}
+        settings = {name: asked[name] for name in ("start", "correlations", "profile", "engine")} | questions_in(asked)
         if burn_in and min(filter(None, np.diff(times, prepend=0)), default=burn_in) < LOST_IN_ROUNDING * burn_in:
             raise InputError(
                 f"the steps between the times are lost in rounding beside a burn-in of {burn_in:g}", "times"

@@ -21,6 +21,7 @@ _EVEN_ENOUGH = 0.8  # unequal batches must be worth this share of the fewest all
 _FEWEST_STEPS = 100  # independent ones, for D: its error is then a quarter, and nearly Gaussian
 _SHARED_STEPS = 4  # replicas of a replica block that count as one, for that
 _SPARE = 1.3  # steps end at snapshots, and lengthen slowly as the run does
+_ENTRIES_WATCHED = 64  # of a user's array, evenly spread, whose correlation times are measured
 _TRACE_MARGIN = 3  # the start's trace must be this many times smaller than the error
 
 
@@ -96,6 +97,23 @@ class Averages:
     def estimate(self, function: Function, weight: str = "snapshots", slow_share: float = 1) -> Estimate:
         """Any smooth function of the named sums, with its error."""
         return self.batches.average(function, weight, slow_share)
+
+    def of_a_series(self, what: str, total: Floats, weight: Floats, replica_time: Floats) -> tuple[Estimate, str]:
+        """The mean of a user's own quantity, and why its error would mislead; from sums as [block, time bin, ...].
+
+        It may relax more slowly than the system's own estimates, but is never trusted to be faster.
+        """
+        time, (blocks, bins) = self.samples.time, replica_time.shape
+        totals, weights = (each.reshape(blocks, bins, -1) for each in (total, weight))
+        series = np.divide(totals, weights, out=np.zeros_like(totals), where=weights > 0)
+        watched = np.moveaxis(series, -1, 0)[:: math.ceil(series.shape[-1] / _ENTRIES_WATCHED)]
+        measured = max(map(batching.correlation_time, watched)) * time / bins
+        relaxation, reason = max(measured, self.relaxation), self.why_no_errors()
+        if not reason and time < batching.shortest_time(blocks, relaxation):
+            reason = f"{what} stays correlated for about {rounded(measured):g}, so a time of {time:g} is too short"
+        batches = batching.Batches({"total": total, "weight": weight, "replica_time": replica_time}, time, relaxation)
+        with np.errstate(invalid="ignore"):
+            return batches.average(lambda sums: sums["total"] / sums["weight"], "replica_time"), reason
 
     def density(self, tracer: int, of: str = "particles") -> Estimate:
         """At distance 1..L−1: of all "particles", of the tracer's "own_group", or of the "next_tracer"."""

@@ -59,12 +59,16 @@ class _StandIn:
                 raise InputError(f"inside estimate, use {', '.join(self._estimators)}, and not {name}", "function")
             return member
 
+        read = member.get if isinstance(member, dict) else member
+
         def table(*arguments: Any, **named: Any) -> pd.DataFrame | pd.Series:
             if (key := (name, arguments, *named.items())) not in self._read:
-                whole = member(*arguments, **named) if callable(member) else member
+                whole = read(*arguments, **named) if callable(read) else member
                 self._read[key] = _Entries.of(whole, self._estimators[name](*arguments, **named))
             return self._read[key].table(self._shift(self._read[key]))
 
+        if isinstance(member, dict):
+            return {key: table(key) for key in member}
         return table if callable(member) else table()
 
 

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from driven_tracers.analysis.statistics import batching
 from driven_tracers.analysis.statistics.averages import Averages
 from driven_tracers.analysis.statistics.batching import equal_parts, row_weights
 from driven_tracers.analysis.statistics.diffusion_estimator import Steps, choose_lag
@@ -20,7 +19,7 @@ from driven_tracers.analysis.theory.registry import expected_relaxation
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Floats
 from driven_tracers.model.engine.observables import observe_rows
-from driven_tracers.model.inputs import InputError, rounded
+from driven_tracers.model.inputs import InputError
 
 
 def measure(rows: Rows, burn_in: float = 0.0) -> Measurement:
@@ -129,11 +128,11 @@ def time_average(cells: pd.Series, times: Floats, averages: Averages) -> dict[st
     Args:
         cells: The reporter's value in each row of one run.
         times: Of these rows.
-        averages: Of the same rows. The reporter may relax more slowly than they say, but is never trusted to be faster.
+        averages: Of the same rows.
     """
     if (values := as_numbers(cells)) is None or np.isinf(values).any():
         return missing("the reporter must give finite numbers, or arrays of one shape")
-    edges, weights = batching.equal_parts(times, averages.samples.shape[1]), batching.row_weights(times)
+    edges, weights = equal_parts(times, averages.samples.shape[1]), row_weights(times)
 
     def binned(of_rows: Floats) -> Floats:
         """As [1, time bin, ...]. The first row only opens the first bin, as for every other estimate."""
@@ -141,13 +140,5 @@ def time_average(cells: pd.Series, times: Floats, averages: Averages) -> dict[st
 
     is_known = np.isfinite(values)
     known = np.where(is_known, values, 0)
-    sums = {"total": binned(known), "known": binned(is_known), "replica_time": binned(np.ones(times.size))}
-    series = np.divide(sums["total"], sums["known"], out=np.zeros_like(sums["total"]), where=sums["known"] > 0)
-    time, entries = averages.samples.time, series.reshape(edges.size - 1, -1).T
-    measured = max(batching.correlation_time(entry[np.newaxis]) for entry in entries) * time / (edges.size - 1)
-    relaxation, reason = max(measured, averages.relaxation), averages.why_no_errors()
-    if not reason and time < batching.shortest_time(1, relaxation):
-        reason = f"the reporter stays correlated for about {rounded(measured):g}, so a time of {time:g} is too short"
-    with np.errstate(invalid="ignore"):
-        mean = batching.Batches(sums, time, relaxation).average(lambda x: x["total"] / x["known"], "replica_time")
+    mean, reason = averages.of_a_series("the reporter", binned(known), binned(is_known), binned(np.ones(times.size)))
     return mean.fields(np.abs(known - mean.value * is_known).max(axis=0) / times.size, reason)

@@ -1,6 +1,6 @@
 """The estimates of one stationary run, beside the theory."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cached_property, partial
 from typing import Any, Self
 
@@ -12,6 +12,7 @@ from driven_tracers.analysis.statistics.averages import Averages
 from driven_tracers.analysis.statistics.derived import Estimator, derive
 from driven_tracers.analysis.statistics.errors import Estimate, NotStored
 from driven_tracers.analysis.statistics.estimates import QUANTITIES, quantities_of, summary_columns
+from driven_tracers.analysis.statistics.own_results import OwnResults
 from driven_tracers.analysis.statistics.plan import Plan, parameters
 from driven_tracers.analysis.statistics.samples import Samples
 from driven_tracers.analysis.statistics.stationarity import checked_averages
@@ -24,7 +25,7 @@ from driven_tracers.model.systems.system import tracer_number
 OF_EACH_TRACER = ("value", "error", "exact", "reason")  # the fields that a summary has for tracers that move apart
 
 
-class Measurement:
+class Measurement(OwnResults):
     """What `simulate` and `measure` return. Its methods give pandas objects with the same fields:
 
     - `value`, and `error` such that value ± 1.96 errors is a 95% interval;
@@ -35,6 +36,7 @@ class Measurement:
     `measure`.
     """
 
+    plan: Any = None
     _read_samples: Callable[[], list[Samples]]
     _without_blocks: Callable[[], Averages]
 
@@ -161,8 +163,8 @@ class Measurement:
 
         Args:
             function: It is given a stand-in for this measurement, whose `velocity`, `profile`, `decay_length`,
-                `diffusion` and `hole_distribution` have only the field `value`. It returns a number, or a list, a
-                dict or a column of them.
+                `diffusion`, `hole_distribution` and `observables` have only the field `value`. It returns a number, or
+                a list, a dict or a column of them.
 
         Returns:
             `value`, `error` and the `reason` for a missing error: a Series for one number, and a table for several.
@@ -187,6 +189,7 @@ class Measurement:
         estimators: dict[str, Estimator] = {
             **{name: partial(entries, name) for name in QUANTITIES if hasattr(self, name)},
             "velocity": velocities,
+            "observables": self._own_estimator,
             "profile": lambda tracer=0, own_group=False: entries("own_group" if own_group else "profile", tracer),
         }
         return derive(self, estimators, function)
@@ -196,7 +199,7 @@ class Measurement:
 
         Returns:
             The ring's parameters, the settings with the `seed`, and the main numbers: `velocity`, `velocity_error`,
-            `velocity_exact` and so on.
+            `velocity_exact` and so on. An observable `x` that is one number is `observed_x`.
         """
         row, rows, of_each_tracer = self._parameters(), estimates.rows_of(self), {}
         for name in dict.fromkeys(each.name for each in rows):
@@ -207,7 +210,7 @@ class Measurement:
                     of_each_tracer[f"tracer_{column}"] = tuple(each[field] for each in tracers)
         label, reason = self.verdict()
         row |= {"relaxation_time": self._averages.relaxation, "verdict": label, "verdict_reason": reason}
-        return pd.Series(row | of_each_tracer)
+        return pd.Series(row | of_each_tracer | self._own_summary())
 
     def _parameters(self) -> dict[str, Any]:
         """Pooled runs have no one seed, and a DataCollector's rows tell no engine."""
@@ -216,6 +219,16 @@ class Measurement:
         if self.plan:
             return row | {name: getattr(self.plan, name) for name in ("engine", "start", "seed")}
         return row | {"seed": shared(sorted(samples.seeds)) if samples.seeds else None}
+
+    @property
+    def _own_axes(self) -> dict[str, Any]:
+        return {}
+
+    def _own_estimate(self, number: int) -> Estimate:
+        return readings.own_mean(self._averages, number)
+
+    def _own_fields(self, number: int) -> Mapping[str, Any]:
+        return readings.own_fields(self._averages, number)
 
     def _velocities(self) -> list[str]:
         return [name for name, each in quantities_of(self.ring).items() if each.estimator]

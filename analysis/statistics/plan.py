@@ -1,5 +1,6 @@
 """What was simulated: the settings of a run or a transient, and its parameters as columns and as labels."""
 
+import json
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +9,7 @@ import pandas as pd
 
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Ints
+from driven_tracers.model.engine.own_observables import OwnObservable
 from driven_tracers.model.inputs import looks_typed
 from driven_tracers.model.rules.force import shared
 from driven_tracers.model.systems.options import OPTIONS
@@ -19,8 +21,31 @@ _USUAL_AXES = tuple(dict.fromkeys((*_LIKELY.split(), *OPTIONS)))
 _OTHER_AXES = ("start", "engine", "replicas", "time", "last_time", "burn_in", "correlations", "sweep_seed", "seed")
 
 
+@dataclass(frozen=True, kw_only=True)
+class Questions:
+    """What a run or a transient is asked beyond the usual, as the arguments of `simulate` describe it."""
+
+    observables: tuple[OwnObservable, ...] = ()
+
+    def _as_options(self) -> list[tuple[str, str]]:
+        """Those of a command."""
+        return [("observables", f"{each.name}={each.source}") for each in self.observables]
+
+    def _as_columns(self) -> dict[str, Any]:
+        """Those of a stored record. A question that was not asked has none."""
+        listed = [{name: x for name, x in vars(each).items() if name != "function"} for each in self.observables]
+        return {"observable_sources": json.dumps(listed)} if listed else {}
+
+
+def stored_questions(row: dict[str, Any]) -> dict[str, Any]:
+    """The fields of `Questions`, from a row of a summary. Where only other points have a column, it holds NaN."""
+    given = {name: value for name, value in row.items() if pd.isna(value) is False}
+    listed = json.loads(given.get("observable_sources", "[]"))
+    return {"observables": tuple(OwnObservable(**each | {"shape": tuple(each["shape"])}) for each in listed)}
+
+
 @dataclass(frozen=True)
-class Plan:
+class Plan(Questions):
     """Everything that determines a run's result."""
 
     ring: FiniteSystem
@@ -30,6 +55,15 @@ class Plan:
     engine: str
     start: str
     seed: int
+
+    @property
+    def lattice(self) -> FiniteSystem:
+        return self.ring
+
+    @property
+    def sample_times(self) -> tuple[float, ...]:
+        """At which samples are kept."""
+        return 0.0, self.time
 
     def command(self) -> str:
         """The command line that repeats the run."""
@@ -41,11 +75,12 @@ class Plan:
             "burn-in": inputs.spell([self.burn_in]),
             **{name: inputs.quoted(str(getattr(self, name))) for name in ("replicas", "engine", "start", "seed")},
         }
-        return "driven-tracers run " + " ".join(f"--{name} {value}" for name, value in options.items())
+        listed = [*options.items(), *((name, inputs.quoted(value)) for name, value in self._as_options())]
+        return "driven-tracers run " + " ".join(f"--{name} {value}" for name, value in listed)
 
 
 @dataclass(frozen=True)
-class TransientPlan:
+class TransientPlan(Questions):
     """Everything that determines a transient's result."""
 
     lattice: Lattice
@@ -73,9 +108,14 @@ class TransientPlan:
         return self.lattice.system
 
     @property
+    def sample_times(self) -> tuple[float, ...]:
+        """At which samples are kept."""
+        return self.times
+
+    @property
     def has_current(self) -> bool:
         """Whether the current through the starting bond is measured, as it is on the line."""
-        return "current_powers" in self.system.own_observables
+        return self.system.has_current
 
     @property
     def sites(self) -> int:

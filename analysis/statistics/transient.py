@@ -1,6 +1,6 @@
 """The estimates of a transient, beside the theory."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -9,6 +9,7 @@ import pandas as pd
 
 from driven_tracers.analysis.statistics.derived import derive
 from driven_tracers.analysis.statistics.errors import Estimate
+from driven_tracers.analysis.statistics.own_results import OwnResults
 from driven_tracers.analysis.statistics.plan import TransientPlan, parameters
 from driven_tracers.analysis.statistics.transient_tables import TABLES, Tables
 from driven_tracers.analysis.theory.curves import notes
@@ -22,7 +23,7 @@ LAST_VALUES = {  # in a summary: the table and its column
 
 
 @dataclass(frozen=True)
-class Transient:
+class Transient(OwnResults):
     """What `simulate_transient` returns. Each table has `value`, `error`, and the `reason` for a missing error.
 
     The other columns are the theory's curves, with NaN where they do not hold. `curves` says whether each is exact
@@ -90,8 +91,8 @@ class Transient:
         """Any smooth function of the estimates, with an error from the same jackknife, which keeps their correlations.
 
         Args:
-            function: It is given a stand-in for this transient, whose tables have only the column `value`. It returns
-                a number, or a list, a dict or a column of them.
+            function: It is given a stand-in for this transient, whose tables and `observables` have only the column
+                `value`. It returns a number, or a list, a dict or a column of them.
 
         Returns:
             `value`, `error` and the `reason` for a missing error: a Series for one number, and a table for several.
@@ -112,21 +113,33 @@ class Transient:
                 raise InputError(f"this transient has no {name.replace('_', ' ')}{where}", "function")
             return TABLES[name].estimate(sums)
 
-        return derive(self, {name: partial(entries, name) for name in TABLES}, function)
+        estimators = {name: partial(entries, name) for name in TABLES}
+        return derive(self, estimators | {"observables": self._own_estimator}, function)
 
     def summary(self) -> pd.Series:
         """One flat row, so that `pandas.DataFrame` makes a table of a list of them.
 
         Returns:
             The system's parameters, the settings with the `seed`, and the first tracer's `last_displacement` and
-            `last_variance`, each with its `_error` and the theory's curves.
+            `last_variance`, each with its `_error` and the theory's curves. An observable `x` that is one number gives
+            its last value as `observed_x`.
         """
         plan = self.plan
         row = {"line": False} | parameters(plan.system) | {"times": plan.times, "last_time": plan.times[-1]}
         row |= {name: getattr(plan, name) for name in ("burn_in", "replicas", "engine", "start", "seed")}
         for column, (name, curve) in LAST_VALUES.items():
             row[column] = getattr(self, name).loc[0][curve].iloc[-1]
-        return pd.Series(row)
+        return pd.Series(row | self._own_summary())
+
+    @property
+    def _own_axes(self) -> dict[str, Any]:
+        return {"time": self.plan.times}
+
+    def _own_estimate(self, number: int) -> Estimate:
+        return self._tables.sums.own_mean(number)
+
+    def _own_fields(self, number: int) -> Mapping[str, Any]:
+        return self._tables.sums.own_fields(number)
 
 
 def transient_from(tables: Tables) -> Transient:

@@ -8,9 +8,11 @@ import pandas as pd
 
 from driven_tracers.analysis.statistics import displacements, events
 from driven_tracers.analysis.statistics.errors import Estimate, Function, Jackknife
+from driven_tracers.analysis.statistics.own_results import Events
 from driven_tracers.analysis.statistics.plan import TransientPlan
 from driven_tracers.model.arrays import Array, Floats, Ints
 from driven_tracers.model.engine.observables import MAX_PAIRED, bin_of, bin_values, overflow_bin
+from driven_tracers.model.engine.own_observables import sum_name
 
 Fields = dict[str, Any]  # `value`, `error` and `reason`
 _AT_ONCE = 2**16  # entries of the profiles
@@ -83,6 +85,14 @@ class TransientSums:
     def two_time_covariance(self) -> Fields:
         is_sound = events.sound_covariances(self._moves, self.cumulants.estimate.value[1, :MAX_PAIRED])
         return events.fields(self.estimate(displacements.time_covariance), is_sound)
+
+    def own_mean(self, number: int) -> Estimate:
+        """Of the user's observable of that number, as [time, ...]."""
+        return self.blocks.estimate(lambda sums: sums[sum_name(number)][:, 0] / sums["replicas"], "replicas")
+
+    def own_fields(self, number: int) -> Fields:
+        mean, powers = self.own_mean(number), self.blocks.totals[sum_name(number)].swapaxes(0, 1)
+        return events.fields(mean, Events.of(mean, powers, self.plan.replicas).number >= events.FOR_A_MEAN)
 
     @cached_property
     def distribution(self) -> pd.DataFrame:

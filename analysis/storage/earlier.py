@@ -120,7 +120,7 @@ def _agrees(record: Record, request: AnyRequest) -> bool:
 
 
 def _same(record: Record, setting: str, value: object) -> bool:
-    return bool(without_rounding(record[_COLUMNS.get(setting, setting)]) == without_rounding(value))
+    return bool(without_rounding(record.get(_COLUMNS.get(setting, setting))) == without_rounding(value))
 
 
 def _replica_time(settings: Any) -> float:

@@ -131,3 +131,8 @@ def set_aside(file: Path) -> Path:
         return file.replace(next(place for place in places if not place.exists()))
     except OSError as error:
         raise StorageError(f"{file} cannot be used, and cannot be moved to {aside}: {error.strerror}") from None
+
+
+def as_text(name: str) -> str:
+    """A class or an observable can be given any name. An apostrophe keeps a spreadsheet from evaluating it."""
+    return name if not name or (name.isidentifier() and name.upper() not in ("TRUE", "FALSE")) else f"'{name}"

@@ -63,7 +63,11 @@ class Kind:
 
     def encode(self, request: AnyRequest, outcome: object) -> bytes:
         """The file for a finished result, or for one that failed with this message."""
-        row = self.row_of(request.plan, None if isinstance(outcome, str) else outcome) | _provenance(request, outcome)
+        result: Any = None if isinstance(outcome, str) else outcome
+        plan = request.plan if result is None else result.plan
+        row = self.row_of(plan, result) | plan._as_columns() | _provenance(request, outcome)
+        if result is not None and plan.observables:
+            row |= result._own_summary() | {"observables": _as_cell(result._own_table, None)}
         known = self.columns()
         cells = {
             name: value if isinstance(value, pa.Array) else pa.array([value], known.get(name))

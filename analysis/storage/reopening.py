@@ -15,7 +15,7 @@ from driven_tracers.analysis.runs.requests import without_rounding
 from driven_tracers.analysis.statistics.errors import Jackknife, NotStored
 from driven_tracers.analysis.statistics.estimates import QUANTITIES, quantities_of, summary_columns
 from driven_tracers.analysis.statistics.measurement import OF_EACH_TRACER, Measurement
-from driven_tracers.analysis.statistics.plan import Plan, TransientPlan, in_words, telling_apart
+from driven_tracers.analysis.statistics.plan import Plan, TransientPlan, in_words, stored_questions, telling_apart
 from driven_tracers.analysis.statistics.samples import Samples
 from driven_tracers.analysis.statistics.transient import Transient, transient_from
 from driven_tracers.analysis.statistics.transient_sums import TransientSums
@@ -79,7 +79,8 @@ def _choices(summary: pd.DataFrame) -> str:
 def measurement(row: Record, tables: Mapping[str, pd.DataFrame], read_blocks: ReadBlocks) -> Measurement:
     """From a row of the summary, and that point's rows of the `profiles`."""
     system: Any = system_of(row)
-    plan, verdict = Plan(system, *(row[name] for name in SETTINGS)), Verdict(row["verdict"], row["verdict_reason"])
+    plan = Plan(system, *(row[name] for name in SETTINGS), **stored_questions(row))
+    verdict = Verdict(row["verdict"], row["verdict_reason"])
     stored = _numbers(system, row) | _profiles(system, tables["profiles"])
     return Measurement._as_stored(plan, stored, row["relaxation_time"], verdict, partial(_samples, plan, read_blocks))
 
@@ -129,7 +130,7 @@ def transient(row: Record, tables: Mapping[str, pd.DataFrame], read_blocks: Read
     system, distances = system_of(row), tables["profile"]["distance"].unique()
     lattice: Any = _StoredLattice(system, row["sites"], distances)
     settings = {name: row[name] for name in ("times", "replicas", "start", "correlations", "seed", "engine", "burn_in")}
-    plan = TransientPlan(lattice, profile=row["has_profile"], **settings)
+    plan = TransientPlan(lattice, profile=row["has_profile"], **settings, **stored_questions(row))
     stored = {name: table.set_index(TABLES[name].names) for name, table in tables.items() if name in TABLES}
     reopened = Tables(plan, partial(_sums, plan, read_blocks), stored)
     if row["format_version"] < _WITH_RANGES:

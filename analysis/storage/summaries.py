@@ -13,7 +13,7 @@ import pyarrow as pa
 from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.statistics.transient import Transient
 from driven_tracers.analysis.storage import formats, records, reopening
-from driven_tracers.analysis.storage.files import PathLike
+from driven_tracers.analysis.storage.files import PathLike, as_text
 from driven_tracers.analysis.storage.records import RUNS, TRANSIENTS, Kind, Record
 from driven_tracers.analysis.storage.reopening import matching, only
 from driven_tracers.model import inputs
@@ -65,6 +65,8 @@ class _Points(Generic[R]):
     def _opened(self, row: Record) -> R:
         tables = {name: x[x["point"] == row["point"]].drop(columns="point") for name, x in self._by_name().items()}
         result: R = self._reopen(row, tables, partial(records.blocks_in, self._folder / f"{row['point']}.parquet"))
+        if result.plan.observables:
+            vars(result)["_own_table"] = tables["observables"]
         return result
 
 
@@ -184,11 +186,11 @@ def summarise(kind: Kind, rows: Iterable[Record]) -> pd.DataFrame:
 
 
 def as_csv(summary: pd.DataFrame) -> bytes:
-    table = summary.drop(columns=["versions", "rules"])
+    table = summary.drop(columns=["versions", "rules", "observable_sources"], errors="ignore")
     if len(table) and _LIKE_A_NUMBER.fullmatch(first := table["point"][0]):
         table.loc[0, "point"] = f"'{first}"
     for name in ("bath_class", "tracer_class"):
-        table[name] = table[name].map(_as_text)
+        table[name] = table[name].map(as_text)
     # In brackets, so that no spreadsheet takes 5,15 for a number.
     for name in _holding(table, tuple):
         table[name] = table[name].map(lambda value: list(value) if isinstance(value, tuple) else value)
@@ -197,8 +199,3 @@ def as_csv(summary: pd.DataFrame) -> bytes:
 
 def _holding(table: pd.DataFrame, kind: type) -> list[str]:
     return [name for name, cells in table.items() if cells.dtype == object and any(isinstance(x, kind) for x in cells)]
-
-
-def _as_text(name: str) -> str:
-    """A class can be given any name. An apostrophe keeps a spreadsheet from taking one for a formula or a value."""
-    return name if not name or (name.isidentifier() and name.upper() not in ("TRUE", "FALSE")) else f"'{name}"

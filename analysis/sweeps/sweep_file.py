@@ -11,15 +11,17 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
+from driven_tracers.analysis.runs.questions import QUESTIONS
 from driven_tracers.analysis.runs.requests import REQUESTS, AnyRequest
 from driven_tracers.analysis.storage.files import PathLike, read_text
 from driven_tracers.model import inputs
+from driven_tracers.model.engine.own_observables import read_observables
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.rules.loading import with_parameters
 from driven_tracers.model.systems.options import OPTIONS, system_from_options
 
 CLASS_KEYS = {"bath": "bath_class", "tracer": "tracer_class"}  # bath.stickiness is a parameter of the first
-_SHARED_KEYS = ("time", "burn_in", "replicas", "engine", "start", "seed")
+_SHARED_KEYS = ("time", "burn_in", "replicas", "engine", "start", "seed", *QUESTIONS)
 _TRANSIENT_KEYS = ("times", "points", "correlations", "profile")
 KEYS = ("kind", *OPTIONS, *_SHARED_KEYS, *_TRANSIENT_KEYS)
 
@@ -140,9 +142,10 @@ def _known(table: Mapping[str, Any], *also: str) -> dict[str, Any]:
             raise InputError(f"unknown key {key!r}; {hint}")
         if name in known:
             raise InputError(f"{name} is given twice")
-        _check_size(name, value)
-        if name in CLASS_KEYS.values():
-            _refuse_escaped_path(name, value)
+        entries = list(value.values()) if name == "observables" and isinstance(value, Mapping) else value
+        _check_size(name, entries)
+        if name in (*CLASS_KEYS.values(), "observables"):
+            _refuse_escaped_path(name, entries)
         known[name] = value
     return known
 
@@ -185,6 +188,8 @@ def _make_point(values: dict[str, Any], folder: Path) -> AnyRequest:
     if kind != "transient" and (foreign := sorted(values.keys() & _TRANSIENT_KEYS)):
         raise InputError(f'{foreign[0]} needs kind = "transient"', foreign[0])
     settings = {key: values[key] for key in (*_SHARED_KEYS, *_TRANSIENT_KEYS) if key in values}
+    if settings.get("observables") is not None:
+        settings["observables"] = read_observables(settings["observables"], folder)
     options = {key: values[key] for key in OPTIONS if key in values} | dict(_classes(values, folder))
     system = system_from_options(options, lambda key: "line = true" if key == "line" else key)
     if kind == "run" and not system.has_stationary_state:
@@ -192,6 +197,8 @@ def _make_point(values: dict[str, Any], folder: Path) -> AnyRequest:
     request = REQUESTS[kind].of(system, **settings)
     request = replace(request, seed=0, sweep_seed=request.seed if "seed" in values else None)
     request.seconds  # noqa: B018 (it refuses what would never finish)
+    if "observables" in request.settings:
+        request.plan  # noqa: B018 (it tries them)
     return request
 
 

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from driven_tracers.analysis.execution.progress import bar
+from driven_tracers.analysis.runs.questions import QUESTIONS
 from driven_tracers.analysis.runs.requests import RunRequest
 from driven_tracers.analysis.simulation import open_session
 from driven_tracers.analysis.statistics.estimates import further_tables
@@ -20,7 +21,8 @@ def run(options: dict[str, Any], as_json: bool, **given: Any) -> None:
     ring = terminal.system_from(options)
     with terminal.library_messages(), open_session(RunRequest, ring, **given) as session:
         plan = session.request.plan
-        _announce(plan, [name for name in vars(plan) if given.get(name, "") is None])
+        settings = [name for name in vars(plan) if name not in QUESTIONS]
+        _announce(plan, [name for name in settings if given.get(name, "") is None])
         if given["workers"] is not None and session.cores != 1 and plan.engine == "agents":
             terminal.note("Note: the agents engine uses one core; a sweep over seeds uses them all.")
         session.name_idle_threads(chosen=bool(given["replicas"] or given["workers"]))
@@ -30,8 +32,10 @@ def run(options: dict[str, Any], as_json: bool, **given: Any) -> None:
             outcome = measurement.summary()[["relaxation_time", "verdict", "verdict_reason"]].to_dict()
         try:
             if as_json:
-                report = vars(plan) | terminal.quantities_as_json(measurement) | outcome
-                terminal.print_json(report | {"command": plan.command()})
+                report = {name: getattr(plan, name) for name in settings} | terminal.quantities_as_json(measurement)
+                terminal.print_json(
+                    report | terminal.observables_as_json(measurement) | outcome | {"command": plan.command()}
+                )
             else:
                 _print(measurement, plan)
         finally:  # also if the output goes to a pipe that was closed
@@ -42,6 +46,7 @@ def run(options: dict[str, Any], as_json: bool, **given: Any) -> None:
 
 def _print(measurement: Measurement, plan: Plan) -> None:
     terminal.print_quantities(measurement)
+    terminal.name_arrays(measurement)
     label, reason = measurement.verdict()
     terminal.say(f"Verdict: {label}. {reason[0].upper()}{reason[1:]}.")
     terminal.say(f"Repeat with: {plan.command()}")
@@ -60,7 +65,9 @@ def _draw(measurement: Measurement, out: Path, point: str) -> None:
     if not (figure := out / f"profile-{point}.png").exists():
         save_figure(profile_panels(measurement), figure.with_suffix(""), ["png"], str(measurement.ring))
     profile = measurement.profile().drop(columns="reason").rename(columns={"value": "density"})
-    for name, table in {"profile": profile, **further_tables(measurement)}.items():
+    files = {name: x.to_csv().encode() for name, x in {"profile": profile, **further_tables(measurement)}.items()}
+    files |= {"observables": terminal.observables_as_csv(measurement)} if measurement.observables else {}
+    for name, data in files.items():
         if not (file := out / f"{name}-{point}.csv").exists():
-            write_whole(file, table.to_csv().encode())
+            write_whole(file, data)
     terminal.note(f"Figure: {figure}\nProfile: {figure.with_suffix('.csv')}")

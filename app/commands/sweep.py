@@ -44,7 +44,8 @@ def _print_outcomes(summary: pd.DataFrame, out: Path | None) -> None:
 
 def _print_points(summary: pd.DataFrame, outcome: str) -> None:
     columns = {name: list(map(in_words, summary[name])) for name in telling_apart(summary)}
-    for name in ("velocity", "flux_velocity", "last_displacement", "last_variance"):
+    own = [name for name in summary if name.startswith("observed_") and f"{name}_error" in summary]
+    for name in ("velocity", "flux_velocity", "last_displacement", "last_variance", *own):
         if name in summary and summary[name].notna().any():
             columns[name] = list(map(with_error, summary[name], summary[f"{name}_error"]))
     if "velocity_exact" in summary:

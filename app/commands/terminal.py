@@ -14,7 +14,9 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from driven_tracers.analysis.statistics.estimates import QUANTITIES, quantities_of, rows_of, table_of
+from driven_tracers.analysis.statistics.estimates import QUANTITIES, Row, quantities_of, rows_of, table_of
+from driven_tracers.analysis.statistics.own_results import OwnResults
+from driven_tracers.analysis.storage.files import as_text
 from driven_tracers.analysis.theory.registry import THEORIES, ask, theories_of
 from driven_tracers.app.formatting import MISSING, plain, with_error
 from driven_tracers.app.streams import as_printed, terminal_width, wrapped
@@ -141,11 +143,33 @@ def _as_lists(table: pd.DataFrame, other_sites: int) -> dict[str, Any]:
     return lists | ({"reason": next(filter(None, table["reason"].tail(other_sites)), "")} if "reason" in table else {})
 
 
+def observables_as_json(result: OwnResults) -> dict[str, Any]:
+    """By name, each field as nested lists along any times and then the observable's own axes."""
+    times, found = list(map(len, result._own_axes.values())), {}
+    for each in result._own:
+        shape = (*times, *(each.shape or ()))
+        found[each.name] = {name: x.to_numpy().reshape(shape) for name, x in result.observables[each.name].items()}
+    return {"observables": found} if found else {}
+
+
+def observables_as_csv(result: OwnResults) -> bytes:
+    table = result._own_table
+    return str(table.assign(observable=table["observable"].map(as_text)).to_csv(index=False)).encode()
+
+
+def name_arrays(result: OwnResults) -> None:
+    """The observables that are too long for the terminal."""
+    if names := [each.name for each in result._own if each.shape]:
+        say(f"Observables that are arrays are in --json and --out: {', '.join(names)}.")
+
+
 def print_quantities(source: Any) -> None:
     """The estimates of a run beside the theory, or a system's theory alone. Each missing value gets its reason."""
     system, rows = getattr(source, "ring", source), rows_of(source)
     if source is not system and system.tracers == 1:  # what only the theory has is then trivial
         rows = [row for row in rows if "value" in row.fields]
+    if source is not system:
+        rows += [Row("", f"observable {name}", 0, dict(x.iloc[0])) for name, x in source._own_numbers().items()]
     say(str(system))
     print_estimates({row.words: row.fields for row in rows}, digits=10 if source is system else 6)
     lacking, remarks = dict[tuple[str, str], dict[str, None]](), dict[str, None]()
@@ -153,7 +177,7 @@ def print_quantities(source: Any) -> None:
         if reason := fields.get("reason"):
             what = "value" if math.isnan(fields["value"]) else "error bar"
             lacking.setdefault((what, reason), {})[words.partition(",")[0]] = None
-        for theory in theories_of(system, QUANTITIES[name].theory or name):
+        for theory in theories_of(system, QUANTITIES[name].theory or name) if name else ():
             if reason := fields.get(f"{theory.column}_reason"):
                 what = f"{theory.column.replace('_', '-')} value"
                 lacking.setdefault((what, reason), {})[QUANTITIES[name].words] = None

@@ -1,6 +1,7 @@
 """`transient`."""
 
 import json
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +28,7 @@ _TRACERS_SHOWN, _TIMES_SHOWN = 4, 13  # what fits on a screen or two
 
 
 def _files() -> list[str]:
-    return ["transient.json", *(f"{name}.csv" for name in TABLES), *_FIGURE_FILES]
+    return ["transient.json", *(f"{name}.csv" for name in (*TABLES, "observables")), *_FIGURE_FILES]
 
 
 def transient(options: dict[str, Any], no_profile: bool, overwrite: bool, as_json: bool, **given: Any) -> None:
@@ -66,11 +67,10 @@ def _write(result: Transient, out: Path, point: str) -> None:
 
     written = ["transient.json"]
     write_whole(out / written[0], json.dumps(_provenance(result.plan) | {"point": point}).encode())
-    for name in TABLES:
-        if not (table := result._tables[name]).empty or name == "profile":
-            with unless_it_is_open(f"The table {name}", terminal.note):
-                write_whole(out / f"{name}.csv", table.to_csv().encode())
-            written.append(f"{name}.csv")
+    for name, data in _tables_as_csv(result):
+        with unless_it_is_open(f"The table {name}", terminal.note):
+            write_whole(out / f"{name}.csv", data)
+        written.append(f"{name}.csv")
     for name, charts in transient_figures(result).items():
         with unless_it_is_open(f"The figure {name}", terminal.note):
             save_figure(charts, out / name, ["png", "pdf"], str(result.plan))
@@ -78,6 +78,14 @@ def _write(result: Transient, out: Path, point: str) -> None:
     for name in set(_files()) - set(written):  # of an overwritten run, they would pass for this one's
         with unless_it_is_open(name, terminal.note):
             (out / name).unlink(missing_ok=True)
+
+
+def _tables_as_csv(result: Transient) -> Iterator[tuple[str, bytes]]:
+    for name in TABLES:
+        if not (table := result._tables[name]).empty or name == "profile":
+            yield name, table.to_csv().encode()
+    if result.observables:
+        yield "observables", terminal.observables_as_csv(result)
 
 
 def _provenance(plan: TransientPlan) -> dict[str, Any]:
@@ -113,7 +121,7 @@ def _print_json(result: Transient) -> None:
             shared[name] = _nested(result._tables[name])
     shared["correlation_profiles"] = shared["correlation_profiles"] or []
     more = {"tracers": tracers, "distance": result.plan.distances, "curves": result.curves}
-    terminal.print_json(_provenance(result.plan) | tracers[0] | shared | more)
+    terminal.print_json(_provenance(result.plan) | tracers[0] | shared | terminal.observables_as_json(result) | more)
 
 
 def _say(text: str) -> None:
@@ -142,16 +150,22 @@ def _print_tables(result: Transient) -> None:
         terminal.print_table(("cumulant", map(str, last.index)), *columns(last, f"at time {plan.times[-1]:g}", 3))
 
     rows = np.arange(len(plan.times))[:: -1 - (len(plan.times) - 1) // _TIMES_SHOWN][::-1]
+
+    def print_in_time(tables: dict[str, pd.DataFrame]) -> None:
+        shown = [column for title, table in tables.items() for column in columns(table.iloc[rows], title, 1)]
+        terminal.print_table(("time", [plain(rounded(plan.times[row], 4)) for row in rows]), *shown)
+
     for tracer in range(min(plan.system.tracers, _TRACERS_SHOWN)):
         print(f"\nTracer {tracer}")
-        in_time = [("time", [plain(rounded(plan.times[row], 4)) for row in rows])]
-        for name, curve in result._tables.in_time(tracer).items():
-            in_time += columns(curve.iloc[rows], TABLES[name].words, 1)
-        terminal.print_table(*in_time)
+        print_in_time({TABLES[name].words: curve for name, curve in result._tables.in_time(tracer).items()})
         print_cumulants(result.cumulants.xs(tracer, level="tracer"))
     if plan.has_current:
         print("\nThe current through the starting bond")
         print_cumulants(result.current)
+    if numbers := result._own_numbers():
+        print("\nObservables")
+        print_in_time(numbers)
+    terminal.name_arrays(result)
     for name in filter(used.__contains__, result.curves):
         _say(f"The column '{name.replace('_', ' ')}' is {result.curves[name]}.")
     for name in sorted({name for name, _ in withheld}):

@@ -50,21 +50,17 @@ class Snapshots:
 
     def density_map(self) -> Floats:
         """The weighted count around the first tracer, in the shape of the lattice."""
-        return self.total(self._counted_from(self.occupancy, self.origins, self._lane_of(0)))
+        occupancy, shape = self.occupancy, self.ring.shape
+        for axis, place in enumerate((self.origins, *np.unravel_index(self._lane_of(0), self._across))[: len(shape)]):
+            sites = (place[..., np.newaxis] + np.arange(shape[axis])) % shape[axis]
+            others = [2 + other for other in range(len(shape)) if other != axis]
+            occupancy = np.take_along_axis(occupancy, np.expand_dims(sites, others), axis=2 + axis)
+        return self.total(occupancy)
 
     @property
     def _across(self) -> tuple[int, ...]:
         """The shape in which the lanes lie."""
         return self.ring.shape[1:] or (1,)
-
-    def _counted_from(self, occupancy: Array, x: Ints, lane: Ints) -> Array:
-        """With site 0 where each [snapshot, replica] had that `x` in that `lane`."""
-        shape = self.ring.shape
-        for axis, place in enumerate((x, *np.unravel_index(lane, self._across))[: len(shape)]):
-            sites = (place[..., np.newaxis] + np.arange(shape[axis])) % shape[axis]
-            others = [2 + other for other in range(len(shape)) if other != axis]
-            occupancy = np.take_along_axis(occupancy, np.expand_dims(sites, others), axis=2 + axis)
-        return occupancy
 
     def _lane_of(self, tracer: int) -> Ints:
         return np.broadcast_to(self.lanes, self.tracers.shape)[..., tracer]

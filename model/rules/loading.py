@@ -1,4 +1,4 @@
-"""Users' agent classes: loading one from a file, setting its parameters, and pointing at an error in it."""
+"""Users' classes and functions: loading one from a file, setting its parameters, and pointing at an error in it."""
 
 import codecs
 import copyreg
@@ -54,12 +54,7 @@ def load_class(text: str, base: type, role: str, folder: Path = Path()) -> type:
         raise InputError(f"{role} must be FILE.py:NAME or FILE.py:NAME,PARAMETER=NUMBER, not {text!r}", role)
     if not file:
         return with_parameters(base, values) if values else base
-    try:
-        path = inputs.path(role, file)
-        path = (folder / path if (folder / path).exists() else path).resolve()
-        content = path.read_bytes()
-    except (OSError, ValueError, RuntimeError) as error:
-        raise InputError(f"cannot read {file!r} for {role}: {getattr(error, 'strerror', error)}", role) from None
+    path, content = _read(file, role, folder)
     found = {key: kind for key, kind in vars(_run(path, content)).items() if isinstance(kind, type)}
     if name not in found:
         fitting = [key for key, kind in found.items() if issubclass(kind, base) and kind is not base]
@@ -69,6 +64,28 @@ def load_class(text: str, base: type, role: str, folder: Path = Path()) -> type:
         raise InputError(f"{role} must be a subclass of {base.__name__}, which {name} in {file} is not", role)
     origin = {"_source": f"{path}:{name}", "_file_digest": hashlib.sha256(content).hexdigest()}
     return subclass(found[name], found[name].__name__, _checked(found[name], values) | origin)
+
+
+def load_function(text: str, role: str, folder: Path = Path()) -> tuple[Any, str]:
+    """From FILE.py:NAME, sought as a class is. It comes with the text that loads it from any folder."""
+    file, _, name = (part.strip() for part in text.rpartition(":"))
+    if not (file and name.isidentifier()):
+        raise InputError(f"{role} must be given as FILE.py:NAME, not {text!r}", role)
+    path, content = _read(file, role, folder)
+    module = _run(path, content)
+    if not callable(function := getattr(module, name, None)):
+        own = [key for key, each in vars(module).items() if getattr(each, "__globals__", None) is vars(module)]
+        raise InputError(f"{file} has no function {name!r}; it has {', '.join(own) or 'none'}", role)
+    return function, f"{path}:{name}"
+
+
+def _read(file: str, role: str, folder: Path) -> tuple[Path, bytes]:
+    try:
+        path = inputs.path(role, file)
+        path = (folder / path if (folder / path).exists() else path).resolve()
+        return path, path.read_bytes()
+    except (OSError, ValueError, RuntimeError) as error:
+        raise InputError(f"cannot read {file!r} for {role}: {getattr(error, 'strerror', error)}", role) from None
 
 
 @lru_cache(maxsize=16)
@@ -140,18 +157,19 @@ class AsItIs:
         import cloudpickle
 
         added = [each for each in set(modules) if each.__name__ not in cloudpickle.list_registry_pickle_by_value()]
-        self._data = b""
+        self._data, cause = b"", ""
         try:
             for module in added:
                 cloudpickle.register_pickle_by_value(module)
             self._data = cloudpickle.dumps(thing)
         except (pickle.PicklingError, TypeError) as error:
-            if added:
-                inputs.warn(f"the workers import your class afresh and miss later changes to it, because {error}")
+            cause = str(error)
         finally:
             for module in added:
                 cloudpickle.unregister_pickle_by_value(module)
         self._data = self._data or cloudpickle.dumps(thing)
+        if cause:
+            inputs.warn(f"the workers import your code afresh and miss later changes to it, because {cause}")
 
     def __reduce__(self) -> tuple[Any, ...]:
         return pickle.loads, (self._data,)

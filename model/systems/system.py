@@ -42,6 +42,14 @@ class Lattice(Protocol):
         """From the first tracer, at which profiles are measured."""
 
     @property
+    def site_numbers(self) -> Ints:
+        """The system's sites that it shows truly, from left to right."""
+
+    @property
+    def origin(self) -> int:
+        """The system's site that its own site 0 stands for."""
+
+    @property
     def typical_ring(self) -> Any:
         """What its kernels take their rates and costs from: for a line, a `Ring` with about as many particles."""
 
@@ -49,7 +57,7 @@ class Lattice(Protocol):
 class Start:
     """A way to lay out the particles at time 0, with sites counted from the first tracer."""
 
-    origin = 0  # the first tracer's site on a Mesa grid
+    origin = 0  # the first tracer's site on the lattice
     why_no_laws = ""  # why the asymptotic laws are not given for it
     is_random = False  # whether it differs from replica to replica
     is_periodic = False  # whether it is a regular pattern of one density
@@ -130,6 +138,11 @@ class System(ABC):
     def tracers(self) -> int:
         """k."""
         return len(self.p)
+
+    @property
+    def has_current(self) -> bool:
+        """Whether the current through the first tracer's starting bond is measured, as it is on the line."""
+        return "current_powers" in self.own_observables
 
     @property
     def usual_time(self) -> float:
@@ -224,6 +237,7 @@ class FiniteSystem(System):
     sites: int
     sizes: ClassVar[tuple[str, ...]]  # what another system must share, to be judged by this one's theory
     has_fixed_particles: ClassVar[bool] = True
+    origin = 0
     has_stationary_state = True
     if TYPE_CHECKING:
 
@@ -273,6 +287,10 @@ class FiniteSystem(System):
     @property
     def distances(self) -> Ints:
         return np.arange(1, self.sites)
+
+    @property
+    def site_numbers(self) -> Ints:
+        return np.arange(self.sites)
 
 
 def _lists_sites(start: object) -> bool:

@@ -41,12 +41,14 @@ class Window:
 
     It holds the line from `behind` sites behind the first tracer to `ahead` sites ahead of it. Where the line's two
     ends do not match, there are `spare` sites more, which keep the seam out of the tracer's sight wherever it goes.
+    The tracers disturb `to_the_left` sites to the left of where the first one starts.
     """
 
     system: BathOnALine
     behind: int
     ahead: int
-    spare: int = 0
+    spare: int
+    to_the_left: int
 
     has_fixed_particles: ClassVar[bool] = False
 
@@ -57,6 +59,14 @@ class Window:
     @property
     def distances(self) -> Ints:
         return np.concatenate((np.arange(-self.behind, 0), np.arange(1, self.ahead + 1)))
+
+    @property
+    def origin(self) -> int:
+        return self.system.at[0]
+
+    @property
+    def site_numbers(self) -> Ints:
+        return self.origin - self.to_the_left + np.arange(self.sites - self.spare)
 
     @property
     def tracer_sites(self) -> Ints:
@@ -101,7 +111,7 @@ def window_for(line: BathOnALine, time: float, start: Start) -> Window:
     # Where the ends meet there is a second step, or a flaw in the pattern. The tracer may go `left`, and looks back by
     # `right + margin` from there, so the seam lies another margin further to the left.
     spare = right + left + 2 * margin if start.is_periodic or line.has_step else 0
-    return Window(line, right + margin, left + others + margin, spare)
+    return Window(line, right + margin, left + others + margin, spare, left + margin)
 
 
 class _Spreading(NamedTuple):

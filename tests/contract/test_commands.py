@@ -14,8 +14,8 @@ def numbers(values):
     return np.array(values, float)
 
 
-def assert_holds(report, table):
-    for field in ("value", "error", "exact"):
+def assert_holds(report, table, fields=("value", "error", "exact")):
+    for field in fields:
         np.testing.assert_array_equal(numbers(report[field]).ravel(), np.ravel(table[field]))
 
 
@@ -24,6 +24,8 @@ def test_json(call, simulate, system, settings):
     report = call(f"{COMMANDS[simulate]} {command_line(options_of(system) | settings)} --seed 1 --json")
     result = simulate(system, **settings, seed=1)
     assert type(system)(**report[system.kind]) == system
+    for name, table in result.observables.items():
+        assert_holds(report["observables"][name], table, ("value", "error"))
     if simulate is an.simulate:
         assert_holds(report["velocity"], result.velocity().iloc[0])
         assert_holds(report["diffusion"], result.diffusion())
@@ -47,7 +49,7 @@ def test_the_terminal_names_the_system(call, simulate, system, settings):
 @every_request("compiled")
 def test_a_folder_gets_figures_and_tables(call, tmp_path, simulate, system, settings):
     call(f"{COMMANDS[simulate]} {command_line(options_of(system) | settings)} --seed 1 --out out")
-    for pattern in ("*.png", "profile*.csv"):
+    for pattern in ("*.png", "profile*.csv", "observables*.csv"):
         assert min(file.stat().st_size for file in (tmp_path / "out").glob(pattern)) > 0
 
 

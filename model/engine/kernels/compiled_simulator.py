@@ -50,7 +50,7 @@ class HeightSimulator(CompiledSimulator):
     def begin(self, start: Start, seed: int) -> None:
         rng, sites = np.random.default_rng(seed), np.empty((self.replicas, self.ring.particles), dtype=np.int32)
         for row in sites:
-            row[:] = start.sites(self.ring, rng)[0]
+            row[:] = start.origin + start.sites(self.ring, rng)[0]
         self.place(sites, rng)
 
     def place(self, positions: Array, rng: np.random.Generator, time: float = 0.0) -> None:

@@ -27,9 +27,10 @@ class HeightSnapshots(Snapshots):
 
     @cached_property
     def occupancy(self) -> Array:  # type: ignore[override]
-        occupancy = np.zeros((*self.origins.shape, self.ring.sites), np.int8)
-        np.put_along_axis(occupancy, self.positions() % self.ring.sites, 1, axis=-1)
-        return occupancy
+        return np.asarray(_fill_sites(self.heights, self.origins, self.ring.sites))
+
+    def seen_from(self, tracer: int) -> Array:
+        return np.asarray(_fill_sites(self.heights, self.origins - self.tracers[..., tracer], self.ring.sites))
 
     def positions(self) -> Ints:
         return self._positions_of(np.arange(self.ring.particles))
@@ -55,6 +56,19 @@ def _ranks(ring: Ring, of: str, tracers: int) -> Ints:
     sizes, one = np.array(ring.groups[:tracers]), np.ones(tracers, np.int64)
     ranges = {"particles": (one, one * ring.particles), "own_group": (one, sizes), "next_tracer": (sizes, sizes + 1)}
     return np.column_stack((ring.tracer_indices[:tracers], *ranges[of]))
+
+
+@kernel
+def _fill_sites(heights: Array, firsts: Ints, sites: int) -> Array:
+    """The occupancy as [snapshot, replica, site], with the first particle of each [snapshot, replica] at `firsts`."""
+    occupancy, height = np.zeros((len(heights), heights.shape[2], sites), np.int8), heights.dtype.type
+    for snapshot in range(len(heights)):
+        for replica in range(heights.shape[2]):
+            first = firsts[snapshot, replica] % sites
+            for rank in range(heights.shape[1]):
+                site = first + rank + height(heights[snapshot, rank, replica] - heights[snapshot, 0, replica])
+                occupancy[snapshot, replica, site - sites if site >= sites else site] = 1
+    return occupancy
 
 
 @kernel

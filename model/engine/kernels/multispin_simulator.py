@@ -66,7 +66,7 @@ class MultispinSimulator(CompiledSimulator):
     def _draw(self, start: Start, rng: np.random.Generator, rows: Array) -> Ints:
         """Fill `rows[block, site]` with the particles, and return the tracers' sites as [replica, tracer].
 
-        The first tracer's site is the replica's offset. A site beyond the last is one lap further on.
+        The first tracer's site gives the replica's offset. A site beyond the last is one lap further on.
         """
 
     def begin(self, start: Start, seed: int) -> None:
@@ -75,7 +75,7 @@ class MultispinSimulator(CompiledSimulator):
             self._state[name][:] = rng.bit_generator.random_raw(self._state[name].shape)
         spins, rows = self._state["spins"], np.zeros_like(self._state["spins"][:, :, 0])
         sites = self._draw(start, rng, rows)
-        spins[:, :, 0], self._state["offsets"][:] = rows, sites[:, 0]
+        spins[:, :, 0], self._state["offsets"][:] = rows, sites[:, 0] - start.origin
         multispin_starts.mark_tracers(spins, self._state["laps"], self._edges, self._events.kinds, sites)
 
     def _blank(self, snapshots: int) -> tuple[Array, Ints]:

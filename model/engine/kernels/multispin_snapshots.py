@@ -13,6 +13,8 @@ from driven_tracers.model.engine.kernels.rng import Shape, U
 from driven_tracers.model.engine.kernels.rows import WORDS, get, ones, put
 from driven_tracers.model.engine.snapshots import Snapshots
 
+_BITS_AS_BYTES = np.unpackbits(np.arange(256, dtype=np.uint8), bitorder="little").view(U)
+
 
 class MultispinSnapshots(Snapshots):
     """The kernel's `rows` and `places` have each replica moved on by its offset, and the snapshots move it back."""
@@ -37,10 +39,17 @@ class MultispinSnapshots(Snapshots):
 
     @cached_property
     def occupancy(self) -> Array:  # type: ignore[override]
-        bits = np.unpackbits(self._rows.view(np.uint8), axis=-1, bitorder="little").swapaxes(2, 3)
-        used = [bits[:, block, :size] for block, size in enumerate(np.diff(self._edges))]
-        moved = np.concatenate(used, axis=1).view(np.int8).reshape(*self.origins.shape, *self.ring.shape)
-        return self._counted_from(moved, *np.divmod(self._offsets[np.newaxis], self.ring.lanes))
+        return self._unpacked(self._offsets, 1).reshape(*self.origins.shape, *self.ring.shape)
+
+    def seen_from(self, tracer: int) -> Array:
+        return self._unpacked(self._places[..., tracer], self.ring.lanes)
+
+    def _unpacked(self, firsts: Ints, step: int) -> Array:
+        """Every `step`-th site from the kernel's sites `firsts` on, as [snapshot, replica, site]."""
+        sites = np.broadcast_to(firsts, self.origins.shape) % self.ring.volume
+        bits = np.empty((len(sites), self.ring.volume // step, sites.shape[1]), np.int8)
+        unpack(self._rows, self._edges, self.ring.shape, sites, bits)
+        return bits.swapaxes(1, 2)
 
     def density_map(self) -> Floats:
         return np.reshape(self._powers(self._sites, 0, self.ring.volume).sum(axis=0), self.ring.shape)
@@ -95,6 +104,23 @@ def rotated(rows: Array, shape: Shape, sites: Ints) -> Array:
             source, target, spare, power = target, spare, target, power + 1
         period = stride
     return source
+
+
+@kernel
+def unpack(rows: Array, edges: Ints, shape: Shape, sites: Ints, bits: Array) -> None:
+    """Fill `bits[snapshot, distance, replica]`, counted from each replica's site in `sites` as in `add_powers`."""
+    stride, octets = rows.shape[2] // bits.shape[1], np.empty(8 * WORDS, U)
+    spread = octets.view(np.int8)
+    for snapshot in range(len(rows)):
+        for block in range(rows.shape[1]):
+            first, end = edges[block], edges[block + 1]
+            ahead = rotated(rows[snapshot, block], shape, sites[snapshot, first:end]).view(np.uint8)
+            for distance in range(bits.shape[1]):
+                row, target = ahead[distance * stride], bits[snapshot, distance, first:end]
+                for byte in range(octets.size):
+                    octets[byte] = _BITS_AS_BYTES[row[byte]]
+                for replica in range(target.size):
+                    target[replica] = spread[replica]
 
 
 @kernel

@@ -12,6 +12,7 @@ from driven_tracers.analysis.runs.requests import RunRequest
 from driven_tracers.analysis.storage.folder import open_folder
 from driven_tracers.analysis.sweeps import sweep
 from driven_tracers.analysis.sweeps.sweep import _follow
+from driven_tracers.model import Ring
 
 pytestmark = pytest.mark.xdist_group("workers")  # so that `expected` is made once
 SWEEP = {"sites": 12, "particles": 4, "time": 2000, "replicas": 64, "seed": 1, "vary": {"p": [0.5, 1, 2]}}
@@ -30,6 +31,14 @@ def test_inside_a_multiprocessing_pool(tmp_path, expected):
         for count in (1, 2):
             summary = pool.apply(an.run_sweep, (SWEEP, tmp_path / str(count)), {"workers": count})
             pd.testing.assert_frame_equal(summary, expected, check_exact=True)
+
+
+@pytest.mark.validation
+def test_an_observable_that_cannot_be_imported_reaches_the_workers():
+    distance = 2
+    summary = an.run_sweep(SWEEP | {"observables": {"x": lambda seen: seen.seen_from(0)[:, distance]}}, workers=2)
+    first = an.simulate(Ring(12, 4, p=0.5), 2000, replicas=64, seed=summary["seed"][0])
+    assert summary["observed_x"][0] == first.profile().loc[distance, "value"]
 
 
 @pytest.mark.validation

@@ -214,7 +214,7 @@ class Locking(BathParticle):
 @pytest.mark.validation
 def test_a_class_that_cannot_be_sent_as_it_is_says_so(tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(Path(written.__file__).parent), prepend=os.pathsep)
-    with pytest.warns(UserWarning, match="import your class afresh"):
+    with pytest.warns(UserWarning, match="import your code afresh"):
         assert an.run_sweep(SWEEP | {"bath_class": Locking}, tmp_path, workers=1)["status"][0] == "done"
 
 

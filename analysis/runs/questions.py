@@ -1,0 +1,49 @@
+"""The settings with which users ask their own questions of runs and transients: their checks, and a rehearsal."""
+
+import logging
+import math
+from collections.abc import Mapping
+from dataclasses import fields, replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from driven_tracers.analysis.execution.memory import check_memory
+from driven_tracers.analysis.statistics.plan import Plan, Questions, TransientPlan
+from driven_tracers.model.engine.kernel_choice import KernelChoice
+from driven_tracers.model.engine.own_observables import POWERS, read_observables
+from driven_tracers.model.engine.seen import Seen, Views
+from driven_tracers.model.engine.simulator import open_simulator
+from driven_tracers.model.systems.system import System
+
+P = TypeVar("P", Plan, TransientPlan)
+
+QUESTIONS = tuple(each.name for each in fields(Questions))
+_REHEARSED = 3  # replicas: more than one, so that their axis shows
+_COPIES_OF_SUMS = 150  # at most: in the jackknife's blocks or the time bins, in its deviations, and on their way there
+_log = logging.getLogger("driven_tracers")
+
+
+def check_questions(system: System, observables: object = None) -> dict[str, Any]:
+    """The fields of `Questions`, without those that ask nothing."""
+    asked = {"observables": None if observables is None else read_observables(observables)}
+    return {name: value for name, value in asked.items() if value}
+
+
+def questions_in(settings: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: settings[name] for name in QUESTIONS if name in settings}
+
+
+def rehearsed(plan: P, choice: KernelChoice) -> P:
+    """The plan with the shapes of its observables, which are tried on a few replicas as they start.
+
+    The start's configuration can be found at any later time too, so a function that fails on it has no mean.
+    """
+    simulator = open_simulator(plan.lattice, choice, min(choice.width, _REHEARSED), plan.start, plan.seed)
+    start = simulator.look()
+    views = Views(plan.lattice, start, np.array(plan.sample_times[-1:]), start.tracers)
+    with np.errstate(all="ignore"):
+        shapes = [each.values(Seen(views, 0), views.replicas).shape[1:] for each in plan.observables]
+    entries = len(plan.sample_times) * sum(map(math.prod, shapes))
+    check_memory("summing these observables", 8 * POWERS * _COPIES_OF_SUMS * entries, "return smaller arrays")
+    return replace(plan, observables=tuple(replace(x, shape=y) for x, y in zip(plan.observables, shapes, strict=True)))

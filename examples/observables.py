@@ -1,0 +1,11 @@
+"""Observables of one's own. Give them as `--observables examples/observables.py:contact`."""
+
+
+def contact(seen):
+    """Whether the site just ahead of the first tracer is occupied."""
+    return seen.seen_from(0)[:, 1]
+
+
+def surroundings(seen):
+    """The sites just behind the first tracer and just ahead of it."""
+    return seen.seen_from(0)[:, [-1, 1]]

@@ -1,0 +1,122 @@
+"""What a user's observable sees of the snapshots, and what `keep` records. It is the same on every engine."""
+
+from functools import cached_property
+
+import numpy as np
+
+from driven_tracers.model.arrays import Array, Floats, Ints
+from driven_tracers.model.engine.snapshots import Snapshots
+from driven_tracers.model.inputs import InputError
+from driven_tracers.model.systems.system import Lattice, tracer_number
+
+
+class Views:
+    """Read-only arrays as [snapshot, replica, ...]. Each is made when it is first asked for.
+
+    Args:
+        lattice: That was simulated.
+        snapshots: Of some replicas.
+        times: Of the snapshots, counted from the end of the burn-in.
+        origins: The tracers' positions at time 0, as [1, replica, tracer].
+    """
+
+    def __init__(self, lattice: Lattice, snapshots: Snapshots, times: Floats, origins: Ints) -> None:
+        self.lattice, self.times, self._snapshots, self._origins = lattice, times, snapshots, origins
+        self.replicas, self._seen_from = origins.shape[1], dict[int, Array]()
+
+    @cached_property
+    def displacement(self) -> Ints:
+        return _read_only(self._snapshots.tracers - self._origins)
+
+    @cached_property
+    def positions(self) -> Ints:
+        return _read_only(self._snapshots.tracers + self.lattice.origin)
+
+    @cached_property
+    def tracer_lanes(self) -> Ints:
+        return np.broadcast_to(self._snapshots.lanes, self._snapshots.tracers.shape)
+
+    @cached_property
+    def current(self) -> Ints:
+        if not self.lattice.system.has_current:
+            raise InputError(f"the current is measured only on the line, and not in a {self.lattice.system.kind}")
+        return _read_only(self._snapshots.current(np.array(self.displacement[..., 0], order="C")))
+
+    @cached_property
+    def sites(self) -> Ints:
+        return _read_only(_as_indexed(self.lattice.site_numbers))
+
+    @cached_property
+    def occupancy(self) -> Array:
+        return _columns(self._snapshots.occupancy, self.sites - self.lattice.origin)
+
+    def seen_from(self, tracer: int) -> Array:
+        if tracer not in self._seen_from:
+            distances = _as_indexed(np.append(0, self.lattice.distances))
+            self._seen_from[tracer] = _columns(self._snapshots.seen_from(tracer), distances)
+        return self._seen_from[tracer]
+
+
+def _read_only(array: Array) -> Array:
+    """The array that owns the memory is locked too, so that no view of it can be unlocked."""
+    for each in (array, array.base):
+        if isinstance(each, np.ndarray):
+            each.flags.writeable = False
+    return array
+
+
+def _as_indexed(numbers: Ints) -> Ints:
+    """Consecutive numbers, each at the index that it is. Negative ones come last, where Python's indices find them."""
+    return numbers[np.argsort(numbers % numbers.size)]
+
+
+def _columns(occupancy: Array, sites: Ints) -> Array:
+    length = occupancy.shape[2]
+    is_whole = np.array_equal(sites % length, np.arange(length))
+    return _read_only(occupancy if is_whole else occupancy[:, :, sites % length])
+
+
+class Seen:
+    """Some replicas at one time. The arrays have the replica first, and are read-only."""
+
+    def __init__(self, views: Views, row: int) -> None:
+        self._views, self._row = views, row
+
+    @property
+    def time(self) -> float:
+        """Since the end of the burn-in."""
+        return float(self._views.times[self._row])
+
+    @property
+    def displacement(self) -> Array:
+        """How far each tracer has moved along the drive since time 0, as [replica, tracer]."""
+        return np.asarray(self._views.displacement[self._row])
+
+    @property
+    def positions(self) -> Array:
+        """Each tracer's site along the drive, counting every lap, as [replica, tracer]."""
+        return np.asarray(self._views.positions[self._row])
+
+    @property
+    def tracer_lanes(self) -> Array:
+        """Each tracer's lane, as [replica, tracer]."""
+        return np.asarray(self._views.tracer_lanes[self._row])
+
+    @property
+    def current(self) -> Array:
+        """On the line, the net number of particles that have crossed the starting bond, as [replica]."""
+        return np.asarray(self._views.current[self._row])
+
+    @property
+    def occupancy(self) -> Array:
+        """1 on each occupied site and 0 on each empty one, as [replica, site]; in a channel [replica, site, lane]."""
+        return np.asarray(self._views.occupancy[self._row])
+
+    @property
+    def sites(self) -> Array:
+        """The site of each column of `occupancy`. On the line some are negative."""
+        return self._views.sites
+
+    def seen_from(self, tracer: int = 0) -> Array:
+        """The occupancy of a tracer's own lane, as [replica, distance ahead of it]. Column −1 is just behind it."""
+        return np.asarray(self._views.seen_from(tracer_number(self._views.lattice.system, tracer))[self._row])
