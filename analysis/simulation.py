@@ -1,7 +1,7 @@
 """The library's ways to simulate one system, and the `Session` that they share with the command line."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Generic
@@ -17,6 +17,7 @@ from driven_tracers.analysis.runs.requests import AnyRequest, P, R, Request, Run
 from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.statistics.transient import Transient
 from driven_tracers.analysis.storage.files import PathLike
+from driven_tracers.analysis.storage.kept_files import encode_kept, kept_file
 from driven_tracers.model import inputs
 from driven_tracers.model.engine.own_observables import Observables
 from driven_tracers.model.inputs import DEFAULT_RUN_ENGINE, DEFAULT_START, InputError
@@ -43,6 +44,7 @@ def simulate(
     engine: str = DEFAULT_RUN_ENGINE,
     start: StartChoice = DEFAULT_START,
     observables: Observables | None = None,
+    keep: Iterable[str] | str | None = None,
     seed: int | None = None,
     workers: int | None = None,
     scheduler: "Scheduler | None" = None,
@@ -69,6 +71,8 @@ def simulate(
             "mine.py:contact". A function is given `seen`, with the read-only arrays `displacement` [replica, tracer],
             `occupancy` [replica, site] and `seen_from(tracer)` [replica, distance], and the `time`. It returns a number
             or an array for each replica. The result's `observables` has their means. None by default.
+        keep: Any of "displacement", "positions" and "occupancy", to keep of every replica at the start and the end of
+            the measured time. The result's `samples` has them, as an `xarray.Dataset`. By default none is kept.
         seed: A whole number that makes the result repeatable. By default one is drawn, and kept with the result.
         workers: The cores to use, all by default. The result does not depend on it.
         scheduler: A Dask cluster to work on, as an address, a scheduler file or a `Client`; none by default.
@@ -105,6 +109,7 @@ def simulate_transient(
     correlations: int = 0,
     profile: bool = True,
     observables: Observables | None = None,
+    keep: Iterable[str] | str | None = None,
     seed: int | None = None,
     workers: int | None = None,
     scheduler: "Scheduler | None" = None,
@@ -135,6 +140,8 @@ def simulate_transient(
             "mine.py:contact". A function is given `seen`, with the read-only arrays `displacement` [replica, tracer],
             `occupancy` [replica, site] and `seen_from(tracer)` [replica, distance], and the `time`. It returns a number
             or an array for each replica. The result's `observables` has their means. None by default.
+        keep: Any of "displacement", "positions", "occupancy" and on the line "current", to keep of every replica at
+            every time. The result's `samples` has them, as an `xarray.Dataset`. By default none is kept.
         seed: A whole number that makes the result repeatable. By default one is drawn, and kept with the result.
         workers: The cores to use, all by default. The result does not depend on it.
         scheduler: A Dask cluster to work on, as an address, a scheduler file or a `Client`; none by default.
@@ -179,6 +186,12 @@ def check_keeping(requests: list[AnyRequest], out: object, every: object, schedu
         if out is not None:
             _log.warning("There will be no checkpoints, because %s.", cause)
     return seconds
+
+
+def require_a_folder_to_keep(keep: object, out: object) -> None:
+    """For the commands and for sweeps, which return no samples."""
+    if keep and out is None:
+        raise InputError("keep needs out, the folder to store the samples in", "keep")
 
 
 def _naming_idle_cores(request: AnyRequest, cluster: Cluster, progress: Progress | None) -> Progress:
@@ -234,7 +247,9 @@ class Session(Generic[P, R]):
             if self.stored:
                 _log.info("%s already holds this run, which is left as it is.", folder.path)
             else:
-                folder.store(self.request.name, folder.kind.encode(self.request, result))
+                folder.store(self.request.name, folder.kind.encode(self.request, result), encode_kept(result))
+            if self.request.plan.keep:
+                _log.info("Samples: %s", kept_file(folder.path, self.request.name))
             folder.write_summary()
         return self.stored or self.request.name
 

@@ -35,6 +35,7 @@ _START_HELP = f"One of {', '.join(inputs.STARTS)}; or the particles' sites from 
 _BATH_CLASS = option("FILE.py:NAME", "A subclass of BathParticle. Add ,PARAMETER=NUMBER to set an attribute.")
 _TRACER_CLASS = option("FILE.py:NAME", "A subclass of DrivenTracer, given in the same way.")
 _OBSERVABLES = option("FILE.py:NAME", "Also average this function of your own. It may be given several times.")
+_KEEP = option("NAMES", "Store raw samples in DIR: any of displacement,positions,occupancy, and current on the line.")
 _WORKERS = option("W", "Cores to use; the result does not depend on it.  [default: all]")
 _SCHEDULER = option("ADDRESS", "Use the Dask cluster at this address, or of this scheduler file.")
 _CHECKPOINT_EVERY = option("SECONDS", "How often to save the progress in DIR.  [default: 60]")
@@ -146,6 +147,7 @@ def run(
     engine: str = option("E", f"One of {', '.join(inputs.ENGINES)}.", default=inputs.DEFAULT_RUN_ENGINE),
     start: str = option("S", _START_HELP, default=inputs.DEFAULT_START),
     observables: list[str] | None = _OBSERVABLES,
+    keep: str | None = _KEEP,
     seed: str | None = _SEED,
     workers: str | None = _WORKERS,
     scheduler: str | None = _SCHEDULER,
@@ -208,6 +210,7 @@ def transient(
     correlations: str = option("N", "Measure the correlation profiles up to this order, at most 3.", default="0"),
     no_profile: bool = typer.Option(False, "--no-profile", help="Measure only the tracers, which is faster."),
     observables: list[str] | None = _OBSERVABLES,
+    keep: str | None = _KEEP,
     seed: str | None = _SEED,
     workers: str | None = _WORKERS,
     scheduler: str | None = _SCHEDULER,

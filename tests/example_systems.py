@@ -23,6 +23,7 @@ EXAMPLES = {
 STATIONARY = {name: system for name, system in EXAMPLES.items() if system.has_stationary_state}
 MODELS = {Ring: TracerModel, Channel: ChannelModel}
 MODEL_ENGINES = {TracerModel: ("agents", "compiled"), ChannelModel: ("agents",)}
+LOADERS = {an.simulate: an.load_results, an.simulate_transient: an.load_transients}
 # Enough work to be stopped in the middle, and little more.
 BRIEF = {
     (an.simulate, "compiled"): {"time": 2000, "replicas": 300},

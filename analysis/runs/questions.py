@@ -9,11 +9,14 @@ from typing import Any, TypeVar
 import numpy as np
 
 from driven_tracers.analysis.execution.memory import check_memory
+from driven_tracers.analysis.statistics.kept import KEEPABLE, kept_bytes
 from driven_tracers.analysis.statistics.plan import Plan, Questions, TransientPlan
+from driven_tracers.model import inputs
 from driven_tracers.model.engine.kernel_choice import KernelChoice
 from driven_tracers.model.engine.own_observables import POWERS, read_observables
 from driven_tracers.model.engine.seen import Seen, Views
 from driven_tracers.model.engine.simulator import open_simulator
+from driven_tracers.model.inputs import InputError
 from driven_tracers.model.systems.system import System
 
 P = TypeVar("P", Plan, TransientPlan)
@@ -21,13 +24,34 @@ P = TypeVar("P", Plan, TransientPlan)
 QUESTIONS = tuple(each.name for each in fields(Questions))
 _REHEARSED = 3  # replicas: more than one, so that their axis shows
 _COPIES_OF_SUMS = 150  # at most: in the jackknife's blocks or the time bins, in its deviations, and on their way there
+_WORTH_NAMING = 1e8  # bytes of samples, which the library names unasked. The commands name any size
 _log = logging.getLogger("driven_tracers")
 
 
-def check_questions(system: System, observables: object = None) -> dict[str, Any]:
+def check_questions(system: System, observables: object = None, keep: object = None) -> dict[str, Any]:
     """The fields of `Questions`, without those that ask nothing."""
-    asked = {"observables": None if observables is None else read_observables(observables)}
+    asked = {
+        "observables": None if observables is None else read_observables(observables),
+        "keep": None if keep is None else _kept_names(system, keep),
+    }
     return {name: value for name, value in asked.items() if value}
+
+
+def _kept_names(system: System, keep: object) -> tuple[str, ...]:
+    names = {inputs.choice("keep", name, KEEPABLE) for name in inputs.items(keep)}
+    if "current" in names and not system.has_current:
+        raise InputError(f"the current can be kept only on the line, and not in a {system.kind}", "keep")
+    return tuple(name for name in KEEPABLE if name in names)
+
+
+def check_kept_size(plan: Plan | TransientPlan, is_stored: bool) -> None:
+    """Name it, or refuse it. The samples are copied once into the Dataset, and twice more on their way to a file."""
+    if plan.keep:
+        size = kept_bytes(plan)
+        what = f"the samples of {plan.replicas:,} replicas at {len(plan.sample_times)} times"
+        check_memory(f"keeping {what}", size * (4 if is_stored else 2), "keep less, or ask for fewer replicas or times")
+        level = logging.WARNING if size > _WORTH_NAMING else logging.INFO
+        _log.log(level, "Note: %s take %s MB.", what, f"{inputs.rounded(size / 1e6):,g}")
 
 
 def questions_in(settings: Mapping[str, Any]) -> dict[str, Any]:

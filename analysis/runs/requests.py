@@ -76,7 +76,7 @@ class Request(ABC, Generic[P, R]):
 
     def in_sweep(self, sweep_seed: int) -> Self:
         """With a seed that depends on the sweep's and on what this request simulates, and on nothing else."""
-        label = self.changed(seed=0, observables=None)
+        label = self.changed(seed=0, observables=None, keep=None)
         label = label.changed(replicas=0) if self.takes_more_replicas else label
         return replace(self, seed=seeds.derive(sweep_seed, int(label.name, 16)), sweep_seed=sweep_seed)
 

@@ -9,6 +9,8 @@ import numpy as np
 from driven_tracers.analysis.execution.executor import Progress
 from driven_tracers.analysis.runs.defaults import choose_kernel
 from driven_tracers.analysis.runs.ensemble import Checkpointer, Cores, Ensemble, Running, run_ensemble
+from driven_tracers.analysis.runs.questions import check_kept_size
+from driven_tracers.analysis.statistics import kept
 from driven_tracers.analysis.statistics.diffusion_estimator import Steps, choose_lag
 from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.statistics.plan import Plan
@@ -37,9 +39,10 @@ def run_plan(
     checkpointer: Checkpointer | None = None,
 ) -> Measurement:
     """A ring that may remember its start is run a second time from another, only to find that out."""
+    check_kept_size(plan, checkpointer is not None)
     run_state, plans = checkpointer.load() if checkpointer else {}, [plan]
     if start := ask(plan.ring, "second_start", plan.start):
-        plans.append(replace(plan, start=start, seed=seeds.derive(plan.seed, 0, 0), observables=()))
+        plans.append(replace(plan, start=start, seed=seeds.derive(plan.seed, 0, 0), observables=(), keep=()))
     found: list[Samples] = []
     report = None if progress is None else lambda fraction: progress((len(found) + fraction) / len(plans))
     for stage, own in enumerate(plans):
@@ -47,11 +50,11 @@ def run_plan(
         if stage > run_state.get("stage", 0):
             run_state.update(stage=stage, done=0)
         if stage == run_state.get("stage", 0):
-            run_ensemble(ensemble, partial(_add, samples), run_state, workers, report, checkpointer)
+            run_ensemble(ensemble, partial(_add, samples, run_state), run_state, workers, report, checkpointer)
         found.append(samples)
     if checkpointer:
         checkpointer.finish(run_state)
-    return Measurement(found[0], plan, *found[1:])
+    return Measurement(found[0], plan, *found[1:])._given(_kept=kept.as_dataset(plan, run_state))
 
 
 def _prepare(plan: Plan, choice: KernelChoice, sums: dict[str, Floats]) -> tuple[Samples, Ensemble]:
@@ -64,18 +67,20 @@ def _prepare(plan: Plan, choice: KernelChoice, sums: dict[str, Floats]) -> tuple
     return replace(samples, lag=lag, sums=sums), ensemble
 
 
-def _add(samples: Samples, simulator: int, found: StateDict) -> None:
+def _add(samples: Samples, run_state: StateDict, simulator: int, found: StateDict) -> None:
+    kept.take(found, run_state, simulator, simulator % samples.shape[0])
     for time_bin, sums in found.items():
         samples.add(simulator, int(time_bin), sums)
 
 
 def _time_bins(plan: Plan, time_bins: int, lag: float, simulator: Simulator, state: StateDict) -> Running:
-    """The sums of each time bin, by its number."""
+    """The sums of each time bin, by its number; and any samples that are kept."""
     cursor, found = state.setdefault("cursor", {}), state.setdefault("found", {})
     if "time_bin" not in state:
         yield from simulator.run_through(np.array([plan.burn_in]), cursor=cursor)
         start = simulator.look()
         state.update(paths=start.paths[0], origins=start.tracers.copy())
+        kept.record(plan, Views(plan.ring, start, np.zeros(1), state["origins"]), state)
     steps = Steps(lag, plan.time, plan.burn_in, state["paths"])
     steps.state = state.setdefault("steps", steps.state)
     snapshots = _snapshots_per_bin(simulator.choice, plan.time / time_bins)
@@ -97,7 +102,9 @@ def _time_bins(plan: Plan, time_bins: int, lag: float, simulator: Simulator, sta
             times = end - state["interval"] * (np.arange(left, max(left - _TIMES_AT_ONCE, 0), -1) - 1)
             yield from simulator.run_through(times, watch, sums, cursor)
         sums.add(motion_sums(plan.time / time_bins, state["paths"] - state["before"]))
-    return dict(found)
+    if plan.keep:
+        kept.record(plan, Views(plan.ring, simulator.look(), np.array([plan.time]), state["origins"]), state)
+    return {**found, **kept.of(state)}
 
 
 def _snapshots_per_bin(choice: KernelChoice, duration: float) -> int:

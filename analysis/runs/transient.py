@@ -11,7 +11,9 @@ import numpy as np
 from driven_tracers.analysis.execution.executor import Progress
 from driven_tracers.analysis.execution.memory import check_memory
 from driven_tracers.analysis.runs.ensemble import Checkpointer, Cores, Ensemble, Running, run_ensemble
+from driven_tracers.analysis.runs.questions import check_kept_size
 from driven_tracers.analysis.runs.transient_defaults import Layout, choose_layout
+from driven_tracers.analysis.statistics import kept
 from driven_tracers.analysis.statistics.errors import MIN_BATCHES, Jackknife
 from driven_tracers.analysis.statistics.plan import TransientPlan
 from driven_tracers.analysis.statistics.transient import Transient, transient_from
@@ -47,6 +49,7 @@ def run_transient(
         entries * (_SUM_BYTES * (layout.blocks + _IN_FLIGHT) + _ROW_BYTES * (4 if checkpointer else 1)),
         remedy,
     )
+    check_kept_size(plan, checkpointer is not None)
     run_state = _opening_state(plan, layout, checkpointer)
     shared: StateDict = {"lattice": plan.lattice, "choice": layout.choice, "start": plan.start, "time": plan.end}
     if "centres" not in run_state:  # one replica more, which is not counted, shows where the displacements will lie
@@ -59,6 +62,7 @@ def run_transient(
     }
 
     def add(number: int, sums: StateDict) -> None:
+        kept.take(sums, run_state, number, number % layout.blocks)
         if number < plan.replicas // layout.size:
             blocks[str(number % layout.blocks)].add(sums)
         else:  # kept apart, because with more replicas this simulator would be a fuller one
@@ -72,7 +76,8 @@ def run_transient(
         checkpointer.finish(run_state)
     blocks[str((ensemble.count - 1) % layout.blocks)].add(run_state.get("short", {}))
     sharing = layout.choice.kernel.sharing(plan.lattice.typical_ring, layout.choice.width)
-    return _result(plan, centres, Jackknife(Sums.stacked(list(blocks.values()))), sharing)
+    result = _result(plan, centres, Jackknife(Sums.stacked(list(blocks.values()))), sharing)
+    return result._given(_kept=kept.as_dataset(plan, run_state))
 
 
 def growing_transient(plan: TransientPlan) -> Iterator[Transient]:
@@ -146,6 +151,7 @@ def _sums(plan: TransientPlan, centres: Ints | int, simulator: Simulator, state:
         moved[:tracers, now] += views.displacement.transpose(2, 0, 1)
         if plan.has_current:
             moved[-1, now] += views.current
+        kept.record(plan, views, state)
         found = observe("at_each_time", seen, moved[0, now], profiles) | own_sums(plan.observables, views)
         for name, sums in found.items():
             parts.setdefault(name, {})[str(first)] = sums
@@ -153,4 +159,4 @@ def _sums(plan: TransientPlan, centres: Ints | int, simulator: Simulator, state:
     yield from simulator.run_through(times, watch, cursor=cursor)
     found = observe("of_paths", moved[:tracers])
     found |= observe("of_currents", moved[-1:]) if plan.has_current else {}
-    return found | {name: np.concatenate(list(sums.values())) for name, sums in parts.items()}
+    return found | {name: np.concatenate(list(sums.values())) for name, sums in parts.items()} | kept.of(state)

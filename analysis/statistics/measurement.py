@@ -36,7 +36,7 @@ class Measurement(OwnResults):
     `measure`.
     """
 
-    plan: Any = None
+    plan: Plan | None = None
     _read_samples: Callable[[], list[Samples]]
     _without_blocks: Callable[[], Averages]
 
@@ -217,7 +217,11 @@ class Measurement(OwnResults):
         samples = self._averages.samples
         row = parameters(self.ring) | {name: getattr(samples, name) for name in ("time", "burn_in", "replicas")}
         if self.plan:
-            return row | {name: getattr(self.plan, name) for name in ("engine", "start", "seed")}
+            return (
+                row
+                | {name: getattr(self.plan, name) for name in ("engine", "start", "seed")}
+                | self.plan._plain_columns()
+            )
         return row | {"seed": shared(sorted(samples.seeds)) if samples.seeds else None}
 
     @property

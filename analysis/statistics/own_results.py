@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -45,11 +45,15 @@ class OwnResults(ABC):
     """The part of a `Measurement` and of a `Transient` that answers the arguments `observables` and `keep`."""
 
     if TYPE_CHECKING:
+        _kept: xr.Dataset | Callable[[], xr.Dataset]
 
         @property
         def plan(self) -> Any: ...
 
-    _read_kept: "Callable[[], xr.Dataset] | None" = None
+    def _given(self, **known: Any) -> Self:
+        """With its `_kept` samples or a function that reads them, or with an `_own_table` that was stored."""
+        vars(self).update(known)
+        return self
 
     @property
     @abstractmethod
@@ -83,9 +87,9 @@ class OwnResults(ABC):
 
         Replicas with the same coordinate `block` are correlated. Different blocks are independent.
         """
-        if self._read_kept is None:
+        if not (self.plan and self.plan.keep):
             raise InputError('no samples were kept; ask for them, as in keep="displacement"', "keep")
-        return self._read_kept()
+        return self._kept() if callable(self._kept) else self._kept
 
     @property
     def _own(self) -> tuple[OwnObservable, ...]:

@@ -26,22 +26,32 @@ class Questions:
     """What a run or a transient is asked beyond the usual, as the arguments of `simulate` describe it."""
 
     observables: tuple[OwnObservable, ...] = ()
+    keep: tuple[str, ...] = ()
 
     def _as_options(self) -> list[tuple[str, str]]:
-        """Those of a command."""
-        return [("observables", f"{each.name}={each.source}") for each in self.observables]
+        """Those of a command. It leaves out `keep`, which needs a folder and changes no estimate."""
+        plain = [(name.replace("_", "-"), str(x)) for name, x in self._plain_columns().items() if name != "keep"]
+        return [("observables", f"{each.name}={each.source}") for each in self.observables] + plain
+
+    def _plain_columns(self) -> dict[str, Any]:
+        """Those of a summary. A question that was not asked has none."""
+        asked = {"keep": ",".join(self.keep)}
+        return {name: value for name, value in asked.items() if value}
 
     def _as_columns(self) -> dict[str, Any]:
-        """Those of a stored record. A question that was not asked has none."""
+        """Those of a stored record."""
         listed = [{name: x for name, x in vars(each).items() if name != "function"} for each in self.observables]
-        return {"observable_sources": json.dumps(listed)} if listed else {}
+        return self._plain_columns() | ({"observable_sources": json.dumps(listed)} if listed else {})
 
 
 def stored_questions(row: dict[str, Any]) -> dict[str, Any]:
     """The fields of `Questions`, from a row of a summary. Where only other points have a column, it holds NaN."""
     given = {name: value for name, value in row.items() if pd.isna(value) is False}
     listed = json.loads(given.get("observable_sources", "[]"))
-    return {"observables": tuple(OwnObservable(**each | {"shape": tuple(each["shape"])}) for each in listed)}
+    return {
+        "observables": tuple(OwnObservable(**each | {"shape": tuple(each["shape"])}) for each in listed),
+        "keep": tuple(given["keep"].split(",")) if "keep" in given else (),
+    }
 
 
 @dataclass(frozen=True)

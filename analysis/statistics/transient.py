@@ -127,6 +127,7 @@ class Transient(OwnResults):
         plan = self.plan
         row = {"line": False} | parameters(plan.system) | {"times": plan.times, "last_time": plan.times[-1]}
         row |= {name: getattr(plan, name) for name in ("burn_in", "replicas", "engine", "start", "seed")}
+        row |= plan._plain_columns()
         for column, (name, curve) in LAST_VALUES.items():
             row[column] = getattr(self, name).loc[0][curve].iloc[-1]
         return pd.Series(row | self._own_summary())

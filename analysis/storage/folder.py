@@ -21,6 +21,7 @@ from driven_tracers.analysis.storage.files import (
     unless_it_is_open,
     write_whole,
 )
+from driven_tracers.analysis.storage.kept_files import kept_file
 from driven_tracers.analysis.storage.lock import locked
 from driven_tracers.analysis.storage.records import RUNS, DamagedFile, Kind, Record
 from driven_tracers.analysis.storage.summaries import as_csv, summarise
@@ -46,7 +47,7 @@ class Folder:
         # Only now is it known that no newer release wrote the folder, and that it may be changed.
         for file, cause in damaged:
             notify(f"{cause}. It was moved to {set_aside(file)}, and is run again if it is asked for.")
-        for place in (".", kind.folder, "checkpoints", "sums"):
+        for place in (".", kind.folder, "checkpoints", "sums", "samples"):
             for leftover in (path / place).glob(f".*{PARTIAL}"):
                 leftover.unlink(missing_ok=True)
 
@@ -62,6 +63,7 @@ class Folder:
         found = {}
         for request in requests:
             is_done = self._rows.get(request.name, {}).get("status") == "done"
+            is_done = is_done and ("keep" not in request.settings or kept_file(self.path, request.name).exists())
             if name := request.name if is_done else self._earlier.find(request):
                 found[request] = name
         claims = Counter(found.values())  # an earlier release may have taken several classes for one
@@ -82,9 +84,12 @@ class Folder:
     def file(self, point: str) -> Path:
         return self.path / self.kind.folder / f"{point}.parquet"
 
-    def store(self, point: str, data: bytes) -> None:
+    def store(self, point: str, data: bytes, kept: bytes = b"") -> None:
         """The data are checked first, because one unreadable file would close the folder to `load_results`."""
         record = self.kind.decode(self.file(point), False, data)
+        if kept:
+            make_folder(kept_file(self.path, point).parent)
+            write_whole(kept_file(self.path, point), kept)
         write_whole(self.file(point), data)
         self._rows[point] = record
 

@@ -14,6 +14,7 @@ from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.statistics.transient import Transient
 from driven_tracers.analysis.storage import formats, records, reopening
 from driven_tracers.analysis.storage.files import PathLike, as_text
+from driven_tracers.analysis.storage.kept_files import kept_file, read_kept
 from driven_tracers.analysis.storage.records import RUNS, TRANSIENTS, Kind, Record
 from driven_tracers.analysis.storage.reopening import matching, only
 from driven_tracers.model import inputs
@@ -65,9 +66,8 @@ class _Points(Generic[R]):
     def _opened(self, row: Record) -> R:
         tables = {name: x[x["point"] == row["point"]].drop(columns="point") for name, x in self._by_name().items()}
         result: R = self._reopen(row, tables, partial(records.blocks_in, self._folder / f"{row['point']}.parquet"))
-        if result.plan.observables:
-            vars(result)["_own_table"] = tables["observables"]
-        return result
+        own = {"_own_table": tables["observables"]} if result._own else {}
+        return result._given(_kept=partial(read_kept, kept_file(self._folder.parent, row["point"])), **own)
 
 
 class _RunTables(NamedTuple):

@@ -18,19 +18,21 @@ from driven_tracers.analysis.execution.processes import local_executor
 from driven_tracers.analysis.execution.progress import ProgressChoice, reporter
 from driven_tracers.analysis.execution.signals import orderly_exit
 from driven_tracers.analysis.runs.requests import AnyRequest, RunRequest
-from driven_tracers.analysis.simulation import check_keeping
+from driven_tracers.analysis.simulation import check_keeping, require_a_folder_to_keep
 from driven_tracers.analysis.statistics.plan import Plan
 from driven_tracers.analysis.storage.checkpoints import Checkpoints, remove_checkpoint, report_others
 from driven_tracers.analysis.storage.files import PathLike
 from driven_tracers.analysis.storage.folder import Folder, open_folder
+from driven_tracers.analysis.storage.kept_files import encode_kept
 from driven_tracers.analysis.storage.records import KINDS, UnusableFile
 from driven_tracers.analysis.sweeps.sweep_file import read_sweep
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.rules.dependencies import Dependencies
 from driven_tracers.model.rules.loading import AsItIs
 
-# A point comes with the fraction done, now and then, and in the end with its file or with what went wrong.
-Events = Generator[tuple[AnyRequest, float | bytes | BaseException], None, None]
+Files = tuple[bytes, bytes]  # of a point: its record, and any samples that it kept
+# A point comes with the fraction done, now and then, and in the end with its files or with what went wrong.
+Events = Generator[tuple[AnyRequest, float | Files | BaseException], None, None]
 
 _TRIES = 3  # workers that may die of one point
 _POINT_SECONDS = 0.03  # nominal, for the theory and the file
@@ -80,6 +82,7 @@ def run_sweep(
         cores, checking = core_count(workers), _Checking(report)
         requests = read_sweep(sweep, checking)
         seconds = check_keeping(requests, out, checkpoint_every, scheduler)
+        require_a_folder_to_keep(any("keep" in request.settings for request in requests), out)
 
         stack.enter_context(orderly_exit())
         cluster = stack.enter_context(connect(scheduler, workers))
@@ -144,21 +147,22 @@ def _run_points(requests: list[AnyRequest], executor: Executor, root: Path | Non
                     waiting.appendleft((request, attempt + 1))
                 fill()  # before the result is stored, so that no worker waits for the disk
                 if not is_retried:
-                    yield request, error or _as_file(task.result())
+                    yield request, error or _as_files(task.result())
             yield from ((request, executor.fraction(task)) for task, (request, _) in running.items())
     finally:
         executor.interrupt(running)
 
 
-def run_point(report: Report, request: AnyRequest, root: Path | None, seconds: float | None) -> bytes:
-    """On a worker. It returns the point's file, and touches the folder only for checkpoints."""
+def run_point(report: Report, request: AnyRequest, root: Path | None, seconds: float | None) -> Files:
+    """On a worker. It returns the point's files, and touches the folder only for checkpoints."""
 
     def progress(fraction: float) -> None:
         if report(fraction):
             raise InterruptedError("the sweep was stopped")
 
     checkpointer = None if root is None else Checkpoints(root, request, seconds, alone=False)
-    return KINDS[request.kind].encode(request, request.run(1, progress, checkpointer))
+    result = request.run(1, progress, checkpointer)
+    return KINDS[request.kind].encode(request, result), encode_kept(result)
 
 
 def _with_its_classes(request: AnyRequest) -> object:
@@ -167,8 +171,9 @@ def _with_its_classes(request: AnyRequest) -> object:
     return AsItIs(request, (module for each in found for module in each.modules.values())) if found else request
 
 
-def _as_file(sent: object) -> bytes | ValueError:
-    return sent if isinstance(sent, bytes) else ValueError(f"the worker sent a {type(sent).__name__}, not a file")
+def _as_files(sent: Any) -> Files | ValueError:
+    are_files = isinstance(sent, tuple) and list(map(type, sent)) == [bytes, bytes]
+    return sent if are_files else ValueError(f"the worker sent a {type(sent).__name__}, not a file")
 
 
 def _follow(events: Events, costs: dict[AnyRequest, float], folder: Folder, progress: Progress | None) -> None:
@@ -190,10 +195,10 @@ def _follow(events: Events, costs: dict[AnyRequest, float], folder: Folder, prog
                 progress(min(done / total, 1.0) if left else 1.0)  # the steps need not add up exactly
 
 
-def _store(folder: Folder, request: AnyRequest, outcome: bytes | BaseException) -> None:
+def _store(folder: Folder, request: AnyRequest, outcome: Files | BaseException) -> None:
     if not isinstance(outcome, BaseException):
         try:
-            folder.store(request.name, outcome)
+            folder.store(request.name, *outcome)
         except UnusableFile as error:
             outcome = ValueError(f"what the worker sent was not stored, since {error}")
         else:

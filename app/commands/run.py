@@ -6,7 +6,7 @@ from typing import Any
 from driven_tracers.analysis.execution.progress import bar
 from driven_tracers.analysis.runs.questions import QUESTIONS
 from driven_tracers.analysis.runs.requests import RunRequest
-from driven_tracers.analysis.simulation import open_session
+from driven_tracers.analysis.simulation import open_session, require_a_folder_to_keep
 from driven_tracers.analysis.statistics.estimates import further_tables
 from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.statistics.plan import Plan
@@ -19,6 +19,7 @@ from driven_tracers.model.inputs import rounded
 
 def run(options: dict[str, Any], as_json: bool, **given: Any) -> None:
     ring = terminal.system_from(options)
+    require_a_folder_to_keep(given["keep"], given["out"])
     with terminal.library_messages(), open_session(RunRequest, ring, **given) as session:
         plan = session.request.plan
         settings = [name for name in vars(plan) if name not in QUESTIONS]

@@ -10,7 +10,7 @@ import pandas as pd
 
 from driven_tracers.analysis.execution.progress import bar
 from driven_tracers.analysis.runs.requests import AnyRequest, TransientRequest
-from driven_tracers.analysis.simulation import open_session
+from driven_tracers.analysis.simulation import open_session, require_a_folder_to_keep
 from driven_tracers.analysis.statistics.plan import TransientPlan
 from driven_tracers.analysis.statistics.transient import Transient
 from driven_tracers.analysis.statistics.transient_tables import TABLES
@@ -33,6 +33,7 @@ def _files() -> list[str]:
 
 def transient(options: dict[str, Any], no_profile: bool, overwrite: bool, as_json: bool, **given: Any) -> None:
     system, given["profile"] = terminal.system_from(options, stationary=False), not no_profile
+    require_a_folder_to_keep(given["keep"], given["out"])
     with terminal.library_messages(), open_session(TransientRequest, system, **given) as session:
         if out := session.folder and session.folder.path:
             prepare_outputs(out, _files(), overwrite or _is_its_own(out, session.request, session.stored))

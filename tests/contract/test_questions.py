@@ -1,8 +1,10 @@
-"""A user's observable sees the same thing on every system and engine."""
+"""Users' own questions get the same answers on every system and engine."""
 
 import numpy as np
 import pytest
-from example_systems import every_request
+import xarray as xr
+from example_systems import LOADERS, every_request
+from fault_support import interrupted
 
 from driven_tracers import analysis as an
 
@@ -40,3 +42,29 @@ def test_it_gives_what_the_usual_estimates_do(simulate, system, settings, replic
         assert own["X/t"].loc[time].tolist() == pytest.approx(result.displacement["value"].loc[:, time] / time)
         chances = result.distribution.loc[(0, time), "value"]
         assert own["X²"].loc[time] == pytest.approx(chances @ chances.index**2)
+
+
+@every_request()
+def test_the_samples_are_those_behind_the_estimates_and_outlast_an_interruption(tmp_path, simulate, system, settings):
+    settings = settings | {
+        "seed": 1,
+        "keep": ["displacement", "positions", "occupancy"] + ["current"] * system.has_current,
+    }
+    interrupted(simulate, settings, tmp_path, system=system, workers=1)
+    result = simulate(system, **settings, out=tmp_path)
+    samples = result.samples
+    assert samples["displacement"].dims == ("replica", "time", "tracer")
+    assert samples.sizes["replica"] == settings["replicas"]
+    lanes = {"lane": samples.get("tracer_lanes", 0)} if "lane" in samples.dims else {}
+    sites = samples["positions"] % system.sites if system.has_stationary_state else samples["positions"]
+    assert samples["occupancy"].sel(site=sites, **lanes).all()
+    mean = samples["displacement"].mean("replica").T
+    if simulate is an.simulate:
+        assert mean[0, -1] / settings["time"] == pytest.approx(result.velocity().loc["displacement", "value"])
+    else:
+        assert mean.values.ravel() == pytest.approx(result.displacement["value"])
+    if system.has_current:
+        assert samples["current"].mean("replica").values == pytest.approx(result.current.loc[1, "value"])
+    stored = xr.load_dataset(next(tmp_path.glob("samples/*.nc")))
+    for same in (stored, LOADERS[simulate](tmp_path).point().samples, simulate(system, **settings, workers=3).samples):
+        xr.testing.assert_equal(same, samples)

@@ -3,12 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from example_systems import STATIONARY, every_request, every_system, options_of
+from example_systems import LOADERS, STATIONARY, every_request, every_system, options_of
 from fault_support import assert_same, interrupted
 
 from driven_tracers import analysis as an
-
-LOADERS = {an.simulate: an.load_results, an.simulate_transient: an.load_transients}
 
 
 @every_request()

@@ -69,7 +69,7 @@ def test_a_sweep_through_an_address(client, tmp_path):
 
 
 def faulty_point(_report, request, *_):
-    return {1: None, 2: 0.5, 3: b"noise"}[request.system.p[0]]
+    return {1: None, 2: 0.5, 3: (b"noise", b"")}[request.system.p[0]]
 
 
 def nothing(_report):
