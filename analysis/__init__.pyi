@@ -10,6 +10,7 @@ from .statistics.frames import batch_estimates as batch_estimates
 from .statistics.frames import measure as measure
 from .statistics.given_profile import fit_profile as fit_profile
 from .statistics.measurement import Measurement as Measurement
+from .statistics.pooling import pool as pool
 from .statistics.transient import Transient as Transient
 from .storage.files import StorageError as StorageError
 from .storage.summaries import load_results as load_results

@@ -22,6 +22,7 @@ _FEWEST_STEPS = 100  # independent ones, for D: its error is then a quarter, and
 _SHARED_STEPS = 4  # replicas of a replica block that count as one, for that
 _SPARE = 1.3  # steps end at snapshots, and lengthen slowly as the run does
 _ENTRIES_WATCHED = 64  # of a user's array, evenly spread, whose correlation times are measured
+_POOLED_ON_ONE_RUNG = 8  # runs. The error of so many is still above the bias that the steps of one leave in D
 _TRACE_MARGIN = 3  # the start's trace must be this many times smaller than the error
 
 
@@ -180,7 +181,8 @@ class Averages:
     def _rung(self, relaxation: float | None = None) -> int:
         """The lowest whose steps are long enough."""
         samples = self.samples
-        needed = diffusion_estimator.choose_lag(relaxation or self.relaxation, samples.replicas * samples.time)
+        replica_time = samples.replicas * samples.time / min(samples.parts, _POOLED_ON_ONE_RUNG)
+        needed = diffusion_estimator.choose_lag(relaxation or self.relaxation, replica_time)
         return math.ceil(math.log(max(needed / samples.lag, 1), diffusion_estimator.RUNG_FACTOR))
 
     def _fewest_steps(self) -> float:

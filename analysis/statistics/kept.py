@@ -2,6 +2,7 @@
 
 import math
 from collections import ChainMap
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -66,5 +67,18 @@ def as_dataset(plan: Plan | TransientPlan, run_state: StateDict) -> "xr.Dataset 
     arrays = {name: (("replica", "time", *axes), whole(name)) for name, axes in _axes(plan).items()}
     coordinates = {"replica": np.arange(plan.replicas), "block": ("replica", whole("block"))}
     coordinates |= {"time": np.array(plan.sample_times), **ChainMap(*_axes(plan).values())}
-    described = {"system": str(plan.lattice.system), "start": plan.start, "burn_in": plan.burn_in, "seed": plan.seed}
-    return xr.Dataset(arrays, coordinates, described)
+    return xr.Dataset(arrays, coordinates, _described(plan))
+
+
+def joined(plan: Plan | TransientPlan, parts: "Sequence[xr.Dataset]") -> "xr.Dataset":
+    """The replicas and the blocks of each part are numbered on from those of the one before."""
+    import xarray as xr
+
+    firsts = np.cumsum([0, *(int(part["block"].max()) + 1 for part in parts)])
+    renumbered = [part.assign_coords(block=part["block"] + first) for part, first in zip(parts, firsts, strict=False)]
+    whole = xr.concat(renumbered, "replica", join="exact", combine_attrs="drop")
+    return whole.assign_coords(replica=np.arange(plan.replicas)).assign_attrs(_described(plan))
+
+
+def _described(plan: Plan | TransientPlan) -> dict[str, Any]:
+    return {"system": str(plan.lattice.system), "start": plan.start, "burn_in": plan.burn_in, "seed": plan.seed}

@@ -213,7 +213,7 @@ class Measurement(OwnResults):
         return pd.Series(row | of_each_tracer | self._own_summary())
 
     def _parameters(self) -> dict[str, Any]:
-        """Pooled runs have no one seed, and a DataCollector's rows tell no engine."""
+        """A DataCollector's rows tell no engine, and those of several runs no one seed."""
         samples = self._averages.samples
         row = parameters(self.ring) | {name: getattr(samples, name) for name in ("time", "burn_in", "replicas")}
         if self.plan:

@@ -10,7 +10,7 @@ import pandas as pd
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Ints
 from driven_tracers.model.engine.own_observables import OwnObservable
-from driven_tracers.model.inputs import looks_typed
+from driven_tracers.model.inputs import InputError, looks_typed
 from driven_tracers.model.rules.force import shared
 from driven_tracers.model.systems.options import OPTIONS
 from driven_tracers.model.systems.system import FiniteSystem, Lattice, System
@@ -64,7 +64,7 @@ class Plan(Questions):
     replicas: int
     engine: str
     start: str
-    seed: int
+    seed: Any  # a number; or a tuple of them, for a pool
 
     @property
     def lattice(self) -> FiniteSystem:
@@ -77,6 +77,8 @@ class Plan(Questions):
 
     def command(self) -> str:
         """The command line that repeats the run."""
+        if isinstance(self.seed, tuple):
+            raise InputError("no single command repeats a pool; ask the results that it was made of")
         ring = self.ring
         options = {
             **ring.command_options(),
@@ -99,7 +101,7 @@ class TransientPlan(Questions):
     start: str
     correlations: int
     profile: bool
-    seed: int
+    seed: Any  # a number; or a tuple of them, for a pool
     engine: str = inputs.DEFAULT_RUN_ENGINE
     burn_in: float = 0.0  # the `times` count from its end
 

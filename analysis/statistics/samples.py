@@ -46,6 +46,7 @@ class Samples:
     simulators: int = 1  # the replicas of one simulator are correlated
     seeds: frozenset[int] = frozenset()
     lag: float = math.inf  # the length of the shortest steps that give the diffusion constant
+    parts: int = 1  # independent runs that were pooled, each with a lag of its own
     sums: dict[str, Floats] = field(default_factory=dict)
 
     @classmethod

@@ -1,6 +1,7 @@
 """Users' own questions get the same answers on every system and engine."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from example_systems import LOADERS, every_request
@@ -68,3 +69,25 @@ def test_the_samples_are_those_behind_the_estimates_and_outlast_an_interruption(
     stored = xr.load_dataset(next(tmp_path.glob("samples/*.nc")))
     for same in (stored, LOADERS[simulate](tmp_path).point().samples, simulate(system, **settings, workers=3).samples):
         xr.testing.assert_equal(same, samples)
+
+
+@every_request()
+def test_a_pool_has_the_statistics_of_all_its_replicas(tmp_path, simulate, system, settings):
+    settings = settings | {"keep": ["displacement", "occupancy"] + ["current"] * system.has_current}
+    first = simulate(system, **settings, seed=1)
+    simulate(system, **settings | {"replicas": 2 * settings["replicas"]}, seed=2, out=tmp_path)
+    second = LOADERS[simulate](tmp_path).point()
+    pooled = an.pool([first, second])
+    assert (pooled.plan.seed, pooled.plan.replicas) == ((1, 2), 3 * settings["replicas"])
+    assert pooled.samples["block"].max() + 1 == sum(np.unique(x.samples["block"]).size for x in (first, second))
+    moved = pooled.samples["displacement"].isel(time=-1).values
+    if simulate is an.simulate:
+        assert pooled.velocity().loc["displacement", "value"] == pytest.approx(moved[:, 0].mean() / settings["time"])
+        assert pooled.verdict().label in ("agrees", "too short")
+        return
+    last = settings["times"][-1]
+    assert pooled.displacement.xs(last, level="time")["value"].tolist() == pytest.approx(moved.mean(axis=0))
+    seen = pd.Series(moved[:, 0]).value_counts(normalize=True).to_dict()
+    assert pooled.distribution.loc[(0, last), "value"].loc[lambda x: x > 0].to_dict() == pytest.approx(seen)
+    weighted = (first.observables["b"]["value"] + 2 * second.observables["b"]["value"]) / 3
+    assert pooled.observables["b"]["value"].tolist() == pytest.approx(weighted.tolist())

@@ -1,0 +1,124 @@
+"""Joins independent results of one request. A result is its jackknife blocks, so those are joined."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import fields, replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from driven_tracers.analysis.statistics import kept
+from driven_tracers.analysis.statistics.errors import Jackknife, NotStored
+from driven_tracers.analysis.statistics.measurement import Measurement
+from driven_tracers.analysis.statistics.plan import in_words
+from driven_tracers.analysis.statistics.recentring import recentred
+from driven_tracers.analysis.statistics.samples import Samples
+from driven_tracers.analysis.statistics.transient import Transient, transient_from
+from driven_tracers.analysis.statistics.transient_sums import TransientSums
+from driven_tracers.analysis.statistics.transient_tables import Tables
+from driven_tracers.model import inputs
+from driven_tracers.model.arrays import Floats
+from driven_tracers.model.engine.observables import Sums
+from driven_tracers.model.inputs import InputError
+
+R = TypeVar("R", Measurement, Transient)
+
+_MOST_BLOCKS = 64  # more would hardly sharpen the errors
+_MAY_DIFFER = ("seed", "replicas")  # between the plans of a pool
+
+
+def pool(results: Iterable[R] | Any) -> R:
+    """Join results of one request with different seeds into one result, with smaller errors.
+
+    Args:
+        results: A list of what `simulate` returns, or of what `simulate_transient` returns, fresh or stored; or all the
+            points of `load_results` or `load_transients`. They may differ in their `replicas`.
+
+    Returns:
+        A `Measurement` or a `Transient`, with their observables and any samples. Its `plan.seed` lists the seeds.
+
+    Example:
+        >>> runs = [simulate(Ring(sites=20, particles=5), 1e4, seed=seed) for seed in (1, 2)]
+        >>> both = pool(runs)
+        >>> both.plan.replicas == 2 * runs[0].plan.replicas, both.plan.seed
+        (True, (1, 2))
+    """
+    listed: list[Any] = results.points() if hasattr(results, "points") else inputs.items(results)
+    if not listed or {type(result) for result in listed} not in ({Measurement}, {Transient}):
+        kinds = " and ".join(sorted({type(result).__name__ for result in listed})) or "nothing"
+        raise InputError(f"pool takes results of simulate, or else of simulate_transient, and was given {kinds}")
+    if any(result.plan is None for result in listed):
+        raise InputError("pool takes no results of measure; give measure the rows of all those runs together")
+    _require_one_request(listed)
+    seeds: list[Any] = [seed for result in listed for seed in inputs.items(result.plan.seed)]
+    if repeated := [seed for seed in seeds if seeds.count(seed) > 1]:
+        raise InputError(f"two of these results have the seed {repeated[0]}, so they are not independent", "seed")
+    pooled: R = joined(listed, seed=tuple(seeds) if len(seeds) > 1 else seeds[0])
+    return pooled
+
+
+def _require_one_request(results: Sequence[Measurement | Transient]) -> None:
+    def settings(result: Any) -> dict[str, Any]:
+        names = (each.name for each in fields(result.plan) if each.name not in (*_MAY_DIFFER, "ring", "lattice"))
+        return {"system": result.ring} | {name: getattr(result.plan, name) for name in names}
+
+    first, *others = map(settings, results)
+    for name, ours, theirs in ((name, first[name], other[name]) for other in others for name in first):
+        if ours != theirs:
+            how = "their names or their code" if name == "observables" else f"{in_words(ours)}; and {in_words(theirs)}"
+            raise InputError(f"pool joins results of one request, but these differ in {name}: {how}", name)
+
+
+def joined(results: Sequence[Any], **settings: Any) -> Any:
+    """Independent results whose plans differ only in what `pool` allows. The new plan gets these `settings`."""
+    first = results[0]
+    plan = replace(first.plan, replicas=sum(result.plan.replicas for result in results), **settings)
+    if isinstance(first, Transient):
+        result: Any = transient_from(Tables(plan, _transient_sums(plan, [each._tables.sums for each in results])))
+    elif all(each._samples for each in results):
+        main, *second = map(_samples, zip(*(each._samples for each in results), strict=True))
+        result = Measurement(main, plan, *second)
+    else:
+        raise NotStored("the batches for a jackknife")
+    return result._given(_kept=kept.joined(plan, [each.samples for each in results]) if plan.keep else None)
+
+
+def _dealt_round(parts: Sequence[Mapping[str, Floats]]) -> dict[str, Floats]:
+    """Sums as [block, ...] with the blocks of all parts. Only those are kept that every part has."""
+    names = [name for name in parts[0] if all(name in part for part in parts)]
+    each = [{name: part[name][block] for name in names} for part in parts for block in range(len(part[names[0]]))]
+    blocks = [Sums() for _ in each[:_MOST_BLOCKS]]
+    for number, sums in enumerate(each):
+        blocks[number % len(blocks)].add(sums)
+    return Sums.stacked(blocks)
+
+
+def _transient_sums(plan: Any, parts: Sequence[TransientSums]) -> TransientSums:
+    centres = parts[0].centres
+    sums = _dealt_round([recentred(part.blocks.sums, part.centres - centres) for part in parts])
+    return TransientSums(plan, centres, Jackknife(sums), max(part.sharing for part in parts))
+
+
+def _samples(parts: Sequence[Samples]) -> Samples:
+    """With the time bins of the part that has the fewest."""
+    bins, replicas = min(part.shape[1] for part in parts), sum(part.replicas for part in parts)
+    readings = [float(np.sum(part.sums.get("flux_weight", 0))) for part in parts]
+
+    def sums_of(part: Samples, own_readings: float) -> dict[str, Floats]:
+        sums = {name: np.add.reduceat(x, np.arange(bins) * part.shape[1] // bins, 1) for name, x in part.sums.items()}
+        if own_readings:  # kernels read the flux at different rates, but each replica should count alike
+            factor = sum(readings) / own_readings * part.replicas / replicas
+            scales = {"flux": factor, "flux_weight": factor, "flux_resolution": factor**2}
+            sums |= {name: sums[name] * scale for name, scale in scales.items()}
+        return sums
+
+    sums = _dealt_round(list(map(sums_of, parts, readings)))
+    return replace(
+        parts[0],
+        shape=(len(sums["replica_time"]), bins),
+        replicas=replicas,
+        simulators=sum(part.simulators for part in parts),
+        seeds=frozenset[int]().union(*(part.seeds for part in parts)),
+        lag=max(part.lag for part in parts),
+        parts=sum(part.parts for part in parts),
+        sums=sums,
+    )
