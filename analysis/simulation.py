@@ -77,7 +77,7 @@ def simulate(
         workers: The cores to use, all by default. The result does not depend on it.
         scheduler: A Dask cluster to work on, as an address, a scheduler file or a `Client`; none by default.
         out: A folder in which to save the progress, and then the result for `load_results`; none by default. After an
-            interruption the same call continues.
+            interruption the same call continues, and a later call with more replicas runs only the new ones.
         checkpoint_every: The seconds between two saves of the progress; 60 by default.
         progress: True shows a bar, and False none. By default a long call shows one in a notebook or at a terminal. A
             function is called now and then with the fraction done.
@@ -146,7 +146,7 @@ def simulate_transient(
         workers: The cores to use, all by default. The result does not depend on it.
         scheduler: A Dask cluster to work on, as an address, a scheduler file or a `Client`; none by default.
         out: A folder in which to save the progress, and then the result for `load_transients`; none by default. A later
-            call with more replicas runs only the new ones where it can.
+            call with more replicas runs only the new ones.
         checkpoint_every: The seconds between two saves of the progress; 60 by default.
         progress: True shows a bar, and False none. By default a long call shows one in a notebook or at a terminal. A
             function is called now and then with the fraction done.

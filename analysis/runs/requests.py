@@ -12,6 +12,7 @@ from typing import Any, ClassVar, Generic, Self, TypeVar
 from driven_tracers.analysis.execution.executor import Progress
 from driven_tracers.analysis.runs import defaults, transient_defaults
 from driven_tracers.analysis.runs.ensemble import Checkpointer, Cores
+from driven_tracers.analysis.runs.parts import Parts, add_to_finished_replicas
 from driven_tracers.analysis.runs.questions import rehearsed
 from driven_tracers.analysis.runs.stationary import run_plan
 from driven_tracers.analysis.runs.transient import run_transient
@@ -41,7 +42,7 @@ class Request(ABC, Generic[P, R]):
     kind: ClassVar[str]
     _check: ClassVar[Callable[..., dict[str, Any]]]  # the system and the settings; it gives None for those left out
     _make_plan: ClassVar[Callable[..., Any]]  # likewise, with the seed
-    takes_more_replicas: ClassVar[bool] = False  # whether they can be added to a finished result
+    sweeps_add_replicas: ClassVar[bool] = False  # whether a sweep's points keep their seeds when the replicas change
 
     system: Any
     settings: Mapping[str, Any]
@@ -77,7 +78,7 @@ class Request(ABC, Generic[P, R]):
     def in_sweep(self, sweep_seed: int) -> Self:
         """With a seed that depends on the sweep's and on what this request simulates, and on nothing else."""
         label = self.changed(seed=0, observables=None, keep=None)
-        label = label.changed(replicas=0) if self.takes_more_replicas else label
+        label = label.changed(replicas=0) if self.sweeps_add_replicas else label
         return replace(self, seed=seeds.derive(sweep_seed, int(label.name, 16)), sweep_seed=sweep_seed)
 
     def with_digests(self, stored: Mapping[str, Mapping[str, Any]]) -> Self:
@@ -137,7 +138,10 @@ class RunRequest(Request[Plan, Measurement]):
         return self.changed(time=self.plan.time, burn_in=self.plan.burn_in, replicas=self.plan.replicas)
 
     def run(self, cores: Cores, progress: Progress | None, checkpointer: Checkpointer | None) -> Measurement:
-        return run_plan(self.plan, cores, progress, checkpointer=checkpointer)
+        parts = Parts(run_plan, cores, checkpointer)
+        result: Measurement = add_to_finished_replicas(parts, self.plan, progress)
+        parts.finish()
+        return result
 
     @cached_property
     def seconds(self) -> float:
@@ -150,7 +154,7 @@ class RunRequest(Request[Plan, Measurement]):
 
 class TransientRequest(Request[TransientPlan, Transient]):
     kind = "transient"
-    takes_more_replicas = True
+    sweeps_add_replicas = True
     _check = staticmethod(transient_defaults.check_settings)
     _make_plan = staticmethod(transient_defaults.make_transient_plan)
 

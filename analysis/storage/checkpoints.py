@@ -1,7 +1,7 @@
 """Where the progress of a run or a transient is kept, and when.
 
-checkpoints/ has what is unfinished, and sums/ what is needed to answer a finished request again, or to give a
-transient more replicas. A file is named SETTINGS-SEED-REPLICAS.npz, so that a command which draws its seed can find it.
+checkpoints/ has what is unfinished, and sums/ what is needed to answer a finished request again, or to give it more
+replicas. A file is named SETTINGS-SEED-REPLICAS.npz, so that a command which draws its seed can find it.
 """
 
 import hashlib
@@ -46,7 +46,7 @@ def with_earlier_seed(root: Path, request: AnyRequest) -> AnyRequest:
     """For a request whose seed was drawn: that of the work which it would continue."""
     replicas = request.plan.replicas
     earlier = [found for found in _relatives(root / "checkpoints", request) if found[0] == replicas]
-    if request.takes_more_replicas and not earlier:
+    if not earlier:
         earlier = [found for found in _relatives(root / "sums", request) if found[0] < replicas]
     if not earlier:
         return request
@@ -112,7 +112,7 @@ class Checkpoints:
         is_brief = time.monotonic() < self._began + _BRIEF_SECONDS
         if self._was_finished or (is_brief and not self._alone):
             return
-        if not (self._alone or self._request.takes_more_replicas):
+        if not (self._alone or self._request.sweeps_add_replicas):
             self._write(self._file, run_state)
         elif self._write(self._sums, run_state):
             for _, file in self._with_fewer_replicas():
@@ -121,7 +121,7 @@ class Checkpoints:
     def _with_fewer_replicas(self) -> list[tuple[int, Path]]:
         """The sums that this request could add to, the fullest first."""
         request = self._request
-        found = _relatives(self._root / "sums", request) if request.takes_more_replicas else ()
+        found = _relatives(self._root / "sums", request)
         fewer = [(count, file) for count, seed, file in found if count < request.plan.replicas and seed == request.seed]
         return sorted(fewer, reverse=True)
 

@@ -1,5 +1,7 @@
 """Every system's results repeat from their seed, survive an interruption, and are stored and drawn."""
 
+import shutil
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,7 @@ from example_systems import LOADERS, STATIONARY, every_request, every_system, op
 from fault_support import assert_same, interrupted
 
 from driven_tracers import analysis as an
+from driven_tracers.analysis.runs.ensemble import Ensemble
 
 
 @every_request()
@@ -91,3 +94,21 @@ def test_a_transient_of_time_0_alone_is_drawn_without_a_warning(system):
     for ax in (an.plot_transient(run), an.plot_transient(run, order=2), an.plot_profile(run)):
         ax.figure.canvas.draw()
         assert ax.get_xscale() == "linear"
+
+
+@every_request()
+def test_more_replicas_keep_the_finished_ones(tmp_path, monkeypatch, simulate, system, settings):
+    settings, few = settings | {"keep": "displacement"}, settings["replicas"]
+    first, opened, original = simulate(system, **settings, out=tmp_path), [], Ensemble.open
+    shutil.copytree(tmp_path, copy := tmp_path / "copy")
+    monkeypatch.setattr(Ensemble, "open", lambda *given: opened.append(found := original(*given)) or found)
+    settings["replicas"] = many = 5 * few // 2
+    more = simulate(system, **settings, out=tmp_path)
+    new = sum(simulator.replicas for simulator in opened)
+    assert (more.plan.seed, more.plan.replicas, more.samples.sizes["replica"]) == (first.plan.seed, many, many)
+    assert many - few <= new <= many - few + few / 16  # a last simulator that was not full is run again
+    kept = slice(many - new)
+    assert np.array_equal(more.samples["displacement"][kept], first.samples["displacement"][kept])
+    interrupted(simulate, settings, copy, 0.6, system, workers=1)
+    assert_same(simulate(system, **settings, out=copy), more)
+    assert_same(LOADERS[simulate](tmp_path).point(replicas=many), more)

@@ -1,6 +1,7 @@
 """Runs that are stopped through their progress callback. The real faults are in test_long_run_faults.py."""
 
 import logging
+import re
 import shutil
 import signal
 import socket
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from fault_support import RING, RUN, TRANSIENT, assert_same, interrupted, stop_at
+from support import TOLERANCE, errors_off, with_p
 
 from driven_tracers import analysis as an
 from driven_tracers.analysis.execution import remote
@@ -66,19 +68,27 @@ def test_a_checkpoint_that_cannot_be_trusted_is_named_and_not_used(tmp_path, mon
         assert all(array.dtype != object for array in archive.values())
 
 
-def test_more_replicas_run_only_the_new_ones(tmp_path, opened, caplog, monkeypatch):
+def test_more_replicas_that_are_shared_out_alike_give_the_fresh_result(tmp_path, opened, monkeypatch):
     for name in ("_SIMULATOR_SECONDS", "_UNNOTICED"):  # so that a small ensemble is shared out as large ones are
         monkeypatch.setattr(transient_defaults, name, 0)
     ring, settings = Ring(6, 2), {"times": [0.5, 2], "correlations": 1}
-    first = an.simulate_transient(ring, **settings, replicas=40, out=tmp_path)
-    an.simulate_transient(ring, **settings, replicas=3001, out=tmp_path)  # its last simulator is not full
-    assert "starts afresh" in caplog.text
+    first = an.simulate_transient(ring, **settings, replicas=3001, out=tmp_path)  # its last simulator is not full
     opened.clear()
     more = an.simulate_transient(ring, **settings, replicas=3200, out=tmp_path)
     new = len(opened)
     assert_same(more, an.simulate_transient(ring, **settings, replicas=3200, seed=first.seed))
     assert 0 < new < len(opened) / 10
     assert len(list(tmp_path.glob("sums/*"))) == 1
+
+
+def test_more_replicas_that_are_shared_out_otherwise_are_as_good_as_fresh_ones(tmp_path, caplog):
+    ring, counts = Ring(8, 3), (9, 40, 100_000, 130_000)
+    *_, last = (an.simulate_transient(ring, times=[0.5, 2], replicas=n, seed=1, out=tmp_path) for n in counts)
+    kept = [int(text.replace(",", "")) for text in re.findall(r"Keeping ([\d,]+) finished", caplog.text)]
+    assert kept == pytest.approx(counts[:-1], rel=1 / 32)
+    slower = an.exact_transient(with_p(ring, 0.95), [0.5, 2])["displacement"].to_numpy()
+    assert errors_off(last.displacement).max() < TOLERANCE < errors_off(last.displacement, slower).max()
+    assert errors_off(last.variance).max() < TOLERANCE
 
 
 @pytest.fixture
