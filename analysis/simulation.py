@@ -45,6 +45,7 @@ def simulate(
     start: StartChoice = DEFAULT_START,
     observables: Observables | None = None,
     keep: Iterable[str] | str | None = None,
+    rel_error: float | None = None,
     seed: int | None = None,
     workers: int | None = None,
     scheduler: "Scheduler | None" = None,
@@ -73,6 +74,8 @@ def simulate(
             or an array for each replica. The result's `observables` has their means. None by default.
         keep: Any of "displacement", "positions" and "occupancy", to keep of every replica at the start and the end of
             the measured time. The result's `samples` has them, as an `xarray.Dataset`. By default none is kept.
+        rel_error: In place of `replicas`: the relative error to reach in the velocity, by its sharpest estimator. The
+            expected time is announced. By default the cost decides the error.
         seed: A whole number that makes the result repeatable. By default one is drawn, and kept with the result.
         workers: The cores to use, all by default. The result does not depend on it.
         scheduler: A Dask cluster to work on, as an address, a scheduler file or a `Client`; none by default.
@@ -110,6 +113,7 @@ def simulate_transient(
     profile: bool = True,
     observables: Observables | None = None,
     keep: Iterable[str] | str | None = None,
+    rel_error: float | None = None,
     seed: int | None = None,
     workers: int | None = None,
     scheduler: "Scheduler | None" = None,
@@ -142,6 +146,8 @@ def simulate_transient(
             or an array for each replica. The result's `observables` has their means. None by default.
         keep: Any of "displacement", "positions", "occupancy" and on the line "current", to keep of every replica at
             every time. The result's `samples` has them, as an `xarray.Dataset`. By default none is kept.
+        rel_error: In place of `replicas`: the relative error to reach in the first tracer's last mean, or in its last
+            variance if it is not driven. The expected time is announced. By default the cost decides the error.
         seed: A whole number that makes the result repeatable. By default one is drawn, and kept with the result.
         workers: The cores to use, all by default. The result does not depend on it.
         scheduler: A Dask cluster to work on, as an address, a scheduler file or a `Client`; none by default.

@@ -144,6 +144,7 @@ def run(
     time: str | None = option("T", "Measured time of each replica.  [default: chosen]"),
     burn_in: str | None = option("T", "Time discarded before that.  [default: chosen]"),
     replicas: str | None = _REPLICAS,
+    rel_error: str | None = option("E", "Take as many replicas as this relative error of the velocity needs."),
     engine: str = option("E", f"One of {', '.join(inputs.ENGINES)}.", default=inputs.DEFAULT_RUN_ENGINE),
     start: str = option("S", _START_HELP, default=inputs.DEFAULT_START),
     observables: list[str] | None = _OBSERVABLES,
@@ -206,6 +207,9 @@ def transient(
     ),
     burn_in: str = option("T", "Time that passes after the start, before the clock is set to 0.", default="0"),
     replicas: str | None = _REPLICAS,
+    rel_error: str | None = option(
+        "E", "In place of --replicas: the relative error of the last mean, or variance if p = q."
+    ),
     engine: str = option("E", "compiled, or agents except on the line.", default=inputs.DEFAULT_RUN_ENGINE),
     correlations: str = option("N", "Measure the correlation profiles up to this order, at most 3.", default="0"),
     no_profile: bool = typer.Option(False, "--no-profile", help="Measure only the tracers, which is faster."),

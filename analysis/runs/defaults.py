@@ -34,6 +34,9 @@ MAX_REPLICAS = 1_000_000  # beyond it a longer time is the better way to a small
 MAX_SECONDS, _SECONDS_A_DAY = 1e7, 86_400
 _DEFAULT_SECONDS = {"compiled": 10.0, "agents": 5.0}
 BURN_IN, _TIME = 12, 2000  # in relaxation times: e^−12 of the start is left, and errors are some 0.1%
+# With rel_error, each replica runs for so many relaxation times, and each replica block for so many seconds at least.
+# Beside those, the burn-in and the Python are small.
+_TIME_FOR_PRECISION, _WORTH_A_BLOCK = 4 * BURN_IN, 0.03
 _BURN_IN_SHARE, _MEASURED_SHARE = 3, 2  # a run that is cut short burns in for at most 1/3, and measures at least 1/2
 _FEW_REPLICAS = 8  # independent trajectories, which is the fewest that give an error by themselves
 _HUGE_RING = 20_000  # particles, above which a replica block needs too much memory
@@ -61,7 +64,7 @@ def check_settings(
         "replicas": None if replicas is None else inputs.whole("replicas", replicas, 1, MAX_REPLICAS),
         "time": None if time is None else inputs.duration("time", time),
         "burn_in": None if burn_in is None else inputs.duration("burn_in", burn_in, or_zero=True),
-        **check_questions(ring, **questions),
+        **check_questions(ring, replicas, **questions),
     }
 
 
@@ -81,6 +84,11 @@ def make_plan(
         if wider := _more_precise(ring, choice, replicas, relaxation):
             choice, replicas = wider, 2 * wider.width
     affordable = min(_DEFAULT_SECONDS[engine] / max(choice.cost(replicas), 1e-300), inputs.MAX_TIME)
+    if "rel_error" in asked:  # the cost is then whatever it takes
+        affordable = inputs.MAX_TIME
+        time = time or inputs.rounded(
+            max(_TIME_FOR_PRECISION * relaxation(ring), _WORTH_A_BLOCK / max(choice.seconds, 1e-15))
+        )
     if burn_in is None:
         # However long the run that was asked for, a burn-in as long again is affordable too.
         needed = 0.0 if ring.start(start).is_stationary else BURN_IN * relaxation(ring)
@@ -100,13 +108,13 @@ def rough_seconds(ring: FiniteSystem, **settings: Any) -> float:
     return cheapest_kernel(ring, plan.replicas, plan.engine).cost(plan.replicas, plan.time + plan.burn_in)
 
 
-def check_cost(seconds: float, replicas: int, time: float) -> None:
+def check_cost(seconds: float, replicas: int, time: float, field: str = "time") -> None:
     if seconds > MAX_SECONDS:
         days, limit = seconds / _SECONDS_A_DAY, MAX_SECONDS / _SECONDS_A_DAY
         raise InputError(
             f"{replicas:,} replicas for a time of {time:g} would take about {days:.2g} days of one core; "
             f"the limit is {limit:.0f}",
-            "time",
+            field,
         )
 
 
@@ -147,6 +155,10 @@ def choose_kernel(plan: Plan) -> KernelChoice:
     return best if _READING_MULTISPIN * best.cost(plan.replicas) < usual.cost(plan.replicas) else usual
 
 
+def plan_seconds(plan: Plan) -> float:
+    return choose_kernel(plan).cost(plan.replicas, plan.time + plan.burn_in)
+
+
 def why_too_short(plan: Plan, cores: int) -> str:
     """With the command that would do, on a line of its own. Empty if the plan is long enough."""
     enough = plan
@@ -159,13 +171,16 @@ def why_too_short(plan: Plan, cores: int) -> str:
         f"a time of {plan.time:g} after a burn-in of {plan.burn_in:g} will be too short for {aim}, since the "
         f"{plan.ring.kind} relaxes in about {rounded(expected_relaxation(plan.ring)):g}"
     )
-    choice = choose_kernel(enough)
-    seconds = choice.cost(enough.replicas, enough.time + enough.burn_in)
+    choice, seconds = choose_kernel(enough), plan_seconds(enough)
     if seconds > MAX_SECONDS:
         return f"{cause}. A run that is long enough would take about {duration_in_words(seconds)} of one core."
     busy = 1 if choice.kernel.holds_gil else min(cores, choice.replica_blocks(enough.replicas))
-    takes = f"{duration_in_words(seconds / busy)} on {'one core' if busy == 1 else f'{busy} cores'}"
-    return f"{cause}. This run is long enough, and takes roughly {takes}:\n  {enough.command()}"
+    return f"{cause}. This run is long enough, and takes roughly {on_cores(seconds, busy)}:\n  {enough.command()}"
+
+
+def on_cores(seconds: float, cores: int) -> str:
+    """In words, the time that so many seconds of one core take."""
+    return f"{duration_in_words(seconds / cores)} on {'one core' if cores == 1 else f'{cores} cores'}"
 
 
 def _lengthened(plan: Plan) -> Plan:

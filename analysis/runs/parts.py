@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -21,7 +21,7 @@ class Parts:
     """Runs plans with `run_plan`. A part that the checkpoint has finished is read from it, and not run again."""
 
     def __init__(self, run_plan: Callable[..., Any], cores: Cores, checkpointer: Checkpointer | None) -> None:
-        self._run_plan, self.cores, self._checkpointer = run_plan, cores, checkpointer
+        self._run_plan, self._cores, self._checkpointer = run_plan, cores, checkpointer
         self.state = checkpointer.load() if checkpointer else {}
         self._counted: list[Any] = []
 
@@ -32,7 +32,7 @@ class Parts:
 
     def run(self, name: str, plan: Any, progress: Progress | None) -> Any:
         checkpointer = self._checkpointer and _OfAPart(self._checkpointer, self.state, name)
-        return self._run_plan(plan, self.cores, progress, checkpointer=checkpointer)
+        return self._run_plan(plan, self._cores, progress, checkpointer=checkpointer)
 
     def add(self, plan: Any, progress: Progress | None) -> Any:
         """Run the replicas of the plan that are still missing, and give the result of them all."""
@@ -43,8 +43,11 @@ class Parts:
         )
         return joined(self._counted, seed=plan.seed) if before else self._counted[0]
 
-    def finish(self) -> None:
-        if self._checkpointer:
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, error: object, *_: object) -> None:
+        if self._checkpointer and not error:
             self._checkpointer.finish(self.state)
 
 

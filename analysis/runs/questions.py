@@ -22,17 +22,23 @@ from driven_tracers.model.systems.system import System
 P = TypeVar("P", Plan, TransientPlan)
 
 QUESTIONS = tuple(each.name for each in fields(Questions))
+_REL_ERRORS = 1e-9, 0.5  # below the first nothing would ever finish, and the second is the most that tells a sign
 _REHEARSED = 3  # replicas: more than one, so that their axis shows
 _COPIES_OF_SUMS = 150  # at most: in the jackknife's blocks or the time bins, in its deviations, and on their way there
 _WORTH_NAMING = 1e8  # bytes of samples, which the library names unasked. The commands name any size
 _log = logging.getLogger("driven_tracers")
 
 
-def check_questions(system: System, observables: object = None, keep: object = None) -> dict[str, Any]:
+def check_questions(
+    system: System, replicas: object, observables: object = None, keep: object = None, rel_error: object = None
+) -> dict[str, Any]:
     """The fields of `Questions`, without those that ask nothing."""
+    if rel_error is not None and replicas is not None:
+        raise InputError("give replicas or rel_error, not both, since rel_error chooses the replicas", "rel_error")
     asked = {
         "observables": None if observables is None else read_observables(observables),
         "keep": None if keep is None else _kept_names(system, keep),
+        "rel_error": None if rel_error is None else inputs.real("rel_error", rel_error, *_REL_ERRORS),
     }
     return {name: value for name, value in asked.items() if value}
 

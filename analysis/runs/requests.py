@@ -6,13 +6,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from copy import copy
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Any, ClassVar, Generic, Self, TypeVar
+from functools import cached_property, partial
+from typing import Any, ClassVar, Generic, Self, TypeVar, cast
 
-from driven_tracers.analysis.execution.executor import Progress
+from driven_tracers.analysis.execution.executor import Executor, Progress, core_count
 from driven_tracers.analysis.runs import defaults, transient_defaults
 from driven_tracers.analysis.runs.ensemble import Checkpointer, Cores
 from driven_tracers.analysis.runs.parts import Parts, add_to_finished_replicas
+from driven_tracers.analysis.runs.precision import ToPrecision
 from driven_tracers.analysis.runs.questions import rehearsed
 from driven_tracers.analysis.runs.stationary import run_plan
 from driven_tracers.analysis.runs.transient import run_transient
@@ -42,6 +43,7 @@ class Request(ABC, Generic[P, R]):
     kind: ClassVar[str]
     _check: ClassVar[Callable[..., dict[str, Any]]]  # the system and the settings; it gives None for those left out
     _make_plan: ClassVar[Callable[..., Any]]  # likewise, with the seed
+    _run_plan: ClassVar[Callable[..., Any]]  # a plan, the cores, the progress and the checkpointer
     sweeps_add_replicas: ClassVar[bool] = False  # whether a sweep's points keep their seeds when the replicas change
 
     system: Any
@@ -108,12 +110,35 @@ class Request(ABC, Generic[P, R]):
     @abstractmethod
     def _kernel(plan: P) -> KernelChoice: ...
 
+    @staticmethod
     @abstractmethod
+    def _seconds(plan: P) -> float:
+        """Its nominal cost on one core."""
+
     def in_full(self) -> Self:
-        """The request that spells out all the defaults of this one."""
+        """The request that spells out all the defaults of this one. Those of `rel_error` are known only in the end."""
+        return self.changed(**self._defaults(), replicas=None if self.plan.rel_error else self.plan.replicas)
 
     @abstractmethod
-    def run(self, cores: Cores, progress: Progress | None, checkpointer: Checkpointer | None) -> R: ...
+    def _defaults(self) -> dict[str, Any]:
+        """The settings of its times, as they were chosen."""
+
+    def run(self, cores: Cores, progress: Progress | None, checkpointer: Checkpointer | None) -> R:
+        if not self.plan.rel_error:
+            return self._run_whole(cores, progress, checkpointer)
+        with Parts(type(self)._run_plan, cores, checkpointer) as parts:
+            is_alone = self.sweep_seed is None  # a sweep has many points, and shows its own progress
+            return cast(
+                R, ToPrecision(parts, self.plan, self._seconds, partial(self._busy, cores), is_alone).run(progress)
+            )
+
+    @abstractmethod
+    def _run_whole(self, cores: Cores, progress: Progress | None, checkpointer: Checkpointer | None) -> R:
+        """With the replicas of the plan, of which the checkpointer may have some finished."""
+
+    def _busy(self, cores: Cores, plan: P) -> int:
+        available = max(cores.cores, 1) if isinstance(cores, Executor) else core_count(cores)
+        return 1 if self._kernel(plan).kernel.holds_gil else min(available, self.simulators(plan.replicas)[0])
 
     @property
     @abstractmethod
@@ -129,19 +154,19 @@ class RunRequest(Request[Plan, Measurement]):
     kind = "run"
     _check = staticmethod(defaults.check_settings)
     _make_plan = staticmethod(defaults.make_plan)
+    _run_plan = staticmethod(run_plan)
     _kernel = staticmethod(defaults.choose_kernel)
+    _seconds = staticmethod(defaults.plan_seconds)
 
     def why_too_short(self, cores: int) -> str:
         return "" if "time" in self.settings else defaults.why_too_short(self.plan, cores)
 
-    def in_full(self) -> Self:
-        return self.changed(time=self.plan.time, burn_in=self.plan.burn_in, replicas=self.plan.replicas)
+    def _defaults(self) -> dict[str, Any]:
+        return {"time": self.plan.time, "burn_in": self.plan.burn_in}
 
-    def run(self, cores: Cores, progress: Progress | None, checkpointer: Checkpointer | None) -> Measurement:
-        parts = Parts(run_plan, cores, checkpointer)
-        result: Measurement = add_to_finished_replicas(parts, self.plan, progress)
-        parts.finish()
-        return result
+    def _run_whole(self, cores: Cores, progress: Progress | None, checkpointer: Checkpointer | None) -> Measurement:
+        with Parts(run_plan, cores, checkpointer) as parts:
+            return cast(Measurement, add_to_finished_replicas(parts, self.plan, progress))
 
     @cached_property
     def seconds(self) -> float:
@@ -157,20 +182,25 @@ class TransientRequest(Request[TransientPlan, Transient]):
     sweeps_add_replicas = True
     _check = staticmethod(transient_defaults.check_settings)
     _make_plan = staticmethod(transient_defaults.make_transient_plan)
+    _run_plan = staticmethod(run_transient)
 
     @staticmethod
     def _kernel(plan: TransientPlan) -> KernelChoice:
         return transient_defaults.choose_layout(plan).choice
 
-    def in_full(self) -> Self:
-        return self.changed(time=None, points=None, times=self.plan.times, replicas=self.plan.replicas)
+    @staticmethod
+    def _seconds(plan: TransientPlan) -> float:
+        return transient_defaults.choose_layout(plan).seconds
 
-    def run(self, cores: Cores, progress: Progress | None, checkpointer: Checkpointer | None) -> Transient:
+    def _defaults(self) -> dict[str, Any]:
+        return {"time": None, "points": None, "times": self.plan.times}
+
+    def _run_whole(self, cores: Cores, progress: Progress | None, checkpointer: Checkpointer | None) -> Transient:
         return run_transient(self.plan, cores, progress, checkpointer)
 
     @cached_property
     def seconds(self) -> float:
-        return transient_defaults.choose_layout(self.plan).seconds
+        return self._seconds(self.plan)
 
     def simulators(self, replicas: int) -> tuple[int, int]:
         size = transient_defaults.choose_layout(replace(self.plan, replicas=replicas)).size
@@ -191,9 +221,9 @@ def without_rounding(value: Any) -> Any:
 
 
 def idle_cores(request: AnyRequest, cores: int) -> str:
-    """What would fill the cores; empty if the request does."""
+    """What would fill the cores; empty if the request does, or if it leaves the replicas to `rel_error`."""
     replicas = more = request.plan.replicas
-    if (busy := request.simulators(replicas)[0]) >= cores:
+    if (busy := request.simulators(replicas)[0]) >= cores or request.plan.rel_error:
         return ""
     while request.simulators(more)[0] < cores:
         more *= 2

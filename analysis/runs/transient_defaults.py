@@ -83,7 +83,7 @@ def check_settings(
         "times": times,
         "time": None if time is None else inputs.real("time", time, _SHORTEST_TIME, inputs.MAX_TIME, or_zero=True),
         "points": None if points is None else inputs.whole("points", points, 1, _MAX_TIMES),
-        **check_questions(system, **questions),
+        **check_questions(system, replicas, **questions),
     }
 
 
@@ -105,12 +105,14 @@ def make_transient_plan(system: System, time: object = None, *, seed: object = N
     last, points = system.usual_time if asked["time"] is None else asked["time"], asked["points"] or _POINTS
     fewest = _AGENTS_DEFAULT if asked["engine"] == "agents" else _FEWEST_DEFAULT
     plan = plan_for(asked["times"] or _logarithmic_times(last, points), asked["replicas"] or fewest)
+    if plan.rel_error and not plan.times[-1]:
+        raise InputError("at time 0 nothing has moved, so there is no relative error", "rel_error")
 
     excess = choose_layout(replace(plan, burn_in=0.0)).seconds / _LONGEST_DEFAULT
     if asked["time"] is None and asked["times"] is None and excess > 1:
         last = max(inputs.rounded(last / excess), _SHORTEST_TIME)
         plan = plan_for(_logarithmic_times(last, points), plan.replicas)
-    while asked["replicas"] is None and plan.replicas < _MOST_DEFAULT:
+    while asked["replicas"] is None and not plan.rel_error and plan.replicas < _MOST_DEFAULT:
         doubled = plan_for(plan.times, 2 * plan.replicas)
         if choose_layout(doubled).seconds > max(_USUAL_DEFAULT, choose_layout(plan).seconds):
             break

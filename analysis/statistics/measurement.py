@@ -224,6 +224,11 @@ class Measurement(OwnResults):
             )
         return row | {"seed": shared(sorted(samples.seeds)) if samples.seeds else None}
 
+    def _main_estimate(self) -> tuple[str, pd.Series]:
+        """That `rel_error` is for, in words and as its fields: the sharpest of the first tracer's velocities."""
+        rows = self.velocity()
+        return "the velocity", rows.loc[rows["error"].fillna(np.inf).idxmin()]
+
     @property
     def _own_axes(self) -> dict[str, Any]:
         return {}

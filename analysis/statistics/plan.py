@@ -27,6 +27,7 @@ class Questions:
 
     observables: tuple[OwnObservable, ...] = ()
     keep: tuple[str, ...] = ()
+    rel_error: float | None = None
 
     def _as_options(self) -> list[tuple[str, str]]:
         """Those of a command. It leaves out `keep`, which needs a folder and changes no estimate."""
@@ -35,7 +36,7 @@ class Questions:
 
     def _plain_columns(self) -> dict[str, Any]:
         """Those of a summary. A question that was not asked has none."""
-        asked = {"keep": ",".join(self.keep)}
+        asked = {"keep": ",".join(self.keep), "rel_error": self.rel_error}
         return {name: value for name, value in asked.items() if value}
 
     def _as_columns(self) -> dict[str, Any]:
@@ -51,6 +52,7 @@ def stored_questions(row: dict[str, Any]) -> dict[str, Any]:
     return {
         "observables": tuple(OwnObservable(**each | {"shape": tuple(each["shape"])}) for each in listed),
         "keep": tuple(given["keep"].split(",")) if "keep" in given else (),
+        "rel_error": given.get("rel_error"),
     }
 
 
@@ -87,6 +89,8 @@ class Plan(Questions):
             "burn-in": inputs.spell([self.burn_in]),
             **{name: inputs.quoted(str(getattr(self, name))) for name in ("replicas", "engine", "start", "seed")},
         }
+        if self.rel_error:
+            del options["replicas"]
         listed = [*options.items(), *((name, inputs.quoted(value)) for name, value in self._as_options())]
         return "driven-tracers run " + " ".join(f"--{name} {value}" for name, value in listed)
 

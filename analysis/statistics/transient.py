@@ -132,6 +132,12 @@ class Transient(OwnResults):
             row[column] = getattr(self, name).loc[0][curve].iloc[-1]
         return pd.Series(row | self._own_summary())
 
+    def _main_estimate(self) -> tuple[str, pd.Series]:
+        """That `rel_error` is for, in words and as its fields. It is the first tracer's, at the last time."""
+        if self.ring.p[0] == self.ring.q[0]:
+            return "the last variance", self.variance.loc[0].iloc[-1]
+        return "the last mean displacement", self.displacement.loc[0].iloc[-1]
+
     @property
     def _own_axes(self) -> dict[str, Any]:
         return {"time": self.plan.times}

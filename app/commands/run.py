@@ -29,11 +29,13 @@ def run(options: dict[str, Any], as_json: bool, **given: Any) -> None:
         session.name_idle_threads(chosen=bool(given["replicas"] or given["workers"]))
         with bar("Simulating") as progress:
             measurement = session.run(progress)
+        plan = measurement.plan or plan  # with the replicas that rel_error took
         with terminal.waiting_for_the_theory(ring):
             outcome = measurement.summary()[["relaxation_time", "verdict", "verdict_reason"]].to_dict()
         try:
             if as_json:
-                report = {name: getattr(plan, name) for name in settings} | terminal.quantities_as_json(measurement)
+                report = {name: getattr(plan, name) for name in settings} | plan._plain_columns()
+                report |= terminal.quantities_as_json(measurement)
                 terminal.print_json(
                     report | terminal.observables_as_json(measurement) | outcome | {"command": plan.command()}
                 )
@@ -53,7 +55,8 @@ def _print(measurement: Measurement, plan: Plan) -> None:
     terminal.say(f"Repeat with: {plan.command()}")
 
 
-def _announce(plan: Plan, chosen: list[str]) -> None:
+def _announce(plan: Plan, left_out: list[str]) -> None:
+    chosen = [name for name in left_out if not (name == "replicas" and plan.rel_error)]
     if values := ", ".join(f"{name.replace('_', '-')} {plain(getattr(plan, name), 12)}" for name in chosen):
         relaxation = rounded(expected_relaxation(plan.ring))
         terminal.note(f"Chose {values}. The {plan.ring.kind} relaxes in a time of about {relaxation:g}.")

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from example_systems import LOADERS, every_request
-from fault_support import interrupted
+from fault_support import assert_same, interrupted
 
 from driven_tracers import analysis as an
 
@@ -91,3 +91,16 @@ def test_a_pool_has_the_statistics_of_all_its_replicas(tmp_path, simulate, syste
     assert pooled.distribution.loc[(0, last), "value"].loc[lambda x: x > 0].to_dict() == pytest.approx(seen)
     weighted = (first.observables["b"]["value"] + 2 * second.observables["b"]["value"]) / 3
     assert pooled.observables["b"]["value"].tolist() == pytest.approx(weighted.tolist())
+
+
+@every_request()
+def test_a_relative_error_is_reached_repeated_and_stored(tmp_path, simulate, system, settings):
+    settings = settings | {"replicas": None, "rel_error": (target := 0.05), "keep": "displacement", "seed": 1}
+    settings |= {"burn_in": None} if simulate is an.simulate else {}
+    interrupted(simulate, settings, tmp_path, system=system, workers=1)
+    result = simulate(system, **settings, out=tmp_path)
+    main = result.velocity() if simulate is an.simulate else result.displacement.loc[0].tail(1)
+    assert 0 < (main["error"] / main["value"]).min() <= target
+    assert result.samples.sizes["replica"] == result.plan.replicas
+    assert_same(result, simulate(system, **settings, workers=3))
+    assert_same(result, LOADERS[simulate](tmp_path).point(rel_error=target))
