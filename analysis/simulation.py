@@ -46,6 +46,7 @@ def simulate(
     observables: Observables | None = None,
     keep: Iterable[str] | str | None = None,
     rel_error: float | None = None,
+    theory: str = "valid",
     seed: int | None = None,
     workers: int | None = None,
     scheduler: "Scheduler | None" = None,
@@ -76,6 +77,8 @@ def simulate(
             the measured time. The result's `samples` has them, as an `xarray.Dataset`. By default none is kept.
         rel_error: In place of `replicas`: the relative error to reach in the velocity, by its sharpest estimator. The
             expected time is announced. By default the cost decides the error.
+        theory: "valid" (the default) gives an approximation only in its range. "all" gives it outside too, with the
+            reason in a column beside it.
         seed: A whole number that makes the result repeatable. By default one is drawn, and kept with the result.
         workers: The cores to use, all by default. The result does not depend on it.
         scheduler: A Dask cluster to work on, as an address, a scheduler file or a `Client`; none by default.
@@ -114,6 +117,7 @@ def simulate_transient(
     observables: Observables | None = None,
     keep: Iterable[str] | str | None = None,
     rel_error: float | None = None,
+    theory: str = "valid",
     seed: int | None = None,
     workers: int | None = None,
     scheduler: "Scheduler | None" = None,
@@ -148,6 +152,8 @@ def simulate_transient(
             every time. The result's `samples` has them, as an `xarray.Dataset`. By default none is kept.
         rel_error: In place of `replicas`: the relative error to reach in the first tracer's last mean, or in its last
             variance if it is not driven. The expected time is announced. By default the cost decides the error.
+        theory: "valid" (the default) gives an approximation only in its range. "all" gives it outside too, with the
+            reason in a column beside it.
         seed: A whole number that makes the result repeatable. By default one is drawn, and kept with the result.
         workers: The cores to use, all by default. The result does not depend on it.
         scheduler: A Dask cluster to work on, as an address, a scheduler file or a `Client`; none by default.

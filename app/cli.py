@@ -36,6 +36,7 @@ _BATH_CLASS = option("FILE.py:NAME", "A subclass of BathParticle. Add ,PARAMETER
 _TRACER_CLASS = option("FILE.py:NAME", "A subclass of DrivenTracer, given in the same way.")
 _OBSERVABLES = option("FILE.py:NAME", "Also average this function of your own. It may be given several times.")
 _KEEP = option("NAMES", "Store raw samples in DIR: any of displacement,positions,occupancy, and current on the line.")
+_THEORY = option("WHICH", "valid, or all to give approximations outside their ranges too.", default="valid")
 _WORKERS = option("W", "Cores to use; the result does not depend on it.  [default: all]")
 _SCHEDULER = option("ADDRESS", "Use the Dask cluster at this address, or of this scheduler file.")
 _CHECKPOINT_EVERY = option("SECONDS", "How often to save the progress in DIR.  [default: 60]")
@@ -134,7 +135,7 @@ def _program(_: bool = typer.Option(False, "--version", callback=_print_version,
 
 
 @command
-def theory(options: RingOptions, as_json: bool = _JSON) -> None:
+def theory(options: RingOptions, theory: str = _THEORY, as_json: bool = _JSON) -> None:
     """Print the stationary values of a ring or a channel, exact and approximate."""
 
 
@@ -149,6 +150,7 @@ def run(
     start: str = option("S", _START_HELP, default=inputs.DEFAULT_START),
     observables: list[str] | None = _OBSERVABLES,
     keep: str | None = _KEEP,
+    theory: str = _THEORY,
     seed: str | None = _SEED,
     workers: str | None = _WORKERS,
     scheduler: str | None = _SCHEDULER,
@@ -215,6 +217,7 @@ def transient(
     no_profile: bool = typer.Option(False, "--no-profile", help="Measure only the tracers, which is faster."),
     observables: list[str] | None = _OBSERVABLES,
     keep: str | None = _KEEP,
+    theory: str = _THEORY,
     seed: str | None = _SEED,
     workers: str | None = _WORKERS,
     scheduler: str | None = _SCHEDULER,

@@ -10,6 +10,11 @@ def plain(value: float, digits: int = 6) -> str:
     return MISSING if math.isnan(value) else f"{value:.{digits}g}"
 
 
+def of_theory(value: float, reason: object, digits: int = 6) -> str:
+    """A value that is given in spite of a `reason` is marked."""
+    return plain(value, digits) + ("*" if reason and not math.isnan(value) else "")
+
+
 def with_error(value: float, error: float) -> str:
     """Two digits of the error, and the value to the same place."""
     if not error > 0 or math.isnan(value):

@@ -21,6 +21,7 @@ MIN_RATE, MAX_RATE = 1e-12, 1e12  # in units of the bath's; a float still tells 
 MAX_TIME = 1e15  # below 2^53, so that adding a time of 1 still changes it
 ENGINES = ("agents", "compiled")
 STARTS = ("stationary", "random", "even", "packed")
+THEORY_CHOICES = ("valid", "all")  # the values that are in their range, or those outside it too
 DEFAULT_START = "random"
 DEFAULT_SITES, DEFAULT_PARTICLES, DEFAULT_P, DEFAULT_Q = 100, 20, 1.0, 0.0  # the paper's ring
 DEFAULT_RUN_ENGINE = "compiled"  # for runs and sweeps; a TracerModel moves its agents unless told otherwise
@@ -128,6 +129,11 @@ def choice(name: str, value: object, options: Sequence[str]) -> str:
     if not isinstance(value := scalar(value), str) or value.strip().lower() not in options:
         raise _refuse(name, f"one of {', '.join(options)}", value)
     return value.strip().lower()
+
+
+def wants_all_theory(theory: object) -> bool:
+    """From the argument `theory`."""
+    return theory is not None and choice("theory", theory, THEORY_CHOICES) == "all"
 
 
 def path(name: str, value: object) -> Path:

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from driven_tracers.analysis.theory.registry import THEORIES
-from driven_tracers.model.arrays import Floats, Ints
+from driven_tracers.model.arrays import Array, Floats, Ints
 
 Style = Literal["points", "line", "dashed", "dotted", "dash-dot"]
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
@@ -33,6 +33,7 @@ class Curve:
     colour: str = INK
     error: ArrayLike | None = None
     in_legend: bool = True
+    reasons: ArrayLike = ""  # why each point is outside the range of its theory, where it is then drawn faint
 
     @classmethod
     def measured(cls, table: pd.DataFrame, label: str = "simulation", colour: str = BLUE) -> Self:
@@ -44,6 +45,11 @@ class Curve:
         x = np.atleast_1d(np.asarray(self.x, dtype=float))
         y, error = (np.broadcast_to(np.asarray(values, dtype=float), x.shape) for values in (self.y, self.error))
         return x, y, error
+
+    def doubts(self) -> Array:
+        """The `reasons` of the points that have a value, and "" for all others."""
+        y, reasons = self.arrays()[1], np.asarray(self.reasons, object)
+        return np.where(np.isfinite(y) & pd.notna(reasons), reasons, "")
 
 
 @dataclass(frozen=True)
@@ -84,7 +90,8 @@ def compared(table: pd.DataFrame, theory: pd.DataFrame | None = None) -> list[Cu
     """The table's points, if it has any, and a line for each theory with a column in `theory`, or else in the table."""
     curves, lines = [Curve.measured(table)] if "value" in table else [], table if theory is None else theory
     for name in dict.fromkeys(each.column for each in THEORIES if each.column in lines):
-        curves.append(Curve(name.replace("_", " "), lines.index, lines[name], *_LOOKS.get(name, ("dashed", RED))))
+        look, reasons = _LOOKS.get(name, ("dashed", RED)), lines.get(f"{name}_reason", "")
+        curves.append(Curve(name.replace("_", " "), lines.index, lines[name], *look, reasons=reasons))
     return curves
 
 

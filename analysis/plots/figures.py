@@ -26,6 +26,8 @@ _OURS = "drawn from a chart"  # marks a text that the user did not write
 _PANEL_WIDTH, _PANEL_HEIGHT = 4.9, 3.9  # inches
 _PANELS_IN_A_ROW = 3  # more would be too small to read across a page
 _TITLE_CHARACTERS = 56  # that fit across a panel
+_NOTE_CHARACTERS, _NOTE_LINES = 76, 6  # likewise in small print, and the most that leave room for the chart
+_FAINT = 0.3  # the opacity of a curve outside its range
 _FAINTEST = 0.01  # the least range of a picture's colours, so that a uniform bath looks uniform
 _TRUE_TYPE = 42  # journals refuse matplotlib's default, Type 3
 _HEADROOM, _HEADROOM_STEPS = 0.1, 10  # of the axis, added for a legend; at worst the data keep 40% of the height
@@ -56,7 +58,11 @@ def draw(chart: Chart, ax: Axes | None = None) -> Axes:
             bars = y[:, None] + np.outer(error, [-1, 1, np.nan])
             ax.plot(np.repeat(x, 3), bars.ravel(), lw=0)  # unseen, but a legend avoids it
         else:
-            (artist,) = ax.plot(x, y, _LINES[curve.style], color=colour, lw=1.3, zorder=3)
+            look: Any = {"ls": _LINES[curve.style], "color": colour, "lw": 1.3, "zorder": 3}
+            holds = curve.doubts() == ""
+            (artist,) = ax.plot(x, np.where(holds, y, np.nan), **look)
+            if not holds.all():
+                ax.plot(x, y, **look, alpha=_FAINT)
         if curve.in_legend:
             legend[curve.label] = artist
             artist.set_label(curve.label)
@@ -74,9 +80,24 @@ def draw(chart: Chart, ax: Axes | None = None) -> Axes:
     ax.tick_params(which="both", direction="in", top=True, right=True)
     if ax.get_yscale() == "linear" and np.any(ys < 0) and np.any(ys > 0):
         ax.axhline(0, color="0.7", lw=0.8, zorder=1)
+    _explain_faint_curves(chart, ax)
     if legend:
         _make_room(ax, ax.legend(list(legend.values()), list(legend), frameon=False, fontsize="small"))
     return ax
+
+
+def _explain_faint_curves(chart: Chart, ax: Axes) -> None:
+    """In one note below the axis, also for those that were drawn before. A curve's label ends in its theory's name."""
+    causes = [f"{each.label.rpartition(', ')[2]}: {why}" for each in chart.curves for why in each.doubts() if why]
+    for earlier in [text for text in ax.texts if text.get_gid() == _OURS]:
+        causes = vars(earlier)["causes"] + causes
+        earlier.remove()
+    if causes := list(dict.fromkeys(causes)):
+        words = " ".join(["Faint curves are outside their range.", *(f"{x[0].upper()}{x[1:]}." for x in causes)])
+        words = textwrap.fill(words, _NOTE_CHARACTERS, max_lines=_NOTE_LINES, placeholder=" … (see the table)")
+        place: Any = {"xycoords": ("axes fraction", ax.xaxis.label), "xytext": (0, -4), "textcoords": "offset points"}
+        note = ax.annotate(words, (0, 0), **place, va="top", fontsize="x-small", color="0.3", gid=_OURS)
+        vars(note)["causes"] = causes
 
 
 def _draw_picture(picture: Picture, ax: Axes) -> None:

@@ -64,7 +64,7 @@ def profile_panels(measurement: Any) -> list[Chart]:
 
 
 def _best_column(table: pd.DataFrame) -> str:
-    names = table.columns.drop(["error", "reason"], errors="ignore")
+    names = table.select_dtypes("number").columns.drop("error", errors="ignore")
     return str(next((name for name in names if table[name].notna().any()), names[0]))
 
 
@@ -77,7 +77,7 @@ def _map_of(source: Any) -> tuple[pd.DataFrame, Ints]:
     if table.isna().all(axis=None):
         table, theory = table_of(system, "density_map", anyway=True), theories_of(system, "density_map")[-1]
         name, reason = theory.column.replace("_", " "), theory.why_not(system, "density_map")
-        if table.isna().all(axis=None):
+        if table.select_dtypes("number").isna().all(axis=None):
             inputs.warn(f"there is no theory to draw: {missing_theory(system)}, and {reason}")
         else:
             inputs.warn(f"the {name} is drawn outside its range: {reason}")

@@ -93,10 +93,11 @@ def transient_figures(transient: Transient) -> dict[str, list[Chart]]:
 def _in_time(table: pd.DataFrame, sign: int = 1) -> list[Curve]:
     curves = []
     for curve in compared(table):
-        x, y, _ = curve.arrays()
+        (x, y, _), reasons = curve.arrays(), curve.doubts()
         if curve.style != "points" and np.count_nonzero(is_known := np.isfinite(y)) == 1:
-            x, y = x[is_known] * [0.8, 1.25], y[is_known]  # a short level line, since one point would not show
-        curves.append(replace(curve, x=x, y=sign * y))
+            # A short level line, since one point would not show.
+            x, y, reasons = x[is_known] * [0.8, 1.25], y[is_known], reasons[is_known]
+        curves.append(replace(curve, x=x, y=sign * y, reasons=reasons))
     return curves
 
 

@@ -30,7 +30,12 @@ _log = logging.getLogger("driven_tracers")
 
 
 def check_questions(
-    system: System, replicas: object, observables: object = None, keep: object = None, rel_error: object = None
+    system: System,
+    replicas: object,
+    observables: object = None,
+    keep: object = None,
+    rel_error: object = None,
+    theory: object = None,
 ) -> dict[str, Any]:
     """The fields of `Questions`, without those that ask nothing."""
     if rel_error is not None and replicas is not None:
@@ -39,6 +44,7 @@ def check_questions(
         "observables": None if observables is None else read_observables(observables),
         "keep": None if keep is None else _kept_names(system, keep),
         "rel_error": None if rel_error is None else inputs.real("rel_error", rel_error, *_REL_ERRORS),
+        "theory": inputs.wants_all_theory(theory) and "all",
     }
     return {name: value for name, value in asked.items() if value}
 

@@ -79,7 +79,7 @@ class Request(ABC, Generic[P, R]):
 
     def in_sweep(self, sweep_seed: int) -> Self:
         """With a seed that depends on the sweep's and on what this request simulates, and on nothing else."""
-        label = self.changed(seed=0, observables=None, keep=None)
+        label = self.changed(seed=0, observables=None, keep=None, theory=None)
         label = label.changed(replicas=0) if self.sweeps_add_replicas else label
         return replace(self, seed=seeds.derive(sweep_seed, int(label.name, 16)), sweep_seed=sweep_seed)
 
@@ -116,8 +116,9 @@ class Request(ABC, Generic[P, R]):
         """Its nominal cost on one core."""
 
     def in_full(self) -> Self:
-        """The request that spells out all the defaults of this one. Those of `rel_error` are known only in the end."""
-        return self.changed(**self._defaults(), replicas=None if self.plan.rel_error else self.plan.replicas)
+        """The request for the same work that spells out all the defaults, but for the replicas of `rel_error`."""
+        replicas = None if self.plan.rel_error else self.plan.replicas
+        return self.changed(**self._defaults(), replicas=replicas, theory=None)
 
     @abstractmethod
     def _defaults(self) -> dict[str, Any]:

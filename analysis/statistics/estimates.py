@@ -146,19 +146,22 @@ def quantities_of(system: Any) -> dict[str, Quantity]:
     }
 
 
-def beside_the_theory(system: Any, name: str, tracer: int, measured: dict[str, Any]) -> dict[str, Any]:
-    """A number's fields in their order: `value`, `error`, the theories, the other measured ones, and the reasons."""
-    theory = columns(system, QUANTITIES[name].theory or name, tracer)
+def beside_the_theory(system: Any, name: str, tracer: int, measured: dict[str, Any], anyway: bool) -> dict[str, Any]:
+    """A number's fields in their order: `value`, `error`, the theories, the other measured ones, and the reasons.
+
+    With `anyway`, it has the theories outside their ranges too.
+    """
+    theory = columns(system, QUANTITIES[name].theory or name, tracer, anyway=anyway)
     values = {field: float(value) for field, value in theory.items() if not field.endswith("_reason")}
     return {field: measured[field] for field in ("value", "error") if measured} | values | measured | theory | values
 
 
-def as_table(system: Any, name: str, tracer: int, measured: dict[str, Any], anyway: bool = False) -> pd.DataFrame:
-    """Likewise for a table. With `anyway`, it has the theories outside their ranges too."""
+def as_table(system: Any, name: str, tracer: int, measured: dict[str, Any], anyway: bool) -> pd.DataFrame:
+    """Likewise for a table. It has the theories' reasons only with `anyway`."""
     rows = QUANTITIES[name].index
     assert rows
     fields = {field: measured[field] for field in ("value", "error") if measured}
-    fields |= predictions(system, name, tracer, anyway=anyway) | measured
+    fields |= (columns(system, name, tracer, anyway=True) if anyway else predictions(system, name, tracer)) | measured
     return pd.DataFrame({field: np.ravel(x) if np.ndim(x) else x for field, x in fields.items()}, rows(system))
 
 
@@ -182,8 +185,8 @@ class Row(NamedTuple):
     fields: dict[str, Any]
 
 
-def rows_of(source: Any, tracer: int | None = None) -> list[Row]:
-    """The numbers of a `Measurement`, or those of a system's theory alone.
+def rows_of(source: Any, tracer: int | None = None, anyway: bool = False) -> list[Row]:
+    """The numbers of a `Measurement`, or those of a system's theory alone, perhaps outside its ranges `anyway`.
 
     They are for one tracer, or by default for each that has a value of its own.
     """
@@ -197,15 +200,20 @@ def rows_of(source: Any, tracer: int | None = None) -> list[Row]:
         words = f"{quantity.words} ({quantity.estimator})" if has_twin else quantity.words
         tracers = quantity.tracers(system)[: system.paths] if tracer is None else [tracer]
         for number in tracers:
-            fields = beside_the_theory(system, name, number, {}) if source is system else source._fields(name, number)
+            fields = (
+                beside_the_theory(system, name, number, {}, anyway)
+                if source is system
+                else source._fields(name, number)
+            )
             rows.append(Row(name, f"{words}, tracer {number}" if len(tracers) > 1 else words, number, fields))
     return rows
 
 
-def summary_columns(system: Any, name: str) -> dict[str, str]:
+def summary_columns(system: Any, name: str, anyway: bool = False) -> dict[str, str]:
     """By a number's field, the column that a summary has for it."""
     theories, is_measured = theories_of(system, quantity := QUANTITIES[name].theory or name), QUANTITIES[name].read
     fields = [each.column for each in theories]
     fields = ["value", "error", *fields, "reason"] if is_measured else fields
-    fields += [f"{each.column}_reason" for each in theories if quantity in each.explained]
+    explained = [each for each in theories if quantity in each.explained or (anyway and each.column != "exact")]
+    fields += [f"{each.column}_reason" for each in explained]
     return {field: f"{name}_{field}".removesuffix("_value") for field in fields}

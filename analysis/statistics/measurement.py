@@ -204,7 +204,7 @@ class Measurement(OwnResults):
         row, rows, of_each_tracer = self._parameters(), estimates.rows_of(self), {}
         for name in dict.fromkeys(each.name for each in rows):
             tracers = [each.fields for each in rows if each.name == name]
-            for field, column in summary_columns(self.ring, name).items():
+            for field, column in summary_columns(self.ring, name, self._anyway).items():
                 row[column] = tracers[0][field]
                 if field in OF_EACH_TRACER and len(tracers) == self.ring.separate_tracers:
                     of_each_tracer[f"tracer_{column}"] = tuple(each[field] for each in tracers)
@@ -228,6 +228,10 @@ class Measurement(OwnResults):
         """That `rel_error` is for, in words and as its fields: the sharpest of the first tracer's velocities."""
         rows = self.velocity()
         return "the velocity", rows.loc[rows["error"].fillna(np.inf).idxmin()]
+
+    @property
+    def _anyway(self) -> bool:
+        return bool(self.plan and self.plan._anyway)
 
     @property
     def _own_axes(self) -> dict[str, Any]:
@@ -258,14 +262,15 @@ class Measurement(OwnResults):
         except NotStored as error:
             measured = readings.missing(str(error))
         return {
-            **estimates.beside_the_theory(self.ring, name, number, measured),
+            **estimates.beside_the_theory(self.ring, name, number, measured, self._anyway),
             **self._stored.get((name, number), {}),
         }
 
     def _table(self, name: str, tracer: object) -> pd.DataFrame:
         if (key := (name, tracer_number(self.ring, tracer))) in self._stored:
-            return self._stored[key].copy()
-        return estimates.as_table(self.ring, *key, self._reading(*key).fields)
+            theory = estimates.as_table(self.ring, *key, {}, anyway=True) if self._anyway else pd.DataFrame()
+            return self._stored[key].assign(**theory.filter(like="_reason"))  # which a stored profile lacks
+        return estimates.as_table(self.ring, *key, self._reading(*key).fields, self._anyway)
 
 
 def averages_of(measurement: Measurement) -> Averages:

@@ -28,6 +28,12 @@ class Questions:
     observables: tuple[OwnObservable, ...] = ()
     keep: tuple[str, ...] = ()
     rel_error: float | None = None
+    theory: str = "valid"
+
+    @property
+    def _anyway(self) -> bool:
+        """Whether the theory is given outside its ranges too."""
+        return inputs.wants_all_theory(self.theory)
 
     def _as_options(self) -> list[tuple[str, str]]:
         """Those of a command. It leaves out `keep`, which needs a folder and changes no estimate."""
@@ -36,7 +42,7 @@ class Questions:
 
     def _plain_columns(self) -> dict[str, Any]:
         """Those of a summary. A question that was not asked has none."""
-        asked = {"keep": ",".join(self.keep), "rel_error": self.rel_error}
+        asked = {"keep": ",".join(self.keep), "rel_error": self.rel_error, "theory": self._anyway and self.theory}
         return {name: value for name, value in asked.items() if value}
 
     def _as_columns(self) -> dict[str, Any]:
@@ -53,6 +59,7 @@ def stored_questions(row: dict[str, Any]) -> dict[str, Any]:
         "observables": tuple(OwnObservable(**each | {"shape": tuple(each["shape"])}) for each in listed),
         "keep": tuple(given["keep"].split(",")) if "keep" in given else (),
         "rel_error": given.get("rel_error"),
+        "theory": given.get("theory", Questions.theory),
     }
 
 

@@ -23,7 +23,7 @@ from driven_tracers.model.inputs import InputError
 R = TypeVar("R", Measurement, Transient)
 
 _MOST_BLOCKS = 64  # more would hardly sharpen the errors
-_MAY_DIFFER = ("seed", "replicas", "rel_error")  # between the plans of a pool
+_MAY_DIFFER = ("seed", "replicas", "rel_error", "theory")  # between the plans of a pool
 
 
 def pool(results: Iterable[R] | Any) -> R:
@@ -31,7 +31,7 @@ def pool(results: Iterable[R] | Any) -> R:
 
     Args:
         results: A list of what `simulate` returns, or of what `simulate_transient` returns, fresh or stored; or all the
-            points of `load_results` or `load_transients`. They may differ in their `replicas` and their `rel_error`.
+            points of `load_results` or `load_transients`. They may differ in `replicas`, `rel_error` and `theory`.
 
     Returns:
         A `Measurement` or a `Transient`, with their observables and any samples. Its `plan.seed` lists the seeds.
@@ -52,7 +52,8 @@ def pool(results: Iterable[R] | Any) -> R:
     seeds: list[Any] = [seed for result in listed for seed in inputs.items(result.plan.seed)]
     if repeated := [seed for seed in seeds if seeds.count(seed) > 1]:
         raise InputError(f"two of these results have the seed {repeated[0]}, so they are not independent", "seed")
-    pooled: R = joined(listed, seed=tuple(seeds) if len(seeds) > 1 else seeds[0], rel_error=None)
+    theory = "all" if any(result.plan._anyway for result in listed) else "valid"
+    pooled: R = joined(listed, seed=tuple(seeds) if len(seeds) > 1 else seeds[0], rel_error=None, theory=theory)
     return pooled
 
 

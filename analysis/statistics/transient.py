@@ -15,19 +15,17 @@ from driven_tracers.analysis.statistics.transient_tables import TABLES, Tables
 from driven_tracers.analysis.theory.curves import notes
 from driven_tracers.model.inputs import InputError
 
-LAST_VALUES = {  # in a summary: the table and its column
-    f"last_{name}_{curve}".removesuffix("_value"): (name, curve)
-    for name in ("displacement", "variance")
-    for curve in ("value", "error", "exact", "hydrodynamic", "infinite_line")
-}
+_LAST_FIELDS = ("value", "error", "exact", "hydrodynamic", "infinite_line")  # in a summary
 
 
 @dataclass(frozen=True)
 class Transient(OwnResults):
     """What `simulate_transient` returns. Each table has `value`, `error`, and the `reason` for a missing error.
 
-    The other columns are the theory's curves, with NaN where they do not hold. `curves` says whether each is exact
-    or asymptotic. `ring` is the `Ring`, `Line` or `Channel` that was asked for, and `plan` holds the other settings.
+    The other columns are the theory's curves, with NaN where they do not hold unless `theory="all"`. `curves` says
+    whether each is exact or asymptotic.
+
+    `ring` is the `Ring`, `Line` or `Channel` that was asked for, and `plan` holds the other settings.
 
     `displacement` is the mean, by (tracer, time), and `variance` its variance. `profile` is the density around the
     first tracer, by (time, distance). The further tables are computed when they are first used.
@@ -127,10 +125,16 @@ class Transient(OwnResults):
         plan = self.plan
         row = {"line": False} | parameters(plan.system) | {"times": plan.times, "last_time": plan.times[-1]}
         row |= {name: getattr(plan, name) for name in ("burn_in", "replicas", "engine", "start", "seed")}
-        row |= plan._plain_columns()
-        for column, (name, curve) in LAST_VALUES.items():
-            row[column] = getattr(self, name).loc[0][curve].iloc[-1]
-        return pd.Series(row | self._own_summary())
+        return pd.Series(row | plan._plain_columns() | self._last_values() | self._own_summary())
+
+    def _last_values(self) -> dict[str, Any]:
+        """Where a curve may be outside its range, it comes with its reason."""
+        fields = (*_LAST_FIELDS, *(f"{curve}_reason" for curve in _LAST_FIELDS[-2:] if self.plan._anyway))
+        return {
+            f"last_{name}_{field}".removesuffix("_value"): getattr(self, name).loc[0][field].iloc[-1]
+            for name in ("displacement", "variance")
+            for field in fields
+        }
 
     def _main_estimate(self) -> tuple[str, pd.Series]:
         """That `rel_error` is for, in words and as its fields. It is the first tracer's, at the last time."""

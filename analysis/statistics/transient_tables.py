@@ -135,7 +135,7 @@ class Tables:
         stored: Mapping[str, pd.DataFrame] | None = None,
     ) -> None:
         self.plan, self._sums, self._known = plan, sums, dict(stored or {})
-        self.case: Case = theory_of(plan.system, plan.times, plan.start, plan.burn_in)
+        self.case: Case = theory_of(plan.system, plan.times, plan.start, plan.burn_in, plan._anyway)
 
     @cached_property
     def sums(self) -> TransientSums:

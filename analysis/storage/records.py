@@ -17,7 +17,7 @@ from driven_tracers.analysis.runs.requests import AnyRequest
 from driven_tracers.analysis.statistics.estimates import compared_tracers, further_tables, quantities_of, table_of
 from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.statistics.plan import Plan, TransientPlan
-from driven_tracers.analysis.statistics.transient import LAST_VALUES, Transient
+from driven_tracers.analysis.statistics.transient import Transient
 from driven_tracers.analysis.statistics.transient_tables import TABLES
 from driven_tracers.analysis.storage import formats
 from driven_tracers.analysis.storage.checkpoints import flatten, nest
@@ -176,7 +176,7 @@ def _row_of_transient(plan: TransientPlan, transient: Transient | None) -> Recor
     sums = transient._tables.sums
     row |= {name: _as_cell(transient._tables[name].reset_index(), TRANSIENTS.columns().get(name)) for name in TABLES}
     blocks = {"sums": dict(sums.blocks.sums), "centres": sums.centres, "sharing": sums.sharing}
-    return row | dict(transient.summary()[list(LAST_VALUES)]) | {"blocks": _packed(blocks)}
+    return row | transient._last_values() | {"blocks": _packed(blocks)}
 
 
 def _as_cell(rows: pd.DataFrame, kind: pa.DataType | None) -> pa.Array:

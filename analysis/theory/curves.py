@@ -13,20 +13,20 @@ from driven_tracers.model.systems.system import System
 Curves = dict[str, Array]  # each but `exact` comes with the reasons why it is missing, as in `drift_reason`
 
 
-def theory_of(system: System, times: ArrayLike, start: str, burn_in: float = 0.0) -> Case:
+def theory_of(system: System, times: ArrayLike, start: str, burn_in: float = 0.0, anyway: bool = False) -> Case:
     """From the start of this name, and after a `burn_in`."""
-    return Case(system, np.asarray(times, float), system.start(start), burn_in, ask)
+    return Case(system, np.asarray(times, float), system.start(start), burn_in, ask, anyway)
 
 
 def curves(case: Case, quantity: str, *arguments: Any) -> Curves:
-    """Arrays of one shape, with NaN where a curve does not hold. Every system gets the same columns."""
+    """Arrays of one shape, with NaN where a curve is not given. Every system gets the same columns."""
     found: dict[str, Any] = {}
     for theory in THEORIES:
         if quantity in theory.formulas:
             found |= {theory.column: np.nan} | (
                 {f"{theory.column}_reason": theory.elsewhere} if theory.elsewhere else {}
             )
-    found |= columns(case, quantity, *arguments)
+    found |= columns(case, quantity, *arguments, anyway=case.anyway)
     shape = np.broadcast_shapes(*map(np.shape, found.values()))
     return {
         name: np.broadcast_to(np.asarray(x, object if "reason" in name else float), shape) for name, x in found.items()
@@ -35,7 +35,8 @@ def curves(case: Case, quantity: str, *arguments: Any) -> Curves:
 
 def drift(case: Case, cumulants: Curves) -> Curves:
     """v t as [tracer, time], given the `curves` of the cumulants."""
-    mean = np.where(np.isnan(cumulants["exact"][0]), cumulants["hydrodynamic"][0], cumulants["exact"][0])
+    asymptotic = np.where(cumulants["hydrodynamic_reason"][0] == "", cumulants["hydrodynamic"][0], np.nan)
+    mean = np.where(np.isnan(cumulants["exact"][0]), asymptotic, cumulants["exact"][0])
     return {name: np.broadcast_to(values, mean.shape) for name, values in curves(case, "drift", mean).items()}
 
 

@@ -3,20 +3,22 @@
 import pandas as pd
 
 from driven_tracers.analysis.theory.registry import ask, expected_relaxation, missing_theory, predictions, theories_of
+from driven_tracers.model import inputs
 from driven_tracers.model.systems.channel import Channel
 from driven_tracers.model.systems.requirements import require_system, require_tabulated
 from driven_tracers.model.systems.ring import Ring
 
 
-def predict(ring: Ring | Channel) -> pd.DataFrame:
+def predict(ring: Ring | Channel, *, theory: str = "valid") -> pd.DataFrame:
     """The main stationary values, exact and approximate, side by side.
 
     On a ring, the large ring needs a reversible bath. The exact values need at most 100,000 sites, and with most
     kinds of `hop_chance` a small ring. A channel is solved exactly up to 5,000 configurations, and in the mean field at
-    any size. An approximation is given only in its range.
+    any size.
 
     Args:
         ring: A `Ring`, whose classes may have their own rates and `hop_chance` but no other methods; or a `Channel`.
+        theory: "valid" (the default) gives an approximation only in its range, and "all" gives it outside too.
 
     Returns:
         For a ring, the rows `velocity` (sites per unit of time), `decay_length` (sites) and `speed_up`, in the columns
@@ -32,17 +34,19 @@ def predict(ring: Ring | Channel) -> pd.DataFrame:
         0.5086
     """
     require_system(ring, "the theory", stationary=True)
+    anyway = inputs.wants_all_theory(theory)
     quantities, notes = ask(ring, "main_values"), {"exact": missing_theory(ring)}
     rows = {
-        f"{quantity}_{tracer}".removesuffix("_0"): predictions(ring, quantity, tracer)
+        f"{quantity}_{tracer}".removesuffix("_0"): predictions(ring, quantity, tracer, anyway=anyway)
         for quantity in quantities
         for tracer in range(ring.paths)
     }
     for quantity in quantities:
-        for theory in theories_of(ring, quantity):
-            if theory.column not in notes and (reason := theory.answer(ring, quantity, 0).reason):
+        for each in theories_of(ring, quantity):
+            if each.column not in notes and (reason := each.answer(ring, quantity, 0).reason):
                 whose = "" if quantity == quantities[0] else f" for the {quantity.replace('_', ' ')}"
-                notes[theory.column] = f"the {theory.column.replace('_', ' ')} is not given{whose}: {reason}"
+                state = "not given" if pd.isna(rows[quantity][each.column]) else "outside its range"
+                notes[each.column] = f"the {each.column.replace('_', ' ')} is {state}{whose}: {reason}"
     table = pd.DataFrame.from_dict(rows, orient="index")
     table.attrs["notes"] = list(filter(None, (*map(notes.get, table), ask(ring, "misfit"))))
     return table

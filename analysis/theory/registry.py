@@ -51,10 +51,13 @@ class Theory:
     elsewhere: str = ""
 
     def answer(self, subject: Subject, quantity: str, *arguments: Any, anyway: bool = False) -> Ranged:
-        """A value outside the range is NaN, unless it is wanted `anyway`."""
+        """A value outside the range is NaN, unless it is wanted `anyway`.
+
+        A transient's formulas tell their own ranges. So where its theory has a reason, there is nothing to compute.
+        """
         value, reason = None, self.why_not(subject, quantity)
         try:
-            if anyway or not reason:
+            if not reason or (anyway and not isinstance(subject, Case)):
                 value = self.formulas[quantity](subject, *arguments)
         except InputError as error:
             reason = reason or str(error)
@@ -162,12 +165,15 @@ def predictions(subject: Subject, quantity: str, *arguments: Any, anyway: bool =
     return {each.column: each.answer(subject, quantity, *arguments, anyway=anyway).value for each in theories}
 
 
-def columns(subject: Subject, quantity: str, *arguments: Any) -> dict[str, Any]:
-    """The `predictions`, and for each approximation that is withheld or always explained, a column of the reason."""
+def columns(subject: Subject, quantity: str, *arguments: Any, anyway: bool = False) -> dict[str, Any]:
+    """The `predictions`, and for each approximation that is withheld or always explained, a column of the reason.
+
+    With `anyway`, none is withheld for its range, and all are explained.
+    """
     found = {}
     for theory in theories_of(subject, quantity):
-        found[theory.column], reason = theory.answer(subject, quantity, *arguments)
-        if theory.column != "exact" and (theory.elsewhere or quantity in theory.explained or reason):
+        found[theory.column], reason = theory.answer(subject, quantity, *arguments, anyway=anyway)
+        if theory.column != "exact" and (theory.elsewhere or quantity in theory.explained or anyway or reason):
             found[f"{theory.column}_reason"] = reason
     return found
 

@@ -33,7 +33,8 @@ class Ranged(NamedTuple):
 class Case:
     """At increasing `times`. Its exact curves have NaN where they are not known or cost more than a few seconds.
 
-    `ask` gets the system's own facts from the registry: its "small_system" and its "closed_cumulants".
+    `ask` gets the system's own facts from the registry: its "small_system" and its "closed_cumulants". With
+    `anyway`, the asymptotic curves are wanted outside their ranges too.
     """
 
     system: Any
@@ -41,6 +42,7 @@ class Case:
     start: Start
     burn_in: float
     ask: Callable[["Case", str], Any]
+    anyway: bool = False
 
     @property
     def paired(self) -> int:

@@ -18,7 +18,7 @@ from driven_tracers.analysis.statistics.estimates import QUANTITIES, Row, quanti
 from driven_tracers.analysis.statistics.own_results import OwnResults
 from driven_tracers.analysis.storage.files import as_text
 from driven_tracers.analysis.theory.registry import THEORIES, ask, theories_of
-from driven_tracers.app.formatting import MISSING, plain, with_error
+from driven_tracers.app.formatting import MISSING, of_theory, with_error
 from driven_tracers.app.streams import as_printed, terminal_width, wrapped
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.systems.options import system_from_options
@@ -87,7 +87,9 @@ def print_estimates(estimates: dict[str, Any], digits: int = 6) -> None:
             with_error(x["value"], x["error"]) if "value" in x else MISSING for x in estimates.values()
         ]
     for name in theories:
-        columns[name.replace("_", " ")] = [plain(row.get(name, math.nan), digits) for row in estimates.values()]
+        columns[name.replace("_", " ")] = [
+            of_theory(row.get(name, math.nan), row.get(f"{name}_reason"), digits) for row in estimates.values()
+        ]
     print_table(*columns.items())
 
 
@@ -122,17 +124,17 @@ def waiting_for_the_theory(system: System) -> Iterator[None]:
         yield
 
 
-def quantities_as_json(source: Any) -> dict[str, Any]:
+def quantities_as_json(source: Any, anyway: bool = False) -> dict[str, Any]:
     """The first tracer's numbers and the tables; and under `tracers` each one's numbers, if they have their own."""
     system, tracers = getattr(source, "ring", source), dict[int, dict[str, Any]]()
-    for row in rows_of(source):
+    for row in rows_of(source, anyway=anyway):
         tracers.setdefault(row.tracer, {})[row.name] = row.fields
     report = {"ring": None, system.kind: system.arguments(), **tracers[0]}
     if system.separate_tracers:
         report["tracers"] = list(tracers.values())
     for name, quantity in quantities_of(system).items():
         if quantity.index and quantity.is_shown:
-            report[name] = _as_lists(table_of(source, name), system.volume - 1)
+            report[name] = _as_lists(table_of(source, name, anyway=anyway), system.volume - 1)
     return report
 
 
@@ -140,7 +142,8 @@ def _as_lists(table: pd.DataFrame, other_sites: int) -> dict[str, Any]:
     """With one reason for all rows. The first row of a map is the tracer's own site, which is constant."""
     shape = getattr(table.index, "levshape", -1)
     lists = {name: column.to_numpy().reshape(shape) for name, column in table.items()}
-    return lists | ({"reason": next(filter(None, table["reason"].tail(other_sites)), "")} if "reason" in table else {})
+    reasons = table.filter(like="reason").tail(other_sites)
+    return lists | {name: next(filter(None, column), "") for name, column in reasons.items()}
 
 
 def observables_as_json(result: OwnResults) -> dict[str, Any]:
@@ -163,9 +166,9 @@ def name_arrays(result: OwnResults) -> None:
         say(f"Observables that are arrays are in --json and --out: {', '.join(names)}.")
 
 
-def print_quantities(source: Any) -> None:
+def print_quantities(source: Any, anyway: bool = False) -> None:
     """The estimates of a run beside the theory, or a system's theory alone. Each missing value gets its reason."""
-    system, rows = getattr(source, "ring", source), rows_of(source)
+    system, rows = getattr(source, "ring", source), rows_of(source, anyway=anyway)
     if source is not system and system.tracers == 1:  # what only the theory has is then trivial
         rows = [row for row in rows if "value" in row.fields]
     if source is not system:
@@ -175,15 +178,16 @@ def print_quantities(source: Any) -> None:
     lacking, remarks = dict[tuple[str, str], dict[str, None]](), dict[str, None]()
     for name, words, _, fields in rows:
         if reason := fields.get("reason"):
-            what = "value" if math.isnan(fields["value"]) else "error bar"
+            what = "No value" if math.isnan(fields["value"]) else "No error bar"
             lacking.setdefault((what, reason), {})[words.partition(",")[0]] = None
         for theory in theories_of(system, QUANTITIES[name].theory or name) if name else ():
             if reason := fields.get(f"{theory.column}_reason"):
                 what = f"{theory.column.replace('_', '-')} value"
+                what = f"No {what}" if math.isnan(fields[theory.column]) else f"* The {what} is outside its range"
                 lacking.setdefault((what, reason), {})[QUANTITIES[name].words] = None
             elif remark := theory.note(system):
                 remarks[remark] = None
     for (what, reason), names in lacking.items():
-        say(f"No {what} for the {', the '.join(names)}: {reason}.")
+        say(f"{what} for the {', the '.join(names)}: {reason}.")
     for remark in remarks:
         say(remark)

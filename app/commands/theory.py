@@ -9,11 +9,11 @@ from driven_tracers.analysis.statistics.estimates import quantities_of
 from driven_tracers.analysis.theory.registry import ask, expected_relaxation, missing_theory
 from driven_tracers.app.commands import terminal
 from driven_tracers.app.formatting import plain
-from driven_tracers.model.inputs import InputError, rounded
+from driven_tracers.model.inputs import InputError, rounded, wants_all_theory
 
 
-def theory(options: dict[str, Any], as_json: bool) -> None:
-    system = terminal.system_from(options)
+def theory(options: dict[str, Any], theory: str, as_json: bool) -> None:
+    system, anyway = terminal.system_from(options), wants_all_theory(theory)
     if reason := missing_theory(system):
         terminal.note(f"Note: {reason}.")
     with terminal.waiting_for_the_theory(system):
@@ -25,10 +25,10 @@ def theory(options: dict[str, Any], as_json: bool) -> None:
         terminal.note(f"Note: the exact decay length says little, since {misfit}.")
     if as_json:
         coefficients = None if transport is None else dict(transport.reset_index().items())
-        report = terminal.quantities_as_json(system)
+        report = terminal.quantities_as_json(system, anyway)
         terminal.print_json(report | {"relaxation_time": relaxation, "transport": coefficients})
         return
-    terminal.print_quantities(system)
+    terminal.print_quantities(system, anyway)
     remarks = [each.remark for each in quantities_of(system).values() if each.remark]
     terminal.say(" ".join([*remarks, f"Relaxation time: about {rounded(relaxation):g}."]))
     if transport is not None and system.bath_rule:

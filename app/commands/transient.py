@@ -1,7 +1,9 @@
 """`transient`."""
 
 import json
+from collections import defaultdict
 from collections.abc import Iterator
+from itertools import repeat
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +19,7 @@ from driven_tracers.analysis.statistics.transient_tables import TABLES
 from driven_tracers.analysis.storage.files import package_versions, prepare_outputs, unless_it_is_open, write_whole
 from driven_tracers.analysis.theory.registry import theories_of
 from driven_tracers.app.commands import terminal
-from driven_tracers.app.formatting import plain, with_error
+from driven_tracers.app.formatting import of_theory, plain, with_error
 from driven_tracers.model.engine.observables import MAX_PAIRED
 from driven_tracers.model.inputs import rounded
 
@@ -130,7 +132,7 @@ def _say(text: str) -> None:
 
 
 def _print_tables(result: Transient) -> None:
-    plan, used, reasons, withheld = result.plan, set[str](), set[str](), set[tuple[str, str]]()
+    plan, used, reasons, withheld = result.plan, set[str](), set[str](), defaultdict[str, set[str]](set)
     approximations = [each.column for each in theories_of(result._tables.case, "cumulants") if each.column != "exact"]
     _say(f"{plan}")
     if plan.lattice is not result.ring:
@@ -141,9 +143,18 @@ def _print_tables(result: Transient) -> None:
         names = [name for name in result.curves if name in table and table[name].notna().any()][:most]
         used.update(names)
         reasons.update(table["reason"])
-        for name in names or approximations[:1]:
-            withheld.update((name, reason) for reason in table.get(f"{name}_reason", ()) if reason and most == 1)
-        theory = [(name.replace("_", " "), [plain(x, 5) for x in table[name]]) for name in names]
+        theory = []
+        for name in filter(table.__contains__, names or approximations[:1]):
+            words, cells = (
+                name.replace("_", " "),
+                list(zip(table[name], table.get(f"{name}_reason", repeat("")), strict=False)),
+            )
+            theory += [(words, [of_theory(*cell, 5) for cell in cells])] if names else []
+            for value, reason in (cell for cell in cells if cell[1]):
+                if not np.isnan(value):
+                    withheld[f"* '{words}' is outside its range"].add(reason)
+                elif most == 1:
+                    withheld[f"Where '{words}' has no value"].add(reason)
         return [(title, list(map(with_error, table["value"], table["error"]))), *theory]
 
     def print_cumulants(table: pd.DataFrame) -> None:
@@ -169,9 +180,8 @@ def _print_tables(result: Transient) -> None:
     terminal.name_arrays(result)
     for name in filter(used.__contains__, result.curves):
         _say(f"The column '{name.replace('_', ' ')}' is {result.curves[name]}.")
-    for name in sorted({name for name, _ in withheld}):
-        causes = "; ".join(sorted(reason for each, reason in withheld if each == name))
-        _say(f"Where '{name.replace('_', ' ')}' has no value: {causes}.")
+    for where, causes in sorted(withheld.items()):
+        _say(f"{where}: {'; '.join(sorted(causes))}.")
     if reasons - {""}:
         _say(f"Where an error is missing: {'; '.join(sorted(reasons - {''}))}.")
     _say("Every time and tracer, the distribution, the covariances and the profiles are in --json and --out.")

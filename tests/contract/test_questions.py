@@ -104,3 +104,22 @@ def test_a_relative_error_is_reached_repeated_and_stored(tmp_path, simulate, sys
     assert result.samples.sizes["replica"] == result.plan.replicas
     assert_same(result, simulate(system, **settings, workers=3))
     assert_same(result, LOADERS[simulate](tmp_path).point(rel_error=target))
+
+
+def tables_beside_the_theory(result):
+    if isinstance(result, an.Transient):
+        return [result.displacement, result.cumulants, result.profile, result.covariance, result.current]
+    return [result.velocity(), result.diffusion().to_frame().T, result.profile()]
+
+
+@every_request("compiled")
+def test_all_theory_only_fills_what_was_withheld_and_is_stored(tmp_path, opened, simulate, system, settings):
+    valid, before = simulate(system, **settings, seed=1, out=tmp_path), len(opened)
+    whole = simulate(system, **settings, seed=1, out=tmp_path, theory="all")
+    assert len(opened) == before
+    for ours, theirs in zip(tables_beside_the_theory(valid), tables_beside_the_theory(whole), strict=True):
+        for name, column in ours.items():
+            is_new = column.isna() & theirs[name].notna()
+            assert theirs[name][~is_new].equals(column[~is_new])
+            assert not is_new.any() or theirs[f"{name}_reason"][is_new].all()
+    assert_same(LOADERS[simulate](tmp_path).point(theory="all"), whole)

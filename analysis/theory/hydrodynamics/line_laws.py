@@ -97,18 +97,48 @@ def cumulants(system: Ring | Line, times: Floats, start: Start) -> Floats:
         for tracer in range(min(system.tracers, scaling.MOST_KINDS)):
             table[1, tracer] = variance_in_a_fluid(system, tracer, start) * np.sqrt(times)
         return table
-    p, q = np.array(system.p), np.array(system.q)
-    bias, free = ((p - q) / np.where(p + q, p + q, np.nan))[:, None], free_variance(density, times)
-    table[2::2, (p == q) & start.is_random] = 0  # by symmetry, which an even start need not have
+    bias, free = _bias(system), free_variance(density, times)
+    table[2::2, np.equal(system.p, system.q) & start.is_random] = 0  # by symmetry, which an even start need not have
     if start.is_periodic:
         table[1] = np.where(bias == 0, free / math.sqrt(2), np.nan)
     else:
-        table[1] = np.where(np.abs(bias) <= _WEAK * density, free + bias**2 * weak_drive_term(density, times), np.nan)
+        table[1] = np.where(np.abs(bias) <= _WEAK * density, _weakly_driven(system, times), np.nan)
         table[3] = np.where(bias == 0, fourth_cumulant(density, times), np.nan)
         fits = in_dense_limit(system, start)
-        table[1::2, fits] = dense_limit(density, times)
-        table[2::2, fits] = bias[fits] * dense_limit(density, times)
+        table[1:, fits] = _dense(system, times)[:, fits]
     return table
+
+
+def stretched_expansions(system: Ring | Line, times: Floats, start: Start) -> tuple[Floats, Array]:
+    """For where `cumulants` has no law: the dense limit above half filling, or else the weak drive's variance, both
+    beyond their ranges. It returns them and the reasons, as [order − 1, tracer, time]."""
+    table = np.full((MAX_ORDER, system.tracers, times.size), np.nan)
+    reasons = np.full(table.shape, f"the expansion in (p − q)/(p + q) holds while that is below {_WEAK:g}ρ", object)
+    if _applies(system, start) and _is_published(system) and start.is_random:
+        table[1], fits = (
+            _weakly_driven(system, times),
+            np.isclose(np.add(system.p, system.q), 1) & (system.density > 0.5),
+        )
+        table[1:, fits] = _dense(system, times)[:, fits]
+        reasons[:, fits] = f"the dense limit holds from a density of {DENSE:g} on"
+    return table, reasons
+
+
+def _bias(system: Ring | Line) -> Floats:
+    """(p − q)/(p + q), as [tracer, 1]."""
+    total = np.add(system.p, system.q)
+    return np.asarray(np.subtract(system.p, system.q) / np.where(total, total, np.nan))[:, np.newaxis]
+
+
+def _weakly_driven(system: Ring | Line, times: Floats) -> Floats:
+    """κ2 to second order in the bias, as [tracer, time]."""
+    return free_variance(system.density, times) + _bias(system) ** 2 * weak_drive_term(system.density, times)
+
+
+def _dense(system: Ring | Line, times: Floats) -> Floats:
+    """κ2 to κ6 in the dense limit, as [order − 2, tracer, time]."""
+    is_odd = np.arange(2, MAX_ORDER + 1)[:, np.newaxis, np.newaxis] % 2
+    return np.asarray(np.where(is_odd, _bias(system), 1) * dense_limit(system.density, times))
 
 
 def profiles(system: Ring | Line, times: Floats, start: Start, orders: int, distance: Ints) -> Floats:

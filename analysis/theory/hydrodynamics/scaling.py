@@ -28,6 +28,9 @@ _FASTEST = 30  # A, beyond which nothing is left of the bath behind a tracer
 MOST_KINDS = 4  # of tracers, whose laws are found numerically
 _WAKE = 3.0  # a wake has fallen to 0.3% at this many √t from its tracer
 MANY = 10  # particles, and holes, between two tracers, from which on the bath there counts as a fluid
+_NUMBER_VARIES = (
+    "the tracers' wakes have met, and the mean-gap equations leave out how the number of particles between them varies"
+)
 
 
 class NotIntegrated(InputError, ArithmeticError):
@@ -159,10 +162,7 @@ def why_no_mean_gaps(system: Ring | Line, times: Floats, start: Start, cumulant:
     ways, density = np.diff(system.at), system.sides[1]
     many = (min(density, 1 - density) * ways >= MANY) & (cumulant == 1 or start.is_periodic)
     known = (ways == 1) | many | (density == 1) | are_bath_particles(system)
-    reasons[times > meeting_times(system)[:-1][~known].min(initial=np.inf)] = (
-        "the tracers' wakes have met, and the mean-gap equations leave out how the number of particles between them "
-        "varies"
-    )
+    reasons[times > meeting_times(system)[:-1][~known].min(initial=np.inf)] = _NUMBER_VARIES
     return reasons
 
 
@@ -177,16 +177,22 @@ def is_symmetric(system: Ring | Line, start: Start) -> bool:
     return system.p == system.q and is_alike and (is_even or start.is_random)
 
 
-def mean_gap_curve(system: Ring | Line, times: Floats, start: Start, cumulant: int, work: float) -> Floats:
-    """The mean (1) or variance (2) as [tracer, time]; NaN where it does not hold, or would take more than `work`."""
+def mean_gap_curve(
+    system: Ring | Line, times: Floats, start: Start, cumulant: int, work: float, anyway: bool = False
+) -> Floats:
+    """The mean (1) or variance (2) as [tracer, time]; NaN where it does not hold, or would take more than `work`.
+
+    With `anyway` it goes on after the wakes have met. Those times are solved apart, so the others keep their digits.
+    """
     from driven_tracers.analysis.theory.hydrodynamics import mean_gaps  # it loads numba
 
-    curve, holds = np.full((system.tracers, times.size), np.nan), why_no_mean_gaps(system, times, start, cumulant) == ""
+    curve, reasons = np.full((system.tracers, times.size), np.nan), why_no_mean_gaps(system, times, start, cumulant)
     vanishes = (times == 0) | (cumulant == 1 and is_symmetric(system, start))
-    curve[:, holds & vanishes] = 0
-    if (holds := holds & ~vanishes).any():
-        solve = mean_gaps.displacements if cumulant == 1 else mean_gaps.variances
-        curve[:, holds] = solve(system, tuple(times[holds].tolist()), start, work)
+    curve[:, (reasons == "") & vanishes] = 0
+    solve = mean_gaps.displacements if cumulant == 1 else mean_gaps.variances
+    for reason in ("", _NUMBER_VARIES) if anyway else ("",):
+        if (wanted := (reasons == reason) & ~vanishes).any():
+            curve[:, wanted] = solve(system, tuple(times[wanted].tolist()), start, work)
     return curve
 
 
@@ -194,12 +200,12 @@ def _table(system: Ring | Line, times: ArrayLike, name: str, cumulant: int) -> p
     _check_system(system)
     when = np.array(inputs.times("times", times))
     start = system.start(name)
-    for time, reason in zip(when, why_no_mean_gaps(system, when, start, cumulant), strict=True):
-        if reason and isinstance(system, Ring):
-            raise InputError(reason, "start")
-        if reason:
-            raise InputError(f"by time {time:g} {reason}", "times")
-    curve = mean_gap_curve(system, when, start, cumulant, _WORK)
+    reasons = why_no_mean_gaps(system, when, start, cumulant)
+    if reasons[-1] == _NUMBER_VARIES:
+        inputs.warn(f"from time {when[reasons != ''][0]:g} on the values are outside their range: {_NUMBER_VARIES}")
+    elif reasons[-1]:
+        raise InputError(reasons[-1], "start" if isinstance(system, Ring) else "density")
+    curve = mean_gap_curve(system, when, start, cumulant, _WORK, anyway=True)
     if np.isnan(curve).any():
         raise NotIntegrated(
             f"the mean-gap equations need too many steps to reach time {when[np.isnan(curve).any(axis=0)][0]:g} "
@@ -215,7 +221,8 @@ def mean_gap_displacement(ring: Ring | Line, times: ArrayLike, *, start: str = "
     Particle i moves at p_i φ(u_i) − q_i φ(u_(i−1)), where u are the mean gaps and φ(u) = u/(1 + u) in the standard
     bath. This is asymptotic.
     It holds within 25% or half a site from t = 2.5 (1/ρ − 1)² on, and later from an even start. Once the wakes have
-    met, k unlike tracers need 6k² particles. Values outside that range are returned all the same.
+    met, k unlike tracers need 6k² particles. Values outside that range are returned all the same, with a warning where
+    the wakes have met on a line.
 
     Args:
         ring: A `Ring` or a `Line` with any p and q, and any reversible bath.
@@ -232,7 +239,8 @@ def mean_gap_variance(ring: Ring | Line, times: ArrayLike, *, start: str = "rand
     """The variance of each tracer's displacement, from the linear noise about the mean-gap equations.
 
     It holds within 25% from t = 2.5 (1/ρ − 1)² on, and from an even start only after 3/min(ρ, 1 − ρ)² and above 1. Once
-    the wakes have met, k driven tracers need 6k² particles. Values outside that range are returned all the same.
+    the wakes have met, k driven tracers need 6k² particles. Values outside that range are returned all the same, with a
+    warning where the wakes have met on a line.
 
     Args:
         ring: A `Ring` or a `Line` with any p and q, and any reversible bath.

@@ -101,7 +101,7 @@ def mean_gap_cumulants(case: Case) -> Ranged:
     arguments, values = _arguments(case), np.full(case.cumulants.shape, np.nan)
     reasons = np.full(values.shape, "the mean-gap equations give only the mean and the variance", object)
     for order, work, why_not in (1, _MEAN_WORK, ranges.mean_gap_mean), (2, _VARIANCE_WORK, ranges.mean_gap_variance):
-        curve = values[order - 1] = scaling.mean_gap_curve(*arguments, order, work)
+        curve = values[order - 1] = scaling.mean_gap_curve(*arguments, order, work, case.anyway)
         reasons[order - 1] = ranges.first_of(
             scaling.why_no_mean_gaps(*arguments, order),
             why_not(*arguments, curve),
@@ -136,6 +136,9 @@ def line_cumulants(case: Case) -> Ranged:
         reasons[order - 1] = np.where(at_all_times, alone, ranges.square_root_laws(*arguments, order))
     if scaling.is_symmetric(system, start):
         reasons[::2] = ""
+    stretched, why = line_laws.stretched_expansions(*arguments)
+    is_stretched = np.isnan(laws) & ~np.isnan(stretched)
+    laws[is_stretched], reasons[is_stretched] = stretched[is_stretched], why[is_stretched]
     return _line_law(laws, case.cumulants, reasons, slack=HALF_A_SITE)
 
 

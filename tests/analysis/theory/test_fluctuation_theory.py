@@ -175,8 +175,8 @@ def test_several_tracers_on_the_line():
     assert moved.loc[1e6].tolist() == pytest.approx([25, -25])  # they share the holes between them
     found = curves(theory_of(pair, np.array([100, 1e6]), "random"), "cumulants")
     assert np.isnan([found["infinite_line"][0, 0], found["hydrodynamic"][1, 0]]).tolist() == [[False, True]] * 2
-    with pytest.raises(InputError, match="wakes have met"):
-        an.mean_gap_variance(pair, 1e6)
+    with pytest.warns(UserWarning, match="from time 1e.06 on the values are outside their range: the tracers' wakes"):
+        assert (an.mean_gap_variance(pair, [100, 1e6]).diff().iloc[1] > 0).all()
     train = an.mean_gap_displacement(Line(0.5, at=(0, 1), p=0.6, q=0.4), 1e8).iloc[0] / 1e4
     assert train.tolist() == pytest.approx([an.infinite_line_amplitude(Line(0.5, p=0.36, q=0.16))] * 2, rel=1e-3)
 
