@@ -11,6 +11,7 @@ import numpy as np
 from channels import channels
 from checkpoints import checkpoints
 from peers import mesa_events, rebop_velocity
+from questions import questions
 from rules import rule_transients, rules
 from textbook import textbook
 from timing import Row, in_new_process, ratio, seconds, times
@@ -132,6 +133,7 @@ SECTIONS = {
     for section in (
         engines,
         transients,
+        questions,
         rules,
         rule_transients,
         channels,
