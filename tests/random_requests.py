@@ -20,6 +20,7 @@ from rule_support import kind, random_chances
 from written_classes import Sticky
 
 from driven_tracers import analysis as an
+from driven_tracers.analysis.runs import precision
 from driven_tracers.analysis.runs.requests import REQUESTS
 from driven_tracers.analysis.theory.registry import expected_relaxation
 from driven_tracers.model import BathParticle, Channel, DrivenTracer, InputError, Line, Ring
@@ -210,12 +211,42 @@ def draw(number):
     while name == "run" and REQUESTS[name].of(system, **settings).seconds > SECONDS:
         settings["time"], settings["burn_in"] = settings["time"] / 2, settings["burn_in"] / 2
     how = {"workers": int(rng.integers(1, 4)), "checkpoint": rng.random() < 0.25}
-    return name, system, settings | {"seed": number}, how
+    if settings["replicas"] >= 32 and rng.random() < 0.4:
+        how["way"] = str(rng.choice(["pool", "more replicas", "rel_error"]))
+    return name, system, settings | questions(rng, system, settings, is_small or is_line) | {"seed": number}, how
 
 
-def make(name, system, settings, workers, checkpoint):
+def moved(seen):
+    return seen.displacement
+
+
+def around(seen):
+    return seen.seen_from(0)
+
+
+def questions(rng, system, settings, is_small):
+    kept = ["displacement", "positions"] + ["occupancy"] * (is_small and settings["replicas"] < 10_000)
+    asked = {
+        "observables": [moved] + [around] * is_small,
+        "keep": kept + ["current"] * system.has_current if settings["replicas"] < 200_000 else None,
+        "theory": "all",
+    }
+    return {name: value for name, value in asked.items() if rng.random() < 0.3}
+
+
+def make(name, system, settings, workers, checkpoint, way=""):
     simulate = an.simulate if name == "run" else an.simulate_transient
-    if not checkpoint:
+    fewer = settings | {"replicas": settings["replicas"] // 3}
+    if way == "pool":
+        parts = settings, fewer | {"seed": settings["seed"] + 10**6}
+        return an.pool([make(name, system, part, workers, checkpoint) for part in parts])
+    if way == "rel_error" and name == "transient":
+        try:
+            return make(name, system, settings | {"replicas": None, "rel_error": 0.1}, workers, checkpoint)
+        except InputError as refusal:  # of a value that is 0, or nearly so
+            if refusal.field != "rel_error":
+                raise
+    if not (checkpoint or way == "more replicas"):
         return simulate(system, **settings, workers=workers)
 
     def stop(fraction):
@@ -223,8 +254,10 @@ def make(name, system, settings, workers, checkpoint):
             raise KeyboardInterrupt
 
     with tempfile.TemporaryDirectory() as out:
+        if way == "more replicas":
+            simulate(system, **fewer, out=out)
         with suppress(KeyboardInterrupt):
-            simulate(system, **settings, workers=1, out=out, progress=stop)
+            simulate(system, **settings, workers=1, out=out, progress=stop if checkpoint else None)
         return simulate(system, **settings, workers=workers, out=out)
 
 
@@ -239,11 +272,21 @@ def judge_transient(result):
         exact = exact_means_and_variances(system, plan.start, plan.burn_in, plan.times)
         tables["cumulants"] = result.cumulants.loc[:2].assign(exact=exact.ravel())
     assert tables["cumulants"].loc[:2, "exact"].notna().all()
+    means = tables["cumulants"].loc[1].swaplevel().sort_index()
+    if plan.observables:
+        tables["observables"] = result.observables["moved"].assign(exact=means["exact"].to_numpy())
+        assert np.allclose(tables["observables"]["value"], means["value"])
+    if plan.keep:
+        assert np.allclose(result.samples["displacement"].mean("replica").values.ravel(), means["value"])
     for table in tables.values():
         assert table["value"].notna().all()
         assert ((table["reason"] == "") == table["error"].notna()).all()
     assert np.allclose(result.distribution["value"].groupby(["tracer", "time"]).sum(), 1)
     assert not result.distribution.query("value > 0 and exact == 0").size
+    if plan.profile and len(result.profile) and "around" in result.observables:
+        for time, rows in result.profile["value"].groupby("time"):
+            own = result.observables["around"].loc[time, "value"].to_numpy()
+            assert np.allclose(own[rows.index.get_level_values("distance")], rows)
     if plan.profile and isinstance(system, Ring) and system.sites > 1:
         assert np.allclose(result.profile["value"].groupby("time").sum(), system.particles - 1)
     off = {name: errors_off(table) for name, table in tables.items()}
@@ -264,6 +307,11 @@ def judge_run(result):
     elif result.ring.particles:
         assert math.isclose(result.density_map()["value"].sum(), result.ring.particles, abs_tol=1e-9)
     assert ((profile["reason"] == "") == profile["error"].notna()).all()
+    if "around" in result.observables:
+        assert np.allclose(result.observables["around"]["value"], [1, *profile["value"]])
+    if result.plan.keep:
+        velocity = result.samples["displacement"][:, -1, 0].mean() / result.plan.time
+        assert np.isclose(velocity, result.velocity().loc["displacement", "value"])
     return {"verdict": result.summary()["verdict"]}
 
 
@@ -303,7 +351,7 @@ def main(first, end):
         begin(simulator, *arguments)
         paths.update(path_of(simulator, system))
 
-    Simulator.__init__ = watched
+    Simulator.__init__, precision._PATIENCE = watched, SECONDS / 10
     warnings.simplefilter("error")
     for number in range(first, end):
         name, system, settings, how = draw(number)
