@@ -12,7 +12,7 @@ from driven_tracers.analysis.execution.cluster import Cluster, Scheduler, connec
 from driven_tracers.analysis.execution.executor import Progress, core_count
 from driven_tracers.analysis.execution.progress import ProgressChoice, reporter
 from driven_tracers.analysis.execution.signals import orderly_exit
-from driven_tracers.analysis.runs.ensemble import Checkpointer
+from driven_tracers.analysis.runs.ensemble import Checkpointer, cores_at_hand
 from driven_tracers.analysis.runs.requests import AnyRequest, P, R, Request, RunRequest, TransientRequest, idle_cores
 from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.statistics.transient import Transient
@@ -236,8 +236,7 @@ class Session(Generic[P, R]):
     stored: str | None = None  # the point in the folder that answers the request already
 
     def run(self, progress: Progress | None) -> R:
-        cores = max(self.cores.cores, 1) if isinstance(self.cores, Cluster) else self.cores
-        if advice := self.request.why_too_short(cores):
+        if advice := self.request.why_too_short(cores_at_hand(self.cores)):
             _log.warning("Note: %s", advice)
         if isinstance(self.cores, Cluster):
             progress = _naming_idle_cores(self.request, self.cores, progress)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from operator import itemgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 from driven_tracers.analysis.execution.progress import duration_in_words
 from driven_tracers.analysis.runs.questions import check_questions, questions_in
@@ -45,6 +45,25 @@ _READING_MULTISPIN = 1.5  # a factor on the cost of the others, for finding the 
 _CLEARLY = 2  # the factor to which nominal costs can be trusted
 LOST_IN_ROUNDING = 1e-9  # a time this much shorter than the burn-in cannot be cut into blocks
 _MARGIN = 1.1  # so that rounding to two digits leaves enough
+
+
+class Layout(NamedTuple):
+    """How the replicas of a run or a transient are shared out.
+
+    Replicas of one replica block are correlated, so errors come from the scatter among jackknife blocks of whole
+    simulators.
+    """
+
+    choice: KernelChoice
+    size: int  # the most replicas in one simulator
+    blocks: int
+    seconds: float  # nominal, on one core
+
+    def simulators(self, replicas: int) -> int:
+        return -(-replicas // self.size)
+
+    def busy_cores(self, replicas: int, cores: int) -> int:
+        return 1 if self.choice.kernel.holds_gil else min(cores, self.simulators(replicas))
 
 
 def check_settings(
@@ -155,8 +174,10 @@ def choose_kernel(plan: Plan) -> KernelChoice:
     return best if _READING_MULTISPIN * best.cost(plan.replicas) < usual.cost(plan.replicas) else usual
 
 
-def plan_seconds(plan: Plan) -> float:
-    return choose_kernel(plan).cost(plan.replicas, plan.time + plan.burn_in)
+def choose_layout(plan: Plan) -> Layout:
+    choice = choose_kernel(plan)
+    blocks = sample_shape(plan.ring, choice.replica_blocks(plan.replicas))[0]
+    return Layout(choice, choice.width, blocks, choice.cost(plan.replicas, plan.time + plan.burn_in))
 
 
 def why_too_short(plan: Plan, cores: int) -> str:
@@ -171,11 +192,11 @@ def why_too_short(plan: Plan, cores: int) -> str:
         f"a time of {plan.time:g} after a burn-in of {plan.burn_in:g} will be too short for {aim}, since the "
         f"{plan.ring.kind} relaxes in about {rounded(expected_relaxation(plan.ring)):g}"
     )
-    choice, seconds = choose_kernel(enough), plan_seconds(enough)
-    if seconds > MAX_SECONDS:
-        return f"{cause}. A run that is long enough would take about {duration_in_words(seconds)} of one core."
-    busy = 1 if choice.kernel.holds_gil else min(cores, choice.replica_blocks(enough.replicas))
-    return f"{cause}. This run is long enough, and takes roughly {on_cores(seconds, busy)}:\n  {enough.command()}"
+    layout = choose_layout(enough)
+    if layout.seconds > MAX_SECONDS:
+        return f"{cause}. A run that is long enough would take about {duration_in_words(layout.seconds)} of one core."
+    takes = on_cores(layout.seconds, layout.busy_cores(enough.replicas, cores))
+    return f"{cause}. This run is long enough, and takes roughly {takes}:\n  {enough.command()}"
 
 
 def on_cores(seconds: float, cores: int) -> str:
@@ -185,7 +206,7 @@ def on_cores(seconds: float, cores: int) -> str:
 
 def _lengthened(plan: Plan) -> Plan:
     ring, relaxation = plan.ring, expected_relaxation(plan.ring)
-    blocks = sample_shape(ring, choose_kernel(plan).replica_blocks(plan.replicas))[0]
+    blocks = choose_layout(plan).blocks
     if plan.time < (time := max(time_for_verdict(blocks, relaxation), time_for_attempts(ring, blocks))):
         return replace(plan, time=rounded(_MARGIN * time))
     burn_in = burn_in_for_verdict(ring, plan.replicas, plan.time, relaxation)

@@ -125,6 +125,11 @@ class Checkpointer(Protocol):
     def finish(self, run_state: StateDict) -> None: ...
 
 
+def cores_at_hand(cores: Cores) -> int:
+    """A cluster that has no workers yet counts as one core."""
+    return max(cores.cores, 1) if isinstance(cores, Executor) else core_count(cores)
+
+
 def run_ensemble(
     ensemble: Ensemble,
     add: Add,

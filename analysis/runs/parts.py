@@ -21,7 +21,7 @@ class Parts:
     """Runs plans with `run_plan`. A part that the checkpoint has finished is read from it, and not run again."""
 
     def __init__(self, run_plan: Callable[..., Any], cores: Cores, checkpointer: Checkpointer | None) -> None:
-        self._run_plan, self._cores, self._checkpointer = run_plan, cores, checkpointer
+        self._run_plan, self.cores, self._checkpointer = run_plan, cores, checkpointer
         self.state = checkpointer.load() if checkpointer else {}
         self._counted: list[Any] = []
 
@@ -32,15 +32,14 @@ class Parts:
 
     def run(self, name: str, plan: Any, progress: Progress | None) -> Any:
         checkpointer = self._checkpointer and _OfAPart(self._checkpointer, self.state, name)
-        return self._run_plan(plan, self._cores, progress, checkpointer=checkpointer)
+        return self._run_plan(plan, self.cores, progress, checkpointer=checkpointer)
 
     def add(self, plan: Any, progress: Progress | None) -> Any:
         """Run the replicas of the plan that are still missing, and give the result of them all."""
         before = self.replicas
         seed = seeds.derive(plan.seed, 1, before) if before else plan.seed
-        self._counted.append(
-            self.run(f"from {before}", replace(plan, replicas=plan.replicas - before, seed=seed), progress)
-        )
+        missing = replace(plan, replicas=plan.replicas - before, seed=seed)
+        self._counted.append(self.run(f"from {before}", missing, progress))
         return joined(self._counted, seed=plan.seed) if before else self._counted[0]
 
     def __enter__(self) -> Self:

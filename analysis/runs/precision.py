@@ -12,7 +12,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from driven_tracers.analysis.execution.executor import Progress
-from driven_tracers.analysis.runs.defaults import check_cost, on_cores
+from driven_tracers.analysis.runs.defaults import Layout, check_cost, on_cores
+from driven_tracers.analysis.runs.ensemble import cores_at_hand
 from driven_tracers.analysis.runs.parts import Parts
 from driven_tracers.analysis.statistics.errors import CONSTANT
 from driven_tracers.model import seeds
@@ -36,15 +37,13 @@ class ToPrecision:
     Attributes:
         parts: That run the plans.
         plan: With `rel_error`, and with the replicas of the first trial. All later numbers are multiples of those.
-        seconds: Gives a plan's nominal cost on one core.
-        cores: Gives the number that a plan keeps busy.
+        layout: Gives that of so many replicas.
         is_announced: Whether to say how long the work will take.
     """
 
     parts: Parts
     plan: Any
-    seconds: Callable[[Any], float]
-    cores: Callable[[Any], int]
+    layout: Callable[[int], Layout]
     is_announced: bool
     _slowness: list[float] = field(default_factory=list)  # of each trial, beside its nominal cost
 
@@ -58,7 +57,7 @@ class ToPrecision:
         goal = f"a relative error of {self.plan.rel_error:g} in {result._main_estimate()[0]}"
         while not (done := self.parts.replicas) or not _relative_error(result) <= self.plan.rel_error:
             more = replace(self.plan, replicas=step * max(math.ceil((self._needed(result) - done) / step), 1))
-            check_cost(self.seconds(more), more.replicas, more.sample_times[-1], "rel_error")
+            check_cost(self._seconds(more), more.replicas, more.sample_times[-1], "rel_error")
             self._announce(more, f"{goal} needs {more.replicas:,}{' more' if done else ''} replicas")
             report = between(_NEARLY_DONE if done else 0, _NEARLY_DONE)
             result = self.parts.add(replace(more, replicas=done + more.replicas), report)
@@ -73,10 +72,10 @@ class ToPrecision:
         while True:
             number = len(self._slowness)
             plan = replace(first, replicas=first.replicas * _GROWTH**number, seed=seeds.derive(first.seed, 2, number))
-            if self.seconds(plan) > _PATIENCE:
+            if self._seconds(plan) > _PATIENCE:
                 self._announce(plan, f"rel_error needs a trial of {plan.replicas:,} replicas")
             began, result = time.monotonic(), self.parts.run(f"trial {number}", plan, progress)
-            self._slowness.append((time.monotonic() - began) * self.cores(plan) / max(self.seconds(plan), _ZERO))
+            self._slowness.append((time.monotonic() - began) * self._cores(plan) / max(self._seconds(plan), _ZERO))
             is_sharp = plan.replicas >= _TRIAL_SHARE * self._needed(result) or number + 1 >= _ENOUGH_TRIALS
             if is_sharp and _relative_error(result) <= _WELL_KNOWN:
                 return result
@@ -88,16 +87,22 @@ class ToPrecision:
             raise _refusal(f"{words} is 0, so it has no relative error")
         if error <= _TOLD_FROM_ZERO:
             return float(_MARGIN * result.plan.replicas * (error / self.plan.rel_error) ** 2)
-        if self.seconds(result.plan) <= _PATIENCE:
+        if self._seconds(result.plan) <= _PATIENCE:
             return float(_GROWTH * result.plan.replicas)
         cause = f"has no error, since {found['reason']}" if found["reason"] else "is not told apart from 0"
         raise _refusal(f"with {result.plan.replicas:,} replicas {words} still {cause}")
 
+    def _seconds(self, plan: Any) -> float:
+        return self.layout(plan.replicas).seconds
+
+    def _cores(self, plan: Any) -> int:
+        return self.layout(plan.replicas).busy_cores(plan.replicas, cores_at_hand(self.parts.cores))
+
     def _announce(self, plan: Any, need: str) -> None:
         """The first trial also compiles, and one that a checkpoint holds takes no time, so neither shows the pace."""
         if self.is_announced:
-            seconds = self.seconds(plan) * max(min(self._slowness[1:], default=1), 1)
-            _log.warning("Note: %s, which take roughly %s.", need, on_cores(seconds, self.cores(plan)))
+            seconds = self._seconds(plan) * max(min(self._slowness[1:], default=1), 1)
+            _log.warning("Note: %s, which take roughly %s.", need, on_cores(seconds, self._cores(plan)))
 
 
 def _relative_error(result: Any) -> float:

@@ -6,11 +6,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from copy import copy
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, ClassVar, Generic, Self, TypeVar, cast
 
-from driven_tracers.analysis.execution.executor import Executor, Progress, core_count
+from driven_tracers.analysis.execution.executor import Progress
 from driven_tracers.analysis.runs import defaults, transient_defaults
+from driven_tracers.analysis.runs.defaults import Layout
 from driven_tracers.analysis.runs.ensemble import Checkpointer, Cores
 from driven_tracers.analysis.runs.parts import Parts, add_to_finished_replicas
 from driven_tracers.analysis.runs.precision import ToPrecision
@@ -21,7 +22,6 @@ from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.statistics.plan import Plan, TransientPlan
 from driven_tracers.analysis.statistics.transient import Transient
 from driven_tracers.model import inputs, seeds
-from driven_tracers.model.engine.kernel_choice import KernelChoice
 from driven_tracers.model.systems.system import untabulated
 
 P = TypeVar("P", Plan, TransientPlan)
@@ -43,6 +43,7 @@ class Request(ABC, Generic[P, R]):
     kind: ClassVar[str]
     _check: ClassVar[Callable[..., dict[str, Any]]]  # the system and the settings; it gives None for those left out
     _make_plan: ClassVar[Callable[..., Any]]  # likewise, with the seed
+    _choose_layout: ClassVar[Callable[[Any], Layout]]  # for a plan
     _run_plan: ClassVar[Callable[..., Any]]  # a plan, the cores, the progress and the checkpointer
     sweeps_add_replicas: ClassVar[bool] = False  # whether a sweep's points keep their seeds when the replicas change
 
@@ -104,16 +105,11 @@ class Request(ABC, Generic[P, R]):
     def plan(self) -> P:
         """With the defaults filled in, which may take the theory a moment. Any observables have been tried."""
         plan: P = type(self)._make_plan(self.system, seed=self.seed, **self.settings)
-        return rehearsed(plan, self._kernel(plan)) if plan.observables else plan
+        return rehearsed(plan, type(self)._choose_layout(plan).choice) if plan.observables else plan
 
-    @staticmethod
-    @abstractmethod
-    def _kernel(plan: P) -> KernelChoice: ...
-
-    @staticmethod
-    @abstractmethod
-    def _seconds(plan: P) -> float:
-        """Its nominal cost on one core."""
+    def layout(self, replicas: int) -> Layout:
+        """If the plan had so many."""
+        return type(self)._choose_layout(replace(self.plan, replicas=replicas))
 
     def in_full(self) -> Self:
         """The request for the same work that spells out all the defaults, but for the replicas of `rel_error`."""
@@ -127,37 +123,26 @@ class Request(ABC, Generic[P, R]):
     def run(self, cores: Cores, progress: Progress | None, checkpointer: Checkpointer | None) -> R:
         if not self.plan.rel_error:
             return self._run_whole(cores, progress, checkpointer)
+        is_alone = self.sweep_seed is None  # a sweep has many points, and shows its own progress
         with Parts(type(self)._run_plan, cores, checkpointer) as parts:
-            is_alone = self.sweep_seed is None  # a sweep has many points, and shows its own progress
-            return cast(
-                R, ToPrecision(parts, self.plan, self._seconds, partial(self._busy, cores), is_alone).run(progress)
-            )
+            return cast(R, ToPrecision(parts, self.plan, self.layout, is_announced=is_alone).run(progress))
 
     @abstractmethod
     def _run_whole(self, cores: Cores, progress: Progress | None, checkpointer: Checkpointer | None) -> R:
         """With the replicas of the plan, of which the checkpointer may have some finished."""
-
-    def _busy(self, cores: Cores, plan: P) -> int:
-        available = max(cores.cores, 1) if isinstance(cores, Executor) else core_count(cores)
-        return 1 if self._kernel(plan).kernel.holds_gil else min(available, self.simulators(plan.replicas)[0])
 
     @property
     @abstractmethod
     def seconds(self) -> float:
         """Roughly what it costs on one core. This is quick to find, and refuses what would never finish."""
 
-    @abstractmethod
-    def simulators(self, replicas: int) -> tuple[int, int]:
-        """How many simulators so many replicas would be shared among, and the most replicas in each."""
-
 
 class RunRequest(Request[Plan, Measurement]):
     kind = "run"
     _check = staticmethod(defaults.check_settings)
     _make_plan = staticmethod(defaults.make_plan)
+    _choose_layout = staticmethod(defaults.choose_layout)
     _run_plan = staticmethod(run_plan)
-    _kernel = staticmethod(defaults.choose_kernel)
-    _seconds = staticmethod(defaults.plan_seconds)
 
     def why_too_short(self, cores: int) -> str:
         return "" if "time" in self.settings else defaults.why_too_short(self.plan, cores)
@@ -173,25 +158,14 @@ class RunRequest(Request[Plan, Measurement]):
     def seconds(self) -> float:
         return defaults.rough_seconds(self.system, **self.settings)
 
-    def simulators(self, replicas: int) -> tuple[int, int]:
-        choice = defaults.choose_kernel(replace(self.plan, replicas=replicas))
-        return choice.replica_blocks(replicas), choice.width
-
 
 class TransientRequest(Request[TransientPlan, Transient]):
     kind = "transient"
     sweeps_add_replicas = True
     _check = staticmethod(transient_defaults.check_settings)
     _make_plan = staticmethod(transient_defaults.make_transient_plan)
+    _choose_layout = staticmethod(transient_defaults.choose_layout)
     _run_plan = staticmethod(run_transient)
-
-    @staticmethod
-    def _kernel(plan: TransientPlan) -> KernelChoice:
-        return transient_defaults.choose_layout(plan).choice
-
-    @staticmethod
-    def _seconds(plan: TransientPlan) -> float:
-        return transient_defaults.choose_layout(plan).seconds
 
     def _defaults(self) -> dict[str, Any]:
         return {"time": None, "points": None, "times": self.plan.times}
@@ -201,11 +175,7 @@ class TransientRequest(Request[TransientPlan, Transient]):
 
     @cached_property
     def seconds(self) -> float:
-        return self._seconds(self.plan)
-
-    def simulators(self, replicas: int) -> tuple[int, int]:
-        size = transient_defaults.choose_layout(replace(self.plan, replicas=replicas)).size
-        return -(-replicas // size), size
+        return self.layout(self.plan.replicas).seconds
 
 
 AnyRequest = Request[Any, Any]
@@ -223,12 +193,16 @@ def without_rounding(value: Any) -> Any:
 
 def idle_cores(request: AnyRequest, cores: int) -> str:
     """What would fill the cores; empty if the request does, or if it leaves the replicas to `rel_error`."""
+
+    def simulators(replicas: int) -> int:
+        return request.layout(replicas).simulators(replicas)
+
     replicas = more = request.plan.replicas
-    if (busy := request.simulators(replicas)[0]) >= cores or request.plan.rel_error:
+    if (busy := simulators(replicas)) >= cores or request.plan.rel_error:
         return ""
-    while request.simulators(more)[0] < cores:
+    while simulators(more) < cores:
         more *= 2
-    if request.simulators(full := cores * request.simulators(more)[1])[0] >= cores:
+    if simulators(full := cores * request.layout(more).size) >= cores:
         more = full
     too_many = more > defaults.MAX_REPLICAS and isinstance(request, RunRequest)
     remedy = "a sweep over seeds" if too_many else f"{more:,} replicas"

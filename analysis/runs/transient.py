@@ -10,9 +10,10 @@ import numpy as np
 
 from driven_tracers.analysis.execution.executor import Progress
 from driven_tracers.analysis.execution.memory import check_memory
+from driven_tracers.analysis.runs.defaults import Layout
 from driven_tracers.analysis.runs.ensemble import Checkpointer, Cores, Ensemble, Running, run_ensemble
 from driven_tracers.analysis.runs.questions import check_kept_size
-from driven_tracers.analysis.runs.transient_defaults import Layout, choose_layout
+from driven_tracers.analysis.runs.transient_defaults import choose_layout
 from driven_tracers.analysis.statistics import kept
 from driven_tracers.analysis.statistics.errors import MIN_BATCHES, Jackknife
 from driven_tracers.analysis.statistics.plan import TransientPlan

@@ -3,11 +3,11 @@
 import math
 from dataclasses import replace
 from decimal import Context, Decimal, localcontext
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from driven_tracers.analysis.runs.defaults import LOST_IN_ROUNDING, check_cost
+from driven_tracers.analysis.runs.defaults import LOST_IN_ROUNDING, Layout, check_cost
 from driven_tracers.analysis.runs.questions import check_questions, questions_in
 from driven_tracers.analysis.statistics.errors import MIN_BATCHES
 from driven_tracers.analysis.statistics.plan import TransientPlan
@@ -32,16 +32,6 @@ _FEWEST_BLOCKS, _MOST_BLOCKS = 32, 64  # for the jackknife, whose error is then 
 _BLOCKS_IF_HUGE = 16  # with fewer, Student's t is five errors off more often than once in 10,000
 _MAX_SUMS = 2**25  # numbers in the profiles of all jackknife blocks
 _MAX_RECORDED, _MAX_SIMULATOR_SITES = 2**21, 2**16  # displacements, and sites of replica blocks, that a simulator holds
-
-
-class Layout(NamedTuple):
-    """Replicas of one replica block are correlated, so errors come from the scatter among jackknife blocks of whole
-    simulators."""
-
-    choice: KernelChoice
-    size: int  # replicas in each simulator but the last
-    blocks: int
-    seconds: float
 
 
 def check_settings(

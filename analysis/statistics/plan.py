@@ -18,7 +18,7 @@ from driven_tracers.model.systems.system import FiniteSystem, Lattice, System
 # Of several columns that tell the points apart equally well, the first is the most likely to have been varied.
 _LIKELY = "line sites lanes adsorption desorption density tracers groups at p q force attempt_rate"
 _USUAL_AXES = tuple(dict.fromkeys((*_LIKELY.split(), *OPTIONS)))
-_OTHER_AXES = ("start", "engine", "replicas", "time", "last_time", "burn_in", "correlations", "sweep_seed", "seed")
+_OTHER_AXES = "start engine rel_error replicas time last_time burn_in correlations theory sweep_seed seed"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -165,7 +165,7 @@ def telling_apart(summaries: pd.DataFrame) -> list[str]:
     """A few of the columns of parameters, which together give each row a label of its own if any can."""
     of_rules = [name for name in summaries if name.endswith("_class") or "." in name]
     chosen: list[str] = []
-    for axes in ((*_USUAL_AXES, *of_rules), *([name] for name in _OTHER_AXES)):
+    for axes in ((*_USUAL_AXES, *of_rules), *([name] for name in _OTHER_AXES.split())):
         candidates = [name for name in axes if name in summaries]
         candidates.sort(key=lambda name: not _looks_typed(summaries[name]))
         for name in candidates:

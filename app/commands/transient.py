@@ -3,7 +3,7 @@
 import json
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import repeat
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -131,8 +131,13 @@ def _say(text: str) -> None:
     terminal.say(text, _WIDTH)
 
 
+def _reasons(table: pd.DataFrame, curve: str) -> pd.Series:
+    return table.get(f"{curve}_reason", pd.Series("", table.index))
+
+
 def _print_tables(result: Transient) -> None:
-    plan, used, reasons, withheld = result.plan, set[str](), set[str](), defaultdict[str, set[str]](set)
+    plan, used, remarks = result.plan, set[str](), defaultdict[str, set[str]](set)
+    cell = partial(of_theory, digits=5)
     approximations = [each.column for each in theories_of(result._tables.case, "cumulants") if each.column != "exact"]
     _say(f"{plan}")
     if plan.lattice is not result.ring:
@@ -142,19 +147,12 @@ def _print_tables(result: Transient) -> None:
         """The estimate, and the best curves that hold."""
         names = [name for name in result.curves if name in table and table[name].notna().any()][:most]
         used.update(names)
-        reasons.update(table["reason"])
-        theory = []
+        remarks["Where an error is missing"].update(table["reason"])
         for name in filter(table.__contains__, names or approximations[:1]):
-            words, cells = (
-                name.replace("_", " "),
-                list(zip(table[name], table.get(f"{name}_reason", repeat("")), strict=False)),
-            )
-            theory += [(words, [of_theory(*cell, 5) for cell in cells])] if names else []
-            for value, reason in (cell for cell in cells if cell[1]):
-                if not np.isnan(value):
-                    withheld[f"* '{words}' is outside its range"].add(reason)
-                elif most == 1:
-                    withheld[f"Where '{words}' has no value"].add(reason)
+            why, is_given, words = _reasons(table, name), table[name].notna(), name.replace("_", " ")
+            remarks[f"* '{words}' is outside its range"].update(why[is_given])
+            remarks[f"Where '{words}' has no value"].update(why[~is_given] if most == 1 else ())
+        theory = [(name.replace("_", " "), list(map(cell, table[name], _reasons(table, name)))) for name in names]
         return [(title, list(map(with_error, table["value"], table["error"]))), *theory]
 
     def print_cumulants(table: pd.DataFrame) -> None:
@@ -180,8 +178,7 @@ def _print_tables(result: Transient) -> None:
     terminal.name_arrays(result)
     for name in filter(used.__contains__, result.curves):
         _say(f"The column '{name.replace('_', ' ')}' is {result.curves[name]}.")
-    for where, causes in sorted(withheld.items()):
-        _say(f"{where}: {'; '.join(sorted(causes))}.")
-    if reasons - {""}:
-        _say(f"Where an error is missing: {'; '.join(sorted(reasons - {''}))}.")
+    for where, causes in sorted(remarks.items()):
+        if causes := causes - {""}:
+            _say(f"{where}: {'; '.join(sorted(causes))}.")
     _say("Every time and tracer, the distribution, the covariances and the profiles are in --json and --out.")
