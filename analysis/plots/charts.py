@@ -33,6 +33,7 @@ class Curve:
     colour: str = INK
     error: ArrayLike | None = None
     in_legend: bool = True
+    theory: str = ""  # that it is from, whatever its label
     reasons: ArrayLike = ""  # why each point is outside the range of its theory, where it is then drawn faint
 
     @classmethod
@@ -90,8 +91,10 @@ def compared(table: pd.DataFrame, theory: pd.DataFrame | None = None) -> list[Cu
     """The table's points, if it has any, and a line for each theory with a column in `theory`, or else in the table."""
     curves, lines = [Curve.measured(table)] if "value" in table else [], table if theory is None else theory
     for name in dict.fromkeys(each.column for each in THEORIES if each.column in lines):
-        look, reasons = _LOOKS.get(name, ("dashed", RED)), lines.get(f"{name}_reason", "")
-        curves.append(Curve(name.replace("_", " "), lines.index, lines[name], *look, reasons=reasons))
+        words, look = name.replace("_", " "), _LOOKS.get(name, ("dashed", RED))
+        curves.append(
+            Curve(words, lines.index, lines[name], *look, theory=words, reasons=lines.get(f"{name}_reason", ""))
+        )
     return curves
 
 

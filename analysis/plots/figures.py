@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -27,10 +28,13 @@ _PANEL_WIDTH, _PANEL_HEIGHT = 4.9, 3.9  # inches
 _PANELS_IN_A_ROW = 3  # more would be too small to read across a page
 _TITLE_CHARACTERS = 56  # that fit across a panel
 _NOTE_CHARACTERS, _NOTE_LINES = 76, 6  # likewise in small print, and the most that leave room for the chart
-_FAINT = 0.3  # the opacity of a curve outside its range
+_FAINT = 0.4  # the opacity of a curve outside its range
 _FAINTEST = 0.01  # the least range of a picture's colours, so that a uniform bath looks uniform
 _TRUE_TYPE = 42  # journals refuse matplotlib's default, Type 3
 _HEADROOM, _HEADROOM_STEPS = 0.1, 10  # of the axis, added for a legend; at worst the data keep 40% of the height
+_DOUBTS = WeakKeyDictionary[
+    Axes, dict[str, dict[str, None]]
+]()  # by theory, the reasons of the faint curves on some axes
 
 
 def draw(chart: Chart, ax: Axes | None = None) -> Axes:
@@ -87,17 +91,17 @@ def draw(chart: Chart, ax: Axes | None = None) -> Axes:
 
 
 def _explain_faint_curves(chart: Chart, ax: Axes) -> None:
-    """In one note below the axis, also for those that were drawn before. A curve's label ends in its theory's name."""
-    causes = [f"{each.label.rpartition(', ')[2]}: {why}" for each in chart.curves for why in each.doubts() if why]
+    """In one note below the axis, also for those that were drawn on it before."""
+    doubts = _DOUBTS.setdefault(ax, {})
+    for curve in chart.curves:
+        doubts.setdefault(curve.theory, {}).update(dict.fromkeys(filter(None, curve.doubts())))
     for earlier in [text for text in ax.texts if text.get_gid() == _OURS]:
-        causes = vars(earlier)["causes"] + causes
         earlier.remove()
-    if causes := list(dict.fromkeys(causes)):
-        words = " ".join(["Faint curves are outside their range.", *(f"{x[0].upper()}{x[1:]}." for x in causes)])
+    if causes := [f"{theory.capitalize()}: {'; '.join(whys)}." for theory, whys in doubts.items() if whys]:
+        words = " ".join(["A curve is faint where it is outside its range.", *causes])
         words = textwrap.fill(words, _NOTE_CHARACTERS, max_lines=_NOTE_LINES, placeholder=" … (see the table)")
         place: Any = {"xycoords": ("axes fraction", ax.xaxis.label), "xytext": (0, -4), "textcoords": "offset points"}
-        note = ax.annotate(words, (0, 0), **place, va="top", fontsize="x-small", color="0.3", gid=_OURS)
-        vars(note)["causes"] = causes
+        ax.annotate(words, (0, 0), **place, va="top", fontsize="x-small", color="0.3", gid=_OURS)
 
 
 def _draw_picture(picture: Picture, ax: Axes) -> None:

@@ -74,7 +74,7 @@ def test_a_figure_draws_it_faint_and_says_why():
     ax = an.plot_transient(run := transient(PAIR), tracer=1)
     lines, note = faint(ax)
     assert lines[0].get_ydata().tolist() == run.displacement.loc[1, "hydrodynamic"].tolist()
-    assert "Hydrodynamic: the tracers' wakes have met" in note
+    assert "Hydrodynamic: it holds from about time 2.5 on; the tracers' wakes have met" in note
     assert len(an.plot_transient(transient(Line(0.1)), ax=ax).texts) == 1
     assert "wakes have met" in faint(ax)[1]
     for result in (run, an.simulate(CROWDED, 100, theory="all"), an.simulate(Ring(20, 5, p=1e-3), 100, theory="all")):
