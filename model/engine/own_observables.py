@@ -40,8 +40,8 @@ class OwnObservable:
     shape: tuple[int, ...] | None = field(default=None, compare=False)
     function: Any = field(default=None, compare=False, repr=False)
 
-    def values(self, seen: Seen, replicas: int) -> Array:
-        """As [replica, *shape]."""
+    def values(self, seen: Seen, replicas: int, when: str = "") -> Array:
+        """As [replica, *shape]. `when` is for a message, in place of the time."""
         try:
             values = np.asarray(returned := self.function(seen))
         except Exception as error:
@@ -51,14 +51,15 @@ class OwnObservable:
             raise self._fault(f"must return real numbers, not {kind}")
         if values.shape[:1] != (replicas,) or not values.size:
             raise self._fault(
-                f"must return a number or an array for each replica, with the replica first; but for {replicas} "
-                f"replicas it returned the shape {values.shape}"
+                f"must return a number or an array for each replica, with the replica first; it returned the "
+                f"shape {values.shape}, and the first number should be {replicas}"
             )
         if self.shape not in (None, values.shape[1:]):
             raise self._fault(f"changed its shape for one replica from {self.shape} to {values.shape[1:]}")
         if values.dtype.kind == "f" and not np.isfinite(values).all():
             raise self._fault(
-                f"returned {'NaN' if np.isnan(values).any() else 'infinity'} at time {seen.time:g}, so it has no mean; "
+                f"returned {'NaN' if np.isnan(values).any() else 'infinity'} {when or f'at time {seen.time:g}'}, "
+                "so it has no mean; "
                 "for a conditional mean, return 0 where the condition fails, and divide by its chance in estimate"
             )
         return values

@@ -1,6 +1,7 @@
 """What a user's observable sees of the snapshots, and what `keep` records. It is the same on every engine."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -50,10 +51,13 @@ class Views:
     def occupancy(self) -> Array:
         return _columns(self._snapshots.occupancy, self.sites - self.lattice.origin)
 
+    @cached_property
+    def distances(self) -> Ints:
+        return _read_only(_as_indexed(np.append(0, self.lattice.distances)))
+
     def seen_from(self, tracer: int) -> Array:
         if tracer not in self._seen_from:
-            distances = _as_indexed(np.append(0, self.lattice.distances))
-            self._seen_from[tracer] = _columns(self._snapshots.seen_from(tracer), distances)
+            self._seen_from[tracer] = _columns(self._snapshots.seen_from(tracer), self.distances)
         return self._seen_from[tracer]
 
 
@@ -74,6 +78,30 @@ def _columns(occupancy: Array, sites: Ints) -> Array:
     length = occupancy.shape[2]
     is_whole = np.array_equal(sites % length, np.arange(length))
     return _read_only(occupancy if is_whole else occupancy[:, :, sites % length])
+
+
+class _Stretch(np.ndarray[Any, Any]):
+    """A stretch of the line, as [replica, column]. A column that is asked for by its number must lie in it, since a
+    plain array would give one from the other end."""
+
+    numbers: range | None = None  # of its columns. What is computed from it has none
+
+    def __getitem__(self, index: Any) -> Any:
+        if self.numbers and isinstance(index, tuple) and len(index) == 2:
+            index = index[0], self._columns(index[1], self.numbers)
+        return np.asarray(self)[index]
+
+    @staticmethod
+    def _columns(asked: Any, numbers: range) -> Any:
+        if isinstance(asked, slice) and None not in (asked.start, asked.stop) and asked.start < asked.stop:
+            asked = np.arange(asked.start, asked.stop, asked.step)
+        if np.asarray(asked).dtype.kind not in "iu":
+            return asked
+        if np.min(asked) < numbers[0] or np.max(asked) > numbers[-1]:
+            raise IndexError(
+                f"the line is simulated from {numbers[0]} to {numbers[-1]}, which grows with the last time"
+            )
+        return np.mod(asked, len(numbers))
 
 
 class Seen:
@@ -110,7 +138,7 @@ class Seen:
     @property
     def occupancy(self) -> Array:
         """1 on each occupied site and 0 on each empty one, as [replica, site]; in a channel [replica, site, lane]."""
-        return np.asarray(self._views.occupancy[self._row])
+        return self._numbered(self._views.occupancy[self._row], self.sites)
 
     @property
     def sites(self) -> Array:
@@ -119,4 +147,18 @@ class Seen:
 
     def seen_from(self, tracer: int = 0) -> Array:
         """The occupancy of a tracer's own lane, as [replica, distance ahead of it]. Column −1 is just behind it."""
-        return np.asarray(self._views.seen_from(tracer_number(self._views.lattice.system, tracer))[self._row])
+        ahead = self._views.seen_from(tracer_number(self._views.lattice.system, tracer))
+        return self._numbered(ahead[self._row], self.distances)
+
+    @property
+    def distances(self) -> Array:
+        """The distance of each column of `seen_from`. On the line some are negative."""
+        return self._views.distances
+
+    def _numbered(self, occupancy: Array, numbers: Array) -> Array:
+        """Only a lattice that stands for a larger system has ends."""
+        if self._views.lattice is self._views.lattice.system:  # type: ignore[comparison-overlap]
+            return occupancy
+        stretch = occupancy.view(_Stretch)
+        stretch.numbers = range(numbers.min(), numbers.max() + 1)
+        return stretch

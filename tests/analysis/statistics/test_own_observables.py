@@ -69,9 +69,23 @@ def test_a_mean_of_few_events_has_no_error(rare):
     assert late["error"] > 0
 
 
-def test_an_observable_that_keeps_changing_has_no_error_in_a_run():
+def test_an_observable_that_keeps_changing_is_doubted_in_a_run(caplog):
     run = an.simulate(RING, 3000, replicas=1, seed=1, observables={"X": lambda seen: seen.displacement[:, 0]})
     assert "the observable stays correlated" in run.observables["X"]["reason"].item()
+    assert caplog.text.count("the observable 'X' reads the displacement") == 1
+
+
+def test_a_site_of_the_line_is_found_by_its_number_or_refused():
+    def means(function, at=0):
+        run = an.simulate_transient(Line((1, 0), at=at), times=[0], replicas=64, observables={"x": function}, seed=1)
+        return run.observables["x"]["value"].tolist()
+
+    assert means(lambda seen: seen.seen_from(0)[:, -2:3]) == [1, 1, 1, 0, 0]
+    assert means(lambda seen: seen.occupancy[:, [4998, 5000, 5001]], at=5000) == [1, 1, 0]
+    assert means(lambda seen: np.all(seen.seen_from(0) == (seen.distances <= 0), axis=1)) == [1]
+    for beyond in (lambda seen: seen.occupancy[:, -15], lambda seen: seen.seen_from(0)[..., 5:15]):
+        with pytest.raises(InputError, match="the line is simulated from -10 to 10"):
+            means(beyond)
 
 
 def test_an_array_has_a_row_for_each_entry():
@@ -94,10 +108,10 @@ def unlock(seen):
     ("function", "cause"),
     [
         (lambda seen: seen.occupancy.mean(), r"for each replica.*shape \(\)"),
-        (lambda seen: seen.occupancy.sum(axis=0), r"for 3 replicas it returned the shape \(12,\)"),
+        (lambda seen: seen.occupancy.sum(axis=0), r"the shape \(12,\), and the first number should be 3"),
         (lambda seen: None, "must return real numbers, not NoneType"),
         (lambda seen: seen.displacement * 1j, "must return real numbers, not complex128"),
-        (lambda seen: seen.displacement / seen.displacement, "returned NaN"),
+        (lambda seen: seen.displacement / seen.displacement, "returned NaN for the start's configuration"),
         (lambda seen: 1 / seen.displacement, "returned infinity"),
         (lambda seen: seen.gaps, r"failed: .*test_own_observables.py, line \d+: AttributeError"),
         (lambda seen: seen.seen_from(1), "tracer must be a whole number from 0 to 0"),
