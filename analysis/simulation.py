@@ -72,7 +72,8 @@ def simulate(
         observables: Functions of your own by their names, as in {"contact": contact}; each may also be text such as
             "mine.py:contact". A function is given `seen`, with the read-only arrays `displacement` [replica, tracer],
             `occupancy` [replica, site] and `seen_from(tracer)` [replica, distance], and the `time`. It returns a number
-            or an array for each replica. The result's `observables` has their means. None by default.
+            or an array for each replica. The result's `observables` has their means, over the replicas and
+            over the measured time. None by default.
         keep: Any of "displacement", "positions" and "occupancy", to keep of every replica at the start and the end of
             the measured time. The result's `samples` has them, as an `xarray.Dataset`. By default none is kept.
         rel_error: In place of `replicas`: the relative error to reach in the velocity, by its sharpest estimator. The
@@ -226,7 +227,7 @@ def _naming_idle_cores(request: AnyRequest, cluster: Cluster, progress: Progress
 class Session(Generic[P, R]):
     """One run or transient, with its cores and perhaps its folder. Get one from `open_session`.
 
-    Its `request` has the seed of the work that it continues.
+    Its `request` has the seed and the times of the work that it continues.
     """
 
     request: Request[P, R]
@@ -236,7 +237,7 @@ class Session(Generic[P, R]):
     stored: str | None = None  # the point in the folder that answers the request already
 
     def run(self, progress: Progress | None) -> R:
-        if advice := self.request.why_too_short(cores_at_hand(self.cores)):
+        for advice in filter(None, (self.request.why_too_short(cores_at_hand(self.cores)), self.request.doubt())):
             _log.warning("Note: %s", advice)
         if isinstance(self.cores, Cluster):
             progress = _naming_idle_cores(self.request, self.cores, progress)
@@ -292,6 +293,7 @@ def open_session(
 
         stack.enter_context(orderly_exit())
         folder = stack.enter_context(open_folder(out, _log.warning, records.KINDS[request.kind]))
+        request = folder.continuing(request, any_seed=settings["seed"] is None)
         request = checkpoints.with_earlier_seed(folder.path, request) if settings["seed"] is None else request
         checkpoints.report_others(folder.path, [request])
         checkpointer = checkpoints.Checkpoints(folder.path, request, seconds, alone=True)

@@ -236,7 +236,7 @@ def questions(rng, system, settings, is_small):
 
 def make(name, system, settings, workers, checkpoint, way=""):
     simulate = an.simulate if name == "run" else an.simulate_transient
-    fewer = settings | {"replicas": settings["replicas"] // 3}
+    fewer = settings | {"replicas": (settings["replicas"] or 0) // 3}
     if way == "pool":
         parts = settings, fewer | {"seed": settings["seed"] + 10**6}
         return an.pool([make(name, system, part, workers, checkpoint) for part in parts])

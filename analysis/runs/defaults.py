@@ -131,7 +131,7 @@ def check_cost(seconds: float, replicas: int, time: float, field: str = "time") 
     if seconds > MAX_SECONDS:
         days, limit = seconds / _SECONDS_A_DAY, MAX_SECONDS / _SECONDS_A_DAY
         raise InputError(
-            f"{replicas:,} replicas for a time of {time:g} would take about {days:.2g} days of one core; "
+            f"{replicas:,} replicas for a time of {time:g} would take about {rounded(days):,g} days of one core; "
             f"the limit is {limit:.0f}",
             field,
         )

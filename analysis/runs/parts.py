@@ -1,10 +1,11 @@
-"""Work that is done in independent parts, one after the other, with one checkpoint for them all."""
+"""Replicas that are added in independent parts, one after the other, with one checkpoint for them all."""
 
 import logging
 from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -18,68 +19,90 @@ _log = logging.getLogger("driven_tracers")
 
 
 class Parts:
-    """Runs plans with `run_plan`. A part that the checkpoint has finished is read from it, and not run again."""
+    """The checkpointer may offer the parts of an earlier result with fewer replicas. None of them is run again.
 
-    def __init__(self, run_plan: Callable[..., Any], cores: Cores, checkpointer: Checkpointer | None) -> None:
-        self._run_plan, self.cores, self._checkpointer = run_plan, cores, checkpointer
-        self.state = checkpointer.load() if checkpointer else {}
-        self._counted: list[Any] = []
+    Args:
+        run_plan: Runs one part, given its plan, the cores, the progress and a checkpointer.
+        can_grow: Whether `run_plan` can itself take a finished part from so many replicas to so many.
+        cores: To run on.
+        checkpointer: Of all the parts.
+    """
+
+    def __init__(
+        self,
+        run_plan: Callable[..., Any],
+        can_grow: Callable[[int, int], bool],
+        cores: Cores,
+        checkpointer: Checkpointer | None,
+    ) -> None:
+        self._run_plan, self._can_grow, self.cores, self._checkpointer = run_plan, can_grow, cores, checkpointer
+        self._under_way = checkpointer.load() if checkpointer else {}  # the state of the part that it names
+        self._finished: StateDict = self._under_way.pop("finished", {})  # the states of the others, by name
+        self._ends: list[int] = np.ravel(self._under_way.pop("ends", [0])).tolist()  # the replicas up to each part
+        self._results: dict[tuple[int, int], Any] = {}
 
     @property
     def replicas(self) -> int:
-        """Of the parts that were added."""
-        return sum(result.plan.replicas for result in self._counted)
+        """Of all parts that have been begun."""
+        return self._ends[-1]
 
-    def run(self, name: str, plan: Any, progress: Progress | None) -> Any:
-        checkpointer = self._checkpointer and _OfAPart(self._checkpointer, self.state, name)
+    def run_alone(self, name: str, plan: Any, progress: Progress | None) -> Any:
+        """A part that is not pooled with any other."""
+        checkpointer = self._checkpointer and _OfAPart(self, self._checkpointer, name)
         return self._run_plan(plan, self.cores, progress, checkpointer=checkpointer)
 
-    def add(self, plan: Any, progress: Progress | None) -> Any:
+    def run_up_to(self, plan: Any, progress: Progress | None) -> Any:
         """Run the replicas of the plan that are still missing, and give the result of them all."""
-        before = self.replicas
-        seed = seeds.derive(plan.seed, 1, before) if before else plan.seed
-        missing = replace(plan, replicas=plan.replicas - before, seed=seed)
-        self._counted.append(self.run(f"from {before}", missing, progress))
-        return joined(self._counted, seed=plan.seed) if before else self._counted[0]
+        if plan.replicas > self.replicas:
+            self._make_room(plan.replicas)
+        for first, end in pairwise(self._ends):
+            if (first, end) not in self._results:
+                own = replace(
+                    plan, replicas=end - first, seed=seeds.derive(plan.seed, 1, first) if first else plan.seed
+                )
+                self._results[first, end] = self.run_alone(
+                    f"from {first}", own, progress if end == self.replicas else None
+                )
+        results = [self._results[part] for part in pairwise(self._ends)]
+        return joined(results, seed=plan.seed) if len(results) > 1 else results[0]
 
-    def __enter__(self) -> Self:
-        return self
+    def finish(self) -> None:
+        if self._checkpointer:
+            self._checkpointer.finish(self._state())
 
-    def __exit__(self, error: object, *_: object) -> None:
-        if self._checkpointer and not error:
-            self._checkpointer.finish(self.state)
+    def _make_room(self, replicas: int) -> None:
+        if self.replicas:
+            _log.info("Keeping %s finished replicas, and running only the others.", f"{self.replicas:,}")
+            first = self._ends[-2]
+            if self._checkpointer and not self._results and self._can_grow(self.replicas - first, replicas - first):
+                self._ends.pop()
+        self._ends.append(replicas)
 
-
-def add_to_finished_replicas(parts: Parts, plan: Any, progress: Progress | None) -> Any:
-    """The checkpointer may offer the state of a finished run with fewer replicas."""
-    *earlier, _ = parts.state["totals"] = np.union1d(parts.state.get("totals", plan.replicas), plan.replicas)
-    for total in earlier:
-        parts.add(replace(plan, replicas=int(total)), None)
-    if earlier:
-        _log.info("Keeping %s finished replicas, and running only the others.", f"{earlier[-1]:,}")
-    return parts.add(plan, progress)
+    def _state(self) -> StateDict:
+        return {"finished": self._finished, "ends": self._ends}
 
 
 @dataclass
 class _OfAPart:
-    """The `Checkpointer` of one part, whose state is one entry of the `whole`."""
+    """The `Checkpointer` that one of the `parts` is given."""
 
+    parts: Parts
     checkpointer: Checkpointer
-    whole: StateDict
     name: str
 
     def __post_init__(self) -> None:
         self.seconds = self.checkpointer.seconds
 
     def load(self) -> StateDict:
-        return dict(self.whole.get(self.name, {}))
+        is_under_way = self.parts._under_way.get("part") == self.name
+        return dict(self.parts._under_way if is_under_way else self.parts._finished.get(self.name, {}))
 
     def due(self) -> bool:
         return self.checkpointer.due()
 
     def save(self, run_state: Callable[[], StateDict], stopping: bool = False) -> None:
-        self.checkpointer.save(lambda: self.whole | {self.name: run_state()}, stopping)
+        self.checkpointer.save(lambda: run_state() | self.parts._state() | {"part": self.name}, stopping)
 
     def finish(self, run_state: StateDict) -> None:
-        """The result may go on to change its sums, but not the samples, which may be large."""
-        self.whole[self.name] = {name: x if name == "kept" else deepcopy(x) for name, x in run_state.items()}
+        """The result may go on to change its sums, so those are copied. The samples may be large, and are not."""
+        self.parts._finished[self.name] = {name: x if name == "kept" else deepcopy(x) for name, x in run_state.items()}

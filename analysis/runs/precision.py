@@ -21,9 +21,8 @@ from driven_tracers.model.inputs import InputError
 
 _MARGIN = 1.3  # on the replicas, since an error is itself uncertain by a tenth or more
 _GROWTH = 4  # from one trial to the next
-# A trial is repeated for a sharper forecast while it is this small a share of the work, but only until it is the third.
-# That one has all the batches that an error can use.
-_TRIAL_SHARE, _ENOUGH_TRIALS = 1 / 32, 3
+_TRIAL_SHARE = 1 / 16  # of the work, from which on a further trial would cost more than a sharper forecast saves
+_ENOUGH_TRIALS = 3  # the third has all the batches that an error can use
 _TOLD_FROM_ZERO, _WELL_KNOWN = 1 / 4, 1 / 10  # relative errors
 _PATIENCE = 20.0  # nominal seconds of one trial, after which a value that is not told from 0 is given up
 _ZERO = 1e-13  # what rounding leaves of a theory's 0
@@ -53,32 +52,43 @@ class ToPrecision:
         def between(first: float, last: float) -> Progress | None:
             return progress and (lambda fraction: progress(first + fraction * (last - first)))
 
-        result, step = self._trials(between(0, 0)), self.plan.replicas
+        report, step = between(0, _NEARLY_DONE), self.plan.replicas
+        if self.parts.replicas:  # a checkpoint has them, or a result with a looser target
+            result = self.parts.run_up_to(self._with(self.parts.replicas), report)
+        else:
+            result = self._trials(between(0, 0))
         goal = f"a relative error of {self.plan.rel_error:g} in {result._main_estimate()[0]}"
-        while not (done := self.parts.replicas) or not _relative_error(result) <= self.plan.rel_error:
-            more = replace(self.plan, replicas=step * max(math.ceil((self._needed(result) - done) / step), 1))
-            check_cost(self._seconds(more), more.replicas, more.sample_times[-1], "rel_error")
-            self._announce(more, f"{goal} needs {more.replicas:,}{' more' if done else ''} replicas")
-            report = between(_NEARLY_DONE if done else 0, _NEARLY_DONE)
-            result = self.parts.add(replace(more, replicas=done + more.replicas), report)
+        while not (self.parts.replicas and _relative_error(result) <= self.plan.rel_error):
+            done = self.parts.replicas
+            more = step * max(math.ceil((self._needed(result) - done) / step), 1)
+            check_cost(self.layout(more).seconds, more, self.plan.sample_times[-1], "rel_error")
+            self._announce(more, f"{goal} needs {more:,}{' more' if done else ''} replicas")
+            result = self.parts.run_up_to(self._with(done + more), report)
+            report = between(_NEARLY_DONE, _NEARLY_DONE)
         if progress:
             progress(1.0)
         return result
 
+    def _with(self, replicas: int) -> Any:
+        return replace(self.plan, replicas=replicas)
+
     def _trials(self, progress: Progress | None) -> Any:
-        """The result of the last. They measure only the tracers."""
-        plain = {"observables": (), "keep": (), "profile": False, "correlations": 0}
-        first = replace(self.plan, **{name: value for name, value in plain.items() if hasattr(self.plan, name)})
+        """The result of the last."""
         while True:
             number = len(self._slowness)
-            plan = replace(first, replicas=first.replicas * _GROWTH**number, seed=seeds.derive(first.seed, 2, number))
-            if self._seconds(plan) > _PATIENCE:
-                self._announce(plan, f"rel_error needs a trial of {plan.replicas:,} replicas")
-            began, result = time.monotonic(), self.parts.run(f"trial {number}", plan, progress)
-            self._slowness.append((time.monotonic() - began) * self._cores(plan) / max(self._seconds(plan), _ZERO))
-            is_sharp = plan.replicas >= _TRIAL_SHARE * self._needed(result) or number + 1 >= _ENOUGH_TRIALS
-            if is_sharp and _relative_error(result) <= _WELL_KNOWN:
+            replicas, began = self.plan.replicas * _GROWTH**number, time.monotonic()
+            if (seconds := self.layout(replicas).seconds) > _PATIENCE:
+                self._announce(replicas, f"rel_error needs a trial of {replicas:,} replicas")
+            plan = replace(self.plan._without_extras(), replicas=replicas, seed=seeds.derive(self.plan.seed, 2, number))
+            result = self.parts.run_alone(f"trial {number}", plan, progress)
+            self._slowness.append((time.monotonic() - began) * self._cores(replicas) / max(seconds, _ZERO))
+            if self._foretells(replicas, self._needed(result)) and _relative_error(result) <= _WELL_KNOWN:
                 return result
+
+    def _foretells(self, replicas: int, needed: float) -> bool:
+        """Whether a trial is large enough. The replicas of wider replica blocks would be worth less than its own."""
+        is_alike = self.layout(replicas).choice == self.layout(math.ceil(max(needed, replicas))).choice
+        return replicas >= _TRIAL_SHARE * needed or (is_alike and len(self._slowness) >= _ENOUGH_TRIALS)
 
     def _needed(self, result: Any) -> float:
         """The replicas, judging by this result. If it leaves no hope, the request is refused."""
@@ -87,22 +97,19 @@ class ToPrecision:
             raise _refusal(f"{words} is 0, so it has no relative error")
         if error <= _TOLD_FROM_ZERO:
             return float(_MARGIN * result.plan.replicas * (error / self.plan.rel_error) ** 2)
-        if self._seconds(result.plan) <= _PATIENCE:
+        if self.layout(result.plan.replicas).seconds <= _PATIENCE:
             return float(_GROWTH * result.plan.replicas)
         cause = f"has no error, since {found['reason']}" if found["reason"] else "is not told apart from 0"
         raise _refusal(f"with {result.plan.replicas:,} replicas {words} still {cause}")
 
-    def _seconds(self, plan: Any) -> float:
-        return self.layout(plan.replicas).seconds
+    def _cores(self, replicas: int) -> int:
+        return self.layout(replicas).busy_cores(replicas, cores_at_hand(self.parts.cores))
 
-    def _cores(self, plan: Any) -> int:
-        return self.layout(plan.replicas).busy_cores(plan.replicas, cores_at_hand(self.parts.cores))
-
-    def _announce(self, plan: Any, need: str) -> None:
+    def _announce(self, replicas: int, need: str) -> None:
         """The first trial also compiles, and one that a checkpoint holds takes no time, so neither shows the pace."""
         if self.is_announced:
-            seconds = self._seconds(plan) * max(min(self._slowness[1:], default=1), 1)
-            _log.warning("Note: %s, which take roughly %s.", need, on_cores(seconds, self._cores(plan)))
+            seconds = self.layout(replicas).seconds * max(min(self._slowness[1:], default=1), 1)
+            _log.warning("Note: %s, which take roughly %s.", need, on_cores(seconds, self._cores(replicas)))
 
 
 def _relative_error(result: Any) -> float:

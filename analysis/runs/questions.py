@@ -50,7 +50,7 @@ def check_questions(
 
 
 def _kept_names(system: System, keep: object) -> tuple[str, ...]:
-    names = {inputs.choice("keep", name, KEEPABLE) for name in inputs.items(keep)}
+    names = {inputs.choice("keep", name, KEEPABLE) for entry in inputs.items(keep) for name in inputs.items(entry)}
     if "current" in names and not system.has_current:
         raise InputError(f"the current can be kept only on the line, and not in a {system.kind}", "keep")
     return tuple(name for name in KEEPABLE if name in names)
@@ -60,7 +60,7 @@ def check_kept_size(plan: Plan | TransientPlan, is_stored: bool) -> None:
     """Name it, or refuse it. The samples are copied once into the Dataset, and twice more on their way to a file."""
     if plan.keep:
         size = kept_bytes(plan)
-        what = f"the samples of {plan.replicas:,} replicas at {len(plan.sample_times)} times"
+        what = f"the samples of {plan.replicas:,} replicas"
         check_memory(f"keeping {what}", size * (4 if is_stored else 2), "keep less, or ask for fewer replicas or times")
         level = logging.WARNING if size > _WORTH_NAMING else logging.INFO
         _log.log(level, "Note: %s take %s MB.", what, f"{inputs.rounded(size / 1e6):,g}")
@@ -79,7 +79,10 @@ def rehearsed(plan: P, choice: KernelChoice) -> P:
     start = simulator.look()
     views = Views(plan.lattice, start, np.array(plan.sample_times[-1:]), start.tracers)
     with np.errstate(all="ignore"):
-        shapes = [each.values(Seen(views, 0), views.replicas).shape[1:] for each in plan.observables]
+        shapes = [
+            each.values(Seen(views, 0), views.replicas, "for the start's configuration").shape[1:]
+            for each in plan.observables
+        ]
     entries = len(plan.sample_times) * sum(map(math.prod, shapes))
     check_memory("summing these observables", 8 * POWERS * _COPIES_OF_SUMS * entries, "return smaller arrays")
     return replace(plan, observables=tuple(replace(x, shape=y) for x, y in zip(plan.observables, shapes, strict=True)))

@@ -13,7 +13,7 @@ from driven_tracers.analysis.execution.executor import Progress
 from driven_tracers.analysis.runs import defaults, transient_defaults
 from driven_tracers.analysis.runs.defaults import Layout
 from driven_tracers.analysis.runs.ensemble import Checkpointer, Cores
-from driven_tracers.analysis.runs.parts import Parts, add_to_finished_replicas
+from driven_tracers.analysis.runs.parts import Parts
 from driven_tracers.analysis.runs.precision import ToPrecision
 from driven_tracers.analysis.runs.questions import rehearsed
 from driven_tracers.analysis.runs.stationary import run_plan
@@ -22,6 +22,7 @@ from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.statistics.plan import Plan, TransientPlan
 from driven_tracers.analysis.statistics.transient import Transient
 from driven_tracers.model import inputs, seeds
+from driven_tracers.model.rules.dependencies import Dependencies
 from driven_tracers.model.systems.system import untabulated
 
 P = TypeVar("P", Plan, TransientPlan)
@@ -43,9 +44,8 @@ class Request(ABC, Generic[P, R]):
     kind: ClassVar[str]
     _check: ClassVar[Callable[..., dict[str, Any]]]  # the system and the settings; it gives None for those left out
     _make_plan: ClassVar[Callable[..., Any]]  # likewise, with the seed
-    _choose_layout: ClassVar[Callable[[Any], Layout]]  # for a plan
+    _choose_layout: ClassVar[Callable[..., Layout]]  # for a plan
     _run_plan: ClassVar[Callable[..., Any]]  # a plan, the cores, the progress and the checkpointer
-    sweeps_add_replicas: ClassVar[bool] = False  # whether a sweep's points keep their seeds when the replicas change
 
     system: Any
     settings: Mapping[str, Any]
@@ -81,7 +81,7 @@ class Request(ABC, Generic[P, R]):
     def in_sweep(self, sweep_seed: int) -> Self:
         """With a seed that depends on the sweep's and on what this request simulates, and on nothing else."""
         label = self.changed(seed=0, observables=None, keep=None, theory=None)
-        label = label.changed(replicas=0) if self.sweeps_add_replicas else label
+        label = label.of_any_size() if self.adds_to_a_sweep else label
         return replace(self, seed=seeds.derive(sweep_seed, int(label.name, 16)), sweep_seed=sweep_seed)
 
     def with_digests(self, stored: Mapping[str, Mapping[str, Any]]) -> Self:
@@ -100,6 +100,24 @@ class Request(ABC, Generic[P, R]):
     def why_too_short(self, cores: int) -> str:
         """Why the time that was left to the defaults will not do, and what would; empty if it will."""
         return ""
+
+    def doubt(self) -> str:
+        """What is asked, though probably not as it was meant; empty if there is no such thing."""
+        return ""
+
+    @property
+    def size(self) -> int:
+        """It grows with the work: the replicas, or else 1/rel_error²."""
+        return round(self.settings["rel_error"] ** -2) if "rel_error" in self.settings else int(self.plan.replicas)
+
+    @property
+    def adds_to_a_sweep(self) -> bool:
+        """Whether a sweep's point keeps its seed when it grows, and so can add to its finished replicas."""
+        return self.kind == "transient" or "rel_error" in self.settings
+
+    def of_any_size(self) -> Self:
+        """What it shares with the requests that differ from it only in their `size`."""
+        return self.changed(replicas=0, rel_error=0 if "rel_error" in self.settings else None)
 
     @cached_property
     def plan(self) -> P:
@@ -121,15 +139,22 @@ class Request(ABC, Generic[P, R]):
         """The settings of its times, as they were chosen."""
 
     def run(self, cores: Cores, progress: Progress | None, checkpointer: Checkpointer | None) -> R:
-        if not self.plan.rel_error:
-            return self._run_whole(cores, progress, checkpointer)
-        is_alone = self.sweep_seed is None  # a sweep has many points, and shows its own progress
-        with Parts(type(self)._run_plan, cores, checkpointer) as parts:
-            return cast(R, ToPrecision(parts, self.plan, self.layout, is_announced=is_alone).run(progress))
+        parts = Parts(type(self)._run_plan, self._can_grow, cores, checkpointer)
+        if self.plan.rel_error:
+            is_alone = self.sweep_seed is None  # a sweep has many points, and shows its own progress
+            result = ToPrecision(parts, self.plan, self.layout, is_announced=is_alone).run(progress)
+        else:
+            result = parts.run_up_to(self.plan, progress)
+        parts.finish()
+        return cast(R, result)
 
-    @abstractmethod
-    def _run_whole(self, cores: Cores, progress: Progress | None, checkpointer: Checkpointer | None) -> R:
-        """With the replicas of the plan, of which the checkpointer may have some finished."""
+    def _can_grow(self, replicas: int, more: int) -> bool:
+        """Whether a finished ensemble can go on to the very result that a fresh one of `more` replicas would give."""
+        return False
+
+    def with_the_times_of(self, other: Self) -> Self:
+        """Default times are cut for their cost, so they can change with the replicas."""
+        return self if other._defaults() == self._defaults() else self.changed(**other._defaults())
 
     @property
     @abstractmethod
@@ -150,9 +175,14 @@ class RunRequest(Request[Plan, Measurement]):
     def _defaults(self) -> dict[str, Any]:
         return {"time": self.plan.time, "burn_in": self.plan.burn_in}
 
-    def _run_whole(self, cores: Cores, progress: Progress | None, checkpointer: Checkpointer | None) -> Measurement:
-        with Parts(run_plan, cores, checkpointer) as parts:
-            return cast(Measurement, add_to_finished_replicas(parts, self.plan, progress))
+    def doubt(self) -> str:
+        for each in self.settings.get("observables", ()):
+            if "displacement" in Dependencies(each.function).names:
+                return (
+                    f"the observable {each.name!r} reads the displacement, which keeps growing while a stationary run "
+                    "averages over its time; for its value at given times, simulate a transient."
+                )
+        return ""
 
     @cached_property
     def seconds(self) -> float:
@@ -161,7 +191,6 @@ class RunRequest(Request[Plan, Measurement]):
 
 class TransientRequest(Request[TransientPlan, Transient]):
     kind = "transient"
-    sweeps_add_replicas = True
     _check = staticmethod(transient_defaults.check_settings)
     _make_plan = staticmethod(transient_defaults.make_transient_plan)
     _choose_layout = staticmethod(transient_defaults.choose_layout)
@@ -170,8 +199,8 @@ class TransientRequest(Request[TransientPlan, Transient]):
     def _defaults(self) -> dict[str, Any]:
         return {"time": None, "points": None, "times": self.plan.times}
 
-    def _run_whole(self, cores: Cores, progress: Progress | None, checkpointer: Checkpointer | None) -> Transient:
-        return run_transient(self.plan, cores, progress, checkpointer)
+    def _can_grow(self, replicas: int, more: int) -> bool:
+        return self.layout(replicas)._replace(seconds=0) == self.layout(more)._replace(seconds=0)
 
     @cached_property
     def seconds(self) -> float:

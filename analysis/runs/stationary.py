@@ -42,7 +42,7 @@ def run_plan(
     check_kept_size(plan, checkpointer is not None)
     run_state, plans = checkpointer.load() if checkpointer else {}, [plan]
     if start := ask(plan.ring, "second_start", plan.start):
-        plans.append(replace(plan, start=start, seed=seeds.derive(plan.seed, 0, 0), observables=(), keep=()))
+        plans.append(replace(plan._without_extras(), start=start, seed=seeds.derive(plan.seed, 0, 0)))
     found: list[Samples] = []
     report = None if progress is None else lambda fraction: progress((len(found) + fraction) / len(plans))
     for stage, own in enumerate(plans):
@@ -68,7 +68,7 @@ def _prepare(plan: Plan, choice: KernelChoice, sums: dict[str, Floats]) -> tuple
 
 
 def _add(samples: Samples, run_state: StateDict, simulator: int, found: StateDict) -> None:
-    kept.take(found, run_state, simulator, simulator % samples.shape[0])
+    kept.collect(found, run_state, simulator, simulator % samples.shape[0])
     for time_bin, sums in found.items():
         samples.add(simulator, int(time_bin), sums)
 
@@ -104,7 +104,7 @@ def _time_bins(plan: Plan, time_bins: int, lag: float, simulator: Simulator, sta
         sums.add(motion_sums(plan.time / time_bins, state["paths"] - state["before"]))
     if plan.keep:
         kept.record(plan, Views(plan.ring, simulator.look(), np.array([plan.time]), state["origins"]), state)
-    return {**found, **kept.of(state)}
+    return {**found, **kept.handed_in(state)}
 
 
 def _snapshots_per_bin(choice: KernelChoice, duration: float) -> int:

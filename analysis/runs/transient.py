@@ -1,6 +1,5 @@
 """How tracers get going from a given start, on a ring or on the infinite line."""
 
-import logging
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -33,7 +32,6 @@ from driven_tracers.model.engine.snapshots import Snapshots
 # copies, together with the compressed blocks.
 _SUM_BYTES, _IN_FLIGHT, _ROW_BYTES = 8, 6, 100
 _BLOCKS_AT_ONCE = 4  # that a growing transient adds, which is about a quarter of its replicas
-_log = logging.getLogger("driven_tracers")
 
 
 def run_transient(
@@ -58,27 +56,26 @@ def run_transient(
         waiting = None if progress is None else lambda _fraction: progress(0.0)
         run_ensemble(first, partial(_note_centres, run_state), run_state, workers, waiting, checkpointer)
         run_state["done"] = 0
-    blocks: dict[str, Sums] = {name: Sums(sums) for name, sums in run_state.get("blocks", {}).items()}
-    run_state["blocks"], span = blocks, int(run_state["span"])
-
-    def block_of(number: int) -> Sums:
-        return blocks.setdefault(str(number % layout.blocks), Sums())
+    blocks = run_state["blocks"] = {
+        str(n): Sums(run_state.get("blocks", {}).get(str(n), {})) for n in range(layout.blocks)
+    }
 
     def add(number: int, sums: StateDict) -> None:
-        kept.take(sums, run_state, number, number % layout.blocks)
-        if number < span // layout.size:
-            block_of(number).add(sums)
+        kept.collect(sums, run_state, number, number % layout.blocks)
+        if number < plan.replicas // layout.size:
+            blocks[str(number % layout.blocks)].add(sums)
         else:  # kept apart, because with more replicas this simulator would be a fuller one
             run_state["short"] = sums
 
     centres = run_state["centres"]
     job = partial(_sums, plan, centres)
-    ensemble = Ensemble(job, replicas=span, seed=plan.seed, size=layout.size, **shared)
+    ensemble = Ensemble(job, replicas=plan.replicas, seed=plan.seed, size=layout.size, **shared)
     run_ensemble(ensemble, add, run_state, workers, progress, checkpointer)
     if checkpointer:
         checkpointer.finish(run_state)
-    block_of(ensemble.count - 1).add(run_state.get("short", {}))
-    result = _result(plan, centres, Jackknife(Sums.stacked(list(blocks.values()))), float(run_state["sharing"]))
+    blocks[str((ensemble.count - 1) % layout.blocks)].add(run_state.get("short", {}))
+    sharing = layout.choice.kernel.sharing(plan.lattice.typical_ring, layout.choice.width)
+    result = _result(plan, centres, Jackknife(Sums.stacked(list(blocks.values()))), sharing)
     return result._given(_kept=kept.as_dataset(plan, run_state))
 
 
@@ -112,22 +109,12 @@ def _finished(job: Running) -> StateDict:
 
 
 def _opening_state(plan: TransientPlan, layout: Layout, checkpointer: Checkpointer | None) -> StateDict:
-    """The checkpointer may offer that of a finished transient with fewer replicas. Its full simulators are kept.
-
-    They may have had another size. So the ensemble has the replicas that they would have at the present size, beside
-    the new ones. That number is the `span`.
-    """
+    """The checkpointer may offer that of a finished transient with fewer replicas and the same layout."""
     run_state = checkpointer.load() if checkpointer else {}
-    if run_state.get("replicas") == plan.replicas:
-        return run_state
-    done = int(run_state.get("done", 0)) - bool(run_state.pop("short", None))
-    if finished := int(sum(block["replicas"] for block in run_state.get("blocks", {}).values())):
-        _log.info("Keeping %s finished replicas, and running only the others.", f"{finished:,}")
-    sharing = max(
-        run_state.get("sharing", 1), layout.choice.kernel.sharing(plan.lattice.typical_ring, layout.choice.width)
-    )
-    span = done * layout.size + plan.replicas - finished
-    return run_state | {"replicas": plan.replicas, "done": done, "span": span, "sharing": sharing}
+    if (before := int(run_state.get("replicas", plan.replicas))) < plan.replicas:
+        run_state.pop("short", None)
+        run_state["done"] = before // layout.size
+    return run_state | {"replicas": plan.replicas}
 
 
 def _note_centres(run_state: StateDict, _number: int, sums: StateDict) -> None:
@@ -164,4 +151,4 @@ def _sums(plan: TransientPlan, centres: Ints | int, simulator: Simulator, state:
     yield from simulator.run_through(times, watch, cursor=cursor)
     found = observe("of_paths", moved[:tracers])
     found |= observe("of_currents", moved[-1:]) if plan.has_current else {}
-    return found | {name: np.concatenate(list(sums.values())) for name, sums in parts.items()} | kept.of(state)
+    return found | {name: np.concatenate(list(sums.values())) for name, sums in parts.items()} | kept.handed_in(state)

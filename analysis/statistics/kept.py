@@ -43,13 +43,13 @@ def record(plan: Plan | TransientPlan, views: Views, job_state: StateDict) -> No
         job_state.setdefault("kept", {}).setdefault(name, {})[str(views.times[0])] = values
 
 
-def of(job_state: StateDict) -> StateDict:
+def handed_in(job_state: StateDict) -> StateDict:
     """What a finished job returns beside its sums: each array as [replica, time, ...]."""
     kept = {name: np.concatenate(list(x.values())).swapaxes(0, 1) for name, x in job_state.get("kept", {}).items()}
     return {"kept": kept} if kept else {}
 
 
-def take(sums: StateDict, run_state: StateDict, simulator: int, block: int) -> None:
+def collect(sums: StateDict, run_state: StateDict, simulator: int, block: int) -> None:
     """Move that from a simulator's `sums` to the state of the run, and note its jackknife `block`."""
     if kept := sums.pop("kept", None):
         blocks = np.full(len(next(iter(kept.values()))), block)
@@ -70,7 +70,7 @@ def as_dataset(plan: Plan | TransientPlan, run_state: StateDict) -> "xr.Dataset 
     return xr.Dataset(arrays, coordinates, _described(plan))
 
 
-def joined(plan: Plan | TransientPlan, parts: "Sequence[xr.Dataset]") -> "xr.Dataset":
+def concatenated(plan: Plan | TransientPlan, parts: "Sequence[xr.Dataset]") -> "xr.Dataset":
     """The replicas and the blocks of each part are numbered on from those of the one before."""
     import xarray as xr
 

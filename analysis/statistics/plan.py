@@ -1,8 +1,8 @@
 """What was simulated: the settings of a run or a transient, and its parameters as columns and as labels."""
 
 import json
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -29,6 +29,10 @@ class Questions:
     keep: tuple[str, ...] = ()
     rel_error: float | None = None
     theory: str = "valid"
+
+    def _without_extras(self) -> Self:
+        """The plan without what it measures only on request."""
+        return replace(self, observables=(), keep=())
 
     @property
     def _anyway(self) -> bool:
@@ -120,6 +124,9 @@ class TransientPlan(Questions):
         start = f"{self.start} start" if self.start in inputs.STARTS else "start on given sites"
         burn_in = f", burn-in {self.burn_in:g}" if self.burn_in else ""
         return f"{self.system}; {self.replicas:,} replicas, {start}{burn_in}, seed {self.seed}"
+
+    def _without_extras(self) -> Self:
+        return replace(super()._without_extras(), profile=False, correlations=0)
 
     @property
     def end(self) -> float:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields, replace
+from itertools import product
 from typing import Any, TypeVar
 
 import numpy as np
@@ -31,7 +32,8 @@ def pool(results: Iterable[R] | Any) -> R:
 
     Args:
         results: A list of what `simulate` returns, or of what `simulate_transient` returns, fresh or stored; or all the
-            points of `load_results` or `load_transients`. They may differ in `replicas`, `rel_error` and `theory`.
+            points of `load_results` or `load_transients`. They may differ in `replicas`, `rel_error` and `theory`,
+            as long as their times are the same.
 
     Returns:
         A `Measurement` or a `Transient`, with their observables and any samples. Its `plan.seed` lists the seeds.
@@ -63,9 +65,13 @@ def _require_one_request(results: Sequence[Measurement | Transient]) -> None:
         return {"system": result.ring} | {name: getattr(result.plan, name) for name in names}
 
     first, *others = map(settings, results)
-    for name, ours, theirs in ((name, first[name], other[name]) for other in others for name in first):
-        if ours != theirs:
-            how = "their names or their code" if name == "observables" else f"{in_words(ours)}; and {in_words(theirs)}"
+    for other, name in product(others, first):
+        if first[name] != other[name]:
+            how = f"{in_words(first[name])}; and {in_words(other[name])}"
+            if name == "observables":
+                how = "their names or their code"
+            elif name in ("time", "times", "burn_in"):
+                how += ". Its default can change with replicas and rel_error, so give it yourself"
             raise InputError(f"pool joins results of one request, but these differ in {name}: {how}", name)
 
 
@@ -80,7 +86,7 @@ def joined(results: Sequence[Any], **settings: Any) -> Any:
         result = Measurement(main, plan, *second)
     else:
         raise NotStored("the batches for a jackknife")
-    return result._given(_kept=kept.joined(plan, [each.samples for each in results]) if plan.keep else None)
+    return result._given(_kept=kept.concatenated(plan, [each.samples for each in results]) if plan.keep else None)
 
 
 def _dealt_round(parts: Sequence[Mapping[str, Floats]]) -> dict[str, Floats]:

@@ -1,7 +1,7 @@
 """Where the progress of a run or a transient is kept, and when.
 
 checkpoints/ has what is unfinished, and sums/ what is needed to answer a finished request again, or to give it more
-replicas. A file is named SETTINGS-SEED-REPLICAS.npz, so that a command which draws its seed can find it.
+replicas. A file is named SETTINGS-SEED-SIZE.npz, so that a command which draws its seed can find it.
 """
 
 import hashlib
@@ -27,27 +27,26 @@ _log = logging.getLogger("driven_tracers")
 
 
 def _settings(request: AnyRequest) -> str:
-    return request.in_full().changed(seed=0, replicas=0).name
+    return request.in_full().of_any_size().changed(seed=0).name
 
 
 def checkpoint_of(root: Path, request: AnyRequest) -> Path:
-    return root / "checkpoints" / f"{_settings(request)}-{request.seed}-{request.plan.replicas}.npz"
+    return root / "checkpoints" / f"{_settings(request)}-{request.seed}-{request.size}.npz"
 
 
 def _relatives(folder: Path, request: AnyRequest) -> Iterator[tuple[int, int, Path]]:
-    """The replicas and the seed of each file whose other settings are the request's."""
+    """The size and the seed of each file whose other settings are the request's."""
     for file in folder.glob(f"{_settings(request)}-*-*.npz"):
-        _, seed, replicas, *more = file.stem.split("-")
-        if seed.isdecimal() and replicas.isdecimal() and not more:
-            yield int(replicas), int(seed), file
+        _, seed, size, *more = file.stem.split("-")
+        if seed.isdecimal() and size.isdecimal() and not more:
+            yield int(size), int(seed), file
 
 
 def with_earlier_seed(root: Path, request: AnyRequest) -> AnyRequest:
     """For a request whose seed was drawn: that of the work which it would continue."""
-    replicas = request.plan.replicas
-    earlier = [found for found in _relatives(root / "checkpoints", request) if found[0] == replicas]
+    earlier = [found for found in _relatives(root / "checkpoints", request) if found[0] == request.size]
     if not earlier:
-        earlier = [found for found in _relatives(root / "sums", request) if found[0] < replicas]
+        earlier = [found for found in _relatives(root / "sums", request) if found[0] < request.size]
     if not earlier:
         return request
     return request.changed(seed=max(earlier, key=lambda found: (found[0], found[2].stat().st_mtime))[1])
@@ -75,23 +74,22 @@ class Checkpoints:
 
     def __init__(self, root: Path, request: AnyRequest, seconds: float | None, alone: bool) -> None:
         self.seconds, self._stretches = seconds or _USUAL_SECONDS, seconds is None
-        self._root, self._request, self._alone, self._failing = root, request.in_full(), alone, False
+        self._root, self._request, self._alone, self._failing = root, request, alone, False
         self._file, self._began = checkpoint_of(root, request), time.monotonic()
         self._due = -math.inf if alone else self._began + self.seconds
         self._sums, self._was_finished = root / "sums" / self._file.name, False
 
     def load(self) -> StateDict:
         """The sums of this very request; or else its checkpoint; or else the sums of fewer replicas."""
-        request = self._request
-        if run_state := self._read(self._sums, request):
+        if run_state := self._read(self._sums):
             self._was_finished = True
             _log.info("This was finished before, so its sums are read from %s.", self._sums)
             return run_state
-        if run_state := self._read(self._file, request):
+        if run_state := self._read(self._file):
             _log.info("Continuing from %s.", self._file)
             return run_state
-        for replicas, file in self._with_fewer_replicas():
-            if run_state := self._read(file, request.changed(replicas=replicas)):
+        for _, file in self._with_fewer_replicas():
+            if run_state := self._read(file):
                 return run_state
         return {}
 
@@ -112,7 +110,7 @@ class Checkpoints:
         is_brief = time.monotonic() < self._began + _BRIEF_SECONDS
         if self._was_finished or (is_brief and not self._alone):
             return
-        if not (self._alone or self._request.sweeps_add_replicas):
+        if not (self._alone or self._request.adds_to_a_sweep):
             self._write(self._file, run_state)
         elif self._write(self._sums, run_state):
             for _, file in self._with_fewer_replicas():
@@ -122,14 +120,14 @@ class Checkpoints:
         """The sums that this request could add to, the fullest first."""
         request = self._request
         found = _relatives(self._root / "sums", request)
-        fewer = [(count, file) for count, seed, file in found if count < request.plan.replicas and seed == request.seed]
+        fewer = [(size, file) for size, seed, file in found if size < request.size and seed == request.seed]
         return sorted(fewer, reverse=True)
 
     def _write(self, file: Path, run_state: StateDict) -> bool:
         """Hours of work are not given up for a disk that may have room again by their end."""
         try:
             make_folder(file.parent)
-            write_whole(file, pack({"release": RELEASE, "point": self._request.name, "run_state": run_state}))
+            write_whole(file, pack({"release": RELEASE, "name": file.name, "run_state": run_state}))
             self._failing = False
         except StorageError as error:
             if not self._failing:
@@ -137,7 +135,7 @@ class Checkpoints:
             self._failing = True
         return not self._failing
 
-    def _read(self, file: Path, owner: AnyRequest) -> StateDict:
+    def _read(self, file: Path) -> StateDict:
         try:
             saved = unpack(file.read_bytes())
         except FileNotFoundError:
@@ -149,7 +147,7 @@ class Checkpoints:
         else:
             if (release := str(saved.get("release"))) != RELEASE:
                 fault = f"is from release {release}, and this is {RELEASE}"
-            elif str(saved["point"]) != owner.name:
+            elif str(saved["name"]) != file.name:
                 fault = "is from other settings"
             else:
                 return dict(saved["run_state"])

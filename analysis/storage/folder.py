@@ -71,6 +71,18 @@ class Folder:
         self._name_unseen_code(found)
         return found
 
+    def continuing(self, request: AnyRequest, any_seed: bool) -> AnyRequest:
+        """If it holds the request with fewer replicas: with the times of that, so that it can add to those replicas."""
+        if "replicas" not in request.settings or request.name in self._rows:
+            return request
+        for name, row in self._rows.items():
+            is_smaller = row["status"] == "done" and row["replicas"] < request.settings["replicas"]
+            if is_smaller and (any_seed or row["seed"] == request.seed):
+                earlier = (request.changed(seed=row["seed"], replicas=count) for count in (row["replicas"], None))
+                if found := next((each for each in earlier if each.name == name), None):
+                    return request.with_the_times_of(found)
+        return request
+
     def _name_unseen_code(self, found: dict[AnyRequest, str]) -> None:
         """No digest captures all that a method can do."""
         reused = ((each, self._rows[name]) for each, name in found.items() if each.code)

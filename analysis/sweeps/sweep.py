@@ -102,6 +102,8 @@ def run_sweep(
         largest = max(runs, key=lambda request: request.system.volume, default=None)
         if largest and (advice := largest.why_too_short(cores=1)):
             _log.warning("Note: on the largest lattice of this sweep, %s", advice)
+        if largest and (doubt := largest.doubt()):
+            _log.warning("Note: %s", doubt)
 
         stack.callback(folder.write_summary)
         executor = cluster or stack.enter_context(closing(local_executor(cores)))

@@ -38,6 +38,9 @@ def _print_outcomes(summary: pd.DataFrame, out: Path | None) -> None:
     else:
         _print_points(summary, outcome)
         terminal.say(f"{len(summary)} points ({outcomes}). --json gives every column, and --out DIR stores them.")
+    if out and "observable_sources" in summary:
+        reader = "load_results" if kind is RUNS else "load_transients"
+        terminal.say(f"All observables, arrays too, are in {reader}(DIR).observables.")
     if summary["sweep_seed"].nunique() == 1:
         print(f"Seed of the sweep: {summary['sweep_seed'].iloc[0]}")
 

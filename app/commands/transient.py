@@ -53,11 +53,14 @@ def transient(options: dict[str, Any], no_profile: bool, overwrite: bool, as_jso
 
 
 def _is_its_own(out: Path, request: AnyRequest, stored: str | None) -> bool:
-    """Whether the files there are this transient's: from the same request, or from when it had fewer replicas."""
+    """Whether the files there are this transient's: from the same request, or from one with fewer replicas."""
     try:
         written = json.loads((out / "transient.json").read_bytes())
         if written["point"] in (request.name, stored):
             return True
+        if "rel_error" in written:
+            looser = request.changed(rel_error=written["rel_error"])
+            return looser.size <= request.size and written["point"] == looser.name and "rel_error" in request.settings
         fewer = (request.changed(replicas=count).name for count in (written["replicas"], None))
         return written["replicas"] <= request.settings["replicas"] and written["point"] in fewer
     except (OSError, ValueError, KeyError, TypeError):

@@ -12,7 +12,7 @@ from driven_tracers import analysis as an
 
 def tracer_sites(seen):
     """Whether each tracer stands on an occupied site, by every way of finding that out."""
-    occupancy = seen.occupancy.reshape(*seen.occupancy.shape[:2], -1)
+    occupancy = np.asarray(seen.occupancy).reshape(*seen.occupancy.shape[:2], -1)
     replicas, tracers = np.ogrid[: len(occupancy), : seen.positions.shape[1]]
     columns = seen.positions % seen.sites.size
     own = np.column_stack([seen.seen_from(tracer)[:, 0] for tracer in tracers.ravel()])

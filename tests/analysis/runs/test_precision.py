@@ -84,3 +84,15 @@ def test_what_cannot_be_reached_is_refused(monkeypatch, simulate, system, settin
     monkeypatch.setattr(precision, "_PATIENCE", 0.01)
     with pytest.raises(InputError, match=cause):
         simulate(system, **{"rel_error": 0.01, "seed": 1} | settings)
+
+
+@pytest.mark.parametrize(("simulate", "time"), [(an.simulate, 3000), (an.simulate_transient, 3)])
+def test_a_tighter_target_adds_to_the_finished_replicas(tmp_path, simulate, time):
+    target = 2e-3 if simulate is an.simulate else 0.02
+    first, tighter, again = (
+        simulate(RING, time, rel_error=each, keep="displacement", out=tmp_path)
+        for each in (target, target / 2, target / 2)
+    )
+    assert first.plan.seed == tighter.plan.seed != again.plan.seed
+    assert relative(tighter._main_estimate()[1]) <= target / 2
+    assert tighter.samples["displacement"][: first.plan.replicas].equals(first.samples["displacement"])

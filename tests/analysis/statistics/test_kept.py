@@ -48,11 +48,11 @@ def test_the_blocks_give_the_results_own_error():
 
 def test_the_size_is_named_or_refused_before_the_work(caplog, opened):
     caplog.set_level(logging.INFO, "driven_tracers")
-    with pytest.raises(InputError, match=r"samples of 1,000,000,000 replicas at 25 times needs about 50\d\d\d\.\d GB"):
+    with pytest.raises(InputError, match=r"samples of 1,000,000,000 replicas needs about 50\d\d\d\.\d GB"):
         an.simulate_transient(Ring(1000, 500), 1, replicas=10**9, keep="occupancy")
     assert opened == []
     run = an.simulate_transient(RING, 1, replicas=4000, keep=("occupancy", "displacement"))
-    assert f"4,000 replicas at 25 times take {run.samples.nbytes / 1e6:.2g} MB" in caplog.text
+    assert f"4,000 replicas take {run.samples.nbytes / 1e6:.2g} MB" in caplog.text
 
 
 def test_what_cannot_be_kept_is_refused(call):
@@ -84,3 +84,8 @@ def test_a_sweep_stores_samples_and_makes_lost_ones_again(tmp_path):
     file.unlink()
     an.run_sweep(sweep, tmp_path)
     xr.testing.assert_identical(an.load_transients(tmp_path).point().samples, samples)
+
+
+def test_the_option_may_be_repeated(call, tmp_path):
+    call("run --sites 9 --particles 3 --time 10 --keep displacement --keep occupancy,positions --out out --json")
+    assert set(an.load_results(tmp_path / "out").point().samples) == {"displacement", "occupancy", "positions"}

@@ -14,7 +14,7 @@ from support import TOLERANCE, errors_off, with_p
 
 from driven_tracers import analysis as an
 from driven_tracers.analysis.execution import remote
-from driven_tracers.analysis.runs import ensemble, transient, transient_defaults
+from driven_tracers.analysis.runs import defaults, ensemble, transient, transient_defaults
 from driven_tracers.analysis.runs.requests import RunRequest, idle_cores
 from driven_tracers.analysis.storage import checkpoints
 from driven_tracers.model import BathParticle, InputError, Ring
@@ -82,13 +82,24 @@ def test_more_replicas_that_are_shared_out_alike_give_the_fresh_result(tmp_path,
 
 
 def test_more_replicas_that_are_shared_out_otherwise_are_as_good_as_fresh_ones(tmp_path, caplog):
-    ring, counts = Ring(8, 3), (9, 40, 100_000, 130_000)
+    ring, counts = Ring(8, 3), (9, 10, 40, 100_000, 130_000)
     *_, last = (an.simulate_transient(ring, times=[0.5, 2], replicas=n, seed=1, out=tmp_path) for n in counts)
     kept = [int(text.replace(",", "")) for text in re.findall(r"Keeping ([\d,]+) finished", caplog.text)]
-    assert kept == pytest.approx(counts[:-1], rel=1 / 32)
+    assert kept == list(counts[:-1])
     slower = an.exact_transient(with_p(ring, 0.95), [0.5, 2])["displacement"].to_numpy()
     assert errors_off(last.displacement).max() < TOLERANCE < errors_off(last.displacement, slower).max()
     assert errors_off(last.variance).max() < TOLERANCE
+
+
+def test_more_replicas_keep_a_default_time_that_was_cut_for_its_cost(tmp_path, monkeypatch, caplog, opened):
+    monkeypatch.setitem(defaults._DEFAULT_SECONDS, "compiled", 1e-3)
+    first, alone = an.simulate(RING, replicas=64, out=tmp_path), an.simulate(RING, replicas=256)
+    more = an.simulate(RING, replicas=256, out=tmp_path)
+    assert (more.plan.seed, more.plan.time) == (first.plan.seed, first.plan.time) != (first.plan.seed, alone.plan.time)
+    assert "Keeping 64 finished replicas" in caplog.text
+    opened.clear()
+    assert_same(an.simulate(RING, replicas=256, seed=more.plan.seed, out=tmp_path), more)
+    assert opened == []
 
 
 @pytest.fixture
