@@ -48,10 +48,10 @@ def every_engine(examples=EXAMPLES):
     return pytest.mark.parametrize(("system", "engine"), cases.values(), ids=cases)
 
 
-def every_request(*engines):
+def every_request(*engines, is_long=False):
     """A brief run and a brief transient of each system that has them, on these engines or else on all.
 
-    The agents are slow, so `make validate` runs their cases.
+    The agents are slow, so `make validate` runs their cases. Of a long test it runs all, and CI leaves out the agents.
     """
     cases = {
         f"{name}-{simulate.__name__}-{engine}": (simulate, system, settings | {"engine": engine})
@@ -59,7 +59,8 @@ def every_request(*engines):
         for name, system in (STATIONARY if simulate is an.simulate else EXAMPLES).items()
         if engine in engines_of(system) and engine in (engines or [engine])
     }
-    marks = {"agents": pytest.mark.validation, "compiled": ()}
+    slow, slowest = [pytest.mark.validation], [pytest.mark.validation, pytest.mark.longest]
+    marks = {"compiled": slow, "agents": slowest} if is_long else {"compiled": [], "agents": slow}
     marked = [pytest.param(*case, id=name, marks=marks[case[2]["engine"]]) for name, case in cases.items()]
     return pytest.mark.parametrize(("simulate", "system", "settings"), marked)
 

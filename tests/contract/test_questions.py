@@ -71,7 +71,7 @@ def test_the_samples_are_those_behind_the_estimates_and_outlast_an_interruption(
         xr.testing.assert_equal(same, samples)
 
 
-@every_request()
+@every_request(is_long=True)
 def test_a_pool_has_the_statistics_of_all_its_replicas(tmp_path, simulate, system, settings):
     settings = settings | {"keep": ["displacement", "occupancy"] + ["current"] * system.has_current}
     first = simulate(system, **settings, seed=1)
@@ -93,7 +93,7 @@ def test_a_pool_has_the_statistics_of_all_its_replicas(tmp_path, simulate, syste
     assert pooled.observables["b"]["value"].tolist() == pytest.approx(weighted.tolist())
 
 
-@every_request()
+@every_request(is_long=True)
 def test_a_relative_error_is_reached_repeated_and_stored(tmp_path, simulate, system, settings):
     settings = settings | {"replicas": None, "rel_error": (target := 0.05), "keep": "displacement", "seed": 1}
     settings |= {"burn_in": None} if simulate is an.simulate else {}
@@ -112,7 +112,7 @@ def tables_beside_the_theory(result):
     return [result.velocity(), result.diffusion().to_frame().T, result.profile()]
 
 
-@every_request("compiled")
+@every_request("compiled", is_long=True)
 def test_all_theory_only_fills_what_was_withheld_and_is_stored(tmp_path, opened, simulate, system, settings):
     valid, before = simulate(system, **settings, seed=1, out=tmp_path), len(opened)
     whole = simulate(system, **settings, seed=1, out=tmp_path, theory="all")

@@ -96,7 +96,7 @@ def test_a_transient_of_time_0_alone_is_drawn_without_a_warning(system):
         assert ax.get_xscale() == "linear"
 
 
-@every_request()
+@every_request(is_long=True)
 def test_more_replicas_keep_the_finished_ones(tmp_path, monkeypatch, simulate, system, settings):
     settings, few = settings | {"keep": "displacement"}, settings["replicas"]
     first, opened, original = simulate(system, **settings, out=tmp_path), [], Ensemble.open

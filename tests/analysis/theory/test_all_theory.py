@@ -40,6 +40,7 @@ def test_the_mean_gap_functions_warn_and_give_what_the_table_has():
         assert found.loc[300].tolist() == pytest.approx(table.xs(300, level="time")["hydrodynamic"].tolist(), rel=0.01)
 
 
+@pytest.mark.validation
 def test_a_stationary_approximation_is_given_with_its_reason(call):
     velocity = mean_field(CROWDED).velocity[0]
     assert np.isnan(an.predict(CROWDED).loc["velocity", "mean_field"])
