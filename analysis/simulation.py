@@ -21,7 +21,8 @@ from driven_tracers.analysis.storage.kept_files import encode_kept, kept_file
 from driven_tracers.model import inputs
 from driven_tracers.model.engine.own_observables import Observables
 from driven_tracers.model.inputs import DEFAULT_RUN_ENGINE, DEFAULT_START, InputError
-from driven_tracers.model.systems.channel import Channel
+from driven_tracers.model.systems.changes import GivenChanges
+from driven_tracers.model.systems.lattice_gas import LatticeGas
 from driven_tracers.model.systems.line import Line
 from driven_tracers.model.systems.options import require_storable
 from driven_tracers.model.systems.ring import Ring
@@ -36,7 +37,7 @@ _log = logging.getLogger("driven_tracers")
 
 
 def simulate(
-    ring: Ring | Channel,
+    ring: Ring | LatticeGas,
     time: float | None = None,
     *,
     replicas: int | None = None,
@@ -54,14 +55,14 @@ def simulate(
     checkpoint_every: float | None = None,
     progress: ProgressChoice = None,
 ) -> Measurement:
-    """Simulate copies of a ring or a channel in its stationary state, and measure them.
+    """Simulate copies of a ring or a lattice gas in its stationary state, and measure them.
 
     The settings that you leave out are chosen from the relaxation time, within about ten seconds of one core. The
     result's `plan` tells them. If that time is too short for a verdict, the logger "driven_tracers" says so before the
     work. Times are in the unit in which a bath particle tries one hop.
 
     Args:
-        ring: The `Ring` or the `Channel` to simulate. A channel starts only at random.
+        ring: The `Ring`, `Channel` or `LatticeGas` to simulate. The last two start only at random.
         time: For how long each copy is measured; by default up to 2,000 relaxation times.
         replicas: The number of copies; by default 128, or up to 1,024 where those reach a given error sooner; or 8 or 1
             where many cost too much.
@@ -104,7 +105,7 @@ def simulate(
 
 
 def simulate_transient(
-    ring: Ring | Line | Channel,
+    ring: Ring | Line | LatticeGas,
     time: ArrayLike | None = None,
     *,
     times: ArrayLike | None = None,
@@ -113,6 +114,7 @@ def simulate_transient(
     engine: str = DEFAULT_RUN_ENGINE,
     start: StartChoice = DEFAULT_START,
     burn_in: float = 0.0,
+    changes: GivenChanges | None = None,
     correlations: int = 0,
     profile: bool = True,
     observables: Observables | None = None,
@@ -126,25 +128,28 @@ def simulate_transient(
     checkpoint_every: float | None = None,
     progress: ProgressChoice = None,
 ) -> Transient:
-    """Follow many copies of a ring, the infinite line or a channel from their start.
+    """Follow many copies of a ring, the infinite line or a lattice gas from their start.
 
     Times are in the unit in which a bath particle tries one hop.
 
     Args:
-        ring: A `Ring`, a `Line` or a `Channel`.
+        ring: A `Ring`, a `Line`, a `Channel` or a `LatticeGas`.
         time: The last time; by default L² on a ring and otherwise 1,000, if that is affordable. A list is taken as
             `times`.
         times: The times to look at, in place of `time` and `points`.
         points: The number of times, spaced logarithmically up to `time`; 25 by default.
         replicas: The number of copies. By default it is 2,048 to 131,072, within about twenty seconds of one core; for
             the agents, 512 or more.
-        engine: "compiled" (the default), or "agents" for a ring or a channel with classes of your own.
+        engine: "compiled" (the default), or "agents" for a finite system with classes of your own.
         start: "random" (the default), "stationary", "even", "packed", or a list of the particles' sites in order from
-            the first tracer. A line takes the first three, and a channel the first.
+            the first tracer. A line takes the first three, and a lattice gas the first.
         burn_in: The time for which the copies run from that start before their clocks and displacements are set to 0;
             0 by default.
+        changes: Other rates from given times on, as in {100: {"force": 0}}; none by default. The times count as `times`
+            do. Each change keeps the rates that it does not name, and a `force` keeps the attempt rate.
         correlations: The highest n, up to 3, of the profiles ⟨η(X + r) Xⁿ⟩c to measure; 0 by default.
-        profile: Whether to measure the density around the first tracer; True by default. False is faster.
+        profile: Whether to measure the density around the first tracer, and that of a lattice gas's sites; True by
+            default. False is faster.
         observables: Functions of your own by their names, as in {"contact": contact}; each may also be text such as
             "mine.py:contact". A function is given `seen`, with the read-only arrays `displacement` [replica, tracer],
             `occupancy` [replica, site] and `seen_from(tracer)` [replica, distance], and the `time`. It returns a number

@@ -62,11 +62,18 @@ class RingOptions:
     adsorption: str | None = option("A", "Rate at which each hole fills. The density is A/(A + B).")
     desorption: str | None = option("B", "Rate at which each bath particle leaves.")
     sideways: str | None = option("S", "Tracers' rates to each next lane.  [default: 0.25]")
+    shape: str | None = option("16,16,16", "Lengths along x, y and z, in place of --sites. It makes a lattice gas.")
+    walls: str | None = option("1,2", "The axes of a lattice gas that are not periodic, from 0 for x.")
+    blocked: str | None = option("'[(2,0),(3,0)]'", "Its sites that nothing enters.")
+    bonds: str | None = option("'{((0,0),(1,0)):2}'", "Its factors on the moves from one site to a neighbour.")
+    bath_rate: str | None = option("R", "Its bath's total rate of hopping; 0 makes obstacles.  [default: 1]")
+    tumble_rate: str | None = option("A", "Rate at which its tracers' drive takes a random direction.")
+    species: str | None = option("LIST", "In place of bath and tracers: dicts of name, count, hops, passes, ...")
+    at: str | None = option("'[(0,0),(4,0)]'", "Its tracers' first sites.  [default: the first at the origin]")
     bath_class: str | None = _BATH_CLASS
     tracer_class: str | None = _TRACER_CLASS
     # Known to every command, so that those which need a ring can say so.
     line: bool | None = typer.Option(None, "--line", hidden=True)
-    at: str | None = typer.Option(None, hidden=True)
 
 
 @dataclass(frozen=True)
@@ -75,7 +82,7 @@ class LineOptions(RingOptions):
         "RHO", "Particles per site, in place of --particles. On the line, the bath's; LEFT,RIGHT is a step."
     )
     line: bool | None = typer.Option(None, "--line", help="The infinite line at this --density, not a ring.")
-    at: str | None = option("0,20", "The tracers' sites on the line.  [default: 0]")
+    at: str | None = option("0,20", "The tracers' first sites on the line, or in a lattice gas.  [default: 0]")
 
 
 class _Commands(TyperGroup):
@@ -93,8 +100,8 @@ class _Commands(TyperGroup):
 
 app = typer.Typer(
     cls=_Commands,
-    help="Driven tracers in a lattice gas: on a ring, on the infinite line or in a channel. With no system given, "
-    "theory, run and transient take the paper's ring. Add -h to a command for its options.",
+    help="Driven tracers in a lattice gas: on a ring, on the infinite line or in any lattice gas. With no system "
+    "given, theory, run and transient take the paper's ring. Add -h to a command for its options.",
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
     no_args_is_help=True,
     add_completion=False,
@@ -136,7 +143,7 @@ def _program(_: bool = typer.Option(False, "--version", callback=_print_version,
 
 @command
 def theory(options: RingOptions, theory: str = _THEORY, as_json: bool = _JSON) -> None:
-    """Print the stationary values of a ring or a channel, exact and approximate."""
+    """Print the stationary values of a ring or a lattice gas, exact and approximate."""
 
 
 @command
@@ -158,13 +165,13 @@ def run(
     checkpoint_every: str | None = _CHECKPOINT_EVERY,
     as_json: bool = _JSON,
 ) -> None:
-    """Simulate a ring or a channel and judge it against the theory."""
+    """Simulate a ring or a lattice gas and judge it against the theory."""
 
 
 @command
 def reproduce(
     out: Path | None = option("DIR", "Folder for the figures.  [default: a new one in results/]"),
-    channels: bool = typer.Option(False, "--channels", help="Check those on channels instead."),
+    channels: bool = typer.Option(False, "--channels", help="Check those on channels and other lattice gases instead."),
     overwrite: bool = _OVERWRITE,
     seed: str = option("N", "Seed of all the simulations.", default="1"),
     workers: str | None = _WORKERS,
@@ -205,9 +212,10 @@ def transient(
     times: str | None = option("1,10,100", "The times to look at, in place of --time and --points."),
     points: str | None = option("N", "Times up to --time, spaced logarithmically.  [default: 25]"),
     start: str = option(
-        "S", f"{_START_HELP} A line starts random or even, and a channel random.", default=inputs.DEFAULT_START
+        "S", f"{_START_HELP} A line starts random or even, and a lattice gas random.", default=inputs.DEFAULT_START
     ),
     burn_in: str = option("T", "Time that passes after the start, before the clock is set to 0.", default="0"),
+    changes: str | None = option("'{100:{\"force\":0}}'", "Other rates from these times on."),
     replicas: str | None = _REPLICAS,
     rel_error: str | None = option(
         "E", "In place of --replicas: the relative error of the last mean, or variance if p = q."
@@ -226,7 +234,7 @@ def transient(
     overwrite: bool = _OVERWRITE,
     as_json: bool = _JSON,
 ) -> None:
-    """Follow the tracers from their start, on a ring, on the infinite line or in a channel."""
+    """Follow the tracers from their start, on a ring, on the infinite line or in a lattice gas."""
 
 
 @command

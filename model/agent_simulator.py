@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pkgutil import resolve_name
 from random import Random
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -39,6 +40,10 @@ class AgentSimulator(Simulator):
         with _pointing_at_the_users_line():
             self._model = kind._of(self.lattice.system, start, seed, layout)
 
+    def going_on_as(self, ring: Any) -> Self:
+        self._model.change_rates(**ring._rate_arguments())
+        return self
+
     @property
     def time(self) -> float:
         return float(self._model.sim_time)
@@ -50,8 +55,8 @@ class AgentSimulator(Simulator):
                 with _pointing_at_the_users_line():
                     model.advance(time - self.time)
             if row < len(particles):
-                sites = [np.ravel_multi_index(agent.cell.coordinate, self.ring.shape) for agent in model._tracers]
-                particles[row], tracers[row] = model.occupancy.ravel(), np.column_stack((model.tracer_positions, sites))
+                coordinates = np.reshape([agent._coordinates() for agent in model._tracers], (-1, len(self.ring.shape)))
+                particles[row], tracers[row] = model.occupancy.ravel(), coordinates[:, self.ring.axes]
         return sampled_flux(self._seen(particles, tracers)) if flux and len(particles) else {}
 
     def state(self) -> dict[str, Array]:
@@ -61,7 +66,7 @@ class AgentSimulator(Simulator):
         return {
             "time": np.array([self.time]),
             "rng_state": np.array(model.random.getstate()[1]),
-            "layout": np.array([(a._species.number, a.position, *a.cell.coordinate[1:]) for a in model.agents]),
+            "layout": np.array([(a._species.number, *a._coordinates()) for a in model.agents]),
             "clocks": np.array(model.scheduler._next_rings(model._clocked())),
         }
 

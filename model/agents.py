@@ -10,16 +10,16 @@ from mesa.discrete_space import Cell, CellAgent
 from driven_tracers.model.rules import loading
 from driven_tracers.model.rules.rule import BATH_RATE
 from driven_tracers.model.rules.tabulation import MAX_REACH, ChanceTable, tabulate
-from driven_tracers.model.species import LEFT, ON_THE_SPOT, RIGHT, Mover, Species, offsets
+from driven_tracers.model.species import LEFT, ON_THE_SPOT, RIGHT, Mover, SpeciesMoves, offsets
 from driven_tracers.model.systems.gas import BATH, HOLE
 
-_USUAL_BATH, _USUAL_TRACER = Species(BATH), Species(BATH + 1)
+_USUAL_BATH, _USUAL_TRACER = SpeciesMoves(BATH), SpeciesMoves(BATH + 1)
 
 
 class _computed:
     """A property that gives way if a subclass sets an attribute of its name."""
 
-    def __init__(self, function: Callable[[Any], int]) -> None:
+    def __init__(self, function: Callable[[Any], object]) -> None:
         self._function, self.__doc__ = function, function.__doc__
 
     def __get__(self, agent: Any, _kind: type) -> Any:
@@ -45,6 +45,7 @@ class Particle(Mover, CellAgent):
         super().__init__(model)
         self.cell = cell
         self.position: int = cell.coordinate[0]  # unwrapped: it keeps counting past the end of the ring
+        self._across = list(cell.coordinate)  # likewise along the other axes; the first entry is not used
         self._first_position, self._offsets = self.position, offsets(len(cell.coordinate))
 
     def step(self) -> None:
@@ -67,9 +68,14 @@ class Particle(Mover, CellAgent):
         return int(self.position - self._first_position)
 
     @_computed
+    def species(self) -> str:
+        """The name of what it is now. A tracer that tumbles has the direction of its drive in it, as in "tracer +x"."""
+        return self._species.name or ("tracer" if isinstance(self, DrivenTracer) else "bath")
+
+    @_computed
     def gap(self) -> int:
         """In single file, the number of holes between it and the next particle to its right."""
-        if self.model.grid.dimensions[1:] not in ((), (1,)):
+        if max(self.model.grid.dimensions[1:], default=1) > 1:
             raise AttributeError("a particle has a gap only in single file")
         return self._holes_beside(RIGHT, self.model.grid.dimensions[0])
 
@@ -96,11 +102,22 @@ class Particle(Mover, CellAgent):
 
     def hop(self, direction: int) -> None:
         self._set_cell(self.next_cell(direction))
-        self.position += self._offsets[direction][0]
+        self._count_step(direction)
 
     def overtake(self, direction: int) -> None:
         """Change places with the bath particle in that direction, if there is one."""
         self._change_places(direction, BATH)
+
+    def _count_step(self, direction: int) -> None:
+        if LEFT <= direction <= RIGHT:
+            self.position += direction
+        else:
+            self._across[abs(direction) - 1] += 1 if direction > 0 else -1
+
+    def _coordinates(self) -> list[int]:
+        """Unwrapped along every axis. Across the drive its cell decides, and its steps tell only the laps."""
+        each_axis = zip(self.cell.coordinate, self._across, self.model.grid.dimensions, strict=True)
+        return [self.position, *[y + length * round((steps - y) / length) for y, steps, length in each_axis][1:]]
 
     def _become(self, species: int) -> None:
         if species == HOLE:
@@ -109,10 +126,11 @@ class Particle(Mover, CellAgent):
             self.model._convert(self, species)
 
     def _change_places(self, direction: int, species: int) -> None:
-        here, there, along = self.cell, self.next_cell(direction), self._offsets[direction][0]
+        here, there = self.cell, self.next_cell(direction)
         for other in there.agents:
             if isinstance(other, Particle) and other._species.number == species:
-                self.position, other.position = self.position + along, other.position - along
+                self._count_step(direction)
+                other._count_step(-direction)
                 self.cell = None  # a cell holds one agent at a time
                 other.cell = here
                 self.cell = there

@@ -5,17 +5,17 @@ from typing import Any, Unpack, cast
 
 from driven_tracers.model import seeds
 from driven_tracers.model.agents import BathParticle, DrivenTracer
-from driven_tracers.model.gas_model import GasModel
+from driven_tracers.model.gas_model import LatticeGasModel
 from driven_tracers.model.inputs import DEFAULT_SITES
 from driven_tracers.model.mesa_support.collector import Reporters
-from driven_tracers.model.rules.introspection import agent_class
-from driven_tracers.model.species import LEFT, ON_THE_SPOT, RIGHT, UP, Species
-from driven_tracers.model.systems.channel import Channel, Overtake
+from driven_tracers.model.species import LEFT, ON_THE_SPOT, RIGHT, UP, SpeciesMoves
+from driven_tracers.model.systems.channel import Channel
 from driven_tracers.model.systems.gas import BATH, HOLE
+from driven_tracers.model.systems.one_bath import Overtake
 from driven_tracers.model.systems.system import AgentClass, Count, Rates
 
 
-class ChannelModel(GasModel):
+class ChannelModel(LatticeGasModel):
     """Driven tracers and bath particles on a periodic grid of L × W cells, which Mesa's `SolaraViz` can draw.
 
     It has the agents and the scheduler of `TracerModel`, and likewise each `step` lets `sample_interval` pass and then
@@ -65,20 +65,18 @@ class ChannelModel(GasModel):
         agent_reporters: Reporters | None = None,
         **kwargs: Unpack[seeds.Keywords],
     ) -> None:
-        bath_class, tracer_class = agent_class(bath_class, "bath_class"), agent_class(tracer_class, "tracer_class")
-        given = locals()  # all of the arguments
-        super().__init__(Channel(**{name: given[name] for name in Channel.options}), (bath_class, tracer_class), given)
+        self._build(Channel, locals())
 
     @property
     def channel(self) -> Channel:
         """The system. Its `custom` notes the rates, methods and particles that were changed by hand."""
         return cast(Channel, self._system)
 
-    def _list_species(self) -> dict[int, Species]:
+    def _list_species(self) -> dict[int, SpeciesMoves]:
         return {n: replace(each, further_rates=_further_rates(each)) for n, each in super()._list_species().items()}
 
 
-def _further_rates(species: Species) -> dict[str, Any]:
+def _further_rates(species: SpeciesMoves) -> dict[str, Any]:
     rate = species.moves.get
     return {
         "sideways_rate": rate((UP, HOLE), 0.0),

@@ -1,27 +1,35 @@
 """The Mesa model of any lattice gas. It reads nothing of its system but the `Gas`."""
 
+from collections.abc import Iterable
 from functools import cached_property
-from typing import Any
+from typing import Any, Unpack, cast
 
 import numpy as np
 from mesa import Agent
 from mesa.discrete_space import Cell
 
+from driven_tracers.model import seeds
 from driven_tracers.model.agents import BathParticle, DrivenTracer
-from driven_tracers.model.arrays import Ints
+from driven_tracers.model.arrays import Ints, coordinates_of
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.lattice_model import LatticeModel
+from driven_tracers.model.mesa_support.collector import Reporters
 from driven_tracers.model.mesa_support.grid import Placement
+from driven_tracers.model.rules.introspection import agent_class
 from driven_tracers.model.rules.rule import FURTHER_METHODS
 from driven_tracers.model.scheduler import Clocked
-from driven_tracers.model.species import Species, species_of
+from driven_tracers.model.species import SpeciesMoves, species_of
 from driven_tracers.model.systems.gas import BATH, HOLE
+from driven_tracers.model.systems.geometry import Bonds, Shape, Sites
+from driven_tracers.model.systems.lattice_gas import LatticeGas, SpeciesList
+from driven_tracers.model.systems.one_bath import Overtake
+from driven_tracers.model.systems.system import AgentClass, Count, Rates
 
 
 class Reservoir:
     """Offers a new particle of one species to each site at this rate. It has a clock, but no place on the grid."""
 
-    def __init__(self, model: "GasModel", species: Species, rate: float) -> None:
+    def __init__(self, model: "LatticeGasModel", species: SpeciesMoves, rate: float) -> None:
         self.model, self.species, self.clock_rate = model, species, rate * model._system.volume
         self.is_open = model._system.gas.is_open.reshape(model.grid.dimensions)
 
@@ -31,12 +39,77 @@ class Reservoir:
             self.model.scheduler.add(self.model._new_particle(cell, self.species))
 
 
-class GasModel(LatticeModel):
-    """Bath particles can come and go, and any particle can become another species."""
+class LatticeGasModel(LatticeModel):
+    """The agents of any `LatticeGas`, on a Mesa grid of its shape.
+
+    It has the agents and the scheduler of `TracerModel`, and likewise each `step` lets `sample_interval` pass and then
+    collects data. Particles can come and go, and become other species; an agent's `species` is the present name. The
+    grid itself is periodic and has every site. It is the agents that obey the walls, the blocked sites and the bonds.
+
+    Args:
+        shape, particles, tracers, density, p, q, sideways, force, attempt_rate, overtake: As for `LatticeGas`.
+        adsorption, desorption, bath_rate, tumble_rate, species, walls, blocked, bonds, at: Likewise.
+        sample_interval: The time that passes in one step; 10 by default. It does not change a seeded trajectory.
+        seed, base_seed: Two names for the number that makes the run repeatable. Without it a seed is drawn; either way
+            it is `model.base_seed`.
+        rng: A seed or generator, as Mesa takes it. Given together with `base_seed`, the two are mixed.
+        bath_class, tracer_class: Subclasses with methods of your own, or text such as "lazy.py:Lazy". Their `can_hop`
+            and `hop` get the direction ±1 along x, ±2 along y and ±3 along z.
+        model_reporters, agent_reporters: Columns of your own, as Mesa's `DataCollector` takes them.
+
+    Example:
+        >>> model = LatticeGasModel((8, 8, 4), particles=100, walls=(2,), seed=1)
+        >>> model.step()
+        >>> model.occupancy.shape, int(model.occupancy.sum())
+        ((8, 8, 4), 100)
+    """
 
     _columns = ("sim_time", "occupancy", "tracer_positions", "tracer_lanes", "displacement", "system", "start", "seed")
     _fixed = (*LatticeModel._fixed, "tracers", "scheduler")
     _rules = (*LatticeModel._rules, *FURTHER_METHODS)
+
+    def __init__(
+        self,
+        shape: Shape,
+        particles: Count | None = None,
+        tracers: Count | None = None,
+        *,
+        density: float | str | None = None,
+        p: Rates | None = None,
+        q: Rates | None = None,
+        sideways: Rates | None = None,
+        force: Rates | None = None,
+        attempt_rate: Rates | None = None,
+        overtake: Overtake | None = None,
+        adsorption: float | str | None = None,
+        desorption: float | str | None = None,
+        bath_rate: float | str | None = None,
+        tumble_rate: Rates | None = None,
+        species: SpeciesList | None = None,
+        walls: Iterable[int] | int | str | None = None,
+        blocked: Sites | None = None,
+        bonds: Bonds | None = None,
+        at: Sites | None = None,
+        sample_interval: float = 10.0,
+        base_seed: int | None = None,
+        rng: seeds.Rng | None = None,
+        bath_class: AgentClass = BathParticle,
+        tracer_class: AgentClass = DrivenTracer,
+        model_reporters: Reporters | None = None,
+        agent_reporters: Reporters | None = None,
+        **kwargs: Unpack[seeds.Keywords],
+    ) -> None:
+        self._build(LatticeGas, locals())
+
+    def _build(self, kind: type[LatticeGas], given: dict[str, Any]) -> None:
+        classes = {role: agent_class(given[role], role) for role in ("bath_class", "tracer_class")}
+        system = kind.from_options({name: given[name] for name in kind.options} | classes)
+        super().__init__(system, list(classes.values()), given)
+
+    @property
+    def gas(self) -> LatticeGas:
+        """The system. Its `custom` notes the rates, methods and particles that were changed by hand."""
+        return cast(LatticeGas, self._system)
 
     @property
     def tracers(self) -> list[DrivenTracer]:
@@ -45,8 +118,8 @@ class GasModel(LatticeModel):
 
     @property
     def tracer_lanes(self) -> Ints:
-        """Every tracer's lane, from 0 to W − 1."""
-        shape = self._system.shape  # with more than two axes, lanes are numbered as by `numpy.ndindex`
+        """Every tracer's lane, from 0 to W − 1. With three axes, the lane at (y, z) has the number y L_z + z."""
+        shape = self._system.shape
         return np.array([np.ravel_multi_index((0, *a.cell.coordinate[1:]), shape) for a in self._tracers], np.int64)
 
     def add_bath_particle(self, cell: Cell) -> BathParticle:
@@ -57,16 +130,18 @@ class GasModel(LatticeModel):
         """
         if not cell.is_empty:
             raise InputError(f"the cell {cell.coordinate} is not empty", "cell")
+        if cell.coordinate in self._system.blocked:
+            raise InputError(f"the cell {cell.coordinate} is blocked", "cell")
         agent: BathParticle = self._new_particle(cell, self._species[BATH])
         self.scheduler.add(agent)
         return agent
 
-    def _list_species(self) -> dict[int, Species]:
+    def _list_species(self) -> dict[int, SpeciesMoves]:
         return species_of(self._system.gas)
 
     def _draw_layout(self) -> Ints:
         sites, species = self._system.gas.draw(self.rng)
-        return np.column_stack((species, *np.unravel_index(sites, self._system.shape)))
+        return np.column_stack((species, *coordinates_of(sites, self._system.shape)))
 
     @cached_property
     def _reservoirs(self) -> list[Reservoir]:
@@ -78,11 +153,16 @@ class GasModel(LatticeModel):
 
     def _convert(self, agent: Any, number: int) -> None:
         """It goes on with the moves of another species, and so with a new clock."""
-        if (species := self._species[number]).drive:
-            agent.p, agent.q = species.drive
-        agent._take_species(species)
+        self._give_moves(agent, number)
         self.scheduler.remove(agent)
         self.scheduler.add(agent)
+
+    def _restart_clocks(self) -> None:
+        for each in self._clocked():
+            self.scheduler.remove(each)
+        del self._reservoirs
+        for each in self._clocked():
+            self.scheduler.add(each)
 
     def _placement_of(self, particles: list[Any]) -> Placement:
         return Placement(self.agents, self._tracers, self.grid)
@@ -96,7 +176,11 @@ class GasModel(LatticeModel):
             self._system = self._as_played("particles were added or removed by hand")
 
     def deregister_agent(self, agent: Agent) -> None:
-        """Mesa calls this from `agent.remove()`. It also stops the agent's clock."""
+        """Mesa calls this from `agent.remove()`. It also stops the agent's clock.
+
+        Args:
+            agent: Any but a tracer.
+        """
         if isinstance(agent, DrivenTracer):
             raise InputError("a tracer cannot be removed")
         self.scheduler.remove(agent)

@@ -1,5 +1,7 @@
 """Limits, choices, and the checks that turn what a user typed into numbers."""
 
+import ast
+import json
 import math
 import numbers
 import os
@@ -10,6 +12,7 @@ import subprocess
 import sys
 import warnings
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from decimal import Decimal, InvalidOperation
 from itertools import pairwise
 from pathlib import Path
@@ -150,6 +153,16 @@ def items(value: object) -> list[object]:
     if isinstance(value, Iterable):
         return list(value)
     return [value]
+
+
+def literal(name: str, value: object) -> Any:
+    """What a text stands for as JSON, or as Python's numbers, lists and dicts; anything else stays as it is."""
+    if not isinstance(value := scalar(value), str):
+        return value
+    for read in (json.loads, ast.literal_eval):
+        with suppress(ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
+            return read(value.strip())
+    raise _refuse(name, "numbers, lists or dicts as they are written in Python, with any words in quotes", value)
 
 
 def spell(values: Iterable[float]) -> str:

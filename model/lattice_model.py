@@ -1,7 +1,8 @@
-"""The Mesa model. `TracerModel` and `ChannelModel` add only their arguments and their agents."""
+"""The Mesa model. `TracerModel` and `LatticeGasModel` add only their arguments and their agents."""
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
+from operator import mod
 from os import PathLike
 from pathlib import Path
 from typing import Any, ClassVar, Self
@@ -16,7 +17,7 @@ from driven_tracers.model.mesa_support.grid import PeriodicGrid
 from driven_tracers.model.mesa_support.guards import GuardedModel
 from driven_tracers.model.rules.introspection import agent_class
 from driven_tracers.model.scheduler import Clocked, ExponentialClockScheduler
-from driven_tracers.model.species import Species
+from driven_tracers.model.species import SpeciesMoves
 
 
 class LatticeModel(GuardedModel):
@@ -29,7 +30,7 @@ class LatticeModel(GuardedModel):
         layout: The particles as `_draw_layout` gives them, to go on from a checkpoint.
     """
 
-    _columns: ClassVar[tuple[str, ...]]  # of the DataCollector. "system" is called "ring" or "channel" there
+    _columns: ClassVar[tuple[str, ...]]  # of the DataCollector. "system" is called "ring", "channel" or "gas" there
 
     def __init__(
         self, system: Any, classes: Sequence[type[Any]], given: Mapping[str, Any], layout: Ints | None = None
@@ -71,6 +72,23 @@ class LatticeModel(GuardedModel):
         self._follow_changes()
         self._move_agents(duration)
 
+    def change_rates(self, **rates: Any) -> None:
+        """Go on with other rates. The clocks have no memory, so that is exact.
+
+        The rows that are collected from then on are those of another system. To `measure` them, first `reset_data`.
+
+        Args:
+            **rates: In the words of the model's arguments, as in `force=0`. A `force` keeps the attempt rate.
+        """
+        self._refuse_while_moving("change the model's rates")
+        self._follow_changes()
+        self._system = self._system.with_rates(**rates)
+        self._species = self._list_species()
+        for agent in self._placement.particles:
+            self._give_moves(agent, agent._species.number)
+        self._watch_rules()
+        self._restart_clocks()
+
     @property
     def occupancy(self) -> Array:
         """1 for each site that holds a particle, and 0 for each that is empty. In a channel it is [site, lane]."""
@@ -83,8 +101,8 @@ class LatticeModel(GuardedModel):
 
     @property
     def displacement(self) -> int:
-        """How far the first tracer has moved to the right since time 0."""
-        return int(self._tracers[0].position - self._tracers[0]._first_position)
+        """How far the first tracer has moved to the right since time 0; or 0, if there is none."""
+        return sum(int(first.position - first._first_position) for first in self._tracers[:1])
 
     def save_gif(self, path: str | PathLike[str], steps: int | None = None, *, fps: float = 10.0) -> Path:
         """Save the collected rows as a movie: a ring for each lane, and beside it the trajectory as it grows.
@@ -117,25 +135,34 @@ class LatticeModel(GuardedModel):
         self.base_seed = seeds.for_model(given["base_seed"], given.get("rng"), given.get("kwargs", {}), system.options)
 
     @abstractmethod
-    def _list_species(self) -> dict[int, Species]:
+    def _list_species(self) -> dict[int, SpeciesMoves]:
         """By their numbers."""
 
     @abstractmethod
     def _draw_layout(self) -> Ints:
-        """A row for each particle at time 0: its species, its unwrapped position, and its other coordinates."""
+        """A row for each particle at time 0: its species, and its unwrapped coordinates."""
 
     def _clocked(self) -> list[Clocked]:
         """All that has a clock."""
         return list(self._placement.particles)
 
-    def _lay_particle(self, species: int, position: int, *across: int) -> Any:
-        site = position % self._system.sites
-        agent = self._new_particle(self.grid[site, *across], self._species[species])
-        agent.position += position - site  # whole laps
-        agent._first_position = agent.position
+    def _restart_clocks(self) -> None:
+        self._backend.reseed(self.rng, self._system)
+
+    def _give_moves(self, agent: Any, number: int) -> None:
+        """Those of the species of this number."""
+        if (species := self._species[number]).drive:
+            agent.p, agent.q = species.drive
+        agent._take_species(species)
+
+    def _lay_particle(self, species: int, *coordinates: int) -> Any:
+        site = tuple(map(mod, coordinates, self._system.shape))
+        agent = self._new_particle(self.grid[site], self._species[species])
+        agent.position += coordinates[0] - site[0]  # whole laps
+        agent._first_position, agent._across = agent.position, list(coordinates)
         return agent
 
-    def _new_particle(self, cell: Cell, species: Species) -> Any:
+    def _new_particle(self, cell: Cell, species: SpeciesMoves) -> Any:
         bath_class, tracer_class = self._classes
         agent = tracer_class(self, cell, *species.drive) if species.drive else bath_class(self, cell)
         rule = self._system.tracer_rule if species.drive else self._system.bath_rule

@@ -25,11 +25,12 @@ _UNLISTED: _Listed = nan, nan, nan, []
 
 
 @dataclass(frozen=True, eq=False)
-class Species:
+class SpeciesMoves:
     """A kind of bath particle, or a tracer in one of its inner states.
 
     Attributes:
         number: As in a `Gas`. On a ring, tracer j is the species `BATH` + 1 + j.
+        name: What an agent's `species` says.
         drive: A tracer's p and q. A species of the bath has none.
         shares_along: Of an agent's `right_rate` and `left_rate`, the shares with which it hops those ways.
         moves: The rates of all its other moves.
@@ -39,12 +40,18 @@ class Species:
     """
 
     number: int
+    name: str = ""
     drive: tuple[float, ...] = ()
     shares_along: tuple[float, float] = (1.0, 1.0)
     moves: Mapping[Move, float] = field(default_factory=dict)
     further_rates: Mapping[str, Any] = field(default_factory=dict)
     bonds: Mapping[tuple[Coordinate, int], float] = field(default_factory=dict)
     fastest_bond: float = 1.0
+
+    @property
+    def converts(self) -> bool:
+        """Whether it can become another species."""
+        return any(direction == ON_THE_SPOT for direction, _ in self.moves)
 
     def lets_cross(self, coordinate: Coordinate, direction: int, random: Random) -> bool:
         return random.random() * self.fastest_bond < self.bonds.get((coordinate, direction), 1.0)
@@ -87,7 +94,7 @@ class Mover:
                 return move
         return ON_THE_SPOT, self._species.number  # all its rates are 0, so it stays as it is
 
-    def _take_species(self, species: Species) -> None:
+    def _take_species(self, species: SpeciesMoves) -> None:
         self._species, self._listed = species, _UNLISTED
         if species.further_rates:
             self.enter_channel(**species.further_rates, share_along=species.shares_along[0])
@@ -136,7 +143,7 @@ def offsets(axes: int) -> dict[int, Coordinate]:
     return {sign * (a + 1): tuple(sign * (b == a) for b in range(axes)) for a in range(axes) for sign in (1, -1)}
 
 
-def species_of(gas: Gas) -> dict[int, Species]:
+def species_of(gas: Gas) -> dict[int, SpeciesMoves]:
     """By their numbers."""
     ways, cells = (gas.steps @ np.arange(1, len(gas.shape) + 1)).tolist(), list(np.ndindex(gas.shape))
     bonds = {(cells[site], ways[i]): float(gas.factors[site, i]) for site, i in np.argwhere(gas.factors != 1)}
@@ -146,7 +153,9 @@ def species_of(gas: Gas) -> dict[int, Species]:
         rates |= {(ON_THE_SPOT, other): float(rate) for other, rate in enumerate(gas.conversion[number])}
         right, left = rates.pop((RIGHT, HOLE), 0.0), rates.pop((LEFT, HOLE), 0.0)
         moves = {move: rate for move, rate in rates.items() if rate}
-        species = Species(number, moves=moves, bonds=bonds, fastest_bond=fastest)
+        species = SpeciesMoves(
+            number, gas.names[number] if gas.names else "", moves=moves, bonds=bonds, fastest_bond=fastest
+        )
         if gas.tracer_of[number] == NO_TRACER:  # a class's own `right_rate` and `left_rate` scale the bath's hops
             found[number] = replace(species, shares_along=(right / BATH_RATE, left / BATH_RATE))
         else:

@@ -13,7 +13,7 @@ from driven_tracers.model.lattice_model import LatticeModel
 from driven_tracers.model.mesa_support.collector import Reporters
 from driven_tracers.model.rules.force import rates_of_drive
 from driven_tracers.model.rules.introspection import class_and_rule, given_or_own_rate
-from driven_tracers.model.species import Species
+from driven_tracers.model.species import SpeciesMoves
 from driven_tracers.model.systems.gas import BATH
 from driven_tracers.model.systems.ring import Groups, Ring, sites_and_groups
 from driven_tracers.model.systems.system import AgentClass, Count, Rates, StartChoice, untabulated
@@ -93,9 +93,9 @@ class TracerModel(LatticeModel):
         """Every particle's unwrapped position, in ring order from the first tracer."""
         return np.array(self._placement.positions(), dtype=np.int64)
 
-    def _list_species(self) -> dict[int, Species]:
+    def _list_species(self) -> dict[int, SpeciesMoves]:
         drives = [(), *zip(self.ring.p, self.ring.q, strict=True)]
-        return {number: Species(number, drive=drive) for number, drive in enumerate(drives, BATH)}
+        return {number: SpeciesMoves(number, drive=drive) for number, drive in enumerate(drives, BATH)}
 
     def _draw_layout(self) -> Ints:
         ring, start, species = self.ring, self.ring.start(self.start), np.full(self.ring.particles, BATH)

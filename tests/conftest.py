@@ -55,7 +55,7 @@ def call(capsys, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
 
     def call(line, status=0):
-        monkeypatch.setattr(sys, "argv", ["driven-tracers", *line.split()])
+        monkeypatch.setattr(sys, "argv", ["driven-tracers", *(word.strip("'") for word in line.split())])
         with pytest.raises(SystemExit) as stop:
             commands.main()
         output = capsys.readouterr()

@@ -9,13 +9,13 @@ from driven_tracers import analysis as an
 from driven_tracers.analysis.theory.curves import curves, theory_of
 from driven_tracers.analysis.theory.small_systems import small_transient
 from driven_tracers.analysis.theory.small_systems.small_transient import Budget
-from driven_tracers.model import Channel, Line, Ring
+from driven_tracers.model import LatticeGas, Line, Ring
 from driven_tracers.model.stationary import gap_weights
 from driven_tracers.model.stationary.markov_chain import generator_of
 
 
 @cache
-def alone_on_the_line(line, start, times):
+def alone_on_the_line(line, start, times, changes=()):
     """The mean and the variance, from a ring of 12 sites that is filled as the line is. Up to time 1 they agree."""
     (p,), (q,), moments = line.p, line.q, 0
     is_fast = p > 2000  # it would take the generator too long, and is hardly further by time 0.01
@@ -23,6 +23,8 @@ def alone_on_the_line(line, start, times):
         ring = Ring(12, particles, p=min(p, 2000), q=q, **line.rules)
         if (chances := chances_on_the_line(line, start, generator_of(ring).configurations)).any():
             small = small_transient.small_ring(ring, chances / chances.sum())
+            later = [(time, ring.with_rates(p=each.p, q=each.q)) for time, each in changes if time < times[-1]]
+            small = small.changing_to((time, generator_of(each)) for time, each in later)
             found = small_transient.expand(small, np.array(times, float), [0], 2, Budget(math.inf)).cumulants
             moments += chances.sum() * np.array([found[:, 1], found[:, 2] + found[:, 1] ** 2])
     return moments[0], moments[1] - moments[0] ** 2
@@ -49,15 +51,21 @@ def chances_on_the_line(line, start, gaps):
     return chances
 
 
-def exact_means_and_variances(system, start, burn_in, times):
+def exact_means_and_variances(system, start, burn_in, times, changes=()):
     """As [order − 1, tracer, time]."""
     if isinstance(system, Line):
-        alone = (Line(system.sides, 0, *rates, **system.rules) for rates in zip(system.p, system.q, strict=True))
-        found = [alone_on_the_line(line, start, times) for line in alone]
-    elif isinstance(system, Ring) and system.particles == 1 and not system.custom:
+
+        def alone(line, j):
+            return Line(line.sides, 0, line.p[j], line.q[j], **line.rules)
+
+        found = [
+            alone_on_the_line(alone(system, j), start, times, tuple((time, alone(x, j)) for time, x in changes))
+            for j in range(system.tracers)
+        ]
+    elif isinstance(system, Ring) and system.particles == 1 and not (system.custom or changes):
         found = [np.outer([system.p[0] - system.q[0], system.p[0] + system.q[0]], times)]
-    elif burn_in or isinstance(system, Channel):
-        return curves(theory_of(system, times, start, burn_in), "cumulants")["exact"][:2]
+    elif burn_in or changes or isinstance(system, LatticeGas):
+        return curves(theory_of(system, times, start, burn_in, changes=changes), "cumulants")["exact"][:2]
     else:
         found = [an.exact_transient(system, times, j, start=start).to_numpy().T for j in range(system.tracers)]
     return np.swapaxes(found, 0, 1)

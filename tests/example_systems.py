@@ -3,12 +3,14 @@
 Each is small enough for its exact solution. Its engines, its Mesa model and its options are found from the system.
 """
 
+import json
+
 import numpy as np
 import pytest
 from support import ROOT
 
 from driven_tracers import analysis as an
-from driven_tracers.model import Channel, ChannelModel, Line, Ring, TracerModel
+from driven_tracers.model import Channel, ChannelModel, LatticeGas, LatticeGasModel, Line, Ring, TracerModel
 from driven_tracers.model.engine.kernel_choice import KERNELS
 
 EXAMPLES = {
@@ -19,10 +21,23 @@ EXAMPLES = {
     "lanes": Channel(4, 2, 4, tracers=2, p=(1, 0.5), q=(0, 0.1)),
     "overtaking": Channel(7, 1, 3, overtake=(0.3, 0.1)),
     "adsorption": Channel(6, adsorption=0.2, desorption=0.3),
+    "cube": LatticeGas(
+        (3, 2, 2),
+        3,
+        p=1,
+        q=0.1,
+        bath_rate=2,
+        walls=2,
+        blocked=[(2, 1, 1)],
+        bonds={((0, 0, 0), (1, 0, 0)): 2},
+        at=[(0, 1, 0)],
+    ),
+    "active": LatticeGas(5, 3, q=0.1, tumble_rate=0.5, bonds={(0, 1): 3, (1, 0): 0}),
 }
 STATIONARY = {name: system for name, system in EXAMPLES.items() if system.has_stationary_state}
-MODELS = {Ring: TracerModel, Channel: ChannelModel}
-MODEL_ENGINES = {TracerModel: ("agents", "compiled"), ChannelModel: ("agents",)}
+MODELS = {Ring: TracerModel, Channel: ChannelModel, LatticeGas: LatticeGasModel}
+MODEL_ENGINES = {TracerModel: ("agents", "compiled"), ChannelModel: ("agents",), LatticeGasModel: ("agents",)}
+NESTED = ("blocked", "bonds", "species")
 LOADERS = {an.simulate: an.load_results, an.simulate_transient: an.load_transients}
 # Enough work to be stopped in the middle, and little more.
 BRIEF = {
@@ -100,7 +115,12 @@ def options_of(system):
     """As a sweep file holds them."""
     flags = {name: True for name in system.options if name == system.kind}
     arguments = {
-        name: np.ravel(value).tolist() if np.ndim(value) else value for name, value in system.arguments().items()
+        name: json.dumps(value, separators=",:")
+        if name in NESTED
+        else np.ravel(value).tolist()
+        if np.ndim(value)
+        else value
+        for name, value in system.arguments().items()
     }
     return flags | arguments | {role: rule.option() for role, rule in system.rules.items()}
 

@@ -12,6 +12,7 @@ import pytest
 from support import PROGRAM
 
 from driven_tracers import analysis as an
+from driven_tracers.analysis.statistics.estimates import quantities_of
 from driven_tracers.analysis.statistics.transient_tables import TABLES
 from driven_tracers.model import Ring
 
@@ -41,8 +42,8 @@ def tables_of(result):
         return {name: getattr(result, name) for name in TABLES} | observed
     tracers = range(result.ring.tracers)
     tables = {f"{name} {j}": getattr(result, name)(j) for name in ("velocity", "diffusion") for j in tracers}
-    own = {"decay_length": result.decay_length()} if result.ring.is_ring else {"density_map": result.density_map()}
-    return tables | own | observed | {"profile": result.profile(), "summary": result.summary()}
+    names = quantities_of(result.ring).keys() & {"decay_length", "profile", "density_map", "site_density", "separation"}
+    return tables | {name: getattr(result, name)() for name in sorted(names)} | observed | {"summary": result.summary()}
 
 
 def assert_same(one, other):

@@ -12,6 +12,7 @@ import sys
 import tempfile
 import warnings
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -23,7 +24,7 @@ from driven_tracers import analysis as an
 from driven_tracers.analysis.runs import precision
 from driven_tracers.analysis.runs.requests import REQUESTS
 from driven_tracers.analysis.theory.registry import expected_relaxation
-from driven_tracers.model import BathParticle, Channel, DrivenTracer, InputError, Line, Ring
+from driven_tracers.model import BathParticle, Channel, DrivenTracer, InputError, LatticeGas, Line, Ring, Species
 from driven_tracers.model.engine.hop_rates import reach_of
 from driven_tracers.model.engine.simulator import Simulator
 
@@ -35,6 +36,9 @@ TABLES = (
     "covariance",
     "two_time_covariance",
     "current",
+    "by_axis",
+    "site_density",
+    "separation",
 )
 SECONDS = 0.15  # nominal, for each request
 
@@ -143,6 +147,54 @@ def small_channel(rng):
     return Channel(sites, lanes, tracers=count, overtake=rates(count, 2) if overtakes else None, **options)
 
 
+def small_gas(rng):
+    """With any mix of walls, blocked sites, bonds and first sites; and one bath with its tracers, or else species."""
+    shape = [(5,), (3, 2), (2, 1, 3), (2, 2, 2)][rng.integers(4)]
+    sites = [tuple(site) for site in rng.permutation(list(np.ndindex(shape))).tolist()]
+    lattice = {"walls": np.flatnonzero(rng.random(len(shape)) < 0.3), "blocked": sites[: rng.integers(2)]}
+    sites = sites[len(lattice["blocked"]) :]
+    plain = LatticeGas(shape, 1, 0, **lattice).gas
+    ends = [np.unravel_index([site, plain.neighbours[site, way]], shape) for site, way in np.argwhere(plain.factors)]
+    lattice["bonds"] = {
+        tuple(zip(*ends[n], strict=True)): rng.choice([0, 0.3, 3])
+        for n in rng.integers(len(ends), size=rng.integers(3))
+    }
+    tracers = rng.integers(1, 3)
+    if rng.random() < 0.5 or (0,) * len(shape) not in sites:
+        lattice["at"] = sites[:tracers]
+    if rng.random() < 0.3:
+        probe = Species("probe", tracers, {"+x": 1, "-x": 0.2}, {"A": rng.choice([0, 0.5]), "probe": 0.3}, tracer=True)
+        others = (
+            Species("A", 1, 2, {"B": {"-x": 1}}, {"B": 0.2}),
+            Species("B", 1, rng.choice([0, 1]), becomes={"A": 0.5}),
+        )
+        return LatticeGas(shape, species=[probe, *others], **lattice)
+    tumbling = {"tumble_rate": round(log_uniform(rng, 0.05, 3), 2)} if tracers == 1 and rng.random() < 0.5 else {}
+    rates = {"force": rng.choice([math.inf, -1, 2], tracers), "overtake": rng.choice([0, 0, 0.4], 2)}
+    return LatticeGas(
+        shape, rng.integers(tracers, 4), tracers, bath_rate=rng.choice([0, 0.2, 1]), **rates, **tumbling, **lattice
+    )
+
+
+def gas_without_a_tracer(rng):
+    bath = {"particles": rng.integers(1, 6)} if rng.random() < 0.5 else {"adsorption": 0.3, "desorption": 0.5}
+    return LatticeGas(
+        (3, 2), tracers=0, walls=rng.choice([None, 0]), bonds={((0, 0), (1, 0)): rng.choice([0, 5])}, **bath
+    )
+
+
+def changes_of(rng, system, last):
+    """Up to three, each of one rate that the system has."""
+    options = {"force": rng.choice([-2, 0, math.inf]), "attempt_rate": 1.5, "p": 0.4} if system.tracers else {}
+    options |= {"bath_rate": 0.5, "bonds": None} if type(system) is LatticeGas else {}
+    if getattr(system, "species", None):
+        options = {"bonds": None, "species": [replace(each, hops=0.7) for each in system.species]}
+    elif not all(system.attempt_rate):
+        options = {"p": 0.4}
+    names = rng.choice(list(options), rng.integers(1, 4))
+    return {round(rng.uniform(0, last), 3): {str(name): options[name]} for name in names}
+
+
 def lone_tracer_in_a_large_channel(rng):
     return Channel(rng.integers(100, 1000), rng.integers(20, 200), 1, force=rng.choice([math.inf, -1, 0.5]))
 
@@ -172,19 +224,21 @@ SYSTEMS = (
     line,
     small_ring,
 )
+GASES, FIRST_GAS = (*[small_gas] * 3, gas_without_a_tracer, *[small_gas] * 9), 100_000  # the requests from there on
 REPLICAS = ((8, 500), (500, 8000), (8000, 200_000), (200_000, 3_000_000))
 
 
 def draw(number):
     """The systems and the numbers of replicas take turns, so that a few dozen requests have some of each."""
     rng = np.random.default_rng(number)
-    system = SYSTEMS[number % len(SYSTEMS)](rng)
+    systems = SYSTEMS if number < FIRST_GAS else GASES
+    system = systems[number % len(systems)](rng)
     is_line, is_ring = isinstance(system, Line), isinstance(system, Ring)
     is_small = not is_line and system.volume < 1000
     settings = {
         "start": str(rng.choice(list(system.starts))),
-        "engine": "agents" if is_small and number % 7 == 3 and max(system.p) < 100 else "compiled",
-        "replicas": round(log_uniform(rng, *REPLICAS[number // len(SYSTEMS) % len(REPLICAS)])),
+        "engine": "agents" if is_small and number % 7 == 3 and max(system.p, default=0) < 100 else "compiled",
+        "replicas": round(log_uniform(rng, *REPLICAS[number // len(systems) % len(REPLICAS)])),
     }
     try:
         REQUESTS["transient"].of(system, **settings)
@@ -198,7 +252,7 @@ def draw(number):
         name, last = "transient", 1 if is_line else 100
         times = {round(log_uniform(rng, 0.01, last), 3) for _ in range(rng.integers(1, 5))}
         settings["times"] = sorted(times | ({0} if rng.random() < 0.2 else set()))
-        settings["profile"] = bool((is_small or is_line) and rng.random() < 0.8)
+        settings["profile"] = bool((is_small or is_line) and rng.random() < 0.8) or not system.tracers
         settings["correlations"] = int(rng.integers(4)) if settings["profile"] else 0
     if is_ring and is_small and number % 11 in (2, 5):
         first = rng.integers(system.sites)
@@ -206,6 +260,8 @@ def draw(number):
         settings["start"] = [first, *((first + others) % system.sites)]
     if name == "transient" and not is_line and number % 11 in (5, 8):
         settings["burn_in"] = round(log_uniform(rng, 0.1, 30), 2)
+    if name == "transient" and number % 3 == 1 and max(system.p, default=0) < 100:
+        settings["changes"] = changes_of(rng, system, settings["times"][-1])
     while settings["replicas"] > 12 and REQUESTS[name].of(system, **settings).seconds > SECONDS:
         settings["replicas"] = round(settings["replicas"] / 1.5)
     while name == "run" and REQUESTS[name].of(system, **settings).seconds > SECONDS:
@@ -231,7 +287,7 @@ def questions(rng, system, settings, is_small):
         "keep": kept + ["current"] * system.has_current if settings["replicas"] < 200_000 else None,
         "theory": "all",
     }
-    return {name: value for name, value in asked.items() if rng.random() < 0.3}
+    return {name: value for name, value in asked.items() if rng.random() < 0.3 and system.tracers}
 
 
 def make(name, system, settings, workers, checkpoint, way=""):
@@ -269,7 +325,7 @@ def judge_transient(result):
     system, plan = result.ring, result.plan
     tables = {name: getattr(result, name) for name in TABLES}
     if isinstance(system, Line):
-        exact = exact_means_and_variances(system, plan.start, plan.burn_in, plan.times)
+        exact = exact_means_and_variances(system, plan.start, plan.burn_in, plan.times, plan.changes)
         tables["cumulants"] = result.cumulants.loc[:2].assign(exact=exact.ravel())
     assert tables["cumulants"].loc[:2, "exact"].notna().all()
     means = tables["cumulants"].loc[1].swaplevel().sort_index()
@@ -290,7 +346,8 @@ def judge_transient(result):
     if plan.profile and isinstance(system, Ring) and system.sites > 1:
         assert np.allclose(result.profile["value"].groupby("time").sum(), system.particles - 1)
     off = {name: errors_off(table) for name, table in tables.items()}
-    slower = exact_means_and_variances(system, plan.start, plan.burn_in, tuple(0.8 * time for time in plan.times))
+    earlier = tuple(0.8 * time for time in plan.times)
+    slower = exact_means_and_variances(system, plan.start, plan.burn_in, earlier, plan.changes)
     return {
         "entries": {name: len(table) for name, table in tables.items()},
         "with errors": {name: len(each) for name, each in off.items()},
@@ -300,7 +357,21 @@ def judge_transient(result):
     }
 
 
+def judge_sites(result):
+    """Of a transient without a tracer."""
+    off, counts = errors_off(result.site_density), {"site_density": len(result.site_density)}
+    return {
+        "entries": counts,
+        "with errors": {"site_density": len(off)},
+        "over five errors off": {"site_density": int((off > 5).sum())},
+        "furthest": float(max(off, default=0)),
+        "control fails": bool((errors_off(result.site_density.assign(exact=lambda x: 0.9 * x["exact"])) > 5).any()),
+    }
+
+
 def judge_run(result):
+    if not result.ring.tracers:
+        return {"verdict": result.summary()["verdict"]}
     profile = result.profile()
     if result.ring.is_ring:
         assert math.isclose(profile["value"].sum(), result.ring.particles - 1, abs_tol=1e-9)
@@ -319,6 +390,8 @@ def path_of(simulator, system):
     """What decides the code that a simulator runs, beside the kernel: how full its vectors are, and their types."""
     name, width = simulator.choice.name, min(simulator.replicas, simulator.choice.width)
     paths = {name, f"{name} on a {type(system).__name__.lower()}"}
+    if type(system) is LatticeGas:
+        return {name, f"{name}, any gas"}
     if isinstance(system, Channel):
         is_plain = system.particles and not system.overtakes
         moves = "several tracers" if system.tracers > 1 else "only hops" if is_plain else "all moves"
@@ -358,7 +431,9 @@ def main(first, end):
         print(f"Request {number}: {name}, {system}, {settings}, {how}", file=sys.stderr, flush=True)
         paths.clear()
         result = make(name, system, settings, **how)
-        found = judge_run(result) if name == "run" else judge_transient(result)
+        found = (
+            judge_run(result) if name == "run" else judge_transient(result) if system.tracers else judge_sites(result)
+        )
         print(json.dumps({"number": number, "paths": sorted(paths)} | found), flush=True)
 
 

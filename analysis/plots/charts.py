@@ -1,6 +1,6 @@
 """Charts as plain data. Figures, their CSV files and the page are all drawn from these."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, Self
 
@@ -62,6 +62,8 @@ class Picture:
     y: Ints
     values: Floats  # as [x, y]
     neutral: float
+    walls: tuple[bool, bool] = (False, False)  # whether x and y end in them
+    arrows: Sequence[tuple[int, ...]] = ()  # each as its x and y, and its step along both
 
 
 @dataclass(frozen=True)
@@ -85,6 +87,12 @@ class Chart:
             )
             for curve in self.curves
         )
+
+
+def best_column(table: pd.DataFrame) -> str:
+    """The simulation's, or else that of the first theory with any value."""
+    names = table.select_dtypes("number").columns.drop("error", errors="ignore")
+    return str(next((name for name in names if table[name].notna().any()), names[0]))
 
 
 def compared(table: pd.DataFrame, theory: pd.DataFrame | None = None) -> list[Curve]:

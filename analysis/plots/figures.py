@@ -30,6 +30,7 @@ _TITLE_CHARACTERS = 56  # that fit across a panel
 _NOTE_CHARACTERS, _NOTE_LINES = 76, 6  # likewise in small print, and the most that leave room for the chart
 _FAINT = 0.4  # the opacity of a curve outside its range
 _FAINTEST = 0.01  # the least range of a picture's colours, so that a uniform bath looks uniform
+_WALL = 5  # its width in points
 _TRUE_TYPE = 42  # journals refuse matplotlib's default, Type 3
 _HEADROOM, _HEADROOM_STEPS = 0.1, 10  # of the axis, added for a legend; at worst the data keep 40% of the height
 _DOUBTS = WeakKeyDictionary[
@@ -105,13 +106,22 @@ def _explain_faint_curves(chart: Chart, ax: Axes) -> None:
 
 
 def _draw_picture(picture: Picture, ax: Axes) -> None:
-    """A cell without a value is the tracer's own."""
-    reach = float(np.nanmax(np.abs(picture.values - picture.neutral), initial=_FAINTEST))
+    """A cell without a value is the tracer's own, or is blocked."""
+    reach = float(
+        np.nanmax(np.abs(picture.values - picture.neutral), initial=_FAINTEST * (min(2 * picture.neutral, 1) or 1))
+    )
     colours, scale = colormaps["RdBu_r"].with_extremes(bad="0.1"), CenteredNorm(picture.neutral, reach)
     edges = (np.append(values, values[-1] + 1) - 0.5 for values in (picture.x, picture.y))
     cells = ax.pcolormesh(*edges, picture.values.T, cmap=colours, norm=scale, rasterized=True)
     ax.figure.colorbar(cells, ax=ax, label=picture.label).ax.set_ylim(*np.clip([scale.vmin, scale.vmax], 0, 1))
     ax.yaxis.set_major_locator(MaxNLocator(7, integer=True))
+    for has_walls, sides in zip(picture.walls, (("left", "right"), ("bottom", "top")), strict=True):
+        for side in sides if has_walls else ():
+            ax.spines[side].set_linewidth(_WALL)
+    for x, y, right, up in picture.arrows:
+        ax.annotate(
+            "", (x + right, y + up), (x, y), arrowprops={"arrowstyle": "-|>", "color": "k", "shrinkA": 0, "shrinkB": 0}
+        )
 
 
 def _legend_so_far(ax: Axes) -> dict[str, Any]:

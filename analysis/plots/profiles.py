@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from driven_tracers.analysis.plots.charts import FEW_TRACERS, Chart, Picture, compared
-from driven_tracers.analysis.statistics.estimates import compared_tracers, quantities_of, table_of
+from driven_tracers.analysis.plots.charts import FEW_TRACERS, Chart, Picture, best_column, compared
+from driven_tracers.analysis.plots.sites import plane_around_the_tracer, site_panels
+from driven_tracers.analysis.statistics.estimates import compared_tracers, further_tables, quantities_of, table_of
 from driven_tracers.analysis.theory.registry import ask, missing_theory, theories_of
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Ints
@@ -44,28 +45,23 @@ def profile_chart(source: Any, tracer: object = 0, log: bool = False) -> Chart:
 def map_chart(source: Any) -> Chart:
     """The jam ahead of the first tracer and the wake behind it."""
     system, (table, x) = getattr(source, "ring", source), _map_of(source)
-    name, lanes = _best_column(table), system.lanes
-    y = np.arange(lanes) - (lanes - 1) // 2
-    y = y[np.abs(y) <= np.abs(x).max()]
-    values = table[name].to_numpy().reshape(system.sites, -1)[np.ix_(x, y)].copy()
+    y, values = plane_around_the_tracer(system, table[name := best_column(table)].to_numpy(), x)
     values[x == 0, y == 0] = np.nan
     label = "density of particles" + ("" if name == "value" else f" ({name.replace('_', ' ')})")
-    picture = Picture(label, x, y, values, (system.mean_particles - 1) / (system.volume - 1))
+    picture = Picture(label, x, y, values, (system.mean_particles - 1) / (system.mean_particles + system.holes - 1))
     return Chart(str(system), _X_LABEL, "lane", [], picture=picture)
 
 
 def profile_panels(measurement: Any) -> list[Chart]:
-    """For a saved figure: the map, if there are several lanes, and the profiles of the first few tracers."""
+    """For a saved figure: the map if there are lanes, the first few tracers' profiles, and any tables of sites."""
     system = measurement.ring
     title = "The lane of tracer {}" if has_a_map(system) else "Ahead of tracer {}"
-    panels = [replace(map_chart(measurement), title="Seen from tracer 0")] if system.lanes > 1 else []
-    tracers = compared_tracers(system)[:FEW_TRACERS]
-    return panels + [replace(profile_chart(measurement, tracer), title=title.format(tracer)) for tracer in tracers]
-
-
-def _best_column(table: pd.DataFrame) -> str:
-    names = table.select_dtypes("number").columns.drop("error", errors="ignore")
-    return str(next((name for name in names if table[name].notna().any()), names[0]))
+    panels = (
+        [replace(map_chart(measurement), title="Seen from tracer 0")] if system.lanes > 1 and system.tracers else []
+    )
+    tracers, tables = compared_tracers(system)[:FEW_TRACERS], further_tables(measurement)
+    panels += [replace(profile_chart(measurement, tracer), title=title.format(tracer)) for tracer in tracers]
+    return panels + site_panels(system, tables)
 
 
 def _map_of(source: Any) -> tuple[pd.DataFrame, Ints]:
@@ -82,7 +78,7 @@ def _map_of(source: Any) -> tuple[pd.DataFrame, Ints]:
         else:
             inputs.warn(f"the {name} is drawn outside its range: {reason}")
     x = np.arange(system.sites) - system.sites // 2
-    lane = table[_best_column(table)].to_numpy().reshape(system.sites, -1)[x, 0]
+    lane = table[best_column(table)].to_numpy().reshape(system.sites, -1)[x, 0]
     change = np.where(x == 0, 0, np.abs(np.nan_to_num(lane - np.median(lane))))
     felt = np.abs(x[change >= _FELT * change.max()]).max()
     return table, x[np.abs(x) <= max(2 * felt, _FEWEST_SHOWN)]

@@ -12,15 +12,18 @@ from matplotlib.colors import to_hex
 from driven_tracers.analysis.plots.charts import PALETTE, Chart, side_by_side
 from driven_tracers.analysis.plots.figures import draw
 from driven_tracers.analysis.plots.profiles import has_a_map, map_chart, profile_chart
+from driven_tracers.analysis.plots.sites import last_sites, site_chart
 from driven_tracers.analysis.plots.transient import cumulant_chart, cumulant_table, profiles_in_time
+from driven_tracers.analysis.statistics.estimates import table_of
 from driven_tracers.analysis.statistics.measurement import Measurement
-from driven_tracers.analysis.statistics.plan import labels
+from driven_tracers.analysis.statistics.plan import MAX_MAPPED, labels
 from driven_tracers.analysis.statistics.transient import Transient
 from driven_tracers.analysis.storage.summaries import Results, Transients
+from driven_tracers.analysis.theory.registry import missing_theory
 from driven_tracers.model import inputs
 from driven_tracers.model.engine.observables import MAX_ORDER
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.systems.channel import Channel
+from driven_tracers.model.systems.lattice_gas import LatticeGas
 from driven_tracers.model.systems.ring import Ring
 from driven_tracers.model.systems.system import FiniteSystem
 
@@ -31,11 +34,12 @@ _DARKEST_TO_LIGHTEST = 0.9  # of the colour map for many curves; its yellow end 
 
 
 def plot_profile(
-    measurement: Measurement | Results | Sequence[Measurement] | Transient | Ring | Channel,
+    measurement: Measurement | Results | Sequence[Measurement] | Transient | Ring | LatticeGas,
     tracer: int | Sequence[int] = 0,
     *,
     log: bool = False,
     density_map: bool | None = None,
+    site_density: bool | None = None,
     label: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
@@ -43,18 +47,25 @@ def plot_profile(
 
     Args:
         measurement: From `simulate` or `measure`; a list of those; or all the points of `load_results`. A `Transient`
-            gives its first tracer's profile at a few of its times, and a `Ring` or a `Channel` the theory alone.
+            gives its first tracer's profile at a few of its times, and a system the theory alone.
         tracer: Its number, from 0 for the first, which is the default; or a list of numbers.
         log: Whether the density is on a logarithmic axis; False by default.
         density_map: Whether to draw a channel's map of the density as a picture, in place of the curves for the
             tracer's lane. By default it is drawn for a single result with several lanes, unless there is a `label` or
-            `log`.
+            `log`. Of a cube it draws the plane through the tracer.
+        site_density: Whether to draw the density of each site of one lattice gas instead, with its walls, its blocked
+            sites and an arrow on each driving bond. By default it is drawn where there is no tracer. A transient gives
+            its last time, and a cube the plane through its first bond, blocked site or tracer.
         label: For the legend. By default several results are named by the parameters in which they differ.
         ax: The matplotlib axes to draw on, in the next colour; by default those of a new figure.
 
     Returns:
         The axes.
     """
+    if isinstance(measurement, Results) and len(measurement.summary) == 1:
+        measurement = _listed(measurement, Measurement, "plot_profile")[0]
+    if site_density or (site_density is None and getattr(getattr(measurement, "ring", measurement), "tracers", 1) == 0):
+        return draw(_sites_of(measurement), ax)
     if isinstance(measurement, Transient):
         if inputs.items(tracer) != [0] or not measurement.plan.profile:
             raise InputError("a transient has only the profile of tracer 0, and none with profile=False", "tracer")
@@ -115,6 +126,22 @@ def plot_transient(
         inputs.warn(f"no value of cumulant {number} has an error, so none is drawn; use more replicas")
     chart = cumulant_chart(tables, number, _colours(len(shown), label, ax), may_flip=ax is None, current=current)
     return draw(replace(chart, title=_title(shown)), ax)
+
+
+def _sites_of(source: Any) -> Chart:
+    system = getattr(source, "ring", source)
+    if "site_density" not in getattr(system, "own_observables", ()):
+        raise InputError("the density of each site is drawn for one lattice gas, or one result of it", "site_density")
+    table = (
+        last_sites(source).get("site_density") if isinstance(source, Transient) else table_of(source, "site_density")
+    )
+    if table is None:
+        raise InputError(
+            f"this transient lacks it: it needs the profile, and at most {MAX_MAPPED:,} sites × times", "site_density"
+        )
+    if table.select_dtypes("number").isna().all(axis=None):
+        raise InputError(f"there is no theory to draw: {missing_theory(system)}", "site_density")
+    return site_chart(system, table)
 
 
 def _prefixed(chart: Chart, label: str | None) -> Chart:

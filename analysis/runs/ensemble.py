@@ -16,8 +16,10 @@ import numpy as np
 from driven_tracers.analysis.execution.executor import Executor, Progress, Report, Task, Threads, core_count
 from driven_tracers.analysis.execution.signals import Signals
 from driven_tracers.model import seeds
+from driven_tracers.model.engine.changing import ChangingSimulator
 from driven_tracers.model.engine.kernel_choice import KernelChoice
 from driven_tracers.model.engine.simulator import Simulator, StateDict, open_simulator, reopen_simulator
+from driven_tracers.model.systems.changes import Changes
 from driven_tracers.model.systems.system import Lattice
 
 # A job is what one simulator does. It yields the time that it has simulated, piece by piece, and returns its sums.
@@ -46,6 +48,7 @@ class Ensemble:
     time: float  # that each simulator covers
     simulators: int | None = None
     size: int | None = None
+    changes: Changes = ()
 
     @property
     def count(self) -> int:
@@ -61,10 +64,12 @@ class Ensemble:
             replicas = min(self.size, self.replicas - number * self.size)
         else:
             replicas = (self.replicas + self.count - 1 - number) // self.count
-        if state and self.lattice.has_fixed_particles:  # or else the start decides what particles there are
+        if state and self.lattice.has_fixed_particles and not self.changes:  # or else it is built from its start
             return reopen_simulator(self.lattice, self.choice, replicas, state)
         seed = seeds.for_simulator(self.seed, number)
         simulator = open_simulator(self.lattice, self.choice, replicas, self.start, seed)
+        if self.changes:
+            simulator = ChangingSimulator(simulator, self.changes)
         if state:
             simulator.restore(state)
         return simulator

@@ -40,6 +40,10 @@ def check_questions(
     """The fields of `Questions`, without those that ask nothing."""
     if rel_error is not None and replicas is not None:
         raise InputError("give replicas or rel_error, not both, since rel_error chooses the replicas", "rel_error")
+    if rel_error is not None and not system.tracers:
+        raise InputError(
+            f"rel_error is that of a tracer's motion, and this {system.kind} has none; give replicas", "rel_error"
+        )
     asked = {
         "observables": None if observables is None else read_observables(observables),
         "keep": None if keep is None else _kept_names(system, keep),

@@ -21,9 +21,10 @@ from driven_tracers.analysis.runs.transient import run_transient
 from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.statistics.plan import Plan, TransientPlan
 from driven_tracers.analysis.statistics.transient import Transient
+from driven_tracers.analysis.theory.registry import ask
 from driven_tracers.model import inputs, seeds
 from driven_tracers.model.rules.dependencies import Dependencies
-from driven_tracers.model.systems.system import untabulated
+from driven_tracers.model.systems.system import System, untabulated
 
 P = TypeVar("P", Plan, TransientPlan)
 R = TypeVar("R", Measurement, Transient)
@@ -70,7 +71,7 @@ class Request(ABC, Generic[P, R]):
         """Folders are resumed by it and a sweep's seeds derive from it, so it must never change."""
         named = {"kind": self.kind, "system": self.system.identity(), "code": self.code, "seed": self.seed}
         named = without_rounding(named | dict(self.settings))
-        text = json.dumps(named, sort_keys=True, default=lambda observable: (observable.name, observable.digest))
+        text = json.dumps(named, sort_keys=True, default=_as_named)
         return hashlib.sha256(text.encode()).hexdigest()[:20]
 
     def changed(self, seed: int | None = None, **settings: Any) -> Self:
@@ -176,6 +177,8 @@ class RunRequest(Request[Plan, Measurement]):
         return {"time": self.plan.time, "burn_in": self.plan.burn_in}
 
     def doubt(self) -> str:
+        if cause := ask(self.system, "why_not_stationary"):
+            return f"{cause}."
         for each in self.settings.get("observables", ()):
             if "displacement" in Dependencies(each.function).names:
                 return (
@@ -199,6 +202,14 @@ class TransientRequest(Request[TransientPlan, Transient]):
     def _defaults(self) -> dict[str, Any]:
         return {"time": None, "points": None, "times": self.plan.times}
 
+    def doubt(self) -> str:
+        late = [time for time, _ in self.plan.changes if time >= self.plan.times[-1]]
+        return (
+            f"the change at time {late[0]:g} has no effect, since the last time is {self.plan.times[-1]:g}."
+            if late
+            else ""
+        )
+
     def _can_grow(self, replicas: int, more: int) -> bool:
         return self.layout(replicas)._replace(seconds=0) == self.layout(more)._replace(seconds=0)
 
@@ -209,6 +220,13 @@ class TransientRequest(Request[TransientPlan, Transient]):
 
 AnyRequest = Request[Any, Any]
 REQUESTS: dict[str, type[AnyRequest]] = {each.kind: each for each in (RunRequest, TransientRequest)}
+
+
+def _as_named(setting: Any) -> object:
+    """What stands in a name for the system after a change, or for an observable."""
+    return (
+        without_rounding(setting._rate_arguments()) if isinstance(setting, System) else (setting.name, setting.digest)
+    )
 
 
 def without_rounding(value: Any) -> Any:

@@ -1,4 +1,4 @@
-"""How tracers get going from a given start, on a ring or on the infinite line."""
+"""How any system goes on from a given start."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -12,7 +12,7 @@ from driven_tracers.analysis.execution.memory import check_memory
 from driven_tracers.analysis.runs.defaults import Layout
 from driven_tracers.analysis.runs.ensemble import Checkpointer, Cores, Ensemble, Running, run_ensemble
 from driven_tracers.analysis.runs.questions import check_kept_size
-from driven_tracers.analysis.runs.transient_defaults import choose_layout
+from driven_tracers.analysis.runs.transient_defaults import choose_layout, profile_entries
 from driven_tracers.analysis.statistics import kept
 from driven_tracers.analysis.statistics.errors import MIN_BATCHES, Jackknife
 from driven_tracers.analysis.statistics.plan import TransientPlan
@@ -27,6 +27,7 @@ from driven_tracers.model.engine.own_observables import own_sums
 from driven_tracers.model.engine.seen import Views
 from driven_tracers.model.engine.simulator import Simulator, StateDict, open_simulator
 from driven_tracers.model.engine.snapshots import Snapshots
+from driven_tracers.model.systems.changes import later_by
 
 # Memory for each entry of the profiles: a sum in each jackknife block and in a few simulators, and a row that storing
 # copies, together with the compressed blocks.
@@ -41,7 +42,7 @@ def run_transient(
     checkpointer: Checkpointer | None = None,
 ) -> Transient:
     layout = choose_layout(plan)
-    entries = len(plan.times) * (plan.correlations + 1) * plan.distances.size
+    entries = profile_entries(plan)
     remedy = "ask for fewer times or correlations, or leave out the profile"
     check_memory(
         "this transient",
@@ -51,6 +52,7 @@ def run_transient(
     check_kept_size(plan, checkpointer is not None)
     run_state = _opening_state(plan, layout, checkpointer)
     shared: StateDict = {"lattice": plan.lattice, "choice": layout.choice, "start": plan.start, "time": plan.end}
+    shared["changes"] = later_by(plan.changes, plan.burn_in)
     if "centres" not in run_state:  # one replica more, which is not counted, shows where the displacements will lie
         first = Ensemble(partial(_sums, plan, 0), replicas=1, seed=seeds.derive(plan.seed, 0, 0), **shared)
         waiting = None if progress is None else lambda _fraction: progress(0.0)
@@ -82,7 +84,7 @@ def run_transient(
 def growing_transient(plan: TransientPlan) -> Iterator[Transient]:
     """For a display: the result with ever more replicas, up to about those of the `plan`. It saves nothing."""
     name, ring = choose_layout(plan).choice.name, plan.lattice.typical_ring
-    centres = np.zeros((plan.system.tracers + plan.has_current, len(plan.times)), int)
+    centres = np.zeros((plan._paths, len(plan.times)), int)
     blocks, replicas = [Sums() for _ in range(2 * MIN_BATCHES)], 0
     for number in count():
         choice = price(name, ring, max(1, replicas // len(blocks)))  # so that the jackknife's blocks stay alike
@@ -120,21 +122,29 @@ def _opening_state(plan: TransientPlan, layout: Layout, checkpointer: Checkpoint
 def _note_centres(run_state: StateDict, _number: int, sums: StateDict) -> None:
     """The sums of a single replica's first powers are its paths."""
     run_state["centres"] = np.concatenate(
-        [sums[name][1] for name in ("powers", "current_powers") if name in sums]
+        [sums[name][1] for name in ("powers", "current_powers", "across_powers") if name in sums]
     ).astype(int)
 
 
+def _as_paths(across: Ints) -> Ints:
+    """From [time, replica, tracer, axis] to [path, time, replica]."""
+    return across.reshape(*across.shape[:2], -1).transpose(2, 0, 1)
+
+
 def _sums(plan: TransientPlan, centres: Ints | int, simulator: Simulator, state: StateDict) -> Running:
-    """The paths are each tracer's displacement, and then on the line the current. They count from their `centres`."""
+    """The paths count from their `centres`."""
     cursor, parts, tracers = state.setdefault("cursor", {}), state.setdefault("parts", {}), plan.system.tracers
+    has_axes = len(plan.system.axes) > 1 and tracers
     if "origins" not in state:
         if plan.burn_in:
             yield from simulator.run_through(np.array([plan.burn_in]), cursor=cursor)
-        state["origins"] = simulator.look().tracers.copy()
-        state["moved"] = np.zeros((tracers + plan.has_current, len(plan.times), simulator.replicas), int)
+        state["origins"] = (start := simulator.look()).tracers.copy()
+        state["moved"] = np.zeros((plan._paths, len(plan.times), simulator.replicas), int)
         state["moved"] -= np.expand_dims(centres, -1)
+        if has_axes:
+            state["moved"][tracers:] -= _as_paths(start.across)
     times, moved = np.add(plan.burn_in, plan.times), state["moved"]
-    profiles = Profiles(plan.correlations, plan.distances) if plan.profile else None
+    profiles = Profiles(plan.correlations, plan.distances, plan._maps_sites) if plan.profile else None
 
     def watch(when: Floats, seen: Snapshots) -> None:
         first = int(np.searchsorted(times, when[0]))
@@ -143,12 +153,17 @@ def _sums(plan: TransientPlan, centres: Ints | int, simulator: Simulator, state:
         moved[:tracers, now] += views.displacement.transpose(2, 0, 1)
         if plan.has_current:
             moved[-1, now] += views.current
+        if has_axes:
+            moved[tracers:, now] += _as_paths(seen.across)
         kept.record(plan, views, state)
-        found = observe("at_each_time", seen, moved[0, now], profiles) | own_sums(plan.observables, views)
+        found = observe("at_each_time", seen, moved[0, now] if tracers else None, profiles) | own_sums(
+            plan.observables, views
+        )
         for name, sums in found.items():
             parts.setdefault(name, {})[str(first)] = sums
 
     yield from simulator.run_through(times, watch, cursor=cursor)
     found = observe("of_paths", moved[:tracers])
     found |= observe("of_currents", moved[-1:]) if plan.has_current else {}
+    found |= observe("of_steps_across", moved[tracers:]) if has_axes else {}
     return found | {name: np.concatenate(list(sums.values())) for name, sums in parts.items()} | kept.handed_in(state)

@@ -10,10 +10,12 @@ import numpy as np
 from driven_tracers.analysis.runs.defaults import LOST_IN_ROUNDING, Layout, check_cost
 from driven_tracers.analysis.runs.questions import check_questions, questions_in
 from driven_tracers.analysis.statistics.errors import MIN_BATCHES
-from driven_tracers.analysis.statistics.plan import TransientPlan
+from driven_tracers.analysis.statistics.plan import MAX_MAPPED, TransientPlan
 from driven_tracers.model import inputs, seeds
-from driven_tracers.model.engine.kernel_choice import MULTISPIN_WIDTH, KernelChoice, check_engine, kernel_choices, price
+from driven_tracers.model.engine.changing import seconds_with_changes
+from driven_tracers.model.engine.kernel_choice import MULTISPIN_WIDTH, KernelChoice, check_engine, kernel_choices
 from driven_tracers.model.inputs import InputError
+from driven_tracers.model.systems.changes import later_by, read_changes
 from driven_tracers.model.systems.requirements import require_system
 from driven_tracers.model.systems.system import Lattice, System
 
@@ -43,6 +45,7 @@ def check_settings(
     replicas: object = None,
     start: object = inputs.DEFAULT_START,
     burn_in: object = None,
+    changes: object = None,
     correlations: object = 0,
     profile: object = True,
     engine: object = inputs.DEFAULT_RUN_ENGINE,
@@ -56,7 +59,7 @@ def check_settings(
     orders = inputs.whole("correlations", correlations, 0, _MAX_CORRELATIONS)
     if orders and not profile:
         raise InputError("correlations are profiles, so they cannot be measured without the profile", "correlations")
-    if times is None and len(inputs.items(time)) > 1 and not isinstance(time, str):  # as a second argument may be meant
+    if times is None and np.iterable(time) and not isinstance(time, str):  # as a second argument may be meant
         time, times = None, time
     if times is not None:
         if time is not None or points is not None:
@@ -66,6 +69,7 @@ def check_settings(
     return {
         "start": start,
         "burn_in": None if burn_in is None else inputs.duration("burn_in", burn_in, or_zero=True) or None,
+        "changes": None if changes is None else read_changes(system, changes) or None,
         "engine": engine,
         "profile": bool(profile),
         "correlations": orders,
@@ -80,19 +84,20 @@ def check_settings(
 def make_transient_plan(system: System, time: object = None, *, seed: object = None, **named: Any) -> TransientPlan:
     """From the arguments of `check_settings`."""
     asked, number = check_settings(system, time, **named), seeds.resolve(seed)
-    burn_in = asked["burn_in"] or 0.0
+    burn_in, changes = asked["burn_in"] or 0.0, asked["changes"] or ()
 
     def plan_for(times: tuple[float, ...], replicas: int) -> TransientPlan:
-        lattice = system.lattice(burn_in + times[-1], system.start(asked["start"]))
+        lattice = system.lattice(burn_in + times[-1], system.start(asked["start"]), [each.system for each in changes])
         _check_size(lattice, asked["profile"])
         settings = {name: asked[name] for name in ("start", "correlations", "profile", "engine")} | questions_in(asked)
         if burn_in and min(filter(None, np.diff(times, prepend=0)), default=burn_in) < LOST_IN_ROUNDING * burn_in:
             raise InputError(
                 f"the steps between the times are lost in rounding beside a burn-in of {burn_in:g}", "times"
             )
-        return TransientPlan(lattice, times, replicas, seed=number, burn_in=burn_in, **settings)
+        return TransientPlan(lattice, times, replicas, seed=number, burn_in=burn_in, changes=changes, **settings)
 
-    last, points = system.usual_time if asked["time"] is None else asked["time"], asked["points"] or _POINTS
+    usual = max([system.usual_time, *(2 * each.time for each in changes)])
+    last, points = usual if asked["time"] is None else asked["time"], asked["points"] or _POINTS
     fewest = _AGENTS_DEFAULT if asked["engine"] == "agents" else _FEWEST_DEFAULT
     plan = plan_for(asked["times"] or _logarithmic_times(last, points), asked["replicas"] or fewest)
     if plan.rel_error and not plan.times[-1]:
@@ -107,6 +112,12 @@ def make_transient_plan(system: System, time: object = None, *, seed: object = N
         if choose_layout(doubled).seconds > max(_USUAL_DEFAULT, choose_layout(plan).seconds):
             break
         plan = doubled
+    if not (system.tracers or plan._maps_sites or plan.observables or plan.keep):
+        raise InputError(
+            f"without a tracer there is only the density of the sites. That needs the profile, and at most "
+            f"{MAX_MAPPED:,} sites × times; there are {len(plan.times)} times",
+            "times" if plan.profile else "profile",
+        )
     check_cost(choose_layout(plan).seconds, plan.replicas, plan.end)
     return plan
 
@@ -134,9 +145,25 @@ def _check_size(lattice: Lattice, profile: bool) -> None:
     raise InputError(f"{what} is limited to {limit:,} sites, but {size}{remedy}", field)
 
 
+def profile_entries(plan: TransientPlan) -> int:
+    """Of all its profiles and tables of the sites."""
+    on_sites = plan._maps_sites * plan.lattice.typical_ring.volume * (1 + ("separation" in plan.system.own_observables))
+    return int(len(plan.times) * ((plan.correlations + 1) * plan.distances.size + on_sites))
+
+
+def _priced(plan: TransientPlan, most: int) -> dict[str, KernelChoice]:
+    """The kernels that can run it, with at `most` so many replicas in a replica block."""
+    ring = plan.lattice.typical_ring
+    choices = {name: choice for name, choice in kernel_choices(ring, most).items() if name in plan.system.kernels}
+    if not (plan.changes and plan.end):
+        return choices
+    seconds = seconds_with_changes(ring, plan.system, later_by(plan.changes, plan.burn_in), plan.end)
+    return {name: replace(choice, seconds=seconds[name]) for name, choice in choices.items() if name in seconds}
+
+
 def choose_layout(plan: TransientPlan) -> Layout:
     """The cheapest way, for replicas that are worth as much as independent ones."""
-    ring, recorded = plan.lattice.typical_ring, max(1, _MAX_RECORDED // (len(plan.times) * plan.system.tracers))
+    ring, recorded = plan.lattice.typical_ring, max(1, _MAX_RECORDED // (len(plan.times) * max(plan.system.tracers, 1)))
     widest = min(MULTISPIN_WIDTH, recorded, max(1, plan.replicas // _FEWEST_BLOCKS))
 
     def block_seconds(choice: KernelChoice) -> float:
@@ -146,15 +173,14 @@ def choose_layout(plan: TransientPlan) -> Layout:
     def seconds(choice: KernelChoice) -> float:
         return choice.replica_blocks(plan.replicas) * block_seconds(choice)
 
-    choices = [choice for name, choice in kernel_choices(ring, widest).items() if name in plan.system.kernels]
-    usable = [choice for choice in choices if choice.kernel.engine == plan.engine]
+    usable = [choice for choice in _priced(plan, widest).values() if choice.kernel.engine == plan.engine]
     choice = min(usable, key=lambda choice: seconds(choice) * min(choice.kernel.redundancy, choice.width))
     if (affordable := math.floor(_UNNOTICED / block_seconds(choice))) > choice.replica_blocks(plan.replicas):
-        choice = price(choice.name, ring, math.ceil(plan.replicas / affordable))
+        choice = _priced(plan, math.ceil(plan.replicas / affordable))[choice.name]
     replica_blocks = choice.replica_blocks(plan.replicas)
 
     wanted = _MOST_BLOCKS if seconds(choice) > _MOST_BLOCKS * _SIMULATOR_SECONDS else _FEWEST_BLOCKS
-    room = _MAX_SUMS // max(1, len(plan.times) * (plan.correlations + 1) * plan.distances.size)
+    room = _MAX_SUMS // max(1, profile_entries(plan))
     jackknife_blocks = min(max(room, _BLOCKS_IF_HUGE), wanted, replica_blocks)
 
     in_a_simulator = 1  # replica blocks

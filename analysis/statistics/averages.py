@@ -38,7 +38,7 @@ def time_for_verdict(blocks: int, relaxation: float) -> float:
 
 def time_for_attempts(ring: FiniteSystem, blocks: int) -> float:
     """In which the first tracer attempts enough hops; 0 if it never hops."""
-    rate = max(ring.p[0], ring.q[0])
+    rate = max((0, *ring.p[:1], *ring.q[:1]))
     return _FEWEST_ATTEMPTS / (rate * blocks) if rate and ring.holes else 0.0
 
 
@@ -130,6 +130,11 @@ class Averages:
     def density_map(self) -> Estimate:
         """Around the first tracer, as [distance, lane]."""
         return self.estimate(lambda sums: sums["density_map"] / sums["snapshots"])
+
+    def on_each_site(self, name: str) -> Estimate:
+        """The mean of that observable, in the shape of the lattice."""
+        shape = self.samples.ring.shape
+        return self.estimate(lambda sums: np.broadcast_to(sums[name] / sums["snapshots"], shape))
 
     def diffusion(self, tracer: int = 0) -> Estimate:
         """Only if there is no reason `why_no_diffusion`."""
@@ -232,7 +237,7 @@ class Averages:
     def _measured_relaxation(self) -> float:
         """From the slowest series at hand. It guards against rules, or rings, for which the estimate is wrong."""
         series = (total / weight for total, weight in self.slow_sums().values())
-        return max(map(batching.correlation_time, series)) * self.samples.time / self.samples.shape[1]
+        return max(map(batching.correlation_time, series), default=0) * self.samples.time / self.samples.shape[1]
 
     def slow_sums(self) -> dict[str, tuple[Floats, Floats]]:
         """Those that relax most slowly, by their names. Each has its weight, and is [jackknife block, time bin]."""
@@ -242,6 +247,10 @@ class Averages:
         if "density_map" in sums:
             along, wave = sums["density_map"].sum(axis=-1), np.cos(np.pi * np.arange(length) / length)
             totals |= {"the jam": along @ wave, "the density": along.sum(axis=-1)}  # the wave is negative behind
+        if "site_density" in sums and sums["site_density"].shape[2] > 1:  # the lattice is uneven along the drive
+            along = sums["site_density"].reshape(*self.samples.shape, length, -1).sum(axis=-1)
+            slowest = along @ np.exp(2j * np.pi * np.arange(length) / length)
+            totals |= {"the density near the ends": slowest.real, "the tilt of the density": slowest.imag}
         found = {name: (total, sums["snapshots"]) for name, total in totals.items()}
         for path, moved in enumerate(np.moveaxis(sums["displacement"], -1, 0)):
             found[f"the velocity of tracer {path}"] = moved, sums["replica_time"]

@@ -15,6 +15,7 @@ from driven_tracers.model.arrays import Floats
 
 Comparisons = Iterator[tuple[str, float]]
 _STRETCHES = 8  # of a profile: enough to see its shape, and few enough to average its noise
+_ALIKE = 1e-9  # exact values differ by so much through rounding alone
 
 
 def _whose(system: Any, tracer: int) -> str:
@@ -70,6 +71,16 @@ def density_map(averages: Averages, _system: Any, _tracer: int, exact: Floats) -
         for ends, chance in stretch_chances(others, exact[:, 2:].ravel(), resolution):
             first, last = ((site - 1) // (lanes - 2) for site in ends)
             yield f"the density in the other lanes at distance {first} to {last}", chance
+
+
+def on_each_site(name: str, averages: Averages, _system: Any, _tracer: int, exact: Floats) -> Comparisons:
+    """Where all sites are alike, there is nothing to compare."""
+    if np.ptp(exact) > _ALIKE:
+        measured = averages.estimate(lambda sums: sums[name] / sums["snapshots"])
+        kept = exact[tuple(map(slice, measured.value.shape))].ravel()
+        in_a_row = measured.linear(lambda values: values.reshape(*values.shape[: -exact.ndim], -1))
+        for (first, last), chance in stretch_chances(in_a_row, kept, averages.snapshot_resolution):
+            yield f"the {name.replace('_', ' ')} in entries {first} to {last}", chance
 
 
 def stretch_chances(

@@ -18,6 +18,7 @@ from driven_tracers.analysis.statistics.comparisons import Comparisons
 from driven_tracers.analysis.statistics.errors import Function
 from driven_tracers.analysis.statistics.readings import Reading
 from driven_tracers.analysis.theory.registry import columns, predictions, theories_of
+from driven_tracers.model.systems.geometry import AXES
 from driven_tracers.model.systems.system import tracer_number
 
 _MOST_COMPARED = 16  # tracers; more would dilute the verdict's power and swell a stored result
@@ -26,8 +27,21 @@ _PROFILE_WORK = 2 * 10**8  # an exact profile costs M × L multiplications, and 
 
 def compared_tracers(system: Any) -> range:
     """The tracers whose profiles are judged and stored: the first 16, or fewer if each costs seconds."""
-    affordable = max(1, int(_PROFILE_WORK // (system.mean_particles * system.sites)))
+    affordable = max(1, int(_PROFILE_WORK // max(system.mean_particles * system.sites, 1)))
     return range(min(system.followed_tracers, _MOST_COMPARED, affordable))
+
+
+def _of_the_whole(_system: Any) -> range:
+    """For a quantity that belongs to no tracer. It is kept under the number 0."""
+    return range(1)
+
+
+def _always(_system: Any) -> bool:
+    return True
+
+
+def _never(_system: Any) -> bool:
+    return False
 
 
 @dataclass(frozen=True)
@@ -41,7 +55,7 @@ class Quantity:
         tracers: Those of a system for which it is compared. The others share the last one's value, unless it comes
             from their profiles.
         index: For a table, its rows for a system.
-        is_shown: Whether the commands give it. The command `theory` adds the `remark`.
+        is_shown: Whether the commands give it for a system. The command `theory` adds the `remark`.
         needs: An observable that not every system has, and the `refusal` for one that lacks it.
         estimator: What tells it from another estimate of the same thing, whose name is then its `theory`.
     """
@@ -51,7 +65,7 @@ class Quantity:
     compare: Callable[[Averages, Any, int, Any], Comparisons] | None = None
     tracers: Callable[[Any], range] = lambda system: range(system.paths)
     index: Callable[[Any], pd.Index] | None = None
-    is_shown: bool = True
+    is_shown: Callable[[Any], bool] = _always
     remark: str = ""
     needs: str = ""
     refusal: str = ""
@@ -60,7 +74,7 @@ class Quantity:
 
     def whose(self, system: Any, tracer: object) -> int:
         """The number of the tracer under which this one's value is kept."""
-        number = tracer_number(system, tracer)
+        number = tracer_number(system, tracer) if system.tracers or self.tracers is not _of_the_whole else 0
         return number if self.tracers is compared_tracers else min(number, self.tracers(system)[-1])
 
     @classmethod
@@ -77,7 +91,7 @@ class Quantity:
                 rare.chance_of(averages.estimate(function), exact, averages.snapshot_resolution.shared),
             )
 
-        return cls(words, read, compare, tracers=lambda _system: range(1))
+        return cls(words, read, compare, tracers=_of_the_whole)
 
 
 def _profile(of: str, **more: Any) -> Quantity:
@@ -94,6 +108,21 @@ def _profile(of: str, **more: Any) -> Quantity:
 def _sites(system: Any) -> pd.Index:
     axes = range(system.sites), range(system.lanes)
     return pd.MultiIndex.from_product(axes, names=("distance", "lane"))
+
+
+def _coordinates(system: Any) -> pd.Index:
+    return pd.MultiIndex.from_product(list(map(range, system.shape)), names=list(AXES[: len(system.shape)]))
+
+
+def _on_each_site(name: str, words: str, **more: Any) -> Quantity:
+    return Quantity(
+        words,
+        lambda averages, _tracer: readings.chances(averages, averages.on_each_site(name)),
+        partial(comparisons.on_each_site, name),
+        _of_the_whole,
+        needs=name,
+        **more,
+    )
 
 
 QUANTITIES = {
@@ -113,14 +142,14 @@ QUANTITIES = {
     "diffusion": Quantity("diffusion constant", readings.diffusion, comparisons.diffusion),
     "speed_up": Quantity("speed-up"),
     "profile": _profile("particles"),
-    "own_group": _profile("own_group", is_shown=False, needs="particles", refusal="in a {} there are no groups"),
-    "next_tracer": _profile("next_tracer", is_shown=False, needs="next_tracer"),
+    "own_group": _profile("own_group", is_shown=_never, needs="particles", refusal="in a {} there are no groups"),
+    "next_tracer": _profile("next_tracer", is_shown=_never, needs="next_tracer"),
     "hole_distribution": Quantity(
         "chance",
         readings.holes,
         tracers=compared_tracers,
         index=lambda system: pd.RangeIndex(system.holes + 1, name="holes"),
-        is_shown=False,
+        is_shown=_never,
         needs="next_tracer",
         refusal="the holes between tracers are counted only in single file, on a Ring with two tracers or more",
     ),
@@ -134,6 +163,20 @@ QUANTITIES = {
         needs="density_map",
         refusal="a {} has one lane, so its map of the density is profile()",
     ),
+    "site_density": _on_each_site(
+        "site_density",
+        "density",
+        index=_coordinates,
+        is_shown=lambda system: not (system.tracers and system.gas.is_torus),
+        remark="The density of each site is in --json.",
+        refusal="all sites of a {} have the same density; profile() is that seen from a tracer",
+    ),
+    "separation": _on_each_site(
+        "separation",
+        "chance",
+        index=_sites,
+        refusal="this {} has no separation, which needs a lattice gas with two tracers; see hole_distribution()",
+    ),
 }
 
 
@@ -142,7 +185,9 @@ def quantities_of(system: Any) -> dict[str, Quantity]:
     return {
         name: each
         for name, each in QUANTITIES.items()
-        if each.needs in ("", *system.own_observables) and (each.read or theories_of(system, name))
+        if each.needs in ("", *system.own_observables)
+        and each.tracers(system)
+        and (each.read or theories_of(system, name))
     }
 
 
@@ -172,7 +217,7 @@ def table_of(source: Any, name: str, tracer: int = 0, anyway: bool = False) -> p
 
 def further_tables(run: Any) -> dict[str, pd.DataFrame]:
     """Those that the commands give of a `Measurement`, by name. The profiles have a stored form of their own."""
-    shown = [name for name, each in quantities_of(run.ring).items() if each.index and each.is_shown]
+    shown = [name for name, each in quantities_of(run.ring).items() if each.index and each.is_shown(run.ring)]
     return {name: table_of(run, name) for name in shown if name not in ("profile", "density_map")}
 
 
@@ -198,7 +243,7 @@ def rows_of(source: Any, tracer: int | None = None, anyway: bool = False) -> lis
     for name, quantity in numbers.items():
         has_twin = sum(each.words == quantity.words for each in numbers.values()) > 1
         words = f"{quantity.words} ({quantity.estimator})" if has_twin else quantity.words
-        tracers = quantity.tracers(system)[: system.paths] if tracer is None else [tracer]
+        tracers = quantity.tracers(system)[: max(system.paths, 1)] if tracer is None else [tracer]
         for number in tracers:
             fields = (
                 beside_the_theory(system, name, number, {}, anyway)

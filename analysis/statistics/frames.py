@@ -23,7 +23,7 @@ from driven_tracers.model.inputs import InputError
 
 
 def measure(rows: Rows, burn_in: float = 0.0) -> Measurement:
-    """Measure the velocity, the profiles and more from the rows that a `TracerModel` or a `ChannelModel` collected.
+    """Measure the velocity, the profiles and more from the rows that any of the Mesa models collected.
 
     The times need not be evenly spaced: each row counts for the time until the next.
 
@@ -53,7 +53,7 @@ def batch_estimates(rows: Rows, burn_in: float = 0.0) -> pd.DataFrame:
     """Summarise each run of `mesa.batch_run`.
 
     Args:
-        rows: What `batch_run` returned for either model with `data_collection_period=1`. The rows of several calls
+        rows: What `batch_run` returned for a model with `data_collection_period=1`. The rows of several calls
             may be joined; each call then brings its own values of RunId.
         burn_in: The `sim_time` before which rows are left out; 0 by default.
 
@@ -70,7 +70,7 @@ def batch_estimates(rows: Rows, burn_in: float = 0.0) -> pd.DataFrame:
         labels, summary = run.labels(), measurement.summary()
         # A parameter stays as `batch_run` was given it. An estimate replaces a user's reporter of the same name.
         given = {name: value for name, value in labels.items() if pd.isna(value) is not True}
-        estimates = summary.loc["velocity":].to_dict()
+        estimates = measurement._main_numbers()
         own = _averages_of_reporters(run, measurement, taken=summary.index)
         results[calls[run.number], run.number] = labels | summary.to_dict() | given | estimates | own
         calls[run.number] += 1

@@ -29,11 +29,10 @@ class Measurement(OwnResults):
     """What `simulate` and `measure` return. Its methods give pandas objects with the same fields:
 
     - `value`, and `error` such that value ± 1.96 errors is a 95% interval;
-    - `exact` for the finite system, and `large_ring`; or in a channel `mean_field`, and perhaps `closed_form`;
+    - `exact` for the finite system, and `large_ring`; or in a lattice gas `mean_field`, and perhaps `closed_form`;
     - `reason`, which is empty unless the value or the error is missing, and then says why.
 
-    `ring` is the `Ring` or the `Channel` that was simulated. `plan` holds the settings of `simulate`, and is None after
-    `measure`.
+    `ring` is the system that was simulated. `plan` holds the settings of `simulate`, and is None after `measure`.
     """
 
     plan: Plan | None = None
@@ -83,6 +82,7 @@ class Measurement(OwnResults):
             particles. That is far less noisy, but agents with methods of their own lack it. Where the
             large ring is not given, a further column `large_ring_reason` says why.
         """
+        tracer_number(self.ring, tracer)
         rows = {QUANTITIES[name].estimator: self._fields(name, tracer) for name in self._velocities()}
         return pd.DataFrame(list(rows.values()), list(rows))
 
@@ -114,12 +114,31 @@ class Measurement(OwnResults):
         return pd.Series(self._fields("decay_length", tracer))
 
     def density_map(self) -> pd.DataFrame:
-        """The density seen from the first tracer of a channel.
+        """The density seen from the first tracer of a lattice gas.
 
         Returns:
-            A row for each (distance, lane), from (0, 0), where the tracer itself counts as 1, to (L − 1, W − 1).
+            A row for each (distance, lane), from (0, 0), where the tracer itself counts as 1, to (L − 1, W − 1). Both
+            are counted round the lattice, as if it had no walls. With three axes the lane at (y, z) is y L_z + z.
         """
         return self._table("density_map", 0)
+
+    def site_density(self) -> pd.DataFrame:
+        """The density of each site of a lattice gas, in the frame of the lattice.
+
+        It is averaged along each axis on which the lattice looks the same from everywhere.
+
+        Returns:
+            A row for each (x, y, z), in the order of `numpy.ndindex`. So a column can be reshaped to the lattice.
+        """
+        return self._table("site_density", 0)
+
+    def separation(self) -> pd.DataFrame:
+        """The chance of each place of tracer 1 as seen from tracer 0, in a lattice gas with two tracers or more.
+
+        Returns:
+            A row for each (distance, lane), as in `density_map`.
+        """
+        return self._table("separation", 0)
 
     def diffusion(self, tracer: int = 0) -> pd.Series:
         """D in Var X → 2Dt, from the slope of a tracer's variance. A run too short for it gives no value.
@@ -163,7 +182,7 @@ class Measurement(OwnResults):
 
         Args:
             function: It is given a stand-in for this measurement, whose `velocity`, `profile`, `decay_length`,
-                `diffusion`, `hole_distribution` and `observables` have only the field `value`. It returns a number, or
+                `diffusion`, other estimates and `observables` have only the field `value`. It returns a number, or
                 a list, a dict or a column of them.
 
         Returns:
@@ -201,7 +220,10 @@ class Measurement(OwnResults):
             The ring's parameters, the settings with the `seed`, and the main numbers: `velocity`, `velocity_error`,
             `velocity_exact` and so on. An observable `x` that is one number is `observed_x`.
         """
-        row, rows, of_each_tracer = self._parameters(), estimates.rows_of(self), {}
+        return pd.Series(self._parameters() | self._main_numbers())
+
+    def _main_numbers(self) -> dict[str, Any]:
+        row, rows, of_each_tracer = {}, estimates.rows_of(self), {}
         for name in dict.fromkeys(each.name for each in rows):
             tracers = [each.fields for each in rows if each.name == name]
             for field, column in summary_columns(self.ring, name, self._anyway).items():
@@ -210,7 +232,7 @@ class Measurement(OwnResults):
                     of_each_tracer[f"tracer_{column}"] = tuple(each[field] for each in tracers)
         label, reason = self.verdict()
         row |= {"relaxation_time": self._averages.relaxation, "verdict": label, "verdict_reason": reason}
-        return pd.Series(row | of_each_tracer | self._own_summary())
+        return row | of_each_tracer | self._own_summary()
 
     def _parameters(self) -> dict[str, Any]:
         """A DataCollector's rows tell no engine, and those of several runs no one seed."""
@@ -267,7 +289,7 @@ class Measurement(OwnResults):
         }
 
     def _table(self, name: str, tracer: object) -> pd.DataFrame:
-        if (key := (name, tracer_number(self.ring, tracer))) in self._stored:
+        if (key := (name, QUANTITIES[name].whose(self.ring, tracer))) in self._stored:
             theory = estimates.as_table(self.ring, *key, {}, anyway=True) if self._anyway else pd.DataFrame()
             return self._stored[key].assign(**theory.filter(like="_reason"))  # which a stored profile lacks
         return estimates.as_table(self.ring, *key, self._reading(*key).fields, self._anyway)

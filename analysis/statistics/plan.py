@@ -1,6 +1,7 @@
 """What was simulated: the settings of a run or a transient, and its parameters as columns and as labels."""
 
 import json
+import math
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -12,13 +13,15 @@ from driven_tracers.model.arrays import Ints
 from driven_tracers.model.engine.own_observables import OwnObservable
 from driven_tracers.model.inputs import InputError, looks_typed
 from driven_tracers.model.rules.force import shared
+from driven_tracers.model.systems.changes import Changes, changes_as_text
 from driven_tracers.model.systems.options import OPTIONS
 from driven_tracers.model.systems.system import FiniteSystem, Lattice, System
 
 # Of several columns that tell the points apart equally well, the first is the most likely to have been varied.
-_LIKELY = "line sites lanes adsorption desorption density tracers groups at p q force attempt_rate"
+_LIKELY = "line shape sites lanes adsorption desorption density tracers groups at p q force attempt_rate"
 _USUAL_AXES = tuple(dict.fromkeys((*_LIKELY.split(), *OPTIONS)))
-_OTHER_AXES = "start engine rel_error replicas time last_time burn_in correlations theory sweep_seed seed"
+_OTHER_AXES = "start engine rel_error replicas time last_time burn_in changes correlations theory sweep_seed seed"
+MAX_MAPPED = 2**19  # sites × times, up to which a transient has tables of the sites. Every jackknife block keeps them
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -118,12 +121,29 @@ class TransientPlan(Questions):
     profile: bool
     seed: Any  # a number; or a tuple of them, for a pool
     engine: str = inputs.DEFAULT_RUN_ENGINE
-    burn_in: float = 0.0  # the `times` count from its end
+    burn_in: float = 0.0  # the `times` count from its end, and so do those of the `changes`
+    changes: Changes = ()
 
     def __str__(self) -> str:
         start = f"{self.start} start" if self.start in inputs.STARTS else "start on given sites"
         burn_in = f", burn-in {self.burn_in:g}" if self.burn_in else ""
-        return f"{self.system}; {self.replicas:,} replicas, {start}{burn_in}, seed {self.seed}"
+        changes = f", rates change at time {self.changes[0].time:g}" if self.changes else ""
+        changes += f" and {len(self.changes) - 1} more" if len(self.changes) > 1 else ""
+        return f"{self.system}; {self.replicas:,} replicas, {start}{burn_in}{changes}, seed {self.seed}"
+
+    def _changes_as_column(self) -> dict[str, str]:
+        return {"changes": changes_as_text(self.system, self.changes)} if self.changes else {}
+
+    @property
+    def _maps_sites(self) -> bool:
+        """Whether the estimates with a value on each site are measured."""
+        entries = math.prod(getattr(self.system, "shape", ())) * len(self.times)
+        return self.profile and "site_density" in self.system.own_observables and entries <= MAX_MAPPED
+
+    @property
+    def _paths(self) -> int:
+        """Each tracer's displacement; and then the current, or each tracer's displacements across the drive."""
+        return self.system.tracers * len(self.system.axes) + self.has_current
 
     def _without_extras(self) -> Self:
         return replace(super()._without_extras(), profile=False, correlations=0)

@@ -19,8 +19,8 @@ def recentred(sums: Mapping[str, Floats], shift: Ints) -> dict[str, Floats]:
         "time_products": _products(sums["time_products"], firsts, sums["replicas"], paired),
         "tracer_products": _products(sums["tracer_products"], firsts.swapaxes(1, 2), sums["replicas"], paired.T),
     }
-    if "current_powers" in sums:
-        moved["current_powers"] = _powers(sums["current_powers"], shift[-1:])
+    for name in sums.keys() & {"current_powers", "across_powers"}:
+        moved[name] = _powers(sums[name], shift[tracers:])
     if "occupied" in sums:
         moved["occupied"] = _powers(sums["occupied"].swapaxes(1, 2), shift[0, :, np.newaxis]).swapaxes(1, 2)
     return dict(sums) | moved
@@ -45,7 +45,7 @@ def _counts(counts: Floats, shift: Ints) -> Floats:
     overflow, bins = overflow_bin(*shift.shape), np.arange(counts.shape[-1])
     targets = np.minimum(bin_of(bin_values(bins.size) + shift[..., np.newaxis]), overflow)
     targets[..., bins >= overflow] = overflow
-    moved = np.zeros((*counts.shape[:3], targets.max() + 1))
+    moved = np.zeros((*counts.shape[:3], targets.max(initial=0) + 1))
     for tracer, time in np.ndindex(shift.shape):
         np.add.at(moved[:, tracer, time].T, targets[tracer, time], counts[:, tracer, time].T)
     return moved

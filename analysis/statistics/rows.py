@@ -100,12 +100,12 @@ class Run:
         """The `displacement` can prove that the first tracer's were wrapped. Without it, jumps only suggest that."""
         sites, moves = self.ring.sites, np.diff(positions, axis=0)
         message = f"tracer_positions must count every lap, and not be wrapped round the {self.ring.kind}"
-        if "displacement" in self.rows and "AgentID" not in self.rows:  # or else it may be an agent's
+        if moves.size and "displacement" in self.rows and "AgentID" not in self.rows:  # or else it may be an agent's
             lost = np.diff(self.rows["displacement"]) - moves[:, 0]
             if lost.any() and not (lost % sites).any():
                 raise InputError(f"{message}: the column displacement contradicts them")
             moves = moves[:, 1:]
-        if positions.min() >= 0 and positions.max() < sites and np.sum(np.abs(moves) > sites / 2) >= _FEWEST_JUMPS:
+        if np.all((positions >= 0) & (positions < sites)) and np.sum(np.abs(moves) > sites / 2) >= _FEWEST_JUMPS:
             inputs.warn(f"{message}; these never leave 0 to {sites - 1}, and often jump by more than half of that")
 
     def _stacked(self, name: str, shape: tuple[int, ...]) -> Array:

@@ -19,7 +19,7 @@ _MOST_BLOCKS = 32  # the error is then known to an eighth, and more would leave 
 
 def sample_shape(ring: FiniteSystem, simulators: int) -> tuple[int, int]:
     """The number of jackknife blocks and of time bins. Independent simulators are dealt round into jackknife blocks."""
-    cells = min(_MOST_CELLS, max(_FEWEST_CELLS, _MAX_COUNTS // (ring.volume * ring.followed_tracers)))
+    cells = min(_MOST_CELLS, max(_FEWEST_CELLS, _MAX_COUNTS // (ring.volume * max(ring.followed_tracers, 1))))
     blocks = min(simulators, _MOST_BLOCKS, cells)
     return blocks, -(-cells // blocks)
 

@@ -35,7 +35,8 @@ def _why_frozen(averages: Averages) -> str:
     """For a user's rule that has no theory."""
     samples, system = averages.samples, averages.samples.ring
     time_bins = max(samples.shape[1] // _LAST_PART, 2)
-    if is_standard(system) or system.holes == 0 or time_bins > samples.shape[1] or not missing_theory(system):
+    is_watched = system.tracers and system.holes and time_bins <= samples.shape[1]
+    if is_standard(system) or not is_watched or not missing_theory(system):
         return ""
     moved, counts, looks = (averages.sums[name][:, -time_bins:] for name in ("displacement", "particles", "snapshots"))
     profiles = counts[:, :, 0] / looks[..., np.newaxis]
@@ -52,8 +53,8 @@ def _why_still_changing(averages: Averages) -> str:
     if not averages.foresight.is_rough or averages.why_too_short():
         return ""
     chances = {name: _chance_of_no_change(averages, *sums) for name, sums in averages.slow_sums().items()}
-    worst = min(chances, key=chances.__getitem__)
-    if chances[worst] * len(chances) >= FALSE_ALARM:
+    worst = min(chances, key=chances.__getitem__, default="")
+    if not worst or chances[worst] * len(chances) >= FALSE_ALARM:
         return ""
     return f"{worst} still changes during the run, so the start is not forgotten; give a longer burn-in"
 

@@ -14,6 +14,7 @@ from driven_tracers.analysis.statistics.plan import TransientPlan, parameters
 from driven_tracers.analysis.statistics.transient_tables import TABLES, Tables
 from driven_tracers.analysis.theory.curves import notes
 from driven_tracers.model.inputs import InputError
+from driven_tracers.model.systems.changes import phases
 
 _LAST_FIELDS = ("value", "error", "exact", "hydrodynamic", "infinite_line")  # in a summary
 
@@ -25,7 +26,7 @@ class Transient(OwnResults):
     The other columns are the theory's curves, with NaN where they do not hold unless `theory="all"`. `curves` says
     whether each is exact or asymptotic.
 
-    `ring` is the `Ring`, `Line` or `Channel` that was asked for, and `plan` holds the other settings.
+    `ring` is the system that was asked for, and `plan` holds the other settings.
 
     `displacement` is the mean, by (tracer, time), and `variance` its variance. `profile` is the density around the
     first tracer, by (time, distance). The further tables are computed when they are first used.
@@ -46,7 +47,7 @@ class Transient(OwnResults):
 
     @property
     def plan(self) -> TransientPlan:
-        """`times`, `start`, `burn_in`, `correlations`, and the `sites` of the ring that was simulated."""
+        """`times`, `start`, `burn_in`, `changes`, `correlations`, and the `sites` of the ring that was simulated."""
         return self._tables.plan
 
     @property
@@ -84,6 +85,23 @@ class Transient(OwnResults):
     def two_time_covariance(self) -> pd.DataFrame:
         """Between one tracer's displacements at two times, by (tracer, time, other_time)."""
         return self._tables["two_time_covariance"]
+
+    @property
+    def by_axis(self) -> pd.DataFrame:
+        """The cumulants of the displacement along each axis, by (order, tracer, axis, time). Order 1 is the mean, and
+        axis 0 is along the drive. A lattice with one axis has no rows."""
+        return self._tables["by_axis"]
+
+    @property
+    def site_density(self) -> pd.DataFrame:
+        """In a lattice gas, the density of each site by (time, x, y, z). It has rows if the profile is measured, and
+        sites × times is at most 524,288."""
+        return self._tables["site_density"]
+
+    @property
+    def separation(self) -> pd.DataFrame:
+        """Likewise the chance of each place of tracer 1 as seen from tracer 0, by (time, distance, lane)."""
+        return self._tables["separation"]
 
     def estimate(self, function: Callable[[Any], Any]) -> pd.Series | pd.DataFrame:
         """Any smooth function of the estimates, with an error from the same jackknife, which keeps their correlations.
@@ -125,7 +143,9 @@ class Transient(OwnResults):
         plan = self.plan
         row = {"line": False} | parameters(plan.system) | {"times": plan.times, "last_time": plan.times[-1]}
         row |= {name: getattr(plan, name) for name in ("burn_in", "replicas", "engine", "start", "seed")}
-        return pd.Series(row | plan._plain_columns() | self._last_values() | self._own_summary())
+        return pd.Series(
+            row | plan._changes_as_column() | plan._plain_columns() | self._last_values() | self._own_summary()
+        )
 
     def _last_values(self) -> dict[str, Any]:
         """Where a curve may be outside its range, it comes with its reason."""
@@ -134,11 +154,12 @@ class Transient(OwnResults):
             f"last_{name}_{field}".removesuffix("_value"): getattr(self, name).loc[0][field].iloc[-1]
             for name in ("displacement", "variance")
             for field in fields
+            if self.ring.tracers
         }
 
     def _main_estimate(self) -> tuple[str, pd.Series]:
         """That `rel_error` is for, in words and as its fields. It is the first tracer's, at the last time."""
-        if self.ring.p[0] == self.ring.q[0]:
+        if not any(each.is_driven for *_, each in phases(self.ring, self.plan.changes, self.plan.times[-1])):
             return "the last variance", self.variance.loc[0].iloc[-1]
         return "the last mean displacement", self.displacement.loc[0].iloc[-1]
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from driven_tracers.analysis.statistics import displacements, events
-from driven_tracers.analysis.statistics.errors import Estimate, Function, Jackknife
+from driven_tracers.analysis.statistics.errors import Estimate, Function, Jackknife, NotStored
 from driven_tracers.analysis.statistics.own_results import Events
 from driven_tracers.analysis.statistics.plan import TransientPlan
 from driven_tracers.model.arrays import Array, Floats, Ints
@@ -32,7 +32,7 @@ class TransientSums:
     """
     Args:
         plan: Of the transient.
-        centres: As [path, time], from which the displacements and any current are counted.
+        centres: As [path, time], from which the displacements along each axis and any current are counted.
         blocks: The sums of the observables.
         sharing: How many replicas one event can move at once.
     """
@@ -45,14 +45,32 @@ class TransientSums:
 
     @cached_property
     def cumulants(self) -> Cumulants:
-        return self._cumulants_of("powers", self.centres[: self.plan.system.tracers])
+        return self._cumulants_of(self._sum("powers"), self.centres[: self.plan.system.tracers])
 
     @cached_property
     def current(self) -> Cumulants:
-        return self._cumulants_of("current_powers", self.centres[-1:])
+        return self._cumulants_of(self._sum("current_powers"), self.centres[-1:])
 
-    def _cumulants_of(self, powers: str, centres: Ints) -> Cumulants:
-        blocks = Jackknife({"powers": self.blocks.sums[powers], "replicas": self.blocks.sums["replicas"]})
+    @cached_property
+    def by_axis(self) -> Cumulants:
+        """Its paths are each tracer's axes."""
+        tracers = self.plan.system.tracers
+        across = np.arange(tracers, len(self.centres)).reshape(tracers, -1)
+        paths = np.column_stack((np.arange(tracers), across)).ravel()
+        powers = np.concatenate((self._sum("powers"), self._sum("across_powers")), axis=2)
+        return self._cumulants_of(powers[:, :, paths], self.centres[paths])
+
+    def _sum(self, name: str) -> Floats:
+        if name not in self.blocks.sums:
+            raise NotStored(f"the sum {name!r}")
+        return self.blocks.sums[name]
+
+    def chances_on_each_site(self, name: str) -> Fields:
+        chances = self.blocks.mean(name, "replicas")
+        return events.fields(chances, events.sound_chances(chances))
+
+    def _cumulants_of(self, powers: Floats, centres: Ints) -> Cumulants:
+        blocks = Jackknife({"powers": powers, "replicas": self.blocks.sums["replicas"]})
         measured = blocks.estimate(displacements.cumulants, "replicas", unbiased=True)
         measured.value[0] = centres + displacements.cumulants(blocks.totals)[0]  # a mean has no bias to take off
         moves = events.independent_moves(measured, self.plan.replicas)

@@ -1,5 +1,6 @@
 """The one list of a transient's tables. The terminal, JSON, CSV and the stored record are made from it."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,6 +16,7 @@ from driven_tracers.analysis.statistics.transient_sums import Fields, TransientS
 from driven_tracers.analysis.theory.curves import Curves, curves, drift, theory_of
 from driven_tracers.analysis.theory.transient_case import Case
 from driven_tracers.model.engine.observables import MAX_ORDER, MAX_PAIRED
+from driven_tracers.model.systems.geometry import AXES
 
 _OF_AN_EMPTY_TABLE = ("value", "error", "reason", "exact", "infinite_line", "infinite_line_reason")
 
@@ -23,7 +25,8 @@ _OF_AN_EMPTY_TABLE = ("value", "error", "reason", "exact", "infinite_line", "inf
 class Table:
     """
     Attributes:
-        axes: The names of its index. Where they differ from it, "name=kind" gives their kind in `_axes`.
+        axes: The names of its index. Where they differ from it, "name=kind" gives their kind in `_axes`. A lattice with
+            fewer than three axes lacks the others.
         estimate: Its entries with their correlations.
         measured: Their value, error and reason, as arrays along the axes; or as a table, if the last axis is ragged.
         theory: The theory's curves for the same rows.
@@ -47,9 +50,29 @@ class Table:
     def names(self) -> list[str]:
         return [axis.partition("=")[0] for axis in self.axes.split()]
 
+    def axes_for(self, plan: TransientPlan) -> dict[str, Any]:
+        kinds = _axes(plan)
+        axes = zip(self.names, (kinds.get(axis.split("=")[-1], [0]) for axis in self.axes.split()), strict=True)
+        return {name: values for name, values in axes if values is not None}
+
+    def indexed(self, stored: pd.DataFrame, plan: TransientPlan) -> pd.DataFrame:
+        """From a folder's table, in which other points may have more axes."""
+        names = list(self.axes_for(plan))
+        if stored.empty:
+            return _frame(dict.fromkeys(_OF_AN_EMPTY_TABLE, np.nan), dict.fromkeys(names, ()))
+        own = stored.drop(columns=[name for name in self.names if name not in names], errors="ignore")
+        return own.astype({name: int for name in names if name in AXES}).set_index(names)
+
 
 def _axes(plan: TransientPlan) -> dict[str, Any]:
+    system = plan.system
+    shape: Any = getattr(system, "shape", ()) if plan._maps_sites else (0,)
+    has_pair = plan._maps_sites and "separation" in system.own_observables
     return {
+        **dict.fromkeys(AXES) | dict(zip(AXES, map(range, shape), strict=False)),
+        "apart": range(shape[0] * has_pair),
+        "lane": range(math.prod(shape[1:])),
+        "axis": system.axes if len(system.axes) > 1 else (),
         "time": np.array(plan.times),
         "distance": plan.distances,
         "tracer": range(plan.system.tracers),
@@ -80,6 +103,15 @@ def _of_profiles(axes: str, orders: Any) -> Table:
         lambda sums: sums.estimate(displacements.correlation_profiles)[orders],
         lambda sums: _part(sums.profiles, orders),
         lambda tables: _part(tables.profiles, orders),
+    )
+
+
+def _on_each_site(name: str, axes: str) -> Table:
+    return Table(
+        axes,
+        lambda sums: sums.blocks.mean(name, "replicas"),
+        lambda sums: sums.chances_on_each_site(name),
+        lambda tables: curves(tables.case, f"{name}_in_time"),
     )
 
 
@@ -119,6 +151,14 @@ TABLES = {
         lambda sums: sums.current.fields(np.s_[:, 0]),
         lambda tables: curves(tables.case, "current"),
     ),
+    "by_axis": Table(
+        "order tracer axis time",
+        lambda sums: sums.by_axis.estimate,
+        lambda sums: sums.by_axis.fields(),
+        lambda tables: curves(tables.case, "by_axis"),
+    ),
+    "site_density": _on_each_site("site_density", "time x y z"),
+    "separation": _on_each_site("separation", "time distance=apart lane"),
 }
 
 
@@ -135,7 +175,7 @@ class Tables:
         stored: Mapping[str, pd.DataFrame] | None = None,
     ) -> None:
         self.plan, self._sums, self._known = plan, sums, dict(stored or {})
-        self.case: Case = theory_of(plan.system, plan.times, plan.start, plan.burn_in, plan._anyway)
+        self.case: Case = theory_of(plan.system, plan.times, plan.start, plan.burn_in, plan._anyway, plan.changes)
 
     @cached_property
     def sums(self) -> TransientSums:
@@ -163,8 +203,7 @@ class Tables:
         }
 
     def _computed(self, table: Table) -> pd.DataFrame:
-        kinds = _axes(self.plan)
-        axes = dict(zip(table.names, (kinds.get(axis.split("=")[-1], [0]) for axis in table.axes.split()), strict=True))
+        axes = table.axes_for(self.plan)
         if not all(map(len, axes.values())):
             return _frame(dict.fromkeys(_OF_AN_EMPTY_TABLE, np.nan), axes)
         if isinstance(measured := table.measured(self.sums), pd.DataFrame):
@@ -183,5 +222,6 @@ def _frame(columns: Mapping[str, Any], axes: Mapping[str, Any]) -> pd.DataFrame:
     shape = tuple(map(len, axes.values()))
     codes = np.indices(shape, np.int32).reshape(len(shape), -1)  # `from_product` takes longer than a short simulation
     index = pd.MultiIndex(list(axes.values()), list(codes), names=list(axes), verify_integrity=False)
-    flat = {name: np.require(np.broadcast_to(x, shape).ravel(), requirements="W") for name, x in columns.items()}
+    whole = {name: x if np.size(x) == len(index) else np.broadcast_to(x, shape) for name, x in columns.items()}
+    flat = {name: np.require(np.ravel(x), requirements="W") for name, x in whole.items()}
     return pd.DataFrame(flat, index if len(axes) > 1 else index.get_level_values(0), copy=False)

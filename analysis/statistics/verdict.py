@@ -32,6 +32,8 @@ def judge(averages: Averages, system: Any) -> Verdict:
     if no_theory:
         return Verdict("no theory", f"{no_theory}; the early and the late part of the run agree")
     chances = list(comparisons(averages, system))
+    if not chances:
+        return Verdict("no theory", "every site has the same density, so there is nothing to compare")
     worst, least = min(chances, key=lambda comparison: comparison[1])
     if (chance := least * len(chances)) < FALSE_ALARM:
         return Verdict("disagrees", f"{worst} is off; chance alone does that with probability {chance:.1g}")

@@ -146,12 +146,12 @@ def _row_of_run(plan: Plan, run: Measurement | None) -> Record:
     if run is None:
         return row
     tables = {tracer: table_of(run, stored_table(plan.ring), tracer) for tracer in compared_tracers(plan.ring)}
-    profiles = pd.concat(tables, names=["tracer"]).reset_index()
+    profiles = pd.concat(tables, names=["tracer"]).reset_index() if tables else pd.DataFrame(columns=_PROFILE_FIELDS)
     profiles = profiles.assign(lane=profiles.get("lane", 0)).reindex(columns=_PROFILE_FIELDS)
     row |= {name: np.asarray(profiles[field]) for name, field in _PROFILE_COLUMNS.items()}
     row |= {name: _as_cell(table.reset_index(), None) for name, table in further_tables(run).items()}
     blocks = {str(number): samples.state() for number, samples in enumerate(run._samples)}
-    return row | dict(run.summary().loc["velocity":]) | {"blocks": _packed(blocks)}
+    return row | run._main_numbers() | {"blocks": _packed(blocks)}
 
 
 def _profiles_in(table: pa.Table) -> dict[str, pa.Table]:
@@ -168,13 +168,14 @@ def _profiles_in(table: pa.Table) -> dict[str, pa.Table]:
 def _row_of_transient(plan: TransientPlan, transient: Transient | None) -> Record:
     row: Record = {"line": False, "groups": (), "at": ()} | plan.system.columns()
     row |= {name: getattr(plan, name) for name in ("sites", "times", "correlations", *SETTINGS[1:])}
-    row |= {"last_time": plan.times[-1], "has_profile": plan.profile}
+    row |= {"last_time": plan.times[-1], "has_profile": plan.profile} | plan._changes_as_column()
     if isinstance(row["density"], tuple):
         row |= {"step": row["density"], "density": plan.system.density}
     if transient is None:
         return row
     sums = transient._tables.sums
-    row |= {name: _as_cell(transient._tables[name].reset_index(), TRANSIENTS.columns().get(name)) for name in TABLES}
+    known, tables = TRANSIENTS.columns(), {name: transient._tables[name].reset_index() for name in TABLES}
+    row |= {name: _as_cell(rows, known.get(name)) for name, rows in tables.items() if len(rows) or name in known}
     blocks = {"sums": dict(sums.blocks.sums), "centres": sums.centres, "sharing": sums.sharing}
     return row | transient._last_values() | {"blocks": _packed(blocks)}
 
@@ -182,7 +183,7 @@ def _row_of_transient(plan: TransientPlan, transient: Transient | None) -> Recor
 def _as_cell(rows: pd.DataFrame, kind: pa.DataType | None) -> pa.Array:
     """With the fields of its `kind`, and then any further ones."""
     types = {field.name: field.type for field in (kind.value_type if kind else ())}
-    types |= {name: None for name in rows if name not in types}
+    types |= {name: None for name in rows if name not in types and (len(rows) or not kind)}
     columns = {name: pa.array(rows[name].to_numpy() if len(rows) else [], each) for name, each in types.items()}
     return pa.ListArray.from_arrays([0, len(rows)], pa.StructArray.from_arrays(list(columns.values()), list(columns)))
 

@@ -27,6 +27,7 @@ from driven_tracers.model.arrays import Ints
 from driven_tracers.model.engine.simulator import StateDict
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.rules.force import shared
+from driven_tracers.model.systems.changes import read_changes
 from driven_tracers.model.systems.options import stored_options, system_from_options
 from driven_tracers.model.systems.system import System
 
@@ -81,7 +82,7 @@ def measurement(row: Record, tables: Mapping[str, pd.DataFrame], read_blocks: Re
     system: Any = system_of(row)
     plan = Plan(system, *(row[name] for name in SETTINGS), **stored_questions(row))
     verdict = Verdict(row["verdict"], row["verdict_reason"])
-    stored = _numbers(system, row) | _profiles(system, tables["profiles"])
+    stored = _numbers(system, row) | (_profiles(system, tables["profiles"]) if system.tracers else {})
     return Measurement._as_stored(plan, stored, row["relaxation_time"], verdict, partial(_samples, plan, read_blocks))
 
 
@@ -130,8 +131,9 @@ def transient(row: Record, tables: Mapping[str, pd.DataFrame], read_blocks: Read
     system, distances = system_of(row), tables["profile"]["distance"].unique()
     lattice: Any = _StoredLattice(system, row["sites"], distances)
     settings = {name: row[name] for name in ("times", "replicas", "start", "correlations", "seed", "engine", "burn_in")}
-    plan = TransientPlan(lattice, profile=row["has_profile"], **settings, **stored_questions(row))
-    stored = {name: table.set_index(TABLES[name].names) for name, table in tables.items() if name in TABLES}
+    changes = read_changes(system, row["changes"]) if isinstance(row.get("changes"), str) else ()
+    plan = TransientPlan(lattice, profile=row["has_profile"], changes=changes, **settings, **stored_questions(row))
+    stored = {name: TABLES[name].indexed(table, plan) for name, table in tables.items() if name in TABLES}
     reopened = Tables(plan, partial(_sums, plan, read_blocks), stored)
     if row["format_version"] < _WITH_RANGES:
         reopened.renew_the_theory()

@@ -173,16 +173,21 @@ def summarise(kind: Kind, rows: Iterable[Record]) -> pd.DataFrame:
     table["sweep_seed"] = pd.array([row["sweep_seed"] for row in ordered], dtype="Int64")
     for name in _holding(table, list):
         table[name] = table[name].map(tuple, na_action="ignore")
-    for name in ("p", "q", "sideways"):
+    for name in table.columns.intersection(["p", "q", "sideways", "tumble_rate"]):
         table[name] = table[name].map(shared, na_action="ignore")
     forces = [list(map(force_of, row["p"], row["q"])) for row in ordered]
-    totals = [list(map(attempt_rate_of, row["p"], row["q"], row["sideways"] or repeat(0.0))) for row in ordered]
+    totals = list(map(_attempt_rates, ordered))
     table["force"], table["attempt_rate"] = (pd.Series(list(map(shared, each))) for each in (forces, totals))
     table = table.join(pd.DataFrame(map(records.class_parameters, ordered)))
     table = table.astype({name: float for name, each in kind.summary_columns().items() if each == formats.REAL})
     if "step" in table and (steps := table.pop("step")).notna().any():
         table["density"] = steps.where(steps.notna(), table["density"])
     return table.drop(columns=[name for name in formats.OPTIONAL if name in table and name not in given])
+
+
+def _attempt_rates(row: Record) -> list[float]:
+    of_one = partial(attempt_rate_of, shape=row.get("shape") or (row["sites"], row["lanes"] or 1))
+    return list(map(of_one, row["p"], row["q"], row["sideways"] or repeat(0.0)))
 
 
 def as_csv(summary: pd.DataFrame) -> bytes:

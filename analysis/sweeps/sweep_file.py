@@ -22,11 +22,12 @@ from driven_tracers.model.systems.options import OPTIONS, system_from_options
 
 CLASS_KEYS = {"bath": "bath_class", "tracer": "tracer_class"}  # bath.stickiness is a parameter of the first
 _SHARED_KEYS = ("time", "burn_in", "replicas", "engine", "start", "seed", *QUESTIONS)
-_TRANSIENT_KEYS = ("times", "points", "correlations", "profile")
+_TRANSIENT_KEYS = ("times", "points", "correlations", "profile", "changes")
 KEYS = ("kind", *OPTIONS, *_SHARED_KEYS, *_TRANSIENT_KEYS)
 
 MAX_POINTS = 100_000  # each is a file, and all are checked before the first runs
 _MAX_DEPTH = 2  # an axis of lists, such as groups = [[20], [5, 15]]
+_NESTED, _MAX_NESTED = ("at", "blocked", "bonds", "species", "changes"), 8  # keys that hold more, and tables too
 _MAX_DIGITS = 100  # more than any seed has, and few enough to print and to make a float of
 
 # A file that is not TOML is usually Python, or has a number as people type it. This is what its line may hold outside
@@ -162,11 +163,13 @@ def _dotted(table: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
 def _check_size(name: str, value: Any, depth: int = 0) -> None:
     """Refuses what is too deep or too large even to be quoted in a message."""
     if isinstance(value, Mapping):
-        raise InputError(f"{name} must be a value, not a table")
+        if name not in _NESTED:
+            raise InputError(f"{name} must be a value, not a table")
+        value = list(value.values())
     if isinstance(value, numbers.Rational) and abs(int(value.numerator)) >= 10**_MAX_DIGITS:
         raise InputError(f"{name} has a number of more than {_MAX_DIGITS} digits")
     if isinstance(value, Collection) and not isinstance(value, str) and getattr(value, "shape", None) != ():
-        if depth == _MAX_DEPTH:
+        if depth == (_MAX_NESTED if name in _NESTED else _MAX_DEPTH):
             raise InputError(f"the lists in {name} are nested too deeply")
         for count, entry in enumerate(value):
             if count == MAX_POINTS:
@@ -175,7 +178,7 @@ def _check_size(name: str, value: Any, depth: int = 0) -> None:
 
 
 def _axis(key: str, values: object) -> list[object]:
-    if isinstance(values, str) or not hasattr(values, "__len__"):
+    if isinstance(values, str | Mapping) or not hasattr(values, "__len__"):
         raise InputError(f"the axis {key} must be a list, such as [{values!r}]; fixed values go above [vary]")
     if not (entries := inputs.items(values)):
         raise InputError(f"the axis {key} is empty")

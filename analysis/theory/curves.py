@@ -8,14 +8,17 @@ from numpy.typing import ArrayLike
 from driven_tracers.analysis.theory.registry import THEORIES, ask, columns, theories_of
 from driven_tracers.analysis.theory.transient_case import Case
 from driven_tracers.model.arrays import Array
+from driven_tracers.model.systems.changes import Changes
 from driven_tracers.model.systems.system import System
 
 Curves = dict[str, Array]  # each but `exact` comes with the reasons why it is missing, as in `drift_reason`
 
 
-def theory_of(system: System, times: ArrayLike, start: str, burn_in: float = 0.0, anyway: bool = False) -> Case:
+def theory_of(
+    system: System, times: ArrayLike, start: str, burn_in: float = 0.0, anyway: bool = False, changes: Changes = ()
+) -> Case:
     """From the start of this name, and after a `burn_in`."""
-    return Case(system, np.asarray(times, float), system.start(start), burn_in, ask, anyway)
+    return Case(system, np.asarray(times, float), system.start(start), burn_in, ask, anyway, changes)
 
 
 def curves(case: Case, quantity: str, *arguments: Any) -> Curves:
@@ -46,6 +49,6 @@ def notes(case: Case) -> dict[str, str]:
     for quantity in ("cumulants", "drift"):
         found |= {each.column: f"not given: {each.elsewhere}" for each in THEORIES if quantity in each.formulas}
         for theory in theories_of(case, quantity):
-            reason = theory.why_not(case, quantity)
+            reason = theory.reason(case, quantity)
             found[theory.column] = f"not given: {reason}" if reason else theory.note(case)
     return found

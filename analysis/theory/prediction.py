@@ -1,31 +1,34 @@
 """The library's ways to ask for the stationary theory of any system."""
 
+import numpy as np
 import pandas as pd
 
 from driven_tracers.analysis.theory.registry import ask, expected_relaxation, missing_theory, predictions, theories_of
 from driven_tracers.model import inputs
-from driven_tracers.model.systems.channel import Channel
+from driven_tracers.model.systems.geometry import AXES
+from driven_tracers.model.systems.lattice_gas import LatticeGas
 from driven_tracers.model.systems.requirements import require_system, require_tabulated
 from driven_tracers.model.systems.ring import Ring
 
 
-def predict(ring: Ring | Channel, *, theory: str = "valid") -> pd.DataFrame:
+def predict(ring: Ring | LatticeGas, *, theory: str = "valid") -> pd.DataFrame:
     """The main stationary values, exact and approximate, side by side.
 
     On a ring, the large ring needs a reversible bath. The exact values need at most 100,000 sites, and with most
-    kinds of `hop_chance` a small ring. A channel is solved exactly up to 5,000 configurations, and in the mean field at
-    any size.
+    kinds of `hop_chance` a small ring. A lattice gas is solved exactly up to 5,000 configurations, and in the mean
+    field at any size.
 
     Args:
-        ring: A `Ring`, whose classes may have their own rates and `hop_chance` but no other methods; or a `Channel`.
+        ring: A `Ring`, whose classes may have their own rates and `hop_chance` but no other methods; or a `Channel`
+            or a `LatticeGas`.
         theory: "valid" (the default) gives an approximation only in its range, and "all" gives it outside too.
 
     Returns:
         For a ring, the rows `velocity` (sites per unit of time), `decay_length` (sites) and `speed_up`, in the columns
-        `exact` and `large_ring`. For a channel, the rows `velocity` and `diffusion`, and `velocity_1` and so on for
+        `exact` and `large_ring`. For a lattice gas, the rows `velocity` and `diffusion`, and `velocity_1` and so on for
         further tracers, in the columns `exact`, `mean_field` and `closed_form`. A value that does not exist or is not
         known is NaN. The table's `attrs["notes"]` say why, and whether a ring's profile is too far from an exponential
-        to have a decay length.
+        to have a decay length. A gas without a tracer has a row for the density of each site.
 
     Example:
         >>> predict(Ring(sites=100, particles=20)).loc["decay_length"].round(2).to_dict()
@@ -35,6 +38,10 @@ def predict(ring: Ring | Channel, *, theory: str = "valid") -> pd.DataFrame:
     """
     require_system(ring, "the theory", stationary=True)
     anyway = inputs.wants_all_theory(theory)
+    if not ring.tracers:
+        sites = pd.MultiIndex.from_product(list(map(range, ring.shape)), names=list(AXES[: len(ring.shape)]))
+        values = predictions(ring, "site_density", anyway=anyway)
+        return pd.DataFrame({name: np.broadcast_to(x, ring.shape).ravel() for name, x in values.items()}, sites)
     quantities, notes = ask(ring, "main_values"), {"exact": missing_theory(ring)}
     rows = {
         f"{quantity}_{tracer}".removesuffix("_0"): predictions(ring, quantity, tracer, anyway=anyway)
@@ -52,7 +59,7 @@ def predict(ring: Ring | Channel, *, theory: str = "valid") -> pd.DataFrame:
     return table
 
 
-def relaxation_time(ring: Ring | Channel) -> float:
+def relaxation_time(ring: Ring | LatticeGas) -> float:
     """An estimate of the time over which a ring forgets its start. It usually errs on the long side.
 
     It is the longer of two times: that of the slowest small disturbance of the mean gaps, and half of the time that the
@@ -61,7 +68,7 @@ def relaxation_time(ring: Ring | Channel) -> float:
     allows for how much the `hop_chance` slows small rings down.
 
     Args:
-        ring: A `Ring` of any size, with any rates or `hop_chance`. For a `Channel` it is the time in which the
+        ring: A `Ring` of any size, with any rates or `hop_chance`. For a lattice gas it is the time in which the
             bath diffuses through it or is renewed, or that in which its tracers diffuse apart.
 
     Returns:

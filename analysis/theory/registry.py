@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from driven_tracers.analysis.theory.gases import closed_forms, mean_field
+from driven_tracers.analysis.theory.gases import closed_forms, dipoles, mean_field
 from driven_tracers.analysis.theory.gases import exact as gas
 from driven_tracers.analysis.theory.gases import in_time as gas_in_time
 from driven_tracers.analysis.theory.gases import rates as gas_rates
@@ -18,8 +18,8 @@ from driven_tracers.analysis.theory.single_file import currents, in_time, relaxa
 from driven_tracers.analysis.theory.transient_case import Case, Ranged
 from driven_tracers.analysis.theory.transport import transport_coefficients
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.systems.channel import Channel
 from driven_tracers.model.systems.gas import GasSystem
+from driven_tracers.model.systems.lattice_gas import LatticeGas
 from driven_tracers.model.systems.line import Line
 from driven_tracers.model.systems.ring import Ring
 from driven_tracers.model.systems.system import System
@@ -40,6 +40,7 @@ class Theory:
         explained: The quantities whose tables have a column for that reason even where it is empty.
         note: A remark on its values, for the system or the `Case`.
         elsewhere: Why other systems lack this curve of a transient.
+        follows_changes: Whether its curves do so where a transient's rates change.
     """
 
     column: str
@@ -49,13 +50,20 @@ class Theory:
     explained: Collection[str] = ()
     note: Callable[[Any], str] = lambda _subject: ""
     elsewhere: str = ""
+    follows_changes: bool = False
+
+    def reason(self, subject: Subject, quantity: str) -> str:
+        """Why it does not give the quantity; empty if its formula is to be asked."""
+        if isinstance(subject, Case) and subject.changes and not self.follows_changes:
+            return "it is for rates that never change"
+        return self.why_not(subject, quantity)
 
     def answer(self, subject: Subject, quantity: str, *arguments: Any, anyway: bool = False) -> Ranged:
         """A value outside the range is NaN, unless it is wanted `anyway`.
 
         A transient's formulas tell their own ranges. So where its theory has a reason, there is nothing to compute.
         """
-        value, reason = None, self.why_not(subject, quantity)
+        value, reason = None, self.reason(subject, quantity)
         try:
             if not reason or (anyway and not isinstance(subject, Case)):
                 value = self.formulas[quantity](subject, *arguments)
@@ -83,7 +91,7 @@ THEORIES = [
     # The stationary state.
     Theory("exact", Ring, ring_values.EXACT),
     Theory("large_ring", Ring, ring_values.LARGE_RING, ring_values.why_no_large_ring, ["diffusion"]),
-    Theory("exact", GasSystem, gas.formulas_of(gas.exact)),
+    Theory("exact", GasSystem, gas.formulas_of(gas.exact, "site_density", "separation")),
     Theory(
         "mean_field",
         GasSystem,
@@ -92,10 +100,11 @@ THEORIES = [
         ["velocity", "diffusion"],
         lambda _: "The mean field is an approximation. Where it is given, it is seldom more than 25% off.",
     ),
-    Theory("closed_form", Channel, closed_forms.FORMULAS, explained=closed_forms.FORMULAS),
+    Theory("mean_field", GasSystem, {"site_density": dipoles.site_density}),
+    Theory("closed_form", LatticeGas, closed_forms.FORMULAS, explained=closed_forms.FORMULAS),
     # Transients.
-    Theory("exact", Ring | Line, _EXACT_CURVES, note=in_time.exact_note),
-    Theory("exact", GasSystem, _EXACT_CURVES, note=gas_in_time.exact_note),
+    Theory("exact", Ring | Line, _EXACT_CURVES, note=in_time.exact_note, follows_changes=True),
+    Theory("exact", GasSystem, _EXACT_CURVES | gas_in_time.FORMULAS, note=gas_in_time.exact_note, follows_changes=True),
     Theory("exact", Line, {"current": lambda case: currents.exact_and_law(case)[0]}),
     Theory(
         "hydrodynamic",
@@ -104,6 +113,7 @@ THEORIES = [
         in_time.why_no_laws,
         note=lambda _: "asymptotic: holds only for a large ring or a line; mean gaps and their linear noise",
         elsewhere=_OF_SINGLE_FILE,
+        follows_changes=True,
     ),
     Theory("infinite_line", Ring | Line, _LINE_LAWS, in_time.why_no_line_law, (), in_time.line_note, _OF_SINGLE_FILE),
     Theory("infinite_line", Line, {"current": lambda case: currents.exact_and_law(case)[1]}, elsewhere=_OF_SINGLE_FILE),

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
 from typing import Any, NamedTuple
@@ -15,6 +15,7 @@ from driven_tracers.analysis.theory.small_systems import small_transient
 from driven_tracers.analysis.theory.small_systems.small_transient import Budget, SmallSystem
 from driven_tracers.model.arrays import Floats, Ints
 from driven_tracers.model.engine.observables import MAX_ORDER, MAX_PAIRED
+from driven_tracers.model.systems.changes import Changes, phases
 from driven_tracers.model.systems.system import Start
 
 HALF_A_SITE = np.eye(MAX_ORDER, 1)[:, :, np.newaxis] / 2  # by order: for the mean, and nothing for the others
@@ -34,7 +35,8 @@ class Case:
     """At increasing `times`. Its exact curves have NaN where they are not known or cost more than a few seconds.
 
     `ask` gets the system's own facts from the registry: its "small_system" and its "closed_cumulants". With
-    `anyway`, the asymptotic curves are wanted outside their ranges too.
+    `anyway`, the asymptotic curves are wanted outside their ranges too. The displacements are along the `axis`-th of
+    the system's axes.
     """
 
     system: Any
@@ -43,6 +45,13 @@ class Case:
     burn_in: float
     ask: Callable[["Case", str], Any]
     anyway: bool = False
+    changes: Changes = ()
+    axis: int = 0
+
+    @property
+    def phases(self) -> list[tuple[float, float, Any]]:
+        """The stretches of constant rates: when each begins and ends, and its system."""
+        return phases(self.system, self.changes, self.times[-1])
 
     @property
     def paired(self) -> int:
@@ -55,6 +64,13 @@ class Case:
             return np.broadcast_to(np.nan, (orders + 1, self.times.size, distance.size))
         ahead = self._expansions[0].shares @ self._small.occupied
         return np.asarray(ahead.swapaxes(0, 1)[: orders + 1, :, distance - 1])
+
+    def on_each_site(self, name: str) -> Floats:
+        """The mean of one of the small system's `maps`, as [time, site]."""
+        if not self._small or name not in self._small.maps:
+            return np.array(np.nan)
+        chances = small_transient.expand(self._small, self.times, [], 1, Budget(_EXACT_WORK)).shares[:, 0]
+        return np.asarray(chances @ self._small.maps[name])
 
     def distribution(self, displacements: Ints, tracer: int = 0) -> Floats:
         """The chance of each of these displacements of one tracer, as [time, displacement]."""
@@ -86,8 +102,10 @@ class Case:
     @cached_property
     def cumulants(self) -> Floats:
         """As [order − 1, tracer, time]."""
-        if (closed := self.ask(self, "closed_cumulants")) is not None:
-            return np.asarray(closed)
+        alone = (replace(self, system=x, times=np.clip(self.times, a, b) - a, changes=()) for a, b, x in self.phases)
+        closed = [self.ask(each, "closed_cumulants") for each in alone]
+        if all(each is not None for each in closed):  # the steps of such a tracer are independent
+            return np.asarray(sum(closed))
         table = np.full((MAX_ORDER, self.system.tracers, self.times.size), np.nan)
         for tracer, expansion in enumerate(self._expansions):
             table[:, tracer] = expansion.cumulants[:, 1:].T

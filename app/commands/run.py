@@ -49,6 +49,8 @@ def run(options: dict[str, Any], as_json: bool, **given: Any) -> None:
 
 def _print(measurement: Measurement, plan: Plan) -> None:
     terminal.print_quantities(measurement)
+    if not plan.ring.tracers:
+        terminal.say("The density of each site is in --json and --out.")
     terminal.name_arrays(measurement)
     label, reason = measurement.verdict()
     terminal.say(f"Verdict: {label}. {reason[0].upper()}{reason[1:]}.")
@@ -68,10 +70,13 @@ def _draw(measurement: Measurement, out: Path, point: str) -> None:
 
     if not (figure := out / f"profile-{point}.png").exists():
         save_figure(profile_panels(measurement), figure.with_suffix(""), ["png"], str(measurement.ring))
-    profile = measurement.profile().drop(columns="reason").rename(columns={"value": "density"})
-    files = {name: x.to_csv().encode() for name, x in {"profile": profile, **further_tables(measurement)}.items()}
+    tables = further_tables(measurement)
+    if measurement.ring.tracers:
+        tables = {"profile": measurement.profile().drop(columns="reason").rename(columns={"value": "density"})} | tables
+    files = {name: table.to_csv().encode() for name, table in tables.items()}
     files |= {"observables": terminal.observables_as_csv(measurement)} if measurement.observables else {}
     for name, data in files.items():
         if not (file := out / f"{name}-{point}.csv").exists():
             write_whole(file, data)
-    terminal.note(f"Figure: {figure}\nProfile: {figure.with_suffix('.csv')}")
+    named = [f"{name.replace('_', ' ').capitalize()}: {out / f'{name}-{point}.csv'}" for name in tables]
+    terminal.note("\n".join([f"Figure: {figure}", *named]))

@@ -27,7 +27,7 @@ from driven_tracers.model.systems.system import System
 
 def system_from(options: dict[str, Any], stationary: bool = True) -> Any:
     if stationary and options.get("line"):
-        raise InputError("this command needs a ring or a channel; only transient takes --line", "line")
+        raise InputError("this command needs a ring, a channel or a lattice gas; only transient takes --line", "line")
     return system_from_options(options, lambda name: f"--{name.replace('_', '-')}")
 
 
@@ -129,11 +129,11 @@ def quantities_as_json(source: Any, anyway: bool = False) -> dict[str, Any]:
     system, tracers = getattr(source, "ring", source), dict[int, dict[str, Any]]()
     for row in rows_of(source, anyway=anyway):
         tracers.setdefault(row.tracer, {})[row.name] = row.fields
-    report = {"ring": None, system.kind: system.arguments(), **tracers[0]}
+    report = {"ring": None, system.kind: system.arguments(), **tracers.get(0, {})}
     if system.separate_tracers:
         report["tracers"] = list(tracers.values())
     for name, quantity in quantities_of(system).items():
-        if quantity.index and quantity.is_shown:
+        if quantity.index and quantity.is_shown(system):
             report[name] = _as_lists(table_of(source, name, anyway=anyway), system.volume - 1)
     return report
 
@@ -174,7 +174,8 @@ def print_quantities(source: Any, anyway: bool = False) -> None:
     if source is not system:
         rows += [Row("", f"observable {name}", 0, dict(x.iloc[0])) for name, x in source._own_numbers().items()]
     say(str(system))
-    print_estimates({row.words: row.fields for row in rows}, digits=10 if source is system else 6)
+    if rows:
+        print_estimates({row.words: row.fields for row in rows}, digits=10 if source is system else 6)
     lacking, remarks = dict[tuple[str, str], dict[str, None]](), dict[str, None]()
     for name, words, _, fields in rows:
         if reason := fields.get("reason"):

@@ -23,7 +23,7 @@ from driven_tracers.app.formatting import of_theory, plain, with_error
 from driven_tracers.model.engine.observables import MAX_PAIRED
 from driven_tracers.model.inputs import rounded
 
-_FIGURES = ("transient", "cumulants", "distribution", "correlations", "current")
+_FIGURES = ("transient", "cumulants", "distribution", "correlations", "current", "sites")
 _FIGURE_FILES = [f"{name}.{suffix}" for name in _FIGURES for suffix in ("png", "pdf")]
 _WIDTH = 90  # characters, away from a terminal
 _TRACERS_SHOWN, _TIMES_SHOWN = 4, 13  # what fits on a screen or two
@@ -98,7 +98,13 @@ def _provenance(plan: TransientPlan) -> dict[str, Any]:
     system = plan.system
     where = {"ring": None} | {system.kind: system.arguments()}
     settings = {name: getattr(plan, name) for name in ("sites", "start", "burn_in", "replicas", "engine", "seed")}
-    return where | settings | plan._plain_columns() | {"time": plan.times, "versions": package_versions()}
+    return (
+        where
+        | settings
+        | plan._changes_as_column()
+        | plan._plain_columns()
+        | {"time": plan.times, "versions": package_versions()}
+    )
 
 
 def _nested(table: pd.DataFrame) -> Any:
@@ -127,7 +133,9 @@ def _print_json(result: Transient) -> None:
             shared[name] = _nested(result._tables[name])
     shared["correlation_profiles"] = shared["correlation_profiles"] or []
     more = {"tracers": tracers, "distance": result.plan.distances, "curves": result.curves}
-    terminal.print_json(_provenance(result.plan) | tracers[0] | shared | terminal.observables_as_json(result) | more)
+    terminal.print_json(
+        _provenance(result.plan) | next(iter(tracers), {}) | shared | terminal.observables_as_json(result) | more
+    )
 
 
 def _say(text: str) -> None:
@@ -184,4 +192,5 @@ def _print_tables(result: Transient) -> None:
     for where, causes in sorted(remarks.items()):
         if causes := causes - {""}:
             _say(f"{where}: {'; '.join(sorted(causes))}.")
-    _say("Every time and tracer, the distribution, the covariances and the profiles are in --json and --out.")
+    rest = "Every time and tracer, the distribution, the covariances and the profiles are"
+    _say(f"{rest if plan.system.tracers else 'The density of each site is'} in --json and --out.")

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from driven_tracers.model.arrays import Floats
+from driven_tracers.model.arrays import Floats, Ints
 from driven_tracers.model.systems.gas import BATH, HOLE, NO_TRACER, Gas, GasSystem
 from driven_tracers.model.systems.system import untabulated
 
 ON_THE_SPOT = -1  # the direction of a conversion
 # Seconds for one event of each kernel, rounded from the tables of docs/performance.md.
-_ATTEMPT, _MULTISPIN_EVENT = 4e-9, 4e-9
+_ATTEMPT, _MULTISPIN_EVENT, _RARE_EVENT = 4e-9, 4e-9, 2e-8
 _SITES_IN_CACHE, _ROWS_IN_CACHE, _WORST_MISSES = 100_000, 24_000, 8  # as for a ring; the events here overlap better
 _THIN = 1 / 3  # a density at which bonds are half as many again as particles, which their speed makes up for
 _MOST_ROWS = 2**21  # of 64 bytes, in one replica block: 10⁶ sites with one tracer
@@ -52,25 +52,43 @@ def site_rates(gas: Gas) -> Floats:
 
     The last comes twice as often as it must, so that coins keep the replicas' baths apart.
     """
-    return np.append(gas.exchange.max(axis=(0, 1)).reshape(-1, 2).max(axis=1), 2 * gas.conversion.max())
+    flipping = gas.conversion[: BATH + 1].max()
+    return np.append(gas.exchange.max(axis=(0, 1)).reshape(-1, 2).max(axis=1), 2 * flipping)
 
 
-def multispin_seconds(system: GasSystem) -> float:
-    rows, unrolled = system.volume * (1 + system.tracers), 1 if system.tracers == 1 else 1.5
-    misses = min(1 + rows / _ROWS_IN_CACHE, _WORST_MISSES)
-    return float(unrolled * rows / 2 * site_rates(system.gas).sum() * _MULTISPIN_EVENT * misses)
+def driving_bonds(gas: Gas) -> Ints:
+    """As [bond, site or direction]: those with a factor of their own, and those that lead back through them."""
+    ends = {bond for bond, factor in gas.bonds.items() if factor != 1}
+    ends |= {(int(gas.neighbours[site, way]), way ^ 1) for site, way in ends}
+    return np.array(sorted(ends), np.int64).reshape(-1, 2)
+
+
+def rare_rates(gas: Gas, width: int) -> Floats:
+    """Of the rare events of multispin coding, in a replica block of this width: by the species that a tracer becomes,
+    and then by the driving bond."""
+    becoming = gas.volume * np.where(gas.tracer_of == NO_TRACER, 0, gas.conversion.max(axis=0))
+    fastest = gas.exchange.max(axis=(0, 1))
+    crossing = [width * gas.bonds.get((site, way), 1) * fastest[way] for site, way in driving_bonds(gas).tolist()]
+    return np.append(becoming, crossing)
+
+
+def multispin_seconds(system: GasSystem, width: int) -> float:
+    gas, rows = system.gas, _rows(system.gas)
+    misses, unrolled = min(1 + rows / _ROWS_IN_CACHE, _WORST_MISSES), 1 if rows == 2 * gas.volume else 1.5
+    plain = unrolled * rows / 2 * site_rates(gas).sum() * _MULTISPIN_EVENT
+    return float((plain + rare_rates(gas, width).sum() * _RARE_EVENT) * misses)
+
+
+def _rows(gas: Gas) -> int:
+    """Of one replica block: for the particles, each species of tracer, and unless it is plain its bonds."""
+    return gas.volume * max(len(gas.exchange) - 1 + (not gas.is_plain), 2)
 
 
 def fits_multispin(system: GasSystem) -> bool:
-    """Multispin coding runs a plain gas whose first tracer starts on site 0, and all else anywhere."""
-    gas = system.gas
-    if untabulated(system) or not (gas.is_plain and gas.tracers and gas.shape[0] > 1):
+    """Multispin coding runs a gas with one bath that starts anywhere."""
+    gas, bath = system.gas, system.gas.start[system.tracers :]
+    if untabulated(system) or not gas.has_one_bath or any(placing.site is not None for placing in bath):
         return False
-    first, *others = gas.start
-    is_mixed = [len(placing.chances) > 1 for placing in gas.start[system.tracers :]]
-    is_uniform = (
-        first.site == 0 and all(each.site is None for each in others) and (is_mixed == [True] or not any(is_mixed))
-    )
-    rates = np.append(gas.exchange, gas.conversion)
-    is_coarse = rates.any() and rates[rates > 0].min() >= _FINEST_CHANCE * site_rates(gas).sum()
-    return bool(is_uniform and is_coarse and gas.volume * (1 + system.tracers) <= _MOST_ROWS)
+    rates, total = np.append(gas.exchange, gas.conversion), site_rates(gas).sum()
+    is_coarse = total and rates[rates > 0].min() >= _FINEST_CHANCE * (total + rare_rates(gas, 1).sum())
+    return bool(is_coarse and _rows(gas) <= _MOST_ROWS)

@@ -23,7 +23,14 @@ def kernel(function: Function) -> Function:
     return compiled
 
 
-def inline(function: Function) -> Function:
+def inline(function: Function, counts_references: bool = True) -> Function:
     """Compile as a part of each kernel that calls it."""
-    compiled: Function = numba.njit(function, forceinline=True, no_cfunc_wrapper=True, error_model="numpy")
+    options = {"forceinline": True, "no_cfunc_wrapper": True, "error_model": "numpy", "_nrt": counts_references}
+    compiled: Function = numba.njit(function, **options)
     return compiled
+
+
+def borrowing(function: Function) -> Function:
+    """Likewise, for a function that makes no array. numba then counts no references to those that it is given, which
+    would take longer than a short function itself."""
+    return inline(function, counts_references=False)

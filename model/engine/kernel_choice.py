@@ -172,8 +172,8 @@ KERNELS = {
     "gas multispin": replace(
         _MULTISPIN,
         simulator="engine.kernels.multispin_simulator:GasMultispinSimulator",
-        seconds=gas_costs.multispin_seconds,
-        snapshot_seconds=lambda gas, width: 2e-8 * (gas.volume + width) * gas.tracers,
+        seconds=lambda gas: gas_costs.multispin_seconds(gas, _MULTISPIN.width(gas)),
+        snapshot_seconds=lambda gas, width: 2e-8 * (gas.volume + width) * max(gas.tracers, 1),
         runs=gas_costs.fits_multispin,
         sets_defaults=True,
     ),

@@ -50,10 +50,12 @@ def _stack(parts: list[Floats]) -> Floats:
 
 
 class Profiles(NamedTuple):
-    """What a transient wants of them: ⟨η(X + r) Xⁿ⟩ for n up to `orders`, at these `distances` r."""
+    """What a transient wants of them: ⟨η(X + r) Xⁿ⟩ for n up to `orders`, at these `distances` r; and whether
+    it wants the observables that have a value on each site."""
 
     orders: int
     distances: Ints
+    sites: bool = False
 
 
 class Observable(NamedTuple):
@@ -65,12 +67,14 @@ class Observable(NamedTuple):
             [snapshot, replica], and the `Profiles` if any are wanted.
         of_paths: For a transient: from all displacements, as [tracer, time, replica].
         of_currents: For a transient on the line: likewise from the currents, as [1, time, replica].
+        of_steps_across: For a transient with several axes: likewise for each tracer and each axis but the first.
     """
 
     over_time: Callable[[Snapshots], ArrayLike | None] | None = None
     at_each_time: Callable[[Snapshots, Ints, Profiles | None], Array | None] | None = None
     of_paths: Callable[[Ints], ArrayLike] | None = None
     of_currents: Callable[[Ints], ArrayLike] | None = None
+    of_steps_across: Callable[[Ints], ArrayLike] | None = None
 
     @classmethod
     def of_each_replica(cls, values: Callable[[Snapshots], Array]) -> "Observable":
@@ -86,9 +90,25 @@ def _profiles(of: str) -> Observable:
     return _if_the_system_has(of, lambda seen: seen.profiles(of, seen.ring.followed_tracers))
 
 
+def _on_each_site(
+    name: str, counts: Callable[[Snapshots], Floats], alike: Callable[[Any], tuple[int, ...]]
+) -> Observable:
+    """From counts as [snapshot, site]. A stationary run averages them along the axes that are all `alike`."""
+
+    def total(seen: Snapshots) -> Floats:
+        return np.asarray(
+            np.reshape(seen.weights @ counts(seen), seen.ring.shape).mean(alike(seen.ring), keepdims=True)
+        )
+
+    def at_each_time(seen: Snapshots, _moved: Ints, wanted: Profiles | None) -> Floats | None:
+        return counts(seen) if wanted and wanted.sites and name in seen.ring.own_observables else None
+
+    return _if_the_system_has(name, total)._replace(at_each_time=at_each_time)
+
+
 def _occupied(seen: Snapshots, moved: Ints, wanted: Profiles | None) -> Floats | None:
     """Σ η(X + r) Xⁿ, as [snapshot, n, r]."""
-    return seen.occupied_powers(moved, wanted.orders)[..., wanted.distances] if wanted else None
+    return seen.occupied_powers(moved, wanted.orders)[..., wanted.distances] if wanted and seen.ring.tracers else None
 
 
 def _powers(moved: Ints) -> Floats:
@@ -107,7 +127,7 @@ def _counts(moved: Ints) -> Ints:
     """As [tracer, time, bin], with bins in the order of `bin_values`, so that a wider range only adds bins."""
     paired = moved[:MAX_PAIRED]
     bins = np.minimum(bin_of(paired), overflow_bin(*paired.shape[:2]))
-    width, rows = int(bins.max()) + 1, np.arange(math.prod(paired.shape[:2])).reshape(*paired.shape[:2], 1)
+    width, rows = int(bins.max(initial=0)) + 1, np.arange(math.prod(paired.shape[:2])).reshape(*paired.shape[:2], 1)
     return np.bincount((bins + width * rows).ravel(), minlength=width * rows.size).reshape(*paired.shape[:2], width)
 
 
@@ -123,18 +143,21 @@ def bin_values(bins: int) -> Ints:
 
 
 def overflow_bin(tracers: int, times: int) -> int:
-    return _MAX_COUNTS // (tracers * times)
+    return _MAX_COUNTS // max(tracers * times, 1)
 
 
 OBSERVABLES = {
-    "snapshots": Observable(over_time=lambda seen: seen.weights.sum() * seen.origins.shape[1]),
-    "squared_weights": Observable(over_time=lambda seen: seen.weights @ seen.weights * seen.origins.shape[1]),
+    "snapshots": Observable(over_time=lambda seen: seen.weights.sum() * seen.replicas),
+    "squared_weights": Observable(over_time=lambda seen: seen.weights @ seen.weights * seen.replicas),
     **{of: _profiles(of) for of in ("particles", "own_group", "next_tracer")},
     "density_map": _if_the_system_has("density_map", lambda seen: seen.density_map()),
+    "site_density": _on_each_site("site_density", lambda seen: seen.site_counts(), lambda ring: ring.gas.uniform_axes),
+    "separation": _on_each_site("separation", lambda seen: seen.separation_counts(), lambda _ring: ()),
     "occupied": Observable(at_each_time=_occupied),
     "replicas": Observable(of_paths=lambda moved: moved.shape[-1]),
     "powers": Observable(of_paths=_powers),
     "current_powers": Observable(of_currents=_powers),
+    "across_powers": Observable(of_steps_across=_powers),
     "counts": Observable(of_paths=_counts),
     "time_products": Observable(of_paths=lambda moved: _products(moved[:MAX_PAIRED])),
     "tracer_products": Observable(of_paths=lambda moved: _products(moved[:MAX_PAIRED].swapaxes(0, 1))),

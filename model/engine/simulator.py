@@ -29,9 +29,13 @@ class Simulator(ABC):
         self.lattice, self.choice, self.replicas = lattice, choice, replicas
         self.ring: Ring = lattice.typical_ring
 
-    @abstractmethod
     def begin(self, start: Start, seed: int) -> None:
         """Lay out the particles at time 0."""
+        raise NotImplementedError
+
+    def going_on_as(self, ring: Any) -> "Simulator":
+        """One for a system that differs only in its rates, which goes on from here. This one is then spent."""
+        raise NotImplementedError
 
     @property
     @abstractmethod
@@ -53,13 +57,13 @@ class Simulator(ABC):
         """
 
     def _blank(self, snapshots: int) -> tuple[Array, Ints]:
-        """Room to record so many times: by default the occupancy, and each tracer's unwrapped position and its site."""
+        """Room to record so many times: by default the occupancy, and each tracer's unwrapped coordinates."""
         occupancy = np.empty((snapshots, self.replicas, self.ring.volume), np.int8)
-        return occupancy, np.empty((snapshots, self.replicas, self.ring.tracers, 2), np.int64)
+        return occupancy, np.empty((snapshots, self.replicas, self.ring.tracers, len(self.ring.axes)), np.int64)
 
     def _seen(self, particles: Array, tracers: Ints) -> Snapshots:
         occupancy = particles.reshape(-1, self.replicas, *self.ring.shape)
-        return Snapshots(self.ring, occupancy, tracers[..., 0], tracers[..., 1] % self.ring.lanes)
+        return Snapshots.of_coordinates(self.ring, occupancy, tracers)
 
     def look(self) -> Snapshots:
         """One snapshot, of now."""

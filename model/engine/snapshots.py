@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from driven_tracers.model.arrays import Array, Floats, Ints
+from driven_tracers.model.arrays import Array, Floats, Ints, coordinates_of
 
 
 class Snapshots:
@@ -24,12 +24,21 @@ class Snapshots:
     """
 
     lanes: Ints | int = 0
+    across: Ints  # from a simulator: each tracer's unwrapped coordinates on the further axes, as [..., tracer, axis]
 
     def __init__(
         self, ring: Any, occupancy: Array, tracers: Ints, lanes: Ints | int = 0, weights: ArrayLike = 1.0
     ) -> None:
         self.ring, self.weights = ring, np.full(len(tracers), weights, float)
         self.occupancy, self.tracers, self.lanes = occupancy, tracers, lanes
+
+    @staticmethod
+    def of_coordinates(ring: Any, occupancy: Array, coordinates: Ints) -> "Snapshots":
+        """From the tracers' unwrapped ones, as [snapshot, replica, tracer, axis]."""
+        lanes = np.ravel_multi_index((0, *np.moveaxis(coordinates, -1, 0)[1:]), ring.dimensions, mode="wrap")
+        seen = Snapshots(ring, occupancy, coordinates[..., 0], lanes)
+        seen.across = coordinates[..., 1:]
+        return seen
 
     @staticmethod
     def of_rows(ring: Any, columns: Mapping[str, Any], weights: ArrayLike = 1.0) -> "Snapshots":
@@ -44,6 +53,10 @@ class Snapshots:
         return self.tracers[..., 0]
 
     @property
+    def replicas(self) -> int:
+        return int(self.tracers.shape[1])
+
+    @property
     def paths(self) -> Ints:
         """What velocities are measured from, as [snapshot, replica, path]: the first `ring.paths` tracers."""
         return self.origins[..., np.newaxis] if self.ring.paths == 1 else self.tracers
@@ -51,15 +64,31 @@ class Snapshots:
     def density_map(self) -> Floats:
         """The weighted count around the first tracer, in the shape of the lattice."""
         occupancy, shape = self.occupancy, self.ring.shape
-        for axis, place in enumerate((self.origins, *np.unravel_index(self._lane_of(0), self._across))[: len(shape)]):
+        for axis, place in enumerate(
+            (self.origins, *coordinates_of(self._lane_of(0), self._shape_of_lanes))[: len(shape)]
+        ):
             sites = (place[..., np.newaxis] + np.arange(shape[axis])) % shape[axis]
             others = [2 + other for other in range(len(shape)) if other != axis]
             occupancy = np.take_along_axis(occupancy, np.expand_dims(sites, others), axis=2 + axis)
         return self.total(occupancy)
 
+    def site_counts(self) -> Floats:
+        """The replicas that have a particle on each site, as [snapshot, site]."""
+        return np.asarray(self.occupancy.sum(axis=1, dtype=float).reshape(len(self.weights), -1))
+
+    def separation_counts(self) -> Floats:
+        """Those whose second tracer is on each site as seen from the first, as [snapshot, site]."""
+        one, other = (coordinates_of(self._site_of(tracer), self.ring.shape) for tracer in (0, 1))
+        sites = np.ravel_multi_index(tuple(np.subtract(other, one)), self.ring.shape, mode="wrap")
+        rows = np.arange(len(sites))[:, np.newaxis] * self.ring.volume
+        counts = np.bincount((rows + sites).ravel(), minlength=rows.size * self.ring.volume)
+        return counts.reshape(rows.size, -1).astype(np.float64)
+
+    def _site_of(self, tracer: int) -> Ints:
+        return np.asarray(self.tracers[..., tracer] % self.ring.sites * self.ring.lanes + self._lane_of(tracer))
+
     @property
-    def _across(self) -> tuple[int, ...]:
-        """The shape in which the lanes lie."""
+    def _shape_of_lanes(self) -> tuple[int, ...]:
         return self.ring.shape[1:] or (1,)
 
     def _lane_of(self, tracer: int) -> Ints:

@@ -87,6 +87,7 @@ class KernelBackend:
         return self._positions
 
     def reseed(self, rng: np.random.Generator, system: System) -> None:
-        simulator = type(self._simulator)(system, self._simulator.choice, 1)
+        choice = cheapest_kernel(system, 1)
+        simulator = choice.simulator_class(system, choice, 1)
         simulator.place(np.array([self.positions()]), rng, self.time)
         self._simulator = simulator

@@ -13,16 +13,11 @@ from driven_tracers.model.rules.identity import parameters_of
 from driven_tracers.model.rules.introspection import overridden
 from driven_tracers.model.rules.mistakes import ONLY_ARGUMENTS
 from driven_tracers.model.rules.tabulation import declares_chances, tabulate
-from driven_tracers.model.species import Species
+from driven_tracers.model.species import SpeciesMoves
 from driven_tracers.model.systems.gas import BATH
-from driven_tracers.model.systems.system import RATE_OPTIONS
 
 _OTHER_ARGUMENTS = ("seed", "model_reporters", "agent_reporters")
-_ON_THE_TRACERS = "on the agents engine, set {} of each tracer, which model.agents_by_type has; or make a new model"
 _WAYS = {
-    **dict.fromkeys(RATE_OPTIONS, _ON_THE_TRACERS.format("p and q")),
-    "sideways": _ON_THE_TRACERS.format("sideways_rate"),
-    "overtake": _ON_THE_TRACERS.format("overtake_rates"),
     **dict.fromkeys(("seed", "base_seed"), "call reset_rng, or make a new model"),
     "sim_time": "let time pass with advance",
 }
@@ -41,7 +36,7 @@ class RuleWatch:
     def __init__(
         self,
         particles: Collection[Particle],
-        species: Mapping[int, Species],
+        species: Mapping[int, SpeciesMoves],
         bath_rates: tuple[float, float],
         methods: Sequence[str],
     ) -> None:
@@ -76,6 +71,10 @@ class RuleWatch:
                 if own := own or sorted(vars(agent).keys() & self._methods):
                     found = found or f"{kind.__name__} has its own {', '.join(own)}"
         for tracer in self._tracers:
+            if tracer._species.converts and (tracer.p, tracer.q) != tracer._species.drive:
+                raise InputError(
+                    "this tracer gets new p and q whenever it turns or tumbles; call model.change_rates", "p"
+                )
             for name in () if of_class.get(type(tracer)) else ONLY_ARGUMENTS.keys() & vars(tracer):
                 inputs.warn(f"a tracer's attribute {name} is never used; set its {ONLY_ARGUMENTS[name]}")
         return found
@@ -106,7 +105,8 @@ def needs_storing(model: Any, name: str, value: object) -> bool:
 
     A user's own model or agents may read an attribute that is named like an argument, so they get a warning instead.
     """
-    system, way = model._system, _WAYS.get(name, "make a new model")
+    system = model._system
+    way = f"call model.change_rates({name}=...)" if name in system.changeable else _WAYS.get(name, "make a new model")
     if name in (*model._fixed, system.kind):
         if value != getattr(model, name):
             raise InputError(f"{name} cannot be assigned once the model is built; {way}", name)
@@ -133,6 +133,7 @@ def _differs(value: object, present: object) -> bool:
     except (TypeError, ValueError):
         return False
     try:
-        return not (np.isnan(numbers).all() or np.allclose(numbers, np.asarray(present, dtype=float), atol=0))
-    except ValueError:  # there are more of them, or fewer
+        known = np.asarray(present, dtype=float)
+        return not (np.isnan(numbers).all() or (known.size and np.allclose(numbers, known, atol=0)))
+    except (TypeError, ValueError):  # there are more of them, or fewer, or they are no plain numbers
         return True

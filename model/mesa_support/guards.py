@@ -71,10 +71,13 @@ class GuardedModel(ResumableModel):
     def _watch_agents(self, particles: list[Any]) -> None:
         """Once they are made."""
         self._latest_seed, self._placement = self.base_seed, self._placement_of(particles)
-        self._rule_watch = RuleWatch(self._placement.particles, self._species, self._system.bath_rates, self._rules)
+        self._watch_rules()
         self._placement.check()
         self._system = self._as_played(self._rule_watch.custom_rules())
         self._system.start(self.start)  # again, now that the agents' rules are known
+
+    def _watch_rules(self) -> None:
+        self._rule_watch = RuleWatch(self._placement.particles, self._species, self._system.bath_rates, self._rules)
 
     def _placement_of(self, particles: list[Any]) -> Placement:
         return Placement(particles, particles, self.grid)

@@ -13,9 +13,12 @@ _STRONGEST = 1e3  # far beyond what leaves the smaller rate above its limit
 
 
 def rates_of_drive(
-    p: Any, q: Any, force: object, attempt_rate: object, tracers: int, sideways: Any = None, has_lanes: bool = False
+    p: Any, q: Any, force: object, attempt_rate: object, tracers: int, sideways: Any = None, across: int = 0
 ) -> tuple[Any, Any, Any]:
-    """p, q and `sideways` as they were given, or else as lists in the ratio e^(F/2) : e^(−F/2) : 1."""
+    """p, q and `sideways` as they were given, or else as lists in the ratio e^(F/2) : e^(−F/2) : 1.
+
+    There are so many directions `across` the drive.
+    """
     if force is None:
         if attempt_rate is not None:
             raise InputError("attempt_rate needs force; with p and q it is their sum", "attempt_rate")
@@ -29,8 +32,8 @@ def rates_of_drive(
             raise InputError(f"{name} has {len(values)} values: give one, or one for each tracer ({tracers})", name)
     count = max(len(forces), len(totals))
     pairs = zip(forces * (count // len(forces)), totals * (count // len(totals)), strict=True)
-    right, left, across = zip(*(_rates(each, total, has_lanes) for each, total in pairs), strict=True)
-    return right, left, across
+    right, left, sides = zip(*(_rates(each, total, across) for each, total in pairs), strict=True)
+    return right, left, sides
 
 
 def _checked_force(value: object) -> float:
@@ -40,12 +43,12 @@ def _checked_force(value: object) -> float:
     return inputs.real("force", value, -_STRONGEST, _STRONGEST)
 
 
-def _rates(force: float, total: float, has_lanes: bool) -> tuple[float, float, float]:
+def _rates(force: float, total: float, sides: int) -> tuple[float, float, float]:
     """To the right, to the left, and to each side."""
     with localcontext(Context(prec=30)):  # decimals give the same bits on every processor
         weight = Decimal(-abs(force) / 2).exp()  # of a hop across the force, against one along it
-        across = weight if has_lanes else Decimal(0)
-        along = Decimal(total) / (1 + weight**2 + 2 * across)
+        across = weight if sides else Decimal(0)
+        along = Decimal(total) / (1 + weight**2 + sides * across)
         against, across = along * weight**2, along * across
     if 0 < against < inputs.MIN_RATE:
         raise InputError(
@@ -64,8 +67,9 @@ def force_of(p: float, q: float) -> float:
     return math.copysign(math.inf, p - q) if p or q else math.nan
 
 
-def attempt_rate_of(p: float, q: float, sideways: float = 0.0) -> float:
-    return inputs.rounded(p + q + 2 * sideways, _DIGITS)
+def attempt_rate_of(p: float, q: float, sideways: float = 0.0, shape: Sequence[int] = ()) -> float:
+    """On a lattice of this shape."""
+    return inputs.rounded(p + q + 2 * sum(length > 1 for length in shape[1:]) * sideways, _DIGITS)
 
 
 def shared(values: Sequence[float]) -> float | tuple[float, ...]:

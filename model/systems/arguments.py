@@ -6,7 +6,7 @@ from typing import Any
 from driven_tracers.model import inputs
 from driven_tracers.model.inputs import DEFAULT_P, DEFAULT_Q, InputError
 from driven_tracers.model.rules.rule import Rule, stored_rule
-from driven_tracers.model.systems.system import AgentClass, Rates
+from driven_tracers.model.systems.system import AgentClass, Rates, tracer_rates
 
 _WHOLE = 1e-6  # of a particle; a density of a third may be written 0.333333333
 
@@ -30,13 +30,6 @@ def require_room(sites: int, particles: int, tracers: int, field: str = "particl
         raise InputError(f"{particles} particles do not fit on {sites} sites: each needs a site of its own", field)
     if tracers > particles:
         raise InputError(f"{tracers} tracers exceed the {particles} particles, which include them", "tracers")
-
-
-def tracer_rates(name: str, value: Rates, tracers: int) -> tuple[float, ...]:
-    rates = tuple(inputs.rate(name, entry) for entry in inputs.items(value))
-    if len(rates) not in (1, tracers):
-        raise InputError(f"{name} has {len(rates)} rates: give one, or one for each tracer ({tracers})", name)
-    return rates if len(rates) == tracers else rates * tracers
 
 
 def rates_and_rules(

@@ -9,11 +9,12 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from driven_tracers.model.arrays import Array, Floats, Ints
+from driven_tracers.model.arrays import Array, Floats, Ints, coordinates_of
 from driven_tracers.model.systems.system import FiniteSystem, Start
 
 HOLE, BATH = 0, 1  # species 0 is the empty site, and species 1 the first kind of bath particle
 NO_TRACER = -1
+MAX_TRACERS = 16  # each has its own rates, and so its own row of bits on every site
 
 
 class Placing(NamedTuple):
@@ -41,6 +42,7 @@ class Gas:
         walls: The axes that are not periodic.
         blocked: The sites that nothing enters.
         bonds: By (site, direction), a factor on the rate of every move from that site in that direction.
+        names: Of the species, as the agents tell them.
     """
 
     shape: tuple[int, ...]
@@ -51,6 +53,7 @@ class Gas:
     walls: tuple[int, ...] = ()
     blocked: tuple[int, ...] = ()
     bonds: Mapping[tuple[int, int], float] = field(default_factory=dict)
+    names: tuple[str, ...] = ()
 
     @property
     def volume(self) -> int:
@@ -80,7 +83,7 @@ class Gas:
         for bond, factor in self.bonds.items():
             factors[bond] = factor
         for axis in self.walls:
-            ends = np.unravel_index(np.arange(self.volume), self.shape)[axis][:, np.newaxis] + self.steps[:, axis]
+            ends = coordinates_of(np.arange(self.volume), self.shape)[axis][:, np.newaxis] + self.steps[:, axis]
             factors[(ends < 0) | (ends >= self.shape[axis])] = 0
         return np.where(self.is_open[:, np.newaxis] & self.is_open[self.neighbours], factors, 0)
 
@@ -98,6 +101,11 @@ class Gas:
     def uniform_axes(self) -> tuple[int, ...]:
         """Those along which the lattice looks the same from everywhere."""
         return () if self.blocked or self.bonds else tuple(a for a in range(len(self.shape)) if a not in self.walls)
+
+    @property
+    def is_torus(self) -> bool:
+        """Whether it has no wall, blocked site or driving bond."""
+        return not (self.walls or self.blocked or self.bonds)
 
     @cached_property
     def tracer_of(self) -> Ints:
@@ -117,15 +125,19 @@ class Gas:
 
     @cached_property
     def is_plain(self) -> bool:
-        """Whether it is a torus with one bath that hops alike in all directions, and tracers without inner states.
+        """Whether it is a torus that `has_one_bath`, and tracers without inner states: tracer j is BATH + 1 + j."""
+        return self.is_torus and self.has_one_bath and all(len(species) == 1 for species in self.tracers)
 
-        Tracer j is then species BATH + 1 + j. Only the tracers overtake, and they never pass each other.
+    @cached_property
+    def has_one_bath(self) -> bool:
+        """Whether that hops alike in all directions, and all further species are the tracers', in their order.
+
+        Only the tracers overtake, and they never pass each other.
         """
-        bath, others = self.exchange[BATH], self.exchange.copy()
+        others = self.exchange.copy()
         others[BATH:, HOLE] = others[BATH + 1 :, BATH] = 0
-        has_plain_tracers = self.tracers == tuple((species,) for species in range(BATH + 1, len(self.exchange)))
-        is_torus = len(self.uniform_axes) == len(self.shape)
-        return is_torus and has_plain_tracers and not others.any() and not np.ptp(bath[HOLE])
+        are_tracers = sum(self.tracers, ()) == tuple(range(BATH + 1, len(self.exchange)))
+        return are_tracers and not others.any() and not np.ptp(self.exchange[BATH, HOLE])
 
     def draw(self, rng: np.random.Generator) -> tuple[Ints, Ints]:
         """The particles' sites at time 0, tracers first, and their species."""
@@ -153,10 +165,8 @@ class GasSystem(FiniteSystem):
 
     starts: ClassVar[Mapping[str, Start]] = {"random": GasStart()}
     kernels = ("gas attempts", "gas multispin", "agents")
-    mesa_model = "gas_model:GasModel"
-    own_observables = ("density_map",)
+    mesa_model = "gas_model:LatticeGasModel"
     sizes: ClassVar[tuple[str, ...]] = ("shape", "tracers")
-    followed_tracers = 1
 
     @property
     @abstractmethod
@@ -164,8 +174,21 @@ class GasSystem(FiniteSystem):
         """The lattice, the species and the rates."""
 
     @property
+    def own_observables(self) -> tuple[str, ...]:  # type: ignore[override]
+        return ("site_density", "density_map", "separation")[: 1 + self.tracers]
+
+    @property
+    def followed_tracers(self) -> int:
+        return min(self.tracers, 1)
+
+    @property
     def separate_tracers(self) -> int:
         return self.tracers
+
+    @property
+    def is_driven(self) -> bool:
+        forth, back = self.gas.exchange[list(self.gas.tracers[0]), HOLE, :2].sum(axis=0)
+        return not math.isclose(forth, back)
 
     @property
     def mean_particles(self) -> float:

@@ -168,8 +168,8 @@ class Line(BathOnALine):
     def far_density(self, distances: Ints) -> Floats:
         return np.where(distances < 0, *self.sides)
 
-    def lattice(self, time: float, start: Start) -> Window:
-        return window_for(self, time, start)
+    def lattice(self, time: float, start: Start, later: Iterable[Self] = ()) -> Window:
+        return window_for(self, time, start, later)
 
 
 @lru_cache(maxsize=4)

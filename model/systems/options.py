@@ -7,14 +7,17 @@ from typing import Any
 
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.systems.channel import Channel
+from driven_tracers.model.systems.lattice_gas import LatticeGas
 from driven_tracers.model.systems.line import Line
 from driven_tracers.model.systems.ring import Ring
 from driven_tracers.model.systems.system import System, with_custom
 
 # The option that asks for each system but the ring.
-ASKED_BY: dict[str, type[System]] = {"line": Line} | dict.fromkeys(
-    ("lanes", "overtake", "adsorption", "desorption"), Channel
-)
+ASKED_BY: dict[str, type[System]] = {
+    "line": Line,
+    "shape": LatticeGas,
+    **dict.fromkeys(("lanes", "overtake", "adsorption", "desorption"), Channel),
+}
 SYSTEMS: list[type[System]] = [Ring, *ASKED_BY.values()]
 OPTIONS = tuple(dict.fromkeys(name for system in SYSTEMS for name in system.options))
 
@@ -29,8 +32,9 @@ def system_from_options(options: Mapping[str, Any], spelled: Callable[[str], str
         if name in Ring.options:
             taken = ", ".join(spelled(each) for each in system.options if each != "line")
             raise InputError(f"{spelled(name)} needs a ring; a {system.kind} takes {taken}", name)
-        option, other = next(entry for entry in ASKED_BY.items() if name in entry[1].options)
-        if system is not Ring:
+        takers = [entry for entry in ASKED_BY.items() if name in entry[1].options]
+        option, other = min(takers, key=lambda entry: len(entry[1].options))
+        if system is not Ring and not issubclass(system, other):
             raise InputError(f"{spelled(name)} is for a {other.kind}, and this is a {system.kind}", name)
         raise InputError(f"{spelled(name)} is for a {other.kind}, and needs {spelled(option)}", name)
     return system.from_options(given)

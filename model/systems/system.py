@@ -5,7 +5,7 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from copy import copy
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self, TypeVar
 
 import numpy as np
@@ -27,7 +27,7 @@ AgentClass = type | str | Rule | Mapping[str, Any] | None
 
 
 class Lattice(Protocol):
-    """The finite lattice that is simulated for a system. A `Ring` is its own, and so is a `Channel`."""
+    """The finite lattice that is simulated for a system. A `Ring` is its own, and so is a `LatticeGas`."""
 
     has_fixed_particles: ClassVar[bool]  # whether all replicas have as many, in the same groups
 
@@ -99,6 +99,7 @@ class System(ABC):
     kind: ClassVar[str]  # its name in messages and in JSON
     options: ClassVar[tuple[str, ...]]  # its keys on the command line and in a sweep
     rates: ClassVar[tuple[str, ...]] = ("p", "q")  # of hopping, of which each tracer has its own
+    changeable: ClassVar[tuple[str, ...]] = RATE_OPTIONS  # those of its options that can change in time
     starts: ClassVar[Mapping[str, Start]]
     kernels: ClassVar[tuple[str, ...]]  # names in `kernel_choice.KERNELS`
     mesa_model: ClassVar[str]  # for the kernel "agents"; named, because Mesa is slow to import
@@ -131,8 +132,13 @@ class System(ABC):
         return cls(**options)
 
     @abstractmethod
-    def lattice(self, time: float, start: Start) -> Lattice:
-        """What is simulated to follow it from this start up to this time."""
+    def lattice(self, time: float, start: Start, later: Iterable[Self] = ()) -> Lattice:
+        """What is simulated to follow it from this start up to this time, perhaps with the rates of `later` ones."""
+
+    @property
+    def axes(self) -> tuple[int, ...]:
+        """Those along which its particles move."""
+        return (0,)
 
     @property
     def tracers(self) -> int:
@@ -152,6 +158,32 @@ class System(ABC):
     @abstractmethod
     def arguments(self) -> dict[str, Any]:
         """Those that make it again, as JSON can hold them. That leaves out a class's own methods."""
+
+    def with_rates(self, **rates: Any) -> Self:
+        """The same system with other rates.
+
+        Args:
+            **rates: Those of its arguments that are rates, as in `force=0`. A `force` keeps the attempt rate, and an
+                `attempt_rate` the force, unless both are given.
+        """
+        if unknown := [name for name in rates if name not in self.changeable]:
+            raise InputError(
+                f"{unknown[0]} cannot change; in a {self.kind}, {', '.join(self.changeable)} can", unknown[0]
+            )
+        kept, rule = self.arguments() | self.rules, self.tracer_rule
+        if "force" in rates:
+            kept = {name: x for name, x in kept.items() if name not in self.rates} | {"attempt_rate": self.attempt_rate}
+        elif "attempt_rate" in rates and all(self.attempt_rate):
+            totals = tracer_rates("attempt_rate", rates.pop("attempt_rate"), self.tracers)
+            kept |= {x: np.multiply(kept[x], totals) / self.attempt_rate for x in kept.keys() & self.rates}
+        if rule and (rule.right_rate, rule.left_rate) != (None, None) and {"p", "q", "force"} & _differing(rates, kept):
+            raise InputError(f"the tracers' rates cannot change, because {rule.name} sets them", "tracer_class")
+        return with_custom(type(self)(**kept | rates), self.custom)
+
+    def _rate_arguments(self) -> dict[str, Any]:
+        """Those with which `with_rates` gives a system of its kind all its rates."""
+        given = self.arguments()
+        return {name: given.get(name) for name in self.changeable if name not in ("force", "attempt_rate")}
 
     def identity(self) -> dict[str, Any]:
         """All that tells it from another system. Stored results are named by this, so it must never change."""
@@ -203,8 +235,14 @@ class System(ABC):
 
     @property
     def attempt_rate(self) -> tuple[float, ...]:
-        """The sum of each tracer's rates of hopping: p + q, and in a channel twice `sideways`."""
-        return tuple(map(attempt_rate_of, *(getattr(self, name) for name in self.rates)))
+        """The sum of each tracer's rates of hopping: p + q, and in a lattice gas `sideways` for each side."""
+        of_one = partial(attempt_rate_of, shape=getattr(self, "shape", ()))
+        return tuple(map(of_one, *(getattr(self, name) for name in self.rates)))
+
+    @property
+    def is_driven(self) -> bool:
+        """Whether the first tracer prefers one way along the drive."""
+        return self.p[0] != self.q[0]
 
     @property
     def rules(self) -> dict[str, Any]:
@@ -227,8 +265,10 @@ class System(ABC):
         tracers = "1 tracer" if self.tracers == 1 else f"{self.tracers} tracers"
         words = [listed if 1 < self.tracers <= _LISTED else tracers]
         words += [f"{name} = {inputs.spell_rates(values)}" for name, values in drive.items()]
-        words += [f"{role.replace('_', ' ')} {rule}" for role, rule in self.rules.items()]
-        return ", ".join(words)
+        return ", ".join(words + self._rules_in_words())
+
+    def _rules_in_words(self) -> list[str]:
+        return [f"{role.replace('_', ' ')} {rule}" for role, rule in self.rules.items()]
 
 
 class FiniteSystem(System):
@@ -273,9 +313,18 @@ class FiniteSystem(System):
     @property
     def paths(self) -> int:
         """How many displacements, from the first tracer's on, a stationary run follows."""
-        return max(self.separate_tracers, 1)
+        return self.separate_tracers or min(self.tracers, 1)
 
-    def lattice(self, time: float, start: Start) -> Self:
+    @property
+    def axes(self) -> tuple[int, ...]:
+        return tuple(axis for axis, length in enumerate(self.shape) if length > 1 or axis == 0)
+
+    @property
+    def dimensions(self) -> tuple[int, ...]:
+        """The lengths of its `axes`."""
+        return tuple(self.shape[axis] for axis in self.axes)
+
+    def lattice(self, time: float, start: Start, later: Iterable[Self] = ()) -> Self:
         return self
 
     @property
@@ -286,7 +335,7 @@ class FiniteSystem(System):
 
     @property
     def distances(self) -> Ints:
-        return np.arange(1, self.sites)
+        return np.arange(1, self.sites if self.tracers else 0)
 
     @property
     def site_numbers(self) -> Ints:
@@ -298,7 +347,20 @@ def _lists_sites(start: object) -> bool:
     return bool(re.match(r"[\s\[]*[+-]?\d", start)) if isinstance(start, str) else isinstance(start, Iterable)
 
 
+def _differing(given: Mapping[str, Any], known: Mapping[str, Any]) -> set[str]:
+    return {name for name, value in given.items() if not np.array_equal(value, known.get(name, ()))}
+
+
+def tracer_rates(name: str, value: Rates, tracers: int) -> tuple[float, ...]:
+    rates = tuple(inputs.rate(name, entry) for entry in inputs.items(value))
+    if len(rates) not in (1, tracers):
+        raise InputError(f"{name} has {len(rates)} rates: give one, or one for each tracer ({tracers})", name)
+    return rates if len(rates) == tracers else rates * tracers
+
+
 def tracer_number(system: System, tracer: object) -> int:
+    if not system.tracers:
+        raise InputError(f"this {system.kind} has no tracer, and so only the density of its sites", "tracer")
     return inputs.whole("tracer", tracer, 0, system.tracers - 1)
 
 

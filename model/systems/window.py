@@ -1,6 +1,7 @@
 """The ring that stands in for the infinite line, and how wide it must be."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import ClassVar, NamedTuple
@@ -101,13 +102,14 @@ class Window:
         return self.ring_with(self.even_sites())
 
 
-def window_for(line: BathOnALine, time: float, start: Start) -> Window:
-    """Wide enough for all that the tracers disturb, as the first of them sees it."""
+def window_for(line: BathOnALine, time: float, start: Start, later: Iterable[BathOnALine] = ()) -> Window:
+    """Wide enough for all that the tracers disturb, as the first of them sees it, with any `later` rates too."""
     bath, span = _spreading(line.bath_rule), line.at[-1] - line.at[0]
     margin = math.ceil(_DEVIATIONS * math.sqrt(2 * bath.diffusivity * time) + bath.signal * time) + _SHORT_TIME_SITES
-    left = _furthest(line, -1, time)
-    right = _furthest(line, 1, time, span)  # those ahead clear the way for the first
-    others = span + _furthest(line, 1, time) if span else 0
+    rates = np.hstack([(each.p, each.q) for each in (line, *later)])
+    left = _furthest(line, rates, -1, time)
+    right = _furthest(line, rates, 1, time, span)  # those ahead clear the way for the first
+    others = span + _furthest(line, rates, 1, time) if span else 0
     # Where the ends meet there is a second step, or a flaw in the pattern. The tracer may go `left`, and looks back by
     # `right + margin` from there, so the seam lies another margin further to the left.
     spare = right + left + 2 * margin if start.is_periodic or line.has_step else 0
@@ -142,11 +144,12 @@ def _spreading(rule: Rule | None) -> _Spreading:
     return _Spreading(fastest * (reach + 1) ** 2, 0 if is_symmetric else fastest * (reach + 1), (left, right))
 
 
-def _furthest(line: BathOnALine, direction: int, time: float, cleared: int = 0) -> int:
-    """How far a tracer can get one way. It makes no more hops than attempts; and however fast it is, n particles
-    that it has swept up hold it to a speed of D/n, beyond the sites that other tracers have `cleared`."""
+def _furthest(line: BathOnALine, rates: Floats, direction: int, time: float, cleared: int = 0) -> int:
+    """How far a tracer can get one way, with any of these `rates` p and q. It makes no more hops than attempts; and
+    however fast it is, n particles that it has swept up hold it to a speed of D/n, beyond the sites that other tracers
+    have `cleared`."""
     bath, density = _spreading(line.bath_rule), line.sides[direction > 0]
-    forth, back = (line.p, line.q)[::direction]
+    forth, back = rates[::direction].tolist()
     attempts, drift = max(forth) * time, bath.drifts[direction > 0] * time
     free = attempts + _DEVIATIONS * math.sqrt(attempts) + _SHORT_TIME_SITES if attempts else 0
     if density:

@@ -83,17 +83,21 @@ def test_a_reporter_gives_its_time_average_with_an_error(make):
     assert table["velocity"].iloc[-1] == run.velocity()["value"].iloc[0]
 
 
+def hopping(agent):
+    return agent.p + agent.q if hasattr(agent, "p") else None
+
+
 @every_model("agents")
 def test_reporters_change_no_other_column(make):
     own = {
         "model_reporters": {"ahead": ahead, "own_seed": lambda model: model.base_seed},
-        "agent_reporters": {"right": "p", "rights": lambda agent: [agent.p, 1] if hasattr(agent, "p") else None},
+        "agent_reporters": {"right": hopping, "rights": lambda agent: hopping(agent) and [hopping(agent), 1]},
     }
     found, bare = sweep(make, 20, **own), sweep(make, 20)
     table = an.batch_estimates(found)
     assert table["own_seed"].tolist() == [1, 2, 3]
-    assert table["right"].tolist() == pytest.approx([np.mean(make.system.p)] * 3)
-    assert table["rights"].iloc[0] == pytest.approx([np.mean(make.system.p), 1])
+    assert table["right"].tolist() == pytest.approx([along := np.mean(np.add(make.system.p, make.system.q))] * 3)
+    assert table["rights"].iloc[0] == pytest.approx([along, 1])
     pd.testing.assert_frame_equal(table.filter(regex="^(?!ahead|own_seed|right)"), an.batch_estimates(bare))
     pd.testing.assert_series_equal(an.measure(found).summary(), an.measure(bare).summary())
     unnamed = an.batch_estimates(pd.DataFrame(found).drop(columns=list(own)))  # as a subclass's reporters are

@@ -29,8 +29,9 @@ AT_ONCE = [
     ("rng must be", assign("rng", 5)),
     ("random must be", assign("random", random.SystemRandom())),
     *[("sample_interval must", assign("sample_interval", x)) for x in (0, -1, np.nan, None)],
-    *[("set p and q of each tracer", assign(name, 0.123)) for name in ("force", "attempt_rate", "p", "q")],
-    *[("make a new model", assign(name, 2)) for name in ("sites", "particles", "density")],
+    *[("call model.change_rates", assign(name, 0.123)) for name in ("force", "attempt_rate", "p", "q")],
+    ("make a new model", lambda m: setattr(m, m._system.options[0], 2)),  # its sites, or its shape
+    *[("make a new model", assign(name, 2)) for name in ("particles", "density")],
     ("make a new model", assign("tracers", 3)),
     ("make a new model", assign("bath_class", BathParticle)),
     ("make a new model", assign("model_reporters", {"time": "sim_time"})),
@@ -141,8 +142,8 @@ def pin_the_tracer(model):
 def test_new_rates_or_methods_are_obeyed_without_a_theory_or_refused(make, change, words):
     model = make(**{"overtake": None} if "overtake" in make.arguments else {})
     change(model)
-    if make.engine == "compiled":
-        with pytest.raises(InputError, match=words):
+    if (is_tumbled := change is stop_the_tracer and "tumble_rate" in make.arguments) or make.engine == "compiled":
+        with pytest.raises(InputError, match="whenever it turns or tumbles" if is_tumbled else words):
             model.step()
         return
     label, reason = an.measure(rows(model, 200), burn_in=200).verdict()

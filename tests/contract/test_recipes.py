@@ -1,14 +1,13 @@
 """The recipes of docs/architecture.md work on every system and engine."""
 
 import re
+from dataclasses import replace
 from importlib import import_module
 
-import numpy as np
 import pandas as pd
 import pytest
-from example_gases import GASES
 from example_systems import command_line, every_request, options_of
-from support import ROOT, TOLERANCE, errors_off, with_p
+from support import ROOT, TOLERANCE, errors_off
 
 from driven_tracers import analysis as an
 from driven_tracers.analysis.statistics.estimates import QUANTITIES, Quantity
@@ -125,19 +124,13 @@ def test_a_new_start(added):
     assert errors_off(mean).max() < TOLERANCE < errors_off(mean, other).max()
 
 
-@pytest.mark.parametrize("engine", ["compiled", pytest.param("agents", marks=pytest.mark.validation)])
-def test_a_new_lattice_gas(added, engine):
-    corridor = added["Corridor"](4, 3, 3, force=2)
-    run = an.simulate(corridor, 50_000, engine=engine, seed=1)
-    assert run.velocity()["exact"].item() == pytest.approx(GASES["walls"][1])
-    assert (run.verdict().label, run.verdict(with_p(corridor, 1.2)).label) == ("agrees", "disagrees")
-    assert np.isfinite(an.plot_profile(run).collections[0].get_array()).any()
-
-
 @pytest.mark.parametrize("simulate", [an.simulate, an.simulate_transient])
-def test_a_gas_without_an_option_is_not_stored_as_another(added, simulate, tmp_path):
+def test_a_gas_without_an_option_is_not_stored_as_another(simulate, tmp_path):
+    class Corridor(Channel):
+        gas = property(lambda self: replace(Channel.gas.fget(self), walls=(1,)))
+
     with pytest.raises(InputError, match="a Corridor cannot be stored"):
-        simulate(added["Corridor"](4, 3, 3), time=10, out=tmp_path / "results")
+        simulate(Corridor(4, 3, 3), time=10, out=tmp_path / "results")
     assert not list(tmp_path.iterdir())
 
 

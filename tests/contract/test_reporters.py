@@ -73,14 +73,14 @@ def test_reporters_outlast_copies_and_reset_data(make, twin):
     assert rows(model, 20)["filled"].iloc[-1] == len(model.agents)
     agents = model.datacollector.get_agent_vars_dataframe().loc[20]
     assert agents["site"].tolist() == [agent.position % 3 for agent in model.agents]
-    assert tuple(agents["right"].dropna()) == make.system.p
+    assert tuple(agents["right"].dropna()) == tuple(agent.p for agent in tracers_of(model))
 
 
 @every_model()
 def test_bad_reporters_are_refused(make):
     for given, message in (
         ({"model_reporters": {"displacement": filled}}, "name 'displacement'"),
-        ({"model_reporters": {"sites": filled}}, "name 'sites'"),
+        ({"model_reporters": {"particles": filled}}, "name 'particles'"),
         ({"model_reporters": {"force": filled}, "force": 1, "p": None, "q": None}, "name 'force'|not both"),
         ({"agent_reporters": {"Step": "position"}}, "name 'Step'"),
         ({"model_reporters": {"gap": filled}, "agent_reporters": {"gap": "position"}}, "name 'gap'"),

@@ -1,51 +1,87 @@
-"""The closed forms for a channel's tracer, each given only in its range."""
+"""The closed forms for a tracer in a lattice gas, each given only in its range."""
 
 import math
+
+import numpy as np
 
 from driven_tracers.analysis.theory.gases.mean_field import mean_field
 from driven_tracers.analysis.theory.transient_case import Ranged
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.systems.channel import DEFAULT_SIDEWAYS, Channel
+from driven_tracers.model.systems.gas import BATH, HOLE
+from driven_tracers.model.systems.lattice_gas import LatticeGas
 from driven_tracers.model.systems.system import untabulated
 
 # With these limits the simulation is within 25% of each form; tests/analysis/theory/test_channel_theory.py checks it.
 _DENSE, _WIDE, _FEWEST_HOLES = 0.9, 16, 3
 _FAST, _DENSE_IF_FAST = 3, 0.95  # an attempt rate above which the tracer feels that holes meet each other
 _NEAR = 0.1  # the infinite lane must be this near to the mean field of the finite one, whose bath the jam depletes
-_NONE = "none is known for this channel"
+_DILUTE = 0.2  # of obstacles
+_WIDE_CUBE = 8
+_CUBIC_CORRELATION = 0.653109  # f, of a tracer that one hole moves on the simple cubic lattice
 
 
-def velocity(channel: Channel, _tracer: int = 0) -> Ranged:
-    if not _is_closed_and_plain(channel) or channel.tracers > 1:
-        raise InputError(_NONE)
-    if channel.lanes == 1 and channel.overtakes:
-        return _with_overtaking(channel)
-    reason, total = _why_no_dense_plane(channel), channel.attempt_rate[0]
-    if not (total and math.isclose(channel.p[0] * channel.q[0], channel.sideways[0] ** 2, rel_tol=1e-9)):
+def _none_known(gas: LatticeGas) -> InputError:
+    return InputError(f"none is known for this {gas.kind}")
+
+
+def velocity(gas: LatticeGas, _tracer: int = 0) -> Ranged:
+    if not _is_closed_and_plain(gas) or gas.tracers > 1 or gas._bath_rate != 1:
+        raise _none_known(gas)
+    if gas.lanes == 1 and gas.overtakes:
+        return _with_overtaking(gas)
+    reason, total = _why_no_dense_plane(gas), gas.attempt_rate[0]
+    if not (total and math.isclose(gas.p[0] * gas.q[0], gas.sideways[0] ** 2, rel_tol=1e-9)):
         raise InputError(reason or "the dense plane's velocity is known for rates that follow from a force")
-    return Ranged(dense_plane_velocity(channel), reason)
+    return Ranged(dense_plane_velocity(gas), reason)
 
 
-def _is_closed_and_plain(channel: Channel) -> bool:
-    return channel.particles is not None and channel.gas.is_plain and not untabulated(channel)
+def _is_closed_and_plain(gas: LatticeGas) -> bool:
+    return gas.particles is not None and gas.gas.is_plain and not (gas.species or untabulated(gas))
 
 
-def dense_plane_velocity(channel: Channel) -> float:
+def dense_plane_velocity(gas: LatticeGas) -> float:
     """(1 − ρ) R sinh(F/2)/[1 + (1 + 2(π − 2)R) cosh(F/2)], written in the rates so that F may be infinite."""
-    p, q, sideways, total = channel.p[0], channel.q[0], channel.sideways[0], channel.attempt_rate[0]
-    return (1 - channel.density) * total * (p - q) / (2 * sideways + (1 + 2 * (math.pi - 2) * total) * (p + q))
+    p, q, sideways, total = gas.p[0], gas.q[0], gas.sideways[0], gas.attempt_rate[0]
+    return (1 - gas.density) * total * (p - q) / (2 * sideways + (1 + 2 * (math.pi - 2) * total) * (p + q))
 
 
-def diffusion(channel: Channel, _tracer: int = 0) -> Ranged:
-    """(1 − ρ)/(4(π − 1)), for a tracer that moves as the bath does."""
-    if not _is_closed_and_plain(channel) or {*channel.p, *channel.q, *channel.sideways} != {DEFAULT_SIDEWAYS}:
-        raise InputError(_NONE)
-    return Ranged((1 - channel.density) / (4 * (math.pi - 1)), _why_no_dense_plane(channel))
+def diffusion(gas: LatticeGas, _tracer: int = 0) -> Ranged:
+    if gas.tumble_rate and gas.particles == 1 and gas.gas.is_torus and not untabulated(gas):
+        return Ranged(lone_tumbling_diffusion(gas))
+    hops, axes = gas.gas.exchange[BATH + 1 :, HOLE], len(gas.axes)
+    if not _is_closed_and_plain(gas) or gas.overtakes or axes == 1 or not np.allclose(hops, hops[0, 0], 1e-9, 0):
+        raise _none_known(gas)
+    if gas._bath_rate == 0 and axes == 2 and gas.tracers == 1:
+        return _among_obstacles(gas)
+    if gas._bath_rate != 1 or not math.isclose(gas.attempt_rate[0], 1):
+        raise _none_known(gas)
+    if axes == 2:
+        return Ranged((1 - gas.density) / (4 * (math.pi - 1)), _why_no_dense_plane(gas))
+    holds = gas.density >= _DENSE and min(gas.shape) >= _WIDE_CUBE and gas.holes >= _FEWEST_HOLES
+    needs = (
+        f"the dense cube needs a density of {_DENSE} or more, {_WIDE_CUBE} sites each way, and {_FEWEST_HOLES} holes"
+    )
+    return Ranged((1 - gas.density) * _CUBIC_CORRELATION / 6, "" if holds else needs)
 
 
-def overtaking_velocity(channel: Channel) -> float:
+def lone_tumbling_diffusion(gas: LatticeGas) -> float:
+    """R/(2d) + v₀²/(dα), since the direction of its drift v₀ decorrelates as e^(−αt)."""
+    if not gas.tumble_rate[0]:
+        raise InputError("a tracer that never tumbles keeps its first direction")
+    return (gas.attempt_rate[0] / 2 + (gas.p[0] - gas.q[0]) ** 2 / gas.tumble_rate[0]) / len(gas.axes)
+
+
+def _among_obstacles(gas: LatticeGas) -> Ranged:
+    """D₀ [1 − (π − 1)ρ] on a plane. It is the slope of a transient's variance, averaged over the obstacles."""
+    density = (gas.mean_particles - 1) / (gas.volume - 1)
+    holds = density <= _DILUTE and min(gas.dimensions) >= _WIDE
+    needs = f"the obstacles need a density of {_DILUTE} or less, and {_WIDE} sites each way"
+    return Ranged(gas.p[0] * (1 - (math.pi - 1) * density), "" if holds else needs)
+
+
+def overtaking_velocity(gas: LatticeGas) -> float:
     """The mean field of an infinitely long lane. It is 0 in the phase where the velocity falls as 1/L."""
-    p, q, (right, left), density = channel.p[0], channel.q[0], channel.overtake[0], channel.density
+    p, q, (right, left), density = gas.p[0], gas.q[0], gas.overtake[0], gas.density
     excess = p * left - q * right
 
     def forward(p: float, q: float, right: float, excess: float) -> float:
@@ -55,21 +91,21 @@ def overtaking_velocity(channel: Channel) -> float:
     return forward(p, q, right, excess) - forward(q, p, left, -excess)
 
 
-def _with_overtaking(channel: Channel) -> Ranged:
-    if not (speed := overtaking_velocity(channel)):
+def _with_overtaking(gas: LatticeGas) -> Ranged:
+    if not (speed := overtaking_velocity(gas)):
         return Ranged(speed, "at this density the tracer cannot pass its jam, and its velocity falls as 1/L")
-    if isinstance(finite := mean_field(channel), str):
+    if isinstance(finite := mean_field(gas), str):
         return Ranged(speed, finite)
     is_near = abs(finite.velocity[0] - speed) <= _NEAR * abs(speed)
     return Ranged(speed, "" if is_near else "the lane is too short beside the jam ahead of the tracer")
 
 
-def _why_no_dense_plane(channel: Channel) -> str:
-    if channel.lanes == 1 or channel.overtakes:
-        raise InputError(_NONE)
-    if channel.density < _DENSE or min(channel.sites, channel.lanes) < _WIDE or channel.holes < _FEWEST_HOLES:
+def _why_no_dense_plane(gas: LatticeGas) -> str:
+    if len(gas.axes) != 2 or gas.overtakes:
+        raise _none_known(gas)
+    if gas.density < _DENSE or min(gas.sites, gas.lanes) < _WIDE or gas.holes < _FEWEST_HOLES:
         return f"the dense plane needs a density of {_DENSE} or more, {_WIDE} sites each way, and {_FEWEST_HOLES} holes"
-    if channel.attempt_rate[0] > _FAST and channel.density < _DENSE_IF_FAST:
+    if gas.attempt_rate[0] > _FAST and gas.density < _DENSE_IF_FAST:
         return f"with an attempt rate above {_FAST}, the dense plane needs a density of {_DENSE_IF_FAST} or more"
     return ""
 

@@ -3,14 +3,15 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse.linalg import ArpackError
 
-from driven_tracers.analysis.theory.gases.generator import generator_of, occupied, why_no_generator
-from driven_tracers.analysis.theory.gases.rates import keeps_order, rates_of, slowest_rate, what_is_kept
+from driven_tracers.analysis.theory.gases.ergodicity import keeps_order, what_is_kept
+from driven_tracers.analysis.theory.gases.generator import generator_of, maps, occupied, why_no_generator
+from driven_tracers.analysis.theory.gases.rates import rates_of, slowest_rate
 from driven_tracers.analysis.theory.single_file import ring_values
 from driven_tracers.analysis.theory.small_systems.small_ring import exact_diffusion_constant
 from driven_tracers.analysis.theory.stationary.exact import exact_profile, exact_velocity
@@ -35,21 +36,26 @@ class Solution(NamedTuple):
     velocity: Floats  # of each tracer
     diffusion: Floats  # likewise; NaN where only the stationary state is known
     density_map: Floats  # as [distance, lane], with 1 for the first tracer itself
+    site_density: Floats | None = None  # in the shape of the lattice
+    separation: Floats | None = None  # likewise
 
 
-def formulas_of(solve: Callable[[GasSystem], Solution | str]) -> dict[str, Callable[..., Any]]:
-    """For the registry, from a function that gives the solution or else the reason."""
+def formulas_of(solve: Callable[[GasSystem], Solution | str], *further: str) -> dict[str, Callable[..., Any]]:
+    """For the registry, from a function that gives the solution or else the reason. It has these `further` fields."""
 
     def solved(system: GasSystem) -> Solution:
         if isinstance(found := solve(system), str):
             raise InputError(found)
         return found
 
+    def field(name: str, system: GasSystem, _tracer: int = 0) -> Any:
+        return getattr(solved(system), name)
+
     return {
         "velocity": lambda system, tracer=0: float(solved(system).velocity[tracer]),
         "diffusion": lambda system, tracer=0: float(solved(system).diffusion[tracer]),
-        "density_map": lambda system, _tracer=0: solved(system).density_map,
         "profile": lambda system, _tracer=0: solved(system).density_map[1:, 0],
+        **{name: partial(field, name) for name in ("density_map", *further)},
     }
 
 
@@ -69,9 +75,9 @@ def why_not_stationary(system: GasSystem) -> str:
     cause = what_is_kept(system)
     if not (cause or why_no_generator(system)):
         # If the tracers keep their order and `what_is_kept` passed that over, all orders are alike.
-        orders = math.factorial(system.tracers - 1) if keeps_order(system.gas) else 1
+        orders = math.factorial(max(system.tracers - 1, 0)) if keeps_order(system.gas) else 1
         cause = _UNREACHED if generator_of(system).closed_classes > orders else ""
-    return cause and f"this {system.kind} has no single stationary state, since {cause}"
+    return cause and f"this {system.kind} has no single stationary state, since {cause}; simulate a transient instead"
 
 
 def why_too_slow(system: GasSystem, time: float, replicas: int) -> str:
@@ -84,14 +90,16 @@ def why_too_slow(system: GasSystem, time: float, replicas: int) -> str:
 def exact(system: GasSystem) -> Solution | str:
     """Or why it is not known."""
     is_simple = system.gas.is_plain and system.tracers == 1 and not untabulated(system)
-    if is_simple and (found := _as_a_ring(system) or _in_a_uniform_bath(system)):
-        return found
+    if is_simple and not what_is_kept(system) and (found := _as_a_ring(system) or _in_a_uniform_bath(system)):
+        return found._replace(site_density=np.full(system.shape, found.density_map.mean()))
     if isinstance(solver := why_not_stationary(system) or solver_of(system), str):
         return solver
-    rates = np.array([solver.cumulant_rates(tracer, 2) for tracer in range(system.tracers)])
+    rates = np.array([solver.cumulant_rates(tracer, 2) for tracer in range(system.tracers)]).reshape(-1, 2)
     density = np.clip(np.tensordot(solver.stationary, occupied(system), 1), 0, 1)
     density[0, 0] = 1
-    return Solution(rates[:, 0], rates[:, 1] / 2, density)
+    means = {name: np.clip(solver.stationary @ each, 0, 1).reshape(system.shape) for name, each in maps(system).items()}
+    means["site_density"][...] = means["site_density"].mean(system.gas.uniform_axes, keepdims=True)
+    return Solution(rates[:, 0], rates[:, 1] / 2, density, **means)
 
 
 def missing_theory(system: GasSystem) -> str:

@@ -1,6 +1,6 @@
 """The Markov chain of a small lattice gas: every configuration, and every move between two.
 
-Along each axis on which the lattice looks the same from everywhere, a configuration is seen from the first tracer.
+Along each axis on which the lattice looks the same from everywhere, a configuration is seen from any first tracer.
 """
 
 import math
@@ -19,13 +19,18 @@ from driven_tracers.model.systems.system import untabulated
 _UNFILLED = -1
 
 
+def _moving_axes(gas: Gas) -> tuple[int, ...]:
+    """Those along which the frame moves with the first tracer."""
+    return gas.uniform_axes if gas.tracers else ()
+
+
 def _families(gas: Gas) -> list[tuple[Ints, int]]:
     """The species that can take each other's place, and how many sites they hold. The first tracer's come first."""
     linked = gas.conversion > 0
     for placing in gas.start:
         linked[np.ix_(list(placing.chances), list(placing.chances))] = True
     labels = connected_components(linked, directed=False)[1]
-    in_order = dict.fromkeys((labels[gas.tracers[0][0]], *labels))
+    in_order = dict.fromkeys((*(labels[own[0]] for own in gas.tracers[:1]), *labels))
     return [(np.flatnonzero(labels == label), round(gas.mean_counts[labels == label].sum())) for label in in_order]
 
 
@@ -33,7 +38,7 @@ def _count_states(gas: Gas) -> int:
     count, left = 1, gas.volume - len(gas.blocked)
     for species, size in _families(gas):
         count, left = count * math.comb(left, size) * len(species) ** size, left - size
-    return count // math.prod(gas.shape[axis] for axis in gas.uniform_axes)
+    return count // math.prod(gas.shape[axis] for axis in _moving_axes(gas))
 
 
 def why_no_generator(system: GasSystem) -> str:
@@ -46,20 +51,25 @@ def why_no_generator(system: GasSystem) -> str:
     return ""
 
 
+def generator_of(system: GasSystem, axis: int = 0) -> MarkovGenerator:
+    """Its configurations hold the species on each site. Its particles are the tracers, with their steps on one axis."""
+    return _generator(system, axis)
+
+
 @lru_cache(maxsize=4)
-def generator_of(system: GasSystem) -> MarkovGenerator:
-    """Its configurations hold the species on each site, and its particles are the tracers."""
+def _generator(system: GasSystem, axis: int) -> MarkovGenerator:
     if reason := why_no_generator(system):
         raise InputError(reason)
-    gas, moves = system.gas, list[tuple[Array, ...]]()
-    states = _configurations(gas)
+    gas, states = system.gas, _configurations(system.gas)
+    none = np.zeros(0, int)
+    moves: list[tuple[Array, ...]] = [(none, states[:0], none * 1.0, none, none, none)]
     for site, way in np.argwhere(gas.factors):
         pair = [site, gas.neighbours[site, way]]
         mover, other = states[:, pair].T
         rates = gas.exchange[mover, other, way] * gas.factors[site, way]
         after = states[source := np.flatnonzero(rates)]
         after[:, pair] = after[:, pair[::-1]]
-        step = np.full(source.size, gas.steps[way, 0])
+        step = np.full(source.size, gas.steps[way, axis])
         moves.append((source, after, rates[source], step, gas.tracer_of[mover[source]], gas.tracer_of[other[source]]))
     for site, (before, species) in product(np.flatnonzero(gas.is_open), np.argwhere(gas.conversion)):
         after = states[source := np.flatnonzero(states[:, site] == before)]
@@ -67,7 +77,7 @@ def generator_of(system: GasSystem) -> MarkovGenerator:
         constant = gas.conversion[before, species], 0, NO_TRACER, NO_TRACER
         moves.append((source, after, *(np.full(source.size, value) for value in constant)))
     source, after, *rest = (np.concatenate(column) for column in zip(*moves, strict=True))
-    target = np.searchsorted(alphabetical(states), alphabetical(_from_the_tracer(gas, after, gas.uniform_axes)))
+    target = np.searchsorted(alphabetical(states), alphabetical(_from_the_tracer(gas, after, _moving_axes(gas))))
     return MarkovGenerator(states, source, target, *rest)
 
 
@@ -84,7 +94,7 @@ def _from_the_tracer(gas: Gas, states: Array, axes: tuple[int, ...]) -> Array:
 
 
 def _configurations(gas: Gas) -> Array:
-    origins = np.flatnonzero((_frames(gas, gas.uniform_axes)[:, 0] == 0) & gas.is_open)
+    origins = np.flatnonzero((_frames(gas, _moving_axes(gas))[:, 0] == 0) & gas.is_open)
     states = [np.where(gas.is_open, _UNFILLED, HOLE).astype(np.int8)]
     for number, (species, size) in enumerate(_families(gas)):
         partial, states = states, []
@@ -102,10 +112,17 @@ def occupied(system: GasSystem) -> Array:
     return np.asarray(around != HOLE).reshape(len(around), system.sites, -1)
 
 
+def maps(system: GasSystem) -> dict[str, Array]:
+    """As [state, site]: the "site_density" in the generator's frame, and with two tracers their "separation"."""
+    gas, states = system.gas, generator_of(system).configurations
+    around = _from_the_tracer(gas, states, tuple(range(len(gas.shape))))
+    return {"site_density": states != HOLE} | ({"separation": gas.tracer_of[around] == 1} if system.tracers > 1 else {})
+
+
 def chances_at_the_start(system: GasSystem) -> Floats:
     """Of each configuration."""
     gas, states = system.gas, generator_of(system).configurations
-    shifts = np.unique(_frames(gas, gas.uniform_axes), axis=0)
+    shifts = np.unique(_frames(gas, _moving_axes(gas)), axis=0)
     weights = np.ones((len(states), len(shifts)))
     for chances, size, site in gas.start:
         counts = np.transpose([np.sum(states[:, gas.is_open] == species, axis=1) for species in chances])

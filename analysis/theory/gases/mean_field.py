@@ -33,10 +33,12 @@ def mean_field(system: GasSystem) -> Solution | str:
     """Or why there is none."""
     if cause := untabulated(system):
         return f"the mean field knows only the standard agents, but {cause}"
-    if system.tracers > 1:
+    if system.tracers != 1:
         return "the mean field is for one tracer"
     if not system.gas.is_plain:
         return "the mean field is for one unbiased bath on a periodic lattice, and a tracer without inner states"
+    if not any(rates_of(system.gas)[2:]):
+        return "the mean field needs a bath that moves, or comes and goes"
     equations = _Equations(system)
     guess = np.full(len(equations.steps), np.clip(equations.level, 0.01, 0.99))
     beside = least_squares(equations.misfit, guess, bounds=(-0.1, 1.1), xtol=1e-15, ftol=1e-15, gtol=None).x

@@ -16,6 +16,7 @@ import numpy as np
 from driven_tracers.analysis.theory.hydrodynamics.solver import adjoint, mean_step
 from driven_tracers.analysis.theory.transport import fluid_of, tracer_conductances
 from driven_tracers.model.arrays import Floats, Ints
+from driven_tracers.model.systems.changes import Changes, phases
 from driven_tracers.model.systems.line import Line
 from driven_tracers.model.systems.ring import Ring
 from driven_tracers.model.systems.system import Start
@@ -89,20 +90,43 @@ def _between(gaps: int, edges: Floats) -> Floats:
     return np.diff(np.unique(np.concatenate((near, [gaps // 2], gaps - near))))
 
 
+def _phases(grid: Grid, system: Ring | Line, changes: Changes, end: float) -> list[tuple[float, float, Grid]]:
+    """Each stretch of constant rates: when it begins and ends, and the grid with its rates."""
+    found = []
+    for begin, until, each in phases(system, changes, end):
+        right, left = grid.right.copy(), grid.left.copy()
+        right[grid.tracers], left[grid.tracers] = tracer_conductances(each)
+        found.append((begin, until, grid._replace(right=right, left=left)))
+    return found
+
+
 def _first_step(grid: Grid) -> float:
     return _NOISE_STEP / max(float(np.max(grid.right + grid.left)), 1.0)
 
 
-def _march(grid: Grid, times: Floats, tolerance: float, longest: float, work: float) -> Iterator[tuple[float, Floats]]:
-    """The time and state after each step, stopping at each of `times`. A step is at most `longest` × the time."""
+def _march(
+    stretches: list[tuple[float, float, Grid]], times: Floats, tolerance: float, longest: float, work: float
+) -> Iterator[tuple[float, Floats]]:
+    """The time and state after each step, stopping at each of `times` and at each change.
+
+    A step is at most `longest` × the time since the last change.
+    """
+    grid = stretches[0][2]
     watched = np.append(grid.tracers, np.argmin(grid.right + grid.left))
     state, floor = np.append(grid.holes, np.zeros(watched.size)), min(grid.holes.sum() / grid.sizes.sum(), 1.0) or 1.0
-    now, step = 0.0, (first := _first_step(grid))
-    for time in times.tolist():
+    stops = [
+        (x, begin, own)
+        for begin, end, own in stretches
+        for x in (*times[(begin < times) & (times < end)].tolist(), end)
+    ]
+    now = step = 0.0
+    for time, begin, grid in stops:
+        first = _first_step(grid)
+        step = first if now == begin else step
         while now < time:
             if (work := work - grid.sizes.size * (1 if grid.pieces is None else _WITH_A_TABLE) - _CALL) < 0:
                 return
-            taken = min(step, time - now, first + longest * now)
+            taken = min(step, time - now, first + longest * (now - begin))
             trial, error = mean_step(grid.right, grid.left, grid.sizes, grid.pieces, watched, state, taken, floor)
             proposal = taken * min(max(0.85 * (tolerance / (error + 1e-300)) ** 0.25, 0.2), 5)
             if error <= tolerance:
@@ -112,13 +136,15 @@ def _march(grid: Grid, times: Floats, tolerance: float, longest: float, work: fl
 
 
 @lru_cache(maxsize=8)
-def displacements(system: Ring | Line, times: tuple[float, ...], start: Start, work: float) -> Floats:
+def displacements(
+    system: Ring | Line, times: tuple[float, ...], start: Start, work: float, changes: Changes = ()
+) -> Floats:
     """Mean displacements as [tracer, time]."""
     single = isinstance(system, Ring) and system.particles <= _MAX_SINGLE_GAPS
     grid = _make_grid(system, start, times[-1], 0 if single else _MEAN_GROWTH)
     cells, rates = grid.sizes.size, grid.right + grid.left
     table, column = np.full((system.tracers, len(times)), np.nan), 0
-    for now, state in _march(grid, np.array(times), _MEAN_TOLERANCE, 5, work):
+    for now, state in _march(_phases(grid, system, changes, times[-1]), np.array(times), _MEAN_TOLERANCE, 5, work):
         if now == times[column]:
             # Many hops that nearly cancel lose more digits than counting the holes up to the slowest particle does.
             offsets = np.append(0, np.cumsum((state[:cells] - grid.holes)[:-1]))
@@ -131,11 +157,14 @@ def displacements(system: Ring | Line, times: tuple[float, ...], start: Start, w
 
 
 @lru_cache(maxsize=8)
-def variances(system: Ring | Line, times: tuple[float, ...], start: Start, work: float) -> Floats:
+def variances(
+    system: Ring | Line, times: tuple[float, ...], start: Start, work: float, changes: Changes = ()
+) -> Floats:
     """Variances of the displacements as [tracer, time]. The first tracers are served first."""
     grid = _make_grid(system, start, times[-1], _NOISE_GROWTH)
     cells, first, forward = grid.sizes.size, _first_step(grid), min(work / 2, _MAX_HISTORY)
-    steps = [(0.0, grid.holes), *_march(grid, np.array(times), _NOISE_TOLERANCE, _NOISE_STEP, forward)]
+    stretches = _phases(grid, system, changes, times[-1])
+    steps = [(0.0, grid.holes), *_march(stretches, np.array(times), _NOISE_TOLERANCE, _NOISE_STEP, forward)]
     clock, holes = np.array([now for now, _ in steps]), np.array([state[:cells] for _, state in steps])
     table, work = np.full((system.tracers, len(times)), np.nan), work - holes.size
     for tracer, column in np.ndindex(system.tracers, int(np.searchsorted(times, clock[-1], "right"))):
@@ -143,7 +172,10 @@ def variances(system: Ring | Line, times: tuple[float, ...], start: Start, work:
         # A step back costs a third of a step forwards.
         if (work := work - _CALL - cells * (end + math.log1p(times[column] / first) / _NOISE_STEP) / 3) < 0:
             break
-        hops, effect = adjoint(*grid[:4], grid.tracers, clock[:end], holes[:end], particle, first, _NOISE_STEP)
+        hops, effect = 0.0, np.eye(1, cells, particle)[0]
+        for begin, until, own in reversed(stretches):
+            rows = slice(np.searchsorted(clock, begin), min(end, int(np.searchsorted(clock, until, "right"))))
+            hops += adjoint(*own[:4], own.tracers, clock[rows], holes[rows], effect, _first_step(own), _NOISE_STEP)
         effect[particle] -= 1
         response = np.cumsum(effect)  # to one hole fewer in each cell at the start
         if grid.spread.any():  # the number of holes is fixed

@@ -6,6 +6,8 @@ tests/analysis/theory/test_ranges.py repeats those.
 """
 
 import math
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -64,6 +66,17 @@ def mean_gap_mean(system: Ring | Line, times: Floats, start: Start, mean: Floats
     elif isinstance(system, Ring) and system.particles < _PARTICLES_PER_TRACER_SQUARED:
         late = _SMALL_GROUPS
     return first_of(_mean_gaps(system, times, start, late), _hidden_by_the_start(system, times, start, mean))
+
+
+def mean_after_changes(phases: Sequence[tuple[float, float, Any]], times: Floats, start: Start, mean: Floats) -> Array:
+    """What is left to say of that curve where the rates change. A drive that sets in late needs as long as one from the
+    start, and a mean that returns keeps the error that it had."""
+    driven = [(begin, each) for begin, _, each in phases if not scaling.is_symmetric(each, start)]
+    early = [
+        np.where(times > begin, _too_early(times, begin + _mixing_time(each, start)), "") for begin, each in driven[:1]
+    ]
+    is_large = ~(np.abs(mean) < np.fmax.accumulate(np.abs(mean), axis=1) / _OFFSETS)
+    return first_of(*early, unless(is_large, "it is too small beside the way that the tracer has come back"))
 
 
 def mean_gap_variance(system: Ring | Line, times: Floats, start: Start, variance: Floats) -> Array:

@@ -14,6 +14,7 @@ from driven_tracers.analysis.theory.transport import fluid_of, tracer_conductanc
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Array, Floats
 from driven_tracers.model.inputs import DEFAULT_P, DEFAULT_Q, InputError
+from driven_tracers.model.systems.changes import Changes
 from driven_tracers.model.systems.line import Line
 from driven_tracers.model.systems.requirements import require_ring
 from driven_tracers.model.systems.ring import Ring
@@ -178,7 +179,13 @@ def is_symmetric(system: Ring | Line, start: Start) -> bool:
 
 
 def mean_gap_curve(
-    system: Ring | Line, times: Floats, start: Start, cumulant: int, work: float, anyway: bool = False
+    system: Ring | Line,
+    times: Floats,
+    start: Start,
+    cumulant: int,
+    work: float,
+    anyway: bool = False,
+    changes: Changes = (),
 ) -> Floats:
     """The mean (1) or variance (2) as [tracer, time]; NaN where it does not hold, or would take more than `work`.
 
@@ -187,12 +194,13 @@ def mean_gap_curve(
     from driven_tracers.analysis.theory.hydrodynamics import mean_gaps  # it loads numba
 
     curve, reasons = np.full((system.tracers, times.size), np.nan), why_no_mean_gaps(system, times, start, cumulant)
-    vanishes = (times == 0) | (cumulant == 1 and is_symmetric(system, start))
+    systems = system, *(each.system for each in changes)
+    vanishes = (times == 0) | (cumulant == 1 and all(is_symmetric(each, start) for each in systems))
     curve[:, (reasons == "") & vanishes] = 0
     solve = mean_gaps.displacements if cumulant == 1 else mean_gaps.variances
     for reason in ("", _NUMBER_VARIES) if anyway else ("",):
         if (wanted := (reasons == reason) & ~vanishes).any():
-            curve[:, wanted] = solve(system, tuple(times[wanted].tolist()), start, work)
+            curve[:, wanted] = solve(system, tuple(times[wanted].tolist()), start, work, changes)
     return curve
 
 

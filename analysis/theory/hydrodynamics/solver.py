@@ -165,20 +165,20 @@ def adjoint(
     tracers: Ints,
     times: Floats,
     holes: Floats,
-    particle: int,
+    effect: Floats,
     first: float,
     growth: float,
-) -> tuple[float, Floats]:
-    """Follow w, the effect of moving each particle on where one of them ends, back along `holes` as [time, cell].
+) -> float:
+    """Follow w, the `effect` of moving each particle on where one of them ends, back along `holes` as [time, cell].
 
-    Returns the variance that the hops cause, and w at time 0. Steps grow from `first`, as w spreads and slows down.
+    It is changed in place. Returns the variance that the hops cause. Steps grow from `first`, as w spreads and slows.
     """
     cells = sizes.size
     up, down, activity, factors = np.empty(cells), np.empty(cells), np.empty(cells), np.empty((cells, 5))
-    effect, before = np.zeros(cells), np.empty(cells)
+    before = np.empty(cells)
     is_tracer = np.zeros(cells, np.bool_)
     is_tracer[tracers] = True
-    effect[particle], variance, elapsed = 1.0, 0.0, 0.0
+    variance, elapsed = 0.0, 0.0
     for k in range(times.size - 1, 0, -1):
         remaining = span = times[k] - times[k - 1]
         while remaining > 0:
@@ -207,4 +207,4 @@ def adjoint(
                 for i in range(cells):
                     variance += weight * step * activity[i] * effect[i] ** 2
             remaining, elapsed = remaining - step, elapsed + step
-    return variance, effect
+    return variance

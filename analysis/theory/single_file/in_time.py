@@ -14,7 +14,8 @@ from driven_tracers.analysis.theory.transient_case import HALF_A_SITE, Case, Ran
 from driven_tracers.analysis.theory.transport import tracer_conductances, why_no_fluid
 from driven_tracers.model.arrays import Floats, Ints
 from driven_tracers.model.engine.observables import MAX_ORDER
-from driven_tracers.model.stationary.markov_chain import is_small, why_too_large
+from driven_tracers.model.stationary.markov_chain import generator_of, is_small, why_too_large
+from driven_tracers.model.systems.changes import Change
 from driven_tracers.model.systems.line import Line
 from driven_tracers.model.systems.ring import Ring
 from driven_tracers.model.systems.system import Start, has_chances, untabulated
@@ -65,7 +66,8 @@ def small_system(case: Case) -> SmallSystem | None:
     if untabulated(ring := case.system) or not is_small(ring):
         return None
     small = small_ring(ring, case.start.chances(ring))
-    return small._replace(variance_is_promised=is_small(ring, case.times[-1] * ring.tracers))
+    small = small._replace(variance_is_promised=is_small(ring, case.times[-1] * ring.tracers))
+    return small.changing_to((begin, generator_of(each)) for begin, _, each in case.phases[1:])
 
 
 def closed_cumulants(case: Case) -> Floats | None:
@@ -98,13 +100,15 @@ def why_no_laws(case: Case, _quantity: str = "") -> str:
 
 
 def mean_gap_cumulants(case: Case) -> Ranged:
-    arguments, values = _arguments(case), np.full(case.cumulants.shape, np.nan)
+    (system, times, start), values = _arguments(case), np.full(case.cumulants.shape, np.nan)
+    later = tuple(Change(begin, each) for begin, _, each in case.phases[1:])
     reasons = np.full(values.shape, "the mean-gap equations give only the mean and the variance", object)
     for order, work, why_not in (1, _MEAN_WORK, ranges.mean_gap_mean), (2, _VARIANCE_WORK, ranges.mean_gap_variance):
-        curve = values[order - 1] = scaling.mean_gap_curve(*arguments, order, work, case.anyway)
+        curve = values[order - 1] = scaling.mean_gap_curve(system, times, start, order, work, case.anyway, later)
         reasons[order - 1] = ranges.first_of(
-            scaling.why_no_mean_gaps(*arguments, order),
-            why_not(*arguments, curve),
+            *(scaling.why_no_mean_gaps(each, times, start, order) for *_, each in case.phases),
+            *(why_not(each, times, start, curve) for *_, each in case.phases),
+            ranges.mean_after_changes(case.phases, times, start, curve) if later and order == 1 else "",
             ranges.unless(~np.isnan(curve), "it would take too long to compute"),
         )
     return within_range(values, case.cumulants, reasons, slack=HALF_A_SITE)

@@ -1,7 +1,7 @@
 """The exact statistics of displacements in a small system. Times that a budget does not reach are NaN."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 from typing import NamedTuple
@@ -71,7 +71,7 @@ class Propagator:
 
 
 class SmallSystem(NamedTuple):
-    """All that is needed of a ring or a channel, and of its start."""
+    """All that is needed of a ring or a lattice gas, and of its start."""
 
     generator: MarkovGenerator
     chances: Floats  # of each state at time 0
@@ -80,6 +80,24 @@ class SmallSystem(NamedTuple):
     is_blocked: bool  # whether the particles never get far
     occupied: Array  # ahead of the first tracer, as [state, distance − 1]
     variance_is_promised: bool = False  # whether it is computed whatever that costs
+    maps: Mapping[str, Array] = {}  # by the name of an estimate, its value as [state, site]
+    later: tuple[tuple[float, MarkovGenerator], ...] = ()  # from each of these times on, another generator holds
+
+    def changing_to(self, later: Iterable[tuple[float, MarkovGenerator]]) -> "SmallSystem | None":
+        """None unless they have the same configurations."""
+        if not (listed := tuple(later)):
+            return self
+        if not all(np.array_equal(each.configurations, self.generator.configurations) for _, each in listed):
+            return None
+        return self._replace(later=listed, variance_is_promised=False, velocities=None, is_blocked=False)
+
+    def stretches(self, times: Floats) -> Iterator[tuple[MarkovGenerator, Ints, Floats]]:
+        """Each generator; which of the `times` it holds for; and those, counted from its start, and then its end."""
+        begins = [0.0, *(time for time, _ in self.later)]
+        ends, last = [*begins[1:], times[-1]], np.searchsorted(begins[1:], times)
+        for number, generator in enumerate((self.generator, *(each for _, each in self.later))):
+            rows = np.flatnonzero(last == number)
+            yield generator, rows, np.append(times[rows], ends[number]) - begins[number]
 
     def velocity(self, tracers: Sequence[int]) -> float:
         """Of the sum of their displacements; 0 if it is not known."""
@@ -116,12 +134,27 @@ class Expansion(NamedTuple):
 
 
 def expand(small: SmallSystem, times: Floats, tracers: Sequence[int], order: int, budget: Budget) -> Expansion:
-    """For X the sum of these tracers' displacements.
+    """For X the sum of these tracers' displacements."""
+    whole = Expansion(
+        np.full((times.size, order + 1), np.nan), np.full((times.size, order + 1, small.generator.states), np.nan)
+    )
+    so_far, shares = np.zeros(order + 1), np.outer(np.eye(1, order + 1), small.chances)
+    for generator, rows, own in small.stretches(times):
+        part = _expand(small._replace(generator=generator), shares, own, tracers, budget)
+        whole.cumulants[rows], whole.shares[rows] = so_far + part.cumulants[:-1], part.shares[:-1]
+        so_far, shares = so_far + part.cumulants[-1], part.shares[-1]
+        if np.isnan(so_far[0]):
+            break
+    return whole
+
+
+def _expand(small: SmallSystem, first: Floats, times: Floats, tracers: Sequence[int], budget: Budget) -> Expansion:
+    """At constant rates, from the `first` shares.
 
     The Taylor coefficients of ⟨e^(λ(X − vt)); state⟩ obey a triangular system. After each stride they are divided by
     their sum over the states, whose logarithm joins the cumulants. So no number grows with the mean or the variance.
     """
-    generator, size = small.generator, order + 1
+    generator, size = small.generator, len(first)
     cumulants, shares = np.full((times.size, size), np.nan), np.full((times.size, size, generator.states), np.nan)
     if not budget.spend(_SETUP):
         return Expansion(cumulants, shares)
@@ -130,7 +163,7 @@ def expand(small: SmallSystem, times: Floats, tracers: Sequence[int], order: int
     blocks[1] -= velocity * sparse.eye_array(generator.states)
     system = sparse.block_array([[blocks[i - j] if j <= i else None for j in range(size)] for i in range(size)])
     propagator, scale = Propagator(system, generator.exit_rates, budget), factorial(np.arange(size))
-    series, total = np.outer(np.eye(1, size), small.chances), np.zeros(size)
+    series, total = first / scale[:, None], np.zeros(size)
     # If the start decides how fast the ring goes round, the cumulants need never grow linearly.
     rates = generator.rate if generator.rate.size else np.ones(1)
     quiet = _SETTLED * rates.min() / rates.max() if blocked or small.velocities is not None else 0.0
@@ -165,10 +198,13 @@ def _normalise(series: Floats) -> tuple[Floats, Floats]:
 
 
 def two_time_covariance(small: SmallSystem, times: Floats, tracer: int, expansion: Expansion, budget: Budget) -> Floats:
-    """Cov(X(s), X(t)) as [time, time]: Var X(s), plus ⟨δX(s); state⟩ times the way still to go from that state."""
+    """Cov(X(s), X(t)) as [time, time]: Var X(s), plus ⟨δX(s); state⟩ times the way still to go from that state.
+
+    Where the rates change, it has only the variances.
+    """
     generator, table = small.generator, np.full((times.size, times.size), np.nan)
     np.fill_diagonal(table, expansion.cumulants[:, 2])
-    if not budget.spend(_SETUP):
+    if small.later or not budget.spend(_SETUP):
         return table
     speeds = generator.flows(generator.steps(small.tracers[tracer])).sum(axis=0) - small.velocity([tracer])
     # The backward equation, with a last unknown that stays 1 and feeds in each state's speed.
@@ -186,24 +222,37 @@ def two_time_covariance(small: SmallSystem, times: Floats, tracer: int, expansio
 
 def distribution(small: SmallSystem, times: Floats, tracer: int, displacements: Ints, budget: Budget) -> Floats:
     """The chances of these displacements, as [time, displacement], from the chain of the gaps and X together."""
-    generator, table = small.generator, np.full((times.size, displacements.size), np.nan)
-    steps, margin, done = generator.steps(small.tracers[tracer]), 8, 0
-    while done < times.size:
+    table, margin, is_whole = np.full((times.size, displacements.size), np.nan), 8, False
+    while not is_whole:
         low, high = int(displacements.min(initial=0)) - margin, int(displacements.max(initial=0)) + margin
-        width = high - low + 1
-        if width * generator.states > _MAX_UNKNOWNS or not budget.spend(_SETUP + 500 * width * generator.states):
-            break
+        margin, is_whole = 3 * margin, True
+        for row, chances in _in_a_window(small, times, tracer, low, high, budget):
+            if 1 - chances.sum() > _LOST:
+                is_whole = False
+                break
+            table[row] = chances[displacements - low]
+    return table
+
+
+def _in_a_window(
+    small: SmallSystem, times: Floats, tracer: int, low: int, high: int, budget: Budget
+) -> Iterator[tuple[int, Floats]]:
+    """For each time that the budget reaches, its number and the chances of the displacements from `low` to `high`."""
+    width = high - low + 1
+    if (unknowns := width * small.generator.states) > _MAX_UNKNOWNS:
+        return
+    joint = np.kron(np.eye(1, width, -low)[0], small.chances).astype(float)
+    for generator, rows, own in small.stretches(times):
+        if not budget.spend(_SETUP + 500 * unknowns):
+            return
+        steps = generator.steps(small.tracers[tracer])
         system = sparse.kron(sparse.eye_array(width), generator.matrix(steps == 0), "csr")
         for step in (1, -1):
             system += sparse.kron(sparse.eye_array(width, k=-step), generator.flows(steps == step), "csr")
         propagator = Propagator(system, generator.exit_rates, budget)
-        joint = np.kron(np.eye(1, width, -low)[0], small.chances).astype(float)
-        for row, interval in enumerate(np.diff(times, prepend=0)):
-            if (moved := propagator.advance(joint, interval)) is None:
-                return table
-            if 1 - moved.sum() > _LOST:
-                break
-            joint, done = moved, row + 1
-            table[row] = joint.reshape(width, -1).sum(axis=1)[displacements - low]
-        margin *= 3
-    return table
+        for number, interval in enumerate(np.diff(own, prepend=0)):
+            if (moved := propagator.advance(joint, interval) if interval else joint) is None:
+                return
+            joint = moved
+            if number < rows.size:
+                yield int(rows[number]), joint.reshape(width, -1).sum(axis=1)

@@ -3,6 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Mapping
+from typing import Any, Self
 
 import numba
 import numpy as np
@@ -40,6 +41,18 @@ class CompiledSimulator(Simulator):
     def restore(self, state: Mapping[str, Array]) -> None:
         for name, array in self._state.items():
             array[...] = state[name]
+
+    def going_on_as(self, ring: Any) -> Self:
+        later = type(self)(ring, self.choice, self.replicas)
+        for name, array in later._state.items():
+            if array.shape == self._state[name].shape:
+                array[...] = self._state[name]
+        later._state["clock_key"] += U(1)  # at another rate, the same clock would ring some attempts again
+        later._take_over(self)
+        return later
+
+    def _take_over(self, earlier: Self) -> None:
+        """Set those parts of the state that depend on the rates."""
 
 
 class HeightSimulator(CompiledSimulator):

@@ -10,12 +10,12 @@ holds each site's species, and in its higher bits the slot. All that is not list
 
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from driven_tracers.model.arrays import Array, Floats, Ints
+from driven_tracers.model.arrays import Array, Floats, Ints, coordinates_of
 from driven_tracers.model.engine.gas_costs import ON_THE_SPOT, attempts_of, picks_bonds
 from driven_tracers.model.engine.jit import inline, kernel
 from driven_tracers.model.engine.kernel_choice import KernelChoice
@@ -55,7 +55,6 @@ class GasTables(NamedTuple):
     shape: Shape
     axis_ends: tuple[U, ...]
     neighbours: Array
-    drive: Ints  # the step along axis 0, for each direction
     is_open: Array
     tracer_of: Ints
     exchange: Floats  # halved for a pair of which both attempt the swap
@@ -88,7 +87,6 @@ def _gas_tables(gas: Gas) -> tuple[float, GasTables, Floats | None]:
         shape,
         tuple(U(2**63 * (axis + 1) // len(shape)) for axis in range(len(shape))),
         gas.neighbours,
-        gas.steps[:, 0].copy(),
         gas.is_open,
         gas.tracer_of,
         np.where(both_attempt[..., np.newaxis], gas.exchange / 2, gas.exchange),
@@ -166,18 +164,18 @@ def run_gas(
             there = U(tables.neighbours[here, attempt.way])
             draw, state = fine_uniform(state)
             if draw * attempt.rate < _swap_rate(grid, tables.exchange, factors, here, there, attempt.way):
-                passed, step = tracer_of[grid[there] % _SLOT], tables.drive[attempt.way]
-                moved[attempt.tracer] += step
+                passed, along, step = tracer_of[grid[there] % _SLOT], attempt.way >> 1, 1 - 2 * (attempt.way & 1)
+                moved[attempt.tracer, along] += step
                 if passed != NO_TRACER:
-                    moved[passed] -= step
+                    moved[passed, along] -= step
                 places[grid[here] // _SLOT], places[grid[there] // _SLOT] = there, here
                 _swap_if(True, grid, here, there)
         if snapshot < len(seen):
             for site in range(len(grid)):
                 seen[snapshot, 0, site] = grid[site] != HOLE
             for tracer in range(len(moved)):
-                seen_tracers[snapshot, 0, tracer, 0] = moved[tracer]
-                seen_tracers[snapshot, 0, tracer, 1] = places[1 + tracer]
+                for along in range(moved.shape[1]):
+                    seen_tracers[snapshot, 0, tracer, along] = moved[tracer, along]
     time[0] = end
     store(rng_state, state)
 
@@ -192,18 +190,27 @@ class GasAttemptSimulator(CompiledSimulator):
         self._state |= {
             "grid": np.full(self._gas.volume, HOLE, np.uint32),
             "places": np.zeros(listed + 1, np.uint32),
-            "moved": np.zeros(tracers, np.int64),  # the unwrapped positions along the drive
+            "moved": np.zeros((tracers, len(self._gas.dimensions)), np.int64),  # the unwrapped coordinates
         }
 
     def begin(self, start: Start, seed: int) -> None:
         rng, state = np.random.default_rng(seed), self._state
         sites, species = self._gas.draw(rng)
-        listed = sites[: state["places"].size - 1]
-        species[: listed.size] += _SLOT * np.arange(1, listed.size + 1)
-        state["grid"][sites], state["places"][1:] = species, listed
-        state["moved"][:] = sites[: state["moved"].size] // self.ring.lanes
+        self._lay(sites, species)
+        state["moved"].T[:] = coordinates_of(sites[: len(state["moved"])], self._gas.dimensions)
         state["rng_state"][:] = seeded_state(rng)
         state["clock_key"][0] = rng.integers(2**64, dtype=U)
+
+    def _take_over(self, earlier: Self) -> None:
+        species, tracers = earlier._state["grid"] % _SLOT, earlier._state["places"][1 : 1 + self.ring.tracers]
+        sites = np.append(tracers, np.flatnonzero((species != HOLE) & (self._gas.tracer_of[species] == NO_TRACER)))
+        self._lay(sites, species[sites])
+
+    def _lay(self, sites: Array, species: Array) -> None:
+        """Of all particles, with the tracers first."""
+        grid, places = self._state["grid"], self._state["places"]
+        grid[sites], places[1:] = species, sites[: places.size - 1]
+        grid[places[1:]] += _SLOT * np.arange(1, places.size, dtype=grid.dtype)
 
     def _run(self, times: Floats, particles: Array, tracers: Ints, flux: bool) -> Mapping[str, ArrayLike]:
         changing = (self._state[name] for name in ("grid", "places", "moved", "rng_state", "time"))

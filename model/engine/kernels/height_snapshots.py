@@ -21,6 +21,10 @@ class HeightSnapshots(Snapshots):
     def __init__(self, ring: Ring, heights: Array, origins: Ints) -> None:
         self.ring, self.heights, self.origins, self.weights = ring, heights, origins, np.ones(len(origins))
 
+    @property
+    def replicas(self) -> int:
+        return int(self.origins.shape[1])
+
     @cached_property
     def tracers(self) -> Ints:  # type: ignore[override]
         return self._positions_of(self.ring.tracer_indices)

@@ -8,7 +8,7 @@ table of chances can then refuse it.
 
 import math
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -182,9 +182,12 @@ class HopSimulator(HeightSimulator):
         state, row = self._state, gaps_from_positions(positions[0], self.ring.sites)
         state["gaps"][:], state["heights"][:] = row, positions[0] - np.arange(row.size)
         state["pending"][:] = rng.standard_exponential(1)
-        listed = _list_open_gaps(self.ring, row)
+        self._take_over(self)
+
+    def _take_over(self, earlier: Self) -> None:
+        listed = _list_open_gaps(self.ring, earlier._state["gaps"])
         for name in _LISTS:
-            state[name][:] = getattr(listed, name)
+            self._state[name][:] = getattr(listed, name)
 
     def _run(self, times: Floats, particles: Array, tracers: Ints, flux: bool) -> Mapping[str, ArrayLike]:
         changing = (self._state[name] for name in ("heights", "gaps", "rng_state", "pending", "time"))

@@ -6,9 +6,9 @@ of a bond's two sites is occupied, that particle crosses it with a chance in pro
 
 The replicas share the bonds' clocks, but each has a coin of its own, and its tracers start at a place of its own.
 
-numba compiles two additions only where they are not None. With `passing`, tracers pass bath particles, and the bath
+numba compiles three additions only where they are not None. With `passing`, tracers pass bath particles, and the bath
 comes and goes. With a `rule`, for single file, the bath may hop unlike to the two sides, and a hop may need a table's
-consent.
+consent. The `extras` are those of `multispin_extras.py`.
 """
 
 from typing import Any
@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from driven_tracers.model.arrays import Array, Floats, Ints
-from driven_tracers.model.engine.jit import inline, kernel
+from driven_tracers.model.engine.jit import borrowing, inline, kernel
 from driven_tracers.model.engine.kernel_choice import MULTISPIN_WIDTH
 from driven_tracers.model.engine.kernels.attempt_tables import draw_range
 from driven_tracers.model.engine.kernels.clock import count_attempts
@@ -35,21 +35,30 @@ from driven_tracers.model.engine.kernels.multispin_events import (
     taking_part,
     toss,
 )
+from driven_tracers.model.engine.kernels.multispin_extras import Extras, rare_event
 from driven_tracers.model.engine.kernels.rng import State, U, draw_bond, load, sfc64, store
-from driven_tracers.model.engine.kernels.rows import WORDS, every, get, ones, put
+from driven_tracers.model.engine.kernels.rows import WORDS, every, get, has_any, ones, put
 
 _READING_EVERY = 8  # events for each site, between readings of the flux; a reading costs as much as one
 
 
 @inline
 def _event(
-    spins: Array, depth: int, events: Events, passing: bool | None, rule: BondRule | None, state: State
-) -> tuple[int, int, Any, State]:
-    """Returns the two sites, as `draw_bond` gives them, and the replicas in which they changed their contents."""
+    spins: Array,
+    depth: int,
+    events: Events,
+    passing: bool | None,
+    rule: BondRule | None,
+    extras: Extras | None,
+    block: int,
+    state: State,
+) -> tuple[int, int, int, Any, bool, State]:
+    """Returns the two sites and the axis, as `draw_bond` gives them; the replicas in which they changed their contents;
+    and whether the fast loop must pause. It must for a rare event, whose axis is −1, and to count laps."""
     shape, axis_ends, table = events.shape, events.axis_ends, events.table
     word, state = sfc64(state)
     x, rest = scale_word(word, shape[0])
-    here, there, _, number = draw_bond(shape, axis_ends, x, rest)
+    here, there, axis, number = draw_bond(shape, axis_ends, x, rest)
     if passing is not None:
         there = either(number < axis_ends[-1], there, here)  # a site that is filled or emptied is both
     record, heads = find_record(table, events.cells, depth, number), toss(table, word)
@@ -79,6 +88,10 @@ def _event(
         bath, back = bath | (taking_part(table, record, heads, 0, BACK) & bath_may & ahead), back & tracer_may
 
     crossing = (forth | back | (bath & ~(tracers_behind | tracers_ahead))) & (behind ^ ahead)
+    if extras is not None:
+        row = (block * len(spins) + here) * (len(shape) + 1) + either(number < axis_ends[-1], axis, len(shape))
+        is_plain = get(extras.plain, row)
+        crossing, passes, flips = crossing & is_plain, passes & is_plain, flips & is_plain
     changed = crossing | (passes & behind & ahead & (tracers_behind ^ tracers_ahead))
     for kind in range(1, depth):
         first, second = get(spins, left + kind), get(spins, right + kind)
@@ -87,42 +100,64 @@ def _event(
         put(spins, right + kind, second ^ moved)
     put(spins, right, ahead ^ crossing)
     put(spins, left, behind ^ crossing ^ flips)
-    return here, there, changed, state
+    pauses = there >= len(spins)
+    if len(shape) > 1:  # seams are then many, but few see a tracer cross
+        pauses = (pauses | (there < here)) & has_any(changed & (tracers_behind | tracers_ahead))
+    if extras is not None:
+        pauses, axis = pauses | (number >= extras.first_rare), either(number >= extras.first_rare, -1, axis)
+    return here, there, axis, changed, pauses, state
 
 
-@kernel
-def _count_laps(spins: Array, laps: Ints, changed: Array, last: int, first: int) -> None:
-    """In the replicas `changed`, the `last` site of a lane and its `first` have just swapped their contents."""
-    for kind in range(1, spins.shape[1]):
-        for column in range(WORDS):
-            word = changed[column] & (spins[first, kind, column] | spins[last, kind, column])
-            while word:
-                bit, word = lowest_bit(word), word & (word - U(1))
-                laps[kind - 1, 64 * column + bit] += 2 * np.int64(spins[first, kind, column] >> U(bit) & U(1)) - 1
+@borrowing
+def _count_laps(spins: Array, laps: Ints, species: Ints, changed: Array, last: int, first: int, axis: int) -> None:
+    """In the replicas `changed`, the `last` site along the axis and the `first` have just swapped their contents."""
+    for kind in range(len(laps)):
+        for row in range(species[kind], species[kind + 1]):
+            for column in range(WORDS):
+                word = changed[column] & (spins[first, row, column] | spins[last, row, column])
+                while word:
+                    bit, word = lowest_bit(word), word & (word - U(1))
+                    laps[kind, axis, 64 * column + bit] += 2 * np.int64(spins[first, row, column] >> U(bit) & U(1)) - 1
 
 
 @inline
-def _burst(spins: Array, depth: int, laps: Ints, rng_state: Array, events: Events, count: int) -> None:
-    at_seam = np.empty(WORDS, U)
+def _burst(
+    spins: Array,
+    depth: int,
+    laps: Ints,
+    rng_state: Array,
+    events: Events,
+    extras: Extras | None,
+    block: int,
+    count: int,
+) -> None:
+    swapped = np.empty(WORDS, U)
     while count:
-        state, here, there, changed = load(rng_state), 0, 0, every(0)
-        while count and there < len(spins):  # the seam is dealt with outside this loop, which then fits in registers
-            here, there, changed, state = _event(spins, depth, events, events.passing, events.rule, state)
+        state, here, there, axis, changed, pauses = load(rng_state), 0, 0, 0, every(0), False
+        while count and not pauses:  # all else is dealt with outside this loop, which then fits in registers
+            here, there, axis, changed, pauses, state = _event(
+                spins, depth, events, events.passing, events.rule, extras, block, state
+            )
             count -= 1
+        put(swapped, 0, changed)
+        there -= len(spins) * (there >= len(spins))
+        if extras is not None and axis < 0:
+            here, there, axis, state = rare_event(spins, extras, block, here, swapped, state)
         store(rng_state, state)
-        if there >= len(spins):
-            put(at_seam, 0, changed)
-            _count_laps(spins, laps, at_seam, here, there - len(spins))
+        if pauses and there < here:
+            _count_laps(spins, laps, events.species, swapped, here, there, axis)
 
 
 @kernel
-def _run_events(spins: Array, laps: Ints, rng_state: Array, events: Events, rule: BondRule | None, count: int) -> None:
+def _run_events(
+    spins: Array, laps: Ints, rng_state: Array, events: Events, rule: BondRule | None, block: int, count: int
+) -> None:
     if rule is not None and len(spins) <= 2 * max(len(rule.bath_gaps), len(rule.tracer_gaps)):
         raise ValueError("a table must not reach round the ring")
     if spins.shape[1] == 2:  # the same, but compiled without the loops over kinds
-        _burst(spins, 2, laps, rng_state, events, count)
+        _burst(spins, 2, laps, rng_state, events, events.extras, block, count)
     else:
-        _burst(spins, spins.shape[1], laps, rng_state, events, count)
+        _burst(spins, spins.shape[1], laps, rng_state, events, events.extras, block, count)
 
 
 @kernel
@@ -141,30 +176,33 @@ def _flux(spins: Array, drifts: Floats) -> float:
 
 
 @kernel
-def _locate_tracers(spins: Array, laps: Ints, kinds: Ints, places: Ints) -> None:
-    """As [replica, tracer]: its site, plus the volume for each lap.
+def _locate_tracers(spins: Array, laps: Ints, kinds: Ints, species: Ints, places: Ints) -> None:
+    """As [replica, tracer, axis]: its site, plus the volume for each lap along the drive; and then its other laps.
 
     Tracers of one kind keep their order, so their laps say which comes first.
     """
     volume, depth = spins.shape[:2]
     room = np.empty((3, max(places.shape)), np.int64)
     rank, lap, members = room[0], room[1], room[2]
-    for kind in range(1, depth):
+    for kind in range(1, len(laps) + 1):
         count = 0
         for tracer in range(kinds.size):
             if kinds[tracer] == kind:
                 members[count], count = tracer, count + 1
-        for replica, done in enumerate(laps[kind - 1, : len(places)]):
+        for replica, done in enumerate(laps[kind - 1, 0, : len(places)]):
             lap[replica], rank[replica] = divmod(-done, count) if count > 1 else (-done, 0)
-        for site in range(volume):
-            for column in range(WORDS if ones(get(spins, site * depth + kind)) else 0):
-                word = spins[site, kind, column]
-                while word:
-                    replica, word = 64 * column + lowest_bit(word), word & (word - U(1))
-                    places[replica, members[rank[replica]]] = site - volume * lap[replica]
-                    rank[replica] += 1
-                    if rank[replica] == count:
-                        rank[replica], lap[replica] = 0, lap[replica] + 1
+            for axis in range(1, laps.shape[1]):
+                places[replica, members[0], axis] = laps[kind - 1, axis, replica]
+        for row in range(species[kind - 1], species[kind]):
+            for site in range(volume):
+                for column in range(WORDS if has_any(get(spins, site * depth + row)) else 0):
+                    word = spins[site, row, column]
+                    while word:
+                        replica, word = 64 * column + lowest_bit(word), word & (word - U(1))
+                        places[replica, members[rank[replica]], 0] = site - volume * lap[replica]
+                        rank[replica] += 1
+                        if rank[replica] == count:
+                            rank[replica], lap[replica] = 0, lap[replica] + 1
 
 
 @kernel
@@ -191,7 +229,8 @@ def run_multispin(
     # No bounds check sees the loads and stores of whole rows.
     if (
         spins.shape[3] != WORDS
-        or laps.shape != (blocks, depth - 1, MULTISPIN_WIDTH)
+        or laps.shape != (blocks, len(events.species) - 1, len(events.shape), MULTISPIN_WIDTH)
+        or events.species[-1] != depth
         or edges[-1] > blocks * MULTISPIN_WIDTH
     ):
         raise ValueError("a replica block of multispin coding holds one row of replicas")
@@ -202,11 +241,12 @@ def run_multispin(
         for snapshot, count in enumerate(count_attempts(clock_keys[block], times * events.rate)):
             stride = _READING_EVERY * volume if reads_flux else max(count, 1)
             for done in range(0, max(count, 1), stride):
-                _run_events(own, own_laps, rng_states[block], events, events.rule, min(stride, count - done))
+                _run_events(own, own_laps, rng_states[block], events, events.rule, block, min(stride, count - done))
                 if reads_flux:
                     flux, readings = flux + _flux(own, events.drifts), readings + edges[block + 1] - edges[block]
             if snapshot < len(seen_rows):
-                _locate_tracers(own, own_laps, events.kinds, seen_places[snapshot, edges[block] : edges[block + 1]])
+                places = seen_places[snapshot, edges[block] : edges[block + 1]]
+                _locate_tracers(own, own_laps, events.kinds, events.species, places)
                 for site in range(volume):
                     put(seen_rows, (snapshot * blocks + block) * volume + site, get(own, site * depth))
     time[0] = times[-1]

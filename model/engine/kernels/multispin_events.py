@@ -51,9 +51,11 @@ class Events(NamedTuple):
     # has the range's end, and then two words for each [species, move]: ones if heads take part, and ones if all do.
     table: Array
     cells: Array  # for each equal part of the shared numbers, where its record begins
-    kinds: Ints  # each tracer's species
+    kinds: Ints  # of each tracer, from 1 on. Tracers of one kind keep their order
+    species: Ints  # the species of kind k are those from species[k − 1] to just before species[k]
     passing: bool | None  # None unless a tracer passes the bath, or the bath comes and goes
     rule: BondRule | None = None
+    extras: Any = None  # the `Extras` of a gas that is not plain
     drifts: Floats = np.empty((0, 2))  # in single file, what an open side adds to the flux, as [species, direction]
 
 
@@ -65,12 +67,13 @@ def coin_rows() -> Array:
     return np.packbits(parities, axis=1, bitorder="little").view(U).ravel()
 
 
-def tabulate_events(shape: Shape, kinds: Ints, site_rates: Floats, move_rates: Floats) -> Events:
-    """A site has a clock for its bond along each axis, and may have one more that fills or empties it.
+def tabulate_events(shape: Shape, kinds: Ints, species: Ints, site_rates: Floats, move_rates: Floats) -> Events:
+    """A site has a clock for its bond along each axis, and may have one that fills or empties it, and one for rare
+    events.
 
     Args:
         shape: The lattice, without any axis of length 1.
-        kinds: Each tracer's species, from 1 on.
+        kinds, species: As in `Events`.
         site_rates: The rate of each clock.
         move_rates: As [clock, species, move].
     """
@@ -89,7 +92,8 @@ def tabulate_events(shape: Shape, kinds: Ints, site_rates: Floats, move_rates: F
     cells = np.where(first == last, _RECORDS + first * records[0].size, _CUT).astype(np.uint32)
     axis_ends = (edges[1 : 1 + len(shape)] * 2.0**63).astype(U)
     passing = bool(move_rates[..., PASS_FORTH:].any()) or None
-    return Events(float(site_rates.sum() * np.prod(shape)), shape, tuple(axis_ends), table, cells, kinds, passing)
+    rate = float(site_rates.sum() * np.prod(shape))
+    return Events(rate, shape, tuple(axis_ends), table, cells, kinds, species, passing)
 
 
 @inline

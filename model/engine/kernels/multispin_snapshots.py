@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from driven_tracers.model.arrays import Array, Floats, Ints
+from driven_tracers.model.arrays import Array, Floats, Ints, coordinates_of
 from driven_tracers.model.engine.jit import inline, kernel
 from driven_tracers.model.engine.kernels.height_snapshots import HeightSnapshots
 from driven_tracers.model.engine.kernels.intrinsics import lowest_bit
@@ -21,8 +21,8 @@ class MultispinSnapshots(Snapshots):
 
     def __init__(self, ring: Any, rows: Array, edges: Ints, offsets: Ints, places: Ints) -> None:
         self.ring, self.weights, self._rows, self._edges = ring, np.ones(len(rows)), rows, edges
-        self._offsets, self._places = offsets, places
-        self.tracers = places // ring.lanes - offsets[:, np.newaxis] // ring.lanes
+        self._offsets, self._places, self._laps = offsets, places[..., 0], places[..., 1:]
+        self.tracers = self._places // ring.lanes - offsets[:, np.newaxis] // ring.lanes
 
     @cached_property
     def _sites(self) -> Ints:
@@ -31,35 +31,44 @@ class MultispinSnapshots(Snapshots):
 
     @cached_property
     def lanes(self) -> Ints:  # type: ignore[override]
+        coordinates = np.zeros_like(self._places), *np.moveaxis(self.across, -1, 0)
+        return np.asarray(np.ravel_multi_index(coordinates, self.ring.dimensions, mode="wrap"))
+
+    @cached_property
+    def across(self) -> Ints:  # type: ignore[override]
         now, first = (
-            np.unravel_index(sites % self.ring.volume, (self.ring.sites, *self._across))[1:]
-            for sites in np.broadcast_arrays(self._places, self._offsets[:, np.newaxis])
+            np.stack(coordinates_of(sites % self.ring.volume, self.ring.dimensions), axis=-1)[..., 1:]
+            for sites in (self._places, self._offsets[:, np.newaxis])
         )
-        return np.asarray(np.ravel_multi_index(tuple(np.subtract(now, first)), self._across, mode="wrap"))
+        return np.asarray(now - first + self._laps * np.array(self.ring.dimensions[1:], int))
 
     @cached_property
     def occupancy(self) -> Array:  # type: ignore[override]
-        return self._unpacked(self._offsets, 1).reshape(*self.origins.shape, *self.ring.shape)
+        return self._unpacked(self._offsets, 1).reshape(*self.tracers.shape[:2], *self.ring.shape)
 
     def seen_from(self, tracer: int) -> Array:
         return self._unpacked(self._places[..., tracer], self.ring.lanes)
 
     def _unpacked(self, firsts: Ints, step: int) -> Array:
         """Every `step`-th site from the kernel's sites `firsts` on, as [snapshot, replica, site]."""
-        sites = np.broadcast_to(firsts, self.origins.shape) % self.ring.volume
+        sites = np.broadcast_to(firsts, self.tracers.shape[:2]) % self.ring.volume
         bits = np.empty((len(sites), self.ring.volume // step, sites.shape[1]), np.int8)
         unpack(self._rows, self._edges, self.ring.shape, sites, bits)
         return bits.swapaxes(1, 2)
 
     def density_map(self) -> Floats:
-        return np.reshape(self._powers(self._sites, 0, self.ring.volume).sum(axis=0), self.ring.shape)
+        return np.reshape(self._powers(self._sites, self._sites, 0, self.ring.volume).sum(axis=0), self.ring.shape)
+
+    def site_counts(self) -> Floats:
+        firsts = np.tile(self._offsets, (len(self._rows), 1))
+        return self._powers(firsts, firsts, 0, self.ring.volume)[:, 0]
 
     def occupied_powers(self, values: Ints, order: int) -> Floats:
-        return self._powers(values, order, self.ring.sites)
+        return self._powers(self._sites, values, order, self.ring.sites)
 
-    def _powers(self, values: Ints, order: int, distances: int) -> Floats:
+    def _powers(self, sites: Ints, values: Ints, order: int, distances: int) -> Floats:
         sums = np.zeros((len(values), order + 1, distances))
-        add_powers(self._rows, self._edges, self.ring.shape, self._sites, values, sums)
+        add_powers(self._rows, self._edges, self.ring.shape, sites, values, sums)
         return sums
 
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from driven_tracers.model.arrays import Array, Ints
+from driven_tracers.model.arrays import Array, Ints, coordinates_of
 from driven_tracers.model.engine.jit import inline, kernel
 from driven_tracers.model.engine.kernels.intrinsics import scale_word
 from driven_tracers.model.engine.kernels.multispin_snapshots import bit, rotated
-from driven_tracers.model.engine.kernels.rng import State, U, load, sfc64, store
+from driven_tracers.model.engine.kernels.rng import Shape, State, U, load, sfc64, store
 from driven_tracers.model.engine.kernels.rows import WORDS, get, put
 
 _ROUGH = 2**7  # a ring is first filled to the nearest multiple of one over this, which takes few random words
@@ -102,30 +102,39 @@ def sites_of(rows: Array, edges: Ints, particles: Ints) -> Ints:
     return sites
 
 
+def shifted(sites: Ints, offsets: Ints, shape: Shape) -> Ints:
+    """Each moved on by the coordinates of its offset. One that has gone round axis 0 is a volume further on."""
+    x, *across = (
+        one + other for one, other in zip(*(coordinates_of(each, shape) for each in (sites, offsets)), strict=True)
+    )
+    return np.asarray(np.ravel_multi_index((x, *across), (2 * shape[0], *shape[1:]), mode="wrap"))
+
+
+def shift_rows(rows: Array, edges: Ints, shape: Shape, offsets: Ints) -> Array:
+    """Likewise the contents of `rows[block, site]`, in place."""
+    back = np.ravel_multi_index(tuple(np.negative(coordinates_of(offsets, shape))), shape, mode="wrap")
+    _rotate_blocks(rows, edges, shape, back)
+    return rows
+
+
 @kernel
-def spread_out(rows: Array, edges: Ints, sites: Ints) -> None:
-    """Move the particles, and the tracers' `sites`, so that each block's replicas lie evenly round the ring."""
-    length = rows.shape[1]
+def _rotate_blocks(rows: Array, edges: Ints, shape: Shape, sites: Ints) -> None:
     for block in range(len(rows)):
-        first, replicas = edges[block], edges[block + 1] - edges[block]
-        for replica in range(replicas):
-            sites[first + replica] += replica * length // replicas
-        moved = rotated(rows[block], (length,), length - sites[first : first + replicas, 0])
-        for site in range(length):
-            put(rows, block * length + site, get(moved, site))
+        moved = rotated(rows[block], shape, sites[edges[block] : edges[block + 1]])
+        for site in range(len(moved)):
+            put(rows, block * len(moved) + site, get(moved, site))
 
 
 @kernel
-def mark_tracers(spins: Array, laps: Ints, edges: Ints, kinds: Ints, sites: Ints) -> None:
+def mark_tracers(spins: Array, laps: Ints, edges: Ints, kinds: Ints, species: Ints, sites: Ints) -> None:
+    """`species` and `sites` are [replica, tracer]. A site has the volume added for each lap along axis 0."""
     for block in range(len(spins)):
         for replica in range(edges[block + 1] - edges[block]):
             for tracer, kind in enumerate(kinds):
-                site = sites[edges[block] + replica, tracer]
-                if site >= spins.shape[1]:
-                    site -= spins.shape[1]
-                    laps[block, kind - 1, replica] += 1
-                for species in (0, kind):
-                    spins[block, site, species, replica >> 6] |= U(1) << U(replica & 63)
+                lap, site = divmod(sites[edges[block] + replica, tracer], spins.shape[1])
+                laps[block, kind - 1, 0, replica] += lap
+                for row in (0, species[edges[block] + replica, tracer]):
+                    spins[block, site, row, replica >> 6] |= U(1) << U(replica & 63)
 
 
 @kernel

@@ -61,6 +61,17 @@ def ones(_typing: Any, row: Any) -> Any:
     return types.int64(_ROW), emit
 
 
+@intrinsic
+def has_any(_typing: Any, row: Any) -> Any:
+    """Whether a bit is set."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        words = builder.bitcast(builder.icmp_unsigned("!=", args[0], _VECTOR(None)), ir.IntType(WORDS))
+        return builder.icmp_unsigned("!=", words, words.type(0))
+
+    return types.boolean(_ROW), emit
+
+
 def _declared(builder: Any, name: str, result: Any) -> Any:
     name = f"{name}.v{WORDS}i64"
     return builder.module.globals.get(name) or ir.Function(builder.module, ir.FunctionType(result, [_VECTOR]), name)

@@ -7,7 +7,7 @@ import sys
 
 import pandas as pd
 import pytest
-from random_requests import TABLES, errors_off
+from random_requests import FIRST_GAS, TABLES, errors_off
 from scipy import stats
 from support import ROOT
 from written_classes import Sticky
@@ -45,8 +45,8 @@ def requests(first, end):
     return found
 
 
-def check(found):
-    assert PATHS - set(found["paths"].explode()) == set()
+def check(found, paths=PATHS):
+    assert paths - set(found["paths"].explode()) == set()
     assert (found["verdict"] == "disagrees").sum() <= stats.binom.isf(1e-3, found["verdict"].count(), FALSE_ALARM)
     assert (found["verdict"] == "agrees").any()
     transients = found.dropna(subset="entries")
@@ -61,7 +61,8 @@ def check(found):
     # One chance deviation shows in up to four entries, since covariances are symmetric and sites share their particles.
     assert (far_off <= 4 * stats.poisson.isf(1e-3, 1e-4 * with_errors / 4)).all()
     assert transients["furthest"].max() < 10
-    assert with_errors.drop("current").min() > 0  # which is exact only for a few steps
+    rare = ["current"] + ["site_density"] * (paths is PATHS)  # exact only for a few steps, and on an uneven lattice
+    assert with_errors.drop(rare).min() > 0
     assert transients["control fails"].mean() > 0.25  # a clock that is 20% slow
 
 
@@ -75,6 +76,12 @@ def test_a_few_dozen_requests():
 @pytest.mark.parametrize("first", [1000, 2000])
 def test_a_thousand_requests(first):
     check(requests(first, first + 1000))
+
+
+@pytest.mark.validation
+@pytest.mark.parametrize("count", [26, pytest.param(500, marks=pytest.mark.longest)])
+def test_requests_for_any_lattice_gas(count):
+    check(requests(FIRST_GAS, FIRST_GAS + count), {"gas attempts, any gas", "gas multispin, any gas", "agents"})
 
 
 @pytest.mark.validation

@@ -28,7 +28,7 @@ def same(found, table):
     np.testing.assert_allclose(found[fields].to_numpy(float), table[fields].to_numpy(float), rtol=1e-6, atol=1e-12)
 
 
-@pytest.mark.parametrize("name", [name for name in TABLES if name != "current"])  # which only a line has
+@pytest.mark.parametrize("name", list(TABLES)[: list(TABLES).index("current")])  # a ring lacks the others
 def test_a_table_of_a_transient_comes_back_as_it_is(transient, name):
     found = transient.estimate(lambda run: getattr(run, name))
     assert found.index.equals(getattr(transient, name).index)

@@ -12,7 +12,7 @@ from driven_tracers.analysis.statistics import diffusion_estimator
 from driven_tracers.analysis.statistics.errors import FALSE_ALARM
 from driven_tracers.analysis.theory import registry
 from driven_tracers.analysis.theory.gases import generator
-from driven_tracers.analysis.theory.gases.rates import what_is_kept
+from driven_tracers.analysis.theory.gases.ergodicity import what_is_kept
 from driven_tracers.model import BathParticle, Channel, Ring
 
 # Its opposed tracers block each other until one changes lane, which takes a time of some 700. With 5,313

@@ -1,14 +1,14 @@
-"""The kernels run lattice gases that no channel is, and meet the values of their master equations."""
+"""The kernels run any lattice gas, and meet the values of their master equations."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from example_gases import AMONG_OBSTACLES, GASES, WITH_A_DRIVING_BOND, Written, with_one_tracer
+from example_gases import AMONG_OBSTACLES, GASES, WITH_A_DRIVING_BOND, Written
 from scipy.linalg import expm
 from support import TOLERANCE
 
-from driven_tracers.model import Channel
+from driven_tracers.model import Channel, LatticeGas
 from driven_tracers.model.engine.kernel_choice import kernel_choices, price
 from driven_tracers.model.engine.simulator import open_simulator
 from driven_tracers.model.engine.snapshots import Snapshots
@@ -46,7 +46,10 @@ def hastened(system, factor):
     )
 
 
-@pytest.mark.parametrize(("gas", "name"), [*((gas, "gas attempts") for gas in GASES), ("cube", "gas multispin")])
+@pytest.mark.parametrize(
+    ("gas", "name"),
+    [(gas, name) for gas, (system, *_) in GASES.items() for name in kernel_choices(system) if name != "agents"],
+)
 def test_the_velocity_and_the_diffusion_constant(gas, name):
     system, velocity, diffusion = GASES[gas]
     v, d = transport(system, name, velocity)
@@ -124,9 +127,10 @@ def test_any_species_can_pass_any_other(gas, first):
     assert errors_off(samples, exact_means(gas, first, 0.6)) > TOLERANCE
 
 
-def test_a_driving_bond_piles_up_the_bath():
-    system = Written(replace(WITH_A_DRIVING_BOND.gas, start=with_one_tracer((4, 3), 3, 1).gas.start))
-    densities = list(snapshots(system, "gas attempts", 10 * np.arange(10, 2000), 32))[1].mean(axis=1).reshape(32, -1)
+@pytest.mark.parametrize("name", ["gas attempts", "gas multispin"])
+def test_a_driving_bond_piles_up_the_bath(name):
+    system = LatticeGas(**WITH_A_DRIVING_BOND.arguments() | {"particles": 3})
+    densities = list(snapshots(system, name, 10 * np.arange(10, 2000), 32))[1].mean(axis=(1, 2)).reshape(32, -1)
     first = (2, 1, 1, *[HOLE] * 9)
     assert errors_off(densities, exact_means(system.gas, first, 1000)[1:]) < TOLERANCE
     assert errors_off(densities, exact_means(replace(system.gas, bonds={(0, 0): 3}), first, 1000)[1:]) > TOLERANCE
@@ -137,11 +141,12 @@ def test_multispin_coding_declines_what_it_cannot_run():
     placed = replace(cube.gas, start=(cube.gas.start[0], Placing({1: 1}, site=1), Placing({HOLE: 1}, 10)))
     systems = {name: system for name, (system, *_) in GASES.items()}
     systems |= {"bond": WITH_A_DRIVING_BOND, "placed": Written(placed), "bare": Written(without_tracers(BARE))}
-    assert [name for name, system in systems.items() if "gas multispin" in kernel_choices(system)] == ["cube"]
+    declined = [name for name, system in systems.items() if "gas multispin" not in kernel_choices(system)]
+    assert declined == ["mixture", "placed", "bare"]
     assert all("gas attempts" in kernel_choices(system) for system in systems.values())
 
 
-@pytest.mark.parametrize("system", [with_one_tracer((5, 4, 3), 20, 1), Channel(6, 3, 8, 3)], ids=["cube", "channel"])
+@pytest.mark.parametrize("system", [LatticeGas((5, 4, 3), 20, force=1), Channel(6, 3, 8, 3)], ids=["cube", "channel"])
 def test_the_snapshots_of_multispin_coding_agree_with_their_own_sites(system):
     simulator = open_simulator(system, price("gas multispin", system), 100, "random", 1)
     assert not simulator.look().origins.any()
@@ -151,4 +156,11 @@ def test_the_snapshots_of_multispin_coding_agree_with_their_own_sites(system):
     plain = Snapshots(system, seen.occupancy, seen.tracers, seen.lanes)
     assert all(plain.seen_from(tracer)[..., 0].all() for tracer in range(system.tracers))
     assert np.array_equal(seen.density_map(), plain.density_map())
+    assert np.array_equal(seen.site_counts(), plain.site_counts())
     assert np.array_equal(seen.occupied_powers(seen.origins, 2), plain.occupied_powers(seen.origins, 2))
+
+
+def test_every_one_of_many_replicas_has_its_tracer_in_the_right_lane():
+    system = Channel(4, 3, 1)
+    seen = open_simulator(system, price("gas multispin", system), 20_000, "random", 1).look()
+    assert not seen.lanes.any()

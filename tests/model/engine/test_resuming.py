@@ -55,6 +55,6 @@ def test_a_transient_stream(monkeypatch, system, name):
     plan = make_transient_plan(system, times=[0.1, 0.2, 1, 5, 6, 20], correlations=1, seed=1)
     method = price(name, plan.lattice.typical_ring, 20)
     cut_finely(monkeypatch, method, 0.7)
-    for centres in (0, np.ones((system.tracers + plan.has_current, 6), int)):
+    for centres in (0, np.ones((plan._paths, 6), int)):
         job = partial(transient._sums, plan, centres)
         assert_resumable(Ensemble(job, plan.lattice, method, method.width, "random", 1, 20))
