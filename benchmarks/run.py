@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from channels import channels
+from channels import channels, gases
 from checkpoints import checkpoints
 from peers import mesa_events, rebop_velocity
 from questions import questions
@@ -137,6 +137,7 @@ SECTIONS = {
         rules,
         rule_transients,
         channels,
+        gases,
         precision,
         theory,
         checkpoints,

@@ -146,3 +146,57 @@ def _holes(occupied: Array, site: int, step: int, most: int) -> int:
             break
         holes += 1
     return holes
+
+
+@numba.njit(cache=True)
+def textbook_gas(
+    neighbours: Array, factors: Floats | None, rates: Floats, tumbling: float, time: float, replicas: int, seed: int
+) -> Floats:
+    """The tracer's displacement in independent runs of a half-filled lattice, from site 0 and a random bath.
+
+    `neighbours` and `factors` are [site, direction], and a factor may be up to 2. The tracer's `rates` are by its
+    direction, as sums up to each. Without factors, numba leaves those lines out.
+    """
+    np.random.seed(seed)  # noqa: NPY002
+    moved, (volume, ways) = np.zeros(replicas), neighbours.shape
+    count, hurry = volume // 2, 1.0 if factors is None else max(factors.max(), 1.0)
+    for replica in range(replicas):
+        site = np.append(0, 1 + np.random.permutation(volume - 1)[: count - 1])  # noqa: NPY002
+        occupied, now = np.zeros(volume, np.bool_), 0.0
+        occupied[site], total = True, count * hurry + tumbling
+        heading = int(np.random.random() * len(rates))  # noqa: NPY002
+        while (now := now + np.random.exponential(1 / total)) < time:  # noqa: NPY002
+            i, draw = int(np.random.random() * total / hurry), np.random.random()  # noqa: NPY002
+            if i >= count:
+                heading = int(draw * len(rates))
+                continue
+            way = int(draw * ways) if i else min(np.searchsorted(rates[heading], draw), ways - 1)
+            target = neighbours[site[i], way]
+            if occupied[target]:
+                continue
+            if factors is not None:  # noqa: SIM102
+                if factors[site[i], way] < hurry and np.random.random() * hurry >= factors[site[i], way]:  # noqa: NPY002
+                    continue
+            occupied[site[i]], occupied[target], site[i] = False, True, target
+            moved[replica] += (i == 0) * ((way == 0) - (way == 1))
+    return moved
+
+
+@numba.njit(cache=True)
+def textbook_obstacles(side: int, obstacles: int, rates: Floats, time: float, replicas: int, seed: int) -> Floats:
+    """Likewise on a square among so many frozen obstacles. Only the tracer moves."""
+    np.random.seed(seed)  # noqa: NPY002
+    moved = np.zeros(replicas)
+    for replica in range(replicas):
+        occupied, left, x, y, now = np.zeros((side, side), np.bool_), obstacles, 0, 0, 0.0
+        while left:
+            a, b = int(np.random.random() * side), int(np.random.random() * side)  # noqa: NPY002
+            if (a or b) and not occupied[a, b]:
+                occupied[a, b], left = True, left - 1
+        while (now := now + np.random.exponential(1.0)) < time:  # noqa: NPY002
+            way = min(np.searchsorted(rates, np.random.random()), 3)  # noqa: NPY002
+            a, b = x + (way == 0) - (way == 1), y + (way == 2) - (way == 3)
+            if not occupied[a % side, b % side]:
+                x, y = a, b
+        moved[replica] = x
+    return moved

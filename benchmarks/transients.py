@@ -10,20 +10,20 @@ from textbook import textbook_transient
 from timing import Row, ratio, times
 
 from driven_tracers.analysis import Transient, simulate_transient
-from driven_tracers.model import Channel, Line, Ring
+from driven_tracers.model import LatticeGas, Line, Ring
 from driven_tracers.model.arrays import Floats
 
 _CALLS, _P = 200, 0.7
 
 
-def _call(ring: Ring | Line | Channel, end: float, replicas: int, seed: int = 1, workers: int = 1) -> Transient:
+def _call(ring: Ring | Line | LatticeGas, end: float, replicas: int, seed: int = 1, workers: int = 1) -> Transient:
     return simulate_transient(
         ring, times=[end], replicas=replicas, profile=False, seed=seed, workers=workers, progress=False
     )
 
 
 def gains(
-    ring: Ring | Line | Channel, end: float, replicas: int, textbook: Callable[[int, int], Floats], particles: int
+    ring: Ring | Line | LatticeGas, end: float, replicas: int, textbook: Callable[[int, int], Floats], particles: int
 ) -> tuple[float, float]:
     """For the mean and the variance. Our error is the scatter of repeated calls, so correlated replicas earn nothing.
 
@@ -53,6 +53,9 @@ def transients() -> Iterator[Row]:
         loop = partial(textbook_transient, 1000, particles, _P, 0.5, None, end)
         mean, variance = gains(Ring(1000, particles, p=_P, q=1 - _P), end, replicas, loop, particles)
         yield f"L = 1,000, M = {particles}, t = {end:,}: mean, variance", f"{times(mean)}, {times(variance)}"
+    loop = partial(textbook_transient, 1000, 50, _P, 0.5, None, 1000)
+    mean, variance = gains(Line(0.05, p=_P, q=1 - _P), 1000, 2**15, loop, 50)
+    yield "The line at ρ = 0.05, against that loop: mean, variance", f"{times(mean)}, {times(variance)}"
     ring, replicas = Ring(1000, 500, p=_P, q=1 - _P), 2**16
     plain = partial(_call, ring, 1000, replicas)
     full = partial(simulate_transient, ring, 1000, replicas=replicas, seed=1)
