@@ -4,7 +4,16 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from driven_tracers.analysis.claims import diffusion, dynamics, factorised, line, one_tracer, passing, several_tracers
+from driven_tracers.analysis.claims import (
+    diffusion,
+    dynamics,
+    factorised,
+    lattices,
+    line,
+    one_tracer,
+    passing,
+    several_tracers,
+)
 from driven_tracers.analysis.claims.criteria import Claim
 from driven_tracers.analysis.claims.simulations import Findings, SimulationCache
 from driven_tracers.analysis.execution.executor import core_count
@@ -39,6 +48,8 @@ CHANNEL_STUDIES: dict[str, Callable[[SimulationCache], Findings]] = {
     "force-and-speed": passing.more_force_less_speed,
     "dense-plane": passing.dense_plane,
     "speed-up-with-passing": passing.speed_up_with_passing,
+    "diffusion-laws": lattices.diffusion_laws,
+    "dipole": lattices.dipole,
 }
 
 
@@ -57,8 +68,8 @@ def reproduce(
 
     Args:
         out: A folder for the table, as claims.csv, and for each figure as PNG, PDF and CSV; none by default.
-        channels: Whether to check the claims on tracers that can be passed, in place of those on single file; False by
-            default.
+        channels: Whether to check the claims on channels and other lattice gases, in place of those on single file;
+            False by default.
         seed: A whole number that makes the result repeatable. By default one is drawn, and kept with the result.
         workers: The cores to use, all by default. The result does not depend on it.
         overwrite: Whether to replace the files of an earlier call in `out`; False by default.

@@ -17,7 +17,7 @@ from driven_tracers.analysis.theory.prediction import relaxation_time
 from driven_tracers.analysis.theory.stationary.large_ring import large_ring_velocity
 from driven_tracers.model import seeds
 from driven_tracers.model.engine.kernel_choice import MULTISPIN_WIDTH, SIMD_WIDTH, cheapest_kernel
-from driven_tracers.model.systems.channel import Channel
+from driven_tracers.model.systems.lattice_gas import LatticeGas
 from driven_tracers.model.systems.line import Line
 from driven_tracers.model.systems.ring import Ring
 
@@ -49,7 +49,7 @@ class SimulationCache:
             self._runs[ring] = self._simulate(ring, max(time, _SHORTEST * relaxation), width, ring)
         return self._runs[ring]
 
-    def channel(self, channel: Channel, time: float = 0) -> Measurement:
+    def channel(self, channel: LatticeGas, time: float = 0) -> Measurement:
         """For at least so much `time`. Runs of different channels are independent."""
         relaxation = relaxation_time(channel)
         time = max(time, _CHANNEL_TIME, _SHORTEST_IN_A_CHANNEL * relaxation)
@@ -61,7 +61,7 @@ class SimulationCache:
         run = self._simulate(ring, time, width, ("diffusion", ring))
         return run.diffusion()[["value", "error", "exact", "large_ring"]].astype(float)
 
-    def _simulate(self, ring: Ring | Channel, time: float, width: int, subject: object) -> Measurement:
+    def _simulate(self, ring: Ring | LatticeGas, time: float, width: int, subject: object) -> Measurement:
         return simulate(
             ring,
             time,
@@ -74,7 +74,12 @@ class SimulationCache:
         )
 
     def transient(
-        self, system: Ring | Line, times: Iterable[float], replicas: int, start: str = "random", correlations: int = 0
+        self,
+        system: Ring | Line | LatticeGas,
+        times: Iterable[float],
+        replicas: int,
+        start: str = "random",
+        correlations: int = 0,
     ) -> Transient:
         """Studies that ask for the same one share it. Any others are independent."""
         request = system, (when := tuple(map(float, times))), replicas, start, correlations

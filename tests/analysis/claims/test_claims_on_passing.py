@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 from support import changed, cli, strict_json
 
-from driven_tracers.analysis import simulate
-from driven_tracers.analysis.claims import passing, reproduce, simulations
+from driven_tracers.analysis import simulate, simulate_transient
+from driven_tracers.analysis.claims import lattices, passing, reproduce, simulations
 from driven_tracers.analysis.claims.criteria import Claim
 
 pytestmark = pytest.mark.validation
@@ -38,4 +38,23 @@ def test_a_wrong_channel_fails(study, fault, monkeypatch):
         return wrong
 
     monkeypatch.setattr(simulations, "simulate", run)
+    assert {each.passed for each in study(simulations.SimulationCache(1)) if isinstance(each, Claim)} == {False}
+
+
+@pytest.mark.longest
+@pytest.mark.parametrize(
+    ("study", "fault"),
+    [
+        (lattices.diffusion_laws, lambda gas: gas.with_rates(attempt_rate=1.12)),
+        (lattices.dipole, lambda gas: changed(gas, bonds=[(a, b, 0.5 + factor / 2) for a, b, factor in gas.bonds])),
+    ],
+)
+def test_every_claim_on_a_wrong_lattice_gas_fails(study, fault, monkeypatch):
+    def run(gas, time, **options):
+        wrong = simulate(fault(gas), time, **options)
+        wrong.ring = gas
+        return wrong
+
+    monkeypatch.setattr(simulations, "simulate", run)
+    monkeypatch.setattr(simulations, "simulate_transient", lambda gas, **given: simulate_transient(fault(gas), **given))
     assert {each.passed for each in study(simulations.SimulationCache(1)) if isinstance(each, Claim)} == {False}
