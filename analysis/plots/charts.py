@@ -80,12 +80,14 @@ class Chart:
         return np.hstack([np.zeros((3, 0)), *(curve.arrays() for curve in self.curves)])
 
     def table(self) -> pd.DataFrame:
+        """A row for each point of a curve, and one with its `value` for each site of a picture."""
+        parts = [(curve.label, dict(zip(("x", "y", "error"), curve.arrays(), strict=True))) for curve in self.curves]
+        if self.picture:
+            x, y = np.meshgrid(self.picture.x, self.picture.y, indexing="ij")
+            parts.append((self.picture.label, {"x": x.ravel(), "y": y.ravel(), "value": self.picture.values.ravel()}))
         return pd.concat(
-            pd.DataFrame(
-                {"chart": self.title, "curve": curve.label, "x_label": self.x_label, "y_label": self.y_label}
-                | dict(zip(("x", "y", "error"), curve.arrays(), strict=True))
-            )
-            for curve in self.curves
+            pd.DataFrame({"chart": self.title, "curve": label, "x_label": self.x_label, "y_label": self.y_label} | data)
+            for label, data in parts
         )
 
 

@@ -119,9 +119,8 @@ def _draw_picture(picture: Picture, ax: Axes) -> None:
         for side in sides if has_walls else ():
             ax.spines[side].set_linewidth(_WALL)
     for x, y, right, up in picture.arrows:
-        ax.annotate(
-            "", (x + right, y + up), (x, y), arrowprops={"arrowstyle": "-|>", "color": "k", "shrinkA": 0, "shrinkB": 0}
-        )
+        style = {"arrowstyle": "simple", "facecolor": "white", "edgecolor": "black", "shrinkA": 0, "shrinkB": 0}
+        ax.annotate("", (x + right, y + up), (x, y), arrowprops=style)
 
 
 def _legend_so_far(ax: Axes) -> dict[str, Any]:
