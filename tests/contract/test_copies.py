@@ -179,14 +179,14 @@ def test_reseeding_changes_the_future_repeatably(make, reseed):
 @every_model_and_kernel
 def test_reseeded_forks_do_not_share_their_next_hop_and_can_be_pooled(make):
     model, first_hops, frames = make(sample_interval=0.5, p=1), set(), []
-    for seed in range(4):
+    for seed in range(10):  # a tracer may hop in the first interval half the time, so a few forks can agree by chance
         fork = copy.deepcopy(model)
         fork.reset_rng(seed)
         fork.reset_data()
         frames.append(rows(fork, 100))
         first_hops.add(np.flatnonzero(frames[-1]["displacement"])[0])
     assert len(first_hops) > 1
-    assert pd.concat(frames)["seed"].nunique() == 4
+    assert pd.concat(frames)["seed"].nunique() == 10
     assert analysis.measure(pd.concat(frames)).velocity().loc["displacement", "value"] > 0
 
 
