@@ -150,14 +150,25 @@ def _burst(
 
 @kernel
 def _run_events(
-    spins: Array, laps: Ints, rng_state: Array, events: Events, rule: BondRule | None, block: int, count: int
+    spins: Array,
+    laps: Ints,
+    rng_state: Array,
+    events: Events,
+    rule: BondRule | None,
+    extras: Extras | None,
+    block: int,
+    count: int,
 ) -> None:
+    """The loops over species are compiled away for one tracer: a plain one, or one with a state for each direction."""
     if rule is not None and len(spins) <= 2 * max(len(rule.bath_gaps), len(rule.tracer_gaps)):
         raise ValueError("a table must not reach round the ring")
-    if spins.shape[1] == 2:  # the same, but compiled without the loops over kinds
-        _burst(spins, 2, laps, rng_state, events, events.extras, block, count)
+    depth, tumbling = spins.shape[1], 1 + 2 * len(events.shape)
+    if extras is not None and depth == tumbling:
+        _burst(spins, tumbling, laps, rng_state, events, extras, block, count)
+    elif depth == 2:
+        _burst(spins, 2, laps, rng_state, events, extras, block, count)
     else:
-        _burst(spins, spins.shape[1], laps, rng_state, events, events.extras, block, count)
+        _burst(spins, depth, laps, rng_state, events, extras, block, count)
 
 
 @kernel
@@ -241,7 +252,8 @@ def run_multispin(
         for snapshot, count in enumerate(count_attempts(clock_keys[block], times * events.rate)):
             stride = _READING_EVERY * volume if reads_flux else max(count, 1)
             for done in range(0, max(count, 1), stride):
-                _run_events(own, own_laps, rng_states[block], events, events.rule, block, min(stride, count - done))
+                burst = min(stride, count - done)
+                _run_events(own, own_laps, rng_states[block], events, events.rule, events.extras, block, burst)
                 if reads_flux:
                     flux, readings = flux + _flux(own, events.drifts), readings + edges[block + 1] - edges[block]
             if snapshot < len(seen_rows):
