@@ -33,7 +33,7 @@ _SIMULATOR_SECONDS = 0.03  # of kernel, beside which the Python for one simulato
 _FEWEST_BLOCKS, _MOST_BLOCKS = 32, 64  # for the jackknife, whose error is then known to 13% and to 9%
 _BLOCKS_IF_HUGE = 16  # with fewer, Student's t is five errors off more often than once in 10,000
 _MAX_SUMS = 2**25  # numbers in the profiles of all jackknife blocks
-_MAX_RECORDED, _MAX_SIMULATOR_SITES = 2**21, 2**16  # displacements, and sites of replica blocks, that a simulator holds
+_MAX_RECORDED, _MAX_SIMULATOR_BYTES = 2**21, 2**23  # displacements, and bytes of replica blocks, that a simulator holds
 
 
 def check_settings(
@@ -185,6 +185,7 @@ def choose_layout(plan: TransientPlan) -> Layout:
 
     in_a_simulator = 1  # replica blocks
     if choice.kernel.by_site:
-        limits = _SIMULATOR_SECONDS / block_seconds(choice), recorded / choice.width, _MAX_SIMULATOR_SITES / ring.volume
+        fitting = _MAX_SIMULATOR_BYTES / (ring.volume * choice.kernel.site_bytes)
+        limits = _SIMULATOR_SECONDS / block_seconds(choice), recorded / choice.width, fitting
         in_a_simulator = max(1, int(min(*limits, replica_blocks / jackknife_blocks)))
     return Layout(choice, in_a_simulator * choice.width, jackknife_blocks, seconds(choice))

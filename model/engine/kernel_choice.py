@@ -130,6 +130,7 @@ class Kernel:
     engine: str = "compiled"
     holds_gil: bool = False
     by_site: bool = False  # its replicas may differ in their particles, and a simulator may hold many replica blocks
+    site_bytes: int = 128  # that one of those then takes for each site
     sets_defaults: bool = True  # whether a run's default replicas and time may rest on its cost
     reads_flux: bool = True  # whether it serves a stationary run at all
 
@@ -167,7 +168,9 @@ KERNELS = {
         "engine.kernels.gas_attempts:GasAttemptSimulator",
         gas_costs.attempt_seconds,
         lambda gas, _width: 1e-6 + 1.5e-8 * gas.volume,
-        lambda gas, _width: 5e-4 + 2e-8 * gas.volume,
+        lambda gas, _width: 5e-6 + 4e-10 * gas.volume + 1e-8 * gas.mean_particles,
+        by_site=True,
+        site_bytes=4,
     ),
     "gas multispin": replace(
         _MULTISPIN,
@@ -238,6 +241,6 @@ def cheapest_kernel(
         if name in among
         and choice.kernel.engine == engine
         and choice.kernel.reads_flux
-        and (replicas > 1 or not choice.kernel.by_site)
+        and (replicas > 1 or choice.width == 1 or not choice.kernel.by_site)
     ]
     return min(known, key=lambda choice: choice.cost(replicas))

@@ -30,7 +30,7 @@ def exact_moments(system, changes, times):
 @pytest.mark.validation
 @every_engine()
 def test_a_transient_follows_them(system, engine):
-    replicas, later = {"compiled": (100_000, 1.15), "agents": (2400, 2.5)}[engine]
+    replicas, later = {"compiled": (400_000, 1.15), "agents": (2400, 2.5)}[engine]
     unit = 5 if system.has_stationary_state else 1  # the line is known exactly only at first
     times, changes = (0.4 * unit, 0.6 * unit, unit), {unit * time: rates for time, rates in REVERSAL.items()}
     run = an.simulate_transient(system, times, changes=changes, replicas=replicas, engine=engine, seed=1, profile=False)

@@ -1,4 +1,4 @@
-"""The kernel for one trajectory of any lattice gas.
+"""The kernel for any lattice gas, which moves one replica at a time.
 
 Attempts come at a constant total rate, and one that fails changes nothing. Most are the bath's. One of those picks a
 bond, or in a thin bath a particle and a direction, and may swap what the two sites hold unless one has a tracer. The
@@ -30,9 +30,9 @@ from driven_tracers.model.engine.kernels.rng import (
     fine_uniform,
     load,
     pick,
-    seeded_state,
     sfc64,
     store,
+    uniform,
 )
 from driven_tracers.model.systems.gas import BATH, HOLE, NO_TRACER, Gas
 from driven_tracers.model.systems.system import Lattice, Start
@@ -48,6 +48,7 @@ class GasTables(NamedTuple):
     """An attempt draws one of some equally likely `columns`. The first are the bath's: one for each place along axis
     0, or for each particle and direction. The listed attempts share the others."""
 
+    rate: float  # of all attempts together
     columns: int
     bath_columns: int
     bath_rate: float  # at which a swap of the bath is attempted
@@ -63,8 +64,8 @@ class GasTables(NamedTuple):
 
 
 @lru_cache(maxsize=4)
-def _gas_tables(gas: Gas) -> tuple[float, GasTables, Floats | None]:
-    """The total rate of attempts, the tables, and the gas's `factors`; or None where the bath's swaps never fail."""
+def _gas_tables(gas: Gas) -> tuple[GasTables, Floats | None]:
+    """The tables, and the gas's `factors`; or None where the bath's swaps never fail."""
     (highest, listed), is_tracer, by_bond = attempts_of(gas), gas.tracer_of != NO_TRACER, picks_bonds(gas)
     listed_rate = sum(attempt[-1] for attempt in listed)
     shape, bath_rate = gas.dimensions, max(highest, listed_rate / _MOST_COLUMNS) or 1.0
@@ -72,6 +73,7 @@ def _gas_tables(gas: Gas) -> tuple[float, GasTables, Floats | None]:
         bath_columns, column_rate = shape[0], bath_rate * gas.volume / shape[0] * len(shape)
     else:
         bath_columns, column_rate = round(gas.mean_counts[BATH:].sum() - len(gas.tracers)) * len(gas.steps), bath_rate
+    bath_columns *= highest > 0
     listed_columns, used = divmod(listed_rate, column_rate)
     columns = bath_columns + int(listed_columns) + 1
     attempts = np.array([*listed, (NO_TRACER, ON_THE_SPOT, HOLE, HOLE, column_rate - used)], _LISTED)  # the last idles
@@ -80,6 +82,7 @@ def _gas_tables(gas: Gas) -> tuple[float, GasTables, Floats | None]:
     is_picked = ~is_tracer & (np.arange(is_tracer.size) != HOLE) & (not by_bond)
     both_attempt = np.outer(is_tracer, is_tracer) | np.outer(is_picked, is_picked)
     tables = GasTables(
+        float(columns * column_rate),
         columns,
         bath_columns,
         float(bath_rate),
@@ -93,7 +96,7 @@ def _gas_tables(gas: Gas) -> tuple[float, GasTables, Floats | None]:
         thresholds,
         attempts[choices],
     )
-    return columns * column_rate, tables, None if gas.is_plain and bath_rate == highest else gas.factors
+    return tables, None if gas.is_plain and highest in (0, bath_rate) else gas.factors
 
 
 @inline
@@ -111,109 +114,156 @@ def _swap_rate(grid: Array, exchange: Floats, factors: Floats | None, here: U, t
 
 
 @kernel
-def run_gas(
-    grid: Array,
-    places: Array,
-    moved: Ints,
-    rng_state: Array,
-    time: Floats,
-    tables: GasTables,
-    factors: Floats | None,
-    attempts: Ints,
-    end: float,
-    seen: Array,
-    seen_tracers: Ints,
+def _run_replica(
+    grid: Array, places: Array, moved: Ints, rng_state: Array, tables: GasTables, factors: Floats | None, attempts: int
 ) -> None:
-    """Make so many `attempts` before each snapshot, which leads to the time `end`.
-
-    The loop is in one piece, because numba would count its references to the tables in every call of a larger part.
-    """
+    """The loop is in one piece, because numba would count its references to the tables in each call of a part."""
     state, ways, tracer_of = load(rng_state), U(2 * len(tables.shape)), tables.tracer_of
-    for snapshot in range(len(attempts)):
-        for _ in range(attempts[snapshot]):
-            word, state = sfc64(state)
-            column, fraction = scale_word(word, tables.columns)
-            if column < tables.bath_columns:
-                if tables.picks_bonds:
-                    first, second, axis, _number = draw_bond(tables.shape, tables.axis_ends, column, fraction)
-                    here, there = U(first), U(either(second < len(grid), second, second - len(grid)))
-                    slot, way, succeeds = U(0), 2 * axis, grid[here] | grid[there] <= BATH
-                else:
-                    slot, way = U(len(places) - 1) - U(column) // ways, np.int64(U(column) % ways)
-                    here = U(places[slot])
-                    there = U(tables.neighbours[here, U(way)])
-                    succeeds = grid[there] == HOLE
-                if factors is not None:  # otherwise the bath is plain, and its rates need not be read
-                    draw, state = fine_uniform(state)
-                    succeeds = draw * tables.bath_rate < _swap_rate(grid, tables.exchange, factors, here, there, way)
-                    succeeds &= max(tracer_of[grid[here] % _SLOT], tracer_of[grid[there] % _SLOT]) == NO_TRACER
-                    places[grid[there] // _SLOT] = either(succeeds, here, there)
-                _swap_if(succeeds, grid, here, there)
-                if slot:
-                    places[slot] = either(succeeds, there, here)
-                continue
+    for _ in range(attempts):
+        word, state = sfc64(state)
+        column, fraction = scale_word(word, tables.columns)
+        if column < tables.bath_columns:
+            if tables.picks_bonds:
+                first, second, axis, _number = draw_bond(tables.shape, tables.axis_ends, column, fraction)
+                here, there = U(first), U(either(second < len(grid), second, second - len(grid)))
+                slot, way, succeeds = U(0), 2 * axis, grid[here] | grid[there] <= BATH
+            else:
+                slot, way = U(len(places) - 1) - U(column) // ways, np.int64(U(column) % ways)
+                here = U(places[slot])
+                there = U(tables.neighbours[here, U(way)])
+                succeeds = grid[there] == HOLE
+            if factors is not None:  # otherwise the bath is plain, and its rates need not be read
+                draw, state = fine_uniform(state)
+                succeeds = draw * tables.bath_rate < _swap_rate(grid, tables.exchange, factors, here, there, way)
+                succeeds &= max(tracer_of[grid[here] % _SLOT], tracer_of[grid[there] % _SLOT]) == NO_TRACER
+                places[grid[there] // _SLOT] = either(succeeds, here, there)
+            _swap_if(succeeds, grid, here, there)
+            if slot:
+                places[slot] = either(succeeds, there, here)
+            continue
 
-            word, state = sfc64(state)
-            attempt: Any = tables.listed[pick(tables.thresholds, word)]
-            here = U(scale_word(fraction, len(grid))[0] if attempt.tracer == NO_TRACER else places[1 + attempt.tracer])
-            if attempt.way == ON_THE_SPOT:
-                converts = (grid[here] % _SLOT == attempt.before) & tables.is_open[here]
-                grid[here] ^= converts * (attempt.before ^ attempt.after)
-                continue
+        word, state = sfc64(state)
+        attempt: Any = tables.listed[pick(tables.thresholds, word)]
+        here = U(scale_word(fraction, len(grid))[0] if attempt.tracer == NO_TRACER else places[1 + attempt.tracer])
+        if attempt.way == ON_THE_SPOT:
+            converts = (grid[here] % _SLOT == attempt.before) & tables.is_open[here]
+            grid[here] ^= converts * (attempt.before ^ attempt.after)
+            continue
 
-            there = U(tables.neighbours[here, attempt.way])
-            draw, state = fine_uniform(state)
-            if draw * attempt.rate < _swap_rate(grid, tables.exchange, factors, here, there, attempt.way):
-                passed, along, step = tracer_of[grid[there] % _SLOT], attempt.way >> 1, 1 - 2 * (attempt.way & 1)
-                moved[attempt.tracer, along] += step
-                if passed != NO_TRACER:
-                    moved[passed, along] -= step
-                places[grid[here] // _SLOT], places[grid[there] // _SLOT] = there, here
-                _swap_if(True, grid, here, there)
-        if snapshot < len(seen):
-            for site in range(len(grid)):
-                seen[snapshot, 0, site] = grid[site] != HOLE
-            for tracer in range(len(moved)):
-                for along in range(moved.shape[1]):
-                    seen_tracers[snapshot, 0, tracer, along] = moved[tracer, along]
-    time[0] = end
+        there = U(tables.neighbours[here, attempt.way])
+        draw, state = fine_uniform(state)
+        if draw * attempt.rate < _swap_rate(grid, tables.exchange, factors, here, there, attempt.way):
+            passed, along, step = tracer_of[grid[there] % _SLOT], attempt.way >> 1, 1 - 2 * (attempt.way & 1)
+            moved[attempt.tracer, along] += step
+            if passed != NO_TRACER:
+                moved[passed, along] -= step
+            places[grid[here] // _SLOT], places[grid[there] // _SLOT] = there, here
+            _swap_if(True, grid, here, there)
     store(rng_state, state)
 
 
+@kernel
+def run_gas(
+    grids: Array,
+    places: Array,
+    moved: Ints,
+    rng_states: Array,
+    clock_keys: Array,
+    time: Floats,
+    tables: GasTables,
+    factors: Floats | None,
+    times: Floats,
+    seen: Array,
+    seen_tracers: Ints,
+) -> None:
+    """Take each replica from the first of the `times` through the others, with a snapshot at each if there is room."""
+    for replica in range(len(grids)):
+        grid = grids[replica]
+        for snapshot, attempts in enumerate(count_attempts(clock_keys[replica], times * tables.rate)):
+            _run_replica(grid, places[replica], moved[replica], rng_states[replica], tables, factors, attempts)
+            if snapshot < len(seen):
+                occupancy = seen[snapshot, replica]
+                for site in range(len(grid)):
+                    occupancy[site] = grid[site] != HOLE
+                for tracer in range(moved.shape[1]):
+                    for along in range(moved.shape[2]):
+                        seen_tracers[snapshot, replica, tracer, along] = moved[replica, tracer, along]
+    time[0] = times[-1]
+
+
+@kernel
+def _place(grids: Array, places: Array, rng_states: Array, is_open: Array, placings: Ints, limits: Floats) -> None:
+    """A row of `placings` has the first slot, the size, and the site or −1. Its `limits` are the summed chances."""
+    for replica in range(len(grids)):
+        grid, listed, state = grids[replica], places[replica], load(rng_states[replica])
+        grid[:] = HOLE
+        for placing in range(len(placings)):
+            first, size, given = placings[placing, 0], placings[placing, 1], placings[placing, 2]
+            for slot in range(first, first + size):
+                (word, state), species, site = sfc64(state), 0, U(given)
+                while limits[placing, species] <= uniform(word):
+                    species += 1
+                if species == HOLE:
+                    continue
+                while given < 0:
+                    word, state = sfc64(state)
+                    site = U(scale_word(word, len(grid))[0])
+                    if (grid[site] == HOLE) & is_open[site]:
+                        break
+                own = U(slot * (slot < len(listed)))
+                grid[site], listed[own] = U(species) + U(_SLOT) * own, site
+        store(rng_states[replica], state)
+
+
+@lru_cache(maxsize=4)
+def _placings(gas: Gas) -> tuple[Ints, Floats]:
+    """For `_place`. Those with a site of their own come first, before another particle takes it."""
+    start = [placing for placing in gas.start if list(placing.chances) != [HOLE]]
+    chances, rows, slot = np.zeros((len(start), len(gas.exchange))), [], 1
+    for row, placing in zip(chances, start, strict=True):
+        row[list(placing.chances)] = list(placing.chances.values())
+        rows.append((slot, placing.size, -1 if placing.site is None else placing.site))
+        slot += placing.size
+    placings, limits = np.array(rows, np.int64).reshape(-1, 3), chances.cumsum(axis=1)
+    order = np.argsort(placings[:, 2] < 0, kind="stable")
+    return placings[order], (limits / limits[:, -1:])[order]
+
+
 class GasAttemptSimulator(CompiledSimulator):
+    """Its replicas are independent, and run one after the other."""
+
     def __init__(self, lattice: Lattice, choice: KernelChoice, replicas: int) -> None:
         super().__init__(lattice, choice, replicas)
         self._gas: Gas = lattice.typical_ring.gas
-        self._rate, self._tables, self._factors = _gas_tables(self._gas)
-        tracers = len(self._gas.tracers)
+        self._tables, self._factors = _gas_tables(self._gas)
+        tracers, axes = len(self._gas.tracers), len(self._gas.dimensions)
         listed = tracers if self._tables.picks_bonds else round(lattice.typical_ring.mean_particles)
         self._state |= {
-            "grid": np.full(self._gas.volume, HOLE, np.uint32),
-            "places": np.zeros(listed + 1, np.uint32),
-            "moved": np.zeros((tracers, len(self._gas.dimensions)), np.int64),  # the unwrapped coordinates
+            "grid": np.empty((replicas, self._gas.volume), np.uint32),
+            "places": np.zeros((replicas, listed + 1), np.uint32),
+            "moved": np.zeros((replicas, tracers, axes), np.int64),  # the unwrapped coordinates
+            "rng_state": np.zeros((replicas, 4), U),
+            "clock_key": np.zeros(replicas, U),
         }
 
     def begin(self, start: Start, seed: int) -> None:
-        rng, state = np.random.default_rng(seed), self._state
-        sites, species = self._gas.draw(rng)
-        self._lay(sites, species)
-        state["moved"].T[:] = coordinates_of(sites[: len(state["moved"])], self._gas.dimensions)
-        state["rng_state"][:] = seeded_state(rng)
-        state["clock_key"][0] = rng.integers(2**64, dtype=U)
+        state, gas = self._state, self._gas
+        self._seed(np.random.default_rng(seed))
+        _place(state["grid"], state["places"], state["rng_state"], gas.is_open, *_placings(gas))
+        tracers = state["places"][:, 1 : 1 + self.ring.tracers].astype(np.int64)
+        state["moved"][:] = np.stack(coordinates_of(tracers, gas.dimensions), axis=-1)
 
     def _take_over(self, earlier: Self) -> None:
-        species, tracers = earlier._state["grid"] % _SLOT, earlier._state["places"][1 : 1 + self.ring.tracers]
-        sites = np.append(tracers, np.flatnonzero((species != HOLE) & (self._gas.tracer_of[species] == NO_TRACER)))
-        self._lay(sites, species[sites])
-
-    def _lay(self, sites: Array, species: Array) -> None:
-        """Of all particles, with the tracers first."""
-        grid, places = self._state["grid"], self._state["places"]
-        grid[sites], places[1:] = species, sites[: places.size - 1]
-        grid[places[1:]] += _SLOT * np.arange(1, places.size, dtype=grid.dtype)
+        """With other rates, the bath may be listed where it was not."""
+        self._state["grid"] %= _SLOT
+        for grid, places, before in zip(
+            self._state["grid"], self._state["places"], earlier._state["places"], strict=True
+        ):
+            bath = np.flatnonzero((grid != HOLE) & (self._gas.tracer_of[grid] == NO_TRACER))
+            places[1:] = np.append(before[1 : 1 + self.ring.tracers], bath)[: places.size - 1]
+            grid[places[1:]] += _SLOT * np.arange(1, places.size, dtype=grid.dtype)
 
     def _run(self, times: Floats, particles: Array, tracers: Ints, flux: bool) -> Mapping[str, ArrayLike]:
-        changing = (self._state[name] for name in ("grid", "places", "moved", "rng_state", "time"))
-        attempts = count_attempts(self._state["clock_key"][0], times * self._rate)
-        run_gas(*changing, self._tables, self._factors, attempts, times[-1], particles, tracers)
+        changing = (self._state[name] for name in ("grid", "places", "moved", "rng_state", "clock_key", "time"))
+        run_gas(*changing, self._tables, self._factors, times, particles, tracers)
         return {}
