@@ -1,31 +1,33 @@
 """What a lattice gas of any size keeps of its start, as far as its rates and its lattice tell."""
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, shortest_path
 
 from driven_tracers.analysis.theory.gases.rates import rates_of
 from driven_tracers.model.arrays import Array, Ints
-from driven_tracers.model.systems.gas import HOLE, NO_TRACER, Gas, GasSystem
+from driven_tracers.model.systems.gas import BATH, HOLE, NO_TRACER, Gas, GasSystem
 from driven_tracers.model.systems.system import differences
 
 _ADD_NO_MOVE = {"right_rate", "left_rate", "can_hop"}  # of what a user's class may have of its own
 
 
 def what_is_kept(system: GasSystem, never: float = 0.0) -> str:
-    """Of its start. Rates up to `never` count as 0. Nothing is known of agents with further moves."""
+    """In words, or "". Rates up to `never` count as 0. Nothing is known of agents with further moves."""
     if system.custom != differences(system) or any(set(rule.own) - _ADD_NO_MOVE for rule in system.rules.values()):
         return ""
     gas, (hop, overtake, _, flip) = system.gas, rates_of(system.gas)
-    overtakes, moves = overtake.max(axis=1) > never, np.maximum(hop, overtake) > never
-    if frozen := _frozen(system, never):
-        return frozen
-    if (system.tracers or flip <= never) and _parts(gas) > 1:
+    overtakes = overtake.max(axis=1) > never
+    if stuck := _stuck(system, never):
+        return stuck
+    if _has_several_fates(gas, never):
+        return "chance settles for good the species of some particle, or the direction of its drive"
+    if (system.tracers or flip <= never) and _is_cut(system):
         return "its walls, blocked sites or bonds cut it into parts"
-    if np.count_nonzero(~moves[:, :2].any(axis=1)) > 1:
-        return f"two tracers never move along the {system.kind}"
     if system.lanes > 1:
-        return "two tracers keep their lanes" if np.count_nonzero(~moves[:, 2:].any(axis=1)) > 1 else ""
+        return ""
     if flip <= never and system.mean_particles > system.tracers and np.count_nonzero(~overtakes) > 1:
         return "the particles between two tracers can never leave"
     kinds = np.unique(np.hstack((hop, overtake))[1:], axis=0)
@@ -44,27 +46,46 @@ def _groups(linked: Array) -> Ints:
     return np.asarray(connected_components(linked, directed=False)[1])
 
 
-def _frozen(system: GasSystem, never: float) -> str:
-    """Particles of the bath that neither move, nor are passed, nor become anything that does."""
+def _traps(links: Any) -> tuple[Ints, Ints]:
+    """Each node's class of those that reach each other, and the classes that no link leads out of."""
+    classes, (starts, ends) = connected_components(links, connection="strong")[1], links.nonzero()
+    return classes, np.setdiff1d(classes, classes[starts[classes[starts] != classes[ends]]])
+
+
+def _stuck(system: GasSystem, never: float) -> str:
+    """Particles that neither move along some axis, nor are passed along it, nor become anything that does."""
     gas, rates = system.gas, system.gas.swap_rates.copy()
-    rates[:, HOLE] *= sum(system.bath_rates) * len(gas.steps)
-    is_free, family = rates.max(axis=(1, 2)) > never, _groups(gas.conversion > never)
-    is_free[HOLE] = True
-    is_there = (gas.tracer_of == NO_TRACER) & (gas.mean_counts > 0)
-    is_there[HOLE] = False
-    is_frozen = is_there & ~np.isin(family, family[is_free])
-    if not is_frozen.any():
-        return ""
-    return "the bath never moves" if np.array_equal(is_frozen, is_there) else "some species never moves"
+    in_bath = gas.tracer_of == NO_TRACER
+    rates[in_bath, HOLE] *= sum(system.bath_rates) * len(gas.steps)  # a class may have stopped the bath
+    moves = rates.max(axis=1).reshape(len(rates), -1, 2).max(axis=2) > never  # as [species, axis]
+    moves[HOLE], family = True, _groups(gas.conversion > never)
+    is_stuck = ~((family[:, np.newaxis] == family) @ moves) & (gas.mean_counts > 0)[:, np.newaxis]
+    if (is_frozen := is_stuck.all(axis=1) & in_bath).any():
+        is_all = np.count_nonzero(is_frozen) == np.count_nonzero((gas.mean_counts * in_bath)[BATH:])
+        return "the bath never moves" if is_all else "some species never moves"
+    for axis in np.flatnonzero(np.round(gas.mean_counts @ is_stuck) > 1):
+        who = "some particles" if is_stuck[in_bath, axis].any() else "two tracers"
+        return f"{who} keep their lanes" if axis else f"{who} never move along the {system.kind}"
+    return ""
 
 
-def _parts(gas: Gas) -> int:
-    """Of the open sites, between which no move leads."""
-    if gas.is_torus:
-        return 1
+def _has_several_fates(gas: Gas, never: float) -> bool:
+    """Whether a particle may stay for ever in one species, or else in another."""
+    links = sparse.csr_array(gas.conversion > never)
+    (classes, traps), is_reached = _traps(links), np.isfinite(shortest_path(links))
+    fates = (np.intersect1d(classes[is_reached[list(chances)].any(axis=0)], traps) for chances, *_ in gas.start)
+    return any(placing.size and each.size > 1 for placing, each in zip(gas.start, fates, strict=True))
+
+
+def _is_cut(system: GasSystem) -> bool:
+    """Whether two regions each keep the particles in them, and can share them in more than one way."""
+    if (gas := system.gas).is_torus:
+        return False
     sites, ways = np.nonzero(gas.factors)
-    links = sparse.coo_array((np.ones(sites.size), (sites, gas.neighbours[sites, ways])), (gas.volume,) * 2)
-    return np.unique(_groups(links)[gas.is_open]).size
+    links = sparse.csr_array((np.ones(sites.size), (sites, gas.neighbours[sites, ways])), (gas.volume,) * 2)
+    classes, traps = _traps(links)
+    trapping = classes[np.isin(classes, traps) & gas.is_open]
+    return bool(np.unique(trapping).size > 1 and system.mean_particles < trapping.size)
 
 
 def _has_a_fixed_sequence(gas: Gas, never: float) -> bool:

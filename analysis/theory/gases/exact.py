@@ -77,7 +77,9 @@ def why_not_stationary(system: GasSystem) -> str:
         # If the tracers keep their order and `what_is_kept` passed that over, all orders are alike.
         orders = math.factorial(max(system.tracers - 1, 0)) if keeps_order(system.gas) else 1
         cause = _UNREACHED if generator_of(system).closed_classes > orders else ""
-    return cause and f"this {system.kind} has no single stationary state, since {cause}; simulate a transient instead"
+    return (
+        cause and f"this {system.kind} has no single stationary state, since {cause}; only a transient is well defined"
+    )
 
 
 def why_too_slow(system: GasSystem, time: float, replicas: int) -> str:

@@ -110,12 +110,20 @@ def test_a_closed_form_of_d_is_given_in_its_range(inside, outside, value, reason
 
 A, B = Species("A", 30), Species("B", 30)
 ABC = [Species(own, 100, 0, {other: {"+x": 0.5, "-x": 1}}) for own, other in ("AB", "BC", "CA")]
+IN_A_PLANE = Species("probe", 2, {"+x": 1, "+y": 1}, tracer=True)
 KEPT = {
     "obstacles": (LatticeGas((30, 30), bath_rate=0, force=0), "the bath never moves"),
     "one frozen species": (LatticeGas((30, 30), species=[A, Species("B", 5, 0)]), "some species never moves"),
     "a fence": (LatticeGas((90, 3), walls=0, blocked=[(9, 0), (9, 1), (9, 2)]), "cut it into parts"),
     "two species in a lane": (LatticeGas(300, species=[A, B]), "keep their order"),
     "a lane with ends": (LatticeGas(300, walls=0), "keep their order"),
+    "two traps": (LatticeGas(90, 30, 0, bonds={(0, 1): 0, (30, 29): 0, (45, 46): 0, (75, 74): 0}), "cut it into parts"),
+    "a driven bath": (LatticeGas((8, 8), species=[Species("A", 10, {"+x": 1}), B]), "some particles keep their lanes"),
+    "tracers in planes": (LatticeGas((8, 8, 8), species=[IN_A_PLANE, A]), "two tracers keep their lanes"),
+    "no tumble": (LatticeGas((8, 8), tumble_rate=0), "the direction of its drive"),
+    "two decays": (LatticeGas((30, 30), species=[Species("C", 9, 1, {}, {"A": 1, "B": 1}), A, B]), "for good"),
+    "one decay": (LatticeGas((30, 30), species=[Species("C", 9, becomes={"A": 1}), A]), ""),
+    "one trap": (LatticeGas(90, 30, 0, bonds={(0, 1): 0, (45, 44): 0}), ""),
     "a gap in the fence": (LatticeGas((90, 3), walls=0, blocked=[(9, 0), (9, 1)]), ""),
     "two species in a plane": (LatticeGas((30, 30), species=[A, B]), ""),
     "the ABC model": (LatticeGas(300, species=ABC), ""),
@@ -128,12 +136,12 @@ KEPT = {
 def test_a_gas_without_one_stationary_state_says_so_and_is_offered_a_transient(system, cause):
     reason = ask(system, "why_not_stationary")
     assert cause in reason
-    assert reason.endswith("simulate a transient instead") == bool(cause)
+    assert reason.endswith("a transient is well defined") == bool(cause)
 
 
 def test_a_run_says_so_before_the_work_and_gives_no_errors(caplog):
     run = an.simulate(AMONG_OBSTACLES[0], 10, replicas=8, seed=1)
-    assert "simulate a transient instead" in caplog.text
+    assert "a transient is well defined" in caplog.text
     assert run.verdict().label == "no theory"
     assert "the bath never moves" in run.velocity()["reason"].item()
 
