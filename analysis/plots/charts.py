@@ -81,7 +81,9 @@ class Chart:
 
     def table(self) -> pd.DataFrame:
         """A row for each point of a curve, and one with its `value` for each site of a picture."""
-        parts = [(curve.label, dict(zip(("x", "y", "error"), curve.arrays(), strict=True))) for curve in self.curves]
+        parts: list[tuple[str, dict[str, Array]]] = [
+            (curve.label, dict(zip(("x", "y", "error"), curve.arrays(), strict=True))) for curve in self.curves
+        ]
         if self.picture:
             x, y = np.meshgrid(self.picture.x, self.picture.y, indexing="ij")
             parts.append((self.picture.label, {"x": x.ravel(), "y": y.ravel(), "value": self.picture.values.ravel()}))

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from driven_tracers.analysis.plots.charts import FEW_TRACERS, Chart, Picture, best_column, compared
-from driven_tracers.analysis.plots.sites import plane_around_the_tracer, site_panels
+from driven_tracers.analysis.plots.sites import across_the_drive, plane_around_the_tracer, site_panels
 from driven_tracers.analysis.statistics.estimates import compared_tracers, further_tables, quantities_of, table_of
 from driven_tracers.analysis.theory.registry import ask, missing_theory, theories_of
 from driven_tracers.model import inputs
@@ -49,7 +49,7 @@ def map_chart(source: Any) -> Chart:
     values[x == 0, y == 0] = np.nan
     label = "density of particles" + ("" if name == "value" else f" ({name.replace('_', ' ')})")
     picture = Picture(label, x, y, values, (system.mean_particles - 1) / (system.mean_particles + system.holes - 1))
-    return Chart(str(system), _X_LABEL, "lane", [], picture=picture)
+    return Chart(str(system), _X_LABEL, across_the_drive(system), [], picture=picture)
 
 
 def profile_panels(measurement: Any) -> list[Chart]:

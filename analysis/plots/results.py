@@ -12,7 +12,7 @@ from matplotlib.colors import to_hex
 from driven_tracers.analysis.plots.charts import PALETTE, Chart, side_by_side
 from driven_tracers.analysis.plots.figures import draw
 from driven_tracers.analysis.plots.profiles import has_a_map, map_chart, profile_chart
-from driven_tracers.analysis.plots.sites import last_sites, site_chart
+from driven_tracers.analysis.plots.sites import last_sites, last_system, site_chart
 from driven_tracers.analysis.plots.transient import cumulant_chart, cumulant_table, profiles_in_time
 from driven_tracers.analysis.statistics.estimates import table_of
 from driven_tracers.analysis.statistics.measurement import Measurement
@@ -74,6 +74,8 @@ def plot_profile(
     is_theory = isinstance(measurement, FiniteSystem)
     sources: list[Any] = [measurement] if is_theory else _listed(measurement, Measurement, "plot_profile")
     system = getattr(sources[0], "ring", sources[0])
+    if not system.tracers:
+        raise InputError("without a tracer there is a picture for each result; choose one, as with point()", "tracer")
     is_one_map = len(sources) == 1 and has_a_map(system)
     if density_map is None:
         density_map = is_one_map and system.lanes > 1 and not log and label is None
@@ -141,7 +143,7 @@ def _sites_of(source: Any) -> Chart:
         )
     if table.select_dtypes("number").isna().all(axis=None):
         raise InputError(f"there is no theory to draw: {missing_theory(system)}", "site_density")
-    return site_chart(system, table)
+    return site_chart(last_system(source) if isinstance(source, Transient) else system, table, str(system))
 
 
 def _prefixed(chart: Chart, label: str | None) -> Chart:

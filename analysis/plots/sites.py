@@ -8,6 +8,7 @@ import pandas as pd
 
 from driven_tracers.analysis.plots.charts import Chart, Picture, best_column, compared
 from driven_tracers.model.arrays import coordinates_of
+from driven_tracers.model.systems.changes import phases
 from driven_tracers.model.systems.geometry import AXES
 
 _MOST_POINTS = 150  # more would hide each other
@@ -29,9 +30,9 @@ def site_chart(system: Any, table: pd.DataFrame, title: str = "") -> Chart:
     values = table[name].to_numpy()
     bonds = [
         (*(int(each[n]) for each, n in zip(shown, place, strict=True)), *gas.steps[way, [0, axis]].tolist())
-        for (site, way), factor in gas.bonds.items()
+        for site, way in gas.driving_bonds.tolist()
         for place in np.argwhere(sites == site)
-        if factor > gas.factors[gas.neighbours[site, way], way ^ 1] and gas.steps[way, [0, axis]].any()
+        if gas.factors[site, way] >= gas.factors[gas.neighbours[site, way], way ^ 1] and gas.steps[way, [0, axis]].any()
     ]
     picture = Picture(
         "density of particles" + ("" if name == "value" else f" ({name.replace('_', ' ')})"),
@@ -43,7 +44,12 @@ def site_chart(system: Any, table: pd.DataFrame, title: str = "") -> Chart:
         arrows=bonds,
     )
     cut = "".join(f", at {AXES[a]} = {centre[a]}" for a in system.axes if a not in (0, axis))
-    return Chart((title or str(system)) + cut, "x (sites)", f"{AXES[axis]} (sites)", [], picture=picture)
+    return Chart(title or str(system), "x (sites)", f"{AXES[axis]} (sites){cut}", [], picture=picture)
+
+
+def across_the_drive(system: Any) -> str:
+    """The label of that axis, in a plane through the tracer."""
+    return "lane" if len(system.axes) < 3 else f"distance along {AXES[_second_axis(system)]}, in the tracer's plane"
 
 
 def _second_axis(system: Any) -> int:
@@ -71,7 +77,13 @@ def separation_chart(system: Any, table: pd.DataFrame, title: str) -> Chart:
         return Chart(title, label, "probability", compared(table.iloc[x].set_axis(x).drop(index=0)))
     y, values = plane_around_the_tracer(system, table["value"].to_numpy(), x)
     values[x == 0, y == 0] = np.nan
-    return Chart(title, label, "lane", [], picture=Picture("probability", x, y, values, 1 / (system.volume - 1)))
+    return Chart(
+        title,
+        label,
+        across_the_drive(system),
+        [],
+        picture=Picture("probability", x, y, values, 1 / (system.volume - 1)),
+    )
 
 
 def site_panels(system: Any, tables: Mapping[str, pd.DataFrame], when: str = "") -> list[Chart]:
@@ -81,6 +93,11 @@ def site_panels(system: Any, tables: Mapping[str, pd.DataFrame], when: str = "")
         "separation": (separation_chart, "Where tracer 1 is"),
     }
     return [chart(system, tables[name], title + when) for name, (chart, title) in kinds.items() if name in tables]
+
+
+def last_system(transient: Any) -> Any:
+    """With the bonds that a transient has at its last time."""
+    return phases(transient.ring, transient.plan.changes, transient.plan.times[-1])[-1][-1]
 
 
 def last_sites(transient: Any) -> dict[str, pd.DataFrame]:

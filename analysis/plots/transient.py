@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from driven_tracers.analysis.plots.charts import FEW_TRACERS, PALETTE, Chart, Curve, compared, side_by_side
-from driven_tracers.analysis.plots.sites import last_sites, site_panels
+from driven_tracers.analysis.plots.sites import last_sites, last_system, site_panels
 from driven_tracers.analysis.statistics.transient import Transient
 from driven_tracers.model.engine.observables import MAX_ORDER
 from driven_tracers.model.inputs import InputError, rounded
@@ -74,7 +74,8 @@ def _sign(table: pd.DataFrame) -> int:
 
 def transient_figures(transient: Transient) -> dict[str, list[Chart]]:
     """By the name of each figure. They show the first few tracers, and the profiles of the first."""
-    sites = site_panels(transient.ring, last_sites(transient), f" at t = {rounded(transient.plan.times[-1], 3):g}")
+    when = f" at t = {rounded(transient.plan.times[-1], 3):g}"
+    sites = site_panels(last_system(transient), last_sites(transient), when)
     return (_of_the_tracers(transient) if transient.ring.tracers else {}) | ({"sites": sites} if sites else {})
 
 

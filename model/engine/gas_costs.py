@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from driven_tracers.model.arrays import Floats, Ints
+from driven_tracers.model.arrays import Floats
 from driven_tracers.model.systems.gas import BATH, HOLE, NO_TRACER, Gas, GasSystem
 from driven_tracers.model.systems.system import untabulated
 
@@ -56,19 +56,12 @@ def site_rates(gas: Gas) -> Floats:
     return np.append(gas.exchange.max(axis=(0, 1)).reshape(-1, 2).max(axis=1), 2 * flipping)
 
 
-def driving_bonds(gas: Gas) -> Ints:
-    """As [bond, site or direction]: those with a factor of their own, and those that lead back through them."""
-    ends = {bond for bond, factor in gas.bonds.items() if factor != 1}
-    ends |= {(int(gas.neighbours[site, way]), way ^ 1) for site, way in ends}
-    return np.array(sorted(ends), np.int64).reshape(-1, 2)
-
-
 def rare_rates(gas: Gas, width: int) -> Floats:
     """Of the rare events of multispin coding, in a replica block of this width: by the species that a tracer becomes,
     and then by the driving bond."""
     becoming = gas.volume * np.where(gas.tracer_of == NO_TRACER, 0, gas.conversion.max(axis=0))
     fastest = gas.exchange.max(axis=(0, 1))
-    crossing = [width * gas.bonds.get((site, way), 1) * fastest[way] for site, way in driving_bonds(gas).tolist()]
+    crossing = [width * gas.bonds.get((site, way), 1) * fastest[way] for site, way in gas.driving_bonds.tolist()]
     return np.append(becoming, crossing)
 
 

@@ -88,6 +88,13 @@ class Gas:
         return np.where(self.is_open[:, np.newaxis] & self.is_open[self.neighbours], factors, 0)
 
     @cached_property
+    def driving_bonds(self) -> Ints:
+        """As [bond, site or direction]: those with a factor of their own, and those that lead back through them."""
+        ends = {bond for bond, factor in self.bonds.items() if factor != 1}
+        ends |= {(int(self.neighbours[site, way]), way ^ 1) for site, way in ends}
+        return np.array(sorted(ends), np.int64).reshape(-1, 2)
+
+    @cached_property
     def swap_rates(self) -> Floats:
         """As [one, other, direction], the rate at which two neighbours change places, whichever is the mover."""
         return self.exchange + self.exchange.swapaxes(0, 1)[..., np.arange(len(self.steps)) ^ 1]

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from driven_tracers.model.arrays import Array, Floats, Ints
-from driven_tracers.model.engine.gas_costs import driving_bonds, rare_rates
+from driven_tracers.model.engine.gas_costs import rare_rates
 from driven_tracers.model.engine.jit import borrowing
 from driven_tracers.model.engine.kernels.compiled_simulator import aligned_zeros
 from driven_tracers.model.engine.kernels.intrinsics import scale_word
@@ -43,7 +43,7 @@ def extras_of(gas: Gas, width: int, edges: Ints, offsets: Ints, first_rare: U) -
         plain[:, sites, axis] = ~U(0)
         if not sites.all():
             plain[:, :, axis] = shift_rows(plain[:, :, axis].copy(), edges, gas.dimensions, offsets)
-    sites, ways = driving_bonds(gas).T
+    sites, ways = gas.driving_bonds.T
     ends = np.column_stack((sites, gas.neighbours[sites, ways]))
     bonds = np.zeros((blocks, width, len(ends), 2), np.int64)
     for block, own in enumerate(np.split(offsets, edges[1:-1])):
