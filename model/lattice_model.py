@@ -85,7 +85,11 @@ class LatticeModel(GuardedModel):
         self._system = self._system.with_rates(**rates)
         self._species = self._list_species()
         for agent in self._placement.particles:
+            same = agent._species.own_rates.items() & self._species[agent._species.number].own_rates.items()
+            kept = {name: getattr(agent, name) for name, _ in same}  # which may have been set by hand
             self._give_moves(agent, agent._species.number)
+            for name, rate in kept.items():
+                setattr(agent, name, rate)
         self._watch_rules()
         self._restart_clocks()
 

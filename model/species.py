@@ -49,6 +49,11 @@ class SpeciesMoves:
     fastest_bond: float = 1.0
 
     @property
+    def own_rates(self) -> dict[str, Any]:
+        """Those that an agent is given as attributes."""
+        return {**dict(zip("pq", self.drive, strict=False)), **self.further_rates}
+
+    @property
     def converts(self) -> bool:
         """Whether it can become another species."""
         return any(direction == ON_THE_SPOT for direction, _ in self.moves)

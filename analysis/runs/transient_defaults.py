@@ -115,7 +115,7 @@ def make_transient_plan(system: System, time: object = None, *, seed: object = N
     if not (system.tracers or plan._maps_sites or plan.observables or plan.keep):
         raise InputError(
             f"without a tracer there is only the density of the sites. That needs the profile, and at most "
-            f"{MAX_MAPPED:,} sites × times; there are {len(plan.times)} times",
+            f"{MAX_MAPPED:,} sites × times; there are {len(plan.times)} times, which points or times can lessen",
             "times" if plan.profile else "profile",
         )
     check_cost(choose_layout(plan).seconds, plan.replicas, plan.end)

@@ -175,7 +175,7 @@ QUANTITIES = {
         "separation",
         "chance",
         index=_sites,
-        refusal="this {} has no separation, which needs a lattice gas with two tracers; see hole_distribution()",
+        refusal="this {} has no separation, which needs a lattice gas with two tracers; a Ring has hole_distribution()",
     ),
 }
 

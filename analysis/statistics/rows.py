@@ -142,7 +142,8 @@ def split_runs(rows: Rows) -> list[Run]:
 def require_replicas(runs: list[Run]) -> None:
     """Refuse runs that are not independent samples of one system."""
     if len(rings := {run.ring for run in runs}) > 1:
-        raise InputError(f"the rows come from {len(rings)} different rings or rules; group them first")
+        remedy = "group them first, or call reset_data after a change of the rates"
+        raise InputError(f"the rows come from {len(rings)} different rings or rules; {remedy}")
     seeds = pd.Index([run.seed for run in runs])
     if seeds.has_duplicates:
         raise _repeated_seed(seeds[seeds.duplicated()][0])

@@ -23,11 +23,13 @@ from driven_tracers.analysis.statistics.transient_tables import TABLES, Tables
 from driven_tracers.analysis.statistics.verdict import Verdict
 from driven_tracers.analysis.storage.records import SETTINGS, Record, stored_table
 from driven_tracers.analysis.theory.registry import theories_of
+from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Ints
 from driven_tracers.model.engine.simulator import StateDict
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.rules.force import shared
 from driven_tracers.model.systems.changes import read_changes
+from driven_tracers.model.systems.lattice_gas import STORED_AS_TEXT
 from driven_tracers.model.systems.options import stored_options, system_from_options
 from driven_tracers.model.systems.system import System
 
@@ -52,7 +54,22 @@ def matching(summary: pd.DataFrame, columns: Mapping[str, Any]) -> list[dict[str
     if unknown := [name for name in columns if name not in summary]:
         raise InputError(f"the summary has no column {unknown[0]}; {_choices(summary)}", unknown[0])
     rows = summary[summary["status"] == "done"].to_dict("records")
-    return [row for row in rows if all(_plain(row[name]) == _plain(value) for name, value in columns.items())]
+    return [row for row in rows if all(_has(row, name, value) for name, value in columns.items())]
+
+
+def _has(row: Mapping[str, Any], name: str, value: Any) -> bool:
+    """What is stored as text may be written in many ways, so those are compared by what they mean."""
+    if name not in (*STORED_AS_TEXT, "changes"):
+        return bool(_plain(row[name]) == _plain(value))
+    if not isinstance(row[name], str):  # this point has none
+        return not inputs.items(() if value is None else value)
+    system = system_of(row)
+    try:
+        if name == "changes":
+            return read_changes(system, value) == read_changes(system, row[name])
+        return system_from_options(system_options(row) | {name: value}) == system
+    except InputError:  # it does not fit this point
+        return False
 
 
 def only(found: list[T], summary: pd.DataFrame, columns: Mapping[str, Any]) -> T:

@@ -30,7 +30,8 @@ def theory(options: dict[str, Any], theory: str, as_json: bool) -> None:
         return
     terminal.print_quantities(system, anyway)
     remarks = [each.remark for each in quantities_of(system).values() if each.remark and each.is_shown(system)]
-    terminal.say(" ".join([*remarks, f"Relaxation time: about {rounded(relaxation):g}."]))
+    if not ask(system, "why_not_stationary"):
+        terminal.say(" ".join([*remarks, f"Relaxation time: about {rounded(relaxation):g}."]))
     if transport is not None and system.bath_rule:
         _print_transport(transport)
 

@@ -17,7 +17,7 @@ def rates_of_drive(
 ) -> tuple[Any, Any, Any]:
     """p, q and `sideways` as they were given, or else as lists in the ratio e^(F/2) : e^(−F/2) : 1.
 
-    There are so many directions `across` the drive.
+    `across` is the number of directions at right angles to the drive.
     """
     if force is None:
         if attempt_rate is not None:

@@ -55,7 +55,6 @@ class Channel(LatticeGas):
         *("sites", "lanes", "particles", "density", "tracers", *RATE_OPTIONS),
         *("sideways", "overtake", "adsorption", "desorption", "bath_class", "tracer_class"),
     )
-    changeable = (*RATE_OPTIONS, "sideways", "overtake", "adsorption", "desorption")
     _bath_rate = 1.0
 
     def __init__(

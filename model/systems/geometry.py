@@ -80,6 +80,8 @@ def _read_shape(shape: object) -> tuple[int, ...]:
 
 
 def _read_walls(walls: object, shape: tuple[int, ...]) -> tuple[int, ...]:
+    if isinstance(walls, str):
+        walls = re.sub(rf"\b[{AXES}]\b", lambda letter: str(AXES.index(letter[0])), walls)
     listed = () if walls is None else inputs.items(inputs.literal("walls", walls))
     axes = {inputs.whole("walls", axis, 0, len(shape) - 1) for axis in listed}
     return tuple(sorted(axis for axis in axes if shape[axis] > 1))
@@ -106,11 +108,21 @@ def _read_site(name: str, site: object, shape: tuple[int, ...]) -> Site:
 
 def _read_blocked(blocked: object, shape: tuple[int, ...]) -> frozenset[Site]:
     listed = inputs.items(inputs.literal("blocked", () if blocked is None else blocked))
-    if not (listed and all(isinstance(x, bool | np.bool_) for x in np.ravel(np.array(listed[:1], object)))):
+    if not (listed and _is_a_mask(listed, shape)):
         return frozenset(read_sites("blocked", listed, shape))
     if (mask := np.array(listed, object)).shape != shape:
         raise InputError(f"blocked is an array of the shape {mask.shape}, and the lattice has {shape}", "blocked")
     return frozenset(map(tuple, np.argwhere(mask).tolist()))
+
+
+def _is_a_mask(listed: list[Any], shape: tuple[int, ...]) -> bool:
+    """It has truth values; or it has 0s and 1s in the shape of the lattice, and is no list of distinct sites."""
+    if all(isinstance(x, bool | np.bool_) for x in np.ravel(np.array(listed[:1], object))):
+        return True
+    if (entries := np.array(listed, object)).shape != shape or not all(x in (0, 1) for x in entries.flat):
+        return False
+    rows = entries.reshape(len(entries), -1)
+    return rows.shape[1] != len(shape) or len({*map(tuple, rows)}) < len(rows)
 
 
 def _read_bonds(bonds: object, lattice: Geometry) -> tuple[Bond, ...]:

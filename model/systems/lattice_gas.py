@@ -27,12 +27,12 @@ from driven_tracers.model.systems.geometry import (
 )
 from driven_tracers.model.systems.mixtures import Species
 from driven_tracers.model.systems.one_bath import Overtake
-from driven_tracers.model.systems.system import RATE_OPTIONS, AgentClass, Count, Rates, differences
+from driven_tracers.model.systems.system import AgentClass, Count, Rates, differences
 
 SpeciesList = Iterable[Species | Mapping[str, Any]] | str
 # The kernels and the theory know only the standard agents, so a class's rates count as methods of its own.
 _FOR_THE_AGENTS_ALONE = ("right_rate", "left_rate", *FURTHER_RATES, *FURTHER_METHODS)
-_STORED_AS_TEXT = ("blocked", "bonds", "species")
+STORED_AS_TEXT = ("blocked", "bonds", "species")
 
 
 @dataclass(frozen=True, init=False)
@@ -62,8 +62,8 @@ class LatticeGas(GasSystem):
         tumble_rate: The rate at which a tracer's drive takes a new direction, drawn from all, the present one included.
             The first direction is drawn too. By default the drive stays along x.
         species: A list of `Species`, in place of all the arguments from `particles` to here.
-        walls: The axes that are not periodic, as in (1,); none by default. An attempt into a wall fails.
-        blocked: The sites that nothing enters, as a list or as a boolean array; none by default.
+        walls: The axes that are not periodic, as in (1,) or "y"; none by default. An attempt into a wall fails.
+        blocked: The sites that nothing enters, as a list or as an array of truth values; none by default.
         bonds: Factors on the rate of any move from one site to its neighbour, as in {((0, 0), (1, 0)): 2}; none by
             default.
         at: The tracers' first sites. By default the first is at the origin, and the others anywhere, as the bath is.
@@ -97,29 +97,8 @@ class LatticeGas(GasSystem):
     kind = "gas"
     rates = ("p", "q", "sideways")
     options: ClassVar[tuple[str, ...]] = (
-        *(
-            "shape",
-            "particles",
-            "density",
-            "tracers",
-            *RATE_OPTIONS,
-            "sideways",
-            "overtake",
-            "adsorption",
-            "desorption",
-        ),
-        *("bath_rate", "tumble_rate", "species", "walls", "blocked", "bonds", "at", "bath_class", "tracer_class"),
-    )
-    changeable: ClassVar[tuple[str, ...]] = (
-        *RATE_OPTIONS,
-        "sideways",
-        "overtake",
-        "adsorption",
-        "desorption",
-        "bath_rate",
-        "tumble_rate",
-        "species",
-        "bonds",
+        *("shape", *one_bath.OPTIONS, "species"),
+        *("walls", "blocked", "bonds", "at", "bath_class", "tracer_class"),
     )
     _noun: ClassVar[str] = "lattice gas"
 
@@ -209,6 +188,12 @@ class LatticeGas(GasSystem):
         return super().density if self.particles is None else self.particles / (self.volume - len(self.blocked))
 
     @property
+    def changeable(self) -> tuple[str, ...]:
+        """Those of its options that can change in time."""
+        rates = ("species",) if self.species else one_bath.TRACER_RATES * (self.tracers > 0) + one_bath.BATH_RATES
+        return tuple(name for name in self.options if name in (*rates, "bonds"))
+
+    @property
     def overtakes(self) -> bool:
         """Whether any tracer has a rate of `overtake`."""
         return bool(np.any(self.overtake))
@@ -267,7 +252,7 @@ class LatticeGas(GasSystem):
     def _more_columns(self) -> dict[str, Any]:
         given = self.arguments()
         found: dict[str, Any] = {name: given[name] for name in ("shape", "walls", "tumble_rate") if name in given}
-        found |= {name: _as_text(given[name]) for name in _STORED_AS_TEXT if name in given}
+        found |= {name: _as_text(given[name]) for name in STORED_AS_TEXT if name in given}
         return (
             found
             | ({"at": sum(self.at, ())} if self.at else {})
@@ -285,7 +270,7 @@ class LatticeGas(GasSystem):
         given = {name: value for name, value in self.arguments().items() if name not in self.rules}
         options = {}
         for name, value in given.items():
-            if name in (*_STORED_AS_TEXT, "at"):
+            if name in (*STORED_AS_TEXT, "at"):
                 options[name] = inputs.quoted(_as_text(value))
             elif name != "overtake":
                 spell = inputs.spell if name in ("shape", "walls") else inputs.spell_rates

@@ -131,7 +131,8 @@ def _check_partners(species: Species, is_tracer: Mapping[str, bool]) -> None:
         raise InputError(f"{species.name!r} cannot pass a hole; that rate is its hops", "species")
     for other in map(str, species.becomes):
         if is_tracer.get(other, False) != species.tracer:
-            raise InputError(f"{species.name!r} cannot become {other!r}, since only one is a tracer", "species")
+            cause = "tracers neither appear nor vanish"
+            raise InputError(f"{species.name!r} cannot become {other!r}, since {cause}", "species")
 
 
 def _states(species: Sequence[Species]) -> list[tuple[Species, int | None]]:

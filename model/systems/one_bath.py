@@ -13,10 +13,9 @@ from driven_tracers.model.systems.gas import BATH, HOLE, MAX_TRACERS, Placing
 from driven_tracers.model.systems.geometry import Geometry
 from driven_tracers.model.systems.system import RATE_OPTIONS, tracer_rates
 
-OPTIONS = (
-    *("particles", "density", "tracers", *RATE_OPTIONS, "sideways"),
-    *("overtake", "adsorption", "desorption", "bath_rate", "tumble_rate"),
-)
+TRACER_RATES = (*RATE_OPTIONS, "sideways", "overtake", "tumble_rate")
+BATH_RATES = ("adsorption", "desorption", "bath_rate")
+OPTIONS = ("particles", "density", "tracers", *TRACER_RATES, *BATH_RATES)
 Overtake = Iterable[float] | Iterable[Iterable[float]] | str
 
 

@@ -99,7 +99,6 @@ class System(ABC):
     kind: ClassVar[str]  # its name in messages and in JSON
     options: ClassVar[tuple[str, ...]]  # its keys on the command line and in a sweep
     rates: ClassVar[tuple[str, ...]] = ("p", "q")  # of hopping, of which each tracer has its own
-    changeable: ClassVar[tuple[str, ...]] = RATE_OPTIONS  # those of its options that can change in time
     starts: ClassVar[Mapping[str, Start]]
     kernels: ClassVar[tuple[str, ...]]  # names in `kernel_choice.KERNELS`
     mesa_model: ClassVar[str]  # for the kernel "agents"; named, because Mesa is slow to import
@@ -159,6 +158,11 @@ class System(ABC):
     def arguments(self) -> dict[str, Any]:
         """Those that make it again, as JSON can hold them. That leaves out a class's own methods."""
 
+    @property
+    def changeable(self) -> tuple[str, ...]:
+        """Those of its options that can change in time."""
+        return RATE_OPTIONS
+
     def with_rates(self, **rates: Any) -> Self:
         """The same system with other rates.
 
@@ -168,10 +172,12 @@ class System(ABC):
         """
         if unknown := [name for name in rates if name not in self.changeable]:
             raise InputError(
-                f"{unknown[0]} cannot change; in a {self.kind}, {', '.join(self.changeable)} can", unknown[0]
+                f"{unknown[0]} cannot change; in this {self.kind}, {', '.join(self.changeable)} can", unknown[0]
             )
         kept, rule = self.arguments() | self.rules, self.tracer_rule
         if "force" in rates:
+            if not ("attempt_rate" in rates or any(self.attempt_rate)):
+                raise InputError("a force keeps the attempt rate, which is 0 here; give attempt_rate too", "force")
             kept = {name: x for name, x in kept.items() if name not in self.rates} | {"attempt_rate": self.attempt_rate}
         elif "attempt_rate" in rates and all(self.attempt_rate):
             totals = tracer_rates("attempt_rate", rates.pop("attempt_rate"), self.tracers)

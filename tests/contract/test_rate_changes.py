@@ -15,7 +15,7 @@ from driven_tracers import analysis as an
 from driven_tracers.analysis.runs import transient_defaults
 from driven_tracers.analysis.runs.requests import TransientRequest
 from driven_tracers.analysis.theory.curves import curves, theory_of
-from driven_tracers.model import InputError, LatticeGas, Line, Ring, TracerModel
+from driven_tracers.model import InputError, LatticeGas, LatticeGasModel, Line, Ring, TracerModel
 from driven_tracers.model.engine.kernel_choice import kernel_choices
 from driven_tracers.model.systems.changes import read_changes
 
@@ -101,7 +101,7 @@ def test_a_force_keeps_the_attempt_rate_and_the_reverse(system):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({5: {"density": 0.2}}, "at time 5: density cannot change; in a .*, p, q, force"),
+        ({5: {"density": 0.2}}, "at time 5: density cannot change; in this .*, p, q, force"),
         ({5: {"p": -1}}, "at time 5: p must be"),
         ({-1: {"p": 1}}, "a time in changes must be"),
         ({5: 0}, "the new rates for each time"),
@@ -146,6 +146,15 @@ def test_a_line_is_wide_enough_for_its_fastest_rates():
     run = an.simulate_transient(Line(0, p=0), [10, 110], changes={10: {"p": 50}}, replicas=1000, seed=1)
     assert run.displacement["exact"].tolist() == [0, 5000]
     assert run.plan.sites > 5000
+
+
+def test_a_rate_that_was_set_by_hand_stays_until_a_change_sets_it():
+    model = LatticeGasModel((4, 3), 3, seed=1)
+    model.tracers[0].p = 3
+    model.change_rates(bath_rate=2, q=0.5)
+    assert (model.tracers[0].p, model.tracers[0].q) == (3, 0.5)
+    model.change_rates(p=2)
+    assert model.tracers[0].p == 2
 
 
 @every_model()

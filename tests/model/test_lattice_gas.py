@@ -46,6 +46,16 @@ def test_the_lattice_may_be_given_in_any_form(given):
     assert LatticeGas(**usual | {"at": [(3, 1)]} | given) == LatticeGas(**usual, at=[(3, 1)])
 
 
+@pytest.mark.parametrize("shape", [(6,), (5, 2), (4, 4), (3, 2, 2)])
+def test_a_mask_may_hold_zeros_and_ones(shape):
+    mask = np.arange(np.prod(shape)).reshape(shape) % 3 == 2
+    assert LatticeGas(shape, 1, blocked=mask.astype(int)) == LatticeGas(shape, 1, blocked=np.argwhere(mask))
+
+
+def test_walls_may_be_named_by_their_letters():
+    assert LatticeGas((3, 3, 3), walls="y,z").walls == (1, 2)
+
+
 def test_tracers_start_where_they_are_put():
     model = LatticeGasModel((5, 4), 6, at=[(4, 3), (0, 1)], seed=1)
     assert [agent.cell.coordinate for agent in model.tracers] == [(4, 3), (0, 1)]
@@ -98,7 +108,7 @@ REFUSALS = [
     ({"species": [PROBE], "force": 1}, "give species or force"),
     ({"species": [PROBE, PROBE]}, "two species have the name 'probe'"),
     ({"species": [PROBE, Species("A", 1, passes={"prob": 1})]}, "unknown species 'prob'; did you mean 'probe'"),
-    ({"species": [PROBE, Species("A", 1, becomes={"probe": 1})]}, "only one is a tracer"),
+    ({"species": [PROBE, Species("A", 1, becomes={"probe": 1})]}, "tracers neither appear nor vanish"),
     ({"species": [Species("A", 1, hops={"+z": 1})]}, r"direction \+z, but this shape has \+x, -x, \+y, -y"),
     ({"species": [{"name": "A", "hops": {"up": 1}}]}, "the direction 'up'"),
     ({"species": [{"name": "A", "cont": 2}]}, "a dict of name, count"),
@@ -122,6 +132,9 @@ def test_bad_input_is_refused_by_name(kind, given, message):
     ("system", "rates", "message"),
     [
         (LatticeGas(30), {"tumble_rate": 1}, "give tumble_rate from the start"),
+        (BARE, {"force": 1}, "force cannot change; in this gas, adsorption, desorption, bath_rate, bonds can"),
+        (LatticeGas(7, species=MIXTURE), {"attempt_rate": 2}, "in this gas, species, bonds can"),
+        (LatticeGas(30, p=0), {"force": 1}, "give attempt_rate too"),
         (LatticeGas(30), {"walls": 0}, "walls cannot change"),
         (LatticeGas(7, species=MIXTURE), {"species": MIXTURE[::-1]}, "keep their names, order, counts"),
         (LatticeGas(7, species=[Species("A", 2)]), {"species": [Species("A", 2, becomes={None: 1})]}, "at all times"),
@@ -201,6 +214,22 @@ def test_gases_of_several_shapes_share_a_folder(tmp_path):
     assert pd.read_csv(tmp_path / "transients.csv").set_index("shape").loc["[3, 2, 2]", "attempt_rate"] == "1.0"
 
 
+def test_a_stored_point_is_found_by_its_options_in_any_form(tmp_path):
+    for factor, force in ((2, 0), (3, 0), (3, 1)):
+        gas = LatticeGas((3, 2), 2, bonds={((0, 0), (1, 0)): factor})
+        last = an.simulate_transient(gas, [2], changes={1: {"force": force}}, replicas=8, seed=1, out=tmp_path)
+    stored = an.load_transients(tmp_path)
+    for bonds in ({((0, 0), (1, 0)): 3}, [[[0, 0], [1, 0], 3.0]], stored.summary["bonds"].max()):
+        assert len(stored.points(bonds=bonds)) == 2
+    assert stored.point(changes="{1: {'force': 1}}").plan.changes == last.plan.changes
+    assert not stored.points(bonds=None)
+
+
+def test_a_picture_has_the_bonds_of_its_time_also_where_they_are_slow():
+    run = an.simulate_transient(BARE, [2], changes={1: {"bonds": {((1, 1), (2, 1)): 0}}}, replicas=8, seed=1)
+    assert [(arrow.xyann, arrow.xy) for arrow in an.plot_profile(run).texts] == [((2, 1), (1, 1))]
+
+
 def test_a_picture_of_the_sites_has_the_walls_the_obstacles_and_the_bond():
     system = LatticeGas((4, 2, 3), 2, 0, walls=2, blocked=[(3, 1, 0)], bonds={((1, 1, 1), (2, 1, 1)): 3})
     ax = an.plot_profile(system)
@@ -209,4 +238,4 @@ def test_a_picture_of_the_sites_has_the_walls_the_obstacles_and_the_bond():
     assert cells[1].tolist() == exact.loc[:, 1, 1].tolist()
     assert (ax.texts[0].xyann, ax.texts[0].xy) == ((1, 1), (2, 1))
     assert ax.spines["top"].get_linewidth() > ax.spines["left"].get_linewidth()
-    assert ax.get_title().split()[-4:] == ["at", "y", "=", "1"]
+    assert ax.get_ylabel() == "z (sites), at y = 1"

@@ -25,7 +25,7 @@ def _none_known(gas: LatticeGas) -> InputError:
 
 
 def velocity(gas: LatticeGas, _tracer: int = 0) -> Ranged:
-    if not _is_closed_and_plain(gas) or gas.tracers > 1 or gas._bath_rate != 1:
+    if not _is_closed_and_plain(gas) or gas.tracers > 1 or not _has_bath_rate(gas, 1):
         raise _none_known(gas)
     if gas.lanes == 1 and gas.overtakes:
         return _with_overtaking(gas)
@@ -37,6 +37,10 @@ def velocity(gas: LatticeGas, _tracer: int = 0) -> Ranged:
 
 def _is_closed_and_plain(gas: LatticeGas) -> bool:
     return gas.particles is not None and gas.gas.is_plain and not (gas.species or untabulated(gas))
+
+
+def _has_bath_rate(gas: LatticeGas, total: float) -> bool:
+    return math.isclose(gas.gas.exchange[BATH, HOLE].sum(), total)
 
 
 def dense_plane_velocity(gas: LatticeGas) -> float:
@@ -51,9 +55,9 @@ def diffusion(gas: LatticeGas, _tracer: int = 0) -> Ranged:
     hops, axes = gas.gas.exchange[BATH + 1 :, HOLE], len(gas.axes)
     if not _is_closed_and_plain(gas) or gas.overtakes or axes == 1 or not np.allclose(hops, hops[0, 0], 1e-9, 0):
         raise _none_known(gas)
-    if gas._bath_rate == 0 and axes == 2 and gas.tracers == 1:
+    if _has_bath_rate(gas, 0) and axes == 2 and gas.tracers == 1:
         return _among_obstacles(gas)
-    if gas._bath_rate != 1 or not math.isclose(gas.attempt_rate[0], 1):
+    if not _has_bath_rate(gas, 1) or not math.isclose(gas.attempt_rate[0], 1):
         raise _none_known(gas)
     if axes == 2:
         return Ranged((1 - gas.density) / (4 * (math.pi - 1)), _why_no_dense_plane(gas))
