@@ -42,7 +42,7 @@ class CompiledSimulator(Simulator):
         for name, array in self._state.items():
             array[...] = state[name]
 
-    def _seed(self, rng: np.random.Generator) -> None:
+    def _seed_blocks(self, rng: np.random.Generator) -> None:
         """Each replica block's random numbers and its clock."""
         for name in ("rng_state", "clock_key"):
             self._state[name][:] = rng.bit_generator.random_raw(self._state[name].shape)

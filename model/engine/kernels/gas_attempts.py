@@ -248,7 +248,7 @@ class GasAttemptSimulator(CompiledSimulator):
 
     def begin(self, start: Start, seed: int) -> None:
         state, gas = self._state, self._gas
-        self._seed(np.random.default_rng(seed))
+        self._seed_blocks(np.random.default_rng(seed))
         _place(state["grid"], state["places"], state["rng_state"], gas.is_open, *_placings(gas))
         tracers = state["places"][:, 1 : 1 + self.ring.tracers].astype(np.int64)
         state["moved"][:] = np.stack(coordinates_of(tracers, gas.dimensions), axis=-1)

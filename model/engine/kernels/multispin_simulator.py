@@ -73,7 +73,7 @@ class MultispinSimulator(CompiledSimulator):
         """
 
     def begin(self, start: Start, seed: int) -> None:
-        self._seed(rng := np.random.default_rng(seed))
+        self._seed_blocks(rng := np.random.default_rng(seed))
         spins, rows = self._state["spins"], np.zeros_like(self._state["spins"][:, :, 0])
         (sites, species, shifts), shape = self._draw(start, rng, rows), self._events.shape
         spins[:, :, 0] = multispin_starts.shift_rows(rows, self._edges, shape, shifts)
