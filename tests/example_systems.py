@@ -37,6 +37,7 @@ EXAMPLES = {
 STATIONARY = {name: system for name, system in EXAMPLES.items() if system.has_stationary_state}
 MODELS = {Ring: TracerModel, Channel: ChannelModel, LatticeGas: LatticeGasModel}
 MODEL_ENGINES = {TracerModel: ("agents", "compiled"), ChannelModel: ("agents",), LatticeGasModel: ("agents",)}
+QUICK = ("ring", "line", "cube")  # `make test` simulates these, and `make validate` all others
 NESTED = ("blocked", "bonds", "species")
 LOADERS = {an.simulate: an.load_results, an.simulate_transient: an.load_transients}
 # Enough work to be stopped in the middle, and little more.
@@ -58,26 +59,34 @@ def every_system(examples=EXAMPLES):
     return pytest.mark.parametrize("system", examples.values(), ids=examples)
 
 
+def _marks(name, engine, is_long=False):
+    """The agents are slow, so `make validate` runs their cases. Of a long test, CI runs what would else be quick."""
+    is_quick = name in QUICK and engine == "compiled"
+    return [pytest.mark.validation] * (is_long or not is_quick) + [pytest.mark.longest] * (is_long and not is_quick)
+
+
 def every_engine(examples=EXAMPLES):
-    cases = {f"{name}-{engine}": (system, engine) for name, system in examples.items() for engine in engines_of(system)}
-    return pytest.mark.parametrize(("system", "engine"), cases.values(), ids=cases)
+    cases = [
+        pytest.param(system, engine, id=f"{name}-{engine}", marks=_marks(name, engine))
+        for name, system in examples.items()
+        for engine in engines_of(system)
+    ]
+    return pytest.mark.parametrize(("system", "engine"), cases)
 
 
 def every_request(*engines, is_long=False):
-    """A brief run and a brief transient of each system that has them, on these engines or else on all.
-
-    The agents are slow, so `make validate` runs their cases. Of a long test it runs all, and CI leaves out the agents.
-    """
-    cases = {
-        f"{name}-{simulate.__name__}-{engine}": (simulate, system, settings | {"engine": engine})
+    """A brief run and a brief transient of each system that has them, on these engines or else on all."""
+    cases = [
+        pytest.param(
+            *(simulate, system, settings | {"engine": engine}),
+            id=f"{name}-{simulate.__name__}-{engine}",
+            marks=_marks(name, engine, is_long),
+        )
         for (simulate, engine), settings in BRIEF.items()
         for name, system in (STATIONARY if simulate is an.simulate else EXAMPLES).items()
         if engine in engines_of(system) and engine in (engines or [engine])
-    }
-    slow, slowest = [pytest.mark.validation], [pytest.mark.validation, pytest.mark.longest]
-    marks = {"compiled": slow, "agents": slowest} if is_long else {"compiled": [], "agents": slow}
-    marked = [pytest.param(*case, id=name, marks=marks[case[2]["engine"]]) for name, case in cases.items()]
-    return pytest.mark.parametrize(("simulate", "system", "settings"), marked)
+    ]
+    return pytest.mark.parametrize(("simulate", "system", "settings"), cases)
 
 
 class Maker:

@@ -180,6 +180,7 @@ def test_the_signals_of_batch_systems_save_the_progress(name, tmp_path, caplog):
     assert "The progress is saved" in caplog.text
 
 
+@pytest.mark.validation
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="this system has no /dev/full")
 def test_a_full_log_loses_only_the_notes():
     with open("/dev/full", "w") as full:
@@ -189,6 +190,7 @@ def test_a_full_log_loses_only_the_notes():
     assert (done.returncode, strict_json(done.stdout)["verdict"]) == (0, "agrees")
 
 
+@pytest.mark.validation
 def test_the_default_times_are_the_same_on_another_processor():
     script = (
         "from driven_tracers.analysis.runs.requests import TransientRequest; from driven_tracers.model import Ring\n"
@@ -239,6 +241,7 @@ def test_a_folder_that_cannot_be_written_is_found_at_the_start(tmp_path, monkeyp
         an.simulate(Ring(), out=tmp_path)
 
 
+@pytest.mark.validation
 def test_a_warning_about_a_class_is_one_line_on_the_command_line(tmp_path):
     (tmp_path / "mine.py").write_text(
         "from driven_tracers.model import *\nclass Mine(BathParticle):\n    rate_left = 2"

@@ -6,6 +6,7 @@ import subprocess
 import sys
 from http.client import HTTPConnection
 
+import pytest
 from support import wait_for
 
 # Every look-up of another host, and every connection to one, is reported and stopped before it is made.
@@ -33,6 +34,8 @@ main()
 """
 
 
+@pytest.mark.validation
+@pytest.mark.each_mesa
 def test_no_other_host_is_contacted(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]

@@ -108,6 +108,8 @@ def test_a_copy_made_during_a_step_can_step(make):
     assert record(stepped(pickle.loads(model.saved), 3)) == record(model)
 
 
+@pytest.mark.validation
+@pytest.mark.each_mesa
 def test_copies_go_on_in_another_process():
     class Local(BathParticle):
         right_rate = 0.7

@@ -1,6 +1,7 @@
 """Every system meets its exact solution on every engine, and slightly wrong physics does not."""
 
 import numpy as np
+import pytest
 from exact_moments import exact_means_and_variances
 from example_systems import STATIONARY, every_engine, every_model
 from model_support import stepped
@@ -29,6 +30,7 @@ def test_a_run(system, engine):
     assert_exact(an.simulate(system, **settings, engine=engine, seed=1), wrong)
 
 
+@pytest.mark.validation
 @every_model()
 def test_the_rows_of_a_mesa_model(make):
     assert_exact(an.measure(stepped(make(sample_interval=25), 2000), burn_in=200), RUNS["agents"][1])

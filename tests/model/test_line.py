@@ -186,6 +186,7 @@ def test_bad_input(call, message):
         call()
 
 
+@pytest.mark.validation
 @pytest.mark.parametrize("direction", [1, -1])
 def test_a_tracer_that_runs_into_an_empty_side_never_meets_the_other_one(direction):
     line = Line((0.5, 0)[::direction], force=direction * math.inf)

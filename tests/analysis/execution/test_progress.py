@@ -13,6 +13,7 @@ def simulate(**settings):
     return an.simulate(Ring(10, 3), 100, seed=1, **settings)
 
 
+@pytest.mark.validation
 def test_true_shows_the_progress_even_in_a_log_and_changes_no_result(capsys):
     quiet = simulate().summary()
     assert capsys.readouterr() == ("", "")

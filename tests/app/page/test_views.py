@@ -20,6 +20,8 @@ EDGES = [
 ]
 
 
+@pytest.mark.validation
+@pytest.mark.each_mesa
 @pytest.mark.parametrize(
     ("kind", "settings"),
     [

@@ -48,6 +48,7 @@ def test_a_stationary_stream(monkeypatch, system, name):
     assert sums["0/sums/1/diffusion_steps"] > 0
 
 
+@pytest.mark.validation
 @pytest.mark.parametrize(
     ("system", "name"), [(RING, "multispin"), (Line(0.4), "multispin"), (Line(0.4), "hops"), (CHANNEL, "gas multispin")]
 )

@@ -160,6 +160,7 @@ def test_a_point_is_named_by_its_rule_and_not_by_where_the_file_lies(tmp_path):
         assert name("a.py", body.format(0.1)) == name("b.py", body.format(0.1)) != name("a.py", body.format(0.2))
 
 
+@pytest.mark.validation
 def test_a_sweep_varies_a_parameter_on_workers_that_lack_the_file(tmp_path):
     own = "    grip = 1\n    def can_hop(self, d):\n        return self.grip > 0 and super().can_hop(d)\n"
     (file := tmp_path / "mine.py").write_text(f"{HEADER}{own}Mine.__name__ = '=1+1'")
