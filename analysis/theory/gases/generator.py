@@ -47,7 +47,7 @@ def why_no_generator(system: GasSystem) -> str:
         return f"the theory of a {system.kind} knows only the standard agents, but {cause}"
     if system.volume > MAX_SITES or _count_states(system.gas) > MAX_STATES:
         limit = f"{MAX_STATES:,} configurations, as with 5 particles on 5 × 4 sites"
-        return f"the exact {system.kind} is limited to {limit}"
+        return f"the exact solution of a {system.kind} is limited to {limit}"
     return ""
 
 
