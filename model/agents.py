@@ -129,8 +129,11 @@ class Particle(Mover, CellAgent):
         here, there = self.cell, self.next_cell(direction)
         for other in there.agents:
             if isinstance(other, Particle) and other._species.number == species:
-                self._count_step(direction)
-                other._count_step(-direction)
+                if LEFT <= direction <= RIGHT:  # in one line, so that no interrupt leaves both on one site
+                    self.position, other.position = self.position + direction, other.position - direction
+                else:
+                    self._count_step(direction)
+                    other._count_step(-direction)
                 self.cell = None  # a cell holds one agent at a time
                 other.cell = here
                 self.cell = there
