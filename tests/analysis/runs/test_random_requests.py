@@ -7,7 +7,7 @@ import sys
 
 import pandas as pd
 import pytest
-from random_requests import FIRST_GAS, TABLES, errors_off
+from random_requests import FIRST_GAS, GASES, REPLICAS, SYSTEMS, TABLES, errors_off
 from scipy import stats
 from support import ROOT
 from written_classes import Sticky
@@ -68,7 +68,7 @@ def check(found, paths=PATHS):
 
 @pytest.mark.validation
 def test_a_few_dozen_requests():
-    check(requests(0, 92))
+    check(requests(0, len(SYSTEMS) * len(REPLICAS)))
 
 
 @pytest.mark.validation
@@ -79,7 +79,7 @@ def test_a_thousand_requests(first):
 
 
 @pytest.mark.validation
-@pytest.mark.parametrize("count", [26, pytest.param(500, marks=pytest.mark.longest)])
+@pytest.mark.parametrize("count", [len(GASES) * len(REPLICAS), pytest.param(500, marks=pytest.mark.longest)])
 def test_requests_for_any_lattice_gas(count):
     check(requests(FIRST_GAS, FIRST_GAS + count), {"gas attempts, any gas", "gas multispin, any gas", "agents"})
 
