@@ -55,8 +55,10 @@ def test_a_slow_change_of_lane_makes_the_default_run_too_short():
 
 @pytest.mark.validation
 def test_a_longer_run_gets_the_diffusion_constant(monkeypatch):
+    """Without the slow mode D comes out 7% low, which is eight errors with this many replicas."""
+
     def measured():
-        return an.simulate(OPPOSED, 5e4, burn_in=1e4, replicas=512, seed=1).diffusion()
+        return an.simulate(OPPOSED, 5e4, burn_in=1e4, replicas=1024, seed=1).diffusion()
 
     assert errors_off(measured(), OPPOSED_D) < TOLERANCE
     unseen(monkeypatch)
