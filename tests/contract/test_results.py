@@ -43,7 +43,7 @@ def test_a_stored_result_is_the_fresh_one(tmp_path, simulate, system, settings):
 
     def ratio(run):
         profile = run.profile() if simulate is an.simulate else run.profile.loc[settings["times"][-1]]
-        return profile.loc[2] / run.observables["a"].iloc[-1]
+        return profile.loc[1:2].sum() / run.observables["a"].iloc[-1]
 
     assert fresh.estimate(ratio)["value"] > 0
     pd.testing.assert_series_equal(stored.estimate(ratio), fresh.estimate(ratio), check_exact=True)
