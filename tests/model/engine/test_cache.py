@@ -267,6 +267,7 @@ def probe(**environment):
 
 
 @pytest.mark.validation
+@pytest.mark.longest
 def test_workers_can_start_on_an_empty_cache_and_it_is_then_used(tmp_path):
     racers = [probe(NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(3)]
     sums = {racer.communicate()[0].split()[0] for racer in racers}
@@ -276,6 +277,7 @@ def test_workers_can_start_on_an_empty_cache_and_it_is_then_used(tmp_path):
 
 
 @pytest.mark.validation
+@pytest.mark.longest
 def test_a_run_on_an_emptied_cache_gives_the_same_result(tmp_path):
     def run():
         return cli("run", "--seed", 1, "--json", env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}).stdout
