@@ -170,7 +170,11 @@ def test_the_first_notebook_starts_as_its_stored_output_shows(tmp_path):
 
 
 @pytest.mark.validation
-@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path",
+    [NOTEBOOKS[0], *(pytest.param(path, marks=pytest.mark.longest) for path in NOTEBOOKS[1:])],
+    ids=lambda path: path.stem,
+)
 def test_notebook(path, tmp_path):
     notebook = nbformat.read(path, as_version=4)
     stored = figures(notebook)

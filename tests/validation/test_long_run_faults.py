@@ -102,6 +102,7 @@ def test_a_full_disk_costs_neither_the_run_nor_the_last_checkpoint(tmp_path, und
     assert done.stdout == undisturbed
 
 
+@pytest.mark.longest
 def test_a_sweeps_point_outlives_its_worker_and_sigterm(tmp_path, brake):
     def progress(fraction):
         seen.append(fraction)
@@ -155,6 +156,7 @@ def busy(client):
     return sum(client.run(lambda dask_worker: len(dask_worker.active_threads)).values())
 
 
+@pytest.mark.longest
 def test_dask_workers_die_and_then_the_scheduler(tmp_path, cluster, undisturbed, brake):
     file, scheduler, client = cluster
     brake(0.5)

@@ -291,6 +291,7 @@ def test_a_run_on_an_emptied_cache_gives_the_same_result(tmp_path):
 
 
 @pytest.mark.validation
+@pytest.mark.longest
 def test_an_unwritable_cache_only_costs_time(tmp_path):
     """Files stand where the folders would go, which stops root too."""
     model = shutil.copytree(

@@ -135,6 +135,7 @@ print(run.cumulants["value"].tolist(), run.correlation_profiles["value"].tolist(
 
 
 @pytest.mark.validation
+@pytest.mark.longest
 def test_results_are_the_same_without_wide_vectors():
     def printed(**processor):
         return subprocess.check_output([sys.executable, "-c", PRINT_RESULTS], env=os.environ | processor)
