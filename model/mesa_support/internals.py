@@ -38,8 +38,9 @@ class QuickCell(Cell):
 def let_be_freed(grid: Grid) -> None:
     """Mesa's table of picklers and its caches are global, and would keep the cells and their model for ever."""
     del copyreg.dispatch_table[grid.cell_klass]
-    for name in ("get_neighborhood", "_neighborhood"):
-        setattr(grid.cell_klass, name, cache(getattr(Cell, name).__wrapped__))
+    for name, method in vars(Cell).items():
+        if hasattr(method, "cache_clear"):  # which methods have a cache depends on the version
+            setattr(grid.cell_klass, name, cache(method.__wrapped__))
 
 
 def property_layers(grid: Grid) -> Iterable[Any]:
