@@ -22,8 +22,9 @@ from driven_tracers.analysis.statistics.transient_tables import Tables
 from driven_tracers.model import seeds
 from driven_tracers.model.arrays import Floats, Ints
 from driven_tracers.model.engine.kernel_choice import price
-from driven_tracers.model.engine.observables import Profiles, Sums, observe
+from driven_tracers.model.engine.observables import Profiles, Sums, observe, powers_of
 from driven_tracers.model.engine.own_observables import own_sums
+from driven_tracers.model.engine.paths import PATHS, count_paths, rows_of_paths
 from driven_tracers.model.engine.seen import Views
 from driven_tracers.model.engine.simulator import Simulator, StateDict, open_simulator
 from driven_tracers.model.engine.snapshots import Snapshots
@@ -56,7 +57,7 @@ def run_transient(
     if "centres" not in run_state:  # one replica more, which is not counted, shows where the displacements will lie
         first = Ensemble(partial(_sums, plan, 0), replicas=1, seed=seeds.derive(plan.seed, 0, 0), **shared)
         waiting = None if progress is None else lambda _fraction: progress(0.0)
-        run_ensemble(first, partial(_note_centres, run_state), run_state, workers, waiting, checkpointer)
+        run_ensemble(first, partial(_note_centres, plan, run_state), run_state, workers, waiting, checkpointer)
         run_state["done"] = 0
     blocks = run_state["blocks"] = {
         str(n): Sums(run_state.get("blocks", {}).get(str(n), {})) for n in range(layout.blocks)
@@ -84,7 +85,7 @@ def run_transient(
 def growing_transient(plan: TransientPlan) -> Iterator[Transient]:
     """For a display: the result with ever more replicas, up to about those of the `plan`. It saves nothing."""
     name, ring = choose_layout(plan).choice.name, plan.lattice.typical_ring
-    centres = np.zeros((plan._paths, len(plan.times)), int)
+    centres = _blank_paths(plan)
     blocks, replicas = [Sums() for _ in range(2 * MIN_BATCHES)], 0
     for number in count():
         choice = price(name, ring, max(1, replicas // len(blocks)))  # so that the jackknife's blocks stay alike
@@ -119,30 +120,30 @@ def _opening_state(plan: TransientPlan, layout: Layout, checkpointer: Checkpoint
     return run_state | {"replicas": plan.replicas}
 
 
-def _note_centres(run_state: StateDict, _number: int, sums: StateDict) -> None:
+def _note_centres(plan: TransientPlan, run_state: StateDict, _number: int, sums: StateDict) -> None:
     """The sums of a single replica's first powers are its paths."""
-    run_state["centres"] = np.concatenate(
-        [sums[name][1] for name in ("powers", "current_powers", "across_powers") if name in sums]
-    ).astype(int)
+    run_state["centres"] = _blank_paths(plan)
+    for name, rows in rows_of_paths(plan.system).items():
+        run_state["centres"][rows] = sums[name][1]
 
 
-def _as_paths(across: Ints) -> Ints:
-    """From [time, replica, tracer, axis] to [path, time, replica]."""
-    return across.reshape(*across.shape[:2], -1).transpose(2, 0, 1)
+def _blank_paths(plan: TransientPlan, *replicas: int) -> Ints:
+    return np.zeros((count_paths(plan.system), len(plan.times), *replicas), int)
 
 
 def _sums(plan: TransientPlan, centres: Ints | int, simulator: Simulator, state: StateDict) -> Running:
     """The paths count from their `centres`."""
     cursor, parts, tracers = state.setdefault("cursor", {}), state.setdefault("parts", {}), plan.system.tracers
-    has_axes = len(plan.system.axes) > 1 and tracers
+    kinds = rows_of_paths(plan.system)
     if "origins" not in state:
         if plan.burn_in:
             yield from simulator.run_through(np.array([plan.burn_in]), cursor=cursor)
         state["origins"] = (start := simulator.look()).tracers.copy()
-        state["moved"] = np.zeros((plan._paths, len(plan.times), simulator.replicas), int)
+        state["moved"] = _blank_paths(plan, simulator.replicas)
         state["moved"] -= np.expand_dims(centres, -1)
-        if has_axes:
-            state["moved"][tracers:] -= _as_paths(start.across)
+        at_the_start = Views(plan.lattice, start, np.zeros(1), state["origins"])
+        for name, rows in kinds.items():
+            state["moved"][rows] -= PATHS[name].read(at_the_start).transpose(2, 0, 1)
     times, moved = np.add(plan.burn_in, plan.times), state["moved"]
     profiles = Profiles(plan.correlations, plan.distances, plan._maps_sites) if plan.profile else None
 
@@ -150,20 +151,14 @@ def _sums(plan: TransientPlan, centres: Ints | int, simulator: Simulator, state:
         first = int(np.searchsorted(times, when[0]))
         now = slice(first, first + when.size)
         views = Views(plan.lattice, seen, np.array(plan.times[now]), state["origins"])
-        moved[:tracers, now] += views.displacement.transpose(2, 0, 1)
-        if plan.has_current:
-            moved[-1, now] += views.current
-        if has_axes:
-            moved[tracers:, now] += _as_paths(seen.across)
+        for name, rows in kinds.items():
+            moved[rows, now] += PATHS[name].read(views).transpose(2, 0, 1)
         kept.record(plan, views, state)
-        found = observe("at_each_time", seen, moved[0, now] if tracers else None, profiles) | own_sums(
-            plan.observables, views
-        )
-        for name, sums in found.items():
+        found = observe("at_each_time", seen, moved[0, now] if tracers else None, profiles)
+        for name, sums in (found | own_sums(plan.observables, views)).items():
             parts.setdefault(name, {})[str(first)] = sums
 
     yield from simulator.run_through(times, watch, cursor=cursor)
-    found = observe("of_paths", moved[:tracers])
-    found |= observe("of_currents", moved[-1:]) if plan.has_current else {}
-    found |= observe("of_steps_across", moved[tracers:]) if has_axes else {}
+    found = observe("of_displacements", moved[:tracers])
+    found |= {name: powers_of(moved[rows]) for name, rows in kinds.items()}
     return found | {name: np.concatenate(list(sums.values())) for name, sums in parts.items()} | kept.handed_in(state)

@@ -140,11 +140,6 @@ class TransientPlan(Questions):
         entries = math.prod(getattr(self.system, "shape", ())) * len(self.times)
         return self.profile and "site_density" in self.system.own_observables and entries <= MAX_MAPPED
 
-    @property
-    def _paths(self) -> int:
-        """Each tracer's displacement; and then the current, or each tracer's displacements across the drive."""
-        return self.system.tracers * len(self.system.axes) + self.has_current
-
     def _without_extras(self) -> Self:
         return replace(super()._without_extras(), profile=False, correlations=0)
 

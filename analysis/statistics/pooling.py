@@ -100,8 +100,10 @@ def _dealt_round(parts: Sequence[Mapping[str, Floats]]) -> dict[str, Floats]:
 
 
 def _transient_sums(plan: Any, parts: Sequence[TransientSums]) -> TransientSums:
-    centres = parts[0].centres
-    sums = _dealt_round([recentred(part.blocks.sums, part.centres - centres) for part in parts])
+    """A part that was stored before a kind of path was followed has fewer, and then the pool lacks that kind."""
+    centres = min((part.centres for part in parts), key=len)
+    shifts = (part.centres[: len(centres)] - centres for part in parts)
+    sums = _dealt_round([recentred(plan.system, part.blocks.sums, x) for part, x in zip(parts, shifts, strict=True)])
     return TransientSums(plan, centres, Jackknife(sums), max(part.sharing for part in parts))
 
 

@@ -7,20 +7,21 @@ import numpy as np
 
 from driven_tracers.model.arrays import Floats, Ints
 from driven_tracers.model.engine.observables import MAX_PAIRED, bin_of, bin_values, overflow_bin
+from driven_tracers.model.engine.paths import rows_of_paths
+from driven_tracers.model.systems.system import System
 
 
-def recentred(sums: Mapping[str, Floats], shift: Ints) -> dict[str, Floats]:
+def recentred(system: System, sums: Mapping[str, Floats], shift: Ints) -> dict[str, Floats]:
     """The sums, each as [block, ...], if every path were further on by `shift`, which is [path, time]."""
-    tracers = sums["powers"].shape[2]
-    paired, firsts = shift[: min(tracers, MAX_PAIRED)], sums["powers"][:, 1, :MAX_PAIRED]
-    moved = {
-        "powers": _powers(sums["powers"], shift[:tracers]),
-        "counts": _counts(sums["counts"], paired),
-        "time_products": _products(sums["time_products"], firsts, sums["replicas"], paired),
-        "tracer_products": _products(sums["tracer_products"], firsts.swapaxes(1, 2), sums["replicas"], paired.T),
-    }
-    for name in sums.keys() & {"current_powers", "across_powers"}:
-        moved[name] = _powers(sums[name], shift[tracers:])
+    kinds = {name: rows for name, rows in rows_of_paths(system).items() if rows.stop <= len(shift)}
+    moved = {name: _powers(sums[name], shift[rows]) for name, rows in kinds.items()}
+    if system.tracers:
+        paired, firsts = shift[: min(system.tracers, MAX_PAIRED)], sums["powers"][:, 1, :MAX_PAIRED]
+        moved |= {
+            "counts": _counts(sums["counts"], paired),
+            "time_products": _products(sums["time_products"], firsts, sums["replicas"], paired),
+            "tracer_products": _products(sums["tracer_products"], firsts.swapaxes(1, 2), sums["replicas"], paired.T),
+        }
     if "occupied" in sums:
         moved["occupied"] = _powers(sums["occupied"].swapaxes(1, 2), shift[0, :, np.newaxis]).swapaxes(1, 2)
     return dict(sums) | moved
@@ -45,7 +46,7 @@ def _counts(counts: Floats, shift: Ints) -> Floats:
     overflow, bins = overflow_bin(*shift.shape), np.arange(counts.shape[-1])
     targets = np.minimum(bin_of(bin_values(bins.size) + shift[..., np.newaxis]), overflow)
     targets[..., bins >= overflow] = overflow
-    moved = np.zeros((*counts.shape[:3], targets.max(initial=0) + 1))
+    moved = np.zeros((*counts.shape[:3], targets.max() + 1))
     for tracer, time in np.ndindex(shift.shape):
         np.add.at(moved[:, tracer, time].T, targets[tracer, time], counts[:, tracer, time].T)
     return moved

@@ -13,6 +13,7 @@ from driven_tracers.analysis.statistics.plan import TransientPlan
 from driven_tracers.model.arrays import Array, Floats, Ints
 from driven_tracers.model.engine.observables import MAX_PAIRED, bin_of, bin_values, overflow_bin
 from driven_tracers.model.engine.own_observables import sum_name
+from driven_tracers.model.engine.paths import rows_of_paths
 
 Fields = dict[str, Any]  # `value`, `error` and `reason`
 _AT_ONCE = 2**16  # entries of the profiles
@@ -32,7 +33,7 @@ class TransientSums:
     """
     Args:
         plan: Of the transient.
-        centres: As [path, time], from which the displacements along each axis and any current are counted.
+        centres: As [path, time], from which the paths are counted.
         blocks: The sums of the observables.
         sharing: How many replicas one event can move at once.
     """
@@ -45,20 +46,21 @@ class TransientSums:
 
     @cached_property
     def cumulants(self) -> Cumulants:
-        return self._cumulants_of(self._sum("powers"), self.centres[: self.plan.system.tracers])
+        """Of the tracers' displacements."""
+        return self.cumulants_of("powers")
 
-    @cached_property
-    def current(self) -> Cumulants:
-        return self._cumulants_of(self._sum("current_powers"), self.centres[-1:])
+    def cumulants_of(self, name: str) -> Cumulants:
+        """Of the paths of that kind."""
+        return self._cumulants(self._sum(name), self.centres[rows_of_paths(self.plan.system)[name]])
 
     @cached_property
     def by_axis(self) -> Cumulants:
         """Its paths are each tracer's axes."""
-        tracers = self.plan.system.tracers
-        across = np.arange(tracers, len(self.centres)).reshape(tracers, -1)
-        paths = np.column_stack((np.arange(tracers), across)).ravel()
-        powers = np.concatenate((self._sum("powers"), self._sum("across_powers")), axis=2)
-        return self._cumulants_of(powers[:, :, paths], self.centres[paths])
+        names, rows = ("powers", "across_powers"), rows_of_paths(self.plan.system)
+        powers = np.concatenate(list(map(self._sum, names)), axis=2)
+        centres, tracers = np.concatenate([self.centres[rows[name]] for name in names]), self.plan.system.tracers
+        paths = np.column_stack((np.arange(tracers), np.arange(tracers, len(centres)).reshape(tracers, -1))).ravel()
+        return self._cumulants(powers[:, :, paths], centres[paths])
 
     def _sum(self, name: str) -> Floats:
         if name not in self.blocks.sums:
@@ -69,7 +71,7 @@ class TransientSums:
         chances = self.blocks.mean(name, "replicas")
         return events.fields(chances, events.sound_chances(chances))
 
-    def _cumulants_of(self, powers: Floats, centres: Ints) -> Cumulants:
+    def _cumulants(self, powers: Floats, centres: Ints) -> Cumulants:
         blocks = Jackknife({"powers": powers, "replicas": self.blocks.sums["replicas"]})
         measured = blocks.estimate(displacements.cumulants, "replicas", unbiased=True)
         measured.value[0] = centres + displacements.cumulants(blocks.totals)[0]  # a mean has no bias to take off

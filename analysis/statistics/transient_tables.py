@@ -16,6 +16,7 @@ from driven_tracers.analysis.statistics.transient_sums import Fields, TransientS
 from driven_tracers.analysis.theory.curves import Curves, curves, drift, theory_of
 from driven_tracers.analysis.theory.transient_case import Case
 from driven_tracers.model.engine.observables import MAX_ORDER, MAX_PAIRED
+from driven_tracers.model.engine.paths import rows_of_paths
 from driven_tracers.model.systems.geometry import AXES
 
 _OF_AN_EMPTY_TABLE = ("value", "error", "reason", "exact", "infinite_line", "infinite_line_reason")
@@ -31,6 +32,7 @@ class Table:
         measured: Their value, error and reason, as arrays along the axes; or as a table, if the last axis is ragged.
         theory: The theory's curves for the same rows.
         words: Its heading at the terminal, which like the page shows the tables that are curves in time.
+        needs: The sum that it is made from, if not every transient has that. Without it the table has no rows.
     """
 
     axes: str
@@ -38,12 +40,24 @@ class Table:
     measured: Callable[[TransientSums], Fields | pd.DataFrame]
     theory: Callable[["Tables"], Curves] = lambda _tables: {}
     words: str = ""
+    needs: str = ""
 
     @classmethod
     def of_sums(cls, words: str, function: Function) -> Self:
         """A curve in time that is any smooth function of the named sums."""
         return cls(
             "time", lambda sums: sums.estimate(function), lambda sums: sums.estimate(function).fields(), words=words
+        )
+
+    @classmethod
+    def of_path(cls, name: str, theory: str = "") -> Self:
+        """The cumulants of the one path of that kind, beside the theories of the quantity `theory`."""
+        return cls(
+            "order time",
+            lambda sums: sums.cumulants_of(name).estimate,
+            lambda sums: sums.cumulants_of(name).fields(np.s_[:, 0]),
+            lambda tables: curves(tables.case, theory),
+            needs=name,
         )
 
     @property
@@ -72,14 +86,13 @@ def _axes(plan: TransientPlan) -> dict[str, Any]:
         **dict.fromkeys(AXES) | dict(zip(AXES, map(range, shape), strict=False)),
         "apart": range(shape[0] * has_pair),
         "lane": range(math.prod(shape[1:])),
-        "axis": system.axes if len(system.axes) > 1 else (),
+        "axis": system.axes,
         "time": np.array(plan.times),
         "distance": plan.distances,
         "tracer": range(plan.system.tracers),
         "paired": range(min(plan.system.tracers, MAX_PAIRED)),
         "order": np.arange(1, MAX_ORDER + 1),
         "correlation": np.arange(1, plan.correlations + 1),
-        "order_of_current": np.arange(1, MAX_ORDER * plan.has_current + 1),
     }
 
 
@@ -145,17 +158,13 @@ TABLES = {
     ),
     "profile": _of_profiles("time distance", 0),
     "correlation_profiles": _of_profiles("order=correlation time distance", np.s_[1:]),
-    "current": Table(
-        "order=order_of_current time",
-        lambda sums: sums.current.estimate,
-        lambda sums: sums.current.fields(np.s_[:, 0]),
-        lambda tables: curves(tables.case, "current"),
-    ),
+    "current": Table.of_path("current_powers", "current"),
     "by_axis": Table(
         "order tracer axis time",
         lambda sums: sums.by_axis.estimate,
         lambda sums: sums.by_axis.fields(),
         lambda tables: curves(tables.case, "by_axis"),
+        needs="across_powers",
     ),
     "site_density": _on_each_site("site_density", "time x y z"),
     "separation": _on_each_site("separation", "time distance=apart lane"),
@@ -204,6 +213,8 @@ class Tables:
 
     def _computed(self, table: Table) -> pd.DataFrame:
         axes = table.axes_for(self.plan)
+        if table.needs not in ("", *rows_of_paths(self.plan.system)):
+            axes = dict.fromkeys(axes, ())
         if not all(map(len, axes.values())):
             return _frame(dict.fromkeys(_OF_AN_EMPTY_TABLE, np.nan), axes)
         if isinstance(measured := table.measured(self.sums), pd.DataFrame):

@@ -65,16 +65,12 @@ class Observable(NamedTuple):
         over_time: For a stationary run: the weighted sum over the snapshots too.
         at_each_time: For a transient: as [snapshot, ...]. It is also given the first tracer's displacements as
             [snapshot, replica], and the `Profiles` if any are wanted.
-        of_paths: For a transient: from all displacements, as [tracer, time, replica].
-        of_currents: For a transient on the line: likewise from the currents, as [1, time, replica].
-        of_steps_across: For a transient with several axes: likewise for each tracer and each axis but the first.
+        of_displacements: For a transient: from all of them, as [tracer, time, replica].
     """
 
     over_time: Callable[[Snapshots], ArrayLike | None] | None = None
     at_each_time: Callable[[Snapshots, Ints, Profiles | None], Array | None] | None = None
-    of_paths: Callable[[Ints], ArrayLike] | None = None
-    of_currents: Callable[[Ints], ArrayLike] | None = None
-    of_steps_across: Callable[[Ints], ArrayLike] | None = None
+    of_displacements: Callable[[Ints], ArrayLike] | None = None
 
     @classmethod
     def of_each_replica(cls, values: Callable[[Snapshots], Array]) -> "Observable":
@@ -111,7 +107,8 @@ def _occupied(seen: Snapshots, moved: Ints, wanted: Profiles | None) -> Floats |
     return seen.occupied_powers(moved, wanted.orders)[..., wanted.distances] if wanted and seen.ring.tracers else None
 
 
-def _powers(moved: Ints) -> Floats:
+def powers_of(moved: Ints) -> Floats:
+    """As [order, path, time], from paths as [path, time, replica]."""
     from driven_tracers.model.engine.moments import power_sums  # numba is slow to import
 
     return np.asarray(power_sums(moved, MAX_ORDER))
@@ -154,13 +151,10 @@ OBSERVABLES = {
     "site_density": _on_each_site("site_density", lambda seen: seen.site_counts(), lambda ring: ring.gas.uniform_axes),
     "separation": _on_each_site("separation", lambda seen: seen.separation_counts(), lambda _ring: ()),
     "occupied": Observable(at_each_time=_occupied),
-    "replicas": Observable(of_paths=lambda moved: moved.shape[-1]),
-    "powers": Observable(of_paths=_powers),
-    "current_powers": Observable(of_currents=_powers),
-    "across_powers": Observable(of_steps_across=_powers),
-    "counts": Observable(of_paths=_counts),
-    "time_products": Observable(of_paths=lambda moved: _products(moved[:MAX_PAIRED])),
-    "tracer_products": Observable(of_paths=lambda moved: _products(moved[:MAX_PAIRED].swapaxes(0, 1))),
+    "replicas": Observable(of_displacements=lambda moved: moved.shape[-1]),
+    "counts": Observable(of_displacements=_counts),
+    "time_products": Observable(of_displacements=lambda moved: _products(moved[:MAX_PAIRED])),
+    "tracer_products": Observable(of_displacements=lambda moved: _products(moved[:MAX_PAIRED].swapaxes(0, 1))),
 }
 
 

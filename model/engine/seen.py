@@ -37,6 +37,11 @@ class Views:
     def tracer_lanes(self) -> Ints:
         return np.broadcast_to(self._snapshots.lanes, self._snapshots.tracers.shape)
 
+    @property
+    def across(self) -> Ints:
+        """Each tracer's unwrapped coordinates on the further axes, one tracer after the other."""
+        return self._snapshots.across.reshape(len(self.times), self.replicas, -1)
+
     @cached_property
     def current(self) -> Ints:
         if not self.lattice.system.has_current:

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from functools import partial
 from importlib import import_module
 
 import pandas as pd
@@ -15,8 +16,9 @@ from driven_tracers.analysis.statistics.transient_tables import TABLES
 from driven_tracers.analysis.theory.registry import THEORIES, Theory
 from driven_tracers.app.formatting import with_error
 from driven_tracers.app.page.line_view import LiveLine
-from driven_tracers.model import Channel, InputError, Ring, TracerModel
+from driven_tracers.model import Channel, InputError, Line, Ring, TracerModel
 from driven_tracers.model.engine.observables import OBSERVABLES
+from driven_tracers.model.engine.paths import PATHS
 from driven_tracers.model.systems.ring_starts import RING_STARTS
 
 RECIPES = re.findall(r"^```py\n# (\S+)\.py\n(.*?)^```", (ROOT / "docs" / "architecture.md").read_text(), re.M | re.S)
@@ -25,7 +27,7 @@ RECIPES = re.findall(r"^```py\n# (\S+)\.py\n(.*?)^```", (ROOT / "docs" / "archit
 @pytest.fixture
 def added():
     """What the recipes define. The lists are as before once the test is over."""
-    lists = [(each, each.copy()) for each in (OBSERVABLES, QUANTITIES, TABLES, THEORIES, RING_STARTS)]
+    lists = [(each, each.copy()) for each in (OBSERVABLES, PATHS, QUANTITIES, TABLES, THEORIES, RING_STARTS)]
     names = {}
     for path, code in RECIPES:
         exec(code, own := dict(vars(import_module(f"driven_tracers.{path.replace('/', '.')}"))))
@@ -115,6 +117,26 @@ def test_a_new_theory_of_transients_is_stored(tmp_path, added):
     THEORIES.append(Theory("free", Ring, {"cumulants": lambda case: case.times}))
     an.simulate_transient(Ring(9, 4), times=[1, 4], replicas=16, seed=1, out=tmp_path)
     assert an.load_transients(tmp_path).point().displacement["free"].tolist() == [1, 4]
+
+
+@pytest.mark.parametrize("system", [Ring(9, groups=(2, 2)), Line(0.4, at=(0, 3)), Channel(4, 2, 4, 2)], ids=str)
+def test_a_new_path_has_the_cumulants_of_its_samples_when_it_is_stored_and_pooled(added, tmp_path, system):
+    for seed in (1, 2):
+        an.simulate_transient(system, [1, 9], burn_in=2, replicas=2048, keep="displacement", seed=seed, out=tmp_path)
+    pooled = an.pool(an.load_transients(tmp_path))
+    found, total = pooled._tables["total_displacement"]["value"], pooled.samples["displacement"].sum("tracer")
+    assert found[1].tolist() == pytest.approx(total.mean("replica").values)
+    assert found[2].tolist() == pytest.approx(pooled.covariance["value"].groupby("time").sum().tolist())
+
+
+def test_a_transient_that_was_stored_before_a_path_is_pooled_without_it(request, tmp_path):
+    run = partial(an.simulate_transient, Channel(4, 2, 4, 2), [1, 9], replicas=2048)
+    expected = an.pool([run(seed=2), run(seed=1, out=tmp_path)]).by_axis["value"]
+    request.getfixturevalue("added")
+    pooled = an.pool([run(seed=2), an.load_transients(tmp_path).point()])
+    assert pooled.by_axis["value"].tolist() == pytest.approx(expected.tolist())
+    with pytest.raises(InputError, match="does not hold the sum 'total_powers'"):
+        pooled._tables["total_displacement"]
 
 
 def test_a_new_start(added):

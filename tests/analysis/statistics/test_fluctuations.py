@@ -17,7 +17,7 @@ from driven_tracers.analysis.statistics.errors import Jackknife
 from driven_tracers.analysis.statistics.transient_sums import TransientSums
 from driven_tracers.model import Line, Ring, TracerModel
 from driven_tracers.model.engine.kernel_choice import kernel_choices
-from driven_tracers.model.engine.observables import Sums, observe
+from driven_tracers.model.engine.observables import Sums, observe, powers_of
 
 KNOWN = json.loads((DATA / "small_ring_fluctuations.json").read_text())
 TOLERANCE = 4.5  # errors; there are some hundreds of comparisons
@@ -59,6 +59,10 @@ def test_a_transient_against_the_known_values(case):
     assert run.distribution.groupby(["tracer", "time"])["value"].sum().to_numpy() == pytest.approx(1)
 
 
+def sums_of(moved):
+    return observe("of_displacements", moved) | {"powers": powers_of(moved)}
+
+
 def test_cumulants_keep_their_digits_when_the_mean_is_huge_and_the_replicas_many():
     """Poisson displacements with a mean of 10,000 standard deviations, whose sums are then scaled to 1e10 replicas."""
     moved = np.random.default_rng(1).poisson(1e8, (64, 1, 1, 500))
@@ -66,11 +70,11 @@ def test_cumulants_keep_their_digits_when_the_mean_is_huge_and_the_replicas_many
     m2, m3, m4 = (float(np.mean(centred**n)) for n in (2, 3, 4))
     blocks = [Sums() for _ in moved]
     for block, own in zip(blocks, moved, strict=True):
-        block.add({name: sums * 312_500 for name, sums in observe("of_paths", own - moved[0, 0, 0, 0]).items()})
+        block.add({name: sums * 312_500 for name, sums in sums_of(own - moved[0, 0, 0, 0]).items()})
     totals = Jackknife(Sums.stacked(blocks)).totals
     assert totals["replicas"] == 1e10
     assert displacements.cumulants(totals)[1:4].ravel() == pytest.approx([m2, m3, m4 - 3 * m2**2], rel=1e-8)
-    raw = displacements.cumulants(observe("of_paths", moved.reshape(1, 1, -1)))
+    raw = displacements.cumulants(sums_of(moved.reshape(1, 1, -1)))
     assert raw[3, 0, 0] != pytest.approx(m4 - 3 * m2**2, rel=1)  # without a centre, nothing is left
 
 
@@ -86,7 +90,7 @@ def test_a_distribution_too_wide_to_list_says_so():
     plan = make_transient_plan(Ring(3, 1), times=[1, 2], replicas=16, profile=False)
     blocks = [Sums() for _ in range(8)]
     for block in blocks:
-        block.add(observe("of_paths", np.array([[[0, 1], [0, 10**6]]])))
+        block.add(sums_of(np.array([[[0, 1], [0, 10**6]]])))
     table = TransientSums(plan, np.zeros((1, 2), int), Jackknife(Sums.stacked(blocks)), 1).distribution.loc[0]
     assert table.loc[1]["value"].tolist() == [0.5, 0.5]
     assert "too wide" in table.loc[2]["reason"].item()

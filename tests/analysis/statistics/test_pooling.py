@@ -26,7 +26,7 @@ def test_recentred_sums_are_those_that_the_other_centres_would_have_given():
         block.add(_finished(_sums(plan, centres, simulator, {})))
         return Sums.stacked([block])
 
-    found, expected = recentred(sums(ours), ours - theirs), sums(theirs)
+    found, expected = recentred(plan.system, sums(ours), ours - theirs), sums(theirs)
     assert not found["counts"][..., expected["counts"].shape[-1] :].any()
     found["counts"] = found["counts"][..., : expected["counts"].shape[-1]]
     np.testing.assert_equal(found, expected)

@@ -13,6 +13,7 @@ from driven_tracers.analysis.storage.checkpoints import flatten, nest
 from driven_tracers.model import Channel, Line, Ring
 from driven_tracers.model.engine import simulator
 from driven_tracers.model.engine.kernel_choice import kernel_choices, price
+from driven_tracers.model.engine.paths import count_paths
 
 RING = Ring(9, groups=(1, 3), p=(1, 0.3), q=(0, 0.2))
 CHANNEL = Channel(3, 2, tracers=2, p=(1, 0.3), overtake=(0.2, 0.1), adsorption=0.2, desorption=0.3)
@@ -56,6 +57,6 @@ def test_a_transient_stream(monkeypatch, system, name):
     plan = make_transient_plan(system, times=[0.1, 0.2, 1, 5, 6, 20], correlations=1, seed=1)
     method = price(name, plan.lattice.typical_ring, 20)
     cut_finely(monkeypatch, method, 0.7)
-    for centres in (0, np.ones((plan._paths, 6), int)):
+    for centres in (0, np.ones((count_paths(system), 6), int)):
         job = partial(transient._sums, plan, centres)
         assert_resumable(Ensemble(job, plan.lattice, method, method.width, "random", 1, 20))
