@@ -145,7 +145,7 @@ def _sums(plan: TransientPlan, centres: Ints | int, simulator: Simulator, state:
         for name, rows in kinds.items():
             state["moved"][rows] -= PATHS[name].read(at_the_start).transpose(2, 0, 1)
     times, moved = np.add(plan.burn_in, plan.times), state["moved"]
-    profiles = Profiles(plan.correlations, plan.distances, plan._maps_sites) if plan.profile else None
+    profiles = Profiles(plan.correlations, plan.distances, plan._site_sums) if plan.profile else None
 
     def watch(when: Floats, seen: Snapshots) -> None:
         first = int(np.searchsorted(times, when[0]))

@@ -112,7 +112,7 @@ def make_transient_plan(system: System, time: object = None, *, seed: object = N
         if choose_layout(doubled).seconds > max(_USUAL_DEFAULT, choose_layout(plan).seconds):
             break
         plan = doubled
-    if not (system.tracers or plan._maps_sites or plan.observables or plan.keep):
+    if not (system.tracers or plan._site_sums or plan.observables or plan.keep):
         raise InputError(
             f"without a tracer there is only the density of the sites. That needs the profile, and at most "
             f"{MAX_MAPPED:,} sites × times; there are {len(plan.times)} times, which points or times can lessen",
@@ -147,7 +147,7 @@ def _check_size(lattice: Lattice, profile: bool) -> None:
 
 def profile_entries(plan: TransientPlan) -> int:
     """Of all its profiles and tables of the sites."""
-    on_sites = plan._maps_sites * plan.lattice.typical_ring.volume * (1 + ("separation" in plan.system.own_observables))
+    on_sites = len(plan._site_sums) * plan.lattice.typical_ring.volume
     return int(len(plan.times) * ((plan.correlations + 1) * plan.distances.size + on_sites))
 
 

@@ -1,7 +1,6 @@
 """What was simulated: the settings of a run or a transient, and its parameters as columns and as labels."""
 
 import json
-import math
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -10,6 +9,7 @@ import pandas as pd
 
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Ints
+from driven_tracers.model.engine.observables import OBSERVABLES
 from driven_tracers.model.engine.own_observables import OwnObservable
 from driven_tracers.model.inputs import InputError, looks_typed
 from driven_tracers.model.rules.force import shared
@@ -135,10 +135,11 @@ class TransientPlan(Questions):
         return {"changes": changes_as_text(self.system, self.changes)} if self.changes else {}
 
     @property
-    def _maps_sites(self) -> bool:
-        """Whether the estimates with a value on each site are measured."""
-        entries = math.prod(getattr(self.system, "shape", ())) * len(self.times)
-        return self.profile and "site_density" in self.system.own_observables and entries <= MAX_MAPPED
+    def _site_sums(self) -> tuple[str, ...]:
+        """The observables that it measures on each site."""
+        system: Any = self.system
+        names = tuple(name for name, x in OBSERVABLES.items() if x.is_on_each_site and name in system.own_observables)
+        return names if names and self.profile and system.volume * len(self.times) <= MAX_MAPPED else ()
 
     def _without_extras(self) -> Self:
         return replace(super()._without_extras(), profile=False, correlations=0)

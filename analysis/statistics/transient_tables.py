@@ -80,11 +80,10 @@ class Table:
 
 def _axes(plan: TransientPlan) -> dict[str, Any]:
     system = plan.system
-    shape: Any = getattr(system, "shape", ()) if plan._maps_sites else (0,)
-    has_pair = plan._maps_sites and "separation" in system.own_observables
+    shape = getattr(system, "shape", (0,))
     return {
         **dict.fromkeys(AXES) | dict(zip(AXES, map(range, shape), strict=False)),
-        "apart": range(shape[0] * has_pair),
+        "apart": range(shape[0]),
         "lane": range(math.prod(shape[1:])),
         "axis": system.axes,
         "time": np.array(plan.times),
@@ -125,6 +124,7 @@ def _on_each_site(name: str, axes: str) -> Table:
         lambda sums: sums.blocks.mean(name, "replicas"),
         lambda sums: sums.chances_on_each_site(name),
         lambda tables: curves(tables.case, f"{name}_in_time"),
+        needs=name,
     )
 
 
@@ -213,7 +213,7 @@ class Tables:
 
     def _computed(self, table: Table) -> pd.DataFrame:
         axes = table.axes_for(self.plan)
-        if table.needs not in ("", *rows_of_paths(self.plan.system)):
+        if table.needs not in ("", *rows_of_paths(self.plan.system), *self.plan._site_sums):
             axes = dict.fromkeys(axes, ())
         if not all(map(len, axes.values())):
             return _frame(dict.fromkeys(_OF_AN_EMPTY_TABLE, np.nan), axes)

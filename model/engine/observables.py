@@ -50,12 +50,12 @@ def _stack(parts: list[Floats]) -> Floats:
 
 
 class Profiles(NamedTuple):
-    """What a transient wants of them: ⟨η(X + r) Xⁿ⟩ for n up to `orders`, at these `distances` r; and whether
-    it wants the observables that have a value on each site."""
+    """What a transient wants of them: ⟨η(X + r) Xⁿ⟩ for n up to `orders`, at these `distances` r; and the
+    names of the observables that it wants on each site."""
 
     orders: int
     distances: Ints
-    sites: bool = False
+    sites: tuple[str, ...] = ()
 
 
 class Observable(NamedTuple):
@@ -66,11 +66,13 @@ class Observable(NamedTuple):
         at_each_time: For a transient: as [snapshot, ...]. It is also given the first tracer's displacements as
             [snapshot, replica], and the `Profiles` if any are wanted.
         of_displacements: For a transient: from all of them, as [tracer, time, replica].
+        is_on_each_site: Whether it has a value on each site, which a large transient cannot afford.
     """
 
     over_time: Callable[[Snapshots], ArrayLike | None] | None = None
     at_each_time: Callable[[Snapshots, Ints, Profiles | None], Array | None] | None = None
     of_displacements: Callable[[Ints], ArrayLike] | None = None
+    is_on_each_site: bool = False
 
     @classmethod
     def of_each_replica(cls, values: Callable[[Snapshots], Array]) -> "Observable":
@@ -97,9 +99,9 @@ def _on_each_site(
         )
 
     def at_each_time(seen: Snapshots, _moved: Ints, wanted: Profiles | None) -> Floats | None:
-        return counts(seen) if wanted and wanted.sites and name in seen.ring.own_observables else None
+        return counts(seen) if wanted and name in wanted.sites else None
 
-    return _if_the_system_has(name, total)._replace(at_each_time=at_each_time)
+    return _if_the_system_has(name, total)._replace(at_each_time=at_each_time, is_on_each_site=True)
 
 
 def _occupied(seen: Snapshots, moved: Ints, wanted: Profiles | None) -> Floats | None:

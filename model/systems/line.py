@@ -112,7 +112,7 @@ class Line(BathOnALine):
     starts = LINE_STARTS
     # In the other kernels, all replicas of a block have the same particles.
     kernels = ("hops", "attempts", "multispin", "multispin with a rule")
-    own_observables = ("current_powers",)
+    has_current = True
 
     def __init__(
         self,

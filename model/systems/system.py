@@ -102,9 +102,10 @@ class System(ABC):
     starts: ClassVar[Mapping[str, Start]]
     kernels: ClassVar[tuple[str, ...]]  # names in `kernel_choice.KERNELS`
     mesa_model: ClassVar[str]  # for the kernel "agents"; named, because Mesa is slow to import
-    own_observables: tuple[str, ...]  # those in `observables.OBSERVABLES` that not every system has
+    own_observables: tuple[str, ...] = ()  # those in `observables.OBSERVABLES` that not every system has
     has_numbered_particles: ClassVar[bool] = False  # whether all replicas have the same ones, in single file
     has_stationary_state: ClassVar[bool] = False
+    has_current: ClassVar[bool] = False  # whether that through the first tracer's starting bond is measured
     is_ring: ClassVar[bool] = False  # the public formulas and users' tables of chances are for the ring alone
 
     bath_rule: Rule | None = None
@@ -143,11 +144,6 @@ class System(ABC):
     def tracers(self) -> int:
         """k."""
         return len(self.p)
-
-    @property
-    def has_current(self) -> bool:
-        """Whether the current through the first tracer's starting bond is measured, as it is on the line."""
-        return "current_powers" in self.own_observables
 
     @property
     def usual_time(self) -> float:

@@ -206,6 +206,11 @@ def test_the_separation_of_two_tracers():
     assert errors_off(table).max() < TOLERANCE < errors_off(table, 1 / 7).max()
 
 
+def test_a_table_of_sites_that_was_not_measured_has_the_axes_of_the_lattice():
+    table = an.simulate_transient(LatticeGas((4, 3), 4), [1], replicas=16, profile=False, seed=1).site_density
+    assert (len(table), table.index.names) == (0, ["time", "x", "y"])
+
+
 def test_gases_of_several_shapes_share_a_folder(tmp_path):
     systems = BARE, LatticeGas((3, 2, 2), 3, 2, force=1), GASES["tumbling"][0], Channel(4, 2, 3), Line(0.5)
     for fresh in [an.simulate_transient(system, [1, 2], replicas=64, seed=1, out=tmp_path) for system in systems]:
