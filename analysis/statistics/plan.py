@@ -131,8 +131,9 @@ class TransientPlan(Questions):
         changes += f" and {len(self.changes) - 1} more" if len(self.changes) > 1 else ""
         return f"{self.system}; {self.replicas:,} replicas, {start}{burn_in}{changes}, seed {self.seed}"
 
-    def _changes_as_column(self) -> dict[str, str]:
-        return {"changes": changes_as_text(self.system, self.changes)} if self.changes else {}
+    def _plain_columns(self) -> dict[str, Any]:
+        changes = {"changes": changes_as_text(self.system, self.changes)} if self.changes else {}
+        return changes | super()._plain_columns()
 
     @property
     def _site_sums(self) -> tuple[str, ...]:

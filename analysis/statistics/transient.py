@@ -143,9 +143,7 @@ class Transient(OwnResults):
         plan = self.plan
         row = {"line": False} | parameters(plan.system) | {"times": plan.times, "last_time": plan.times[-1]}
         row |= {name: getattr(plan, name) for name in ("burn_in", "replicas", "engine", "start", "seed")}
-        return pd.Series(
-            row | plan._changes_as_column() | plan._plain_columns() | self._last_values() | self._own_summary()
-        )
+        return pd.Series(row | plan._plain_columns() | self._last_values() | self._own_summary())
 
     def _last_values(self) -> dict[str, Any]:
         """Where a curve may be outside its range, it comes with its reason."""

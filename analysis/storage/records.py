@@ -168,7 +168,7 @@ def _profiles_in(table: pa.Table) -> dict[str, pa.Table]:
 def _row_of_transient(plan: TransientPlan, transient: Transient | None) -> Record:
     row: Record = {"line": False, "groups": (), "at": ()} | plan.system.columns()
     row |= {name: getattr(plan, name) for name in ("sites", "times", "correlations", *SETTINGS[1:])}
-    row |= {"last_time": plan.times[-1], "has_profile": plan.profile} | plan._changes_as_column()
+    row |= {"last_time": plan.times[-1], "has_profile": plan.profile}
     if isinstance(row["density"], tuple):
         row |= {"step": row["density"], "density": plan.system.density}
     if transient is None:

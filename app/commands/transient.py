@@ -98,13 +98,7 @@ def _provenance(plan: TransientPlan) -> dict[str, Any]:
     system = plan.system
     where = {"ring": None} | {system.kind: system.arguments()}
     settings = {name: getattr(plan, name) for name in ("sites", "start", "burn_in", "replicas", "engine", "seed")}
-    return (
-        where
-        | settings
-        | plan._changes_as_column()
-        | plan._plain_columns()
-        | {"time": plan.times, "versions": package_versions()}
-    )
+    return where | settings | plan._plain_columns() | {"time": plan.times, "versions": package_versions()}
 
 
 def _nested(table: pd.DataFrame) -> Any:
