@@ -177,7 +177,8 @@ class TransientPlan(Questions):
 
 def parameters(system: System) -> dict[str, Any]:
     """Named as in a stored summary. A rate that all tracers share is one number."""
-    row = system.columns() | {name: shared(getattr(system, name)) for name in (*system.rates, "force", "attempt_rate")}
+    row = system.columns() | {"force": system.force, "attempt_rate": system.attempt_rate}
+    row |= {name: shared(row[name]) for name in (*system.tracer_options, "force", "attempt_rate") if name in row}
     row |= {"bath_class": "", "tracer_class": ""}
     for role, rule in system.rules.items():
         row[role] = rule.name

@@ -29,8 +29,7 @@ from driven_tracers.model.engine.simulator import StateDict
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.rules.force import shared
 from driven_tracers.model.systems.changes import read_changes
-from driven_tracers.model.systems.lattice_gas import STORED_AS_TEXT
-from driven_tracers.model.systems.options import stored_options, system_from_options
+from driven_tracers.model.systems.options import NESTED, stored_options, system_from_options
 from driven_tracers.model.systems.system import System
 
 T = TypeVar("T")
@@ -59,7 +58,7 @@ def matching(summary: pd.DataFrame, columns: Mapping[str, Any]) -> list[dict[str
 
 def _has(row: Mapping[str, Any], name: str, value: Any) -> bool:
     """What is stored as text may be written in many ways, so those are compared by what they mean."""
-    if name not in (*STORED_AS_TEXT, "changes"):
+    if name not in NESTED or isinstance(row[name], tuple):
         return bool(_plain(row[name]) == _plain(value))
     if not isinstance(row[name], str):  # this point has none
         return not inputs.items(() if value is None else value)

@@ -20,6 +20,7 @@ from driven_tracers.analysis.storage.reopening import matching, only
 from driven_tracers.model import inputs
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.rules.force import attempt_rate_of, force_of, shared
+from driven_tracers.model.systems.options import TRACER_OPTIONS
 
 # A reader guesses a column's type from its first cell. Before version 3, pandas even crashes on so long an exponent.
 _LIKE_A_NUMBER = re.compile(r"\d+(e\d+)?|\d+e\d{10}.*")
@@ -173,7 +174,7 @@ def summarise(kind: Kind, rows: Iterable[Record]) -> pd.DataFrame:
     table["sweep_seed"] = pd.array([row["sweep_seed"] for row in ordered], dtype="Int64")
     for name in _holding(table, list):
         table[name] = table[name].map(tuple, na_action="ignore")
-    for name in table.columns.intersection(["p", "q", "sideways", "tumble_rate"]):
+    for name in TRACER_OPTIONS.intersection(table):
         table[name] = table[name].map(shared, na_action="ignore")
     forces = [list(map(force_of, row["p"], row["q"])) for row in ordered]
     totals = list(map(_attempt_rates, ordered))

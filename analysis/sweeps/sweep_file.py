@@ -18,7 +18,7 @@ from driven_tracers.model import inputs
 from driven_tracers.model.engine.own_observables import read_observables
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.rules.loading import with_parameters
-from driven_tracers.model.systems.options import OPTIONS, system_from_options
+from driven_tracers.model.systems.options import NESTED, OPTIONS, system_from_options
 
 CLASS_KEYS = {"bath": "bath_class", "tracer": "tracer_class"}  # bath.stickiness is a parameter of the first
 _SHARED_KEYS = ("time", "burn_in", "replicas", "engine", "start", "seed", *QUESTIONS)
@@ -27,7 +27,7 @@ KEYS = ("kind", *OPTIONS, *_SHARED_KEYS, *_TRANSIENT_KEYS)
 
 MAX_POINTS = 100_000  # each is a file, and all are checked before the first runs
 _MAX_DEPTH = 2  # an axis of lists, such as groups = [[20], [5, 15]]
-_NESTED, _MAX_NESTED = ("at", "blocked", "bonds", "species", "changes"), 8  # keys that hold more, and tables too
+_MAX_NESTED = 8  # for the keys that hold more, and tables too
 _MAX_DIGITS = 100  # more than any seed has, and few enough to print and to make a float of
 
 # A file that is not TOML is usually Python, or has a number as people type it. This is what its line may hold outside
@@ -163,13 +163,13 @@ def _dotted(table: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
 def _check_size(name: str, value: Any, depth: int = 0) -> None:
     """Refuses what is too deep or too large even to be quoted in a message."""
     if isinstance(value, Mapping):
-        if name not in _NESTED:
+        if name not in NESTED:
             raise InputError(f"{name} must be a value, not a table")
         value = list(value.values())
     if isinstance(value, numbers.Rational) and abs(int(value.numerator)) >= 10**_MAX_DIGITS:
         raise InputError(f"{name} has a number of more than {_MAX_DIGITS} digits")
     if isinstance(value, Collection) and not isinstance(value, str) and getattr(value, "shape", None) != ():
-        if depth == (_MAX_NESTED if name in _NESTED else _MAX_DEPTH):
+        if depth == (_MAX_NESTED if name in NESTED else _MAX_DEPTH):
             raise InputError(f"the lists in {name} are nested too deeply")
         for count, entry in enumerate(value):
             if count == MAX_POINTS:

@@ -32,7 +32,6 @@ from driven_tracers.model.systems.system import AgentClass, Count, Rates, differ
 SpeciesList = Iterable[Species | Mapping[str, Any]] | str
 # The kernels and the theory know only the standard agents, so a class's rates count as methods of its own.
 _FOR_THE_AGENTS_ALONE = ("right_rate", "left_rate", *FURTHER_RATES, *FURTHER_METHODS)
-STORED_AS_TEXT = ("blocked", "bonds", "species")
 
 
 @dataclass(frozen=True, init=False)
@@ -96,6 +95,8 @@ class LatticeGas(GasSystem):
 
     kind = "gas"
     rates = ("p", "q", "sideways")
+    tracer_options = (*rates, "tumble_rate")
+    nested_options = ("blocked", "bonds", "species", "at")
     options: ClassVar[tuple[str, ...]] = (
         *("shape", *one_bath.OPTIONS, "species"),
         *("walls", "blocked", "bonds", "at", "bath_class", "tracer_class"),
@@ -252,12 +253,9 @@ class LatticeGas(GasSystem):
     def _more_columns(self) -> dict[str, Any]:
         given = self.arguments()
         found: dict[str, Any] = {name: given[name] for name in ("shape", "walls", "tumble_rate") if name in given}
-        found |= {name: _as_text(given[name]) for name in STORED_AS_TEXT if name in given}
-        return (
-            found
-            | ({"at": sum(self.at, ())} if self.at else {})
-            | ({} if self.species else {"bath_rate": self.bath_rate})
-        )
+        found |= {name: _as_text(given[name]) for name in self.nested_options if name in given}
+        found |= {"at": sum(self.at, ())} if self.at else {}  # the line's column of that name holds numbers
+        return found | ({} if self.species else {"bath_rate": self.bath_rate})
 
     @classmethod
     def stored_options(cls, columns: Mapping[str, Any]) -> dict[str, Any]:
@@ -270,7 +268,7 @@ class LatticeGas(GasSystem):
         given = {name: value for name, value in self.arguments().items() if name not in self.rules}
         options = {}
         for name, value in given.items():
-            if name in (*STORED_AS_TEXT, "at"):
+            if name in self.nested_options:
                 options[name] = inputs.quoted(_as_text(value))
             elif name != "overtake":
                 spell = inputs.spell if name in ("shape", "walls") else inputs.spell_rates

@@ -20,6 +20,8 @@ ASKED_BY: dict[str, type[System]] = {
 }
 SYSTEMS: list[type[System]] = [Ring, *ASKED_BY.values()]
 OPTIONS = tuple(dict.fromkeys(name for system in SYSTEMS for name in system.options))
+TRACER_OPTIONS = frozenset(name for system in SYSTEMS for name in system.tracer_options)
+NESTED = frozenset(("changes", *(name for system in SYSTEMS for name in system.nested_options)))
 
 
 def system_from_options(options: Mapping[str, Any], spelled: Callable[[str], str] = str) -> System:

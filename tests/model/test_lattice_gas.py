@@ -211,6 +211,12 @@ def test_a_table_of_sites_that_was_not_measured_has_the_axes_of_the_lattice():
     assert (len(table), table.index.names) == (0, ["time", "x", "y"])
 
 
+@pytest.mark.parametrize(("given", "shown"), [(0.5, 0.5), ((0.5, 2), (0.5, 2))])
+def test_a_tumble_rate_that_the_tracers_share_is_one_number_fresh_and_stored(tmp_path, given, shown):
+    fresh = an.simulate_transient(LatticeGas((4, 3), 4, 2, tumble_rate=given), [1], replicas=16, seed=1, out=tmp_path)
+    assert fresh.summary()["tumble_rate"] == an.load_transients(tmp_path).summary["tumble_rate"][0] == shown
+
+
 def test_gases_of_several_shapes_share_a_folder(tmp_path):
     systems = BARE, LatticeGas((3, 2, 2), 3, 2, force=1), GASES["tumbling"][0], Channel(4, 2, 3), Line(0.5)
     for fresh in [an.simulate_transient(system, [1, 2], replicas=64, seed=1, out=tmp_path) for system in systems]:
