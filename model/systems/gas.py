@@ -10,6 +10,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from driven_tracers.model.arrays import Array, Floats, Ints, coordinates_of
+from driven_tracers.model.systems.geometry import directions_of
 from driven_tracers.model.systems.system import FiniteSystem, Start
 
 HOLE, BATH = 0, 1  # species 0 is the empty site, and species 1 the first kind of bath particle
@@ -29,8 +30,8 @@ class Placing(NamedTuple):
 class Gas:
     """Each site holds one species. Two neighbours can change places, and one species can become another.
 
-    Sites are numbered in the order of `numpy.ndindex`. The drive is along axis 0. An axis of length 1 has no
-    directions; the others have two each, first the positive one and then the negative.
+    Sites are numbered in the order of `numpy.ndindex`, and directions in that of `directions_of`. The drive is along
+    axis 0.
 
     Attributes:
         shape: The length of each axis.
@@ -67,8 +68,8 @@ class Gas:
     @cached_property
     def steps(self) -> Ints:
         """As [direction, axis]."""
-        axes = np.eye(len(self.shape), dtype=np.int64)[np.greater(self.shape, 1)]
-        return np.array([step for axis in axes for step in (axis, -axis)])
+        axes = np.eye(len(self.shape), dtype=np.int64)
+        return np.array([sign * axes[axis] for axis, sign in directions_of(self.shape)])
 
     @cached_property
     def neighbours(self) -> Array:

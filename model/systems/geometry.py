@@ -19,6 +19,11 @@ Bonds = Mapping[Any, float] | Iterable[Iterable[Any]] | str
 _BOND_FORM = "bonds must be as in {((0, 0), (1, 0)): 2}, or [[[0, 0], [1, 0], 2]]: from, to and the factor"
 
 
+def directions_of(shape: tuple[int, ...]) -> list[tuple[int, int]]:
+    """As (axis, sign). An axis of length 1 has none; the others have first the positive one and then the negative."""
+    return [(axis, sign) for axis, length in enumerate(shape) if length > 1 for sign in (1, -1)]
+
+
 class Geometry(NamedTuple):
     shape: tuple[int, ...]
     walls: tuple[int, ...] = ()
@@ -32,8 +37,7 @@ class Geometry(NamedTuple):
 
     @property
     def directions(self) -> list[tuple[int, int]]:
-        """As (axis, sign), in the order of a `Gas`."""
-        return [(axis, sign) for axis, length in enumerate(self.shape) if length > 1 for sign in (1, -1)]
+        return directions_of(self.shape)
 
     @property
     def direction_names(self) -> list[str]:
@@ -49,15 +53,6 @@ class Geometry(NamedTuple):
             end = here[axis] + sign if axis in self.walls else (here[axis] + sign) % self.shape[axis]
             found += [way] if (*here[:axis], end, *here[axis + 1 :]) == there else []
         return found
-
-    def as_data(self) -> dict[str, Any]:
-        """The fields of a `Gas`."""
-        return {
-            "shape": self.shape,
-            "walls": self.walls,
-            "blocked": tuple(sorted(map(self.number, self.blocked))),
-            "bonds": {(self.number(a), way): factor for a, b, factor in self.bonds for way in self.ways(a, b)},
-        }
 
 
 def read_geometry(shape: object, walls: object, blocked: object, bonds: object) -> Geometry:

@@ -27,6 +27,7 @@ from driven_tracers.model.systems.geometry import (
 )
 from driven_tracers.model.systems.mixtures import Species
 from driven_tracers.model.systems.one_bath import Overtake
+from driven_tracers.model.systems.site_states import HOLES, gas_of
 from driven_tracers.model.systems.system import AgentClass, Count, Rates, differences
 
 SpeciesList = Iterable[Species | Mapping[str, Any]] | str
@@ -167,7 +168,7 @@ class LatticeGas(GasSystem):
         for things, noun in ((self.blocked, "blocked site"), (self.bonds, "driving bond")):
             words += [f"{len(things)} {noun}{'s' * (len(things) > 1)}"] if things else []
         if self.species:
-            listed = [f"{each.count} {each.name}" for each in self.species if each.name != mixtures.HOLES]
+            listed = [f"{each.count} {each.name}" for each in self.species if each.name != HOLES]
             return ", ".join([*words, *listed, *self._rules_in_words()])
         is_open = self.particles is None
         words += [f"adsorption {self.adsorption:g}, desorption {self.desorption:g}"] if is_open else []
@@ -208,10 +209,9 @@ class LatticeGas(GasSystem):
     @lru_cache(maxsize=4)  # noqa: B019 (equal systems share one)
     def gas(self) -> Gas:
         lattice = Geometry(self.shape, self.walls, self.blocked, self.bonds)
-        first_sites: list[Any] = [*map(lattice.number, self.at)] or [0, *[None] * self.tracers]
         if self.species:
-            return Gas(**lattice.as_data(), **mixtures.mixture(self.species, lattice, first_sites))
-        return Gas(**lattice.as_data(), **one_bath.with_tracers(self, self._bath_rate, lattice, first_sites))
+            return gas_of(lattice, mixtures.site_states(self.species, lattice), self.at)
+        return gas_of(lattice, one_bath.site_states(self, self._bath_rate, lattice), self.at)
 
     def arguments(self) -> dict[str, Any]:
         """For `LatticeGasModel(**gas.arguments())`, or for `LatticeGas(**gas.arguments() | {"p": 2})`."""
@@ -284,10 +284,10 @@ def _as_text(value: object) -> str:
 
 def _fields_of(species: tuple[Species, ...], lattice: Geometry) -> dict[str, Any]:
     """A tracer's p, q and `sideways` are those of the species as which it starts."""
-    data = mixtures.mixture(species, lattice, ())
-    hops = data["exchange"][[own[0] for own in data["tracers"]], HOLE]
+    gas = gas_of(lattice, mixtures.site_states(species, lattice))
+    hops = gas.exchange[[own[0] for own in gas.tracers], HOLE]
     p, q, sideways = hops[:, 0], hops[:, 1], hops[:, 2:].sum(axis=1) / max(hops.shape[1] - 2, 1)
-    is_open = data["conversion"][HOLE].any() or data["conversion"][:, HOLE].any()
+    is_open = gas.conversion[HOLE].any() or gas.conversion[:, HOLE].any()
     rates = {"p": tuple(p.tolist()), "q": tuple(q.tolist()), "sideways": tuple(sideways.tolist())}
     particles = None if is_open else sum(each.count for each in species)
     return rates | {"species": species, "particles": particles, "tracers": len(hops)}

@@ -1,8 +1,8 @@
-"""Species as users write them down, and the rates and the start of a gas that is made of them."""
+"""Species as users write them down, and the states of a site that they stand for."""
 
 import difflib
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -10,10 +10,10 @@ import numpy as np
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Floats
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.systems.gas import BATH, HOLE, MAX_TRACERS, Placing
+from driven_tracers.model.systems.gas import MAX_TRACERS
 from driven_tracers.model.systems.geometry import AXES, Geometry
+from driven_tracers.model.systems.site_states import HOLES, SiteState
 
-HOLES = "hole"  # the name that None stands for
 MAX_SPECIES = 16
 _MAX_STATES = 120  # of a site, since each tracer has species of its own. The master equation keeps one in a byte
 _DIRECTIONS = [f"{sign}{axis}" for axis in AXES for sign in "+-"]
@@ -102,7 +102,7 @@ def read_species(given: object, lattice: Geometry) -> tuple[Species, ...]:
         _check_partners(each, {str(other.name): other.tracer for other in species})
     if (tracers := sum(each.count for each in species if each.tracer)) > MAX_TRACERS:
         raise InputError(f"these species have {tracers} tracers, and the limit is {MAX_TRACERS}", "species")
-    if len(states := _states(species)) > _MAX_STATES:
+    if len(states := site_states(species, lattice)) > _MAX_STATES:
         cause = f"each tracer with each kind that it can become, and the other species, make {len(states)}"
         raise InputError(f"too many species: {cause}, and the limit is {_MAX_STATES}", "species")
     if (total := sum(each.count for each in species)) > lattice.room:
@@ -135,16 +135,22 @@ def _check_partners(species: Species, is_tracer: Mapping[str, bool]) -> None:
             raise InputError(f"{species.name!r} cannot become {other!r}, since {cause}", "species")
 
 
-def _states(species: Sequence[Species]) -> list[tuple[Species, int | None]]:
-    """The species of the `Gas` in their order, each with the number of its tracer."""
+def site_states(species: Sequence[Species], lattice: Geometry) -> list[SiteState]:
+    """In the order of a `Gas`. Each tracer has a state for its own kind, and one for each that it can become."""
+
+    def state(one: Species, **more: Any) -> SiteState:
+        swaps = {name: _rates(rates, lattice, one.name) for name, rates in {HOLES: one.hops, **one.passes}.items()}
+        return SiteState(str(one.name), swaps, _by_name("becomes", one.becomes), **more)
+
     by_name = {each.name: each for each in species}
     bath = [each for each in species if not each.tracer and each.name != HOLES] or [Species("no bath", hops=0)]
-    states: list[tuple[Species, int | None]] = [(each, None) for each in (by_name.get(HOLES, Species(None)), *bath)]
+    states = [replace(state(by_name.get(HOLES, Species(None))), swaps={})]
+    states += [state(each, count=each.count) for each in bath]
     for number, first in enumerate(each for each in species if each.tracer for _ in range(each.count)):
         reached = [first.name]
         for name in reached:
             reached += [other for other in by_name[name].becomes if other not in reached]
-        states += [(by_name[name], number) for name in reached]
+        states += [state(by_name[name], tracer=number, chance=float(name == first.name)) for name in reached]
     return states
 
 
@@ -157,24 +163,3 @@ def _rates(rates: ByDirection, lattice: Geometry, whose: object) -> Floats:
             f"{whose!r} moves in the direction {lacking[0]}, but this shape has {', '.join(ways)}", "species"
         )
     return np.array([rates.get(way, 0.0) for way in ways])
-
-
-def mixture(species: Sequence[Species], lattice: Geometry, first_sites: Iterable[int | None]) -> dict[str, Any]:
-    """The fields of its `Gas`, but for those of the lattice. A tracer without a first site starts anywhere."""
-    states = _states(species)
-    exchange = np.zeros((len(states), len(states), len(lattice.directions)))
-    conversion, tracers = np.zeros(exchange.shape[:2]), dict[int, list[int]]()
-    for mover, (one, tracer) in enumerate(states):
-        exchange[mover, HOLE] = _rates(one.hops, lattice, one.name) * (mover != HOLE)
-        for other, (partner, its_tracer) in enumerate(states[BATH:], BATH):
-            exchange[mover, other] = _rates(one.passes.get(str(partner.name), 0.0), lattice, one.name)
-            conversion[mover, other] = one.becomes.get(partner.name, 0) * (tracer == its_tracer and mover != other)
-        conversion[mover, HOLE] = one.becomes.get(HOLES, 0) * (mover != HOLE)
-        if tracer is not None:
-            tracers.setdefault(tracer, []).append(mover)
-    start = [Placing({own[0]: 1}, site=site) for own, site in zip(tracers.values(), first_sites, strict=False)]
-    start += [Placing({n: 1}, one.count) for n, (one, tracer) in enumerate(states) if tracer is None and n != HOLE]
-    start += [Placing({HOLE: 1}, lattice.room - sum(each.count for each in species))]
-    names = tuple(str(one.name) for one, _ in states)
-    own = tuple(map(tuple, tracers.values()))
-    return {"exchange": exchange, "conversion": conversion, "tracers": own, "start": tuple(start), "names": names}

@@ -9,8 +9,9 @@ from driven_tracers.model import inputs
 from driven_tracers.model.inputs import DEFAULT_PARTICLES, InputError
 from driven_tracers.model.rules.force import rates_of_drive
 from driven_tracers.model.systems import arguments
-from driven_tracers.model.systems.gas import BATH, HOLE, MAX_TRACERS, Placing
+from driven_tracers.model.systems.gas import MAX_TRACERS
 from driven_tracers.model.systems.geometry import Geometry
+from driven_tracers.model.systems.site_states import HOLES, SiteState
 from driven_tracers.model.systems.system import RATE_OPTIONS, tracer_rates
 
 TRACER_RATES = (*RATE_OPTIONS, "sideways", "overtake", "tumble_rate")
@@ -47,33 +48,23 @@ def read_options(lattice: Geometry, given: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def with_tracers(system: Any, bath_rate: float, lattice: Geometry, first_sites: Iterable[int | None]) -> dict[str, Any]:
-    """The fields of its `Gas`, but for those of the lattice. A tracer without a first site starts anywhere.
-
-    A tracer that tumbles has a species for each direction of its drive.
-    """
+def site_states(system: Any, bath_rate: float, lattice: Geometry) -> list[SiteState]:
+    """In the order of a `Gas`. A tracer that tumbles has a state for each direction of its drive."""
     ways = len(lattice.directions)
-    states = ways if system.tumble_rate else 1
-    tracers = np.arange(BATH + 1, BATH + 1 + system.tracers * states).reshape(system.tracers, states)
-    exchange, conversion = np.zeros((BATH + 1 + tracers.size,) * 2 + (ways,)), np.zeros((BATH + 1 + tracers.size,) * 2)
-    exchange[BATH, HOLE] = bath_rate / ways
-    conversion[HOLE, BATH], conversion[BATH, HOLE] = system.adsorption, system.desorption
-    for (tracer, way), species in np.ndenumerate(tracers):
-        exchange[species, HOLE] = system.sideways[tracer]
-        exchange[species, HOLE, [way, way ^ 1]] = system.p[tracer], system.q[tracer]
-        exchange[species, BATH, [way, way ^ 1]] = system.overtake[tracer]
-        if system.tumble_rate:
-            conversion[species, np.delete(tracers[tracer], way)] = system.tumble_rate[tracer] / ways
-    own = tuple(map(tuple, tracers.tolist()))
-    start = [Placing(dict.fromkeys(each, 1 / states), site=site) for each, site in zip(own, first_sites, strict=False)]
-    if system.particles is None:
-        start.append(Placing({BATH: system.density, HOLE: 1 - system.density}, lattice.room - system.tracers))
-    else:
-        start.append(Placing({BATH: 1}, system.particles - system.tracers))
-        start.append(Placing({HOLE: 1}, lattice.room - system.particles))
+    count = None if system.particles is None else system.particles - system.tracers
+    states = [
+        SiteState(HOLES, becomes={"bath": system.adsorption}),
+        SiteState("bath", {HOLES: bath_rate / ways}, {HOLES: system.desorption}, count=count, chance=system.density),
+    ]
     drives = [f"tracer {name}" for name in lattice.direction_names] if system.tumble_rate else ["tracer"]
-    names = ("hole", "bath", *drives * system.tracers)
-    return {"exchange": exchange, "conversion": conversion, "tracers": own, "start": tuple(start), "names": names}
+    for tracer in range(system.tracers):
+        tumbles = dict.fromkeys(drives, system.tumble_rate[tracer] / ways) if system.tumble_rate else {}
+        for way, name in enumerate(drives):
+            hops, overtakes = np.full(ways, system.sideways[tracer], float), np.zeros(ways)
+            hops[[way, way ^ 1]] = system.p[tracer], system.q[tracer]
+            overtakes[[way, way ^ 1]] = system.overtake[tracer]
+            states.append(SiteState(name, {HOLES: hops, "bath": overtakes}, tumbles, tracer, chance=1 / len(drives)))
+    return states
 
 
 def _exchange_with_reservoir(adsorption: object, desorption: object) -> tuple[float, float]:
