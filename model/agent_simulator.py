@@ -14,7 +14,8 @@ from driven_tracers.model.engine.observables import sampled_flux
 from driven_tracers.model.engine.simulator import Simulator
 from driven_tracers.model.inputs import DEFAULT_START, MAX_TIME, InputError
 from driven_tracers.model.rules.loading import blamed, users_line
-from driven_tracers.model.systems.system import Start, untabulated
+from driven_tracers.model.systems.start import Start
+from driven_tracers.model.systems.system import untabulated
 
 
 @contextmanager

@@ -16,7 +16,7 @@ from driven_tracers.analysis.theory.small_systems.small_transient import Budget,
 from driven_tracers.model.arrays import Floats, Ints
 from driven_tracers.model.engine.observables import MAX_ORDER, MAX_PAIRED
 from driven_tracers.model.systems.changes import Changes, phases
-from driven_tracers.model.systems.system import Start
+from driven_tracers.model.systems.start import Start
 
 HALF_A_SITE = np.eye(MAX_ORDER, 1)[:, :, np.newaxis] / 2  # by order: for the mean, and nothing for the others
 _EXACT_WORK = 1e9  # multiplications for each part on a small system: about a second

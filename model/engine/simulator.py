@@ -13,7 +13,8 @@ from driven_tracers.model.engine.kernel_choice import KernelChoice
 from driven_tracers.model.engine.observables import Sums
 from driven_tracers.model.engine.snapshots import Snapshots
 from driven_tracers.model.systems.ring import Ring
-from driven_tracers.model.systems.system import Lattice, Start
+from driven_tracers.model.systems.start import Start
+from driven_tracers.model.systems.system import Lattice
 
 Watch = Callable[[Floats, Snapshots], object]
 StateDict = dict[str, Any]  # how far some work has got: arrays, numbers, and more such dicts

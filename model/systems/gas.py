@@ -11,7 +11,8 @@ import numpy as np
 
 from driven_tracers.model.arrays import Array, Floats, Ints, coordinates_of
 from driven_tracers.model.systems.geometry import directions_of
-from driven_tracers.model.systems.system import FiniteSystem, Start
+from driven_tracers.model.systems.start import Start
+from driven_tracers.model.systems.system import FiniteSystem
 
 HOLE, BATH = 0, 1  # species 0 is the empty site, and species 1 the first kind of bath particle
 NO_TRACER = -1

@@ -17,7 +17,8 @@ from driven_tracers.model.inputs import InputError
 from driven_tracers.model.rules.force import rates_of_drive
 from driven_tracers.model.rules.rule import Rule
 from driven_tracers.model.systems.arguments import rates_and_rules
-from driven_tracers.model.systems.system import RATE_OPTIONS, AgentClass, Rates, Start, untabulated
+from driven_tracers.model.systems.start import Start
+from driven_tracers.model.systems.system import RATE_OPTIONS, AgentClass, Rates, untabulated
 from driven_tracers.model.systems.window import BathOnALine, Window, window_for
 
 _NEARLY = 1e-12  # an empty or a full side is first taken to be this far from that, so that no chance is 0

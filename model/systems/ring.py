@@ -10,7 +10,8 @@ from driven_tracers.model.rules.force import rates_of_drive
 from driven_tracers.model.systems.arguments import count_particles, rates_and_rules, require_room
 from driven_tracers.model.systems.ring_starts import RING_STARTS, GivenStart
 from driven_tracers.model.systems.single_file import SingleFile
-from driven_tracers.model.systems.system import RATE_OPTIONS, AgentClass, Count, Rates, Start, differences, with_custom
+from driven_tracers.model.systems.start import Start
+from driven_tracers.model.systems.system import RATE_OPTIONS, AgentClass, Count, Rates, differences, with_custom
 
 _MAX_PROFILE_SITES = 2**19  # numbers in one set of profiles: 4 MB
 _LISTED_GROUPS = 8  # more equal ones would make a command long

@@ -13,7 +13,7 @@ from driven_tracers.model.arrays import Floats, Ints
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.systems.requirements import require_tabulated
 from driven_tracers.model.systems.single_file import SingleFile, gaps_from_positions, positions_from_gaps
-from driven_tracers.model.systems.system import Start
+from driven_tracers.model.systems.start import Start
 
 
 class RandomStart(Start):

@@ -15,6 +15,7 @@ from driven_tracers.model.arrays import Floats, Ints
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.rules.force import attempt_rate_of, force_of
 from driven_tracers.model.rules.rule import BATH_RATE, Rule
+from driven_tracers.model.systems.start import Start
 
 RATE_OPTIONS = ("p", "q", "force", "attempt_rate")
 _LISTED = 8  # tracers, up to which a description lists them
@@ -52,45 +53,6 @@ class Lattice(Protocol):
     @property
     def typical_ring(self) -> Any:
         """What its kernels take their rates and costs from: for a line, a `Ring` with about as many particles."""
-
-
-class Start:
-    """A way to lay out the particles at time 0, with sites counted from the first tracer."""
-
-    origin = 0  # the first tracer's site on the lattice
-    why_no_laws = ""  # why the asymptotic laws are not given for it
-    is_random = False  # whether it differs from replica to replica
-    is_periodic = False  # whether it is a regular pattern of one density
-    is_stationary = False
-    is_equilibrium = False  # whether its gaps have the weights that the bath's rule gives them
-
-    def sites(self, lattice: Any, rng: np.random.Generator, draws: int = 1) -> Ints:
-        """In single file: the occupied sites in increasing order, as [draw, particle]."""
-        raise NotImplementedError
-
-    def check(self, system: Any) -> None:
-        """Refuse a system that cannot start in this way."""
-
-    def filling(self, lattice: Any) -> tuple[float, int] | None:
-        """If all arrangements are equally likely: the density beside the first tracer, and the exact number of
-        particles there or else −1. The multispin kernel then draws the start itself."""
-        return None
-
-    def site_chances(self, lattice: Any) -> Floats | None:
-        """Or else, if it can be drawn site by site: the chance that each is filled, as [site, holes just before it]."""
-        return None
-
-    def is_uniform(self, system: "System") -> bool:
-        """Whether the bath has one density on each side, as the laws of the line assume."""
-        return self.is_periodic or (self.is_random and (not self.is_stationary or system.p == system.q))
-
-    def chances(self, ring: Any) -> Floats:
-        """For the exact theory of a small ring: the chance of each configuration of its generator."""
-        raise NotImplementedError
-
-    def mean_gaps(self, ring: Any) -> Floats:
-        """For the mean-gap equations of a ring."""
-        return np.full(ring.particles, ring.holes / ring.particles)
 
 
 class System(ABC):

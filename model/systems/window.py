@@ -11,7 +11,8 @@ import numpy as np
 from driven_tracers.model.arrays import Floats, Ints
 from driven_tracers.model.rules.rule import BATH_RATE, Rule
 from driven_tracers.model.systems.ring import Ring
-from driven_tracers.model.systems.system import Start, System, has_chances
+from driven_tracers.model.systems.start import Start
+from driven_tracers.model.systems.system import System, has_chances
 
 # Each bound is this many standard deviations of a Gaussian, or sites of a Poisson tail at short times, or mean
 # lengths of an empty stretch, beyond what is typical. Each is passed with a chance of about 1e-9.

@@ -11,7 +11,8 @@ from driven_tracers.model.arrays import Array, Floats, Ints
 from driven_tracers.model.engine.observables import MAX_ORDER
 from driven_tracers.model.systems.line import Line
 from driven_tracers.model.systems.ring import Ring
-from driven_tracers.model.systems.system import Start, has_chances, is_standard
+from driven_tracers.model.systems.start import Start
+from driven_tracers.model.systems.system import has_chances, is_standard
 
 DENSE = 0.98  # from this density on, the first order in 1 − ρ is within 2% of κ2 and 6% of κ4
 _WEAK = 0.4  # up to a bias of this times ρ, the second order in the bias is within 1% of linear noise

@@ -19,7 +19,7 @@ from driven_tracers.model.arrays import Floats, Ints
 from driven_tracers.model.systems.changes import Changes, phases
 from driven_tracers.model.systems.line import Line
 from driven_tracers.model.systems.ring import Ring
-from driven_tracers.model.systems.system import Start
+from driven_tracers.model.systems.start import Start
 
 _ENDLESS = 1e30  # particles in the last cell of a line, so that its density never changes
 # Work is counted in steps of one cell, of which a core does about 1e7 a second.

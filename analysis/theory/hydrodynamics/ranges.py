@@ -18,7 +18,8 @@ from driven_tracers.model.arrays import Array, Floats, Ints
 from driven_tracers.model.inputs import rounded
 from driven_tracers.model.systems.line import Line
 from driven_tracers.model.systems.ring import Ring
-from driven_tracers.model.systems.system import Start, has_chances
+from driven_tracers.model.systems.start import Start
+from driven_tracers.model.systems.system import has_chances
 
 TOLERANCE = 0.25  # relative: how far from the truth a curve that is shown may lie
 # Times in units of a spacing squared: that of the particles, or for an even start that of the holes if it is wider.

@@ -18,7 +18,8 @@ from driven_tracers.model.systems.changes import Changes
 from driven_tracers.model.systems.line import Line
 from driven_tracers.model.systems.requirements import require_ring
 from driven_tracers.model.systems.ring import Ring
-from driven_tracers.model.systems.system import Start, tracer_number
+from driven_tracers.model.systems.start import Start
+from driven_tracers.model.systems.system import tracer_number
 
 _CROSSOVER_PARTICLES = 4_000  # the ring that stands for an infinite one; its corrections are of order 1/M
 _LATE = 1e12  # a time by which the line follows its √t laws to the digits that the solver keeps

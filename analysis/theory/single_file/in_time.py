@@ -18,7 +18,8 @@ from driven_tracers.model.stationary.markov_chain import generator_of, is_small,
 from driven_tracers.model.systems.changes import Change
 from driven_tracers.model.systems.line import Line
 from driven_tracers.model.systems.ring import Ring
-from driven_tracers.model.systems.system import Start, has_chances, untabulated
+from driven_tracers.model.systems.start import Start
+from driven_tracers.model.systems.system import has_chances, untabulated
 
 _FORGOTTEN = 12  # relaxation times, after which e^−12 of the start is left
 DRIFT_NOTE = "asymptotic: v t with the exact stationary velocity, once the start adds little to it"

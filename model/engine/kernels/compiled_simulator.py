@@ -16,7 +16,8 @@ from driven_tracers.model.engine.kernels.rng import U, seeded_state
 from driven_tracers.model.engine.simulator import Simulator
 from driven_tracers.model.engine.snapshots import Snapshots
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.systems.system import Lattice, Start
+from driven_tracers.model.systems.start import Start
+from driven_tracers.model.systems.system import Lattice
 
 _CACHE_LINE = 64  # bytes, on common processors
 

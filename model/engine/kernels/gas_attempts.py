@@ -35,7 +35,8 @@ from driven_tracers.model.engine.kernels.rng import (
     uniform,
 )
 from driven_tracers.model.systems.gas import BATH, HOLE, NO_TRACER, Gas
-from driven_tracers.model.systems.system import Lattice, Start
+from driven_tracers.model.systems.start import Start
+from driven_tracers.model.systems.system import Lattice
 
 _LISTED = np.dtype(
     [("tracer", np.int32), ("way", np.int32), ("before", np.uint16), ("after", np.uint16), ("rate", float)]

@@ -39,7 +39,8 @@ from driven_tracers.model.engine.observables import flux_sums
 from driven_tracers.model.engine.snapshots import Snapshots
 from driven_tracers.model.systems.gas import BATH, HOLE, Gas, GasSystem
 from driven_tracers.model.systems.ring import Ring
-from driven_tracers.model.systems.system import Lattice, Start
+from driven_tracers.model.systems.start import Start
+from driven_tracers.model.systems.system import Lattice
 from driven_tracers.model.systems.window import Window
 
 _ROW = np.dtype((np.void, 8 * WORDS))  # as one entry, which NumPy copies faster
