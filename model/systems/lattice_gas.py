@@ -215,9 +215,8 @@ class LatticeGas(GasSystem):
 
     def arguments(self) -> dict[str, Any]:
         """For `LatticeGasModel(**gas.arguments())`, or for `LatticeGas(**gas.arguments() | {"p": 2})`."""
-        given = {"walls": self.walls, "blocked": tuple(sorted(self.blocked)), "bonds": self.bonds, "at": self.at}
-        given |= {"tumble_rate": self.tumble_rate, "species": tuple(map(asdict, self.species))}
-        found: dict[str, Any] = {"shape": self.shape} | {name: value for name, value in given.items() if value}
+        others = [name for name in self.options if name not in (*one_bath.OPTIONS, "bath_class", "tracer_class")]
+        found = {name: _as_data(getattr(self, name)) for name in (*others, "tumble_rate") if getattr(self, name)}
         if not self.species:
             found |= self._of_the_bath_and_the_tracers() | (
                 {} if self.bath_rate == 1 else {"bath_rate": self.bath_rate}
@@ -251,9 +250,9 @@ class LatticeGas(GasSystem):
         return {name: getattr(self, name) for name in names} | {"overtake": self._overtaking()} | self._more_columns()
 
     def _more_columns(self) -> dict[str, Any]:
-        given = self.arguments()
-        found: dict[str, Any] = {name: given[name] for name in ("shape", "walls", "tumble_rate") if name in given}
-        found |= {name: _as_text(given[name]) for name in self.nested_options if name in given}
+        known = (*self._of_the_bath_and_the_tracers(), *self.rules)
+        given = {name: value for name, value in self.arguments().items() if name not in known}
+        found = {name: _as_text(x) if name in self.nested_options else x for name, x in given.items()}
         found |= {"at": sum(self.at, ())} if self.at else {}  # the line's column of that name holds numbers
         return found | ({} if self.species else {"bath_rate": self.bath_rate})
 
@@ -276,6 +275,13 @@ class LatticeGas(GasSystem):
             elif self.overtakes:
                 options[name] = inputs.spell(self._overtaking())
         return options
+
+
+def _as_data(value: Any) -> Any:
+    """An option's value, as JSON can hold it."""
+    if isinstance(value, frozenset):
+        return tuple(sorted(value))
+    return tuple(asdict(x) if isinstance(x, Species) else x for x in value) if isinstance(value, tuple) else value
 
 
 def _as_text(value: object) -> str:

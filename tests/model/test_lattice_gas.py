@@ -217,6 +217,15 @@ def test_a_tumble_rate_that_the_tracers_share_is_one_number_fresh_and_stored(tmp
     assert fresh.summary()["tumble_rate"] == an.load_transients(tmp_path).summary["tumble_rate"][0] == shown
 
 
+def test_a_new_option_names_the_stored_point_and_has_a_column():
+    class Slowed(LatticeGas):
+        options, nested_options = (*LatticeGas.options, "slow"), (*LatticeGas.nested_options, "slow")
+        slow = frozenset({(1, 0), (0, 0)})
+
+    assert Slowed((4, 2), 3).identity() == LatticeGas((4, 2), 3).identity() | {"slow": ((0, 0), (1, 0))}
+    assert Slowed((4, 2), 3).columns() == LatticeGas((4, 2), 3).columns() | {"slow": "[[0,0],[1,0]]"}
+
+
 def test_gases_of_several_shapes_share_a_folder(tmp_path):
     systems = BARE, LatticeGas((3, 2, 2), 3, 2, force=1), GASES["tumbling"][0], Channel(4, 2, 3), Line(0.5)
     for fresh in [an.simulate_transient(system, [1, 2], replicas=64, seed=1, out=tmp_path) for system in systems]:
