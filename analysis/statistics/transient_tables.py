@@ -16,7 +16,7 @@ from driven_tracers.analysis.statistics.transient_sums import Fields, TransientS
 from driven_tracers.analysis.theory.curves import Curves, curves, drift, theory_of
 from driven_tracers.analysis.theory.transient_case import Case
 from driven_tracers.model.engine.observables import MAX_ORDER, MAX_PAIRED
-from driven_tracers.model.engine.paths import rows_of_paths
+from driven_tracers.model.engine.paths import PATHS, rows_of_paths
 from driven_tracers.model.systems.geometry import AXES
 
 _OF_AN_EMPTY_TABLE = ("value", "error", "reason", "exact", "infinite_line", "infinite_line_reason")
@@ -27,12 +27,12 @@ class Table:
     """
     Attributes:
         axes: The names of its index. Where they differ from it, "name=kind" gives their kind in `_axes`. A lattice with
-            fewer than three axes lacks the others.
+            fewer than three axes lacks the others, and a single path has no axis.
         estimate: Its entries with their correlations.
         measured: Their value, error and reason, as arrays along the axes; or as a table, if the last axis is ragged.
         theory: The theory's curves for the same rows.
         words: Its heading at the terminal, which like the page shows the tables that are curves in time.
-        needs: The sum that it is made from, if not every transient has that. Without it the table has no rows.
+        needs: The kind of path, or the observable on each site, without which it has no rows.
     """
 
     axes: str
@@ -50,12 +50,14 @@ class Table:
         )
 
     @classmethod
-    def of_path(cls, name: str, theory: str = "") -> Self:
-        """The cumulants of the one path of that kind, beside the theories of the quantity `theory`."""
+    def of_paths(cls, name: str, theory: str = "") -> Self:
+        """The cumulants of the paths of that kind, beside the theories of the quantity `theory`."""
+        if name not in PATHS:
+            raise KeyError(name)
         return cls(
-            "order time",
+            f"order path={name} time",
             lambda sums: sums.cumulants_of(name).estimate,
-            lambda sums: sums.cumulants_of(name).fields(np.s_[:, 0]),
+            lambda sums: sums.cumulants_of(name).fields(),
             lambda tables: curves(tables.case, theory),
             needs=name,
         )
@@ -83,6 +85,7 @@ def _axes(plan: TransientPlan) -> dict[str, Any]:
     shape = getattr(system, "shape", (0,))
     return {
         **dict.fromkeys(AXES) | dict(zip(AXES, map(range, shape), strict=False)),
+        **{name: range(number) if (number := kind.number(system)) > 1 else None for name, kind in PATHS.items()},
         "apart": range(shape[0]),
         "lane": range(math.prod(shape[1:])),
         "axis": system.axes,
@@ -158,7 +161,7 @@ TABLES = {
     ),
     "profile": _of_profiles("time distance", 0),
     "correlation_profiles": _of_profiles("order=correlation time distance", np.s_[1:]),
-    "current": Table.of_path("current_powers", "current"),
+    "current": Table.of_paths("current_powers", "current"),
     "by_axis": Table(
         "order tracer axis time",
         lambda sums: sums.by_axis.estimate,

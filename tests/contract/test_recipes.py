@@ -12,7 +12,7 @@ from support import ROOT, TOLERANCE, errors_off
 
 from driven_tracers import analysis as an
 from driven_tracers.analysis.statistics.estimates import QUANTITIES, Quantity
-from driven_tracers.analysis.statistics.transient_tables import TABLES
+from driven_tracers.analysis.statistics.transient_tables import TABLES, Table
 from driven_tracers.analysis.theory.registry import THEORIES, Theory
 from driven_tracers.app.formatting import with_error
 from driven_tracers.app.page.line_view import LiveLine
@@ -127,6 +127,15 @@ def test_a_new_path_has_the_cumulants_of_its_samples_when_it_is_stored_and_poole
     found, total = pooled._tables["total_displacement"]["value"], pooled.samples["displacement"].sum("tracer")
     assert found[1].tolist() == pytest.approx(total.mean("replica").values)
     assert found[2].tolist() == pytest.approx(pooled.covariance["value"].groupby("time").sum().tolist())
+
+
+def test_several_paths_of_one_kind_have_an_axis(tmp_path, monkeypatch):
+    monkeypatch.setitem(PATHS, "each", PATHS["powers"])
+    monkeypatch.setitem(TABLES, "each", Table.of_paths("each"))
+    fresh = an.simulate_transient(Channel(4, 2, 4, 3), [1, 9], replicas=64, seed=1, out=tmp_path)
+    for table in (fresh._tables["each"], an.load_transients(tmp_path).point()._tables["each"]):
+        assert table.index.names == ["order", "path", "time"]
+        assert table["value"].tolist() == fresh.cumulants["value"].tolist()
 
 
 def test_a_transient_that_was_stored_before_a_path_is_pooled_without_it(request, tmp_path):
