@@ -57,10 +57,10 @@ def matching(summary: pd.DataFrame, columns: Mapping[str, Any]) -> list[dict[str
 
 
 def _has(row: Mapping[str, Any], name: str, value: Any) -> bool:
-    """What is stored as text may be written in many ways, so those are compared by what they mean."""
-    if name not in NESTED or isinstance(row[name], tuple):
+    """Lists and dicts may be written in many ways, so those are compared by what they mean."""
+    if name not in NESTED:
         return bool(_plain(row[name]) == _plain(value))
-    if not isinstance(row[name], str):  # this point has none
+    if not (isinstance(row[name], str | tuple) and row[name]):  # this point has none
         return not inputs.items(() if value is None else value)
     system = system_of(row)
     try:

@@ -226,6 +226,15 @@ def test_a_new_option_names_the_stored_point_and_has_a_column():
     assert Slowed((4, 2), 3).columns() == LatticeGas((4, 2), 3).columns() | {"slow": "[[0,0],[1,0]]"}
 
 
+def test_a_stored_point_is_found_by_its_first_sites_in_any_form(tmp_path):
+    systems = LatticeGas((4, 3), 4, at=[(1, 1), (0, 0)]), LatticeGas((4, 3), 4), Line(0.5, at=(0, 3))
+    for system in systems:
+        an.simulate_transient(system, [1], replicas=16, seed=1, out=tmp_path)
+    stored = an.load_transients(tmp_path)
+    for system, forms in zip(systems, (["[(1,1),(0,0)]", (1, 1, 0, 0)], [None, ()], ["0,3", [0, 3]]), strict=True):
+        assert [stored.point(at=form).ring for form in forms] == [system] * 2
+
+
 def test_gases_of_several_shapes_share_a_folder(tmp_path):
     systems = BARE, LatticeGas((3, 2, 2), 3, 2, force=1), GASES["tumbling"][0], Channel(4, 2, 3), Line(0.5)
     for fresh in [an.simulate_transient(system, [1, 2], replicas=64, seed=1, out=tmp_path) for system in systems]:
