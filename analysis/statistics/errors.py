@@ -10,6 +10,7 @@ from scipy.special import ndtri, stdtrit
 
 from driven_tracers.model.arrays import Floats
 from driven_tracers.model.engine.observables import OBSERVABLES
+from driven_tracers.model.engine.paths import PATHS
 from driven_tracers.model.inputs import InputError
 
 MIN_BATCHES = 8  # with fewer, the error is itself uncertain by more than a quarter
@@ -29,10 +30,10 @@ class NotStored(InputError):
         )
 
 
-class _Totals(dict[str, Floats]):
+class _NamedSums(dict[str, Floats]):
     def __missing__(self, name: str) -> NoReturn:
-        """A result that was stored before an observable was added lacks its sum."""
-        raise NotStored(f"the sum {name!r}") if name in OBSERVABLES else KeyError(name)
+        """A result that was stored before an observable or a path was added lacks its sum."""
+        raise NotStored(f"the sum {name!r}") if name in OBSERVABLES or name in PATHS else KeyError(name)
 
 
 @dataclass(frozen=True)
@@ -98,8 +99,8 @@ class Jackknife:
     """Named sums, each as [batch, ...], over batches that are independent of each other."""
 
     def __init__(self, sums: Mapping[str, Floats]) -> None:
-        self.sums = sums
-        self.totals = _Totals({name: values.sum(axis=0) for name, values in sums.items()})
+        self.sums = _NamedSums(sums)
+        self.totals = _NamedSums({name: values.sum(axis=0) for name, values in sums.items()})
 
     def count(self, weight: str) -> float:
         """How many equal batches these are worth, when the sum `weight` says how large each is."""

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from driven_tracers.analysis.statistics import displacements, events
-from driven_tracers.analysis.statistics.errors import Estimate, Function, Jackknife, NotStored
+from driven_tracers.analysis.statistics.errors import Estimate, Function, Jackknife
 from driven_tracers.analysis.statistics.own_results import Events
 from driven_tracers.analysis.statistics.plan import TransientPlan
 from driven_tracers.model.arrays import Array, Floats, Ints
@@ -51,21 +51,16 @@ class TransientSums:
 
     def cumulants_of(self, name: str) -> Cumulants:
         """Of the paths of that kind."""
-        return self._cumulants(self._sum(name), self.centres[rows_of_paths(self.plan.system)[name]])
+        return self._cumulants(self.blocks.sums[name], self.centres[rows_of_paths(self.plan.system)[name]])
 
     @cached_property
     def by_axis(self) -> Cumulants:
         """Its paths are each tracer's axes."""
         names, rows = ("powers", "across_powers"), rows_of_paths(self.plan.system)
-        powers = np.concatenate(list(map(self._sum, names)), axis=2)
+        powers = np.concatenate([self.blocks.sums[name] for name in names], axis=2)
         centres, tracers = np.concatenate([self.centres[rows[name]] for name in names]), self.plan.system.tracers
         paths = np.column_stack((np.arange(tracers), np.arange(tracers, len(centres)).reshape(tracers, -1))).ravel()
         return self._cumulants(powers[:, :, paths], centres[paths])
-
-    def _sum(self, name: str) -> Floats:
-        if name not in self.blocks.sums:
-            raise NotStored(f"the sum {name!r}")
-        return self.blocks.sums[name]
 
     def chances_on_each_site(self, name: str) -> Fields:
         chances = self.blocks.mean(name, "replicas")
