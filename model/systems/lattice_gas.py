@@ -290,7 +290,8 @@ def _as_text(value: object) -> str:
 
 def _fields_of(species: tuple[Species, ...], lattice: Geometry) -> dict[str, Any]:
     """A tracer's p, q and `sideways` are those of the species as which it starts."""
-    gas = gas_of(lattice, mixtures.site_states(species, lattice))
+    bare = Geometry(lattice.shape)  # the rates do not depend on its blocked sites, which may be many
+    gas = gas_of(bare, mixtures.site_states(species, bare))
     hops = gas.exchange[[own[0] for own in gas.tracers], HOLE]
     p, q, sideways = hops[:, 0], hops[:, 1], hops[:, 2:].sum(axis=1) / max(hops.shape[1] - 2, 1)
     is_open = gas.conversion[HOLE].any() or gas.conversion[:, HOLE].any()

@@ -3,7 +3,7 @@
 import difflib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -140,7 +140,7 @@ def site_states(species: Sequence[Species], lattice: Geometry) -> list[SiteState
 
     def state(one: Species, **more: Any) -> SiteState:
         swaps = {name: _rates(rates, lattice, one.name) for name, rates in {HOLES: one.hops, **one.passes}.items()}
-        return SiteState(str(one.name), swaps, _by_name("becomes", one.becomes), **more)
+        return SiteState(str(one.name), swaps, cast(Mapping[str, float], one.becomes), **more)
 
     by_name = {each.name: each for each in species}
     bath = [each for each in species if not each.tracer and each.name != HOLES] or [Species("no bath", hops=0)]

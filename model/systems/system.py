@@ -61,7 +61,7 @@ class System(ABC):
     kind: ClassVar[str]  # its name in messages and in JSON
     options: ClassVar[tuple[str, ...]]  # its keys on the command line and in a sweep
     rates: ClassVar[tuple[str, ...]] = ("p", "q")  # of hopping, of which each tracer has its own
-    tracer_options: ClassVar[tuple[str, ...]] = ("p", "q")  # those that are a number for each tracer
+    tracer_options: ClassVar[tuple[str, ...]] = rates  # those that are a number for each tracer
     nested_options: ClassVar[tuple[str, ...]] = ()  # those that hold lists or dicts, in any of several forms
     starts: ClassVar[Mapping[str, Start]]
     kernels: ClassVar[tuple[str, ...]]  # names in `kernel_choice.KERNELS`
