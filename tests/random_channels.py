@@ -10,7 +10,7 @@ import sys
 
 import numpy as np
 import pandas as pd
-from random_requests import log_uniform
+from random_systems import log_uniform
 
 from driven_tracers import analysis as an
 from driven_tracers.analysis.runs.requests import RunRequest

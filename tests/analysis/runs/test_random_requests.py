@@ -7,7 +7,8 @@ import sys
 
 import pandas as pd
 import pytest
-from random_requests import FIRST_GAS, GASES, REPLICAS, SYSTEMS, TABLES, errors_off
+from random_requests import REPLICAS, TABLES, errors_off
+from random_systems import FIRST_GAS, GASES, SYSTEMS
 from scipy import stats
 from support import ROOT
 from written_classes import Sticky

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from random_requests import log_uniform
+from random_systems import log_uniform
 from rule_support import kind
 from support import transient_curves
 from written_classes import Sticky
