@@ -5,7 +5,7 @@ A simulator can stop between any two chunks of its work, and go on elsewhere or 
 
 import time
 from collections import deque
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
 from contextlib import ExitStack, closing
 from copy import deepcopy
 from dataclasses import dataclass
@@ -158,6 +158,23 @@ def run_ensemble(
         _Run(ensemble, run_state, cores, checkpointer, signals).complete(add, progress)
     if progress:
         progress(1.0)
+
+
+def run_in_turn(
+    stages: Sequence[tuple[Ensemble, Add]],
+    run_state: StateDict,
+    cores: Cores,
+    progress: Progress | None,
+    checkpointer: Checkpointer | None,
+) -> None:
+    """Several ensembles with one state, each as by `run_ensemble`. The checkpointer is told when all are done."""
+    report = None if progress is None else lambda fraction: progress((run_state["stage"] + fraction) / len(stages))
+    for stage in range(int(run_state.setdefault("stage", 0)), len(stages)):
+        if stage > run_state["stage"]:
+            run_state.update(stage=stage, done=0)
+        run_ensemble(*stages[stage], run_state, cores, report, checkpointer)
+    if checkpointer:
+        checkpointer.finish(run_state)
 
 
 class _Run:

@@ -8,7 +8,7 @@ import numpy as np
 
 from driven_tracers.analysis.execution.executor import Progress
 from driven_tracers.analysis.runs.defaults import choose_kernel
-from driven_tracers.analysis.runs.ensemble import Checkpointer, Cores, Ensemble, Running, run_ensemble
+from driven_tracers.analysis.runs.ensemble import Checkpointer, Cores, Ensemble, Running, run_in_turn
 from driven_tracers.analysis.runs.questions import check_kept_size
 from driven_tracers.analysis.statistics import kept
 from driven_tracers.analysis.statistics.diffusion_estimator import Steps, choose_lag
@@ -43,18 +43,12 @@ def run_plan(
     run_state, plans = checkpointer.load() if checkpointer else {}, [plan]
     if start := ask(plan.ring, "second_start", plan.start):
         plans.append(replace(plan._without_extras(), start=start, seed=seeds.derive(plan.seed, 0, 0)))
-    found: list[Samples] = []
-    report = None if progress is None else lambda fraction: progress((len(found) + fraction) / len(plans))
-    for stage, own in enumerate(plans):
-        samples, ensemble = _prepare(own, choice or choose_kernel(plan), run_state.setdefault(f"sums {stage}", {}))
-        if stage > run_state.get("stage", 0):
-            run_state.update(stage=stage, done=0)
-        if stage == run_state.get("stage", 0):
-            run_ensemble(ensemble, partial(_add, samples, run_state), run_state, workers, report, checkpointer)
-        found.append(samples)
-    if checkpointer:
-        checkpointer.finish(run_state)
-    return Measurement(found[0], plan, *found[1:])._given(_kept=kept.as_dataset(plan, run_state))
+    choice = choice or choose_kernel(plan)
+    stages = [_prepare(own, choice, run_state.setdefault(f"sums {stage}", {})) for stage, own in enumerate(plans)]
+    adding = [(ensemble, partial(_add, samples, run_state)) for samples, ensemble in stages]
+    run_in_turn(adding, run_state, workers, progress, checkpointer)
+    main, *second = (samples for samples, _ in stages)
+    return Measurement(main, plan, *second)._given(_kept=kept.as_dataset(plan, run_state))
 
 
 def _prepare(plan: Plan, choice: KernelChoice, sums: dict[str, Floats]) -> tuple[Samples, Ensemble]:
