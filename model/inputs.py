@@ -22,8 +22,11 @@ MAX_SITES = 1_000_000  # a Mesa grid of this size takes about a gigabyte
 MAX_TRACERS = 10_000  # each has its own rows in a transient's tables
 MIN_RATE, MAX_RATE = 1e-12, 1e12  # in units of the bath's; a float still tells 1 + MIN_RATE from 1 to four digits
 MAX_TIME = 1e15  # below 2^53, so that adding a time of 1 still changes it
+MAX_TILT = 10.0  # beyond it, e^λ and e^−λ differ by too many digits for an eigenvalue
+MAX_CLONES = 1_000_000  # in one population
 ENGINES = ("agents", "compiled")
 STARTS = ("stationary", "random", "even", "packed")
+START_SYNONYMS = {"annealed": "random", "quenched": "even"}
 THEORY_CHOICES = ("valid", "all")  # the values that are in their range, or those outside it too
 DEFAULT_START = "random"
 DEFAULT_SITES, DEFAULT_PARTICLES, DEFAULT_P, DEFAULT_Q = 100, 20, 1.0, 0.0  # the paper's ring
@@ -125,6 +128,11 @@ def times(name: str, values: object) -> tuple[float, ...]:
         hint = "; commas separate the times, so write 1000 and not 1,000" if commas else ""
         raise InputError(f"{name} must be one or more numbers from 0 on, in increasing order{hint}", name)
     return listed
+
+
+def tilts(values: object) -> list[float]:
+    """Values of λ in e^(λX)."""
+    return [real("tilts", tilt, -MAX_TILT, MAX_TILT) + 0.0 for tilt in items(values)]
 
 
 def choice(name: str, value: object, options: Sequence[str]) -> str:

@@ -1,14 +1,16 @@
 """The master equation of any small system, given its configurations and the moves between them."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import LinearOperator, SuperLU, eigs, splu
+from scipy.sparse.linalg import ArpackError, LinearOperator, SuperLU, eigs, splu
 
 from driven_tracers.model.arrays import Array, Floats, Ints
 from driven_tracers.model.inputs import MAX_TIME, InputError
@@ -17,6 +19,7 @@ MAX_STATES, MAX_SITES = 5_000, 200  # up to these, solving for the stationary st
 TRUSTED = 1e-7  # the largest error of a linear solve, on a problem whose answer is known
 TOO_STIFF = "these rates are too far apart for the generator to be solved in floating point"
 DENSE, MODES = 500, 24  # states up to which all eigenvalues are found, and how many are beyond that
+_ARNOLDI, _NODA = 50, 500  # the most iterations of each method for a tilted eigenvalue
 _SHIFT = 1e-12  # of the exit rates; it makes the generator regular, and leaves the likeliest state in front
 
 
@@ -31,6 +34,40 @@ def factorise(matrix: sparse.sparray) -> SuperLU:
 def alphabetical(configurations: Array) -> Array:
     """Each row as a string of bytes, by which configurations are sorted and found."""
     return np.ascontiguousarray(configurations + 1, np.uint8).view(f"S{configurations.shape[1]}").ravel()
+
+
+def _top_mode(flows: sparse.sparray, exits: Floats, slowest: float) -> tuple[float, Floats, Floats]:
+    """The top eigenvalue of A = flows − exits, with its right and its left vector, whose product adds up to 1.
+
+    For any positive y it lies between the extremes of (Ay)/y. Noda's inverse iteration closes those in. That is slow on
+    a large matrix, so there it only mends what Arnoldi's method leaves.
+    """
+    matrix, rounding = flows - sparse.diags_array(exits), 1e-14 * (exits.max() + flows.sum(axis=1).max())
+    right = left = np.ones(exits.size)
+    if exits.size > DENSE:
+        with suppress(ArpackError):
+            right, left = (
+                np.abs(eigs(x, 1, which="LR", v0=right, maxiter=_ARNOLDI)[1][:, 0]) for x in (matrix, matrix.T)
+            )
+    for _ in range(_NODA):
+        right, left = (np.maximum(x / x.max(), 1e-280) for x in (right, left))
+        ratios = np.concatenate((matrix @ right / right, left @ matrix / left))
+        allowed = TRUSTED * max(abs(ratios.max()), slowest)
+        if np.ptp(ratios) <= max(100 * rounding, allowed / 100):
+            if rounding > allowed:
+                break
+            return float(left @ matrix @ right / (left @ right)), right, left / (left @ right)
+        factors = factorise(sparse.diags_array(exits + ratios.max() + rounding) - flows)
+        right, left = factors.solve(right), factors.solve(left, "T")
+    raise InputError(TOO_STIFF)
+
+
+class TiltedState(NamedTuple):
+    """Of long paths that are weighted by e^(λX)."""
+
+    growth: float  # the limit of ln⟨e^(λX)⟩/t
+    velocity: float  # its derivative by λ
+    chances: Floats  # of each state, far from both ends of a path
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,6 +141,26 @@ class MarkovGenerator:
         if not error < TRUSTED:
             raise InputError(TOO_STIFF)
         return StationarySolver(self, chances / chances.sum(), factors)
+
+    def tilted(self, tilt: float, choices: Iterable[Floats], slowest: float) -> "TiltedState":
+        """For a chain with one closed class, whose paths are weighted by e^(λX).
+
+        Args:
+            tilt: λ.
+            choices: What each move adds to X. They may differ by what stays bounded along a path.
+            slowest: A rate, beside which the eigenvalue must be precise even where it is 0.
+        """
+        lasting, exits = self.lasting, self.exit_rates[self.lasting]
+
+        def flows(factors: Floats) -> sparse.csc_array:
+            return self.flows(factors)[lasting][:, lasting].T
+
+        steps = min(choices, key=lambda steps: np.max(flows(np.exp(tilt * steps)).sum(axis=1) - exits))
+        growth, future, past = _top_mode(flows(np.exp(tilt * steps)), exits, slowest)
+        chances = np.zeros(self.states)
+        chances[lasting] = past * future
+        velocity = past @ flows(steps * np.exp(tilt * steps)) @ future
+        return TiltedState(growth if tilt else 0.0, float(velocity), chances)
 
     def slowest_decay(self, get_solver: Callable[[], "StationarySolver"]) -> float:
         """−1/Re λ for a chain with one closed class; 0 if it has one state. Only a large one needs the solver."""

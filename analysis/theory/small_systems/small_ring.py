@@ -6,7 +6,6 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import sparse
 from scipy.sparse.linalg import eigs
 
 from driven_tracers.analysis.theory.small_systems.small_transient import Budget, expand, small_ring
@@ -14,13 +13,12 @@ from driven_tracers.model import inputs
 from driven_tracers.model.engine.observables import MAX_ORDER
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.stationary import markov_chain
-from driven_tracers.model.stationary.master_equation import DENSE, MODES, TOO_STIFF, TRUSTED, factorise
+from driven_tracers.model.stationary.master_equation import DENSE, MODES, TiltedState
 from driven_tracers.model.systems.requirements import require_tabulated
 from driven_tracers.model.systems.ring import Ring
 from driven_tracers.model.systems.system import StartChoice, has_chances, is_standard, tracer_number
 
 _WORK = 3e9  # multiplications spent on a time that `is_small` does not promise, in case the ring settles first
-_MAX_TILT = 10.0  # beyond it, e^λ and e^−λ differ by too many digits for the eigenvalue
 
 
 def exact_transient(
@@ -123,32 +121,17 @@ def exact_generating_function(ring: Ring, tilts: ArrayLike) -> pd.Series:
         The limit of ln⟨e^(λX)⟩/t, by λ.
     """
     require_tabulated(ring, "the theory")
-    values = [inputs.real("tilts", tilt, -_MAX_TILT, _MAX_TILT) for tilt in inputs.items(tilts)]
-    rates = [_top_eigenvalue(ring, tilt) for tilt in values]
+    values = inputs.tilts(tilts)
+    markov_chain.generator_of(ring)  # which refuses a large one
+    rates = [0.0 if _stays(ring) or tilt == 0 else tilted_ring(ring, tilt).growth for tilt in values]
     return pd.Series(rates, pd.Index(values, name="tilt"), dtype=float, name="rate")
 
 
-def _top_eigenvalue(ring: Ring, tilt: float) -> float:
-    """Noda's inverse iteration: for a positive y, the eigenvalue lies between the extremes of (Ay)/y."""
+def tilted_ring(ring: Ring, tilt: float) -> TiltedState:
+    """Tilting any one particle, or the centre of mass, gives the same."""
     generator = markov_chain.generator_of(ring)
-    if _stays(ring) or tilt == 0:
-        return 0.0
-    lasting = generator.lasting
-    # Tilting any one particle, or the centre of mass, gives the same eigenvalue. Begin with the tightest bound.
     choices = generator.direction / ring.particles, *map(generator.steps, ring.tracer_indices)
-    tilted = (generator.flows(np.exp(tilt * steps))[lasting][:, lasting].T for steps in choices)
-    exits = generator.exit_rates[lasting]
-    flows = min(tilted, key=lambda flows: np.max(flows.sum(axis=1) - exits))
-    vector, rounding = np.ones(exits.size), 1e-14 * (exits.max() + flows.sum(axis=1).max())
-    for _ in range(500):
-        ratios = flows @ vector / vector - exits
-        if np.ptp(ratios) <= 100 * rounding:
-            if rounding > TRUSTED * max(abs(ratios.max()), np.add(*ring.hop_rates()).min()):
-                break
-            return float(np.median(ratios))
-        vector = factorise(sparse.diags_array(exits + ratios.max() + rounding) - flows).solve(vector)
-        vector = np.maximum(vector / vector.max(), 1e-280)
-    raise InputError(TOO_STIFF)
+    return generator.tilted(tilt, choices, np.add(*ring.hop_rates()).min() or 1.0)
 
 
 def exact_diffusion_constant(ring: Ring) -> float:

@@ -104,11 +104,16 @@ class SmallSystem(NamedTuple):
         return 0.0 if self.velocities is None else float(self.velocities[list(tracers)].sum())
 
 
-def small_ring(ring: Ring, chances: Floats) -> SmallSystem:
-    generator, velocity = generator_of(ring), known_velocity(ring)
-    ahead = np.cumsum(generator.configurations + 1, axis=1)[:, :-1]
+def occupancy_ahead(ring: Ring) -> Floats:
+    """Of the first tracer, as [state, distance − 1]."""
+    ahead = np.cumsum(generator_of(ring).configurations + 1, axis=1)[:, :-1]
     occupied = np.zeros((len(ahead), ring.sites - 1))
     np.put_along_axis(occupied, ahead - 1, 1, axis=1)
+    return occupied
+
+
+def small_ring(ring: Ring, chances: Floats) -> SmallSystem:
+    generator, velocity, occupied = generator_of(ring), known_velocity(ring), occupancy_ahead(ring)
     velocities = None if velocity is None else np.full(ring.tracers, velocity)
     return SmallSystem(generator, chances, ring.tracer_indices, velocities, is_blocked(ring), occupied)
 
