@@ -9,8 +9,8 @@ from scipy.special import erfc
 from driven_tracers.analysis.claims.criteria import Check, agreement, beyond, closeness, equality
 from driven_tracers.analysis.claims.simulations import Findings, SimulationCache, derived
 from driven_tracers.analysis.plots.charts import Chart, Curve, side_by_side
-from driven_tracers.analysis.theory.hydrodynamics import line_laws
 from driven_tracers.analysis.theory.hydrodynamics.scaling import mean_gap_variance
+from driven_tracers.analysis.theory.single_file import line_laws
 from driven_tracers.model.arrays import Floats
 from driven_tracers.model.systems.line import LINE_STARTS, Line
 

@@ -31,6 +31,7 @@ _LAG = 0.22  # the largest share that the constant after a √t law may have
 _RING_WIDTHS = 40  # a ring of this many √t sites lacks 3% of the line's variance, since its particles are fixed
 _CROWDING = 0.08  # the largest share that tracers may add to the density of a line's bath
 _STEEPEST = 0.1  # the largest share by which a density may change from one site to the next
+_CONSTANT = 0.1  # times n − 2 and the variance of a gap: the least κn beside which its constant is small
 _OFFSETS = 4  # a mean must be this many times larger than a constant that it may miss
 
 FAR_FROM_EXACT = "it is far from the exact value"
@@ -57,6 +58,11 @@ def why_no_linear_noise(ring: Ring) -> str:
     return "" if is_linear else f"{_SMALL_GROUPS}; linear noise needs {_PARTICLES_PER_TRACER_SQUARED}k² particles"
 
 
+def why_too_few(ring: Ring) -> str:
+    """For any ring, driven or not."""
+    return _SMALL_GROUPS if ring.particles < _PARTICLES_PER_TRACER_SQUARED else ""
+
+
 def mean_gap_mean(system: Ring | Line, times: Floats, start: Start, mean: Floats) -> Array:
     """Given that curve, as [tracer, time]."""
     if scaling.is_symmetric(system, start):
@@ -64,8 +70,8 @@ def mean_gap_mean(system: Ring | Line, times: Floats, start: Start, mean: Floats
     late = ""
     if isinstance(system, Ring) and len({*zip(system.p, system.q, strict=True)}) > 1:
         late = why_no_linear_noise(system)  # unlike tracers nearly cancel, which magnifies the error
-    elif isinstance(system, Ring) and system.particles < _PARTICLES_PER_TRACER_SQUARED:
-        late = _SMALL_GROUPS
+    elif isinstance(system, Ring):
+        late = why_too_few(system)
     return first_of(_mean_gaps(system, times, start, late), _hidden_by_the_start(system, times, start, mean))
 
 
@@ -96,8 +102,8 @@ def _mean_gaps(system: Ring | Line, times: Floats, start: Start, late: str) -> A
     )
 
 
-def square_root_laws(system: Ring | Line, times: Floats, start: Start, order: int) -> Array:
-    """For a cumulant of this order, or for the profile or covariance that goes with it."""
+def onset_of_laws(system: Ring | Line, start: Start, order: int) -> Floats:
+    """For each tracer, the time from which a cumulant of this order follows its √t law; inf if it cannot move."""
     fluid, density = fluid_of(system), _thinnest(system)
     z, _, mobility = fluid.state(max(1 / density - 1, 1e-9))
     rates = np.add(*tracer_conductances(system)) * z / (2 * mobility)  # beside those of the bath
@@ -105,12 +111,29 @@ def square_root_laws(system: Ring | Line, times: Floats, start: Start, order: in
         # A tracer adds a resistance 1/(p + q) to that of the bath which it drags, and so the laws set in later.
         lag = np.abs(1 / rates - density) / density
     earliest = np.maximum(2 / math.pi * (lag * max(order / 2, 1) / _LAG) ** 2, _FEWEST_HOPS * order / 2)
-    earliest /= 2 * fluid.slowest_hop
+    return np.asarray(np.maximum(earliest / (2 * fluid.slowest_hop), _mixing_time(system, start)))
+
+
+def square_root_laws(system: Ring | Line, times: Floats, start: Start, order: int) -> Array:
+    """For a cumulant of this order, or for the profile or covariance that goes with it."""
+    earliest = onset_of_laws(system, start, order)
     return first_of(
-        unless(rates[:, np.newaxis] > 0, "the tracer cannot move"),
-        _too_early(times, np.maximum(earliest, _mixing_time(system, start))),
+        unless(np.isfinite(earliest)[:, np.newaxis], "the tracer cannot move"),
+        _too_early(times, earliest),
         as_if_alone(system, times, order),
     )
+
+
+def line_cumulant(system: Ring | Line, times: Floats, start: Start, order: int, law: Floats) -> Array:
+    """Given that curve, as [tracer, time], for an order of 2 or more.
+
+    From an even start or a step, a higher cumulant may be small or 0, while the constant that its law leaves out is
+    not.
+    """
+    gap, may_vanish = 1 / _thinnest(system) - 1, start.is_periodic or len({*scaling.sides_of(system)}) > 1
+    is_large = ~(np.abs(law) < _CONSTANT * (order - 2) * gap * (1 + gap) * may_vanish)
+    too_small = unless(is_large, "it is too small beside the constant that it leaves out")
+    return first_of(square_root_laws(system, times, start, order), too_small)
 
 
 def as_if_alone(system: Ring | Line, times: Floats, order: int) -> Array:

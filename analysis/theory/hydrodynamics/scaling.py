@@ -83,13 +83,13 @@ def contact_density(density: float, a: float) -> float:
 
 
 @lru_cache(maxsize=inputs.MAX_TRACERS)
-def _amplitude(sides: tuple[float, float], p: float, q: float) -> float:
+def amplitude(sides: tuple[float, float], p: float, q: float) -> float:
     """In the standard bath."""
     behind, ahead = sides
     if p * (1 - ahead) == q * (1 - behind):
         return 0.0
     if p * (1 - ahead) < q * (1 - behind):
-        return -_amplitude((ahead, behind), q, p)
+        return -amplitude((ahead, behind), q, p)
     if not ahead and p >= q:
         return math.nan
 
@@ -115,19 +115,25 @@ def _amplitude_of(system: Ring | Line, tracer: int) -> float:
     fluid, (left, right) = fluid_of(system), sides_of(system)
     p, q = (float(each[tracer]) for each in tracer_conductances(system))
     if fluid.w.size == 1 or (p == q and left == right):
-        return math.sqrt(2 * fluid.rate) * _amplitude(sides_of(system, tracer), p, q)
+        return math.sqrt(2 * fluid.rate) * amplitude(sides_of(system, tracer), p, q)
     return late_law(system, tracer, system.starts["random"], 1)
+
+
+def kinds_of_tracers(system: Ring | Line) -> list[list[int]]:
+    """The numbers of those with the same rates and the same densities beside them, which share their laws."""
+    kinds: dict[object, list[int]] = {}
+    for tracer, rates in enumerate(zip(system.p, system.q, strict=True)):
+        kinds.setdefault((sides_of(system, tracer), rates), []).append(tracer)
+    return list(kinds.values())
 
 
 @lru_cache(maxsize=16)
 def amplitudes(system: Ring | Line) -> Floats:
     """With a table, each takes a solution of its own. So beyond the first few kinds of tracer they are then NaN."""
-    found: dict[object, float] = {}
-    kinds = [(sides_of(system, j), *rates) for j, rates in enumerate(zip(system.p, system.q, strict=True))]
-    for tracer, kind in enumerate(kinds):
-        if kind not in found and (fluid_of(system).w.size == 1 or len(found) < MOST_KINDS):
-            found[kind] = _amplitude_of(system, tracer)
-    return np.array([found.get(kind, math.nan) for kind in kinds])
+    found = np.full(system.tracers, np.nan)
+    for alike in kinds_of_tracers(system)[: None if fluid_of(system).w.size == 1 else MOST_KINDS]:
+        found[alike] = _amplitude_of(system, alike[0])
+    return found
 
 
 def meeting_times(system: Ring | Line) -> Floats:

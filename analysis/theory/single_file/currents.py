@@ -12,8 +12,9 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import erfc, factorial, i0e, roots_legendre
 
-from driven_tracers.analysis.theory.hydrodynamics import line_laws, ranges
+from driven_tracers.analysis.theory.hydrodynamics import ranges
 from driven_tracers.analysis.theory.hydrodynamics.scaling import amplitudes, contact_density
+from driven_tracers.analysis.theory.single_file import line_laws
 from driven_tracers.analysis.theory.single_file.in_time import start_of_laws
 from driven_tracers.analysis.theory.transient_case import Case, Ranged, within_range
 from driven_tracers.analysis.theory.transport import why_no_fluid

@@ -5,7 +5,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from driven_tracers.analysis.theory.hydrodynamics import line_laws, ranges, scaling
+from driven_tracers.analysis.theory.hydrodynamics import ranges, scaling
+from driven_tracers.analysis.theory.single_file import line_laws
 from driven_tracers.analysis.theory.single_file.relaxation import relaxation_time
 from driven_tracers.analysis.theory.single_file.ring_values import missing_theory
 from driven_tracers.analysis.theory.small_systems.small_transient import SmallSystem, small_ring
@@ -138,12 +139,9 @@ def line_cumulants(case: Case) -> Ranged:
     at_all_times = line_laws.in_dense_limit(system, start)[:, np.newaxis]
     for order in range(2, MAX_ORDER + 1):
         alone = ranges.as_if_alone(system, times, order)
-        reasons[order - 1] = np.where(at_all_times, alone, ranges.square_root_laws(*arguments, order))
+        reasons[order - 1] = np.where(at_all_times, alone, ranges.line_cumulant(*arguments, order, laws[order - 1]))
     if scaling.is_symmetric(system, start):
         reasons[::2] = ""
-    stretched, why = line_laws.stretched_expansions(*arguments)
-    is_stretched = np.isnan(laws) & ~np.isnan(stretched)
-    laws[is_stretched], reasons[is_stretched] = stretched[is_stretched], why[is_stretched]
     return _line_law(laws, case.cumulants, reasons, slack=HALF_A_SITE)
 
 

@@ -5,7 +5,6 @@ import pytest
 
 from driven_tracers import analysis as an
 from driven_tracers.analysis.theory.gases.mean_field import mean_field
-from driven_tracers.analysis.theory.hydrodynamics import line_laws
 from driven_tracers.model import Channel, InputError, Line, Ring
 
 PAIR = Line(0.5, at=(0, 10), force=(-2, 2))
@@ -17,18 +16,12 @@ def transient(system, theory="all"):
 
 
 @pytest.mark.parametrize("line", [PAIR, Line(0.1), Line(0.95)], ids=str)
-def test_the_hard_cases_get_every_mean_and_variance(line):
-    valid, whole = (transient(line, theory).cumulants.loc[:2] for theory in ("valid", "all"))
-    curves = ["hydrodynamic", "infinite_line"]
-    assert valid[curves].isna().any(axis=None)
-    assert whole[curves].notna().all(axis=None)
+def test_the_hard_cases_get_every_cumulant(line):
+    valid, whole = (transient(line, theory).cumulants for theory in ("valid", "all"))
+    assert valid.loc[:2, ["hydrodynamic", "infinite_line"]].isna().any(axis=None)
+    assert whole.loc[:2, "hydrodynamic"].notna().all()
+    assert whole["infinite_line"].notna().all()
     assert whole.filter(like="reason").equals(valid.filter(like="reason"))
-
-
-def test_a_dense_line_gets_the_dense_limit_with_its_reason():
-    fourth = transient(Line(0.95)).cumulants.loc[4, 0]
-    assert fourth["infinite_line"].tolist() == line_laws.dense_limit(0.95, fourth.index.to_numpy()).tolist()
-    assert set(fourth["infinite_line_reason"]) == {"the dense limit holds from a density of 0.98 on"}
 
 
 def test_the_mean_gap_functions_warn_and_give_what_the_table_has():

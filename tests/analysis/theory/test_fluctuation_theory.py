@@ -1,6 +1,7 @@
 """The mean-gap equations and their linear noise, the laws of the line, and the curves made of them."""
 
 import math
+from itertools import product
 
 import numpy as np
 import pytest
@@ -9,7 +10,8 @@ from support import transient_curves
 
 from driven_tracers import analysis as an
 from driven_tracers.analysis.theory.curves import curves, theory_of
-from driven_tracers.analysis.theory.hydrodynamics import line_laws, scaling
+from driven_tracers.analysis.theory.hydrodynamics import scaling
+from driven_tracers.analysis.theory.single_file import line_laws
 from driven_tracers.model import InputError, Ring
 from driven_tracers.model.stationary.product_form import stationary_weights
 from driven_tracers.model.systems.line import Line
@@ -62,16 +64,12 @@ def test_the_line_at_strong_drive(density, p, random, even):
 
 
 @pytest.mark.parametrize("density", [0.1, 0.5, 0.75])
-def test_linear_noise_meets_the_published_laws(density):
+def test_linear_noise_meets_the_laws_of_the_line(density):
     def law(line, start="random"):
         return line_laws.cumulants(line, np.ones(1), line.start(start))[1, 0, 0]
 
-    free, weak, edge = (Line(density, p=1 + s, q=1 - s) for s in (0, 0.1 * density, 0.39 * density))
-    for start in ("random", "even"):
-        assert late_variance(free, start) == pytest.approx(law(free, start), rel=1e-3)
-    assert late_variance(weak) - late_variance(free) == pytest.approx(law(weak) - law(free), rel=0.03)
-    assert late_variance(edge) == pytest.approx(law(edge), rel=0.01)
-    assert np.isnan([law(Line(density)), law(weak, "even")]).all()
+    for line, start in product((Line(density, force=0), Line(density, force=1)), ("random", "even")):
+        assert late_variance(line, start) == pytest.approx(law(line, start), rel=2e-3)
 
 
 def test_the_fourth_cumulant_meets_the_dense_limit_and_that_one_hole():

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from scipy.special import erfc, erfcx, i0e, i1e
 
+from driven_tracers.analysis.theory.deviations.line import Alone, cumulants_alone
 from driven_tracers.analysis.theory.hydrodynamics import scaling
 from driven_tracers.analysis.theory.transport import fluid_of, tracer_conductances
 from driven_tracers.model.arrays import Array, Floats, Ints
@@ -15,7 +16,6 @@ from driven_tracers.model.systems.start import Start
 from driven_tracers.model.systems.system import has_chances, is_standard
 
 DENSE = 0.98  # from this density on, the first order in 1 − ρ is within 2% of κ2 and 6% of κ4
-_WEAK = 0.4  # up to a bias of this times ρ, the second order in the bias is within 1% of linear noise
 
 
 def free_variance(density: float, times: Floats) -> Floats:
@@ -28,12 +28,6 @@ def fourth_cumulant(density: float, times: Floats) -> Floats:
     empty = 1 - density
     bracket = 1 - (4 - (8 - 3 * math.sqrt(2)) * density) * empty + 12 / math.pi * empty**2
     return free_variance(density, times) * bracket / density**2
-
-
-def weak_drive_term(density: float, times: Floats) -> Floats:
-    """What a bias s = (p − q)/(p + q) adds to κ2 from a random start, over s²."""
-    bracket = 7 - 5 * density - math.pi * ((math.sqrt(2) - 3) * density + 2)
-    return np.asarray(np.sqrt(2 * times) * (1 - density) ** 2 * bracket / (math.pi**1.5 * density**3))
 
 
 def dense_limit(density: float, times: Floats) -> Floats:
@@ -94,52 +88,18 @@ def cumulants(system: Ring | Line, times: Floats, start: Start) -> Floats:
     if not _applies(system, start):
         return table
     table[0] = np.outer(scaling.amplitudes(system), np.sqrt(times))
-    if not _is_published(system):
-        for tracer in range(min(system.tracers, scaling.MOST_KINDS)):
-            table[1, tracer] = variance_in_a_fluid(system, tracer, start) * np.sqrt(times)
-        return table
-    bias, free = _bias(system), free_variance(density, times)
-    table[2::2, np.equal(system.p, system.q) & start.is_random] = 0  # by symmetry, which an even start need not have
-    if start.is_periodic:
-        table[1] = np.where(bias == 0, free / math.sqrt(2), np.nan)
-    else:
-        table[1] = np.where(np.abs(bias) <= _WEAK * density, _weakly_driven(system, times), np.nan)
-        table[3] = np.where(bias == 0, fourth_cumulant(density, times), np.nan)
-        fits = in_dense_limit(system, start)
-        table[1:, fits] = _dense(system, times)[:, fits]
+    for alike in scaling.kinds_of_tracers(system)[: scaling.MOST_KINDS]:
+        if is_standard(system) and (alone := Alone.of(system, alike[0], start)):
+            table[1:, alike] = np.outer(cumulants_alone(alone)[1:], np.sqrt(times))[:, np.newaxis]
+        else:
+            table[1, alike] = variance_in_a_fluid(system, alike[0], start) * np.sqrt(times)
+    if _is_published(system):  # closed forms, where there are any
+        is_free, is_dense = np.equal(system.p, system.q) & np.greater(system.p, 0), in_dense_limit(system, start)
+        table[1, is_free] = free_variance(density, times) / (math.sqrt(2) if start.is_periodic else 1)
+        table[3, is_free & start.is_random] = fourth_cumulant(density, times)
+        table[1:, is_dense] = dense_limit(density, times)
+        table[2::2, is_dense] *= np.subtract(system.p, system.q)[is_dense, np.newaxis]
     return table
-
-
-def stretched_expansions(system: Ring | Line, times: Floats, start: Start) -> tuple[Floats, Array]:
-    """For where `cumulants` has no law: the dense limit above half filling, or else the weak drive's variance, both
-    beyond their ranges. It returns them and the reasons, as [order − 1, tracer, time]."""
-    table = np.full((MAX_ORDER, system.tracers, times.size), np.nan)
-    reasons = np.full(table.shape, f"the expansion in (p − q)/(p + q) holds while that is below {_WEAK:g}ρ", object)
-    if _applies(system, start) and _is_published(system) and start.is_random:
-        table[1], fits = (
-            _weakly_driven(system, times),
-            np.isclose(np.add(system.p, system.q), 1) & (system.density > 0.5),
-        )
-        table[1:, fits] = _dense(system, times)[:, fits]
-        reasons[:, fits] = f"the dense limit holds from a density of {DENSE:g} on"
-    return table, reasons
-
-
-def _bias(system: Ring | Line) -> Floats:
-    """(p − q)/(p + q), as [tracer, 1]."""
-    total = np.add(system.p, system.q)
-    return np.asarray(np.subtract(system.p, system.q) / np.where(total, total, np.nan))[:, np.newaxis]
-
-
-def _weakly_driven(system: Ring | Line, times: Floats) -> Floats:
-    """κ2 to second order in the bias, as [tracer, time]."""
-    return free_variance(system.density, times) + _bias(system) ** 2 * weak_drive_term(system.density, times)
-
-
-def _dense(system: Ring | Line, times: Floats) -> Floats:
-    """κ2 to κ6 in the dense limit, as [order − 2, tracer, time]."""
-    is_odd = np.arange(2, MAX_ORDER + 1)[:, np.newaxis, np.newaxis] % 2
-    return np.asarray(np.where(is_odd, _bias(system), 1) * dense_limit(system.density, times))
 
 
 def profiles(system: Ring | Line, times: Floats, start: Start, orders: int, distance: Ints) -> Floats:

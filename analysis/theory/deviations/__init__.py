@@ -1,0 +1,1 @@
+"""Large deviations of a tracer's displacement."""
