@@ -18,9 +18,7 @@ _FINEST_CHANCE = 1e-6  # multispin coding gives a chance of this size to about f
 def picks_bonds(gas: Gas) -> bool:
     """Whether one trajectory's attempts pick a bond in place of a particle. They are then fewer, or cheaper; or the
     number of particles is not fixed."""
-    has_reservoir = gas.conversion[HOLE].any() or gas.conversion[:, HOLE].any()
-    is_drawn = any(HOLE in chances and len(chances) > 1 for chances, *_ in gas.start)
-    return bool(has_reservoir or is_drawn or gas.mean_counts[BATH:].sum() / gas.volume >= _THIN)
+    return bool(not gas.has_fixed_number or gas.mean_counts[BATH:].sum() / gas.volume >= _THIN)
 
 
 def attempts_of(gas: Gas) -> tuple[float, list[tuple[int, int, int, int, float]]]:

@@ -181,6 +181,14 @@ KERNELS = {
         sets_defaults=True,
     ),
 }
+# Their replicas are the clones of one population. They serve nothing else, so no system lists them in its `kernels`.
+KERNELS |= {
+    name: replace(KERNELS[plain], simulator=f"engine.kernels.cloning:{simulator}", width=lambda _: inputs.MAX_CLONES)
+    for name, plain, simulator in (
+        ("ring cloning", "hops", "RingPopulation"),
+        ("gas cloning", "gas attempts", "GasPopulation"),
+    )
+}
 
 
 @dataclass(frozen=True)

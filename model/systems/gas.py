@@ -148,6 +148,17 @@ class Gas:
         are_tracers = sum(self.tracers, ()) == tuple(range(BATH + 1, len(self.exchange)))
         return are_tracers and not others.any() and not np.ptp(self.exchange[BATH, HOLE])
 
+    @property
+    def has_fixed_number(self) -> bool:
+        """Whether all replicas have as many particles, at all times."""
+        is_drawn = any(HOLE in chances and len(chances) > 1 for chances, *_ in self.start)
+        return not (is_drawn or self.conversion[HOLE].any() or self.conversion[:, HOLE].any())
+
+    @property
+    def is_single_file(self) -> bool:
+        """Whether it has one lane, in which the same particles keep their order."""
+        return self.volume == self.shape[0] and self.has_fixed_number and not self.exchange[BATH:, BATH:].any()
+
     def draw(self, rng: np.random.Generator) -> tuple[Ints, Ints]:
         """The particles' sites at time 0, tracers first, and their species."""
         species, given = [], []
@@ -174,6 +185,7 @@ class GasSystem(FiniteSystem):
 
     starts: ClassVar[Mapping[str, Start]] = {"random": GasStart()}
     kernels = ("gas attempts", "gas multispin", "agents")
+    cloning_kernel = "gas cloning"
     mesa_model = "gas_model:LatticeGasModel"
     sizes: ClassVar[tuple[str, ...]] = ("shape", "tracers")
 

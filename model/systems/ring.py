@@ -61,6 +61,7 @@ class Ring(SingleFile):
     sizes = ("sites", "groups")
     starts = RING_STARTS
     kernels = ("hops", "attempts", "simd", "multispin", "multispin with a rule", "agents")
+    cloning_kernel = "ring cloning"
     mesa_model = "tracer_model:TracerModel"
     has_numbered_particles = is_ring = True
 

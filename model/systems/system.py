@@ -65,6 +65,7 @@ class System(ABC):
     nested_options: ClassVar[tuple[str, ...]] = ()  # those that hold lists or dicts, in any of several forms
     starts: ClassVar[Mapping[str, Start]]
     kernels: ClassVar[tuple[str, ...]]  # names in `kernel_choice.KERNELS`
+    cloning_kernel: ClassVar[str] = ""  # likewise, for its large deviations. Without one, plain replicas are weighted
     mesa_model: ClassVar[str]  # for the kernel "agents"; named, because Mesa is slow to import
     own_observables: tuple[str, ...] = ()  # those in `observables.OBSERVABLES` that not every system has
     has_numbered_particles: ClassVar[bool] = False  # whether all replicas have the same ones, in single file
@@ -176,6 +177,7 @@ class System(ABC):
         """In its usual spelling, after checking that this system can start so. Given sites are spelled as [0,1,5]."""
         if _lists_sites(name):
             return str(self.start_on_sites(name))
+        name = inputs.START_SYNONYMS.get(name.strip().lower(), name) if isinstance(name, str) else name
         if isinstance(name, str) and (known := name.strip().lower()) in inputs.STARTS and known not in self.starts:
             raise InputError(
                 f"the {known} start needs a ring; a {self.kind} starts {' or '.join(self.starts)}", "start"

@@ -65,7 +65,7 @@ class GasTables(NamedTuple):
 
 
 @lru_cache(maxsize=4)
-def _gas_tables(gas: Gas) -> tuple[GasTables, Floats | None]:
+def gas_tables(gas: Gas) -> tuple[GasTables, Floats | None]:
     """The tables, and the gas's `factors`; or None where the bath's swaps never fail."""
     (highest, listed), is_tracer, by_bond = attempts_of(gas), gas.tracer_of != NO_TRACER, picks_bonds(gas)
     listed_rate = sum(attempt[-1] for attempt in listed)
@@ -107,7 +107,7 @@ def _swap_if(condition: bool, grid: Array, here: U, there: U) -> None:
 
 
 @inline
-def _swap_rate(grid: Array, exchange: Floats, factors: Floats | None, here: U, there: U, way: int) -> Any:
+def swap_rate(grid: Array, exchange: Floats, factors: Floats | None, here: U, there: U, way: int) -> Any:
     """Either of the two sites may hold the mover."""
     one, other = grid[here] % _SLOT, grid[there] % _SLOT
     forth, back = exchange[one, other, way], exchange[other, one, way ^ 1]
@@ -115,7 +115,7 @@ def _swap_rate(grid: Array, exchange: Floats, factors: Floats | None, here: U, t
 
 
 @kernel
-def _run_replica(
+def run_replica(
     grid: Array, places: Array, moved: Ints, rng_state: Array, tables: GasTables, factors: Floats | None, attempts: int
 ) -> None:
     """The loop is in one piece, because numba would count its references to the tables in each call of a part."""
@@ -135,7 +135,7 @@ def _run_replica(
                 succeeds = grid[there] == HOLE
             if factors is not None:  # otherwise the bath is plain, and its rates need not be read
                 draw, state = fine_uniform(state)
-                succeeds = draw * tables.bath_rate < _swap_rate(grid, tables.exchange, factors, here, there, way)
+                succeeds = draw * tables.bath_rate < swap_rate(grid, tables.exchange, factors, here, there, way)
                 succeeds &= max(tracer_of[grid[here] % _SLOT], tracer_of[grid[there] % _SLOT]) == NO_TRACER
                 places[grid[there] // _SLOT] = either(succeeds, here, there)
             _swap_if(succeeds, grid, here, there)
@@ -153,7 +153,7 @@ def _run_replica(
 
         there = U(tables.neighbours[here, attempt.way])
         draw, state = fine_uniform(state)
-        if draw * attempt.rate < _swap_rate(grid, tables.exchange, factors, here, there, attempt.way):
+        if draw * attempt.rate < swap_rate(grid, tables.exchange, factors, here, there, attempt.way):
             passed, along, step = tracer_of[grid[there] % _SLOT], attempt.way >> 1, 1 - 2 * (attempt.way & 1)
             moved[attempt.tracer, along] += step
             if passed != NO_TRACER:
@@ -181,7 +181,7 @@ def run_gas(
     for replica in range(len(grids)):
         grid = grids[replica]
         for snapshot, attempts in enumerate(count_attempts(clock_keys[replica], times * tables.rate)):
-            _run_replica(grid, places[replica], moved[replica], rng_states[replica], tables, factors, attempts)
+            run_replica(grid, places[replica], moved[replica], rng_states[replica], tables, factors, attempts)
             if snapshot < len(seen):
                 occupancy = seen[snapshot, replica]
                 for site in range(len(grid)):
@@ -236,7 +236,7 @@ class GasAttemptSimulator(CompiledSimulator):
     def __init__(self, lattice: Lattice, choice: KernelChoice, replicas: int) -> None:
         super().__init__(lattice, choice, replicas)
         self._gas: Gas = lattice.typical_ring.gas
-        self._tables, self._factors = _gas_tables(self._gas)
+        self._tables, self._factors = gas_tables(self._gas)
         tracers, axes = len(self._gas.tracers), len(self._gas.dimensions)
         listed = tracers if self._tables.picks_bonds else round(lattice.typical_ring.mean_particles)
         self._state |= {

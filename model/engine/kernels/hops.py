@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from driven_tracers.model.arrays import Array, Floats, Ints
-from driven_tracers.model.engine.hop_rates import hop_rates_of
+from driven_tracers.model.engine.hop_rates import HopRates, hop_rates_of
 from driven_tracers.model.engine.jit import inline, kernel
 from driven_tracers.model.engine.kernel_choice import KernelChoice
 from driven_tracers.model.engine.kernels.attempt_tables import PAIRS, pair
@@ -23,7 +23,6 @@ from driven_tracers.model.engine.kernels.rng import fine_uniform, load, sfc64, s
 from driven_tracers.model.engine.observables import flux_sums
 from driven_tracers.model.systems.ring import Ring
 from driven_tracers.model.systems.single_file import gaps_from_positions
-from driven_tracers.model.systems.system import has_chances
 
 # The chances as [class, direction, pair of gaps], each particle's class, its `HopRates.weights`, and room for its
 # drift.
@@ -146,10 +145,11 @@ def run_hops(
     return integral
 
 
-def _list_open_gaps(ring: Ring, gaps: Ints) -> OpenGaps:
-    _, _, right, left, _ = chances = hop_rates_of(ring)
+def list_open_gaps(chances: HopRates, gaps: Ints, unit: float = 1.0) -> OpenGaps:
+    """The classes' bounds are the `unit` times powers of two."""
+    _, _, right, left, _ = chances
     total = right + np.roll(left, -1)
-    scale = 2 ** np.ceil(np.log2(np.where(total > 0, total, 1)))
+    scale = unit * 2 ** np.ceil(np.log2(np.where(total > 0, total / unit, 1)))
     bound, kind = np.unique(scale * (total > 0), return_inverse=True)
     members = np.lexsort((gaps == 0, kind))
     return OpenGaps(
@@ -165,16 +165,18 @@ def _list_open_gaps(ring: Ring, gaps: Ints) -> OpenGaps:
     )
 
 
+def hop_rule(chances: HopRates) -> HopRule | None:
+    rule = chances.table.reshape(2, 2, PAIRS), chances.kind, chances.weights(), np.zeros(chances.kind.size)
+    return rule if chances.tabled.any() else None
+
+
 class HopSimulator(HeightSimulator):
     height_type = np.uint32
 
     def __init__(self, ring: Ring, choice: KernelChoice, replicas: int) -> None:
         super().__init__(ring, choice, replicas)
         heights, gaps = np.zeros((2, ring.particles), np.int64)
-        self._open_gaps = _list_open_gaps(ring, gaps)
-        chances = hop_rates_of(ring)
-        rule = chances.table.reshape(2, 2, PAIRS), chances.kind, chances.weights(), np.zeros(ring.particles)
-        self._rule = rule if has_chances(ring) else None
+        self._open_gaps, self._rule = list_open_gaps(hop_rates_of(ring), gaps), hop_rule(hop_rates_of(ring))
         self._state |= {"heights": heights, "gaps": gaps, "pending": np.zeros(1)}
         self._state |= {name: getattr(self._open_gaps, name) for name in _LISTS}
 
@@ -185,7 +187,7 @@ class HopSimulator(HeightSimulator):
         self._take_over(self)
 
     def _take_over(self, earlier: Self) -> None:
-        listed = _list_open_gaps(self.ring, earlier._state["gaps"])
+        listed = list_open_gaps(hop_rates_of(self.ring), earlier._state["gaps"])
         for name in _LISTS:
             self._state[name][:] = getattr(listed, name)
 

@@ -7,7 +7,7 @@ import sys
 
 import pandas as pd
 import pytest
-from random_requests import REPLICAS, TABLES, errors_off
+from random_requests import FIRST_TILTED, REPLICAS, TABLES, errors_off
 from random_systems import FIRST_GAS, GASES, SYSTEMS
 from scipy import stats
 from support import ROOT
@@ -19,8 +19,9 @@ from driven_tracers.analysis.statistics.errors import FALSE_ALARM
 from driven_tracers.model import Ring
 from driven_tracers.model.engine.kernel_choice import KERNELS
 
+CLONING = {name for name in KERNELS if "cloning" in name}
 PATHS = {
-    *KERNELS,
+    *KERNELS.keys() - CLONING,
     *(f"{name} with a table" for name in ("hops", "attempts", "simd", "agents")),
     *(
         f"{name} on a {system}"
@@ -46,10 +47,14 @@ def requests(first, end):
     return found
 
 
-def check(found, paths=PATHS):
+def check_verdicts(found, paths):
     assert paths - set(found["paths"].explode()) == set()
     assert (found["verdict"] == "disagrees").sum() <= stats.binom.isf(1e-3, found["verdict"].count(), FALSE_ALARM)
     assert (found["verdict"] == "agrees").any()
+
+
+def check(found, paths=PATHS):
+    check_verdicts(found, paths)
     transients = found.dropna(subset="entries")
     with_errors, far_off = (
         pd.DataFrame(list(transients[name])).sum() for name in ("with errors", "over five errors off")
@@ -83,6 +88,13 @@ def test_a_thousand_requests(first):
 @pytest.mark.parametrize("count", [len(GASES) * len(REPLICAS), pytest.param(500, marks=pytest.mark.longest)])
 def test_requests_for_any_lattice_gas(count):
     check(requests(FIRST_GAS, FIRST_GAS + count), {"gas attempts, any gas", "gas multispin, any gas", "agents"})
+
+
+@pytest.mark.validation
+@pytest.mark.parametrize("count", [20, pytest.param(400, marks=pytest.mark.longest)])
+def test_requests_for_large_deviations(count):
+    check_verdicts(found := requests(FIRST_TILTED, FIRST_TILTED + count), CLONING)
+    print(found["verdict"].value_counts())
 
 
 @pytest.mark.validation
