@@ -1,11 +1,14 @@
 # The public names. lazy_loader reads this file, and needs relative imports; "as" tells type checkers to export a name.
 from .claims.reproduce import reproduce as reproduce
+from .plots.results import plot_deviations as plot_deviations
 from .plots.results import plot_profile as plot_profile
 from .plots.results import plot_transient as plot_transient
 from .profile_reader.reader import read_profile as read_profile
+from .simulation import large_deviations as large_deviations
 from .simulation import simulate as simulate
 from .simulation import simulate_transient as simulate_transient
 from .speed_up import check_speed_up as check_speed_up
+from .statistics.deviations import Deviations as Deviations
 from .statistics.frames import batch_estimates as batch_estimates
 from .statistics.frames import measure as measure
 from .statistics.given_profile import fit_profile as fit_profile
@@ -13,6 +16,7 @@ from .statistics.measurement import Measurement as Measurement
 from .statistics.pooling import pool as pool
 from .statistics.transient import Transient as Transient
 from .storage.files import StorageError as StorageError
+from .storage.summaries import load_deviations as load_deviations
 from .storage.summaries import load_results as load_results
 from .storage.summaries import load_transients as load_transients
 from .sweeps.sweep import run_sweep as run_sweep

@@ -13,7 +13,17 @@ from driven_tracers.analysis.execution.executor import Progress, core_count
 from driven_tracers.analysis.execution.progress import ProgressChoice, reporter
 from driven_tracers.analysis.execution.signals import orderly_exit
 from driven_tracers.analysis.runs.ensemble import Checkpointer, cores_at_hand
-from driven_tracers.analysis.runs.requests import AnyRequest, P, R, Request, RunRequest, TransientRequest, idle_cores
+from driven_tracers.analysis.runs.requests import (
+    AnyRequest,
+    DeviationRequest,
+    P,
+    R,
+    Request,
+    RunRequest,
+    TransientRequest,
+    idle_cores,
+)
+from driven_tracers.analysis.statistics.deviations import Deviations
 from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.statistics.transient import Transient
 from driven_tracers.analysis.storage.files import PathLike
@@ -101,7 +111,7 @@ def simulate(
         >>> run.verdict().label
         'agrees'
     """
-    return _answer(RunRequest, **locals())
+    return _answer(RunRequest, dict(locals()))
 
 
 def simulate_transient(
@@ -179,11 +189,70 @@ def simulate_transient(
         >>> round(float(late["infinite_line"]), 2), bool(abs(late["value"] - late["infinite_line"]) < 1)
         (6.12, True)
     """
-    return _answer(TransientRequest, **locals())
+    return _answer(TransientRequest, dict(locals()))
 
 
-def _answer(kind: type[Request[P, R]], ring: System, progress: ProgressChoice, **arguments: Any) -> R:
-    with reporter(progress, "Simulating") as report, open_session(kind, ring, **arguments) as session:
+def large_deviations(
+    system: Ring | Line | LatticeGas,
+    tilts: ArrayLike,
+    *,
+    time: float | None = None,
+    burn_in: float | None = None,
+    replicas: int | None = None,
+    clones: int | None = None,
+    start: StartChoice = DEFAULT_START,
+    theory: str = "valid",
+    seed: int | None = None,
+    workers: int | None = None,
+    scheduler: "Scheduler | None" = None,
+    out: PathLike | None = None,
+    checkpoint_every: float | None = None,
+    progress: ProgressChoice = None,
+) -> Deviations:
+    """Find how rare an unusual displacement X of the first tracer is, and the density profile that carries it.
+
+    Each path is weighted by e^(λX). A ring or a lattice gas is simulated by cloning. On the line, the replicas of a
+    transient are weighted. The defaults aim at ten seconds of one core. Where even the smallest simulation would take
+    over two minutes, they give the theory alone, and the logger "driven_tracers" says so.
+
+    Args:
+        system: A `Ring`, a `Line`, a `Channel` or a `LatticeGas`. Its classes may have their own rates and
+            `hop_chance`.
+        tilts: Up to 200 values of λ, from −10 to 10, per site.
+        time: The measured time; by default 2 relaxation times, and on the line three times the default burn-in.
+        burn_in: The time that passes before it; by default 8 relaxation times. On the line it is 100, or the later time
+            from which the √t laws hold.
+        replicas: The number of independent populations of clones, 16 by default. On the line it is the number of
+            copies, by default up to about a million. 0 gives the theory alone.
+        clones: The size of a population; by default 16 to 4,096. Too few give a reason in place of a value.
+        start: As for `simulate_transient`. It matters only on the line, where "random" (the default) is also called
+            "annealed", and "even" is "quenched".
+        theory: "valid" (the default) gives an approximation only in its range. "all" gives it outside too, with the
+            reason in a column beside it.
+        seed: A whole number that makes the result repeatable. By default one is drawn, and kept with the result.
+        workers: The cores to use, all by default. The result does not depend on it.
+        scheduler: A Dask cluster to work on, as an address, a scheduler file or a `Client`; none by default.
+        out: A folder in which to save the progress, and then the result for `load_deviations`; none by default. A later
+            call with more replicas runs only the new ones.
+        checkpoint_every: The seconds between two saves of the progress; 60 by default.
+        progress: True shows a bar, and False none. By default a long call shows one in a notebook or at a terminal. A
+            function is called now and then with the fraction done.
+
+    Returns:
+        A `Deviations`, with the generating function, the rate function and the profile at each tilt.
+
+    Example:
+        >>> run = large_deviations(Ring(sites=12, particles=6), tilts=[-1, 1], clones=200, seed=1)
+        >>> run.generating_function["exact"].round(3).tolist(), run.verdict().label
+        ([-0.051, 0.113], 'agrees')
+    """
+    return _answer(DeviationRequest, dict(locals()))
+
+
+def _answer(kind: type[Request[P, R]], arguments: dict[str, Any]) -> R:
+    """From those of a public function, of which the first is the system."""
+    system, progress = arguments.pop(next(iter(arguments))), arguments.pop("progress")
+    with reporter(progress, "Simulating") as report, open_session(kind, system, **arguments) as session:
         result = session.run(report)
         session.store(result)
     return result
@@ -230,7 +299,7 @@ def _naming_idle_cores(request: AnyRequest, cluster: Cluster, progress: Progress
 
 @dataclass(frozen=True)
 class Session(Generic[P, R]):
-    """One run or transient, with its cores and perhaps its folder. Get one from `open_session`.
+    """One request, with its cores and perhaps its folder. Get one from `open_session`.
 
     Its `request` has the seed and the times of the work that it continues.
     """
@@ -281,7 +350,7 @@ def open_session(
     checkpoint_every: object,
     **settings: object,
 ) -> Iterator[Session[P, R]]:
-    """For the arguments of `simulate` or `simulate_transient`.
+    """For the arguments of `simulate`, `simulate_transient` or `large_deviations`.
 
     The checkpoint is deleted when the block ends without an error, so store the result inside it.
     """

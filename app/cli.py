@@ -101,7 +101,7 @@ class _Commands(TyperGroup):
 app = typer.Typer(
     cls=_Commands,
     help="Driven tracers in a lattice gas: on a ring, on the infinite line or in any lattice gas. With no system "
-    "given, theory, run and transient take the paper's ring. Add -h to a command for its options.",
+    "given, the commands take the paper's ring. Add -h to a command for its options.",
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
     no_args_is_help=True,
     add_completion=False,
@@ -235,6 +235,28 @@ def transient(
     as_json: bool = _JSON,
 ) -> None:
     """Follow the tracers from their start, on a ring, on the infinite line or in a lattice gas."""
+
+
+@command
+def deviations(
+    options: LineOptions,
+    tilts: str = option("-1,0.5,2", "The values of lambda in exp(lambda X), from -10 to 10.", default="-1,-0.5,0.5,1"),
+    time: str | None = option("T", "The measured time.  [default: chosen]"),
+    burn_in: str | None = option("T", "Time that passes before it.  [default: chosen]"),
+    replicas: str | None = option(
+        "R", "Populations, or copies of the line; 0 gives the theory alone.  [default: chosen]"
+    ),
+    clones: str | None = option("N", "The size of a population.  [default: chosen]"),
+    start: str = option("S", "On the line: annealed (random) or quenched (even).", default=inputs.DEFAULT_START),
+    theory: str = _THEORY,
+    seed: str | None = _SEED,
+    workers: str | None = _WORKERS,
+    scheduler: str | None = _SCHEDULER,
+    out: Path | None = option("DIR", "Save the progress, and then the result, its tables and a figure, here."),
+    checkpoint_every: str | None = _CHECKPOINT_EVERY,
+    as_json: bool = _JSON,
+) -> None:
+    """Find the large deviations of a tracer's displacement X, and the profiles that carry them."""
 
 
 @command

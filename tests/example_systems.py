@@ -39,7 +39,12 @@ MODELS = {Ring: TracerModel, Channel: ChannelModel, LatticeGas: LatticeGasModel}
 MODEL_ENGINES = {TracerModel: ("agents", "compiled"), ChannelModel: ("agents",), LatticeGasModel: ("agents",)}
 QUICK = ("ring", "line", "cube")  # `make test` simulates these, and `make validate` all others
 NESTED = ("blocked", "bonds", "species")
-LOADERS = {an.simulate: an.load_results, an.simulate_transient: an.load_transients}
+LOADERS = {
+    an.simulate: an.load_results,
+    an.simulate_transient: an.load_transients,
+    an.large_deviations: an.load_deviations,
+}
+KINDS = {an.simulate: "run", an.simulate_transient: "transient", an.large_deviations: "deviations"}
 # Enough work to be stopped in the middle, and little more.
 BRIEF = {
     (an.simulate, "compiled"): {"time": 2000, "replicas": 300},
@@ -74,8 +79,26 @@ def every_engine(examples=EXAMPLES):
     return pytest.mark.parametrize(("system", "engine"), cases)
 
 
-def every_request(*engines, is_long=False):
-    """A brief run and a brief transient of each system that has them, on these engines or else on all."""
+def _tilted(examples, is_long=False):
+    cloned = {"tilts": [-0.7, 0.4], "clones": 60}
+    weighted = {"tilts": [-0.1, 0.1], "burn_in": 5, "time": 15, "replicas": 3000}
+    return [
+        pytest.param(
+            *(an.large_deviations, system, cloned if system.has_stationary_state else weighted),
+            id=f"{name}-large_deviations",
+            marks=_marks(name, "compiled", is_long),
+        )
+        for name, system in examples.items()
+    ]
+
+
+def every_tilted_request(examples=EXAMPLES):
+    return pytest.mark.parametrize(("simulate", "system", "settings"), _tilted(examples))
+
+
+def every_request(*engines, is_long=False, tilted=False):
+    """A brief run and a brief transient of each system that has them, on these engines or else on all. With `tilted`,
+    its large deviations too."""
     cases = [
         pytest.param(
             *(simulate, system, settings | {"engine": engine}),
@@ -86,7 +109,7 @@ def every_request(*engines, is_long=False):
         for name, system in (STATIONARY if simulate is an.simulate else EXAMPLES).items()
         if engine in engines_of(system) and engine in (engines or [engine])
     ]
-    return pytest.mark.parametrize(("simulate", "system", "settings"), cases)
+    return pytest.mark.parametrize(("simulate", "system", "settings"), cases + _tilted(EXAMPLES, is_long) * tilted)
 
 
 class Maker:

@@ -12,6 +12,7 @@ import pytest
 from support import PROGRAM
 
 from driven_tracers import analysis as an
+from driven_tracers.analysis.statistics import deviations
 from driven_tracers.analysis.statistics.estimates import quantities_of
 from driven_tracers.analysis.statistics.transient_tables import TABLES
 from driven_tracers.model import Ring
@@ -37,6 +38,8 @@ def interrupted(simulate, settings, out, limit=0.3, system=RING, **more):
 
 def tables_of(result):
     """All that a result reports, by name."""
+    if isinstance(result, an.Deviations):
+        return {name: getattr(result, name) for name in deviations.TABLES} | {"summary": result.summary()}
     observed = {f"observable {name}": table for name, table in result.observables.items()}
     if isinstance(result, an.Transient):
         return {name: getattr(result, name) for name in TABLES} | observed

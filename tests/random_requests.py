@@ -88,6 +88,26 @@ def draw(number):
     return name, system, settings | questions(rng, system, settings, is_small or is_line) | {"seed": number}, how
 
 
+FIRST_TILTED = 200_000  # the requests from there on are for large deviations
+
+
+def draw_tilted(number):
+    """Of any system that has a tracer and forgets its start, unless that takes too long."""
+    rng, systems = np.random.default_rng(number), (*SYSTEMS, *GASES)
+    while True:
+        system = systems[rng.integers(len(systems))](rng)
+        settings = {"tilts": rng.normal(0, 0.7, 2).round(2), "start": str(rng.choice(list(system.starts)))}
+        if system.has_stationary_state:
+            settings |= {"replicas": int(rng.integers(8, 25)), "clones": round(log_uniform(rng, 1, 500))}
+        else:
+            settings |= {"replicas": round(log_uniform(rng, 8, 20_000)), "burn_in": rng.integers(3), "time": 4}
+        with suppress(InputError):
+            if REQUESTS["deviations"].of(system, **settings).seconds < 4 * SECONDS:
+                how = {"workers": int(rng.integers(1, 4)), "checkpoint": rng.random() < 0.25}
+                how["way"] = str(rng.choice(["pool", "more replicas"])) if settings["replicas"] >= 24 else ""
+                return "deviations", system, settings | {"seed": number, "theory": rng.choice(["valid", "all"])}, how
+
+
 def moved(seen):
     return seen.displacement
 
@@ -107,7 +127,7 @@ def questions(rng, system, settings, is_small):
 
 
 def make(name, system, settings, workers, checkpoint, way=""):
-    simulate = an.simulate if name == "run" else an.simulate_transient
+    simulate = {"run": an.simulate, "transient": an.simulate_transient, "deviations": an.large_deviations}[name]
     fewer = settings | {"replicas": (settings["replicas"] or 0) // 3}
     if way == "pool":
         parts = settings, fewer | {"seed": settings["seed"] + 10**6}
@@ -202,6 +222,16 @@ def judge_run(result):
     return {"verdict": result.summary()["verdict"]}
 
 
+def judge_deviations(result):
+    for table in (result.generating_function, result.velocity, result.rate_function, result.profile):
+        assert ((table["reason"] == "") == table["error"].notna()).all()
+        assert not np.isinf(table.select_dtypes("number")).any(axis=None)
+    if result.ring.is_ring and result.ring.sites > 1:
+        particles = result.profile["value"].groupby("tilt").sum(min_count=1).dropna()
+        assert np.allclose(particles, result.ring.particles - 1)
+    return {"verdict": result.verdict().label}
+
+
 def path_of(simulator, system):
     """What decides the code that a simulator runs, beside the kernel: how full its vectors are, and their types."""
     name, width = simulator.choice.name, min(simulator.replicas, simulator.choice.width)
@@ -243,13 +273,12 @@ def main(first, end):
     Simulator.__init__, precision._PATIENCE = watched, SECONDS / 10
     warnings.simplefilter("error")
     for number in range(first, end):
-        name, system, settings, how = draw(number)
+        name, system, settings, how = (draw if number < FIRST_TILTED else draw_tilted)(number)
         print(f"Request {number}: {name}, {system}, {settings}, {how}", file=sys.stderr, flush=True)
         paths.clear()
         result = make(name, system, settings, **how)
-        found = (
-            judge_run(result) if name == "run" else judge_transient(result) if system.tracers else judge_sites(result)
-        )
+        judges = {"run": judge_run, "deviations": judge_deviations}
+        found = judges.get(name, judge_transient if system.tracers else judge_sites)(result)
         print(json.dumps({"number": number, "paths": sorted(paths)} | found), flush=True)
 
 

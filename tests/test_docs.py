@@ -119,7 +119,7 @@ def with_methods(thing):
 
 @pytest.mark.parametrize("thing", PUBLIC, ids=lambda thing: thing.__name__)
 def test_help_names_every_argument(thing):
-    is_made_by_users = thing not in (analysis.Measurement, analysis.Transient)
+    is_made_by_users = thing not in (analysis.Measurement, analysis.Transient, analysis.Deviations)
     for each in with_methods(thing)[0 if is_made_by_users else 1 :]:
         if each is analysis.StorageError or each.__name__ in SYSTEM_INTERFACE:
             continue

@@ -10,10 +10,12 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
 
 from driven_tracers.analysis.plots.charts import PALETTE, Chart, side_by_side
+from driven_tracers.analysis.plots.deviations import deviation_charts
 from driven_tracers.analysis.plots.figures import draw
 from driven_tracers.analysis.plots.profiles import has_a_map, map_chart, profile_chart
 from driven_tracers.analysis.plots.sites import last_sites, last_system, site_chart
 from driven_tracers.analysis.plots.transient import cumulant_chart, cumulant_table, profiles_in_time
+from driven_tracers.analysis.statistics.deviations import Deviations
 from driven_tracers.analysis.statistics.estimates import table_of
 from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.statistics.plan import MAX_MAPPED, labels
@@ -128,6 +130,28 @@ def plot_transient(
         inputs.warn(f"no value of cumulant {number} has an error, so none is drawn; use more replicas")
     chart = cumulant_chart(tables, number, _colours(len(shown), label, ax), may_flip=ax is None, current=current)
     return draw(replace(chart, title=_title(shown)), ax)
+
+
+def plot_deviations(deviations: Deviations, table: str = "generating_function", *, ax: Axes | None = None) -> Axes:
+    """Draw one table of large deviations, with the curves of the theory where they hold.
+
+    Args:
+        deviations: From `large_deviations`, or one point of `load_deviations`.
+        table: "generating_function" (the default) or "velocity", against the tilt; "rate_function", against the
+            velocity; or "profile", at up to five of the tilts.
+        ax: The matplotlib axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> theory = large_deviations(Ring(200, 100), [-3, -2, -1, 0, 1, 2, 3], replicas=0)
+        >>> plot_deviations(theory, "rate_function").figure.savefig("rate.pdf")
+    """
+    if not isinstance(deviations, Deviations):
+        raise InputError(f"plot_deviations draws one result of large_deviations, not a {type(deviations).__name__}")
+    charts = deviation_charts(deviations)
+    return draw(replace(charts[inputs.choice("table", table, tuple(charts))], title=str(deviations.ring)), ax)
 
 
 def _sites_of(source: Any) -> Chart:

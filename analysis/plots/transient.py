@@ -15,7 +15,7 @@ from driven_tracers.model.systems.system import tracer_number
 
 _SUPERSCRIPTS, _SUBSCRIPTS = "⁰¹²³⁴⁵⁶", "₀₁₂₃₄₅₆"
 _NAMES = {1: ("⟨X⟩", "Mean displacement"), 2: ("Var X", "Variance of the displacement")}
-_TIMES_SHOWN, _MOST_POINTS = 4, 120  # more would hide each other
+_SHOWN, _MOST_POINTS = 4, 120  # more would hide each other
 _CLEAR = 5  # errors, by which a value must stand out to decide how a chart is drawn
 
 
@@ -87,7 +87,7 @@ def _of_the_tracers(transient: Transient) -> dict[str, list[Chart]]:
     orders = range(transient.plan.correlations + 1 if len(transient.profile) else 0)
     profiles = [profiles_in_time(transient, order) for order in orders]
     distributions = [
-        Chart(f"Displacement of tracer {j}", "X (sites)", "probability", _at_times(transient.distribution.loc[j]), "y")
+        Chart(f"Displacement of tracer {j}", "X (sites)", "probability", at_a_few(transient.distribution.loc[j]), "y")
         for j in tracers
     ]
     figures = {"transient": cumulants[:2] + profiles[:1], "cumulants": cumulants, "distribution": distributions}
@@ -118,17 +118,15 @@ def profiles_in_time(transient: Transient, order: int) -> Chart:
     title = f"Correlation profile of order {order}" if order else "The profile builds up"
     power = _SUPERSCRIPTS[order] if order > 1 else ""
     label = f"⟨η(X + r) X{power}⟩c (sites{power})"
-    return Chart(
-        title, "distance r from tracer 0 (sites)", label if order else "density of particles", _at_times(table)
-    )
+    return Chart(title, "distance r from tracer 0 (sites)", label if order else "density of particles", at_a_few(table))
 
 
-def _at_times(table: pd.DataFrame) -> list[Curve]:
-    """A few of the times, up to the last, each with the best curve that the theory has."""
-    times, named = table.index.unique("time"), []
-    for time in times[np.unique(np.linspace(0, len(times) - 1, _TIMES_SHOWN + 1).round().astype(int))][-_TIMES_SHOWN:]:
-        rows = table.loc[time]
-        dots = rows.iloc[:: 1 + len(rows) // _MOST_POINTS]
+def at_a_few(table: pd.DataFrame, symbol: str = "t", most: int = _SHOWN) -> list[Curve]:
+    """A few values of the table's first axis, up to the last, each with the best curve that the theory has."""
+    values, named = table.index.unique(0), []
+    for value in values[np.unique(np.linspace(0, len(values) - 1, _SHOWN + 1).round().astype(int))][-most:]:
+        rows = table.loc[value]
+        dots = rows.iloc[:: 1 + len(rows) // _MOST_POINTS].dropna(subset="value")
         broken = rows.reindex(range(rows.index[0], rows.index[-1] + 1))  # at the tracer itself
-        named.append((f"t = {rounded(time, 3):g}", compared(dots, broken.dropna(axis=1, how="all"))[:2]))
+        named.append((f"{symbol} = {rounded(value, 3):g}", compared(dots, broken.dropna(axis=1, how="all"))[:2]))
     return side_by_side(named)

@@ -4,7 +4,7 @@ import logging
 import math
 from collections.abc import Mapping
 from dataclasses import fields, replace
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -18,8 +18,6 @@ from driven_tracers.model.engine.seen import Seen, Views
 from driven_tracers.model.engine.simulator import open_simulator
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.systems.system import System
-
-P = TypeVar("P", Plan, TransientPlan)
 
 QUESTIONS = tuple(each.name for each in fields(Questions))
 _REL_ERRORS = 1e-9, 0.5  # below the first nothing would ever finish, and the second is the most that tells a sign
@@ -74,7 +72,7 @@ def questions_in(settings: Mapping[str, Any]) -> dict[str, Any]:
     return {name: settings[name] for name in QUESTIONS if name in settings}
 
 
-def rehearsed(plan: P, choice: KernelChoice) -> P:
+def rehearsed(plan: Any, choice: KernelChoice) -> Any:
     """The plan with the shapes of its observables, which are tried on a few replicas as they start.
 
     The start's configuration can be found at any later time too, so a function that fails on it has no mean.

@@ -10,24 +10,26 @@ from functools import cached_property
 from typing import Any, ClassVar, Generic, Self, TypeVar, cast
 
 from driven_tracers.analysis.execution.executor import Progress
-from driven_tracers.analysis.runs import defaults, transient_defaults
+from driven_tracers.analysis.runs import defaults, deviation_defaults, transient_defaults
 from driven_tracers.analysis.runs.defaults import Layout
+from driven_tracers.analysis.runs.deviations import run_deviations
 from driven_tracers.analysis.runs.ensemble import Checkpointer, Cores
 from driven_tracers.analysis.runs.parts import Parts
 from driven_tracers.analysis.runs.precision import ToPrecision
-from driven_tracers.analysis.runs.questions import rehearsed
+from driven_tracers.analysis.runs.questions import QUESTIONS, rehearsed
 from driven_tracers.analysis.runs.stationary import run_plan
 from driven_tracers.analysis.runs.transient import run_transient
+from driven_tracers.analysis.statistics.deviations import Deviations
 from driven_tracers.analysis.statistics.measurement import Measurement
-from driven_tracers.analysis.statistics.plan import Plan, TransientPlan
+from driven_tracers.analysis.statistics.plan import DeviationPlan, Plan, TransientPlan
 from driven_tracers.analysis.statistics.transient import Transient
 from driven_tracers.analysis.theory.registry import ask
 from driven_tracers.model import inputs, seeds
 from driven_tracers.model.rules.dependencies import Dependencies
 from driven_tracers.model.systems.system import System, untabulated
 
-P = TypeVar("P", Plan, TransientPlan)
-R = TypeVar("R", Measurement, Transient)
+P = TypeVar("P", Plan, TransientPlan, DeviationPlan)
+R = TypeVar("R", Measurement, Transient, Deviations)
 
 _NAME_DIGITS = 12  # of a number; the further ones differ between processors, and between 0.3 and 0.1 + 0.2
 
@@ -43,6 +45,7 @@ class Request(ABC, Generic[P, R]):
     """
 
     kind: ClassVar[str]
+    keys: ClassVar[tuple[str, ...]]  # its settings, as a sweep file names them
     _check: ClassVar[Callable[..., dict[str, Any]]]  # the system and the settings; it gives None for those left out
     _make_plan: ClassVar[Callable[..., Any]]  # likewise, with the seed
     _choose_layout: ClassVar[Callable[..., Layout]]  # for a plan
@@ -114,7 +117,7 @@ class Request(ABC, Generic[P, R]):
     @property
     def adds_to_a_sweep(self) -> bool:
         """Whether a sweep's point keeps its seed when it grows, and so can add to its finished replicas."""
-        return self.kind == "transient" or "rel_error" in self.settings
+        return self.kind != "run" or "rel_error" in self.settings
 
     def of_any_size(self) -> Self:
         """What it shares with the requests that differ from it only in their `size`."""
@@ -164,7 +167,7 @@ class Request(ABC, Generic[P, R]):
 
 
 class RunRequest(Request[Plan, Measurement]):
-    kind = "run"
+    kind, keys = "run", ("time", "burn_in", "replicas", "engine", "start", *QUESTIONS)
     _check = staticmethod(defaults.check_settings)
     _make_plan = staticmethod(defaults.make_plan)
     _choose_layout = staticmethod(defaults.choose_layout)
@@ -193,7 +196,7 @@ class RunRequest(Request[Plan, Measurement]):
 
 
 class TransientRequest(Request[TransientPlan, Transient]):
-    kind = "transient"
+    kind, keys = "transient", (*RunRequest.keys, "times", "points", "correlations", "profile", "changes")
     _check = staticmethod(transient_defaults.check_settings)
     _make_plan = staticmethod(transient_defaults.make_transient_plan)
     _choose_layout = staticmethod(transient_defaults.choose_layout)
@@ -218,8 +221,31 @@ class TransientRequest(Request[TransientPlan, Transient]):
         return self.layout(self.plan.replicas).seconds
 
 
+class DeviationRequest(Request[DeviationPlan, Deviations]):
+    kind, keys = "deviations", ("tilts", "time", "burn_in", "replicas", "clones", "start", "theory")
+    _check = staticmethod(deviation_defaults.check_settings)
+    _make_plan = staticmethod(deviation_defaults.make_deviation_plan)
+    _choose_layout = staticmethod(deviation_defaults.choose_layout)
+    _run_plan = staticmethod(run_deviations)
+
+    def _defaults(self) -> dict[str, Any]:
+        return {"time": self.plan.time, "burn_in": self.plan.burn_in, "clones": self.plan.clones or None}
+
+    def doubt(self) -> str:
+        return (
+            "" if self.plan.replicas or "replicas" in self.settings else deviation_defaults.why_not_simulated(self.plan)
+        )
+
+    def run(self, cores: Cores, progress: Progress | None, checkpointer: Checkpointer | None) -> Deviations:
+        return super().run(cores, progress, checkpointer) if self.plan.replicas else Deviations(self.plan)
+
+    @cached_property
+    def seconds(self) -> float:
+        return self.layout(self.plan.replicas).seconds
+
+
 AnyRequest = Request[Any, Any]
-REQUESTS: dict[str, type[AnyRequest]] = {each.kind: each for each in (RunRequest, TransientRequest)}
+REQUESTS: dict[str, type[AnyRequest]] = {each.kind: each for each in (RunRequest, TransientRequest, DeviationRequest)}
 
 
 def _as_named(setting: Any) -> object:
@@ -245,7 +271,7 @@ def idle_cores(request: AnyRequest, cores: int) -> str:
         return request.layout(replicas).simulators(replicas)
 
     replicas = more = request.plan.replicas
-    if (busy := simulators(replicas)) >= cores or request.plan.rel_error:
+    if (busy := simulators(replicas)) >= cores or request.plan.rel_error or not replicas:
         return ""
     while simulators(more) < cores:
         more *= 2

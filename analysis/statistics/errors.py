@@ -14,6 +14,7 @@ from driven_tracers.model.engine.paths import PATHS
 from driven_tracers.model.inputs import InputError
 
 MIN_BATCHES = 8  # with fewer, the error is itself uncertain by more than a quarter
+MOST_BLOCKS = 64  # more would hardly sharpen the errors
 FALSE_ALARM = 1e-3  # the most often that a test should fail a correct simulation
 CONSTANT = "the series is constant"
 _QUANTILE = 0.975  # of a two-sided 95% interval

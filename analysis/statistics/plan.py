@@ -1,4 +1,4 @@
-"""What was simulated: the settings of a run or a transient, and its parameters as columns and as labels."""
+"""What was simulated: the settings of each kind of result, and its parameters as columns and as labels."""
 
 import json
 from dataclasses import dataclass, replace
@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from driven_tracers.analysis.theory.deviations.tilting import Tilting
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Ints
 from driven_tracers.model.engine.observables import OBSERVABLES
@@ -20,7 +21,10 @@ from driven_tracers.model.systems.system import FiniteSystem, Lattice, System
 # Of several columns that tell the points apart equally well, the first is the most likely to have been varied.
 _LIKELY = "line shape sites lanes adsorption desorption density tracers groups at p q force attempt_rate"
 _USUAL_AXES = tuple(dict.fromkeys((*_LIKELY.split(), *OPTIONS)))
-_OTHER_AXES = "start engine rel_error replicas time last_time burn_in changes correlations theory sweep_seed seed"
+_OTHER_AXES = (
+    "start engine rel_error replicas clones time last_time burn_in changes correlations tilts theory sweep_seed seed"
+)
+DEVIATION_SETTINGS = ("tilts", "time", "burn_in", "replicas", "clones", "start", "seed")
 MAX_MAPPED = 2**19  # sites × times, up to which a transient has tables of the sites. Every jackknife block keeps them
 
 
@@ -173,6 +177,52 @@ class TransientPlan(Questions):
     def distances(self) -> Ints:
         """From the first tracer, at which the profiles are measured."""
         return self.lattice.distances if self.profile else np.zeros(0, np.int64)
+
+
+@dataclass(frozen=True)
+class DeviationPlan(Questions):
+    """Everything that determines a result of `large_deviations`."""
+
+    lattice: Lattice
+    tilts: tuple[float, ...]
+    time: float
+    burn_in: float
+    replicas: int  # independent populations, or without `clones` single copies; 0 for the theory alone
+    clones: int
+    start: str
+    seed: Any  # a number; or a tuple of them, for a pool
+    engine = inputs.DEFAULT_RUN_ENGINE
+
+    def __str__(self) -> str:
+        if not self.replicas:
+            return f"{self.system}; theory alone"
+        copies = f"populations of {self.clones:,} clones" if self.clones else f"replicas, {self.start} start"
+        return (
+            f"{self.system}; {self.replicas:,} {copies}, time {self.times[0]:g} to {self.times[-1]:g}, seed {self.seed}"
+        )
+
+    @property
+    def system(self) -> System:
+        return self.lattice.system
+
+    @property
+    def times(self) -> tuple[float, ...]:
+        """At which the weights are read. Clones are also read halfway, to see whether they are stationary."""
+        return tuple(self.burn_in + share * self.time for share in ((0, 1 / 2, 1) if self.clones else (0, 1)))
+
+    @property
+    def span(self) -> float:
+        """What the generating function is divided by: the measured time, or on the line the growth of √t in it."""
+        return self.time if self.system.has_stationary_state else self.times[-1] ** 0.5 - self.burn_in**0.5
+
+    @property
+    def tilting(self) -> Tilting:
+        """As the theories are asked."""
+        return Tilting(self.tilts, tuple(self.lattice.distances.tolist()), self.start, self.times[-1])
+
+    def settings(self) -> dict[str, Any]:
+        """As the arguments of `large_deviations` and as columns."""
+        return {name: getattr(self, name) for name in DEVIATION_SETTINGS} | self._plain_columns()
 
 
 def parameters(system: System) -> dict[str, Any]:

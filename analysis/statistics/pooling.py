@@ -8,7 +8,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from driven_tracers.analysis.statistics import kept
-from driven_tracers.analysis.statistics.errors import Jackknife, NotStored
+from driven_tracers.analysis.statistics.deviations import Deviations
+from driven_tracers.analysis.statistics.errors import MOST_BLOCKS, Jackknife, NotStored
 from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.statistics.plan import in_words
 from driven_tracers.analysis.statistics.recentring import recentred
@@ -16,14 +17,14 @@ from driven_tracers.analysis.statistics.samples import Samples
 from driven_tracers.analysis.statistics.transient import Transient, transient_from
 from driven_tracers.analysis.statistics.transient_sums import TransientSums
 from driven_tracers.analysis.statistics.transient_tables import Tables
+from driven_tracers.analysis.statistics.weighted import dealt_round
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Floats
 from driven_tracers.model.engine.observables import Sums
 from driven_tracers.model.inputs import InputError
 
-R = TypeVar("R", Measurement, Transient)
+R = TypeVar("R", Measurement, Transient, Deviations)
 
-_MOST_BLOCKS = 64  # more would hardly sharpen the errors
 _MAY_DIFFER = ("seed", "replicas", "rel_error", "theory")  # between the plans of a pool
 
 
@@ -31,12 +32,12 @@ def pool(results: Iterable[R] | Any) -> R:
     """Join results of one request with different seeds into one result, with smaller errors.
 
     Args:
-        results: A list of what `simulate` returns, or of what `simulate_transient` returns, fresh or stored; or all the
-            points of `load_results` or `load_transients`. They may differ in `replicas`, `rel_error` and `theory`,
-            as long as their times are the same.
+        results: A list of results of `simulate`, of `simulate_transient` or of `large_deviations`, fresh or stored; or
+            all the points of a folder. They may differ in `replicas`, `rel_error` and `theory`, as long as their times
+            are the same.
 
     Returns:
-        A `Measurement` or a `Transient`, with their observables and any samples. Its `plan.seed` lists the seeds.
+        A result of the same kind, with their observables and any samples. Its `plan.seed` lists the seeds.
 
     Example:
         >>> runs = [simulate(Ring(sites=20, particles=5), 1e4, seed=seed) for seed in (1, 2)]
@@ -45,9 +46,11 @@ def pool(results: Iterable[R] | Any) -> R:
         (True, (1, 2))
     """
     listed: list[Any] = results.points() if hasattr(results, "points") else inputs.items(results)
-    if not listed or {type(result) for result in listed} not in ({Measurement}, {Transient}):
+    if not listed or {type(result) for result in listed} not in ({Measurement}, {Transient}, {Deviations}):
         kinds = " and ".join(sorted({type(result).__name__ for result in listed})) or "nothing"
-        raise InputError(f"pool takes results of simulate, or else of simulate_transient, and was given {kinds}")
+        raise InputError(
+            f"pool takes results of simulate, or of simulate_transient, or of large_deviations, and was given {kinds}"
+        )
     if any(result.plan is None for result in listed):
         raise InputError("pool takes no results of measure; give measure the rows of all those runs together")
     _require_one_request(listed)
@@ -59,7 +62,7 @@ def pool(results: Iterable[R] | Any) -> R:
     return pooled
 
 
-def _require_one_request(results: Sequence[Measurement | Transient]) -> None:
+def _require_one_request(results: Sequence[Any]) -> None:
     def settings(result: Any) -> dict[str, Any]:
         names = (each.name for each in fields(result.plan) if each.name not in (*_MAY_DIFFER, "ring", "lattice"))
         return {"system": result.ring} | {name: getattr(result.plan, name) for name in names}
@@ -70,7 +73,7 @@ def _require_one_request(results: Sequence[Measurement | Transient]) -> None:
             how = f"{in_words(first[name])}; and {in_words(other[name])}"
             if name == "observables":
                 how = "their names or their code"
-            elif name in ("time", "times", "burn_in"):
+            elif name in ("time", "times", "burn_in", "clones"):
                 how += ". Its default can change with replicas and rel_error, so give it yourself"
             raise InputError(f"pool joins results of one request, but these differ in {name}: {how}", name)
 
@@ -79,6 +82,8 @@ def joined(results: Sequence[Any], **settings: Any) -> Any:
     """Independent results whose plans differ only in what `pool` allows. The new plan gets these `settings`."""
     first = results[0]
     plan = replace(first.plan, replicas=sum(result.plan.replicas for result in results), **settings)
+    if isinstance(first, Deviations):
+        return Deviations(plan, dealt_round([each._sums.blocks for each in results]).copy)
     if isinstance(first, Transient):
         result: Any = transient_from(Tables(plan, _transient_sums(plan, [each._tables.sums for each in results])))
     elif all(each._samples for each in results):
@@ -93,7 +98,7 @@ def _dealt_round(parts: Sequence[Mapping[str, Floats]]) -> dict[str, Floats]:
     """Sums as [block, ...] with the blocks of all parts. Only those are kept that every part has."""
     names = [name for name in parts[0] if all(name in part for part in parts)]
     each = [{name: part[name][block] for name in names} for part in parts for block in range(len(part[names[0]]))]
-    blocks = [Sums() for _ in each[:_MOST_BLOCKS]]
+    blocks = [Sums() for _ in each[:MOST_BLOCKS]]
     for number, sums in enumerate(each):
         blocks[number % len(blocks)].add(sums)
     return Sums.stacked(blocks)

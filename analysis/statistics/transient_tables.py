@@ -75,7 +75,7 @@ class Table:
         """From a folder's table, in which other points may have more axes."""
         names = list(self.axes_for(plan))
         if stored.empty:
-            return _frame(dict.fromkeys(_OF_AN_EMPTY_TABLE, np.nan), dict.fromkeys(names, ()))
+            return frame(dict.fromkeys(_OF_AN_EMPTY_TABLE, np.nan), dict.fromkeys(names, ()))
         own = stored.drop(columns=[name for name in self.names if name not in names], errors="ignore")
         return own.astype({name: int for name in names if name in AXES}).set_index(names)
 
@@ -219,10 +219,10 @@ class Tables:
         if table.needs not in ("", *rows_of_paths(self.plan.system), *self.plan._site_sums):
             axes = dict.fromkeys(axes, ())
         if not all(map(len, axes.values())):
-            return _frame(dict.fromkeys(_OF_AN_EMPTY_TABLE, np.nan), axes)
+            return frame(dict.fromkeys(_OF_AN_EMPTY_TABLE, np.nan), axes)
         if isinstance(measured := table.measured(self.sums), pd.DataFrame):
             return measured.assign(**table.theory(self))
-        return _frame(measured | table.theory(self), axes)
+        return frame(measured | table.theory(self), axes)
 
     def renew_the_theory(self) -> None:
         """For stored tables whose asymptotic curves stand also where they do not hold."""
@@ -232,7 +232,7 @@ class Tables:
                 self._known[name] = table.assign(**{column: values.ravel() for column, values in theory.items()})
 
 
-def _frame(columns: Mapping[str, Any], axes: Mapping[str, Any]) -> pd.DataFrame:
+def frame(columns: Mapping[str, Any], axes: Mapping[str, Any]) -> pd.DataFrame:
     shape = tuple(map(len, axes.values()))
     codes = np.indices(shape, np.int32).reshape(len(shape), -1)  # `from_product` takes longer than a short simulation
     index = pd.MultiIndex(list(axes.values()), list(codes), names=list(axes), verify_integrity=False)

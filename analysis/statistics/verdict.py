@@ -34,6 +34,11 @@ def judge(averages: Averages, system: Any) -> Verdict:
     chances = list(comparisons(averages, system))
     if not chances:
         return Verdict("no theory", "every site has the same density, so there is nothing to compare")
+    return weigh(chances, system)
+
+
+def weigh(chances: list[tuple[str, float]], system: Any) -> Verdict:
+    """From some comparisons with its exact solution."""
     worst, least = min(chances, key=lambda comparison: comparison[1])
     if (chance := least * len(chances)) < FALSE_ALARM:
         return Verdict("disagrees", f"{worst} is off; chance alone does that with probability {chance:.1g}")

@@ -1,4 +1,4 @@
-"""A folder of results: points/*.parquet hold the runs and summary.csv lists them; and likewise for transients."""
+"""A folder of results: points/*.parquet hold the runs and summary.csv lists them; and likewise for other kinds."""
 
 import json
 from collections import Counter

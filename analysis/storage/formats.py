@@ -93,6 +93,15 @@ OF_TRANSIENTS: dict[int, Columns] = {
     },
     4: SINCE_4,
 }
+OF_DEVIATIONS: dict[int, Columns] = {
+    4: {
+        **_columns(("point", TEXT), ("line", FLAG), ("sites particles tracers", WHOLE), ("density", REAL)),
+        **_columns(("groups at", _WHOLES), ("p q step tilts", _REALS), ("time burn_in", REAL)) | _OF_LANES,
+        **_columns(("replicas clones", WHOLE), ("start", TEXT), ("seed sweep_seed", WHOLE), ("mu mu_error", _REALS)),
+        **_columns(("verdict verdict_reason status failure bath_class tracer_class rules versions", TEXT)),
+        **_columns(("format_version", WHOLE)) | SINCE_4,
+    }
+}
 # What a record gets for a column that its version lacks, if that is not None.
 IF_LACKING: dict[str, Any] = {
     **dict.fromkeys(("bath_class", "tracer_class", "rules", "diffusion_large_ring_reason"), ""),

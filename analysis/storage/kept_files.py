@@ -3,9 +3,8 @@
 import io
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from driven_tracers.analysis.statistics.own_results import OwnResults
 from driven_tracers.analysis.storage.files import StorageError, package_versions
 
 if TYPE_CHECKING:
@@ -16,7 +15,7 @@ def kept_file(root: Path, point: str) -> Path:
     return root / "samples" / f"{point}.nc"
 
 
-def encode_kept(result: OwnResults) -> bytes:
+def encode_kept(result: Any) -> bytes:
     """Empty if it kept nothing."""
     if not result.plan.keep:
         return b""

@@ -1,4 +1,4 @@
-"""The stored form of one run or transient: a Parquet file with one row."""
+"""The stored form of one result: a Parquet file with one row."""
 
 import io
 import json
@@ -14,9 +14,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from driven_tracers.analysis.runs.requests import AnyRequest
+from driven_tracers.analysis.statistics import deviations
 from driven_tracers.analysis.statistics.estimates import compared_tracers, further_tables, quantities_of, table_of
 from driven_tracers.analysis.statistics.measurement import Measurement
-from driven_tracers.analysis.statistics.plan import Plan, TransientPlan
+from driven_tracers.analysis.statistics.plan import DeviationPlan, Plan, TransientPlan
 from driven_tracers.analysis.statistics.transient import Transient
 from driven_tracers.analysis.statistics.transient_tables import TABLES
 from driven_tracers.analysis.storage import formats
@@ -24,6 +25,7 @@ from driven_tracers.analysis.storage.checkpoints import flatten, nest
 from driven_tracers.analysis.storage.files import StorageError, package_versions
 from driven_tracers.analysis.storage.formats import FORMAT_VERSION, Columns
 from driven_tracers.model.engine.simulator import StateDict
+from driven_tracers.model.systems.system import Lattice
 
 SETTINGS = ("time", "burn_in", "replicas", "engine", "start", "seed")
 _OUT_OF_MEMORY = re.compile("bad_alloc|out of memory|alloc.* failed", re.IGNORECASE)  # as Arrow passes it on
@@ -43,13 +45,14 @@ class DamagedFile(UnusableFile):
 
 @dataclass(frozen=True)
 class Kind:
-    """Runs or transients, as far as a folder has to tell them apart."""
+    """Runs, transients or large deviations, as far as a folder has to tell them apart."""
 
     folder: str
     summary: str
     versions: dict[int, Columns]
     order: tuple[str, str]  # the columns that the summary is sorted by: those of the system, and those of the settings
     row_of: Callable[[Any, Any], Record]  # from a plan, and its result if it did not fail
+    reader: str  # the public function that opens them
 
     def files(self, root: Path) -> list[Path]:
         return sorted((root / self.folder).glob("[!.]*.parquet"))
@@ -118,7 +121,7 @@ def _is_summary(name: str, kind: pa.DataType) -> bool:
 
 
 def _provenance(request: AnyRequest, outcome: object) -> Record:
-    """The columns that runs and transients share. An `outcome` that is text says why the point failed."""
+    """The columns that all kinds share. An `outcome` that is text says why the point failed."""
     rules = request.system.rules
     data = {role: rule.data() for role, rule in rules.items()}
     for role, numbers in request.numbers.items():
@@ -165,12 +168,17 @@ def _profiles_in(table: pa.Table) -> dict[str, pa.Table]:
     return {"profiles": pa.table(columns)}
 
 
+def _row_of_lattice(lattice: Lattice) -> Record:
+    row: Record = {"line": False, "groups": (), "at": ()} | lattice.system.columns() | {"sites": lattice.sites}
+    has_step = isinstance(row["density"], tuple)
+    return row | ({"step": row["density"], "density": lattice.system.density} if has_step else {})
+
+
 def _row_of_transient(plan: TransientPlan, transient: Transient | None) -> Record:
-    row: Record = {"line": False, "groups": (), "at": ()} | plan.system.columns()
-    row |= {name: getattr(plan, name) for name in ("sites", "times", "correlations", *SETTINGS[1:])}
+    row = _row_of_lattice(plan.lattice) | {
+        name: getattr(plan, name) for name in ("times", "correlations", *SETTINGS[1:])
+    }
     row |= {"last_time": plan.times[-1], "has_profile": plan.profile}
-    if isinstance(row["density"], tuple):
-        row |= {"step": row["density"], "density": plan.system.density}
     if transient is None:
         return row
     sums = transient._tables.sums
@@ -178,6 +186,14 @@ def _row_of_transient(plan: TransientPlan, transient: Transient | None) -> Recor
     row |= {name: _as_cell(rows, known.get(name)) for name, rows in tables.items() if len(rows) or name in known}
     blocks = {"sums": dict(sums.blocks.sums), "centres": sums.centres, "sharing": sums.sharing}
     return row | transient._last_values() | {"blocks": _packed(blocks)}
+
+
+def _row_of_deviations(plan: DeviationPlan, result: deviations.Deviations | None) -> Record:
+    row = _row_of_lattice(plan.lattice) | plan.settings()
+    if result is None:
+        return row
+    row |= {name: _as_cell(getattr(result, name).reset_index(), None) for name in deviations.TABLES}
+    return row | result._main_numbers() | {"blocks": _packed(dict(result._read_blocks()))}
 
 
 def _as_cell(rows: pd.DataFrame, kind: pa.DataType | None) -> pa.Array:
@@ -208,6 +224,7 @@ RUNS = Kind(
         "time burn_in replicas engine start",
     ),
     _row_of_run,
+    "load_results",
 )
 TRANSIENTS = Kind(
     "transients",
@@ -218,8 +235,17 @@ TRANSIENTS = Kind(
         "last_time times sites replicas correlations has_profile engine start burn_in",
     ),
     _row_of_transient,
+    "load_transients",
 )
-KINDS = {"run": RUNS, "transient": TRANSIENTS}  # by the `kind` of a request
+DEVIATIONS = Kind(
+    "deviations",
+    "deviations.csv",
+    formats.OF_DEVIATIONS,
+    (TRANSIENTS.order[0], "sites tilts time burn_in clones replicas start"),
+    _row_of_deviations,
+    "load_deviations",
+)
+KINDS = {"run": RUNS, "transient": TRANSIENTS, "deviations": DEVIATIONS}  # by the `kind` of a request
 
 
 def _packed(blocks: StateDict) -> bytes:
@@ -231,7 +257,7 @@ def _packed(blocks: StateDict) -> bytes:
 
 
 def blocks_in(path: Path) -> StateDict:
-    """The jackknife blocks of a run or a transient; none if its format kept none, or if its file has gone."""
+    """The jackknife blocks of a result; none if its format kept none, or if its file has gone."""
     try:
         table = _read(path.read_bytes(), ["blocks"])
         if not table.num_columns:

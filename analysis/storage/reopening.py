@@ -1,4 +1,4 @@
-"""Finds a point in a folder's summary, and makes it a `Measurement` or a `Transient` again."""
+"""Finds a point in a folder's summary, and makes it a result again."""
 
 import json
 import math
@@ -12,10 +12,20 @@ import numpy as np
 import pandas as pd
 
 from driven_tracers.analysis.runs.requests import without_rounding
+from driven_tracers.analysis.statistics.deviations import TABLES as TILTED_TABLES
+from driven_tracers.analysis.statistics.deviations import Deviations
 from driven_tracers.analysis.statistics.errors import Jackknife, NotStored
 from driven_tracers.analysis.statistics.estimates import QUANTITIES, quantities_of, summary_columns
 from driven_tracers.analysis.statistics.measurement import OF_EACH_TRACER, Measurement
-from driven_tracers.analysis.statistics.plan import Plan, TransientPlan, in_words, stored_questions, telling_apart
+from driven_tracers.analysis.statistics.plan import (
+    DEVIATION_SETTINGS,
+    DeviationPlan,
+    Plan,
+    TransientPlan,
+    in_words,
+    stored_questions,
+    telling_apart,
+)
 from driven_tracers.analysis.statistics.samples import Samples
 from driven_tracers.analysis.statistics.transient import Transient, transient_from
 from driven_tracers.analysis.statistics.transient_sums import TransientSums
@@ -142,12 +152,15 @@ class _StoredLattice:
     distances: Ints
 
 
+def _lattice_of(row: Record, tables: Mapping[str, pd.DataFrame]) -> Any:
+    return _StoredLattice(system_of(row), row["sites"], tables["profile"]["distance"].unique())
+
+
 def transient(row: Record, tables: Mapping[str, pd.DataFrame], read_blocks: ReadBlocks) -> Transient:
     """From a row of the summary, and that point's rows of each table."""
-    system, distances = system_of(row), tables["profile"]["distance"].unique()
-    lattice: Any = _StoredLattice(system, row["sites"], distances)
+    lattice = _lattice_of(row, tables)
     settings = {name: row[name] for name in ("times", "replicas", "start", "correlations", "seed", "engine", "burn_in")}
-    changes = read_changes(system, row["changes"]) if isinstance(row.get("changes"), str) else ()
+    changes = read_changes(lattice.system, row["changes"]) if isinstance(row.get("changes"), str) else ()
     plan = TransientPlan(lattice, profile=row["has_profile"], changes=changes, **settings, **stored_questions(row))
     stored = {name: TABLES[name].indexed(table, plan) for name, table in tables.items() if name in TABLES}
     reopened = Tables(plan, partial(_sums, plan, read_blocks), stored)
@@ -160,3 +173,14 @@ def _sums(plan: TransientPlan, read_blocks: ReadBlocks) -> TransientSums:
     if not (blocks := read_blocks()):
         raise NotStored("the batches for a jackknife")
     return TransientSums(plan, blocks["centres"], Jackknife(blocks["sums"]), float(blocks["sharing"]))
+
+
+def deviations(row: Record, tables: Mapping[str, pd.DataFrame], read_blocks: ReadBlocks) -> Deviations:
+    """From a row of the summary, and that point's rows of each table, which also has the columns of other points."""
+    settings = {name: row[name] for name in DEVIATION_SETTINGS} | stored_questions(row)
+    stored = {"verdict": (row["verdict"], row["verdict_reason"])}
+    for name, table in TILTED_TABLES.items():
+        rows = tables[name].set_index(list(table.axes))
+        own = [x for x in rows if x in ("value", "error", "exact") or rows.get(f"{x}_reason", rows[x]).notna().any()]
+        stored |= {name: rows[own]} if len(rows) else {}
+    return Deviations(DeviationPlan(_lattice_of(row, tables), **settings), read_blocks, stored)

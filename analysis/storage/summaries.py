@@ -5,17 +5,18 @@ from collections.abc import Iterable
 from functools import partial
 from itertools import repeat
 from pathlib import Path
-from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar, cast
 
 import pandas as pd
 import pyarrow as pa
 
+from driven_tracers.analysis.statistics.deviations import Deviations
 from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.statistics.transient import Transient
 from driven_tracers.analysis.storage import formats, records, reopening
 from driven_tracers.analysis.storage.files import PathLike, as_text
 from driven_tracers.analysis.storage.kept_files import kept_file, read_kept
-from driven_tracers.analysis.storage.records import RUNS, TRANSIENTS, Kind, Record
+from driven_tracers.analysis.storage.records import DEVIATIONS, KINDS, RUNS, TRANSIENTS, Kind, Record
 from driven_tracers.analysis.storage.reopening import matching, only
 from driven_tracers.model import inputs
 from driven_tracers.model.inputs import InputError
@@ -26,7 +27,7 @@ from driven_tracers.model.systems.options import TRACER_OPTIONS
 _LIKE_A_NUMBER = re.compile(r"\d+(e\d+)?|\d+e\d{10}.*")
 
 
-R = TypeVar("R", Measurement, Transient)
+R = TypeVar("R", Measurement, Transient, Deviations)
 
 
 class _Points(Generic[R]):
@@ -37,7 +38,7 @@ class _Points(Generic[R]):
     _folder = Path()  # where a point's jackknife blocks are read, if they are needed
 
     def point(self, **columns: Any) -> R:
-        """One point, to be used like the result of `simulate` or of `simulate_transient`.
+        """One point, to be used like a result that was just simulated.
 
         Args:
             **columns: Values of the summary that single it out, as in `point(sites=100, p=0.5)`. A folder with one
@@ -66,9 +67,12 @@ class _Points(Generic[R]):
 
     def _opened(self, row: Record) -> R:
         tables = {name: x[x["point"] == row["point"]].drop(columns="point") for name, x in self._by_name().items()}
-        result: R = self._reopen(row, tables, partial(records.blocks_in, self._folder / f"{row['point']}.parquet"))
-        own = {"_own_table": tables["observables"]} if result._own else {}
-        return result._given(_kept=partial(read_kept, kept_file(self._folder.parent, row["point"])), **own)
+        result = self._reopen(row, tables, partial(records.blocks_in, self._folder / f"{row['point']}.parquet"))
+        if result.plan.observables:
+            result._given(_own_table=tables["observables"])
+        if result.plan.keep:
+            result._given(_kept=partial(read_kept, kept_file(self._folder.parent, row["point"])))
+        return cast(R, result)
 
 
 class _RunTables(NamedTuple):
@@ -101,6 +105,21 @@ class Transients(_Points[Transient], _TransientTables):
     current = pd.DataFrame(columns=["point", "order", "time"])  # no field, since programs may unpack the nine above
 
 
+class _DeviationTables(NamedTuple):
+    summary: pd.DataFrame
+    generating_function: pd.DataFrame
+    velocity: pd.DataFrame
+    rate_function: pd.DataFrame
+    profile: pd.DataFrame
+    cumulants: pd.DataFrame
+
+
+class StoredDeviations(_Points[Deviations], _DeviationTables):
+    """`summary` has a row for each point. The others are the tables of a `Deviations`, with their axes as columns."""
+
+    _kind, _reopen = DEVIATIONS, staticmethod(reopening.deviations)
+
+
 def load_results(folder: PathLike) -> Results:
     """Open every stationary run that is stored in a folder, by this release or an earlier one.
 
@@ -118,8 +137,7 @@ def load_results(folder: PathLike) -> Results:
         >>> run.verdict().label, run.verdict(Ring(sites=20, particles=5, p=0.6)).label
         ('agrees', 'disagrees')
     """
-    root = inputs.path("folder", folder)
-    stored: Results = _load(root, Results, "load_transients" if TRANSIENTS.files(root) else "")
+    stored: Results = _load(folder, Results)
     if stored.profiles["distance"].all():  # only a map begins at distance 0
         del stored.profiles["lane"], stored.profiles["mean_field"]
     return stored
@@ -136,17 +154,32 @@ def load_transients(folder: PathLike) -> Transients:
         a `Transient`, with their axes as columns. `plot_transient` draws them all. The method `point` gives one as a
         `Transient`, and `points` gives a list of them.
     """
-    root = inputs.path("folder", folder)
-    stored: Transients = _load(root, Transients, "load_results" if RUNS.files(root) else "")
+    stored: Transients = _load(folder, Transients)
     return stored
 
 
-def _load(root: Path, holder: Any, other_reader: str) -> Any:
+def load_deviations(folder: PathLike) -> StoredDeviations:
+    """Open all large deviations that are stored in a folder.
+
+    Args:
+        folder: The `out` of `large_deviations`, `run_sweep` or their commands.
+
+    Returns:
+        A named tuple of tables that join on the column `point`: `summary`, with a row for each point, and the tables of
+        a `Deviations`, with their axes as columns. The method `point` gives one as a `Deviations`, and `points` gives a
+        list of them.
+    """
+    stored: StoredDeviations = _load(folder, StoredDeviations)
+    return stored
+
+
+def _load(folder: PathLike, holder: Any) -> Any:
     """Tables that are no fields of the `holder` become its attributes."""
-    kind = holder._kind
+    root, kind = inputs.path("folder", folder), holder._kind
     rows = {path.stem: kind.decode(path, True) for path in kind.files(root)}
     if not rows:
-        cause = f"of this kind; open it with {other_reader}" if other_reader else f"in {kind.folder}/*.parquet"
+        readers = " or ".join(other.reader for other in KINDS.values() if other.files(root))
+        cause = f"of this kind; open it with {readers}" if readers else f"in {kind.folder}/*.parquet"
         raise InputError(f"{root} holds no results {cause}")
     names = dict.fromkeys(name for row in rows.values() for name, cell in row.items() if isinstance(cell, pa.Table))
     parts = {name: {point: row.pop(name) for point, row in rows.items() if name in row} for name in names}
@@ -155,7 +188,7 @@ def _load(root: Path, holder: Any, other_reader: str) -> Any:
         points = summary["point"][summary["point"].isin(of_point)]
         tables[name] = pa.concat_tables((of_point[point] for point in points), promote_options="default").to_pandas()
         tables[name].insert(0, "point", points.repeat([len(of_point[point]) for point in points]).to_numpy())
-    stored = holder(*map(tables.pop, holder._fields))
+    stored = holder(*(tables.pop(name, pd.DataFrame(columns=["point"])) for name in holder._fields))
     vars(stored).update(tables, _folder=root.absolute() / kind.folder)
     return stored
 

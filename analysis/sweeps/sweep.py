@@ -58,9 +58,9 @@ def run_sweep(
         sweep: A TOML file, or a dict like it. It has fixed options, named as in `Ring` or `Channel` and in `simulate`,
             and under "vary" a list for each axis. Every combination is a point, except that the axes listed in
             "paired" change together. With "kind": "transient" the options are those of `simulate_transient`, and
-            "line": True asks for a `Line`.
-        out: A folder in which each point is stored at once, for `load_results` or `load_transients`. Points that it
-            holds already are not run again. By default nothing is stored.
+            with "kind": "deviations" those of `large_deviations`. For these two, "line": True asks for a `Line`.
+        out: A folder in which each point is stored at once, for `load_results` and its kin. Points that it holds
+            already are not run again. By default nothing is stored.
         workers: The number of local processes; by default one for each core.
         scheduler: A Dask cluster to work on, as an address, a scheduler file or a `Client`; none by default.
         checkpoint_every: The seconds between two saves of the progress; 60 by default. Only local workers save it.

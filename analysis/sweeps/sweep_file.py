@@ -11,7 +11,6 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from driven_tracers.analysis.runs.questions import QUESTIONS
 from driven_tracers.analysis.runs.requests import REQUESTS, AnyRequest
 from driven_tracers.analysis.storage.files import PathLike, read_text
 from driven_tracers.model import inputs
@@ -21,9 +20,8 @@ from driven_tracers.model.rules.loading import with_parameters
 from driven_tracers.model.systems.options import NESTED, OPTIONS, system_from_options
 
 CLASS_KEYS = {"bath": "bath_class", "tracer": "tracer_class"}  # bath.stickiness is a parameter of the first
-_SHARED_KEYS = ("time", "burn_in", "replicas", "engine", "start", "seed", *QUESTIONS)
-_TRANSIENT_KEYS = ("times", "points", "correlations", "profile", "changes")
-KEYS = ("kind", *OPTIONS, *_SHARED_KEYS, *_TRANSIENT_KEYS)
+_SETTINGS = tuple(dict.fromkeys(key for request in REQUESTS.values() for key in request.keys))
+KEYS = ("kind", *OPTIONS, *_SETTINGS, "seed")
 
 MAX_POINTS = 100_000  # each is a file, and all are checked before the first runs
 _MAX_DEPTH = 2  # an axis of lists, such as groups = [[20], [5, 15]]
@@ -91,7 +89,7 @@ def _points(sweep: Mapping[str, Any], folder: Path) -> Iterator[AnyRequest]:
     if not fixed and not axes:
         raise InputError("the sweep is empty")
     if "kind" in axes:
-        raise InputError("kind cannot be varied: runs and transients need a sweep each")
+        raise InputError("kind cannot be varied: each kind needs a sweep of its own")
     if twice := sorted(fixed.keys() & axes.keys()):
         raise InputError(f"{twice[0]} is both fixed and under [vary]")
     steps = _steps(axes, sweep.get("paired", []))
@@ -188,9 +186,10 @@ def _axis(key: str, values: object) -> list[object]:
 def _make_point(values: dict[str, Any], folder: Path) -> AnyRequest:
     """Its `sweep_seed` is the seed among the values, if there is one. Its own seed is still to be derived."""
     kind = inputs.choice("kind", values.get("kind", "run"), tuple(REQUESTS))
-    if kind != "transient" and (foreign := sorted(values.keys() & _TRANSIENT_KEYS)):
-        raise InputError(f'{foreign[0]} needs kind = "transient"', foreign[0])
-    settings = {key: values[key] for key in (*_SHARED_KEYS, *_TRANSIENT_KEYS) if key in values}
+    for key in sorted(values.keys() & {*_SETTINGS} - {*REQUESTS[kind].keys}):
+        kinds = " or ".join(f'"{name}"' for name, request in REQUESTS.items() if key in request.keys)
+        raise InputError(f"{key} needs kind = {kinds}", key)
+    settings = {key: values[key] for key in (*_SETTINGS, "seed") if key in values}
     if settings.get("observables") is not None:
         settings["observables"] = read_observables(settings["observables"], folder)
     options = {key: values[key] for key in OPTIONS if key in values} | dict(_classes(values, folder))

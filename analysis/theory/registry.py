@@ -14,7 +14,7 @@ from driven_tracers.analysis.theory.gases import closed_forms, dipoles, mean_fie
 from driven_tracers.analysis.theory.gases import exact as gas
 from driven_tracers.analysis.theory.gases import in_time as gas_in_time
 from driven_tracers.analysis.theory.gases import rates as gas_rates
-from driven_tracers.analysis.theory.single_file import currents, in_time, relaxation, ring_noise, ring_values
+from driven_tracers.analysis.theory.single_file import currents, in_time, relaxation, ring_noise, ring_values, tilted
 from driven_tracers.analysis.theory.transient_case import Case, Ranged
 from driven_tracers.analysis.theory.transport import transport_coefficients
 from driven_tracers.model.inputs import InputError
@@ -34,8 +34,8 @@ class Theory:
     Attributes:
         column: Under which its values stand in a table. It is empty for facts that no table shows.
         systems: The classes that it is for.
-        formulas: By quantity, a function of the system and a tracer's number, or of a transient's `Case`. It returns
-            the value, or a `Ranged` one, and raises an `InputError` where there is none.
+        formulas: By quantity, a function of the system and a tracer's number or a `Tilting`, or else of a transient's
+            `Case`. It returns the value, or a `Ranged` one, and raises an `InputError` where there is none.
         why_not: Its range. Given the system or the `Case`, and a quantity, it says why that is not given, if it is not.
         explained: The quantities whose tables have a column for that reason even where it is empty.
         note: A remark on its values, for the system or the `Case`.
@@ -126,6 +126,11 @@ THEORIES = [
         note=lambda _: in_time.DRIFT_NOTE,
         elsewhere=_NEVER_STATIONARY,
     ),
+    # Large deviations.
+    Theory("exact", Ring, tilted.EXACT),
+    Theory("exact", GasSystem, gas.TILTED),
+    Theory("large_ring", Ring, tilted.LARGE_RING, explained=tilted.LARGE_RING),
+    Theory("infinite_line", Line, tilted.LINE, explained=tilted.LINE),
     # Facts.
     Theory(
         "",
@@ -143,8 +148,10 @@ THEORIES = [
             "why_not_stationary": ring_noise.why_stuck,
             "second_start": ring_noise.second_start,
             "small_system": in_time.small_system,
+            "guide": tilted.guide,
         },
     ),
+    Theory("", Line, {"onset": tilted.onset}),
     Theory("", Ring | Line, {"closed_cumulants": in_time.closed_cumulants}),
     Theory(
         "",
@@ -157,6 +164,7 @@ THEORIES = [
             "why_not_stationary": gas.why_not_stationary,
             "why_too_slow": gas.why_too_slow,
             "small_system": gas_in_time.small_system,
+            "guide": gas_rates.guide,
             "closed_cumulants": gas_in_time.closed_cumulants,
         },
     ),

@@ -4,13 +4,13 @@ from pathlib import Path
 from typing import Any
 
 from driven_tracers.analysis.execution.progress import bar
+from driven_tracers.analysis.plots.profiles import profile_panels
 from driven_tracers.analysis.runs.questions import QUESTIONS
 from driven_tracers.analysis.runs.requests import RunRequest
 from driven_tracers.analysis.simulation import open_session, require_a_folder_to_keep
 from driven_tracers.analysis.statistics.estimates import further_tables
 from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.statistics.plan import Plan
-from driven_tracers.analysis.storage.files import write_whole
 from driven_tracers.analysis.theory.registry import expected_relaxation
 from driven_tracers.app.commands import terminal
 from driven_tracers.app.formatting import plain
@@ -52,8 +52,7 @@ def _print(measurement: Measurement, plan: Plan) -> None:
     if not plan.ring.tracers:
         terminal.say("The density of each site is in --json and --out.")
     terminal.name_arrays(measurement)
-    label, reason = measurement.verdict()
-    terminal.say(f"Verdict: {label}. {reason[0].upper()}{reason[1:]}.")
+    terminal.print_verdict(measurement.verdict())
     terminal.say(f"Repeat with: {plan.command()}")
 
 
@@ -65,18 +64,9 @@ def _announce(plan: Plan, left_out: list[str]) -> None:
 
 
 def _draw(measurement: Measurement, out: Path, point: str) -> None:
-    from driven_tracers.analysis.plots.figures import save_figure  # matplotlib is slow to import
-    from driven_tracers.analysis.plots.profiles import profile_panels
-
-    if not (figure := out / f"profile-{point}.png").exists():
-        save_figure(profile_panels(measurement), figure.with_suffix(""), ["png"], str(measurement.ring))
     tables = further_tables(measurement)
     if measurement.ring.tracers:
         tables = {"profile": measurement.profile().drop(columns="reason").rename(columns={"value": "density"})} | tables
     files = {name: table.to_csv().encode() for name, table in tables.items()}
     files |= {"observables": terminal.observables_as_csv(measurement)} if measurement.observables else {}
-    for name, data in files.items():
-        if not (file := out / f"{name}-{point}.csv").exists():
-            write_whole(file, data)
-    named = [f"{name.replace('_', ' ').capitalize()}: {out / f'{name}-{point}.csv'}" for name in tables]
-    terminal.note("\n".join([f"Figure: {figure}", *named]))
+    terminal.write_point(out, point, "profile", profile_panels(measurement), str(measurement.ring), files)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from driven_tracers.analysis.execution.progress import bar
 from driven_tracers.analysis.statistics.plan import in_words, telling_apart
-from driven_tracers.analysis.storage.records import RUNS, TRANSIENTS
+from driven_tracers.analysis.storage.records import KINDS
 from driven_tracers.analysis.sweeps.sweep import run_sweep
 from driven_tracers.app.commands import terminal
 from driven_tracers.app.formatting import plain, with_error
@@ -31,7 +31,8 @@ def sweep(file: Path, out: Path | None, as_json: bool, **how: Any) -> None:
 
 
 def _print_outcomes(summary: pd.DataFrame, out: Path | None) -> None:
-    kind, outcome = (RUNS, "verdict") if "verdict" in summary else (TRANSIENTS, "status")
+    kind = next(kind for kind in KINDS.values() if {*kind.order[1].split()} <= {*summary})  # by its settings
+    outcome = "verdict" if "verdict" in summary else "status"
     outcomes = ", ".join(f"{name}: {n}" for name, n in summary[outcome].fillna("failed").value_counts().items())
     if out:
         terminal.say(f"{len(summary)} points in {out.expanduser() / kind.summary} ({outcomes})")
@@ -39,16 +40,17 @@ def _print_outcomes(summary: pd.DataFrame, out: Path | None) -> None:
         _print_points(summary, outcome)
         terminal.say(f"{len(summary)} points ({outcomes}). --json gives every column, and --out DIR stores them.")
     if out and "observable_sources" in summary:
-        reader = "load_results" if kind is RUNS else "load_transients"
-        terminal.say(f"All observables, arrays too, are in {reader}(DIR).observables.")
+        terminal.say(f"All observables, arrays too, are in {kind.reader}(DIR).observables.")
     if summary["sweep_seed"].nunique() == 1:
         print(f"Seed of the sweep: {summary['sweep_seed'].iloc[0]}")
 
 
 def _print_points(summary: pd.DataFrame, outcome: str) -> None:
+    if "tilts" in summary:  # a row for each
+        summary = summary.dropna(subset="mu").explode(["tilts", "mu", "mu_error"]).infer_objects()
     columns = {name: list(map(in_words, summary[name])) for name in telling_apart(summary)}
     own = [name for name in summary if name.startswith("observed_") and f"{name}_error" in summary]
-    for name in ("velocity", "flux_velocity", "last_displacement", "last_variance", *own):
+    for name in ("velocity", "flux_velocity", "last_displacement", "last_variance", "mu", *own):
         if name in summary and summary[name].notna().any():
             columns[name] = list(map(with_error, summary[name], summary[f"{name}_error"]))
     if "velocity_exact" in summary:

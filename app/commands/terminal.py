@@ -6,6 +6,7 @@ import math
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from rich.table import Table
 
 from driven_tracers.analysis.statistics.estimates import QUANTITIES, Row, quantities_of, rows_of, table_of
 from driven_tracers.analysis.statistics.own_results import OwnResults
-from driven_tracers.analysis.storage.files import as_text
+from driven_tracers.analysis.storage.files import as_text, write_whole
 from driven_tracers.analysis.theory.registry import THEORIES, ask, theories_of
 from driven_tracers.app.formatting import MISSING, of_theory, with_error
 from driven_tracers.app.streams import as_printed, terminal_width, wrapped
@@ -27,7 +28,9 @@ from driven_tracers.model.systems.system import System
 
 def system_from(options: dict[str, Any], stationary: bool = True) -> Any:
     if stationary and options.get("line"):
-        raise InputError("this command needs a ring, a channel or a lattice gas; only transient takes --line", "line")
+        raise InputError(
+            "this command needs a ring, a channel or a lattice gas; only transient and deviations take --line", "line"
+        )
     return system_from_options(options, lambda name: f"--{name.replace('_', '-')}")
 
 
@@ -134,16 +137,19 @@ def quantities_as_json(source: Any, anyway: bool = False) -> dict[str, Any]:
         report["tracers"] = list(tracers.values())
     for name, quantity in quantities_of(system).items():
         if quantity.index and quantity.is_shown(system):
-            report[name] = _as_lists(table_of(source, name, anyway=anyway), system.volume - 1)
+            report[name] = _with_one_reason(table_of(source, name, anyway=anyway), system.volume - 1)
     return report
 
 
-def _as_lists(table: pd.DataFrame, other_sites: int) -> dict[str, Any]:
-    """With one reason for all rows. The first row of a map is the tracer's own site, which is constant."""
-    shape = getattr(table.index, "levshape", -1)
-    lists = {name: column.to_numpy().reshape(shape) for name, column in table.items()}
+def as_lists(table: pd.DataFrame) -> dict[str, Any]:
+    """Each column as nested lists along the table's axes."""
+    return {name: column.to_numpy().reshape(getattr(table.index, "levshape", -1)) for name, column in table.items()}
+
+
+def _with_one_reason(table: pd.DataFrame, other_sites: int) -> dict[str, Any]:
+    """For all rows. The first row of a map is the tracer's own site, which is constant."""
     reasons = table.filter(like="reason").tail(other_sites)
-    return lists | {name: next(filter(None, column), "") for name, column in reasons.items()}
+    return as_lists(table) | {name: next(filter(None, column), "") for name, column in reasons.items()}
 
 
 def observables_as_json(result: OwnResults) -> dict[str, Any]:
@@ -158,6 +164,24 @@ def observables_as_json(result: OwnResults) -> dict[str, Any]:
 def observables_as_csv(result: OwnResults) -> bytes:
     table = result._own_table
     return str(table.assign(observable=table["observable"].map(as_text)).to_csv(index=False)).encode()
+
+
+def print_verdict(verdict: tuple[str, str]) -> None:
+    label, reason = verdict
+    say(f"Verdict: {label}. {reason[0].upper()}{reason[1:]}.")
+
+
+def write_point(out: Path, point: str, name: str, charts: list[Any], title: str, tables: dict[str, bytes]) -> None:
+    """A figure of this name, and CSV files. Those that the point has already are left as they are."""
+    from driven_tracers.analysis.plots.figures import save_figure  # matplotlib is slow to import
+
+    if not (figure := out / f"{name}-{point}.png").exists():
+        save_figure(charts, figure.with_suffix(""), ["png"], title)
+    note(f"Figure: {figure}")
+    for table, data in tables.items():
+        if not (file := out / f"{table}-{point}.csv").exists():
+            write_whole(file, data)
+        note(f"{table.replace('_', ' ').capitalize()}: {file}")
 
 
 def name_arrays(result: OwnResults) -> None:

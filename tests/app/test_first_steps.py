@@ -26,7 +26,11 @@ def test_help_is_whole_and_fits_the_terminal(call, monkeypatch, columns):
 
 
 def test_every_key_of_a_sweep_is_an_option(call):
-    options = set(re.findall(r"--(?:no-)?([a-z-]+)", call("run -h").out + call("transient -h").out))
+    options = set(
+        re.findall(
+            r"--(?:no-)?([a-z-]+)", "".join(call(f"{name} -h").out for name in ("run", "transient", "deviations"))
+        )
+    )
     assert {key.replace("_", "-") for key in KEYS} - options == {"kind"}
 
 

@@ -2,11 +2,9 @@
 
 import numpy as np
 import pytest
-from example_systems import STATIONARY, command_line, every_request, every_system, options_of
+from example_systems import KINDS, STATIONARY, command_line, every_request, every_system, options_of
 
 from driven_tracers import analysis as an
-
-COMMANDS = {an.simulate: "run", an.simulate_transient: "transient"}
 
 
 def numbers(values):
@@ -21,7 +19,7 @@ def assert_holds(report, table, fields=("value", "error", "exact")):
 
 @every_request()
 def test_json(call, simulate, system, settings):
-    report = call(f"{COMMANDS[simulate]} {command_line(options_of(system) | settings)} --seed 1 --json")
+    report = call(f"{KINDS[simulate]} {command_line(options_of(system) | settings)} --seed 1 --json")
     result = simulate(system, **settings, seed=1)
     assert type(system)(**report[system.kind]) == system
     for name, table in result.observables.items():
@@ -41,14 +39,14 @@ def test_json(call, simulate, system, settings):
 
 @every_request("compiled")
 def test_the_terminal_names_the_system(call, simulate, system, settings):
-    printed = call(f"{COMMANDS[simulate]} {command_line(options_of(system) | settings)} --seed 1").out
+    printed = call(f"{KINDS[simulate]} {command_line(options_of(system) | settings)} --seed 1").out
     assert str(system) in " ".join(printed.split())
 
 
 @pytest.mark.validation
 @every_request("compiled")
 def test_a_folder_gets_figures_and_tables(call, tmp_path, simulate, system, settings):
-    call(f"{COMMANDS[simulate]} {command_line(options_of(system) | settings)} --seed 1 --out out")
+    call(f"{KINDS[simulate]} {command_line(options_of(system) | settings)} --seed 1 --out out")
     for pattern in ("*.png", "profile*.csv", "observables*.csv"):
         assert min(file.stat().st_size for file in (tmp_path / "out").glob(pattern)) > 0
 

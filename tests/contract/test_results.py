@@ -5,14 +5,14 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
-from example_systems import LOADERS, STATIONARY, every_request, every_system, options_of
+from example_systems import KINDS, LOADERS, STATIONARY, every_request, every_system, options_of
 from fault_support import assert_same, interrupted
 
 from driven_tracers import analysis as an
 from driven_tracers.analysis.runs.ensemble import Ensemble
 
 
-@every_request()
+@every_request(tilted=True)
 def test_the_seed_decides_the_result_and_the_workers_do_not(simulate, system, settings):
     one, three, other = (simulate(system, **settings, seed=seed, workers=n) for seed, n in ((1, 1), (1, 3), (2, 1)))
     assert_same(one, three)
@@ -20,7 +20,7 @@ def test_the_seed_decides_the_result_and_the_workers_do_not(simulate, system, se
         assert_same(one, other)
 
 
-@every_request()
+@every_request(tilted=True)
 def test_the_same_call_continues_with_its_drawn_seed(tmp_path, opened, simulate, system, settings):
     for limit, workers in ((0, 1), (0.2, 2), (0.5, 1)):
         interrupted(simulate, settings, tmp_path, limit, system, workers=workers)
@@ -50,10 +50,9 @@ def test_a_stored_result_is_the_fresh_one(tmp_path, simulate, system, settings):
 
 
 @pytest.mark.usefixtures("sweeps_on_threads")
-@every_request("compiled")
+@every_request("compiled", tilted=True)
 def test_a_sweep_gives_what_the_library_does_and_runs_nothing_again(tmp_path, opened, simulate, system, settings):
-    kind = {} if simulate is an.simulate else {"kind": "transient"}
-    sweep = kind | options_of(system) | settings | {"seed": 1}
+    sweep = {"kind": KINDS[simulate]} | options_of(system) | settings | {"seed": 1}
     assert an.run_sweep(sweep, tmp_path)["status"].tolist() == ["done"]
     simulators = len(opened)
     an.run_sweep(sweep, tmp_path)

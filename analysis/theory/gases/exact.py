@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse.linalg import ArpackError
 
+from driven_tracers.analysis.theory.deviations import tilting
 from driven_tracers.analysis.theory.gases.ergodicity import keeps_order, what_is_kept
 from driven_tracers.analysis.theory.gases.generator import generator_of, maps, occupied, why_no_generator
 from driven_tracers.analysis.theory.gases.rates import rates_of, slowest_rate
@@ -17,6 +18,7 @@ from driven_tracers.analysis.theory.small_systems.small_ring import exact_diffus
 from driven_tracers.analysis.theory.stationary.exact import exact_profile, exact_velocity
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Floats
+from driven_tracers.model.engine.observables import MAX_ORDER
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.rules.rule import BATH_RATE
 from driven_tracers.model.stationary.master_equation import StationarySolver
@@ -102,6 +104,21 @@ def exact(system: GasSystem) -> Solution | str:
     means = {name: np.clip(solver.stationary @ each, 0, 1).reshape(system.shape) for name, each in maps(system).items()}
     means["site_density"][...] = means["site_density"].mean(system.gas.uniform_axes, keepdims=True)
     return Solution(rates[:, 0], rates[:, 1] / 2, density, **means)
+
+
+def _solver(system: GasSystem) -> StationarySolver:
+    if isinstance(solver := solver_of(system), str):
+        raise InputError(solver)
+    return solver
+
+
+def _tilted(system: GasSystem, asked: tilting.Tilting) -> tilting.Tilted:
+    generator = _solver(system).generator
+    state_at = partial(generator.tilted, choices=[generator.steps(0)], slowest=generator.rate.min(initial=1))
+    return tilting.Tilted.exactly(state_at, occupied(system)[:, 1:, 0], asked)
+
+
+TILTED = tilting.formulas_of(_tilted, lambda system, _asked: np.array(_solver(system).cumulant_rates(0, MAX_ORDER)))
 
 
 def missing_theory(system: GasSystem) -> str:

@@ -56,3 +56,13 @@ def foresight(system: GasSystem) -> Foresight:
     rates = np.append(system.gas.exchange, system.gas.conversion)
     rarer = max(min(system.mean_particles, system.holes), 1) / system.volume  # of filled and empty
     return Foresight(1 / system.volume, float(min(rates[rates > 0], default=1)) * rarer, is_rough=True)
+
+
+def guide(system: GasSystem, tilts: tuple[float, ...]) -> Floats:
+    """For cloning, the shares of each tilt as [tilt, species]. They are even in single file, where all particles move
+    together in the end. Elsewhere the first tracer has it all."""
+    gas = system.gas
+    shares = (
+        (np.arange(len(gas.exchange)) != HOLE) / system.mean_particles if gas.is_single_file else gas.tracer_of == 0
+    )
+    return np.outer(tilts, shares)

@@ -44,7 +44,7 @@ def test_a_transient_through_a_scheduler_file(client, tmp_path):
     assert_same(result, an.simulate_transient(RING, **TRANSIENT, seed=result.seed))
 
 
-@every_request("compiled", is_long=True)
+@every_request("compiled", is_long=True, tilted=True)
 def test_every_system_is_continued_on_a_cluster(client, tmp_path, simulate, system, settings):
     interrupted(simulate, settings, tmp_path, system=system, workers=1, seed=1)
     resumed = simulate(system, **settings, seed=1, out=tmp_path, scheduler=client)

@@ -1,0 +1,137 @@
+"""Checks the settings of large deviations, fills in their defaults, and prices them."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from driven_tracers.analysis.execution.progress import duration_in_words
+from driven_tracers.analysis.runs import transient_defaults
+from driven_tracers.analysis.runs.defaults import LOST_IN_ROUNDING, Layout, check_cost
+from driven_tracers.analysis.runs.questions import check_questions, questions_in
+from driven_tracers.analysis.statistics.errors import MIN_BATCHES, MOST_BLOCKS
+from driven_tracers.analysis.statistics.plan import DeviationPlan, TransientPlan
+from driven_tracers.analysis.statistics.weighted import BURN_IN
+from driven_tracers.analysis.theory.registry import ask, expected_relaxation
+from driven_tracers.model import inputs, seeds
+from driven_tracers.model.engine.kernel_choice import KernelChoice, price
+from driven_tracers.model.inputs import InputError
+from driven_tracers.model.systems.requirements import require_system
+from driven_tracers.model.systems.system import System, untabulated
+
+LOOKS, MOST_LOOKS = 16, 1000  # at the clones, for their profile: in the measured time, and at most in the burn-in
+_MAX_TILTS = 200
+_POPULATIONS, _FEWEST_CLONES, _MOST_CLONES = 16, 2**4, 2**12  # by default
+_FEWEST_REPLICAS, _MOST_REPLICAS = 2**11, 2**20  # likewise on the line
+_LINE_TIMES, _LINE_UNITS = {"burn_in": 1, "time": 3}, (100, 1e6)  # in units of the theory's onset, within these limits
+_CLONING_TIMES = {"burn_in": BURN_IN, "time": 2}  # in relaxation times. A longer time would need more clones too
+# In the nominal seconds of model/engine/kernel_choice.py: what the defaults aim at, and the most that they may take.
+_USUAL_SECONDS, _LONGEST_DEFAULT = 10.0, 120.0
+_STEP_SECONDS, _PROBE_SECONDS = 1e-4, 1e-7  # to weigh a population, and a clone
+
+
+def check_settings(
+    system: System,
+    tilts: object = None,
+    *,
+    time: object = None,
+    burn_in: object = None,
+    replicas: object = None,
+    clones: object = None,
+    start: object = inputs.DEFAULT_START,
+    theory: object = None,
+) -> dict[str, Any]:
+    """As numbers and names, with None for those that are left to be chosen."""
+    require_system(system, "large_deviations")
+    if not system.tracers:
+        raise InputError(f"large deviations are those of a tracer, and this {system.kind} has none", "tracers")
+    if cause := untabulated(system):
+        raise InputError(f"large deviations need rates and tables of chances, but {cause}")
+    if cause := ask(system, "why_not_stationary"):
+        raise InputError(f"large deviations would depend on the start here: {cause}")
+    if not 1 <= len(listed := sorted(set(inputs.tilts(() if tilts is None else tilts)))) <= _MAX_TILTS:
+        raise InputError(f"tilts must list 1 to {_MAX_TILTS} values of λ, as in -1,0.5,2", "tilts")
+    if clones is not None and not system.cloning_kernel:
+        raise InputError(f"a {system.kind} is not cloned, and its replicas are only weighted; give replicas", "clones")
+    count = None if replicas is None else inputs.whole("replicas", replicas, 0, transient_defaults.MAX_REPLICAS)
+    if count and count < MIN_BATCHES:
+        raise InputError(f"replicas must be {MIN_BATCHES} or more for an error, or 0 for the theory alone", "replicas")
+    return {
+        "tilts": tuple(listed),
+        "start": system.start_name(start),
+        "time": None if time is None else inputs.duration("time", time),
+        "burn_in": None if burn_in is None else inputs.duration("burn_in", burn_in, or_zero=True),
+        "replicas": count,
+        "clones": None if clones is None else inputs.whole("clones", clones, 1, inputs.MAX_CLONES),
+        **check_questions(system, replicas, theory=theory),
+    }
+
+
+def make_deviation_plan(system: System, *, seed: object = None, **named: Any) -> DeviationPlan:
+    """From the arguments of `check_settings`. If the smallest default would take too long, it simulates nothing."""
+    asked = check_settings(system, **named)
+    given = {name: asked[name] for name in ("time", "burn_in", "replicas", "clones") if asked[name] is not None}
+    settings: dict[str, Any]
+    if system.cloning_kernel:
+        unit, times = min(expected_relaxation(system), inputs.MAX_TIME / BURN_IN), _CLONING_TIMES
+        settings, size, most = {"replicas": _POPULATIONS, "clones": _FEWEST_CLONES}, "clones", _MOST_CLONES
+    else:
+        unit, times = float(np.clip(ask(system, "onset", asked["start"]), *_LINE_UNITS)), _LINE_TIMES
+        settings, size, most = {"replicas": _FEWEST_REPLICAS, "clones": 0}, "replicas", _MOST_REPLICAS
+    settings |= {name: inputs.rounded(unit * time) for name, time in times.items()}
+    settings |= given | questions_in(asked)
+    if settings["time"] < LOST_IN_ROUNDING * settings["burn_in"]:
+        raise InputError(
+            f"time {settings['time']:g} is lost in rounding beside a burn-in of {settings['burn_in']:g}", "time"
+        )
+    lattice = system.lattice(settings["burn_in"] + settings["time"], system.start(asked["start"]))
+    plan = DeviationPlan(lattice, asked["tilts"], start=asked["start"], seed=seeds.resolve(seed), **settings)
+
+    def usual_seconds(plan: DeviationPlan) -> float:
+        """So that more populations are not made of fewer clones."""
+        return choose_layout(replace(plan, replicas=_POPULATIONS) if plan.clones else plan).seconds
+
+    while size not in given and getattr(plan, size) < most:
+        if usual_seconds(doubled := replace(plan, **{size: 2 * getattr(plan, size)})) > _USUAL_SECONDS:
+            break
+        plan = doubled
+    if not given.keys() & {"replicas", "clones"} and usual_seconds(plan) > _LONGEST_DEFAULT:
+        return replace(plan, replicas=0)
+    check_cost(choose_layout(plan).seconds, plan.replicas * max(plan.clones, 1), plan.times[-1])
+    return plan
+
+
+def why_not_simulated(plan: DeviationPlan) -> str:
+    """For a plan whose defaults simulate nothing."""
+    replicas = _POPULATIONS if plan.clones else _FEWEST_REPLICAS
+    takes = duration_in_words(choose_layout(replace(plan, replicas=replicas)).seconds)
+    cause = f"a simulation would take about {takes} of one core"
+    return f"only the theory is given, since {cause}. To run it, ask for {replicas} replicas."
+
+
+def cloning_choice(plan: DeviationPlan, tilt: float) -> KernelChoice:
+    """Priced for one population. A tilt speeds up the hops, and the weights then need looking at more often."""
+    system: Any = plan.system
+    choice = price(system.cloning_kernel, system, plan.clones)
+    sharers = system.mean_particles if system.has_numbered_particles else 1
+    excess = math.expm1(abs(tilt) / sharers) * max(system.attempt_rate[0], 1)
+    of_a_clone = choice.seconds + 2 * (1 + excess) * _PROBE_SECONDS
+    return replace(choice, seconds=plan.clones * of_a_clone + excess * _STEP_SECONDS)
+
+
+def choose_layout(plan: DeviationPlan) -> Layout:
+    """A replica is a whole population of clones, for each tilt. Without clones, all tilts weigh the same replicas."""
+    if not plan.clones:
+        replicas = max(plan.replicas, MIN_BATCHES)
+        layout = transient_defaults.choose_layout(
+            TransientPlan(plan.lattice, plan.times, replicas, plan.start, 0, True, 0)
+        )
+        weighing = plan.replicas * plan.lattice.sites * 2e-9
+        return layout._replace(seconds=layout.seconds + weighing)
+    choices = [cloning_choice(plan, tilt) for tilt in plan.tilts]
+    looks = min(LOOKS * plan.times[-1] / plan.time, MOST_LOOKS) * (
+        _STEP_SECONDS + plan.clones * plan.lattice.sites * 1e-8
+    )
+    seconds = sum(each.opening_seconds + each.seconds * plan.times[-1] + looks for each in choices)
+    return Layout(choices[0], 1, min(plan.replicas, MOST_BLOCKS), plan.replicas * seconds)

@@ -1,0 +1,140 @@
+"""Averages in which each history counts with the weight e^(λX), and which of them can be trusted.
+
+The weights span hundreds of orders of magnitude. So a jackknife block keeps the logarithm of its total weight, and its
+weighted means, where other blocks keep sums.
+"""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import logsumexp, softmax
+
+from driven_tracers.analysis.statistics import rare
+from driven_tracers.analysis.statistics.errors import FALSE_ALARM, MOST_BLOCKS, Estimate, Function, Jackknife
+from driven_tracers.analysis.statistics.plan import DeviationPlan
+from driven_tracers.analysis.theory.hydrodynamics.ranges import first_of, unless
+from driven_tracers.analysis.theory.registry import expected_relaxation
+from driven_tracers.model.arrays import Array, Floats
+from driven_tracers.model.inputs import rounded
+
+# It has the number of its `replicas`; `log_weight`, `displacement` and `occupancy` as [tilt, time, ...]; and by tilt
+# `log_squares`, the logarithm of the sum of the squared weights of its independent histories.
+Block = dict[str, Any]
+_MEANS = ("displacement", "occupancy")
+
+BURN_IN = 8  # relaxation times by default; half as many are the least that give an error
+_FEWEST_HISTORIES = 4  # in a jackknife block. A population that descends from one clone has 1
+_MOST_UNEVEN = 1.7  # the ratio of the blocks' quartiles in histories per replica. Beyond it, rare heavy ones decide
+
+
+def weighted_means(log_weights: Floats, displacement: Array, occupancy: Array) -> Block:
+    """At one time. `log_weights` are as [tilt, history], and the others as [history, ...]."""
+    shares = softmax(log_weights, axis=1)
+    means = {"displacement": shares @ displacement, "occupancy": shares @ occupancy}
+    return {"log_weight": logsumexp(log_weights, axis=1), **means}
+
+
+def merged(blocks: Sequence[Block]) -> Block:
+    stacked = stack(blocks)
+    shares = softmax(stacked["log_weight"], axis=0)
+    means = {name: np.einsum("bij,bij...->ij...", shares, stacked[name]) for name in _MEANS}
+    logarithms = {name: logsumexp(stacked[name], axis=0) for name in ("log_weight", "log_squares")}
+    return means | logarithms | {"replicas": stacked["replicas"].sum()}
+
+
+def stack(blocks: Sequence[Block]) -> dict[str, Floats]:
+    return {name: np.array([block[name] for block in blocks], float) for name in blocks[0]}
+
+
+def dealt_round(parts: Sequence[Mapping[str, Floats]]) -> dict[str, Floats]:
+    """One stack of blocks from several."""
+    blocks = [dict(zip(part, values, strict=True)) for part in parts for values in zip(*part.values(), strict=True)]
+    return stack([merged(blocks[first::MOST_BLOCKS]) for first in range(min(len(blocks), MOST_BLOCKS))])
+
+
+class WeightedSums:
+    """Each estimate is the change between the plan's first time and its last, so what the ends of a path add cancels.
+
+    Args:
+        plan: That was run.
+        blocks: Each entry of a `Block`, as [jackknife block, ...].
+    """
+
+    def __init__(self, plan: DeviationPlan, blocks: Mapping[str, Floats]) -> None:
+        self.plan, self.blocks, self._scale = plan, blocks, blocks["log_weight"].max(axis=0)
+        weights = np.exp(blocks["log_weight"] - self._scale)
+        sums = {name: np.einsum("bij,bij...->bij...", weights, blocks[name]) for name in _MEANS}
+        self._jackknife = Jackknife(sums | {"weight": weights, "replicas": blocks["replicas"]})
+
+    def _estimate(self, function: Function) -> Estimate:
+        with np.errstate(all="ignore"):  # where one block has all the weight, and nothing is given
+            return self._jackknife.estimate(function, "replicas", unbiased=True)
+
+    def _slope(self, values: Floats) -> Floats:
+        return np.asarray((values[..., -1] - values[..., 0]) / self.plan.span)
+
+    def _logarithms(self, sums: Mapping[str, Floats]) -> Floats:
+        return np.asarray(np.log(sums["weight"] / sums["replicas"]) + self._scale)
+
+    def _growth(self, sums: Mapping[str, Floats]) -> Floats:
+        return np.where(self.plan.tilts, self._slope(self._logarithms(sums)), 0)
+
+    def _velocity(self, sums: Mapping[str, Floats]) -> Floats:
+        return self._slope(sums["displacement"] / sums["weight"])
+
+    def generating_function(self) -> Estimate:
+        return self._estimate(self._growth)
+
+    def velocity(self) -> Estimate:
+        return self._estimate(self._velocity)
+
+    def rate_function(self) -> Estimate:
+        return self._estimate(lambda sums: self.plan.tilts * self._velocity(sums) - self._growth(sums))
+
+    def profile(self) -> Estimate:
+        """As [tilt, distance]."""
+        change = [-1, *[0] * (len(self.plan.times) - 2), 1]
+        return self._estimate(lambda sums: np.einsum("j,ij,ijk->ik", change, 1 / sums["weight"], sums["occupancy"]))
+
+    @cached_property
+    def histories(self) -> Floats:
+        """As [jackknife block, tilt], how many independent ones of equal weight each block is worth."""
+        return np.asarray(np.exp(2 * self.blocks["log_weight"][..., -1] - self.blocks["log_squares"]))
+
+    @property
+    def event(self) -> Floats:
+        """By tilt, the share of the weight that one more history would have."""
+        return np.asarray(1 / self.histories.sum(axis=0))
+
+    @property
+    def population_bias(self) -> Floats:
+        """What the generating function of one population at a time lacks on average, beside that of all together."""
+        together = self._slope(self._logarithms(self._jackknife.totals))
+        return np.asarray(self._slope(self.blocks["log_weight"]).mean(axis=0) - together)
+
+    @property
+    def why_no_value(self) -> Array:
+        """By tilt. The typical blocks decide, since a test of the extreme ones would pass just the runs that have
+        missed the heaviest histories."""
+        lower, upper = np.percentile(self.histories / self.blocks["replicas"][:, np.newaxis], (25, 75), axis=0)
+        remedy = "use more clones, or a shorter time" if self.plan.clones else "use more replicas, or earlier times"
+        is_enough = (np.median(self.histories, axis=0) >= _FEWEST_HISTORIES) & (upper <= _MOST_UNEVEN * lower)
+        return unless(is_enough, f"the weight lies in too few histories, which biases the estimate; {remedy}")
+
+    @cached_property
+    def why_no_error(self) -> Array:
+        """By tilt. Only clones must be stationary, since the line never is."""
+        if not self.plan.clones:
+            return self.why_no_value
+        needed = BURN_IN / 2 * expected_relaxation(self.plan.system)
+        bend = self._estimate(lambda sums: self._logarithms(sums) @ [1, -2, 1])
+        chances = [rare.chance_of(bend[row], 0, event) for row, event in enumerate(self.event)]
+        return first_of(
+            self.why_no_value,
+            unless(
+                self.plan.burn_in >= needed, f"the burn-in is too short; it needs at least {rounded(1.05 * needed):g}"
+            ),
+            unless(np.array(chances) > FALSE_ALARM, "the two halves of the time disagree; use a longer burn-in"),
+        )
