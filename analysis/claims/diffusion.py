@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 from scipy.integrate import quad
 
-from driven_tracers.analysis.claims.criteria import agreement, beyond, closeness, equality
+from driven_tracers.analysis.claims.criteria import agreement, beyond, equality
+from driven_tracers.analysis.claims.extrapolation import EXACT_UP_TO, PARTICLES, SMALL, X_LABEL, extrapolate
 from driven_tracers.analysis.claims.simulations import Findings, SimulationCache, derived
-from driven_tracers.analysis.plots.charts import BLUE, RED, Chart, Curve
+from driven_tracers.analysis.plots.charts import RED, Chart, Curve
 from driven_tracers.analysis.theory.small_systems.small_ring import exact_diffusion_constant
 from driven_tracers.analysis.theory.stationary.exact import exact_velocity
 from driven_tracers.analysis.theory.stationary.large_ring import large_ring_diffusion_constant, large_ring_velocity
 from driven_tracers.model.systems.ring import Ring
 
-_PARTICLES, _EXACT_UP_TO = np.array([7, 10, 14, 20, 28]), 7  # on rings that are half full
 _HUGE, _HUGE_DIGITS = Ring(2000, 1000), 4  # on which linear noise has reached its limit to so many digits
 _FAINT_FORCE, _LINEAR_DIGITS = 1e-4, 7  # v/(D f) − 1 is of order f²
 
@@ -28,38 +28,18 @@ def _limit(ring: Ring) -> float:
 
 def closed_form(simulations: SimulationCache) -> Findings:
     """D is about 1/M above its limit, and dear to measure on a large ring. So small rings are extrapolated."""
-
-    def fit(*values: float) -> np.polynomial.Polynomial:
-        return np.polynomial.Polynomial.fit(1 / _PARTICLES, values, 1)
-
-    table = pd.DataFrame([2 * m * simulations.diffusion(Ring(2 * m, m)) for m in _PARTICLES], _PARTICLES)
-    measured = (row for _, row in table[["value", "error"]].iterrows())
-    extrapolated, limit = derived(lambda *values: fit(*values)(0), *measured), _limit(_HUGE)
+    table = pd.DataFrame([2 * m * simulations.diffusion(Ring(2 * m, m)) for m in PARTICLES], PARTICLES)
+    exact, limit = [2 * m * exact_diffusion_constant(Ring(2 * m, m)) for m in SMALL.tolist()], _limit(_HUGE)
+    shown, check, curves = extrapolate(table, exact, limit, "closed form")
     linear_noise = 2 * _HUGE.particles * large_ring_diffusion_constant(_HUGE)
     yield beyond(
-        f"2DM tends to its closed form: ρ = 0.5, from M = {_PARTICLES[0]} to {_PARTICLES[-1]}",
-        pd.Series({**extrapolated, "large_ring": limit}),
-        agreement(f"D for M = {_EXACT_UP_TO}", table.loc[:_EXACT_UP_TO]),
-        closeness(
-            f"the intercept of a line in 1/M through M = {_PARTICLES[0]} to {_PARTICLES[-1]}",
-            extrapolated,
-            limit,
-            limit / (_PARTICLES[0] * _PARTICLES[-1]),  # what a term in 1/M² would do to it
-            f"1/({_PARTICLES[0]} × {_PARTICLES[-1]}) of the closed form",
-        ),
+        f"2DM tends to its closed form: ρ = 0.5, from M = {PARTICLES[0]} to {PARTICLES[-1]}",
+        shown,
+        agreement(f"D for M = {EXACT_UP_TO}", table.loc[:EXACT_UP_TO]),
+        check,
         equality(f"the closed form is linear noise for M = {_HUGE.particles}", limit, linear_noise, _HUGE_DIGITS),
     )
-    small = np.arange(_EXACT_UP_TO - 2, _EXACT_UP_TO + 1)
-    exact = [2 * m * exact_diffusion_constant(Ring(2 * m, m)) for m in small.tolist()]
-    ends = np.array([0, 1 / small[0]])
-    curves = [
-        Curve.measured(table.set_axis(1 / _PARTICLES)),
-        Curve("line through the points", ends, fit(*table["value"])(ends), "dotted", BLUE),
-        Curve("its intercept", 0, extrapolated["value"], "points", RED, extrapolated["error"]),
-        Curve("exact ring", 1 / small, exact),
-        Curve("closed form for a large ring", ends, limit, "dashed", RED),
-    ]
-    yield Chart("The driven tracer's diffusion constant at ρ = 0.5", "1/M, for M particles", "2DM", curves)
+    yield Chart("The driven tracer's diffusion constant at ρ = 0.5", X_LABEL, "2DM", curves)
 
 
 def einstein_relation(simulations: SimulationCache) -> Findings:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import pandas as pd
 
 from driven_tracers.analysis.claims import (
+    deviations,
     diffusion,
     dynamics,
     factorised,
@@ -41,6 +42,8 @@ STUDIES: dict[str, Callable[[SimulationCache], Findings]] = {
     "fourth-cumulant": line.fourth_cumulant,
     "correlation": line.correlation_profile,
     "fluctuation-relation": line.fluctuation_relation,
+    "deviation-symmetry": deviations.symmetry,
+    "deviation-limit": deviations.large_ring_limit,
 }
 CHANNEL_STUDIES: dict[str, Callable[[SimulationCache], Findings]] = {
     "ways-out": passing.ways_out,

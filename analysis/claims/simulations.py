@@ -10,12 +10,13 @@ import pandas as pd
 from driven_tracers.analysis.claims.criteria import Check, Claim, agreement
 from driven_tracers.analysis.plots.charts import Chart
 from driven_tracers.analysis.runs.defaults import BURN_IN
-from driven_tracers.analysis.simulation import simulate, simulate_transient
+from driven_tracers.analysis.simulation import large_deviations, simulate, simulate_transient
 from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.statistics.transient import Transient
 from driven_tracers.analysis.theory.prediction import relaxation_time
 from driven_tracers.analysis.theory.stationary.large_ring import large_ring_velocity
 from driven_tracers.model import seeds
+from driven_tracers.model.arrays import Floats
 from driven_tracers.model.engine.kernel_choice import MULTISPIN_WIDTH, SIMD_WIDTH, cheapest_kernel
 from driven_tracers.model.systems.lattice_gas import LatticeGas
 from driven_tracers.model.systems.line import Line
@@ -25,6 +26,7 @@ _SHORTEST = 60  # relaxation times, enough for sound errors
 # In relaxation times, summed over the replicas. The first is more than a figure can show; the second gives D to 0.5%.
 _REPLICA_TIME, _DIFFUSION_REPLICA_TIME = 100_000, 4_000_000
 _CHANNEL_TIME, _SHORTEST_IN_A_CHANNEL = 10_000, 20  # a time, and relaxation times: these give v to some 0.3%
+_CLONES = 100  # in a population, which gives μ to some 0.1%
 _SIMULATORS, _SECONDS = 2, 0.25  # nominal seconds for each simulator of a run, unless that would make it too short
 
 Findings = Iterator[Claim | Chart]  # what a study yields: its rows of the table, and the panels of its figure
@@ -96,6 +98,12 @@ class SimulationCache:
                 progress=False,
             )
         return self._transients[request]
+
+    def generating_function(self, ring: Ring, tilts: Floats) -> pd.DataFrame:
+        """By cloning. The theory guides that, but any guide gives the same value."""
+        seed = self.seed(("cloning", ring))
+        result = large_deviations(ring, tilts, clones=_CLONES, seed=seed, workers=self.workers, progress=False)
+        return result.generating_function[["value", "error", "exact"]]
 
     def velocities(self, rings: Iterable[Ring]) -> pd.DataFrame:
         """A row for each ring, by the flux estimator. It has the paper's formula also outside that formula's range."""

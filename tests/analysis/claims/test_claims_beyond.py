@@ -6,9 +6,10 @@ That they pass otherwise is tested with the whole command.
 from types import SimpleNamespace
 
 import pytest
+from support import with_p
 
-from driven_tracers.analysis import simulate, simulate_transient
-from driven_tracers.analysis.claims import diffusion, dynamics, line, simulations
+from driven_tracers.analysis import large_deviations, simulate, simulate_transient
+from driven_tracers.analysis.claims import deviations, diffusion, dynamics, line, simulations
 from driven_tracers.analysis.claims.criteria import ACCURACY, Claim
 from driven_tracers.model import Line, Ring
 
@@ -75,3 +76,15 @@ def test_too_many_holes_fail_the_closed_form_of_d(monkeypatch):
 
     monkeypatch.setattr(simulations, "simulate", run)
     assert verdicts(diffusion.closed_form) == [False]
+
+
+@pytest.mark.parametrize(
+    ("study", "wrong"),
+    [
+        (deviations.symmetry, lambda ring: with_p(ring, 1.05)),
+        (deviations.large_ring_limit, lambda ring: Ring(ring.sites + ring.sites // 20, ring.particles)),
+    ],
+)
+def test_wrong_clones_fail(study, wrong, monkeypatch):
+    monkeypatch.setattr(simulations, "large_deviations", lambda ring, *x, **y: large_deviations(wrong(ring), *x, **y))
+    assert verdicts(study) == [False]
