@@ -44,8 +44,8 @@ class Deviations:
     """What `large_deviations` returns. X is the first tracer's displacement along the drive.
 
     A table has the measured `value` and `error`, and the `reason` if either is missing. Its other columns are the
-    theories: `exact` for a small system, `large_ring` on a ring and `infinite_line` on the line. On the line, read √t
-        for t.
+    theories, which are `exact` for a small system, `large_ring` on a ring and `infinite_line` on the line. On the line,
+    read √t for t.
 
     `ring` is the system that was asked for, and `plan` holds the other settings.
     """
