@@ -27,7 +27,7 @@ Correction = Callable[[Floats, Floats], tuple[Floats, Floats]]
 
 _NOT_FOUND = "the solution of its equations could not be followed to this tilt"
 _SETTLED = 1e-6  # a step of Newton's method, after which about its square is left
-_STEPS_FROM_A_GUESS, _STEPS_FROM_NEARBY = 200, 8  # of that method. From a guess, a jam grows by a cell in each
+_STEPS_FROM_A_GUESS, _STEPS_FROM_NEARBY = 200, 14  # of that method. From a guess, a jam grows by a cell in each
 _MOST_FAILURES = 12  # of that method on the way from one tilt to the next. Each halves the step
 
 

@@ -18,7 +18,7 @@ from driven_tracers.analysis.theory.deviations.action import Action, Chain, Corr
 from driven_tracers.analysis.theory.deviations.series import expm1
 from driven_tracers.analysis.theory.deviations.tilting import Tilted
 from driven_tracers.analysis.theory.hydrodynamics import ranges
-from driven_tracers.analysis.theory.hydrodynamics.scaling import amplitude, sides_of
+from driven_tracers.analysis.theory.hydrodynamics.scaling import amplitude, contact_density, sides_of
 from driven_tracers.model.arrays import Floats
 from driven_tracers.model.engine.observables import MAX_ORDER
 from driven_tracers.model.rules.rule import BATH_RATE
@@ -29,6 +29,7 @@ from driven_tracers.model.systems.start import Start
 # The grid of fineness 1.
 _STEPS, _GROWTH = 40, 0.4  # in time; and the logarithm of the ratio of neighbouring cells
 _FINEST, _REACH = 0.1, 8  # the first cell in units of ρ particles, and all cells in units of √ρ
+_THINNEST = 1e-3  # of ρ: the least density of a wake that the cells resolve
 _COARSE, _FINE = 2, 3  # the finenesses from which the limit is taken
 _MOST_ERROR = 0.03  # of the finer grid, up to which the limit is some ten times as precise
 _SWEEPS, _PRECISION = 40, 1e-3  # of the linear equations in a step of Newton's method
@@ -67,8 +68,10 @@ class LineAction(Action):
         behind, ahead = _cells(tracer.sides[0], -moved, fineness), _cells(tracer.sides[1], moved, fineness)
         sizes = np.append(behind[::-1], ahead)
         right, left = np.tile(2 * BATH_RATE / (sizes + np.roll(sizes, 1)), (2, 1))
-        right[[0, behind.size]] *= 0, 1 + tracer.bias  # nothing passes from one end of the line to the other
-        left[[0, behind.size]] *= 0, 1 - tracer.bias
+        right[0] = left[0] = 0  # nothing passes from one end of the line to the other
+        # The tracer's own friction does not count in the limit. It has that of the half cells which it pushes.
+        p, q = 1 + tracer.bias, 1 - tracer.bias
+        right[behind.size], left[behind.size] = 2 * BATH_RATE * np.array([p, q]) / (p * ahead[0] + q * behind[0])
         self.chain, self._is_annealed = Chain(right, left, sizes, behind.size), tracer.is_annealed
         self._gaps = 1 / np.repeat(tracer.sides, (behind.size, ahead.size)) - 1
         cubes = np.linspace(0, 1, _STEPS * fineness**2 + 1) ** 3  # so the steps are finest at both ends
@@ -139,13 +142,14 @@ class LineAction(Action):
 
 def _cells(density: float, moved: float, fineness: int) -> Floats:
     """The numbers of particles in the cells on one side of a tracer, which typically moves so far towards that side."""
-    finest = _FINEST * density
+    # A wake leaves few particles near the tracer, so its cells must be finer.
+    finest = _FINEST * np.clip(contact_density(density, moved / math.sqrt(2)), _THINNEST * density, density)
     near = np.linspace(0, math.asinh(_REACH * math.sqrt(density) / finest), 20_000)
     particles = finest * np.sinh(near)
     # The front is about 1/moved wide. It lies behind the particles that started in the tracer's way.
     scale = near + np.arcsinh((particles / density - moved) * max(moved, 0))
     count = fineness * math.ceil(np.ptp(scale) / _GROWTH)
-    return np.diff(np.interp(np.linspace(scale[0], scale[-1], count + 1), scale, particles))
+    return np.asarray(np.diff(np.interp(np.linspace(scale[0], scale[-1], count + 1), scale, particles)))
 
 
 def _sweep(diagonals: Sequence[Floats], sources: Floats) -> Floats:
@@ -176,8 +180,11 @@ def tilted_alone(tracer: Alone, tilts: Floats, distances: Floats) -> Tilted:
     """K/√t, its derivative, and the density at these distances over √t."""
     lowest, highest = tracer.finite_tilts
     is_finite = (lowest < tilts) & (tilts < highest)
-    actions = [LineAction(tracer, fineness) for fineness in (_COARSE, _FINE)]
-    coarse, fine = (action.tilted(action.follow(tilts[is_finite]), tilts, distances) for action in actions)
+    reached, on_each = list(tilts[is_finite]), []
+    for fineness in (1, _COARSE, _FINE):  # the first only finds out, much sooner, which tilts are out of reach
+        reached = list(points := (grid := LineAction(tracer, fineness)).follow(reached))
+        on_each.append(grid.tilted(points, tilts, distances))
+    _, coarse, fine = on_each
     variance = cumulants_alone(tracer)[1]
     growth = _limit(coarse.growth, fine.growth, variance * np.abs(tilts))
     velocity = _limit(coarse.velocity, fine.velocity, variance)
