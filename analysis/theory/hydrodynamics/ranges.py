@@ -28,7 +28,7 @@ _LOCAL_EQUILIBRIUM = 30  # of a table's slowest hops, which a gap needs beside t
 _FEWEST_HOPS = 3  # a time before which the lattice shows in any √t law
 _PARTICLES_PER_TRACER_SQUARED = 6  # linear noise errs by up to about k²/M
 _LAG = 0.22  # the largest share that the constant after a √t law may have
-_RING_WIDTHS = 40  # a ring of this many √t sites lacks 3% of the line's variance, since its particles are fixed
+_RING_WIDTHS = 40  # a ring of this many √t sites lacks 3% of the line's variance, and more of each higher cumulant
 _CROWDING = 0.08  # the largest share that tracers may add to the density of a line's bath
 _STEEPEST = 0.1  # the largest share by which a density may change from one site to the next
 _CONSTANT = 0.1  # times n − 2 and the variance of a gap: the least κn beside which its constant is small
@@ -142,7 +142,7 @@ def as_if_alone(system: Ring | Line, times: Floats, order: int) -> Array:
     if isinstance(system, Line):
         mingles = is_bath and order % 2 == 0  # the particles that they add do push them apart
         return unless(_is_alone(system, times) | (mingles & _is_uncrowded(system, times)), _WAKES_MET)
-    within = (order == 1) | (2 * fluid_of(system).fastest * times <= (system.sites / _RING_WIDTHS) ** 2)
+    within = 2 * fluid_of(system).fastest * times * (order - 1) ** 2 <= (system.sites / _RING_WIDTHS) ** 2
     alone = _is_alone(system, times) | is_bath
     ring = "the wake has gone round the ring" if system.tracers == 1 else _WAKES_MET
     return first_of(unless(alone, ring), unless(within, "the ring is too short to pass for a line by this time"))

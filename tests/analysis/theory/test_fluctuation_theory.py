@@ -73,7 +73,7 @@ def test_linear_noise_meets_the_laws_of_the_line(density):
 
 
 def test_the_fourth_cumulant_meets_the_dense_limit_and_that_one_hole():
-    times, ring = np.array([0.3, 3, 20]), Ring(200, 199, p=0.8, q=0.2)
+    times, ring = np.array([0.3, 3, 6]), Ring(200, 199, p=0.8, q=0.2)
     found = curves(theory_of(ring, times, "random"), "cumulants")
     # With one hole the moments, not the cumulants, are of first order in 1 − ρ.
     mean, variance = found["exact"][:2, 0]

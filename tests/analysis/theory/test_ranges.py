@@ -35,6 +35,7 @@ TABLES = (
         (Ring(60, groups=(15, 15), p=(0.9, 0.3), q=(0.1, 0.7)), 3600, "random", "infinite_line", 1, "wakes have met"),
         (Line(0.5, p=0.001, q=0.001), 1000, "random", "infinite_line", 2, "holds from about time"),
         (Line(0.5, p=0.001, q=0.001), 1000, "random", "infinite_line", 4, "holds from about time"),
+        (Ring(560, 280), 190, "random", "infinite_line", 5, "too short to pass for a line"),
         (Line(0.5, force=1), 400, "even", "infinite_line", 4, "too small beside the constant"),
         (Line(0.99, p=0.5, q=0.5), 300, "even", "hydrodynamic", 2, "holds from about time"),
         (Line(0.99, p=0.5, q=0.5), 300, "even", "infinite_line", 2, "holds from about time"),
