@@ -246,12 +246,12 @@ def large_deviations(
         >>> run.generating_function["exact"].round(3).tolist(), run.verdict().label
         ([-0.051, 0.113], 'agrees')
     """
-    return _answer(DeviationRequest, dict(locals()))
+    return _answer(DeviationRequest, dict(locals()), "system")
 
 
-def _answer(kind: type[Request[P, R]], arguments: dict[str, Any]) -> R:
-    """From those of a public function, of which the first is the system."""
-    system, progress = arguments.pop(next(iter(arguments))), arguments.pop("progress")
+def _answer(kind: type[Request[P, R]], arguments: dict[str, Any], system_as: str = "ring") -> R:
+    """From those of a public function."""
+    system, progress = arguments.pop(system_as), arguments.pop("progress")
     with reporter(progress, "Simulating") as report, open_session(kind, system, **arguments) as session:
         result = session.run(report)
         session.store(result)

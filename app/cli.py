@@ -240,7 +240,9 @@ def transient(
 @command
 def deviations(
     options: LineOptions,
-    tilts: str = option("-1,0.5,2", "The values of lambda in exp(lambda X), from -10 to 10.", default="-1,-0.5,0.5,1"),
+    tilts: str = option(
+        "-1,0.5,2", "The values of lambda in exp(lambda X), from -10 to 10.", default="-0.5,-0.2,0.2,0.5"
+    ),
     time: str | None = option("T", "The measured time.  [default: chosen]"),
     burn_in: str | None = option("T", "Time that passes before it.  [default: chosen]"),
     replicas: str | None = option(

@@ -81,7 +81,7 @@ def every_engine(examples=EXAMPLES):
 
 def _tilted(examples, is_long=False):
     cloned = {"tilts": [-0.7, 0.4], "clones": 60}
-    weighted = {"tilts": [-0.1, 0.1], "burn_in": 5, "time": 15, "replicas": 3000}
+    weighted = {"tilts": [-0.1, 0.1], "burn_in": 150, "time": 50, "replicas": 3000}
     return [
         pytest.param(
             *(an.large_deviations, system, cloned if system.has_stationary_state else weighted),

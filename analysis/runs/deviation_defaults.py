@@ -12,7 +12,7 @@ from driven_tracers.analysis.runs.defaults import LOST_IN_ROUNDING, Layout, chec
 from driven_tracers.analysis.runs.questions import check_questions, questions_in
 from driven_tracers.analysis.statistics.errors import MIN_BATCHES, MOST_BLOCKS
 from driven_tracers.analysis.statistics.plan import DeviationPlan, TransientPlan
-from driven_tracers.analysis.statistics.weighted import BURN_IN
+from driven_tracers.analysis.statistics.weighted import BURN_IN, shortest_burn_in
 from driven_tracers.analysis.theory.registry import ask, expected_relaxation
 from driven_tracers.model import inputs, seeds
 from driven_tracers.model.engine.kernel_choice import KernelChoice, price
@@ -29,6 +29,7 @@ _CLONING_TIMES = {"burn_in": BURN_IN, "time": 2}  # in relaxation times. A longe
 # In the nominal seconds of model/engine/kernel_choice.py: what the defaults aim at, and the most that they may take.
 _USUAL_SECONDS, _LONGEST_DEFAULT = 10.0, 120.0
 _STEP_SECONDS, _PROBE_SECONDS = 1e-4, 1e-7  # to weigh a population, and a clone
+_LOOK_SECONDS, _WEIGHING_SECONDS = 1e-8, 2e-9  # for each site: of a clone's profile, and of a replica's on the line
 
 
 def check_settings(
@@ -56,7 +57,7 @@ def check_settings(
         raise InputError(f"a {system.kind} is not cloned, and its replicas are only weighted; give replicas", "clones")
     count = None if replicas is None else inputs.whole("replicas", replicas, 0, transient_defaults.MAX_REPLICAS)
     if count and count < MIN_BATCHES:
-        raise InputError(f"replicas must be {MIN_BATCHES} or more for an error, or 0 for the theory alone", "replicas")
+        raise InputError(f"replicas must be {MIN_BATCHES} or more, or 0 for the theory alone", "replicas")
     return {
         "tilts": tuple(listed),
         "start": system.start_name(start),
@@ -77,7 +78,8 @@ def make_deviation_plan(system: System, *, seed: object = None, **named: Any) ->
         unit, times = min(expected_relaxation(system), inputs.MAX_TIME / BURN_IN), _CLONING_TIMES
         settings, size, most = {"replicas": _POPULATIONS, "clones": _FEWEST_CLONES}, "clones", _MOST_CLONES
     else:
-        unit, times = float(np.clip(ask(system, "onset", asked["start"]), *_LINE_UNITS)), _LINE_TIMES
+        onset = np.nan_to_num(shortest_burn_in(system, asked["start"]), posinf=0)
+        unit, times = float(np.clip(onset, *_LINE_UNITS)), _LINE_TIMES
         settings, size, most = {"replicas": _FEWEST_REPLICAS, "clones": 0}, "replicas", _MOST_REPLICAS
     settings |= {name: inputs.rounded(unit * time) for name, time in times.items()}
     settings |= given | questions_in(asked)
@@ -127,11 +129,10 @@ def choose_layout(plan: DeviationPlan) -> Layout:
         layout = transient_defaults.choose_layout(
             TransientPlan(plan.lattice, plan.times, replicas, plan.start, 0, True, 0)
         )
-        weighing = plan.replicas * plan.lattice.sites * 2e-9
+        weighing = plan.replicas * plan.lattice.sites * _WEIGHING_SECONDS
         return layout._replace(seconds=layout.seconds + weighing)
     choices = [cloning_choice(plan, tilt) for tilt in plan.tilts]
-    looks = min(LOOKS * plan.times[-1] / plan.time, MOST_LOOKS) * (
-        _STEP_SECONDS + plan.clones * plan.lattice.sites * 1e-8
-    )
+    one_look = _STEP_SECONDS + plan.clones * plan.lattice.sites * _LOOK_SECONDS
+    looks = one_look * min(LOOKS * plan.times[-1] / plan.time, MOST_LOOKS)
     seconds = sum(each.opening_seconds + each.seconds * plan.times[-1] + looks for each in choices)
     return Layout(choices[0], 1, min(plan.replicas, MOST_BLOCKS), plan.replicas * seconds)

@@ -117,7 +117,7 @@ class Request(ABC, Generic[P, R]):
     @property
     def adds_to_a_sweep(self) -> bool:
         """Whether a sweep's point keeps its seed when it grows, and so can add to its finished replicas."""
-        return self.kind != "run" or "rel_error" in self.settings
+        return True
 
     def of_any_size(self) -> Self:
         """What it shares with the requests that differ from it only in their `size`."""
@@ -172,6 +172,10 @@ class RunRequest(Request[Plan, Measurement]):
     _make_plan = staticmethod(defaults.make_plan)
     _choose_layout = staticmethod(defaults.choose_layout)
     _run_plan = staticmethod(run_plan)
+
+    @property
+    def adds_to_a_sweep(self) -> bool:
+        return "rel_error" in self.settings
 
     def why_too_short(self, cores: int) -> str:
         return "" if "time" in self.settings else defaults.why_too_short(self.plan, cores)

@@ -65,7 +65,7 @@ class Deviations:
     def generating_function(self) -> pd.DataFrame:
         """The scaled cumulant generating function μ(λ), the limit of ln⟨e^(λX)⟩/t, by tilt.
 
-        With clones, `population_bias` is what the usual estimate from single populations differs from the value.
+        With clones, `population_bias` is the mean μ of the single populations, less that of all together.
         """
         return self._table("generating_function")
 
@@ -170,7 +170,11 @@ class Deviations:
             return Verdict("too short", NOT_SIMULATED)
         if not (chances := list(self._comparisons())):
             return Verdict("too short", next(filter(None, self._sums.why_no_error)))
-        return weigh(chances, self.ring)
+        label, reason = weigh(chances, self.ring)
+        left_out = np.count_nonzero(self._sums.why_no_error != "")
+        return Verdict(
+            label, reason + f"; it leaves out {left_out} of the {len(self.plan.tilts)} tilts" * bool(left_out)
+        )
 
     def _comparisons(self) -> Iterator[tuple[str, float]]:
         sums, tilts = self._sums, np.array(self.plan.tilts)

@@ -196,7 +196,7 @@ class DeviationPlan(Questions):
     def __str__(self) -> str:
         if not self.replicas:
             return f"{self.system}; theory alone"
-        copies = f"populations of {self.clones:,} clones" if self.clones else f"replicas, {self.start} start"
+        copies = f"populations of size {self.clones:,}" if self.clones else f"replicas, {self.start} start"
         return (
             f"{self.system}; {self.replicas:,} {copies}, time {self.times[0]:g} to {self.times[-1]:g}, seed {self.seed}"
         )
@@ -211,9 +211,14 @@ class DeviationPlan(Questions):
         return tuple(self.burn_in + share * self.time for share in ((0, 1 / 2, 1) if self.clones else (0, 1)))
 
     @property
+    def scale(self) -> str:
+        """With which the displacement grows, and by which the generating function is divided."""
+        return "t" if self.system.has_stationary_state else "√t"
+
+    @property
     def span(self) -> float:
-        """What the generating function is divided by: the measured time, or on the line the growth of √t in it."""
-        return self.time if self.system.has_stationary_state else self.times[-1] ** 0.5 - self.burn_in**0.5
+        """What that scale gains in the measured time."""
+        return self.time if self.scale == "t" else self.times[-1] ** 0.5 - self.burn_in**0.5
 
     @property
     def tilting(self) -> Tilting:

@@ -1,6 +1,6 @@
 """Joins independent results of one request. A result is its jackknife blocks, so those are joined."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import fields, replace
 from itertools import product
 from typing import Any, TypeVar
@@ -17,7 +17,7 @@ from driven_tracers.analysis.statistics.samples import Samples
 from driven_tracers.analysis.statistics.transient import Transient, transient_from
 from driven_tracers.analysis.statistics.transient_sums import TransientSums
 from driven_tracers.analysis.statistics.transient_tables import Tables
-from driven_tracers.analysis.statistics.weighted import dealt_round
+from driven_tracers.analysis.statistics.weighted import merged
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Floats
 from driven_tracers.model.engine.observables import Sums
@@ -83,7 +83,7 @@ def joined(results: Sequence[Any], **settings: Any) -> Any:
     first = results[0]
     plan = replace(first.plan, replicas=sum(result.plan.replicas for result in results), **settings)
     if isinstance(first, Deviations):
-        return Deviations(plan, dealt_round([each._sums.blocks for each in results]).copy)
+        return Deviations(plan, _dealt_round([each._sums.blocks for each in results], merged).copy)
     if isinstance(first, Transient):
         result: Any = transient_from(Tables(plan, _transient_sums(plan, [each._tables.sums for each in results])))
     elif all(each._samples for each in results):
@@ -94,21 +94,30 @@ def joined(results: Sequence[Any], **settings: Any) -> Any:
     return result._given(_kept=kept.concatenated(plan, [each.samples for each in results]) if plan.keep else None)
 
 
-def _dealt_round(parts: Sequence[Mapping[str, Floats]]) -> dict[str, Floats]:
-    """Sums as [block, ...] with the blocks of all parts. Only those are kept that every part has."""
+def _dealt_round(parts: Sequence[Mapping[str, Floats]], join: Callable[[Any], Any]) -> dict[str, Floats]:
+    """Sums as [block, ...] with the blocks of all parts. Only those are kept that every part has.
+
+    `join` makes one block of several.
+    """
     names = [name for name in parts[0] if all(name in part for part in parts)]
     each = [{name: part[name][block] for name in names} for part in parts for block in range(len(part[names[0]]))]
-    blocks = [Sums() for _ in each[:MOST_BLOCKS]]
-    for number, sums in enumerate(each):
-        blocks[number % len(blocks)].add(sums)
-    return Sums.stacked(blocks)
+    return Sums.stacked([Sums(join(each[first::MOST_BLOCKS])) for first in range(min(len(each), MOST_BLOCKS))])
+
+
+def _added(blocks: Iterable[Mapping[str, Floats]]) -> Sums:
+    total = Sums()
+    for sums in blocks:
+        total.add(sums)
+    return total
 
 
 def _transient_sums(plan: Any, parts: Sequence[TransientSums]) -> TransientSums:
     """A part that was stored before a kind of path was followed has fewer, and then the pool lacks that kind."""
     centres = min((part.centres for part in parts), key=len)
     shifts = (part.centres[: len(centres)] - centres for part in parts)
-    sums = _dealt_round([recentred(plan.system, part.blocks.sums, x) for part, x in zip(parts, shifts, strict=True)])
+    sums = _dealt_round(
+        [recentred(plan.system, part.blocks.sums, x) for part, x in zip(parts, shifts, strict=True)], _added
+    )
     return TransientSums(plan, centres, Jackknife(sums), max(part.sharing for part in parts))
 
 
@@ -125,7 +134,7 @@ def _samples(parts: Sequence[Samples]) -> Samples:
             sums |= {name: sums[name] * scale for name, scale in scales.items()}
         return sums
 
-    sums = _dealt_round(list(map(sums_of, parts, readings)))
+    sums = _dealt_round(list(map(sums_of, parts, readings)), _added)
     return replace(
         parts[0],
         shape=(len(sums["replica_time"]), bins),

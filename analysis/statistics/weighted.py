@@ -4,6 +4,7 @@ The weights span hundreds of orders of magnitude. So a jackknife block keeps the
 weighted means, where other blocks keep sums.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -12,12 +13,13 @@ import numpy as np
 from scipy.special import logsumexp, softmax
 
 from driven_tracers.analysis.statistics import rare
-from driven_tracers.analysis.statistics.errors import FALSE_ALARM, MOST_BLOCKS, Estimate, Function, Jackknife
+from driven_tracers.analysis.statistics.errors import FALSE_ALARM, Estimate, Function, Jackknife
 from driven_tracers.analysis.statistics.plan import DeviationPlan
 from driven_tracers.analysis.theory.hydrodynamics.ranges import first_of, unless
-from driven_tracers.analysis.theory.registry import expected_relaxation
+from driven_tracers.analysis.theory.registry import ask, expected_relaxation
 from driven_tracers.model.arrays import Array, Floats
 from driven_tracers.model.inputs import rounded
+from driven_tracers.model.systems.system import System
 
 # It has the number of its `replicas`; `log_weight`, `displacement` and `occupancy` as [tilt, time, ...]; and by tilt
 # `log_squares`, the logarithm of the sum of the squared weights of its independent histories.
@@ -25,8 +27,15 @@ Block = dict[str, Any]
 _MEANS = ("displacement", "occupancy")
 
 BURN_IN = 8  # relaxation times by default; half as many are the least that give an error
+# The errors cover the exact value in 85% to 95% of runs at these two limits, and far less often beyond them.
 _FEWEST_HISTORIES = 4  # in a jackknife block. A population that descends from one clone has 1
 _MOST_UNEVEN = 1.7  # the ratio of the blocks' quartiles in histories per replica. Beyond it, rare heavy ones decide
+
+
+def shortest_burn_in(system: System, start: str) -> float:
+    """For an error; inf if the estimates are not known to have a limit."""
+    onset = ask(system, "onset", start)
+    return rounded(BURN_IN / 2 * expected_relaxation(system) if onset is None else onset)
 
 
 def weighted_means(log_weights: Floats, displacement: Array, occupancy: Array) -> Block:
@@ -46,12 +55,6 @@ def merged(blocks: Sequence[Block]) -> Block:
 
 def stack(blocks: Sequence[Block]) -> dict[str, Floats]:
     return {name: np.array([block[name] for block in blocks], float) for name in blocks[0]}
-
-
-def dealt_round(parts: Sequence[Mapping[str, Floats]]) -> dict[str, Floats]:
-    """One stack of blocks from several."""
-    blocks = [dict(zip(part, values, strict=True)) for part in parts for values in zip(*part.values(), strict=True)]
-    return stack([merged(blocks[first::MOST_BLOCKS]) for first in range(min(len(blocks), MOST_BLOCKS))])
 
 
 class WeightedSums:
@@ -125,16 +128,16 @@ class WeightedSums:
 
     @cached_property
     def why_no_error(self) -> Array:
-        """By tilt. Only clones must be stationary, since the line never is."""
-        if not self.plan.clones:
-            return self.why_no_value
-        needed = BURN_IN / 2 * expected_relaxation(self.plan.system)
+        """By tilt. The estimate must also have reached its limit of long times."""
+        needed, too_short = shortest_burn_in(self.plan.system, self.plan.start), ""
+        if math.isinf(needed):
+            too_short = "no √t law is known for this line, so the value may keep changing with the times"
+        elif self.plan.burn_in < needed:
+            too_short = f"the burn-in is too short; it needs at least {needed:g}"
+        return first_of(self.why_no_value, too_short, self._why_not_steady() if self.plan.clones else "")
+
+    def _why_not_steady(self) -> Array:
+        """A tilt may slow the relaxation. The line is not tested so, since it nears its limit only as a power."""
         bend = self._estimate(lambda sums: self._logarithms(sums) @ [1, -2, 1])
-        chances = [rare.chance_of(bend[row], 0, event) for row, event in enumerate(self.event)]
-        return first_of(
-            self.why_no_value,
-            unless(
-                self.plan.burn_in >= needed, f"the burn-in is too short; it needs at least {rounded(1.05 * needed):g}"
-            ),
-            unless(np.array(chances) > FALSE_ALARM, "the two halves of the time disagree; use a longer burn-in"),
-        )
+        chances = np.array([rare.chance_of(bend[row], 0, event) for row, event in enumerate(self.event)])
+        return unless(chances > FALSE_ALARM, "the two halves of the time disagree; use a longer burn-in")

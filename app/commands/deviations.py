@@ -13,10 +13,10 @@ from driven_tracers.app.commands import terminal
 from driven_tracers.app.formatting import plain
 
 _TITLES = {
-    "generating_function": "The generating function, ln⟨e^(λX)⟩/t",
-    "velocity": "Its slope, the X/t that each tilt selects",
-    "rate_function": "The rate function there, −ln P(X)/t",
-    "cumulants": "The cumulants, κn/t",
+    "generating_function": "The generating function, ln⟨e^(λX)⟩/{}",
+    "velocity": "Its slope, the X/{} that each tilt selects",
+    "rate_function": "The rate function there, −ln P(X)/{}",
+    "cumulants": "The cumulants, κn/{}",
 }
 
 
@@ -50,7 +50,7 @@ def _print(result: Deviations) -> None:
         table = table.drop(columns=[] if result.plan.replicas else ["value", "error"], errors="ignore")
         if (table := table.drop(columns=[] if table["exact"].notna().any() else "exact")).select_dtypes("number").empty:
             continue
-        terminal.say("\n" + title.replace("/t", "/t" if result.ring.has_stationary_state else "/√t"))
+        terminal.say("\n" + title.format(result.plan.scale))
         rows = {f"{'λ' if table.index.name == 'tilt' else 'n'} = {plain(key)}": row for key, row in table.iterrows()}
         terminal.print_estimates(rows)
         for column in table.filter(like="reason"):
@@ -61,7 +61,8 @@ def _print(result: Deviations) -> None:
     for remark, where in remarks.items():
         terminal.say(remark.replace("{}", ", ".join(where), 1))
     terminal.say("The profile at each tilt is in --json and --out.")
-    terminal.print_verdict(result.verdict())
+    if result.plan.replicas:
+        terminal.print_verdict(result.verdict())
 
 
 def _write(result: Deviations, out: Path, point: str) -> None:

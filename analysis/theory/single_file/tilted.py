@@ -25,6 +25,7 @@ from driven_tracers.model.systems.ring import Ring
 from driven_tracers.model.systems.system import is_standard
 
 _MOST_PARTICLES = 100_000  # for which a tilt takes some seconds
+_TOO_SMALL = "the particles are too few to count as a fluid; it needs 6, and 6k² for k driven tracers"
 _CONDENSED = "the gaps condense: a profile that gathers more of the holes in one group is likelier"
 
 
@@ -39,8 +40,10 @@ def _exact_cumulants(ring: Ring, _asked: Tilting) -> Floats:
 @lru_cache(maxsize=4)
 def _action(ring: Ring) -> RingAction:
     require_rates_only(ring, "the theory of a large ring")
-    if not (ring.holes and 2 <= ring.particles <= _MOST_PARTICLES) or is_blocked(ring):
-        raise InputError(f"it needs 2 to {_MOST_PARTICLES:,} particles, and holes that can go round the ring")
+    if ring.particles == 1:
+        raise InputError(_TOO_SMALL)
+    if not ring.holes or ring.particles > _MOST_PARTICLES or is_blocked(ring):
+        raise InputError(f"it needs holes that can go round the ring, and at most {_MOST_PARTICLES:,} particles")
     return RingAction(ring)
 
 
@@ -52,7 +55,8 @@ def _points(ring: Ring, tilts: tuple[float, ...]) -> tuple[dict[float, Point], s
 
 
 def _why_not_large(ring: Ring) -> str:
-    return why_no_fluid(ring) or ranges.why_no_linear_noise(ring) or ranges.why_too_few(ring)
+    is_small = ranges.why_no_linear_noise(ring) or ranges.why_too_few(ring)
+    return why_no_fluid(ring) or (_TOO_SMALL if is_small else "")
 
 
 def _large_ring(ring: Ring, asked: Tilting) -> Tilted:
@@ -87,11 +91,10 @@ def _alone(line: Line, start: str) -> Alone:
 
 
 def onset(line: Line, start: str) -> float:
-    """The time from which the line's theory holds; 0 if it has none."""
-    with suppress(InputError):
-        _alone(line, start)
-        return float(ranges.onset_of_laws(line, line.start(start), 2)[0])
-    return 0.0
+    """The time from which its first tracer's fluctuations grow as √t; inf if they are not known to."""
+    if why_no_fluid(line) or not all(line.sides):
+        return math.inf
+    return float(ranges.onset_of_laws(line, line.start(start), 2)[0])
 
 
 def _line(line: Line, asked: Tilting) -> Tilted:

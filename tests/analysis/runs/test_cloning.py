@@ -68,12 +68,30 @@ def test_a_lone_tracer_is_a_poisson_process(system):
     assert (np.abs(table["value"] - expected) <= TOLERANCE * table["error"].fillna(1e-12)).all()
 
 
-def test_the_empty_line_is_one_too_as_far_as_it_has_events():
-    result = an.large_deviations(Line(0, p=0.7, q=0.2), [-0.3, 0.3, 10], time=12, burn_in=4, replicas=20_000, seed=1)
-    table = result.generating_function.iloc[:2]
+def test_the_empty_line_is_one_too_as_far_as_it_has_events(monkeypatch):
+    """It has no √t law, and so gets its errors only if that rule is switched off."""
+    line, settings = Line(0, p=0.7, q=0.2), {"tilts": [-0.3, 0.3, 10], "time": 12, "burn_in": 4, "replicas": 20_000}
+    reasons = an.large_deviations(line, **settings, seed=1).generating_function["reason"]
+    assert "no √t law is known" in reasons[0.3]
+    assert "too few histories" in reasons[10]
+    monkeypatch.setattr(weighted, "shortest_burn_in", lambda *_: 0)
+    table = an.large_deviations(line, **settings, seed=1).generating_function.iloc[:2]
     expected = 6 * (0.7 * np.expm1(table.index) + 0.2 * np.expm1(-table.index))  # 12 over √16 − √4
     assert errors_off(table, expected).max() < TOLERANCE < errors_off(table, 1.1 * expected).min()
-    assert "too few histories" in result.generating_function["reason"][10]
+
+
+@pytest.mark.parametrize("line", [Line(0.5, p=0.01), Line(0.5, at=(0, 5), p=0.01), Line(0.05)], ids=str)
+def test_a_line_gets_no_error_before_its_law_sets_in(line):
+    table = an.large_deviations(line, [0.01], burn_in=100, time=300, replicas=500, seed=1).generating_function
+    assert table["error"].isna().all()
+    needed = float(table["reason"].item().removeprefix("the burn-in is too short; it needs at least "))
+    assert an.large_deviations(line, [0.01], replicas=0).plan.burn_in == needed > 100
+
+
+def test_the_verdict_says_how_many_tilts_it_leaves_out():
+    label, reason = an.large_deviations(Channel(4, 2, 4), [-1, 3], clones=40, seed=1).verdict()
+    assert label == "agrees"
+    assert reason.endswith("it leaves out 1 of the 2 tilts")
 
 
 @pytest.mark.validation
@@ -135,7 +153,7 @@ class Stubborn(BathParticle):
         (RING, {"tilts": []}, "tilts must list 1 to 200"),
         (RING, {"tilts": [11]}, "tilts must be a number from -10 to 10"),
         (RING, {"tilts": [math.nan]}, "tilts must be a number"),
-        (RING, {"replicas": 3}, "8 or more for an error, or 0"),
+        (RING, {"replicas": 3}, "8 or more, or 0"),
         (RING, {"clones": 0}, "clones must be a whole number"),
         (RING, {"time": 1e15}, "days of one core"),
         (RING, {"time": 1e-9, "burn_in": 100}, "lost in rounding"),
@@ -216,7 +234,7 @@ def test_the_terminal_says_why_a_value_is_missing(call):
         (Ring(9, 4, q=0.2, bath_class=f"{ROOT / 'examples' / 'sticky.py'}:Sticky"), 2, 32),  # at the edge of too few
         (Ring(12, groups=(3, 3)), -3, 64),
         (Channel(4, 2, 4), 1, 64),
-        (LatticeGas(8, 4), -2, 128),
+        (LatticeGas(8, 4), -2, 1024),
     ],
     ids=str,
 )

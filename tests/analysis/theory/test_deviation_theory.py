@@ -112,9 +112,9 @@ def test_two_equal_groups_condense_where_they_are_slowed():
     [
         (Ring(40, 20, p=0, q=0), "holes that can go round"),
         (Ring(30, 30), "holes that can go round"),
-        (Ring(300, 1), "2 to 100,000 particles"),
-        (Ring(300, 4), "too small to count as a fluid"),
-        (Ring(300, 100, 10), "too small to count as a fluid"),
+        (Ring(300, 1), "too few to count as a fluid"),
+        (Ring(300, 4), "too few to count as a fluid"),
+        (Ring(300, 100, 10), "too few to count as a fluid"),
     ],
     ids=str,
 )
