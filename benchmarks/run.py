@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 from channels import channels, gases
 from checkpoints import checkpoints
+from deviations import deviations
 from peers import mesa_events, rebop_velocity
 from questions import questions
 from rules import rule_transients, rules
@@ -138,6 +139,7 @@ SECTIONS = {
         rule_transients,
         channels,
         gases,
+        deviations,
         precision,
         theory,
         checkpoints,
