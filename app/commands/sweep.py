@@ -47,13 +47,15 @@ def _print_outcomes(summary: pd.DataFrame, out: Path | None) -> None:
 
 def _print_points(summary: pd.DataFrame, outcome: str) -> None:
     if "tilts" in summary:  # a row for each
-        summary = summary.dropna(subset="mu").explode(["tilts", "mu", "mu_error"]).infer_objects()
+        done = summary.dropna(subset="mu")
+        summary = done.explode(["tilts", *done.filter(regex="^mu").dropna(axis=1)]).infer_objects()
     columns = {name: list(map(in_words, summary[name])) for name in telling_apart(summary)}
     own = [name for name in summary if name.startswith("observed_") and f"{name}_error" in summary]
     for name in ("velocity", "flux_velocity", "last_displacement", "last_variance", "mu", *own):
         if name in summary and summary[name].notna().any():
             columns[name] = list(map(with_error, summary[name], summary[f"{name}_error"]))
-    if "velocity_exact" in summary:
-        columns["velocity_exact"] = list(map(plain, summary["velocity_exact"]))
+    for name in summary.columns.intersection(["velocity_exact", "mu_exact", "mu_large_ring", "mu_infinite_line"]):
+        if summary[name].notna().any():
+            columns[name] = list(map(plain, summary[name]))
     columns[outcome] = list(summary[outcome].fillna("failed"))
     terminal.print_table(*columns.items())

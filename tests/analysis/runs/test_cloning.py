@@ -213,6 +213,7 @@ def test_the_sweep_command_prints_a_row_for_each_tilt(call, tmp_path):
     (tmp_path / "sweep.toml").write_text(text)
     printed = call("sweep sweep.toml").out
     assert printed.count("±") == 4
+    assert f"{an.exact_generating_function(Ring(8, 3), 1).item():.6g}" in printed
     assert "2 points (agrees: 2)" in printed
     assert "deviations.csv" in call("sweep sweep.toml --out out").out
     (tmp_path / "sweep.toml").write_text(text.replace("clones = 30", "keep = 'positions'"))
