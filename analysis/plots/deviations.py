@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from driven_tracers.analysis.plots.charts import PALETTE, Chart, Curve, compared
+from driven_tracers.analysis.plots.profiles import X_LABEL
 from driven_tracers.analysis.plots.transient import at_a_few
 from driven_tracers.analysis.statistics.deviations import Deviations
 
@@ -21,12 +22,12 @@ def deviation_charts(result: Deviations) -> dict[str, Chart]:
     growth, velocity, rates = (compared(getattr(result, name), getattr(theory, name)) for name in _BY_TILT)
     # An error of v moves a point along the curve of I, so only that of μ moves it off.
     rates = [replace(rate, x=v.y, error=mu.error) for rate, v, mu in zip(rates, velocity, growth, strict=True)]
-    speed, x_label = f"velocity v = X/{plan.scale}", "distance from the tracer along the drive (sites)"
+    speed = f"velocity v = X/{plan.scale}"
     return {
         "generating_function": Chart("Generating function", "tilt λ", f"μ = ln⟨exp λX⟩/{plan.scale}", growth),
         "velocity": Chart("Its slope", "tilt λ", speed, velocity),
         "rate_function": Chart("Rate function", speed, f"I = −ln P/{plan.scale}", rates),
-        "profile": Chart("The profile that carries a fluctuation", x_label, "density of particles", _profiles(result)),
+        "profile": Chart("The profile that carries a fluctuation", X_LABEL, "density of particles", _profiles(result)),
     }
 
 

@@ -14,7 +14,7 @@ from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Ints
 from driven_tracers.model.systems.system import tracer_number
 
-_X_LABEL = "distance from the tracer along the drive (sites)"
+X_LABEL = "distance from the tracer along the drive (sites)"
 _MOST_POINTS, _MOST_IN_A_LINE = 150, 1000  # more cannot be seen
 _FELT = 0.03  # of the largest change in the density; the sites beyond the last that changes more are left out
 _FEWEST_SHOWN = 10  # sites on each side
@@ -33,7 +33,7 @@ def profile_chart(source: Any, tracer: object = 0, log: bool = False) -> Chart:
         table = table.xs(0, level="lane").drop(columns="reason", errors="ignore").iloc[x].set_axis(x)
         table.loc[0] = np.nan  # the tracer itself
         lines, dots = table, table[(x % (1 + x.size // _MOST_POINTS) == 0) | (np.abs(x) <= _FEWEST_SHOWN)]
-        labels = _X_LABEL, "density in the tracer's lane"
+        labels = X_LABEL, "density in the tracer's lane"
     else:
         lines, dots = (table.iloc[:: 1 + len(table) // most] for most in (_MOST_IN_A_LINE, _MOST_POINTS))
         labels = "distance ahead of the tracer (sites)", "density of particles"
@@ -49,7 +49,7 @@ def map_chart(source: Any) -> Chart:
     values[x == 0, y == 0] = np.nan
     label = "density of particles" + ("" if name == "value" else f" ({name.replace('_', ' ')})")
     picture = Picture(label, x, y, values, (system.mean_particles - 1) / (system.mean_particles + system.holes - 1))
-    return Chart(str(system), _X_LABEL, across_the_drive(system), [], picture=picture)
+    return Chart(str(system), X_LABEL, across_the_drive(system), [], picture=picture)
 
 
 def profile_panels(measurement: Any) -> list[Chart]:

@@ -115,8 +115,7 @@ def make_plan(
     if time is None:
         left = max(affordable - burn_in, affordable / _MEASURED_SHARE)
         time = inputs.rounded(min(_TIME * relaxation(ring), left))
-    if time < LOST_IN_ROUNDING * burn_in:
-        raise InputError(f"time {time:g} is lost in rounding beside a burn-in of {burn_in:g}", "time")
+    check_time(time, burn_in)
     check_cost(choice.cost(replicas, time + burn_in), replicas, time + burn_in)
     return Plan(ring, time, burn_in, replicas, engine, start, seed, **questions_in(asked))
 
@@ -125,6 +124,11 @@ def rough_seconds(ring: FiniteSystem, **settings: Any) -> float:
     """The cost of these settings, if the ring relaxed as plain diffusion does."""
     plan = make_plan(ring, seed=0, relaxation=lambda _: ring.sites**2 / math.pi**2, **settings)
     return cheapest_kernel(ring, plan.replicas, plan.engine).cost(plan.replicas, plan.time + plan.burn_in)
+
+
+def check_time(time: float, burn_in: float) -> None:
+    if time < LOST_IN_ROUNDING * burn_in:
+        raise InputError(f"time {time:g} is lost in rounding beside a burn-in of {burn_in:g}", "time")
 
 
 def check_cost(seconds: float, replicas: int, time: float, field: str = "time") -> None:

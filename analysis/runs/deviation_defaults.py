@@ -8,7 +8,7 @@ import numpy as np
 
 from driven_tracers.analysis.execution.progress import duration_in_words
 from driven_tracers.analysis.runs import transient_defaults
-from driven_tracers.analysis.runs.defaults import LOST_IN_ROUNDING, Layout, check_cost
+from driven_tracers.analysis.runs.defaults import Layout, check_cost, check_time
 from driven_tracers.analysis.runs.questions import check_questions, questions_in
 from driven_tracers.analysis.statistics.errors import MIN_BATCHES, MOST_BLOCKS
 from driven_tracers.analysis.statistics.plan import DeviationPlan, TransientPlan
@@ -83,10 +83,7 @@ def make_deviation_plan(system: System, *, seed: object = None, **named: Any) ->
         settings, size, most = {"replicas": _FEWEST_REPLICAS, "clones": 0}, "replicas", _MOST_REPLICAS
     settings |= {name: inputs.rounded(unit * time) for name, time in times.items()}
     settings |= given | questions_in(asked)
-    if settings["time"] < LOST_IN_ROUNDING * settings["burn_in"]:
-        raise InputError(
-            f"time {settings['time']:g} is lost in rounding beside a burn-in of {settings['burn_in']:g}", "time"
-        )
+    check_time(settings["time"], settings["burn_in"])
     lattice = system.lattice(settings["burn_in"] + settings["time"], system.start(asked["start"]))
     plan = DeviationPlan(lattice, asked["tilts"], start=asked["start"], seed=seeds.resolve(seed), **settings)
 

@@ -160,10 +160,10 @@ class Request(ABC, Generic[P, R]):
         """Default times are cut for their cost, so they can change with the replicas."""
         return self if other._defaults() == self._defaults() else self.changed(**other._defaults())
 
-    @property
-    @abstractmethod
+    @cached_property
     def seconds(self) -> float:
         """Roughly what it costs on one core. This is quick to find, and refuses what would never finish."""
+        return self.layout(self.plan.replicas).seconds
 
 
 class RunRequest(Request[Plan, Measurement]):
@@ -220,10 +220,6 @@ class TransientRequest(Request[TransientPlan, Transient]):
     def _can_grow(self, replicas: int, more: int) -> bool:
         return self.layout(replicas)._replace(seconds=0) == self.layout(more)._replace(seconds=0)
 
-    @cached_property
-    def seconds(self) -> float:
-        return self.layout(self.plan.replicas).seconds
-
 
 class DeviationRequest(Request[DeviationPlan, Deviations]):
     kind, keys = "deviations", ("tilts", "time", "burn_in", "replicas", "clones", "start", "theory")
@@ -242,10 +238,6 @@ class DeviationRequest(Request[DeviationPlan, Deviations]):
 
     def run(self, cores: Cores, progress: Progress | None, checkpointer: Checkpointer | None) -> Deviations:
         return super().run(cores, progress, checkpointer) if self.plan.replicas else Deviations(self.plan)
-
-    @cached_property
-    def seconds(self) -> float:
-        return self.layout(self.plan.replicas).seconds
 
 
 AnyRequest = Request[Any, Any]

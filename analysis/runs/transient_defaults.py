@@ -9,7 +9,7 @@ import numpy as np
 
 from driven_tracers.analysis.runs.defaults import LOST_IN_ROUNDING, Layout, check_cost
 from driven_tracers.analysis.runs.questions import check_questions, questions_in
-from driven_tracers.analysis.statistics.errors import MIN_BATCHES
+from driven_tracers.analysis.statistics.errors import MIN_BATCHES, MOST_BLOCKS
 from driven_tracers.analysis.statistics.plan import MAX_MAPPED, TransientPlan
 from driven_tracers.model import inputs, seeds
 from driven_tracers.model.engine.changing import seconds_with_changes
@@ -30,7 +30,7 @@ _AGENTS_DEFAULT = 2**9  # the fewest, where each replica builds a grid; a varian
 _LONGEST_DEFAULT, _USUAL_DEFAULT = 20.0, 2.0
 _UNNOTICED = 0.03  # replica blocks are left partly empty if it costs no more than this, since that lessens correlation
 _SIMULATOR_SECONDS = 0.03  # of kernel, beside which the Python for one simulator is small
-_FEWEST_BLOCKS, _MOST_BLOCKS = 32, 64  # for the jackknife, whose error is then known to 13% and to 9%
+_FEWEST_BLOCKS = 32  # for the jackknife, whose error is then known to 13%; with the most, to 9%
 _BLOCKS_IF_HUGE = 16  # with fewer, Student's t is five errors off more often than once in 10,000
 _MAX_SUMS = 2**25  # numbers in the profiles of all jackknife blocks
 _MAX_RECORDED, _MAX_SIMULATOR_BYTES = 2**21, 2**23  # displacements, and bytes of replica blocks, that a simulator holds
@@ -179,7 +179,7 @@ def choose_layout(plan: TransientPlan) -> Layout:
         choice = _priced(plan, math.ceil(plan.replicas / affordable))[choice.name]
     replica_blocks = choice.replica_blocks(plan.replicas)
 
-    wanted = _MOST_BLOCKS if seconds(choice) > _MOST_BLOCKS * _SIMULATOR_SECONDS else _FEWEST_BLOCKS
+    wanted = MOST_BLOCKS if seconds(choice) > MOST_BLOCKS * _SIMULATOR_SECONDS else _FEWEST_BLOCKS
     room = _MAX_SUMS // max(1, profile_entries(plan))
     jackknife_blocks = min(max(room, _BLOCKS_IF_HUGE), wanted, replica_blocks)
 

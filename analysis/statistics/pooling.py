@@ -73,7 +73,7 @@ def _require_one_request(results: Sequence[Any]) -> None:
             how = f"{in_words(first[name])}; and {in_words(other[name])}"
             if name == "observables":
                 how = "their names or their code"
-            elif name in ("time", "times", "burn_in", "clones"):
+            elif name in ("time", "times", "burn_in"):
                 how += ". Its default can change with replicas and rel_error, so give it yourself"
             raise InputError(f"pool joins results of one request, but these differ in {name}: {how}", name)
 

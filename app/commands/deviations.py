@@ -3,7 +3,6 @@
 from pathlib import Path
 from typing import Any
 
-from driven_tracers.analysis.execution.progress import bar
 from driven_tracers.analysis.plots.deviations import deviation_charts
 from driven_tracers.analysis.runs.requests import DeviationRequest
 from driven_tracers.analysis.simulation import open_session
@@ -23,9 +22,7 @@ _TITLES = {
 def deviations(options: dict[str, Any], as_json: bool, **given: Any) -> None:
     system = terminal.system_from(options, stationary=False)
     with terminal.library_messages(), open_session(DeviationRequest, system, **given) as session:
-        session.name_idle_threads(chosen=bool(given["replicas"] or given["workers"]))
-        with bar("Simulating") as progress:
-            result = session.run(progress)
+        result = terminal.run_with_a_bar(session, given)
         try:
             (_print_json if as_json else _print)(result)
         finally:  # also if the output goes to a pipe that was closed

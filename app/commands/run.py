@@ -3,7 +3,6 @@
 from pathlib import Path
 from typing import Any
 
-from driven_tracers.analysis.execution.progress import bar
 from driven_tracers.analysis.plots.profiles import profile_panels
 from driven_tracers.analysis.runs.questions import QUESTIONS
 from driven_tracers.analysis.runs.requests import RunRequest
@@ -26,9 +25,7 @@ def run(options: dict[str, Any], as_json: bool, **given: Any) -> None:
         _announce(plan, [name for name in settings if given.get(name, "") is None])
         if given["workers"] is not None and session.cores != 1 and plan.engine == "agents":
             terminal.note("Note: the agents engine uses one core; a sweep over seeds uses them all.")
-        session.name_idle_threads(chosen=bool(given["replicas"] or given["workers"]))
-        with bar("Simulating") as progress:
-            measurement = session.run(progress)
+        measurement = terminal.run_with_a_bar(session, given)
         plan = measurement.plan or plan  # with the replicas that rel_error took
         with terminal.waiting_for_the_theory(ring):
             outcome = measurement.summary()[["relaxation_time", "verdict", "verdict_reason"]].to_dict()

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from driven_tracers.analysis.execution.progress import bar
 from driven_tracers.analysis.statistics.estimates import QUANTITIES, Row, quantities_of, rows_of, table_of
 from driven_tracers.analysis.statistics.own_results import OwnResults
 from driven_tracers.analysis.storage.files import as_text, write_whole
@@ -24,6 +25,10 @@ from driven_tracers.app.streams import as_printed, terminal_width, wrapped
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.systems.options import system_from_options
 from driven_tracers.model.systems.system import System
+
+if TYPE_CHECKING:  # `theory` imports nothing that simulates
+    from driven_tracers.analysis.runs.requests import P, R
+    from driven_tracers.analysis.simulation import Session
 
 
 def system_from(options: dict[str, Any], stationary: bool = True) -> Any:
@@ -111,6 +116,13 @@ def library_messages() -> Iterator[None]:
     finally:
         logger.removeHandler(handler)
         logger.setLevel(level)
+
+
+def run_with_a_bar(session: "Session[P, R]", given: dict[str, Any]) -> "R":
+    """For a command that was `given` these options. Any cores that will idle are named first."""
+    session.name_idle_threads(chosen=bool(given["replicas"] or given["workers"]))
+    with bar("Simulating") as progress:
+        return session.run(progress)
 
 
 @contextmanager

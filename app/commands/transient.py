@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from driven_tracers.analysis.execution.progress import bar
 from driven_tracers.analysis.runs.requests import AnyRequest, TransientRequest
 from driven_tracers.analysis.simulation import open_session, require_a_folder_to_keep
 from driven_tracers.analysis.statistics.plan import TransientPlan
@@ -41,9 +40,7 @@ def transient(options: dict[str, Any], no_profile: bool, overwrite: bool, as_jso
             prepare_outputs(out, _files(), overwrite or _is_its_own(out, session.request, session.stored))
         if system.tracers > MAX_PAIRED:
             terminal.note(f"Note: only the first {MAX_PAIRED} tracers get distributions and covariances.")
-        session.name_idle_threads(chosen=bool(given["replicas"] or given["workers"]))
-        with bar("Simulating") as progress:
-            result = session.run(progress)
+        result = terminal.run_with_a_bar(session, given)
         try:
             (_print_json if as_json else _print_tables)(result)
         finally:  # also if the output goes to a pipe that was closed

@@ -180,11 +180,11 @@ def tilted_alone(tracer: Alone, tilts: Floats, distances: Floats) -> Tilted:
     """K/√t, its derivative, and the density at these distances over √t."""
     lowest, highest = tracer.finite_tilts
     is_finite = (lowest < tilts) & (tilts < highest)
-    reached, on_each = list(tilts[is_finite]), []
-    for fineness in (1, _COARSE, _FINE):  # the first only finds out, much sooner, which tilts are out of reach
-        reached = list(points := (grid := LineAction(tracer, fineness)).follow(reached))
+    reached, on_each = list(LineAction(tracer, 1).follow(tilts[is_finite])), []  # a rough grid fails much sooner
+    for grid in (LineAction(tracer, _COARSE), LineAction(tracer, _FINE)):
+        reached = list(points := grid.follow(reached))
         on_each.append(grid.tilted(points, tilts, distances))
-    _, coarse, fine = on_each
+    coarse, fine = on_each
     variance = cumulants_alone(tracer)[1]
     growth = _limit(coarse.growth, fine.growth, variance * np.abs(tilts))
     velocity = _limit(coarse.velocity, fine.velocity, variance)

@@ -16,9 +16,9 @@ class Tilting(NamedTuple):
     """The tilts λ, and the distances at which the first tracer's profile is wanted. Only the line needs the rest."""
 
     tilts: tuple[float, ...]
-    distances: tuple[int, ...] = ()
-    start: str = "random"
-    time: float = 1.0  # the last
+    distances: tuple[int, ...]
+    start: str
+    time: float  # the last
 
 
 class Tilted(NamedTuple):

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from functools import lru_cache, partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from scipy.sparse.linalg import ArpackError
@@ -26,6 +26,8 @@ from driven_tracers.model.systems.gas import GasSystem
 from driven_tracers.model.systems.ring import Ring
 from driven_tracers.model.systems.system import untabulated
 
+T = TypeVar("T")
+
 _DIGITS = 3  # of the relaxation time, so that no processor's rounding changes a run
 _SHORTEST = 1.0  # relaxation time: that of one hop of the bath
 _FEWEST_EVENTS = 10  # of a rate, in all replicas together; a run cannot show a slow mode that rests on fewer
@@ -42,13 +44,18 @@ class Solution(NamedTuple):
     separation: Floats | None = None  # likewise
 
 
+def _or_refused(found: T | str) -> T:
+    """Text is the reason why there is nothing."""
+    if isinstance(found, str):
+        raise InputError(found)
+    return found
+
+
 def formulas_of(solve: Callable[[GasSystem], Solution | str], *further: str) -> dict[str, Callable[..., Any]]:
     """For the registry, from a function that gives the solution or else the reason. It has these `further` fields."""
 
     def solved(system: GasSystem) -> Solution:
-        if isinstance(found := solve(system), str):
-            raise InputError(found)
-        return found
+        return _or_refused(solve(system))
 
     def field(name: str, system: GasSystem, _tracer: int = 0) -> Any:
         return getattr(solved(system), name)
@@ -106,19 +113,17 @@ def exact(system: GasSystem) -> Solution | str:
     return Solution(rates[:, 0], rates[:, 1] / 2, density, **means)
 
 
-def _solver(system: GasSystem) -> StationarySolver:
-    if isinstance(solver := solver_of(system), str):
-        raise InputError(solver)
-    return solver
-
-
 def _tilted(system: GasSystem, asked: tilting.Tilting) -> tilting.Tilted:
-    generator = _solver(system).generator
+    generator = _or_refused(solver_of(system)).generator
     state_at = partial(generator.tilted, choices=[generator.steps(0)], slowest=generator.rate.min(initial=1))
     return tilting.Tilted.exactly(state_at, occupied(system)[:, 1:, 0], asked)
 
 
-TILTED = tilting.formulas_of(_tilted, lambda system, _asked: np.array(_solver(system).cumulant_rates(0, MAX_ORDER)))
+def _cumulant_rates(system: GasSystem, _asked: tilting.Tilting) -> Floats:
+    return np.array(_or_refused(solver_of(system)).cumulant_rates(0, MAX_ORDER))
+
+
+TILTED = tilting.formulas_of(_tilted, _cumulant_rates)
 
 
 def missing_theory(system: GasSystem) -> str:

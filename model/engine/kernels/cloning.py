@@ -32,11 +32,8 @@ def _advance_rings(
     heights: Ints, gaps: Ints, rng_state: Array, pending: Floats, listed: OpenGaps, rule: HopRule | None, times: Floats
 ) -> Floats:
     """The clones take turns with one list of open gaps, and with one exponential wait, which has no memory."""
-    gains, clock, unseen = (
-        np.empty(len(gaps)),
-        np.empty(1),
-        (np.empty((0, 0, 0), np.uint32), np.empty((0, 0), np.int64)),
-    )
+    gains, clock = np.empty(len(gaps)), np.empty(1)
+    unseen = np.empty((0, 0, 0), np.uint32), np.empty((0, 0), np.int64)  # no room for snapshots
     for clone in range(len(gaps)):
         listed.size[:] = 0
         for gap, kind in enumerate(listed.kind):
@@ -107,13 +104,8 @@ def _advance_gases(
     rate, excess, all_factors, everywhere = probing
     gains, no_probe = np.zeros(len(grids)), -math.log1p(rate / tables.rate)
     for clone in range(len(grids)):
-        grid, listed, steps, rng_state, left = (
-            grids[clone],
-            places[clone],
-            moved[clone],
-            rng_states[clone],
-            events[clone],
-        )
+        grid, listed, steps = grids[clone], places[clone], moved[clone]
+        rng_state, left = rng_states[clone], events[clone]
         while left:
             word, state = sfc64(load(rng_state))
             store(rng_state, state)
