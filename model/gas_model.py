@@ -14,7 +14,7 @@ from driven_tracers.model.arrays import Ints, coordinates_of
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.lattice_model import LatticeModel
 from driven_tracers.model.mesa_support.collector import Reporters
-from driven_tracers.model.mesa_support.grid import Placement
+from driven_tracers.model.mesa_support.placement import GridPlacement
 from driven_tracers.model.rules.introspection import agent_class
 from driven_tracers.model.rules.rule import FURTHER_METHODS
 from driven_tracers.model.scheduler import Clocked
@@ -164,8 +164,8 @@ class LatticeGasModel(LatticeModel):
         for each in self._clocked():
             self.scheduler.add(each)
 
-    def _placement_of(self, particles: list[Any]) -> Placement:
-        return Placement(self.agents, self._tracers, self.grid)
+    def _placement_of(self, particles: list[Any]) -> GridPlacement:
+        return GridPlacement(self.agents, self._tracers, self.grid)
 
     def _check_agents(self) -> None:
         if len(self.agents) + len(self._reservoirs) != len(self.scheduler._members):

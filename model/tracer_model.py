@@ -3,23 +3,19 @@
 from operator import lt
 from typing import Unpack, cast
 
-import numpy as np
-
 from driven_tracers.model import inputs, seeds
 from driven_tracers.model.agents import BathParticle, DrivenTracer
-from driven_tracers.model.arrays import Ints
 from driven_tracers.model.inputs import DEFAULT_SITES, InputError
 from driven_tracers.model.lattice_model import LatticeModel
 from driven_tracers.model.mesa_support.collector import Reporters
+from driven_tracers.model.particle_model import SingleFileModel
 from driven_tracers.model.rules.force import rates_of_drive
 from driven_tracers.model.rules.introspection import class_and_rule, given_or_own_rate
-from driven_tracers.model.species import SpeciesMoves
-from driven_tracers.model.systems.gas import BATH
 from driven_tracers.model.systems.ring import Groups, Ring, sites_and_groups
 from driven_tracers.model.systems.system import AgentClass, Count, Rates, StartChoice, untabulated
 
 
-class TracerModel(LatticeModel):
+class TracerModel(SingleFileModel, LatticeModel):
     """Driven tracers and bath particles on a periodic one-dimensional grid.
 
     Time is continuous, in the unit in which a bath particle tries one hop. Each `step` lets `sample_interval` of it
@@ -87,20 +83,6 @@ class TracerModel(LatticeModel):
     def ring(self) -> Ring:
         """The system. Its `custom` notes the rates and methods that were changed by hand."""
         return cast(Ring, self._system)
-
-    @property
-    def positions(self) -> Ints:
-        """Every particle's unwrapped position, in ring order from the first tracer."""
-        return np.array(self._placement.positions(), dtype=np.int64)
-
-    def _list_species(self) -> dict[int, SpeciesMoves]:
-        drives = [(), *zip(self.ring.p, self.ring.q, strict=True)]
-        return {number: SpeciesMoves(number, drive=drive) for number, drive in enumerate(drives, BATH)}
-
-    def _draw_layout(self) -> Ints:
-        ring, start, species = self.ring, self.ring.start(self.start), np.full(self.ring.particles, BATH)
-        species[ring.tracer_indices] += 1 + np.arange(ring.tracers)
-        return np.column_stack((species, start.origin + start.sites(ring, self.rng)[0]))
 
     def _follow_changes(self) -> None:
         super()._follow_changes()

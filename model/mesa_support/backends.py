@@ -7,7 +7,7 @@ import numpy as np
 
 from driven_tracers.model.engine.kernel_choice import cheapest_kernel, check_engine
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.mesa_support.grid import Placement
+from driven_tracers.model.mesa_support.placement import Placement
 from driven_tracers.model.scheduler import ExponentialClockScheduler
 from driven_tracers.model.systems.system import System
 

@@ -1,20 +1,13 @@
-"""Mesa's periodic grid, such that it keeps its shape, can be copied, and is freed with its model; and the places
-of the particles on it."""
+"""Mesa's periodic grid, such that it keeps its shape, can be copied, and is freed with its model."""
 
-from collections.abc import Collection, Sequence
-from operator import getitem, index
+from operator import getitem
 from random import Random
 from typing import Any, NoReturn
 
-import numpy as np
 from mesa.discrete_space import Cell, OrthogonalVonNeumannGrid
 
-from driven_tracers.model import inputs
-from driven_tracers.model.agents import Particle
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.mesa_support.internals import QuickCell, let_be_freed, property_layers
-
-_ONLY_BY_HOPS = "an agent may move only through its hop method, which keeps its cell and position true"
 
 
 def _refusal(what: str) -> Any:
@@ -85,66 +78,3 @@ class PeriodicGrid(OrthogonalVonNeumannGrid):
 def _attributes(cell: Cell) -> dict[str, Any]:
     """What a user has set on a cell."""
     return {name: value for name, value in vars(cell).items() if name != "neighborhood"}
-
-
-class Placement:
-    """A model's particles on their grid: checks that they are where they say, and puts them where they belong.
-
-    Args:
-        particles: All that are on the grid. The model may add to them and take from them.
-        followed: Those whose unwrapped positions the model reports.
-        grid: Their grid, whose first axis is along the drive.
-    """
-
-    def __init__(self, particles: Collection[Particle], followed: Sequence[Particle], grid: PeriodicGrid) -> None:
-        self.particles, self._followed, self._grid = particles, followed, grid
-        self._sites: int = grid.dimensions[0]
-
-    def positions(self) -> list[int]:
-        return [agent.position for agent in self.particles]
-
-    def check(self) -> None:
-        """Refuse a grid that holds anything but these particles, each at its position."""
-        kind = self._grid.cell_klass
-        for agent in self.particles:
-            if type(cell := agent._cell) is not kind or not cell.holds_only(agent):
-                raise InputError(_ONLY_BY_HOPS)
-            try:
-                astray = cell.coordinate[0] - index(agent.position) % self._sites
-            except TypeError:
-                raise InputError("an agent's position must be a whole number") from None
-            if astray:
-                self._follow_its_cell(agent, astray)
-        empty = np.asarray(self._grid.empty.data)
-        if empty.size - np.count_nonzero(empty) != len(self.particles):
-            raise InputError(f"the grid must hold the {len(self.particles)} particles and no other agent", "grid")
-
-    def _follow_its_cell(self, agent: Particle, astray: int) -> None:
-        """No estimate rests on the laps of a particle that is not followed, so it may be put on any empty cell."""
-        if agent in self._followed:
-            raise InputError(_ONLY_BY_HOPS)
-        inputs.warn(f"{_ONLY_BY_HOPS}; this {type(agent).__name__} stays in its cell, and its position is set to that")
-        agent.position += astray
-
-    def move_to(self, positions: Sequence[int]) -> None:
-        """On a grid with one axis."""
-        moves = [(agent, to) for agent, to in zip(self.particles, positions, strict=True) if to != agent.position]
-        for agent, _ in moves:  # lift them all first: a cell holds one agent at a time
-            agent._set_cell(None)
-        for agent, position in moves:
-            agent._set_cell(self._grid[(position % self._sites,)])
-            agent.position = position
-
-    def restore(self, positions: Sequence[int]) -> None:
-        """Each to its position in its own lane, from any state in which an exception may have left a move."""
-        lanes = [agent._last_cell.coordinate[1:] for agent in self.particles]
-        cells = [self._grid[site % self._sites, *lane] for site, lane in zip(positions, lanes, strict=True)]
-        if len(set(cells)) < len(cells):  # a user's own `hop` has put two on one site, which `check` will report
-            return
-        members = set(self.particles)
-        for cell in self._grid:
-            for agent in members.intersection(cell.agents):
-                cell.remove_agent(agent)
-            cell.empty = cell.is_empty
-        for agent, cell, position in zip(self.particles, cells, positions, strict=True):
-            agent._cell, agent.cell, agent.position = None, cell, position

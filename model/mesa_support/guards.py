@@ -3,6 +3,7 @@ and the guards that obey or refuse a user's changes."""
 
 import copy
 import math
+from abc import abstractmethod
 from collections.abc import Callable
 from fractions import Fraction
 from functools import lru_cache
@@ -16,8 +17,8 @@ from driven_tracers.model import inputs, seeds
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.mesa_support.backends import AgentBackend, KernelBackend
 from driven_tracers.model.mesa_support.changes import RuleWatch, needs_storing
-from driven_tracers.model.mesa_support.grid import Placement
 from driven_tracers.model.mesa_support.internals import ResumableModel, forget_count_of_ids, keep_whole_row, stores_of
+from driven_tracers.model.mesa_support.placement import Placement
 from driven_tracers.model.rules.introspection import RULES
 from driven_tracers.model.scheduler import ExponentialClockScheduler, same_rate
 from driven_tracers.model.systems.options import as_text
@@ -56,7 +57,7 @@ class WatchedRandom(Random):
 
 
 class GuardedModel(ResumableModel):
-    _fixed: ClassVar[tuple[str, ...]] = ("grid", "engine", "start", "sim_time", "base_seed")  # once it is built
+    _fixed: ClassVar[tuple[str, ...]] = ("engine", "start", "sim_time", "base_seed")  # once it is built
     _rules: ClassVar[tuple[str, ...]] = RULES  # the methods of an agent that can change how it moves
     _system: Any  # as it is played: it notes the changes that were made by hand
     random: WatchedRandom
@@ -79,8 +80,8 @@ class GuardedModel(ResumableModel):
     def _watch_rules(self) -> None:
         self._rule_watch = RuleWatch(self._placement.particles, self._species, self._system.bath_rates, self._rules)
 
-    def _placement_of(self, particles: list[Any]) -> Placement:
-        return Placement(particles, particles, self.grid)
+    @abstractmethod
+    def _placement_of(self, particles: list[Any]) -> Placement: ...
 
     def _use_kernel(self) -> None:
         self._backend, self._built = KernelBackend(self._placement, self._system, self.rng), True

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from copy import copy
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 
@@ -25,6 +25,15 @@ Count = int | str
 Rates = Iterable[float] | float | str
 StartChoice = str | Iterable[int]  # the name of a start, or the particles' sites
 AgentClass = type | str | Rule | Mapping[str, Any] | None
+
+
+class Space(NamedTuple):
+    """What the particles move in."""
+
+    number: type  # of a position
+
+
+LATTICE = Space(int)
 
 
 class Lattice(Protocol):
@@ -59,6 +68,7 @@ class System(ABC):
     """A lattice gas with driven tracers: checked once, and immutable."""
 
     kind: ClassVar[str]  # its name in messages and in JSON
+    space: ClassVar[Space] = LATTICE
     options: ClassVar[tuple[str, ...]]  # its keys on the command line and in a sweep
     rates: ClassVar[tuple[str, ...]] = ("p", "q")  # of hopping, of which each tracer has its own
     tracer_options: ClassVar[tuple[str, ...]] = rates  # those that are a number for each tracer
