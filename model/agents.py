@@ -10,7 +10,7 @@ from mesa.discrete_space import Cell, CellAgent
 from driven_tracers.model.rules import loading
 from driven_tracers.model.rules.rule import BATH_RATE
 from driven_tracers.model.rules.tabulation import MAX_REACH, ChanceTable, tabulate
-from driven_tracers.model.species import LEFT, ON_THE_SPOT, RIGHT, Mover, SpeciesMoves, offsets
+from driven_tracers.model.species import LEFT, ON_THE_SPOT, RIGHT, Driven, Mover, SpeciesMoves, offsets
 from driven_tracers.model.systems.gas import BATH, HOLE
 
 _USUAL_BATH, _USUAL_TRACER = SpeciesMoves(BATH), SpeciesMoves(BATH + 1)
@@ -192,7 +192,7 @@ class BathParticle(Particle):
     _across_factor = property(lambda self: self.right_rate + self.left_rate)
 
 
-class DrivenTracer(Particle):
+class DrivenTracer(Driven, Particle):
     """Hops right at rate `p` and left at rate `q`.
 
     Args:
@@ -205,11 +205,3 @@ class DrivenTracer(Particle):
     def __init__(self, model: Model, cell: Cell, p: float, q: float) -> None:
         super().__init__(model, cell)
         self.p, self.q, self._species = p, q, _USUAL_TRACER
-
-    @property
-    def right_rate(self) -> float:  # type: ignore[override]
-        return self.p
-
-    @property
-    def left_rate(self) -> float:  # type: ignore[override]
-        return self.q

@@ -73,7 +73,7 @@ def _rate_of_a_move(name: str) -> Any:
 
 
 class Mover:
-    """The part of a `Particle` that lists its moves with their rates. It keeps the list until a rate changes."""
+    """The part of an agent that lists its moves with their rates. It keeps the list until a rate changes."""
 
     model: Any
     right_rate: float
@@ -140,6 +140,15 @@ class Mover:
         self.in_channel, self._share_along = True, share_along
 
     sideways_rate, overtake_rates, leaving_rate = map(_rate_of_a_move, FURTHER_RATES)
+
+
+class Driven:
+    """The part of a tracer that takes its rates from its attributes `p` and `q`."""
+
+    p: float
+    q: float
+    right_rate: Any = property(lambda self: self.p)
+    left_rate: Any = property(lambda self: self.q)
 
 
 @cache

@@ -44,7 +44,7 @@ class RuleWatch:
         self._names = ("right_rate", "left_rate", *species[BATH].further_rates)
         self._usual = {n: (*(each.drive or bath_rates), *each.further_rates.values()) for n, each in species.items()}
         self._tracers = [agent for agent in particles if agent._species.drive]
-        tables = {type(agent): agent._chances for agent in particles}
+        tables = {type(agent): getattr(agent, "_chances", ()) for agent in particles}
         self._tabulated = {kind: (_sources_of_table(kind), table) for kind, table in tables.items()}
 
     def check_tables(self) -> None:

@@ -11,7 +11,7 @@ from driven_tracers.model.rules.dependencies import source_text
 
 
 def users_attributes(kind: type) -> dict[str, Any]:
-    written = [each for each in kind.__mro__[::-1] if each not in (*BathParticle.__mro__, DrivenTracer)]
+    written = [each for each in kind.__mro__[::-1] if each not in (*BathParticle.__mro__, *DrivenTracer.__mro__)]
     return {name: value for each in written for name, value in vars(each).items()}
 
 

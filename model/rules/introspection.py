@@ -19,7 +19,6 @@ from driven_tracers.model.rules.identity import code_digest, given_parameters, p
 from driven_tracers.model.rules.mistakes import mistakes_in
 from driven_tracers.model.rules.rule import BATH_RATE, FURTHER_METHODS, FURTHER_RATES, Rule, stored_rule
 from driven_tracers.model.rules.tabulation import declares_chances, tabulate
-from driven_tracers.model.species import Mover
 from driven_tracers.model.systems.system import Rates, System
 
 _BASES: dict[str, type[Particle]] = {"bath_class": BathParticle, "tracer_class": DrivenTracer}
@@ -116,7 +115,7 @@ def overridden(kind: type, names: Sequence[str] = RULES) -> list[str]:
         rule = getattr(kind, name)
         if name in _RATES and isinstance(rule, numbers.Real):  # a plain rate is judged by its value
             continue
-        module = getattr(getattr(rule, "fget", rule), "__globals__", {}).get("__name__")
-        if module not in (Particle.__module__, Mover.__module__, CellAgent.__module__):
+        module = getattr(getattr(rule, "fget", rule), "__globals__", {}).get("__name__", "")
+        if not module.startswith(("driven_tracers.model.", CellAgent.__module__)):
             own.append(name)
     return own

@@ -26,7 +26,7 @@ ChanceTable = tuple[tuple[tuple[float, ...], ...], ...]
 
 def declares_chances(kind: Any) -> bool:
     """Whether it has a class method or static method `hop_chance` other than the one that always gives 1."""
-    if getattr(kind.hop_chance, "__module__", None) == "driven_tracers.model.agents":
+    if not hasattr(kind, "hop_chance") or getattr(kind.hop_chance, "__module__", None) == "driven_tracers.model.agents":
         return False
     return isinstance(inspect.getattr_static(kind, "hop_chance"), classmethod | staticmethod)
 
