@@ -11,7 +11,8 @@ from driven_tracers.model.mesa_support.collector import Reporters
 from driven_tracers.model.particle_model import SingleFileModel
 from driven_tracers.model.rules.force import rates_of_drive
 from driven_tracers.model.rules.introspection import class_and_rule, given_or_own_rate
-from driven_tracers.model.systems.ring import Groups, Ring, sites_and_groups
+from driven_tracers.model.systems.ring import Ring, sites_and_groups
+from driven_tracers.model.systems.single_file import Groups
 from driven_tracers.model.systems.system import AgentClass, Count, Rates, StartChoice, untabulated
 
 

@@ -1,22 +1,19 @@
 """The parameters of a ring, validated once."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from driven_tracers.model import inputs
-from driven_tracers.model.inputs import DEFAULT_PARTICLES, DEFAULT_SITES, InputError
+from driven_tracers.model.inputs import DEFAULT_SITES, InputError
 from driven_tracers.model.rules.force import rates_of_drive
 from driven_tracers.model.systems.arguments import count_particles, rates_and_rules, require_room
 from driven_tracers.model.systems.ring_starts import RING_STARTS, GivenStart
-from driven_tracers.model.systems.single_file import SingleFile
+from driven_tracers.model.systems.single_file import Groups, SingleFile, group_sizes
 from driven_tracers.model.systems.start import Start
 from driven_tracers.model.systems.system import RATE_OPTIONS, AgentClass, Count, Rates, differences, with_custom
 
 _MAX_PROFILE_SITES = 2**19  # numbers in one set of profiles: 4 MB
-_LISTED_GROUPS = 8  # more equal ones would make a command long
-
-Groups = Iterable[int] | int | str
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -63,7 +60,7 @@ class Ring(SingleFile):
     kernels = ("hops", "attempts", "simd", "multispin", "multispin with a rule", "agents")
     cloning_kernel = "ring cloning"
     mesa_model = "tracer_model:TracerModel"
-    has_numbered_particles = is_ring = True
+    is_ring = True
 
     def __init__(
         self,
@@ -126,10 +123,7 @@ class Ring(SingleFile):
         return {name: columns[name] for name in ("sites", "groups", "p", "q")}
 
     def command_options(self) -> dict[str, str]:
-        sizes = {"groups": inputs.spell(self.groups)}
-        if self.tracers > _LISTED_GROUPS and self.groups == Ring(self.sites, self.particles, self.tracers).groups:
-            sizes = {"particles": str(self.particles), "tracers": str(self.tracers)}
-        return {"sites": str(self.sites), **sizes, "p": inputs.spell_rates(self.p), "q": inputs.spell_rates(self.q)}
+        return {"sites": str(self.sites)} | super().command_options()
 
     @property
     def own_observables(self) -> tuple[str, ...]:  # type: ignore[override]
@@ -148,23 +142,7 @@ def sites_and_groups(
     if isinstance(sites, Ring):
         raise InputError("sites must be a number; to make a model of a ring, give **ring.arguments()", "sites")
     length = inputs.whole("sites", sites, 1, inputs.MAX_SITES)
-    total = count_particles(length, particles, density)
-    count = None if tracers is None else inputs.whole("tracers", tracers, 1, inputs.MAX_TRACERS)
-    if groups is None:
-        total, count = total or DEFAULT_PARTICLES, count or 1
-        require_room(length, total, count)
-        size, larger = divmod(total, count)
-        return length, (size + 1,) * larger + (size,) * (count - larger)
-
-    sizes = tuple(inputs.whole("groups", size, 1, inputs.MAX_SITES) for size in inputs.items(groups))
-    if not 1 <= len(sizes) <= inputs.MAX_TRACERS:
-        raise InputError(f"groups must list 1 to {inputs.MAX_TRACERS:,} sizes, not {len(sizes)}", "groups")
-    if particles is not None and total != sum(sizes):
-        raise InputError(f"groups add up to {sum(sizes)} particles, but particles is {total}", "groups")
-    if count not in (None, len(sizes)):
-        raise InputError(f"groups lists {len(sizes)} groups, one for each tracer, but tracers is {count}", "groups")
-    if density is not None and total != sum(sizes):
-        meaning = f"density {density} on {length} sites is {total} particles"
-        raise InputError(f"{meaning}, but groups add up to {sum(sizes)}", "groups")
-    require_room(length, sum(sizes), len(sizes), "groups")
+    total, field = count_particles(length, particles, density), "particles" if groups is None else "groups"
+    sizes = group_sizes(total, tracers, groups, f"density {density} on {length} sites" if density is not None else "")
+    require_room(length, sum(sizes), len(sizes), field)
     return length, sizes

@@ -1,20 +1,27 @@
 """Particles that keep their order on a ring: how they are numbered, and their gaps, which form a zero-range process."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Floats, Ints
-from driven_tracers.model.inputs import InputError
-from driven_tracers.model.systems.system import FiniteSystem
+from driven_tracers.model.inputs import DEFAULT_PARTICLES, InputError
+from driven_tracers.model.systems.system import Count, FiniteSystem, require_among
+
+_LISTED_GROUPS = 8  # more equal ones would make a command long
+
+Groups = Iterable[int] | int | str
 
 
 class SingleFile(FiniteSystem):
-    """The part of a `Ring` that its stationary state and its starts are made from."""
+    """Numbered particles in groups, each behind a tracer: what a `Ring` and a `RandomAverage` share."""
 
     sites: int
     groups: tuple[int, ...]
     separate_tracers = 0
+    has_numbered_particles = True
 
     @property
     def particles(self) -> int:
@@ -43,6 +50,33 @@ class SingleFile(FiniteSystem):
         right, left = (np.full(self.particles, rate) for rate in self.bath_rates)
         right[self.tracer_indices], left[self.tracer_indices] = self.p, self.q
         return right, left
+
+    def command_options(self) -> dict[str, str]:
+        sizes = {"groups": inputs.spell(self.groups)}
+        if self.tracers > _LISTED_GROUPS and self.groups == group_sizes(self.particles, self.tracers, None):
+            sizes = {"particles": str(self.particles), "tracers": str(self.tracers)}
+        return sizes | {"p": inputs.spell_rates(self.p), "q": inputs.spell_rates(self.q)}
+
+
+def group_sizes(total: int | None, tracers: Count | None, groups: Groups | None, source: str = "") -> tuple[int, ...]:
+    """As they were given, or as equal as possible. A `source` says what gave the `total`, if `particles` did not."""
+    count = None if tracers is None else inputs.whole("tracers", tracers, 1, inputs.MAX_TRACERS)
+    if groups is None:
+        total, count = total or DEFAULT_PARTICLES, count or 1
+        require_among(total, count)
+        size, larger = divmod(total, count)
+        return (size + 1,) * larger + (size,) * (count - larger)
+
+    sizes = tuple(inputs.whole("groups", size, 1, inputs.MAX_SITES) for size in inputs.items(groups))
+    if not 1 <= len(sizes) <= inputs.MAX_TRACERS:
+        raise InputError(f"groups must list 1 to {inputs.MAX_TRACERS:,} sizes, not {len(sizes)}", "groups")
+    if count not in (None, len(sizes)):
+        raise InputError(f"groups lists {len(sizes)} groups, one for each tracer, but tracers is {count}", "groups")
+    if source and total != sum(sizes):
+        raise InputError(f"{source} is {total} particles, but groups add up to {sum(sizes)}", "groups")
+    if total not in (None, sum(sizes)):
+        raise InputError(f"groups add up to {sum(sizes)} particles, but particles is {total}", "groups")
+    return sizes
 
 
 def integers(name: str, values: ArrayLike) -> Ints:

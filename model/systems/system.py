@@ -31,9 +31,14 @@ class Space(NamedTuple):
     """What the particles move in."""
 
     number: type  # of a position
+    unit: str  # of a length, in words
+    configuration: str  # the array that tells where all particles are, as Mesa models and their rows name it
+    entry: type  # of that array
+    profile: str  # the table that shows how the particles lie around the first tracer
 
 
-LATTICE = Space(int)
+LATTICE = Space(int, "sites", "occupancy", np.int8, "profile")
+CONTINUUM = Space(float, "length", "gaps", float, "mean_gaps")
 
 
 class Lattice(Protocol):
@@ -65,7 +70,7 @@ class Lattice(Protocol):
 
 
 class System(ABC):
-    """A lattice gas with driven tracers: checked once, and immutable."""
+    """Particles of which some are driven tracers: checked once, and immutable."""
 
     kind: ClassVar[str]  # its name in messages and in JSON
     space: ClassVar[Space] = LATTICE
@@ -119,6 +124,11 @@ class System(ABC):
     def tracers(self) -> int:
         """k."""
         return len(self.p)
+
+    @property
+    def step_length(self) -> float:
+        """How far one move takes a particle, typically. Error bars allow for the moves that were not seen."""
+        return 1.0
 
     @property
     def usual_time(self) -> float:
@@ -252,7 +262,7 @@ class System(ABC):
 class FiniteSystem(System):
     """It can be run in its stationary state, and it is its own `Lattice`."""
 
-    sites: int
+    sites: int  # along the drive; 0 in the continuum
     sizes: ClassVar[tuple[str, ...]]  # what another system must share, to be judged by this one's theory
     has_fixed_particles: ClassVar[bool] = True
     origin = 0
@@ -270,18 +280,23 @@ class FiniteSystem(System):
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """As of its Mesa grid. The drive is along the first axis."""
+        """That of one configuration, and so of any Mesa grid. The drive is along the first axis."""
         return (self.sites,)
 
     @property
+    def circumference(self) -> float:
+        """The way once round, along the drive."""
+        return self.sites
+
+    @property
     def volume(self) -> int:
-        """The number of all its sites."""
+        """The entries of one configuration: on a lattice, all its sites."""
         return math.prod(self.shape)
 
     @cached_property
     def lanes(self) -> int:
         """The rows of sites along the drive."""
-        return self.volume // self.sites
+        return math.prod(self.shape[1:])
 
     @property
     def density(self) -> float:
@@ -334,6 +349,11 @@ def tracer_rates(name: str, value: Rates, tracers: int) -> tuple[float, ...]:
     if len(rates) not in (1, tracers):
         raise InputError(f"{name} has {len(rates)} rates: give one, or one for each tracer ({tracers})", name)
     return rates if len(rates) == tracers else rates * tracers
+
+
+def require_among(particles: int, tracers: int) -> None:
+    if tracers > particles:
+        raise InputError(f"{tracers} tracers exceed the {particles} particles, which include them", "tracers")
 
 
 def tracer_number(system: System, tracer: object) -> int:
