@@ -57,7 +57,8 @@ class AgentSimulator(Simulator):
                     model.advance(time - self.time)
             if row < len(particles):
                 coordinates = np.reshape([agent._coordinates() for agent in model._tracers], (-1, len(self.ring.shape)))
-                particles[row], tracers[row] = model.occupancy.ravel(), coordinates[:, self.ring.axes]
+                configuration = getattr(model, self.ring.space.configuration)
+                particles[row], tracers[row] = configuration.ravel(), coordinates[:, self.ring.axes]
         return sampled_flux(self._seen(particles, tracers)) if flux and len(particles) else {}
 
     def state(self) -> dict[str, Array]:

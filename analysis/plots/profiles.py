@@ -8,13 +8,18 @@ import pandas as pd
 
 from driven_tracers.analysis.plots.charts import FEW_TRACERS, Chart, Picture, best_column, compared
 from driven_tracers.analysis.plots.sites import across_the_drive, plane_around_the_tracer, site_panels
-from driven_tracers.analysis.statistics.estimates import compared_tracers, further_tables, quantities_of, table_of
+from driven_tracers.analysis.statistics.estimates import QUANTITIES, further_tables, quantities_of, table_of
 from driven_tracers.analysis.theory.registry import ask, missing_theory, theories_of
 from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Ints
+from driven_tracers.model.inputs import InputError
 from driven_tracers.model.systems.system import tracer_number
 
 X_LABEL = "distance from the tracer along the drive (sites)"
+LABELS = {  # of x and y, for each table that is a system's profile
+    "profile": ("distance ahead of the tracer (sites)", "density of particles"),
+    "mean_gaps": ("number of the gap, from the one ahead of the tracer", "mean gap (length)"),
+}
 _MOST_POINTS, _MOST_IN_A_LINE = 150, 1000  # more cannot be seen
 _FELT = 0.03  # of the largest change in the density; the sites beyond the last that changes more are left out
 _FEWEST_SHOWN = 10  # sites on each side
@@ -25,9 +30,11 @@ def has_a_map(system: Any) -> bool:
 
 
 def profile_chart(source: Any, tracer: object = 0, log: bool = False) -> Chart:
-    """The density ahead of a tracer. Where there is a map, it is that in the tracer's lane, behind it and ahead."""
+    """The density or the gaps ahead of a tracer. Where there is a map, it shows the tracer's lane on both sides."""
     system = getattr(source, "ring", source)
-    table = table_of(source, "profile", number := tracer_number(system, tracer))
+    table = table_of(source, system.space.profile, number := tracer_number(system, tracer))
+    if number and not system.followed_tracers:
+        raise InputError(f"the {system.space.configuration} are numbered from tracer 0 alone", "tracer")
     if has_a_map(system):
         table, x = _map_of(source)
         table = table.xs(0, level="lane").drop(columns="reason", errors="ignore").iloc[x].set_axis(x)
@@ -36,7 +43,7 @@ def profile_chart(source: Any, tracer: object = 0, log: bool = False) -> Chart:
         labels = X_LABEL, "density in the tracer's lane"
     else:
         lines, dots = (table.iloc[:: 1 + len(table) // most] for most in (_MOST_IN_A_LINE, _MOST_POINTS))
-        labels = "distance ahead of the tracer (sites)", "density of particles"
+        labels = LABELS[system.space.profile]
     if (reach := ask(system, "exponential_reach", number)) is not None:
         lines = lines.assign(large_ring=lines["large_ring"].where(lines.index <= reach))
     return Chart(str(system), *labels, compared(dots, lines), "y" if log else "")
@@ -59,7 +66,7 @@ def profile_panels(measurement: Any) -> list[Chart]:
     panels = (
         [replace(map_chart(measurement), title="Seen from tracer 0")] if system.lanes > 1 and system.tracers else []
     )
-    tracers, tables = compared_tracers(system)[:FEW_TRACERS], further_tables(measurement)
+    tracers, tables = QUANTITIES[system.space.profile].tracers(system)[:FEW_TRACERS], further_tables(measurement)
     panels += [replace(profile_chart(measurement, tracer), title=title.format(tracer)) for tracer in tracers]
     return panels + site_panels(system, tables)
 

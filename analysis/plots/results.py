@@ -25,8 +25,6 @@ from driven_tracers.analysis.theory.registry import missing_theory
 from driven_tracers.model import inputs
 from driven_tracers.model.engine.observables import MAX_ORDER
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.systems.lattice_gas import LatticeGas
-from driven_tracers.model.systems.ring import Ring
 from driven_tracers.model.systems.system import FiniteSystem
 
 T = TypeVar("T", Measurement, Transient)
@@ -36,7 +34,7 @@ _DARKEST_TO_LIGHTEST = 0.9  # of the colour map for many curves; its yellow end 
 
 
 def plot_profile(
-    measurement: Measurement | Results | Sequence[Measurement] | Transient | Ring | LatticeGas,
+    measurement: Measurement | Results | Sequence[Measurement] | Transient | FiniteSystem,
     tracer: int | Sequence[int] = 0,
     *,
     log: bool = False,
@@ -45,7 +43,7 @@ def plot_profile(
     label: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw the measured density ahead of a tracer, with the curves of the theory.
+    """Draw the measured density ahead of a tracer, with the curves of the theory. A `RandomAverage` has its mean gaps.
 
     Args:
         measurement: From `simulate` or `measure`; a list of those; or all the points of `load_results`. A `Transient`
@@ -128,7 +126,8 @@ def plot_transient(
     tables = {name: cumulant_table(run, which, number, current) for name, (run, which) in shown.items()}
     if all(table["value"].isna().all() for table in tables.values()):
         inputs.warn(f"no value of cumulant {number} has an error, so none is drawn; use more replicas")
-    chart = cumulant_chart(tables, number, _colours(len(shown), label, ax), may_flip=ax is None, current=current)
+    unit = " or ".join(dict.fromkeys(run.ring.space.unit for run, _ in shown.values()))
+    chart = cumulant_chart(tables, number, unit, _colours(len(shown), label, ax), may_flip=ax is None, current=current)
     return draw(replace(chart, title=_title(shown)), ax)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from driven_tracers.analysis.plots.charts import FEW_TRACERS, PALETTE, Chart, Curve, compared, side_by_side
+from driven_tracers.analysis.plots.profiles import LABELS
 from driven_tracers.analysis.plots.sites import last_sites, last_system, site_panels
 from driven_tracers.analysis.statistics.transient import Transient
 from driven_tracers.model.engine.observables import MAX_ORDER
@@ -15,6 +16,9 @@ from driven_tracers.model.systems.system import tracer_number
 
 _SUPERSCRIPTS, _SUBSCRIPTS = "⁰¹²³⁴⁵⁶", "₀₁₂₃₄₅₆"
 _NAMES = {1: ("⟨X⟩", "Mean displacement"), 2: ("Var X", "Variance of the displacement")}
+_PROFILE_LABELS = LABELS | {
+    "profile": ("distance r from tracer 0 (sites)", "density of particles")
+}  # r may be negative
 _SHOWN, _MOST_POINTS = 4, 120  # more would hide each other
 _CLEAR = 5  # errors, by which a value must stand out to decide how a chart is drawn
 
@@ -40,6 +44,7 @@ def cumulant_table(transient: Transient, tracer: object, order: int, current: bo
 def cumulant_chart(
     tables: Mapping[str, pd.DataFrame],
     order: int,
+    unit: str,
     colours: list[str] | None = None,
     may_flip: bool = True,
     current: bool = False,
@@ -53,7 +58,7 @@ def cumulant_chart(
     sign = -1 if signs == {-1} and may_flip else 1
     curves = {label: _in_time(table, sign) for label, table in tables.items()}
     name, title = _NAMES.get(order, (f"κ{_SUBSCRIPTS[order]}", f"Cumulant of order {order}"))
-    label = f"{name} (sites{_SUPERSCRIPTS[order] if order > 1 else ''})"
+    label = f"{name} ({unit}{_SUPERSCRIPTS[order] if order > 1 else ''})"
     if current:
         label, title = name.replace("X", "Q") + (" of Q" if order > 2 else ""), title.replace("displacement", "current")
     return Chart(
@@ -76,25 +81,27 @@ def transient_figures(transient: Transient) -> dict[str, list[Chart]]:
     """By the name of each figure. They show the first few tracers, and the profiles of the first."""
     when = f" at t = {rounded(transient.plan.times[-1], 3):g}"
     sites = site_panels(last_system(transient), last_sites(transient), when)
-    return (_of_the_tracers(transient) if transient.ring.tracers else {}) | ({"sites": sites} if sites else {})
+    figures = (_of_the_tracers(transient) if transient.ring.tracers else {}) | {"sites": sites}
+    return {name: charts for name, charts in figures.items() if charts}
 
 
 def _of_the_tracers(transient: Transient) -> dict[str, list[Chart]]:
     tracers, cumulants = range(min(transient.ring.tracers, FEW_TRACERS)), []
+    unit, profile = transient.ring.space.unit, getattr(transient, transient.ring.space.profile)
     for order in range(1, MAX_ORDER + 1):
         tables = {f"tracer {tracer}": cumulant_table(transient, tracer, order) for tracer in tracers}
-        cumulants.append(cumulant_chart(tables, order, list(PALETTE) if len(tracers) > 1 else None))
-    orders = range(transient.plan.correlations + 1 if len(transient.profile) else 0)
+        cumulants.append(cumulant_chart(tables, order, unit, list(PALETTE) if len(tracers) > 1 else None))
+    orders = range(transient.plan.correlations + 1 if len(profile) else 0)
     profiles = [profiles_in_time(transient, order) for order in orders]
     distributions = [
         Chart(f"Displacement of tracer {j}", "X (sites)", "probability", at_a_few(transient.distribution.loc[j]), "y")
-        for j in tracers
+        for j in transient.distribution.index.unique("tracer")[:FEW_TRACERS]
     ]
     figures = {"transient": cumulants[:2] + profiles[:1], "cumulants": cumulants, "distribution": distributions}
     if len(transient.current):
         currents = {order: cumulant_table(transient, 0, order, current=True) for order in range(1, MAX_ORDER + 1)}
-        figures["current"] = [cumulant_chart({"": table}, order, current=True) for order, table in currents.items()]
-    return figures | ({"correlations": profiles[1:]} if profiles[1:] else {})
+        figures["current"] = [cumulant_chart({"": x}, order, unit, current=True) for order, x in currents.items()]
+    return figures | {"correlations": profiles[1:]}
 
 
 def _in_time(table: pd.DataFrame, sign: int = 1) -> list[Curve]:
@@ -109,8 +116,9 @@ def _in_time(table: pd.DataFrame, sign: int = 1) -> list[Curve]:
 
 
 def profiles_in_time(transient: Transient, order: int) -> Chart:
-    table = transient.correlation_profiles.loc[order] if order else transient.profile
-    distances = table.index.get_level_values("distance")
+    name = transient.ring.space.profile
+    table = transient.correlation_profiles.loc[order] if order else getattr(transient, name)
+    distances, (x_label, y_label) = table.index.get_level_values(-1), _PROFILE_LABELS[name]
     if (far := transient.ring.far_density(distances)) is not None:  # the part where it is undisturbed is left out
         clear = distances[(table["value"] - (0 if order else far)).abs() > _CLEAR * table["error"]]
         if len(clear):
@@ -118,7 +126,7 @@ def profiles_in_time(transient: Transient, order: int) -> Chart:
     title = f"Correlation profile of order {order}" if order else "The profile builds up"
     power = _SUPERSCRIPTS[order] if order > 1 else ""
     label = f"⟨η(X + r) X{power}⟩c (sites{power})"
-    return Chart(title, "distance r from tracer 0 (sites)", label if order else "density of particles", at_a_few(table))
+    return Chart(title, x_label, label if order else y_label, at_a_few(table))
 
 
 def at_a_few(table: pd.DataFrame, symbol: str = "t", most: int = _SHOWN) -> list[Curve]:

@@ -122,7 +122,7 @@ def make_plan(
 
 def rough_seconds(ring: FiniteSystem, **settings: Any) -> float:
     """The cost of these settings, if the ring relaxed as plain diffusion does."""
-    plan = make_plan(ring, seed=0, relaxation=lambda _: ring.sites**2 / math.pi**2, **settings)
+    plan = make_plan(ring, seed=0, relaxation=lambda _: ring.shape[0] ** 2 / math.pi**2, **settings)
     return cheapest_kernel(ring, plan.replicas, plan.engine).cost(plan.replicas, plan.time + plan.burn_in)
 
 

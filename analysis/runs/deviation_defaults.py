@@ -17,7 +17,7 @@ from driven_tracers.analysis.theory.registry import ask, expected_relaxation
 from driven_tracers.model import inputs, seeds
 from driven_tracers.model.engine.kernel_choice import KernelChoice, price
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.systems.requirements import require_system
+from driven_tracers.model.systems.requirements import require_lattice, require_system
 from driven_tracers.model.systems.system import System, untabulated
 
 LOOKS, MOST_LOOKS = 16, 1000  # at the clones, for their profile: in the measured time, and at most in the burn-in
@@ -45,6 +45,7 @@ def check_settings(
 ) -> dict[str, Any]:
     """As numbers and names, with None for those that are left to be chosen."""
     require_system(system, "large_deviations")
+    require_lattice(system, "large_deviations")
     if not system.tracers:
         raise InputError(f"large deviations are those of a tracer, and this {system.kind} has none", "tracers")
     if cause := untabulated(system):

@@ -17,6 +17,7 @@ from driven_tracers.model.engine.own_observables import POWERS, read_observables
 from driven_tracers.model.engine.seen import Seen, Views
 from driven_tracers.model.engine.simulator import open_simulator
 from driven_tracers.model.inputs import InputError
+from driven_tracers.model.systems.requirements import require_gaps, require_lattice
 from driven_tracers.model.systems.system import System
 
 QUESTIONS = tuple(each.name for each in fields(Questions))
@@ -53,6 +54,10 @@ def check_questions(
 
 def _kept_names(system: System, keep: object) -> tuple[str, ...]:
     names = {inputs.choice("keep", name, KEEPABLE) for entry in inputs.items(keep) for name in inputs.items(entry)}
+    if "occupancy" in names:
+        require_lattice(system, "the occupancy", "keep")
+    if "gaps" in names:
+        require_gaps(system, "keep")
     if "current" in names and not system.has_current:
         raise InputError(f"the current can be kept only on the line, and not in a {system.kind}", "keep")
     return tuple(name for name in KEEPABLE if name in names)

@@ -128,7 +128,7 @@ def _note_centres(plan: TransientPlan, run_state: StateDict, _number: int, sums:
 
 
 def _blank_paths(plan: TransientPlan, *replicas: int) -> Ints:
-    return np.zeros((count_paths(plan.system), len(plan.times), *replicas), int)
+    return np.zeros((count_paths(plan.system), len(plan.times), *replicas), plan.system.space.number)
 
 
 def _sums(plan: TransientPlan, centres: Ints | int, simulator: Simulator, state: StateDict) -> Running:

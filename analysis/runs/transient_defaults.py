@@ -16,7 +16,7 @@ from driven_tracers.model.engine.changing import seconds_with_changes
 from driven_tracers.model.engine.kernel_choice import MULTISPIN_WIDTH, KernelChoice, check_engine, kernel_choices
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.systems.changes import later_by, read_changes
-from driven_tracers.model.systems.requirements import require_system
+from driven_tracers.model.systems.requirements import require_lattice, require_system
 from driven_tracers.model.systems.system import Lattice, System
 
 # The last two keep the profiles' sums within a few gigabytes.
@@ -57,6 +57,8 @@ def check_settings(
     if not isinstance(profile, bool | np.bool_):
         raise InputError(f"profile must be True or False, not {profile!r}", "profile")
     orders = inputs.whole("correlations", correlations, 0, _MAX_CORRELATIONS)
+    if orders:
+        require_lattice(system, "a correlation profile", "correlations")
     if orders and not profile:
         raise InputError("correlations are profiles, so they cannot be measured without the profile", "correlations")
     if times is None and np.iterable(time) and not isinstance(time, str):  # as a second argument may be meant

@@ -83,7 +83,7 @@ class Averages:
         """By the name of each estimator, with an entry for each path."""
         totals = self.batches.totals
         velocities = {"displacement": self._mean("displacement", "replica_time", not self.foresight.steps_cancel)}
-        resolutions = {"displacement": self._resolution(1 / float(totals["replica_time"]))}
+        resolutions = {"displacement": self._resolution(self.samples.ring.step_length / float(totals["replica_time"]))}
         if readings := float(totals.get("flux_weight", 0)):
             velocities["flux"] = self._mean("flux", "flux_weight", _FLUX_SLOW_SHARE)[np.newaxis]
             resolutions["flux"] = self._resolution(float(totals["flux_resolution"]) / readings**2, readings)
@@ -142,7 +142,8 @@ class Averages:
 
     def diffusion_of_one_hop(self) -> float:
         """What it adds to D."""
-        return 1 / (2 * float(self.batches.totals[diffusion_estimator.name_of("time", self._rung())]))
+        time = float(self.batches.totals[diffusion_estimator.name_of("time", self._rung())])
+        return self.samples.ring.step_length**2 / (2 * time)
 
     def why_no_errors(self, short_batches_are_safe: bool = False) -> str:
         """Why an error bar would mislead; empty if it would not."""

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from driven_tracers.analysis.statistics import rare
+from driven_tracers.analysis.statistics import rare, readings
 from driven_tracers.analysis.statistics.averages import Averages
 from driven_tracers.analysis.statistics.diffusion_estimator import chance_of_slope
 from driven_tracers.analysis.statistics.errors import Estimate
@@ -81,6 +81,17 @@ def on_each_site(name: str, averages: Averages, _system: Any, _tracer: int, exac
         in_a_row = measured.linear(lambda values: values.reshape(*values.shape[: -exact.ndim], -1))
         for (first, last), chance in stretch_chances(in_a_row, kept, averages.snapshot_resolution):
             yield f"the {name.replace('_', ' ')} in entries {first} to {last}", chance
+
+
+def mean_gaps(averages: Averages, system: Any, _tracer: int, exact: Floats) -> Comparisons:
+    """The two beside the first tracer, and a few stretches of the others."""
+    measured, event = (
+        readings.mean_of(averages, "gaps").estimate,
+        system.step_length * averages.snapshot_resolution.lasting,
+    )
+    for first, end in stretches(np.full(exact.size, 1 / 2)):
+        chance = rare.chance_of(measured.dot(np.arange(end) >= first), float(exact[first:end].sum()), event)
+        yield f"the sum of the gaps {first} to {end - 1}", chance
 
 
 def stretch_chances(

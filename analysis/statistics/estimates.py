@@ -177,6 +177,16 @@ QUANTITIES = {
         index=_sites,
         refusal="this {} has no separation, which needs a lattice gas with two tracers; a Ring has hole_distribution()",
     ),
+    "mean_gaps": Quantity(
+        "mean gap",
+        lambda averages, _tracer: readings.mean_of(averages, "gaps", "a gap"),
+        comparisons.mean_gaps,
+        _of_the_whole,
+        lambda system: pd.RangeIndex(system.particles, name="gap"),
+        remark="The mean gaps are in --json.",
+        needs="gaps",
+        refusal="mean_gaps is for a RandomAverage; a {} has profile(), and on a ring an observable can read seen.gaps",
+    ),
 }
 
 

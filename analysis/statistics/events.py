@@ -39,14 +39,16 @@ def independent_moves(measured: Estimate, replicas: int) -> Floats:
     return np.asarray(np.minimum(np.nan_to_num(moves), replicas))
 
 
-def sound_cumulants(measured: Estimate, totals: Mapping[str, Floats], moves: Floats, sharing: float) -> Array:
-    """As [order − 1, tracer, time]. One event can move up to `sharing` replicas at once."""
+def sound_cumulants(
+    measured: Estimate, totals: Mapping[str, Floats], moves: Floats, sharing: float, step: float
+) -> Array:
+    """As [order − 1, tracer, time]. One event can move up to `sharing` replicas at once, each by a `step`."""
     known, replicas = cumulants(totals), float(totals["replicas"])
     mean, spread = known[0], np.sqrt(np.maximum(known[1], 0))
     exponents, effect = np.arange(len(known) + 1)[:, np.newaxis, np.newaxis], np.zeros(known.shape)
     # One replica goes a little further than the furthest of so many, or all that share an event take one more step.
-    furthest = np.maximum(spread * math.sqrt(_FURTHEST * math.log(replicas)) + 1, 2)
-    for count, here, there in ((1, 0, furthest), (sharing, spread, spread + 1)):
+    furthest = np.maximum(spread * math.sqrt(_FURTHEST * math.log(replicas)) + step, 2 * step)
+    for count, here, there in ((1, 0, furthest), (sharing, spread, spread + step)):
         for side in (1, -1):
             moved = (mean + side * there) ** exponents - (mean + side * here) ** exponents
             changed = cumulants({"powers": totals["powers"] + count * moved, "replicas": totals["replicas"]})
@@ -56,7 +58,10 @@ def sound_cumulants(measured: Estimate, totals: Mapping[str, Floats], moves: Flo
 
 
 def sound_covariances(moves: Floats, variance: Floats) -> Array:
-    """For each pair along the last axis. The moves of one must fall together with moves of the other."""
+    """For each pair along the last axis. The moves of one must fall together with moves of the other.
+
+    The `variance` is in squared steps.
+    """
     chance = np.where(np.eye(moves.shape[-1], dtype=bool), 1, np.minimum(variance, 1)[:, np.newaxis])
     is_enough = moves[:, :, np.newaxis] * chance >= FOR_A_PRODUCT
     return np.asarray(is_enough & is_enough.swapaxes(1, 2))

@@ -15,7 +15,7 @@ from driven_tracers.model.engine.simulator import StateDict
 if TYPE_CHECKING:
     import xarray as xr
 
-KEEPABLE = ("displacement", "positions", "occupancy", "current")
+KEEPABLE = ("displacement", "positions", "occupancy", "current", "gaps")
 
 
 def _axes(plan: Plan | TransientPlan) -> dict[str, dict[str, Any]]:
@@ -24,6 +24,7 @@ def _axes(plan: Plan | TransientPlan) -> dict[str, dict[str, Any]]:
     tracers, lanes = {"tracer": np.arange(lattice.system.tracers)}, lattice.typical_ring.lanes
     sites = {"site": lattice.site_numbers} | ({"lane": np.arange(lanes)} if lattice.typical_ring.shape[1:] else {})
     axes = {"displacement": tracers, "positions": tracers, "occupancy": sites, "current": {}}
+    axes["gaps"] = {"gap": np.arange(round(lattice.typical_ring.mean_particles))}
     kept = {name: axes[name] for name in plan.keep}
     return kept | ({"tracer_lanes": tracers} if "positions" in kept and lanes > 1 else {})
 

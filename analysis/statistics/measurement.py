@@ -18,8 +18,10 @@ from driven_tracers.analysis.statistics.samples import Samples
 from driven_tracers.analysis.statistics.stationarity import checked_averages
 from driven_tracers.analysis.statistics.verdict import Verdict, judge
 from driven_tracers.analysis.statistics.without_blocks import AveragesWithoutBlocks, Stored
+from driven_tracers.model.engine.own_observables import sum_name
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.rules.force import shared
+from driven_tracers.model.systems.requirements import require_lattice
 from driven_tracers.model.systems.system import tracer_number
 
 OF_EACH_TRACER = ("value", "error", "exact", "reason")  # the fields that a summary has for tracers that move apart
@@ -139,6 +141,14 @@ class Measurement(OwnResults):
             A row for each (distance, lane), as in `density_map`.
         """
         return self._table("separation", 0)
+
+    def mean_gaps(self) -> pd.DataFrame:
+        """The mean gaps of a `RandomAverage`, which stand in place of a profile.
+
+        Returns:
+            A row for each gap, from 0 for that ahead of the first tracer to M − 1 for that behind it.
+        """
+        return self._table("mean_gaps", 0)
 
     def diffusion(self, tracer: int = 0) -> pd.Series:
         """D in Var X → 2Dt, from the slope of a tracer's variance. A run too short for it gives no value.
@@ -260,10 +270,10 @@ class Measurement(OwnResults):
         return {}
 
     def _own_estimate(self, number: int) -> Estimate:
-        return readings.own_mean(self._averages, number)
+        return readings.mean_of(self._averages, sum_name(number)).estimate
 
     def _own_fields(self, number: int) -> Mapping[str, Any]:
-        return readings.own_fields(self._averages, number)
+        return readings.mean_of(self._averages, sum_name(number)).fields
 
     def _velocities(self) -> list[str]:
         return [name for name, each in quantities_of(self.ring).items() if each.estimator]
@@ -271,6 +281,7 @@ class Measurement(OwnResults):
     def _reading(self, name: str, tracer: object) -> readings.Reading:
         key, read = (name, QUANTITIES[name].whose(self.ring, tracer)), QUANTITIES[name].read
         if name not in quantities_of(self.ring) or not read:
+            require_lattice(self.ring, name)
             raise InputError(QUANTITIES[name].refusal.format(self.ring.kind))
         if key not in self._readings:
             self._readings[key] = read(self._averages, key[1])

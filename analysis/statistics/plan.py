@@ -19,7 +19,7 @@ from driven_tracers.model.systems.options import OPTIONS
 from driven_tracers.model.systems.system import FiniteSystem, Lattice, System
 
 # Of several columns that tell the points apart equally well, the first is the most likely to have been varied.
-_LIKELY = "line shape sites lanes adsorption desorption density tracers groups at p q force attempt_rate"
+_LIKELY = "line shape sites length lanes adsorption desorption density tracers groups at p q force attempt_rate"
 _USUAL_AXES = tuple(dict.fromkeys((*_LIKELY.split(), *OPTIONS)))
 _OTHER_AXES = (
     "start engine rel_error replicas clones time last_time burn_in changes correlations tilts theory sweep_seed seed"

@@ -11,7 +11,6 @@ from driven_tracers.analysis.statistics.errors import Estimate, NotStored
 from driven_tracers.analysis.statistics.own_results import Events
 from driven_tracers.analysis.theory.fitting import NoFit, fit_exponential, fit_window
 from driven_tracers.analysis.theory.registry import missing_theory, predictions
-from driven_tracers.model.engine.own_observables import sum_name
 from driven_tracers.model.systems.system import untabulated
 
 
@@ -55,16 +54,13 @@ def chances(averages: Averages, estimate: Estimate) -> Reading:
     return Reading(estimate, estimate.fields(floor, averages.why_no_errors()))
 
 
-def own_mean(averages: Averages, number: int) -> Estimate:
-    """Of the user's observable of that number."""
-    return averages.estimate(lambda sums: sums[sum_name(number)][0] / sums["snapshots"])
-
-
-def own_fields(averages: Averages, number: int) -> dict[str, Any]:
-    sums, totals, name = averages.sums, averages.batches.totals, sum_name(number)
-    mean, reason = averages.of_a_series("the observable", sums[name][:, :, 0], sums["snapshots"], sums["replica_time"])
+def mean_of(averages: Averages, name: str, what: str = "the observable") -> Reading:
+    """Of any values whose first powers are summed under that name, as a user's observable is."""
+    sums, totals = averages.sums, averages.batches.totals
+    mean, reason = averages.of_a_series(what, sums[name][:, :, 0], sums["snapshots"], sums["replica_time"])
     events = Events.of(mean, totals[name], float(totals["snapshots"]))
-    return mean.fields(events.size * averages.snapshot_resolution.floor(events.number), reason)
+    fields = mean.fields(events.size * averages.snapshot_resolution.floor(events.number), reason)
+    return Reading(averages.estimate(lambda sums: sums[name][0] / sums["snapshots"]), fields)
 
 
 def holes(averages: Averages, tracer: int) -> Reading:

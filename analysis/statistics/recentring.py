@@ -18,10 +18,11 @@ def recentred(system: System, sums: Mapping[str, Floats], shift: Ints) -> dict[s
     if system.tracers:
         paired, firsts = shift[: min(system.tracers, MAX_PAIRED)], sums["powers"][:, 1, :MAX_PAIRED]
         moved |= {
-            "counts": _counts(sums["counts"], paired),
             "time_products": _products(sums["time_products"], firsts, sums["replicas"], paired),
             "tracer_products": _products(sums["tracer_products"], firsts.swapaxes(1, 2), sums["replicas"], paired.T),
         }
+        if "counts" in sums:
+            moved["counts"] = _counts(sums["counts"], paired)
     if "occupied" in sums:
         moved["occupied"] = _powers(sums["occupied"].swapaxes(1, 2), shift[0, :, np.newaxis]).swapaxes(1, 2)
     return dict(sums) | moved

@@ -15,7 +15,7 @@ from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Array, Floats
 from driven_tracers.model.engine.snapshots import Snapshots
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.systems.options import OPTIONS, SYSTEMS, system_from_text
+from driven_tracers.model.systems.options import SYSTEMS, system_from_text
 from driven_tracers.model.systems.system import untabulated
 
 
@@ -28,10 +28,10 @@ class Collecting(Protocol):
 Rows: TypeAlias = pd.DataFrame | Iterable[Mapping[str, Any]] | Collecting
 TIME_ROUNDING = 1e-12  # times this close, relatively, are the same time
 _FEWEST_JUMPS = 3  # a tracer that truly moved so far so often would have left the first lap
-_COLLECTED = ["sim_time", "occupancy", "tracer_positions", "ring", "start", "seed"]
+_COLLECTED = ["sim_time", "tracer_positions", "ring", "start", "seed"]  # and the system's configuration
 _BOOKKEEPING = ["RunId", "iteration", "Step", "AgentID", "position", "rng", "displacement", "tracer_lanes"]
 _REPORTERS = ["model_reporters", "agent_reporters"]
-_NOT_PHYSICS = {"base_seed", "engine", "sample_interval", *OPTIONS}
+_NOT_PHYSICS = {"base_seed", "engine", "sample_interval"}  # beside the system's own options
 
 
 @dataclass(frozen=True)
@@ -60,30 +60,18 @@ class Run:
 
     def snapshots(self) -> Callable[[slice, ArrayLike], Snapshots]:
         """A function that gives some of the rows, with their weights."""
-        system, each_tracer = self.ring, (self.ring.tracers,)
-        positions = self._stacked("tracer_positions", each_tracer).astype(np.int64)
-        columns = {"occupancy": self._stacked("occupancy", system.shape), "tracer_positions": positions}
-        lanes = system.lanes
-        if lanes > 1:
-            columns["tracer_lanes"] = self._stacked("tracer_lanes", each_tracer).astype(np.int64) % lanes
-        occupancy = columns["occupancy"].reshape(len(positions), -1)
-        is_fixed = system.particles is not None and not untabulated(system)
-        if (is_fixed and np.any(occupancy.sum(axis=1) != system.particles)) or np.any(
-            (occupancy != 0) & (occupancy != 1)
-        ):
-            raise InputError(
-                f"each occupancy must be an array of {system.volume} with {system.particles or 'zeros and'} ones"
-            )
-        if not np.take_along_axis(
-            occupancy, positions % system.sites * lanes + columns.get("tracer_lanes", 0), 1
-        ).all():
-            raise InputError("a row has a tracer on a site that its occupancy leaves empty")
-        self._require_unwrapped(positions[:, : system.paths])
+        system, space, each_tracer = self.ring, self.ring.space, (self.ring.tracers,)
+        columns = {"tracer_positions": self._stacked("tracer_positions", each_tracer).astype(space.number)}
+        columns[space.configuration] = self._stacked(space.configuration, system.shape)
+        if system.lanes > 1:
+            columns["tracer_lanes"] = self._stacked("tracer_lanes", each_tracer).astype(np.int64) % system.lanes
+        _CHECKS[space.configuration](system, columns)
+        self._require_unwrapped(columns["tracer_positions"][:, : system.paths])
         return lambda rows, weights: Snapshots.of_rows(system, {name: x[rows] for name, x in columns.items()}, weights)
 
     def given(self) -> dict[str, Any]:
         """The parameters that `batch_run` passed."""
-        others = [*_COLLECTED, *_BOOKKEEPING, *_REPORTERS, *self.reporters]
+        others = [*_usual_columns(self.ring), *self.reporters]
         return dict(self.rows.drop(columns=others, errors="ignore").iloc[-1].to_dict())
 
     def labels(self) -> dict[str, Any]:
@@ -93,26 +81,45 @@ class Run:
         for name, value in (rates | {"groups": inputs.spell(getattr(ring, "groups", ()))}).items():
             if name in given and pd.isna(given[name]) is True:
                 given[name] = value
-        sizes = {"sites": ring.sites, "particles": ring.particles, "tracers": ring.tracers}
+        sizes = {name: getattr(ring, name) for name in ("sites", "particles", "tracers") if name in ring.columns()}
         return given | sizes | {"start": self.start, "seed": self.seed}
 
     def _require_unwrapped(self, positions: Array) -> None:
         """The `displacement` can prove that the first tracer's were wrapped. Without it, jumps only suggest that."""
-        sites, moves = self.ring.sites, np.diff(positions, axis=0)
+        lap, moves = self.ring.circumference, np.diff(positions, axis=0)
         message = f"tracer_positions must count every lap, and not be wrapped round the {self.ring.kind}"
         if moves.size and "displacement" in self.rows and "AgentID" not in self.rows:  # or else it may be an agent's
-            lost = np.diff(self.rows["displacement"]) - moves[:, 0]
-            if lost.any() and not (lost % sites).any():
+            lost = (np.diff(self.rows["displacement"]) - moves[:, 0]) / lap
+            if lost.round().any() and np.allclose(lost, lost.round()):
                 raise InputError(f"{message}: the column displacement contradicts them")
             moves = moves[:, 1:]
-        if np.all((positions >= 0) & (positions < sites)) and np.sum(np.abs(moves) > sites / 2) >= _FEWEST_JUMPS:
-            inputs.warn(f"{message}; these never leave 0 to {sites - 1}, and often jump by more than half of that")
+        if np.all((positions >= 0) & (positions < lap)) and np.sum(np.abs(moves) > lap / 2) >= _FEWEST_JUMPS:
+            inputs.warn(f"{message}; these never leave the first lap, and often jump by more than half of that")
 
     def _stacked(self, name: str, shape: tuple[int, ...]) -> Array:
         if name not in self.rows or any(np.shape(cell) != shape for cell in self.rows[name]):
             size = " × ".join(map(str, shape))
             raise InputError(f"each {name} must be an array of {size}; a CSV file does not keep arrays, Parquet does")
         return np.array(self.rows[name].tolist())
+
+
+def _check_occupancy(system: Any, columns: Mapping[str, Array]) -> None:
+    occupancy = columns["occupancy"].reshape(-1, system.volume)
+    is_fixed = system.particles is not None and not untabulated(system)
+    if (is_fixed and np.any(occupancy.sum(axis=1) != system.particles)) or np.any((occupancy != 0) & (occupancy != 1)):
+        ones = system.particles or "zeros and"
+        raise InputError(f"each occupancy must be an array of {system.volume} with {ones} ones")
+    sites = columns["tracer_positions"] % system.sites * system.lanes + columns.get("tracer_lanes", 0)
+    if not np.take_along_axis(occupancy, sites, 1).all():
+        raise InputError("a row has a tracer on a site that its occupancy leaves empty")
+
+
+def _check_gaps(system: Any, columns: Mapping[str, Array]) -> None:
+    if not (columns["gaps"].min() >= 0 and np.allclose(columns["gaps"].sum(axis=1) / system.circumference, 1)):
+        raise InputError(f"the gaps of each row must be 0 or more, and add up to {system.circumference:g}")
+
+
+_CHECKS = {"occupancy": _check_occupancy, "gaps": _check_gaps}
 
 
 def split_runs(rows: Rows) -> list[Run]:
@@ -123,8 +130,10 @@ def split_runs(rows: Rows) -> list[Run]:
     kinds = table["ring"].map({text: json.dumps(ring.identity()) for text, ring in rings.items()})
     keys = [kinds, *(table[name] for name in ("seed", "start", "RunId") if name in table)]
     for _, group in table.groupby(keys, sort=False, dropna=False):
-        for part in _in_order(group):
-            last, reporters = part.iloc[-1], _reporters(part)
+        system = rings[group["ring"].iloc[0]]
+        _require_columns(group, [system.space.configuration])
+        for part in _in_order(group, system):
+            last, reporters = part.iloc[-1], _reporters(part, system)
             number = None if pd.isna(last.get("RunId")) else int(last["RunId"])
             ring = max((rings[text] for text in part["ring"].unique()), key=untabulated)
             runs.append(
@@ -148,7 +157,7 @@ def require_replicas(runs: list[Run]) -> None:
     if seeds.has_duplicates:
         raise _repeated_seed(seeds[seeds.duplicated()][0])
     if untabulated(runs[0].ring) and runs[0].number is not None:  # the ring cannot say what the rules' parameters were
-        for name in sorted(runs[0].given().keys() - _NOT_PHYSICS):
+        for name in sorted(runs[0].given().keys() - {*_NOT_PHYSICS, *runs[0].ring.options}):
             if all(name in run.given() for run in runs) and len({str(run.given()[name]) for run in runs}) > 1:
                 raise InputError(f"the runs have rules of their own and differ in {name}; group them by it first")
 
@@ -161,16 +170,25 @@ def _table(rows: Rows) -> pd.DataFrame:
     table = rows if isinstance(rows, pd.DataFrame) else pd.DataFrame(list(rows))
     if "ring" not in table:  # each model names that column after its own system
         table = table.rename(columns={each.kind: "ring" for each in SYSTEMS if each.has_stationary_state})
-    if absent := [name for name in _COLLECTED if name not in table]:
-        raise InputError(f"the rows lack the DataCollector's columns {', '.join(absent)}")
+    _require_columns(table, _COLLECTED)
     if table.empty:
         raise InputError("there are no rows to measure")
-    if holed := [name for name in _COLLECTED if table[name].isna().any()]:
-        raise InputError(f"some rows have no {holed[0]}")
     return plain(table.reset_index(drop=True))
 
 
-def _in_order(group: pd.DataFrame) -> list[pd.DataFrame]:
+def _require_columns(table: pd.DataFrame, names: list[str]) -> None:
+    if absent := [name for name in names if name not in table]:
+        raise InputError(f"the rows lack the DataCollector's columns {', '.join(absent)}")
+    if holed := [name for name in names if table[name].isna().any()]:
+        raise InputError(f"some rows have no {holed[0]}")
+
+
+def _usual_columns(system: Any) -> list[str]:
+    """Those that are neither a parameter nor a user's reporter."""
+    return [*_COLLECTED, system.space.configuration, *_BOOKKEEPING, *_REPORTERS]
+
+
+def _in_order(group: pd.DataFrame, system: Any) -> list[pd.DataFrame]:
     """Rows with one ring, seed and RunId are several runs if their times start again, and otherwise one.
 
     A row may stand several times: with agent reporters, `batch_run` repeats each for every agent.
@@ -180,19 +198,19 @@ def _in_order(group: pd.DataFrame) -> list[pd.DataFrame]:
         parts = [group.sort_values("sim_time", kind="stable")]
     for part in parts:
         repeats = np.flatnonzero(part["sim_time"].diff() == 0)
-        if not _same_states(part.iloc[repeats], part.iloc[repeats - 1]):
+        if not _same_states(part.iloc[repeats], part.iloc[repeats - 1], system):
             raise _repeated_seed(part["seed"].iloc[0])
     return parts
 
 
-def _reporters(rows: pd.DataFrame) -> tuple[str, ...]:
+def _reporters(rows: pd.DataFrame, system: Any) -> tuple[str, ...]:
     """Those that `batch_run` passed by name, and those of a subclass, which show by changing within a run.
 
     A text that never changes is a label, as a parameter is.
     """
     passed = [rows.iloc[-1].get(kind) for kind in _REPORTERS]
     named = {name for reporters in passed if isinstance(reporters, Mapping) for name in reporters}
-    others = rows.drop(columns=[*_COLLECTED, *_BOOKKEEPING, *_REPORTERS], errors="ignore")
+    others = rows.drop(columns=_usual_columns(system), errors="ignore")
     return tuple(
         name
         for name, cells in others.items()
@@ -217,14 +235,16 @@ def _one_for_each_time(rows: pd.DataFrame, reporters: Iterable[str]) -> pd.DataF
     return kept
 
 
-def _same_states(one: pd.DataFrame, other: pd.DataFrame) -> bool:
-    names = ("sim_time", "tracer_positions", "occupancy")
+def _same_states(one: pd.DataFrame, other: pd.DataFrame, system: Any) -> bool:
+    names = ("sim_time", "tracer_positions", system.space.configuration)
     return all(a is b or np.array_equal(a, b) for name in names for a, b in zip(one[name], other[name], strict=False))
 
 
 def _is_copy(one: Run, other: Run) -> bool:
     """Runs of one seed may differ in their engine, their sampling, or the parameters of a user's rules."""
-    return str(one.given().get("engine")) == str(other.given().get("engine")) and _same_states(one.rows, other.rows)
+    return str(one.given().get("engine")) == str(other.given().get("engine")) and _same_states(
+        one.rows, other.rows, one.ring
+    )
 
 
 def _repeated_seed(seed: object) -> InputError:

@@ -35,7 +35,7 @@ def _why_frozen(averages: Averages) -> str:
     """For a user's rule that has no theory."""
     samples, system = averages.samples, averages.samples.ring
     time_bins = max(samples.shape[1] // _LAST_PART, 2)
-    is_watched = system.tracers and system.holes and time_bins <= samples.shape[1]
+    is_watched = system.followed_tracers and system.holes and time_bins <= samples.shape[1]
     if is_standard(system) or not is_watched or not missing_theory(system):
         return ""
     moved, counts, looks = (averages.sums[name][:, -time_bins:] for name in ("displacement", "particles", "snapshots"))

@@ -13,6 +13,7 @@ from driven_tracers.analysis.statistics.own_results import OwnResults
 from driven_tracers.analysis.statistics.plan import TransientPlan, parameters
 from driven_tracers.analysis.statistics.transient_tables import TABLES, Tables
 from driven_tracers.analysis.theory.curves import notes
+from driven_tracers.model.engine.own_observables import sum_name
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.systems.changes import phases
 
@@ -73,7 +74,8 @@ class Transient(OwnResults):
 
     @property
     def distribution(self) -> pd.DataFrame:
-        """The chance of each displacement from the least to the greatest seen, by (tracer, time, displacement)."""
+        """The chance of each displacement from the least to the greatest seen, by (tracer, time, displacement).
+        Off a lattice it has no rows; `keep="displacement"` gives the samples for a histogram."""
         return self._tables["distribution"]
 
     @property
@@ -102,6 +104,11 @@ class Transient(OwnResults):
     def separation(self) -> pd.DataFrame:
         """Likewise the chance of each place of tracer 1 as seen from tracer 0, by (time, distance, lane)."""
         return self._tables["separation"]
+
+    @property
+    def mean_gaps(self) -> pd.DataFrame:
+        """Likewise in a `RandomAverage`, which has no `profile`, by (time, gap). Gap 0 is ahead of the first tracer."""
+        return self._tables["mean_gaps"]
 
     def estimate(self, function: Callable[[Any], Any]) -> pd.Series | pd.DataFrame:
         """Any smooth function of the estimates, with an error from the same jackknife, which keeps their correlations.
@@ -166,10 +173,10 @@ class Transient(OwnResults):
         return {"time": self.plan.times}
 
     def _own_estimate(self, number: int) -> Estimate:
-        return self._tables.sums.own_mean(number)
+        return self._tables.sums.mean_of(sum_name(number))
 
     def _own_fields(self, number: int) -> Mapping[str, Any]:
-        return self._tables.sums.own_fields(number)
+        return self._tables.sums.fields_of(sum_name(number))
 
 
 def transient_from(tables: Tables) -> Transient:

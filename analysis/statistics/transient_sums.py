@@ -12,7 +12,6 @@ from driven_tracers.analysis.statistics.own_results import Events
 from driven_tracers.analysis.statistics.plan import TransientPlan
 from driven_tracers.model.arrays import Array, Floats, Ints
 from driven_tracers.model.engine.observables import MAX_PAIRED, bin_of, bin_values, overflow_bin
-from driven_tracers.model.engine.own_observables import sum_name
 from driven_tracers.model.engine.paths import rows_of_paths
 
 Fields = dict[str, Any]  # `value`, `error` and `reason`
@@ -71,12 +70,18 @@ class TransientSums:
         measured = blocks.estimate(displacements.cumulants, "replicas", unbiased=True)
         measured.value[0] = centres + displacements.cumulants(blocks.totals)[0]  # a mean has no bias to take off
         moves = events.independent_moves(measured, self.plan.replicas)
-        return Cumulants(measured, moves, events.sound_cumulants(measured, blocks.totals, moves, self.sharing))
+        is_sound = events.sound_cumulants(measured, blocks.totals, moves, self.sharing, self.plan.system.step_length)
+        return Cumulants(measured, moves, is_sound)
 
     @property
     def _moves(self) -> Floats:
         """Of the tracers that are paired. No covariance is better known than a variance."""
         return np.where(self.cumulants.is_sound[1], self.cumulants.moves, 0)[:MAX_PAIRED]
+
+    @property
+    def _variances(self) -> Floats:
+        """Of the same tracers, in squared steps."""
+        return self.cumulants.estimate.value[1, :MAX_PAIRED] / self.plan.system.step_length**2
 
     @cached_property
     def profiles(self) -> Fields:
@@ -94,19 +99,19 @@ class TransientSums:
         return fields
 
     def covariance(self) -> Fields:
-        is_sound = events.sound_covariances(self._moves.T, self.cumulants.estimate.value[1, :MAX_PAIRED].T)
+        is_sound = events.sound_covariances(self._moves.T, self._variances.T)
         return events.fields(self.estimate(displacements.tracer_covariance), is_sound)
 
     def two_time_covariance(self) -> Fields:
-        is_sound = events.sound_covariances(self._moves, self.cumulants.estimate.value[1, :MAX_PAIRED])
+        is_sound = events.sound_covariances(self._moves, self._variances)
         return events.fields(self.estimate(displacements.time_covariance), is_sound)
 
-    def own_mean(self, number: int) -> Estimate:
-        """Of the user's observable of that number, as [time, ...]."""
-        return self.blocks.estimate(lambda sums: sums[sum_name(number)][:, 0] / sums["replicas"], "replicas")
+    def mean_of(self, name: str) -> Estimate:
+        """Of any values whose first powers are summed under that name, as a user's observable is. It is [time, ...]."""
+        return self.blocks.estimate(lambda sums: sums[name][:, 0] / sums["replicas"], "replicas")
 
-    def own_fields(self, number: int) -> Fields:
-        mean, powers = self.own_mean(number), self.blocks.totals[sum_name(number)].swapaxes(0, 1)
+    def fields_of(self, name: str) -> Fields:
+        mean, powers = self.mean_of(name), self.blocks.totals[name].swapaxes(0, 1)
         return events.fields(mean, Events.of(mean, powers, self.plan.replicas).number >= events.FOR_A_MEAN)
 
     @cached_property

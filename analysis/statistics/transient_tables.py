@@ -93,6 +93,8 @@ def _axes(plan: TransientPlan) -> dict[str, Any]:
         "distance": plan.distances,
         "tracer": range(plan.system.tracers),
         "paired": range(min(plan.system.tracers, MAX_PAIRED)),
+        "binned": range(min(plan.system.tracers, MAX_PAIRED) if system.space.number is int else 0),
+        "gap": range(shape[0]),
         "order": np.arange(1, MAX_ORDER + 1),
         "correlation": np.arange(1, plan.correlations + 1),
     }
@@ -145,7 +147,7 @@ TABLES = {
     "variance": _of_cumulants("tracer time", 1, "Var X"),
     "cumulants": _of_cumulants("order tracer time", ()),
     "distribution": Table(
-        "tracer=paired time displacement", TransientSums.chances, lambda sums: sums.distribution, _exact_distribution
+        "tracer=binned time displacement", TransientSums.chances, lambda sums: sums.distribution, _exact_distribution
     ),
     "covariance": Table(
         "time tracer=paired other=paired",
@@ -171,6 +173,13 @@ TABLES = {
     ),
     "site_density": _on_each_site("site_density", "time x y z"),
     "separation": _on_each_site("separation", "time distance=apart lane"),
+    "mean_gaps": Table(
+        "time gap",
+        lambda sums: sums.mean_of("gaps"),
+        lambda sums: sums.fields_of("gaps"),
+        lambda tables: curves(tables.case, "gaps_in_time"),
+        needs="gaps",
+    ),
 }
 
 
@@ -214,10 +223,19 @@ class Tables:
             if table.words and ("tracer" in table.names or tracer == 0)
         }
 
+    def with_rows(self) -> list[str]:
+        """The names of those that are not empty. It computes none of them."""
+        return [name for name, table in TABLES.items() if all(map(len, self._axes_of(table).values()))]
+
+    def _axes_of(self, table: Table) -> dict[str, Any]:
+        axes, is_measured = (
+            table.axes_for(self.plan),
+            table.needs in ("", *rows_of_paths(self.plan.system), *self.plan._site_sums),
+        )
+        return axes if is_measured else dict.fromkeys(axes, ())
+
     def _computed(self, table: Table) -> pd.DataFrame:
-        axes = table.axes_for(self.plan)
-        if table.needs not in ("", *rows_of_paths(self.plan.system), *self.plan._site_sums):
-            axes = dict.fromkeys(axes, ())
+        axes = self._axes_of(table)
         if not all(map(len, axes.values())):
             return frame(dict.fromkeys(_OF_AN_EMPTY_TABLE, np.nan), axes)
         if isinstance(measured := table.measured(self.sums), pd.DataFrame):

@@ -220,7 +220,7 @@ RUNS = Kind(
     "summary.csv",
     formats.OF_RUNS,
     (
-        "lanes sites adsorption desorption particles tracers groups p q sideways overtake",
+        "lanes sites length adsorption desorption particles tracers groups p q sideways overtake fraction",
         "time burn_in replicas engine start",
     ),
     _row_of_run,
@@ -231,7 +231,7 @@ TRANSIENTS = Kind(
     "transients.csv",
     formats.OF_TRANSIENTS,
     (
-        "line lanes density step adsorption tracers groups at p q sideways overtake",
+        "line lanes density step adsorption tracers groups at p q sideways overtake fraction",
         "last_time times sites replicas correlations has_profile engine start burn_in",
     ),
     _row_of_transient,

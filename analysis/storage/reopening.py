@@ -108,7 +108,7 @@ def measurement(row: Record, tables: Mapping[str, pd.DataFrame], read_blocks: Re
     system: Any = system_of(row)
     plan = Plan(system, *(row[name] for name in SETTINGS), **stored_questions(row))
     verdict = Verdict(row["verdict"], row["verdict_reason"])
-    stored = _numbers(system, row) | (_profiles(system, tables["profiles"]) if system.tracers else {})
+    stored = _numbers(system, row) | (_profiles(system, tables["profiles"]) if system.followed_tracers else {})
     return Measurement._as_stored(plan, stored, row["relaxation_time"], verdict, partial(_samples, plan, read_blocks))
 
 

@@ -198,7 +198,7 @@ def summarise(kind: Kind, rows: Iterable[Record]) -> pd.DataFrame:
 
     def place(row: Record) -> tuple[object, ...]:
         rules = row["bath_class"], row["tracer_class"], sorted(records.class_parameters(row).items())
-        system, settings = ([(row[name] is not None, row[name]) for name in names.split()] for names in kind.order)
+        system, settings = ([(x is not None, x) for x in map(row.get, names.split())] for names in kind.order)
         return system, rules, settings, row["sweep_seed"] or 0, row["seed"]
 
     ordered = sorted(rows, key=place)

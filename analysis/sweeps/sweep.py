@@ -101,7 +101,7 @@ def run_sweep(
         runs = [request for request in todo if isinstance(request, RunRequest)]
         largest = max(runs, key=lambda request: request.system.volume, default=None)
         if largest and (advice := largest.why_too_short(cores=1)):
-            _log.warning("Note: on the largest lattice of this sweep, %s", advice)
+            _log.warning("Note: on the largest system of this sweep, %s", advice)
         if largest and (doubt := largest.doubt()):
             _log.warning("Note: %s", doubt)
 

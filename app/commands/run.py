@@ -46,8 +46,8 @@ def run(options: dict[str, Any], as_json: bool, **given: Any) -> None:
 
 def _print(measurement: Measurement, plan: Plan) -> None:
     terminal.print_quantities(measurement)
-    if not plan.ring.tracers:
-        terminal.say("The density of each site is in --json and --out.")
+    if not plan.ring.followed_tracers:  # there is then no fit that stands for its profile
+        terminal.name_tables(further_tables(measurement))
     terminal.name_arrays(measurement)
     terminal.print_verdict(measurement.verdict())
     terminal.say(f"Repeat with: {plan.command()}")
@@ -62,7 +62,7 @@ def _announce(plan: Plan, left_out: list[str]) -> None:
 
 def _draw(measurement: Measurement, out: Path, point: str) -> None:
     tables = further_tables(measurement)
-    if measurement.ring.tracers:
+    if measurement.ring.followed_tracers:
         tables = {"profile": measurement.profile().drop(columns="reason").rename(columns={"value": "density"})} | tables
     files = {name: table.to_csv().encode() for name, table in tables.items()}
     files |= {"observables": terminal.observables_as_csv(measurement)} if measurement.observables else {}

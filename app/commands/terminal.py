@@ -196,6 +196,11 @@ def write_point(out: Path, point: str, name: str, charts: list[Any], title: str,
         note(f"{table.replace('_', ' ').capitalize()}: {file}")
 
 
+def name_tables(names: Iterable[str], width: int | None = None) -> None:
+    if listed := ", ".join(names):
+        say(f"These tables are whole in --json and --out: {listed}.", width)
+
+
 def name_arrays(result: OwnResults) -> None:
     """The observables that are too long for the terminal."""
     if names := [each.name for each in result._own if each.shape]:

@@ -183,5 +183,4 @@ def _print_tables(result: Transient) -> None:
     for where, causes in sorted(remarks.items()):
         if causes := causes - {""}:
             _say(f"{where}: {'; '.join(sorted(causes))}.")
-    rest = "Every time and tracer, the distribution, the covariances and the profiles are"
-    _say(f"{rest if plan.system.tracers else 'The density of each site is'} in --json and --out.")
+    terminal.name_tables(result._tables.with_rows(), _WIDTH)

@@ -102,7 +102,7 @@ class LiveLine(View):
 
     def _in_time(self, order: int, current: bool = False) -> str:
         table = cumulant_table(self.transient, 0, order, current).drop(columns="drift", errors="ignore")
-        chart = cumulant_chart({"": table}, order, current=current)
+        chart = cumulant_chart({"": table}, order, Line.space.unit, current=current)
         curves = [replace(each, label=each.label.replace("infinite line", "√t law")) for each in chart.curves]
         return svg.chart(replace(chart, curves=curves))
 

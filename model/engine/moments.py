@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from driven_tracers.model.arrays import Floats, Ints
+from driven_tracers.model.arrays import Array, Floats
 from driven_tracers.model.engine.jit import kernel
 
 
 @kernel
-def power_sums(values: Ints, order: int) -> Floats:
+def power_sums(values: Array, order: int) -> Floats:
     """Σ value[i, j]ⁿ as [n from 0 to `order`, i, j]."""
     sums, own = np.zeros((order + 1, values.shape[0], values.shape[1])), np.empty(order + 1)
     for i in range(values.shape[0]):
@@ -23,8 +23,8 @@ def power_sums(values: Ints, order: int) -> Floats:
 
 
 @kernel
-def product_sums(values: Ints) -> Floats:
-    """Σ value[i, j] value[i, k] as [i, j, k]. Whole numbers add up alike in any order, and so on any processor."""
+def product_sums(values: Array) -> Floats:
+    """Σ value[i, j] value[i, k] as [i, j, k]. It adds up alike on any processor, which BLAS would not."""
     sums = np.empty((values.shape[0], values.shape[1], values.shape[1]))
     for i in range(values.shape[0]):
         for j in range(values.shape[1]):

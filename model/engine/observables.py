@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from driven_tracers.model.arrays import Array, Floats, Ints
 from driven_tracers.model.engine.hop_rates import hop_rates_of
+from driven_tracers.model.engine.own_observables import replica_powers
 from driven_tracers.model.engine.snapshots import Snapshots
 from driven_tracers.model.rules.tabulation import MAX_REACH
 from driven_tracers.model.systems.system import has_chances
@@ -66,12 +67,12 @@ class Observable(NamedTuple):
         at_each_time: For a transient: as [snapshot, ...]. It is also given the first tracer's displacements as
             [snapshot, replica], and the `Profiles` if any are wanted.
         of_displacements: For a transient: from all of them, as [tracer, time, replica].
-        is_on_each_site: Whether it has a value on each site, which a large transient cannot afford.
+        is_on_each_site: Whether it has a value on each site or gap, which a large transient cannot afford.
     """
 
     over_time: Callable[[Snapshots], ArrayLike | None] | None = None
     at_each_time: Callable[[Snapshots, Ints, Profiles | None], Array | None] | None = None
-    of_displacements: Callable[[Ints], ArrayLike] | None = None
+    of_displacements: Callable[[Array], ArrayLike | None] | None = None
     is_on_each_site: bool = False
 
     @classmethod
@@ -89,14 +90,13 @@ def _profiles(of: str) -> Observable:
 
 
 def _on_each_site(
-    name: str, counts: Callable[[Snapshots], Floats], alike: Callable[[Any], tuple[int, ...]]
+    name: str, counts: Callable[[Snapshots], Floats], alike: Callable[[Any], tuple[int, ...]] = lambda _ring: ()
 ) -> Observable:
-    """From counts as [snapshot, site]. A stationary run averages them along the axes that are all `alike`."""
+    """From sums as [snapshot, ..., site]. A stationary run averages them along the axes that are all `alike`."""
 
     def total(seen: Snapshots) -> Floats:
-        return np.asarray(
-            np.reshape(seen.weights @ counts(seen), seen.ring.shape).mean(alike(seen.ring), keepdims=True)
-        )
+        sums = np.tensordot(seen.weights, counts(seen), 1)
+        return np.asarray(sums.reshape(*sums.shape[:-1], *seen.ring.shape).mean(alike(seen.ring), keepdims=True))
 
     def at_each_time(seen: Snapshots, _moved: Ints, wanted: Profiles | None) -> Floats | None:
         return counts(seen) if wanted and name in wanted.sites else None
@@ -104,9 +104,16 @@ def _on_each_site(
     return _if_the_system_has(name, total)._replace(at_each_time=at_each_time, is_on_each_site=True)
 
 
+def _gap_powers(seen: Snapshots) -> Floats:
+    """As [snapshot, power − 1, gap], like the sums of a user's observable."""
+    return np.stack(replica_powers(seen.gaps.swapaxes(0, 1)), axis=1)
+
+
 def _occupied(seen: Snapshots, moved: Ints, wanted: Profiles | None) -> Floats | None:
     """Σ η(X + r) Xⁿ, as [snapshot, n, r]."""
-    return seen.occupied_powers(moved, wanted.orders)[..., wanted.distances] if wanted and seen.ring.tracers else None
+    if not (wanted and wanted.distances.size):
+        return None
+    return seen.occupied_powers(moved, wanted.orders)[..., wanted.distances]
 
 
 def powers_of(moved: Ints) -> Floats:
@@ -122,8 +129,10 @@ def _products(values: Ints) -> Floats:
     return np.asarray(product_sums(np.ascontiguousarray(values)))
 
 
-def _counts(moved: Ints) -> Ints:
-    """As [tracer, time, bin], with bins in the order of `bin_values`, so that a wider range only adds bins."""
+def _counts(moved: Ints) -> Ints | None:
+    """Of whole numbers, as [tracer, time, bin]. In the order of `bin_values`, a wider range only adds bins."""
+    if moved.dtype.kind == "f":
+        return None
     paired = moved[:MAX_PAIRED]
     bins = np.minimum(bin_of(paired), overflow_bin(*paired.shape[:2]))
     width, rows = int(bins.max(initial=0)) + 1, np.arange(math.prod(paired.shape[:2])).reshape(*paired.shape[:2], 1)
@@ -151,7 +160,8 @@ OBSERVABLES = {
     **{of: _profiles(of) for of in ("particles", "own_group", "next_tracer")},
     "density_map": _if_the_system_has("density_map", lambda seen: seen.density_map()),
     "site_density": _on_each_site("site_density", lambda seen: seen.site_counts(), lambda ring: ring.gas.uniform_axes),
-    "separation": _on_each_site("separation", lambda seen: seen.separation_counts(), lambda _ring: ()),
+    "separation": _on_each_site("separation", lambda seen: seen.separation_counts()),
+    "gaps": _on_each_site("gaps", _gap_powers),
     "occupied": Observable(at_each_time=_occupied),
     "replicas": Observable(of_displacements=lambda moved: moved.shape[-1]),
     "counts": Observable(of_displacements=_counts),

@@ -68,7 +68,7 @@ class OwnObservable:
         """Over the replicas, as [snapshot, power − 1, *shape]."""
         with np.errstate(all="ignore"):
             rows = range(len(views.times))
-            return np.array([_power_sums(self.values(Seen(views, row), views.replicas)) for row in rows], float)
+            return np.array([replica_powers(self.values(Seen(views, row), views.replicas)) for row in rows], float)
 
     def _fault(self, what: str) -> InputError:
         return InputError(f"the observable {self.name!r} {what}", _FIELD)
@@ -82,7 +82,8 @@ class OwnObservable:
         return type(self), (self.name, self.digest, self.source, self.shape, function)
 
 
-def _power_sums(values: Array) -> list[Array]:
+def replica_powers(values: Array) -> list[Array]:
+    """The sums of the first `POWERS` powers, along the first axis."""
     if values.dtype.kind != "f" and values.min() >= 0 and values.max() <= 1:  # as an occupancy, which is long
         return [values.sum(axis=0, dtype=np.int32)] * POWERS
     first = values.astype(float)

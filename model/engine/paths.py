@@ -1,4 +1,4 @@
-"""The whole numbers that a transient follows in each replica from time 0 on, and whose cumulants it gives."""
+"""The numbers that a transient follows in each replica from time 0 on, and whose cumulants it gives."""
 
 from collections.abc import Callable
 from itertools import accumulate

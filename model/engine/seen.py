@@ -8,6 +8,7 @@ import numpy as np
 from driven_tracers.model.arrays import Array, Floats, Ints
 from driven_tracers.model.engine.snapshots import Snapshots
 from driven_tracers.model.inputs import InputError
+from driven_tracers.model.systems.requirements import require_gaps, require_lattice
 from driven_tracers.model.systems.system import Lattice, tracer_number
 
 
@@ -49,7 +50,13 @@ class Views:
         return _read_only(self._snapshots.current(np.array(self.displacement[..., 0], order="C")))
 
     @cached_property
+    def gaps(self) -> Array:
+        require_gaps(self.lattice.system)
+        return _read_only(self._snapshots.gaps)
+
+    @cached_property
     def sites(self) -> Ints:
+        require_lattice(self.lattice.system, "sites")
         return _read_only(_as_indexed(self.lattice.site_numbers))
 
     @cached_property
@@ -58,9 +65,11 @@ class Views:
 
     @cached_property
     def distances(self) -> Ints:
+        require_lattice(self.lattice.system, "distances")
         return _read_only(_as_indexed(np.append(0, self.lattice.distances)))
 
     def seen_from(self, tracer: int) -> Array:
+        require_lattice(self.lattice.system, "seen_from")
         if tracer not in self._seen_from:
             self._seen_from[tracer] = _columns(self._snapshots.seen_from(tracer), self.distances)
         return self._seen_from[tracer]
@@ -127,7 +136,7 @@ class Seen:
 
     @property
     def positions(self) -> Array:
-        """Each tracer's site along the drive, counting every lap, as [replica, tracer]."""
+        """Each tracer's position along the drive, counting every lap, as [replica, tracer]."""
         return np.asarray(self._views.positions[self._row])
 
     @property
@@ -139,6 +148,11 @@ class Seen:
     def current(self) -> Array:
         """On the line, the net number of particles that have crossed the starting bond, as [replica]."""
         return np.asarray(self._views.current[self._row])
+
+    @property
+    def gaps(self) -> Array:
+        """On a ring or a circle, the holes or the length ahead of each particle, as [replica, particle]."""
+        return np.asarray(self._views.gaps[self._row])
 
     @property
     def occupancy(self) -> Array:

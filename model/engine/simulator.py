@@ -58,13 +58,13 @@ class Simulator(ABC):
         """
 
     def _blank(self, snapshots: int) -> tuple[Array, Ints]:
-        """Room to record so many times: by default the occupancy, and each tracer's unwrapped coordinates."""
-        occupancy = np.empty((snapshots, self.replicas, self.ring.volume), np.int8)
-        return occupancy, np.empty((snapshots, self.replicas, self.ring.tracers, len(self.ring.axes)), np.int64)
+        """Room to record so many times: by default the configuration, and each tracer's unwrapped coordinates."""
+        ring, rows = self.ring, (snapshots, self.replicas)
+        particles: Array = np.empty((*rows, ring.volume), ring.space.entry)
+        return particles, np.empty((*rows, ring.tracers, len(ring.axes)), ring.space.number)
 
     def _seen(self, particles: Array, tracers: Ints) -> Snapshots:
-        occupancy = particles.reshape(-1, self.replicas, *self.ring.shape)
-        return Snapshots.of_coordinates(self.ring, occupancy, tracers)
+        return Snapshots.of_coordinates(self.ring, particles.reshape(-1, self.replicas, *self.ring.shape), tracers)
 
     def look(self) -> Snapshots:
         """One snapshot, of now."""

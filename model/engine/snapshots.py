@@ -8,16 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from driven_tracers.model.arrays import Array, Floats, Ints, coordinates_of
+from driven_tracers.model.systems.requirements import require_lattice
 
 
 class Snapshots:
-    """Some replicas at some times: which sites are occupied, and where each tracer is.
+    """Some replicas at some times: where all particles are, and where each tracer is.
 
     Nothing here assumes that the particles keep their order. Kernels give subclasses that count faster.
 
     Args:
         ring: The finite system that was simulated.
-        occupancy: 0 or 1, as [snapshot, replica, *ring.shape].
+        configurations: As [snapshot, replica, *ring.shape]: the occupancy, or in the continuum the gaps.
         tracers: Each tracer's unwrapped position along the drive, as [snapshot, replica, tracer].
         lanes: Likewise its lane, which is numbered as by `numpy.ndindex` of the other axes.
         weights: What each snapshot counts for.
@@ -27,25 +28,32 @@ class Snapshots:
     across: Ints  # from a simulator: each tracer's unwrapped coordinates on the further axes, as [..., tracer, axis]
 
     def __init__(
-        self, ring: Any, occupancy: Array, tracers: Ints, lanes: Ints | int = 0, weights: ArrayLike = 1.0
+        self, ring: Any, configurations: Array, tracers: Ints, lanes: Ints | int = 0, weights: ArrayLike = 1.0
     ) -> None:
         self.ring, self.weights = ring, np.full(len(tracers), weights, float)
-        self.occupancy, self.tracers, self.lanes = occupancy, tracers, lanes
+        self._configurations, self.tracers, self.lanes = configurations, tracers, lanes
 
     @staticmethod
-    def of_coordinates(ring: Any, occupancy: Array, coordinates: Ints) -> "Snapshots":
+    def of_coordinates(ring: Any, configurations: Array, coordinates: Ints) -> "Snapshots":
         """From the tracers' unwrapped ones, as [snapshot, replica, tracer, axis]."""
         lanes = np.ravel_multi_index((0, *np.moveaxis(coordinates, -1, 0)[1:]), ring.dimensions, mode="wrap")
-        seen = Snapshots(ring, occupancy, coordinates[..., 0], lanes)
+        seen = Snapshots(ring, configurations, coordinates[..., 0], lanes)
         seen.across = coordinates[..., 1:]
         return seen
 
     @staticmethod
     def of_rows(ring: Any, columns: Mapping[str, Any], weights: ArrayLike = 1.0) -> "Snapshots":
-        """From a DataCollector's `occupancy`, `tracer_positions` and any `tracer_lanes`, each as [row, ...]."""
-        occupancy, tracers = (np.asarray(columns[name])[:, np.newaxis] for name in ("occupancy", "tracer_positions"))
+        """From a DataCollector's configurations, `tracer_positions` and any `tracer_lanes`, each as [row, ...]."""
+        names = ring.space.configuration, "tracer_positions"
+        configurations, tracers = (np.asarray(columns[name])[:, np.newaxis] for name in names)
         lanes = np.asarray(columns["tracer_lanes"], np.int64)[:, np.newaxis] if "tracer_lanes" in columns else 0
-        return Snapshots(ring, occupancy, tracers.astype(np.int64), lanes, weights)
+        return Snapshots(ring, configurations, tracers.astype(ring.space.number), lanes, weights)
+
+    @cached_property
+    def occupancy(self) -> Array:
+        """0 or 1, as [snapshot, replica, *ring.shape]."""
+        require_lattice(self.ring, "the occupancy")
+        return self._configurations
 
     @cached_property
     def origins(self) -> Ints:
@@ -144,10 +152,12 @@ class Snapshots:
 
     @cached_property
     def gaps(self) -> Ints:
-        """The holes ahead of each particle, as [snapshot, replica, particle].
+        """The holes or the empty length ahead of each particle, as [snapshot, replica, particle].
 
         Where the particles have no numbers, these are the holes ahead of each tracer, in its own lane.
         """
+        if self.ring.space.configuration == "gaps":
+            return self._configurations
         if not self.ring.has_numbered_particles:
             ahead = [np.roll(self.seen_from(tracer), -1, axis=-1) for tracer in range(self.tracers.shape[-1])]
             return np.stack([sites.argmax(axis=-1) for sites in ahead], axis=-1)

@@ -1,7 +1,7 @@
 """Refuses a system that an engine or a theory does not know, and says what it lacks."""
 
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.systems.system import System, differences, has_chances, is_standard, untabulated
+from driven_tracers.model.systems.system import LATTICE, System, differences, has_chances, is_standard, untabulated
 
 
 def require_system(system: object, what: str, stationary: bool = False) -> None:
@@ -13,9 +13,20 @@ def require_system(system: object, what: str, stationary: bool = False) -> None:
         )
 
 
+def require_lattice(system: System, what: str, field: str = "") -> None:
+    if system.space is not LATTICE:
+        raise InputError(f"{what} needs a lattice, and a {type(system).__name__} has no sites; it has gaps", field)
+
+
+def require_gaps(system: System, field: str = "") -> None:
+    if not system.has_numbered_particles:
+        raise InputError(f"the gaps are numbered only in a Ring and a RandomAverage, and not in a {system.kind}", field)
+
+
 def require_ring(system: object, what: str) -> None:
     if not isinstance(system, System) or not system.is_ring:
-        hint = "; for a channel, use predict or simulate" if getattr(system, "kind", "") == "channel" else ""
+        is_finite = isinstance(system, System) and system.has_stationary_state
+        hint = f"; for a {getattr(system, 'kind', '')}, use predict or simulate" if is_finite else ""
         raise InputError(
             f"{what} needs a Ring, such as Ring(100, 20) or model.ring, not a {type(system).__name__}{hint}"
         )

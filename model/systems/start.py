@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from driven_tracers.model.arrays import Floats, Ints
+from driven_tracers.model.arrays import Array, Floats
 
 
 class Start:
@@ -17,8 +17,8 @@ class Start:
     is_stationary = False
     is_equilibrium = False  # whether its gaps have the weights that the bath's rule gives them
 
-    def sites(self, lattice: Any, rng: np.random.Generator, draws: int = 1) -> Ints:
-        """In single file: the occupied sites in increasing order, as [draw, particle]."""
+    def sites(self, lattice: Any, rng: np.random.Generator, draws: int = 1) -> Array:
+        """In single file: the particles' positions in increasing order, as [draw, particle]."""
         raise NotImplementedError
 
     def check(self, system: Any) -> None:

@@ -30,7 +30,7 @@ class HeightSnapshots(Snapshots):
         return self._positions_of(self.ring.tracer_indices)
 
     @cached_property
-    def occupancy(self) -> Array:  # type: ignore[override]
+    def occupancy(self) -> Array:
         return np.asarray(_fill_sites(self.heights, self.origins, self.ring.sites))
 
     def seen_from(self, tracer: int) -> Array:

@@ -43,7 +43,7 @@ class MultispinSnapshots(Snapshots):
         return np.asarray(now - first + self._laps * np.array(self.ring.dimensions[1:], int))
 
     @cached_property
-    def occupancy(self) -> Array:  # type: ignore[override]
+    def occupancy(self) -> Array:
         return self._unpacked(self._offsets, 1).reshape(*self.tracers.shape[:2], *self.ring.shape)
 
     def seen_from(self, tracer: int) -> Array:

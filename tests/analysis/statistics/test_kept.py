@@ -57,7 +57,7 @@ def test_the_size_is_named_or_refused_before_the_work(caplog, opened):
 
 def test_what_cannot_be_kept_is_refused(call):
     for keep, cause in (
-        ("gaps", "keep must be one of displacement"),
+        ("speeds", "keep must be one of displacement"),
         (True, "keep must be"),
         ("current", "only on the line"),
     ):

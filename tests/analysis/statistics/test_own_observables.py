@@ -113,7 +113,7 @@ def unlock(seen):
         (lambda seen: seen.displacement * 1j, "must return real numbers, not complex128"),
         (lambda seen: seen.displacement / seen.displacement, "returned NaN for the start's configuration"),
         (lambda seen: 1 / seen.displacement, "returned infinity"),
-        (lambda seen: seen.gaps, r"failed: .*test_own_observables.py, line \d+: AttributeError"),
+        (lambda seen: seen.speeds, r"failed: .*test_own_observables.py, line \d+: AttributeError"),
         (lambda seen: seen.seen_from(1), "tracer must be a whole number from 0 to 0"),
         (lambda seen: seen.current, "only on the line"),
         (overwrite, "read-only"),
