@@ -35,7 +35,7 @@ bench: $(VENV)/installed-bench
 notebooks: $(VENV)/installed-test
 	$(BIN)/python notebooks/execute.py $(ARGS)
 
-# Runs the tutorial and the recipes, and stores their figures and output with them.
+# Runs the pages that have figures, and stores those and their output with them.
 figures: $(VENV)/installed-test
 	$(BIN)/python docs/run_pages.py $(ARGS)
 

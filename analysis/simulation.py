@@ -36,7 +36,7 @@ from driven_tracers.model.systems.lattice_gas import LatticeGas
 from driven_tracers.model.systems.line import Line
 from driven_tracers.model.systems.options import require_storable
 from driven_tracers.model.systems.ring import Ring
-from driven_tracers.model.systems.system import StartChoice, System
+from driven_tracers.model.systems.system import FiniteSystem, StartChoice, System
 
 if TYPE_CHECKING:
     from driven_tracers.analysis.storage.folder import Folder
@@ -47,7 +47,7 @@ _log = logging.getLogger("driven_tracers")
 
 
 def simulate(
-    ring: Ring | LatticeGas,
+    ring: FiniteSystem,
     time: float | None = None,
     *,
     replicas: int | None = None,
@@ -65,14 +65,14 @@ def simulate(
     checkpoint_every: float | None = None,
     progress: ProgressChoice = None,
 ) -> Measurement:
-    """Simulate copies of a ring or a lattice gas in its stationary state, and measure them.
+    """Simulate copies of a ring, a lattice gas or a random average process in its stationary state, and measure them.
 
     The settings that you leave out are chosen from the relaxation time, within about ten seconds of one core. The
     result's `plan` tells them. If that time is too short for a verdict, the logger "driven_tracers" says so before the
     work. Times are in the unit in which a bath particle tries one hop.
 
     Args:
-        ring: The `Ring`, `Channel` or `LatticeGas` to simulate. The last two start only at random.
+        ring: A `Ring`; a `Channel` or a `LatticeGas`, which start only at random; or a `RandomAverage`.
         time: For how long each copy is measured; by default up to 2,000 relaxation times.
         replicas: The number of copies; by default 128, or up to 1,024 where those reach a given error sooner; or 8 or 1
             where many cost too much.
@@ -82,11 +82,11 @@ def simulate(
             the first tracer.
         observables: Functions of your own by their names, as in {"contact": contact}; each may also be text such as
             "mine.py:contact". A function is given `seen`, with the read-only arrays `displacement` [replica, tracer],
-            `occupancy` [replica, site] and `seen_from(tracer)` [replica, distance], and the `time`. It returns a number
-            or an array for each replica. The result's `observables` has their means, over the replicas and
-            over the measured time. None by default.
-        keep: Any of "displacement", "positions" and "occupancy", to keep of every replica at the start and the end of
-            the measured time. The result's `samples` has them, as an `xarray.Dataset`. By default none is kept.
+            `occupancy` [replica, site], `seen_from(tracer)` [replica, distance] and `gaps` [replica, gap], and the
+            `time`. It returns a number or an array for each replica. The result's `observables` has their means, over
+            the replicas and over the measured time. None by default.
+        keep: Any of "displacement", "positions", "occupancy" and "gaps", to keep of every replica at the start and the
+            end of the measured time. The result's `samples` has them, as an `xarray.Dataset`. By default none is kept.
         rel_error: In place of `replicas`: the relative error to reach in the velocity, by its sharpest estimator. The
             expected time is announced. By default the cost decides the error.
         theory: "valid" (the default) gives an approximation only in its range. "all" gives it outside too, with the
@@ -115,7 +115,7 @@ def simulate(
 
 
 def simulate_transient(
-    ring: Ring | Line | LatticeGas,
+    ring: System,
     time: ArrayLike | None = None,
     *,
     times: ArrayLike | None = None,
@@ -138,14 +138,14 @@ def simulate_transient(
     checkpoint_every: float | None = None,
     progress: ProgressChoice = None,
 ) -> Transient:
-    """Follow many copies of a ring, the infinite line or a lattice gas from their start.
+    """Follow many copies of a ring, the infinite line, a lattice gas or a random average process from their start.
 
     Times are in the unit in which a bath particle tries one hop.
 
     Args:
-        ring: A `Ring`, a `Line`, a `Channel` or a `LatticeGas`.
-        time: The last time; by default L² on a ring and otherwise 1,000, if that is affordable. A list is taken as
-            `times`.
+        ring: A `Ring`, a `Line`, a `Channel`, a `LatticeGas` or a `RandomAverage`.
+        time: The last time; by default L² on a ring, M²/μ₁ in a random average process and otherwise 1,000, if that is
+            affordable. A list is taken as `times`.
         times: The times to look at, in place of `time` and `points`.
         points: The number of times, spaced logarithmically up to `time`; 25 by default.
         replicas: The number of copies. By default it is 2,048 to 131,072, within about twenty seconds of one core; for
@@ -158,14 +158,15 @@ def simulate_transient(
         changes: Other rates from given times on, as in {100: {"force": 0}}; none by default. The times count as `times`
             do. Each change keeps the rates that it does not name, and a `force` keeps the attempt rate.
         correlations: The highest n, up to 3, of the profiles ⟨η(X + r) Xⁿ⟩c to measure; 0 by default.
-        profile: Whether to measure the density around the first tracer, and that of a lattice gas's sites; True by
-            default. False is faster.
+        profile: Whether to measure the density around the first tracer, that of a lattice gas's sites, and the mean
+            gaps of a random average process; True by default. False is faster.
         observables: Functions of your own by their names, as in {"contact": contact}; each may also be text such as
             "mine.py:contact". A function is given `seen`, with the read-only arrays `displacement` [replica, tracer],
-            `occupancy` [replica, site] and `seen_from(tracer)` [replica, distance], and the `time`. It returns a number
-            or an array for each replica. The result's `observables` has their means. None by default.
-        keep: Any of "displacement", "positions", "occupancy" and on the line "current", to keep of every replica at
-            every time. The result's `samples` has them, as an `xarray.Dataset`. By default none is kept.
+            `occupancy` [replica, site], `seen_from(tracer)` [replica, distance] and `gaps` [replica, gap], and the
+            `time`. It returns a number or an array for each replica. The result's `observables` has their means. None
+            by default.
+        keep: Any of "displacement", "positions", "occupancy", "gaps" and on the line "current", to keep of every
+            replica at every time. The result's `samples` has them, as an `xarray.Dataset`. By default none is kept.
         rel_error: In place of `replicas`: the relative error to reach in the first tracer's last mean, or in its last
             variance if it is not driven. The expected time is announced. By default the cost decides the error.
         theory: "valid" (the default) gives an approximation only in its range. "all" gives it outside too, with the

@@ -35,7 +35,7 @@ _START_HELP = f"One of {', '.join(inputs.STARTS)}; or the particles' sites from 
 _BATH_CLASS = option("FILE.py:NAME", "A subclass of BathParticle. Add ,PARAMETER=NUMBER to set an attribute.")
 _TRACER_CLASS = option("FILE.py:NAME", "A subclass of DrivenTracer, given in the same way.")
 _OBSERVABLES = option("FILE.py:NAME", "Also average this function of your own. It may be given several times.")
-_KEEP = option("NAMES", "Store raw samples in DIR: any of displacement,positions,occupancy, and current on the line.")
+_KEEP = option("NAMES", "Store raw samples in DIR: any of displacement,positions,occupancy,gaps,current.")
 _THEORY = option("WHICH", "valid, or all to give approximations outside their ranges too.", default="valid")
 _WORKERS = option("W", "Cores to use; the result does not depend on it.  [default: all]")
 _SCHEDULER = option("ADDRESS", "Use the Dask cluster at this address, or of this scheduler file.")
@@ -70,6 +70,8 @@ class RingOptions:
     tumble_rate: str | None = option("A", "Rate at which its tracers' drive takes a random direction.")
     species: str | None = option("LIST", "In place of bath and tracers: dicts of name, count, hops, passes, ...")
     at: str | None = option("'[(0,0),(4,0)]'", "Its tracers' first sites.  [default: the first at the origin]")
+    length: str | None = option("L", "Length of a circle, in place of --sites. It makes a random average process.")
+    fraction: str | None = option("A,B", "Its beta law for the share of a gap that is jumped.  [default: uniform]")
     bath_class: str | None = _BATH_CLASS
     tracer_class: str | None = _TRACER_CLASS
     # Known to every command, so that those which need a ring can say so.
@@ -100,8 +102,8 @@ class _Commands(TyperGroup):
 
 app = typer.Typer(
     cls=_Commands,
-    help="Driven tracers in a lattice gas: on a ring, on the infinite line or in any lattice gas. With no system "
-    "given, the commands take the paper's ring. Add -h to a command for its options.",
+    help="Driven tracers on a ring, on the infinite line, in any lattice gas or in the random average process. With no "
+    "system given, the commands take the paper's ring. Add -h to a command for its options.",
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
     no_args_is_help=True,
     add_completion=False,
@@ -143,7 +145,7 @@ def _program(_: bool = typer.Option(False, "--version", callback=_print_version,
 
 @command
 def theory(options: RingOptions, theory: str = _THEORY, as_json: bool = _JSON) -> None:
-    """Print the stationary values of a ring or a lattice gas, exact and approximate."""
+    """Print the stationary values of a finite system, exact and approximate."""
 
 
 @command
@@ -165,7 +167,7 @@ def run(
     checkpoint_every: str | None = _CHECKPOINT_EVERY,
     as_json: bool = _JSON,
 ) -> None:
-    """Simulate a ring or a lattice gas and judge it against the theory."""
+    """Simulate a finite system in its stationary state, and judge it against the theory."""
 
 
 @command
@@ -208,11 +210,15 @@ def sweep(
 @command
 def transient(
     options: LineOptions,
-    time: str | None = option("T", "The last time.  [default: L^2 on a ring, else 1000]"),
+    time: str | None = option(
+        "T", "The last time.  [default: L^2 on a ring, M^2/mean fraction on a circle, else 1000]"
+    ),
     times: str | None = option("1,10,100", "The times to look at, in place of --time and --points."),
     points: str | None = option("N", "Times up to --time, spaced logarithmically.  [default: 25]"),
     start: str = option(
-        "S", f"{_START_HELP} A line starts random or even, and a lattice gas random.", default=inputs.DEFAULT_START
+        "S",
+        f"{_START_HELP} A line or a circle starts random or even, and a lattice gas random.",
+        default=inputs.DEFAULT_START,
     ),
     burn_in: str = option("T", "Time that passes after the start, before the clock is set to 0.", default="0"),
     changes: str | None = option("'{100:{\"force\":0}}'", "Other rates from these times on."),
@@ -234,7 +240,7 @@ def transient(
     overwrite: bool = _OVERWRITE,
     as_json: bool = _JSON,
 ) -> None:
-    """Follow the tracers from their start, on a ring, on the infinite line or in a lattice gas."""
+    """Follow the tracers from their start, in any system."""
 
 
 @command

@@ -1,4 +1,4 @@
-"""Runs the code of the tutorial and the recipes, and stores its figures and its output with them: `make figures`.
+"""Runs the code of the pages that have figures, and stores those and its output with them: `make figures`.
 
 What a block prints replaces the `text` block that follows it, if there is one.
 """
@@ -12,7 +12,7 @@ import tempfile
 from pathlib import Path
 
 DOCS = Path(__file__).parent
-PAGES = [DOCS / "start.md", *sorted((DOCS / "how-to").glob("*.md"))]
+PAGES = [DOCS / "start.md", DOCS / "random-average.md", *sorted((DOCS / "how-to").glob("*.md"))]
 _BLOCK = re.compile(r"(^```(python|sh)\n(.*?)^```\n)(\n```text\n.*?^```\n)?", re.M | re.S)
 
 

@@ -9,7 +9,7 @@ from driven_tracers import analysis as an
 from driven_tracers.analysis.theory.curves import curves, theory_of
 from driven_tracers.analysis.theory.small_systems import small_transient
 from driven_tracers.analysis.theory.small_systems.small_transient import Budget
-from driven_tracers.model import LatticeGas, Line, Ring
+from driven_tracers.model import Line, Ring
 from driven_tracers.model.stationary import gap_weights
 from driven_tracers.model.stationary.markov_chain import generator_of
 
@@ -64,7 +64,7 @@ def exact_means_and_variances(system, start, burn_in, times, changes=()):
         ]
     elif isinstance(system, Ring) and system.particles == 1 and not (system.custom or changes):
         found = [np.outer([system.p[0] - system.q[0], system.p[0] + system.q[0]], times)]
-    elif burn_in or changes or isinstance(system, LatticeGas):
+    elif burn_in or changes or not isinstance(system, Ring):
         return curves(theory_of(system, times, start, burn_in, changes=changes), "cumulants")["exact"][:2]
     else:
         found = [an.exact_transient(system, times, j, start=start).to_numpy().T for j in range(system.tracers)]

@@ -4,14 +4,26 @@ Each is small enough for its exact solution. Its engines, its Mesa model and its
 """
 
 import json
+from functools import partial
 
 import numpy as np
 import pytest
 from support import ROOT
 
 from driven_tracers import analysis as an
-from driven_tracers.model import Channel, ChannelModel, LatticeGas, LatticeGasModel, Line, Ring, TracerModel
+from driven_tracers.model import (
+    Channel,
+    ChannelModel,
+    LatticeGas,
+    LatticeGasModel,
+    Line,
+    RandomAverage,
+    RandomAverageModel,
+    Ring,
+    TracerModel,
+)
 from driven_tracers.model.engine.kernel_choice import KERNELS
+from driven_tracers.model.systems.system import LATTICE
 
 EXAMPLES = {
     "ring": Ring(9, groups=(1, 3), p=(1, 0.6), q=(0, 0.2)),
@@ -33,10 +45,12 @@ EXAMPLES = {
         at=[(0, 1, 0)],
     ),
     "active": LatticeGas(5, 3, q=0.1, tumble_rate=0.5, bonds={(0, 1): 3, (1, 0): 0}),
+    "average": RandomAverage(length=2.5, groups=(1, 3), p=(1, 0.6), q=(0, 0.2), fraction=(2, 1.5)),
 }
+ON_A_LATTICE = {name: system for name, system in EXAMPLES.items() if system.space is LATTICE}
 STATIONARY = {name: system for name, system in EXAMPLES.items() if system.has_stationary_state}
-MODELS = {Ring: TracerModel, Channel: ChannelModel, LatticeGas: LatticeGasModel}
-MODEL_ENGINES = {TracerModel: ("agents", "compiled"), ChannelModel: ("agents",), LatticeGasModel: ("agents",)}
+MODELS = {Ring: TracerModel, Channel: ChannelModel, LatticeGas: LatticeGasModel, RandomAverage: RandomAverageModel}
+MODEL_ENGINES = dict.fromkeys(MODELS.values(), ("agents",)) | {TracerModel: ("agents", "compiled")}
 QUICK = ("ring", "line", "cube")  # `make test` simulates these, and `make validate` all others
 NESTED = ("blocked", "bonds", "species")
 LOADERS = {
@@ -49,11 +63,22 @@ KINDS = {an.simulate: "run", an.simulate_transient: "transient", an.large_deviat
 BRIEF = {
     (an.simulate, "compiled"): {"time": 2000, "replicas": 300},
     (an.simulate, "agents"): {"time": 100, "burn_in": 10, "replicas": 4},
-    (an.simulate_transient, "compiled"): {"times": [1, 30], "replicas": 1000, "correlations": 1},
-    (an.simulate_transient, "agents"): {"times": [1, 5], "replicas": 16, "correlations": 1},
+    (an.simulate_transient, "compiled"): {"times": [1, 30], "replicas": 1000},
+    (an.simulate_transient, "agents"): {"times": [1, 5], "replicas": 16},
 }
-_OWN = [f"{name}={ROOT / 'examples' / 'observables.py'}:{x}" for name, x in (("a", "contact"), ("b", "surroundings"))]
-BRIEF = {case: settings | {"observables": _OWN} for case, settings in BRIEF.items()}
+_OWN = {"occupancy": ("contact", "surroundings"), "gaps": ("gap_ahead", "gaps_beside")}  # a number, and an array
+
+
+def _questions(simulate, system):
+    names = zip("ab", _OWN[system.space.configuration], strict=True)
+    own = {"observables": [f"{name}={ROOT / 'examples' / 'observables.py'}:{function}" for name, function in names]}
+    return own | ({"correlations": 1} if simulate is an.simulate_transient and system.space is LATTICE else {})
+
+
+def profile_of(result):
+    """The density around the first tracer, or the mean gaps."""
+    table = getattr(result, result.ring.space.profile)
+    return table() if callable(table) else table
 
 
 def engines_of(system):
@@ -89,6 +114,7 @@ def _tilted(examples, is_long=False):
             marks=_marks(name, "compiled", is_long),
         )
         for name, system in examples.items()
+        if name in ON_A_LATTICE
     ]
 
 
@@ -96,20 +122,21 @@ def every_tilted_request(examples=EXAMPLES):
     return pytest.mark.parametrize(("simulate", "system", "settings"), _tilted(examples))
 
 
-def every_request(*engines, is_long=False, tilted=False):
+def every_request(*engines, is_long=False, tilted=False, examples=EXAMPLES):
     """A brief run and a brief transient of each system that has them, on these engines or else on all. With `tilted`,
     its large deviations too."""
     cases = [
         pytest.param(
-            *(simulate, system, settings | {"engine": engine}),
+            *(simulate, system, settings | _questions(simulate, system) | {"engine": engine}),
             id=f"{name}-{simulate.__name__}-{engine}",
             marks=_marks(name, engine, is_long),
         )
         for (simulate, engine), settings in BRIEF.items()
-        for name, system in (STATIONARY if simulate is an.simulate else EXAMPLES).items()
+        for name, system in examples.items()
+        if name in STATIONARY or simulate is an.simulate_transient
         if engine in engines_of(system) and engine in (engines or [engine])
     ]
-    return pytest.mark.parametrize(("simulate", "system", "settings"), cases + _tilted(EXAMPLES, is_long) * tilted)
+    return pytest.mark.parametrize(("simulate", "system", "settings"), cases + _tilted(examples, is_long) * tilted)
 
 
 class Maker:
@@ -124,17 +151,18 @@ class Maker:
         return self.kind(**self.arguments | seed | options)
 
 
-def every_model(*engines, **more):
+def every_model(*engines, examples=EXAMPLES, **more):
     """The `Maker` of each system that has a Mesa model, on these engines or else on all."""
     cases = {
         f"{name}-{engine}": Maker(system, engine)
-        for name, system in EXAMPLES.items()
+        for name, system in examples.items()
         for engine in MODEL_ENGINES.get(MODELS.get(type(system)), ())
         if engine in (engines or [engine])
     }
     return pytest.mark.parametrize("make", (cases | more).values(), ids=cases | more)
 
 
+every_model_on_a_grid = partial(every_model, examples=ON_A_LATTICE)
 # So fast a tracer gets the other kernel that a model can have.
 every_model_and_kernel = every_model(hops=Maker(Ring(6, 3, p=1e6), "compiled"))
 

@@ -45,7 +45,14 @@ def tables_of(result):
         return {name: getattr(result, name) for name in TABLES} | observed
     tracers = range(result.ring.tracers)
     tables = {f"{name} {j}": getattr(result, name)(j) for name in ("velocity", "diffusion") for j in tracers}
-    names = quantities_of(result.ring).keys() & {"decay_length", "profile", "density_map", "site_density", "separation"}
+    names = quantities_of(result.ring).keys() & {
+        "decay_length",
+        "profile",
+        "density_map",
+        "site_density",
+        "separation",
+        "mean_gaps",
+    }
     return tables | {name: getattr(result, name)() for name in sorted(names)} | observed | {"summary": result.summary()}
 
 

@@ -16,7 +16,7 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 from exact_moments import exact_means_and_variances
-from random_systems import FIRST_GAS, GASES, SYSTEMS, changes_of, log_uniform
+from random_systems import AVERAGES, FIRST_AVERAGE, FIRST_GAS, GASES, SYSTEMS, changes_of, log_uniform
 
 from driven_tracers import analysis as an
 from driven_tracers.analysis.runs import precision
@@ -25,6 +25,7 @@ from driven_tracers.analysis.theory.registry import expected_relaxation
 from driven_tracers.model import Channel, InputError, LatticeGas, Line, Ring
 from driven_tracers.model.engine.hop_rates import reach_of
 from driven_tracers.model.engine.simulator import Simulator
+from driven_tracers.model.systems.system import LATTICE
 
 TABLES = (
     "cumulants",
@@ -37,6 +38,7 @@ TABLES = (
     "by_axis",
     "site_density",
     "separation",
+    "mean_gaps",
 )
 SECONDS = 0.15  # nominal, for each request
 
@@ -47,7 +49,7 @@ REPLICAS = ((8, 500), (500, 8000), (8000, 200_000), (200_000, 3_000_000))
 def draw(number):
     """The systems and the numbers of replicas take turns, so that a few dozen requests have some of each."""
     rng = np.random.default_rng(number)
-    systems = SYSTEMS if number < FIRST_GAS else GASES
+    systems = SYSTEMS if number < FIRST_GAS else GASES if number < FIRST_AVERAGE else AVERAGES
     system = systems[number % len(systems)](rng)
     is_line, is_ring = isinstance(system, Line), isinstance(system, Ring)
     is_small = not is_line and system.volume < 1000
@@ -69,7 +71,7 @@ def draw(number):
         times = {round(log_uniform(rng, 0.01, last), 3) for _ in range(rng.integers(1, 5))}
         settings["times"] = sorted(times | ({0} if rng.random() < 0.2 else set()))
         settings["profile"] = bool((is_small or is_line) and rng.random() < 0.8) or not system.tracers
-        settings["correlations"] = int(rng.integers(4)) if settings["profile"] else 0
+        settings["correlations"] = int(rng.integers(4)) if settings["profile"] and system.space is LATTICE else 0
     if is_ring and is_small and number % 11 in (2, 5):
         first = rng.integers(system.sites)
         others = np.sort(rng.choice(np.arange(1, system.sites), system.particles - 1, replace=False))
@@ -116,10 +118,15 @@ def around(seen):
     return seen.seen_from(0)
 
 
+def gaps(seen):
+    return seen.gaps
+
+
 def questions(rng, system, settings, is_small):
-    kept = ["displacement", "positions"] + ["occupancy"] * (is_small and settings["replicas"] < 10_000)
+    whole = {system.space.configuration, *["gaps"] * system.has_numbered_particles}
+    kept = ["displacement", "positions"] + sorted(whole) * (is_small and settings["replicas"] < 10_000)
     asked = {
-        "observables": [moved] + [around] * is_small,
+        "observables": [moved] + [around if system.space is LATTICE else gaps] * is_small,
         "keep": kept + ["current"] * system.has_current if settings["replicas"] < 200_000 else None,
         "theory": "all",
     }
@@ -179,6 +186,10 @@ def judge_transient(result):
         for time, rows in result.profile["value"].groupby("time"):
             own = result.observables["around"].loc[time, "value"].to_numpy()
             assert np.allclose(own[rows.index.get_level_values("distance")], rows)
+    if len(result.mean_gaps):
+        assert np.allclose(result.mean_gaps["value"].groupby("time").sum() / system.length, 1)
+    if plan.profile and "gaps" in result.observables:
+        assert result.observables["gaps"]["value"].tolist() == result.mean_gaps["value"].tolist()
     if plan.profile and isinstance(system, Ring) and system.sites > 1:
         assert np.allclose(result.profile["value"].groupby("time").sum(), system.particles - 1)
     off = {name: errors_off(table) for name, table in tables.items()}
@@ -208,9 +219,11 @@ def judge_sites(result):
 def judge_run(result):
     if not result.ring.tracers:
         return {"verdict": result.summary()["verdict"]}
-    profile = result.profile()
+    profile = getattr(result, result.ring.space.profile)()
     if result.ring.is_ring:
         assert math.isclose(profile["value"].sum(), result.ring.particles - 1, abs_tol=1e-9)
+    elif result.ring.space is not LATTICE:
+        assert math.isclose(profile["value"].sum(), result.ring.length)
     elif result.ring.particles:
         assert math.isclose(result.density_map()["value"].sum(), result.ring.particles, abs_tol=1e-9)
     assert ((profile["reason"] == "") == profile["error"].notna()).all()
@@ -236,6 +249,8 @@ def path_of(simulator, system):
     """What decides the code that a simulator runs, beside the kernel: how full its vectors are, and their types."""
     name, width = simulator.choice.name, min(simulator.replicas, simulator.choice.width)
     paths = {name, f"{name} on a {type(system).__name__.lower()}"}
+    if system.space is not LATTICE:
+        return {name, f"{name}, {'uniform' if system.fraction == (1, 1) else 'beta'}"}
     if type(system) is LatticeGas:
         return {name, f"{name}, any gas"}
     if isinstance(system, Channel):

@@ -7,7 +7,7 @@ import numpy as np
 from rule_support import kind, random_chances
 from written_classes import Sticky
 
-from driven_tracers.model import BathParticle, Channel, DrivenTracer, LatticeGas, Line, Ring, Species
+from driven_tracers.model import BathParticle, Channel, DrivenTracer, LatticeGas, Line, RandomAverage, Ring, Species
 
 
 def log_uniform(rng, low, high):
@@ -150,6 +150,13 @@ def gas_without_a_tracer(rng):
     )
 
 
+def random_average(rng):
+    """Its length, and with it the size of a jump, is anything."""
+    particles = round(log_uniform(rng, 1, 40))
+    fraction = None if rng.random() < 0.6 else [round(log_uniform(rng, 0.1, 30), 2) for _ in "ab"]
+    return RandomAverage(length=log_uniform(rng, 1e-4, 1e6), fraction=fraction, **tracers_among(rng, particles))
+
+
 def changes_of(rng, system, last):
     """Up to three, each of one rate that the system has."""
     options = {"force": rng.choice([-2, 0, math.inf]), "attempt_rate": 1.5, "p": 0.4} if system.tracers else {}
@@ -192,3 +199,4 @@ SYSTEMS = (
     small_ring,
 )
 GASES, FIRST_GAS = (*[small_gas] * 3, gas_without_a_tracer, *[small_gas] * 9), 100_000  # the requests from there on
+AVERAGES, FIRST_AVERAGE = (random_average,), 150_000  # likewise

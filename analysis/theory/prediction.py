@@ -6,12 +6,11 @@ import pandas as pd
 from driven_tracers.analysis.theory.registry import ask, expected_relaxation, missing_theory, predictions, theories_of
 from driven_tracers.model import inputs
 from driven_tracers.model.systems.geometry import AXES
-from driven_tracers.model.systems.lattice_gas import LatticeGas
 from driven_tracers.model.systems.requirements import require_system, require_tabulated
-from driven_tracers.model.systems.ring import Ring
+from driven_tracers.model.systems.system import FiniteSystem
 
 
-def predict(ring: Ring | LatticeGas, *, theory: str = "valid") -> pd.DataFrame:
+def predict(ring: FiniteSystem, *, theory: str = "valid") -> pd.DataFrame:
     """The main stationary values, exact and approximate, side by side.
 
     On a ring, the large ring needs a reversible bath. The exact values need at most 100,000 sites, and with most
@@ -19,8 +18,8 @@ def predict(ring: Ring | LatticeGas, *, theory: str = "valid") -> pd.DataFrame:
     field at any size.
 
     Args:
-        ring: A `Ring`, whose classes may have their own rates and `hop_chance` but no other methods; or a `Channel`
-            or a `LatticeGas`.
+        ring: A `Ring`, whose classes may have their own rates and `hop_chance` but no other methods; or a `Channel`,
+            a `LatticeGas` or a `RandomAverage`. The last has the rows of a lattice gas, and only the column `exact`.
         theory: "valid" (the default) gives an approximation only in its range, and "all" gives it outside too.
 
     Returns:
@@ -50,16 +49,17 @@ def predict(ring: Ring | LatticeGas, *, theory: str = "valid") -> pd.DataFrame:
     }
     for quantity in quantities:
         for each in theories_of(ring, quantity):
-            if each.column not in notes and (reason := each.answer(ring, quantity, 0).reason):
+            if not notes.get(each.column) and (reason := each.answer(ring, quantity, 0).reason):
                 whose = "" if quantity == quantities[0] else f" for the {quantity.replace('_', ' ')}"
+                words = "exact value" if each.column == "exact" else each.column.replace("_", " ")
                 state = "not given" if pd.isna(rows[quantity][each.column]) else "outside its range"
-                notes[each.column] = f"the {each.column.replace('_', ' ')} is {state}{whose}: {reason}"
+                notes[each.column] = f"the {words} is {state}{whose}: {reason}"
     table = pd.DataFrame.from_dict(rows, orient="index")
     table.attrs["notes"] = list(filter(None, (*map(notes.get, table), ask(ring, "misfit"))))
     return table
 
 
-def relaxation_time(ring: Ring | LatticeGas) -> float:
+def relaxation_time(ring: FiniteSystem) -> float:
     """An estimate of the time over which a ring forgets its start. It usually errs on the long side.
 
     It is the longer of two times: that of the slowest small disturbance of the mean gaps, and half of the time that the
@@ -69,7 +69,8 @@ def relaxation_time(ring: Ring | LatticeGas) -> float:
 
     Args:
         ring: A `Ring` of any size, with any rates or `hop_chance`. For a lattice gas it is the time in which the
-            bath diffuses through it or is renewed, or that in which its tracers diffuse apart.
+            bath diffuses through it or is renewed, or that in which its tracers diffuse apart. For a
+            `RandomAverage` it is that of the mean gaps.
 
     Returns:
         A time, typically 1 to 5 times `exact_relaxation_time`.

@@ -14,6 +14,8 @@ from driven_tracers.analysis.theory.gases import closed_forms, dipoles, mean_fie
 from driven_tracers.analysis.theory.gases import exact as gas
 from driven_tracers.analysis.theory.gases import in_time as gas_in_time
 from driven_tracers.analysis.theory.gases import rates as gas_rates
+from driven_tracers.analysis.theory.random_average import in_time as averaging_in_time
+from driven_tracers.analysis.theory.random_average import stationary as averaging
 from driven_tracers.analysis.theory.single_file import currents, in_time, relaxation, ring_noise, ring_values, tilted
 from driven_tracers.analysis.theory.transient_case import Case, Ranged
 from driven_tracers.analysis.theory.transport import transport_coefficients
@@ -21,6 +23,7 @@ from driven_tracers.model.inputs import InputError
 from driven_tracers.model.systems.gas import GasSystem
 from driven_tracers.model.systems.lattice_gas import LatticeGas
 from driven_tracers.model.systems.line import Line
+from driven_tracers.model.systems.random_average import RandomAverage
 from driven_tracers.model.systems.ring import Ring
 from driven_tracers.model.systems.system import System
 
@@ -85,7 +88,7 @@ _LINE_LAWS: dict[str, Callable[..., Any]] = {
     "covariance": in_time.line_covariance,
     "two_time_covariance": in_time.line_two_time_covariance,
 }
-_OF_SINGLE_FILE, _NEVER_STATIONARY = "it is a law of single file", "the line has no stationary state"
+_OF_SINGLE_FILE, _NEVER_STATIONARY = "it is a law of single file on a lattice", "the line has no stationary state"
 
 THEORIES = [
     # The stationary state.
@@ -102,9 +105,11 @@ THEORIES = [
     ),
     Theory("mean_field", GasSystem, {"site_density": dipoles.site_density}),
     Theory("closed_form", LatticeGas, closed_forms.FORMULAS, explained=closed_forms.FORMULAS),
+    Theory("exact", RandomAverage, averaging.FORMULAS, note=averaging.note),
     # Transients.
     Theory("exact", Ring | Line, _EXACT_CURVES, note=in_time.exact_note, follows_changes=True),
     Theory("exact", GasSystem, _EXACT_CURVES | gas_in_time.FORMULAS, note=gas_in_time.exact_note, follows_changes=True),
+    Theory("exact", RandomAverage, averaging_in_time.FORMULAS, note=averaging_in_time.exact_note, follows_changes=True),
     Theory("exact", Line, {"current": lambda case: currents.exact_and_law(case)[0]}),
     Theory(
         "hydrodynamic",
@@ -123,6 +128,14 @@ THEORIES = [
         GasSystem,
         {"drift": gas_in_time.drift},
         lambda case, _quantity: gas.missing_theory(case.system),
+        note=lambda _: in_time.DRIFT_NOTE,
+        elsewhere=_NEVER_STATIONARY,
+    ),
+    Theory(
+        "drift",
+        RandomAverage,
+        {"drift": averaging_in_time.drift},
+        lambda case, _quantity: averaging.missing_theory(case.system),
         note=lambda _: in_time.DRIFT_NOTE,
         elsewhere=_NEVER_STATIONARY,
     ),
@@ -168,6 +181,7 @@ THEORIES = [
             "closed_cumulants": gas_in_time.closed_cumulants,
         },
     ),
+    Theory("", RandomAverage, averaging.FACTS),
 ]
 
 

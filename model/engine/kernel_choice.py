@@ -16,6 +16,7 @@ from driven_tracers.model.arrays import Floats, Ints
 from driven_tracers.model.engine import gas_costs
 from driven_tracers.model.engine.hop_rates import compiled_reaches, hop_rates_of, reach_of, table_scales
 from driven_tracers.model.inputs import InputError
+from driven_tracers.model.systems.random_average import UNIFORM
 from driven_tracers.model.systems.requirements import require_tabulated
 from driven_tracers.model.systems.ring import Ring
 from driven_tracers.model.systems.system import System, has_chances, untabulated
@@ -24,6 +25,7 @@ SIMD_WIDTH = 64  # replicas that one vectorised attempt moves
 MULTISPIN_WIDTH = 512  # replicas in a row of multispin coding
 # Seconds for one event of each kernel, rounded from the tables of docs/performance.md.
 _AGENT_ATTEMPT, _ATTEMPT, _SIMD_ATTEMPT, _HOP, _MULTISPIN_BOND = 3e-6, 3e-9, 6e-9, 20e-9, 2e-9
+_JUMP, _BETA_JUMP = 2e-9, 40e-9
 _TABLE_ALONE, _TABLE_IN_SIMD = 1.5, (1, 1.5, 1.5, 1.5, 2, 4, 4, 4)  # factors for a table; in SIMD, by its reach
 _BOND_WITH_A_RULE, _TABLE_ENTRY = 1.3, 0.12  # in multispin coding: a factor, and what each entry of a table adds to it
 _MOST_TOGETHER = 0.75  # of the replicas, whose bath crosses a bond when it rings; the coins keep them apart
@@ -179,6 +181,14 @@ KERNELS = {
         snapshot_seconds=lambda gas, width: 2e-8 * (gas.volume + width) * max(gas.tracers, 1),
         runs=gas_costs.fits_multispin,
         sets_defaults=True,
+    ),
+    "jumps": Kernel(
+        "engine.kernels.jumps:JumpSimulator",
+        lambda system: system.total_rate * (_JUMP if system.fraction == UNIFORM else _BETA_JUMP),
+        lambda system, _width: 1e-6 + 5e-9 * system.particles,
+        lambda system, _width: 1e-6 + 1e-8 * system.particles,
+        by_site=True,
+        site_bytes=8,
     ),
 }
 # Their replicas are the clones of one population. They serve nothing else, so no system lists them in its `kernels`.

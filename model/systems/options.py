@@ -9,6 +9,7 @@ from driven_tracers.model.inputs import InputError
 from driven_tracers.model.systems.channel import Channel
 from driven_tracers.model.systems.lattice_gas import LatticeGas
 from driven_tracers.model.systems.line import Line
+from driven_tracers.model.systems.random_average import RandomAverage
 from driven_tracers.model.systems.ring import Ring
 from driven_tracers.model.systems.system import System, with_custom
 
@@ -16,6 +17,7 @@ from driven_tracers.model.systems.system import System, with_custom
 ASKED_BY: dict[str, type[System]] = {
     "line": Line,
     "shape": LatticeGas,
+    "length": RandomAverage,
     **dict.fromkeys(("lanes", "overtake", "adsorption", "desorption"), Channel),
 }
 SYSTEMS: list[type[System]] = [Ring, *ASKED_BY.values()]

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from example_systems import every_model, every_request, every_system
 from fault_support import assert_same
-from model_support import stepped
+from model_support import configuration, stepped
 
 from driven_tracers import analysis as an
 from driven_tracers.model import InputError
@@ -45,7 +45,7 @@ def test_so_may_every_setting(simulate, system, settings):
 def test_and_every_argument_of_a_model(make, seed):
     given = make.arguments | {seed: 3, "sample_interval": 2.5}
     found, plain = (stepped(make(**arguments), 2) for arguments in (in_form(np.array, given), given))
-    assert np.array_equal(found.occupancy, plain.occupancy)
+    assert np.array_equal(configuration(found), configuration(plain))
     assert (found.base_seed, found.sim_time) == (3, 5)
 
 

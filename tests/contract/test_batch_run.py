@@ -4,7 +4,7 @@ import mesa
 import numpy as np
 import pandas as pd
 import pytest
-from example_systems import EXAMPLES, Maker, every_model
+from example_systems import EXAMPLES, Maker, every_model, profile_of
 from model_support import rows, tracers_of
 
 from driven_tracers import analysis as an
@@ -21,7 +21,7 @@ def sweep(make, steps=100, options=None, **parameters):
 def test_there_is_one_row_for_each_step(make):
     assert [row["sim_time"] for row in sweep(make, 2)] == [0, 10, 20] * 3
     with_agents = pd.DataFrame(sweep(make, 2, agent_reporters={"x": "position"}))
-    assert len(with_agents) == sum(row["occupancy"].sum() for row in sweep(make, 2))
+    assert len(with_agents) == sum(row["n"] for row in sweep(make, 2, model_reporters={"n": lambda m: len(m.agents)}))
 
 
 @every_model()
@@ -58,7 +58,9 @@ def test_the_default_collection_period_is_explained(make):
 
 
 def ahead(model):
-    """Whether the site ahead of the first tracer is filled."""
+    """The first entry of the profile: whether the site ahead of the first tracer is filled, or the gap there."""
+    if not hasattr(model, "grid"):
+        return model.gaps[0]
     site, *lane = tracers_of(model)[0].cell.coordinate
     return model.occupancy[(site + 1) % len(model.occupancy), *lane]
 
@@ -73,8 +75,8 @@ def test_a_reporter_gives_its_time_average_with_an_error(make):
     }
     found = sweep(make, 400, model_reporters=own | {"velocity": ahead, "ahead_error": ahead, "label": lambda _: "text"})
     table, run = an.batch_estimates(found, 100), an.measure([row for row in found if row["RunId"] == 2], 100)
-    assert table["ahead"].iloc[-1] == pytest.approx(run.profile().loc[1, "value"])
-    assert table["ahead_error"].iloc[-1] == pytest.approx(run.profile().loc[1, "error"], rel=0.05)
+    assert table["ahead"].iloc[-1] == pytest.approx(profile_of(run).iloc[0]["value"])
+    assert table["ahead_error"].iloc[-1] == pytest.approx(profile_of(run).iloc[0]["error"], rel=0.05)
     assert table["pair"].iloc[-1] == pytest.approx([table["ahead"].iloc[-1], 1])
     assert table[["elapsed_error", "word"]].isna().all(axis=None)
     assert table["elapsed_reason"].str.contains("stays correlated").all()

@@ -6,7 +6,7 @@ from fractions import Fraction
 import mesa
 import numpy as np
 import pytest
-from example_systems import every_model
+from example_systems import every_model, every_model_on_a_grid
 from mesa.discrete_space import CellAgent
 from model_support import bath_of, empty_cell, record, rows, stepped, tracers_of
 from support import with_p
@@ -20,7 +20,6 @@ def assign(name, value):
 
 
 AT_ONCE = [
-    ("grid cannot be assigned", assign("grid", None)),
     ("engine cannot be assigned", lambda m: setattr(m, "engine", "agents" if m.engine == "compiled" else "compiled")),
     ("start cannot be assigned", assign("start", "stationary")),
     ("sim_time cannot be assigned", assign("sim_time", 5)),
@@ -30,12 +29,16 @@ AT_ONCE = [
     ("random must be", assign("random", random.SystemRandom())),
     *[("sample_interval must", assign("sample_interval", x)) for x in (0, -1, np.nan, None)],
     *[("call model.change_rates", assign(name, 0.123)) for name in ("force", "attempt_rate", "p", "q")],
-    ("make a new model", lambda m: setattr(m, m._system.options[0], 2)),  # its sites, or its shape
-    *[("make a new model", assign(name, 2)) for name in ("particles", "density")],
+    ("make a new model", lambda m: setattr(m, m._system.options[0], 2)),  # its sites, its shape or its length
+    ("make a new model", assign("particles", 2)),
     ("make a new model", assign("tracers", 3)),
-    ("make a new model", assign("bath_class", BathParticle)),
     ("make a new model", assign("model_reporters", {"time": "sim_time"})),
     ("call reset_rng", assign("seed", 2)),
+]
+AT_ONCE_ON_A_GRID = [
+    ("grid cannot be assigned", assign("grid", None)),
+    ("make a new model", assign("density", 2)),
+    ("make a new model", assign("bath_class", BathParticle)),
     ("connections", lambda m: m.grid.remove_connection(empty_cell(m), next(iter(empty_cell(m).connections.values())))),
     ("connections", lambda m: m.grid.add_connection(empty_cell(m), tracers_of(m)[0].cell)),
     ("connections", lambda m: empty_cell(m).connections.popitem()),
@@ -50,8 +53,8 @@ AT_ONCE = [
 
 @every_model()
 def test_a_change_that_is_refused_at_once_leaves_no_trace(make):
-    model = make()
-    for message, change in [*AT_ONCE, ("cannot be assigned", assign(make.system.kind, with_p(make.system, 2)))]:
+    changes = AT_ONCE + AT_ONCE_ON_A_GRID * hasattr(model := make(), "grid")
+    for message, change in [*changes, ("cannot be assigned", assign(make.system.kind, with_p(make.system, 2)))]:
         with pytest.raises(InputError, match=message):
             change(model)
     assert record(stepped(model, 3)) == record(stepped(make(), 3))
@@ -78,7 +81,7 @@ def test_a_subclass_may_keep_its_arguments_and_is_warned_of_a_new_value(make):
     assert record(stepped(model, 3)) == record(stepped(make(), 3))
 
 
-@every_model()
+@every_model_on_a_grid()
 def test_a_move_onto_another_particle_is_refused_and_the_model_goes_on(make):
     model = make()
     tracer, other = tracers_of(model)[0], bath_of(model)[0]
@@ -106,7 +109,7 @@ AT_THE_NEXT_STEP = [
 ]
 
 
-@every_model()
+@every_model_on_a_grid()
 def test_a_step_refuses_other_agents_or_places(make):
     for message, change in AT_THE_NEXT_STEP:
         change(model := make())
@@ -116,7 +119,7 @@ def test_a_step_refuses_other_agents_or_places(make):
         assert (model.steps, model.sim_time, model.datacollector.model_vars["sim_time"]) == (0, 0, [0])
 
 
-@every_model("agents")
+@every_model_on_a_grid("agents")
 def test_a_rule_is_refused_the_same_during_a_step(make):
     for message, deed in (
         ("cannot advance or step", lambda agent: agent.model.advance(1)),
@@ -134,11 +137,11 @@ def stop_the_tracer(model):
 
 
 def pin_the_tracer(model):
-    tracers_of(model)[0].can_hop = lambda direction: False
+    setattr(tracers_of(model)[0], "can_hop" if hasattr(model, "grid") else "jump", lambda direction: False)
 
 
 @every_model()
-@pytest.mark.parametrize(("change", "words"), [(stop_the_tracer, "rates 0 and 0"), (pin_the_tracer, "its own can_hop")])
+@pytest.mark.parametrize(("change", "words"), [(stop_the_tracer, "rates 0 and 0"), (pin_the_tracer, "has its own")])
 def test_new_rates_or_methods_are_obeyed_without_a_theory_or_refused(make, change, words):
     model = make(**{"overtake": None} if "overtake" in make.arguments else {})
     change(model)
@@ -152,7 +155,7 @@ def test_new_rates_or_methods_are_obeyed_without_a_theory_or_refused(make, chang
     assert words in getattr(model, make.system.kind).custom
 
 
-@every_model()
+@every_model_on_a_grid()
 @pytest.mark.parametrize(
     ("rule", "frozen"),
     [("can_hop", lambda self, direction: False), ("next_cell", lambda self, direction: self.cell), ("clock_rate", 0)],
@@ -188,7 +191,7 @@ def test_hops_by_hand_are_obeyed_or_refused(make):
     assert record(model)["agents"] == moved != start
 
 
-@every_model("agents")
+@every_model_on_a_grid("agents")
 def test_a_rate_may_follow_sim_time(make):
     class Waking(DrivenTracer):
         right_rate = left_rate = property(lambda self: 0.5 * (self.model.sim_time >= 15))
@@ -242,7 +245,7 @@ def test_an_attribute_that_asks_for_no_change_is_accepted(make):
     assert record(stepped(model, 3)) == record(stepped(make(), 3))
 
 
-@every_model()
+@every_model_on_a_grid()
 def test_a_force_on_a_tracer_or_its_class_is_not_ignored_in_silence(make):
     model = make()
     tracers_of(model)[0].force = 0

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from example_systems import KINDS, STATIONARY, command_line, every_request, every_system, options_of
+from example_systems import KINDS, STATIONARY, command_line, every_request, every_system, options_of, profile_of
 
 from driven_tracers import analysis as an
 
@@ -27,14 +27,14 @@ def test_json(call, simulate, system, settings):
     if simulate is an.simulate:
         assert_holds(report["velocity"], result.velocity().iloc[0])
         assert_holds(report["diffusion"], result.diffusion())
-        assert_holds(report["profile"], result.profile())
+        assert_holds(report[system.space.profile], profile_of(result))
         assert (report["verdict"], report["verdict_reason"]) == result.verdict()
         assert call(report["command"].removeprefix("driven-tracers") + " --json") == report
     else:
         for tracer, own in enumerate(report["tracers"]):
             assert_holds(own["displacement"], result.displacement.loc[tracer])
             assert_holds(own["variance"], result.variance.loc[tracer])
-        assert_holds(report["profile"], result.profile)
+        assert_holds(report[system.space.profile], profile_of(result))
 
 
 @every_request("compiled")
@@ -47,7 +47,7 @@ def test_the_terminal_names_the_system(call, simulate, system, settings):
 @every_request("compiled")
 def test_a_folder_gets_figures_and_tables(call, tmp_path, simulate, system, settings):
     call(f"{KINDS[simulate]} {command_line(options_of(system) | settings)} --seed 1 --out out")
-    for pattern in ("*.png", "profile*.csv", "observables*.csv"):
+    for pattern in ("*.png", f"{system.space.profile}*.csv", "observables*.csv"):
         assert min(file.stat().st_size for file in (tmp_path / "out").glob(pattern)) > 0
 
 

@@ -14,7 +14,7 @@ import mesa
 import numpy as np
 import pandas as pd
 import pytest
-from example_systems import every_model, every_model_and_kernel
+from example_systems import every_model, every_model_and_kernel, every_model_on_a_grid
 from model_support import record, rows, stepped, tracers_of
 
 from driven_tracers import analysis
@@ -80,7 +80,7 @@ def subclass(make, mixin):
     return globals().setdefault(name, type(name, (mixin, make.kind), {"__module__": __name__}))
 
 
-@every_model("agents")
+@every_model_on_a_grid("agents")
 @every_copier
 def test_a_copy_keeps_what_a_user_added(make, duplicate):
     model = stepped(subclass(make, Rough)(**make.arguments), 3)
@@ -132,16 +132,19 @@ def test_finished_models_their_copies_and_their_classes_are_freed(make):
     class Local(BathParticle):
         pass
 
-    model = stepped(make(bath_class=Local), 2)
+    is_on_a_grid = hasattr(make(), "grid")
+    model = stepped(make(**{"bath_class": Local} if is_on_a_grid else {}), 2)
     twin = stepped(copy.deepcopy(model), 1)
     model.step()
     assert [agent.unique_id for agent in twin.agents] == [agent.unique_id for agent in model.agents]
-    assert all(len(agent.cell.neighborhood) >= 2 for agent in model.agents)
+    assert not is_on_a_grid or all(len(agent.cell.neighborhood) >= 2 for agent in model.agents)
     assert [agent.unique_id for agent in make().agents][:2] == [1, 2]
-    references = [weakref.ref(each) for each in (model, twin, model.grid, twin.grid.cell_klass, Local)]
+    references = list(
+        map(weakref.ref, (model, twin, Local, *((model.grid, twin.grid.cell_klass) if is_on_a_grid else ())))
+    )
     del model, twin, Local
     gc.collect()
-    assert [reference() for reference in references] == [None] * 5
+    assert [reference() for reference in references] == [None] * len(references)
 
 
 def reset_randomizer(model, seed):
@@ -213,4 +216,4 @@ def test_a_copy_keeps_mesas_events(make, duplicate):
         each.run_until(6)
     assert record(twin) == record(model)
     assert twin.datacollector.model_vars["sim_time"] == [30, 40, 50, 60]
-    assert len(twin.agents_by_type[DrivenTracer]) == make.system.tracers
+    assert len(twin.agents_by_type[type(tracers_of(twin)[0])]) == make.system.tracers

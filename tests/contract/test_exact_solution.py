@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from exact_moments import exact_means_and_variances
-from example_systems import STATIONARY, every_engine, every_model
+from example_systems import STATIONARY, every_engine, every_model, profile_of
 from model_support import stepped
 from support import TOLERANCE, errors_off, with_p
 
@@ -19,7 +19,7 @@ def assert_exact(run, wrong):
     for tracer in range(system.tracers):
         assert errors_off(run.velocity(tracer)).max() < TOLERANCE
         assert errors_off(run.diffusion(tracer)).max() < TOLERANCE
-    assert errors_off(run.profile()).max() < TOLERANCE
+    assert errors_off(profile_of(run)).max() < TOLERANCE
     assert run.verdict().label == "agrees"
     assert run.verdict(with_p(system, wrong)).label == "disagrees"
 

@@ -7,7 +7,7 @@ from contextlib import suppress
 from itertools import count
 
 import pytest
-from example_systems import every_model, every_model_and_kernel
+from example_systems import every_model, every_model_and_kernel, every_model_on_a_grid
 from model_support import record, stepped
 
 from driven_tracers.model import DrivenTracer
@@ -43,11 +43,16 @@ def press_ctrl_c():
     signal.raise_signal(signal.SIGINT)
 
 
-def assert_consistent(model):
-    state = record(model)
+def assert_true_to_the_grid(model, state):
     assert state["cells"] == [[agent.unique_id for agent in model.agents if agent.cell is cell] for cell in model.grid]
     assert all(position % len(model.occupancy) == coordinate[0] for _, position, coordinate in state["agents"])
     assert state["empty"] == [not agents for agents in state["cells"]] == (model.occupancy == 0).ravel().tolist()
+
+
+def assert_consistent(model):
+    state = record(model)
+    if hasattr(model, "grid"):
+        assert_true_to_the_grid(model, state)
     assert {len(column) for column in state["columns"].values()} == {model.steps + 1}
     assert len(state["tracers"]) == (model.steps + 1) * len(model.tracer_positions)
     assert state["time"] == model.steps
@@ -83,7 +88,7 @@ class Faulty(DrivenTracer):
         super().hop(direction)
 
 
-@every_model("agents")
+@every_model_on_a_grid("agents")
 def test_an_exception_from_a_rule_leaves_a_model_that_can_go_on(make):
     model = stepped(make(tracer_class=Faulty, sample_interval=50), 1)
     for go_on, after in (
@@ -101,7 +106,7 @@ def test_an_exception_from_a_rule_leaves_a_model_that_can_go_on(make):
         assert_consistent(model)
 
 
-@every_model("agents")
+@every_model_on_a_grid("agents")
 def test_a_second_ctrl_c_does_not_wait_for_the_rule(make):
     model, reached = make(tracer_class=Faulty, sample_interval=50), []
     model.fault = lambda: [(press_ctrl_c(), reached.append(press)) for press in (1, 2)]

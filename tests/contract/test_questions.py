@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from example_systems import LOADERS, every_request
+from example_systems import LOADERS, ON_A_LATTICE, every_request, profile_of
 from fault_support import assert_same, interrupted
 
 from driven_tracers import analysis as an
@@ -28,7 +28,7 @@ OWN = {
 }
 
 
-@every_request()
+@every_request(examples=ON_A_LATTICE)
 @pytest.mark.parametrize("replicas", [None, 8])  # so few get other kernels
 def test_it_gives_what_the_usual_estimates_do(simulate, system, settings, replicas):
     result = simulate(system, **settings | {"observables": OWN, "replicas": replicas or settings["replicas"]}, seed=1)
@@ -49,16 +49,20 @@ def test_it_gives_what_the_usual_estimates_do(simulate, system, settings, replic
 def test_the_samples_are_those_behind_the_estimates_and_outlast_an_interruption(tmp_path, simulate, system, settings):
     settings = settings | {
         "seed": 1,
-        "keep": ["displacement", "positions", "occupancy"] + ["current"] * system.has_current,
+        "keep": ["displacement", "positions", system.space.configuration] + ["current"] * system.has_current,
     }
     interrupted(simulate, settings, tmp_path, system=system, workers=1)
     result = simulate(system, **settings, out=tmp_path)
     samples = result.samples
     assert samples["displacement"].dims == ("replica", "time", "tracer")
     assert samples.sizes["replica"] == settings["replicas"]
-    lanes = {"lane": samples.get("tracer_lanes", 0)} if "lane" in samples.dims else {}
-    sites = samples["positions"] % system.sites if system.has_stationary_state else samples["positions"]
-    assert samples["occupancy"].sel(site=sites, **lanes).all()
+    if "gaps" in samples:
+        apart = samples["positions"].diff("tracer").isel(tracer=0)
+        assert np.allclose(samples["gaps"][..., : system.groups[0]].sum("gap"), apart)
+    else:
+        lanes = {"lane": samples.get("tracer_lanes", 0)} if "lane" in samples.dims else {}
+        sites = samples["positions"] % system.sites if system.has_stationary_state else samples["positions"]
+        assert samples["occupancy"].sel(site=sites, **lanes).all()
     mean = samples["displacement"].mean("replica").T
     if simulate is an.simulate:
         assert mean[0, -1] / settings["time"] == pytest.approx(result.velocity().loc["displacement", "value"])
@@ -73,7 +77,7 @@ def test_the_samples_are_those_behind_the_estimates_and_outlast_an_interruption(
 
 @every_request(is_long=True)
 def test_a_pool_has_the_statistics_of_all_its_replicas(tmp_path, simulate, system, settings):
-    settings = settings | {"keep": ["displacement", "occupancy"] + ["current"] * system.has_current}
+    settings = settings | {"keep": ["displacement", system.space.configuration] + ["current"] * system.has_current}
     first = simulate(system, **settings, seed=1)
     simulate(system, **settings | {"replicas": 2 * settings["replicas"]}, seed=2, out=tmp_path)
     second = LOADERS[simulate](tmp_path).point()
@@ -87,8 +91,10 @@ def test_a_pool_has_the_statistics_of_all_its_replicas(tmp_path, simulate, syste
         return
     last = settings["times"][-1]
     assert pooled.displacement.xs(last, level="time")["value"].tolist() == pytest.approx(moved.mean(axis=0))
-    seen = pd.Series(moved[:, 0]).value_counts(normalize=True).to_dict()
-    assert pooled.distribution.loc[(0, last), "value"].loc[lambda x: x > 0].to_dict() == pytest.approx(seen)
+    seen = pd.Series(moved[:, 0]).value_counts(normalize=True).to_dict() if system.space.number is int else {}
+    assert pooled.distribution.query("tracer == 0 and time == @last and value > 0").droplevel([0, 1])[
+        "value"
+    ].to_dict() == pytest.approx(seen)
     weighted = (first.observables["b"]["value"] + 2 * second.observables["b"]["value"]) / 3
     assert pooled.observables["b"]["value"].tolist() == pytest.approx(weighted.tolist())
 
@@ -108,8 +114,8 @@ def test_a_relative_error_is_reached_repeated_and_stored(tmp_path, simulate, sys
 
 def tables_beside_the_theory(result):
     if isinstance(result, an.Transient):
-        return [result.displacement, result.cumulants, result.profile, result.covariance, result.current]
-    return [result.velocity(), result.diffusion().to_frame().T, result.profile()]
+        return [result.displacement, result.cumulants, profile_of(result), result.covariance, result.current]
+    return [result.velocity(), result.diffusion().to_frame().T, profile_of(result)]
 
 
 @every_request("compiled", is_long=True)

@@ -8,7 +8,7 @@ import pytest
 from exact_moments import exact_means_and_variances
 from example_systems import LOADERS, command_line, every_engine, every_model, every_request, every_system, options_of
 from fault_support import assert_same, interrupted
-from model_support import stepped, tracers_of
+from model_support import configuration, stepped, tracers_of
 from support import TOLERANCE, errors_off
 
 from driven_tracers import analysis as an
@@ -160,13 +160,13 @@ def test_a_rate_that_was_set_by_hand_stays_until_a_change_sets_it():
 @every_model()
 def test_a_model_goes_on_with_them(make):
     model = stepped(make(sample_interval=25), 3)
-    before = model.occupancy
+    before = configuration(model)
     model.change_rates(force=-2)
     system = make.system.with_rates(force=-2)
     assert (getattr(model, system.kind), model.sim_time) == (system, 75)
-    assert np.array_equal(model.occupancy, before)
+    assert np.array_equal(configuration(model), before)
     assert {agent.p for agent in tracers_of(model)} <= {*system.p, *system.q}
-    assert np.array_equal(*(stepped(each, 2).occupancy for each in (copy.deepcopy(model), model)))
+    assert np.array_equal(*(configuration(stepped(each, 2)) for each in (copy.deepcopy(model), model)))
     with pytest.raises(InputError, match="different rings or rules"):
         an.measure(model)
 

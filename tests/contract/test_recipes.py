@@ -7,7 +7,7 @@ from importlib import import_module
 
 import pandas as pd
 import pytest
-from example_systems import command_line, every_request, options_of
+from example_systems import ON_A_LATTICE, command_line, every_request, options_of
 from support import ROOT, TOLERANCE, errors_off
 
 from driven_tracers import analysis as an
@@ -44,7 +44,7 @@ def contact_and_density(result):
     return result.summary()["contact"], result.profile().loc[1, "value"]
 
 
-@every_request()
+@every_request(examples=ON_A_LATTICE)
 @pytest.mark.parametrize("replicas", [None, 8])  # so few get other kernels
 def test_the_chance_of_a_contact_is_the_density_next_to_the_tracer(added, simulate, system, settings, replicas):
     result = simulate(system, **settings | ({"replicas": replicas} if replicas else {}), seed=1)
@@ -53,7 +53,7 @@ def test_the_chance_of_a_contact_is_the_density_next_to_the_tracer(added, simula
 
 
 @pytest.mark.validation
-@every_request("compiled")
+@every_request("compiled", examples=ON_A_LATTICE)
 def test_a_new_estimate_reaches_every_output(added, call, tmp_path, simulate, system, settings):
     is_run = simulate is an.simulate
     line = f"{'run' if is_run else 'transient'} {command_line(options_of(system) | settings)} --seed 1"

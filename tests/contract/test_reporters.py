@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 import numpy as np
 import pandas as pd
 import pytest
-from example_systems import every_model
+from example_systems import every_model, every_model_on_a_grid
 from model_support import rows, stepped, tracers_of
 
 from driven_tracers import analysis as an
@@ -15,7 +15,7 @@ from driven_tracers.model import DrivenTracer, InputError
 
 
 def filled(model):
-    return int(model.occupancy.sum())
+    return len(model.agents)
 
 
 def site(agent, sites):
@@ -30,13 +30,14 @@ def test_the_rows_are_at_fixed_times_and_true_to_the_agents(make):
     model = make(sample_interval=100, model_reporters={"agents": lambda model: len(model.agents)})
     frame = rows(model, 5)
     assert frame["sim_time"].tolist() == [0, 100, 200, 300, 400, 500]
-    assert [occupancy.sum() for occupancy in frame["occupancy"]] == frame["agents"].tolist()
-    assert frame["occupancy"].iloc[-1].shape == make.system.shape
-    assert {agent.cell.coordinate for agent in model.agents} == set(
-        map(tuple, np.argwhere(frame["occupancy"].iloc[-1]))
-    )
+    assert (last := frame[make.system.space.configuration].iloc[-1]).shape == make.system.shape
+    if "gaps" in frame:
+        assert last.tolist() == pytest.approx(model.agents.get("gap"))
+    else:
+        assert [occupancy.sum() for occupancy in frame["occupancy"]] == frame["agents"].tolist()
+        assert {agent.cell.coordinate for agent in model.agents} == set(map(tuple, np.argwhere(last)))
     assert frame["displacement"].tolist() == [positions[0] for positions in frame["tracer_positions"]]
-    assert frame["displacement"].iloc[-1] > make.system.sites  # unwrapped
+    assert frame["displacement"].iloc[-1] > make.system.circumference  # unwrapped
     records = model.datacollector.get_agenttype_vars_dataframe(DrivenTracer)
     assert records["position"].tolist() == np.concatenate(frame["tracer_positions"]).tolist()
     assert records.loc[5, "position"].to_dict() == {agent.unique_id: agent.position for agent in tracers_of(model)}
@@ -52,10 +53,10 @@ def test_agents_report_their_displacement_and_their_gap(make):
     if make.system.lanes > 1:
         assert agents["gap"].isna().all()
     else:
-        last, length = agents.loc[3], make.system.sites
+        last, length = agents.loc[3], make.system.circumference
         sites = np.sort(last["position"] % length)
-        gaps = dict(zip(sites, np.diff(sites, append=sites[0] + length) - 1, strict=True))
-        assert last["gap"].tolist() == [gaps[position % length] for position in last["position"]]
+        gaps = dict(zip(sites, np.diff(sites, append=sites[0] + length) - hasattr(model, "grid"), strict=True))
+        assert last["gap"].tolist() == pytest.approx([gaps[position % length] for position in last["position"]])
 
 
 @every_model()
@@ -147,7 +148,7 @@ def test_the_rows_survive_parquet_with_any_dtypes_but_not_csv(make, tmp_path):
 @every_model()
 def test_positions_that_were_wrapped_are_noticed(make):
     frame = rows(make(), 100)
-    wrapped = frame.assign(tracer_positions=frame["tracer_positions"] % make.system.sites)
+    wrapped = frame.assign(tracer_positions=frame["tracer_positions"] % make.system.circumference)
     with pytest.raises(InputError, match=r"must count every lap.*displacement contradicts"):
         an.measure(wrapped)
     with pytest.warns(UserWarning, match=r"must count every lap.*often jump"):
@@ -157,12 +158,12 @@ def test_positions_that_were_wrapped_are_noticed(make):
 
 @every_model()
 def test_a_reporter_may_give_other_agents_and_what_cannot_be_copied(make):
-    own = {"first": lambda agent: [tracers_of(agent.model)[0]], "ways": lambda agent: agent.cell.connections.keys()}
+    own = {"first": lambda agent: [tracers_of(agent.model)[0]], "ways": lambda agent: vars(agent).keys()}
     model = stepped(make(agent_reporters=own), 1)
     assert model.datacollector.get_agent_vars_dataframe()["first"].iloc[-1][0] is tracers_of(model)[0]
 
 
-@every_model("agents")
+@every_model_on_a_grid("agents")
 def test_an_agent_that_has_just_left_can_still_be_drawn(make):
     agent = tracers_of(stepped(make(), 1))[0]
     last = agent.cell.coordinate

@@ -5,7 +5,7 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
-from example_systems import KINDS, LOADERS, STATIONARY, every_request, every_system, options_of
+from example_systems import KINDS, LOADERS, STATIONARY, every_request, every_system, options_of, profile_of
 from fault_support import assert_same, interrupted
 
 from driven_tracers import analysis as an
@@ -42,7 +42,8 @@ def test_a_stored_result_is_the_fresh_one(tmp_path, simulate, system, settings):
     assert_same(stored, fresh)
 
     def ratio(run):
-        profile = run.profile() if simulate is an.simulate else run.profile.loc[settings["times"][-1]]
+        profile = getattr(run, system.space.profile)
+        profile = profile() if simulate is an.simulate else profile.loc[settings["times"][-1]]
         return profile.loc[1:2].sum() / run.observables["a"].iloc[-1]
 
     assert fresh.estimate(ratio)["value"] > 0
@@ -73,12 +74,12 @@ def test_a_result_is_drawn_fresh_or_stored(tmp_path, simulate, system, settings)
     stored = LOADERS[simulate](tmp_path)
     if simulate is an.simulate:
         shown = drawn(an.plot_profile(fresh, density_map=False))
-        assert shown == set(fresh.profile()["value"])
+        assert shown == set(profile_of(fresh)["value"])
         assert shown <= drawn(an.plot_profile(stored))
     else:
         variances = set(fresh.variance.loc[0, "value"])
         assert drawn(an.plot_transient(fresh, order=2)) == drawn(an.plot_transient(stored, order=2)) == variances
-        assert set() < drawn(an.plot_profile(fresh)) <= set(fresh.profile["value"])
+        assert set() < drawn(an.plot_profile(fresh)) <= set(profile_of(fresh)["value"])
 
 
 @every_system(STATIONARY)

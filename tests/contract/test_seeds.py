@@ -17,7 +17,9 @@ GENERATORS = np.random.SeedSequence, np.random.MT19937, np.random.default_rng
 @every_model_and_kernel
 def test_the_sampling_interval_does_not_change_a_trajectory(make):
     fine, coarse = stepped(make(sample_interval=0.25), 120), stepped(make(sample_interval=10), 3)
-    assert np.array_equal(np.stack(rows(fine)["occupancy"][::40]), np.stack(rows(coarse)["occupancy"]))
+    assert np.array_equal(
+        np.stack(rows(fine)[name := make.system.space.configuration][::40]), np.stack(rows(coarse)[name])
+    )
     assert record(fine)["agents"] == record(coarse)["agents"]
 
 

@@ -7,7 +7,7 @@ import mesa
 import pytest
 
 from driven_tracers import model
-from driven_tracers.model import ChannelModel, DrivenTracer, TracerModel
+from driven_tracers.model import ChannelModel, DrivenTracer, RandomAverageModel, TracerModel
 
 MESA = Path(mesa.__file__).parent
 USED_FROM_MESA = [*MESA.glob("*.py"), *MESA.glob("discrete_space/*.py"), *MESA.glob("time/*.py")]
@@ -40,6 +40,7 @@ def test_one_file_uses_mesas_private_names():
         (TracerModel, {}),
         (TracerModel, {"engine": "compiled"}),
         (ChannelModel, {"lanes": 3, "overtake": (0.2, 0.1), "adsorption": 0.2, "desorption": 0.3}),
+        (RandomAverageModel, {}),
     ],
 )
 def test_a_model_builds_steps_and_collects(kind, arguments):
@@ -48,5 +49,6 @@ def test_a_model_builds_steps_and_collects(kind, arguments):
         built.step()
     rows = built.datacollector.get_model_vars_dataframe()
     assert rows["sim_time"].tolist() == [0, 10, 20, 30, 40, 50]
-    assert rows["occupancy"].iloc[-1].sum() == len(built.datacollector.get_agent_vars_dataframe().loc[5])
+    particles = rows["occupancy"].iloc[-1].sum() if "occupancy" in rows else rows["gaps"].iloc[-1].size
+    assert particles == len(built.datacollector.get_agent_vars_dataframe().loc[5])
     assert built.datacollector.get_agenttype_vars_dataframe(DrivenTracer)["position"].iloc[-1] == built.displacement > 0

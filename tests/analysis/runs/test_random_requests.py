@@ -8,7 +8,7 @@ import sys
 import pandas as pd
 import pytest
 from random_requests import FIRST_TILTED, REPLICAS, TABLES, errors_off
-from random_systems import FIRST_GAS, GASES, SYSTEMS
+from random_systems import FIRST_AVERAGE, FIRST_GAS, GASES, SYSTEMS
 from scipy import stats
 from support import ROOT
 from written_classes import Sticky
@@ -21,7 +21,7 @@ from driven_tracers.model.engine.kernel_choice import KERNELS
 
 CLONING = {name for name in KERNELS if "cloning" in name}
 PATHS = {
-    *KERNELS.keys() - CLONING,
+    *KERNELS.keys() - CLONING - {"jumps"},
     *(f"{name} with a table" for name in ("hops", "attempts", "simd", "agents")),
     *(
         f"{name} on a {system}"
@@ -36,6 +36,7 @@ PATHS = {
     *(f"multispin with a rule of reach {reach}" for reach in range(4)),
     *(f"gas multispin, {moves}" for moves in ("several tracers", "only hops", "all moves")),
 }
+NOT_IN_GASES = ("current", "mean_gaps")  # the current is exact only for a few steps, and a site on an uneven lattice
 
 
 def requests(first, end):
@@ -53,7 +54,8 @@ def check_verdicts(found, paths):
     assert (found["verdict"] == "agrees").any()
 
 
-def check(found, paths=PATHS):
+def check(found, paths, lacking):
+    """Entries of the tables that are `lacking` need never have been compared."""
     check_verdicts(found, paths)
     transients = found.dropna(subset="entries")
     with_errors, far_off = (
@@ -67,27 +69,35 @@ def check(found, paths=PATHS):
     # One chance deviation shows in up to four entries, since covariances are symmetric and sites share their particles.
     assert (far_off <= 4 * stats.poisson.isf(1e-3, 1e-4 * with_errors / 4)).all()
     assert transients["furthest"].max() < 10
-    rare = ["current"] + ["site_density"] * (paths is PATHS)  # exact only for a few steps, and on an uneven lattice
-    assert with_errors.drop(rare).min() > 0
+    assert with_errors.drop(list(lacking)).min() > 0
     assert transients["control fails"].mean() > 0.25  # a clock that is 20% slow
 
 
 @pytest.mark.validation
 def test_a_few_dozen_requests():
-    check(requests(0, len(SYSTEMS) * len(REPLICAS)))
+    check(requests(0, len(SYSTEMS) * len(REPLICAS)), PATHS, {*NOT_IN_GASES, "site_density"})
 
 
 @pytest.mark.validation
 @pytest.mark.longest
 @pytest.mark.parametrize("first", [1000, 2000])
 def test_a_thousand_requests(first):
-    check(requests(first, first + 1000))
+    check(requests(first, first + 1000), PATHS, {*NOT_IN_GASES, "site_density"})
 
 
 @pytest.mark.validation
 @pytest.mark.parametrize("count", [len(GASES) * len(REPLICAS), pytest.param(500, marks=pytest.mark.longest)])
 def test_requests_for_any_lattice_gas(count):
-    check(requests(FIRST_GAS, FIRST_GAS + count), {"gas attempts, any gas", "gas multispin, any gas", "agents"})
+    paths = {"gas attempts, any gas", "gas multispin, any gas", "agents"}
+    check(requests(FIRST_GAS, FIRST_GAS + count), paths, NOT_IN_GASES)
+
+
+@pytest.mark.validation
+@pytest.mark.parametrize("count", [25, pytest.param(1000, marks=pytest.mark.longest)])
+def test_requests_for_the_random_average_process(count):
+    paths = {"jumps, uniform", "jumps, beta", "agents"}
+    lacking = {*TABLES} - {"cumulants", "covariance", "two_time_covariance", "mean_gaps"}
+    check(requests(FIRST_AVERAGE, FIRST_AVERAGE + count), paths, lacking)
 
 
 @pytest.mark.validation
