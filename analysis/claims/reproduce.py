@@ -13,6 +13,7 @@ from driven_tracers.analysis.claims import (
     line,
     one_tracer,
     passing,
+    random_average,
     several_tracers,
 )
 from driven_tracers.analysis.claims.criteria import Claim
@@ -44,6 +45,7 @@ STUDIES: dict[str, Callable[[SimulationCache], Findings]] = {
     "fluctuation-relation": line.fluctuation_relation,
     "deviation-symmetry": deviations.symmetry,
     "deviation-limit": deviations.large_ring_limit,
+    "random-average": random_average.root_of_time,
 }
 CHANNEL_STUDIES: dict[str, Callable[[SimulationCache], Findings]] = {
     "ways-out": passing.ways_out,

@@ -19,8 +19,8 @@ from driven_tracers.model import seeds
 from driven_tracers.model.arrays import Floats
 from driven_tracers.model.engine.kernel_choice import MULTISPIN_WIDTH, SIMD_WIDTH, cheapest_kernel
 from driven_tracers.model.systems.lattice_gas import LatticeGas
-from driven_tracers.model.systems.line import Line
 from driven_tracers.model.systems.ring import Ring
+from driven_tracers.model.systems.system import System
 
 _SHORTEST = 60  # relaxation times, enough for sound errors
 # In relaxation times, summed over the replicas. The first is more than a figure can show; the second gives D to 0.5%.
@@ -76,12 +76,7 @@ class SimulationCache:
         )
 
     def transient(
-        self,
-        system: Ring | Line | LatticeGas,
-        times: Iterable[float],
-        replicas: int,
-        start: str = "random",
-        correlations: int = 0,
+        self, system: System, times: Iterable[float], replicas: int, start: str = "random", correlations: int = 0
     ) -> Transient:
         """Studies that ask for the same one share it. Any others are independent."""
         request = system, (when := tuple(map(float, times))), replicas, start, correlations

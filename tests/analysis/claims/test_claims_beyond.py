@@ -9,9 +9,9 @@ import pytest
 from support import with_p
 
 from driven_tracers.analysis import large_deviations, simulate, simulate_transient
-from driven_tracers.analysis.claims import deviations, diffusion, dynamics, line, simulations
+from driven_tracers.analysis.claims import deviations, diffusion, dynamics, line, random_average, simulations
 from driven_tracers.analysis.claims.criteria import ACCURACY, Claim
-from driven_tracers.model import Line, Ring
+from driven_tracers.model import Line, RandomAverage, Ring
 
 pytestmark = pytest.mark.validation
 
@@ -88,3 +88,17 @@ def test_too_many_holes_fail_the_closed_form_of_d(monkeypatch):
 def test_wrong_clones_fail(study, wrong, monkeypatch):
     monkeypatch.setattr(simulations, "large_deviations", lambda ring, *x, **y: large_deviations(wrong(ring), *x, **y))
     assert verdicts(study) == [False]
+
+
+@pytest.mark.parametrize("change", [{"p": 0.9}, {"fraction": (1.5, 1.5)}], ids=["mean", "only the variance"])
+def test_a_wrong_random_average_process_fails(change, monkeypatch):
+    def wrong(system, **options):
+        right, run = (
+            simulate_transient(RandomAverage(**system.arguments() | each), **options | more)
+            for each, more in (({}, {"replicas": 8}), (change, {}))
+        )
+        names = ("displacement", "variance")
+        return SimpleNamespace(**{x: getattr(run, x).assign(exact=getattr(right, x)["exact"]) for x in names})
+
+    monkeypatch.setattr(simulations, "simulate_transient", wrong)
+    assert verdicts(random_average.root_of_time) == [False]

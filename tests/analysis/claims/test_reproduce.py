@@ -42,7 +42,7 @@ def test_every_claim_passes_and_has_its_figure_and_data(tmp_path, monkeypatch, c
     monkeypatch.setattr(reproduce, "reproduce", lambda *_, **__: claims.fillna(np.nan).assign(passed=False))
     assert status(monkeypatch, "paper") == 1
     lines = capsys.readouterr().out.splitlines()
-    assert sum(line.endswith("FAIL ") for line in lines) == sum(line.startswith("Failed:") for line in lines) == 45
+    assert sum(line.endswith("FAIL ") for line in lines) == sum(line.startswith("Failed:") for line in lines) == 46
 
 
 def wrong_simulation(monkeypatch):
