@@ -8,6 +8,7 @@ from typing import Any, cast
 
 import numpy as np
 from scipy.linalg import expm
+from threadpoolctl import threadpool_limits
 
 from driven_tracers.analysis.theory.random_average import stationary
 from driven_tracers.analysis.theory.random_average.equations import (
@@ -26,6 +27,8 @@ from driven_tracers.model.stationary.master_equation import TOO_STIFF, TRUSTED
 from driven_tracers.model.systems.random_average import RandomAverage
 
 _SETTLED = 25  # relaxation times, after which 10⁻¹¹ of a disturbance is left
+# NumPy and SciPy each have a BLAS. Called by turns, the idle threads of one slow the other down severalfold.
+_on_one_thread = threadpool_limits.wrap(limits=1, user_api="blas")
 
 
 def exact_note(_case: Case) -> str:
@@ -55,6 +58,7 @@ def _exponential(system: RandomAverage, order: int) -> Exponential:
 
 
 @lru_cache(maxsize=2)
+@_on_one_thread
 def _means(case: Case) -> Floats:
     """⟨z⟩ as [time, entry], with time 0 first."""
     mean, found = np.append(np.ones(case.system.particles), 0), []
@@ -94,6 +98,7 @@ def _positions(case: Case, states: Floats) -> Floats:
 
 
 @lru_cache(maxsize=2)
+@_on_one_thread
 def _covariances(case: Case) -> tuple[Floats, Floats]:
     """Of the displacements: as [time, tracer, tracer], and for the paired tracers as [tracer, time, time]."""
     require_few(case.system)

@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import expm, norm
+from scipy.linalg import expm
 
 from driven_tracers.model.arrays import Floats
 from driven_tracers.model.stationary.master_equation import factorise
@@ -32,18 +32,17 @@ class Exponential:
         return self(time / 2, self(time / 2, vector, halvings - 1), halvings - 1) if halvings else vector * np.nan
 
     def _projected(self, time: float, vector: Floats) -> Floats:
-        """It keeps long vectors from NumPy's BLAS, whose idle threads would slow SciPy's severalfold."""
-        gamma, length = _SPACING ** float(math.floor(math.log(time, _SPACING)) - 1), norm(vector)
+        gamma, length = _SPACING ** float(math.floor(math.log(time, _SPACING)) - 1), np.linalg.norm(vector)
         basis, projected = np.empty((_MOST_VECTORS + 1, vector.size)), np.zeros((_MOST_VECTORS + 1, _MOST_VECTORS))
         basis[0], before = vector / length, np.zeros(0)
         for size in range(1, _MOST_VECTORS + 1):
             new = self._factors(gamma).solve(basis[size - 1])
             for _ in range(2):  # once leaves too much of rounding
-                projected[:size, size - 1] += (overlaps := np.einsum("ij,j", basis[:size], new))
-                new -= np.einsum("i,ij", overlaps, basis[:size])
-            left = projected[size, size - 1] = norm(new, check_finite=False)
+                projected[:size, size - 1] += (overlaps := basis[:size] @ new)
+                new -= overlaps @ basis[:size]
+            left = projected[size, size - 1] = np.linalg.norm(new)
             weights = expm(time / gamma * (np.eye(size) - np.linalg.inv(projected[:size, :size])))[:, 0]
             if min(left, np.linalg.norm(weights - np.append(before, 0)) / np.linalg.norm(weights)) < _ACCURACY:
-                return np.asarray(np.einsum("i,ij", length * weights, basis[:size]))
+                return np.asarray(length * weights @ basis[:size])
             basis[size], before = new / left, weights
         raise np.linalg.LinAlgError("Arnoldi's method did not settle")
