@@ -198,7 +198,7 @@ def write_point(out: Path, point: str, name: str, charts: list[Any], title: str,
 
 def name_tables(names: Iterable[str], width: int | None = None) -> None:
     if listed := ", ".join(names):
-        say(f"These tables are whole in --json and --out: {listed}.", width)
+        say(f"--json and --out have these tables in full: {listed}.", width)
 
 
 def name_arrays(result: OwnResults) -> None:
