@@ -16,7 +16,7 @@ from questions import questions
 from rules import rule_transients, rules
 from textbook import textbook
 from timing import Row, in_new_process, ratio, seconds, times
-from transients import transients
+from transients import random_average, transients
 
 from driven_tracers.analysis import exact_profile, exact_velocity, simulate
 from driven_tracers.model import Ring, TracerModel
@@ -139,6 +139,7 @@ SECTIONS = {
         rule_transients,
         channels,
         gases,
+        random_average,
         deviations,
         precision,
         theory,

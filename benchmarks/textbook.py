@@ -200,3 +200,21 @@ def textbook_obstacles(side: int, obstacles: int, rates: Floats, time: float, re
                 x, y = a, b
         moved[replica] = x
     return moved
+
+
+@numba.njit(cache=True)
+def textbook_average(particles: int, p: float, time: float, replicas: int, seed: int) -> Floats:
+    """Likewise in the random average process at density 1, with a uniform fraction and q = 1 − p."""
+    np.random.seed(seed)  # noqa: NPY002
+    moved = np.zeros(replicas)
+    for replica in range(replicas):
+        x, now = np.append(0.0, np.sort(np.random.random(particles - 1)) * particles), 0.0  # noqa: NPY002
+        while (now := now + np.random.exponential(1 / particles)) < time:  # noqa: NPY002
+            i = int(np.random.random() * particles)  # noqa: NPY002
+            if np.random.random() < (0.5 if i else p):  # noqa: NPY002
+                neighbour = x[i + 1] if i + 1 < particles else x[0] + particles
+            else:
+                neighbour = x[i - 1] if i else x[-1] - particles
+            x[i] += np.random.random() * (neighbour - x[i])  # noqa: NPY002
+        moved[replica] = x[0]
+    return moved

@@ -6,28 +6,30 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
-from textbook import textbook_transient
+from textbook import textbook_average, textbook_transient
 from timing import Row, ratio, times
 
 from driven_tracers.analysis import Transient, simulate_transient
-from driven_tracers.model import LatticeGas, Line, Ring
+from driven_tracers.model import Line, RandomAverage, Ring
 from driven_tracers.model.arrays import Floats
+from driven_tracers.model.systems.system import System
 
 _CALLS, _P = 200, 0.7
 
 
-def _call(ring: Ring | Line | LatticeGas, end: float, replicas: int, seed: int = 1, workers: int = 1) -> Transient:
+def _call(ring: System, end: float, replicas: int, seed: int = 1, workers: int = 1) -> Transient:
     return simulate_transient(
         ring, times=[end], replicas=replicas, profile=False, seed=seed, workers=workers, progress=False
     )
 
 
 def gains(
-    ring: Ring | Line | LatticeGas, end: float, replicas: int, textbook: Callable[[int, int], Floats], particles: int
+    ring: System, end: float, replicas: int, textbook: Callable[[int, int], Floats], particles: int
 ) -> tuple[float, float]:
     """For the mean and the variance. Our error is the scatter of repeated calls, so correlated replicas earn nothing.
 
-    The loop's error follows from the cumulants, since its runs are independent. It is timed between our calls.
+    The loop's error follows from the cumulants, since its runs are independent. It is timed between our calls, by
+    its own thread's clock, since threads of BLAS may still spin after them.
     `textbook` takes the number of runs and a seed, and has so many `particles`.
     """
     runs = max(1, round(3e5 / (particles * end)))
@@ -37,9 +39,9 @@ def gains(
     for seed in range(_CALLS):
         # A time of its own for each call, so that none finds the theory's curves cached.
         began, result = time.process_time(), _call(ring, end + 1e-9 * (seed + 1), replicas, seed)
-        between = time.process_time()
+        ours, between = ours + time.process_time() - began, time.thread_time()
         their_values.extend(textbook(runs, seed))
-        ours, theirs = ours + between - began, theirs + (time.process_time() - between) / runs
+        theirs += (time.thread_time() - between) / runs
         values.append(result.cumulants["value"].to_numpy())
     cumulants, scatter = np.mean(values, axis=0), np.var(values, axis=0, ddof=1)
     if abs(np.mean(their_values) - cumulants[0]) > 4.5 * np.sqrt(cumulants[1] / len(their_values)):
@@ -65,3 +67,10 @@ def transients() -> Iterator[Row]:
         "The same with 25 times and the profile",
         times(ratio(partial(full, workers=2), 1, partial(full, workers=1), 1, 5)),
     )
+
+
+def random_average() -> Iterator[Row]:
+    for end, replicas in ((100, 2**15), (1000, 2**12)):
+        loop = partial(textbook_average, 100, _P, end)
+        mean, variance = gains(RandomAverage(100, p=_P, q=1 - _P), end, replicas, loop, 100)
+        yield f"100 particles, t = {end:,}: mean, variance", f"{times(mean)}, {times(variance)}"
