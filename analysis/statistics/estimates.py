@@ -179,7 +179,7 @@ QUANTITIES = {
     ),
     "mean_gaps": Quantity(
         "mean gap",
-        lambda averages, _tracer: readings.mean_of(averages, "gaps", "a gap"),
+        readings.mean_gaps,
         comparisons.mean_gaps,
         _of_the_whole,
         lambda system: pd.RangeIndex(system.particles, name="gap"),

@@ -146,6 +146,20 @@ def test_the_unit_of_length_changes_nothing_else():
         np.testing.assert_allclose(tables(scale), usual, rtol=1e-9)
 
 
+@pytest.mark.parametrize("count", [10, pytest.param(300, marks=[pytest.mark.validation, pytest.mark.longest])])
+def test_a_gap_that_is_seldom_open_has_an_honest_error(count, monkeypatch):
+    """Most runs see it open in no snapshot, or in one. The control takes the size of an event from what was seen."""
+
+    def furthest():
+        system = RandomAverage(6, p=300, fraction=(20, 0.1))
+        runs = (an.simulate(system, 300, seed=seed, workers=1) for seed in range(count))
+        return max(errors_off(run.mean_gaps())[0] for run in runs)
+
+    assert furthest() < TOLERANCE
+    monkeypatch.setattr(RandomAverage, "step_length", 1e-9)
+    assert furthest() > TOLERANCE
+
+
 def assert_covers(offs):
     """95% of independent values are within 1.96 errors, and errors that are a third too small would show."""
     offs = np.asarray(offs)
