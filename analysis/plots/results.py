@@ -69,6 +69,10 @@ def plot_profile(
     if isinstance(measurement, Transient):
         if inputs.items(tracer) != [0] or not measurement.plan.profile:
             raise InputError("a transient has only the profile of tracer 0, and none with profile=False", "tracer")
+        if getattr(measurement, name := measurement.ring.space.profile).empty:
+            raise InputError(
+                f"this transient has no {name}, which needs two sites, or at most {MAX_MAPPED:,} gaps × times"
+            )
         chart = replace(profiles_in_time(measurement, 0), title=str(measurement.ring), log="y" if log else "")
         return draw(_prefixed(chart, label), ax)
     is_theory = isinstance(measurement, FiniteSystem)
@@ -76,6 +80,8 @@ def plot_profile(
     system = getattr(sources[0], "ring", sources[0])
     if not system.tracers:
         raise InputError("without a tracer there is a picture for each result; choose one, as with point()", "tracer")
+    if len(kinds := {getattr(each, "ring", each).space.profile for each in sources}) > 1:
+        raise InputError(f"{' and '.join(sorted(kinds))} cannot share their axes; choose results of one kind")
     is_one_map = len(sources) == 1 and has_a_map(system)
     if density_map is None:
         density_map = is_one_map and system.lanes > 1 and not log and label is None

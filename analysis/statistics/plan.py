@@ -255,9 +255,9 @@ def telling_apart(summaries: pd.DataFrame) -> list[str]:
 
 
 def labels(summaries: pd.DataFrame) -> list[str]:
-    """For each row, such as "sites = 50, p = 0.5"; empty if all rows are alike."""
-    names = telling_apart(summaries)
-    return [", ".join(f"{name} = {in_words(row[name])}" for name in names) for row in summaries.to_dict("records")]
+    """For each row, such as "sites = 50, p = 0.5"; empty if all rows are alike. What a row lacks is left out."""
+    names, rows = telling_apart(summaries), summaries.to_dict("records")
+    return [", ".join(f"{x} = {in_words(row[x])}" for x in names if pd.isna(row[x]) is not True) for row in rows]
 
 
 def in_words(value: object) -> str:

@@ -85,7 +85,7 @@ def _write(result: Transient, out: Path, point: str) -> None:
 
 def _tables_as_csv(result: Transient) -> Iterator[tuple[str, bytes]]:
     for name in TABLES:
-        if not (table := result._tables[name]).empty or name == "profile":
+        if not (table := result._tables[name]).empty or name == result.ring.space.profile:
             yield name, table.to_csv().encode()
     if result.observables:
         yield "observables", terminal.observables_as_csv(result)

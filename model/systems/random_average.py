@@ -72,6 +72,7 @@ class RandomAverage(SingleFile):
 
     kind, space = "circle", CONTINUUM
     options = ("length", "particles", "tracers", "groups", *RATE_OPTIONS, "fraction")
+    nested_options = ("fraction",)
     sizes = ("length", "groups")
     starts = {"random": RandomPoints(), "even": EvenPoints()}  # noqa: RUF012
     kernels = ("jumps", "agents")

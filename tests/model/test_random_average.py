@@ -103,6 +103,23 @@ def test_a_ring_has_gaps_too_and_other_lattices_say_that_they_have_none():
                 an.simulate_transient(system, [1], **asked)
 
 
+def test_it_shares_a_folder_with_a_ring_but_no_chart_of_profiles(tmp_path):
+    for system in (SMALL, Ring(6, 3)):
+        an.simulate(system, 100, seed=1, out=tmp_path)
+        an.simulate_transient(system, [1, 2], replicas=64, seed=1, out=tmp_path)
+    assert an.load_results(tmp_path).point(fraction="uniform").ring == SMALL
+    with pytest.raises(InputError, match="mean_gaps and profile cannot share their axes"):
+        an.plot_profile(an.load_results(tmp_path))
+    ax = an.plot_transient(an.load_transients(tmp_path))
+    assert {"sites = 6", "length = 3"} <= {text.get_text().partition(",")[0] for text in ax.get_legend().get_texts()}
+
+
+def test_gaps_that_were_too_many_to_measure_are_not_drawn(monkeypatch):
+    monkeypatch.setattr("driven_tracers.analysis.statistics.plan.MAX_MAPPED", 10)
+    with pytest.raises(InputError, match="this transient has no mean_gaps"):
+        an.plot_profile(an.simulate_transient(SMALL, [1, 2], replicas=8))
+
+
 def test_the_agents_keep_their_order_and_their_rows_are_checked():
     model = RandomAverageModel(**SMALL.arguments(), start="even", seed=1)
     assert model.positions.tolist() == [0, 0.5, 1, 1.5, 2, 2.5]
