@@ -74,7 +74,7 @@ class Measurement(OwnResults):
         return f"<Measurement of {self.ring}: {samples.replicas} × time {samples.time:g}>"
 
     def velocity(self, tracer: int = 0) -> pd.DataFrame:
-        """A tracer's velocity, in sites per unit of time.
+        """A tracer's velocity: in sites, or in a `RandomAverage` in its unit of length, per unit of time.
 
         Args:
             tracer: Its number, from 0 for the first, which is the default. On a ring all have the same velocity.
@@ -281,7 +281,7 @@ class Measurement(OwnResults):
     def _reading(self, name: str, tracer: object) -> readings.Reading:
         key, read = (name, QUANTITIES[name].whose(self.ring, tracer)), QUANTITIES[name].read
         if name not in quantities_of(self.ring) or not read:
-            require_lattice(self.ring, name)
+            require_lattice(self.ring, f"{name}, unlike {self.ring.space.profile},")
             raise InputError(QUANTITIES[name].refusal.format(self.ring.kind))
         if key not in self._readings:
             self._readings[key] = read(self._averages, key[1])

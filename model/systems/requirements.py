@@ -15,7 +15,7 @@ def require_system(system: object, what: str, stationary: bool = False) -> None:
 
 def require_lattice(system: System, what: str, field: str = "") -> None:
     if system.space is not LATTICE:
-        raise InputError(f"{what} needs a lattice, and a {type(system).__name__} has no sites; it has gaps", field)
+        raise InputError(f"{what} needs a lattice, and a {type(system).__name__} has gaps in place of sites", field)
 
 
 def require_gaps(system: System, field: str = "") -> None:
@@ -26,7 +26,11 @@ def require_gaps(system: System, field: str = "") -> None:
 def require_ring(system: object, what: str) -> None:
     if not isinstance(system, System) or not system.is_ring:
         is_finite = isinstance(system, System) and system.has_stationary_state
-        hint = f"; for a {getattr(system, 'kind', '')}, use predict or simulate" if is_finite else ""
+        hint = (
+            f"; for a {getattr(system, 'kind', '')}, use predict or simulate, or simulate_transient"
+            if is_finite
+            else ""
+        )
         raise InputError(
             f"{what} needs a Ring, such as Ring(100, 20) or model.ring, not a {type(system).__name__}{hint}"
         )

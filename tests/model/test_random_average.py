@@ -71,7 +71,7 @@ def test_what_means_nothing_here_is_refused_by_name(function, settings, message)
 def test_so_are_the_estimates_of_a_lattice():
     run = an.simulate(SMALL, 100, seed=1)
     for name in ("profile", "decay_length", "density_map", "site_density", "separation", "hole_distribution"):
-        with pytest.raises(InputError, match=f"{name} needs a lattice, and a RandomAverage has no sites"):
+        with pytest.raises(InputError, match=f"{name}, unlike mean_gaps, needs a lattice, and a RandomAverage"):
             getattr(run, name)()
     with pytest.raises(InputError, match="numbered from tracer 0"):
         an.plot_profile(run, tracer=1)
