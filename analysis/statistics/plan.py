@@ -255,9 +255,11 @@ def telling_apart(summaries: pd.DataFrame) -> list[str]:
 
 
 def labels(summaries: pd.DataFrame) -> list[str]:
-    """For each row, such as "sites = 50, p = 0.5"; empty if all rows are alike. What a row lacks is left out."""
+    """For each row, such as "sites = 50, p = 0.5"; empty if all rows are alike."""
     names, rows = telling_apart(summaries), summaries.to_dict("records")
-    return [", ".join(f"{x} = {in_words(row[x])}" for x in names if pd.isna(row[x]) is not True) for row in rows]
+    return [
+        ", ".join(f"no {x}" if pd.isna(row[x]) is True else f"{x} = {in_words(row[x])}" for x in names) for row in rows
+    ]
 
 
 def in_words(value: object) -> str:

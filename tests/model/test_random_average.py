@@ -111,7 +111,7 @@ def test_it_shares_a_folder_with_a_ring_but_no_chart_of_profiles(tmp_path):
     with pytest.raises(InputError, match="mean_gaps and profile cannot share their axes"):
         an.plot_profile(an.load_results(tmp_path))
     ax = an.plot_transient(an.load_transients(tmp_path))
-    assert {"sites = 6", "length = 3"} <= {text.get_text().partition(",")[0] for text in ax.get_legend().get_texts()}
+    assert {"sites = 6", "no sites"} <= {text.get_text().partition(",")[0] for text in ax.get_legend().get_texts()}
 
 
 def test_gaps_that_were_too_many_to_measure_are_not_drawn(monkeypatch):
