@@ -54,21 +54,22 @@ def chances(averages: Averages, estimate: Estimate) -> Reading:
     return Reading(estimate, estimate.fields(floor, averages.why_no_errors()))
 
 
-def mean_of(averages: Averages, name: str, what: str = "the observable", event: float = 0.0) -> Reading:
+def mean_of(averages: Averages, name: str, what: str = "the observable", are_alike: bool = False) -> Reading:
     """Of any values whose first powers are summed under that name, as a user's observable is.
 
-    An `event` is known to change a value by so much, even if no snapshot shows one.
+    If the entries `are_alike`, an event of a size that was seen in one may have been missed in any other.
     """
     sums, totals = averages.sums, averages.batches.totals
     mean, reason = averages.of_a_series(what, sums[name][:, :, 0], sums["snapshots"], sums["replica_time"])
     events = Events.of(mean, totals[name], float(totals["snapshots"]))
-    fields = mean.fields(np.maximum(events.size, event) * averages.snapshot_resolution.floor(events.number), reason)
+    size = events.size.max() if are_alike else events.size
+    fields = mean.fields(size * averages.snapshot_resolution.floor(events.number), reason)
     return Reading(averages.estimate(lambda sums: sums[name][0] / sums["snapshots"]), fields)
 
 
 def mean_gaps(averages: Averages, _tracer: int = 0) -> Reading:
     """The gap ahead of a fast tracer is nearly closed, but for a moment after its neighbour has jumped away."""
-    return mean_of(averages, "gaps", "a gap", averages.samples.ring.step_length)
+    return mean_of(averages, "gaps", "a gap", are_alike=True)
 
 
 def holes(averages: Averages, tracer: int) -> Reading:

@@ -10,6 +10,8 @@ from scipy.linalg import expm
 from support import TOLERANCE, errors_off
 
 from driven_tracers import analysis as an
+from driven_tracers.analysis.statistics import readings
+from driven_tracers.analysis.statistics.errors import FALSE_ALARM
 from driven_tracers.analysis.statistics.estimates import table_of
 from driven_tracers.analysis.theory.curves import curves, theory_of
 from driven_tracers.model import RandomAverage
@@ -148,15 +150,18 @@ def test_the_unit_of_length_changes_nothing_else():
 
 @pytest.mark.parametrize("count", [10, pytest.param(300, marks=[pytest.mark.validation, pytest.mark.longest])])
 def test_a_gap_that_is_seldom_open_has_an_honest_error(count, monkeypatch):
-    """Most runs see it open in no snapshot, or in one. The control takes the size of an event from what was seen."""
+    """Most runs see it open in no snapshot, or in one. The control takes the size of an event from that gap alone."""
 
     def furthest():
-        system = RandomAverage(6, p=300, fraction=(20, 0.1))
-        runs = (an.simulate(system, 300, seed=seed, workers=1) for seed in range(count))
-        return max(errors_off(run.mean_gaps())[0] for run in runs)
+        systems = RandomAverage(6, p=300, fraction=(20, 0.1)), RandomAverage(6, p=200)
+        runs = [an.simulate(system, 400, seed=seed, workers=1) for system in systems for seed in range(count)]
+        assert [run.verdict().label for run in runs].count("disagrees") <= stats.binom.isf(1e-3, len(runs), FALSE_ALARM)
+        ahead = pd.DataFrame(run.mean_gaps().loc[0] for run in runs)
+        return errors_off(ahead[ahead["reason"] == ""]).max()
 
     assert furthest() < TOLERANCE
-    monkeypatch.setattr(RandomAverage, "step_length", 1e-9)
+    original = readings.mean_of
+    monkeypatch.setattr(readings, "mean_of", lambda *given, are_alike: original(*given))
     assert furthest() > TOLERANCE
 
 
