@@ -16,9 +16,8 @@ from driven_tracers.model.systems.system import tracer_number
 
 _SUPERSCRIPTS, _SUBSCRIPTS = "⁰¹²³⁴⁵⁶", "₀₁₂₃₄₅₆"
 _NAMES = {1: ("⟨X⟩", "Mean displacement"), 2: ("Var X", "Variance of the displacement")}
-_PROFILE_LABELS = LABELS | {
-    "profile": ("distance r from tracer 0 (sites)", "density of particles")
-}  # r may be negative
+# In a transient the distance may be negative, and the correlation profiles call it r.
+_PROFILE_LABELS = LABELS | {"profile": ("distance r from tracer 0 (sites)", LABELS["profile"][1])}
 _SHOWN, _MOST_POINTS = 4, 120  # more would hide each other
 _CLEAR = 5  # errors, by which a value must stand out to decide how a chart is drawn
 

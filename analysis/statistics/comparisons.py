@@ -85,7 +85,8 @@ def on_each_site(name: str, averages: Averages, _system: Any, _tracer: int, exac
 
 def mean_gaps(averages: Averages, system: Any, _tracer: int, exact: Floats) -> Comparisons:
     """The two beside the first tracer, and a few stretches of the others."""
-    measured, event = (readings.mean_gaps(averages).estimate, system.step_length * averages.snapshot_resolution.lasting)
+    measured = readings.mean_gaps(averages).estimate
+    event = system.step_length * averages.snapshot_resolution.lasting
     for first, end in stretches(np.full(exact.size, 1 / 2)):
         chance = rare.chance_of(measured.dot(np.arange(end) >= first), float(exact[first:end].sum()), event)
         yield f"the sum of the gaps {first} to {end - 1}", chance

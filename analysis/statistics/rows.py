@@ -242,9 +242,8 @@ def _same_states(one: pd.DataFrame, other: pd.DataFrame, system: Any) -> bool:
 
 def _is_copy(one: Run, other: Run) -> bool:
     """Runs of one seed may differ in their engine, their sampling, or the parameters of a user's rules."""
-    return str(one.given().get("engine")) == str(other.given().get("engine")) and _same_states(
-        one.rows, other.rows, one.ring
-    )
+    engines = {str(run.given().get("engine")) for run in (one, other)}
+    return len(engines) == 1 and _same_states(one.rows, other.rows, one.ring)
 
 
 def _repeated_seed(seed: object) -> InputError:

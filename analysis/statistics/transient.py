@@ -107,7 +107,8 @@ class Transient(OwnResults):
 
     @property
     def mean_gaps(self) -> pd.DataFrame:
-        """Likewise in a `RandomAverage`, which has no `profile`, by (time, gap). Gap 0 is ahead of the first tracer."""
+        """Of a `RandomAverage`, by (time, gap). Gap 0 is ahead of the first tracer. It has rows if the profile is
+        measured, and gaps × times is at most 524,288."""
         return self._tables["mean_gaps"]
 
     def estimate(self, function: Callable[[Any], Any]) -> pd.Series | pd.DataFrame:

@@ -228,11 +228,8 @@ class Tables:
         return [name for name, table in TABLES.items() if all(map(len, self._axes_of(table).values()))]
 
     def _axes_of(self, table: Table) -> dict[str, Any]:
-        axes, is_measured = (
-            table.axes_for(self.plan),
-            table.needs in ("", *rows_of_paths(self.plan.system), *self.plan._site_sums),
-        )
-        return axes if is_measured else dict.fromkeys(axes, ())
+        axes, measured = table.axes_for(self.plan), ("", *rows_of_paths(self.plan.system), *self.plan._site_sums)
+        return axes if table.needs in measured else dict.fromkeys(axes, ())
 
     def _computed(self, table: Table) -> pd.DataFrame:
         axes = self._axes_of(table)
