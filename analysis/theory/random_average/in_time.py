@@ -1,7 +1,7 @@
 """The exact means, variances and covariances of a transient."""
 
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import lru_cache
 from itertools import pairwise
 from typing import Any, cast
@@ -27,8 +27,13 @@ from driven_tracers.model.stationary.master_equation import TOO_STIFF, TRUSTED
 from driven_tracers.model.systems.random_average import RandomAverage
 
 _SETTLED = 25  # relaxation times, after which 10⁻¹¹ of a disturbance is left
-# NumPy and SciPy each have a BLAS. Called by turns, the idle threads of one slow the other down severalfold.
-_on_one_thread = threadpool_limits.wrap(limits=1, user_api="blas")
+
+
+@contextmanager
+def _on_one_thread() -> Iterator[None]:
+    """NumPy and SciPy each have a BLAS. Called by turns, the idle threads of one slow the other down severalfold."""
+    with threadpool_limits(limits=1, user_api="blas"):
+        yield
 
 
 def exact_note(_case: Case) -> str:
@@ -58,7 +63,7 @@ def _exponential(system: RandomAverage, order: int) -> Exponential:
 
 
 @lru_cache(maxsize=2)
-@_on_one_thread
+@_on_one_thread()
 def _means(case: Case) -> Floats:
     """⟨z⟩ as [time, entry], with time 0 first."""
     mean, found = np.append(np.ones(case.system.particles), 0), []
@@ -98,7 +103,7 @@ def _positions(case: Case, states: Floats) -> Floats:
 
 
 @lru_cache(maxsize=2)
-@_on_one_thread
+@_on_one_thread()
 def _covariances(case: Case) -> tuple[Floats, Floats]:
     """Of the displacements: as [time, tracer, tracer], and for the paired tracers as [tracer, time, time]."""
     require_few(case.system)

@@ -41,7 +41,7 @@ def why_not_stationary(system: RandomAverage) -> str:
 
 
 @lru_cache(maxsize=4)
-def mean_gaps(system: RandomAverage, _tracer: int = 0) -> Floats:
+def mean_gaps(system: RandomAverage) -> Floats:
     if cause := untabulated(system):
         raise InputError(f"the theory knows only the standard rules, but {cause}")
     if cause := why_not_stationary(system):
@@ -57,7 +57,7 @@ def missing_theory(system: RandomAverage) -> str:
     return ""
 
 
-def velocity(system: RandomAverage, _tracer: int = 0) -> float:
+def velocity(system: RandomAverage) -> float:
     """All particles have the same, so it is their mean. In that, the jumps of the bath into each gap cancel."""
     right, left = system.hop_rates()
     drifts = system.fraction_moments[0] * (right - np.roll(left, -1)) * mean_gaps(system)
@@ -65,12 +65,12 @@ def velocity(system: RandomAverage, _tracer: int = 0) -> float:
 
 
 @lru_cache(maxsize=4)
-def diffusion(system: RandomAverage, _tracer: int = 0) -> float:
+def diffusion(system: RandomAverage) -> float:
     """One weighted mean of the positions drifts at v whatever the gaps are, so its jumps alone make up 2D.
 
     The weights are the stationary chances of a walker that goes from particle to particle at their rates.
     """
-    mean_gaps(system)
+    mean_gaps(system)  # which refuses a system without a theory
     pairs, (right, left) = math.comb(system.particles + 1, 2), system.hop_rates()
     products = _chain(second_moments(system)[:pairs, :pairs]).solve().stationary
     squares = system.length**2 * Pairs.of(system.particles).unpacked(products).diagonal()
@@ -98,7 +98,11 @@ def foresight(system: RandomAverage) -> Foresight:
     return Foresight(0.0, float(rates[rates > 0].min(initial=math.inf)))
 
 
-FORMULAS: dict[str, Callable[..., Any]] = {"velocity": velocity, "diffusion": diffusion, "mean_gaps": mean_gaps}
+FORMULAS: dict[str, Callable[..., Any]] = {  # they are the same for every tracer
+    "velocity": lambda system, _tracer: velocity(system),
+    "diffusion": lambda system, _tracer: diffusion(system),
+    "mean_gaps": lambda system, _tracer: mean_gaps(system),
+}
 FACTS: dict[str, Callable[..., Any]] = {
     "main_values": lambda _: ("velocity", "diffusion"),
     **{fact.__name__: fact for fact in (missing_theory, why_not_stationary, relaxation_time, foresight)},
