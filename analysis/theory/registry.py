@@ -90,6 +90,19 @@ _LINE_LAWS: dict[str, Callable[..., Any]] = {
 }
 _OF_SINGLE_FILE, _NEVER_STATIONARY = "it is a law of single file on a lattice", "the line has no stationary state"
 
+
+def _drift(systems: type, formula: Callable[..., Any]) -> Theory:
+    """v t, for systems whose velocity is known only from their exact stationary state."""
+    return Theory(
+        "drift",
+        systems,
+        {"drift": formula},
+        lambda case, _quantity: missing_theory(case.system),
+        note=lambda _: in_time.DRIFT_NOTE,
+        elsewhere=_NEVER_STATIONARY,
+    )
+
+
 THEORIES = [
     # The stationary state.
     Theory("exact", Ring, ring_values.EXACT),
@@ -123,22 +136,8 @@ THEORIES = [
     Theory("infinite_line", Ring | Line, _LINE_LAWS, in_time.why_no_line_law, (), in_time.line_note, _OF_SINGLE_FILE),
     Theory("infinite_line", Line, {"current": lambda case: currents.exact_and_law(case)[1]}, elsewhere=_OF_SINGLE_FILE),
     Theory("drift", Ring, {"drift": in_time.drift}, in_time.why_no_drift, (), in_time.drift_note, _NEVER_STATIONARY),
-    Theory(
-        "drift",
-        GasSystem,
-        {"drift": gas_in_time.drift},
-        lambda case, _quantity: gas.missing_theory(case.system),
-        note=lambda _: in_time.DRIFT_NOTE,
-        elsewhere=_NEVER_STATIONARY,
-    ),
-    Theory(
-        "drift",
-        RandomAverage,
-        {"drift": averaging_in_time.drift},
-        lambda case, _quantity: averaging.missing_theory(case.system),
-        note=lambda _: in_time.DRIFT_NOTE,
-        elsewhere=_NEVER_STATIONARY,
-    ),
+    _drift(GasSystem, gas_in_time.drift),
+    _drift(RandomAverage, averaging_in_time.drift),
     # Large deviations.
     Theory("exact", Ring, tilted.EXACT),
     Theory("exact", GasSystem, gas.TILTED),
