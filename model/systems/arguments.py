@@ -6,7 +6,7 @@ from typing import Any
 from driven_tracers.model import inputs
 from driven_tracers.model.inputs import DEFAULT_P, DEFAULT_Q, InputError
 from driven_tracers.model.rules.rule import Rule, stored_rule
-from driven_tracers.model.systems.system import AgentClass, Rates, require_among, tracer_rates
+from driven_tracers.model.systems.system import AgentClass, Rates, tracer_rates
 
 _WHOLE = 1e-6  # of a particle; a density of a third may be written 0.333333333
 
@@ -24,11 +24,10 @@ def count_particles(sites: int, particles: object, density: object) -> int | Non
     return total
 
 
-def require_room(sites: int, particles: int, tracers: int, field: str = "particles") -> None:
+def require_room(sites: int, particles: int, field: str = "particles") -> None:
     """`field` is the argument that gave the number of particles."""
     if particles > sites:
         raise InputError(f"{particles} particles do not fit on {sites} sites: each needs a site of its own", field)
-    require_among(particles, tracers)
 
 
 def rates_and_rules(

@@ -12,7 +12,7 @@ from driven_tracers.model.systems import arguments
 from driven_tracers.model.systems.gas import MAX_TRACERS
 from driven_tracers.model.systems.geometry import Geometry
 from driven_tracers.model.systems.site_states import HOLES, SiteState
-from driven_tracers.model.systems.system import RATE_OPTIONS, tracer_rates
+from driven_tracers.model.systems.system import RATE_OPTIONS, require_among, tracer_rates
 
 TRACER_RATES = (*RATE_OPTIONS, "sideways", "overtake", "tumble_rate")
 BATH_RATES = ("adsorption", "desorption", "bath_rate")
@@ -84,7 +84,8 @@ def _particles(volume: int, tracers: int, particles: object, density: object, is
         given = "particles" if density is None else "density"
         raise InputError(f"{given} cannot be given with adsorption, which sets the density to a/(a + b)", given)
     total = None if is_open else arguments.count_particles(volume, particles, density) or DEFAULT_PARTICLES
-    arguments.require_room(volume, total or tracers, tracers)
+    arguments.require_room(volume, total or tracers)
+    require_among(total or tracers, tracers)
     return total
 
 

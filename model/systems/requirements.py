@@ -1,7 +1,15 @@
 """Refuses a system that an engine or a theory does not know, and says what it lacks."""
 
 from driven_tracers.model.inputs import InputError
-from driven_tracers.model.systems.system import LATTICE, System, differences, has_chances, is_standard, untabulated
+from driven_tracers.model.systems.system import (
+    LATTICE,
+    FiniteSystem,
+    System,
+    differences,
+    has_chances,
+    is_standard,
+    untabulated,
+)
 
 
 def require_system(system: object, what: str, stationary: bool = False) -> None:
@@ -25,12 +33,8 @@ def require_gaps(system: System, field: str = "") -> None:
 
 def require_ring(system: object, what: str) -> None:
     if not isinstance(system, System) or not system.is_ring:
-        is_finite = isinstance(system, System) and system.has_stationary_state
-        hint = (
-            f"; for a {getattr(system, 'kind', '')}, use predict or simulate, or simulate_transient"
-            if is_finite
-            else ""
-        )
+        kind = system.kind if isinstance(system, FiniteSystem) else ""
+        hint = kind and f"; for a {kind}, use predict or simulate, or simulate_transient"
         raise InputError(
             f"{what} needs a Ring, such as Ring(100, 20) or model.ring, not a {type(system).__name__}{hint}"
         )

@@ -144,5 +144,5 @@ def sites_and_groups(
     length = inputs.whole("sites", sites, 1, inputs.MAX_SITES)
     total, field = count_particles(length, particles, density), "particles" if groups is None else "groups"
     sizes = group_sizes(total, tracers, groups, f"density {density} on {length} sites" if density is not None else "")
-    require_room(length, sum(sizes), len(sizes), field)
+    require_room(length, sum(sizes), field)
     return length, sizes
