@@ -5,7 +5,7 @@ from importlib.metadata import version as installed
 
 project, release = "driven-tracers", installed("driven-tracers")
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
-root_doc, include_patterns = "docs/index", ["docs/*.md", "docs/how-to/*.md", "notebooks/*.ipynb"]
+root_doc, include_patterns = "docs/index", ["docs/*.md", "docs/*/*.md", "notebooks/*.ipynb"]
 
 myst_enable_extensions, myst_heading_anchors = ["dollarmath"], 3
 nb_execution_mode = "off"  # `make notebooks` stores their output

@@ -12,7 +12,7 @@ import tempfile
 from pathlib import Path
 
 DOCS = Path(__file__).parent
-PAGES = [DOCS / "start.md", DOCS / "random-average.md", *sorted((DOCS / "how-to").glob("*.md"))]
+PAGES = [DOCS / "start.md", *sorted(DOCS.glob("systems/*.md")), *sorted(DOCS.glob("how-to/*.md"))]
 _BLOCK = re.compile(r"(^```(python|sh)\n(.*?)^```\n)(\n```text\n.*?^```\n)?", re.M | re.S)
 
 
