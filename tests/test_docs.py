@@ -15,7 +15,7 @@ from matplotlib import pyplot
 from nbclient import NotebookClient
 from support import ROOT
 
-from driven_tracers import analysis, model
+from driven_tracers import analysis, app, model
 from driven_tracers.app.cli import main
 from driven_tracers.model.systems.system import System
 
@@ -99,11 +99,13 @@ def test_links_lead_somewhere(page):
 
 
 def test_every_public_name_is_documented():
-    manual = (ROOT / "docs" / "library.md").read_text()
-    for package in (model, analysis):
-        for name in package.__all__:
-            assert re.search(f"`{name}[`(]", manual), name
-            assert getattr(package, name).__doc__, name
+    """api.md lists each of them once, and nothing else."""
+    listed = re.findall(r"^\.\. auto(?:function|class|exception):: (\S+)$", (ROOT / "docs/api.md").read_text(), re.M)
+    public = {
+        f"{each.__name__}.{name}": getattr(each, name) for each in (model, analysis, app) for name in each.__all__
+    }
+    assert sorted(listed) == sorted(public)
+    assert [name for name, thing in public.items() if not thing.__doc__] == []
 
 
 PUBLIC = [getattr(package, name) for package in (model, analysis) for name in package.__all__]
