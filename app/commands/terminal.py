@@ -34,7 +34,7 @@ if TYPE_CHECKING:  # `theory` imports nothing that simulates
 def system_from(options: dict[str, Any], stationary: bool = True) -> Any:
     if stationary and options.get("line"):
         raise InputError(
-            "this command needs a ring, a channel or a lattice gas; only transient and deviations take --line", "line"
+            "this command needs a ring or another finite system; only transient and deviations take --line", "line"
         )
     return system_from_options(options, lambda name: f"--{name.replace('_', '-')}")
 

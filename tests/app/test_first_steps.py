@@ -11,6 +11,7 @@ from driven_tracers.analysis.runs import defaults
 from driven_tracers.analysis.sweeps.sweep_file import KEYS, read_sweep
 from driven_tracers.app import cli
 from driven_tracers.model import InputError, Ring
+from driven_tracers.model.systems.options import ASKED_BY
 
 pytestmark = pytest.mark.usefixtures("sweeps_on_threads")
 
@@ -20,9 +21,37 @@ def test_help_is_whole_and_fits_the_terminal(call, monkeypatch, columns):
     monkeypatch.setenv("COLUMNS", str(columns))
     text = call("-h").out
     for command in cli.app.registered_commands:
-        assert command.callback.__doc__ in " ".join(text.split())
+        paragraphs = [" ".join(each.replace("\b", "").split()) for each in command.callback.__doc__.split("\n\n")]
         own = call(f"{command.callback.__name__} -h").out
+        assert paragraphs[0] in " ".join(text.split())
+        assert "".join("".join(paragraphs).split()) in "".join(own.split())
         assert max(map(len, (text + own).splitlines())) <= columns
+
+
+ASKING = {
+    "ring": "--sites 4 --particles 2",
+    "infinite line": "--line --density 0.5",
+    "channel": "--lanes 2 --sites 3 --particles 2",
+    "lattice gas": "--shape 3,2 --particles 2",
+    "random average process": "--length 4 --particles 2",
+}
+
+
+@pytest.mark.parametrize(
+    "command", ["theory", "run --time 1", "transient --times 0 --replicas 8", "deviations --replicas 0", "fit p.csv"]
+)
+def test_help_lists_the_systems_that_a_command_takes_and_no_others(call, command):
+    Path("p.csv").write_text("1 0.8\n2 0.4\n3 0.2\n")
+    section = call(f"{command.split()[0]} -h").out.partition("Systems:")[2].partition("\n\n")[0]
+    for system, options in ASKING.items():
+        is_listed = f"\n  {system} " in section
+        assert is_listed == (options.split()[0] in section)
+        call(f"{command} {options}", 0 if is_listed else 2)
+
+
+def test_help_names_every_option_that_asks_for_a_system(call):
+    section = call("transient -h").out.partition("Systems:")[2].partition("\n\n")[0]
+    assert [name for name in ASKED_BY if f"--{name}" not in section] == []
 
 
 def test_every_key_of_a_sweep_is_an_option(call):
