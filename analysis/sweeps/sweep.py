@@ -24,7 +24,7 @@ from driven_tracers.analysis.storage.checkpoints import Checkpoints, remove_chec
 from driven_tracers.analysis.storage.files import PathLike
 from driven_tracers.analysis.storage.folder import Folder, open_folder
 from driven_tracers.analysis.storage.kept_files import encode_kept
-from driven_tracers.analysis.storage.records import KINDS, UnusableFile
+from driven_tracers.analysis.storage.records import KINDS, Kind, UnusableFile
 from driven_tracers.analysis.sweeps.sweep_file import read_sweep
 from driven_tracers.model.inputs import InputError
 from driven_tracers.model.rules.dependencies import Dependencies
@@ -75,6 +75,18 @@ def run_sweep(
         >>> run_sweep(sweep, workers=1)["velocity_exact"].round(2).tolist()
         [0.1, 0.11]
     """
+    return kind_and_summary_of(sweep, out, workers, scheduler, checkpoint_every, progress)[1]
+
+
+def kind_and_summary_of(
+    sweep: PathLike | Mapping[str, Any],
+    out: PathLike | None,
+    workers: int | None,
+    scheduler: "Scheduler | None",
+    checkpoint_every: float | None,
+    progress: ProgressChoice,
+) -> tuple[Kind, pd.DataFrame]:
+    """Does the work of `run_sweep`, and also returns the kind of its results, which the command needs to print them."""
     if checkpoint_every is not None and scheduler is not None:
         raise InputError("a sweep saves checkpoints only on local workers, not with a scheduler", "checkpoint_every")
     with ExitStack() as stack:
@@ -112,7 +124,7 @@ def run_sweep(
         _follow(events, {request: costs[request] for request in todo}, folder, report)
         summary = folder.summary()
     names = {*stored.values(), *(request.name for request in todo)}
-    return summary[summary["point"].isin(names)].reset_index(drop=True)
+    return folder.kind, summary[summary["point"].isin(names)].reset_index(drop=True)
 
 
 class _Checking:

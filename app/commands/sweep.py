@@ -1,4 +1,4 @@
-"""`sweep`."""
+"""The command `sweep`: runs a sweep file, and prints a short table of its points."""
 
 import sys
 from pathlib import Path
@@ -8,8 +8,8 @@ import pandas as pd
 
 from driven_tracers.analysis.execution.progress import bar
 from driven_tracers.analysis.statistics.plan import in_words, telling_apart
-from driven_tracers.analysis.storage.records import KINDS
-from driven_tracers.analysis.sweeps.sweep import run_sweep
+from driven_tracers.analysis.storage.records import DEVIATIONS, Kind
+from driven_tracers.analysis.sweeps.sweep import kind_and_summary_of
 from driven_tracers.app.commands import terminal
 from driven_tracers.app.formatting import plain, with_error
 
@@ -17,7 +17,7 @@ from driven_tracers.app.formatting import plain, with_error
 def sweep(file: Path, out: Path | None, as_json: bool, **how: Any) -> None:
     try:
         with terminal.library_messages(), bar("Sweeping") as progress:
-            summary = run_sweep(file, out, progress=progress, **how)
+            kind, summary = kind_and_summary_of(file, out, progress=progress, **how)
     except (KeyboardInterrupt, SystemExit, ConnectionError):
         if out:
             terminal.note("Finished points are kept; the same command resumes.")
@@ -25,19 +25,18 @@ def sweep(file: Path, out: Path | None, as_json: bool, **how: Any) -> None:
     if as_json:
         terminal.print_json({"points": summary.to_dict("records")})
     else:
-        _print_outcomes(summary, out)
+        _print_outcomes(kind, summary, out)
     if (summary["status"] == "failed").any():
         sys.exit(1)
 
 
-def _print_outcomes(summary: pd.DataFrame, out: Path | None) -> None:
-    kind = next(kind for kind in KINDS.values() if {*kind.order[1].split()} <= {*summary})  # by its settings
+def _print_outcomes(kind: Kind, summary: pd.DataFrame, out: Path | None) -> None:
     outcome = "verdict" if "verdict" in summary else "status"
     outcomes = ", ".join(f"{name}: {n}" for name, n in summary[outcome].fillna("failed").value_counts().items())
     if out:
         terminal.say(f"{len(summary)} points in {out.expanduser() / kind.summary} ({outcomes})")
     else:
-        _print_points(summary, outcome)
+        _print_points(kind, summary, outcome)
         terminal.say(f"{len(summary)} points ({outcomes}). --json gives every column, and --out DIR stores them.")
     if out and "observable_sources" in summary:
         terminal.say(f"All observables, arrays too, are in {kind.reader}(DIR).observables.")
@@ -45,8 +44,8 @@ def _print_outcomes(summary: pd.DataFrame, out: Path | None) -> None:
         print(f"Seed of the sweep: {summary['sweep_seed'].iloc[0]}")
 
 
-def _print_points(summary: pd.DataFrame, outcome: str) -> None:
-    if "tilts" in summary:  # a row for each
+def _print_points(kind: Kind, summary: pd.DataFrame, outcome: str) -> None:
+    if kind is DEVIATIONS:  # a row for each tilt
         done = summary.dropna(subset="mu")
         summary = done.explode(["tilts", *done.filter(regex="^mu").dropna(axis=1)]).infer_objects()
     columns = {name: list(map(in_words, summary[name])) for name in telling_apart(summary)}
