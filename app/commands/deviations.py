@@ -1,7 +1,6 @@
 """`deviations`."""
 
-from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from driven_tracers.analysis.plots.deviations import deviation_charts
 from driven_tracers.analysis.runs.requests import DeviationRequest
@@ -10,6 +9,9 @@ from driven_tracers.analysis.statistics.deviations import NOT_SIMULATED, TABLES,
 from driven_tracers.analysis.statistics.errors import CONSTANT
 from driven_tracers.app.commands import terminal
 from driven_tracers.app.formatting import plain
+
+if TYPE_CHECKING:  # it loads pyarrow, which only --out needs
+    from driven_tracers.analysis.storage.folder import Folder
 
 _TITLES = {
     "generating_function": "The generating function, ln⟨e^(λX)⟩/{}",
@@ -27,13 +29,12 @@ def deviations(options: dict[str, Any], as_json: bool, **given: Any) -> None:
             (_print_json if as_json else _print)(result)
         finally:  # also if the output goes to a pipe that was closed
             if folder := session.folder:
-                _write(result, folder.path, point := session.store(result))
-                terminal.note(f"Data: {folder.path / folder.kind.summary} and {folder.file(point)}")
+                _write(result, folder, session.store(result))
 
 
 def _print_json(result: Deviations) -> None:
-    system, (label, reason) = result.ring, result.verdict()
-    report = {"ring": None, system.kind: system.arguments(), **result.plan.settings()}
+    label, reason = result.verdict()
+    report = terminal.system_as_json(result.ring) | result.plan.settings()
     report["distance"] = result.plan.lattice.distances
     report |= {name: terminal.as_lists(getattr(result, name)) for name in TABLES}
     terminal.print_json(report | {"verdict": label, "verdict_reason": reason})
@@ -62,6 +63,6 @@ def _print(result: Deviations) -> None:
         terminal.print_verdict(result.verdict())
 
 
-def _write(result: Deviations, out: Path, point: str) -> None:
+def _write(result: Deviations, folder: "Folder", point: str) -> None:
     tables = {name: getattr(result, name).to_csv().encode() for name in TABLES}
-    terminal.write_point(out, point, "deviations", list(deviation_charts(result).values()), str(result.plan), tables)
+    terminal.write_point(folder, point, "deviations", list(deviation_charts(result).values()), str(result.plan), tables)

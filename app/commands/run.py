@@ -1,7 +1,6 @@
 """`run`."""
 
-from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from driven_tracers.analysis.plots.profiles import profile_panels
 from driven_tracers.analysis.runs.questions import QUESTIONS
@@ -14,6 +13,9 @@ from driven_tracers.analysis.theory.registry import expected_relaxation
 from driven_tracers.app.commands import terminal
 from driven_tracers.app.formatting import plain
 from driven_tracers.model.inputs import rounded
+
+if TYPE_CHECKING:  # it loads pyarrow, which only --out needs
+    from driven_tracers.analysis.storage.folder import Folder
 
 
 def run(options: dict[str, Any], as_json: bool, **given: Any) -> None:
@@ -40,8 +42,7 @@ def run(options: dict[str, Any], as_json: bool, **given: Any) -> None:
                 _print(measurement, plan)
         finally:  # also if the output goes to a pipe that was closed
             if folder := session.folder:
-                _draw(measurement, folder.path, point := session.store(measurement))
-                terminal.note(f"Data: {folder.path / folder.kind.summary} and {folder.file(point)}")
+                _write(measurement, folder, session.store(measurement))
 
 
 def _print(measurement: Measurement, plan: Plan) -> None:
@@ -60,10 +61,10 @@ def _announce(plan: Plan, left_out: list[str]) -> None:
         terminal.note(f"Chose {values}. The {plan.ring.kind} relaxes in a time of about {relaxation:g}.")
 
 
-def _draw(measurement: Measurement, out: Path, point: str) -> None:
+def _write(measurement: Measurement, folder: "Folder", point: str) -> None:
     tables = further_tables(measurement)
     if measurement.ring.followed_tracers:
         tables = {"profile": measurement.profile().drop(columns="reason").rename(columns={"value": "density"})} | tables
     files = {name: table.to_csv().encode() for name, table in tables.items()}
     files |= {"observables": terminal.observables_as_csv(measurement)} if measurement.observables else {}
-    terminal.write_point(out, point, "profile", profile_panels(measurement), str(measurement.ring), files)
+    terminal.write_point(folder, point, "profile", profile_panels(measurement), str(measurement.ring), files)

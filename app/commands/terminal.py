@@ -6,7 +6,6 @@ import math
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -29,6 +28,7 @@ from driven_tracers.model.systems.system import System
 if TYPE_CHECKING:  # `theory` imports nothing that simulates
     from driven_tracers.analysis.runs.requests import P, R
     from driven_tracers.analysis.simulation import Session
+    from driven_tracers.analysis.storage.folder import Folder
 
 
 def system_from(options: dict[str, Any], stationary: bool = True) -> Any:
@@ -46,6 +46,11 @@ def note(text: str) -> None:
 def say(text: str, otherwise: int | None = None) -> None:
     """Prose on standard output. Away from a terminal it is wrapped only if a width is given for that."""
     print(wrapped(as_printed(text), sys.stdout, otherwise))
+
+
+def system_as_json(system: System) -> dict[str, Any]:
+    """Its arguments under the name of its kind. The key `ring` is always there, and is null for other systems."""
+    return {"ring": None, system.kind: system.arguments()}
 
 
 def print_json(report: dict[str, Any]) -> None:
@@ -144,7 +149,7 @@ def quantities_as_json(source: Any, anyway: bool = False) -> dict[str, Any]:
     system, tracers = getattr(source, "ring", source), dict[int, dict[str, Any]]()
     for row in rows_of(source, anyway=anyway):
         tracers.setdefault(row.tracer, {})[row.name] = row.fields
-    report = {"ring": None, system.kind: system.arguments(), **tracers.get(0, {})}
+    report = system_as_json(system) | tracers.get(0, {})
     if system.separate_tracers:
         report["tracers"] = list(tracers.values())
     for name, quantity in quantities_of(system).items():
@@ -183,17 +188,20 @@ def print_verdict(verdict: tuple[str, str]) -> None:
     say(f"Verdict: {label}. {reason[0].upper()}{reason[1:]}.")
 
 
-def write_point(out: Path, point: str, name: str, charts: list[Any], title: str, tables: dict[str, bytes]) -> None:
-    """A figure of this name, and CSV files. Those that the point has already are left as they are."""
+def write_point(
+    folder: "Folder", point: str, name: str, charts: list[Any], title: str, tables: dict[str, bytes]
+) -> None:
+    """Writes a stored point's figure and CSV files, unless they exist already, and tells the user where all is."""
     from driven_tracers.analysis.plots.figures import save_figure  # matplotlib is slow to import
 
-    if not (figure := out / f"{name}-{point}.png").exists():
+    if not (figure := folder.path / f"{name}-{point}.png").exists():
         save_figure(charts, figure.with_suffix(""), ["png"], title)
     note(f"Figure: {figure}")
     for table, data in tables.items():
-        if not (file := out / f"{table}-{point}.csv").exists():
+        if not (file := folder.path / f"{table}-{point}.csv").exists():
             write_whole(file, data)
         note(f"{table.replace('_', ' ').capitalize()}: {file}")
+    note(f"Data: {folder.path / folder.kind.summary} and {folder.file(point)}")
 
 
 def name_tables(names: Iterable[str], width: int | None = None) -> None:

@@ -92,8 +92,7 @@ def _tables_as_csv(result: Transient) -> Iterator[tuple[str, bytes]]:
 
 
 def _provenance(plan: TransientPlan) -> dict[str, Any]:
-    system = plan.system
-    where = {"ring": None} | {system.kind: system.arguments()}
+    where = terminal.system_as_json(plan.system)
     settings = {name: getattr(plan, name) for name in ("sites", "start", "burn_in", "replicas", "engine", "seed")}
     return where | settings | plan._plain_columns() | {"time": plan.times, "versions": package_versions()}
 
