@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
 
 from driven_tracers.analysis.plots.charts import PALETTE, Chart, side_by_side
-from driven_tracers.analysis.plots.deviations import deviation_charts
+from driven_tracers.analysis.plots.deviations import CHARTED, deviation_charts
 from driven_tracers.analysis.plots.figures import draw
 from driven_tracers.analysis.plots.profiles import has_a_map, map_chart, profile_chart
 from driven_tracers.analysis.plots.sites import last_sites, last_system, site_chart
@@ -155,8 +155,8 @@ def plot_deviations(deviations: Deviations, table: str = "generating_function", 
     """
     if not isinstance(deviations, Deviations):
         raise InputError(f"plot_deviations draws one result of large_deviations, not a {type(deviations).__name__}")
-    charts = deviation_charts(deviations)
-    return draw(replace(charts[inputs.choice("table", table, tuple(charts))], title=str(deviations.ring)), ax)
+    (chart,) = deviation_charts(deviations, [inputs.choice("table", table, CHARTED)]).values()
+    return draw(replace(chart, title=str(deviations.ring)), ax)
 
 
 def _sites_of(source: Any) -> Chart:

@@ -86,3 +86,10 @@ def test_saved_figures_show_each_tracer_and_use_the_names_of_the_tables(tug_of_w
     assert {"tracer_0", "tracer_1", "exact"} <= labels <= {"tracer_0", "tracer_1", *tug_of_war.displacement}
     assert len(figures["distribution"]) == 2
     assert "12 sites, 6 particles" in arrange_panels([mean], str(tug_of_war.plan)).get_suptitle()
+
+
+def test_one_chart_of_large_deviations_computes_only_its_own_table(monkeypatch):
+    asked, table = set(), an.Deviations._table
+    monkeypatch.setattr(an.Deviations, "_table", lambda self, name: asked.add(name) or table(self, name))
+    an.plot_deviations(an.large_deviations(Ring(6, 3), [-1, 1], replicas=0), "velocity", ax=Figure().subplots())
+    assert asked == {"velocity"}
