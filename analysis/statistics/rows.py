@@ -152,7 +152,7 @@ def require_replicas(runs: list[Run]) -> None:
     """Refuse runs that are not independent samples of one system."""
     if len(rings := {run.ring for run in runs}) > 1:
         remedy = "group them first, or call reset_data after a change of the rates"
-        raise InputError(f"the rows come from {len(rings)} different rings or rules; {remedy}")
+        raise InputError(f"the rows come from {len(rings)} different systems or rules; {remedy}")
     seeds = pd.Index([run.seed for run in runs])
     if seeds.has_duplicates:
         raise _repeated_seed(seeds[seeds.duplicated()][0])

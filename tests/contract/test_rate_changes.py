@@ -167,7 +167,7 @@ def test_a_model_goes_on_with_them(make):
     assert np.array_equal(configuration(model), before)
     assert {agent.p for agent in tracers_of(model)} <= {*system.p, *system.q}
     assert np.array_equal(*(configuration(stepped(each, 2)) for each in (copy.deepcopy(model), model)))
-    with pytest.raises(InputError, match="different rings or rules"):
+    with pytest.raises(InputError, match="different systems or rules"):
         an.measure(model)
 
 

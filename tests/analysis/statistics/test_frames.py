@@ -122,6 +122,6 @@ def test_runs_with_different_rules_are_not_pooled():
     calm, restless = (batch(model=MoodyModel, mood=mood, base_seed=seed) for mood, seed in ((0.1, 1), (0.9, 2)))
     with pytest.raises(InputError, match="differ in mood"):
         an.measure(calm + restless)
-    with pytest.raises(InputError, match="different rings or rules"):
+    with pytest.raises(InputError, match="different systems or rules"):
         an.measure(calm + batch(base_seed=2))
     assert an.batch_estimates(calm + restless)["mood"].tolist() == [0.1, 0.9]

@@ -74,7 +74,7 @@ def test_frames_that_cannot_be_measured_say_why():
         (frame.drop(columns="occupancy"), "lack the DataCollector's columns occupancy"),
         (frame.head(1), "two rows or more"),
         (pd.concat([frame, frame]), "different values of base_seed"),
-        (pd.concat([frame, collected(5, particles=9)]), "different rings"),
+        (pd.concat([frame, collected(5, particles=9)]), "different systems"),
         (pd.concat([frame, collected(4, base_seed=2)]), "same times"),
         (Ring(), "get_model_vars_dataframe"),
     ):
