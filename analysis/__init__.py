@@ -1,4 +1,4 @@
-"""Theory, estimates with errors, ensembles, sweeps and stored results. docs/library.md describes each name."""
+"""Theory, estimates with errors, ensembles, sweeps and stored results. docs/api.md lists the names by subject."""
 
 import lazy_loader
 

@@ -17,14 +17,15 @@ _TOLD_FROM_ZERO = 3  # errors; nearer to 0, a ratio has no useful error
 
 
 def check_speed_up(many: Measurement, one: Measurement, estimator: str = "flux") -> pd.Series:
-    """Measure how much faster several tracers move than one, and judge that against the exact ring.
+    """Measure how much faster several tracers move than one, and compare that with the exact ratio.
 
     On a large ring k tracers gain at most a factor k: Eq. (55) of Lobaskin and Evans (arXiv:2002.02841).
 
     Args:
         many: The `Measurement` of a ring with several tracers.
-        one: That of `many.ring.alone()`.
-        estimator: "flux" (the default) or "displacement". Agents with methods of their own have only the second.
+        one: The `Measurement` of the same ring with only its first tracer driven, which is `many.ring.alone()`.
+        estimator: Which velocity to use: "flux" (the default) or "displacement". Agent classes with methods of their
+            own have only "displacement".
 
     Returns:
         The ratio of the velocities as `value` and `error`, with `exact`, `large_ring`, `verdict` and `reason`.

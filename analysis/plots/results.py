@@ -43,21 +43,24 @@ def plot_profile(
     label: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw the measured density ahead of a tracer, with the curves of the theory. A `RandomAverage` has its mean gaps.
+    """Draw the measured density around a tracer, beside the theory. For a `RandomAverage`, draw the mean gaps.
 
     Args:
-        measurement: From `simulate` or `measure`; a list of those; or all the points of `load_results`. A `Transient`
-            gives its first tracer's profile at a few of its times, and a system the theory alone.
-        tracer: Its number, from 0 for the first, which is the default; or a list of numbers.
+        measurement: A result of `simulate` or `measure`, a list of such results, or a whole folder from `load_results`.
+            For a `Transient`, the first tracer's profile is drawn at up to four times. For a finite system such as a
+            `Ring`, the theory is drawn alone.
+        tracer: The tracer's number, counted from 0, or a list of numbers; 0 by default.
         log: Whether the density is on a logarithmic axis; False by default.
-        density_map: Whether to draw a channel's map of the density as a picture, in place of the curves for the
-            tracer's lane. By default it is drawn for a single result with several lanes, unless there is a `label` or
-            `log`. Of a cube it draws the plane through the tracer.
-        site_density: Whether to draw the density of each site of one lattice gas instead, with its walls, its blocked
-            sites and an arrow on each driving bond. By default it is drawn where there is no tracer. A transient gives
-            its last time, and a cube the plane through its first bond, blocked site or tracer.
-        label: For the legend. By default several results are named by the parameters in which they differ.
-        ax: The matplotlib axes to draw on, in the next colour; by default those of a new figure.
+        density_map: Whether to draw the density in all lanes as a colour map, in place of a curve for the tracer's
+            lane. By default a single result with several lanes gets the map, unless you give `label` or `log`. In three
+            dimensions the map is the plane through the tracer.
+        site_density: Whether to draw the density of each site of a lattice gas instead, with the walls, the blocked
+            sites and an arrow on each driving bond. This is the default for a gas without a tracer. A transient is
+            drawn at its last time. In three dimensions the figure is the plane through the first bond, blocked site or
+            tracer.
+        label: The result's name in the legend. By default several results are named by the parameters in which they
+            differ.
+        ax: The matplotlib axes to draw on; by default a new figure is made. Each further call takes the next colour.
 
     Returns:
         The axes.
@@ -113,12 +116,13 @@ def plot_transient(
     Both axes are logarithmic if the cumulant keeps its sign. Beyond the variance, only values with an error are drawn.
 
     Args:
-        transient: From `simulate_transient`; a list of those; or all the points of `load_transients`.
-        tracer: Its number, from 0 for the first, which is the default; or a list of numbers.
+        transient: A result of `simulate_transient`, a list of such results, or a whole folder from `load_transients`.
+        tracer: The tracer's number, counted from 0, or a list of numbers; 0 by default.
         order: 1 for the mean, which is the default, 2 for the variance, and so on up to 6.
-        current: Whether to draw that cumulant of a line's current instead; False by default.
-        label: For the legend. By default several results are named by the parameters in which they differ.
-        ax: The matplotlib axes to draw on, in the next colour; by default those of a new figure.
+        current: Whether to draw that cumulant of the integrated current on the line instead; False by default.
+        label: The result's name in the legend. By default several results are named by the parameters in which they
+            differ.
+        ax: The matplotlib axes to draw on; by default a new figure is made. Each further call takes the next colour.
 
     Returns:
         The axes.
@@ -141,10 +145,10 @@ def plot_deviations(deviations: Deviations, table: str = "generating_function", 
     """Draw one table of large deviations, with the curves of the theory where they hold.
 
     Args:
-        deviations: From `large_deviations`, or one point of `load_deviations`.
+        deviations: A result of `large_deviations`, or one point of `load_deviations`.
         table: "generating_function" (the default) or "velocity", against the tilt; "rate_function", against the
             velocity; or "profile", at up to five of the tilts.
-        ax: The matplotlib axes to draw on; by default those of a new figure.
+        ax: The matplotlib axes to draw on; by default a new figure is made.
 
     Returns:
         The axes.

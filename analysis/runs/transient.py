@@ -21,6 +21,7 @@ from driven_tracers.analysis.statistics.transient_sums import TransientSums
 from driven_tracers.analysis.statistics.transient_tables import Tables
 from driven_tracers.model import seeds
 from driven_tracers.model.arrays import Floats, Ints
+from driven_tracers.model.engine.changing import ChangingSimulator
 from driven_tracers.model.engine.kernel_choice import price
 from driven_tracers.model.engine.observables import Profiles, Sums, observe, powers_of
 from driven_tracers.model.engine.own_observables import own_sums
@@ -90,6 +91,8 @@ def growing_transient(plan: TransientPlan) -> Iterator[Transient]:
     for number in count():
         choice = price(name, ring, max(1, replicas // len(blocks)))  # so that the jackknife's blocks stay alike
         simulator = open_simulator(plan.lattice, choice, choice.width, plan.start, seeds.derive(plan.seed, number))
+        if plan.changes:
+            simulator = ChangingSimulator(simulator, later_by(plan.changes, plan.burn_in))
         blocks[number % len(blocks)].add(_finished(_sums(plan, centres, simulator, {})))
         replicas += choice.width
         if replicas >= plan.replicas or (number + 1 >= len(blocks) and (number + 1) % _BLOCKS_AT_ONCE == 0):

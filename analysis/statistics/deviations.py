@@ -41,13 +41,13 @@ TABLES = {
 
 
 class Deviations:
-    """What `large_deviations` returns. X is the first tracer's displacement along the drive.
+    """What `large_deviations` returns: tables on the rare values of the first tracer's displacement X.
 
-    A table has the measured `value` and `error`, and the `reason` if either is missing. Its other columns are the
-    theories, which are `exact` for a small system, `large_ring` on a ring and `infinite_line` on the line. On the line,
-    read √t for t.
+    Each table has the measured `value` and `error`, and a `reason` if either is missing. The other columns are the
+    theories: `exact` for a small system, `large_ring` for a ring and `infinite_line` for the line. On the line X grows
+    as √t, so read √t in place of t in the definitions of the tables.
 
-    `ring` is the system that was asked for, and `plan` holds the other settings.
+    `ring` is the simulated system, whatever its kind, and `plan` holds the other settings.
     """
 
     def __init__(
@@ -65,7 +65,8 @@ class Deviations:
     def generating_function(self) -> pd.DataFrame:
         """The scaled cumulant generating function μ(λ), the limit of ln⟨e^(λX)⟩/t, by tilt.
 
-        With clones, `population_bias` is the mean μ of the single populations, less that of all together.
+        After cloning, the column `population_bias` is the mean μ of the single populations, minus the μ of all
+        populations together. A large bias calls for more `clones`.
         """
         return self._table("generating_function")
 
@@ -76,35 +77,39 @@ class Deviations:
 
     @property
     def rate_function(self) -> pd.DataFrame:
-        """I(v) = λv − μ at that `velocity`, by tilt. The chance of X = vt falls as e^(−I t)."""
+        """The rate function I(v) = λv − μ at each tilt's `velocity`. The probability of X = vt falls as e^(−I t)."""
         return self._table("rate_function")
 
     @property
     def profile(self) -> pd.DataFrame:
-        """The density in the tracer's lane on those paths, by (tilt, distance). On the line it is at the last time."""
+        """The density in the tracer's lane on the paths that each tilt selects, by (tilt, distance).
+
+        On the line it is the density at the last time.
+        """
         return self._table("profile")
 
     @property
     def cumulants(self) -> pd.DataFrame:
-        """The theories' limits of κ_n/t, by order from 1 to 6. They are the derivatives of μ at λ = 0."""
+        """The limits of κ_n/t from theory alone, by order from 1 to 6. They are the derivatives of μ at λ = 0."""
         return self._table("cumulants")
 
     def verdict(self) -> Verdict:
         """Whether μ, the velocity and the profile agree with the exact theory, at each tilt that has errors.
 
         Returns:
-            Its `label`, which is "agrees", "disagrees", "too short" or "no theory", and the `reason`.
+            The `label`, which is "agrees", "disagrees", "too short" or "no theory", and the `reason`. With `replicas=0`
+            nothing was simulated, which counts as "too short" where there is an exact theory.
         """
         if "verdict" not in self._known:
             self._known["verdict"] = self._judged()
         return Verdict(*self._known["verdict"])
 
     def estimate(self, function: Callable[[Any], Any]) -> pd.Series | pd.DataFrame:
-        """Any smooth function of the estimates, with an error that keeps their correlations.
+        """The value and the error of any smooth function of the tables. The error allows for their correlations.
 
         Args:
-            function: It is given a stand-in for this result, whose tables have only the column `value`. It returns a
-                number, or a list, a dict or a column of them.
+            function: Receives a copy of this result whose tables have only the column `value`. Returns a number, or a
+                list, a dict or a column of numbers.
 
         Returns:
             `value`, `error` and the `reason` for a missing error: a Series for one number, and a table for several.
@@ -113,7 +118,7 @@ class Deviations:
         return derive(self, dict(measured), function)
 
     def summary(self) -> pd.Series:
-        """One flat row, so that `pandas.DataFrame` makes a table of a list of them.
+        """The main numbers as one row. `pandas.DataFrame` makes a table from a list of summaries.
 
         Returns:
             The system's parameters, the settings with the `seed`, the `verdict`, and the generating function at each of

@@ -28,9 +28,9 @@ def measure(rows: Rows, burn_in: float = 0.0) -> Measurement:
     The times need not be evenly spaced: each row counts for the time until the next.
 
     Args:
-        rows: `model.datacollector.get_model_vars_dataframe()`, or the model itself. Rows of several runs of one ring,
-            from `batch_run` or `pandas.concat`, are pooled as independent replicas. They must have different seeds and
-            the same times.
+        rows: `model.datacollector.get_model_vars_dataframe()`, or the model itself. The rows of several runs of one
+            system, from `batch_run` or `pandas.concat`, are pooled as independent replicas. The runs must have
+            different seeds and the same times.
         burn_in: The `sim_time` before which rows are left out; 0 by default.
 
     Returns:
@@ -50,7 +50,7 @@ def measure(rows: Rows, burn_in: float = 0.0) -> Measurement:
 
 
 def batch_estimates(rows: Rows, burn_in: float = 0.0) -> pd.DataFrame:
-    """Summarise each run of `mesa.batch_run`.
+    """Measure each run of `mesa.batch_run`, and return the estimates as one table.
 
     Args:
         rows: What `batch_run` returned for a model with `data_collection_period=1`. The rows of several calls
@@ -58,9 +58,9 @@ def batch_estimates(rows: Rows, burn_in: float = 0.0) -> pd.DataFrame:
         burn_in: The `sim_time` before which rows are left out; 0 by default.
 
     Returns:
-        A row for each run, with its parameters and the numbers of `Measurement.summary`. A reporter of your own
-        named `x` gives its time average as `x`, with `x_error` and the `x_reason` for a missing error. An agent
-        reporter is first averaged over the agents that have a value.
+        A row for each run, with its parameters and the numbers of `Measurement.summary`. For a reporter of your own
+        named `x`, the column `x` is its time average, `x_error` is the error, and `x_reason` says why an error is
+        missing. An agent reporter is first averaged over the agents that have a value.
     """
     runs, calls, results = split_runs(rows), Counter[Any](), {}
     if any(run.number is None for run in runs):

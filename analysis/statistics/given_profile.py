@@ -24,17 +24,17 @@ MAX_DENSITY = 1 + _NOISE
 def fit_profile(profile: pd.DataFrame | Measurement, ring: Ring | None = None, tracer: int | None = None) -> pd.Series:
     """Fit amplitude × exp(−(distance − 1)/length) to a density profile.
 
-    That is the form of Eq. (34) of Lobaskin and Evans (arXiv:2002.02841). The tracer's own site and those behind it are
-    left out, with a warning in the log. A profile that is far from exponential gets one too, which is also in the
-    result's `attrs["misfit"]`.
+    That is the form of Eq. (34) of Lobaskin and Evans (arXiv:2002.02841). The tracer's own site and the sites behind it
+    are left out, with a warning in the log. There is also a warning if the profile is far from exponential, and the
+    result's `attrs["misfit"]` then holds its text.
 
     Args:
-        profile: A table with the columns `distance` (in sites), `density` and optionally `error`; or any rows of one
-            that this package made, such as `run.profile().loc[5:30]`. A `Measurement` stands for its profile.
-        ring: The `Ring` that it came from; none by default. With it, only distances inside the tracer's group are
-            used, and `exact` is the same fit to the exact profile.
-        tracer: The number of the tracer whose profile it is, from 0 for the first. By default it is the one that the
-            table names, as `run.profile(1)` or a column `tracer` does; or else the first.
+        profile: A table with the columns `distance` (in sites), `density` and optionally `error`. It may also be a
+            `Measurement`, or any rows of a measured profile, such as `run.profile().loc[5:30]`.
+        ring: The `Ring` that the profile came from; none by default. If it is given, only distances inside the tracer's
+            group are used, and `exact` is the same fit to the exact profile.
+        tracer: The number of the tracer whose profile it is, counted from 0. By default it is the tracer that the table
+            names, as `run.profile(1)` or a column `tracer` does, or else tracer 0.
 
     Returns:
         The length in sites as `value` and `error`, with `amplitude`, `points` and `chi_squared`. The error treats the

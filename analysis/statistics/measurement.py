@@ -28,13 +28,17 @@ OF_EACH_TRACER = ("value", "error", "exact", "reason")  # the fields that a summ
 
 
 class Measurement(OwnResults):
-    """What `simulate` and `measure` return. Its methods give pandas objects with the same fields:
+    """What `simulate` and `measure` return. Its methods give the stationary estimates as pandas objects.
 
-    - `value`, and `error` such that value ± 1.96 errors is a 95% interval;
-    - `exact` for the finite system, and `large_ring`; or in a lattice gas `mean_field`, and perhaps `closed_form`;
-    - `reason`, which is empty unless the value or the error is missing, and then says why.
+    Every estimate has these fields:
 
-    `ring` is the system that was simulated. `plan` holds the settings of `simulate`, and is None after `measure`.
+    - `value` and `error`. Value ± 1.96 errors is a 95% confidence interval.
+    - `reason`, which says why the value or the error is missing (NaN), and is otherwise empty.
+    - `exact`, the exact value for this finite system, if one is known.
+    - The approximations: `large_ring` for a ring; `mean_field` and `closed_form` for a channel or a lattice gas.
+
+    `ring` is the simulated system, whatever its kind. `plan` holds the settings of `simulate`, and is None after
+    `measure`.
     """
 
     plan: Plan | None = None
@@ -74,26 +78,28 @@ class Measurement(OwnResults):
         return f"<Measurement of {self.ring}: {samples.replicas} × time {samples.time:g}>"
 
     def velocity(self, tracer: int = 0) -> pd.DataFrame:
-        """A tracer's velocity: in sites, or in a `RandomAverage` in its unit of length, per unit of time.
+        """A tracer's mean velocity along the drive, in sites per unit of time; in a `RandomAverage`, length per time.
 
         Args:
-            tracer: Its number, from 0 for the first, which is the default. On a ring all have the same velocity.
+            tracer: The tracer's number, counted from 0; 0 by default. In single file all have the same velocity.
 
         Returns:
-            The row `displacement`, which is that over the time. A ring also has `flux`, the mean drift of all its
-            particles. That is far less noisy, but agents with methods of their own lack it. Where the
-            large ring is not given, a further column `large_ring_reason` says why.
+            The row `displacement`, which is the tracer's displacement divided by the time. A ring also has the row
+            `flux`, the mean drift of all its particles. The flux is far less noisy, but has no value for agent classes
+            with methods of their own. If an approximation is not given, a column such as `large_ring_reason` says why.
         """
         tracer_number(self.ring, tracer)
         rows = {QUANTITIES[name].estimator: self._fields(name, tracer) for name in self._velocities()}
         return pd.DataFrame(list(rows.values()), list(rows))
 
     def profile(self, tracer: int = 0, *, own_group: bool = False) -> pd.DataFrame:
-        """The density ahead of a tracer; in a channel, that in the first tracer's own lane.
+        """The mean density at each distance ahead of a tracer, in the tracer's own lane.
 
         Args:
-            tracer: Its number, from 0 for the first, which is the default.
-            own_group: Whether to count only the particles of the tracer's own group; False by default.
+            tracer: The tracer's number, counted from 0; 0 by default. In a channel or a lattice gas only tracer 0 has a
+                profile.
+            own_group: Whether to count only the particles between this tracer and the next, on a ring; False by
+                default.
 
         Returns:
             A row for each distance in sites, from 1 to L − 1.
@@ -103,31 +109,32 @@ class Measurement(OwnResults):
         return table
 
     def decay_length(self, tracer: int = 0) -> pd.Series:
-        """The length of an exponential fitted to the profile ahead of a tracer.
+        """The decay length of an exponential fitted to the profile ahead of a tracer on a ring.
 
         Args:
-            tracer: Its number, from 0 for the first, which is the default.
+            tracer: The tracer's number, counted from 0; 0 by default.
 
         Returns:
-            The length in sites, negative if the profile rises. `exact` is the same fit to the exact profile. The fit
-            has an `amplitude`, and covers the distances from 1 to `last_distance`, where the tracer's own group may
-            end.
+            The length in sites, which is negative if the profile rises. `exact` is the same fit to the exact profile.
+            The fit has an `amplitude`, and covers the distances from 1 to `last_distance`. With several tracers, it
+            stops short of the next tracer.
         """
         return pd.Series(self._fields("decay_length", tracer))
 
     def density_map(self) -> pd.DataFrame:
-        """The density seen from the first tracer of a lattice gas.
+        """The mean density around the first tracer of a channel or a lattice gas, in the tracer's frame.
 
         Returns:
-            A row for each (distance, lane), from (0, 0), where the tracer itself counts as 1, to (L − 1, W − 1). Both
-            are counted round the lattice, as if it had no walls. With three axes the lane at (y, z) is y L_z + z.
+            A row for each (distance, lane) relative to the tracer, from (0, 0) to (L − 1, W − 1) for L sites and W
+            lanes. The tracer itself is at (0, 0), and counts as 1. Both coordinates are periodic, even if the lattice
+            has walls. With three axes, the lane at (y, z) has the number y L_z + z.
         """
         return self._table("density_map", 0)
 
     def site_density(self) -> pd.DataFrame:
-        """The density of each site of a lattice gas, in the frame of the lattice.
+        """The mean density of each site of a channel or a lattice gas, in the frame of the lattice.
 
-        It is averaged along each axis on which the lattice looks the same from everywhere.
+        It is averaged along each axis on which the lattice is translation invariant.
 
         Returns:
             A row for each (x, y, z), in the order of `numpy.ndindex`. So a column can be reshaped to the lattice.
@@ -135,7 +142,7 @@ class Measurement(OwnResults):
         return self._table("site_density", 0)
 
     def separation(self) -> pd.DataFrame:
-        """The chance of each place of tracer 1 as seen from tracer 0, in a lattice gas with two tracers or more.
+        """The distribution of tracer 1's position relative to tracer 0, in a channel or a lattice gas.
 
         Returns:
             A row for each (distance, lane), as in `density_map`.
@@ -143,26 +150,29 @@ class Measurement(OwnResults):
         return self._table("separation", 0)
 
     def mean_gaps(self) -> pd.DataFrame:
-        """The mean gaps of a `RandomAverage`, which stand in place of a profile.
+        """The mean distance from each point of a `RandomAverage` to the next. This takes the place of a profile.
 
         Returns:
-            A row for each gap, from 0 for that ahead of the first tracer to M − 1 for that behind it.
+            A row for each of the M gaps. Gap 0 is just ahead of the first tracer, and gap M − 1 is just behind it.
         """
         return self._table("mean_gaps", 0)
 
     def diffusion(self, tracer: int = 0) -> pd.Series:
-        """D in Var X → 2Dt, from the slope of a tracer's variance. A run too short for it gives no value.
+        """A tracer's diffusion constant D along the drive, from the slope of Var X → 2Dt.
 
         Args:
-            tracer: Its number, from 0 for the first, which is the default. On a ring all have the same D.
+            tracer: The tracer's number, counted from 0; 0 by default. In single file all have the same D.
+
+        Returns:
+            D with its error. If the run is too short, there is no value, and `reason` names the time that is needed.
         """
         return pd.Series(self._fields("diffusion", tracer))
 
     def hole_distribution(self, tracer: int = 0) -> pd.DataFrame:
-        """The distribution of the number of empty sites between a tracer and the next. It needs two tracers.
+        """The distribution of the number of empty sites between a tracer and the next, on a ring with several tracers.
 
         Args:
-            tracer: Its number, from 0 for the first, which is the default.
+            tracer: The tracer's number, counted from 0; 0 by default.
 
         Returns:
             A row for each number, from 0 to L − M. There is no `large_ring` column.
@@ -170,14 +180,14 @@ class Measurement(OwnResults):
         return self._table("hole_distribution", tracer)
 
     def verdict(self, against: Any = None) -> Verdict:
-        """Judge every estimate that has an exact value against that value.
+        """Test whether the estimates agree with their exact values.
 
         Args:
-            against: A `Ring` with the same sites and groups but other rates, or likewise a `Channel`; by default the
-                one that was simulated.
+            against: The system whose exact values are used; by default the simulated system. It may have other rates,
+                but must be of the same kind and size. Slightly wrong rates show how sensitive the test is.
 
         Returns:
-            The `label`, such as "agrees", "disagrees", "too short" or "no theory", and its `reason`.
+            The `label`, which is "agrees", "disagrees", "too short" or "no theory", and the `reason`.
         """
         own, system = self.ring, self.ring if against is None else against
         if type(system) is not type(own) or any(getattr(system, name) != getattr(own, name) for name in own.sizes):
@@ -188,12 +198,11 @@ class Measurement(OwnResults):
         return self._verdicts[system]
 
     def estimate(self, function: Callable[[Any], Any]) -> pd.Series | pd.DataFrame:
-        """Any smooth function of the estimates, with an error from the same jackknife, which keeps their correlations.
+        """The value and the error of any smooth function of the estimates. The error allows for their correlations.
 
         Args:
-            function: It is given a stand-in for this measurement, whose `velocity`, `profile`, `decay_length`,
-                `diffusion`, other estimates and `observables` have only the field `value`. It returns a number, or
-                a list, a dict or a column of them.
+            function: Receives a copy of this measurement in which `velocity`, `profile`, the other estimates and
+                `observables` have only the field `value`. Returns a number, or a list, a dict or a column of numbers.
 
         Returns:
             `value`, `error` and the `reason` for a missing error: a Series for one number, and a table for several.
@@ -224,10 +233,10 @@ class Measurement(OwnResults):
         return derive(self, estimators, function)
 
     def summary(self) -> pd.Series:
-        """One flat row, so that `pandas.DataFrame` makes a table of a list of them.
+        """The main numbers as one row. `pandas.DataFrame` makes a table from a list of summaries.
 
         Returns:
-            The ring's parameters, the settings with the `seed`, and the main numbers: `velocity`, `velocity_error`,
+            The system's parameters, the settings with the `seed`, and the estimates: `velocity`, `velocity_error`,
             `velocity_exact` and so on. An observable `x` that is one number is `observed_x`.
         """
         return pd.Series(self._parameters() | self._main_numbers())

@@ -70,10 +70,11 @@ class OwnResults(ABC):
 
     @cached_property
     def observables(self) -> dict[str, pd.DataFrame]:
-        """By its name, the mean of each of your `observables`, as a table of `value`, `error` and `reason`.
+        """The means of your own observables: for each name, a table of `value`, `error` and `reason`.
 
-        A transient's table has a row for each `time`. An array has a row for each `entry`, or for each `entry_0`,
-        `entry_1` and so on if it has several axes. One number of a stationary run is the entry 0.
+        A transient's table has a row for each `time`. An observable that is an array has a row for each `entry`, or for
+        each `entry_0`, `entry_1` and so on if it has several axes. In a stationary run, an observable that is one
+        number has the single row 0.
         """
         rows = self._own_table
         return {
@@ -83,7 +84,7 @@ class OwnResults(ABC):
 
     @cached_property
     def samples(self) -> "xr.Dataset":
-        """What `keep` asked for, with the dimensions `replica`, `time`, and `tracer` or `site`.
+        """The records that `keep` asked for, as an `xarray.Dataset` whose first dimensions are `replica` and `time`.
 
         Replicas with the same coordinate `block` are correlated. Different blocks are independent.
         """

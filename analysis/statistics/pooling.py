@@ -29,15 +29,15 @@ _MAY_DIFFER = ("seed", "replicas", "rel_error", "theory")  # between the plans o
 
 
 def pool(results: Iterable[R] | Any) -> R:
-    """Join results of one request with different seeds into one result, with smaller errors.
+    """Join results that differ in their seeds into one result, with smaller errors.
 
     Args:
         results: A list of results of `simulate`, of `simulate_transient` or of `large_deviations`, fresh or stored; or
-            all the points of a folder. They may differ in `replicas`, `rel_error` and `theory`, as long as their times
-            are the same.
+            a whole loaded folder. Their seeds must differ. `replicas`, `rel_error` and `theory` may differ too. The
+            system and all other settings must be the same, including the times.
 
     Returns:
-        A result of the same kind, with their observables and any samples. Its `plan.seed` lists the seeds.
+        A result of the same kind, with the observables and any samples. Its `plan.seed` lists the seeds.
 
     Example:
         >>> runs = [simulate(Ring(sites=20, particles=5), 1e4, seed=seed) for seed in (1, 2)]

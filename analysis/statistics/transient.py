@@ -22,15 +22,16 @@ _LAST_FIELDS = ("value", "error", "exact", "hydrodynamic", "infinite_line")  # i
 
 @dataclass(frozen=True)
 class Transient(OwnResults):
-    """What `simulate_transient` returns. Each table has `value`, `error`, and the `reason` for a missing error.
+    """What `simulate_transient` returns: tables of averages over the replicas, at each time.
 
-    The other columns are the theory's curves, with NaN where they do not hold unless `theory="all"`. `curves` says
-    whether each is exact or asymptotic.
+    Each table has `value`, `error`, and a `reason` where the error is missing. The other columns are the theory's
+    curves, which are NaN where they do not hold unless `theory="all"`. A table that does not apply to the system has no
+    rows. X is a tracer's displacement along the drive since time 0.
 
-    `ring` is the system that was asked for, and `plan` holds the other settings.
+    `displacement` is the mean of X and `variance` is its variance, both by (tracer, time). `profile` is the density in
+    the first tracer's lane, by (time, distance). The further tables are computed when they are first used.
 
-    `displacement` is the mean, by (tracer, time), and `variance` its variance. `profile` is the density around the
-    first tracer, by (time, distance). The further tables are computed when they are first used.
+    `ring` is the simulated system, whatever its kind, and `plan` holds the other settings.
     """
 
     ring: Any  # the system, whichever kind it is
@@ -48,7 +49,10 @@ class Transient(OwnResults):
 
     @property
     def plan(self) -> TransientPlan:
-        """`times`, `start`, `burn_in`, `changes`, `correlations`, and the `sites` of the ring that was simulated."""
+        """The settings, such as `times`, `start`, `burn_in` and `changes`, with the defaults filled in.
+
+        For the line, `sites` is the size of the ring that was simulated in its place.
+        """
         return self._tables.plan
 
     @property
@@ -58,65 +62,82 @@ class Transient(OwnResults):
 
     @property
     def cumulants(self) -> pd.DataFrame:
-        """Of the displacement, by (order, tracer, time), for the orders 1 to 6."""
+        """The cumulants of X, by (order, tracer, time), for the orders 1 to 6."""
         return self._tables["cumulants"]
 
     @property
     def current(self) -> pd.DataFrame:
-        """On the line, the cumulants of the net number of particles that have crossed from the first tracer's starting
-        site to the next on its right, by (order, time), for the orders 1 to 6. For other systems it has no rows."""
+        """On the line, the cumulants of the integrated current, by (order, time), for the orders 1 to 6.
+
+        The integrated current is the net number of particles that have crossed from the first tracer's starting site to
+        the next site on the right.
+        """
         return self._tables["current"]
 
     @property
     def correlation_profiles(self) -> pd.DataFrame:
-        """⟨η(X + r) Xⁿ⟩c of the first tracer, by (order, time, distance), for n from 1 to `correlations`."""
+        """The joint cumulants ⟨η(X + r) Xⁿ⟩c, by (order, time, distance), for n from 1 to `correlations`.
+
+        η(X + r) is the occupation at the distance r from the first tracer.
+        """
         return self._tables["correlation_profiles"]
 
     @property
     def distribution(self) -> pd.DataFrame:
-        """The chance of each displacement from the least to the greatest seen, by (tracer, time, displacement).
-        Off a lattice it has no rows; `keep="displacement"` gives the samples for a histogram."""
+        """The probability of each X from the least seen to the greatest, by (tracer, time, displacement).
+
+        For a `RandomAverage` it has no rows; `keep="displacement"` gives the samples for a histogram.
+        """
         return self._tables["distribution"]
 
     @property
     def covariance(self) -> pd.DataFrame:
-        """Between the displacements of two tracers, by (time, tracer, other)."""
+        """The covariance of two tracers' displacements, by (time, tracer, other)."""
         return self._tables["covariance"]
 
     @property
     def two_time_covariance(self) -> pd.DataFrame:
-        """Between one tracer's displacements at two times, by (tracer, time, other_time)."""
+        """The covariance of one tracer's displacements at two times, by (tracer, time, other_time)."""
         return self._tables["two_time_covariance"]
 
     @property
     def by_axis(self) -> pd.DataFrame:
-        """The cumulants of the displacement along each axis, by (order, tracer, axis, time). Order 1 is the mean, and
-        axis 0 is along the drive. A lattice with one axis has no rows."""
+        """The cumulants of the displacement along each axis of a lattice gas, by (order, tracer, axis, time).
+
+        Order 1 is the mean, and axis 0 is along the drive. With only one axis the table has no rows.
+        """
         return self._tables["by_axis"]
 
     @property
     def site_density(self) -> pd.DataFrame:
-        """In a lattice gas, the density of each site by (time, x, y, z). It has rows if the profile is measured, and
-        sites × times is at most 524,288."""
+        """The density of each site of a channel or a lattice gas, by (time, x, y, z).
+
+        It is measured only with `profile=True`, and if sites × times is at most 524,288.
+        """
         return self._tables["site_density"]
 
     @property
     def separation(self) -> pd.DataFrame:
-        """Likewise the chance of each place of tracer 1 as seen from tracer 0, by (time, distance, lane)."""
+        """The distribution of tracer 1's position relative to tracer 0, by (time, distance, lane).
+
+        It is measured under the same conditions as `site_density`, if there are two tracers or more.
+        """
         return self._tables["separation"]
 
     @property
     def mean_gaps(self) -> pd.DataFrame:
-        """Of a `RandomAverage`, by (time, gap). Gap 0 is ahead of the first tracer. It has rows if the profile is
-        measured, and gaps × times is at most 524,288."""
+        """The mean gaps of a `RandomAverage`, by (time, gap). Gap 0 is just ahead of the first tracer.
+
+        They are measured only with `profile=True`, and if gaps × times is at most 524,288.
+        """
         return self._tables["mean_gaps"]
 
     def estimate(self, function: Callable[[Any], Any]) -> pd.Series | pd.DataFrame:
-        """Any smooth function of the estimates, with an error from the same jackknife, which keeps their correlations.
+        """The value and the error of any smooth function of the tables. The error allows for their correlations.
 
         Args:
-            function: It is given a stand-in for this transient, whose tables and `observables` have only the column
-                `value`. It returns a number, or a list, a dict or a column of them.
+            function: Receives a copy of this transient whose tables and `observables` have only the column `value`.
+                Returns a number, or a list, a dict or a column of numbers.
 
         Returns:
             `value`, `error` and the `reason` for a missing error: a Series for one number, and a table for several.
@@ -141,7 +162,7 @@ class Transient(OwnResults):
         return derive(self, estimators | {"observables": self._own_estimator}, function)
 
     def summary(self) -> pd.Series:
-        """One flat row, so that `pandas.DataFrame` makes a table of a list of them.
+        """The main numbers as one row. `pandas.DataFrame` makes a table from a list of summaries.
 
         Returns:
             The system's parameters, the settings with the `seed`, and the first tracer's `last_displacement` and
