@@ -266,7 +266,7 @@ def large_deviations(
 
 
 def _answer(kind: type[Request[P, R]], arguments: dict[str, Any], system_as: str = "ring") -> R:
-    """From those of a public function."""
+    """Run and store the request that a public function's `arguments` describe."""
     system, progress = arguments.pop(system_as), arguments.pop("progress")
     with reporter(progress, "Simulating") as report, open_session(kind, system, **arguments) as session:
         result = session.run(report)
@@ -275,7 +275,10 @@ def _answer(kind: type[Request[P, R]], arguments: dict[str, Any], system_as: str
 
 
 def check_keeping(requests: list[AnyRequest], out: object, every: object, scheduler: object) -> float | None:
-    """Refuses what cannot be done for these, and gives the seconds between checkpoints if any are asked for."""
+    """Refuse a folder, checkpoints or a cluster that these requests cannot use.
+
+    Returns the seconds between checkpoints, or None if the user gave none.
+    """
     if every is not None and out is None:
         raise InputError("checkpoint_every needs out, the folder to save in", "checkpoint_every")
     for request in requests if out is not None else ():
@@ -292,13 +295,16 @@ def check_keeping(requests: list[AnyRequest], out: object, every: object, schedu
 
 
 def require_a_folder_to_keep(keep: object, out: object) -> None:
-    """For the commands and for sweeps, which return no samples."""
+    """Refuse `keep` without `out`, for commands and sweeps, which can hand over samples only as files."""
     if keep and out is None:
         raise InputError("keep needs out, the folder to store the samples in", "keep")
 
 
 def _naming_idle_cores(request: AnyRequest, cluster: Cluster, progress: Progress | None) -> Progress:
-    """Workers may join long after the start, so the advice is given then, and again whenever their cores double."""
+    """Wrap `progress` so that it logs a note when the request leaves cores of the cluster idle.
+
+    Workers may join long after the start, so the note comes when they do, and again whenever their cores double.
+    """
     known = 0
 
     def report(fraction: float) -> None:
@@ -334,9 +340,9 @@ class Session(Generic[P, R]):
         return self.request.run(self.cores, progress, self.checkpointer)
 
     def name_idle_threads(self, chosen: bool) -> None:
-        """For a long run, or one whose replicas or workers were `chosen` by the user.
+        """Log a note if cores will stay idle, in a long run or one whose replicas or workers were `chosen` by the user.
 
-        Agents use one thread however many they are. A cluster's idle cores are logged during the run.
+        Agents use one thread however many replicas there are. A cluster's idle cores are logged during the run.
         """
         if isinstance(self.cores, Cluster) or self.request.plan.engine == "agents" or self.stored:
             return
@@ -344,7 +350,7 @@ class Session(Generic[P, R]):
             _log.warning("Note: %s.", advice)
 
     def store(self, result: R) -> str:
-        """If there is a folder. It returns the name of the point."""
+        """Store the result if the session has a folder, and return the name of its point."""
         if folder := self.folder:
             if self.stored:
                 _log.info("%s already holds this run, which is left as it is.", folder.path)
@@ -366,9 +372,9 @@ def open_session(
     checkpoint_every: object,
     **settings: object,
 ) -> Iterator[Session[P, R]]:
-    """For the arguments of `simulate`, `simulate_transient` or `large_deviations`.
+    """Check the arguments of `simulate`, `simulate_transient` or `large_deviations`, and open the cores and folder.
 
-    The checkpoint is deleted when the block ends without an error, so store the result inside it.
+    The checkpoint is deleted when the `with` block ends without an error, so store the result inside that block.
     """
     request = kind.of(system, **settings)
     request.plan  # noqa: B018 (what cannot be planned is refused before a folder is made)

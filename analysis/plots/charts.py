@@ -38,7 +38,7 @@ class Curve:
 
     @classmethod
     def measured(cls, table: pd.DataFrame, label: str = "simulation", colour: str = BLUE) -> Self:
-        """The table's `value` against its index, with any `error`."""
+        """Points for the table's `value` against its index, with any `error`."""
         return cls(label, table.index, table["value"], "points", colour, table.get("error"))
 
     def arrays(self) -> tuple[Floats, Floats, Floats]:
@@ -55,7 +55,7 @@ class Curve:
 
 @dataclass(frozen=True)
 class Picture:
-    """Values on a grid of whole x and y, drawn in colours that part at `neutral`."""
+    """Values on a grid of whole x and y, drawn with a diverging colour map that is centred on `neutral`."""
 
     label: str
     x: Ints
@@ -76,7 +76,7 @@ class Chart:
     picture: Picture | None = None
 
     def arrays(self) -> Floats:
-        """Those of all its curves, end to end."""
+        """x, y and the errors of all the chart's curves, end to end."""
         return np.hstack([np.zeros((3, 0)), *(curve.arrays() for curve in self.curves)])
 
     def table(self) -> pd.DataFrame:
@@ -94,7 +94,7 @@ class Chart:
 
 
 def best_column(table: pd.DataFrame) -> str:
-    """The simulation's, or else that of the first theory with any value."""
+    """The name of the column to draw: the simulation's `value`, or else the first theory that has any value."""
     names = table.select_dtypes("number").columns.drop("error", errors="ignore")
     return str(next((name for name in names if table[name].notna().any()), names[0]))
 

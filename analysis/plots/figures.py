@@ -33,13 +33,12 @@ _FAINTEST = 0.01  # the least range of a picture's colours, so that a uniform ba
 _WALL = 5  # its width in points
 _TRUE_TYPE = 42  # journals refuse matplotlib's default, Type 3
 _HEADROOM, _HEADROOM_STEPS = 0.1, 10  # of the axis, added for a legend; at worst the data keep 40% of the height
-_DOUBTS = WeakKeyDictionary[
-    Axes, dict[str, dict[str, None]]
-]()  # by theory, the reasons of the faint curves on some axes
+# For each axes and each theory, the reasons of the faint curves that were drawn so far.
+_DOUBTS = WeakKeyDictionary[Axes, dict[str, dict[str, None]]]()
 
 
 def draw(chart: Chart, ax: Axes | None = None) -> Axes:
-    """What the axes hold already stays, and keeps its place in the legend."""
+    """Draw a chart on `ax`, or on a new figure. Earlier curves stay, and keep their places in the legend."""
     if ax is None:
         import matplotlib.pyplot as plt  # only here: it picks a back end, which may open windows
 
@@ -92,7 +91,7 @@ def draw(chart: Chart, ax: Axes | None = None) -> Axes:
 
 
 def _explain_faint_curves(chart: Chart, ax: Axes) -> None:
-    """In one note below the axis, also for those that were drawn on it before."""
+    """Write one note below the axis on why curves are faint, including the curves of earlier calls."""
     doubts = _DOUBTS.setdefault(ax, {})
     for curve in chart.curves:
         doubts.setdefault(curve.theory, {}).update(dict.fromkeys(filter(None, curve.doubts())))
@@ -106,7 +105,7 @@ def _explain_faint_curves(chart: Chart, ax: Axes) -> None:
 
 
 def _draw_picture(picture: Picture, ax: Axes) -> None:
-    """A cell without a value is the tracer's own, or is blocked."""
+    """Draw a colour map with its walls and arrows. A cell without a value, the tracer's or a blocked one, is black."""
     reach = float(
         np.nanmax(np.abs(picture.values - picture.neutral), initial=_FAINTEST * (min(2 * picture.neutral, 1) or 1))
     )
@@ -131,7 +130,7 @@ def _legend_so_far(ax: Axes) -> dict[str, Any]:
 
 
 def _make_room(ax: Axes, legend: Legend) -> None:
-    """Matplotlib gives a legend the emptiest place. If that is not empty, raise the top of the axis."""
+    """Raise the top of the axis until the legend, which matplotlib puts in the emptiest place, covers no curve."""
     for _ in range(_HEADROOM_STEPS):
         box = legend.get_window_extent()
         paths = (line.get_transform().transform_path(line.get_path()) for line in ax.lines)

@@ -50,7 +50,7 @@ def profile_chart(source: Any, tracer: object = 0, log: bool = False) -> Chart:
 
 
 def map_chart(source: Any) -> Chart:
-    """The jam ahead of the first tracer and the wake behind it."""
+    """The colour map of the density around the first tracer: the jam ahead and the wake behind."""
     system, (table, x) = getattr(source, "ring", source), _map_of(source)
     y, values = plane_around_the_tracer(system, table[name := best_column(table)].to_numpy(), x)
     values[x == 0, y == 0] = np.nan
@@ -72,9 +72,9 @@ def profile_panels(measurement: Any) -> list[Chart]:
 
 
 def _map_of(source: Any) -> tuple[pd.DataFrame, Ints]:
-    """With the signed distances to show: all, or the part of a long lattice in which the tracer is felt.
+    """The table of the density map, and the signed distances along the drive that are worth showing.
 
-    Where nothing else could be drawn, an approximation is drawn outside its range too.
+    Where nothing else could be drawn, the table has an approximation outside its range too.
     """
     system, table = getattr(source, "ring", source), table_of(source, "density_map")
     if table.isna().all(axis=None):

@@ -82,7 +82,7 @@ def plot_profile(
     sources: list[Any] = [measurement] if is_theory else _listed(measurement, Measurement, "plot_profile")
     system = getattr(sources[0], "ring", sources[0])
     if not system.tracers:
-        raise InputError("without a tracer there is a picture for each result; choose one, as with point()", "tracer")
+        raise InputError("results without a tracer are drawn one at a time; choose one, as with point()", "tracer")
     if len(kinds := {getattr(each, "ring", each).space.profile for each in sources}) > 1:
         raise InputError(f"{' and '.join(sorted(kinds))} cannot share their axes; choose results of one kind")
     is_one_map = len(sources) == 1 and has_a_map(system)
@@ -172,7 +172,8 @@ def _sites_of(source: Any) -> Chart:
     )
     if table is None:
         raise InputError(
-            f"this transient lacks it: it needs the profile, and at most {MAX_MAPPED:,} sites × times", "site_density"
+            f"this transient has no site_density, which needs the profile, and at most {MAX_MAPPED:,} sites × times",
+            "site_density",
         )
     if table.select_dtypes("number").isna().all(axis=None):
         raise InputError(f"there is no theory to draw: {missing_theory(system)}", "site_density")
@@ -220,7 +221,7 @@ def _labelled(results: list[T], tracer: object, label: str | None, ax: Axes | No
 
 
 def _title(shown: dict[str, tuple[T, Any]]) -> str:
-    """The system and the tracer, where all curves share them."""
+    """The system and the tracer as a title, if all curves share them."""
     systems, tracers = {result.ring for result, _ in shown.values()}, {number for _, number in shown.values()}
     if len(systems) > 1:
         return ""
@@ -234,7 +235,7 @@ def _drawn(ax: Axes | None) -> int:
 
 
 def _colours(count: int, label: str | None, ax: Axes | None) -> list[str] | None:
-    """None for a result that stands alone, whose curves of the theory then have colours of their own."""
+    """The colours of the next `count` results; None for a lone result, whose theories keep their own colours."""
     if count == 1 and label is None and not _drawn(ax):
         return None
     if count <= len(PALETTE):

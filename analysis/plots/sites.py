@@ -15,7 +15,7 @@ _MOST_POINTS = 150  # more would hide each other
 
 
 def site_chart(system: Any, table: pd.DataFrame, title: str = "") -> Chart:
-    """Of a table of the density. A cube is cut through its first bond, blocked site or tracer."""
+    """The chart of a table of each site's density. A cube is cut through its first bond, blocked site or tracer."""
     gas, name = system.gas, best_column(table)
     if system.lanes == 1:
         table = table.set_axis(range(system.sites)).where(pd.Series(gas.is_open), axis=0)
@@ -48,12 +48,12 @@ def site_chart(system: Any, table: pd.DataFrame, title: str = "") -> Chart:
 
 
 def across_the_drive(system: Any) -> str:
-    """The label of that axis, in a plane through the tracer."""
+    """The label of the axis across the drive, for a plane through the tracer."""
     return "lane" if len(system.axes) < 3 else f"distance along {AXES[_second_axis(system)]}, in the tracer's plane"
 
 
 def _second_axis(system: Any) -> int:
-    """Of the plane that is drawn: one with walls, if there is one."""
+    """The axis that the drawn plane has beside x: one with walls, if there is one."""
     return int(min(system.axes[1:], key=lambda axis: axis not in system.gas.walls))
 
 
@@ -62,7 +62,10 @@ def _around(centre: Any, length: int, in_the_middle: bool) -> Any:
 
 
 def plane_around_the_tracer(system: Any, values: Any, x: Any) -> tuple[Any, Any]:
-    """Of values by (distance, lane): the signed distances across the drive, and the values at `x` and at those."""
+    """Cut the tracer's plane out of `values` by (distance, lane).
+
+    Returns the signed distances y across the drive, and the values as [x, y].
+    """
     axis = _second_axis(system) if system.lanes > 1 else 1
     plane = np.moveaxis(np.reshape(values, (*system.shape, 1)), axis, 1)
     y = _around(0, plane.shape[1], True)
@@ -87,7 +90,7 @@ def separation_chart(system: Any, table: pd.DataFrame, title: str) -> Chart:
 
 
 def site_panels(system: Any, tables: Mapping[str, pd.DataFrame], when: str = "") -> list[Chart]:
-    """For a saved figure, of those among the `tables` that are of sites."""
+    """The charts of `site_density` and `separation` for a saved figure, as far as the `tables` have them."""
     kinds = {
         "site_density": (site_chart, "The density of each site"),
         "separation": (separation_chart, "Where tracer 1 is"),
@@ -96,11 +99,11 @@ def site_panels(system: Any, tables: Mapping[str, pd.DataFrame], when: str = "")
 
 
 def last_system(transient: Any) -> Any:
-    """With the bonds that a transient has at its last time."""
+    """The system at a transient's last time, whose bonds may have changed since the start."""
     return phases(transient.ring, transient.plan.changes, transient.plan.times[-1])[-1][-1]
 
 
 def last_sites(transient: Any) -> dict[str, pd.DataFrame]:
-    """Those tables of a transient, at its last time."""
+    """A transient's `site_density` and `separation` at its last time, if they were measured."""
     tables = {name: getattr(transient, name) for name in ("site_density", "separation")}
     return {name: table.loc[transient.plan.times[-1]] for name, table in tables.items() if len(table)}

@@ -29,7 +29,7 @@ def cumulant_table(transient: Transient, tracer: object, order: int, current: bo
         table = (transient.displacement if order == 1 else transient.cumulants.loc[order]).loc[number]
     elif transient.current.empty:
         raise InputError(
-            "only a transient on the line has a current, and none that an earlier release stored", "current"
+            "only a transient on the line has a current, and an earlier release may not have stored it", "current"
         )
     else:
         table = transient.current.loc[order]
@@ -48,10 +48,10 @@ def cumulant_chart(
     may_flip: bool = True,
     current: bool = False,
 ) -> Chart:
-    """Of these `cumulant_table`s, by their labels. Several need their `colours`.
+    """The chart of these `cumulant_table`s, which are keyed by their labels. Several tables need `colours`.
 
     A cumulant that keeps its sign grows as a power of the time, and gets logarithmic axes. If `may_flip`, a negative
-    one is drawn as its opposite for that.
+    cumulant is drawn with its sign reversed, so that it can have them too.
     """
     signs = {_sign(table) for table in tables.values() if table["value"].notna().any()}
     sign = -1 if signs == {-1} and may_flip else 1
@@ -77,7 +77,7 @@ def _sign(table: pd.DataFrame) -> int:
 
 
 def transient_figures(transient: Transient) -> dict[str, list[Chart]]:
-    """By the name of each figure. They show the first few tracers, and the profiles of the first."""
+    """The charts of each figure, by its name. They show the first few tracers, and the profiles of the first."""
     when = f" at t = {rounded(transient.plan.times[-1], 3):g}"
     sites = site_panels(last_system(transient), last_sites(transient), when)
     figures = (_of_the_tracers(transient) if transient.ring.tracers else {}) | {"sites": sites}
@@ -129,7 +129,7 @@ def profiles_in_time(transient: Transient, order: int) -> Chart:
 
 
 def at_a_few(table: pd.DataFrame, symbol: str = "t", most: int = _SHOWN) -> list[Curve]:
-    """A few values of the table's first axis, up to the last, each with the best curve that the theory has."""
+    """Curves at a few values of the table's first axis, such as times. Each has its points and its best theory."""
     values, named = table.index.unique(0), []
     for value in values[np.unique(np.linspace(0, len(values) - 1, _SHOWN + 1).round().astype(int))][-most:]:
         rows = table.loc[value]

@@ -34,14 +34,14 @@ MAX_REPLICAS = 1_000_000  # beyond it a longer time is the better way to a small
 MAX_SECONDS, _SECONDS_A_DAY = 1e7, 86_400
 _DEFAULT_SECONDS = {"compiled": 10.0, "agents": 5.0}
 BURN_IN, _TIME = 12, 2000  # in relaxation times: e^−12 of the start is left, and errors are some 0.1%
-# With rel_error, each replica runs for so many relaxation times, and each replica block for so many seconds at least.
-# Beside those, the burn-in and the Python are small.
+# With rel_error, each replica runs for at least so many relaxation times, and each replica block for at least so many
+# seconds. The cost of the burn-in and of the Python around the kernel is then small.
 _TIME_FOR_PRECISION, _WORTH_A_BLOCK = 4 * BURN_IN, 0.03
 _BURN_IN_SHARE, _MEASURED_SHARE = 3, 2  # a run that is cut short burns in for at most 1/3, and measures at least 1/2
 _FEW_REPLICAS = 8  # independent trajectories, which is the fewest that give an error by themselves
 _HUGE_RING = 20_000  # particles, above which a replica block needs too much memory
 _USUAL_KERNELS = tuple(name for name, kernel in KERNELS.items() if kernel.sets_defaults)
-_READING_MULTISPIN = 1.5  # a factor on the cost of the others, for finding the flux and the particles on their sites
+_READING_MULTISPIN = 1.5  # the factor by which reading the flux and the particles raises a multispin kernel's cost
 _CLEARLY = 2  # the factor to which nominal costs can be trusted
 LOST_IN_ROUNDING = 1e-9  # a time this much shorter than the burn-in cannot be cut into blocks
 _MARGIN = 1.1  # so that rounding to two digits leaves enough
@@ -75,7 +75,7 @@ def check_settings(
     start: object = inputs.DEFAULT_START,
     **questions: object,
 ) -> dict[str, Any]:
-    """As numbers and names, with None for those that are left to be chosen."""
+    """The checked settings of a run, with None for each that is left to the defaults."""
     require_system(ring, "simulate", stationary=True)
     return {
         "engine": check_engine(ring, engine),
@@ -94,7 +94,7 @@ def make_plan(
     relaxation: Relaxation = expected_relaxation,
     **named: object,
 ) -> Plan:
-    """From the arguments of `check_settings`. The defaults are counted in the `relaxation` time of the ring."""
+    """The plan for the arguments of `check_settings`. Default times are multiples of `relaxation(ring)`."""
     seed, asked = seeds.resolve(seed), check_settings(ring, *settings, **named)
     engine, start, replicas, time, burn_in = itemgetter("engine", "start", "replicas", "time", "burn_in")(asked)
     choice = cheapest_kernel(ring, replicas or _default_replicas(ring, engine), engine, _USUAL_KERNELS)
@@ -152,8 +152,10 @@ def _default_replicas(ring: FiniteSystem, engine: str) -> int:
 def _more_precise(
     ring: FiniteSystem, usual: KernelChoice, replicas: int, relaxation: Relaxation
 ) -> KernelChoice | None:
-    """A kernel with wider replica blocks, if two of them reach a given error clearly sooner; unless their cost would
-    cut a run short of a verdict that the usual ones reach."""
+    """A kernel with wider replica blocks, if two such blocks reach a given error clearly sooner; otherwise None.
+
+    It is also None if the wider blocks cost so much that the run would lose a verdict which the `usual` kernel reaches.
+    """
     if usual.width == 1:
         return None
     wider = cheapest_kernel(ring, MULTISPIN_WIDTH)
@@ -167,8 +169,10 @@ def _more_precise(
 
 
 def choose_kernel(plan: Plan) -> KernelChoice:
-    """The cheapest. A run too short to be cut into batches keeps enough replica blocks for its errors, if it can have
-    them."""
+    """The cheapest kernel for the plan.
+
+    A run that is too short to be cut into batches gets narrower replica blocks if that gives it enough for errors.
+    """
     most = MULTISPIN_WIDTH
     if plan.replicas > SIMD_WIDTH and plan.time < shortest_time(1, expected_relaxation(plan.ring)):
         most = max(SIMD_WIDTH, plan.replicas // MIN_BATCHES)
@@ -185,7 +189,7 @@ def choose_layout(plan: Plan) -> Layout:
 
 
 def why_too_short(plan: Plan, cores: int) -> str:
-    """With the command that would do, on a line of its own. Empty if the plan is long enough."""
+    """A note on why the plan is too short, ending in a command that is long enough. Empty if the plan will do."""
     enough = plan
     while (longer := _lengthened(enough)) != enough:  # a longer run may get another kernel, which needs more again
         enough = longer
@@ -204,7 +208,7 @@ def why_too_short(plan: Plan, cores: int) -> str:
 
 
 def on_cores(seconds: float, cores: int) -> str:
-    """In words, the time that so many seconds of one core take."""
+    """In words, how long `seconds` of work take when they are shared among `cores`."""
     return f"{duration_in_words(seconds / cores)} on {'one core' if cores == 1 else f'{cores} cores'}"
 
 

@@ -43,7 +43,7 @@ def check_settings(
     start: object = inputs.DEFAULT_START,
     theory: object = None,
 ) -> dict[str, Any]:
-    """As numbers and names, with None for those that are left to be chosen."""
+    """The checked settings of large deviations, with None for each that is left to the defaults."""
     require_system(system, "large_deviations")
     require_lattice(system, "large_deviations")
     if not system.tracers:
@@ -71,7 +71,7 @@ def check_settings(
 
 
 def make_deviation_plan(system: System, *, seed: object = None, **named: Any) -> DeviationPlan:
-    """From the arguments of `check_settings`. If the smallest default would take too long, it simulates nothing."""
+    """The plan for the arguments of `check_settings`. It has 0 replicas if even the smallest default takes too long."""
     asked = check_settings(system, **named)
     given = {name: asked[name] for name in ("time", "burn_in", "replicas", "clones") if asked[name] is not None}
     settings: dict[str, Any]
@@ -89,7 +89,7 @@ def make_deviation_plan(system: System, *, seed: object = None, **named: Any) ->
     plan = DeviationPlan(lattice, asked["tilts"], start=asked["start"], seed=seeds.resolve(seed), **settings)
 
     def usual_seconds(plan: DeviationPlan) -> float:
-        """So that more populations are not made of fewer clones."""
+        """The cost with the default number of populations, so that asking for more does not shrink each population."""
         return choose_layout(replace(plan, replicas=_POPULATIONS) if plan.clones else plan).seconds
 
     while size not in given and getattr(plan, size) < most:
@@ -103,7 +103,7 @@ def make_deviation_plan(system: System, *, seed: object = None, **named: Any) ->
 
 
 def why_not_simulated(plan: DeviationPlan) -> str:
-    """For a plan whose defaults simulate nothing."""
+    """The note for a plan whose defaults give the theory alone."""
     replicas = _POPULATIONS if plan.clones else _FEWEST_REPLICAS
     takes = duration_in_words(choose_layout(replace(plan, replicas=replicas)).seconds)
     cause = f"a simulation would take about {takes} of one core"
@@ -111,7 +111,7 @@ def why_not_simulated(plan: DeviationPlan) -> str:
 
 
 def cloning_choice(plan: DeviationPlan, tilt: float) -> KernelChoice:
-    """Priced for one population. A tilt speeds up the hops, and the weights then need looking at more often."""
+    """The cloning kernel, priced for one population. A larger tilt makes both hops and reweighting more frequent."""
     system: Any = plan.system
     choice = price(system.cloning_kernel, system, plan.clones)
     sharers = system.mean_particles if system.has_numbered_particles else 1
@@ -121,7 +121,10 @@ def cloning_choice(plan: DeviationPlan, tilt: float) -> KernelChoice:
 
 
 def choose_layout(plan: DeviationPlan) -> Layout:
-    """A replica is a whole population of clones, for each tilt. Without clones, all tilts weigh the same replicas."""
+    """The kernel, jackknife blocks and cost of the plan.
+
+    With clones, a replica is a whole population for each tilt. Without clones, all tilts weight the same replicas.
+    """
     if not plan.clones:
         replicas = max(plan.replicas, MIN_BATCHES)
         layout = transient_defaults.choose_layout(

@@ -50,7 +50,7 @@ def run_deviations(
 
 
 def _ensembles(plan: DeviationPlan) -> Iterator[Ensemble]:
-    """One for each tilt that is cloned; or else one for them all."""
+    """The ensembles to run: one for each tilt with cloning, and otherwise one for all tilts."""
     shared: StateDict = {"lattice": plan.lattice, "start": plan.start, "time": plan.times[-1]}
     if not plan.clones:
         layout = choose_layout(plan)
@@ -70,13 +70,13 @@ def _ensembles(plan: DeviationPlan) -> Iterator[Ensemble]:
 
 
 def _block(at_times: StateDict, log_weights: Floats, replicas: int) -> Block:
-    """From the `weighted_means` at each time, and the last `log_weights` as [tilt, independent history]."""
+    """A simulator's `Block`, from its `weighted_means` at each time and its last `log_weights` as [tilt, history]."""
     block = {name: values.swapaxes(0, 1) for name, values in stack(list(at_times.values())).items()}
     return block | {"log_squares": logsumexp(2 * log_weights, axis=1), "replicas": replicas}
 
 
 def _weighed(plan: DeviationPlan, simulator: Simulator, state: StateDict) -> Running:
-    """The profile is that of the last time alone, so it counts as 0 at the first."""
+    """The job that weights plain replicas. The profile is wanted only at the last time, so it is 0 at the first."""
     cursor, found = state.setdefault("cursor", {}), state.setdefault("found", {})
     if "origins" not in state:
         state["origins"] = simulator.look().origins[0].copy()
@@ -90,9 +90,10 @@ def _weighed(plan: DeviationPlan, simulator: Simulator, state: StateDict) -> Run
 
 
 def _cloned(plan: DeviationPlan, shares: Floats, population: Any, state: StateDict) -> Running:
-    """Each clone carries what its ancestors have done: where they started, and how often they saw each site occupied.
+    """The job that runs one population of clones at one tilt.
 
-    The weights count from the middle of the burn-in, so that the populations do not differ by what their starts gave.
+    Each clone carries what its ancestors have done: where they started, and how often they saw each site occupied. The
+    weights count from the middle of the burn-in, so that the populations do not differ by what their starts gave.
     """
     population.guide(shares)
     cursor, found, clones = state.setdefault("cursor", {}), state.setdefault("found", {}), np.arange(plan.clones)

@@ -37,7 +37,10 @@ _RETURNED_BYTES = 2**29  # of all the sums that wait for their turn to be added
 
 @dataclass(frozen=True)
 class Ensemble:
-    """The replicas are shared evenly among so many `simulators`, or else fill simulators of the given `size`."""
+    """A set of simulators that all run the same `job`.
+
+    The replicas are shared evenly among a number of `simulators`, or else fill simulators of the given `size`.
+    """
 
     job: Job
     lattice: Lattice
@@ -55,11 +58,11 @@ class Ensemble:
         return self.simulators or -(-self.replicas // (self.size or self.choice.width))
 
     def share(self, time: float) -> float:
-        """Of one simulator's work."""
+        """The fraction of one simulator's work that this simulated time makes up."""
         return time / self.time if self.time else 0.0
 
     def open(self, number: int, state: StateDict | None) -> Simulator:
-        """A simulator's seed depends only on its number, so the results do not depend on who runs it."""
+        """Make a simulator, or restore it from its `state`. Its seed depends only on its number, not on who runs it."""
         if self.size:
             replicas = min(self.size, self.replicas - number * self.size)
         else:
@@ -125,13 +128,13 @@ class Checkpointer(Protocol):
     def load(self) -> StateDict: ...
     def due(self) -> bool: ...
     def save(self, run_state: Callable[[], StateDict], stopping: bool = False) -> None:
-        """Call `run_state` for it, unless the simulators cannot be saved."""
+        """Save what `run_state` returns. It is not called if the simulators cannot be saved."""
 
     def finish(self, run_state: StateDict) -> None: ...
 
 
 def cores_at_hand(cores: Cores) -> int:
-    """A cluster that has no workers yet counts as one core."""
+    """The number of cores. A cluster that has no workers yet counts as one core."""
     return max(cores.cores, 1) if isinstance(cores, Executor) else core_count(cores)
 
 
@@ -167,7 +170,7 @@ def run_in_turn(
     progress: Progress | None,
     checkpointer: Checkpointer | None,
 ) -> None:
-    """Several ensembles with one state, each as by `run_ensemble`. The checkpointer is told when all are done."""
+    """Run several ensembles one after the other, as by `run_ensemble`, with one state and one checkpoint."""
     report = None if progress is None else lambda fraction: progress((run_state["stage"] + fraction) / len(stages))
     for stage in range(int(run_state.setdefault("stage", 0)), len(stages)):
         if stage > run_state["stage"]:
@@ -178,8 +181,11 @@ def run_in_turn(
 
 
 class _Run:
-    """Threads advance the job queues themselves. A cluster's workers advance copies, each for a slice of time, so one
-    that dies takes no more than that with it."""
+    """One execution of an ensemble.
+
+    Threads advance the job queues themselves. A cluster's workers advance copies, each for a slice of time, so a worker
+    that dies loses only its slice.
+    """
 
     def __init__(
         self,
@@ -219,7 +225,7 @@ class _Run:
                 self._state["done"] = finished.numbers.stop
 
     def _work(self, progress: Progress | None) -> None:
-        """Signals are let in only where nothing is half changed."""
+        """Submit the idle queues, wait, and collect what is done. Signals get in only when the state is whole."""
         count = self._ensemble.count
         room = max(self._executor.cores, 1) * (1 if self._opens_here else 2)  # a queue that waits unopened saves idling
         while len(self._queues) < room and self._next < count:
@@ -259,7 +265,7 @@ class _Run:
         self._running[queue] = self._executor.submit(_time_slice, self._ensemble, queue.left, saved, seconds)
 
     def _collect(self) -> None:
-        """A queue that failed stays listed and fails again, so that what it left half done is never saved."""
+        """Take in the finished tasks. A failed task stays listed and raises again, so its state is never saved."""
         for queue, task in list(self._running.items()):
             if task.done() and not task.cancelled():
                 if self._executor.shares_memory:
@@ -286,7 +292,7 @@ class _Run:
         return self._state | {"simulators": simulators | self._waiting}
 
     def _paused_briefly(self) -> StateDict:
-        """The work goes on during the writing."""
+        """The state to save. The queues are submitted again at once, so the work goes on while the state is written."""
         paused = self._paused()
         for queue in self._idle():
             self._submit(queue)

@@ -19,13 +19,13 @@ _log = logging.getLogger("driven_tracers")
 
 
 class Parts:
-    """The checkpointer may offer the parts of an earlier result with fewer replicas. None of them is run again.
+    """Runs the parts of a request and pools them. Parts that the checkpointer holds already are not run again.
 
     Args:
         run_plan: Runs one part, given its plan, the cores, the progress and a checkpointer.
-        can_grow: Whether `run_plan` can itself take a finished part from so many replicas to so many.
-        cores: To run on.
-        checkpointer: Of all the parts.
+        can_grow: Given the replicas of a finished part and a larger number, whether `run_plan` can extend that part.
+        cores: The cores to run on.
+        checkpointer: The one checkpointer of all the parts.
     """
 
     def __init__(
@@ -43,11 +43,11 @@ class Parts:
 
     @property
     def replicas(self) -> int:
-        """Of all parts that have been begun."""
+        """The number of replicas in all parts that have been begun."""
         return self._ends[-1]
 
     def run_alone(self, name: str, plan: Any, progress: Progress | None) -> Any:
-        """A part that is not pooled with any other."""
+        """Run one part under this name, and return its own result, unpooled."""
         checkpointer = self._checkpointer and _OfAPart(self, self._checkpointer, name)
         return self._run_plan(plan, self.cores, progress, checkpointer=checkpointer)
 
@@ -104,5 +104,5 @@ class _OfAPart:
         self.checkpointer.save(lambda: run_state() | self.parts._state() | {"part": self.name}, stopping)
 
     def finish(self, run_state: StateDict) -> None:
-        """The result may go on to change its sums, so those are copied. The samples may be large, and are not."""
+        """Keep a finished part's state. Its sums are copied, since the result may change them; its samples are not."""
         self.parts._finished[self.name] = {name: x if name == "kept" else deepcopy(x) for name, x in run_state.items()}

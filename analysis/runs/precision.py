@@ -32,11 +32,12 @@ _log = logging.getLogger("driven_tracers")
 
 @dataclass
 class ToPrecision:
-    """
+    """Runs the trials, and then as many replicas as `rel_error` needs.
+
     Attributes:
-        parts: That run the plans.
-        plan: With `rel_error`, and with the replicas of the first trial. All later numbers are multiples of those.
-        layout: Gives that of so many replicas.
+        parts: Runs each plan.
+        plan: Has `rel_error`, and the replicas of the first trial. All later numbers of replicas are multiples of that.
+        layout: Gives the layout for a number of replicas.
         is_announced: Whether to say how long the work will take.
     """
 
@@ -47,7 +48,7 @@ class ToPrecision:
     _slowness: list[float] = field(default_factory=list)  # of each trial, beside its nominal cost
 
     def run(self, progress: Progress | None) -> Any:
-        """The progress is that of the first part that counts. More replicas follow only if the forecast was too low."""
+        """The result with the required error. `progress` follows the first counted part, which is usually the last."""
 
         def between(first: float, last: float) -> Progress | None:
             return progress and (lambda fraction: progress(first + fraction * (last - first)))
@@ -73,7 +74,7 @@ class ToPrecision:
         return replace(self.plan, replicas=replicas)
 
     def _trials(self, progress: Progress | None) -> Any:
-        """The result of the last."""
+        """Run ever larger trials until one predicts the replicas well enough, and return that trial's result."""
         while True:
             number = len(self._slowness)
             replicas, began = self.plan.replicas * _GROWTH**number, time.monotonic()
@@ -86,12 +87,16 @@ class ToPrecision:
                 return result
 
     def _foretells(self, replicas: int, needed: float) -> bool:
-        """Whether a trial is large enough. The replicas of wider replica blocks would be worth less than its own."""
+        """Whether a trial is large enough to predict the `needed` replicas.
+
+        A trial with narrower replica blocks than the real run would be too optimistic, since its replicas are less
+        correlated.
+        """
         is_alike = self.layout(replicas).choice == self.layout(math.ceil(max(needed, replicas))).choice
         return replicas >= _TRIAL_SHARE * needed or (is_alike and len(self._slowness) >= _ENOUGH_TRIALS)
 
     def _needed(self, result: Any) -> float:
-        """The replicas, judging by this result. If it leaves no hope, the request is refused."""
+        """The number of replicas that `rel_error` needs, judging by this result. A hopeless request is refused."""
         (words, found), error = result._main_estimate(), _relative_error(result)
         if abs(found["exact"]) < _ZERO:
             raise _refusal(f"{words} is 0, so it has no relative error")
@@ -106,14 +111,18 @@ class ToPrecision:
         return self.layout(replicas).busy_cores(replicas, cores_at_hand(self.parts.cores))
 
     def _announce(self, replicas: int, need: str) -> None:
-        """The first trial also compiles, and one that a checkpoint holds takes no time, so neither shows the pace."""
+        """Log how long these replicas will take, from the pace of the fastest trial.
+
+        The first trial is left out, because it also compiles. A trial read from a checkpoint takes no time, so the pace
+        is never taken to be faster than nominal.
+        """
         if self.is_announced:
             seconds = self.layout(replicas).seconds * max(min(self._slowness[1:], default=1), 1)
             _log.warning("Note: %s, which take roughly %s.", need, on_cores(seconds, self._cores(replicas)))
 
 
 def _relative_error(result: Any) -> float:
-    """Of its main estimate; NaN if that has none."""
+    """The relative error of the result's main estimate; NaN if that estimate has no error."""
     found = result._main_estimate()[1]
     error = 0.0 if found["reason"] == CONSTANT else found["error"]
     return float(error / abs(found["value"])) if found["value"] else math.nan

@@ -24,7 +24,7 @@ QUESTIONS = tuple(each.name for each in fields(Questions))
 _REL_ERRORS = 1e-9, 0.5  # below the first nothing would ever finish, and the second is the most that tells a sign
 _REHEARSED = 3  # replicas: more than one, so that their axis shows
 _COPIES_OF_SUMS = 150  # at most: in the jackknife's blocks or the time bins, in its deviations, and on their way there
-_WORTH_NAMING = 1e8  # bytes of samples, which the library names unasked. The commands name any size
+_WORTH_NAMING = 1e8  # bytes of samples, above which the library logs their size. The commands always do
 _log = logging.getLogger("driven_tracers")
 
 
@@ -36,7 +36,7 @@ def check_questions(
     rel_error: object = None,
     theory: object = None,
 ) -> dict[str, Any]:
-    """The fields of `Questions`, without those that ask nothing."""
+    """The checked fields of `Questions`, leaving out each that is at its default."""
     if rel_error is not None and replicas is not None:
         raise InputError("give replicas or rel_error, not both, since rel_error chooses the replicas", "rel_error")
     if rel_error is not None and not system.tracers:
@@ -64,7 +64,10 @@ def _kept_names(system: System, keep: object) -> tuple[str, ...]:
 
 
 def check_kept_size(plan: Plan | TransientPlan, is_stored: bool) -> None:
-    """Name it, or refuse it. The samples are copied once into the Dataset, and twice more on their way to a file."""
+    """Log the size of the samples of `keep`, or refuse them if they do not fit in memory.
+
+    They are copied once into the Dataset, and twice more on their way to a file.
+    """
     if plan.keep:
         size = kept_bytes(plan)
         what = f"the samples of {plan.replicas:,} replicas"

@@ -1,4 +1,7 @@
-"""What was asked for. It names the stored result, so that a better default or a faster kernel runs nothing again."""
+"""Requests, which hold only what the user asked for.
+
+A request names its stored result, so a better default or a faster kernel does not make a stored point run again.
+"""
 
 import hashlib
 import json
@@ -40,8 +43,9 @@ class Request(ABC, Generic[P, R]):
 
     Attributes:
         sweep_seed: The seed of the sweep that `seed` was derived from, if there is one.
-        code: By role, the digest of all that a class with methods of its own depends on.
-        numbers: By role, the numeric globals and enclosed variables among that.
+        code: For each role, such as "bath_class", a digest of everything that a class with methods of its own depends
+            on.
+        numbers: For each role, the numeric globals and enclosed variables among those dependencies.
     """
 
     kind: ClassVar[str]
@@ -71,19 +75,19 @@ class Request(ABC, Generic[P, R]):
 
     @cached_property
     def name(self) -> str:
-        """Folders are resumed by it and a sweep's seeds derive from it, so it must never change."""
+        """The request's hash. Folders are resumed by it and a sweep's seeds derive from it, so it must never change."""
         named = {"kind": self.kind, "system": self.system.identity(), "code": self.code, "seed": self.seed}
         named = without_rounding(named | dict(self.settings))
         text = json.dumps(named, sort_keys=True, default=_as_named)
         return hashlib.sha256(text.encode()).hexdigest()[:20]
 
     def changed(self, seed: int | None = None, **settings: Any) -> Self:
-        """A setting of None is left to the defaults."""
+        """A copy with another seed or other settings. A setting of None goes back to its default."""
         given = {name: value for name, value in {**self.settings, **settings}.items() if value is not None}
         return replace(self, seed=self.seed if seed is None else seed, settings=given)
 
     def in_sweep(self, sweep_seed: int) -> Self:
-        """With a seed that depends on the sweep's and on what this request simulates, and on nothing else."""
+        """A copy whose seed depends only on the sweep's seed and on what this request simulates."""
         label = self.changed(seed=0, observables=None, keep=None, theory=None)
         label = label.of_any_size() if self.adds_to_a_sweep else label
         return replace(self, seed=seeds.derive(sweep_seed, int(label.name, 16)), sweep_seed=sweep_seed)
@@ -98,20 +102,20 @@ class Request(ABC, Generic[P, R]):
 
     @property
     def why_unsaveable(self) -> str:
-        """Agents with methods of their own may hold anything, so plain arrays cannot stand for them."""
+        """Why there can be no checkpoint, or "". Agents with methods of their own may hold more than arrays."""
         return untabulated(self.system)
 
     def why_too_short(self, cores: int) -> str:
-        """Why the time that was left to the defaults will not do, and what would; empty if it will."""
+        """A note on why the default time is too short, and what would be enough; empty if there is no such problem."""
         return ""
 
     def doubt(self) -> str:
-        """What is asked, though probably not as it was meant; empty if there is no such thing."""
+        """A note on something in the request that the user probably did not mean; empty if there is nothing."""
         return ""
 
     @property
     def size(self) -> int:
-        """It grows with the work: the replicas, or else 1/rel_error²."""
+        """A measure of the work that was asked for: the replicas, or else 1/rel_error²."""
         return round(self.settings["rel_error"] ** -2) if "rel_error" in self.settings else int(self.plan.replicas)
 
     @property
@@ -120,27 +124,27 @@ class Request(ABC, Generic[P, R]):
         return True
 
     def of_any_size(self) -> Self:
-        """What it shares with the requests that differ from it only in their `size`."""
+        """A copy that is the same for all requests which differ only in their `size`."""
         return self.changed(replicas=0, rel_error=0 if "rel_error" in self.settings else None)
 
     @cached_property
     def plan(self) -> P:
-        """With the defaults filled in, which may take the theory a moment. Any observables have been tried."""
+        """The request with its defaults filled in, and its observables tried. The theory may take a moment for this."""
         plan: P = type(self)._make_plan(self.system, seed=self.seed, **self.settings)
         return rehearsed(plan, type(self)._choose_layout(plan).choice) if plan.observables else plan
 
     def layout(self, replicas: int) -> Layout:
-        """If the plan had so many."""
+        """The layout that the plan would have with this number of replicas."""
         return type(self)._choose_layout(replace(self.plan, replicas=replicas))
 
     def in_full(self) -> Self:
-        """The request for the same work that spells out all the defaults, but for the replicas of `rel_error`."""
+        """The request for the same work with all defaults spelled out, except the replicas that `rel_error` chooses."""
         replicas = None if self.plan.rel_error else self.plan.replicas
         return self.changed(**self._defaults(), replicas=replicas, theory=None)
 
     @abstractmethod
     def _defaults(self) -> dict[str, Any]:
-        """The settings of its times, as they were chosen."""
+        """The plan's settings of time and size that may have come from defaults."""
 
     def run(self, cores: Cores, progress: Progress | None, checkpointer: Checkpointer | None) -> R:
         parts = Parts(type(self)._run_plan, self._can_grow, cores, checkpointer)
@@ -157,12 +161,12 @@ class Request(ABC, Generic[P, R]):
         return False
 
     def with_the_times_of(self, other: Self) -> Self:
-        """Default times are cut for their cost, so they can change with the replicas."""
+        """A copy with the times of the `other` request. Default times depend on the cost, and so on the replicas."""
         return self if other._defaults() == self._defaults() else self.changed(**other._defaults())
 
     @cached_property
     def seconds(self) -> float:
-        """Roughly what it costs on one core. This is quick to find, and refuses what would never finish."""
+        """A quick estimate of the cost on one core. It raises `InputError` for work that would never finish."""
         return self.layout(self.plan.replicas).seconds
 
 
@@ -245,7 +249,7 @@ REQUESTS: dict[str, type[AnyRequest]] = {each.kind: each for each in (RunRequest
 
 
 def _as_named(setting: Any) -> object:
-    """What stands in a name for the system after a change, or for an observable."""
+    """The JSON that stands for a changed system or an observable in a request's name."""
     return (
         without_rounding(setting._rate_arguments()) if isinstance(setting, System) else (setting.name, setting.digest)
     )
@@ -261,7 +265,7 @@ def without_rounding(value: Any) -> Any:
 
 
 def idle_cores(request: AnyRequest, cores: int) -> str:
-    """What would fill the cores; empty if the request does, or if it leaves the replicas to `rel_error`."""
+    """A note on how many replicas would keep all cores busy; empty if they are busy, or if `rel_error` is given."""
 
     def simulators(replicas: int) -> int:
         return request.layout(replicas).simulators(replicas)

@@ -1,4 +1,4 @@
-"""Simulate a ring or a channel in its stationary state and measure it."""
+"""Simulates a finite system in its stationary state, and measures it."""
 
 import math
 from dataclasses import replace
@@ -38,7 +38,7 @@ def run_plan(
     choice: KernelChoice | None = None,
     checkpointer: Checkpointer | None = None,
 ) -> Measurement:
-    """A ring that may remember its start is run a second time from another, only to find that out."""
+    """Run the plan. A ring whose rule may make it remember its start is run again from another start, as a test."""
     check_kept_size(plan, checkpointer is not None)
     run_state, plans = checkpointer.load() if checkpointer else {}, [plan]
     if start := ask(plan.ring, "second_start", plan.start):
@@ -102,7 +102,7 @@ def _time_bins(plan: Plan, time_bins: int, lag: float, simulator: Simulator, sta
 
 
 def _snapshots_per_bin(choice: KernelChoice, duration: float) -> int:
-    """No two are closer than a time of 1, in which the bath hardly changes."""
+    """How many snapshots to take in a time bin. They are at least a time of 1 apart, in which little changes."""
     share = _AGENTS_SNAPSHOT_SHARE if choice.kernel.holds_gil else _SNAPSHOT_SHARE
     affordable = share * duration * choice.seconds / choice.snapshot_seconds
     return math.ceil(min(max(affordable, _FEWEST_SNAPSHOTS), duration))

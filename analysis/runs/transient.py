@@ -1,4 +1,4 @@
-"""How any system goes on from a given start."""
+"""Simulates a transient: the evolution of any system from a given start."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -84,7 +84,7 @@ def run_transient(
 
 
 def growing_transient(plan: TransientPlan) -> Iterator[Transient]:
-    """For a display: the result with ever more replicas, up to about those of the `plan`. It saves nothing."""
+    """Yield results with ever more replicas, up to about those of the `plan`, for a live display. Nothing is saved."""
     name, ring = choose_layout(plan).choice.name, plan.lattice.typical_ring
     centres = _blank_paths(plan)
     blocks, replicas = [Sums() for _ in range(2 * MIN_BATCHES)], 0
@@ -115,7 +115,7 @@ def _finished(job: Running) -> StateDict:
 
 
 def _opening_state(plan: TransientPlan, layout: Layout, checkpointer: Checkpointer | None) -> StateDict:
-    """The checkpointer may offer that of a finished transient with fewer replicas and the same layout."""
+    """The state to start from: empty, a checkpoint, or a finished transient with fewer replicas and this layout."""
     run_state = checkpointer.load() if checkpointer else {}
     if (before := int(run_state.get("replicas", plan.replicas))) < plan.replicas:
         run_state.pop("short", None)
@@ -124,7 +124,7 @@ def _opening_state(plan: TransientPlan, layout: Layout, checkpointer: Checkpoint
 
 
 def _note_centres(plan: TransientPlan, run_state: StateDict, _number: int, sums: StateDict) -> None:
-    """The sums of a single replica's first powers are its paths."""
+    """Take the centres from the paths of a single replica, which are its sums of first powers."""
     run_state["centres"] = _blank_paths(plan)
     for name, rows in rows_of_paths(plan.system).items():
         run_state["centres"][rows] = sums[name][1]
@@ -135,7 +135,7 @@ def _blank_paths(plan: TransientPlan, *replicas: int) -> Ints:
 
 
 def _sums(plan: TransientPlan, centres: Ints | int, simulator: Simulator, state: StateDict) -> Running:
-    """The paths count from their `centres`."""
+    """The job of one simulator. It returns the sums at every time, with the paths counted from their `centres`."""
     cursor, parts, tracers = state.setdefault("cursor", {}), state.setdefault("parts", {}), plan.system.tracers
     kinds = rows_of_paths(plan.system)
     if "origins" not in state:

@@ -19,11 +19,11 @@ from driven_tracers.model.systems.changes import later_by, read_changes
 from driven_tracers.model.systems.requirements import require_lattice, require_system
 from driven_tracers.model.systems.system import Lattice, System
 
-# The last two keep the profiles' sums within a few gigabytes.
+# The limits on times and correlations keep the profiles' sums within a few gigabytes.
 MAX_REPLICAS, _MAX_TIMES, _MAX_CORRELATIONS = 10**10, 200, 3
 _MAX_PROFILE_SITES = 20_000  # every jackknife block keeps the profile at every time
 _POINTS = 25  # times by default, which draws a smooth curve
-_SHORTEST_TIME = 1e-9  # for the last of them, so that the first is still a valid time
+_SHORTEST_TIME = 1e-9  # for the last time, so that the first of the logarithmic times is still valid
 _FEWEST_DEFAULT, _MOST_DEFAULT = 2**11, 2**17  # replicas; the second is enough for the sixth cumulant
 _AGENTS_DEFAULT = 2**9  # the fewest, where each replica builds a grid; a variance needs as many for its error
 # In the nominal seconds of model/engine/kernel_choice.py.
@@ -51,7 +51,7 @@ def check_settings(
     engine: object = inputs.DEFAULT_RUN_ENGINE,
     **questions: object,
 ) -> dict[str, Any]:
-    """As numbers and names, with None for those that are left to be chosen."""
+    """The checked settings of a transient, with None for each that is left to the defaults."""
     require_system(system, "simulate_transient")
     start, engine = system.start_name(start), check_engine(system, engine)
     if not isinstance(profile, bool | np.bool_):
@@ -84,7 +84,7 @@ def check_settings(
 
 
 def make_transient_plan(system: System, time: object = None, *, seed: object = None, **named: Any) -> TransientPlan:
-    """From the arguments of `check_settings`."""
+    """The plan for the arguments of `check_settings`, with the defaults filled in."""
     asked, number = check_settings(system, time, **named), seeds.resolve(seed)
     burn_in, changes = asked["burn_in"] or 0.0, asked["changes"] or ()
 
@@ -116,8 +116,8 @@ def make_transient_plan(system: System, time: object = None, *, seed: object = N
         plan = doubled
     if not (system.tracers or plan._site_sums or plan.observables or plan.keep):
         raise InputError(
-            f"without a tracer there is only the density of the sites. That needs the profile, and at most "
-            f"{MAX_MAPPED:,} sites × times; there are {len(plan.times)} times, which points or times can lessen",
+            f"without a tracer only the density of the sites can be measured. That needs the profile, and at most "
+            f"{MAX_MAPPED:,} sites × times. There are {len(plan.times)} times; ask for fewer with points or times",
             "times" if plan.profile else "profile",
         )
     check_cost(choose_layout(plan).seconds, plan.replicas, plan.end)
@@ -125,7 +125,10 @@ def make_transient_plan(system: System, time: object = None, *, seed: object = N
 
 
 def _logarithmic_times(last: float, points: int) -> tuple[float, ...]:
-    """From 1, or from a hundredth of the last if that is less. Decimals give the same bits on every processor."""
+    """Times spaced logarithmically up to `last`, from 1 or from last/100 if that is less.
+
+    They are computed with decimals, which give the same bits on every processor.
+    """
     if points == 1 or last == 0:
         return (last,)
     with localcontext(Context(prec=30)):
@@ -148,13 +151,13 @@ def _check_size(lattice: Lattice, profile: bool) -> None:
 
 
 def profile_entries(plan: TransientPlan) -> int:
-    """Of all its profiles and tables of the sites."""
+    """The number of entries in all of the plan's profiles and tables of sites."""
     on_sites = len(plan._site_sums) * plan.lattice.typical_ring.volume
     return int(len(plan.times) * ((plan.correlations + 1) * plan.distances.size + on_sites))
 
 
 def _priced(plan: TransientPlan, most: int) -> dict[str, KernelChoice]:
-    """The kernels that can run it, with at `most` so many replicas in a replica block."""
+    """The kernels that can run the plan, each priced with at `most` so many replicas in a replica block."""
     ring = plan.lattice.typical_ring
     choices = {name: choice for name, choice in kernel_choices(ring, most).items() if name in plan.system.kernels}
     if not (plan.changes and plan.end):
@@ -164,7 +167,7 @@ def _priced(plan: TransientPlan, most: int) -> dict[str, KernelChoice]:
 
 
 def choose_layout(plan: TransientPlan) -> Layout:
-    """The cheapest way, for replicas that are worth as much as independent ones."""
+    """The cheapest layout for a given error. A kernel's cost is raised by how strongly it correlates its replicas."""
     ring, recorded = plan.lattice.typical_ring, max(1, _MAX_RECORDED // (len(plan.times) * max(plan.system.tracers, 1)))
     widest = min(MULTISPIN_WIDTH, recorded, max(1, plan.replicas // _FEWEST_BLOCKS))
 

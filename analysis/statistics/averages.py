@@ -22,29 +22,34 @@ _FEWEST_STEPS = 100  # independent ones, for D: its error is then a quarter, and
 _SHARED_STEPS = 4  # replicas of a replica block that count as one, for that
 _SPARE = 1.3  # steps end at snapshots, and lengthen slowly as the run does
 _ENTRIES_WATCHED = 64  # of a user's array, evenly spread, whose correlation times are measured
-_POOLED_ON_ONE_RUNG = 8  # runs. The error of so many is still above the bias that the steps of one leave in D
+# A pool of up to so many runs keeps the steps that each chose for D, whose bias is still below the pooled error. A
+# larger pool moves up a rung.
+_POOLED_ON_ONE_RUNG = 8
 _TRACE_MARGIN = 3  # the start's trace must be this many times smaller than the error
 
 
 def _enough(time: float) -> str:
-    """To three digits, and never less than it is."""
+    """A needed time as text, rounded up to three digits."""
     return f"{rounded(time * 1.005, 3):g}"
 
 
 def time_for_verdict(blocks: int, relaxation: float) -> float:
-    """For each replica, if they make so many independent jackknife blocks."""
+    """The time that each replica needs for a verdict, given the number of independent jackknife blocks."""
     return max(_SHORTEST_RUN * relaxation, batching.shortest_time(blocks, relaxation))
 
 
 def time_for_attempts(ring: FiniteSystem, blocks: int) -> float:
-    """In which the first tracer attempts enough hops; 0 if it never hops."""
+    """The time in which the first tracer attempts enough hops for a verdict; 0 if it never hops."""
     rate = max((0, *ring.p[:1], *ring.q[:1]))
     return _FEWEST_ATTEMPTS / (rate * blocks) if rate and ring.holes else 0.0
 
 
 def burn_in_for_verdict(ring: FiniteSystem, replicas: int, time: float, relaxation: float) -> float:
-    """A start is up to some √L standard deviations off. Its trace in the average, exp(−burn_in/τ) τ/T times that,
-    must be small beside the error, which is about √(τ/(T R)) standard deviations."""
+    """The burn-in after which the start no longer matters.
+
+    A start is up to some √L standard deviations off. Its trace in the average, exp(−burn_in/τ) τ/T times that, must be
+    small beside the error, which is about √(τ/(T R)) standard deviations.
+    """
     if ring.holes == 0 or ring.mean_particles == 1:
         return 0.0
     share = relaxation / max(time, relaxation)
@@ -80,7 +85,7 @@ class Averages:
         return rare.resolution(self.samples, self.relaxation, self.foresight, single, readings)
 
     def _velocities(self) -> tuple[dict[str, Estimate], dict[str, rare.Resolution]]:
-        """By the name of each estimator, with an entry for each path."""
+        """The velocities, with an entry for each path, and their resolutions; both by the name of the estimator."""
         totals = self.batches.totals
         velocities = {"displacement": self._mean("displacement", "replica_time", not self.foresight.steps_cancel)}
         resolutions = {"displacement": self._resolution(self.samples.ring.step_length / float(totals["replica_time"]))}
@@ -102,7 +107,7 @@ class Averages:
     def of_a_series(self, what: str, total: Floats, weight: Floats, replica_time: Floats) -> tuple[Estimate, str]:
         """The mean of a user's own quantity, and why its error would mislead; from sums as [block, time bin, ...].
 
-        It may relax more slowly than the system's own estimates, but is never trusted to be faster.
+        The quantity's own correlation time is used if it is longer than the system's relaxation time.
         """
         time, (blocks, bins) = self.samples.time, replica_time.shape
         totals, weights = (each.reshape(blocks, bins, -1) for each in (total, weight))
@@ -117,7 +122,7 @@ class Averages:
             return batches.average(lambda sums: sums["total"] / sums["weight"], "replica_time"), reason
 
     def density(self, tracer: int, of: str = "particles") -> Estimate:
-        """At distance 1..L−1: of all "particles", of the tracer's "own_group", or of the "next_tracer"."""
+        """The density at distances 1 to L − 1: of all "particles", the tracer's "own_group", or the "next_tracer"."""
         if tracer >= (followed := self.samples.ring.followed_tracers):
             whose = "the first tracer" if followed == 1 else f"the first {followed} tracers"
             kind = self.samples.ring.kind
@@ -128,7 +133,7 @@ class Averages:
         return self.estimate(lambda sums: sums[name][tracer] / sums["snapshots"])
 
     def density_map(self) -> Estimate:
-        """Around the first tracer, as [distance, lane]."""
+        """The density around the first tracer, as [distance, lane]."""
         return self.estimate(lambda sums: sums["density_map"] / sums["snapshots"])
 
     def on_each_site(self, name: str) -> Estimate:
@@ -137,11 +142,11 @@ class Averages:
         return self.estimate(lambda sums: np.broadcast_to(sums[name] / sums["snapshots"], shape))
 
     def diffusion(self, tracer: int = 0) -> Estimate:
-        """Only if there is no reason `why_no_diffusion`."""
+        """A tracer's D. Call it only if `why_no_diffusion` is empty."""
         return diffusion_estimator.diffusion(self.batches, self._rung())[self.path_of(tracer)]
 
     def diffusion_of_one_hop(self) -> float:
-        """What it adds to D."""
+        """What a single hop adds to the estimate of D."""
         time = float(self.batches.totals[diffusion_estimator.name_of("time", self._rung())])
         return self.samples.ring.step_length**2 / (2 * time)
 
@@ -185,7 +190,7 @@ class Averages:
         return self.why_too_short()
 
     def _rung(self, relaxation: float | None = None) -> int:
-        """The lowest whose steps are long enough."""
+        """The lowest rung of the diffusion estimator whose steps are long enough for this relaxation time."""
         samples = self.samples
         replica_time = samples.replicas * samples.time / min(samples.parts, _POOLED_ON_ONE_RUNG)
         needed = diffusion_estimator.choose_lag(relaxation or self.relaxation, replica_time)
@@ -236,12 +241,12 @@ class Averages:
         return self.estimate(lambda sums: sums[name] / sums[weight], weight, slow_share)
 
     def _measured_relaxation(self) -> float:
-        """From the slowest series at hand. It guards against rules, or rings, for which the estimate is wrong."""
+        """The longest correlation time of the `slow_sums`. It guards against a wrong estimate from the rates."""
         series = (total / weight for total, weight in self.slow_sums().values())
         return max(map(batching.correlation_time, series), default=0) * self.samples.time / self.samples.shape[1]
 
     def slow_sums(self) -> dict[str, tuple[Floats, Floats]]:
-        """Those that relax most slowly, by their names. Each has its weight, and is [jackknife block, time bin]."""
+        """The sums that relax most slowly, by name. Each comes with its weight, as [jackknife block, time bin]."""
         sums, length, totals = self.sums, self.samples.ring.sites, {}
         for name in self.samples.sums.keys() & {"particles", "next_tracer"}:
             totals[f"the distance to the {name.replace('_', ' ')}"] = sums[name][:, :, 0] @ np.arange(1, length)

@@ -53,12 +53,12 @@ def first_bins(replica_time: Floats, time: float, relaxation: float) -> Ints:
 
 
 def fewest_batches(time: float, relaxation: float) -> int:
-    """That `first_bins` makes of a run which has errors, whatever its jackknife blocks were."""
+    """The fewest batches that `first_bins` makes of a run which has errors, whatever its jackknife blocks were."""
     return int(np.clip(time / (_GOOD_BATCH * relaxation), MIN_BATCHES, _MAX_BATCHES // 2))
 
 
 def row_weights(times: Floats) -> Floats:
-    """In proportion to the time until the next row, for which a row is right even if rows were collected after hops."""
+    """A weight for each row, proportional to the time until the next. That is unbiased even if rows follow hops."""
     waits = np.diff(times)
     return np.asarray(np.append(waits, waits[-1]) / waits.mean())
 
@@ -83,7 +83,10 @@ class Batches(Jackknife):
         super().__init__({name: x.reshape(len(x) * firsts.size, *x.shape[2:]) for name, x in sums.items()})
 
     def average(self, function: Function, weight: str = "snapshots", slow_share: float = 1) -> Estimate:
-        """Batches of b relaxation times miss (1 − e^−b)/b of the slowest mode's variance. That is restored to the
-        error of a series that owes `slow_share` of its variance to that mode."""
+        """The jackknife estimate, with its error widened for the correlation between neighbouring batches.
+
+        Batches of b relaxation times miss (1 − e^−b)/b of the slowest mode's variance. That is restored for a series
+        that owes `slow_share` of its variance to this mode.
+        """
         missed = -math.expm1(-self._length) / self._length if self.firsts.size > 1 else 0.0
         return self.estimate(function, weight).widened((1 - slow_share * missed) ** -0.5)

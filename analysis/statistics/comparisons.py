@@ -1,4 +1,4 @@
-"""How each kind of estimate is compared with its exact value. A comparison is its name and its chance."""
+"""How each kind of estimate is compared with its exact value. A comparison is a name and a p-value."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -34,7 +34,7 @@ def flux_velocity(averages: Averages, system: Any, _tracer: int, exact: float) -
 
 
 def diffusion(averages: Averages, system: Any, tracer: int, exact: float) -> Comparisons:
-    """The error of a variance is proportional to it, so one that came out low is given the error of the exact one."""
+    """Compare D. The error of a variance is proportional to it, so a low estimate gets the error of the exact D."""
     if averages.why_no_diffusion():
         return
     measured, resolution = averages.diffusion(tracer), averages.velocity_resolutions["displacement"]
@@ -45,7 +45,7 @@ def diffusion(averages: Averages, system: Any, tracer: int, exact: float) -> Com
 
 
 def decay_length(averages: Averages, system: Any, tracer: int, _exact: float) -> Comparisons:
-    """To first order, the fitted length is a sum over the profile."""
+    """Compare the fitted length, linearised as a weighted sum over the profile."""
     gradient = ask(system, "exact_fit", tracer).gradient
     known = float(gradient @ predictions(system, "profile", tracer)["exact"][: gradient.size])
     event = averages.snapshot_resolution.lasting * float(np.abs(gradient).max())
@@ -53,7 +53,7 @@ def decay_length(averages: Averages, system: Any, tracer: int, _exact: float) ->
 
 
 def profile(of: str, averages: Averages, system: Any, tracer: int, exact: Floats) -> Comparisons:
-    """For a sum that the system has itself."""
+    """Compare the profile `of` some particles in stretches, if the system measures that profile separately."""
     if of in system.own_observables:
         words = "density" if of == "particles" else of.replace("_", " ")
         for (first, last), chance in stretch_chances(averages.density(tracer, of), exact, averages.snapshot_resolution):
@@ -74,7 +74,7 @@ def density_map(averages: Averages, _system: Any, _tracer: int, exact: Floats) -
 
 
 def on_each_site(name: str, averages: Averages, _system: Any, _tracer: int, exact: Floats) -> Comparisons:
-    """Where all sites are alike, there is nothing to compare."""
+    """Compare a table of the sites in stretches, unless the exact table is uniform."""
     if np.ptp(exact) > _ALIKE:
         measured = averages.estimate(lambda sums: sums[name] / sums["snapshots"])
         kept = exact[tuple(map(slice, measured.value.shape))].ravel()
@@ -84,7 +84,7 @@ def on_each_site(name: str, averages: Averages, _system: Any, _tracer: int, exac
 
 
 def mean_gaps(averages: Averages, system: Any, _tracer: int, exact: Floats) -> Comparisons:
-    """The two beside the first tracer, and a few stretches of the others."""
+    """Compare the two gaps beside the first tracer, and a few stretches of the other gaps."""
     measured = readings.mean_gaps(averages).estimate
     event = system.step_length * averages.snapshot_resolution.lasting
     for first, end in stretches(np.full(exact.size, 1 / 2)):
@@ -109,7 +109,7 @@ def stretch_chances(
 
 
 def stretches(chances: Floats) -> Iterator[tuple[int, int]]:
-    """The first index of each, and the end."""
+    """Cut a profile into its two ends and a few stretches of equal variance. Each is its first index and its end."""
     variance = np.cumsum(np.concatenate(([0], np.maximum(chances * (1 - chances), 0))))
     cuts = np.searchsorted(variance, np.linspace(0, variance[-1], _STRETCHES + 1)[1:-1])
     return pairwise(np.unique([0, 1, *cuts, chances.size - 1, chances.size]).tolist())

@@ -73,7 +73,7 @@ class _StandIn:
 
 
 def derive(result: object, estimators: dict[str, Estimator], function: Callable[[Any], Any]) -> Any:
-    """`value`, `error` and `reason`: a Series for one number, and a table for several."""
+    """The `value`, `error` and `reason` of a user's `function`: a Series for one number, and a table for several."""
     if not callable(function):
         raise InputError(f"estimate needs a function of the result, not a {type(function).__name__}", "function")
     stand_in = _StandIn(result, estimators)
@@ -112,7 +112,7 @@ def derive(result: object, estimators: dict[str, Estimator], function: Callable[
 
 
 def _numbers(found: Any) -> Floats | pd.Series:
-    """One number, or a list of them. Arithmetic on the tables keeps their label `value`, which is taken off."""
+    """What a user's function returned, as numbers. The label `value`, which arithmetic on tables keeps, is dropped."""
     if isinstance(found, pd.DataFrame) and found.shape[1] == 1:
         found = found.iloc[:, 0]
     elif isinstance(found, pd.Series) and found.index.tolist() == ["value"]:

@@ -26,7 +26,7 @@ _ROUNDING = 1e-9  # relative; so that a snapshot exactly one lag later ends a st
 
 
 def choose_lag(relaxation: float, replica_time: float) -> float:
-    """The bias falls as exp(−lag/τ), and the error as √(τ/replica time). This keeps the first well below the second."""
+    """The duration of a step, such that the bias of D, exp(−lag/τ), is well below its error, √(τ/replica time)."""
     return relaxation * max(SHORTEST_LAG, math.log(replica_time / relaxation) / 2)
 
 
@@ -43,7 +43,7 @@ class Steps:
         self.state: dict[str, Any] = {str(rung): {"time": time, "positions": positions.copy()} for rung in range(rungs)}
 
     def sums(self, times: Floats, positions: Ints) -> dict[str, Floats]:
-        """For the steps that end at one of these times. `positions` are [time, replica, path]."""
+        """The sums over the steps that end at one of these times. `positions` are [time, replica, path]."""
         found: dict[str, Floats] = {}
         for rung, lag in enumerate(self._lags):
             if rung == 0 or self.state[str(rung)]["time"] + lag <= times[-1]:
@@ -53,8 +53,11 @@ class Steps:
 
 
 def _sums(lag: float, last: dict[str, Any], times: Floats, positions: Ints) -> dict[str, Floats]:
-    """For a step x of length h after a step y of length g, the "terms" are (x − vh)² and (x − vh)(y − vg). They are
-    summed by powers of the velocity v, which is not known yet."""
+    """One rung's sums over the steps that end at these times. `last` is that rung's state, and is updated.
+
+    For a step x of length h after a step y of length g, the "terms" are (x − vh)² and (x − vh)(y − vg). They are summed
+    by powers of the velocity v, which is not known yet.
+    """
     terms, duration, count = np.zeros((2, 3, *positions.shape[2:])), 0.0, 0
     while (row := int(np.searchsorted(times, last["time"] + lag))) < times.size:
         h, x = float(times[row] - last["time"]), (positions[row] - last["positions"]).astype(float)
@@ -70,7 +73,7 @@ def _sums(lag: float, last: dict[str, Any], times: Floats, positions: Ints) -> d
 
 
 def name_of(what: str, rung: int) -> str:
-    """Of the sum of a rung's "terms", "time" or "steps"."""
+    """The name under which a rung's "terms", "time" or "steps" are summed."""
     return f"diffusion_{what}_{rung}".removesuffix("_0")
 
 
@@ -121,7 +124,10 @@ def still_changes(batches: Jackknife, rung: int, fewest_steps: float) -> bool:
 
 
 def chance_of_slope(slope: Estimate, expected: float, event: float = 0.0) -> float:
-    """Of being this far from `expected`. A variance is a sum of squares, whose tail is far longer than a Gaussian's:
-    each square counts as an event, beside a rare `event` of the given size."""
+    """The p-value of the slope's distance from `expected`.
+
+    A variance is a sum of squares, whose tail is far longer than a Gaussian's. So each square counts as an event, in
+    addition to a rare `event` of the given size.
+    """
     error = float(slope.standard_error)
     return chance_of(slope, expected, event + (error and error**2 / max(abs(expected), error)))

@@ -21,7 +21,7 @@ def _quotient(above: Floats, moments: Floats) -> Floats:
 
 
 def cumulants(sums: Mapping[str, Floats]) -> Floats:
-    """As [order − 1, tracer, time]. They are the derivatives of ⟨X e^(λX)⟩/⟨e^(λX)⟩."""
+    """The cumulants as [order − 1, tracer, time]. They are the derivatives of ⟨X e^(λX)⟩/⟨e^(λX)⟩."""
     moments = sums["powers"] / sums["replicas"]
     return _quotient(moments[1:], moments)
 

@@ -39,7 +39,7 @@ class _NamedSums(dict[str, Floats]):
 
 @dataclass(frozen=True)
 class Estimate:
-    """A value, and what each independent batch adds to its deviation. They carry its correlations."""
+    """A value, with each independent batch's part in its error. Those `deviations` carry the correlations."""
 
     value: Floats
     deviations: Floats  # [batch, ...]; their squares add up to the variance

@@ -32,7 +32,7 @@ def compared_tracers(system: Any) -> range:
 
 
 def _of_the_whole(_system: Any) -> range:
-    """For a quantity that belongs to no tracer. It is kept under the number 0."""
+    """The `tracers` of a quantity that belongs to no tracer. Its value is kept under the number 0."""
     return range(1)
 
 
@@ -50,14 +50,15 @@ class Quantity:
 
     Attributes:
         words: Its name in a sentence.
-        read: From the averages and a tracer's number. Without it, only the theory has the quantity.
-        compare: Its part in the verdict, from the averages, the system, a tracer's number and the exact value.
-        tracers: Those of a system for which it is compared. The others share the last one's value, unless it comes
-            from their profiles.
-        index: For a table, its rows for a system.
+        read: Measures it, given the averages and a tracer's number. None for a quantity that only the theory has.
+        compare: Yields its comparisons for the verdict, given the averages, the system, a tracer's number and the exact
+            value.
+        tracers: Gives the tracers of a system for which it is compared. Further tracers share the last one's value,
+            unless the quantity comes from their profiles.
+        index: Gives the rows of its table for a system. None for a single number.
         is_shown: Whether the commands give it for a system. The command `theory` adds the `remark`.
         needs: An observable that not every system has, and the `refusal` for one that lacks it.
-        estimator: What tells it from another estimate of the same thing, whose name is then its `theory`.
+        estimator: A word that tells it from another estimate of the same quantity. `theory` then names that quantity.
     """
 
     words: str
@@ -191,7 +192,7 @@ QUANTITIES = {
 
 
 def quantities_of(system: Any) -> dict[str, Quantity]:
-    """Those that it has."""
+    """The entries of `QUANTITIES` that this system has."""
     return {
         name: each
         for name, each in QUANTITIES.items()
@@ -202,9 +203,9 @@ def quantities_of(system: Any) -> dict[str, Quantity]:
 
 
 def beside_the_theory(system: Any, name: str, tracer: int, measured: dict[str, Any], anyway: bool) -> dict[str, Any]:
-    """A number's fields in their order: `value`, `error`, the theories, the other measured ones, and the reasons.
+    """The fields of one number, in order: `value`, `error`, the theories, any other measured fields, and the reasons.
 
-    With `anyway`, it has the theories outside their ranges too.
+    With `anyway`, the theories are given outside their ranges too.
     """
     theory = columns(system, QUANTITIES[name].theory or name, tracer, anyway=anyway)
     values = {field: float(value) for field, value in theory.items() if not field.endswith("_reason")}
@@ -212,7 +213,7 @@ def beside_the_theory(system: Any, name: str, tracer: int, measured: dict[str, A
 
 
 def as_table(system: Any, name: str, tracer: int, measured: dict[str, Any], anyway: bool) -> pd.DataFrame:
-    """Likewise for a table. It has the theories' reasons only with `anyway`."""
+    """The measured columns of a table beside its theories. The theories' reasons are included only with `anyway`."""
     rows = QUANTITIES[name].index
     assert rows
     fields = {field: measured[field] for field in ("value", "error") if measured}
@@ -226,7 +227,7 @@ def table_of(source: Any, name: str, tracer: int = 0, anyway: bool = False) -> p
 
 
 def further_tables(run: Any) -> dict[str, pd.DataFrame]:
-    """Those that the commands give of a `Measurement`, by name. The profiles have a stored form of their own."""
+    """The tables of a `Measurement` that the commands output, by name; but not the profiles, which are stored apart."""
     shown = [name for name, each in quantities_of(run.ring).items() if each.index and each.is_shown(run.ring)]
     return {name: table_of(run, name) for name in shown if name not in ("profile", "density_map")}
 
@@ -265,7 +266,7 @@ def rows_of(source: Any, tracer: int | None = None, anyway: bool = False) -> lis
 
 
 def summary_columns(system: Any, name: str, anyway: bool = False) -> dict[str, str]:
-    """By a number's field, the column that a summary has for it."""
+    """The summary's name for the column of each field of a number."""
     theories, is_measured = theories_of(system, quantity := QUANTITIES[name].theory or name), QUANTITIES[name].read
     fields = [each.column for each in theories]
     fields = ["value", "error", *fields, "reason"] if is_measured else fields

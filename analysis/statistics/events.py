@@ -42,7 +42,10 @@ def independent_moves(measured: Estimate, replicas: int) -> Floats:
 def sound_cumulants(
     measured: Estimate, totals: Mapping[str, Floats], moves: Floats, sharing: float, step: float
 ) -> Array:
-    """As [order − 1, tracer, time]. One event can move up to `sharing` replicas at once, each by a `step`."""
+    """Which cumulants get an error, as [order − 1, tracer, time].
+
+    One event can move up to `sharing` replicas at once, each by a `step`.
+    """
     known, replicas = cumulants(totals), float(totals["replicas"])
     mean, spread = known[0], np.sqrt(np.maximum(known[1], 0))
     exponents, effect = np.arange(len(known) + 1)[:, np.newaxis, np.newaxis], np.zeros(known.shape)
@@ -58,7 +61,7 @@ def sound_cumulants(
 
 
 def sound_covariances(moves: Floats, variance: Floats) -> Array:
-    """For each pair along the last axis. The moves of one must fall together with moves of the other.
+    """Which covariances get an error, for each pair along the last axis. Both must move in the same replicas.
 
     The `variance` is in squared steps.
     """
@@ -68,7 +71,7 @@ def sound_covariances(moves: Floats, variance: Floats) -> Array:
 
 
 def sound_profiles(measured: Estimate, moves: Floats) -> Array:
-    """As [order, time, distance], given the first tracer's `moves` at each time.
+    """Which entries of the profiles get an error, as [order, time, distance], given the first tracer's `moves`.
 
     A correlation needs the tracer to move and the site to be in its rarer state, filled or empty.
     """

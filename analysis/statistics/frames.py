@@ -123,12 +123,14 @@ def _measure(runs: list[Run], burn_in: float) -> Measurement:
 
 
 def time_average(cells: pd.Series, times: Floats, averages: Averages) -> dict[str, Any]:
-    """`value`, `error` and `reason`. A row without a value is left out, and arrays are averaged entry by entry.
+    """A reporter's time average, as `value`, `error` and `reason`. Rows without a value are left out.
+
+    Arrays are averaged entry by entry.
 
     Args:
         cells: The reporter's value in each row of one run.
-        times: Of these rows.
-        averages: Of the same rows.
+        times: The times of those rows.
+        averages: The run's other averages, from the same rows.
     """
     if (values := as_numbers(cells)) is None or np.isinf(values).any():
         return missing("the reporter must give finite numbers, or arrays of one shape")

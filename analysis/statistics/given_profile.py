@@ -60,7 +60,7 @@ def fit_profile(profile: pd.DataFrame | Measurement, ring: Ring | None = None, t
 
 
 def _from_our_table(profile: pd.DataFrame) -> pd.DataFrame:
-    """There the density is called `value`, and an error may be missing."""
+    """Convert one of this package's own tables, in which the density is called `value` and errors may be missing."""
     if not isinstance(profile, pd.DataFrame) or "density" in profile or "value" not in profile:
         return profile
     table = profile.reset_index().rename(columns={"value": "density"})

@@ -19,7 +19,7 @@ KEEPABLE = ("displacement", "positions", "occupancy", "current", "gaps")
 
 
 def _axes(plan: Plan | TransientPlan) -> dict[str, dict[str, Any]]:
-    """Of each array that is kept, after the replica and the time. Positions in several lanes come with the lanes."""
+    """The axes of each kept array, after the replica and the time. With several lanes, positions bring their lanes."""
     lattice = plan.lattice
     tracers, lanes = {"tracer": np.arange(lattice.system.tracers)}, lattice.typical_ring.lanes
     sites = {"site": lattice.site_numbers} | ({"lane": np.arange(lanes)} if lattice.typical_ring.shape[1:] else {})
@@ -51,7 +51,7 @@ def handed_in(job_state: StateDict) -> StateDict:
 
 
 def collect(sums: StateDict, run_state: StateDict, simulator: int, block: int) -> None:
-    """Move that from a simulator's `sums` to the state of the run, and note its jackknife `block`."""
+    """Move the kept arrays from a simulator's `sums` to the state of the run, and note their jackknife `block`."""
     if kept := sums.pop("kept", None):
         blocks = np.full(len(next(iter(kept.values()))), block)
         run_state.setdefault("kept", {})[str(simulator)] = kept | {"block": blocks}
@@ -72,7 +72,7 @@ def as_dataset(plan: Plan | TransientPlan, run_state: StateDict) -> "xr.Dataset 
 
 
 def concatenated(plan: Plan | TransientPlan, parts: "Sequence[xr.Dataset]") -> "xr.Dataset":
-    """The replicas and the blocks of each part are numbered on from those of the one before."""
+    """One Dataset of several. The replicas and blocks of each part are numbered on from those of the part before."""
     import xarray as xr
 
     firsts = np.cumsum([0, *(int(part["block"].max()) + 1 for part in parts)])

@@ -57,7 +57,7 @@ class Measurement(OwnResults):
     def _as_stored(
         cls, plan: Plan, stored: Stored, relaxation: float, verdict: Verdict, read_samples: Callable[[], list[Samples]]
     ) -> Self:
-        """What was stored stays as it is. Its samples, if it has any, are read when more is asked for."""
+        """A measurement that gives the stored values unchanged. Its samples are read only if more is asked for."""
         result = cls.__new__(cls)
         result._begin(plan.ring, plan, stored, {plan.ring: verdict})
         result._read_samples = read_samples
@@ -66,7 +66,7 @@ class Measurement(OwnResults):
 
     @cached_property
     def _samples(self) -> list[Samples]:
-        """Those of the run, and of any second one from another start."""
+        """The samples of the run, followed by those of any second run from another start."""
         return self._read_samples()
 
     @cached_property
@@ -254,7 +254,7 @@ class Measurement(OwnResults):
         return row | of_each_tracer | self._own_summary()
 
     def _parameters(self) -> dict[str, Any]:
-        """A DataCollector's rows tell no engine, and those of several runs no one seed."""
+        """The system's parameters and the settings. After `measure` there is no plan, and so no engine or start."""
         samples = self._averages.samples
         row = parameters(self.ring) | {name: getattr(samples, name) for name in ("time", "burn_in", "replicas")}
         if self.plan:
@@ -266,7 +266,7 @@ class Measurement(OwnResults):
         return row | {"seed": shared(sorted(samples.seeds)) if samples.seeds else None}
 
     def _main_estimate(self) -> tuple[str, pd.Series]:
-        """That `rel_error` is for, in words and as its fields: the sharpest of the first tracer's velocities."""
+        """The name and the fields of the estimate that `rel_error` applies to: tracer 0's most precise velocity."""
         rows = self.velocity()
         return "the velocity", rows.loc[rows["error"].fillna(np.inf).idxmin()]
 
@@ -297,7 +297,7 @@ class Measurement(OwnResults):
         return self._readings[key]
 
     def _fields(self, name: str, tracer: object) -> dict[str, Any]:
-        """Of one number."""
+        """The fields of an estimate that is one number, beside its theories."""
         number = QUANTITIES[name].whose(self.ring, tracer)
         try:
             measured = self._reading(name, number).fields if QUANTITIES[name].read else {}

@@ -23,7 +23,8 @@ _FIELDS = ["value", "error", "reason"]
 class Events(NamedTuple):
     """The independent events that make up the scatter of a mean: how many they are, and how large.
 
-    For what is seldom 1 and otherwise 0, these are the times that it was 1. The kurtosis tells the same of any values.
+    For a value that is seldom 1 and otherwise 0, the events are the times that it was 1. The kurtosis generalises that
+    count to any values.
     """
 
     number: Floats
@@ -51,22 +52,22 @@ class OwnResults(ABC):
         def plan(self) -> Any: ...
 
     def _given(self, **known: Any) -> Self:
-        """With its `_kept` samples or a function that reads them, or with an `_own_table` that was stored."""
+        """Attach `_kept`, the samples or a function that reads them, or a stored `_own_table`. Returns the result."""
         vars(self).update(known)
         return self
 
     @property
     @abstractmethod
     def _own_axes(self) -> dict[str, Any]:
-        """Those that come before an observable's own, with their values."""
+        """The axes that come before an observable's own axes, such as the time, with their values."""
 
     @abstractmethod
     def _own_estimate(self, number: int) -> Estimate:
-        """Of the observable of that number, with its correlations."""
+        """The mean of the observable with that number, with its correlations."""
 
     @abstractmethod
     def _own_fields(self, number: int) -> Mapping[str, Any]:
-        """Its value, error and reason."""
+        """The value, error and reason of the observable with that number."""
 
     @cached_property
     def observables(self) -> dict[str, pd.DataFrame]:
@@ -121,7 +122,7 @@ class OwnResults(ABC):
         return {each.name: self.observables[each.name] for each in self._own if not each.shape}
 
     def _own_summary(self) -> dict[str, Any]:
-        """In a transient they are those of the last time."""
+        """The summary's columns for the observables that are one number; in a transient, at the last time."""
         return {
             f"observed_{name}" + ("" if field == "value" else f"_{field}"): table[field].iloc[-1]
             for name, table in self._own_numbers().items()

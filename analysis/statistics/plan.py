@@ -47,17 +47,17 @@ class Questions:
         return inputs.wants_all_theory(self.theory)
 
     def _as_options(self) -> list[tuple[str, str]]:
-        """Those of a command. It leaves out `keep`, which needs a folder and changes no estimate."""
+        """The questions as options of a command, except `keep`, which needs a folder and changes no estimate."""
         plain = [(name.replace("_", "-"), str(x)) for name, x in self._plain_columns().items() if name != "keep"]
         return [("observables", f"{each.name}={each.source}") for each in self.observables] + plain
 
     def _plain_columns(self) -> dict[str, Any]:
-        """Those of a summary. A question that was not asked has none."""
+        """The questions as columns of a summary. A question that was not asked has no column."""
         asked = {"keep": ",".join(self.keep), "rel_error": self.rel_error, "theory": self._anyway and self.theory}
         return {name: value for name, value in asked.items() if value}
 
     def _as_columns(self) -> dict[str, Any]:
-        """Those of a stored record."""
+        """The questions as columns of a stored record."""
         listed = [{name: x for name, x in vars(each).items() if name != "function"} for each in self.observables]
         return self._plain_columns() | ({"observable_sources": json.dumps(listed)} if listed else {})
 
@@ -92,13 +92,13 @@ class Plan(Questions):
 
     @property
     def sample_times(self) -> tuple[float, ...]:
-        """At which samples are kept."""
+        """The times at which `keep` records."""
         return 0.0, self.time
 
     def command(self) -> str:
         """The command line that repeats the run."""
         if isinstance(self.seed, tuple):
-            raise InputError("no single command repeats a pool; ask the results that it was made of")
+            raise InputError("no single command repeats a pool; call command() on the plan of each pooled result")
         ring = self.ring
         options = {
             **ring.command_options(),
@@ -160,7 +160,7 @@ class TransientPlan(Questions):
 
     @property
     def sample_times(self) -> tuple[float, ...]:
-        """At which samples are kept."""
+        """The times at which `keep` records."""
         return self.times
 
     @property
@@ -170,12 +170,12 @@ class TransientPlan(Questions):
 
     @property
     def sites(self) -> int:
-        """Of the ring, or of the one that stands for the line."""
+        """The number of sites along the drive; for the line, that of the ring which is simulated in its place."""
         return self.lattice.sites
 
     @property
     def distances(self) -> Ints:
-        """From the first tracer, at which the profiles are measured."""
+        """The distances from the first tracer at which the profiles are measured."""
         return self.lattice.distances if self.profile else np.zeros(0, np.int64)
 
 
@@ -207,31 +207,31 @@ class DeviationPlan(Questions):
 
     @property
     def times(self) -> tuple[float, ...]:
-        """At which the weights are read. Clones are also read halfway, to see whether they are stationary."""
+        """The times at which the weights are read. Clones are also read halfway, to test for stationarity."""
         return tuple(self.burn_in + share * self.time for share in ((0, 1 / 2, 1) if self.clones else (0, 1)))
 
     @property
     def scale(self) -> str:
-        """With which the displacement grows, and by which the generating function is divided."""
+        """The function of time, "t" or "√t", with which the displacement and the generating function grow."""
         return "t" if self.system.has_stationary_state else "√t"
 
     @property
     def span(self) -> float:
-        """What that scale gains in the measured time."""
+        """How much the `scale` grows during the measured time."""
         return self.time if self.scale == "t" else self.times[-1] ** 0.5 - self.burn_in**0.5
 
     @property
     def tilting(self) -> Tilting:
-        """As the theories are asked."""
+        """The plan as the theories take it."""
         return Tilting(self.tilts, tuple(self.lattice.distances.tolist()), self.start, self.times[-1])
 
     def settings(self) -> dict[str, Any]:
-        """As the arguments of `large_deviations` and as columns."""
+        """The settings, named as the arguments of `large_deviations` and the columns of a summary."""
         return {name: getattr(self, name) for name in DEVIATION_SETTINGS} | self._plain_columns()
 
 
 def parameters(system: System) -> dict[str, Any]:
-    """Named as in a stored summary. A rate that all tracers share is one number."""
+    """The system's parameters, named as in a stored summary. A rate that all tracers share is one number."""
     row = system.columns() | {"force": system.force, "attempt_rate": system.attempt_rate}
     row |= {name: shared(row[name]) for name in (*system.tracer_options, "force", "attempt_rate") if name in row}
     row |= {"bath_class": "", "tracer_class": ""}
@@ -255,7 +255,7 @@ def telling_apart(summaries: pd.DataFrame) -> list[str]:
 
 
 def labels(summaries: pd.DataFrame) -> list[str]:
-    """For each row, such as "sites = 50, p = 0.5"; empty if all rows are alike."""
+    """A label for each row, such as "sites = 50, p = 0.5"; empty if all rows are alike."""
     names, rows = telling_apart(summaries), summaries.to_dict("records")
     return [
         ", ".join(f"no {x}" if pd.isna(row[x]) is True else f"{x} = {in_words(row[x])}" for x in names) for row in rows

@@ -1,4 +1,4 @@
-"""Joins independent results of one request. A result is its jackknife blocks, so those are joined."""
+"""Joins independent results of one request, by joining their jackknife blocks."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import fields, replace
@@ -79,7 +79,7 @@ def _require_one_request(results: Sequence[Any]) -> None:
 
 
 def joined(results: Sequence[Any], **settings: Any) -> Any:
-    """Independent results whose plans differ only in what `pool` allows. The new plan gets these `settings`."""
+    """Join independent results whose plans differ only as `pool` allows. The new plan gets these `settings`."""
     first = results[0]
     plan = replace(first.plan, replicas=sum(result.plan.replicas for result in results), **settings)
     if isinstance(first, Deviations):
@@ -95,9 +95,9 @@ def joined(results: Sequence[Any], **settings: Any) -> Any:
 
 
 def _dealt_round(parts: Sequence[Mapping[str, Floats]], join: Callable[[Any], Any]) -> dict[str, Floats]:
-    """Sums as [block, ...] with the blocks of all parts. Only those are kept that every part has.
+    """The blocks of all parts, dealt into at most `MOST_BLOCKS`, as sums [block, ...].
 
-    `join` makes one block of several.
+    `join` makes one block of several. A sum that some part lacks is dropped.
     """
     names = [name for name in parts[0] if all(name in part for part in parts)]
     each = [{name: part[name][block] for name in names} for part in parts for block in range(len(part[names[0]]))]
@@ -112,7 +112,7 @@ def _added(blocks: Iterable[Mapping[str, Floats]]) -> Sums:
 
 
 def _transient_sums(plan: Any, parts: Sequence[TransientSums]) -> TransientSums:
-    """A part that was stored before a kind of path was followed has fewer, and then the pool lacks that kind."""
+    """Join the sums of transients. A kind of path that an older stored part did not follow is dropped."""
     centres = min((part.centres for part in parts), key=len)
     shifts = (part.centres[: len(centres)] - centres for part in parts)
     sums = _dealt_round(
@@ -122,7 +122,7 @@ def _transient_sums(plan: Any, parts: Sequence[TransientSums]) -> TransientSums:
 
 
 def _samples(parts: Sequence[Samples]) -> Samples:
-    """With the time bins of the part that has the fewest."""
+    """Join the samples of runs, in the time bins of the run that has the fewest."""
     bins, replicas = min(part.shape[1] for part in parts), sum(part.replicas for part in parts)
     readings = [float(np.sum(part.sums.get("flux_weight", 0))) for part in parts]
 

@@ -30,12 +30,12 @@ class Resolution:
     events: float
 
     def floor(self, seen: ArrayLike = math.inf) -> Floats:
-        """What an error bar allows for, when the scatter suggests that so many events were `seen`."""
+        """The effect of one more event, to add to an error, if the scatter suggests that so many were `seen`."""
         return np.maximum(self.single, self.shared / np.maximum(np.minimum(seen, self.events) / _ENOUGH_TO_SEE, 1))
 
 
 def resolution(samples: Samples, relaxation: float, foresight: Foresight, single: float, readings: float) -> Resolution:
-    """For an average over so many `readings` in all, of which one is worth `single`."""
+    """The `Resolution` of an average over so many `readings`, one of which can change it by `single`."""
     sharing, each = max(1.0, foresight.together * samples.replicas / samples.simulators), readings / samples.replicas
     events = samples.simulators * samples.time * foresight.rarest
     if sharing > 1:  # what a slow hop does may be undone by a fast one before the next reading

@@ -49,15 +49,15 @@ def diffusion(averages: Averages, tracer: int) -> Reading:
 
 
 def chances(averages: Averages, estimate: Estimate) -> Reading:
-    """For averages of what is 0 or 1 in each snapshot."""
+    """The reading of a probability: an average of what is 0 or 1 in each snapshot."""
     floor = averages.snapshot_resolution.floor(estimate.events())
     return Reading(estimate, estimate.fields(floor, averages.why_no_errors()))
 
 
 def mean_of(averages: Averages, name: str, what: str = "the observable", are_alike: bool = False) -> Reading:
-    """Of any values whose first powers are summed under that name, as a user's observable is.
+    """The reading of a mean whose powers are summed under that name, as a user's observable is.
 
-    If the entries `are_alike`, an event of a size that was seen in one may have been missed in any other.
+    If the entries `are_alike`, an event of a size that was seen in one entry may have been missed in any other.
     """
     sums, totals = averages.sums, averages.batches.totals
     mean, reason = averages.of_a_series(what, sums[name][:, :, 0], sums["snapshots"], sums["replica_time"])
@@ -68,7 +68,11 @@ def mean_of(averages: Averages, name: str, what: str = "the observable", are_ali
 
 
 def mean_gaps(averages: Averages, _tracer: int = 0) -> Reading:
-    """The gap ahead of a fast tracer is nearly closed, but for a moment after its neighbour has jumped away."""
+    """The mean gaps of a random average process.
+
+    The gap ahead of a fast tracer is open only for a moment after its neighbour jumps away. A run can miss those
+    moments, so the size of a missed event is taken from all the gaps.
+    """
     return mean_of(averages, "gaps", "a gap", are_alike=True)
 
 
@@ -84,7 +88,7 @@ def holes(averages: Averages, tracer: int) -> Reading:
 
 
 def decay_length(averages: Averages, tracer: int) -> Reading:
-    """With the fit's `amplitude`, and the `last_distance` that it covers."""
+    """The fitted decay length, with the fit's `amplitude` and the `last_distance` that it covers."""
     system, density, last = averages.samples.ring, averages.density(tracer), math.nan
     try:
         last = _end_of_the_group(averages, tracer)

@@ -43,7 +43,7 @@ def _products(sums: Floats, firsts: Floats, replicas: Floats, shift: Ints) -> Fl
 
 
 def _counts(counts: Floats, shift: Ints) -> Floats:
-    """The histograms, as [block, tracer, time, bin]. What has overflowed stays so."""
+    """The shifted histograms, as [block, tracer, time, bin]. Counts in the overflow bin stay there."""
     overflow, bins = overflow_bin(*shift.shape), np.arange(counts.shape[-1])
     targets = np.minimum(bin_of(bin_values(bins.size) + shift[..., np.newaxis]), overflow)
     targets[..., bins >= overflow] = overflow

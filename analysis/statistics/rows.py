@@ -40,7 +40,7 @@ class Run:
 
     rows: pd.DataFrame
     number: int | None  # the RunId of batch_run
-    ring: Any  # or a channel
+    ring: Any  # the system, whichever kind it is
     start: str
     seed: int
     reporters: tuple[str, ...]  # the user's own columns
@@ -75,7 +75,7 @@ class Run:
         return dict(self.rows.drop(columns=others, errors="ignore").iloc[-1].to_dict())
 
     def labels(self) -> dict[str, Any]:
-        """What only another call of `batch_run` named is filled in from the ring."""
+        """The run's parameters, start and seed. A parameter that its rows leave empty is taken from the system."""
         ring, given = self.ring, self.given()
         rates = {name: x[0] if len(set(x)) == 1 else inputs.spell(x) for name, x in (("p", ring.p), ("q", ring.q))}
         for name, value in (rates | {"groups": inputs.spell(getattr(ring, "groups", ()))}).items():
@@ -85,7 +85,10 @@ class Run:
         return given | sizes | {"start": self.start, "seed": self.seed}
 
     def _require_unwrapped(self, positions: Array) -> None:
-        """The `displacement` can prove that the first tracer's were wrapped. Without it, jumps only suggest that."""
+        """Refuse positions that were wrapped round the system, if the column `displacement` proves it.
+
+        Large jumps only suggest wrapping, and so give a warning.
+        """
         lap, moves = self.ring.circumference, np.diff(positions, axis=0)
         message = f"tracer_positions must count every lap, and not be wrapped round the {self.ring.kind}"
         if moves.size and "displacement" in self.rows and "AgentID" not in self.rows:  # or else it may be an agent's
@@ -184,12 +187,12 @@ def _require_columns(table: pd.DataFrame, names: list[str]) -> None:
 
 
 def _usual_columns(system: Any) -> list[str]:
-    """Those that are neither a parameter nor a user's reporter."""
+    """The columns that are neither a parameter nor a user's reporter."""
     return [*_COLLECTED, system.space.configuration, *_BOOKKEEPING, *_REPORTERS]
 
 
 def _in_order(group: pd.DataFrame, system: Any) -> list[pd.DataFrame]:
-    """Rows with one ring, seed and RunId are several runs if their times start again, and otherwise one.
+    """Split rows with one system, seed and RunId into runs, wherever their times start again.
 
     A row may stand several times: with agent reporters, `batch_run` repeats each for every agent.
     """
@@ -204,7 +207,7 @@ def _in_order(group: pd.DataFrame, system: Any) -> list[pd.DataFrame]:
 
 
 def _reporters(rows: pd.DataFrame, system: Any) -> tuple[str, ...]:
-    """Those that `batch_run` passed by name, and those of a subclass, which show by changing within a run.
+    """The user's reporters: those that `batch_run` passed by name, and any other column that changes within a run.
 
     A text that never changes is a label, as a parameter is.
     """
@@ -224,7 +227,7 @@ def _changes(cells: pd.Series) -> bool:
 
 
 def _one_for_each_time(rows: pd.DataFrame, reporters: Iterable[str]) -> pd.DataFrame:
-    """What the agents reported is replaced by its mean over them."""
+    """One row for each time, in which each agent reporter is replaced by its mean over the agents."""
     kept = rows.drop_duplicates("sim_time").copy()
     for name in reporters if len(kept) < len(rows) else ():
         means: list[Any] = [None] * len(kept)
@@ -241,7 +244,7 @@ def _same_states(one: pd.DataFrame, other: pd.DataFrame, system: Any) -> bool:
 
 
 def _is_copy(one: Run, other: Run) -> bool:
-    """Runs of one seed may differ in their engine, their sampling, or the parameters of a user's rules."""
+    """Whether two runs with one seed are identical. They need not be, if their engine, sampling or rules differ."""
     engines = {str(run.given().get("engine")) for run in (one, other)}
     return len(engines) == 1 and _same_states(one.rows, other.rows, one.ring)
 
@@ -266,7 +269,7 @@ def _plain_column(column: pd.Series) -> Any:
 
 
 def _plain_cell(cell: Any) -> Any:
-    """Parquet gives an array with several axes back as an array of arrays."""
+    """A cell of numbers as one array. Parquet gives an array with several axes back as an array of arrays."""
     if cell is pd.NA:
         return np.nan
     if isinstance(cell, list) or (isinstance(cell, np.ndarray) and cell.dtype == object):
@@ -279,7 +282,7 @@ def _plain_cell(cell: Any) -> Any:
 
 
 def as_numbers(cells: pd.Series) -> Floats | None:
-    """As [row, ...], with NaN where a cell has no value. None if they are not numbers, or arrays of one shape."""
+    """The cells as [row, ...], with NaN where one is empty. None unless they are numbers, or arrays of one shape."""
     is_known = cells.notna().to_numpy()
     if not is_known.any() or any(isinstance(cell, str) for cell in cells):
         return None

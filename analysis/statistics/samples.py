@@ -25,7 +25,7 @@ def sample_shape(ring: FiniteSystem, simulators: int) -> tuple[int, int]:
 
 
 def motion_sums(duration: float, moved: ArrayLike) -> dict[str, ArrayLike]:
-    """For a time bin in which the `paths` of some replicas, along the first axis, moved by so much."""
+    """The sums of a time bin in which the paths `moved` by so much, with the replicas along the first axis."""
     return {"replica_time": duration * np.shape(moved)[0], "displacement": np.sum(moved, axis=0)}
 
 
@@ -51,7 +51,7 @@ class Samples:
 
     @classmethod
     def of_plan(cls, plan: Plan, simulators: int = 1) -> Self:
-        """Still without sums."""
+        """Empty samples of the right shape for a plan."""
         is_stationary, shape = plan.ring.start(plan.start).is_stationary, sample_shape(plan.ring, simulators)
         return cls(
             plan.ring, shape, plan.time, plan.burn_in, is_stationary, plan.replicas, simulators, frozenset([plan.seed])

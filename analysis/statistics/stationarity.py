@@ -19,7 +19,7 @@ _ROUNDING = 1e-12  # of a series; a difference below it is none
 
 
 def checked_averages(samples: Samples, from_second_start: Samples | None = None) -> Averages:
-    """With the first reason that shows, from the theory or from the run, why they are `unsettled`."""
+    """The averages of a run. Their `unsettled` holds the first sign, if any, that they are not stationary."""
     averages, system = Averages(samples), samples.ring
     averages.unsettled = (
         ask(system, "why_not_stationary")
@@ -32,7 +32,7 @@ def checked_averages(samples: Samples, from_second_start: Samples | None = None)
 
 
 def _why_frozen(averages: Averages) -> str:
-    """For a user's rule that has no theory."""
+    """Why a user's rule that has no theory seems to have stopped all motion; empty if it has not."""
     samples, system = averages.samples, averages.samples.ring
     time_bins = max(samples.shape[1] // _LAST_PART, 2)
     is_watched = system.followed_tracers and system.holes and time_bins <= samples.shape[1]
@@ -49,7 +49,10 @@ def _why_frozen(averages: Averages) -> str:
 
 
 def _why_still_changing(averages: Averages) -> str:
-    """Where the relaxation time is only a rough estimate, the first part of the run is compared with the rest."""
+    """Which average differs between the first part of the run and the rest; empty if none does.
+
+    This is tested only where the relaxation time is a rough estimate.
+    """
     if not averages.foresight.is_rough or averages.why_too_short():
         return ""
     chances = {name: _chance_of_no_change(averages, *sums) for name, sums in averages.slow_sums().items()}
@@ -60,7 +63,7 @@ def _why_still_changing(averages: Averages) -> str:
 
 
 def _chance_of_no_change(averages: Averages, total: Floats, weight: Floats) -> float:
-    """By Student's test: between the halves of many independent blocks, or else of the first batches."""
+    """The p-value of Student's test for a drift: between the halves of many blocks, or else of the first batches."""
     blocks, time_bins = total.shape
     firsts = np.unique([0, time_bins // 2]) if blocks >= MIN_BATCHES else averages.batches.firsts
     if firsts.size < 2:
@@ -79,7 +82,7 @@ def _chance_of_no_change(averages: Averages, total: Floats, weight: Floats) -> f
 
 
 def _why_starts_differ(one: Averages, other: Averages) -> str:
-    """For runs of one system from two starts. Empty if they agree, or are too short to tell."""
+    """Why runs of one system from two starts disagree; empty if they agree, or are too short to tell."""
     if one.why_no_errors():
         return ""
     if other.unsettled:
@@ -96,5 +99,5 @@ def _why_starts_differ(one: Averages, other: Averages) -> str:
     chance = min(rare.chance_of(ours.less(theirs), 0, event) for ours, theirs, event in pairs)
     if chance * len(pairs) >= FALSE_ALARM:
         return ""
-    cause = "its table forbids some hops, and a run from another start gives other averages"
+    cause = "its rule forbids some hops, and a run from another start gives other averages"
     return f"the {one.samples.ring.kind} remembers its start: {cause}"

@@ -175,7 +175,7 @@ class Transient(OwnResults):
         return pd.Series(row | plan._plain_columns() | self._last_values() | self._own_summary())
 
     def _last_values(self) -> dict[str, Any]:
-        """Where a curve may be outside its range, it comes with its reason."""
+        """The summary's columns for the last mean and variance. With theory="all" they include the curves' reasons."""
         fields = (*_LAST_FIELDS, *(f"{curve}_reason" for curve in _LAST_FIELDS[-2:] if self.plan._anyway))
         return {
             f"last_{name}_{field}".removesuffix("_value"): getattr(self, name).loc[0][field].iloc[-1]
@@ -185,7 +185,7 @@ class Transient(OwnResults):
         }
 
     def _main_estimate(self) -> tuple[str, pd.Series]:
-        """That `rel_error` is for, in words and as its fields. It is the first tracer's, at the last time."""
+        """The name and the fields of the estimate that `rel_error` applies to: tracer 0's, at the last time."""
         if not any(each.is_driven for *_, each in phases(self.ring, self.plan.changes, self.plan.times[-1])):
             return "the last variance", self.variance.loc[0].iloc[-1]
         return "the last mean displacement", self.displacement.loc[0].iloc[-1]

@@ -29,10 +29,11 @@ class Cumulants(NamedTuple):
 
 
 class TransientSums:
-    """
+    """The summed powers of a transient's replicas, and the estimates that follow from them.
+
     Args:
-        plan: Of the transient.
-        centres: As [path, time], from which the paths are counted.
+        plan: The transient's plan.
+        centres: The values from which the paths are counted, as [path, time].
         blocks: The sums of the observables.
         sharing: How many replicas one event can move at once.
     """
@@ -45,16 +46,16 @@ class TransientSums:
 
     @cached_property
     def cumulants(self) -> Cumulants:
-        """Of the tracers' displacements."""
+        """The cumulants of the tracers' displacements."""
         return self.cumulants_of("powers")
 
     def cumulants_of(self, name: str) -> Cumulants:
-        """Of the paths of that kind."""
+        """The cumulants of the paths of that kind."""
         return self._cumulants(self.blocks.sums[name], self.centres[rows_of_paths(self.plan.system)[name]])
 
     @cached_property
     def by_axis(self) -> Cumulants:
-        """Its paths are each tracer's axes."""
+        """The cumulants along each axis. The paths are the first tracer's axes, then the second's, and so on."""
         names, rows = ("powers", "across_powers"), rows_of_paths(self.plan.system)
         powers = np.concatenate([self.blocks.sums[name] for name in names], axis=2)
         centres, tracers = np.concatenate([self.centres[rows[name]] for name in names]), self.plan.system.tracers
@@ -75,17 +76,17 @@ class TransientSums:
 
     @property
     def _moves(self) -> Floats:
-        """Of the tracers that are paired. No covariance is better known than a variance."""
+        """The independent moves of the tracers that have covariances; 0 where even the variance gets no error."""
         return np.where(self.cumulants.is_sound[1], self.cumulants.moves, 0)[:MAX_PAIRED]
 
     @property
     def _variances(self) -> Floats:
-        """Of the same tracers, in squared steps."""
+        """The variances of the tracers that have covariances, in squared steps."""
         return self.cumulants.estimate.value[1, :MAX_PAIRED] / self.plan.system.step_length**2
 
     @cached_property
     def profiles(self) -> Fields:
-        """As [order, time, distance]."""
+        """The fields of the profile and the correlation profiles, as [order, time, distance]."""
         orders, times, distances = shape = self.plan.correlations + 1, len(self.plan.times), self.plan.distances.size
         fields = {"value": np.empty(shape), "error": np.empty(shape), "reason": np.empty(shape, object)}
         # A few times at once, since the jackknife needs as much memory again as the sums.
@@ -107,7 +108,7 @@ class TransientSums:
         return events.fields(self.estimate(displacements.time_covariance), is_sound)
 
     def mean_of(self, name: str) -> Estimate:
-        """Of any values whose first powers are summed under that name, as a user's observable is. It is [time, ...]."""
+        """The mean, as [time, ...], of values whose powers are summed under that name, as a user's observable is."""
         return self.blocks.estimate(lambda sums: sums[name][:, 0] / sums["replicas"], "replicas")
 
     def fields_of(self, name: str) -> Fields:
@@ -116,7 +117,7 @@ class TransientSums:
 
     @cached_property
     def distribution(self) -> pd.DataFrame:
-        """By (tracer, time, displacement), from the least displacement that was seen to the greatest."""
+        """P(X) by (tracer, time, displacement), from the least displacement that was seen to the greatest."""
         counts, chances, tables = self.blocks.totals["counts"], self.blocks.mean("counts", "replicas"), {}
         fields = events.fields(chances, events.sound_chances(chances))
         values, overflow = bin_values(counts.shape[-1]), overflow_bin(*counts.shape[:2])
@@ -131,7 +132,7 @@ class TransientSums:
         return pd.concat(tables, names=["tracer", "time", "displacement"])
 
     def chances(self) -> Estimate:
-        """Of the rows of the `distribution`."""
+        """The probabilities in the rows of `distribution`, with their correlations."""
         tracer, time, moved = self.distribution.index.to_frame().to_numpy().T
         tracer, row = tracer.astype(int), np.searchsorted(self.plan.times, time)
         return self.blocks.mean("counts", "replicas")[

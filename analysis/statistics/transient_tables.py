@@ -24,10 +24,11 @@ _OF_AN_EMPTY_TABLE = ("value", "error", "reason", "exact", "infinite_line", "inf
 
 @dataclass(frozen=True)
 class Table:
-    """
+    """How to make one table of a transient.
+
     Attributes:
-        axes: The names of its index. Where they differ from it, "name=kind" gives their kind in `_axes`. A lattice with
-            fewer than three axes lacks the others, and a single path has no axis.
+        axes: The names of its index, with spaces between them. "name=kind" takes the values of another kind in `_axes`.
+            Axes that the lattice lacks are left out, and so is the axis of a single path.
         estimate: Its entries with their correlations.
         measured: Their value, error and reason, as arrays along the axes; or as a table, if the last axis is ragged.
         theory: The theory's curves for the same rows.
@@ -72,7 +73,7 @@ class Table:
         return {name: values for name, values in axes if values is not None}
 
     def indexed(self, stored: pd.DataFrame, plan: TransientPlan) -> pd.DataFrame:
-        """From a folder's table, in which other points may have more axes."""
+        """A point's rows of a folder's table, with their index. Axes that only other points have are dropped."""
         names = list(self.axes_for(plan))
         if stored.empty:
             return frame(dict.fromkeys(_OF_AN_EMPTY_TABLE, np.nan), dict.fromkeys(names, ()))
@@ -184,9 +185,9 @@ TABLES = {
 
 
 class Tables:
-    """Those of one transient, by name. One that was not `stored` is computed when it is first used.
+    """The tables of one transient, by name. A table that was not `stored` is computed when it is first used.
 
-    `sums` may be a function that reads them, which is called only if they are needed.
+    `sums` may be a function that reads the sums, which is called only if they are needed.
     """
 
     def __init__(
@@ -216,7 +217,7 @@ class Tables:
         return self._known[name]
 
     def in_time(self, tracer: int) -> dict[str, pd.DataFrame]:
-        """A tracer's curves in time, by name. Those of the whole system go with the first tracer."""
+        """A tracer's curves in time, by name. Curves of the whole system go with the first tracer."""
         return {
             name: self[name].loc[tracer] if "tracer" in table.names else self[name]
             for name, table in TABLES.items()
@@ -224,7 +225,7 @@ class Tables:
         }
 
     def with_rows(self) -> list[str]:
-        """The names of those that are not empty. It computes none of them."""
+        """The names of the tables that have rows. No table is computed for this."""
         return [name for name, table in TABLES.items() if all(map(len, self._axes_of(table).values()))]
 
     def _axes_of(self, table: Table) -> dict[str, Any]:
@@ -240,7 +241,7 @@ class Tables:
         return frame(measured | table.theory(self), axes)
 
     def renew_the_theory(self) -> None:
-        """For stored tables whose asymptotic curves stand also where they do not hold."""
+        """Recompute the theory of tables in an older format, which stored asymptotic curves outside their range."""
         for name, table in self._known.items():
             if len(table) and "infinite_line" in table:
                 theory = TABLES[name].theory(self)

@@ -38,7 +38,7 @@ def judge(averages: Averages, system: Any) -> Verdict:
 
 
 def weigh(chances: list[tuple[str, float]], system: Any) -> Verdict:
-    """From some comparisons with its exact solution."""
+    """The verdict from some comparisons with the system's exact solution, corrected for their number."""
     worst, least = min(chances, key=lambda comparison: comparison[1])
     if (chance := least * len(chances)) < FALSE_ALARM:
         return Verdict("disagrees", f"{worst} is off; chance alone does that with probability {chance:.1g}")

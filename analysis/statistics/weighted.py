@@ -21,8 +21,8 @@ from driven_tracers.model.arrays import Array, Floats
 from driven_tracers.model.inputs import rounded
 from driven_tracers.model.systems.system import System
 
-# It has the number of its `replicas`; `log_weight`, `displacement` and `occupancy` as [tilt, time, ...]; and by tilt
-# `log_squares`, the logarithm of the sum of the squared weights of its independent histories.
+# A jackknife block. It has the number of its `replicas`; `log_weight`, `displacement` and `occupancy` as
+# [tilt, time, ...]; and by tilt `log_squares`, the logarithm of the summed squared weights of its histories.
 Block = dict[str, Any]
 _MEANS = ("displacement", "occupancy")
 
@@ -33,13 +33,16 @@ _MOST_UNEVEN = 1.7  # the ratio of the blocks' quartiles in histories per replic
 
 
 def shortest_burn_in(system: System, start: str) -> float:
-    """For an error; inf if the estimates are not known to have a limit."""
+    """The least burn-in that gives an error; inf if the estimates are not known to have a limit."""
     onset = ask(system, "onset", start)
     return rounded(BURN_IN / 2 * expected_relaxation(system) if onset is None else onset)
 
 
 def weighted_means(log_weights: Floats, displacement: Array, occupancy: Array) -> Block:
-    """At one time. `log_weights` are as [tilt, history], and the others as [history, ...]."""
+    """The total log weight and the weighted means at one time.
+
+    `log_weights` are as [tilt, history], and the other two as [history, ...].
+    """
     shares = softmax(log_weights, axis=1)
     means = {"displacement": shares @ displacement, "occupancy": shares @ occupancy}
     return {"log_weight": logsumexp(log_weights, axis=1), **means}
@@ -58,10 +61,12 @@ def stack(blocks: Sequence[Block]) -> dict[str, Floats]:
 
 
 class WeightedSums:
-    """Each estimate is the change between the plan's first time and its last, so what the ends of a path add cancels.
+    """The estimates of large deviations, from the jackknife blocks of weighted histories.
+
+    Each estimate is the change between the plan's first time and its last, so what the ends of a path add cancels.
 
     Args:
-        plan: That was run.
+        plan: The plan that was run.
         blocks: Each entry of a `Block`, as [jackknife block, ...].
     """
 
@@ -97,13 +102,13 @@ class WeightedSums:
         return self._estimate(lambda sums: self.plan.tilts * self._velocity(sums) - self._growth(sums))
 
     def profile(self) -> Estimate:
-        """As [tilt, distance]."""
+        """The density on the selected paths, as [tilt, distance]."""
         change = [-1, *[0] * (len(self.plan.times) - 2), 1]
         return self._estimate(lambda sums: np.einsum("j,ij,ijk->ik", change, 1 / sums["weight"], sums["occupancy"]))
 
     @cached_property
     def histories(self) -> Floats:
-        """As [jackknife block, tilt], how many independent ones of equal weight each block is worth."""
+        """The effective number of independent histories in each block, as [jackknife block, tilt]."""
         return np.asarray(np.exp(2 * self.blocks["log_weight"][..., -1] - self.blocks["log_squares"]))
 
     @property
@@ -113,14 +118,17 @@ class WeightedSums:
 
     @property
     def population_bias(self) -> Floats:
-        """What the generating function of one population at a time lacks on average, beside that of all together."""
+        """The mean μ of the single populations, minus the μ of all populations together."""
         together = self._slope(self._logarithms(self._jackknife.totals))
         return np.asarray(self._slope(self.blocks["log_weight"]).mean(axis=0) - together)
 
     @property
     def why_no_value(self) -> Array:
-        """By tilt. The typical blocks decide, since a test of the extreme ones would pass just the runs that have
-        missed the heaviest histories."""
+        """For each tilt, why there are too few histories for a value; empty if there are enough.
+
+        The typical blocks decide, since a test of the extreme blocks would pass just the runs that have missed the
+        heaviest histories.
+        """
         lower, upper = np.percentile(self.histories / self.blocks["replicas"][:, np.newaxis], (25, 75), axis=0)
         remedy = "use more clones, or a shorter time" if self.plan.clones else "use more replicas, or earlier times"
         is_enough = (np.median(self.histories, axis=0) >= _FEWEST_HISTORIES) & (upper <= _MOST_UNEVEN * lower)
@@ -128,7 +136,7 @@ class WeightedSums:
 
     @cached_property
     def why_no_error(self) -> Array:
-        """By tilt. The estimate must also have reached its limit of long times."""
+        """For each tilt, why there is no error: there is no value, or the value has not reached its long-time limit."""
         needed, too_short = shortest_burn_in(self.plan.system, self.plan.start), ""
         if math.isinf(needed):
             too_short = "no √t law is known for this line, so the value may keep changing with the times"
@@ -137,7 +145,10 @@ class WeightedSums:
         return first_of(self.why_no_value, too_short, self._why_not_steady() if self.plan.clones else "")
 
     def _why_not_steady(self) -> Array:
-        """A tilt may slow the relaxation. The line is not tested so, since it nears its limit only as a power."""
+        """For each tilt, a reason if μ differs between the halves of the time, as when a tilt slows the relaxation.
+
+        The line is not tested in this way, since it nears its limit only as a power.
+        """
         bend = self._estimate(lambda sums: self._logarithms(sums) @ [1, -2, 1])
         chances = np.array([rare.chance_of(bend[row], 0, event) for row, event in enumerate(self.event)])
         return unless(chances > FALSE_ALARM, "the two halves of the time disagree; use a longer burn-in")

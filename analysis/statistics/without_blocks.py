@@ -25,7 +25,7 @@ Stored = Mapping[tuple[str, int], Any]  # by a quantity's name and a tracer's nu
 
 
 class _Bounded(Estimate):
-    """Its one row of deviations holds the stored errors."""
+    """An estimate without correlations, whose errors add linearly. Its one row of deviations is the stored errors."""
 
     def dot(self, coefficients: ArrayLike) -> Estimate:
         weights = np.asarray(coefficients, float)
