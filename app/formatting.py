@@ -11,7 +11,7 @@ def plain(value: float, digits: int = 6) -> str:
 
 
 def of_theory(value: float, reason: object, digits: int = 6) -> str:
-    """A value that is given in spite of a `reason` is marked."""
+    """A theory's value, with an asterisk if a `reason` says that it is outside the theory's range."""
     return plain(value, digits) + ("*" if reason and not math.isnan(value) else "")
 
 

@@ -1,7 +1,7 @@
 """The standard streams as a terminal or a batch job needs them.
 
-Characters that they cannot hold are spelled out, prose is wrapped, and a full disk or a closed terminal loses the notes
-but not the work.
+Characters that a stream cannot encode are spelled out, and prose is wrapped. If standard error cannot be written, as
+with a full disk or a closed terminal, the notes are lost but the work goes on.
 """
 
 import codecs
@@ -61,7 +61,7 @@ codecs.register_error(_HANDLER, _handle)
 
 
 def terminal_width(stream: TextIO) -> int | None:
-    """From the variable COLUMNS, or else from the terminal. In a log each message stays on one line."""
+    """The width from the variable COLUMNS, or else the terminal's. None for a log, whose messages stay on one line."""
     if stream is sys.stderr and not stream.isatty():
         return None
     with suppress(KeyError, ValueError):
@@ -72,7 +72,7 @@ def terminal_width(stream: TextIO) -> int | None:
 
 
 def wrapped(text: str, stream: TextIO, otherwise: int | None = None) -> str:
-    """Paths stay whole, and so does a line with a command, so that they can be copied."""
+    """The text, wrapped for the stream. Paths and lines with a command are not broken, so that they can be copied."""
     width = terminal_width(stream) or otherwise
     if width is None:
         return text
@@ -105,7 +105,7 @@ def _show_warning(message: Warning | str, *_place: object, **_more: object) -> N
 
 @contextmanager
 def standard_streams() -> Iterator[None]:
-    """Sets them up. It also shows warnings as plain lines, since a line of this program would tell a user nothing."""
+    """Sets up both streams for a command. Warnings are shown without their file and line, which users do not need."""
     for each in (sys.stdout, sys.stderr):
         if hasattr(each, "reconfigure"):
             each.reconfigure(errors=_HANDLER)

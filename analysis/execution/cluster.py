@@ -34,7 +34,10 @@ _log = logging.getLogger("driven_tracers")
 
 
 class Cluster(Executor):
-    """Get one from `connect`. A thread asks the questions, so that one which is never answered blocks nothing."""
+    """Runs tasks on a Dask cluster. Get one from `connect`.
+
+    A thread of its own checks the scheduler and the workers, so that a worker that never answers blocks nothing.
+    """
 
     def __init__(self, client: Any) -> None:
         self.cores, self._fractions, self._wants_fractions = 0, dict[str, float](), False
@@ -61,7 +64,7 @@ class Cluster(Executor):
         return task
 
     def wait(self, tasks: Collection[Task]) -> set[Task]:
-        """Dask itself gives the tasks of a worker that dies to the others."""
+        """Also raises if the cluster has become unusable. Dask itself reassigns the tasks of a worker that dies."""
         done = super().wait(tasks)
         if any(task.cancelled() for task in done):
             raise ConnectionError(_LOST)
@@ -71,12 +74,12 @@ class Cluster(Executor):
         return done
 
     def fraction(self, task: Task) -> float:
-        """As of the last look at the workers, who are asked from the first call on."""
+        """The fraction at the last check of the workers. They are asked for fractions only after the first call."""
         self._wants_fractions = True
         return self._fractions.get(self._labels[task], 0.0)
 
     def interrupt(self, tasks: Collection[Task]) -> None:
-        """Its workers cannot reach the folder, so they have nothing to save."""
+        """Does nothing: a cluster's workers cannot reach the folder, so they have nothing to save."""
 
     def check(self, looks: int = 1) -> None:
         while self._looks < looks:
@@ -90,7 +93,7 @@ class Cluster(Executor):
                 self._executor.shutdown(wait=False)  # cancels our tasks, and no others
 
     def _note_worker(self, task: Task) -> None:
-        """A finished task is the only trace of a worker that comes and goes between two looks."""
+        """Notes that there was a worker. One that comes and goes between two checks leaves only its finished task."""
         if not task.cancelled():
             self._had_workers.set()
 
@@ -134,7 +137,7 @@ class Cluster(Executor):
                 self._fractions = dict(ChainMap(*(each for each in reports.values() if isinstance(each, dict))))
 
     def _inspect(self, workers: list[str]) -> None:
-        """The questions use only the standard library, so that any worker can answer them."""
+        """Checks the workers' versions of Dask and of this package, with calls that need only the standard library."""
         for question, about, name, wanted in (
             (version, "distributed", "Dask", version("distributed")),
             (version, "driven-tracers", "driven-tracers", version("driven-tracers")),
@@ -162,7 +165,7 @@ class Cluster(Executor):
 
 @contextmanager
 def connect(scheduler: "Scheduler | None", workers: object = None) -> Iterator[Cluster | None]:
-    """To an address or a scheduler file, or through a `Client`, which is left open."""
+    """Connects to an address or a scheduler file, or uses a `Client` and leaves it open. None gives None."""
     if scheduler is None:
         yield None
         return
@@ -211,7 +214,7 @@ def _is_no_broken_connection(record: logging.LogRecord) -> bool:
 
 
 def _address(scheduler: object) -> str:
-    """Dask would wait for ever for a scheduler file that is missing, so it is read here."""
+    """The scheduler's address. A scheduler file is read here, since Dask would wait for ever for a missing one."""
     if not isinstance(scheduler, str | os.PathLike) or not (given := os.fspath(scheduler).strip()):
         allowed = "an address such as tcp://127.0.0.1:8786, a scheduler file or a Client"
         raise InputError(f"scheduler must be {allowed}, not {scheduler!r}", "scheduler")

@@ -32,7 +32,7 @@ class Executor(ABC):
     def submit(self, work: Callable[..., Any], *arguments: Any) -> Task: ...
 
     def wait(self, tasks: Collection[Task]) -> set[Task]:
-        """Those that finish within a moment."""
+        """Waits up to `POLL_SECONDS` for a task to finish, and returns the finished tasks."""
         return futures.wait(tasks, POLL_SECONDS, futures.FIRST_COMPLETED).done
 
     @abstractmethod
@@ -49,7 +49,7 @@ class Executor(ABC):
 
 
 class Threads(Executor):
-    """The kernels release the GIL, so threads run them side by side."""
+    """Runs tasks on threads. The kernels release the GIL, so they run in parallel."""
 
     shares_memory = True
 

@@ -1,4 +1,4 @@
-"""Whether some work will fit into memory, said before it begins."""
+"""Checks, before some work begins, that it will fit into memory."""
 
 import logging
 import math
@@ -17,7 +17,7 @@ _log = logging.getLogger("driven_tracers")
 
 
 def check_memory(what: str, size: float, remedy: str) -> None:
-    """Refuse `size` bytes if this process cannot have them, and name them if they are many."""
+    """Refuse work that needs `size` bytes if this process cannot have them, and log a note if the need is large."""
     needed, allowed = size + _LIBRARIES, memory_limit()
     need = f"{what} needs about {needed / _GIGABYTE:.1f} GB of memory"
     if needed > allowed and size > _LIBRARIES:
@@ -40,7 +40,7 @@ def memory_limit() -> float:
 
 
 def _control_group_limits() -> Iterator[int]:
-    """Of Linux, in both versions. A group is also held to the limits of those above it."""
+    """The memory limits of this process's Linux control group, version 1 or 2, and of the groups above it."""
     lines: list[str] = []
     with suppress(OSError):
         lines = Path("/proc/self/cgroup").read_text().splitlines()

@@ -22,12 +22,12 @@ _SAVING_SECONDS = 20  # that a worker gets for its checkpoint; SLURM kills 30 s 
 
 
 def local_executor(cores: int) -> Executor:
-    """A daemonic process, such as a worker of a multiprocessing pool, may not start others, so it uses threads."""
+    """Worker processes; or threads in a daemonic process, such as a pool's worker, which may not start processes."""
     return Threads(cores) if multiprocessing.current_process().daemon else Processes(cores)
 
 
 class Processes(Executor):
-    """They start as they are needed. The task of one that dies fails with `BrokenExecutor`, and no other does."""
+    """Runs tasks on processes, which start as needed. If one dies, only its own task fails, with `BrokenExecutor`."""
 
     def __init__(self, cores: int) -> None:
         self.cores, self._workers = cores, list[_Worker]()
@@ -107,7 +107,7 @@ _parent = _ToParent()
 
 
 def _report(fraction: float) -> bool:
-    """Anything that comes from the parent means: save and stop."""
+    """Sends the fraction done to the parent. Returns whether to save and stop, which any message from it means."""
     if (now := time.monotonic()) > _parent.next_report:
         _parent.next_report = now + _REPORT_SECONDS
         _parent.pipe.send(fraction)

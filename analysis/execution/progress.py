@@ -42,9 +42,9 @@ def reporter(choice: ProgressChoice, label: str) -> Iterator[Progress | None]:
 
 @contextmanager
 def bar(label: str, after: float = 0.0) -> Iterator[Progress]:
-    """With the time left. It appears `after` so many seconds, and disappears in the end.
+    """Shows a progress bar with the time left. It appears `after` so many seconds, and is removed at the end.
 
-    Where nothing can be redrawn, it is a line now and then.
+    In a log, where nothing can be redrawn, a line is written every ten seconds instead.
     """
     if _is_notebook():
         place, pause = _in_notebook, _NOTEBOOK_SECONDS
@@ -67,13 +67,13 @@ def bar(label: str, after: float = 0.0) -> Iterator[Progress]:
 
 
 def _is_watched() -> bool:
-    """Calls on other threads or in worker processes would draw their bars over each other."""
+    """Whether a user would see a bar. Other threads and workers show none, since their bars would overlap."""
     is_main = threading.current_thread() is threading.main_thread() and multiprocessing.parent_process() is None
     return is_main and (_is_notebook() or _is_terminal())
 
 
 def _is_notebook() -> bool:
-    """Solara's server has a kernel too, but it runs no cells."""
+    """Whether this runs in a Jupyter kernel. Solara's server has a kernel too, which does not count."""
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
     return hasattr(shell, "kernel") and "solara" not in type(shell).__module__
 
@@ -83,7 +83,10 @@ def _is_terminal() -> bool:
 
 
 class _Pace:
-    """It counts from the second report: the first may be a checkpoint's, and the compiler comes between them."""
+    """Estimates the time left.
+
+    It measures from the second report on. The first may come from a checkpoint, and compiling lies between the two.
+    """
 
     def __init__(self) -> None:
         self._reports, self._began, self._first = set[float](), 0.0, 0.0
@@ -99,7 +102,7 @@ class _Pace:
 
 
 def duration_in_words(seconds: float) -> str:
-    """In the largest unit of which it has at least two."""
+    """Such as "90 s" or "3 hours": in the largest unit that gives a number of at least 2."""
     for unit, length in (("days", 86_400), ("hours", 3600), ("minutes", 60)):
         if seconds >= 2 * length:
             return f"{seconds / length:,.0f} {unit}"
@@ -108,7 +111,7 @@ def duration_in_words(seconds: float) -> str:
 
 @contextmanager
 def _at_terminal(label: str) -> Iterator[Draw]:
-    """rich prints the notes that come meanwhile above the bar."""
+    """Draws the bar with rich, which prints any notes above it."""
     from rich import progress
     from rich.console import Console
 
@@ -120,7 +123,7 @@ def _at_terminal(label: str) -> Iterator[Draw]:
 
 @contextmanager
 def _in_notebook(label: str) -> Iterator[Draw]:
-    """Plain HTML, which needs no widgets in the front end."""
+    """Draws the bar as plain HTML, which needs no widgets in the front end."""
     ipython: Any = import_module("IPython.display")  # it is there, since this is a notebook
 
     def picture(fraction: float, words: str) -> dict[str, str]:
@@ -135,5 +138,5 @@ def _in_notebook(label: str) -> Iterator[Draw]:
 
 @contextmanager
 def _in_log(label: str) -> Iterator[Draw]:
-    """It writes nothing until the time left is known."""
+    """Writes the progress as lines, once the time left is known."""
     yield lambda _, words: print(f"{label}: {words}", file=sys.stderr) if words.endswith("left") else None

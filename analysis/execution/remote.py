@@ -41,10 +41,10 @@ class _Call:
 
 
 def as_task(label: str, work: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[Callable[[bytes], Any], bytes]:
-    """Dask sees only bytes and a function of the standard library, and reading the bytes makes the call.
+    """The work as a Dask task: `pickle.loads`, and bytes whose unpickling makes the call.
 
-    So the scheduler does not need this package, a worker that lacks it fails the task where it would hang, and
-    Dask does not take a Ring apart in its search for futures.
+    Dask then sees nothing of this package. So the scheduler does not need the package, a worker that lacks it fails the
+    task instead of hanging, and Dask does not take a Ring apart in its search for futures.
     """
     return pickle.loads, pickle.dumps(_Call(RELEASE, label, pickle.dumps((work, arguments))))
 
@@ -60,7 +60,7 @@ def _call(release: str, label: str, call: bytes) -> Any:
 
 
 def _report(label: str, fraction: float) -> bool:
-    """Dask cannot interrupt a thread, so a task looks now and then whether anyone still waits for it."""
+    """Records a task's fraction done, and ends the task if it was cancelled, since Dask cannot interrupt a thread."""
     from distributed import get_worker
 
     worker, FRACTIONS[label] = get_worker(), fraction

@@ -13,7 +13,7 @@ STOP_SIGNALS = tuple(getattr(signal, name) for name in _NAMES if hasattr(signal,
 
 
 class Signals:
-    """Within `held`, a signal takes effect only where it is `allowed`, or at the end."""
+    """Defers signals. Inside `held`, a signal takes effect only inside `allowed`, or else when `held` ends."""
 
     def __init__(self) -> None:
         self._handlers: dict[int, Any] = {}
@@ -59,7 +59,7 @@ class Signals:
 
 @contextmanager
 def orderly_exit() -> Iterator[None]:
-    """Makes each of those signals an exception, as Ctrl-C is, so that workers are stopped and locks released."""
+    """Turns each stop signal into an exception, like Ctrl-C, so that workers are stopped and locks released."""
     signals = Signals()
     with signals.held(), signals.allowed():
         yield

@@ -19,7 +19,7 @@ NO_NUMBER = re.compile(rf"{DECLARED_MISSING.pattern}|[+-]?nan|none|null|indeterm
 
 
 def number(cell: str) -> float:
-    """NaN unless the cell is a finite number."""
+    """The cell's number, or NaN if the cell is not a finite number."""
     if not (match := _NUMBER.fullmatch(cell)):
         return math.nan
     digits, exponent, bare_exponent, denominator, percent = match.groups()
@@ -46,12 +46,12 @@ def split(text: str, delimiter: str) -> list[str]:
 
 
 def filled(cells: list[str]) -> list[str]:
-    """Without the empty cells at the end."""
+    """The cells without the empty ones at the end."""
     return cells[: max((place for place, cell in enumerate(cells, start=1) if cell), default=0)]
 
 
 def is_data(cells: list[str]) -> bool:
-    """Mostly numbers, or three of them before any words."""
+    """Whether a row is data: it has two or more numbers, and either fewer words or none in its first three cells."""
     words = [not is_number(cell) and not NO_NUMBER.fullmatch(cell) for cell in cells]
     numbers = sum(map(is_number, cells))
     return numbers >= 2 and (numbers > sum(words) or not any(words[:3]))

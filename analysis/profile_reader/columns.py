@@ -1,4 +1,4 @@
-"""Which columns of a table are the distance, the density and the error. What is open to doubt is refused."""
+"""Which columns of a table are the distance, the density and the error. An ambiguous table is refused."""
 
 import numbers
 import re
@@ -19,7 +19,7 @@ _WITHOUT_ERRORS = ("exact", "theory", "large ring", "count", "ncount", "samples"
 
 
 class Columns:
-    """Columns are counted from 0 here, and from 1 for the user."""
+    """Chooses a table's columns. They are counted from 0 here, and from 1 for the user."""
 
     def __init__(self, table: TextTable) -> None:
         self.table, self.names = table, headers.column_names(table)
@@ -30,12 +30,12 @@ class Columns:
         return self.names[column] if column < len(self.names) else ""
 
     def key(self, column: int) -> str | int:
-        """What `--columns` calls it."""
+        """The column as `--columns` takes it: its name if that is unique, or else its number."""
         name = self.name(column)
         return name if name and self.names.count(name) == 1 and not name.isdigit() else column + 1
 
     def option(self, *columns: int) -> str:
-        """By name where a shell would pass that on unchanged."""
+        """The `--columns` option that selects them: by name, or by number if a name would need quotes in a shell."""
         keys = [str(self.key(column)) for column in columns]
         safe = all(re.fullmatch(r"\w[\w/.]*", key, re.ASCII) for key in keys)
         return "--columns " + ",".join(keys if safe else (str(column + 1) for column in columns))
@@ -76,7 +76,7 @@ class Columns:
         return None
 
     def doubt(self, cause: str, distance: int | None = None) -> InputError:
-        """With the choices that the numbers allow."""
+        """The error for an ambiguous table. It suggests the values of `--columns` that fit the numbers."""
         table = self.table
         rising = [column for column in self.numeric if table.rises(column) and not table.is_fraction(column)]
         distances = [distance] if distance in rising else rising or self.numeric[:1]
@@ -123,7 +123,10 @@ class Columns:
         return columns[0]
 
     def _named_error(self, distance: int, density: int) -> list[int]:
-        """An error's name may say whose it is. If not, it could belong to the column before it."""
+        """The column of the density's errors, as a list of one or none.
+
+        A name such as rho_err settles it. A bare "error" could belong to the column before it, and may be refused.
+        """
         own, bare = [], []
         for column in (column for column, name in enumerate(self.names) if kind(name) == "error"):
             owner = _ABOUT_THE_DENSITY.sub("", headers.ERROR_WORDS.sub(" ", plain(self.names[column])))

@@ -25,7 +25,7 @@ _KINDS = {  # the first that fits, so that "density error" is an error
 
 
 def plain(name: str) -> str:
-    """In small letters, and without units or punctuation between its words."""
+    """The name in lower case, and without units or punctuation between its words."""
     return " ".join(re.sub(r"[_.<>⟨⟩\\$]", " ", _UNITS.sub("", name)).lower().split())
 
 
@@ -78,7 +78,7 @@ def _readings(line: TextLine, table: TextTable) -> Iterator[list[str]]:
 
 
 def _aligned(names: list[str], table: TextTable) -> list[str]:
-    """R and pandas leave out the name above the row labels. The distance is then found one column further on."""
+    """The names, with a blank one put in front if the rows have labels. R and pandas write no name above those."""
     if len(names) != table.width - 1:
         return names
     named = [place for place, name in enumerate(names, start=1) if kind(name) in ("distance", "position")]
@@ -88,7 +88,7 @@ def _aligned(names: list[str], table: TextTable) -> list[str]:
 
 
 def _is_title(names: list[str], table: TextTable) -> bool:
-    """Such as "L=100, M=20" or "Density profile", which have as many words as there are columns only by chance."""
+    """Whether a line is a title, such as "L=100, M=20", that has as many words as there are columns only by chance."""
     if names_both(names) and not any("=" in name for name in names):
         return False
     if kind(names[0]) == "density" and table.rises(0) and not table.is_fraction(0):
@@ -97,7 +97,7 @@ def _is_title(names: list[str], table: TextTable) -> bool:
 
 
 def _grace_names(table: TextTable) -> list[str]:
-    """An .xvg file, as GROMACS writes it, declares an error column by its type, and names the others in legends."""
+    """The column names of a GROMACS .xvg file, from its legends. The type xydy declares an error column."""
     text = "\n".join(line.comment for line in table.above if line.comment.startswith("@"))
     if not text:
         return []

@@ -28,12 +28,12 @@ class Reading(NamedTuple):
 def read_profile(path: PathLike, columns: str | Sequence[str | int] | None = None) -> pd.DataFrame:
     """Read a density profile from a text file, as another program or a spreadsheet wrote it.
 
-    What cannot be read, or could be read in two ways, is an `InputError` that names the cause.
+    A file that cannot be read, or could be read in two ways, raises an `InputError` that names the cause.
 
     Args:
         path: The file.
-        columns: Those of the distance, the density and optionally its error, by name or by number from 1. By default
-            they are found from the header, or else taken in that order.
+        columns: The columns that hold the distance, the density and optionally its error, by name or by number from 1,
+            as in "r,rho". By default they are found from the header, or else taken in that order.
 
     Returns:
         A table for `fit_profile`, with the columns `distance` (in sites), `density` and, if the file has them, `error`
@@ -80,7 +80,7 @@ def _read(table: TextTable, asked: object) -> Reading:
     profile = pd.DataFrame({"distance": distance[reasons == ""], "density": density[reasons == ""]})
     notes = columns.notes + check_densities(profile["density"].to_numpy(), lambda place: f"line {rows[place].line}")
     if asked is None and not columns.name(chosen[1]) and not _fractions(rows, chosen[1]):
-        raise columns.doubt(f"column {chosen[1] + 1} has no name, and its values above 1 are no densities")
+        raise columns.doubt(f"column {chosen[1] + 1} has no name, and its values above 1 cannot be densities")
     if len(chosen) == len(ROLES):
         without = f"give {columns.option(*chosen[:2])} to fit without errors"
         lacking = [row for row in rows if cells.NO_NUMBER.fullmatch(row.cell(chosen[2]))]
@@ -103,7 +103,7 @@ def _fractions(rows: list[Row], column: int) -> bool:
 
 
 def _check_layout(table: TextTable, columns: Columns, told: bool) -> None:
-    """A row with a cell too many has its numbers in the wrong columns."""
+    """Refuses a second block of data, and a row with too many cells, whose numbers would be in the wrong columns."""
     width = max(len(columns.names), table.width) if told else len(columns.names) or table.width
     counts = {line.number: len(cells.split(line.text, table.delimiter)) for line in table.above}
     count_widths = {counts[line] for line in table.left_out if line in counts} - {table.width}
@@ -118,7 +118,7 @@ def _check_layout(table: TextTable, columns: Columns, told: bool) -> None:
 
 
 def _usable_rows(table: TextTable, distance: int, density: int) -> tuple[list[Row], list[tuple[int, str]]]:
-    """Without the rows that the file itself declares to have no value."""
+    """The rows that have a value, and the line and the reason of each row that is left out."""
     rows, left_out = [], list(table.left_out.items())
     for row in table.rows:
         if row.cells[-1] == "u" and table.delimiter in " \t":
@@ -151,7 +151,7 @@ def _error(row: Row, density: int, column: int, advice: str) -> float:
 
 
 def _without_thousands_separators(rows: list[Row], chosen: list[int]) -> list[Row]:
-    """A distance such as 1,200 is 1200 or 1.2, as the other numbers or the order of the rows say."""
+    """The rows with plain distances. The other numbers, or the rows' order, tell whether 1,200 is 1200 or 1.2."""
     column = chosen[0]
     for mark, other, name in ((",", ".", "comma"), (".", ",", "point")):
         separated = re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(\{other}\d*)?")

@@ -47,12 +47,12 @@ class TextTable:
 
     @cached_property
     def width(self) -> int:
-        """That of most rows."""
+        """The number of cells that most rows have."""
         return int(np.bincount([len(cells.filled(row.cells)) for row in self.rows[:_SAMPLE]]).argmax())
 
     @cached_property
     def values(self) -> Floats:
-        """By column and then by row, with NaN where there is no number."""
+        """The numbers as [column, row], with NaN where there is no number."""
         width = max(len(row.cells) for row in self.rows[:_SAMPLE])
         return np.array([[cells.number(row.cell(column)) for row in self.rows] for column in range(width)])
 
@@ -61,11 +61,11 @@ class TextTable:
         return values[~np.isnan(values)]
 
     def rises(self, column: int) -> bool:
-        """As distances do."""
+        """Whether the column increases strictly, as distances do."""
         return self.numbers(column).size > 1 and bool(np.all(np.diff(self.numbers(column)) > 0))
 
     def is_fraction(self, column: int) -> bool:
-        """As densities are."""
+        """Whether the column's numbers are at most about 1 in size, as densities are."""
         return self.numbers(column).size > 0 and bool(np.all(np.abs(self.numbers(column)) <= MAX_DENSITY))
 
 
@@ -125,7 +125,10 @@ def _data(rows: list[list[str]]) -> list[int]:
 
 
 def _without_padding(rows: list[Row], data: list[int]) -> list[Row]:
-    """Tabs may be repeated to line the columns up. Then all rows have as many values; if not, some are missing."""
+    """The rows without the empty cells that come from repeating tabs to line up the columns.
+
+    If the rows differ in their number of values, the empty cells are missing values, and are kept.
+    """
     if len({sum(map(bool, rows[place].cells)) for place in data}) > 1:
         return rows
     if data[0] and sum(map(bool, rows[data[0] - 1].cells)) > sum(map(bool, rows[data[0]].cells)):
@@ -134,7 +137,7 @@ def _without_padding(rows: list[Row], data: list[int]) -> list[Row]:
 
 
 def _opens_like_data(row: Row, data: Row) -> bool:
-    """A single count, or a row with a damaged density, which must not pass for a title such as "100 sites"."""
+    """Whether a row above the data is a count or a damaged row of data, and not a title such as "100 sites"."""
     first, *rest = row.cells
     column = next(place for place, cell in enumerate(data.cells) if cells.is_number(cell))
     in_order = len(row.cells) == len(data.cells) and cells.number(row.cell(column)) < cells.number(data.cell(column))

@@ -1,1 +1,1 @@
-"""Folders of results, their records, and readers of users' files. docs/sweeps.md gives the format."""
+"""Folders of results, and checkpoints. docs/stored-results.md gives the format."""

@@ -1,7 +1,9 @@
-"""Where the progress of a run or a transient is kept, and when.
+"""Saves the progress of a simulation, and finds it again.
 
-checkpoints/ has what is unfinished, and sums/ what is needed to answer a finished request again, or to give it more
-replicas. A file is named SETTINGS-SEED-SIZE.npz, so that a command which draws its seed can find it.
+checkpoints/ holds unfinished work. sums/ holds the sums of finished work, from which the same request is answered
+again or is given more replicas. A file is named SETTINGS-SEED-SIZE.npz, so that a command without a seed can find it.
+SETTINGS is a hash of the other settings, and SIZE is the number of replicas, or 1/rel_error². The file is a NumPy
+archive without pickles, followed by its SHA-256.
 """
 
 import hashlib
@@ -20,9 +22,9 @@ from driven_tracers.analysis.storage.files import StorageError, make_folder, set
 from driven_tracers.model.arrays import Array
 from driven_tracers.model.engine.simulator import StateDict
 
-_USUAL_SECONDS = 60.0  # little to lose, and long beside the writing
-_WORK_PER_SAVE = 100  # unless an interval is asked for, it grows until saving takes a hundredth of the time
-_BRIEF_SECONDS = 1.0  # of work, which is not worth a file
+_USUAL_SECONDS = 60.0  # between saves: little work to lose, yet long compared with the time to write a file
+_WORK_PER_SAVE = 100  # the default interval is at least so many times as long as the last save took
+_BRIEF_SECONDS = 1.0  # a sweep's point that takes less is not worth a file of sums
 _log = logging.getLogger("driven_tracers")
 
 
@@ -43,7 +45,7 @@ def _relatives(folder: Path, request: AnyRequest) -> Iterator[tuple[int, int, Pa
 
 
 def with_earlier_seed(root: Path, request: AnyRequest) -> AnyRequest:
-    """For a request whose seed was drawn: that of the work which it would continue."""
+    """The request with the seed of the saved work that it could continue, if any. For requests that gave no seed."""
     earlier = [found for found in _relatives(root / "checkpoints", request) if found[0] == request.size]
     if not earlier:
         earlier = [found for found in _relatives(root / "sums", request) if found[0] < request.size]
@@ -61,7 +63,10 @@ def report_others(root: Path, requests: Iterable[AnyRequest]) -> None:
 
 
 def remove_checkpoint(root: Path, request: AnyRequest) -> None:
-    """Once its result is stored. Where there is none, the request need not be planned."""
+    """Deletes the request's checkpoint, once its result is stored.
+
+    The glob comes first because finding the exact name means planning the request, which can be slow.
+    """
     if any(root.glob(f"checkpoints/*-{request.seed}-*.npz")):
         checkpoint_of(root, request).unlink(missing_ok=True)
 
@@ -69,7 +74,7 @@ def remove_checkpoint(root: Path, request: AnyRequest) -> None:
 class Checkpoints:
     """The `Checkpointer` of one request in one folder.
 
-    A run that is `alone` saves at once, which keeps a drawn seed.
+    A run that is `alone`, and so not a point of a sweep, saves as soon as it starts. That preserves a drawn seed.
     """
 
     def __init__(self, root: Path, request: AnyRequest, seconds: float | None, alone: bool) -> None:
@@ -80,7 +85,7 @@ class Checkpoints:
         self._sums, self._was_finished = root / "sums" / self._file.name, False
 
     def load(self) -> StateDict:
-        """The sums of this very request; or else its checkpoint; or else the sums of fewer replicas."""
+        """The first that exists of: the request's finished sums, its checkpoint, and the sums of fewer replicas."""
         if run_state := self._read(self._sums):
             self._was_finished = True
             _log.info("This was finished before, so its sums are read from %s.", self._sums)
@@ -106,7 +111,10 @@ class Checkpoints:
         self._due = ended + max(self.seconds, self._stretches * _WORK_PER_SAVE * (ended - began))
 
     def finish(self, run_state: StateDict) -> None:
-        """The theory may take a minute more before the result is stored. A sweep keeps only sums that it can add to."""
+        """Saves the finished sums, since the theory may take another minute before the result is stored.
+
+        They go to sums/ if a later request could add replicas to them. Otherwise they are only a last checkpoint.
+        """
         is_brief = time.monotonic() < self._began + _BRIEF_SECONDS
         if self._was_finished or (is_brief and not self._alone):
             return
@@ -117,14 +125,14 @@ class Checkpoints:
                 file.unlink(missing_ok=True)
 
     def _with_fewer_replicas(self) -> list[tuple[int, Path]]:
-        """The sums that this request could add to, the fullest first."""
+        """The files of sums that this request could add replicas to, the largest first."""
         request = self._request
         found = _relatives(self._root / "sums", request)
         fewer = [(size, file) for size, seed, file in found if size < request.size and seed == request.seed]
         return sorted(fewer, reverse=True)
 
     def _write(self, file: Path, run_state: StateDict) -> bool:
-        """Hours of work are not given up for a disk that may have room again by their end."""
+        """Returns whether the file was written. A failure is only a warning, since a full disk may get room again."""
         try:
             make_folder(file.parent)
             write_whole(file, pack({"release": RELEASE, "name": file.name, "run_state": run_state}))
@@ -184,7 +192,7 @@ def pack(notes: StateDict) -> memoryview:
 
 
 def unpack(data: bytes) -> StateDict:
-    """Raises ValueError if the file is not as it was written."""
+    """The inverse of `pack`. It raises ValueError if the checksum does not match."""
     if hashlib.sha256(memoryview(data)[:-_DIGEST_BYTES]).digest() != data[-_DIGEST_BYTES:]:
         raise ValueError("its checksum does not match")
     with np.load(io.BytesIO(data), allow_pickle=False) as archive:

@@ -1,7 +1,7 @@
-"""Finds the points that earlier releases named otherwise.
+"""Finds the stored point that answers a request, where an earlier format gave the point another name.
 
-Names of formats 1 and 2 held the defaults that their releases chose. Up to format 3, they held the compiled code of a
-class with methods of its own.
+A point's name is a hash. In formats 1 and 2 the hash includes the defaults that were chosen. In formats 1 to 3 it
+includes the bytecode of any agent class with methods of its own, where format 4 has the source.
 """
 
 import json
@@ -38,7 +38,7 @@ class EarlierPoints:
                     self._records[_key(_system(record), seed, record[seed])].append(record)
 
     def find(self, request: AnyRequest) -> str | None:
-        """The name of the point that answers it, if exactly one does."""
+        """The name of the point that answers the request, if exactly one does."""
         if not request.code:
             return self._by_settings(request)
         forms = []
@@ -50,7 +50,10 @@ class EarlierPoints:
         return names.pop() if len(names) == 1 else None
 
     def _by_settings(self, request: AnyRequest) -> str | None:
-        """A point with the same system and seed that agrees with the request; of several, the nearest to today's."""
+        """The name of a point with the request's system, seed and given settings.
+
+        If there are several, it is the one whose other settings are nearest to the present defaults.
+        """
         seed = "seed" if request.sweep_seed is None else "sweep_seed"
         alike = self._records.get(_key(request.system.identity(), seed, getattr(request, seed)), [])
         agreeing = [record for record in alike if _agrees(record, request)]
@@ -103,7 +106,7 @@ def _key(system: dict[str, Any], seed_name: str, seed: int | None) -> str:
 
 
 def _system(record: Record) -> dict[str, Any]:
-    """As `System.identity` gives it."""
+    """The record's system, in the form that `System.identity` gives."""
     options = system_options(record)
     for role in options.keys() & {"bath_class", "tracer_class"}:
         del options[role]["source"]

@@ -68,7 +68,7 @@ def package_versions() -> dict[str, str]:
 
 
 def make_folder(path: Path) -> None:
-    """Make sure that it exists and can be written to, so that no work is done in vain."""
+    """Make sure that the folder exists and can be written to, so that no work is done in vain."""
     try:
         path.mkdir(parents=True, exist_ok=True)
     except (FileExistsError, NotADirectoryError):
@@ -106,7 +106,10 @@ def write_whole(path: Path, data: bytes | memoryview) -> None:
 
 @contextmanager
 def unless_it_is_open(what: str, notify: Callable[[str], object]) -> Iterator[None]:
-    """For a file that only repeats stored results. No work ends because a spreadsheet has it open, as on Windows."""
+    """Turns a failure to write into a notice, for a file that only repeats stored results, such as summary.csv.
+
+    On Windows a file cannot be replaced while a spreadsheet has it open, and that must not end the work.
+    """
     try:
         yield
     except (StorageError, OSError) as error:
@@ -124,7 +127,7 @@ def _sync(folder: Path) -> None:
 
 
 def set_aside(file: Path) -> Path:
-    """Move a file from its subfolder to damaged/ beside that, under a name that is free, and say where it is now."""
+    """Move a file into the result folder's damaged/, under an unused name, and return its new path."""
     make_folder(aside := file.parent.parent / "damaged")
     places = (aside / f"{file.name}.{number}" for number in count())
     try:
@@ -134,5 +137,5 @@ def set_aside(file: Path) -> Path:
 
 
 def as_text(name: str) -> str:
-    """A class or an observable can be given any name. An apostrophe keeps a spreadsheet from evaluating it."""
+    """A user's name for a CSV cell, with a leading apostrophe if a spreadsheet might evaluate the name."""
     return name if not name or (name.isidentifier() and name.upper() not in ("TRUE", "FALSE")) else f"'{name}"

@@ -52,7 +52,7 @@ class Folder:
                 leftover.unlink(missing_ok=True)
 
     def seed(self) -> int:
-        """The seed of sweeps that name none. It is drawn once and kept, so that they too can be resumed."""
+        """The seed for sweeps that give none. It is drawn once and stored, so that those sweeps can be resumed too."""
         if not self._settings:
             self._settings = {"format_version": formats.FORMAT_VERSION, "seed": seeds.resolve(None)}
             write_whole(self.path / "seed.json", json.dumps(self._settings).encode())
@@ -72,7 +72,10 @@ class Folder:
         return found
 
     def continuing(self, request: AnyRequest, any_seed: bool) -> AnyRequest:
-        """If it holds the request with fewer replicas: with the times of that, so that it can add to those replicas."""
+        """The request with the times of a stored point that differs only in having fewer replicas, if there is one.
+
+        Default times depend on the number of replicas, and replicas can be added only at the same times.
+        """
         if "replicas" not in request.settings or request.name in self._rows:
             return request
         for name, row in self._rows.items():
@@ -84,7 +87,7 @@ class Folder:
         return request
 
     def _name_unseen_code(self, found: dict[AnyRequest, str]) -> None:
-        """No digest captures all that a method can do."""
+        """Warns when a point with a user's own methods is reused, since no hash captures all that a method can do."""
         reused = ((each, self._rows[name]) for each, name in found.items() if each.code)
         causes = Counter((each.why_unsaveable, unseen_changes(record, each)) for each, record in reused)
         for (cause, unseen), count in causes.items():
@@ -97,7 +100,7 @@ class Folder:
         return self.path / self.kind.folder / f"{point}.parquet"
 
     def store(self, point: str, data: bytes, kept: bytes = b"") -> None:
-        """The data are checked first, because one unreadable file would close the folder to `load_results`."""
+        """Writes a point's files. The data are checked first, since one unreadable file would make loading fail."""
         record = self.kind.decode(self.file(point), False, data)
         if kept:
             make_folder(kept_file(self.path, point).parent)
@@ -109,7 +112,7 @@ class Folder:
         return summarise(self.kind, self._rows.values())
 
     def write_summary(self) -> None:
-        """A failure is reported once, until a write succeeds."""
+        """Rewrites the summary's CSV file. Repeated failures are reported only once."""
         was_stale, self._summary_is_stale = self._summary_is_stale, True
         with unless_it_is_open("The summary", lambda message: was_stale or self._notify(message)):
             write_whole(self.path / self.kind.summary, as_csv(self.summary()))

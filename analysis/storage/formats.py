@@ -1,6 +1,6 @@
 """The columns of each stored format. They never change, since every release reads the files of those before it.
 
-Since format 4 a record also has any further column that its system or its estimates give, and names those in
+A record of format 4 also has any further columns that its system or its estimates give, and lists their names in
 `more_columns`.
 """
 
@@ -25,7 +25,7 @@ def _estimate(
 
 
 def _table(axes: str, curves: str, has_reasons: bool) -> pa.DataType:
-    """A table of a transient is a list of its rows."""
+    """The type of a cell that holds a transient's table, as a list of its rows."""
     fields = {axis: REAL if axis.endswith("time") else WHOLE for axis in axes.split()}
     fields |= _columns(("value error", REAL), ("reason", TEXT), (curves, REAL))
     fields |= {f"{curve}_reason": TEXT for curve in curves.split() if has_reasons and curve != "exact"}

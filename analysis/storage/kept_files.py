@@ -16,7 +16,7 @@ def kept_file(root: Path, point: str) -> Path:
 
 
 def encode_kept(result: Any) -> bytes:
-    """Empty if it kept nothing."""
+    """The result's raw samples as a netCDF file, or no bytes if the result kept none."""
     if not result.plan.keep:
         return b""
     from driven_tracers.analysis.storage.formats import FORMAT_VERSION  # it loads pyarrow
@@ -34,4 +34,6 @@ def read_kept(file: Path) -> "xr.Dataset":
         return xr.load_dataset(file, engine="h5netcdf")
     except (OSError, ValueError, KeyError, RuntimeError) as error:
         cause = error if file.exists() else "it is missing"
-        raise StorageError(f"cannot read {file}: {cause}. Without it, the same request makes it again") from None
+        raise StorageError(
+            f"cannot read {file}: {cause}. Once the file is gone, running the same request makes it again"
+        ) from None

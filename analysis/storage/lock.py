@@ -51,7 +51,7 @@ def _has_flock(folder: Path) -> bool:
 
 @contextmanager
 def _owned(path: Path) -> Iterator[None]:
-    """A file that names its owner, who keeps touching it."""
+    """A lock without `flock`: a file that names the owning process, which keeps updating the file's time."""
     with suppress(FileNotFoundError):
         _remove_if_abandoned(path)
     signature = json.dumps({"host": socket.gethostname(), "process": os.getpid()})

@@ -45,13 +45,13 @@ class DamagedFile(UnusableFile):
 
 @dataclass(frozen=True)
 class Kind:
-    """Runs, transients or large deviations, as far as a folder has to tell them apart."""
+    """How one kind of result is stored: stationary runs, transients or large deviations."""
 
     folder: str
     summary: str
     versions: dict[int, Columns]
     order: tuple[str, str]  # the columns that the summary is sorted by: those of the system, and those of the settings
-    row_of: Callable[[Any, Any], Record]  # from a plan, and its result if it did not fail
+    row_of: Callable[[Any, Any], Record]  # makes the row from a plan and its result, which is None after a failure
     reader: str  # the public function that opens them
 
     def files(self, root: Path) -> list[Path]:
@@ -65,7 +65,7 @@ class Kind:
         return {name: kind for name, kind in self.columns().items() if _is_summary(name, kind)}
 
     def encode(self, request: AnyRequest, outcome: object) -> bytes:
-        """The file for a finished result, or for one that failed with this message."""
+        """The Parquet file of a point. The `outcome` is its result, or its error message if it failed."""
         result: Any = None if isinstance(outcome, str) else outcome
         plan = request.plan if result is None else result.plan
         row = self.row_of(plan, result) | plan._as_columns() | _provenance(request, outcome)
@@ -82,7 +82,7 @@ class Kind:
         return buffer.getvalue()
 
     def decode(self, path: Path, with_tables: bool = False, data: bytes | None = None) -> Record:
-        """The row of a file, or of the `data` that are meant for it, after checking all of it."""
+        """Checks a point's file and returns its row. If `data` is given, it is read in place of the file."""
         try:
             data = path.read_bytes() if data is None else data
         except OSError as error:
@@ -105,7 +105,7 @@ class Kind:
         for name in table["more_columns"][0].as_py() if "more_columns" in expected else ():
             expected[name] = found[name]
         if found != expected or table["point"].to_pylist() != [path.stem]:
-            raise ValueError("it is not the result that its name stands for")
+            raise ValueError("its columns or its point do not match its format and its name")
 
 
 def _read(data: bytes, columns: list[str] | None = None) -> pa.Table:
@@ -140,7 +140,7 @@ def _provenance(request: AnyRequest, outcome: object) -> Record:
 
 
 def stored_table(system: Any) -> str:
-    """The one whose rows are stored as the profiles."""
+    """The name of the table that is stored in the columns `profile_*`: the density map, or else the profile."""
     return "density_map" if "density_map" in quantities_of(system) else "profile"
 
 
@@ -158,7 +158,7 @@ def _row_of_run(plan: Plan, run: Measurement | None) -> Record:
 
 
 def _profiles_in(table: pa.Table) -> dict[str, pa.Table]:
-    """A run stores them as a list for each field."""
+    """A run's profiles as one table. The record holds a list for each of the table's columns."""
     if "profile_distance" not in table.column_names:
         return {}
     stored = {field: name for name, field in _PROFILE_COLUMNS.items() if name in table.column_names}
@@ -197,7 +197,7 @@ def _row_of_deviations(plan: DeviationPlan, result: deviations.Deviations | None
 
 
 def _as_cell(rows: pd.DataFrame, kind: pa.DataType | None) -> pa.Array:
-    """With the fields of its `kind`, and then any further ones."""
+    """The table as one cell: a list of its rows, with the fields of `kind` first and any others after them."""
     types = {field.name: field.type for field in (kind.value_type if kind else ())}
     types |= {name: None for name in rows if name not in types and (len(rows) or not kind)}
     columns = {name: pa.array(rows[name].to_numpy() if len(rows) else [], each) for name, each in types.items()}
@@ -249,7 +249,7 @@ KINDS = {"run": RUNS, "transient": TRANSIENTS, "deviations": DEVIATIONS}  # by t
 
 
 def _packed(blocks: StateDict) -> bytes:
-    """Compressed on the way, since writing and checking a file copy each cell several times."""
+    """The jackknife blocks as a compressed .npz file. Compressing early saves memory, since cells are copied often."""
     packed = pa.BufferOutputStream()
     with pa.output_stream(packed, "zstd") as stream:
         np.savez(stream, allow_pickle=False, **flatten(blocks))
@@ -271,7 +271,10 @@ def blocks_in(path: Path) -> StateDict:
 
 
 def class_parameters(record: Record) -> dict[str, float]:
-    """Named as in a sweep's file, such as bath.stickiness. The globals that a class's methods read are among them."""
+    """The parameters of the agent classes, named as in a sweep file, such as bath.stickiness.
+
+    They include the numeric globals that a class's methods read.
+    """
     rules = json.loads(record["rules"] or "{}")
     return {
         f"{role.removesuffix('_class')}.{name}": value

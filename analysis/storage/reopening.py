@@ -1,4 +1,4 @@
-"""Finds a point in a folder's summary, and makes it a result again."""
+"""Finds a point in a folder's summary, and rebuilds its `Measurement`, `Transient` or `Deviations`."""
 
 import json
 import math
@@ -49,7 +49,7 @@ _WITH_RANGES = 3  # the first format that stored a curve only in its range
 
 
 def system_options(row: Mapping[str, Any]) -> dict[str, Any]:
-    """Of a stored point, with its rules as data."""
+    """The options of a stored point's system, with the agent classes as data."""
     given = {name: value for name, value in row.items() if pd.isna(value) is not True and name not in _DERIVED}
     return stored_options(given) | dict(json.loads(row["rules"] or "{}"))
 
@@ -67,7 +67,7 @@ def matching(summary: pd.DataFrame, columns: Mapping[str, Any]) -> list[dict[str
 
 
 def _has(row: Mapping[str, Any], name: str, value: Any) -> bool:
-    """Lists and dicts may be written in many ways, so those are compared by what they mean."""
+    """Whether the row has this value. Options such as `bonds` have many spellings, and are compared by meaning."""
     if name not in NESTED:
         return bool(_plain(row[name]) == _plain(value))
     if not (isinstance(row[name], str | tuple) and row[name]):  # this point has none
@@ -90,7 +90,7 @@ def only(found: list[T], summary: pd.DataFrame, columns: Mapping[str, Any]) -> T
 
 
 def _plain(value: Any) -> Any:
-    """So that a list equals a tuple, (1, 1) equals 1, and 0.1 + 0.2 equals 0.3."""
+    """The value in a form in which a list equals a tuple, (1, 1) equals 1, and 0.1 + 0.2 equals 0.3."""
     if pd.api.types.is_list_like(value) and len(value):
         value = shared(np.ravel(value).tolist())
     if isinstance(value, numbers.Real) and not isinstance(value, numbers.Integral) and math.isnan(value):
@@ -104,7 +104,7 @@ def _choices(summary: pd.DataFrame) -> str:
 
 
 def measurement(row: Record, tables: Mapping[str, pd.DataFrame], read_blocks: ReadBlocks) -> Measurement:
-    """From a row of the summary, and that point's rows of the `profiles`."""
+    """Rebuilds a run from its row of the summary and its rows of the table `profiles`."""
     system: Any = system_of(row)
     plan = Plan(system, *(row[name] for name in SETTINGS), **stored_questions(row))
     verdict = Verdict(row["verdict"], row["verdict_reason"])
@@ -113,7 +113,10 @@ def measurement(row: Record, tables: Mapping[str, pd.DataFrame], read_blocks: Re
 
 
 def _numbers(system: Any, row: Record) -> dict[tuple[str, int], Any]:
-    """A summary of several points also has the columns that only the others stored. There a reason is no text."""
+    """The estimates in a row, by name and tracer.
+
+    A summary also has columns that only other points stored. They are recognised by a reason that is NaN, and not text.
+    """
     stored: dict[tuple[str, int], Any] = {}
     for name in quantities_of(system):
         columns = summary_columns(system, name)
@@ -145,7 +148,7 @@ def _samples(plan: Plan, read_blocks: ReadBlocks) -> list[Samples]:
 
 @dataclass(frozen=True)
 class _StoredLattice:
-    """Nothing is simulated on it."""
+    """Stands in for the `Lattice` of a stored point. It describes the lattice, but cannot be simulated."""
 
     system: System
     sites: int
@@ -157,7 +160,7 @@ def _lattice_of(row: Record, tables: Mapping[str, pd.DataFrame]) -> Any:
 
 
 def transient(row: Record, tables: Mapping[str, pd.DataFrame], read_blocks: ReadBlocks) -> Transient:
-    """From a row of the summary, and that point's rows of each table."""
+    """Rebuilds a transient from its row of the summary and its rows of each table."""
     lattice = _lattice_of(row, tables)
     settings = {name: row[name] for name in ("times", "replicas", "start", "correlations", "seed", "engine", "burn_in")}
     changes = read_changes(lattice.system, row["changes"]) if isinstance(row.get("changes"), str) else ()
@@ -176,7 +179,7 @@ def _sums(plan: TransientPlan, read_blocks: ReadBlocks) -> TransientSums:
 
 
 def deviations(row: Record, tables: Mapping[str, pd.DataFrame], read_blocks: ReadBlocks) -> Deviations:
-    """From a row of the summary, and that point's rows of each table, which also has the columns of other points."""
+    """Rebuilds large deviations in the same way, without the columns that only other points have filled."""
     settings = {name: row[name] for name in DEVIATION_SETTINGS} | stored_questions(row)
     stored = {"verdict": (row["verdict"], row["verdict_reason"])}
     for name, table in TILTED_TABLES.items():

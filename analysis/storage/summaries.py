@@ -23,7 +23,8 @@ from driven_tracers.model.inputs import InputError
 from driven_tracers.model.rules.force import attempt_rate_of, force_of, shared
 from driven_tracers.model.systems.options import TRACER_OPTIONS
 
-# A reader guesses a column's type from its first cell. Before version 3, pandas even crashes on so long an exponent.
+# A point's name such as 12e345 looks like a number, and CSV readers guess a column's type from its first cell.
+# pandas before version 3 even crashes on a long exponent.
 _LIKE_A_NUMBER = re.compile(r"\d+(e\d+)?|\d+e\d{10}.*")
 
 
@@ -31,27 +32,27 @@ R = TypeVar("R", Measurement, Transient, Deviations)
 
 
 class _Points(Generic[R]):
-    """For a named tuple of a summary and other tables, which join on the column `point`."""
+    """Adds `point` and `points` to a named tuple of a summary and other tables that join on the column `point`."""
 
     _kind: ClassVar[Kind]
     _reopen: ClassVar[Any]
     _folder = Path()  # where a point's jackknife blocks are read, if they are needed
 
     def point(self, **columns: Any) -> R:
-        """One point, to be used like a result that was just simulated.
+        """Return one stored point, as a result that can be used like a freshly simulated one.
 
         Args:
-            **columns: Values of the summary that single it out, as in `point(sites=100, p=0.5)`. A folder with one
-                point needs none.
+            **columns: Values in the summary that select exactly one point, as in `point(sites=100, p=0.5)`. If the
+                folder has only one point, give none.
         """
         summary = self._by_name()["summary"]
         return self._opened(only(matching(summary, columns), summary, columns))
 
     def points(self, **columns: Any) -> list[R]:
-        """Each finished point, in the order of the summary.
+        """Return a list of the finished points as results, in the order of the summary.
 
         Args:
-            **columns: Values of the summary that they must have, as in `points(sites=100)`.
+            **columns: Values in the summary that the points must have, as in `points(sites=100)`; none by default.
         """
         return list(map(self._opened, matching(self._by_name()["summary"], columns)))
 
@@ -127,9 +128,10 @@ def load_results(folder: PathLike) -> Results:
         folder: The `out` of `simulate`, `run_sweep` or their commands.
 
     Returns:
-        Two tables that join on the column `point`: `summary`, with a row for each point, and `profiles`, with a row for
-        each point, tracer and distance, and in a channel each lane. `plot_profile` draws them all. The method
-        `point` gives one as a `Measurement`, to refit or to judge, and `points` gives a list of them.
+        A named tuple of two DataFrames, which join on the column `point`. `summary` has a row for each stored run.
+        `profiles` has a row for each run, tracer and distance, and in a channel for each lane. The tuple's method
+        `point` returns one run as a `Measurement`, and `points` returns a list of runs. `plot_profile` takes the whole
+        tuple, and draws every run.
 
     Example:
         >>> _ = run_sweep({"sites": 20, "particles": 5, "seed": 1, "vary": {"p": [0.5, 1]}}, "results", workers=1)
@@ -150,9 +152,10 @@ def load_transients(folder: PathLike) -> Transients:
         folder: The `out` of `simulate_transient`, `run_sweep` or their commands.
 
     Returns:
-        A named tuple of tables that join on the column `point`: `summary`, with a row for each point, and the tables of
-        a `Transient`, with their axes as columns. `plot_transient` draws them all. The method `point` gives one as a
-        `Transient`, and `points` gives a list of them.
+        A named tuple of DataFrames, which join on the column `point`. `summary` has a row for each stored transient.
+        The others are the tables of a `Transient`, such as `variance`, with the rows of all transients and with the
+        index as ordinary columns. The tuple's method `point` returns one `Transient`, and `points` returns a list.
+        `plot_transient` takes the whole tuple, and draws every transient.
     """
     stored: Transients = _load(folder, Transients)
     return stored
@@ -165,16 +168,16 @@ def load_deviations(folder: PathLike) -> StoredDeviations:
         folder: The `out` of `large_deviations`, `run_sweep` or their commands.
 
     Returns:
-        A named tuple of tables that join on the column `point`: `summary`, with a row for each point, and the tables of
-        a `Deviations`, with their axes as columns. The method `point` gives one as a `Deviations`, and `points` gives a
-        list of them.
+        A named tuple of DataFrames, which join on the column `point`. `summary` has a row for each stored result. The
+        others are the tables of a `Deviations`, such as `rate_function`, with the rows of all results and with the
+        index as ordinary columns. The tuple's method `point` returns one `Deviations`, and `points` returns a list.
     """
     stored: StoredDeviations = _load(folder, StoredDeviations)
     return stored
 
 
 def _load(folder: PathLike, holder: Any) -> Any:
-    """Tables that are no fields of the `holder` become its attributes."""
+    """Reads a folder into the named tuple `holder`. Tables that are not among its fields become attributes."""
     root, kind = inputs.path("folder", folder), holder._kind
     rows = {path.stem: kind.decode(path, True) for path in kind.files(root)}
     if not rows:
@@ -194,7 +197,7 @@ def _load(folder: PathLike, holder: Any) -> Any:
 
 
 def summarise(kind: Kind, rows: Iterable[Record]) -> pd.DataFrame:
-    """Sorted by the parameters, so that it does not depend on the order in which the points were run."""
+    """A table with a row for each point, sorted by the parameters and not by the order in which the points ran."""
 
     def place(row: Record) -> tuple[object, ...]:
         rules = row["bath_class"], row["tracer_class"], sorted(records.class_parameters(row).items())

@@ -1,1 +1,1 @@
-"""Work that can be stored and resumed, on local cores or a cluster: one run or transient, or a sweep of them."""
+"""Sweeps: reading a sweep file, and running its points on local cores or a cluster."""

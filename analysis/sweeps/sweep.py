@@ -30,14 +30,14 @@ from driven_tracers.model.inputs import InputError
 from driven_tracers.model.rules.dependencies import Dependencies
 from driven_tracers.model.rules.loading import AsItIs
 
-Files = tuple[bytes, bytes]  # of a point: its record, and any samples that it kept
-# A point comes with the fraction done, now and then, and in the end with its files or with what went wrong.
+Files = tuple[bytes, bytes]  # a point's Parquet record, and its netCDF samples if it kept any
+# Each event is a point with its fraction done, or, once the point has ended, with its files or its exception.
 Events = Generator[tuple[AnyRequest, float | Files | BaseException], None, None]
 
-_TRIES = 3  # workers that may die of one point
-_POINT_SECONDS = 0.03  # nominal, for the theory and the file
+_TRIES = 3  # a point counts as failed once so many workers have died while running it
+_POINT_SECONDS = 0.03  # the nominal cost of a point's theory and of writing its file
 _NOTICEABLE_SECONDS = 0.5  # of silence, after which a user wonders
-_WORK_PER_SUMMARY = 50  # so that rewriting it takes 2% of the time
+_WORK_PER_SUMMARY = 50  # so that rewriting the summary takes 2% of the time
 _log = logging.getLogger("driven_tracers")
 
 
@@ -50,17 +50,20 @@ def run_sweep(
     checkpoint_every: float | None = None,
     progress: ProgressChoice = None,
 ) -> pd.DataFrame:
-    """Simulate each point of a sweep, and return their summaries as a table.
+    """Simulate every combination of some parameters, and return a table with a row for each.
 
-    Damaged files and failures are reported to the logger "driven_tracers".
+    One combination is called a point. Damaged files and failed points are reported to the logger "driven_tracers".
 
     Args:
-        sweep: A TOML file, or a dict like it. It has fixed options, named as in `Ring` or `Channel` and in `simulate`,
-            and under "vary" a list for each axis. Every combination is a point, except that the axes listed in
-            "paired" change together. With "kind": "transient" the options are those of `simulate_transient`, and
-            with "kind": "deviations" those of `large_deviations`. For these two, "line": True asks for a `Line`.
-        out: A folder in which each point is stored at once, for `load_results` and its kin. Points that it holds
-            already are not run again. By default nothing is stored.
+        sweep: The path of a TOML file, or a dict with the same keys. The keys are the arguments of the system and of
+            `simulate`. Those at the top are fixed, and each key under "vary" has a list of values. Keys that are listed
+            in "paired" change together. With "kind": "transient", the points take the arguments of
+            `simulate_transient`, and with "kind": "deviations" those of `large_deviations`. The system is a `Ring`,
+            unless a key asks for another: "line": True for a `Line`; "lanes", "overtake" or "adsorption" for a
+            `Channel`; "shape" for a `LatticeGas`; or "length" for a `RandomAverage`.
+        out: A folder in which each point is stored as soon as it is finished. Points that are there already are not
+            run again. Open it with `load_results`, `load_transients` or `load_deviations`. By default nothing is
+            stored.
         workers: The number of local processes; by default one for each core.
         scheduler: A Dask cluster to work on, as an address, a scheduler file or a `Client`; none by default.
         checkpoint_every: The seconds between two saves of the progress; 60 by default. Only local workers save it.
@@ -68,7 +71,8 @@ def run_sweep(
             function is called now and then with the fraction done.
 
     Returns:
-        A row for each of this sweep's points. One that failed has the `status` "failed", and its message in `failure`.
+        A DataFrame with a row for each point: its parameters, its estimates with their errors, and the theory. A point
+        that failed has the `status` "failed", and the error message in `failure`.
 
     Example:
         >>> sweep = {"sites": 20, "particles": 5, "time": 1000, "seed": 1, "vary": {"p": [0.5, 1]}}
@@ -106,7 +110,7 @@ def kind_and_summary_of(
             costs[request.in_sweep(seed)] = _POINT_SECONDS + request.seconds
         report_others(folder.path, costs)
         stored = folder.find(map(checking, costs))
-        # The dearest go first, so that no worker is left alone with one.
+        # The longest points go first, so that the sweep does not end with one worker busy and the others idle.
         todo = sorted((request for request in costs if request not in stored), key=lambda request: -costs[request])
         _log.info("%d points: %d already stored, %d to run.", len(costs), len(stored), len(todo))
 
@@ -143,7 +147,7 @@ class _Checking:
 
 
 def _run_points(requests: list[AnyRequest], executor: Executor, root: Path | None, seconds: float | None) -> Events:
-    """With checkpoints in `root`, if the workers can reach it. A point whose worker dies goes on with a new one."""
+    """Runs the points and yields their events. Checkpoints go into `root`, if given. A dead worker is replaced."""
     waiting, running = deque((request, 1) for request in requests), dict[Task, tuple[AnyRequest, int]]()
 
     def fill() -> None:
@@ -168,7 +172,7 @@ def _run_points(requests: list[AnyRequest], executor: Executor, root: Path | Non
 
 
 def run_point(report: Report, request: AnyRequest, root: Path | None, seconds: float | None) -> Files:
-    """On a worker. It returns the point's files, and touches the folder only for checkpoints."""
+    """Runs one point on a worker, and returns its files. The worker writes only checkpoints to the folder."""
 
     def progress(fraction: float) -> None:
         if report(fraction):
@@ -180,7 +184,10 @@ def run_point(report: Report, request: AnyRequest, root: Path | None, seconds: f
 
 
 def _with_its_classes(request: AnyRequest) -> object:
-    """A worker would import a class afresh, and miss what was changed since. So it gets the class as it is here."""
+    """The request, packed with the user's agent classes as they are in this process.
+
+    A worker would otherwise import the classes afresh, and miss any change that was made to them after their import.
+    """
     found = [Dependencies(rule.agent_class, rule.own) for rule in request.system.rules.values() if rule.agent_class]
     return AsItIs(request, (module for each in found for module in each.modules.values())) if found else request
 
@@ -191,6 +198,7 @@ def _as_files(sent: Any) -> Files | ValueError:
 
 
 def _follow(events: Events, costs: dict[AnyRequest, float], folder: Folder, progress: Progress | None) -> None:
+    """Stores each point as it ends, keeps the summary file up to date, and reports the sweep's progress."""
     total, done, due, fractions = sum(costs.values()), 0.0, 0.0, dict[AnyRequest, float]()
     left = len(costs)
     for point, outcome in events:

@@ -19,17 +19,17 @@ from driven_tracers.model.inputs import InputError
 from driven_tracers.model.rules.loading import with_parameters
 from driven_tracers.model.systems.options import NESTED, OPTIONS, system_from_options
 
-CLASS_KEYS = {"bath": "bath_class", "tracer": "tracer_class"}  # bath.stickiness is a parameter of the first
+CLASS_KEYS = {"bath": "bath_class", "tracer": "tracer_class"}  # so bath.stickiness is a parameter of bath_class
 _SETTINGS = tuple(dict.fromkeys(key for request in REQUESTS.values() for key in request.keys))
 KEYS = ("kind", *OPTIONS, *_SETTINGS, "seed")
 
 MAX_POINTS = 100_000  # each is a file, and all are checked before the first runs
 _MAX_DEPTH = 2  # an axis of lists, such as groups = [[20], [5, 15]]
-_MAX_NESTED = 8  # for the keys that hold more, and tables too
+_MAX_NESTED = 8  # the depth allowed for keys such as species or bonds, which may also hold tables
 _MAX_DIGITS = 100  # more than any seed has, and few enough to print and to make a float of
 
-# A file that is not TOML is usually Python, or has a number as people type it. This is what its line may hold outside
-# strings and comments, and the advice for it. The first that fits is given.
+# A file that is not valid TOML usually has Python's syntax, or a number as people type it. Each entry is a pattern and
+# the advice for it. The patterns are tried in order on the faulty line, without its strings and comments.
 _ADVICE = (
     (r"^\s*[\w.-]+\s*:", "write = in place of the colon"),
     (r"=\s*$", "give it a value, or remove the line"),
@@ -48,7 +48,7 @@ _STRINGS_AND_COMMENT = re.compile(r""""[^"]*"|'[^']*'|#.*""")
 
 
 def read_sweep(sweep: PathLike | Mapping[str, Any], checked: Callable[[AnyRequest], object] = id) -> list[AnyRequest]:
-    """Every distinct point, checked. `checked` is called with each."""
+    """The checked request of each distinct point. The function `checked` is called after each check."""
 
     def distinct(table: Mapping[str, Any], folder: Path) -> list[AnyRequest]:
         found: dict[tuple[str, int | None], AnyRequest] = {}
@@ -84,7 +84,7 @@ def _points(sweep: Mapping[str, Any], folder: Path) -> Iterator[AnyRequest]:
         raise InputError("vary must be a table: write [vary] on a line of its own, with the axes below it")
     fixed = _known({key: value for key, value in sweep.items() if key not in ("vary", "paired")}, "vary", "paired")
     if "paired" in vary:
-        raise InputError("paired is no axis, so it goes above [vary]")
+        raise InputError("paired is not an axis, so it goes above [vary]")
     axes = {key: _axis(key, values) for key, values in _known(vary).items()}
     if not fixed and not axes:
         raise InputError("the sweep is empty")
@@ -116,7 +116,7 @@ def _steps(axes: dict[str, list[object]], paired: object) -> list[list[dict[str,
     names = [key for group in groups for key in group]
     for key in names:
         if key not in axes or names.count(key) > 1:
-            cause = "twice" if key in axes else "but it is no axis under [vary]"
+            cause = "twice" if key in axes else "but it is not an axis under [vary]"
             raise InputError(f'paired names {key!r} {cause}; write it as in paired = ["p", "q"]')
     steps = []
     for group in filter(None, (*groups, *([key] for key in axes if key not in names))):
@@ -150,7 +150,7 @@ def _known(table: Mapping[str, Any], *also: str) -> dict[str, Any]:
 
 
 def _dotted(table: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
-    """TOML reads bath.stickiness as a table named bath."""
+    """The table's items, with dotted keys restored: TOML reads bath.stickiness as a table named bath."""
     for key, value in table.items():
         if key in CLASS_KEYS and isinstance(value, Mapping):
             yield from ((f"{key}.{name}", entry) for name, entry in value.items())
@@ -184,7 +184,7 @@ def _axis(key: str, values: object) -> list[object]:
 
 
 def _make_point(values: dict[str, Any], folder: Path) -> AnyRequest:
-    """Its `sweep_seed` is the seed among the values, if there is one. Its own seed is still to be derived."""
+    """The request for one point. Any seed among the values becomes its `sweep_seed`; its own seed is derived later."""
     kind = inputs.choice("kind", values.get("kind", "run"), tuple(REQUESTS))
     for key in sorted(values.keys() & {*_SETTINGS} - {*REQUESTS[kind].keys}):
         kinds = " or ".join(f'"{name}"' for name, request in REQUESTS.items() if key in request.keys)
@@ -195,12 +195,12 @@ def _make_point(values: dict[str, Any], folder: Path) -> AnyRequest:
     options = {key: values[key] for key in OPTIONS if key in values} | dict(_classes(values, folder))
     system = system_from_options(options, lambda key: "line = true" if key == "line" else key)
     if kind == "run" and not system.has_stationary_state:
-        raise InputError(f'{system.kind} needs kind = "transient"', system.kind)
+        raise InputError(f'{system.kind} needs kind = "transient" or "deviations"', system.kind)
     request = REQUESTS[kind].of(system, **settings)
     request = replace(request, seed=0, sweep_seed=request.seed if "seed" in values else None)
-    request.seconds  # noqa: B018 (it refuses what would never finish)
+    request.seconds  # noqa: B018 (this refuses a point that would never finish)
     if "observables" in request.settings:
-        request.plan  # noqa: B018 (it tries them)
+        request.plan  # noqa: B018 (making the plan tries out the observables)
     return request
 
 
@@ -242,7 +242,7 @@ def _advice(line: str, message: str) -> str:
 
 
 def _refuse_escaped_path(key: str, value: object) -> None:
-    """In double quotes, the \\r of a path such as "C:\\rules" is read without complaint, as a control character."""
+    """Refuses a Windows path in double quotes, such as "C:\\rules", whose \\r TOML has read as a control character."""
     for entry in value if isinstance(value, list) else [value]:
         if isinstance(entry, str) and re.search(r"[\b\t\n\f\r]", entry.strip(" ")):
             raise InputError(f"{key} is {entry!r}; {_WINDOWS_PATH}")

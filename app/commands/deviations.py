@@ -1,4 +1,4 @@
-"""`deviations`."""
+"""The command `deviations`: measures large deviations, and prints and stores their tables."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -15,8 +15,8 @@ if TYPE_CHECKING:  # it loads pyarrow, which only --out needs
 
 _TITLES = {
     "generating_function": "The generating function, ln⟨e^(λX)⟩/{}",
-    "velocity": "Its slope, the X/{} that each tilt selects",
-    "rate_function": "The rate function there, −ln P(X)/{}",
+    "velocity": "The slope of the generating function: the X/{} that each tilt selects",
+    "rate_function": "The rate function at that X, −ln P(X)/{}",
     "cumulants": "The cumulants, κn/{}",
 }
 

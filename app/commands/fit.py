@@ -1,4 +1,4 @@
-"""`fit`."""
+"""The command `fit`: reads a profile from a file, and prints its decay length."""
 
 from pathlib import Path
 from typing import Any
@@ -19,7 +19,7 @@ def fit(profile: Path, options: dict[str, Any], columns: str | None, tracer: str
     account = [f"Columns: {', '.join(names)}.", *(f"Note: {note}." for note in (*notes, *describe_left_out(left_out)))]
     try:
         result = fit_checked(table, ring, number := whose(table, ring, tracer))
-    except InputError as error:  # what was read may explain it
+    except InputError as error:  # a wrongly chosen column may be the cause, so say what was read
         raise InputError(" ".join([f"{profile}: {error}.", *account]), error.field) from None
     for line in account:
         (terminal.note if as_json else terminal.say)(line)
@@ -42,6 +42,6 @@ def fit(profile: Path, options: dict[str, Any], columns: str | None, tracer: str
     terminal.print_estimates({"decay length": result})
     quality = f"; χ² = {result['chi_squared']:.4g} for {points - 2} degrees of freedom" if weighted else ""
     terminal.say(f"Density at distance 1: {result['amplitude']:.6g}{quality}.")
-    terminal.say("The error takes the points as independent; if they come from one simulation it is too small.")
+    terminal.say("The error bar assumes independent points. It is too small if they come from one simulation.")
     if ring is None:
         terminal.say("Give the ring, as in --sites 100 --particles 20, to compare with the theory.")

@@ -1,4 +1,4 @@
-"""`reproduce`."""
+"""The command `reproduce`: checks the claims, and prints a row for each."""
 
 import sys
 from itertools import count
@@ -12,7 +12,7 @@ from driven_tracers.analysis.execution.progress import bar
 from driven_tracers.app.commands import terminal
 from driven_tracers.app.formatting import plain, with_error
 
-_WIDTH = 100  # characters, away from a terminal
+_WIDTH = 100  # at which prose is wrapped if the output is not a terminal
 
 
 def reproduce(out: Path | None, channels: bool, overwrite: bool, as_json: bool, **how: Any) -> None:
@@ -43,6 +43,6 @@ def _print_claims(table: pd.DataFrame, channels: bool, seed: str, out: Path) -> 
     for row in table[~table["passed"]].itertuples():
         terminal.say(f"Failed: {row.name}. It requires: {row.criterion}.", _WIDTH)
     if not channels:
-        terminal.say("'paper' is its large-ring value. Rows marked * go beyond the paper, and show their law there.")
+        terminal.say("'paper' is the paper's large-ring value. Rows marked * go beyond it, and show another law there.")
     passed = table["passed"].sum()
     terminal.say(f"{passed} of {len(table)} claims pass with seed {seed}. Criteria, figures and data: {out}")

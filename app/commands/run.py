@@ -1,4 +1,4 @@
-"""`run`."""
+"""The command `run`: simulates a stationary state, and prints and stores the estimates."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -47,7 +47,7 @@ def run(options: dict[str, Any], as_json: bool, **given: Any) -> None:
 
 def _print(measurement: Measurement, plan: Plan) -> None:
     terminal.print_quantities(measurement)
-    if not plan.ring.followed_tracers:  # there is then no fit that stands for its profile
+    if not plan.ring.followed_tracers:  # no decay length is printed then, so say where the tables are
         terminal.name_tables(further_tables(measurement))
     terminal.name_arrays(measurement)
     terminal.print_verdict(measurement.verdict())

@@ -1,4 +1,4 @@
-"""`serve`."""
+"""The command `serve`: starts Solara's server with the interactive page."""
 
 import os
 import socket
@@ -23,7 +23,7 @@ def serve(port: object, bath_class: str | None = None, tracer_class: str | None 
         ) from None
     if not any(distributions(name="solara-assets")):
         print(
-            "Note: the page fetches its scripts from the internet; without one, install the extra [offline].",
+            "Note: the page fetches its scripts from the internet. To work offline, install the extra [offline].",
             file=sys.stderr,
         )
     os.environ["SOLARA_TELEMETRY_MIXPANEL_ENABLE"] = "False"

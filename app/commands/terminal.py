@@ -44,7 +44,7 @@ def note(text: str) -> None:
 
 
 def say(text: str, otherwise: int | None = None) -> None:
-    """Prose on standard output. Away from a terminal it is wrapped only if a width is given for that."""
+    """Prints prose, wrapped to the terminal's width. Without a terminal it is wrapped at `otherwise`, if given."""
     print(wrapped(as_printed(text), sys.stdout, otherwise))
 
 
@@ -80,7 +80,7 @@ def _strict(value: Any) -> Any:
 
 
 def print_table(*columns: tuple[str, Iterable[str]]) -> None:
-    """Each column is its header and its cells."""
+    """Prints a table. Each column is a pair of its header and its cells."""
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=False)
     for header, _ in columns:
         table.add_column(as_printed(header), justify="right" if table.columns else "left", overflow="fold")
@@ -91,7 +91,7 @@ def print_table(*columns: tuple[str, Iterable[str]]) -> None:
 
 
 def print_estimates(estimates: dict[str, Any], digits: int = 6) -> None:
-    """A row for each quantity: its `value` and `error`, if it was measured, beside the theories that any row has."""
+    """Prints a row for each quantity, with any measured value and error, and a column for each theory."""
     fields = {field for row in estimates.values() for field in dict(row)}
     theories = dict.fromkeys(theory.column for theory in THEORIES if theory.column in fields)
     columns = {"": list(estimates)}
@@ -108,6 +108,8 @@ def print_estimates(estimates: dict[str, Any], digits: int = 6) -> None:
 
 @contextmanager
 def library_messages() -> Iterator[None]:
+    """Shows what the library logs as notes on standard error."""
+
     class Handler(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
             note(record.getMessage())
@@ -124,7 +126,7 @@ def library_messages() -> Iterator[None]:
 
 
 def run_with_a_bar(session: "Session[P, R]", given: dict[str, Any]) -> "R":
-    """For a command that was `given` these options. Any cores that will idle are named first."""
+    """Runs the session with a progress bar, after a note if cores will be idle. `given` holds the options."""
     session.name_idle_threads(chosen=bool(given["replicas"] or given["workers"]))
     with bar("Simulating") as progress:
         return session.run(progress)
@@ -132,7 +134,7 @@ def run_with_a_bar(session: "Session[P, R]", given: dict[str, Any]) -> "R":
 
 @contextmanager
 def waiting_for_the_theory(system: System) -> Iterator[None]:
-    """A spinner, where the exact theory takes seconds."""
+    """Shows a spinner, or a note in a log, if this system's exact theory is slow to solve."""
     label = f"Solving the exact {system.kind}"
     if not ask(system, "is_slow_to_solve"):
         yield
@@ -145,7 +147,10 @@ def waiting_for_the_theory(system: System) -> Iterator[None]:
 
 
 def quantities_as_json(source: Any, anyway: bool = False) -> dict[str, Any]:
-    """The first tracer's numbers and the tables; and under `tracers` each one's numbers, if they have their own."""
+    """The JSON of a run, or of a system's theory: the first tracer's numbers, and the tables.
+
+    Where tracers can pass each other, the key `tracers` lists the numbers of each.
+    """
     system, tracers = getattr(source, "ring", source), dict[int, dict[str, Any]]()
     for row in rows_of(source, anyway=anyway):
         tracers.setdefault(row.tracer, {})[row.name] = row.fields
@@ -164,13 +169,16 @@ def as_lists(table: pd.DataFrame) -> dict[str, Any]:
 
 
 def _with_one_reason(table: pd.DataFrame, other_sites: int) -> dict[str, Any]:
-    """For all rows. The first row of a map is the tracer's own site, which is constant."""
+    """The table as lists, with each column of reasons reduced to its first reason.
+
+    Only the last `other_sites` rows count, since the first row of a density map is the tracer's own site.
+    """
     reasons = table.filter(like="reason").tail(other_sites)
     return as_lists(table) | {name: next(filter(None, column), "") for name, column in reasons.items()}
 
 
 def observables_as_json(result: OwnResults) -> dict[str, Any]:
-    """By name, each field as nested lists along any times and then the observable's own axes."""
+    """The user's observables by name. Each column is nested lists: along any times, and then along its own axes."""
     times, found = list(map(len, result._own_axes.values())), {}
     for each in result._own:
         shape = (*times, *(each.shape or ()))
@@ -210,15 +218,15 @@ def name_tables(names: Iterable[str], width: int | None = None) -> None:
 
 
 def name_arrays(result: OwnResults) -> None:
-    """The observables that are too long for the terminal."""
+    """Tells the user where to find the observables that are arrays, which are too long to print."""
     if names := [each.name for each in result._own if each.shape]:
         say(f"Observables that are arrays are in --json and --out: {', '.join(names)}.")
 
 
 def print_quantities(source: Any, anyway: bool = False) -> None:
-    """The estimates of a run beside the theory, or a system's theory alone. Each missing value gets its reason."""
+    """Prints a run's estimates beside the theory, or a system's theory alone, and the reason for each gap."""
     system, rows = getattr(source, "ring", source), rows_of(source, anyway=anyway)
-    if source is not system and system.tracers == 1:  # what only the theory has is then trivial
+    if source is not system and system.tracers == 1:  # the speed-up, which is not measured, is then 1
         rows = [row for row in rows if "value" in row.fields]
     if source is not system:
         rows += [Row("", f"observable {name}", 0, dict(x.iloc[0])) for name, x in source._own_numbers().items()]

@@ -1,4 +1,4 @@
-"""`theory`. It imports nothing that simulates, and so starts quickly."""
+"""The command `theory`: prints the predictions. It imports nothing that simulates, and so starts quickly."""
 
 from contextlib import suppress
 from typing import Any
@@ -19,7 +19,7 @@ def theory(options: dict[str, Any], theory: str, as_json: bool) -> None:
     with terminal.waiting_for_the_theory(system):
         ask(system, "main_values")  # which refuses agents that no theory knows
         misfit, relaxation, transport = ask(system, "misfit"), expected_relaxation(system), None
-    with suppress(InputError):  # the reason for the missing large ring says why
+    with suppress(InputError):  # a bath without transport coefficients; the large ring's reason explains that
         transport = ask(system, "transport")
     if misfit:
         terminal.note(f"Note: the exact decay length says little, since {misfit}.")

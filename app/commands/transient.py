@@ -1,4 +1,4 @@
-"""`transient`."""
+"""The command `transient`: follows a system in time, and prints and stores the tables and figures."""
 
 import json
 from collections import defaultdict
@@ -24,7 +24,7 @@ from driven_tracers.model.inputs import rounded
 
 _FIGURES = ("transient", "cumulants", "distribution", "correlations", "current", "sites")
 _FIGURE_FILES = [f"{name}.{suffix}" for name in _FIGURES for suffix in ("png", "pdf")]
-_WIDTH = 90  # characters, away from a terminal
+_WIDTH = 90  # at which prose is wrapped if the output is not a terminal
 _TRACERS_SHOWN, _TIMES_SHOWN = 4, 13  # what fits on a screen or two
 
 
@@ -50,7 +50,7 @@ def transient(options: dict[str, Any], no_profile: bool, overwrite: bool, as_jso
 
 
 def _is_its_own(out: Path, request: AnyRequest, stored: str | None) -> bool:
-    """Whether the files there are this transient's: from the same request, or from one with fewer replicas."""
+    """Whether the files in `out` came from this request, or from the same request with fewer replicas."""
     try:
         written = json.loads((out / "transient.json").read_bytes())
         if written["point"] in (request.name, stored):
@@ -78,7 +78,7 @@ def _write(result: Transient, out: Path, point: str) -> None:
         with unless_it_is_open(f"The figure {name}", terminal.note):
             save_figure(charts, out / name, ["png", "pdf"], str(result.plan))
         written += [f"{name}.png", f"{name}.pdf"]
-    for name in set(_files()) - set(written):  # of an overwritten run, they would pass for this one's
+    for name in set(_files()) - set(written):  # left from an overwritten run, they would pass for this run's
         with unless_it_is_open(name, terminal.note):
             (out / name).unlink(missing_ok=True)
 
@@ -98,7 +98,11 @@ def _provenance(plan: TransientPlan) -> dict[str, Any]:
 
 
 def _nested(table: pd.DataFrame) -> Any:
-    """Each column as nested lists along the axes; but a list of those for each order, or for each ragged row."""
+    """The table for JSON: a dict of its columns, each as nested lists along the axes.
+
+    A table of cumulants gives a list with one dict for each order. A distribution gives one dict for each time, because
+    the range of the displacements differs between times.
+    """
     axes = table.index.names
     if table.empty:
         return None
@@ -113,7 +117,7 @@ def _nested(table: pd.DataFrame) -> Any:
 
 
 def _print_json(result: Transient) -> None:
-    """A table whose axis `tracer` comes before the time is listed under `tracers`, and the first one's at the top."""
+    """Tables that each tracer has for itself go under the key `tracers`. The first tracer's are also top-level keys."""
     tracers, shared = [dict[str, Any]() for _ in range(result.ring.tracers)], {}
     for name, table in TABLES.items():
         if "tracer" in table.names[: table.names.index("time")]:
@@ -145,7 +149,7 @@ def _print_tables(result: Transient) -> None:
         _say(f"Simulated on a ring of {plan.sites:,} sites, which is wide enough for time {plan.times[-1]:g}.")
 
     def columns(table: pd.DataFrame, title: str, most: int) -> list[tuple[str, list[str]]]:
-        """The estimate, and the best curves that hold."""
+        """The columns to print: the estimate, and up to `most` of the theories that hold, the best first."""
         names = [name for name in result.curves if name in table and table[name].notna().any()][:most]
         used.update(names)
         remarks["Where an error is missing"].update(table["reason"])

@@ -104,7 +104,7 @@ def test_paired_axes_change_together(paired):
 
 @pytest.mark.parametrize(
     ("paired", "words"),
-    [(["p", "sites"], "p has 3 and sites has 2"), (["p", "q"], "'q' but it is no axis"), (True, "same number")],
+    [(["p", "sites"], "p has 3 and sites has 2"), (["p", "q"], "'q' but it is not an axis"), (True, "same number")],
 )
 def test_axes_that_cannot_be_paired_are_refused(paired, words):
     with pytest.raises(InputError, match=words):

@@ -121,7 +121,7 @@ def test_errors(read, text, column):
         (rows("{} {} -0.01"), "negative"),
         ("# the site, its density and the current there\n" + rows("{} {} 0.01"), "speaks of no errors"),
         (rows("{2} {0} {1}"), "the second looks like a distance"),
-        (rows("{1} {0}"), "no densities"),
+        (rows("{1} {0}"), "cannot be densities"),
         (rows("{} {} 7 8"), "4 columns"),
         ("r rho J err\n" + rows("{} {} 0.3 0.01"), "which errors are the density's"),
         ("r rho std sem\n" + rows("{} {} 0.3 0.01"), "which errors are the density's"),

@@ -81,7 +81,7 @@ def test_what_a_worker_sends_is_checked_before_it_is_written(tmp_path, monkeypat
     sent = iter([newer, b"noise", (min((DATA / "format-1" / "points").iterdir())).read_bytes()])
     monkeypatch.setattr(sweep, "run_point", lambda *_, **__: (next(sent), b""))
     failures = " ".join(an.run_sweep(SWEEP, tmp_path, workers=1)["failure"])
-    assert all(cause in failures for cause in ("format version 99", "is damaged", "not the result that its name"))
+    assert all(cause in failures for cause in ("format version 99", "is damaged", "do not match its format"))
     assert an.load_results(tmp_path).summary["status"].tolist() == ["failed"] * 3
 
 
