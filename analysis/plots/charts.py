@@ -16,6 +16,7 @@ Style = Literal["points", "line", "dashed", "dotted", "dash-dot"]
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 BLUE, RED, GREEN, *_, SKY = PALETTE
 FEW_TRACERS = 4  # a saved figure shows up to so many
+MOST_POINTS = 150  # of one curve; more would hide each other
 INK = "ink"  # the colour of the text
 _LOOKS: dict[str, tuple[Style, str]] = {
     "exact": ("line", INK),
@@ -97,6 +98,11 @@ def best_column(table: pd.DataFrame) -> str:
     """The name of the column to draw: the simulation's `value`, or else the first theory that has any value."""
     names = table.select_dtypes("number").columns.drop("error", errors="ignore")
     return str(next((name for name in names if table[name].notna().any()), names[0]))
+
+
+def density_label(column: str) -> str:
+    """The label of a picture of the density, which names the theory unless the `column` is the simulation's."""
+    return "density of particles" + ("" if column == "value" else f" ({column.replace('_', ' ')})")
 
 
 def compared(table: pd.DataFrame, theory: pd.DataFrame | None = None) -> list[Curve]:

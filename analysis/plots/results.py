@@ -16,7 +16,7 @@ from driven_tracers.analysis.plots.profiles import has_a_map, map_chart, profile
 from driven_tracers.analysis.plots.sites import last_sites, last_system, site_chart
 from driven_tracers.analysis.plots.transient import cumulant_chart, cumulant_table, profiles_in_time
 from driven_tracers.analysis.statistics.deviations import Deviations
-from driven_tracers.analysis.statistics.estimates import table_of
+from driven_tracers.analysis.statistics.estimates import system_of, table_of
 from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.statistics.plan import MAX_MAPPED, labels
 from driven_tracers.analysis.statistics.transient import Transient
@@ -67,7 +67,7 @@ def plot_profile(
     """
     if isinstance(measurement, Results) and len(measurement.summary) == 1:
         measurement = _listed(measurement, Measurement, "plot_profile")[0]
-    if site_density or (site_density is None and getattr(getattr(measurement, "ring", measurement), "tracers", 1) == 0):
+    if site_density or (site_density is None and getattr(system_of(measurement), "tracers", 1) == 0):
         return draw(_sites_of(measurement), ax)
     if isinstance(measurement, Transient):
         if inputs.items(tracer) != [0] or not measurement.plan.profile:
@@ -80,10 +80,10 @@ def plot_profile(
         return draw(_prefixed(chart, label), ax)
     is_theory = isinstance(measurement, FiniteSystem)
     sources: list[Any] = [measurement] if is_theory else _listed(measurement, Measurement, "plot_profile")
-    system = getattr(sources[0], "ring", sources[0])
+    system = system_of(sources[0])
     if not system.tracers:
         raise InputError("results without a tracer are drawn one at a time; choose one, as with point()", "tracer")
-    if len(kinds := {getattr(each, "ring", each).space.profile for each in sources}) > 1:
+    if len(kinds := {system_of(each).space.profile for each in sources}) > 1:
         raise InputError(f"{' and '.join(sorted(kinds))} cannot share their axes; choose results of one kind")
     is_one_map = len(sources) == 1 and has_a_map(system)
     if density_map is None:
@@ -164,7 +164,7 @@ def plot_deviations(deviations: Deviations, table: str = "generating_function", 
 
 
 def _sites_of(source: Any) -> Chart:
-    system = getattr(source, "ring", source)
+    system = system_of(source)
     if "site_density" not in getattr(system, "own_observables", ()):
         raise InputError("the density of each site is drawn for one lattice gas, or one result of it", "site_density")
     table = (

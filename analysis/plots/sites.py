@@ -6,12 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from driven_tracers.analysis.plots.charts import Chart, Picture, best_column, compared
+from driven_tracers.analysis.plots.charts import MOST_POINTS, Chart, Picture, best_column, compared, density_label
 from driven_tracers.model.arrays import coordinates_of
 from driven_tracers.model.systems.changes import phases
 from driven_tracers.model.systems.geometry import AXES
-
-_MOST_POINTS = 150  # more would hide each other
 
 
 def site_chart(system: Any, table: pd.DataFrame, title: str = "") -> Chart:
@@ -19,7 +17,7 @@ def site_chart(system: Any, table: pd.DataFrame, title: str = "") -> Chart:
     gas, name = system.gas, best_column(table)
     if system.lanes == 1:
         table = table.set_axis(range(system.sites)).where(pd.Series(gas.is_open), axis=0)
-        dots = table.iloc[:: 1 + len(table) // _MOST_POINTS]
+        dots = table.iloc[:: 1 + len(table) // MOST_POINTS]
         return Chart(title or str(system), "x (sites)", "density of particles", compared(dots, table))
     marked = [*(site for site, _ in gas.bonds), *gas.blocked, *(each.site for each in gas.start if each.site), 0]
     centre, axis = coordinates_of(marked[0], gas.shape), _second_axis(system)
@@ -35,7 +33,7 @@ def site_chart(system: Any, table: pd.DataFrame, title: str = "") -> Chart:
         if gas.factors[site, way] >= gas.factors[gas.neighbours[site, way], way ^ 1] and gas.steps[way, [0, axis]].any()
     ]
     picture = Picture(
-        "density of particles" + ("" if name == "value" else f" ({name.replace('_', ' ')})"),
+        density_label(name),
         shown[0],
         shown[1],
         np.where(gas.is_open[sites], values[sites], np.nan),

@@ -38,7 +38,6 @@ BURN_IN, _TIME = 12, 2000  # in relaxation times: e^−12 of the start is left, 
 # seconds. The cost of the burn-in and of the Python around the kernel is then small.
 _TIME_FOR_PRECISION, _WORTH_A_BLOCK = 4 * BURN_IN, 0.03
 _BURN_IN_SHARE, _MEASURED_SHARE = 3, 2  # a run that is cut short burns in for at most 1/3, and measures at least 1/2
-_FEW_REPLICAS = 8  # independent trajectories, which is the fewest that give an error by themselves
 _HUGE_RING = 20_000  # particles, above which a replica block needs too much memory
 _USUAL_KERNELS = tuple(name for name, kernel in KERNELS.items() if kernel.sets_defaults)
 _READING_MULTISPIN = 1.5  # the factor by which reading the flux and the particles raises a multispin kernel's cost
@@ -142,11 +141,14 @@ def check_cost(seconds: float, replicas: int, time: float, field: str = "time") 
 
 
 def _default_replicas(ring: FiniteSystem, engine: str) -> int:
-    """Two full replica blocks where vectors pay; a few trajectories where they do not; one where memory counts."""
+    """Two full replica blocks if the kernel is vectorised, or else just enough replicas for an error.
+
+    The agents and huge systems get one replica.
+    """
     if engine == "agents" or ring.mean_particles > _HUGE_RING:
         return 1
-    width = cheapest_kernel(ring, _FEW_REPLICAS, among=_USUAL_KERNELS).width
-    return 2 * width if width > 1 else _FEW_REPLICAS
+    width = cheapest_kernel(ring, MIN_BATCHES, among=_USUAL_KERNELS).width
+    return 2 * width if width > 1 else MIN_BATCHES
 
 
 def _more_precise(

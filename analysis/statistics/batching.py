@@ -5,10 +5,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from driven_tracers.analysis.statistics.errors import MIN_BATCHES, Estimate, Function, Jackknife
+from driven_tracers.analysis.statistics.errors import MIN_BATCHES, MOST_BLOCKS, Estimate, Function, Jackknife
 from driven_tracers.model.arrays import Floats, Ints
 
-_MAX_BATCHES = 64  # more would hardly sharpen the error
 # In relaxation times. Neighbouring batches share about a third, and an eighth, of their slowest mode.
 _SHORTEST_BATCH, _GOOD_BATCH = 3, 8
 _SOKAL_WINDOW = 5  # correlation times, beyond which their sum would only gather noise
@@ -48,13 +47,13 @@ def first_bins(replica_time: Floats, time: float, relaxation: float) -> Ints:
     """The time bin with which each batch of a jackknife block begins, given the time in each [jackknife block, time
     bin]."""
     blocks = len(replica_time)
-    wanted = max(min(int(time / (_GOOD_BATCH * relaxation)), _MAX_BATCHES // blocks), math.ceil(MIN_BATCHES / blocks))
+    wanted = max(min(int(time / (_GOOD_BATCH * relaxation)), MOST_BLOCKS // blocks), math.ceil(MIN_BATCHES / blocks))
     return equal_parts(np.append(0, np.cumsum(replica_time.sum(axis=0))), wanted, np.floor)[:-1]
 
 
 def fewest_batches(time: float, relaxation: float) -> int:
     """The fewest batches that `first_bins` makes of a run which has errors, whatever its jackknife blocks were."""
-    return int(np.clip(time / (_GOOD_BATCH * relaxation), MIN_BATCHES, _MAX_BATCHES // 2))
+    return int(np.clip(time / (_GOOD_BATCH * relaxation), MIN_BATCHES, MOST_BLOCKS // 2))
 
 
 def row_weights(times: Floats) -> Floats:

@@ -221,6 +221,11 @@ def as_table(system: Any, name: str, tracer: int, measured: dict[str, Any], anyw
     return pd.DataFrame({field: np.ravel(x) if np.ndim(x) else x for field, x in fields.items()}, rows(system))
 
 
+def system_of(source: Any) -> Any:
+    """The system of a result, or the `source` itself if that is a system."""
+    return getattr(source, "ring", source)
+
+
 def table_of(source: Any, name: str, tracer: int = 0, anyway: bool = False) -> pd.DataFrame:
     """One table of a `Measurement`, or that of a system's theory alone."""
     return source._table(name, tracer) if hasattr(source, "ring") else as_table(source, name, tracer, {}, anyway)
@@ -246,7 +251,7 @@ def rows_of(source: Any, tracer: int | None = None, anyway: bool = False) -> lis
 
     They are for one tracer, or by default for each that has a value of its own.
     """
-    system = getattr(source, "ring", source)
+    system = system_of(source)
     numbers = {name: each for name, each in quantities_of(system).items() if not each.index}
     if source is system:
         numbers = {name: each for name, each in numbers.items() if theories_of(system, name)}
