@@ -30,7 +30,7 @@ class AttemptRule(NamedTuple):
 
 
 def threshold_ranges(table: Floats, reach: int) -> tuple[Array, Floats, Array]:
-    """The `cells`, `ends` and `masks`. Narrower masks are shifted faster."""
+    """The `cells`, `ends` and `masks` of an `AttemptRule`, with the narrowest masks that fit, which shift fastest."""
     word = next(kind for kind in (np.uint16, np.uint32, U) if mask_side(np.iinfo(kind).bits) > reach)
     side, ends = mask_side(np.iinfo(word).bits), np.union1d(table[table > 0], 1)
     allowed = table[..., :side, :side].reshape(NO_HOP, -1) >= ends.reshape(-1, 1, 1)

@@ -1,6 +1,8 @@
-"""The kernel that attempts moves at a constant total rate, and lets the blocked ones change nothing.
+"""The kernel of uniformisation: moves are attempted at a constant total rate, and a blocked move changes nothing.
 
-Given the number of attempts, their times do not matter, so it needs no exponential waits and no branches.
+The number of attempts in an interval is then Poisson, and their times do not matter. So the kernel needs no exponential
+waits and no branches, and one random word picks each move. In the vectorised form, 64 replicas share the choice of the
+particle, and each replica draws its own direction.
 """
 
 from collections.abc import Mapping
@@ -130,7 +132,7 @@ def run_attempts(
 
 
 def _height_type(ring: Ring, in_simd: bool) -> type[np.unsignedinteger]:
-    """Vectors gain from the narrowest type that tells a closed gap from every open one; scalars lose by it."""
+    """The type of the heights: for vectors the narrowest that holds every gap, which would slow scalars."""
     return np.uint16 if in_simd and ring.holes < 2**16 else np.uint32
 
 
@@ -173,8 +175,12 @@ def _moves_alone(ring: Ring) -> tuple[Floats, Array]:
 
 
 def _moves_in_simd(ring: Ring) -> tuple[Floats, Array]:
-    """A fair coin serves a particle with equal rates. Any other gets one move for each direction, at twice
-    its rate, which a replica sits out if its coin shows the wrong side. That is exact for any p and q."""
+    """The rates and the records of the vectorised kernel's moves.
+
+    A particle with equal rates has one move, whose direction a fair coin picks. Any other particle has one move for
+    each direction, at twice its rate, which a replica skips if its coin shows the wrong side. That is exact for any p
+    and q.
+    """
     _, kind, right, left, _ = hop_rates_of(ring)
     biased = np.flatnonzero(right != left)
     particle = np.concatenate((np.arange(ring.particles), biased))
@@ -215,7 +221,7 @@ def _attempt_tables(ring: Ring, in_simd: bool) -> tuple[float, tuple[Array, Arra
 
 
 class AttemptSimulator(HeightSimulator):
-    """The vectorised kernel always moves whole vectors, so with fewer replicas the other columns run unread."""
+    """Runs the attempt kernel. The vectorised form moves whole vectors, so spare columns run without being read."""
 
     def __init__(self, ring: Ring, choice: KernelChoice, replicas: int) -> None:
         super().__init__(ring, choice, replicas)

@@ -1,4 +1,9 @@
-"""The populations of a ring and of a lattice gas. Each moves its clones with an ordinary kernel, at tilted rates."""
+"""The populations of a ring and of a lattice gas. Each moves its clones in turn with a plain kernel, at tilted rates.
+
+A ring uses the hop kernel, which also integrates the rate at which a clone's weight grows. A lattice gas uses its
+attempt kernel, and probes that rate at Poisson times. Each probe multiplies the weight by a factor, and the product of
+these factors is exact on average.
+"""
 
 import math
 from dataclasses import replace
@@ -31,7 +36,10 @@ _ROOM = 1.1  # so that one bound lies just above the tilted rates of most gaps, 
 def _advance_rings(
     heights: Ints, gaps: Ints, rng_state: Array, pending: Floats, listed: OpenGaps, rule: HopRule | None, times: Floats
 ) -> Floats:
-    """The clones take turns with one list of open gaps, and with one exponential wait, which has no memory."""
+    """Move each clone through the `times`, and return what its log weight gains.
+
+    The clones take turns with one list of open gaps, and with one exponential wait, which has no memory.
+    """
     gains, clock = np.empty(len(gaps)), np.empty(1)
     unseen = np.empty((0, 0, 0), np.uint32), np.empty((0, 0), np.int64)  # no room for snapshots
     for clone in range(len(gaps)):
@@ -58,8 +66,11 @@ class RingPopulation(Population, HeightSimulator):
         self._seed_blocks(rng)
 
     def guide(self, shares: Floats) -> None:
-        """The kernel integrates the mean of the rates to the right less those to the left. So for that it is given the
-        excess rates, with the factors that make this their sum."""
+        """Tilt each particle's hops by its share of λ.
+
+        The hop kernel integrates the flux: the mean over the particles of the rate to the right less the rate to the
+        left. Here it must integrate the sum of the excess rates instead, so it is given those with a factor of ±M.
+        """
         true, count = hop_rates_of(self.ring), self.ring.particles
         forth, back = true.right * np.expm1(shares), true.left * np.expm1(-shares)
         tilted = true._replace(right=true.right + forth, left=true.left + back)
@@ -80,7 +91,7 @@ class RingPopulation(Population, HeightSimulator):
 
 @inline
 def _excess(grid: Array, tracer: int, excess: Floats, factors: Floats, neighbours: Array, everywhere: bool) -> float:
-    """Of the moves along the drive: those over every bond, or only over the two beside the tracer."""
+    """The excess rate of the moves along the drive: over every bond, or only over the two beside the tracer."""
     total = 0.0
     for bond in range(len(grid) if everywhere else 2):
         site, way = (bond, 0) if everywhere else (np.int64(tracer), bond)
@@ -99,8 +110,11 @@ def _advance_gases(
     factors: Floats | None,
     probing: tuple[float, Floats, Floats, bool],
 ) -> Floats:
-    """Each of a clone's `events` is an attempt, or else a probe. Probes come at a constant rate, and multiply the
-    weight by 1 + excess/rate. On average that is exactly the exponential of the excess's integral."""
+    """Run each clone's `events`, and return what its log weight gains.
+
+    An event is an attempt or a probe. Probes come at a constant rate, and multiply the weight by 1 + excess/rate. On
+    average that is exactly the exponential of the excess's integral.
+    """
     rate, excess, all_factors, everywhere = probing
     gains, no_probe = np.zeros(len(grids)), -math.log1p(rate / tables.rate)
     for clone in range(len(grids)):
@@ -123,7 +137,7 @@ class GasPopulation(Population, GasAttemptSimulator):
     inherited = ("grid", "places", "moved")
 
     def guide(self, shares: Floats) -> None:
-        """Either the first tracer alone has a share, or every particle."""
+        """Tilt each species' moves by its share of λ. Only the first tracer has a share, or else every particle."""
         gas, everywhere = self._gas, bool(shares[self._gas.tracer_of != 0].any())
         excess = gas.exchange * np.expm1(np.multiply.outer(np.subtract.outer(shares, shares), gas.steps[:, 0]))
         self._tables, self._factors = gas_tables(replace(gas, exchange=gas.exchange + excess))

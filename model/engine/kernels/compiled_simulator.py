@@ -23,8 +23,11 @@ _CACHE_LINE = 64  # bytes, on common processors
 
 
 class CompiledSimulator(Simulator):
-    """All that changes is in the arrays of `_state`, and only kernels change them. Ctrl-C cannot interrupt a
-    kernel, so a replica block is consistent wherever it stops."""
+    """The base of the kernels' simulators. All that changes is in the arrays of `_state`.
+
+    Only kernels change those arrays, and Ctrl-C cannot interrupt a kernel. So the state is consistent wherever it
+    stops.
+    """
 
     def __init__(self, lattice: Lattice, choice: KernelChoice, replicas: int) -> None:
         if numba.config.DISABLE_JIT:
@@ -44,7 +47,7 @@ class CompiledSimulator(Simulator):
             array[...] = state[name]
 
     def _seed_blocks(self, rng: np.random.Generator) -> None:
-        """Each replica block's random numbers and its clock."""
+        """Seed each replica block's random numbers and its clock."""
         for name in ("rng_state", "clock_key"):
             self._state[name][:] = rng.bit_generator.random_raw(self._state[name].shape)
 
@@ -62,7 +65,7 @@ class CompiledSimulator(Simulator):
 
 
 class HeightSimulator(CompiledSimulator):
-    """For kernels that follow each particle's height, as `HeightSnapshots` defines it."""
+    """The base for kernels that follow each particle's height, as `HeightSnapshots` defines it."""
 
     height_type: DTypeLike
 
@@ -73,7 +76,7 @@ class HeightSimulator(CompiledSimulator):
         self.place(sites, rng)
 
     def place(self, positions: Array, rng: np.random.Generator, time: float = 0.0) -> None:
-        """Give each replica a row of unwrapped `positions`. All first tracers must have the same."""
+        """Give each replica a row of unwrapped `positions`. The first tracer's must be the same in all rows."""
         self._state["time"][0], self._state["rng_state"][:] = time, seeded_state(rng)
         self._place(positions, rng)
 
@@ -89,7 +92,7 @@ class HeightSimulator(CompiledSimulator):
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
-    """Rows that start on a cache line are loaded as vectors without being split."""
+    """Zeros that start on a cache line, so that a vector's load of a row is not split."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     memory = np.zeros(size + _CACHE_LINE, dtype=np.uint8)
     offset = -memory.ctypes.data % _CACHE_LINE

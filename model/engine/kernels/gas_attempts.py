@@ -1,8 +1,10 @@
-"""The kernel for any lattice gas, which moves one replica at a time.
+"""The kernel for any lattice gas, which moves one replica at a time. One call runs many replicas in turn.
 
-Attempts come at a constant total rate, and one that fails changes nothing. Most are the bath's. One of those picks a
-bond, or in a thin bath a particle and a direction, and may swap what the two sites hold unless one has a tracer. The
-others are picked from a list: a tracer swaps with its neighbour one way, or a species becomes another.
+Each move is attempted at the highest rate that it has anywhere, and succeeds in proportion to its rate where it is
+attempted. So the total rate of attempts is constant. Most attempts are the bath's. Such an attempt picks a bond, or in
+a dilute bath a particle and a direction (see `gas_costs.picks_bonds`), and may swap what the two sites hold unless one
+of them has a tracer. Frozen obstacles are never picked. The other attempts are picked from a list: a tracer swaps with
+its neighbour in one direction, or a species becomes another.
 
 `places` lists the sites of the tracers from slot 1 on, and then those of the bath if its particles are picked. `grid`
 holds each site's species, and in its higher bits the slot. All that is not listed shares the unused slot 0.
@@ -46,8 +48,11 @@ _SLOT = 2**12  # which leaves room for 2²⁰ slots, and so for every particle o
 
 
 class GasTables(NamedTuple):
-    """An attempt draws one of some equally likely `columns`. The first are the bath's: one for each place along axis
-    0, or for each particle and direction. The listed attempts share the others."""
+    """All that the kernel is told of a gas.
+
+    An attempt draws one of the equally likely `columns`. The first columns are the bath's: one for each place along
+    axis 0, or one for each particle and direction. The listed attempts share the other columns.
+    """
 
     rate: float  # of all attempts together
     columns: int
@@ -118,7 +123,10 @@ def swap_rate(grid: Array, exchange: Floats, factors: Floats | None, here: U, th
 def run_replica(
     grid: Array, places: Array, moved: Ints, rng_state: Array, tables: GasTables, factors: Floats | None, attempts: int
 ) -> None:
-    """The loop is in one piece, because numba would count its references to the tables in each call of a part."""
+    """Make so many attempts in one replica.
+
+    The loop is in one piece, because numba would count its references to the tables in each call of a part.
+    """
     state, ways, tracer_of = load(rng_state), U(2 * len(tables.shape)), tables.tracer_of
     for _ in range(attempts):
         word, state = sfc64(state)
@@ -194,7 +202,10 @@ def run_gas(
 
 @kernel
 def _place(grids: Array, places: Array, rng_states: Array, is_open: Array, placings: Ints, limits: Floats) -> None:
-    """A row of `placings` has the first slot, the size, and the site or −1. Its `limits` are the summed chances."""
+    """Lay out every replica at time 0.
+
+    A row of `placings` has the first slot, the size, and the site or −1. Its `limits` are the summed chances.
+    """
     for replica in range(len(grids)):
         grid, listed, state = grids[replica], places[replica], load(rng_states[replica])
         grid[:] = HOLE
@@ -218,7 +229,7 @@ def _place(grids: Array, places: Array, rng_states: Array, is_open: Array, placi
 
 @lru_cache(maxsize=4)
 def _placings(gas: Gas) -> tuple[Ints, Floats]:
-    """For `_place`. Those with a site of their own come first, before another particle takes it."""
+    """The arguments of `_place`. Placings with a given site come first, so that no other particle takes that site."""
     start = [placing for placing in gas.start if list(placing.chances) != [HOLE]]
     chances, rows, slot = np.zeros((len(start), len(gas.exchange))), [], 1
     for row, placing in zip(chances, start, strict=True):
@@ -231,7 +242,7 @@ def _placings(gas: Gas) -> tuple[Ints, Floats]:
 
 
 class GasAttemptSimulator(CompiledSimulator):
-    """Its replicas are independent, and run one after the other."""
+    """Runs the attempt kernel of a lattice gas. The replicas are independent, and run one after the other."""
 
     def __init__(self, lattice: Lattice, choice: KernelChoice, replicas: int) -> None:
         super().__init__(lattice, choice, replicas)
@@ -255,7 +266,7 @@ class GasAttemptSimulator(CompiledSimulator):
         state["moved"][:] = np.stack(coordinates_of(tracers, gas.dimensions), axis=-1)
 
     def _take_over(self, earlier: Self) -> None:
-        """With other rates, the bath may be listed where it was not."""
+        """Rebuild `places` and the slots, since other rates may need the bath's particles to be listed."""
         self._state["grid"] %= _SLOT
         for grid, places, before in zip(
             self._state["grid"], self._state["places"], earlier._state["places"], strict=True

@@ -11,11 +11,10 @@ from driven_tracers.model.systems.ring import Ring
 
 
 class HeightSnapshots(Snapshots):
-    """`heights` is [snapshot, particle, replica], and `origins` are the first tracer's positions as [snapshot,
-    replica].
+    """Snapshots from `heights[snapshot, particle, replica]` and the first tracer's positions, `origins`.
 
     A particle's height is its position less its index, so the difference of two heights is the number of holes between
-    them. Levels may wrap around in a narrow type, which leaves those differences right.
+    the two particles. Heights may wrap around in a narrow type, which leaves those differences right.
     """
 
     def __init__(self, ring: Ring, heights: Array, origins: Ints) -> None:

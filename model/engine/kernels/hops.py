@@ -1,4 +1,4 @@
-"""The kernel whose cost follows the hops, for rings on which most attempts would fail.
+"""Gillespie's algorithm, whose cost follows the hops. It serves rings on which most attempts would fail.
 
 An open gap lets the particle behind it hop right and the particle ahead of it hop left. Gaps are sorted into
 classes by the power of two that bounds the sum of those two rates, and each class lists its open gaps. An event
@@ -58,7 +58,10 @@ def _chance(rule: HopRule, gaps: Ints, particle: int, side: int) -> float:
 
 @inline
 def _renew_drift(rule: HopRule, gaps: Ints, particle: int) -> float:
-    """Returns its change, which is none the second time: on a tiny ring a particle is its own neighbour."""
+    """Update a particle's drift, and return the change.
+
+    A second call returns 0, which matters on a tiny ring, where a particle is its own neighbour.
+    """
     _, _, weights, drifts = rule
     rightward = weights[particle, 0] * _chance(rule, gaps, particle, 0)
     leftward = weights[particle, 1] * _chance(rule, gaps, particle, 1)
@@ -146,7 +149,7 @@ def run_hops(
 
 
 def list_open_gaps(chances: HopRates, gaps: Ints, unit: float = 1.0) -> OpenGaps:
-    """The classes' bounds are the `unit` times powers of two."""
+    """Sort the gaps into classes whose bounds are `unit` times powers of two, and list the open gaps of each."""
     _, _, right, left, _ = chances
     total = right + np.roll(left, -1)
     scale = unit * 2 ** np.ceil(np.log2(np.where(total > 0, total / unit, 1)))

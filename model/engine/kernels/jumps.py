@@ -1,6 +1,7 @@
 """The kernel of the random average process, which moves one replica at a time.
 
-No jump is ever refused, so the total rate is constant. One random word picks a jump, and another its fraction.
+No jump is ever refused, so the number of jumps in an interval is Poisson. One random word picks a jump, and a second is
+its uniform fraction. A beta fraction is drawn by rejection, which is far more costly.
 """
 
 import math
@@ -38,7 +39,7 @@ def _jump_table(system: RandomAverage) -> tuple[Array, Array]:
 
 @inline
 def _beta(a: float, b: float, state: State) -> tuple[float, State]:
-    """By Cheng's rejection from a log-logistic law (Commun. ACM 21, 317), which needs fewer than four tries."""
+    """A beta variate, by Cheng's rejection method (Commun. ACM 21, 317), which averages fewer than four tries."""
     spread = 1 / min(a, b) if min(a, b) <= 1 else math.sqrt((a + b - 2) / (2 * a * b - a - b))
     while True:
         first, state = sfc64(state)
@@ -52,7 +53,7 @@ def _beta(a: float, b: float, state: State) -> tuple[float, State]:
 
 @kernel
 def _jump(positions: Floats, rng_state: Array, thresholds: Array, jumps: Any, law: Any, count: int) -> None:
-    """The `law` is the a and b of a beta law. For a uniform fraction it is None, and numba leaves that branch out."""
+    """Make `count` jumps. `law` is the (a, b) of a beta fraction, or None for a uniform fraction."""
     state = load(rng_state)
     for _ in range(count):
         word, state = sfc64(state)
@@ -89,7 +90,7 @@ def run_jumps(
 
 
 class JumpSimulator(CompiledSimulator):
-    """Its replicas are independent, and run one after the other."""
+    """Runs the jump kernel. The replicas are independent, and run one after the other."""
 
     def __init__(self, lattice: Lattice, choice: KernelChoice, replicas: int) -> None:
         super().__init__(lattice, choice, replicas)

@@ -1,14 +1,17 @@
-"""The kernel with one bit for each replica. Its cost follows the sites, and 512 replicas share it.
+"""Multispin coding: one bit for each replica. Its cost follows the sites, and 512 replicas share that cost.
 
 A replica block's state is `spins[site, species]`, each a row of bits. Species 0 says which replicas have a particle on
-the site, and each further species which have a tracer of one kind there. Bonds ring at a constant rate. Where just one
-of a bond's two sites is occupied, that particle crosses it with a chance in proportion to its rate.
+the site, and each further species says which have a tracer of one kind there. Each bond has a Poisson clock. When the
+clock rings and just one of the bond's two sites is occupied, that particle crosses the bond with a chance in proportion
+to its rate. A few bitwise operations do this for all replicas at once.
 
-The replicas share the bonds' clocks, but each has a coin of its own, and its tracers start at a place of its own.
+The replicas share the bonds' clocks. But each replica has a coin of its own, and its tracers start at a place of its
+own, so the replicas are nearly independent.
 
-numba compiles three additions only where they are not None. With `passing`, tracers pass bath particles, and the bath
-comes and goes. With a `rule`, for single file, the bath may hop unlike to the two sides, and a hop may need a table's
-consent. The `extras` are those of `multispin_extras.py`.
+The same kernel serves single file and the lattice gas, which has bonds along every axis. numba compiles three additions
+only where they are not None. With `passing`, tracers overtake, and the bath adsorbs and desorbs. With a `rule`, for
+single file, the bath may have unequal rates, and a table of chances may refuse a hop. The flux is not measured with a
+rule, so that form serves only transients. The `extras` are those of `multispin_extras.py`.
 """
 
 from typing import Any

@@ -30,7 +30,7 @@ _RECORDS = 64 * WORDS  # where they begin
 
 
 class BondRule(NamedTuple):
-    """The gaps that a class tells apart are tuples, so that numba compiles a kernel for their number."""
+    """A table of chances for multispin coding. The gaps are tuples, so that numba compiles for their number."""
 
     cells: Array
     ends: Floats
@@ -68,8 +68,10 @@ def coin_rows() -> Array:
 
 
 def tabulate_events(shape: Shape, kinds: Ints, species: Ints, site_rates: Floats, move_rates: Floats) -> Events:
-    """A site has a clock for its bond along each axis, and may have one that fills or empties it, and one for rare
-    events.
+    """Build the `Events` of a system.
+
+    A site has a clock for its bond along each axis. It may also have a clock that fills or empties it, and a clock for
+    rare events.
 
     Args:
         shape: The lattice, without any axis of length 1.

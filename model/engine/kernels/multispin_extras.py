@@ -35,7 +35,7 @@ class Extras(NamedTuple):
 
 
 def extras_of(gas: Gas, width: int, edges: Ints, offsets: Ints, first_rare: U) -> Extras:
-    """For replica blocks of at most this `width`, whose replicas have these `offsets`."""
+    """Build the `Extras` for replica blocks of at most this `width`, whose replicas have these `offsets`."""
     blocks, axes = len(edges) - 1, len(gas.dimensions)
     is_plain = (gas.factors[:, ::2] == 1) & (gas.factors[gas.neighbours[:, ::2], np.arange(1, 2 * axes, 2)] == 1)
     plain = aligned_zeros((blocks, gas.volume, axes + 1, WORDS), U)

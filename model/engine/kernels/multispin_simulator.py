@@ -89,7 +89,7 @@ class MultispinSimulator(CompiledSimulator):
 
     @cached_property
     def _own_events(self) -> Events:
-        """With all that depends on the offsets, which stay as they are once it runs."""
+        """The `Events`, completed with all that depends on the replicas' offsets, which are fixed after the start."""
         return self._events
 
     def _blank(self, snapshots: int) -> tuple[Array, Ints]:
@@ -107,7 +107,7 @@ class MultispinSimulator(CompiledSimulator):
 
 
 class RingMultispinSimulator(MultispinSimulator):
-    """For single file. Tracers with the same rates are of one kind."""
+    """Multispin coding for single file. Tracers with the same rates are of one kind."""
 
     snapshots = RingMultispinSnapshots
 
@@ -123,7 +123,7 @@ class RingMultispinSimulator(MultispinSimulator):
         return events._replace(rule=rule, drifts=(rates - rates[0]) / ring.particles)
 
     def _draw(self, start: Start, rng: np.random.Generator, rows: Array) -> tuple[Ints, Ints, Ints]:
-        """Each block's replicas lie evenly round the ring."""
+        """Draw the start, and shift each block's replicas so that they lie evenly round the ring."""
         self._fill(start, rng, rows)
         if self.lattice.has_fixed_particles:
             sites: Ints = multispin_starts.sites_of(rows, self._edges, self.ring.tracer_indices)
@@ -134,7 +134,7 @@ class RingMultispinSimulator(MultispinSimulator):
         return sites, self._events.kinds, in_its_block * self.ring.sites // np.repeat(sizes, sizes)
 
     def _take_over(self, earlier: Self) -> None:
-        """With other rates, other tracers may be of one kind."""
+        """Mark the tracers again, since other rates may group them into other kinds."""
         rows, places = earlier._blank(1)
         earlier._run(np.full(2, self.time), rows, places, flux=False)
         self._state["spins"][...] = self._state["laps"][...] = 0
@@ -142,7 +142,7 @@ class RingMultispinSimulator(MultispinSimulator):
         self._mark(places[0, ..., 0].copy(), self._events.kinds)
 
     def _fill(self, start: Start, rng: np.random.Generator, rows: Array) -> None:
-        """With every first tracer on site 0. The tracers' own bits may be missing."""
+        """Fill `rows` with the start, with every first tracer on site 0. The tracers' own bits may be left unset."""
         lattice, ring, rng_states = self.lattice, self.ring, self._state["rng_state"]
         if filling := start.filling(lattice):
             multispin_starts.fill_at_random(rows, rng_states, self._edges, 1, *filling)
@@ -160,7 +160,7 @@ class RingMultispinSimulator(MultispinSimulator):
 
 
 class GasMultispinSimulator(MultispinSimulator):
-    """For the gases of `gas_costs.fits_multispin`. Each tracer is a kind of its own."""
+    """Multispin coding for the gases of `gas_costs.fits_multispin`. Each tracer is a kind of its own."""
 
     @staticmethod
     @lru_cache(maxsize=4)
@@ -203,5 +203,5 @@ class GasMultispinSimulator(MultispinSimulator):
 
 
 def _clocks(gas: Gas, width: int) -> Floats:
-    """Of each site: the `site_rates`, and then its share of the rare events."""
+    """The rates of one site's clocks: the `site_rates`, and then the site's share of the rare events."""
     return np.append(site_rates(gas), rare_rates(gas, width).sum() / gas.volume)

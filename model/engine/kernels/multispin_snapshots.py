@@ -17,7 +17,7 @@ _BITS_AS_BYTES = np.unpackbits(np.arange(256, dtype=np.uint8), bitorder="little"
 
 
 class MultispinSnapshots(Snapshots):
-    """The kernel's `rows` and `places` have each replica moved on by its offset, and the snapshots move it back."""
+    """Snapshots of multispin coding. They undo the offset by which the kernel has shifted each replica."""
 
     def __init__(self, ring: Any, rows: Array, edges: Ints, offsets: Ints, places: Ints) -> None:
         self.ring, self.weights, self._rows, self._edges = ring, np.ones(len(rows)), rows, edges

@@ -103,7 +103,7 @@ def sites_of(rows: Array, edges: Ints, particles: Ints) -> Ints:
 
 
 def shifted(sites: Ints, offsets: Ints, shape: Shape) -> Ints:
-    """Each moved on by the coordinates of its offset. One that has gone round axis 0 is a volume further on."""
+    """Shift each site by the coordinates of its offset. A site that wraps round axis 0 gets the volume added."""
     x, *across = (
         one + other for one, other in zip(*(coordinates_of(each, shape) for each in (sites, offsets)), strict=True)
     )
@@ -111,7 +111,7 @@ def shifted(sites: Ints, offsets: Ints, shape: Shape) -> Ints:
 
 
 def shift_rows(rows: Array, edges: Ints, shape: Shape, offsets: Ints) -> Array:
-    """Likewise the contents of `rows[block, site]`, in place."""
+    """Shift each replica's contents of `rows[block, site]` by its offset, in place."""
     back = np.ravel_multi_index(tuple(np.negative(coordinates_of(offsets, shape))), shape, mode="wrap")
     _rotate_blocks(rows, edges, shape, back)
     return rows
@@ -139,7 +139,7 @@ def mark_tracers(spins: Array, laps: Ints, edges: Ints, kinds: Ints, species: In
 
 @kernel
 def draw_tracers(rows: Array, rng_states: Array, edges: Ints, anywhere: bool, sites: Ints) -> None:
-    """Among the particles; or `anywhere`, where each site was filled by itself."""
+    """Draw the tracers' `sites` among the particles; or `anywhere`, if each site was filled independently."""
     for block in range(len(rows)):
         state = load(rng_states[block])
         for replica, own in enumerate(sites[edges[block] : edges[block + 1]]):

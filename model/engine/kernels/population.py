@@ -22,7 +22,7 @@ _FIRST_STEP = 1e-3  # the later ones follow the spread
 
 
 class Population(CompiledSimulator):
-    """Its replicas are the clones. Call `guide` before it runs."""
+    """A simulator whose replicas are the clones. Call `guide` before it runs."""
 
     inherited: ClassVar[tuple[str, ...]]  # the parts of the state, as [clone, ...], that a copy takes over
 
@@ -41,7 +41,7 @@ class Population(CompiledSimulator):
 
     @abstractmethod
     def _record(self, particles: Array, tracers: Ints) -> None:
-        """One snapshot, if there is room for it."""
+        """Record one snapshot, if the arrays have room for it."""
 
     @property
     def log_weights(self) -> Floats:
@@ -74,7 +74,7 @@ class Population(CompiledSimulator):
             self._resample(rng)
 
     def _resample(self, rng: np.random.Generator) -> None:
-        """Systematically: a clone's number of offspring is its expected one, rounded up or down."""
+        """Resample systematically: a clone's number of offspring is its expected number, rounded up or down."""
         log_weights = self._state["log_weights"]
         totals = np.cumsum(np.exp(log_weights - log_weights.max()))
         offspring = np.diff(np.floor(totals / totals[-1] * self.replicas + rng.random()), prepend=0).astype(int)
