@@ -1,4 +1,4 @@
-"""The lattice gas: its parameters, its Mesa agents and model, and the engines that move it."""
+"""The systems that can be simulated, their Mesa models and agents, and the engines that move them."""
 
 import lazy_loader
 

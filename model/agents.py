@@ -27,13 +27,14 @@ class _computed:
 
 
 class Particle(Mover, CellAgent):
-    """A hard-core particle. Whenever its clock rings, it picks one of its moves by their rates, and makes it if it can.
+    """A hard-core particle. When its clock rings, it picks a move in proportion to the rates, and attempts it.
 
-    Its clock rate must stay the same during a step of the model. A rule that depends on the two gaps beside it
-    belongs in `hop_chance`, which the compiled engine and the theory can follow. Any other belongs in `can_hop`.
+    Its `clock_rate` must stay constant during a step of the model. Write a rule that depends only on the two
+    neighbouring gaps in `hop_chance`, which the compiled engine and the theory can follow. Write any other rule in
+    `can_hop`.
     """
 
-    reach = MAX_REACH  # for `hop_chance`, gaps of this many holes or more count alike
+    reach = MAX_REACH  # `hop_chance` treats all gaps of this many holes or more alike
     _pos: Any = None
 
     def __init__(self, model: Model, cell: Cell) -> None:
@@ -49,6 +50,7 @@ class Particle(Mover, CellAgent):
         self._first_position, self._offsets = self.position, offsets(len(cell.coordinate))
 
     def step(self) -> None:
+        """Attempt one move. The scheduler calls this when the particle's clock rings."""
         direction, other = self._pick_move()
         if direction == ON_THE_SPOT:
             self._become(other)
@@ -69,7 +71,7 @@ class Particle(Mover, CellAgent):
 
     @_computed
     def species(self) -> str:
-        """The name of what it is now. A tracer that tumbles has the direction of its drive in it, as in "tracer +x"."""
+        """The name of its present species. A tumbling tracer's name includes its direction, as in "tracer +x"."""
         return self._species.name or ("tracer" if isinstance(self, DrivenTracer) else "bath")
 
     @_computed
@@ -80,11 +82,11 @@ class Particle(Mover, CellAgent):
         return self._holes_beside(RIGHT, self.model.grid.dimensions[0])
 
     def next_cell(self, direction: int) -> Any:
-        """The Mesa cell to the right (+1) or to the left (−1); in a channel also up (+2) or down (−2)."""
+        """The neighbouring Mesa cell in a direction: +1 is right, −1 is left, ±2 is along y and ±3 along z."""
         return self._cell.connections[self._offsets[direction]]
 
     def can_hop(self, direction: int) -> bool:
-        """Exclusion: only onto an empty site. And then with the `hop_chance`, which is read from its table."""
+        """Whether an attempted hop succeeds: the site must be empty, and then the `hop_chance` decides."""
         if not self.next_cell(direction).is_empty:
             return False
         if self._chances is None:  # our models hand over their system's table, so this is a model of your own
@@ -97,10 +99,15 @@ class Particle(Mover, CellAgent):
 
     @classmethod
     def hop_chance(cls, direction: int, ahead: int, behind: int) -> float:
-        """The chance that an attempt succeeds, given the holes on the side it hops to (≥ 1) and on the other side."""
+        """The probability that a hop onto an empty site succeeds. Override this for a rule of your own.
+
+        `direction` is +1 or −1. `ahead` is the number of holes on the side that the particle hops to, at least 1, and
+        `behind` is the number on the other side. Both are capped at `reach`.
+        """
         return 1.0
 
     def hop(self, direction: int) -> None:
+        """Move to the neighbouring cell in a direction, and update the unwrapped `position`."""
         self._set_cell(self.next_cell(direction))
         self._count_step(direction)
 
@@ -115,7 +122,7 @@ class Particle(Mover, CellAgent):
             self._across[abs(direction) - 1] += 1 if direction > 0 else -1
 
     def _coordinates(self) -> list[int]:
-        """Unwrapped along every axis. Across the drive its cell decides, and its steps tell only the laps."""
+        """The unwrapped coordinates. Across the drive, the cell gives the site and the counted steps give the laps."""
         each_axis = zip(self.cell.coordinate, self._across, self.model.grid.dimensions, strict=True)
         return [self.position, *[y + length * round((steps - y) / length) for y, steps, length in each_axis][1:]]
 
@@ -140,7 +147,7 @@ class Particle(Mover, CellAgent):
 
     @classmethod
     def with_parameters(cls, **values: float) -> type[Self]:
-        """A subclass in which these numeric class attributes have other values."""
+        """Return a subclass in which the named numeric class attributes have new values."""
         return loading.with_parameters(cls, values)
 
     def _holes_beside(self, direction: int, most: int) -> int:
@@ -150,7 +157,7 @@ class Particle(Mover, CellAgent):
         return holes
 
     def _set_cell(self, cell: Cell | None) -> None:
-        """A full cell refuses it before anything has changed. Mesa 3.3 would take it off its own cell first."""
+        """Move to a cell. A full cell raises before anything changes, whereas Mesa 3.3 leaves the old cell first."""
         if cell is not (left := self._cell):
             if cell is not None:
                 cell.add_agent(self)
@@ -163,7 +170,7 @@ class Particle(Mover, CellAgent):
 
     @property
     def pos(self) -> Any:
-        """Where Mesa draws it: on its last cell, since another thread may have just taken it off the grid."""
+        """Where Mesa draws the agent. This is its last cell, since another thread may just have lifted it off."""
         return self._pos or self._last_cell.coordinate
 
     @pos.setter
@@ -172,7 +179,9 @@ class Particle(Mover, CellAgent):
 
 
 class BathParticle(Particle):
-    """Hops each way at rate 1/2. Subclass it for other rates, a `hop_chance` or a `can_hop`.
+    """The agent of the bath, which attempts hops each way at rate 1/2.
+
+    For your own rules, subclass it and define `right_rate` and `left_rate`, a `hop_chance` or a `can_hop`.
 
     Args:
         model: The Mesa model that it belongs to.
@@ -193,13 +202,13 @@ class BathParticle(Particle):
 
 
 class DrivenTracer(Driven, Particle):
-    """Hops right at rate `p` and left at rate `q`.
+    """The agent of a tracer, which attempts hops to the right at rate `p` and to the left at rate `q`.
 
     Args:
         model: The Mesa model that it belongs to.
         cell: The empty cell of a periodic one-dimensional grid on which it starts.
-        p: Its attempts to the right per unit of time.
-        q: Likewise to the left.
+        p: The rate of its attempts to hop to the right.
+        q: The rate of its attempts to hop to the left.
     """
 
     def __init__(self, model: Model, cell: Cell, p: float, q: float) -> None:

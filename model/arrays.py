@@ -12,7 +12,7 @@ Ints = NDArray[np.int64]
 
 
 def coordinates_of(sites: ArrayLike, shape: Sequence[int]) -> tuple[Ints, ...]:
-    """Of sites that are numbered as by `numpy.ndindex`. A number beyond the last has gone round axis 0.
+    """The coordinates of sites that are numbered as by `numpy.ndindex`. Numbers beyond the last wrap round axis 0.
 
     NumPy 2.4's `unravel_index` gives wrong values for more than 8,192 sites in an array whose last axis has length 1.
     """

@@ -16,15 +16,15 @@ from driven_tracers.model.systems.system import AgentClass, Count, Rates
 
 
 class ChannelModel(LatticeGasModel):
-    """Driven tracers and bath particles on a periodic grid of L × W cells, which Mesa's `SolaraViz` can draw.
+    """The Mesa model of a `Channel`: driven tracers and bath particles on a periodic grid of L × W cells.
 
-    It has the agents and the scheduler of `TracerModel`, and likewise each `step` lets `sample_interval` pass and then
-    collects data. With adsorption, bath particles are created and removed as it runs. It starts at random, with the
-    first tracer on cell (0, 0).
+    As in `TracerModel`, each `step` lets the time `sample_interval` pass and then collects a row of data. With
+    adsorption, bath particles are created and removed as the model runs. The first tracer starts on cell (0, 0), and
+    all other particles at random. Mesa's `SolaraViz` can draw the grid.
 
     Args:
         sites, lanes, particles, tracers, density, p, q, sideways, force, attempt_rate: As for `Channel`.
-        overtake, adsorption, desorption: Likewise.
+        overtake, adsorption, desorption: As for `Channel`.
         sample_interval: The time that passes in one step; 10 by default. It does not change a seeded trajectory.
         seed, base_seed: Two names for the number that makes the run repeatable. Without it a seed is drawn; either way
             it is `model.base_seed`.
@@ -69,7 +69,7 @@ class ChannelModel(LatticeGasModel):
 
     @property
     def channel(self) -> Channel:
-        """The system. Its `custom` notes the rates, methods and particles that were changed by hand."""
+        """The `Channel` that is simulated. Its `custom` records what was changed by hand."""
         return cast(Channel, self._system)
 
     def _list_species(self) -> dict[int, SpeciesMoves]:

@@ -1,4 +1,4 @@
-"""The Mesa model of any lattice gas. It reads nothing of its system but the `Gas`."""
+"""The Mesa model of any lattice gas. It takes its lattice, species and rates from the system's `Gas`."""
 
 from collections.abc import Iterable
 from functools import cached_property
@@ -27,7 +27,7 @@ from driven_tracers.model.systems.system import AgentClass, Count, Rates
 
 
 class Reservoir:
-    """Offers a new particle of one species to each site at this rate. It has a clock, but no place on the grid."""
+    """Adsorbs one species: offers a new particle to each site at `rate`. It has a clock, but is not on the grid."""
 
     def __init__(self, model: "LatticeGasModel", species: SpeciesMoves, rate: float) -> None:
         self.model, self.species, self.clock_rate = model, species, rate * model._system.volume
@@ -40,15 +40,15 @@ class Reservoir:
 
 
 class LatticeGasModel(LatticeModel):
-    """The agents of any `LatticeGas`, on a Mesa grid of its shape.
+    """The Mesa model of a `LatticeGas`: its particles as agents on a grid of the gas's shape.
 
-    It has the agents and the scheduler of `TracerModel`, and likewise each `step` lets `sample_interval` pass and then
-    collects data. Particles can come and go, and become other species; an agent's `species` is the present name. The
-    grid itself is periodic and has every site. It is the agents that obey the walls, the blocked sites and the bonds.
+    As in `TracerModel`, each `step` lets the time `sample_interval` pass and then collects a row of data. Particles can
+    adsorb, desorb and change their species, and an agent's `species` is the name of its present one. The grid is
+    periodic and has a cell for every site. The agents themselves respect the walls, the blocked sites and the bonds.
 
     Args:
         shape, particles, tracers, density, p, q, sideways, force, attempt_rate, overtake: As for `LatticeGas`.
-        adsorption, desorption, bath_rate, tumble_rate, species, walls, blocked, bonds, at: Likewise.
+        adsorption, desorption, bath_rate, tumble_rate, species, walls, blocked, bonds, at: As for `LatticeGas`.
         sample_interval: The time that passes in one step; 10 by default. It does not change a seeded trajectory.
         seed, base_seed: Two names for the number that makes the run repeatable. Without it a seed is drawn; either way
             it is `model.base_seed`.
@@ -108,7 +108,7 @@ class LatticeGasModel(LatticeModel):
 
     @property
     def gas(self) -> LatticeGas:
-        """The system. Its `custom` notes the rates, methods and particles that were changed by hand."""
+        """The `LatticeGas` that is simulated. Its `custom` records what was changed by hand."""
         return cast(LatticeGas, self._system)
 
     @property
@@ -123,7 +123,7 @@ class LatticeGasModel(LatticeModel):
         return np.array([np.ravel_multi_index((0, *a.cell.coordinate[1:]), shape) for a in self._tracers], np.int64)
 
     def add_bath_particle(self, cell: Cell) -> BathParticle:
-        """Create one, and start its clock.
+        """Create a bath particle on a cell, start its clock, and return it.
 
         Args:
             cell: An empty cell of the grid.
@@ -152,7 +152,7 @@ class LatticeGasModel(LatticeModel):
         return [*self._reservoirs, *self.agents]
 
     def _convert(self, agent: Any, number: int) -> None:
-        """It goes on with the moves of another species, and so with a new clock."""
+        """Turn an agent into the species of this number. Its rates change, so it gets a new clock."""
         self._give_moves(agent, number)
         self.scheduler.remove(agent)
         self.scheduler.add(agent)
@@ -176,10 +176,10 @@ class LatticeGasModel(LatticeModel):
             self._system = self._as_played("particles were added or removed by hand")
 
     def deregister_agent(self, agent: Agent) -> None:
-        """Mesa calls this from `agent.remove()`. It also stops the agent's clock.
+        """Remove an agent from the model, and stop its clock. Mesa calls this from `agent.remove()`.
 
         Args:
-            agent: Any but a tracer.
+            agent: Any agent but a tracer.
         """
         if isinstance(agent, DrivenTracer):
             raise InputError("a tracer cannot be removed")

@@ -38,7 +38,7 @@ _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 
 
 class InputError(ValueError):
-    """A value that cannot be used.
+    """Raised for an argument or a request that cannot be used. It is a `ValueError`.
 
     Args:
         message: One line that names the cause.
@@ -51,7 +51,7 @@ class InputError(ValueError):
 
 
 def warn(message: str) -> None:
-    """Of something that is run, though probably not as it was meant. The warning points at the user's own line."""
+    """Warn of something that runs, but probably not as it was meant. The warning points at the user's own line."""
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("driven_tracers."):
         frame, level = frame.f_back, level + 1
@@ -67,7 +67,7 @@ def _refuse(name: str, allowed: str, value: object) -> InputError:
 
 
 def scalar(value: Any) -> Any:
-    """What an array without axes holds, as xarray and reductions give them; anything else stays as it is."""
+    """Unwrap an array without axes, as xarray and reductions give them. Return anything else unchanged."""
     return value.item() if getattr(value, "ndim", None) == 0 and hasattr(value, "item") else value
 
 
@@ -98,7 +98,7 @@ def whole(name: str, value: object, low: int, high: int) -> int:
 
 
 def real(name: str, value: object, low: float, high: float, *, or_zero: bool = False) -> float:
-    """A number from `low` to `high`, or else 0 if that is allowed. One that misses a limit by rounding is the limit."""
+    """A number from `low` to `high`, or 0 with `or_zero`. A value that misses a limit by rounding becomes the limit."""
     if (exact := _decimal(value)) is not None:
         number = float(exact)
         if low <= number <= high:
@@ -143,12 +143,12 @@ def choice(name: str, value: object, options: Sequence[str]) -> str:
 
 
 def wants_all_theory(theory: object) -> bool:
-    """From the argument `theory`."""
+    """Whether the argument `theory` asks for values outside their range too."""
     return theory is not None and choice("theory", theory, THEORY_CHOICES) == "all"
 
 
 def path(name: str, value: object) -> Path:
-    """Of a file or a folder, in which ~ is the home folder."""
+    """The path of a file or a folder, with ~ expanded to the home folder."""
     if not isinstance(value, str | os.PathLike):
         raise _refuse(name, "the path of a file or a folder", value)
     return Path(os.path.expanduser(value))
@@ -164,7 +164,7 @@ def items(value: object) -> list[object]:
 
 
 def literal(name: str, value: object) -> Any:
-    """What a text stands for as JSON, or as Python's numbers, lists and dicts; anything else stays as it is."""
+    """Parse text as JSON, or as Python's numbers, lists and dicts. Return anything but text unchanged."""
     if not isinstance(value := scalar(value), str):
         return value
     for read in (json.loads, ast.literal_eval):
@@ -179,17 +179,17 @@ def spell(values: Iterable[float]) -> str:
 
 
 def quoted(word: str) -> str:
-    """As this system's shell takes it for one argument."""
+    """Quote a word so that this platform's shell takes it as one argument."""
     return subprocess.list2cmdline([word]) if sys.platform == "win32" else shlex.quote(word)
 
 
 def rounded(value: float, digits: int = 2) -> float:
-    """To so many significant digits, for chosen defaults and rough figures."""
+    """Round to a number of significant digits, for chosen defaults and rough figures."""
     return float(f"{value:.{digits}g}")
 
 
 def looks_typed(values: Iterable[float]) -> bool:
-    """A number with many digits was probably computed from another."""
+    """Whether all values have so few digits that a user probably typed them, and did not compute them."""
     return all(math.isnan(value) or rounded(value, _TYPED_DIGITS) == value for value in values)
 
 

@@ -18,7 +18,7 @@ from driven_tracers.model.species import SpeciesMoves
 
 
 class LatticeModel(ParticleModel):
-    """Its agents are on a periodic grid, one to a cell."""
+    """A model whose agents are on a periodic grid, at most one on a cell."""
 
     _fixed = (*ParticleModel._fixed, "grid")
 

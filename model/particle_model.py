@@ -21,11 +21,11 @@ class ParticleModel(GuardedModel):
     Args:
         system: What is simulated, such as a `Ring`.
         classes: The class of the bath particles, and that of the tracers.
-        given: The model's arguments by name, as `TracerModel` describes them. The system has read its own.
+        given: All the model's arguments by name, as `TracerModel` describes them. Those of the system are not read.
         layout: The particles as `_draw_layout` gives them, to go on from a checkpoint.
     """
 
-    _columns: ClassVar[tuple[str, ...]]  # of the DataCollector. "system" has its `kind` there, such as "ring"
+    _columns: ClassVar[tuple[str, ...]]  # of the DataCollector, which names "system" by its kind, such as "ring"
 
     def __init__(
         self, system: Any, classes: Sequence[type[Any]], given: Mapping[str, Any], layout: Array | None = None
@@ -66,12 +66,13 @@ class ParticleModel(GuardedModel):
         self._move_agents(duration)
 
     def change_rates(self, **rates: Any) -> None:
-        """Go on with other rates. The clocks have no memory, so that is exact.
+        """Continue from the present state with other rates. This is exact, because the clocks have no memory.
 
-        The rows that are collected from then on are those of another system. To `measure` them, first `reset_data`.
+        Later rows belong to the new system. To `measure` them, call `reset_data` before you collect them.
 
         Args:
-            **rates: In the words of the model's arguments, as in `force=0`. A `force` keeps the attempt rate.
+            **rates: New values for the model's arguments that are rates, as in `force=0`. A new `force` keeps the
+                attempt rate.
         """
         self._refuse_while_moving("change the model's rates")
         self._follow_changes()
@@ -98,7 +99,7 @@ class ParticleModel(GuardedModel):
 
     @classmethod
     def _of(cls, system: Any, start: str, seed: int, layout: Array | None = None) -> Self:
-        """From a system that is made already, in place of the arguments that this class would make one from."""
+        """Build a model from an existing system, in place of the arguments that describe one."""
         model, given = cls.__new__(cls), {"start": start, "base_seed": seed, "sample_interval": 1}
         ParticleModel.__init__(model, system, cls._classes_of(system), given, layout)
         return model
@@ -113,11 +114,11 @@ class ParticleModel(GuardedModel):
     @staticmethod
     @abstractmethod
     def _classes_of(system: Any) -> Sequence[type[Any]]:
-        """That of its bath particles, and that of its tracers."""
+        """The agent class of the bath, and the agent class of the tracers."""
 
     @abstractmethod
     def _list_species(self) -> dict[int, SpeciesMoves]:
-        """By their numbers."""
+        """The moves of each species, by the species' number."""
 
     @abstractmethod
     def _draw_layout(self) -> Array:
@@ -128,21 +129,21 @@ class ParticleModel(GuardedModel):
         """Make an agent for each row."""
 
     def _clocked(self) -> list[Clocked]:
-        """All that has a clock."""
+        """Everything that needs a clock in the scheduler."""
         return list(self._placement.particles)
 
     def _restart_clocks(self) -> None:
         self._backend.reseed(self.rng, self._system)
 
     def _give_moves(self, agent: Any, number: int) -> None:
-        """Those of the species of this number."""
+        """Give an agent the moves and the rates of the species of this number."""
         if (species := self._species[number]).drive:
             agent.p, agent.q = species.drive
         agent._take_species(species)
 
 
 class SingleFileModel(ParticleModel):
-    """Its particles keep their order, and are numbered from the first tracer on."""
+    """A model whose particles keep their order, and are numbered from the first tracer on."""
 
     @property
     def positions(self) -> Array:

@@ -22,7 +22,7 @@ _ROUNDING = 1e-12  # of a position; by so much a point can seem to have passed i
 
 
 class Point(Mover, Agent):
-    """Whenever its clock rings, it picks a direction by its rates, and jumps over a random fraction of that gap."""
+    """A bath particle. When its clock rings, it picks a direction, and jumps over a random fraction of that gap."""
 
     right_rate = left_rate = BATH_RATE
 
@@ -37,7 +37,7 @@ class Point(Mover, Agent):
             self.jump(direction)
 
     def jump(self, direction: int) -> None:
-        """To the right (+1) or to the left (−1)."""
+        """Jump over a random fraction of the gap to the right (+1) or to the left (−1)."""
         self.position += self.random.betavariate(*self.model.circle.fraction) * self._way_to_neighbour(direction)
 
     @property
@@ -72,15 +72,15 @@ class _InOrder(Placement):
 
 
 class RandomAverageModel(SingleFileModel):
-    """The agents of a `RandomAverage`: points with real positions on a circle.
+    """The Mesa model of a `RandomAverage`: agents with real positions on a circle, and no grid.
 
-    It has the scheduler of `TracerModel`, and likewise each `step` lets `sample_interval` pass and then collects data.
-    Its rows have the `gaps` in place of an occupancy. `points` lists its agents in order from the first tracer.
+    As in `TracerModel`, each `step` lets the time `sample_interval` pass and then collects a row of data. The rows have
+    `gaps` in place of `occupancy`. The attribute `points` lists the agents in order from the first tracer.
 
     Args:
         particles, length, tracers, groups, p, q, force, attempt_rate, fraction: As for `RandomAverage`.
         sample_interval: The time that passes in one step; 10 by default. It does not change a seeded trajectory.
-        start: "random" (the default) or "even".
+        start: "random" or "annealed" (the default), or "even" or "quenched".
         seed, base_seed, rng, model_reporters, agent_reporters: As for `TracerModel`.
 
     Example:
@@ -120,7 +120,7 @@ class RandomAverageModel(SingleFileModel):
 
     @property
     def circle(self) -> RandomAverage:
-        """The system. Its `custom` notes the rates and methods that were changed by hand."""
+        """The `RandomAverage` that is simulated. Its `custom` records what was changed by hand."""
         return cast(RandomAverage, self._system)
 
     @property

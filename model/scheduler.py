@@ -17,7 +17,7 @@ class Clocked(Protocol):
 
 
 def same_rate(one: float, other: float) -> bool:
-    """Up to rounding, so that a bias may vary in time at a constant total rate."""
+    """Whether two rates are equal up to rounding. A bias may then vary in time at a constant total rate."""
     return one == other or isclose(one, other, rel_tol=1e-12)
 
 
@@ -44,10 +44,10 @@ class ExponentialClockScheduler:
         self._wind_all()
 
     def add(self, agent: Clocked) -> None:
-        """Start its clock now.
+        """Give an agent a clock, which starts at the present `time`.
 
         Args:
-            agent: One that has no clock here yet.
+            agent: An agent that has no clock in this scheduler yet.
         """
         number, self._next_number = self._next_number, self._next_number + 1
         self._members[number] = agent
@@ -56,10 +56,10 @@ class ExponentialClockScheduler:
         heappush(self._clocks, self._wind(number))
 
     def remove(self, agent: Clocked) -> None:
-        """Stop its clock, if it has one.
+        """Stop an agent's clock, if it has one.
 
         Args:
-            agent: Any agent, also the one that is taking its step.
+            agent: Any agent. It may be the agent that is taking its step.
         """
         self._numbers = self._numbers or {each: number for number, each in self._members.items()}
         if agent in self._numbers:
@@ -116,7 +116,7 @@ class ExponentialClockScheduler:
         return (self.time + self._random.expovariate(rate) if rate else inf, number, rate)
 
     def _rewind_changed_clocks(self) -> None:
-        """An exponential clock has no memory, so one whose rate was changed can simply start afresh."""
+        """Restart each clock whose rate has changed. That is exact, since an exponential clock has no memory."""
         self._clocks = sorted(
             (due, number, rate) if same_rate(self._members[number].clock_rate, rate) else self._wind(number)
             for due, number, rate in self._clocks

@@ -28,15 +28,15 @@ def derive(seed: int, *key: int) -> int:
 
 
 def for_simulator(seed: int, simulator: int) -> int:
-    """Simulator 0 keeps the seed itself, so a run of one replica retraces `TracerModel(base_seed=seed)`."""
+    """The seed of one simulator. Number 0 keeps `seed`, so a run of one replica retraces `TracerModel(seed=seed)`."""
     return derive(seed, simulator) if simulator else seed
 
 
 class Keywords(TypedDict, total=False):
-    """What a model takes without naming it in its signature.
+    """The keywords that a model takes without naming them in its signature.
 
-    Mesa 3.5's `batch_run` looks for `seed` there, and would replace a sweep's seeds by None. Its page gives a
-    `scenario` to every model that takes such keywords.
+    If `seed` were in the signature, Mesa 3.5's `batch_run` would replace a sweep's seeds by None. Mesa's `SolaraViz`
+    passes a `scenario` to every model that takes `**kwargs`.
     """
 
     seed: int | None
@@ -44,7 +44,7 @@ class Keywords(TypedDict, total=False):
 
 
 def for_model(base_seed: object, rng: Any, keywords: Keywords, options: Collection[str]) -> int:
-    """The one seed that repeats a model which was given any of these. `options` are its other arguments."""
+    """Combine a model's seeding arguments into the one seed that repeats it. `options` names its other arguments."""
     if unknown := sorted(keywords.keys() - Keywords.__optional_keys__):
         raise TypeError(f"the model got an unexpected keyword argument {unknown[0]!r}")
     scenario = dict(keywords.get("scenario") or {})
@@ -63,7 +63,7 @@ def for_model(base_seed: object, rng: Any, keywords: Keywords, options: Collecti
 
 
 def draw(rng: Any) -> int:
-    """A seed from anything that NumPy makes a generator of. A generator moves on, so the next seed differs."""
+    """Draw a seed from anything that NumPy can make a generator of. A generator advances, so its next seed differs."""
     try:
         return derive(int(np.random.default_rng(rng).integers(MAX_SEED)))
     except (TypeError, ValueError):

@@ -50,7 +50,7 @@ class SpeciesMoves:
 
     @property
     def own_rates(self) -> dict[str, Any]:
-        """Those that an agent is given as attributes."""
+        """The rates that an agent of this species gets as attributes, by their names."""
         return {**dict(zip("pq", self.drive, strict=False)), **self.further_rates}
 
     @property
@@ -63,7 +63,7 @@ class SpeciesMoves:
 
 
 def _rate_of_a_move(name: str) -> Any:
-    """An attribute whose new value has the agent list its moves again."""
+    """A property for one rate. Assigning to it makes the agent rebuild its list of moves."""
 
     def assign(agent: "Mover", rate: object) -> None:
         setattr(agent, f"_{name}", tuple(rate) if isinstance(rate, list | np.ndarray) else rate)
@@ -89,7 +89,7 @@ class Mover:
         return total
 
     def _pick_move(self) -> Move:
-        """With a chance in proportion to its rate."""
+        """Pick one of the agent's moves, with a probability in proportion to its rate."""
         right, left, total, moves = self._listed
         if right != self.right_rate or left != self.left_rate:
             _, _, total, moves = self._list_moves()
@@ -105,7 +105,7 @@ class Mover:
             self.enter_channel(**species.further_rates, share_along=species.shares_along[0])
 
     def _move_rates(self) -> dict[Move, float]:
-        """Those that its own attributes set, and then the others of its species."""
+        """The rate of each move: from the agent's own attributes where it has them, and otherwise from its species."""
         right, left = (self._share_along, self._share_along) if self.in_channel else self._species.shares_along
         rates = {(RIGHT, HOLE): right * self.right_rate, (LEFT, HOLE): left * self.left_rate}
         if self.in_channel:
@@ -132,9 +132,9 @@ class Mover:
         leaving_rate: float = 0.0,
         share_along: float = 1.0,
     ) -> None:
-        """Give it the moves of a channel, whose rates it keeps as attributes of these names.
+        """Give the agent the further moves of a channel, and store their rates as attributes of the same names.
 
-        Its rates to the right and to the left count with `share_along`.
+        Its `right_rate` and `left_rate` are multiplied by `share_along`.
         """
         self.sideways_rate, self.overtake_rates, self.leaving_rate = sideways_rate, overtake_rates, leaving_rate
         self.in_channel, self._share_along = True, share_along
@@ -153,12 +153,12 @@ class Driven:
 
 @cache
 def offsets(axes: int) -> dict[int, Coordinate]:
-    """By direction, the keys of a Mesa cell's `connections`."""
+    """For each direction, the key of the neighbour in a Mesa cell's `connections`."""
     return {sign * (a + 1): tuple(sign * (b == a) for b in range(axes)) for a in range(axes) for sign in (1, -1)}
 
 
 def species_of(gas: Gas) -> dict[int, SpeciesMoves]:
-    """By their numbers."""
+    """The moves of each species of a gas, by the species' number."""
     ways, cells = (gas.steps @ np.arange(1, len(gas.shape) + 1)).tolist(), list(np.ndindex(gas.shape))
     bonds = {(cells[site], ways[i]): float(gas.factors[site, i]) for site, i in np.argwhere(gas.factors != 1)}
     found, fastest = {}, max([1.0, *bonds.values()])

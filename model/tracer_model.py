@@ -17,12 +17,11 @@ from driven_tracers.model.systems.system import AgentClass, Count, Rates, StartC
 
 
 class TracerModel(SingleFileModel, LatticeModel):
-    """Driven tracers and bath particles on a periodic one-dimensional grid.
+    """The Mesa model of a `Ring`: driven tracers and bath particles on a periodic one-dimensional grid.
 
-    Time is continuous, in the unit in which a bath particle tries one hop. Each `step` lets `sample_interval` of it
-    pass, in which any number of hops happen, and then collects data. Sampling at fixed times matters: sampling after
-    hops favours short-lived configurations. `advance` lets time pass without collecting, and `sim_time` tells it;
-    Mesa's own `time` counts steps.
+    Time is continuous, and a bath particle attempts one hop per unit of time on average. Each `step` lets the time
+    `sample_interval` pass, during which any number of hops happen, and then collects a row of data. `advance` lets time
+    pass without collecting. `sim_time` is the physical time, whereas Mesa's own `time` counts steps.
 
     Args:
         sites, particles, tracers, groups, density, p, q, force, attempt_rate: As for `Ring`. By default there are 20
@@ -30,13 +29,13 @@ class TracerModel(SingleFileModel, LatticeModel):
         sample_interval: The time that passes in one step; 10 by default. It does not change a seeded trajectory.
         engine: "agents" (the default), where the scheduler moves the agents, or "compiled", where a numba kernel runs
             the same Markov chain and the agents are put where it ends.
-        start: "random" (the default), "stationary", "even", "packed", or a list of the particles' sites in order from
-            the first tracer.
+        start: "random" or "annealed" (the default), "even" or "quenched", "stationary", "packed", or a list of the
+            particles' sites in order from the first tracer.
         seed, base_seed: Two names for the number that makes the run repeatable. Without it a seed is drawn; either way
             it is `model.base_seed`.
         rng: A seed or generator, as Mesa takes it. Given together with `base_seed`, the two are mixed.
         bath_class, tracer_class: Subclasses with rules of your own, or text such as "sticky.py:Sticky". Their rates and
-            `hop_chance` run on both engines, and other methods of their own on "agents".
+            `hop_chance` run on both engines. Any other method of your own needs the engine "agents".
         model_reporters, agent_reporters: Columns of your own, as Mesa's `DataCollector` takes them.
 
     Example:
@@ -82,7 +81,7 @@ class TracerModel(SingleFileModel, LatticeModel):
 
     @property
     def ring(self) -> Ring:
-        """The system. Its `custom` notes the rates and methods that were changed by hand."""
+        """The `Ring` that is simulated. Its `custom` records the rates and methods that were changed by hand."""
         return cast(Ring, self._system)
 
     def _follow_changes(self) -> None:

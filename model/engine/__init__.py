@@ -1,1 +1,1 @@
-"""What makes it fast: simulators, the choice of kernel, what is summed, and the kernels."""
+"""The simulators, the choice of kernel, the sums that are measured, and the compiled kernels."""

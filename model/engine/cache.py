@@ -62,13 +62,13 @@ class KernelDependencies(CompiledDependencies):
 
 
 def _fields_of(kind: Any) -> list[object]:
-    """Of the named tuples in a signature. Two fields of one type can change places without changing the signature."""
+    """The field names of a signature's named tuples. Two fields of one type could otherwise swap places unnoticed."""
     members = kind if isinstance(kind, tuple) else getattr(kind, "types", ())
     return [getattr(kind, "fields", ()), *map(_fields_of, members)]
 
 
 class KernelCache(FunctionCache):
-    """Whatever goes wrong in loading or saving, numba compiles the kernel, so it only costs time."""
+    """The cache of one kernel. If loading or saving fails, numba compiles the kernel, which only costs time."""
 
     def __init__(self, kernel: Any) -> None:
         super().__init__(kernel.py_func)
@@ -101,7 +101,7 @@ class KernelCache(FunctionCache):
                 _write(file, _checksum(file, payload) + payload)
 
     def _file(self, signature: Any, codegen: Any) -> Path:
-        """It is named by the kernel, by the version of all that the kernel uses, and by what that was compiled for."""
+        """The cache file, named by the kernel, by a digest of all that it uses, and by what it is compiled for."""
         target = _digest((_FORMAT, self._compiler, codegen.magic_tuple(), signature, _fields_of(signature)))
         return Path(self.cache_path, f"{self._prefix}{KernelDependencies(self._kernel).digest}-{target}{_SUFFIX}")
 
@@ -120,12 +120,12 @@ def _digest(parts: object) -> str:
 
 
 def _checksum(file: Path, payload: bytes) -> bytes:
-    """It covers the name, so that a sound file in another's place is refused too."""
+    """The checksum of the payload and the file's name, so that an intact file under another name is refused too."""
     return hashlib.sha256(file.name.encode() + payload).digest()
 
 
 def _write(file: Path, data: bytes) -> None:
-    """All at once. The draft is named like a kernel, so one that a killed process leaves is cleared like them."""
+    """Write a file atomically. The draft is named like a kernel, so a draft left by a killed process gets cleared."""
     draft = file.with_stem(f"{file.stem}-{uuid.uuid4().hex[:_NAME_DIGITS]}")
     try:
         draft.write_bytes(data)

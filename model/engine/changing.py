@@ -23,7 +23,7 @@ def _with_rates_of(ring: Any, system: Any) -> Any:
 
 @lru_cache(maxsize=4)
 def seconds_with_changes(ring: Any, system: Any, changes: Changes, end: float) -> dict[str, float]:
-    """By the name of each kernel that can run all these rates, its mean `seconds` up to the `end`."""
+    """The mean cost in `seconds` up to `end`, for each kernel that can run all the rates, by the kernel's name."""
     stretches = phases(system, changes, end)
     each = [(until - begin, kernel_choices(_with_rates_of(ring, rates))) for begin, until, rates in stretches]
     names = [name for name in each[0][1] if all(name in choices for _, choices in each)]
@@ -32,7 +32,7 @@ def seconds_with_changes(ring: Any, system: Any, changes: Changes, end: float) -
 
 
 class ChangingSimulator(Simulator):
-    """At each of the `changes`, a simulator for the new rates takes over from the last, which at first is `first`."""
+    """Begins as the simulator `first`. At each of the `changes`, a simulator for the new rates takes over."""
 
     def __init__(self, first: Simulator, changes: Changes) -> None:
         super().__init__(first.lattice, first.choice, first.replicas)

@@ -10,23 +10,25 @@ ON_THE_SPOT = -1  # the direction of a conversion
 # Seconds for one event of each kernel, rounded from the tables of docs/performance.md.
 _ATTEMPT, _MULTISPIN_EVENT, _RARE_EVENT = 4e-9, 4e-9, 2e-8
 _SITES_IN_CACHE, _ROWS_IN_CACHE, _WORST_MISSES = 100_000, 24_000, 8  # as for a ring; the events here overlap better
-_THIN = 1 / 3  # a density at which bonds are half as many again as particles, which their speed makes up for
+_THIN = 1 / 3  # from this density on, picking bonds takes at most 1.5 times as many attempts, and each is quicker
 _MOST_ROWS = 2**21  # of 64 bytes, in one replica block: 10⁶ sites with one tracer
 _FINEST_CHANCE = 1e-6  # multispin coding gives a chance of this size to about five digits on 10⁶ sites
 
 
 def picks_bonds(gas: Gas) -> bool:
-    """Whether one trajectory's attempts pick a bond in place of a particle. They are then fewer, or cheaper; or the
-    number of particles is not fixed."""
+    """Whether the attempt kernel picks bonds, and not particles.
+
+    Picking bonds is cheaper in a dense bath, and necessary if the number of particles is not fixed.
+    """
     return bool(not gas.has_fixed_number or gas.mean_counts[BATH:].sum() / gas.volume >= _THIN)
 
 
 def attempts_of(gas: Gas) -> tuple[float, list[tuple[int, int, int, int, float]]]:
-    """One trajectory attempts each move at the highest rate that the move has anywhere.
+    """List the attempts of one trajectory. Each move is attempted at the highest rate that it has anywhere.
 
     Returns:
-        That rate for a swap in the bath, and all other attempts as (tracer, direction, before, after, rate). Those are
-        the tracers' swaps, and the conversions. A conversion in the bath is attempted on a random site.
+        The rate of attempting a swap in the bath, and all other attempts as (tracer, direction, before, after, rate).
+        Those are the tracers' swaps, and the conversions. A conversion in the bath is attempted on a random site.
     """
     highest, in_bath = gas.swap_rates * max([1, *gas.bonds.values()]), gas.tracer_of == NO_TRACER
     listed = []
@@ -55,8 +57,10 @@ def site_rates(gas: Gas) -> Floats:
 
 
 def rare_rates(gas: Gas, width: int) -> Floats:
-    """Of the rare events of multispin coding, in a replica block of this width: by the species that a tracer becomes,
-    and then by the driving bond."""
+    """The rates of the rare events of multispin coding, in a replica block of this width.
+
+    First comes a rate for each species that a tracer can become, and then a rate for each driving bond.
+    """
     becoming = gas.volume * np.where(gas.tracer_of == NO_TRACER, 0, gas.conversion.max(axis=0))
     fastest = gas.exchange.max(axis=(0, 1))
     crossing = [width * gas.bonds.get((site, way), 1) * fastest[way] for site, way in gas.driving_bonds.tolist()]
@@ -71,12 +75,12 @@ def multispin_seconds(system: GasSystem, width: int) -> float:
 
 
 def _rows(gas: Gas) -> int:
-    """Of one replica block: for the particles, each species of tracer, and unless it is plain its bonds."""
+    """The rows of bits in a replica block: for the particles, each tracer species, and any special bonds."""
     return gas.volume * max(len(gas.exchange) - 1 + (not gas.is_plain), 2)
 
 
 def fits_multispin(system: GasSystem) -> bool:
-    """Multispin coding runs a gas with one bath that starts anywhere."""
+    """Whether multispin coding can run the gas: one bath, placed at random, with rates and a size that fit."""
     gas, bath = system.gas, system.gas.start[system.tracers :]
     if untabulated(system) or not gas.has_one_bath or any(placing.site is not None for placing in bath):
         return False

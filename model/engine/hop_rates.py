@@ -33,7 +33,7 @@ class HopRates(NamedTuple):
         return (self.right * ~self.tabled - np.roll(self.left * ~self.tabled, -1)) / self.kind.size
 
     def weights(self) -> Floats:
-        """For those, as [particle, right or left]: what a chance of 1 adds to the mean velocity."""
+        """What a chance of 1 adds to the mean velocity, as [particle, right or left]; 0 without a table."""
         return np.column_stack((self.right, -self.left)) * self.tabled[:, np.newaxis] / self.kind.size
 
     def largest_drift(self) -> float:
@@ -50,7 +50,7 @@ def reach_of(ring: Ring) -> int:
 
 
 def compiled_reaches(ring: Ring) -> tuple[int, ...]:
-    """Those with which multispin coding reads the bath's table, and then the tracers' unless it is the same.
+    """The reach for which multispin coding is compiled: for the bath, and for the tracers if their table differs.
 
     Each choice takes some ten seconds to compile, so all but the usual ones are rounded up to a few.
     """

@@ -31,6 +31,8 @@ def inline(function: Function, counts_references: bool = True) -> Function:
 
 
 def borrowing(function: Function) -> Function:
-    """Likewise, for a function that makes no array. numba then counts no references to those that it is given, which
-    would take longer than a short function itself."""
+    """Like `inline`, for a function that creates no array.
+
+    numba then does not count references to the arguments, which would take longer than a short function itself.
+    """
     return inline(function, counts_references=False)

@@ -55,8 +55,11 @@ def _simd_seconds(ring: Ring) -> float:
 
 
 def _hop_seconds(ring: Ring) -> float:
-    """An upper bound. A bath hop needs a hole. A tracer can rattle to and fro at the smaller of its rates, but in
-    the long run advances no faster than the slowest particle. A table can refuse it any number of times."""
+    """An upper bound on the cost of the hop kernel.
+
+    A bath hop needs a hole. A tracer can rattle to and fro at the smaller of its rates, but in the long run advances no
+    faster than the slowest particle. A table can refuse a tracer's hop any number of times.
+    """
     table, _, right, left, tabled = hop_rates_of(ring)
     tracers, slowest = ring.tracer_indices, float(np.maximum(right, left).min())
     bath = min(ring.particles - ring.tracers, ring.holes) * sum(ring.bath_rates)
@@ -81,7 +84,7 @@ def tracer_kinds(ring: Ring) -> tuple[list[tuple[float, float]], Ints]:
 
 
 def species_rates(ring: Ring) -> Floats:
-    """Of the bath and of each kind of tracer, as [species, direction]. They include the largest chance of a table."""
+    """The rates of the bath and of each kind of tracer, as [species, direction], times a table's largest chance."""
     bath, tracer = table_scales(ring)
     return np.array([np.multiply(bath, ring.bath_rates), *np.multiply(tracer, tracer_kinds(ring)[0])])
 
@@ -93,7 +96,7 @@ def bond_rate(ring: Ring) -> float:
 
 
 def needs_no_rule(ring: Ring) -> bool:
-    """Whether a bond need see neither a particle's gaps, nor which way a bath particle crosses it."""
+    """Whether the bath hops equally both ways and no class has a table, so that multispin coding needs no rule."""
     right, left = ring.bath_rates
     return not has_chances(ring) and right == left > 0
 
@@ -236,7 +239,7 @@ def check_engine(system: System, engine: object) -> str:
 
 
 def price(name: str, ring: Ring, most: int = MULTISPIN_WIDTH) -> KernelChoice:
-    """With at `most` so many replicas in a replica block."""
+    """The costs of a kernel for this system, with at `most` that many replicas in a replica block."""
     kernel = KERNELS[name]
     width = min(kernel.width(ring), most)
     costs = kernel.seconds(ring), kernel.snapshot_seconds(ring, width), kernel.opening_seconds(ring, width)
@@ -244,15 +247,17 @@ def price(name: str, ring: Ring, most: int = MULTISPIN_WIDTH) -> KernelChoice:
 
 
 def kernel_choices(ring: Ring, most: int = MULTISPIN_WIDTH) -> dict[str, KernelChoice]:
-    """Those that can run this ring or channel."""
+    """The kernels that can run this system, with their costs, by name."""
     return {name: price(name, ring, most) for name in ring.kernels if KERNELS[name].runs(ring)}
 
 
 def cheapest_kernel(
     ring: Any, replicas: int, engine: str = "compiled", among: Iterable[str] = KERNELS, most: int = MULTISPIN_WIDTH
 ) -> KernelChoice:
-    """For a stationary run or a model. A single replica always follows its particles, as a `TracerModel` does, so that
-    the two retrace each other."""
+    """The cheapest kernel for a stationary run or a Mesa model.
+
+    A single replica gets a kernel that a `TracerModel` could get too, so that the two have the same trajectory.
+    """
     known = [
         choice
         for name, choice in kernel_choices(ring, most).items()

@@ -42,7 +42,7 @@ class Sums(dict[str, Floats]):
 
 
 def _stack(parts: list[Floats]) -> Floats:
-    """It empties the list as it goes."""
+    """Stack arrays, padding the smaller ones with zeros. The list is emptied on the way, to save memory."""
     stack = np.zeros((len(parts), *max(part.shape for part in parts)))
     for number in reversed(range(len(parts))):
         part = parts.pop()
@@ -51,8 +51,11 @@ def _stack(parts: list[Floats]) -> Floats:
 
 
 class Profiles(NamedTuple):
-    """What a transient wants of them: ⟨η(X + r) Xⁿ⟩ for n up to `orders`, at these `distances` r; and the
-    names of the observables that it wants on each site."""
+    """The profiles that a transient measures.
+
+    They are ⟨η(X + r) Xⁿ⟩ for n up to `orders` at the `distances` r, and the observables named in `sites`, which have a
+    value on each site.
+    """
 
     orders: int
     distances: Ints
@@ -92,7 +95,7 @@ def _profiles(of: str) -> Observable:
 def _on_each_site(
     name: str, counts: Callable[[Snapshots], Floats], alike: Callable[[Any], tuple[int, ...]] = lambda _ring: ()
 ) -> Observable:
-    """From sums as [snapshot, ..., site]. A stationary run averages them along the axes that are all `alike`."""
+    """An observable from `counts` as [snapshot, ..., site]. A stationary run averages it along the `alike` axes."""
 
     def total(seen: Snapshots) -> Floats:
         sums = np.tensordot(seen.weights, counts(seen), 1)
@@ -105,7 +108,7 @@ def _on_each_site(
 
 
 def _gap_powers(seen: Snapshots) -> Floats:
-    """As [snapshot, power − 1, gap], like the sums of a user's observable."""
+    """The sums of the gaps' powers as [snapshot, power − 1, gap], like the sums of a user's observable."""
     return np.stack(replica_powers(seen.gaps.swapaxes(0, 1)), axis=1)
 
 
@@ -117,7 +120,7 @@ def _occupied(seen: Snapshots, moved: Ints, wanted: Profiles | None) -> Floats |
 
 
 def powers_of(moved: Ints) -> Floats:
-    """As [order, path, time], from paths as [path, time, replica]."""
+    """The sums of powers as [order, path, time], from paths as [path, time, replica]."""
     from driven_tracers.model.engine.moments import power_sums  # numba is slow to import
 
     return np.asarray(power_sums(moved, MAX_ORDER))
@@ -130,7 +133,7 @@ def _products(values: Ints) -> Floats:
 
 
 def _counts(moved: Ints) -> Ints | None:
-    """Of whole numbers, as [tracer, time, bin]. In the order of `bin_values`, a wider range only adds bins."""
+    """Histograms of whole displacements, as [tracer, time, bin]. Bins follow `bin_values`, so they only grow."""
     if moved.dtype.kind == "f":
         return None
     paired = moved[:MAX_PAIRED]

@@ -26,12 +26,13 @@ _FIELD = "observables"
 
 @dataclass(frozen=True)
 class OwnObservable:
-    """
+    """One observable that a user has given.
+
     Attributes:
-        digest: Of the function's source and of the values that it reads.
+        digest: A digest of the function's source and of the values that it reads.
         source: The text that loads it, with FILE.py for the file of a function that was not loaded so.
-        shape: Of what it gives for one replica, once it has been tried.
-        function: None in a stored result.
+        shape: The shape of its value for one replica, once the function has been tried.
+        function: The user's function; None in a stored result.
     """
 
     name: str
@@ -41,7 +42,7 @@ class OwnObservable:
     function: Any = field(default=None, compare=False, repr=False)
 
     def values(self, seen: Seen, replicas: int, when: str = "") -> Array:
-        """As [replica, *shape]. `when` is for a message, in place of the time."""
+        """Call the function, and check its values, as [replica, *shape]. In messages, `when` replaces the time."""
         try:
             values = np.asarray(returned := self.function(seen))
         except Exception as error:
@@ -65,7 +66,7 @@ class OwnObservable:
         return values
 
     def power_sums(self, views: Views) -> Floats:
-        """Over the replicas, as [snapshot, power − 1, *shape]."""
+        """The sums over the replicas of the values' powers, as [snapshot, power − 1, *shape]."""
         with np.errstate(all="ignore"):
             rows = range(len(views.times))
             return np.array([replica_powers(self.values(Seen(views, row), views.replicas)) for row in rows], float)
@@ -74,7 +75,7 @@ class OwnObservable:
         return InputError(f"the observable {self.name!r} {what}", _FIELD)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """A worker gets the function as it is here, also if it cannot import it."""
+        """Pickle the function by value, so that a worker gets it even if the worker cannot import it."""
         try:
             function = AsItIs(self.function, Dependencies(self.function).modules.values())
         except (pickle.PicklingError, TypeError) as error:
@@ -92,7 +93,7 @@ def replica_powers(values: Array) -> list[Array]:
 
 
 def sum_name(number: int) -> str:
-    """By its place among the observables, since a user's name may hold any character."""
+    """The name of an observable's sums. It uses the observable's number, since a user's name may hold any character."""
     return f"own observable {number}"
 
 
@@ -101,7 +102,7 @@ def own_sums(observables: Sequence[OwnObservable], views: Views) -> dict[str, Fl
 
 
 def read_observables(given: object, folder: Path = Path()) -> tuple[OwnObservable, ...]:
-    """From any of the forms of `Observables`, sorted by their names. Files are sought in `folder`, and then here."""
+    """Parse any form of `Observables`, and sort them by name. Look for files in `folder`, then in the working one."""
     found: dict[str, OwnObservable] = {}
     for name, entry in given.items() if isinstance(given, Mapping) else _unnamed(given, folder):
         observable = entry if isinstance(entry, OwnObservable) else _observable(name, entry, folder)
@@ -113,7 +114,7 @@ def read_observables(given: object, folder: Path = Path()) -> tuple[OwnObservabl
 
 
 def _unnamed(given: object, folder: Path) -> Iterator[tuple[str | None, object]]:
-    """Text may list several, and may name each, as in "a.py:contact,jam=b.py:density"."""
+    """Yield (name or None, entry) for each observable in a list, or in text such as "a.py:contact,jam=b.py:density"."""
     given = inputs.scalar(given)
     for entry in [given] if isinstance(given, str) else inputs.items(given):
         if not isinstance(entry := inputs.scalar(entry), str):

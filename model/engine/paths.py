@@ -12,7 +12,7 @@ from driven_tracers.model.systems.system import System
 
 
 class Paths(NamedTuple):
-    """Those of one kind.
+    """One kind of path, such as the tracers' displacements.
 
     Attributes:
         number: How many of them a system has, which may be 0.

@@ -16,9 +16,9 @@ class Views:
     """Read-only arrays as [snapshot, replica, ...]. Each is made when it is first asked for.
 
     Args:
-        lattice: That was simulated.
-        snapshots: Of some replicas.
-        times: Of the snapshots, counted from the end of the burn-in.
+        lattice: The lattice that was simulated.
+        snapshots: The snapshots of some replicas.
+        times: The times of the snapshots, counted from the end of the burn-in.
         origins: The tracers' positions at time 0, as [1, replica, tracer].
     """
 
@@ -76,7 +76,7 @@ class Views:
 
 
 def _read_only(array: Array) -> Array:
-    """The array that owns the memory is locked too, so that no view of it can be unlocked."""
+    """Lock an array against writing, and the array that owns its memory too, so that no view can be unlocked."""
     for each in (array, array.base):
         if isinstance(each, np.ndarray):
             each.flags.writeable = False
@@ -84,7 +84,7 @@ def _read_only(array: Array) -> Array:
 
 
 def _as_indexed(numbers: Ints) -> Ints:
-    """Consecutive numbers, each at the index that it is. Negative ones come last, where Python's indices find them."""
+    """Order consecutive numbers so that index n holds n. Negative ones come last, where Python's indices find them."""
     return numbers[np.argsort(numbers % numbers.size)]
 
 
@@ -95,8 +95,10 @@ def _columns(occupancy: Array, sites: Ints) -> Array:
 
 
 class _Stretch(np.ndarray[Any, Any]):
-    """A stretch of the line, as [replica, column]. A column that is asked for by its number must lie in it, since a
-    plain array would give one from the other end."""
+    """The simulated stretch of the line, as [replica, column].
+
+    A column outside the stretch raises an IndexError, where a plain array would return a column from the other end.
+    """
 
     numbers: range | None = None  # of its columns. What is computed from it has none
 
@@ -119,14 +121,14 @@ class _Stretch(np.ndarray[Any, Any]):
 
 
 class Seen:
-    """Some replicas at one time. The arrays have the replica first, and are read-only."""
+    """What an observable is given: some replicas at one time. Its arrays are read-only, with the replica first."""
 
     def __init__(self, views: Views, row: int) -> None:
         self._views, self._row = views, row
 
     @property
     def time(self) -> float:
-        """Since the end of the burn-in."""
+        """The time since the end of the burn-in."""
         return float(self._views.times[self._row])
 
     @property
@@ -175,7 +177,7 @@ class Seen:
         return self._views.distances
 
     def _numbered(self, occupancy: Array, numbers: Array) -> Array:
-        """Only a lattice that stands for a larger system has ends."""
+        """Guard the ends of an array of the line. A finite system's array is periodic, and is returned unchanged."""
         if self._views.lattice is self._views.lattice.system:  # type: ignore[comparison-overlap]
             return occupancy
         stretch = occupancy.view(_Stretch)

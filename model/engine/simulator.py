@@ -35,7 +35,7 @@ class Simulator(ABC):
         raise NotImplementedError
 
     def going_on_as(self, ring: Any) -> "Simulator":
-        """One for a system that differs only in its rates, which goes on from here. This one is then spent."""
+        """A simulator that continues from here with the rates of `ring`. Do not use this simulator afterwards."""
         raise NotImplementedError
 
     @property
@@ -67,7 +67,7 @@ class Simulator(ABC):
         return Snapshots.of_coordinates(self.ring, particles.reshape(-1, self.replicas, *self.ring.shape), tracers)
 
     def look(self) -> Snapshots:
-        """One snapshot, of now."""
+        """Take one snapshot at the present time."""
         record = self._blank(1)
         self._run(np.full(2, self.time), *record, flux=False)
         return self._seen(*record)

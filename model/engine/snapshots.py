@@ -35,7 +35,7 @@ class Snapshots:
 
     @staticmethod
     def of_coordinates(ring: Any, configurations: Array, coordinates: Ints) -> "Snapshots":
-        """From the tracers' unwrapped ones, as [snapshot, replica, tracer, axis]."""
+        """Build snapshots from the tracers' unwrapped coordinates, as [snapshot, replica, tracer, axis]."""
         lanes = np.ravel_multi_index((0, *np.moveaxis(coordinates, -1, 0)[1:]), ring.dimensions, mode="wrap")
         seen = Snapshots(ring, configurations, coordinates[..., 0], lanes)
         seen.across = coordinates[..., 1:]
@@ -81,11 +81,11 @@ class Snapshots:
         return self.total(occupancy)
 
     def site_counts(self) -> Floats:
-        """The replicas that have a particle on each site, as [snapshot, site]."""
+        """The number of replicas that have a particle on each site, as [snapshot, site]."""
         return np.asarray(self.occupancy.sum(axis=1, dtype=float).reshape(len(self.weights), -1))
 
     def separation_counts(self) -> Floats:
-        """Those whose second tracer is on each site as seen from the first, as [snapshot, site]."""
+        """The number of replicas with tracer 1 on each site relative to tracer 0, as [snapshot, site]."""
         one, other = (coordinates_of(self._site_of(tracer), self.ring.shape) for tracer in (0, 1))
         sites = np.ravel_multi_index(tuple(np.subtract(other, one)), self.ring.shape, mode="wrap")
         rows = np.arange(len(sites))[:, np.newaxis] * self.ring.volume
@@ -146,7 +146,7 @@ class Snapshots:
         return np.asarray(np.sum(occupancy * behind, axis=-1) - np.sum(occupancy[..., 1:] * ahead[..., 1:], axis=-1))
 
     def positions(self) -> Ints:
-        """Of all particles from the first tracer on, unwrapped as that one is, as [snapshot, replica, particle]."""
+        """All particles' unwrapped positions, from the first tracer on, as [snapshot, replica, particle]."""
         distances = np.nonzero(self.seen_from(0))[-1].reshape(*self.origins.shape, self.ring.particles)
         return self.origins[..., np.newaxis] + distances
 

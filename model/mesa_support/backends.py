@@ -23,7 +23,7 @@ class AgentBackend:
         return self.scheduler.time
 
     def run_until(self, end: float) -> None:
-        """Ctrl-C waits for the end of a hop, so the trajectory is not disturbed."""
+        """Step the agents up to `end`. Ctrl-C waits for the end of a hop, so the trajectory is not disturbed."""
         scheduler, usual = self.scheduler, signal.default_int_handler
         gets_ctrl_c = threading.current_thread() is threading.main_thread() and signal.getsignal(signal.SIGINT) == usual
         if not (gets_ctrl_c and isinstance(scheduler, ExponentialClockScheduler)):
@@ -45,10 +45,10 @@ class AgentBackend:
             raise KeyboardInterrupt
 
     def check(self, system: System) -> None:
-        """The agents follow any rules, from any arrangement."""
+        """Refuse nothing: the agents can follow any rules, from any arrangement."""
 
     def positions(self) -> list[int]:
-        """Those of the particles at `time`, also after an exception has left `run_until`."""
+        """The particles' positions at `time`, also after an exception has ended `run_until`."""
         return self.placement.positions()
 
     def reseed(self, rng: np.random.Generator, system: System) -> None:
@@ -58,7 +58,7 @@ class AgentBackend:
 
 
 class KernelBackend:
-    """A kernel runs the same Markov chain, and the agents are put where it ends. It has the same methods."""
+    """A kernel runs the same Markov chain, and the agents are then put on its positions. See `AgentBackend`."""
 
     def __init__(self, placement: Placement, system: System, rng: np.random.Generator) -> None:
         check_engine(system, "compiled")

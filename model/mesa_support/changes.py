@@ -1,4 +1,4 @@
-"""Notices the changes by hand that a model's system does not tell: to its agents' rules, and to its arguments."""
+"""Detects changes by hand that make a model differ from its system: to its agents' rules, and to its arguments."""
 
 from collections.abc import Collection, Mapping, Sequence
 from operator import attrgetter
@@ -27,10 +27,10 @@ class RuleWatch:
     """Remembers what the particles' rates were, and what their tables were made from.
 
     Args:
-        particles: All of the model's. It may add to them and take from them.
-        species: By their numbers. They have the usual rates, but for the bath's along the drive.
-        bath_rates: Those two.
-        methods: Those that can change how an agent moves.
+        particles: All the model's particles. The model may add to this collection and remove from it.
+        species: The species by their numbers, which give all standard rates except `bath_rates`.
+        bath_rates: The bath's standard rates to the right and to the left.
+        methods: The names of the methods that can change how an agent moves.
     """
 
     def __init__(
@@ -80,7 +80,7 @@ class RuleWatch:
         return found
 
     def _difference(self, rates: Sequence[Any], standard: Sequence[Any]) -> str:
-        """It refuses what is no rate."""
+        """How an agent's rates differ from the standard ones, in words. A value that is not a rate is refused."""
         checked = [
             [inputs.rate(name, x) for x in inputs.items(own)] for name, own in zip(self._names, rates, strict=True)
         ]
@@ -93,7 +93,7 @@ class RuleWatch:
 
 
 def _sources_of_table(kind: type[Particle]) -> tuple[object, ...]:
-    """As far as they show without asking `hop_chance` again."""
+    """What a class's table of chances depends on, as far as that can be seen without calling `hop_chance`."""
     if not declares_chances(kind):
         return ()
     code = getattr(kind.hop_chance, "__code__", None)
@@ -101,9 +101,11 @@ def _sources_of_table(kind: type[Particle]) -> tuple[object, ...]:
 
 
 def needs_storing(model: Any, name: str, value: object) -> bool:
-    """Refuse a new value of a fixed attribute, or of an argument, such as `model.force`, which would be ignored.
+    """Whether to store an assignment to an attribute of a model.
 
-    A user's own model or agents may read an attribute that is named like an argument, so they get a warning instead.
+    A new value of a fixed attribute is refused, and so is a new value of an argument such as `model.force`, which would
+    have no effect. A user's own model or agents may read an attribute that is named like an argument, so there the
+    value is stored with a warning.
     """
     system = model._system
     way = f"call model.change_rates({name}=...)" if name in system.changeable else _WAYS.get(name, "make a new model")
@@ -127,7 +129,7 @@ def needs_storing(model: Any, name: str, value: object) -> bool:
 
 
 def _differs(value: object, present: object) -> bool:
-    """What is no number, such as None or a list of agents, is the user's own attribute of that name."""
+    """Whether an assigned number differs from the present one. A non-number is the user's own attribute: False."""
     try:
         numbers = np.asarray(inputs.items(value), dtype=float)
     except (TypeError, ValueError):

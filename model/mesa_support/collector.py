@@ -1,5 +1,4 @@
-"""Mesa's DataCollector, such that it gives the same whole rows on every version of Mesa and on every thread; and
-the checks of the reporters that a user adds to it."""
+"""A DataCollector that gives the same complete rows on every Mesa and thread, and the checks of users' reporters."""
 
 import difflib
 import threading
@@ -26,7 +25,7 @@ _FREE = ("density", "force", "attempt_rate")  # as the names of reporters, unles
 
 
 class Collector(UncopiedRecords):
-    """Mesa's page draws on one thread while it steps on another, so a reader waits for the row being collected.
+    """A DataCollector whose readers wait for the row being collected, since `SolaraViz` draws on another thread.
 
     The table of the tracers is made from the column `tracer_positions`. An agent-type reporter would give the same
     table, but Mesa 3.5's `batch_run` would then repeat each row for every tracer.
@@ -77,7 +76,7 @@ class _FrameOfGrids(pd.DataFrame):
         return _FrameOfGrids
 
     def to_parquet(self, *args: Any, **kwargs: Any) -> Any:
-        """Parquet takes such an array only as a list of lists."""
+        """Write Parquet, after turning each array with several axes into the nested lists that Parquet needs."""
         plain = pd.DataFrame(self).copy()
         for name in _grid_columns(self):
             plain[name] = plain[name].map(np.ndarray.tolist, na_action="ignore")
@@ -89,10 +88,10 @@ def _grid_columns(frame: pd.DataFrame) -> list[Any]:
 
 
 def all_reporters(system: System, columns: Iterable[str], given: Mapping[str, Any]) -> tuple[Reporters, Reporters]:
-    """Of a model that was `given` these arguments, with its own `columns` first; and of its agents.
+    """The model reporters, with the model's own `columns` first, and the agent reporters, from the `given` arguments.
 
-    `batch_run` puts the arguments and all columns into one row, where two of one name would hide each other. Only the
-    first tracer's displacement may be hidden, by that of each agent.
+    `batch_run` puts the arguments and all columns into one row, where two of the same name would hide each other. So
+    names must differ, except that each agent's displacement may hide the first tracer's.
     """
     renamed = {"system": (system.kind, "_system_as_text"), "seed": ("seed", "_seed_of_rows")}
     own = dict(renamed.get(name, (name, name)) for name in columns)
@@ -104,8 +103,11 @@ def all_reporters(system: System, columns: Iterable[str], given: Mapping[str, An
 
 
 def warn_of_missing_attributes(of_agents: Reporters | None, holders: Collection[object], model: object) -> None:
-    """An agent that lacks one reports None, as a bath particle does for p. If all of them do, it is a
-    slip, unless the user's own classes name it and so may set it later."""
+    """Warn of an agent reporter that names an attribute which no agent has.
+
+    An agent that lacks the attribute reports None, as a bath particle does for p. If all agents lack it, that is
+    probably a slip, unless the user's own classes mention the name and so may set it later.
+    """
     for name in (of_agents or {}).values():
         if isinstance(name, str) and not any(hasattr(holder, name) for holder in holders):
             kinds = {type(model), *(holder if isinstance(holder, type) else type(holder) for holder in holders)}
@@ -134,7 +136,7 @@ def _report(reporter: Any, agent: Agent) -> Any:
 
 
 def _as_it_is_now(value: Any) -> Any:
-    """With a copy of each array and container, which the agent may go on to change. Agents are not copied."""
+    """Copy the arrays and containers in a reported value, which the agent may change later. Agents are not copied."""
     if type(value) in (list, tuple):
         return type(value)(map(_as_it_is_now, value))
     if type(value) is dict:

@@ -1,4 +1,4 @@
-"""Mesa's periodic grid, such that it keeps its shape, can be copied, and is freed with its model."""
+"""A periodic Mesa grid that keeps its shape, can be copied, and is freed with its model."""
 
 from operator import getitem
 from random import Random
@@ -56,7 +56,7 @@ class PeriodicGrid(OrthogonalVonNeumannGrid):
         super().__setattr__(name, value)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """A copy is built afresh and then filled. Mesa 3.3 cannot copy a 1D grid; 3.5 makes a class a cell."""
+        """Copy by building a new grid and filling it. Mesa 3.3 cannot copy a 1D grid; 3.5 makes a class per cell."""
         contents = {cell: held for cell in self if any(held := (cell.agents, cell.properties, _attributes(cell)))}
         added = {name: value for name, value in vars(self).items() if name not in self._built}
         return PeriodicGrid, (tuple(self.dimensions), self.random), (contents, property_layers(self), added)

@@ -1,5 +1,4 @@
-"""What every model inherits: steps that end at exact times and are taken whole or not at all, on either engine;
-and the guards that obey or refuse a user's changes."""
+"""The base of every model, which keeps steps exact and complete, and obeys or refuses a user's changes by hand."""
 
 import copy
 import math
@@ -40,6 +39,8 @@ def _meant(time: float) -> Fraction:
 
 
 class WatchedRandom(Random):
+    """A `Random` that records when it is seeded again, so that the model can reseed its engine too."""
+
     def __init__(self, state: tuple[Any, ...], reseeded: bool = False) -> None:
         super().setstate(state)
         self.reseeded = reseeded
@@ -70,7 +71,7 @@ class GuardedModel(ResumableModel):
     _unfinished: tuple[Fraction, float] | None = None
 
     def _watch_agents(self, particles: list[Any]) -> None:
-        """Once they are made."""
+        """Begin to watch the new agents for changes by hand."""
         self._latest_seed, self._placement = self.base_seed, self._placement_of(particles)
         self._watch_rules()
         self._placement.check()
@@ -115,7 +116,7 @@ class GuardedModel(ResumableModel):
         return exact if at == self.sim_time else _meant(self.sim_time)
 
     def _take_whole(self, step: Callable[[], None]) -> None:
-        """A step that an exception ends before its row is collected does not count, and the next one finishes it."""
+        """Take a step. If an exception ends it before its row is collected, the next step finishes it instead."""
         steps, collector = self.steps, self.datacollector
         sizes = [len(store) for store in stores_of(collector)]
         resumed = self._unfinished is not None and self._unfinished[1] == self.sim_time
@@ -132,7 +133,7 @@ class GuardedModel(ResumableModel):
             raise
 
     def _move_agents(self, duration: float) -> None:
-        """After an exception, the agents and the grid are true to the time at which it came."""
+        """Run the engine for `duration`. After an exception, the agents and the grid agree with `sim_time`."""
         begin = self._exact_time()
         end = begin + _meant(duration)
         try:
@@ -150,7 +151,7 @@ class GuardedModel(ResumableModel):
             self._placement.check()
 
     def _hold_time_if_a_rate_follows_it(self, begin: float, end: float) -> None:
-        """A rule sees the time of its event, unless that would change the rate at which its clock runs."""
+        """Freeze the `sim_time` that rules see at `begin`, with a warning, if a clock's rate depends on that time."""
         self._held_time, self._time_was_read = begin, False
         rates = [agent.clock_rate for agent in self.agents]
         for share in _SHARES_OF_A_STEP if self._time_was_read else ():
@@ -167,7 +168,7 @@ class GuardedModel(ResumableModel):
         self._held_time = None
 
     def _as_played(self, custom: str) -> Any:
-        """The system with a note of this change. A class with methods of its own has taken the theory away already."""
+        """The system with the change `custom` recorded, unless a class's own methods already rule out the theory."""
         system = self._system
         known = custom in ("", system.custom) or any(rule.own for rule in system.rules.values())
         return system if known else with_custom(system, custom)
@@ -217,13 +218,13 @@ class GuardedModel(ResumableModel):
         self._latest_seed, self._rng_replaced, self.random.reseeded = seed, False, False
 
     def _label_rows(self) -> None:
-        """One collector's rows are one run, so their `seed` changes only with the collector."""
+        """Fix the column `seed` for a new collector. One collector's rows are one run, so they share one seed."""
         self._follow_reseeding()
         self._seed_of_rows = self._latest_seed
 
     @property
     def _system_as_text(self) -> str:
-        """With it, the start and the seed, the rows can be analysed without the model, as after `batch_run`."""
+        """The system as JSON. With the start and the seed, it lets rows be analysed without their model."""
         return as_text(self._system)
 
     def __setattr__(self, name: str, value: Any) -> None:

@@ -12,8 +12,11 @@ from mesa.discrete_space import Cell, Grid
 
 
 class QuickCell(Cell):
-    """Mesa's own cell copies its list of agents to see if it is empty, and reaches the grid's layer `empty` through
-    nested properties. Every attempt to hop would pay for that."""
+    """A cell that is quicker to test and to fill, which every attempted hop does.
+
+    Mesa's own cell copies its list of agents to see if it is empty, and reaches the grid's layer `empty` through nested
+    properties.
+    """
 
     _empty_layer: Any  # the layer's memory, which the grid sets
 
@@ -36,7 +39,7 @@ class QuickCell(Cell):
 
 
 def let_be_freed(grid: Grid) -> None:
-    """Mesa's table of picklers and its caches are global, and would keep the cells and their model for ever."""
+    """Take a grid out of Mesa's global picklers and caches, which would keep its cells and model alive for ever."""
     del copyreg.dispatch_table[grid.cell_klass]
     for name, method in vars(Cell).items():
         if hasattr(method, "cache_clear"):  # which methods have a cache depends on the version
@@ -44,7 +47,7 @@ def let_be_freed(grid: Grid) -> None:
 
 
 def property_layers(grid: Grid) -> Iterable[Any]:
-    """Mesa 3 has no public list of them."""
+    """The grid's property layers, of which Mesa 3 has no public list."""
     return list(grid._mesa_property_layers.values())
 
 
@@ -57,7 +60,7 @@ class UncopiedRecords(DataCollector):
 
 
 def step_of(model: Model) -> Any:
-    """As this version of Mesa labels a row."""
+    """The step number with which this version of Mesa labels a row."""
     return getattr(model, "time", model.steps)
 
 
@@ -91,12 +94,15 @@ def keep_whole_row(collector: Any, sizes: list[int]) -> bool:
 
 
 def forget_count_of_ids(model: Model) -> bool:
-    """True on Mesa 3.3, which counts in a global table that would keep the model alive, and that a copy is not in."""
+    """Drop the model from Mesa 3.3's global table of agent ids, and return whether it was there.
+
+    The table would keep the model alive, and does not know a copy of the model.
+    """
     return bool(getattr(Agent, "_ids", {}).pop(model, None))
 
 
 class ResumableModel(Model):
-    """Can step on after an exception and in a copy. Mesa 3.5's own model would then never step again."""
+    """A model that can still step after an exception and in a copy, which Mesa 3.5's own model cannot."""
 
     steps = 0  # Mesa 4 counts only its `time`
     time: float

@@ -1,4 +1,4 @@
-"""Where a model's particles are, and the checks of that after a user or an exception has had a hand in it."""
+"""Where a model's particles are, and the checks of their places after a change by hand or an exception."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Sequence
@@ -33,16 +33,16 @@ class Placement(ABC):
             agent.position = position
 
     def restore(self, positions: Sequence[Any]) -> None:
-        """Likewise, from any state in which an exception may have left a move."""
+        """Put the particles on these positions, even if an exception has left a move half done."""
         self.move_to(positions)
 
 
 class GridPlacement(Placement):
-    """It checks that they are on the cells that their positions name, and puts them where they belong.
+    """Checks that each particle is on the cell that its position names, and moves particles between cells.
 
     Args:
-        particles: All that are on the grid. The model may add to them and take from them.
-        followed: Those whose unwrapped positions the model reports.
+        particles: All particles on the grid. The model may add to this collection and remove from it.
+        followed: The particles whose unwrapped positions the model reports.
         grid: Their grid, whose first axis is along the drive.
     """
 
@@ -68,14 +68,14 @@ class GridPlacement(Placement):
             raise InputError(f"the grid must hold the {len(self.particles)} particles and no other agent", "grid")
 
     def _follow_its_cell(self, agent: Particle, astray: int) -> None:
-        """No estimate rests on the laps of a particle that is not followed, so it may be put on any empty cell."""
+        """Set the position of a particle that was put on another cell. Refuse that if its laps are measured."""
         if agent in self._followed:
             raise InputError(_ONLY_BY_HOPS)
         inputs.warn(f"{_ONLY_BY_HOPS}; this {type(agent).__name__} stays in its cell, and its position is set to that")
         agent.position += astray
 
     def move_to(self, positions: Sequence[int]) -> None:
-        """On a grid with one axis."""
+        """Put the particles on these positions, on a grid with one axis."""
         moves = [(agent, to) for agent, to in zip(self.particles, positions, strict=True) if to != agent.position]
         for agent, _ in moves:  # lift them all first: a cell holds one agent at a time
             agent._set_cell(None)
@@ -84,7 +84,7 @@ class GridPlacement(Placement):
             agent.position = position
 
     def restore(self, positions: Sequence[int]) -> None:
-        """Each to its position in its own lane, from any state in which an exception may have left a move."""
+        """Put each particle on its position in its own lane, even if an exception has left a move half done."""
         lanes = [agent._last_cell.coordinate[1:] for agent in self.particles]
         cells = [self._grid[site % self._sites, *lane] for site, lane in zip(positions, lanes, strict=True)]
         if len(set(cells)) < len(cells):  # a user's own `hop` has put two on one site, which `check` will report

@@ -141,7 +141,7 @@ class Dependencies:
         return function.__code__, tuple(values.items()), imports, tuple(vars(function).items())
 
     def _attributes_of_imported_modules(self) -> list[object]:
-        """Those that the code names, as in `settings.MOBILITY`. Each may bring further names and modules."""
+        """Describe the modules' attributes that the code names, as in `settings.MOBILITY`, and what those lead to."""
         found: dict[tuple[str, str], object] = {}
         while waiting := [
             (module, name)
@@ -204,7 +204,7 @@ def _default_arguments(function: FunctionType) -> dict[str, Any]:
 
 
 def _file_digest(module: str) -> str:
-    """Of a user's module that a function imports only when it is called."""
+    """The digest of a user's module that a function imports only when it is called; for a library, its name."""
     with suppress(ImportError, ValueError, OSError):
         spec = importlib.util.find_spec(module)
         if spec and spec.origin and _package(module) not in _FRAMEWORK and not is_library_file(spec.origin):
@@ -246,19 +246,19 @@ def _found_in(text: str, name: str, code: CodeType) -> str:
 
 
 def _unplaced(code: CodeType) -> CodeType:
-    """Without its line numbers, which an edit further up would change."""
+    """The code without its line numbers, which an edit further up in the file would change."""
     constants = tuple(_unplaced(each) if isinstance(each, CodeType) else each for each in code.co_consts)
     return code.replace(co_firstlineno=1, co_linetable=b"", co_consts=constants)
 
 
 def _bodies(unit: ast.Module, line: int) -> object:
-    """Of the functions that begin on this line, with their first decorator if they have one."""
+    """The bodies of the functions that begin on this line. A decorated function begins at its first decorator."""
     functions = (node for node in ast.walk(unit) if isinstance(node, _FUNCTIONS))
     return [_plain(node.body) for node in functions if [*getattr(node, "decorator_list", ()), node][0].lineno == line]
 
 
 def _plain(node: object) -> object:
-    """Nested lists. Empty fields are left out, since each version of Python adds some."""
+    """A syntax tree as nested lists. Empty fields are left out, since each version of Python adds some."""
     if isinstance(node, ast.AST):
         return type(node).__name__, [(name, _plain(x)) for name, x in ast.iter_fields(node) if x not in (None, [])]
     return list(map(_plain, node)) if isinstance(node, list) else node

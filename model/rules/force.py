@@ -37,14 +37,14 @@ def rates_of_drive(
 
 
 def _checked_force(value: object) -> float:
-    """An infinite force is the paper's tracer, which never hops back."""
+    """The force as a float. It may be infinite, for the paper's tracer that never hops back."""
     if (text := str(value).strip().lower()).lstrip("+-") in ("inf", "infinity"):
         return -math.inf if text.startswith("-") else math.inf
     return inputs.real("force", value, -_STRONGEST, _STRONGEST)
 
 
 def _rates(force: float, total: float, sides: int) -> tuple[float, float, float]:
-    """To the right, to the left, and to each side."""
+    """The rates to the right, to the left and to each side, for a force and a total rate."""
     with localcontext(Context(prec=30)):  # decimals give the same bits on every processor
         weight = Decimal(-abs(force) / 2).exp()  # of a hop across the force, against one along it
         across = weight if sides else Decimal(0)
@@ -61,17 +61,17 @@ def _rates(force: float, total: float, sides: int) -> tuple[float, float, float]
 
 
 def force_of(p: float, q: float) -> float:
-    """Infinite if one rate is 0, and NaN if both are."""
+    """ln(p/q), which is infinite if one rate is 0, and NaN if both are."""
     if p and q:
         return round(math.log(p / q), _DIGITS) + 0.0
     return math.copysign(math.inf, p - q) if p or q else math.nan
 
 
 def attempt_rate_of(p: float, q: float, sideways: float = 0.0, shape: Sequence[int] = ()) -> float:
-    """On a lattice of this shape."""
+    """The sum of a tracer's rates of hopping in all directions of a lattice of this shape."""
     return inputs.rounded(p + q + 2 * sum(length > 1 for length in shape[1:]) * sideways, _DIGITS)
 
 
 def shared(values: Sequence[float]) -> float | tuple[float, ...]:
-    """For a table: a value that all tracers share is one number."""
+    """One number if all tracers have the same value, and otherwise a tuple. Tables show the values so."""
     return values[0] if len(set(values)) == 1 else tuple(values)

@@ -27,7 +27,7 @@ def parameters_of(kind: type) -> tuple[tuple[str, float], ...]:
 
 
 def code_digest(kind: type, by_source: bool = True) -> str:
-    """Of the class's file or its own methods, which tells two classes apart. `Dependencies` also follows what they use.
+    """A digest of the class's file, or else of its own methods. Unlike `Dependencies`, it ignores what they use.
 
     Formats 2 and 3 stored the digest that is not `by_source`, which holds for one version of Python.
     """

@@ -28,7 +28,10 @@ S = TypeVar("S", bound=System)
 
 
 def agent_class(given: object, role: str, folder: Path = Path()) -> type[Any]:
-    """From a class, from FILE.py:NAME, or from a rule's data. The last needs the rule's table put into its agents."""
+    """The agent class, from a class, from FILE.py:NAME, or from a rule's data.
+
+    A class that is made from data has only the rates, so the caller must give its agents the rule's table.
+    """
     base = _BASES[role]
     if isinstance(given, str):
         return loading.load_class(given, base, role, folder)
@@ -45,7 +48,7 @@ def agent_class(given: object, role: str, folder: Path = Path()) -> type[Any]:
 
 
 def class_and_rule(given: object, role: str) -> tuple[type[Any], Rule | None]:
-    """For a model, which looks at its agents and so need not mistrust their `__init__`."""
+    """The agent class and its rule, for a Mesa model. A model inspects its agents, so `__init__` is no rule here."""
     kind = agent_class(given, role)
     return kind, stored_rule(given) if isinstance(given, Rule | Mapping) else rule_of(kind, role, in_a_model=True)
 
@@ -64,7 +67,9 @@ def given_or_own_rate(kind: type, name: str, given: Rates | None) -> Rates | Non
 
 
 def rule_of(kind: type[Particle], role: str, further: Sequence[str] = (), in_a_model: bool = False) -> Rule | None:
-    """None if the class changes nothing. An `__init__` counts as a rule, since it can give each agent its own rates.
+    """The `Rule` of a class; None if the class changes nothing.
+
+    An `__init__` counts as a method of its own, since it can give each agent different rates.
 
     `further` names the rates and methods, beyond `RULES`, whose change only the agents can follow in this system.
     """
@@ -95,9 +100,10 @@ def _own_rate(kind: type, side: str, usual: float | None) -> float | None:
 
 
 def as_its_classes_are(system: S) -> tuple[S, dict[str, Dependencies]]:
-    """A class with methods of its own is run as it is now, which need not be as it was when the system was made.
+    """Bring a system's rules up to date with their classes, which may have changed since the system was made.
 
-    Returns the system that says so, and by role what each such class depends on.
+    Only a class with methods of its own matters, because it runs as it is now. Returns the updated system, and the
+    `Dependencies` of each such class by its role.
     """
     current, found = copy(system), {}
     for role, rule in system.rules.items():
@@ -109,7 +115,7 @@ def as_its_classes_are(system: S) -> tuple[S, dict[str, Dependencies]]:
 
 
 def overridden(kind: type, names: Sequence[str] = RULES) -> list[str]:
-    """Rules that were written neither by this package nor by Mesa. That finds those patched into our classes too."""
+    """Those of the `names` that neither this package nor Mesa wrote, including methods patched into our classes."""
     own = []
     for name in names:
         rule = getattr(kind, name)

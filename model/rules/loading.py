@@ -46,7 +46,7 @@ def blamed(error: BaseException) -> str:
 
 
 def load_class(text: str, base: type, role: str, folder: Path = Path()) -> type:
-    """From FILE.py:NAME, which may go on as in ",stickiness=0.5". The file is sought in `folder`, and then here."""
+    """Load a class from FILE.py:NAME or FILE.py:NAME,PARAMETER=NUMBER. Look in `folder`, then in the working folder."""
     file, _, rest = text.strip().rpartition(":")
     name, *settings = (part.strip() for part in rest.split(","))
     values = {key.strip(): value for key, _, value in (setting.partition("=") for setting in settings)}
@@ -67,7 +67,7 @@ def load_class(text: str, base: type, role: str, folder: Path = Path()) -> type:
 
 
 def load_function(text: str, role: str, folder: Path = Path()) -> tuple[Any, str]:
-    """From FILE.py:NAME, sought as a class is. It comes with the text that loads it from any folder."""
+    """Load a function from FILE.py:NAME. Return it, and the text that loads it from any folder."""
     file, _, name = (part.strip() for part in text.rpartition(":"))
     if not (file and name.isidentifier()):
         raise InputError(f"{role} must be given as FILE.py:NAME, not {text!r}", role)
@@ -90,7 +90,7 @@ def _read(file: str, role: str, folder: Path) -> tuple[Path, bytes]:
 
 @lru_cache(maxsize=16)
 def _run(path: Path, content: bytes) -> ModuleType:
-    """The module does not stay importable, so cloudpickle sends its classes whole to workers that lack the file."""
+    """Run a user's file as a module. The module is not left importable, so cloudpickle sends its classes by value."""
     module = ModuleType(f"_rules_in_{path.stem}")
     module.__file__, sys.modules[module.__name__] = str(path), module
     sys.path.append(str(path.parent))  # for its neighbours
@@ -128,7 +128,7 @@ def _checked(kind: type, values: Mapping[str, object]) -> dict[str, Any]:
 
 
 class Made(type):
-    """The type of the classes that `subclass` makes. pickle could not find them by name, so it makes them again."""
+    """The metaclass of what `subclass` makes. pickle cannot find those classes by name, so it makes them again."""
 
 
 def subclass(base: type, name: str, attributes: Mapping[str, Any]) -> type:

@@ -20,7 +20,7 @@ ONLY_ARGUMENTS = {"force": "p and q", "attempt_rate": "p and q", "sideways": "si
 
 
 def mistakes_in(kind: type[Particle], in_a_model: bool) -> Iterator[str]:
-    """A sentence for each. `in_a_model` says whether the class runs in a `TracerModel` that the user steps."""
+    """Yield a sentence for each mistake in a class. `in_a_model` is true in a `TracerModel` that the user steps."""
     written = {name: value for name, value in users_attributes(kind).items() if not name.startswith("_")}
     found = Dependencies(kind) if written else None
     for name, value in written.items():

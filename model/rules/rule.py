@@ -33,12 +33,12 @@ class Rule:
         return f"{self.name} ({values})" if values else self.name
 
     def rates(self) -> tuple[float, float]:
-        """For a rule of the bath."""
+        """The rates to the right and to the left, with the bath's usual rate where the class sets none."""
         right, left = (BATH_RATE if rate is None else rate for rate in (self.right_rate, self.left_rate))
         return right, left
 
     def difference(self) -> str:
-        """From the standard rules, in words."""
+        """How the rule differs from the standard rules, in words."""
         if self.own or self.chances:
             return f"{self.name} has its own {', '.join(self.own or ['hop_chance'])}"
         rates = {"right": self.right_rate, "left": self.left_rate}
@@ -51,7 +51,7 @@ class Rule:
         return ",".join((self.source or f"FILE.py:{self.name}", *values))
 
     def data(self, with_source: bool = True) -> dict[str, Any]:
-        """For JSON. Without its source, which only says where the file lay, it identifies the rule."""
+        """The rule as data for JSON. Without `source`, which only says where the file was, this identifies the rule."""
         names = ["name", "right_rate", "left_rate", "chances", "own", "code"]
         if with_source:
             names.append("source")
@@ -75,5 +75,5 @@ class Rule:
 
 
 def stored_rule(given: Rule | Mapping[str, Any] | None) -> Rule | None:
-    """From a rule, or from its data in a stored result. None stands for the standard rules."""
+    """A `Rule`, from itself or from its data in a stored result. None stands for the standard rules."""
     return Rule.from_data(given) if isinstance(given, Mapping) else given

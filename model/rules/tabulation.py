@@ -113,7 +113,7 @@ def _shortest(table: Floats) -> ChanceTable:
 
 
 def checked_table(lists: Any) -> ChanceTable:
-    """One that was stored."""
+    """Check a stored table of chances, and return it in its shortest form."""
     try:
         table = np.array(lists, dtype=float)
     except ValueError:

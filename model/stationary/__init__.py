@@ -1,1 +1,1 @@
-"""The stationary state of a ring, which the stationary start is drawn from."""
+"""The master equation of any small system, and the stationary state of a ring."""

@@ -21,7 +21,7 @@ _WIDEST_LOGIT = 600  # of z, within the range of a float
 
 
 def reach_of_rule(rule: Rule | None) -> int:
-    """0 without a table."""
+    """The reach of a rule's table of chances; 0 without a table."""
     return len(rule.chances[0]) if rule and rule.chances else 0
 
 
@@ -53,7 +53,7 @@ def candidates(rule: Rule | None) -> list[Floats]:
 
 @lru_cache(maxsize=64)
 def equilibrium_weights(rule: Rule | None) -> Floats | str:
-    """Of a reversible bath; or why it is not one."""
+    """The weights w of a reversible bath; or, as text, why the bath is not reversible."""
     right, left = rule.rates() if rule else (BATH_RATE, BATH_RATE)
     name = rule.name if rule else ""
     if has_zeros(rule) or not (right or left):
@@ -93,7 +93,7 @@ def cancels(first: Floats, second: Floats, scale: ArrayLike) -> bool:
 
 @lru_cache(maxsize=64)
 def uniform_weights(rule: Rule | None) -> Floats | str:
-    """Of a bath that is the same everywhere, also if it drifts; or why none are known."""
+    """The weights w of a homogeneous bath, which may drift; or, as text, why none are known."""
     if not isinstance(reason := equilibrium_weights(rule), str) or has_zeros(rule):
         return reason
     assert rule

@@ -71,7 +71,7 @@ def generator_of(ring: SingleFile) -> MarkovGenerator:
 
 @lru_cache(maxsize=32)
 def _goes_round(ring: SingleFile) -> bool:
-    """If not, a configuration of a small ring tells where the first tracer is, by whichever way it was reached."""
+    """Whether the first tracer of a small ring can travel without bound. If not, the gaps fix its position."""
     generator = generator_of(ring)
     source, target, steps = generator.source, generator.target, generator.steps(0)
     places = np.full(generator.states, np.nan)  # of the first tracer, counted from one state of each closed class
@@ -120,7 +120,7 @@ def require_unique_state(ring: SingleFile, what: str) -> None:
 
 
 def stationary_chances(ring: SingleFile) -> Floats:
-    """Of each configuration in `generator_of(ring)`."""
+    """The stationary probability of each configuration in `generator_of(ring)`."""
     gaps = generator_of(ring).configurations
     if len(gaps) == 1:
         return np.ones(1)
@@ -130,7 +130,7 @@ def stationary_chances(ring: SingleFile) -> Floats:
 
 
 def draw_gaps(ring: SingleFile, rng: np.random.Generator, draws: int) -> Ints:
-    """From the stationary state, as [draw, gap].
+    """Draw gaps from the stationary state, as [draw, gap].
 
     For a product form: draw independent gaps, give the widest what is left, and accept with its weight.
     """
@@ -160,7 +160,7 @@ def solver_of(ring: SingleFile) -> StationarySolver:
 
 @lru_cache(maxsize=4)
 def _solver(ring: SingleFile) -> StationarySolver | str:
-    """Or why there is none, which is as slow to find out, and so is cached too."""
+    """The ring's solver; or, as text, why there is none. A failure is as slow to find, so it is cached too."""
     require_unique_state(ring, "a unique stationary state")
     try:
         return generator_of(ring).solve(None if has_chances(ring) else stationary_chances(ring))

@@ -24,7 +24,7 @@ _SHIFT = 1e-12  # of the exit rates; it makes the generator regular, and leaves 
 
 
 def factorise(matrix: sparse.sparray) -> SuperLU:
-    """For an M-matrix, which needs no pivoting, so that the ordering with the least fill can be kept."""
+    """The LU factors of an M-matrix. It needs no pivoting, so the ordering with the least fill is kept."""
     try:
         return splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
     except RuntimeError:
@@ -63,7 +63,7 @@ def _top_mode(flows: sparse.sparray, exits: Floats, slowest: float) -> tuple[flo
 
 
 class TiltedState(NamedTuple):
-    """Of long paths that are weighted by e^(λX)."""
+    """The statistics of long paths that are weighted by e^(λX)."""
 
     growth: float  # the limit of ln⟨e^(λX)⟩/t
     velocity: float  # its derivative by λ
@@ -72,7 +72,10 @@ class TiltedState(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class MarkovGenerator:
-    """`configurations` has a row for each state, in `alphabetical` order. The other arrays have one for each move."""
+    """The moves of a Markov chain.
+
+    `configurations` has a row for each state, in `alphabetical` order. The other arrays have an entry for each move.
+    """
 
     configurations: Array
     source: Ints
@@ -106,7 +109,7 @@ class MarkovGenerator:
 
     @cached_property
     def classes(self) -> Ints:
-        """Of each state; −1 for one that is left for good."""
+        """The label of each state's closed class; −1 for a transient state."""
         labels = connected_components(self.flows(), connection="strong")[1]
         left = labels[self.source[labels[self.source] != labels[self.target]]]
         return np.where(np.isin(labels, left), -1, labels)
@@ -122,7 +125,7 @@ class MarkovGenerator:
         return self.classes >= 0
 
     def solve(self, known: Floats | None = None) -> "StationarySolver":
-        """For a chain with one closed class. If its stationary chances are `known`, the solution is checked on them.
+        """Solve for the stationary state of a chain with one closed class. `known` chances are only checked.
 
         One balance equation is redundant. A leak from the likeliest state makes the generator regular, and feeding that
         state gives the stationary chances. Then the check is that every state leaks out in the end.
@@ -143,7 +146,7 @@ class MarkovGenerator:
         return StationarySolver(self, chances / chances.sum(), factors)
 
     def tilted(self, tilt: float, choices: Iterable[Floats], slowest: float) -> "TiltedState":
-        """For a chain with one closed class, whose paths are weighted by e^(λX).
+        """The tilted state of a chain with one closed class, whose paths are weighted by e^(λX).
 
         Args:
             tilt: λ.
@@ -187,7 +190,7 @@ class StationarySolver:
         return np.asarray(vector - vector.sum() * self.stationary)
 
     def cumulant_rates(self, particle: int, order: int) -> tuple[float, ...]:
-        """Of its displacement, by perturbation theory in λ for the tilted generator's top eigenvalue and its vector."""
+        """κn/t of a particle's displacement, by perturbation theory in λ for the tilted generator's top eigenvalue."""
         steps = self.generator.steps(particle)
         tilts, vectors, rates = [self.generator.flows(steps**n) for n in range(1, order + 1)], [self.stationary], []
         for n in range(1, order + 1):

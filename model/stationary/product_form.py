@@ -26,7 +26,7 @@ Rates = Sequence[float] | Floats
 
 
 def wide_decimals() -> AbstractContextManager[Context]:
-    """Products of k rates overflow a float, and Πp − Πq cancels; 80 digits make both harmless."""
+    """A context of 80 digits, because a product of k rates overflows a float, and Πp − Πq cancels."""
     return localcontext(Context(prec=80, Emax=MAX_EMAX, Emin=MIN_EMIN))
 
 
@@ -132,7 +132,7 @@ def _with_tables(ring: SingleFile) -> tuple[Floats, float, float, Floats] | None
 
 
 def _by_groups(ring: SingleFile) -> tuple[Floats, float, float]:
-    """In the standard bath g changes by 2c from gap to gap, so only the ends of the groups need solving for."""
+    """g, c and the scale in the standard bath. There g changes by 2c per gap, so only the groups' ends are solved."""
     behind = ring.groups[-1:] + ring.groups[:-1]
     sources = [1 + 2 * Decimal(q) * (m - 1) for q, m in zip(ring.q, behind, strict=True)]
     firsts, c = solve_cycle(ring.p, ring.q, sources)

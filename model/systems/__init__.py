@@ -1,1 +1,1 @@
-"""What can be simulated: the ring, the line and the channel, each checked once, with its starts."""
+"""What can be simulated: the ring, the line, lattice gases and the random average process, with their starts."""

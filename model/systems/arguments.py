@@ -12,7 +12,7 @@ _WHOLE = 1e-6  # of a particle; a density of a third may be written 0.333333333
 
 
 def count_particles(sites: int, particles: object, density: object) -> int | None:
-    """M, from whichever of the two was given; None if neither was."""
+    """The number of particles, from `particles` or from `density`; None if neither was given."""
     if density is None:
         return None if particles is None else inputs.whole("particles", particles, 1, inputs.MAX_SITES)
     if particles is not None:
@@ -25,7 +25,7 @@ def count_particles(sites: int, particles: object, density: object) -> int | Non
 
 
 def require_room(sites: int, particles: int, field: str = "particles") -> None:
-    """`field` is the argument that gave the number of particles."""
+    """Refuse more particles than sites. `field` names the argument that gave the number of particles."""
     if particles > sites:
         raise InputError(f"{particles} particles do not fit on {sites} sites: each needs a site of its own", field)
 
@@ -71,7 +71,10 @@ def conflicts_with_class(tracer: Rule, p: tuple[float, ...], q: tuple[float, ...
 
 
 def _rule_from(given: AgentClass, role: str, further: Sequence[str]) -> Rule | None:
-    """From a class, its FILE.py:NAME, or a rule's data. A ring's rule is read again if its rates count as `further`."""
+    """The `Rule` of a class, of FILE.py:NAME, or of a rule's stored data.
+
+    A ring's rule that sets rates is derived again for a system in which those rates count as `further`.
+    """
     if given is None or isinstance(given, Rule | Mapping):
         rule = stored_rule(given)
         if not (further and rule and _rates_set_by(rule)) or rule.own or rule.chances:

@@ -13,7 +13,7 @@ GivenChanges = Mapping[Any, Mapping[str, Any]] | str
 
 
 class Change(NamedTuple):
-    """From this `time` on, the rates are those of this `system`."""
+    """From this `time` on, the simulation has the rates of this `system`."""
 
     time: float
     system: Any
@@ -23,7 +23,7 @@ Changes = tuple[Change, ...]
 
 
 def read_changes(system: System, given: object) -> Changes:
-    """From {time: {option: value}}, in the order of time. Each keeps what it does not name from the one before."""
+    """Parse {time: {option: value}} into changes in order of time. A change keeps the rates that it does not name."""
     if isinstance(given, tuple) and all(isinstance(each, Change) for each in given):
         return given
     listed = inputs.literal("changes", given)
@@ -58,7 +58,7 @@ def later_by(changes: Changes, time: float) -> Changes:
 
 
 def phases(system: Any, changes: Changes, end: float) -> list[tuple[float, float, Any]]:
-    """The stretches of constant rates up to the `end`: when each begins and ends, and its system."""
+    """The intervals of constant rates up to `end`, each as (begin, end, system)."""
     starts = [Change(0.0, system), *(change for change in changes if change.time < end)]
     ends = [*(change.time for change in starts[1:]), end]
     return [(begin, until, each) for (begin, each), until in zip(starts, ends, strict=True)]

@@ -13,7 +13,7 @@ from driven_tracers.model.systems.system import RATE_OPTIONS, AgentClass, Count,
 
 
 class Events(NamedTuple):
-    """All that can happen in a channel, as rates."""
+    """The rates of all moves in a channel."""
 
     exchange: Floats  # [mover, other, direction]: the mover changes places with the other, on the next site that way
     flip: Floats  # [HOLE or BATH]: a hole fills, or a bath particle leaves
@@ -24,19 +24,19 @@ class Channel(LatticeGas):
 
     It is the `LatticeGas` of L sites along the drive and W lanes, periodic both ways. A bath particle attempts hops at
     a total rate of 1, which sets the unit of time: 1/2 each way in one lane, and 1/4 in each of four directions in
-    more. With two lanes, up and down lead to the same site. Each rate of the tracers is one value, or one for each.
+    more. With two lanes, up and down lead to the same site. A rate of the tracers is one value, or one per tracer.
 
     Args:
         sites: The length L, from 2 on; 100 by default. L × W may be up to 10⁶.
         lanes: The width W; 1 by default.
-        particles: Their number M, tracers included; 20 by default.
-        tracers: Their number, from 1 to 16; 1 by default.
+        particles: The number of particles M, tracers included; 20 by default.
+        tracers: The number of tracers, from 1 to 16; 1 by default.
         density: M/(LW), in place of `particles`. M must come out whole.
         p: The rate of a tracer's hop into a hole on its right; 1 by default.
-        q: Likewise on its left; 0 by default.
-        sideways: Likewise for each of up and down; 1/4 by default. It needs two lanes or more.
-        force: F, in place of those three. They are then as e^(F/2) : e^(−F/2) : 1.
-        attempt_rate: The sum of a tracer's rates of hopping, together with `force`; 1 by default.
+        q: The rate of a tracer's hop into a hole on its left; 0 by default.
+        sideways: The rate of a tracer's hop up, and of its hop down; 1/4 by default. It needs two lanes or more.
+        force: F, in place of `p`, `q` and `sideways`, which are then in the ratio e^(F/2) : e^(−F/2) : 1.
+        attempt_rate: The sum of a tracer's rates of hopping in all directions, if `force` is given; 1 by default.
         overtake: The rates (right, left) at which a tracer changes places with a bath particle; none by default.
         adsorption: The rate a at which each hole fills. The density is then a/(a + b), and cannot be given.
         desorption: The rate b at which each bath particle leaves. It is given together with `adsorption`.
@@ -88,21 +88,21 @@ class Channel(LatticeGas):
 
     @property
     def bath_rate(self) -> float:
-        """Of a bath particle, in each direction."""
+        """A bath particle's rate of hopping in one direction. (`LatticeGas.bath_rate` is the total over all.)"""
         return BATH_RATE if self.lanes == 1 else BATH_RATE / 2
 
     @property
     def events(self) -> Events:
-        """The rates of all that can happen."""
+        """The rates of all moves, as the arrays `exchange` and `flip`."""
         return Events(self.gas.exchange.copy(), self.gas.conversion[[HOLE, BATH], [BATH, HOLE]])
 
     @property
     def neighbours(self) -> Ints:
-        """As [site, direction], where site x of lane y has the number x W + y."""
+        """Each site's neighbours, as [site, direction]. Site x of lane y has the number x W + y."""
         return self.gas.neighbours
 
     def arguments(self) -> dict[str, Any]:
-        """For `ChannelModel(**channel.arguments())`, or for `Channel(**channel.arguments() | {"p": 2})`."""
+        """The arguments that rebuild it: `ChannelModel(**channel.arguments())` is its Mesa model."""
         found = {"sites": self.sites, "lanes": self.lanes} | self._of_the_bath_and_the_tracers()
         return found | {role: rule.data() for role, rule in self.rules.items()}
 

@@ -20,7 +20,7 @@ MAX_TRACERS = 16  # each has its own rates, and so its own row of bits on every 
 
 
 class Placing(NamedTuple):
-    """Some sites at time 0. Each draws its species with these `chances`; no species is in two placings."""
+    """How some sites are filled at time 0. Each draws a species with these `chances`. A species has one placing."""
 
     chances: Mapping[int, float]
     size: int = 1  # how many sites
@@ -44,7 +44,7 @@ class Gas:
         walls: The axes that are not periodic.
         blocked: The sites that nothing enters.
         bonds: By (site, direction), a factor on the rate of every move from that site in that direction.
-        names: Of the species, as the agents tell them.
+        names: The names of the species, as an agent's `species` gives them.
     """
 
     shape: tuple[int, ...]
@@ -68,19 +68,19 @@ class Gas:
 
     @cached_property
     def steps(self) -> Ints:
-        """As [direction, axis]."""
+        """The unit vector of each direction, as [direction, axis]."""
         axes = np.eye(len(self.shape), dtype=np.int64)
         return np.array([sign * axes[axis] for axis, sign in directions_of(self.shape)])
 
     @cached_property
     def neighbours(self) -> Array:
-        """As [site, direction]. They go round every axis, so a wall shows only in the `factors`."""
+        """Each site's neighbours, as [site, direction]. Every axis wraps, so a wall shows only in the `factors`."""
         sites, axes = np.arange(self.volume, dtype=np.int32).reshape(self.shape), range(len(self.shape))
         return np.column_stack([np.roll(sites, -step, tuple(axes)).ravel() for step in self.steps])
 
     @cached_property
     def factors(self) -> Floats:
-        """As [site, direction], on the rate of every move: 1 in the open, and 0 into a wall or a blocked site."""
+        """The factor on the rates of moves, as [site, direction]: usually 1, and 0 into a wall or a blocked site."""
         factors = np.ones(self.neighbours.shape)
         for bond, factor in self.bonds.items():
             factors[bond] = factor
@@ -91,7 +91,7 @@ class Gas:
 
     @cached_property
     def driving_bonds(self) -> Ints:
-        """As [bond, site or direction]: those with a factor of their own, and those that lead back through them."""
+        """Rows of (site, direction) for each bond whose factor is not 1, and for the reverse of each such bond."""
         ends = {bond for bond, factor in self.bonds.items() if factor != 1}
         ends |= {(int(self.neighbours[site, way]), way ^ 1) for site, way in ends}
         return np.array(sorted(ends), np.int64).reshape(-1, 2)
@@ -108,7 +108,7 @@ class Gas:
 
     @property
     def uniform_axes(self) -> tuple[int, ...]:
-        """Those along which the lattice looks the same from everywhere."""
+        """The axes along which the lattice is translation invariant."""
         return () if self.blocked or self.bonds else tuple(a for a in range(len(self.shape)) if a not in self.walls)
 
     @property
@@ -126,7 +126,7 @@ class Gas:
 
     @cached_property
     def mean_counts(self) -> Floats:
-        """Of each species at time 0."""
+        """The mean number of sites that hold each species at time 0."""
         counts = np.zeros(len(self.exchange))
         for chances, size, _ in self.start:
             counts[list(chances)] += size * np.array(list(chances.values()))
@@ -139,9 +139,9 @@ class Gas:
 
     @cached_property
     def has_one_bath(self) -> bool:
-        """Whether that hops alike in all directions, and all further species are the tracers', in their order.
+        """Whether there is one bath that hops equally in all directions, followed by the tracers' species in order.
 
-        Only the tracers overtake, and they never pass each other.
+        Only tracers may overtake, and they must not pass each other.
         """
         others = self.exchange.copy()
         others[BATH:, HOLE] = others[BATH + 1 :, BATH] = 0
@@ -150,7 +150,7 @@ class Gas:
 
     @property
     def has_fixed_number(self) -> bool:
-        """Whether all replicas have as many particles, at all times."""
+        """Whether the number of particles is the same in all replicas and at all times."""
         is_drawn = any(HOLE in chances and len(chances) > 1 for chances, *_ in self.start)
         return not (is_drawn or self.conversion[HOLE].any() or self.conversion[:, HOLE].any())
 
@@ -175,13 +175,13 @@ class Gas:
 
 
 class GasStart(Start):
-    """The one that the gas itself describes."""
+    """The random start that `Gas.start` describes."""
 
     is_random = True
 
 
 class GasSystem(FiniteSystem):
-    """A way to write down a `Gas`. That is all that it needs for its engines and its theory."""
+    """A system that is described by a `Gas`. Its engines and its theory need nothing else."""
 
     starts: ClassVar[Mapping[str, Start]] = {"random": GasStart()}
     kernels = ("gas attempts", "gas multispin", "agents")
@@ -213,15 +213,15 @@ class GasSystem(FiniteSystem):
 
     @property
     def mean_particles(self) -> float:
-        """At the start, tracers included."""
+        """The mean number of particles at time 0, tracers included."""
         return float(self.gas.mean_counts[BATH:].sum())
 
     @property
     def total_rate(self) -> float:
-        """At which any move is attempted, at the start."""
+        """The total rate of all attempted moves at time 0."""
         return float(self.gas.mean_counts @ (self.gas.exchange.sum(axis=(1, 2)) + self.gas.conversion.sum(axis=1)))
 
     @property
     def holes(self) -> float:
-        """Their mean number at the start."""
+        """The mean number of empty sites at time 0."""
         return float(self.gas.mean_counts[HOLE])

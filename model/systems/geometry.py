@@ -20,7 +20,7 @@ _BOND_FORM = "bonds must be as in {((0, 0), (1, 0)): 2}, or [[[0, 0], [1, 0], 2]
 
 
 def directions_of(shape: tuple[int, ...]) -> list[tuple[int, int]]:
-    """As (axis, sign). An axis of length 1 has none; the others have first the positive one and then the negative."""
+    """The directions of motion, as (axis, sign), with +1 before −1. An axis of length 1 has no directions."""
     return [(axis, sign) for axis, length in enumerate(shape) if length > 1 for sign in (1, -1)]
 
 
@@ -47,7 +47,7 @@ class Geometry(NamedTuple):
         return int(np.ravel_multi_index(site, self.shape))
 
     def ways(self, here: Site, there: Site) -> list[int]:
-        """The directions that lead from one site to the other. Round an axis of length 2 there are two."""
+        """The directions that lead from one site to the other. A periodic axis of length 2 gives two."""
         found = []
         for way, (axis, sign) in enumerate(self.directions):
             end = here[axis] + sign if axis in self.walls else (here[axis] + sign) % self.shape[axis]
@@ -56,7 +56,7 @@ class Geometry(NamedTuple):
 
 
 def read_geometry(shape: object, walls: object, blocked: object, bonds: object) -> Geometry:
-    """From those arguments of a `LatticeGas`."""
+    """Check and parse the arguments of a `LatticeGas` that describe its lattice."""
     lengths = _read_shape(shape)
     lattice = Geometry(lengths, _read_walls(walls, lengths), _read_blocked(blocked, lengths))
     return lattice._replace(bonds=_read_bonds(bonds, lattice))
@@ -83,7 +83,7 @@ def _read_walls(walls: object, shape: tuple[int, ...]) -> tuple[int, ...]:
 
 
 def read_sites(name: str, sites: object, shape: tuple[int, ...]) -> tuple[Site, ...]:
-    """From a list of sites, or from all their coordinates in one list."""
+    """Parse a list of sites, or one flat list of all their coordinates."""
     entries = [inputs.items(entry) for entry in inputs.items(inputs.literal(name, sites))]
     if all(len(entry) == 1 for entry in entries):
         flat = [entry[0] for entry in entries]
@@ -111,7 +111,7 @@ def _read_blocked(blocked: object, shape: tuple[int, ...]) -> frozenset[Site]:
 
 
 def _is_a_mask(listed: list[Any], shape: tuple[int, ...]) -> bool:
-    """It has truth values; or it has 0s and 1s in the shape of the lattice, and is no list of distinct sites."""
+    """Whether `blocked` is a mask: booleans, or 0s and 1s in the lattice's shape that are not distinct sites."""
     if all(isinstance(x, bool | np.bool_) for x in np.ravel(np.array(listed[:1], object))):
         return True
     if (entries := np.array(listed, object)).shape != shape or not all(x in (0, 1) for x in entries.flat):
@@ -143,7 +143,7 @@ def _read_bonds(bonds: object, lattice: Geometry) -> tuple[Bond, ...]:
 
 
 def read_first_sites(at: object, lattice: Geometry, tracers: int) -> tuple[Site, ...]:
-    """Of the tracers; none if the first is at the origin and the others at random."""
+    """The tracers' sites from the argument `at`; empty for the default, in which the first is at the origin."""
     sites = () if at is None else read_sites("at", at, lattice.shape)
     if sites and len(sites) != tracers:
         raise InputError(f"at must have a site for each tracer ({tracers}), and has {len(sites)}", "at")

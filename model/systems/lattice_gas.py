@@ -39,34 +39,34 @@ _FOR_THE_AGENTS_ALONE = ("right_rate", "left_rate", *FURTHER_RATES, *FURTHER_MET
 class LatticeGas(GasSystem):
     """Hard-core particles on a lattice of one to three dimensions: one bath and some tracers, or any `species`.
 
-    The axes are x, y and z, and the drive is along x. An axis of length 1 is no dimension. A site is its coordinates,
-    which count from 0. Each rate of the tracers is one value, or one for each. Anything may be given as text, as it
-    would be written in Python.
+    The axes are x, y and z, and the drive is along x. An axis of length 1 does not count as a dimension. A site is
+    given by its coordinates, which count from 0. A rate of the tracers is one value, or one per tracer. Any argument
+    may also be given as text, as it would be written in Python.
 
     Args:
         shape: The length of each axis, as in (16, 16, 16). There may be up to 10⁶ sites.
-        particles: Their number M, tracers included; 20 by default.
-        tracers: Their number, from 0 to 16. By default it is 1, or the number of sites in `at`.
+        particles: The number of particles M, tracers included; 20 by default.
+        tracers: The number of tracers, from 0 to 16. By default it is 1, or the number of sites in `at`.
         density: M over the number of sites that are not blocked, in place of `particles`. M must come out whole.
         p: The rate of a tracer's hop into a hole along the drive; 1 by default.
-        q: Likewise against the drive; 0 by default.
-        sideways: Likewise for each direction across it; by default 1/4 in two dimensions, and 1/6 in three.
-        force: F, in place of those three. They are then as e^(F/2) : e^(−F/2) : 1.
-        attempt_rate: The sum of a tracer's rates of hopping, together with `force`; 1 by default.
+        q: The rate of a tracer's hop into a hole against the drive; 0 by default.
+        sideways: The rate of a tracer's hop in each other direction; by default 1/4 in two dimensions, 1/6 in three.
+        force: F, in place of `p`, `q` and `sideways`, which are then in the ratio e^(F/2) : e^(−F/2) : 1.
+        attempt_rate: The sum of a tracer's rates of hopping in all directions, if `force` is given; 1 by default.
         overtake: The rates at which a tracer changes places with a bath particle, along the drive and against it; none
             by default.
         adsorption: The rate a at which each hole fills. The density is then a/(a + b), and cannot be given.
         desorption: The rate b at which each bath particle leaves. It is given together with `adsorption`.
         bath_rate: A bath particle's total rate of hopping, spread evenly over the directions; 1 by default. With 0 the
-            bath is a set of obstacles, drawn anew for each replica.
-        tumble_rate: The rate at which a tracer's drive takes a new direction, drawn from all, the present one included.
-            The first direction is drawn too. By default the drive stays along x.
-        species: A list of `Species`, in place of all the arguments from `particles` to here.
+            bath is a set of frozen obstacles (a Lorentz gas), drawn anew for each replica.
+        tumble_rate: For run-and-tumble tracers, the rate at which the drive draws a new direction, which may be the
+            present one. The first direction is random too. By default the drive stays along x.
+        species: A list of `Species`, in place of all the arguments from `particles` to `tumble_rate`.
         walls: The axes that are not periodic, as in (1,) or "y"; none by default. An attempt into a wall fails.
         blocked: The sites that nothing enters, as a list or as an array of truth values; none by default.
         bonds: Factors on the rate of any move from one site to its neighbour, as in {((0, 0), (1, 0)): 2}; none by
             default.
-        at: The tracers' first sites. By default the first is at the origin, and the others anywhere, as the bath is.
+        at: The tracers' sites at time 0. By default the first tracer is at the origin, and the others at random.
         bath_class, tracer_class: Subclasses of the agents with methods or rates of their own. They run on the agents
             engine, and have no theory. A `hop_chance` is refused, since it needs the gaps of single file.
 
@@ -153,7 +153,7 @@ class LatticeGas(GasSystem):
             )
 
     def _warn_of_the_class_rates(self, rule: Rule, has_usual_sideways: bool) -> None:
-        """Those that a tracer's class sets take the place of p and q, but not of `sideways`."""
+        """Warn that the rates which a tracer's class sets replace p and q, but not `sideways`."""
         for conflict in arguments.conflicts_with_class(rule, self.p, self.q).values():
             inputs.warn(conflict)
         if has_usual_sideways and any(self.sideways) and (rule.right_rate, rule.left_rate) != (None, None):
@@ -184,14 +184,14 @@ class LatticeGas(GasSystem):
 
     @property
     def density(self) -> float:
-        """M over the sites that are not blocked; or a/(a + b) where the bath comes and goes."""
+        """M divided by the number of sites that are not blocked; or a/(a + b) with adsorption."""
         if self.adsorption or self.desorption:
             return self.adsorption / (self.adsorption + self.desorption)
         return super().density if self.particles is None else self.particles / (self.volume - len(self.blocked))
 
     @property
     def changeable(self) -> tuple[str, ...]:
-        """Those of its options that can change in time."""
+        """The names of the arguments that can change in time."""
         rates = ("species",) if self.species else one_bath.TRACER_RATES * (self.tracers > 0) + one_bath.BATH_RATES
         return tuple(name for name in self.options if name in (*rates, "bonds"))
 
@@ -202,7 +202,7 @@ class LatticeGas(GasSystem):
 
     @property
     def _bath_rate(self) -> float:
-        """The argument of that name."""
+        """The bath's total rate of hopping. `Channel` overrides this, since its `bath_rate` is for one direction."""
         return self.bath_rate
 
     @property
@@ -214,7 +214,7 @@ class LatticeGas(GasSystem):
         return gas_of(lattice, one_bath.site_states(self, self._bath_rate, lattice), self.at)
 
     def arguments(self) -> dict[str, Any]:
-        """For `LatticeGasModel(**gas.arguments())`, or for `LatticeGas(**gas.arguments() | {"p": 2})`."""
+        """The arguments that rebuild it: `LatticeGasModel(**gas.arguments())` is its Mesa model."""
         others = [name for name in self.options if name not in (*one_bath.OPTIONS, "bath_class", "tracer_class")]
         found = {name: _as_data(getattr(self, name)) for name in (*others, "tumble_rate") if getattr(self, name)}
         if not self.species:
@@ -242,7 +242,7 @@ class LatticeGas(GasSystem):
         return {name: getattr(self, name) for name in names}
 
     def _overtaking(self) -> tuple[float, ...]:
-        """In one list, and only once if all tracers share it."""
+        """The rates of overtaking as one flat tuple, with only one pair if all tracers share it."""
         return sum(self.overtake[:1] if len({*self.overtake}) == 1 else self.overtake, ())
 
     def columns(self) -> dict[str, Any]:
@@ -289,7 +289,7 @@ def _as_text(value: object) -> str:
 
 
 def _fields_of(species: tuple[Species, ...], lattice: Geometry) -> dict[str, Any]:
-    """A tracer's p, q and `sideways` are those of the species as which it starts."""
+    """The fields of a `LatticeGas` of species. A tracer's p, q and `sideways` are those of its initial species."""
     bare = Geometry(lattice.shape)  # the rates do not depend on its blocked sites, which may be many
     gas = gas_of(bare, mixtures.site_states(species, bare))
     hops = gas.exchange[[own[0] for own in gas.tracers], HOLE]

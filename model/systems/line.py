@@ -1,6 +1,6 @@
 """The infinite line, and the ways to lay out its bath at time 0.
 
-The draws of a random start differ in their particles, so such a start makes one at a time.
+A random start returns one draw at a time, because the draws differ in their number of particles.
 """
 
 from collections.abc import Iterable, Mapping
@@ -64,7 +64,7 @@ class EquilibriumLineStart(Start):
 
 
 class EvenLineStart(Start):
-    """The bath stands on the sites nearest to the multiples of 1/ρ, so that both sides of the first tracer match."""
+    """The bath is on the sites nearest to the multiples of 1/ρ, symmetrically about the first tracer."""
 
     is_periodic = True
 
@@ -78,19 +78,22 @@ LINE_STARTS = {"random": RandomLineStart(), "even": EvenLineStart(), "stationary
 
 @dataclass(frozen=True, init=False)
 class Line(BathOnALine):
-    """Driven tracers in a bath on the infinite line. It has no stationary state, so only transients take it.
+    """Driven tracers in a single-file bath on the infinite line.
+
+    Bath particles hop each way at rate 1/2. The line has no stationary state, so use it with `simulate_transient` or
+    `large_deviations`.
 
     Lists may be given as text, such as "0,20".
 
     Args:
         density: The bath's particles per site, ρ, from 0 to 1. A pair (left, right) is a step at the first tracer.
         at: The tracers' sites from left to right; by default one tracer on site 0.
-        p: The tracers' rate to the right: one value, or one for each. It is 1 by default, where the bath has 1/2.
-        q: Likewise to the left; 0 by default.
+        p: The tracers' rate of hopping to the right: one value, or one for each tracer; 1 by default.
+        q: The tracers' rate of hopping to the left, in the same form; 0 by default.
         force: F = ln(p/q), in place of p and q: one value, or one for each tracer. It may be infinite.
-        attempt_rate: p + q, together with `force`; 1 by default, as for a bath particle.
+        attempt_rate: The total rate p + q, if `force` is given; 1 by default, as for a bath particle.
         bath_class: A subclass of `BathParticle` with its own rates or `hop_chance`, or text such as "sticky.py:Sticky".
-        tracer_class: Likewise for `DrivenTracer`.
+        tracer_class: A subclass of `DrivenTracer`, in the same way.
 
     Attributes:
         sides: The densities to the left and to the right. `density` is their mean.
@@ -175,8 +178,11 @@ class Line(BathOnALine):
 
 @lru_cache(maxsize=4)
 def _chances_in_equilibrium(window: Window) -> Floats:
-    """Going round the ring, the chance of ending a gap depends only on its length so far. That chain is conditioned on
-    finding a particle wherever a tracer is, by a pass in the opposite direction."""
+    """The chance that each site is filled in the stationary start, as [site, holes just before it].
+
+    Going round the ring, the chance that a gap ends depends only on its length so far. A backward pass conditions this
+    Markov chain on finding a particle on each tracer's site.
+    """
     from driven_tracers.model.stationary import gap_weights  # it loads SciPy
 
     w, densities = gap_weights.uniform_weights(window.system.bath_rule), window.densities

@@ -25,18 +25,18 @@ ByDirection = float | Mapping[str, float]
 class Species:
     """One kind of particle in a `LatticeGas`, given by its rates.
 
-    A rate of moving is a total that is spread evenly over the directions, or else a dict by direction, as in
-    {"+x": 1, "-y": 0.2}. The axes of the shape are x, y and z.
+    A rate of hopping or passing is either one total rate, which is spread evenly over the directions, or a dict by
+    direction, as in {"+x": 1, "-y": 0.2}. The axes are x, y and z.
 
     Args:
-        name: By which the others know it. None names the holes, which may be given only what they become.
+        name: The name by which `passes` and `becomes` refer to it. None names the holes, which take only `becomes`.
         count: Its number of particles at the start; 0 by default.
         hops: The rate of hopping into a hole; 1 by default, as for a bath particle.
-        passes: By the name of a species, the rate of changing places with one that lies that way; none by default.
-        becomes: By the name of a species, the rate of turning into one on the spot; none by default. To become None is
-            to leave.
-        tracer: Whether each of its particles is followed; False by default. A tracer can become only another kind of
-            tracer, and is then still followed.
+        passes: The rates of changing places with a neighbour, by its species, as in {"B": 0.5}; none by default.
+        becomes: The rates of turning into other species on the spot, as in {"B": 0.1}; none by default. A particle
+            that becomes None leaves the lattice.
+        tracer: Whether its particles are tracers, whose displacements are measured; False by default. A tracer can
+            become only another species with `tracer=True`.
 
     Example:
         >>> a = Species("A", 20, hops={"+x": 1}, passes={"B": {"+x": 0.5}})
@@ -90,7 +90,7 @@ def _by_direction(what: str, rates: object) -> ByDirection:
 
 
 def read_species(given: object, lattice: Geometry) -> tuple[Species, ...]:
-    """From a list of `Species`, or of dicts of their arguments."""
+    """Check and parse a list of `Species`, or of dicts of their arguments."""
     listed = inputs.literal("species", given)
     species = tuple(map(_one_species, [listed] if isinstance(listed, Mapping) else inputs.items(listed)))
     if not 1 <= len(species) <= MAX_SPECIES:
@@ -136,7 +136,7 @@ def _check_partners(species: Species, is_tracer: Mapping[str, bool]) -> None:
 
 
 def site_states(species: Sequence[Species], lattice: Geometry) -> list[SiteState]:
-    """In the order of a `Gas`. Each tracer has a state for its own kind, and one for each that it can become."""
+    """The states of a site, in the order of a `Gas`. Each tracer has a state for every species that it can be."""
 
     def state(one: Species, **more: Any) -> SiteState:
         swaps = {name: _rates(rates, lattice, one.name) for name, rates in {HOLES: one.hops, **one.passes}.items()}

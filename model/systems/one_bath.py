@@ -21,7 +21,7 @@ Overtake = Iterable[float] | Iterable[Iterable[float]] | str
 
 
 def read_options(lattice: Geometry, given: Mapping[str, Any]) -> dict[str, Any]:
-    """The fields of a `LatticeGas`, and its number of `tracers`. Its classes have yet to settle p and q."""
+    """The fields of a `LatticeGas`, and its number of `tracers`. The agents' classes may still override p and q."""
     tracers = inputs.whole("tracers", 1 if given["tracers"] is None else given["tracers"], 0, MAX_TRACERS)
     across, sideways = len(lattice.directions) - 2, given["sideways"]
     if sideways is not None and not across:
@@ -49,7 +49,7 @@ def read_options(lattice: Geometry, given: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def site_states(system: Any, bath_rate: float, lattice: Geometry) -> list[SiteState]:
-    """In the order of a `Gas`. A tracer that tumbles has a state for each direction of its drive."""
+    """The states of a site, in the order of a `Gas`. A tumbling tracer has a state for each direction of its drive."""
     ways = len(lattice.directions)
     count = None if system.particles is None else system.particles - system.tracers
     states = [

@@ -27,7 +27,7 @@ NESTED = frozenset(("changes", *(name for system in SYSTEMS for name in system.n
 
 
 def system_from_options(options: Mapping[str, Any], spelled: Callable[[str], str] = str) -> System:
-    """`spelled` gives an option as the user writes it, for messages."""
+    """Build the system that the options ask for. `spelled` writes an option as the user does, for messages."""
     if not isinstance(options.get("line", False), bool):
         raise InputError(f"line must be true or false, not {options['line']!r}", "line")
     given = {name: value for name, value in options.items() if (name, value) != ("line", False)}
@@ -58,12 +58,12 @@ def system_from_text(text: str) -> System:
 
 
 def require_storable(system: System) -> None:
-    """A stored point is named and reopened by its options, so a gas that they do not name would pass for another."""
+    """Refuse a gas that no options describe. A result is stored by its options, so it would pass for another gas."""
     if not any(getattr(type(system), "gas", None) is getattr(known, "gas", None) for known in SYSTEMS):
         raise InputError(f"a {type(system).__name__} cannot be stored, because no option asks for its gas", "out")
 
 
 def stored_options(columns: Mapping[str, Any]) -> dict[str, Any]:
-    """Those of the system that has these stored columns, among which none is empty."""
+    """The options that rebuild a system from its stored columns. Empty columns must have been left out."""
     system = next((system for option, system in ASKED_BY.items() if columns.get(option)), Ring)
     return system.stored_options(columns)

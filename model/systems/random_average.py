@@ -27,12 +27,12 @@ class EvenPoints(Start):
         return np.tile(np.arange(system.particles) * system.length / system.particles, (draws, 1))
 
     def gap_covariance(self, particles: int) -> Floats:
-        """In units of the mean gap."""
+        """The covariance matrix of the gaps, in units of the squared mean gap."""
         return np.zeros((particles, particles))
 
 
 class RandomPoints(Start):
-    """Every point but the first tracer is anywhere, independently of the others."""
+    """Every particle but the first tracer is placed uniformly on the circle, independently of the others."""
 
     is_random = True
 
@@ -41,22 +41,23 @@ class RandomPoints(Start):
         return np.column_stack((np.zeros(draws), np.sort(others)))
 
     def gap_covariance(self, particles: int) -> Floats:
-        """That of a flat Dirichlet law."""
+        """The covariance matrix of the gaps, which have a flat Dirichlet distribution."""
         return (particles * np.eye(particles) - 1) / (particles + 1)
 
 
 @dataclass(frozen=True, init=False)
 class RandomAverage(SingleFile):
-    """The random average process: points on a circle, of which each jumps over a random fraction of the gap beside it.
+    """The random average process: points on a circle, each jumping over a random fraction of a neighbouring gap.
 
     Bath particles jump each way at rate 1/2, and no jump is ever blocked. Particles are numbered to the right from the
     first tracer, which starts at 0. Gap i is the one ahead of particle i.
 
     Args:
-        particles: Their number M, tracers included, from 1 to 10,000; 20 by default.
-        length: That of the circle, L, in any unit. By default it is M, so that the mean gap is 1.
+        particles: The number of particles M, tracers included, from 1 to 10,000; 20 by default.
+        length: The length L of the circle, in any unit. By default it is M, so that the mean gap is 1.
         tracers, groups, p, q, force, attempt_rate: As for `Ring`. By default there is one tracer, with p = 1 and q = 0.
-        fraction: The law of the fraction: "uniform" (the default), or the (a, b) of a beta law, each from 0.1 to 1000.
+        fraction: The distribution of the fraction: "uniform" (the default), or the parameters (a, b) of a beta
+            distribution, each from 0.1 to 1000.
 
     Example:
         >>> print(RandomAverage(6, 6, p=0.8, q=0.2))
@@ -113,7 +114,7 @@ class RandomAverage(SingleFile):
 
     @property
     def density(self) -> float:
-        """M/L."""
+        """The number of particles per unit of length, M/L."""
         return self.particles / self.length
 
     @property
@@ -139,11 +140,11 @@ class RandomAverage(SingleFile):
         return inputs.rounded(self.particles**2 / self.fraction_moments[0])
 
     def _gaps_between(self, positions: Floats) -> Floats:
-        """From all particles' unwrapped positions, along the last axis. Rounding leaves none below 0."""
+        """The gaps, from all unwrapped positions along the last axis. A gap that rounding made negative becomes 0."""
         return np.maximum(np.diff(positions, append=positions[..., :1] + self.length), 0)
 
     def arguments(self) -> dict[str, Any]:
-        """For `RandomAverageModel(**system.arguments())`, or for another system that differs in some of them."""
+        """The arguments that rebuild it: `RandomAverageModel(**system.arguments())` is its Mesa model."""
         return {name: getattr(self, name) for name in self.options if name not in ("force", "attempt_rate")}
 
     def columns(self) -> dict[str, Any]:

@@ -24,17 +24,18 @@ class Ring(SingleFile):
     first tracer. Lists may be given as text, such as "5,15".
 
     Args:
-        sites: The length L, from 1 to 10⁶; 100 by default.
-        particles: Their number M, tracers included; 20 by default.
-        tracers: Their number k, 1 by default. The particles are split into k groups that are as equal as possible.
-        groups: The sizes M_1 to M_k, in place of those two. A group is a tracer and the bath particles ahead of it.
+        sites: The number of sites L, from 1 to 10⁶; 100 by default.
+        particles: The number of particles M, tracers included; 20 by default.
+        tracers: The number of tracers k; 1 by default. The particles are split into k groups, as equal as possible.
+        groups: The sizes of the groups, in place of `particles` and `tracers`. A group is a tracer and the bath
+            particles ahead of it, up to the next tracer.
         density: M/L, in place of `particles`. M must come out whole.
-        p: The tracers' rate to the right: one value, or one for each. It is 1 by default.
-        q: Likewise to the left; 0 by default.
+        p: The tracers' rate of hopping to the right: one value, or one for each tracer; 1 by default.
+        q: The tracers' rate of hopping to the left, in the same form; 0 by default.
         force: F = ln(p/q), in place of p and q: one value, or one for each tracer. It may be infinite.
-        attempt_rate: p + q, together with `force`; 1 by default, as for a bath particle.
+        attempt_rate: The total rate p + q, if `force` is given; 1 by default, as for a bath particle.
         bath_class: A subclass of `BathParticle` with rules of your own, or text such as "sticky.py:Sticky".
-        tracer_class: Likewise for `DrivenTracer`.
+        tracer_class: A subclass of `DrivenTracer`, in the same way.
 
     Attributes:
         bath_rule, tracer_rule: What those classes change, as data; None for the standard rules.
@@ -96,7 +97,7 @@ class Ring(SingleFile):
         return f"{self.sites} sites, {self.particles} particles, {tracers}"
 
     def alone(self) -> "Ring":
-        """The same sites and particles with only the first tracer driven: what a speed-up is measured against."""
+        """The same ring with only its first tracer driven. A speed-up is measured against this ring."""
         return with_custom(Ring(self.sites, self.particles, p=self.p[0], q=self.q[0], **self.rules), self.custom)
 
     def start_on_sites(self, sites: object) -> Start:
@@ -108,7 +109,7 @@ class Ring(SingleFile):
         return float(self.sites**2)
 
     def arguments(self) -> dict[str, Any]:
-        """For `TracerModel(**ring.arguments())`, or for `Ring(**ring.arguments() | {"p": 2})`."""
+        """The arguments that rebuild it: `TracerModel(**ring.arguments())` is its Mesa model."""
         sizes = {name: getattr(self, name) for name in ("sites", "particles", "tracers", "groups", "p", "q")}
         return sizes | {role: rule.data() for role, rule in self.rules.items()}
 
@@ -138,7 +139,7 @@ class Ring(SingleFile):
 def sites_and_groups(
     sites: Count, particles: Count | None, tracers: Count | None, groups: Groups | None, density: object
 ) -> tuple[int, tuple[int, ...]]:
-    """L and the sizes of the groups, from those arguments of a `Ring`."""
+    """Check the arguments of a `Ring` that give its sizes, and return L and the size of each group."""
     if isinstance(sites, Ring):
         raise InputError("sites must be a number; to make a model of a ring, give **ring.arguments()", "sites")
     length = inputs.whole("sites", sites, 1, inputs.MAX_SITES)

@@ -71,7 +71,7 @@ class StationaryStart(Start):
 
 
 class FixedStart(Start):
-    """The same for every replica."""
+    """A start that is the same for every replica."""
 
     @abstractmethod
     def layout(self, ring: SingleFile) -> Ints:
@@ -116,7 +116,7 @@ class GivenStart(FixedStart):
 
     @classmethod
     def of(cls, ring: SingleFile, sites: object) -> "GivenStart":
-        """Sites beyond the ring are wrapped, so that a model's `positions` can be given."""
+        """Check the sites that a user gave. They are wrapped onto the ring, so a model's `positions` can be given."""
         start = cls(tuple(inputs.whole("start", site, -(2**62), 2**62) % ring.sites for site in inputs.items(sites)))
         advice = "list the site of each particle once, in order round the ring from the first tracer"
         if len(start.given) != ring.particles:

@@ -16,7 +16,7 @@ Groups = Iterable[int] | int | str
 
 
 class SingleFile(FiniteSystem):
-    """Numbered particles in groups, each behind a tracer: what a `Ring` and a `RandomAverage` share."""
+    """What a `Ring` and a `RandomAverage` share: numbered particles in groups, each a tracer and the bath ahead."""
 
     sites: int
     groups: tuple[int, ...]
@@ -25,7 +25,7 @@ class SingleFile(FiniteSystem):
 
     @property
     def particles(self) -> int:
-        """M, tracers included."""
+        """The number of particles M, tracers included."""
         return sum(self.groups)
 
     mean_particles = particles
@@ -42,7 +42,7 @@ class SingleFile(FiniteSystem):
 
     @property
     def total_rate(self) -> float:
-        """At which any hop is attempted."""
+        """The total rate of all attempted hops."""
         return float(sum(rates.sum() for rates in self.hop_rates()))
 
     def hop_rates(self) -> tuple[Floats, Floats]:
@@ -59,7 +59,10 @@ class SingleFile(FiniteSystem):
 
 
 def group_sizes(total: int | None, tracers: Count | None, groups: Groups | None, source: str = "") -> tuple[int, ...]:
-    """As they were given, or as equal as possible. A `source` says what gave the `total`, if `particles` did not."""
+    """The sizes of the groups: `groups` after checking, or else sizes that are as equal as possible.
+
+    `source` says, for messages, what gave the `total` if `particles` did not.
+    """
     count = None if tracers is None else inputs.whole("tracers", tracers, 1, inputs.MAX_TRACERS)
     if groups is None:
         total, count = total or DEFAULT_PARTICLES, count or 1
@@ -87,7 +90,7 @@ def integers(name: str, values: ArrayLike) -> Ints:
 
 
 def gaps_from_positions(positions: ArrayLike, sites: int) -> Ints:
-    """The number of empty sites ahead of each particle, n_i.
+    """Convert the particles' sites to gaps: the number of empty sites ahead of each particle.
 
     Args:
         positions: The particles' sites in order round the ring, along the last axis. They may be wrapped or unwrapped.
@@ -109,7 +112,7 @@ def gaps_from_positions(positions: ArrayLike, sites: int) -> Ints:
 
 
 def positions_from_gaps(gaps: ArrayLike, origin: int = 0) -> Ints:
-    """The particles' sites, from the empty sites ahead of each.
+    """Convert gaps, the numbers of empty sites ahead of the particles, to the particles' sites.
 
     Args:
         gaps: Whole numbers from 0 on, along the last axis.

@@ -1,4 +1,4 @@
-"""From what a site can hold to a `Gas`. A list of `Species` and the options of one bath both go this way."""
+"""Builds a `Gas` from the states that a site can have, whether those come from `Species` or from one bath."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -17,12 +17,12 @@ class SiteState:
     """The hole, a kind of bath particle, or one tracer in one of its inner states.
 
     Attributes:
-        name: By which the others know it. Several tracers may share one.
+        name: The name by which other states refer to it. Several tracers may share a name.
         swaps: By the name of the other, the rate of changing places with it: one for all directions, or one for each.
         becomes: By name, the rate of turning into another on the spot. A tracer turns only into its own states.
         tracer: The number of the tracer whose state it is.
         count: For the bath, its number of particles at the start.
-        chance: For a tracer, that it starts so. For a bath without a count, that a site starts so.
+        chance: The probability that a tracer starts in this state; or, for a bath without a count, that a site does.
     """
 
     name: str
@@ -34,7 +34,10 @@ class SiteState:
 
 
 def gas_of(lattice: Geometry, states: Sequence[SiteState], at: Sequence[Site] = ()) -> Gas:
-    """The hole is the first of the `states`. Without `at`, tracer 0 starts at the origin and the others anywhere."""
+    """Build the `Gas` of these `states`, of which the hole must be the first.
+
+    Without `at`, tracer 0 starts at the origin and the other tracers at random.
+    """
     exchange = np.zeros((len(states), len(states), len(lattice.directions)))
     conversion, tracers = np.zeros(exchange.shape[:2]), dict[int, tuple[int, ...]]()
     for mover, one in enumerate(states):
@@ -63,7 +66,7 @@ def gas_of(lattice: Geometry, states: Sequence[SiteState], at: Sequence[Site] = 
 
 
 def _around_the_tracers(states: Sequence[SiteState], sites: int) -> list[Placing]:
-    """How so many other sites are filled at the start."""
+    """The placings that fill the `sites` which the tracers leave free at time 0."""
     bath = {n: one for n, one in enumerate(states) if n != HOLE and one.tracer == NO_TRACER}
     counted = [Placing({n: 1}, one.count) for n, one in bath.items() if one.count is not None]
     drawn = {n: one.chance for n, one in bath.items() if one.count is None}

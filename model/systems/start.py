@@ -25,12 +25,15 @@ class Start:
         """Refuse a system that cannot start in this way."""
 
     def filling(self, lattice: Any) -> tuple[float, int] | None:
-        """If all arrangements are equally likely: the density beside the first tracer, and the exact number of
-        particles there or else −1. The multispin kernel then draws the start itself."""
+        """The density and the number of the particles other than the first tracer, for a uniformly random start.
+
+        The number is −1 if each site is filled independently. The multispin kernel uses the pair to draw the start
+        itself. Any other start returns None.
+        """
         return None
 
     def site_chances(self, lattice: Any) -> Floats | None:
-        """Or else, if it can be drawn site by site: the chance that each is filled, as [site, holes just before it]."""
+        """For a start that is drawn site by site: the chance that a site is filled, as [site, holes just before it]."""
         return None
 
     def is_uniform(self, system: Any) -> bool:
@@ -42,5 +45,5 @@ class Start:
         raise NotImplementedError
 
     def mean_gaps(self, ring: Any) -> Floats:
-        """For the mean-gap equations of a ring."""
+        """The mean of each gap at time 0, for the mean-gap equations of a ring."""
         return np.full(ring.particles, ring.holes / ring.particles)

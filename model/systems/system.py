@@ -50,23 +50,23 @@ class Lattice(Protocol):
     def system(self) -> "System": ...
     @property
     def sites(self) -> int:
-        """Its length."""
+        """The number of sites along the drive."""
 
     @property
     def distances(self) -> Ints:
-        """From the first tracer, at which profiles are measured."""
+        """The distances from the first tracer at which profiles are measured."""
 
     @property
     def site_numbers(self) -> Ints:
-        """The system's sites that it shows truly, from left to right."""
+        """The sites of the system that the lattice represents faithfully, from left to right."""
 
     @property
     def origin(self) -> int:
-        """The system's site that its own site 0 stands for."""
+        """The site of the system that the lattice's site 0 stands for."""
 
     @property
     def typical_ring(self) -> Any:
-        """What its kernels take their rates and costs from: for a line, a `Ring` with about as many particles."""
+        """The finite system that gives the kernels their rates and costs. For a line it is a typical `Ring`."""
 
 
 class System(ABC):
@@ -108,21 +108,21 @@ class System(ABC):
 
     @classmethod
     def from_options(cls, options: Mapping[str, Any]) -> Self:
-        """From values for some of its `options`."""
+        """Build the system from values for some of its `options`."""
         return cls(**options)
 
     @abstractmethod
     def lattice(self, time: float, start: Start, later: Iterable[Self] = ()) -> Lattice:
-        """What is simulated to follow it from this start up to this time, perhaps with the rates of `later` ones."""
+        """The finite lattice that is simulated up to `time`. `later` lists the systems that changes of rates bring."""
 
     @property
     def axes(self) -> tuple[int, ...]:
-        """Those along which its particles move."""
+        """The axes along which the particles move."""
         return (0,)
 
     @property
     def tracers(self) -> int:
-        """k."""
+        """The number of tracers, k."""
         return len(self.p)
 
     @property
@@ -132,24 +132,24 @@ class System(ABC):
 
     @property
     def usual_time(self) -> float:
-        """The last time of a transient, unless another is asked for. At ordinary densities the jam has long formed."""
+        """The default last time of a transient. At ordinary densities the jam has formed long before."""
         return 1000.0
 
     @abstractmethod
     def arguments(self) -> dict[str, Any]:
-        """Those that make it again, as JSON can hold them. That leaves out a class's own methods."""
+        """The arguments that rebuild the system, in a form that JSON can hold. A class's own methods are left out."""
 
     @property
     def changeable(self) -> tuple[str, ...]:
-        """Those of its options that can change in time."""
+        """The names of the arguments that can change in time."""
         return RATE_OPTIONS
 
     def with_rates(self, **rates: Any) -> Self:
-        """The same system with other rates.
+        """Return a copy of the system with other rates.
 
         Args:
-            **rates: Those of its arguments that are rates, as in `force=0`. A `force` keeps the attempt rate, and an
-                `attempt_rate` the force, unless both are given.
+            **rates: New values for arguments that are rates, as in `force=0`. A new `force` alone keeps the attempt
+                rate, and a new `attempt_rate` alone keeps the force.
         """
         if unknown := [name for name in rates if name not in self.changeable]:
             raise InputError(
@@ -168,33 +168,33 @@ class System(ABC):
         return with_custom(type(self)(**kept | rates), self.custom)
 
     def _rate_arguments(self) -> dict[str, Any]:
-        """Those with which `with_rates` gives a system of its kind all its rates."""
+        """The arguments with which `with_rates` would give another system all the rates of this one."""
         given = self.arguments()
         return {name: given.get(name) for name in self.changeable if name not in ("force", "attempt_rate")}
 
     def identity(self) -> dict[str, Any]:
-        """All that tells it from another system. Stored results are named by this, so it must never change."""
+        """Everything that distinguishes the system. Stored results are named by this, so it must never change."""
         return self.arguments() | {role: rule.data(with_source=False) for role, rule in self.rules.items()}
 
     @abstractmethod
     def columns(self) -> dict[str, Any]:
-        """What a stored result says of it."""
+        """The columns that describe the system in a stored result."""
 
     @classmethod
     def stored_options(cls, columns: Mapping[str, Any]) -> dict[str, Any]:
-        """Its `identity` without the rules, from those of its `columns` that are not empty."""
+        """Recover the `identity`, without the rules, from the stored `columns` that are not empty."""
         return {name: columns[name] for name in cls.options if name in columns}
 
     def command_options(self) -> dict[str, str]:
-        """Those of `run` that ask for it, apart from its classes."""
+        """The options of the command `run` that ask for this system, apart from its agents' classes."""
         raise NotImplementedError
 
     def far_density(self, distances: Ints) -> Floats | None:
-        """At these distances from the first tracer, the density that it has not disturbed, if any part stays so."""
+        """The undisturbed density at these distances from the first tracer; None if the whole system is disturbed."""
         return None
 
     def start_name(self, name: object) -> str:
-        """In its usual spelling, after checking that this system can start so. Given sites are spelled as [0,1,5]."""
+        """Check that the system has this start, and return its usual name. Given sites are written as [0,1,5]."""
         if _lists_sites(name):
             return str(self.start_on_sites(name))
         name = inputs.START_SYNONYMS.get(name.strip().lower(), name) if isinstance(name, str) else name
@@ -211,7 +211,7 @@ class System(ABC):
         return self.start_on_sites(name) if _lists_sites(name) else self.starts[self.start_name(name)]
 
     def start_on_sites(self, sites: object) -> Start:
-        """From a list of every particle's site."""
+        """The start in which each particle is on the site that is listed for it."""
         raise InputError(
             f"a start on given sites needs a ring; a {self.kind} starts {' or '.join(self.starts)}", "start"
         )
@@ -244,8 +244,11 @@ class System(ABC):
         return self.bath_rule.rates() if self.bath_rule else (BATH_RATE, BATH_RATE)
 
     def _in_words(self, listed: str, rates: Iterable[str] = ("p", "q"), follows_a_force: bool = True) -> str:
-        """The tracers, of which a few are `listed`; their `rates`, or their force if that is what the user seems to
-        have given; and the rules."""
+        """Describe the tracers, their `rates` and the rules, for `__str__`.
+
+        `listed` describes the tracers if there are a few. The force replaces the rates if the user seems to have given
+        a force.
+        """
         drive = {name: getattr(self, name) for name in rates}
         is_typed = all(map(inputs.looks_typed, drive.values()))
         if follows_a_force and not is_typed and inputs.looks_typed(self.force + self.attempt_rate):
@@ -260,7 +263,7 @@ class System(ABC):
 
 
 class FiniteSystem(System):
-    """It can be run in its stationary state, and it is its own `Lattice`."""
+    """A system that can be run in its stationary state. It is its own `Lattice`."""
 
     sites: int  # along the drive; 0 in the continuum
     sizes: ClassVar[tuple[str, ...]]  # what another system must share, to be judged by this one's theory
@@ -280,27 +283,27 @@ class FiniteSystem(System):
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """That of one configuration, and so of any Mesa grid. The drive is along the first axis."""
+        """The shape of one configuration, and of any Mesa grid. The drive is along the first axis."""
         return (self.sites,)
 
     @property
     def circumference(self) -> float:
-        """The way once round, along the drive."""
+        """The length of one lap along the drive."""
         return self.sites
 
     @property
     def volume(self) -> int:
-        """The entries of one configuration: on a lattice, all its sites."""
+        """The number of entries in one configuration: on a lattice, the number of sites."""
         return math.prod(self.shape)
 
     @cached_property
     def lanes(self) -> int:
-        """The rows of sites along the drive."""
+        """The number of rows of sites that run along the drive."""
         return math.prod(self.shape[1:])
 
     @property
     def density(self) -> float:
-        """ρ, the particles for each site that is not blocked."""
+        """The density ρ: the number of particles per site that is not blocked."""
         return self.mean_particles / (self.mean_particles + self.holes)
 
     @property
@@ -363,12 +366,12 @@ def tracer_number(system: System, tracer: object) -> int:
 
 
 def differences(system: System) -> str:
-    """Of its classes from the standard rules, in words."""
+    """How the system's agent classes differ from the standard rules, in words."""
     return ", and ".join(filter(None, (rule.difference() for rule in system.rules.values())))
 
 
 def untabulated(system: System) -> str:
-    """What the agents do that rates and tables of chances do not tell; empty if those tell all."""
+    """In words, what the agents do that rates and tables of chances cannot describe; empty if there is nothing."""
     if system.custom not in ("", differences(system)):  # a model was changed by hand
         return system.custom
     return ", and ".join(rule.difference() for rule in system.rules.values() if rule.own)
@@ -380,12 +383,12 @@ def has_chances(system: System) -> bool:
 
 
 def is_standard(system: System) -> bool:
-    """Whether p and q tell all, as they also do for a tracer's class that only sets its rates."""
+    """Whether p and q describe all the rules. That includes a tracer's class that only sets its rates."""
     return system.bath_rates == (BATH_RATE, BATH_RATE) and not (has_chances(system) or untabulated(system))
 
 
 def with_custom(system: S, custom: str) -> S:
-    """Noting a change that was made to a model's agents by hand; or, if `custom` is empty, noting none."""
+    """A copy of the system whose `custom` records a change by hand. An empty `custom` records no such change."""
     marked = copy(system)
     vars(marked)["custom"] = custom or differences(system)
     return marked

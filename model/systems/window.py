@@ -20,7 +20,7 @@ _DEVIATIONS, _SHORT_TIME_SITES, _VOIDS = 6, 10, 21
 
 
 class BathOnALine(System):
-    """The part of a `Line` that its ring and its starts are made from."""
+    """The part of a `Line` that its `Window` and its starts need."""
 
     at: tuple[int, ...]
     sides: tuple[float, float]  # the densities to the left of the first tracer, and to its right
@@ -81,11 +81,11 @@ class Window:
 
     @property
     def densities(self) -> Floats:
-        """Of the bath at the start, on each site."""
+        """The bath's density on each site at time 0."""
         return np.repeat(self.system.sides[::-1], (self.sites - self.left_sites, self.left_sites))
 
     def even_sites(self) -> Ints:
-        """The tracers', and on each side those nearest to the multiples of 1/ρ."""
+        """The occupied sites of the even start: the tracers' sites, and those nearest to the multiples of 1/ρ."""
         sites = self.tracer_sites
         ends = -self.left_sites, self.sites - 1 - self.left_sites
         for density, end in zip(self.system.sides, ends, strict=True):
@@ -104,7 +104,7 @@ class Window:
 
 
 def window_for(line: BathOnALine, time: float, start: Start, later: Iterable[BathOnALine] = ()) -> Window:
-    """Wide enough for all that the tracers disturb, as the first of them sees it, with any `later` rates too."""
+    """A window that holds all that the tracers disturb up to `time`, also with the rates of `later` systems."""
     bath, span = _spreading(line.bath_rule), line.at[-1] - line.at[0]
     margin = math.ceil(_DEVIATIONS * math.sqrt(2 * bath.diffusivity * time) + bath.signal * time) + _SHORT_TIME_SITES
     rates = np.hstack([(each.p, each.q) for each in (line, *later)])
@@ -146,9 +146,11 @@ def _spreading(rule: Rule | None) -> _Spreading:
 
 
 def _furthest(line: BathOnALine, rates: Floats, direction: int, time: float, cleared: int = 0) -> int:
-    """How far a tracer can get one way, with any of these `rates` p and q. It makes no more hops than attempts; and
-    however fast it is, n particles that it has swept up hold it to a speed of D/n, beyond the sites that other tracers
-    have `cleared`."""
+    """An upper bound on how far a tracer gets in one direction, with any of these `rates` p and q.
+
+    A tracer makes no more hops than attempts. And once it is beyond the sites that other tracers have `cleared`, the n
+    particles that it has swept up limit its speed to D/n, however fast it attempts.
+    """
     bath, density = _spreading(line.bath_rule), line.sides[direction > 0]
     forth, back = rates[::direction].tolist()
     attempts, drift = max(forth) * time, bath.drifts[direction > 0] * time
@@ -164,7 +166,7 @@ def _furthest(line: BathOnALine, rates: Floats, direction: int, time: float, cle
 
 
 def _longest_void(rule: Rule | None, density: float) -> float:
-    """In a random start, or in the rule's own stationary state, whose clusters may leave longer ones."""
+    """An upper bound on an empty stretch, in a random start or in the rule's stationary state, which may cluster."""
     if density == 1:
         return 0.0
     rest, reach = density, 0
