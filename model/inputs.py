@@ -135,10 +135,10 @@ def tilts(values: object) -> list[float]:
     return [real("tilts", tilt, -MAX_TILT, MAX_TILT) + 0.0 for tilt in items(values)]
 
 
-def choice(name: str, value: object, options: Sequence[str]) -> str:
-    """One of the `options`, in any letter case."""
+def choice(name: str, value: object, options: Sequence[str], shown: Sequence[str] = ()) -> str:
+    """One of the `options`, in any letter case. A refusal lists them, or else lists `shown`."""
     if not isinstance(value := scalar(value), str) or value.strip().lower() not in options:
-        raise _refuse(name, f"one of {', '.join(options)}", value)
+        raise _refuse(name, f"one of {', '.join(shown or options)}", value)
     return value.strip().lower()
 
 

@@ -15,8 +15,9 @@ from driven_tracers.model.systems.system import (
 def require_system(system: object, what: str, stationary: bool = False) -> None:
     if not isinstance(system, System) or (stationary and not system.has_stationary_state):
         hint = ", which has no stationary state; use simulate_transient" if isinstance(system, System) else ""
+        other = "finite system" if stationary else "system"
         raise InputError(
-            f"{what} needs a Ring, such as Ring(100, 20) or model.ring, or a Channel, not a "
+            f"{what} needs a Ring, such as Ring(100, 20) or model.ring, or another {other}, not a "
             f"{type(system).__name__}{hint}"
         )
 

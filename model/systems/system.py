@@ -199,10 +199,8 @@ class System(ABC):
             return str(self.start_on_sites(name))
         name = inputs.START_SYNONYMS.get(name.strip().lower(), name) if isinstance(name, str) else name
         if isinstance(name, str) and (known := name.strip().lower()) in inputs.STARTS and known not in self.starts:
-            raise InputError(
-                f"the {known} start needs a ring; a {self.kind} starts {' or '.join(self.starts)}", "start"
-            )
-        known = inputs.choice("start", name, tuple(self.starts))
+            raise self._needs_a_ring(f"the {known} start")
+        known = inputs.choice("start", name, tuple(self.starts), shown=self._starts_in_words())
         self.starts[known].check(self)
         return known
 
@@ -212,9 +210,15 @@ class System(ABC):
 
     def start_on_sites(self, sites: object) -> Start:
         """The start in which each particle is on the site that is listed for it."""
-        raise InputError(
-            f"a start on given sites needs a ring; a {self.kind} starts {' or '.join(self.starts)}", "start"
-        )
+        raise self._needs_a_ring("a start on given sites")
+
+    def _starts_in_words(self) -> list[str]:
+        """The name of each start, followed by its synonym if it has one."""
+        synonyms = {name: f" ({synonym})" for synonym, name in inputs.START_SYNONYMS.items()}
+        return [name + synonyms.get(name, "") for name in self.starts]
+
+    def _needs_a_ring(self, start: str) -> InputError:
+        return InputError(f"{start} needs a ring; a {self.kind} starts {' or '.join(self._starts_in_words())}", "start")
 
     @property
     def force(self) -> tuple[float, ...]:

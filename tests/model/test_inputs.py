@@ -65,7 +65,7 @@ def test_bad_times(time):
         (lambda: simulate(Ring(), seed=-1), "seed must be"),
         (lambda: simulate(Ring(), engine="fast"), "one of agents, compiled"),
         (lambda: simulate(Ring(tracers=2, p=0), start="stationary"), "never exchange holes"),
-        (lambda: TracerModel(start="middle"), "one of stationary, random, even, packed"),
+        (lambda: TracerModel(start="middle"), r"one of stationary, random \(annealed\), even \(quenched\), packed"),
         (lambda: TracerModel(bath_class=int), "BathParticle or a subclass"),
         (lambda: simulate_transient(Ring(50_000, 100)), "limited to 20,000 sites"),
         (lambda: exact_velocity(Ring(100_001, 10)), "limited to 100,000 sites"),

@@ -46,7 +46,7 @@ def test_bad_arguments_are_refused_by_name(arguments, message):
     [
         (an.simulate, {"keep": "occupancy"}, "the occupancy needs a lattice"),
         (an.simulate, {"keep": "current"}, "the current can be kept only on the line"),
-        (an.simulate, {"start": "packed"}, "the packed start needs a ring; a circle starts random or even"),
+        (an.simulate, {"start": "packed"}, r"packed start needs a ring; a circle starts random \(annealed\) or even"),
         (an.simulate, {"start": [0, 1, 2]}, "a start on given sites needs a ring"),
         (an.simulate_transient, {"correlations": 1}, "a correlation profile needs a lattice"),
         (an.simulate_transient, {"changes": {1: {"length": 2}}}, "length cannot change"),
