@@ -204,7 +204,7 @@ class _Commands(TyperGroup):
     def format_commands(self, ctx: Any, formatter: Any) -> None:
         """Lists each command's first paragraph whole. Typer would cut it off at the end of the line."""
         with formatter.section("Commands"):
-            formatter.write_dl([(name, each.help.split("\n\n")[0]) for name, each in self.commands.items()])
+            formatter.write_dl([(name, str(each.help).split("\n\n")[0]) for name, each in self.commands.items()])
 
 
 app = typer.Typer(
