@@ -178,6 +178,11 @@ def spell(values: Iterable[float]) -> str:
     return ",".join(str(x).removesuffix(".0") for x in values)
 
 
+def counted(number: int, noun: str) -> str:
+    """The number and its noun, as in "1 particle" or "2 particles"."""
+    return f"{number} {noun}{'s' * (number != 1)}"
+
+
 def quoted(word: str) -> str:
     """Quote a word so that this platform's shell takes it as one argument."""
     return subprocess.list2cmdline([word]) if sys.platform == "win32" else shlex.quote(word)

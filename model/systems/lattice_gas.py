@@ -166,12 +166,13 @@ class LatticeGas(GasSystem):
         words = [f"{self._noun} of {' × '.join(map(str, self.shape))} sites"]
         words += [f"walls across {' and '.join(AXES[axis] for axis in self.walls)}"] if self.walls else []
         for things, noun in ((self.blocked, "blocked site"), (self.bonds, "driving bond")):
-            words += [f"{len(things)} {noun}{'s' * (len(things) > 1)}"] if things else []
+            words += [inputs.counted(len(things), noun)] if things else []
         if self.species:
             listed = [f"{each.count} {each.name}" for each in self.species if each.name != HOLES]
             return ", ".join([*words, *listed, *self._rules_in_words()])
         is_open = self.particles is None
         words += [f"adsorption {self.adsorption:g}, desorption {self.desorption:g}"] if is_open else []
+        # Plural even for one particle: `reproduce` seeds its transients of a lone tracer from this text.
         words += [] if is_open else [f"{self.particles} particles"]
         words += [f"bath rate = {self._bath_rate:g}"] if self._bath_rate != 1 else []
         if not self.tracers:

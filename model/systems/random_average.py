@@ -105,7 +105,7 @@ class RandomAverage(SingleFile):
 
     def __str__(self) -> str:
         law = "" if self.fraction == UNIFORM else f", fraction from beta({inputs.spell(self.fraction)})"
-        circle = f"{self.particles} particles on a circle of length {inputs.spell([self.length])}"
+        circle = f"{inputs.counted(self.particles, 'particle')} on a circle of length {inputs.spell([self.length])}"
         return f"random average process, {circle}, {self._in_words(f'groups {inputs.spell(self.groups)}')}{law}"
 
     @property

@@ -94,7 +94,7 @@ class Ring(SingleFile):
 
     def __str__(self) -> str:
         tracers = self._in_words(f"groups {inputs.spell(self.groups)}")
-        return f"{self.sites} sites, {self.particles} particles, {tracers}"
+        return f"{inputs.counted(self.sites, 'site')}, {inputs.counted(self.particles, 'particle')}, {tracers}"
 
     def alone(self) -> "Ring":
         """The same ring with only its first tracer driven. A speed-up is measured against this ring."""

@@ -257,8 +257,7 @@ class System(ABC):
         is_typed = all(map(inputs.looks_typed, drive.values()))
         if follows_a_force and not is_typed and inputs.looks_typed(self.force + self.attempt_rate):
             drive = {"force": self.force, "attempt rate": self.attempt_rate}
-        tracers = "1 tracer" if self.tracers == 1 else f"{self.tracers} tracers"
-        words = [listed if 1 < self.tracers <= _LISTED else tracers]
+        words = [listed if 1 < self.tracers <= _LISTED else inputs.counted(self.tracers, "tracer")]
         words += [f"{name} = {inputs.spell_rates(values)}" for name, values in drive.items()]
         return ", ".join(words + self._rules_in_words())
 

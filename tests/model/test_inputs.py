@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from driven_tracers.analysis import exact_profile, exact_velocity, simulate, simulate_transient
-from driven_tracers.model import InputError, Ring, TracerModel, gaps_from_positions, positions_from_gaps
+from driven_tracers.model import InputError, RandomAverage, Ring, TracerModel, gaps_from_positions, positions_from_gaps
 
 BAD_RINGS = [
     ({"sites": 10, "particles": 11}, "11 particles do not fit on 10 sites"),
@@ -104,3 +104,9 @@ def test_gaps_and_positions_map_both_ways(gaps, origin):
     assert positions[0] == origin
     assert gaps_from_positions(positions, sites).tolist() == gaps
     assert gaps_from_positions(positions % sites, sites).tolist() == gaps
+
+
+def test_one_particle_is_described_in_the_singular():
+    assert str(Ring(1, 1)).startswith("1 site, 1 particle, 1 tracer,")
+    assert str(Ring(2, 2)).startswith("2 sites, 2 particles, 1 tracer,")
+    assert "1 particle on a circle" in str(RandomAverage(1))
