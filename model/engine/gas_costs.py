@@ -9,7 +9,9 @@ from driven_tracers.model.systems.system import untabulated
 ON_THE_SPOT = -1  # the direction of a conversion
 # Seconds for one event of each kernel, rounded from the tables of docs/performance.md.
 _ATTEMPT, _MULTISPIN_EVENT, _RARE_EVENT = 4e-9, 4e-9, 2e-8
-_SITES_IN_CACHE, _ROWS_IN_CACHE, _WORST_MISSES = 100_000, 24_000, 8  # as for a ring; the events here overlap better
+ROWS_IN_CACHE = 24_000  # of multispin coding, on a ring too. At 64 bytes each, they fill a core's own cache of 1.5 MB
+_SITES_IN_CACHE = 100_000  # of the attempt kernel
+_WORST_MISSES = 8  # the most that waiting for memory slows a kernel; less than on a ring, since events overlap better
 _THIN = 1 / 3  # from this density on, picking bonds takes at most 1.5 times as many attempts, and each is quicker
 _MOST_ROWS = 2**21  # of 64 bytes, in one replica block: 10⁶ sites with one tracer
 _FINEST_CHANCE = 1e-6  # multispin coding gives a chance of this size to about five digits on 10⁶ sites
@@ -69,7 +71,7 @@ def rare_rates(gas: Gas, width: int) -> Floats:
 
 def multispin_seconds(system: GasSystem, width: int) -> float:
     gas, rows = system.gas, _rows(system.gas)
-    misses, unrolled = min(1 + rows / _ROWS_IN_CACHE, _WORST_MISSES), 1 if rows == 2 * gas.volume else 1.5
+    misses, unrolled = min(1 + rows / ROWS_IN_CACHE, _WORST_MISSES), 1 if rows == 2 * gas.volume else 1.5
     plain = unrolled * rows / 2 * site_rates(gas).sum() * _MULTISPIN_EVENT
     return float((plain + rare_rates(gas, width).sum() * _RARE_EVENT) * misses)
 

@@ -29,10 +29,10 @@ _JUMP, _BETA_JUMP = 2e-9, 40e-9
 _TABLE_ALONE, _TABLE_IN_SIMD = 1.5, (1, 1.5, 1.5, 1.5, 2, 4, 4, 4)  # factors for a table; in SIMD, by its reach
 _BOND_WITH_A_RULE, _TABLE_ENTRY = 1.3, 0.12  # in multispin coding: a factor, and what each entry of a table adds to it
 _MOST_TOGETHER = 0.75  # of the replicas, whose bath crosses a bond when it rings; the coins keep them apart
-_ROWS_IN_CACHE = 24_000  # of 64 bytes, which fill a core's own cache of 1.5 MB
 _FINEST_CHANCE = 1e-6  # multispin coding gives a chance of this size to about eight digits
 _TRACERS_ON_A_SITE = 4  # in multispin coding, those on one site share its bonds' clocks, so more would add little
-_PARTICLES_IN_CACHE, _WORST_MISSES = 8_000, 30  # likewise; and the most that waiting for memory slows a kernel
+_PARTICLES_IN_CACHE = 8_000  # that fill a core's own cache
+_WORST_MISSES = 30  # the most that waiting for memory slows a kernel
 
 
 def _cache_misses(ring: Ring) -> float:
@@ -106,7 +106,8 @@ def _multispin_seconds(ring: Ring) -> float:
     rows, unrolled = ring.sites * (1 + kinds), 1 if kinds == 1 else 2  # the kernel is compiled apart for one kind
     entries = sum(2 * reach * (reach + 1) for reach in compiled_reaches(ring))
     ruled = 1 if needs_no_rule(ring) else _BOND_WITH_A_RULE + entries * _TABLE_ENTRY
-    return ruled * unrolled * rows * bond_rate(ring) * _MULTISPIN_BOND * min(1 + rows / _ROWS_IN_CACHE, _WORST_MISSES)
+    misses = min(1 + rows / gas_costs.ROWS_IN_CACHE, _WORST_MISSES)
+    return ruled * unrolled * rows * bond_rate(ring) * _MULTISPIN_BOND * misses
 
 
 def _fits_multispin(ring: Ring) -> bool:

@@ -2,6 +2,7 @@
 
 import signal
 import threading
+from typing import Any
 
 import numpy as np
 
@@ -62,10 +63,8 @@ class KernelBackend:
 
     def __init__(self, placement: Placement, system: System, rng: np.random.Generator) -> None:
         check_engine(system, "compiled")
-        self.placement, choice = placement, cheapest_kernel(system, 1)
-        self._simulator = choice.simulator_class(system, choice, 1)
-        self._positions, self._seen_at = placement.positions(), 0.0
-        self._simulator.place(np.array([self._positions]), rng, 0.0)
+        self.placement, self._positions, self._seen_at = placement, placement.positions(), 0.0
+        self._simulator = _placed_simulator(system, self._positions, rng, 0.0)
 
     @property
     def time(self) -> float:
@@ -87,7 +86,12 @@ class KernelBackend:
         return self._positions
 
     def reseed(self, rng: np.random.Generator, system: System) -> None:
-        choice = cheapest_kernel(system, 1)
-        simulator = choice.simulator_class(system, choice, 1)
-        simulator.place(np.array([self.positions()]), rng, self.time)
-        self._simulator = simulator
+        self._simulator = _placed_simulator(system, self.positions(), rng, self.time)
+
+
+def _placed_simulator(system: System, positions: list[int], rng: np.random.Generator, time: float) -> Any:
+    """A compiled simulator of one replica, whose particles are on these positions at this time."""
+    choice = cheapest_kernel(system, 1)
+    simulator = choice.simulator_class(system, choice, 1)
+    simulator.place(np.array([positions]), rng, time)
+    return simulator
