@@ -247,7 +247,7 @@ def price(name: str, ring: Ring, most: int = MULTISPIN_WIDTH) -> KernelChoice:
     return KernelChoice(name, width, *costs)
 
 
-def kernel_choices(ring: Ring, most: int = MULTISPIN_WIDTH) -> dict[str, KernelChoice]:
+def kernel_choices(ring: Any, most: int = MULTISPIN_WIDTH) -> dict[str, KernelChoice]:
     """The kernels that can run this system, with their costs, by name."""
     return {name: price(name, ring, most) for name in ring.kernels if KERNELS[name].runs(ring)}
 
