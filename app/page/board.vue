@@ -7,7 +7,18 @@
     <div class="cards">
       <div v-for="card in board.cards" :key="card.name" :class="['card', card.name, {enlarged: card.name === large}]">
         <span class="heading">{{ card.title }}</span>
-        <div class="content" v-html="card.html"></div>
+        <div
+          v-if="card.name === 'lattice'"
+          class="content"
+          tabindex="0"
+          role="application"
+          :aria-label="`Site ${cursor}. The arrow keys choose a site, and Enter blocks or frees it.`"
+          :style="{'--x': cursor[0] + 'px', '--y': cursor[1] + 'px'}"
+          @click="clickSite"
+          @keydown="pressKey"
+          v-html="card.html"
+        ></div>
+        <div v-else class="content" v-html="card.html"></div>
         <button
           class="enlarge"
           :aria-label="(card.name === large ? 'Shrink: ' : 'Enlarge: ') + card.title"
@@ -37,7 +48,11 @@
 
 <script>
 module.exports = {
-  data() { return { log: false, large: "" }; },
+  data() { return { log: false, large: "", site: [0, 0] }; },
+  computed: {
+    // The site that the keyboard is on. The lattice may have shrunk since it was chosen.
+    cursor() { return (this.board.options.shape || []).map((size, axis) => Math.min(this.site[axis], size - 1)); },
+  },
   watch: {
     board() { this.wind(); },
     "board.options.axis": {handler(axis) { this.log = axis === "log"; }, immediate: true},
@@ -55,6 +70,21 @@ module.exports = {
   methods: {
     shrinkOnEscape(event) { if (event.key === "Escape") this.large = ""; },
     choose(...given) { this.send({action: "enter", given}); },
+    clickSite(event) {
+      const toSites = event.currentTarget.querySelector(".sites").getScreenCTM().inverse();
+      const {x, y} = new DOMPoint(event.clientX, event.clientY).matrixTransform(toSites);
+      const site = [Math.round(x), Math.round(y)];
+      if (site.some((value, axis) => value < 0 || value >= this.board.options.shape[axis])) return;
+      this.site = site;
+      this.send({action: "click", given: site, view: "channel"});
+    },
+    pressKey(event) {
+      const step = {ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1]}[event.key];
+      if (step) this.site = this.board.options.shape.map((size, axis) => (this.cursor[axis] + step[axis] + size) % size);
+      else if (event.key === "Enter" || event.key === " ") this.send({action: "click", given: this.cursor, view: "channel"});
+      else return;
+      event.preventDefault();
+    },
     wind() {
       clearTimeout(this.timer);
       if (!this.board.ticking) return;

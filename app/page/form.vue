@@ -9,7 +9,7 @@
     </div>
     <div class="buttons" v-if="form.view">
       <v-btn class="play" color="primary" depressed @click="ask('press', play)">{{ play }}</v-btn>
-      <v-btn v-for="label in form.buttons" :key="label" outlined @click="ask('press', label)">{{ label }}</v-btn>
+      <v-btn v-for="(label, place) in form.buttons" :key="place" outlined @click="ask('press', label)">{{ label }}</v-btn>
     </div>
     <span class="message" role="status">{{ form.message }}</span>
     <div class="controls card" v-if="form.view" :key="form.view">
@@ -18,7 +18,7 @@
           {{ label }}
         </v-btn>
       </div>
-      <div v-for="slider in form.sliders" :key="slider.label" :class="slider.label.toLowerCase()">
+      <div v-for="slider in form.sliders" :key="slider.label" :class="['slider', {speed: slider.label === 'Speed'}]">
         <span :class="['heading', 'slider-' + slider.label]">{{ slider.label + slider.meaning }}: {{ reading(slider) }}</span>
         <v-slider
           :value="shownIn(slider)"

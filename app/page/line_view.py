@@ -13,11 +13,13 @@ from driven_tracers.analysis.runs.transient_defaults import make_transient_plan
 from driven_tracers.analysis.statistics.estimates import Row
 from driven_tracers.app.page import cards, svg
 from driven_tracers.app.page.rule_sets import line_rules
-from driven_tracers.app.page.view import Card, Choice, Control, Range, Settings, View
+from driven_tracers.app.page.view import Card, Choice, Control, Range, Settings, Slider, View
 from driven_tracers.model import inputs
+from driven_tracers.model.systems.changes import changes_as_text
 from driven_tracers.model.systems.line import Line
 
 _TIME, _POINTS, _SEED, _REPLICAS = 1000, 13, 1, 50_000  # the last is where it stops: errors are then under 1%
+_EVEN_POINTS = 21  # in time, for a recoil. Without one, the points are evenly spaced in log t
 _SEEN = 100  # sites on each side of the tracer, about 3√t
 _BEST_FIRST = "exact", "hydrodynamic", "infinite_line"  # the columns of the theory
 _LEFT_OUT = (
@@ -31,6 +33,7 @@ class LiveLine(View):
     presets: ClassVar[Mapping[str, Settings]] = {
         "A driven tracer": {},
         "No force": {"force": 0},
+        "A release": {"force": 4, "release": 250},
         "A step": {"left": 1, "right": 0.3, "force": 0},
         "A sticky bath": {"rules": "sticky", "start": "stationary"},
     }
@@ -42,15 +45,20 @@ class LiveLine(View):
             "right": Range("Density to the right", 0.5, 0, 1, 0.05),
             "density": Control(""),
             "force": Range("Force", 1, -10, 10, 0.5),
+            "release": Range("Time of the release", _TIME, _TIME // 10, _TIME, 50),
             "rules": Choice("Rules", "standard", tuple(line_rules())),
             "start": Choice("Start", inputs.DEFAULT_START, tuple(Line.starts)),
         }
 
     def __init__(self, changes: Settings, before: Self | None = None) -> None:
         super().__init__(changes, before)
-        left, right, force, rules, start = self.settings.values()
+        left, right, force, release, rules, start = self.settings.values()
         self.line = Line((left, right), force=force, **line_rules()[rules])
-        plan = make_transient_plan(self.line, _TIME, points=_POINTS, replicas=_REPLICAS, start=start, seed=_SEED)
+        self._changes = {release: {"force": 0}} if force and release < _TIME else None
+        times = {"times": np.linspace(0, _TIME, _EVEN_POINTS)} if self._changes else {"time": _TIME, "points": _POINTS}
+        plan = make_transient_plan(
+            self.line, **times, changes=self._changes, replicas=_REPLICAS, start=start, seed=_SEED
+        )
         self._growing = growing_transient(plan)
         self.transient = next(self._growing)
 
@@ -60,6 +68,14 @@ class LiveLine(View):
             return given
         left, _, right = given["density"].partition(",")
         return given | {"left": left, "right": right or left}
+
+    def sliders(self) -> list[Slider]:
+        *others, release = super().sliders()
+        return [*others, release._replace(words={_TIME: "never"})]
+
+    def release(self) -> Settings:
+        """Play adds copies and not time, so the copies begin again, each with a release early in its time."""
+        return {"release": _TIME // 4} if self.settings["force"] and not self._changes else {}
 
     def advance(self) -> None:
         self.transient = next(self._growing, self.transient)
@@ -74,7 +90,10 @@ class LiveLine(View):
         density = inputs.spell(dict.fromkeys(self.line.sides))
         force, start = f"{self.settings['force']:g}", self.settings["start"]
         classes = {role: inputs.quoted(rule.option()) for role, rule in self.line.rules.items()}
-        return cards.full_command("transient", line="", density=density, force=force, **classes, start=start)
+        later = (
+            {"changes": inputs.quoted(changes_as_text(self.line, self.transient.plan.changes))} if self._changes else {}
+        )
+        return cards.full_command("transient", line="", density=density, force=force, **classes, start=start, **later)
 
     def cards(self) -> list[Card]:
         return [
@@ -102,9 +121,9 @@ class LiveLine(View):
 
     def _in_time(self, order: int, current: bool = False) -> str:
         table = cumulant_table(self.transient, 0, order, current).drop(columns="drift", errors="ignore")
-        chart = cumulant_chart({"": table}, order, Line.space.unit, current=current)
+        chart = cumulant_chart({"": table}, order, Line.space.unit, may_flip=not self._changes, current=current)
         curves = [replace(each, label=each.label.replace("infinite line", "√t law")) for each in chart.curves]
-        return svg.chart(replace(chart, curves=curves))
+        return svg.chart(replace(chart, curves=curves, log="" if self._changes else chart.log))
 
     def _numbers(self) -> str:
         run, rows, missing = self.transient, [], ""

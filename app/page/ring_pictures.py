@@ -97,7 +97,8 @@ def displacement(simulation: Simulation, tracer: int) -> str:
     if known := simulation.theory.transient(tracer, end):
         when, mean, spread = known
         sides = np.concatenate((mean - spread, [np.nan], mean + spread))
-        curves += [Curve("theory", when, mean), Curve("± one deviation", [*when, 0, *when], sides, "dotted")]
+        name = "rough theory" if simulation.theory.is_rough else "theory"
+        curves += [Curve(name, when, mean), Curve("± deviation", [*when, 0, *when], sides, "dotted")]
     else:  # only the stationary slope is known, and not what the start adds
         ends, slope = np.array([end / 2, end]), predictions(simulation.ring, "velocity")["exact"]
         curves.append(Curve("stationary slope", ends, moved[-1] + slope * (ends - times[-1]), "dashed", RED))

@@ -104,7 +104,7 @@ class LiveRing(View):
             return Slider(name, ends, rates[self.tracer], lambda rate: inputs.spell([*before, rate, *after]), meaning)
 
         paces = [FRAMES_PER_SECOND * self.simulation.frame_time(speed) for speed in SPEEDS]
-        words = [f"{pace:,.7g} time units per second" for pace in paces]
+        words = {notch: f"{pace:,.7g} time units per second" for notch, pace in enumerate(paces)}
         notches = Range("Speed", high=len(SPEEDS) - 1, step=1)
         return [
             Slider("speed", notches, SPEEDS.index(self.speed), lambda notch: SPEEDS[int(notch)], words=words),
@@ -119,6 +119,11 @@ class LiveRing(View):
             "Jump to a verdict": lambda: setattr(self, "mode", "jumping"),
             "Restart the averages": self.simulation.restart_averages,
         }
+
+    def release(self) -> Settings:
+        """Each tracer keeps its attempt rate p + q."""
+        rates = inputs.spell_rates([inputs.rounded(total / 2, 12) for total in self.ring.attempt_rate])
+        return {} if self.ring.p == self.ring.q else {"p": rates, "q": rates}
 
     def downloads(self) -> Mapping[str, Callable[[], str]]:
         simulation = self.simulation
@@ -138,12 +143,13 @@ class LiveRing(View):
 
     def cards(self) -> list[Card]:
         run, tracer = self.simulation, self.tracer
+        moved = f"Tracer {tracer} since the rates changed" if run.placed else f"Displacement of tracer {tracer}"
         return [
             Card("ring", "The ring", partial(ring_pictures.ring, run.model, tracer), moves=True),
             Card("profile", "Profile", self._profile),
             Card("numbers", "Measured against the theory", self._numbers),
             Card("space-time", "Space-time diagram", partial(ring_pictures.space_time, run), moves=True),
-            Card("displacement", f"Displacement of tracer {tracer}", partial(ring_pictures.displacement, run, tracer)),
+            Card("displacement", moved, partial(ring_pictures.displacement, run, tracer)),
             Card("speed-up", "Speed-up by cooperation", partial(ring_pictures.speed_up, run.theory)),
         ]
 

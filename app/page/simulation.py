@@ -52,7 +52,9 @@ class Simulation:
             now, laps = before.model.sim_time, before.model.positions - self._origin
             self.recent.extend((when - now, row - laps) for when, row in before.recent)
         self.recent.append((0.0, self._origin))
-        self.theory, self.relaxation = Theory(ring, None if self.placed else start), expected_relaxation(ring)
+        past = (*before.theory.past, (before.ring, before.model.sim_time)) if before else ()
+        self.theory: Theory = Theory(ring, start, [(each, duration) for each, duration in past if duration])
+        self.relaxation = expected_relaxation(ring)
         self._drift = abs(float(np.nan_to_num(predictions(ring, "velocity")["exact"])))
         self.longest_frame = _FRAME_SECONDS / max(cheapest_kernel(ring, 1, engine).seconds, 1e-12)
         self._stationary = ring.start(start).is_stationary and not self.placed

@@ -21,6 +21,7 @@ class Tab:
     def __init__(self) -> None:
         self._views: dict[str, View] = {}  # those visited, as they were left
         self._presets: dict[str, dict[str, Any]] = {}  # the last that each view was given
+        self._drives: dict[str, dict[str, Any]] = {}  # for each view that is released, the settings that drove it
         self._refused: dict[str, tuple[object, str]] = {}  # what each such field holds, and why it does not run
         self._message, self._answered = "", 0
         self._drawn: dict[str, str] = {}
@@ -35,7 +36,7 @@ class Tab:
             view: The name of the view that the event was meant for, which may have been left since.
             asked: The number of the event, by which the form knows that it was answered.
         """
-        actions = self.visit, self.enter, self.slide, self.preset, self.press, self.tick
+        actions = self.visit, self.enter, self.slide, self.preset, self.press, self.click, self.tick
         self._answered = asked or self._answered
         try:
             if not view or view == self.view.name:
@@ -55,6 +56,7 @@ class Tab:
         entries = {name: value} | {other: held for other, (held, _) in self._refused.items() if other != name}
         self._refused = {}
         self._presets.get(self.view.name, {}).pop(name, None)  # the setting is now the user's own
+        self._drives.get(self.view.name, {}).pop(name, None)
         if not self._replace(entries, self.view):
             return
         for other, held in entries.items():
@@ -76,7 +78,15 @@ class Tab:
         self._restart({**kept, **view.presets[label]})
 
     def press(self, label: str) -> None:
-        self._buttons()[label]()
+        """A button that has just gone, as after a double click on Release, does nothing."""
+        if work := self._buttons().get(label):
+            work()
+
+    def click(self, x: int, y: int) -> None:
+        """The user chose this site of the lattice."""
+        changes = self.view.clicked(x, y)
+        self._refused = {name: held for name, held in self._refused.items() if name not in changes}
+        self._message = self._replace(changes, self.view)
 
     def tick(self) -> None:
         """The browser is ready for a frame."""
@@ -125,12 +135,25 @@ class Tab:
         }
 
     def _buttons(self) -> Mapping[str, Callable[[], object]]:
+        drive = self._drives.get(self.view.name, {})
+        force = {"Drive again": self._drive_again} if drive else {"Release": self._release}
         return {
             "Play": lambda: setattr(self.view, "mode", "playing"),
             "Pause": lambda: setattr(self.view, "mode", "paused"),
             **self.view.buttons(),
-            "Reset": lambda: self._restart(self.view.settings),
+            **(force if drive or self.view.release() else {}),
+            "Reset": lambda: self._restart(self.view.settings | drive),
         }
+
+    def _release(self) -> None:
+        """Switches the force off, and plays on so that the recoil is seen."""
+        view, changes = self.view, self.view.release()
+        self._message = self._replace(changes, view)
+        if not self._message:
+            self._drives[view.name], self.view.mode = {name: view.settings[name] for name in changes}, "playing"
+
+    def _drive_again(self) -> None:
+        self._message = self._replace(self._drives.pop(self.view.name), self.view)
 
     def _runs(self, preset: Settings) -> bool:
         view, preset_names = self.view, {name for each in self.view.presets.values() for name in each}
@@ -138,6 +161,7 @@ class Tab:
         return all(view.settings[name] == expected[name] for name in expected.keys() - view.kept | preset_names)
 
     def _restart(self, settings: Settings) -> None:
+        self._drives.pop(self.view.name, None)
         self._refused, self._message = {}, self._replace(settings)
 
     def _replace(self, changes: Settings, before: View | None = None) -> str:

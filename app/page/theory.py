@@ -1,7 +1,8 @@
 """The theory of the page's ring, worked out a piece at a time so that the particles need not wait for it."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import accumulate
 
 import numpy as np
 
@@ -9,19 +10,34 @@ from driven_tracers.analysis.statistics.estimates import rows_of
 from driven_tracers.analysis.theory.curves import curves, theory_of
 from driven_tracers.analysis.theory.registry import expected_relaxation, predictions
 from driven_tracers.model.arrays import Floats
+from driven_tracers.model.inputs import DEFAULT_START
+from driven_tracers.model.systems.changes import Change
 from driven_tracers.model.systems.ring import Ring
 
 _AT_ONCE = 10_000  # sites times particles, up to which all of it takes less than a tenth of a second
 _TURN_SECONDS = 0.05  # of work on the theory, before the page gets its turn
 _SCALED_TIMES = np.geomspace(1e-3, 10, 33)  # in relaxation times, at which the transient is solved
+_MOST_CHANGES = 4  # of the rates, that the transient follows; each makes it slower to solve
 _POINTS = 100  # of its curves
 _SHARES = 41  # points of the speed-up curve
 
 
 class Theory:
-    def __init__(self, ring: Ring, start: str | None = None) -> None:
-        """Without the name of a `start`, nothing is known of the transient."""
-        self.ring, self._start, self.has_profile, self.done = ring, start, False, False
+    """The stationary values of a ring, its speed-up, and the mean and the spread of each tracer's displacement.
+
+    Args:
+        ring: With the present rates.
+        start: The name of the start.
+        past: The rings that were played since that start, each with its duration. The displacement counts from the end
+            of the last.
+
+    Attributes:
+        is_rough: Whether the displacement is from a formula outside its range, as it is for several small groups.
+    """
+
+    def __init__(self, ring: Ring, start: str = DEFAULT_START, past: Sequence[tuple[Ring, float]] = ()) -> None:
+        self.ring, self._start, self.past = ring, start, past
+        self.has_profile = self.done = self.is_rough = False
         self._times, self._cumulants = np.zeros(0), np.zeros((2, ring.tracers, 0))
         self.speed_ups: dict[int, dict[str, float]] = {}  # by the size of the first group
         self._pieces = self._work_out()
@@ -61,12 +77,25 @@ class Theory:
                 self.speed_ups[groups[0]] = predictions(
                     Ring(ring.sites, groups=groups, p=ring.p, q=ring.q, **ring.rules), "speed_up"
                 )
-        if self._start:
+        if len(self.past) <= _MOST_CHANGES:
             yield
-            times = expected_relaxation(ring) * _SCALED_TIMES
-            found = curves(theory_of(ring, times, self._start), "cumulants")
-            best = np.where(np.isnan(found["exact"]), found["hydrodynamic"], found["exact"])
-            self._times, self._cumulants = times, best[:2]
+            self._solve_the_transient()
+
+    def _solve_the_transient(self) -> None:
+        """A ring that has relaxed no longer changes, so a long stretch of the past is cut short."""
+        durations = [min(time, _SCALED_TIMES[-1] * expected_relaxation(ring)) for ring, time in self.past]
+        first, *later = *(ring for ring, _ in self.past), self.ring
+        changes, begin = tuple(map(Change, accumulate(durations), later)), sum(durations)
+        self._times = np.append(0, expected_relaxation(self.ring) * _SCALED_TIMES)
+        found = curves(theory_of(first, begin + self._times, self._start, anyway=True, changes=changes), "cumulants")
+        is_exact = np.isfinite(found["exact"])
+        is_outside = ~is_exact & (found["hydrodynamic_reason"] != "")
+        mean, variance = np.where(is_exact, found["exact"], found["hydrodynamic"])[:2]
+        if self.past:  # the variance since the change would need the covariance of two times
+            self._cumulants = np.array([mean - mean[:, :1], variance * np.nan])
+        else:  # for a mean outside its range, the exact stationary slope is a better guide
+            self._cumulants = np.array([np.where(is_outside[0], np.nan, mean), variance])
+        self.is_rough = bool((is_outside[:2] & np.isfinite(self._cumulants))[..., -1].any())
 
 
 def _partitions(ring: Ring) -> Iterator[list[int]]:

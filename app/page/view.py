@@ -55,7 +55,7 @@ class Slider(NamedTuple):
     value: float
     to_setting: Callable[[float], object] = float
     meaning: str = ""  # it follows the label
-    words: Sequence[str] = ()  # for each position, in place of its number
+    words: Mapping[int, str] = {}  # by position, in place of its number
 
 
 class Card(NamedTuple):
@@ -113,12 +113,20 @@ class View(ABC):
         """Those beside Play and Reset, by their labels."""
         return {"Step": self.advance}
 
+    @abstractmethod
+    def release(self) -> Settings:
+        """The changes of settings that switch the force off; none if it is off already."""
+
+    def clicked(self, x: int, y: int) -> Settings:
+        """The changes of settings for a click on this site of the card "lattice"."""
+        return {}
+
     def downloads(self) -> Mapping[str, Callable[[], str]]:
         """The text of CSV files, by their names."""
         return {}
 
     def options(self) -> Settings:
-        """What the corner of the card "profile" offers."""
+        """What board.vue needs for the controls on the cards: the menu above the profile, or the lattice's shape."""
         return {}
 
     def unfinished(self) -> Callable[[], None] | None:

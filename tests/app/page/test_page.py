@@ -71,6 +71,13 @@ def overflowing(tab):
     )
 
 
+def click_site(tab, x, y):
+    """Where the site is drawn, as a mouse would."""
+    where = "(e, [x, y]) => new DOMPoint(x, y).matrixTransform(e.querySelector('.sites').getScreenCTM()).toJSON()"
+    at = tab.locator(".lattice").evaluate(where, [x, y])
+    tab.mouse.click(at["x"], at["y"], delay=120)  # some frames pass while the button is down
+
+
 def assert_it_fits(tab, width, height):
     tab.set_viewport_size({"width": width, "height": height})
     with suppress(AssertionError):
@@ -149,7 +156,7 @@ def test_the_channel_and_the_line(tab, address):
     tab.keyboard.press("Escape")
     expect(tab.locator(".enlarged")).to_have_count(0)
     slide(tab, "Lanes", "Home")
-    shows(tab, ".command", "--lanes 1 ")
+    shows(tab, ".command", "--shape 48,1 ")
     press(tab, "Line")
     shows(tab, ".clock", "16 copies")
     press(tab, "A step")
@@ -361,6 +368,101 @@ def test_each_step_of_a_channel_redraws_it_and_its_keys_can_be_read(open_tab, ad
     expect(tab.locator('.wake path:has(+ text:text-is("tracer"))')).to_have_css("stroke", "rgb(255, 255, 255)")
 
 
+def test_a_click_blocks_a_site_and_another_frees_it_while_it_plays(open_tab, address):
+    tab = open_tab(f"{address}/?view=channel&sites=20&lanes=8")
+    press(tab, "Play")
+    click_site(tab, 7, 2)
+    expect(tab.locator(".blocked")).to_have_attribute("d", "M7 2h0")
+    click_site(tab, 0, 0)  # where the tracer starts
+    shows(tab, ".command", "--blocked '[[0,0],[7,2]]' --at '[[0,1]]'")
+    click_site(tab, 7, 2)
+    expect(tab).to_have_url(f"{address}/?view=channel&sites=20&lanes=8&blocked=0,0")
+    shows(tab, ".play", "Pause")
+    press(tab, "Light or dark theme")
+    expect(tab.locator(".blocked")).to_have_css("stroke", "rgb(255, 255, 255)")
+    assert_it_fits(tab, 360, 740)
+    tab.locator(".lattice").scroll_into_view_if_needed()
+    click_site(tab, 19, 7)
+    expect(tab.locator(".field-blocked input")).to_have_value("0,0 19,7")
+
+
+def test_the_keyboard_blocks_sites_too(open_tab, address):
+    tab = open_tab(f"{address}/?view=channel&sites=20&lanes=8&bond=0.5")
+    expect(tab.locator(".cursor")).to_have_css("visibility", "hidden")
+    tab.get_by_label("Enlarge: The channel").focus()
+    for key in ("Shift+Tab", "ArrowLeft", "ArrowDown", "Enter"):
+        tab.keyboard.press(key)
+    expect(tab.locator(".blocked")).to_have_attribute("d", "M19 1h0")
+    expect(tab.locator(".cursor")).to_have_css("visibility", "visible")
+    expect(tab.locator(".cursor")).to_have_css("transform", "matrix(1, 0, 0, 1, 19, 1)")
+    enter(tab, "blocked", "3,3 4")
+    shows(tab, ".field-blocked", "needs an x and a y")
+    click_site(tab, 9, 4)
+    shows(tab, ".message", "touches a blocked site")
+    enter(tab, "blocked", "(3, 3), (4, 3)")
+    shows(tab, ".command", "--blocked '[[3,3],[4,3]]'")
+
+
+def test_the_controls_and_the_presets_of_a_lattice_gas(open_tab, address):
+    tab = open_tab(f"{address}/?view=channel")
+    choose(tab, "walls", "at the sides")
+    shows(tab, ".lattice", "between two walls")
+    for name, key, option in (
+        ("Bath rate", "ArrowLeft", "--bath-rate 0.99"),
+        ("Tumble rate", "End", "--tumble-rate 3"),
+        ("Bias of the bond", "End", "--bonds '[[[23,7],[24,7],2.0],[[24,7],[23,7],0.0]]'"),
+    ):
+        slide(tab, name, key)
+        shows(tab, ".command", option)
+    press(tab, "Play")
+    for preset, where, text in (
+        ("A fence", ".command", "--walls 1 --blocked"),
+        ("Frozen obstacles", ".verdict", re.compile(r"the velocity was about 0\.[34]")),
+        ("An active tracer", ".displacement", "Var X"),
+        ("A driving bond", ".profile", "simulation"),
+    ):
+        press(tab, preset)
+        shows(tab, where, text)
+        assert_it_fits(tab, 1280, 720)
+    expect(tab.locator(".tracers")).to_have_attribute("d", "")
+    expect(tab.get_by_role("button", name="Release")).to_have_count(0)
+    press(tab, "Pause")
+    assert_it_fits_a_projector_and_a_phone(tab)
+
+
+@pytest.mark.parametrize(
+    ("view", "driven", "released", "where", "text"),
+    [
+        ("ring", "--p 1 --q 0 ", "--p 0.5 --q 0.5 ", ".displacement", "theory"),
+        ("channel", "--force 4", "--force 0", ".displacement", "time since the release"),
+        ("line", re.compile("random$"), "--changes", ".mean", "hydrodynamic"),
+    ],
+)
+def test_release_switches_the_force_off_and_the_same_key_brings_it_back(
+    open_tab, address, view, driven, released, where, text
+):
+    tab = open_tab(f"{address}/?view={view}", ".command", driven)
+    press(tab, "Play")
+    shows(tab, ".clock", re.compile(r"(time |^)[\d,]{3}"))
+    tab.get_by_role("button", name="Release", exact=True).press("Enter")
+    shows(tab, ".command", released)
+    shows(tab, where, text)
+    shows(tab, ".buttons", "Drive again")
+    assert_it_fits(tab, 1024, 768)
+    tab.keyboard.press("Enter")
+    shows(tab, ".command", driven)
+    press(tab, "Release")
+    shows(tab, ".command", released)
+    press(tab, "Reset")
+    shows(tab, ".command", driven)
+
+
+def test_two_tracers_have_a_band_of_deviations(tab):
+    shows(tab, ".displacement", "this runtheory± deviation")
+    press(tab, "Two equal tracers")
+    shows(tab, ".displacement", "rough theory± deviation")
+
+
 def test_the_line_explains_its_numbers_and_says_when_it_has_finished(open_tab, address):
     tab = open_tab(f"{address}/?view=line", ".clock", "copies")
     shows(tab, ".numbers", "leave out a constant")
@@ -372,7 +474,7 @@ def test_the_line_explains_its_numbers_and_says_when_it_has_finished(open_tab, a
     assert [tick for tick in ticks if len(re.sub(r"\D", "", tick).strip("0")) > 2] == []
     press(tab, "No force")
     expect(tab.locator('[data-name="mean"] > :nth-child(3)')).to_have_text("0")
-    shows(tab, ".numbers", "No theory of the current: it is too small beside the constant")
+    shows(tab, ".numbers", "No theory of the current: the value is too small compared with the constant")
 
 
 def test_a_refused_entry_stays_marked_until_another_mends_it(tab):

@@ -191,13 +191,28 @@ def test_a_link_takes_the_sizes_as_a_ring_does():
     assert "not a whole number" in address.read("density=0.333")[1]
 
 
-def test_the_displacement_is_drawn_beside_the_theory_of_its_transient():
-    simulation = simulation_of(form())
+@pytest.mark.parametrize("groups", ["20", "10,10", "5,15"])
+def test_the_displacement_is_drawn_beside_the_theory_of_its_transient(groups):
+    simulation = simulation_of(form(groups=groups))
     times, mean, spread = finished(simulation.theory).transient(0, 1200)
     truth = simulate_transient(simulation.ring, times=[1200], replicas=4000, profile=False, seed=1).summary()
     assert mean[-1] == pytest.approx(truth["last_displacement"], rel=0.05)  # the term in 1/M
     assert spread[-1] ** 2 == pytest.approx(truth["last_variance"], rel=0.25)
-    assert exact_velocity(simulation.ring) * times[-1] < 0.6 * mean[-1]
+    assert exact_velocity(simulation.ring) * times[-1] != pytest.approx(truth["last_displacement"], rel=0.05)
+    assert simulation.theory.is_rough == ("," in groups)
+
+
+def test_the_recoil_is_drawn_beside_the_theory_of_the_run_so_far():
+    view = LiveRing({})
+    view.simulation.advance(FRAMES_PER_SECOND * 300)
+    released = LiveRing(view.release(), view).simulation
+    _, mean, _ = finished(released.theory).transient(0, 500)
+    truth, later = (
+        simulate_transient(view.ring, times=[500], burn_in=when, changes={0: {"force": 0}}, replicas=4000, seed=1)
+        for when in (view.simulation.model.sim_time, 600)
+    )
+    assert mean[-1] == pytest.approx(truth.summary()["last_displacement"], rel=0.05)  # the term in 1/M
+    assert mean[-1] != pytest.approx(later.summary()["last_displacement"], rel=0.05)
 
 
 def test_the_speed_up_curve_is_of_two_tracers_throughout(monkeypatch):

@@ -5,15 +5,19 @@ from xml.etree import ElementTree
 
 import pytest
 
+from driven_tracers.analysis import simulate_transient
 from driven_tracers.analysis.plots.charts import Chart, Curve
 from driven_tracers.app.page import address, line_view, svg
 from driven_tracers.app.page.channel_view import LiveChannel
 from driven_tracers.app.page.line_view import LiveLine
+from driven_tracers.app.page.tab import Tab
 
 TOLERANCE = 4.5  # errors
 EDGES = [
     (LiveChannel, {"sites": 8, "lanes": 1, "density": 0.05, "force": 0}),
     (LiveChannel, {"sites": 8, "lanes": 2, "density": 0.95, "adsorption": 0.5, "force": -10}),
+    (LiveChannel, {"bath_rate": 0, "tracer": "none", "walls": "all round"}),
+    (LiveChannel, {"lanes": 1, "walls": "all round", "blocked": "0,0", "bond": 0.3, "tumble_rate": 1}),
     (LiveLine, {"left": 1, "right": 1}),
     (LiveLine, {"left": 0, "right": 0, "force": -10}),
     (LiveLine, {"left": 1, "right": 0, "force": 0, "rules": "sticky", "start": "even"}),
@@ -50,6 +54,43 @@ def test_the_channels_velocity_is_that_of_its_exact_theory():
     assert abs(value - exact) < TOLERANCE * error < abs(value - mean_field)
 
 
+def test_a_released_channel_keeps_its_particles_and_recoils_as_a_transient_does():
+    tab = Tab()
+    tab.visit("view=channel&sites=24&lanes=1")
+    tab.press("Play")
+    for _ in range(50):
+        tab.tick()
+    driven, before = tab.view.gas, tab.view.run.model.occupancy.copy()
+    tab.press("Release")
+    assert (tab.view.run.model.occupancy == before).all()
+    assert tab.view.run.model.tracers[0].p == tab.view.run.model.tracers[0].q
+    for _ in range(10):
+        tab.tick()
+    time, value, error = tab.view.run.early_means[-1]
+    truth, partly = (
+        simulate_transient(
+            driven, times=[time], burn_in=100, changes={0: {"force": force}}, replicas=20_000, profile=False, seed=1
+        ).summary()["last_displacement"]
+        for force in (0, 0.5)
+    )
+    assert abs(value - truth) < TOLERANCE * error < abs(value - partly)
+
+
+def test_a_released_line_recoils_as_its_theory_says(monkeypatch):
+    monkeypatch.setattr(line_view, "_REPLICAS", 2000)
+    view = LiveLine(LiveLine({}).release())
+    view.mode = "playing"
+    while view.mode == "playing":
+        view.advance()
+    mean = view.transient.displacement.loc[0]
+    (value, error, theory), peak = mean.iloc[-1][["value", "error", "hydrodynamic"]], mean["hydrodynamic"].max()
+    assert abs(value - theory) < TOLERANCE * error < abs(value - peak / 2)
+
+
+def test_a_lattice_that_shrinks_drops_the_blocked_sites_beyond_it():
+    assert LiveChannel({"lanes": 2}, LiveChannel({"blocked": "3,1 3,2"})).gas.blocked == {(3, 1)}
+
+
 def test_the_line_grows_to_its_exact_current_and_stops(monkeypatch):
     monkeypatch.setattr(line_view, "_REPLICAS", 10_000)
     view = LiveLine(LiveLine.presets["A step"])
@@ -65,6 +106,8 @@ def test_the_line_grows_to_its_exact_current_and_stops(monkeypatch):
     [
         (LiveChannel, "lanes=99", "lanes must be"),
         (LiveChannel, "bath_class=mine.py:Mine", "left out: 'bath_class'"),
+        (LiveChannel, "blocked=48,0", "blocked"),
+        (LiveChannel, "blocked=a,b", "x or y must be"),
         (LiveLine, "rules=mine.py:Mine", "rules must be"),
         (LiveLine, "density=2", "must be"),
     ],
