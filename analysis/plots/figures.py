@@ -75,7 +75,7 @@ def draw(chart: Chart, ax: Axes | None = None) -> Axes:
         scales["yscale"] = "linear"
     ax.set(xlabel=chart.x_label, **scales)
     _tidy_ticks(ax, whole=bool(np.all(xs % 1 == 0)))
-    title = textwrap.fill(textwrap.shorten(chart.title, 2 * _TITLE_CHARACTERS), _TITLE_CHARACTERS)
+    title = _wrapped(chart.title, _TITLE_CHARACTERS, 2)
     for text, words in ((ax.title, title), (ax.yaxis.label, chart.y_label)):
         if not text.get_text() and text.get_gid() != _OURS:
             text.set(text=words, gid=_OURS, fontsize="medium", parse_math=False)
@@ -102,6 +102,12 @@ def _explain_faint_curves(chart: Chart, ax: Axes) -> None:
         words = textwrap.fill(words, _NOTE_CHARACTERS, max_lines=_NOTE_LINES, placeholder=" … (see the table)")
         place: Any = {"xycoords": ("axes fraction", ax.xaxis.label), "xytext": (0, -4), "textcoords": "offset points"}
         ax.annotate(words, (0, 0), **place, va="top", fontsize="x-small", color="0.3", gid=_OURS)
+
+
+def _wrapped(title: str, width: int, most_lines: int) -> str:
+    """The title in lines of up to `width` characters, with no break inside a setting such as "p = 1"."""
+    joined = "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}"
+    return textwrap.fill(title.replace(" = ", joined), width, max_lines=most_lines).replace(joined, " = ")
 
 
 def _draw_picture(picture: Picture, ax: Axes) -> None:
@@ -156,8 +162,7 @@ def arrange_panels(charts: Sequence[Chart], title: str = "") -> Figure:
     columns = math.ceil(len(charts) / rows)
     figure = Figure(figsize=(_PANEL_WIDTH * columns, _PANEL_HEIGHT * rows), layout="constrained")
     if title:
-        lines = textwrap.wrap(title, _TITLE_CHARACTERS * columns, max_lines=4)
-        figure.suptitle("\n".join(lines), fontsize="medium", parse_math=False)
+        figure.suptitle(_wrapped(title, _TITLE_CHARACTERS * columns, 4), fontsize="medium", parse_math=False)
     grid = figure.add_gridspec(rows, columns, wspace=0.05, hspace=0.05)
     for number, chart in enumerate(charts):
         letter = f"({chr(ord('a') + number)}) " if len(charts) > 1 else ""

@@ -93,3 +93,9 @@ def test_one_chart_of_large_deviations_computes_only_its_own_table(monkeypatch):
     monkeypatch.setattr(an.Deviations, "_table", lambda self, name: asked.add(name) or table(self, name))
     an.plot_deviations(an.large_deviations(Ring(6, 3), [-1, 1], replicas=0), "velocity", ax=Figure().subplots())
     assert asked == {"velocity"}
+
+
+@pytest.mark.parametrize("length", range(30, 50))
+def test_a_title_is_not_broken_inside_a_setting(length):
+    title = arrange_panels([Chart(f"{'x' * length}, force = 4", "", "", [])]).axes[0].get_title()
+    assert "force = 4" in title
