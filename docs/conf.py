@@ -14,4 +14,5 @@ default_role = "literal"  # as in Markdown
 autodoc_member_order, autodoc_typehints, add_module_names = "bysource", "none", False
 autodoc_inherit_docstrings, napoleon_use_ivar = False, True
 
+html_static_path, html_css_files = ["gallery.css"], ["gallery.css"]
 html_theme, html_title, html_show_copyright, html_copy_source = "furo", project, False, False

@@ -12,7 +12,12 @@ import tempfile
 from pathlib import Path
 
 DOCS = Path(__file__).parent
-PAGES = [DOCS / "start.md", *sorted(DOCS.glob("systems/*.md")), *sorted(DOCS.glob("how-to/*.md"))]
+PAGES = [
+    DOCS.parent / "README.md",
+    DOCS / "start.md",
+    *sorted(DOCS.glob("systems/*.md")),
+    *sorted(DOCS.glob("how-to/*.md")),
+]
 _BLOCK = re.compile(r"(^```(python|sh)\n(.*?)^```\n)(\n```text\n.*?^```\n)?", re.M | re.S)
 
 
@@ -33,7 +38,7 @@ def run_page(page: Path, folder: Path) -> str:
 
 def figures_of(page: Path) -> list[str]:
     """The names of those that its code must make. Screenshots of the page are not among them."""
-    return re.findall(r"\]\((?:\.\./)?figures/(?!page)([\w.-]+)\)", page.read_text(encoding="utf-8"))
+    return re.findall(r"\]\((?:\.\./|docs/)?figures/(?!page)([\w.-]+)\)", page.read_text(encoding="utf-8"))
 
 
 if __name__ == "__main__":
