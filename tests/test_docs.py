@@ -7,6 +7,7 @@ import re
 import runpy
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import nbformat
@@ -23,7 +24,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 RECIPES = runpy.run_path(str(ROOT / "docs" / "run_pages.py"))  # their blocks build on each other
 ON_EACH_MESA = pytest.mark.validation, pytest.mark.each_mesa
 EXAMPLES = [
-    pytest.param(language, code, id=f"{page.name}-{number}", marks=() if page.stem == "README" else ON_EACH_MESA)
+    pytest.param(language, code, id=f"{page.name}-{number}", marks=ON_EACH_MESA)
     for page in PAGES
     if page not in RECIPES["PAGES"]
     for number, (language, code) in enumerate(re.findall(r"^```(python|sh)\n(.*?)^```", page.read_text(), re.M | re.S))
@@ -79,7 +80,12 @@ def test_a_wrong_number_in_a_recipe_is_noticed():
 
 @pytest.mark.validation
 @pytest.mark.parametrize(
-    "page", [page for page in RECIPES["PAGES"] if page.stem != "index"], ids=lambda page: page.stem
+    "page",
+    [
+        pytest.param(page, id=page.stem, marks=ON_EACH_MESA if page.stem == "README" else ())
+        for page in RECIPES["PAGES"]
+        if page.stem != "index"
+    ],
 )
 def test_a_recipe_makes_its_figure_and_prints_what_it_shows(page, tmp_path):
     assert prints_the_same(RECIPES["run_page"](page, tmp_path), page.read_text())
@@ -96,6 +102,11 @@ def test_links_lead_somewhere(page):
                 re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-")
                 for title in re.findall(r"^#+ (.*)", target.read_text(), re.M)
             ]
+
+
+def test_the_citation_has_the_version_of_the_package():
+    version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    assert f"\nversion: {version}\n" in (ROOT / "CITATION.cff").read_text()
 
 
 def test_every_public_name_is_documented():
