@@ -2,7 +2,8 @@
 
 python tests/random_channels.py FIRST END
 
-prints the figures of docs/channels.md, which are for 1200 to 2200. The range was chosen on the channels before those.
+prints the errors for the channels with the numbers FIRST to END − 1. The table in docs/theory/mean-field.md is for 1200
+and 2200. The mean field's range was chosen on the channels 0 to 1199.
 """
 
 import math

@@ -1,1 +1,1 @@
-"""What the ring must do, computed without simulating it. docs/theory.md gives the formulas."""
+"""Predictions for every system, computed without simulating it. The pages in docs/theory/ give the formulas."""

@@ -17,12 +17,12 @@ Curves = dict[str, Array]  # each but `exact` comes with the reasons why it is m
 def theory_of(
     system: System, times: ArrayLike, start: str, burn_in: float = 0.0, anyway: bool = False, changes: Changes = ()
 ) -> Case:
-    """From the start of this name, and after a `burn_in`."""
+    """The `Case` of a transient that begins with the start of this name, followed by a `burn_in`."""
     return Case(system, np.asarray(times, float), system.start(start), burn_in, ask, anyway, changes)
 
 
 def curves(case: Case, quantity: str, *arguments: Any) -> Curves:
-    """Arrays of one shape, with NaN where a curve is not given. Every system gets the same columns."""
+    """Each theory's curve for this quantity, with NaN where it is not given. Every system gets the same columns."""
     found: dict[str, Any] = {}
     for theory in THEORIES:
         if quantity in theory.formulas:

@@ -41,8 +41,8 @@ class Fit:
 def fit_exponential(distance: Floats, density: Floats, error: Floats | None = None) -> Fit:
     """Least squares with weights 1/error², or without errors 1/(the fitted density), as for counts.
 
-    The second needs no measured errors, so it cannot be biased by their noise, it copes with sites that were
-    never occupied, and it is the same fit for a simulation and for the theory.
+    The fit without errors cannot be biased by the noise of measured errors, copes with sites that were never
+    occupied, and is the same for a simulation and for the theory.
     """
     if np.unique(distance).size < MIN_POINTS:
         raise NoFit(f"a fit needs at least {MIN_POINTS} distances")

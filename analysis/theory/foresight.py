@@ -1,16 +1,16 @@
-"""What a theory foresees of the noise in a stationary run."""
+"""What the theory knows in advance about the noise in a stationary run."""
 
 import math
 from typing import NamedTuple
 
 
 class Foresight(NamedTuple):
-    """Error bars and verdicts allow for these, beside the scatter that a run shows.
+    """Facts about rare and shared events, which error bars and verdicts use in addition to a run's own scatter.
 
     Attributes:
         together: The share of a replica block's replicas that take part in one event.
         rarest: How often the rarest kind of event happens in one replica, roughly.
-        outlasting: The chance that a reading shows what such an event did, if a faster one can undo that.
+        outlasting: The chance that a snapshot shows the effect of the rarest event, before a faster event undoes it.
         longest: The time beyond which no event leaves a trace, if that is known better than the relaxation time.
         steps_cancel: Whether a tracer's successive displacements are anticorrelated. Short batches then overstate the
             error of its velocity, which is safe.

@@ -1,4 +1,4 @@
-"""The library's ways to ask for the stationary theory of any system."""
+"""The public functions that give the stationary theory of any system."""
 
 import numpy as np
 import pandas as pd
@@ -11,23 +11,29 @@ from driven_tracers.model.systems.system import FiniteSystem
 
 
 def predict(ring: FiniteSystem, *, theory: str = "valid") -> pd.DataFrame:
-    """The main stationary values, exact and approximate, side by side.
+    """Predict a system's main stationary values without simulating it, from each theory that applies.
 
-    On a ring, the large ring needs a reversible bath. The exact values need at most 100,000 sites, and with most
-    kinds of `hop_chance` a small ring. A lattice gas is solved exactly up to 5,000 configurations, and in the mean
-    field at any size.
+    A ring is solved exactly up to 100,000 sites, but with most kinds of `hop_chance` only up to 5,000 configurations.
+    The large-ring limit needs a reversible bath. A lattice gas is solved exactly up to 5,000 configurations, and in
+    the mean field at any size.
 
     Args:
-        ring: A `Ring`, whose classes may have their own rates and `hop_chance` but no other methods; or a `Channel`,
-            a `LatticeGas` or a `RandomAverage`. The last has the rows of a lattice gas, and only the column `exact`.
+        ring: A `Ring`, a `Channel`, a `LatticeGas` or a `RandomAverage`. A ring's agent classes may have their own
+            rates and `hop_chance`, but no other methods of their own.
         theory: "valid" (the default) gives an approximation only in its range, and "all" gives it outside too.
 
     Returns:
-        For a ring, the rows `velocity` (sites per unit of time), `decay_length` (sites) and `speed_up`, in the columns
-        `exact` and `large_ring`. For a lattice gas, the rows `velocity` and `diffusion`, and `velocity_1` and so on for
-        further tracers, in the columns `exact`, `mean_field` and `closed_form`. A value that does not exist or is not
-        known is NaN. The table's `attrs["notes"]` say why, and whether a ring's profile is too far from an exponential
-        to have a decay length. A gas without a tracer has a row for the density of each site.
+        A table with a row for each quantity and a column for each theory.
+
+        - A ring has the rows `velocity` (sites per unit of time), `decay_length` (sites) and `speed_up`, and the
+          columns `exact` and `large_ring`.
+        - A channel or lattice gas has the rows `velocity` and `diffusion`, with `velocity_1` and so on for further
+          tracers, and the columns `exact`, `mean_field` and `closed_form`. Without a tracer, the rows are the
+          densities of the sites.
+        - A random average process has the rows `velocity` and `diffusion`, and the column `exact`.
+
+        A value that does not exist or is not known is NaN, and the list `attrs["notes"]` of the table says why. A note
+        also warns if a ring's profile is too far from an exponential to have a decay length.
 
     Example:
         >>> predict(Ring(sites=100, particles=20)).loc["decay_length"].round(2).to_dict()
@@ -60,20 +66,17 @@ def predict(ring: FiniteSystem, *, theory: str = "valid") -> pd.DataFrame:
 
 
 def relaxation_time(ring: FiniteSystem) -> float:
-    """An estimate of the time over which a ring forgets its start. It usually errs on the long side.
+    """Estimate the time over which a finite system forgets its start. A run takes its default burn-in from this time.
 
-    It is the longer of two times: that of the slowest small disturbance of the mean gaps, and half of the time that the
-    current needs to carry evenly spread holes to their stationary places. Under other rules a small ring takes it from
-    its generator. A large one takes the same two times from the bath's diffusivity if it is reversible, and otherwise
-    allows for how much the `hop_chance` slows small rings down.
+    On a ring the estimate is the longer of two times: the decay time of the slowest disturbance of the mean gaps, and
+    half of the time that the current needs to carry evenly spread holes to their stationary places.
+    docs/theory/relaxation.md gives the methods for other rules and systems, and their limits.
 
     Args:
-        ring: A `Ring` of any size, with any rates or `hop_chance`. For a lattice gas it is the time in which the
-            bath diffuses through it or is renewed, or that in which its tracers diffuse apart. For a
-            `RandomAverage` it is that of the mean gaps.
+        ring: A `Ring` with any rates or `hop_chance`, a `Channel`, a `LatticeGas` or a `RandomAverage`, of any size.
 
     Returns:
-        A time, typically 1 to 5 times `exact_relaxation_time`.
+        The relaxation time. It usually errs on the long side: on a ring, it is 1 to 5 times `exact_relaxation_time`.
     """
     require_system(ring, "the theory", stationary=True)
     require_tabulated(ring, "the theory", on_a_ring=False)

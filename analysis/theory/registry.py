@@ -1,4 +1,4 @@
-"""The one list of theories. Whatever stands beside a measurement, and whatever a run must foresee, comes from here."""
+"""The list of all theories. It supplies each prediction in a table, and each fact that a run needs in advance."""
 
 import math
 from collections.abc import Callable, Collection, Mapping
@@ -32,18 +32,19 @@ Subject = System | Case  # the stationary state of a system, or one transient of
 
 @dataclass(frozen=True)
 class Theory:
-    """Some formulas for some systems.
+    """One entry of the list: the formulas that fill one column for some classes of system.
 
     Attributes:
-        column: Under which its values stand in a table. It is empty for facts that no table shows.
-        systems: The classes that it is for.
-        formulas: By quantity, a function of the system and a tracer's number or a `Tilting`, or else of a transient's
-            `Case`. It returns the value, or a `Ranged` one, and raises an `InputError` where there is none.
-        why_not: Its range. Given the system or the `Case`, and a quantity, it says why that is not given, if it is not.
-        explained: The quantities whose tables have a column for that reason even where it is empty.
-        note: A remark on its values, for the system or the `Case`.
+        column: The name of the theory's column in a table; empty for facts that no table shows.
+        systems: The classes of system that the theory is for.
+        formulas: A function for each quantity. It takes a transient's `Case`, or else the system and a tracer's number
+            or a `Tilting`. It returns the value, possibly as a `Ranged`, or raises an `InputError` if there is none.
+        why_not: The theory's range. It takes the system or the `Case`, and a quantity, and returns the reason why that
+            quantity is not given, or "".
+        explained: The quantities whose tables have a column of reasons even if there is no reason.
+        note: A function of the system or the `Case` that returns a remark on the values.
         elsewhere: Why other systems lack this curve of a transient.
-        follows_changes: Whether its curves do so where a transient's rates change.
+        follows_changes: Whether the curves also hold for a transient whose rates change.
     """
 
     column: str
@@ -56,15 +57,15 @@ class Theory:
     follows_changes: bool = False
 
     def reason(self, subject: Subject, quantity: str) -> str:
-        """Why it does not give the quantity; empty if its formula is to be asked."""
+        """Why the theory does not give the quantity; empty if its formula should be called."""
         if isinstance(subject, Case) and subject.changes and not self.follows_changes:
             return "it is for rates that never change"
         return self.why_not(subject, quantity)
 
     def answer(self, subject: Subject, quantity: str, *arguments: Any, anyway: bool = False) -> Ranged:
-        """A value outside the range is NaN, unless it is wanted `anyway`.
+        """The quantity's value and the reason against it. Outside the range the value is NaN, unless wanted `anyway`.
 
-        A transient's formulas tell their own ranges. So where its theory has a reason, there is nothing to compute.
+        The formulas of a transient return their own ranges. So a reason from `why_not` means that they have no value.
         """
         value, reason = None, self.reason(subject, quantity)
         try:
@@ -185,7 +186,7 @@ THEORIES = [
 
 
 def theories_of(subject: Subject, quantity: str) -> list[Theory]:
-    """Those that give this quantity for it."""
+    """The theories that have a formula for this quantity and this subject's system."""
     system = subject.system if isinstance(subject, Case) else subject
     return [theory for theory in THEORIES if isinstance(system, theory.systems) and quantity in theory.formulas]
 
@@ -210,7 +211,7 @@ def columns(subject: Subject, quantity: str, *arguments: Any, anyway: bool = Fal
 
 
 def ask(subject: Subject, fact: str, *arguments: Any) -> Any:
-    """None if no theory of this system has the fact."""
+    """A fact about the subject, from the first theory that has it; None if no theory of this system does."""
     return next((theory.formulas[fact](subject, *arguments) for theory in theories_of(subject, fact)), None)
 
 
@@ -221,5 +222,5 @@ def missing_theory(system: System) -> str:
 
 @lru_cache(maxsize=32)
 def expected_relaxation(system: System) -> float:
-    """Of agents with methods of their own it knows only the rates and tables, so a run checks it."""
+    """The estimate of the relaxation time. It ignores the agents' own methods, so a run checks it against its data."""
     return float(ask(system, "relaxation_time"))

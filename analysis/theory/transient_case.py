@@ -1,4 +1,4 @@
-"""A transient as the theories are asked about it, with the exact curves that any system has if it is small."""
+"""The description of a transient that the theories are given, and the exact curves of any small system."""
 
 import math
 from collections.abc import Callable
@@ -32,7 +32,7 @@ class Ranged(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """At increasing `times`. Its exact curves have NaN where they are not known or cost more than a few seconds.
+    """One transient, at increasing `times`. An exact curve is NaN where it is unknown or costs over a few seconds.
 
     `ask` gets the system's own facts from the registry: its "small_system" and its "closed_cumulants". With
     `anyway`, the asymptotic curves are wanted outside their ranges too. The displacements are along the `axis`-th of
@@ -59,7 +59,7 @@ class Case:
         return min(int(self.system.tracers), MAX_PAIRED)
 
     def profiles(self, orders: int, distance: Ints) -> Floats:
-        """The first tracer's up to `orders`, as [order, time, distance]."""
+        """The first tracer's exact correlation profiles up to the order `orders`, as [order, time, distance]."""
         if not self._small:
             return np.broadcast_to(np.nan, (orders + 1, self.times.size, distance.size))
         ahead = self._expansions[0].shares @ self._small.occupied
@@ -85,7 +85,7 @@ class Case:
 
     @cached_property
     def _expansions(self) -> list[small_transient.Expansion]:
-        """One for each of the first tracers of a small system, as far as the budget goes."""
+        """The expansion in λ for each tracer of a small system, from the first on, as far as the budget goes."""
         if not (small := self._small):
             return []
         expansions, budget = list[small_transient.Expansion](), Budget(2 * _EXACT_WORK)
@@ -101,7 +101,7 @@ class Case:
 
     @cached_property
     def cumulants(self) -> Floats:
-        """As [order − 1, tracer, time]."""
+        """The exact cumulants of the displacements, as [order − 1, tracer, time]."""
         alone = (replace(self, system=x, times=np.clip(self.times, a, b) - a, changes=()) for a, b, x in self.phases)
         closed = [self.ask(each, "closed_cumulants") for each in alone]
         if all(each is not None for each in closed):  # the steps of such a tracer are independent
@@ -113,7 +113,7 @@ class Case:
 
     @cached_property
     def covariance(self) -> Floats:
-        """As [time, tracer, tracer], from the variance of the sum of two displacements."""
+        """The exact covariances as [time, tracer, tracer], from the variance of the sum of two displacements."""
         table, budget = np.full((self.times.size, self.paired, self.paired), np.nan), Budget(_EXACT_WORK)
         if small := self._small:
             variances, each = self.cumulants[1], np.arange(self.paired)
@@ -127,7 +127,7 @@ class Case:
 
     @cached_property
     def two_time_covariance(self) -> Floats:
-        """Of each tracer with itself, as [tracer, time, time]."""
+        """The exact covariance of each tracer's displacements at two times, as [tracer, time, time]."""
         table, budget = np.full((self.paired, self.times.size, self.times.size), np.nan), Budget(_EXACT_WORK)
         if small := self._small:
             for tracer, expansion in enumerate(self._expansions[: self.paired]):
@@ -136,7 +136,7 @@ class Case:
 
 
 def free_cumulants(case: Case, right: float, left: float) -> Floats:
-    """Of tracers that hop at these rates and feel nothing."""
+    """The cumulants of tracers that hop at these rates and are never blocked, as [order − 1, tracer, time]."""
     table = np.empty((MAX_ORDER, case.system.tracers, case.times.size))
     table[::2], table[1::2] = (right - left) * case.times, (right + left) * case.times
     return table
@@ -145,7 +145,7 @@ def free_cumulants(case: Case, right: float, left: float) -> Floats:
 def within_range(values: Floats, exact: Floats, *reasons: ArrayLike, slack: ArrayLike = 0.0) -> Ranged:
     """An asymptotic curve with the first of the `reasons` against it.
 
-    Where the `exact` curve is known, it has the last word. `slack` is a difference that always counts as small.
+    A value that is far from a known `exact` value gets a reason too. `slack` is a difference that never counts as far.
     """
     is_off = np.abs(values - exact) > np.maximum(ranges.TOLERANCE * np.abs(exact), np.add(slack, _ROUNDING))
     return Ranged(values, ranges.first_of(*reasons, ranges.unless(~is_off, ranges.FAR_FROM_EXACT)))

@@ -27,10 +27,11 @@ from driven_tracers.model.systems.line import Line
 from driven_tracers.model.systems.ring import Ring
 from driven_tracers.model.systems.system import System, untabulated
 
-_STEP, _ENDS = 1 / 64, 30  # of the table's logits of z: it keeps five digits, and ends where e^−30 is left to change
+# The spacing and the extent of the tables, in logits of z. They keep five digits, and end where e^−30 is left out.
+_STEP, _ENDS = 1 / 64, 30
 _COARSER = 4  # times that step is enough for the cubic pieces of the mean-gap equations
 _DENSITIES = np.arange(1, 20) / 20
-# For `backflow`, by s: the spacing of the logits of z at which it is solved. Each s changes less than the last.
+# For each s in `backflow`, the spacing of the logits of z at which it is solved. A larger s changes σ less.
 _SPACINGS = {2: 0.5, 3: 1.5, 4: 2.5}
 _MOST_HOPS = 300_000  # surroundings of one hop, for which one least-squares problem takes some 0.1 s
 _GOOD_ENOUGH = 0.005  # a change from one s to the next, after which no further one is tried
@@ -40,7 +41,10 @@ _RIDGE = 1e-10  # a constant, and any difference of two shifts, can be added to 
 
 
 class Fluid:
-    """Its functions take and give ln g, or the logit of z or of φ. Get one from `fluid_of`."""
+    """The equation of state and the mobility of one bath, as tables. `fluid_of` makes it.
+
+    The methods `fugacity`, `potential` and `log_gap` convert between the logit of z, the logit of φ, and ln g.
+    """
 
     def __init__(self, rule: Rule | None, w: Floats) -> None:
         rate, spread = rule.rates()[0] if rule else BATH_RATE, float(np.ptp(np.log(w)))
@@ -55,7 +59,7 @@ class Fluid:
         if w.size == 1:  # the same, without the rounding of the integral
             self._potentials, self.rate = logits, rate
         self._log_variances, self._log_mobilities = np.log(variance), np.log(mobility)
-        self.fastest = float(np.max(mobility * (1 + mean) ** 2 / variance))  # its greatest diffusivity
+        self.fastest = float(np.max(mobility * (1 + mean) ** 2 / variance))  # the greatest diffusivity
 
     def fugacity(self, potential: ArrayLike) -> Floats:
         return _converted(potential, self._potentials, self._logits)
@@ -77,8 +81,11 @@ class Fluid:
 
     @cached_property
     def pieces(self) -> Floats | None:
-        """For the compiled solver; None if φ = z = g/(1 + g). On even steps of ln g, as [φ or z, step, 3]: ln g, and
-        the logit less that, and the slope of this difference."""
+        """φ and z as cubic pieces for the compiled solver; None if φ = z = g/(1 + g).
+
+        The array is as [φ or z, knot, 3], on even steps of ln g. A knot holds ln g, the logit less ln g, and the slope
+        of that difference.
+        """
         if self.w.size == 1:
             return None
         gaps, steps = self._log_gaps, np.arange(self._log_gaps[0], self._log_gaps[-1], _COARSER * _STEP)
@@ -87,12 +94,12 @@ class Fluid:
 
 
 def _converted(values: Any, known: Floats, wanted: Floats) -> Floats:
-    """From one table to another. Their difference is constant beyond their ends."""
+    """Convert `values` from the `known` table to the `wanted` one. Beyond their ends the two differ by a constant."""
     return np.asarray(values + np.interp(values, known, wanted - known))
 
 
 def _integral(values: Floats) -> Floats:
-    """From −∞, where the values fall as e^x, up to each. It is the trapezoidal rule with its first correction."""
+    """The running integral from −∞, where the values fall as e^x, by the trapezoidal rule with its first correction."""
     slopes = np.gradient(values, _STEP, edge_order=2)
     trapezoids = _STEP * (np.cumsum(values) - (values + values[0]) / 2)
     return np.asarray(values[0] + trapezoids - _STEP**2 / 12 * (slopes - slopes[0]))
@@ -116,7 +123,7 @@ def why_no_fluid(system: System) -> str:
 
 
 def fluid_of(system: System) -> Fluid:
-    """Of its bath, which must be reversible."""
+    """The `Fluid` of the system's bath, which must be reversible."""
     return _fluid(system.bath_rule)
 
 
@@ -129,10 +136,10 @@ def _fluid(rule: Rule | None) -> Fluid:
 
 @lru_cache(maxsize=16)
 def tracer_conductances(system: System) -> tuple[Floats, Floats]:
-    """Each tracer moves at the first times z ahead, less the second times z behind.
+    """The tracers' effective rates (right, left): a tracer moves at right × z ahead − left × z behind.
 
-    Without tables these are p and q. With them, their ratio is exact, and so is the jump of z across a tracer that is
-    held up by many particles. Their size, which matters only before that, is the mean rate at the bath's density.
+    Without a `hop_chance` they are p and q. With a `hop_chance` their ratio is exact, and so is the jump of z across a
+    tracer that many particles hold up. Their size matters only earlier, and is the mean rate at the bath's density.
     """
     w, rule = fluid_of(system).w, system.tracer_rule
     if w.size == 1 and not (rule and rule.chances):
@@ -150,14 +157,14 @@ def transport_coefficients(system: System, densities: ArrayLike | None = None) -
     standard bath has D = 1/2 and σ = ρ(1 − ρ). For a `hop_chance`, σ comes from the variational formula.
 
     Args:
-        system: A `Ring` or a `Line`. Only its `bath_class` counts. One that is not reversible is refused with the
-            reason.
+        system: A `Ring` or a `Line`, of which only the `bath_class` is used. A bath that does not obey detailed
+            balance raises an `InputError` that says why.
         densities: Particles per site, between 0 and 1; by default 0.05 to 0.95.
 
     Returns:
-        By density: the `diffusivity` D, in sites² per unit of time; the `mobility` σ; the `pressure`, in kT per site;
-        the `compressibility` σ/2D, which is the variance of the number of particles per site; and the
-        `relative_error` of D and σ, which are upper bounds.
+        A row for each density. The columns are the `diffusivity` D, in sites² per unit of time; the `mobility` σ; the
+        `pressure`, in kT per site; the `compressibility` σ/2D, which is the variance of the number of particles per
+        site; and the `relative_error` of D and σ. The variational values of D and σ are upper bounds.
 
     Example:
         >>> transport_coefficients(Ring(), [0.5]).round(4).iloc[0, :2].to_dict()
@@ -182,7 +189,7 @@ def transport_coefficients(system: System, densities: ArrayLike | None = None) -
 
 
 def mean_chance(rule: Rule | None, w: Floats, z: Floats, rest: Floats, direction: int = 1) -> Floats:
-    """That an attempt succeeds, if both gaps have the weights w and the fugacity z. `rest` is 1 − z."""
+    """The chance that an attempt succeeds, if both gaps have the weights w and the fugacity z. `rest` is 1 − z."""
     reach = max(w.size, gap_weights.reach_of_rule(rule) + 1)
     law, (forth, back) = gap_weights.gap_law(w, z, rest, reach), gap_weights.hop_pairs(rule, reach)
     return np.asarray(np.einsum("...n,nm,...m->...", law[..., 1:], (forth if direction > 0 else back.T)[:-1], law))
@@ -213,7 +220,7 @@ def backflow(rule: Rule | None, w: Floats, logits: Floats) -> tuple[Floats, floa
 
 
 class _LeastSquares:
-    """For a function of `span` gaps, which treats those of `cutoff` holes or more alike."""
+    """The variational problem for a trial function of `span` gaps, to which all gaps from `cutoff` on look alike."""
 
     def __init__(self, rule: Rule | None, w: Floats, span: int, cutoff: int) -> None:
         self._w, self._span, self._cutoff = w, span, cutoff
@@ -232,7 +239,7 @@ class _LeastSquares:
         return sparse.csr_array((np.ones(rows * len(sets)), entries), shape=(rows, np.prod(shape)))
 
     def least(self, logit: float) -> float:
-        """Over the value for F = 0."""
+        """The minimum at this logit of z, divided by the value for F = 0."""
         law, wider = (gap_weights.gap_law(self._w, expit(logit), expit(-logit), self._cutoff + n) for n in (0, 1))
         weights = law[:, np.newaxis] * wider[1:] * self._chances
         for _ in range(self._span - 1):

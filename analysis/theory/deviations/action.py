@@ -25,7 +25,7 @@ from driven_tracers.model.arrays import Floats, Ints
 # From the action's derivatives by φ and by the holes, to the changes of the holes and of φ that cancel them.
 Correction = Callable[[Floats, Floats], tuple[Floats, Floats]]
 
-_NOT_FOUND = "the solution of its equations could not be followed to this tilt"
+_NOT_FOUND = "the theory's equations could not be solved for this tilt"
 _SETTLED = 1e-6  # a step of Newton's method, after which about its square is left
 _STEPS_FROM_A_GUESS, _STEPS_FROM_NEARBY = 200, 14  # of that method. From a guess, a jam grows by a cell in each
 _MOST_FAILURES = 12  # of that method on the way from one tilt to the next. Each halves the step
@@ -100,20 +100,20 @@ class Flows:
 
 
 class Action(ABC):
-    """Its value at the stationary point is the generating function."""
+    """An action of the holes and of φ, whose value at its stationary point is the generating function."""
 
     chain: Chain
 
     @abstractmethod
     def guess(self) -> Point:
-        """For λ = 0."""
+        """A first guess of the stationary point at λ = 0."""
 
     @abstractmethod
     def value(self, point: Point) -> float: ...
 
     @abstractmethod
     def derivatives(self, point: Point) -> tuple[Any, Any]:
-        """By φ and by the holes."""
+        """The derivatives of the action by φ and by the holes."""
 
     @abstractmethod
     def total(self, speeds: Floats) -> float:
@@ -125,10 +125,10 @@ class Action(ABC):
 
     @abstractmethod
     def correction(self, point: Point) -> Correction:
-        """It gives NaN if there is none."""
+        """The solver for a step of Newton's method at this point. It returns NaN if the step cannot be found."""
 
     def moved(self, point: Point, holes: Floats, potential: Floats) -> Point:
-        """By these changes, but no cell loses nearly all its holes at once."""
+        """The point after these changes, except that each cell keeps at least a tenth of its holes."""
         return Point(point.tilt, np.maximum(point.holes + holes, point.holes / 10), point.potential + potential)
 
     @cached_property
@@ -154,7 +154,7 @@ class Action(ABC):
         return found
 
     def tilted(self, points: dict[float, Point], tilts: Floats, distances: Floats) -> Tilted:
-        """From the `points` that were found for some of the `tilts`."""
+        """The results for all `tilts`, from the `points` that were found for some of them."""
         growth, velocity = np.full((2, tilts.size), np.nan)
         profile = np.full((tilts.size, distances.size), np.nan)
         for row, tilt in enumerate(tilts):
@@ -171,12 +171,12 @@ class Action(ABC):
         return point if point.tilt == goal else None
 
     def _stepped(self, point: Point, tilt: float) -> Point | None:
-        """Along the tangent, and then to the stationary point there."""
+        """The stationary point at a nearby tilt, from a step along the tangent; None if it is not found."""
         _, holes, potential = (each.terms[1] * (tilt - point.tilt) for each in self._expansion(point, 1))
         return self._settled(self.moved(point._replace(tilt=tilt), holes, potential), _STEPS_FROM_NEARBY)
 
     def _settled(self, point: Point, steps: int) -> Point | None:
-        """By Newton's method."""
+        """The stationary point that Newton's method reaches from `point` within so many steps, or None."""
         with np.errstate(all="ignore"):
             for _ in range(steps):
                 holes, potential = self.correction(point)(*self.derivatives(point))
@@ -189,7 +189,10 @@ class Action(ABC):
         return None
 
     def _expansion(self, point: Point, order: int) -> Point:
-        """In powers of a change of λ. Each term cancels what the lower ones leave of the derivatives at its order."""
+        """The stationary point as a power series in a change of λ.
+
+        Each term cancels what the lower terms leave of the action's derivatives at that order.
+        """
         terms, correction = [point], self.correction(point)
         for n in range(1, order + 1):
             blank = Point(float(n == 1), 0 * point.holes, 0 * point.potential)
@@ -199,7 +202,7 @@ class Action(ABC):
 
 
 def density_along(sizes: Floats, holes: Floats, distances: Floats) -> Floats:
-    """For cells that lie end to end from distance 0 on."""
+    """The density at these distances, for cells that lie end to end from distance 0 on."""
     lengths = sizes + holes
     return np.asarray(np.exp(np.interp(distances, np.cumsum(lengths) - lengths / 2, np.log(sizes / lengths))))
 

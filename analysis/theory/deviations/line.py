@@ -36,7 +36,7 @@ _SWEEPS, _PRECISION = 40, 1e-3  # of the linear equations in a step of Newton's 
 
 
 class Alone(NamedTuple):
-    """All that the scaling limit depends on."""
+    """One tracer alone on the line, described by all that the scaling limit depends on."""
 
     sides: tuple[float, float]  # the densities behind the tracer and ahead of it, above 0 and below 1
     bias: float  # (p − q)/(p + q)
@@ -44,15 +44,15 @@ class Alone(NamedTuple):
 
     @classmethod
     def of(cls, system: Ring | Line, tracer: int, start: Start) -> "Alone | None":
-        """None if that tracer cannot move, or if a side is empty or full."""
+        """The description of this tracer; None if it cannot move, or if a side is empty or full."""
         sides, p, q = sides_of(system, tracer), system.p[tracer], system.q[tracer]
         return cls(sides, (p - q) / (p + q), start.is_random) if p + q and min(sides) > 0 and max(sides) < 1 else None
 
     @property
     def finite_tilts(self) -> tuple[float, float]:
-        """Outside them K diverges, since an annealed start offers empty stretches of any length.
+        """The tilts between which K is finite. An annealed start has empty stretches of any length, so K can diverge.
 
-        Each of their sites has the chance 1 − ρ, and crossing it against the force costs a factor q/p or p/q more.
+        Each site of a stretch has the chance 1 − ρ, and crossing it against the force costs a further q/p or p/q.
         """
         with np.errstate(divide="ignore"):
             force = np.log(1 + self.bias) - np.log(1 - self.bias)
@@ -61,7 +61,7 @@ class Alone(NamedTuple):
 
 
 class LineAction(Action):
-    """Its points are as [step, cell]. A `fineness` of 2 halves the cells and quarters the steps."""
+    """The action of the line, with points as [step, cell]. A `fineness` of 2 halves cells and quarters steps."""
 
     def __init__(self, tracer: Alone, fineness: int) -> None:
         moved = amplitude(tracer.sides, 1 + tracer.bias, 1 - tracer.bias)
@@ -104,14 +104,17 @@ class LineAction(Action):
         return float(speeds[:, self.chain.tracer] @ self._steps[:, 0])
 
     def profile(self, point: Point, distances: Floats) -> Floats:
-        """At the last time."""
+        """The density at these distances from the tracer, at the last time."""
         cells = np.s_[self.chain.tracer - 1 :: -1], np.s_[self.chain.tracer :]
         behind, ahead = (density_along(self.chain.sizes[x], point.holes[-1, x], np.abs(distances)) for x in cells)
         return np.where(distances < 0, behind, ahead)
 
     def correction(self, point: Point) -> Correction:
-        """A change of φ moves the holes forwards in time, and a change of the holes moves φ backwards. GMRES finds the
-        changes that these two sweeps reproduce."""
+        """The solver for a step of Newton's method at this point.
+
+        A change of φ moves the holes forwards in time, and a change of the holes moves φ backwards. GMRES finds the
+        changes that these two sweeps reproduce.
+        """
         flows, chain, start = Flows(self.chain, point), self.chain, self._start(point.potential[0])
         up, down, activity, curvature = (self._steps * x for x in (*flows.walk, flows.activity, flows.by_holes_twice))
         forwards = -up[:, :-1], 1 + up + down, -down[:, 1:]
@@ -153,7 +156,7 @@ def _cells(density: float, moved: float, fineness: int) -> Floats:
 
 
 def _sweep(diagonals: Sequence[Floats], sources: Floats) -> Floats:
-    """Through all steps, each with a tridiagonal matrix of its own."""
+    """Take the implicit steps one after another, each with its own tridiagonal matrix and source."""
     found, last = np.empty(sources.shape), 0.0
     for step, (below, middle, above, source) in enumerate(zip(*diagonals, sources, strict=True)):
         found[step] = last = dgtsv(below, middle, above, last + source)[3]
@@ -161,7 +164,7 @@ def _sweep(diagonals: Sequence[Floats], sources: Floats) -> Floats:
 
 
 def _limit(coarse: Floats, fine: Floats, small: Floats | float) -> Floats:
-    """NaN where the two are too far apart for it, beside the value and beside what counts as `small`."""
+    """Extrapolate two grids to zero spacing; NaN where the correction is large beside both the value and `small`."""
     error = (fine - coarse) / ((_FINE / _COARSE) ** 2 - 1)
     return np.where(np.abs(error) <= _MOST_ERROR * np.maximum(np.abs(fine), small), fine + error, np.nan)
 

@@ -16,7 +16,7 @@ _UNDAMPED = 1e-5  # the real part of a mode's rate over its size, below which it
 
 
 class RingAction(Action):
-    """For a ring with at least two particles and a hole, whose holes can go round."""
+    """The action of a ring with at least two particles and a hole, whose holes can go round."""
 
     def __init__(self, ring: Ring) -> None:
         self.ring, self.chain = ring, Chain(*ring.hop_rates(), np.ones(ring.particles), tracer=0)
@@ -78,7 +78,7 @@ class RingAction(Action):
         return bool(np.all(np.abs(times.real) > _UNDAMPED * np.abs(times)))
 
     def _hessian(self, point: Point) -> sparse.csc_array:
-        """Of H, by the free changes."""
+        """The second derivatives of H, by the changes of the holes and of φ that keep the constraints."""
         flows, here = Flows(self.chain, point), np.arange(self.ring.particles)
         (up, down), activity = flows.walk, flows.activity
         phi, phi_ahead, phi_behind = (here.size + gaps for gaps in (here, self.chain.ahead, self.chain.behind))

@@ -22,7 +22,7 @@ class Tilting(NamedTuple):
 
 
 class Tilted(NamedTuple):
-    """By tilt, with NaN where the theory has no value."""
+    """A theory's results for each tilt, with NaN where it has no value."""
 
     growth: Floats  # the generating function
     velocity: Floats  # its derivative
@@ -31,7 +31,7 @@ class Tilted(NamedTuple):
 
     @classmethod
     def exactly(cls, state_at: Callable[[float], TiltedState], occupied: Array, asked: Tilting) -> "Tilted":
-        """From a small system's state at each tilt, and the occupancy of its states as [state, distance − 1]."""
+        """The exact results of a small system, from its tilted state and the occupancy as [state, distance − 1]."""
         (growth, velocity), reasons = np.full((2, len(asked.tilts)), np.nan), np.full(len(asked.tilts), "", object)
         profile = np.full((len(asked.tilts), occupied.shape[1]), np.nan)
         for row, tilt in enumerate(asked.tilts):
@@ -46,7 +46,7 @@ class Tilted(NamedTuple):
 def formulas_of(
     solve: Callable[[Any, Tilting], Tilted], cumulants: Callable[[Any, Tilting], Any]
 ) -> dict[str, Callable[..., Any]]:
-    """For the registry. `cumulants` gives the first six derivatives of the generating function at λ = 0."""
+    """The registry's formulas. `cumulants` gives the first six derivatives of the generating function at λ = 0."""
     solved = lru_cache(maxsize=16)(solve)
 
     def formula(read: Callable[[Tilted, Floats], Floats], system: Any, asked: Tilting) -> Ranged:

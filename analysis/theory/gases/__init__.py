@@ -1,1 +1,1 @@
-"""The theory of a lattice gas: exact if it is small, the mean field at any size, and a channel's closed forms."""
+"""The theory of a lattice gas: the exact solution of a small gas, the mean field, and closed forms."""

@@ -14,7 +14,7 @@ from driven_tracers.model.systems.system import untabulated
 # With these limits the simulation is within 25% of each form; tests/analysis/theory/test_channel_theory.py checks it.
 _DENSE, _WIDE, _FEWEST_HOLES = 0.9, 16, 3
 _FAST, _DENSE_IF_FAST = 3, 0.95  # an attempt rate above which the tracer feels that holes meet each other
-_NEAR = 0.1  # the infinite lane must be this near to the mean field of the finite one, whose bath the jam depletes
+_NEAR = 0.1  # the infinite lane's v must be this near to the finite lane's mean field, whose bath the jam depletes
 _DILUTE = 0.2  # of obstacles
 _WIDE_CUBE = 8
 _CUBIC_CORRELATION = 0.653109  # f, of a tracer that one hole moves on the simple cubic lattice
@@ -84,7 +84,7 @@ def _among_obstacles(gas: LatticeGas) -> Ranged:
 
 
 def overtaking_velocity(gas: LatticeGas) -> float:
-    """The mean field of an infinitely long lane. It is 0 in the phase where the velocity falls as 1/L."""
+    """The mean-field velocity of an infinitely long lane; 0 in the phase where the velocity falls as 1/L."""
     p, q, (right, left), density = gas.p[0], gas.q[0], gas.overtake[0], gas.density
     excess = p * left - q * right
 
@@ -101,7 +101,7 @@ def _with_overtaking(gas: LatticeGas) -> Ranged:
     if isinstance(finite := mean_field(gas), str):
         return Ranged(speed, finite)
     is_near = abs(finite.velocity[0] - speed) <= _NEAR * abs(speed)
-    return Ranged(speed, "" if is_near else "the lane is too short beside the jam ahead of the tracer")
+    return Ranged(speed, "" if is_near else "the lane is too short compared with the jam ahead of the tracer")
 
 
 def _why_no_dense_plane(gas: LatticeGas) -> str:

@@ -22,7 +22,7 @@ _SOLVED = 1e-9  # what may be left of the equations
 
 
 def green_function(gas: Gas) -> Floats:
-    """What a source of one particle in a unit of time on site 0 adds to each site, with as many taken away evenly."""
+    """The excess density of each site, if site 0 gains one particle per unit of time and all sites lose it evenly."""
     *_, bath, flip = rates_of(gas)
     waves = np.meshgrid(*map(fft.fftfreq, gas.shape), indexing="ij")
     decay = flip + bath * sum(2 - 2 * np.cos(2 * np.pi * wave) for wave in waves) * np.ones(gas.shape)
@@ -32,14 +32,12 @@ def green_function(gas: Gas) -> Floats:
 
 @lru_cache(maxsize=4)
 def site_density(system: GasSystem, _tracer: int = 0) -> Floats:
-    """The mean field, in the shape of the lattice."""
+    """The mean-field density of each site, in the shape of the lattice."""
     gas, (*_, bath, flip) = system.gas, rates_of(system.gas)
     if system.tracers or gas.walls or gas.blocked or not (gas.has_one_bath and bath) or untabulated(system):
-        raise InputError(
-            "the mean field of the sites is for one unbiased bath, without tracers, walls or blocked sites"
-        )
+        raise InputError("the mean-field density is for one unbiased bath, without tracers, walls or blocked sites")
     if len(gas.bonds) > _MOST_BONDS:
-        raise InputError(f"the mean field of the sites is limited to {_MOST_BONDS:,} bonds")
+        raise InputError(f"the mean-field density is limited to {_MOST_BONDS:,} bonds")
     level = gas.conversion[HOLE, BATH] / flip if flip else system.density
     sites, ways = np.array(list(gas.bonds), int).reshape(-1, 2).T
     ends, excess = np.array([sites, gas.neighbours[sites, ways]]), bath * (np.array(list(gas.bonds.values())) - 1)

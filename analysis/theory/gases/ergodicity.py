@@ -1,4 +1,4 @@
-"""What a lattice gas of any size keeps of its start, as far as its rates and its lattice tell."""
+"""Why a lattice gas of any size is not ergodic, as far as that can be read from its rates and its lattice."""
 
 from typing import Any
 
@@ -15,7 +15,10 @@ _ADD_NO_MOVE = {"right_rate", "left_rate", "can_hop"}  # of what a user's class 
 
 
 def what_is_kept(system: GasSystem, never: float = 0.0) -> str:
-    """In words, or "". Rates up to `never` count as 0. Nothing is known of agents with further moves."""
+    """What the gas never forgets of its start, in words; empty if nothing is known.
+
+    Rates up to `never` count as 0. Agents with moves of their own are not analysed.
+    """
     if system.custom != differences(system) or any(set(rule.own) - _ADD_NO_MOVE for rule in system.rules.values()):
         return ""
     gas, (hop, overtake, _, flip) = system.gas, rates_of(system.gas)
@@ -23,7 +26,7 @@ def what_is_kept(system: GasSystem, never: float = 0.0) -> str:
     if stuck := _stuck(system, never):
         return stuck
     if _has_several_fates(gas, never):
-        return "chance settles for good the species of some particle, or the direction of its drive"
+        return "the species of some particle, or the direction of its drive, is drawn at random and then never changes"
     if (system.tracers or flip <= never) and _is_cut(system):
         return "its walls, blocked sites or bonds cut it into parts"
     if system.lanes > 1:
@@ -47,13 +50,16 @@ def _groups(linked: Array) -> Ints:
 
 
 def _traps(links: Any) -> tuple[Ints, Ints]:
-    """Each node's class of those that reach each other, and the classes that no link leads out of."""
+    """The label of each node's strongly connected class, and the labels of the classes that no link leaves."""
     classes, (starts, ends) = connected_components(links, connection="strong")[1], links.nonzero()
     return classes, np.setdiff1d(classes, classes[starts[classes[starts] != classes[ends]]])
 
 
 def _stuck(system: GasSystem, never: float) -> str:
-    """Particles that neither move along some axis, nor are passed along it, nor become anything that does."""
+    """Which particles are stuck along some axis, in words; empty if none are.
+
+    A stuck particle does not hop along the axis, is not passed along it, and cannot become a species that moves.
+    """
     gas, rates = system.gas, system.gas.swap_rates.copy()
     in_bath = gas.tracer_of == NO_TRACER
     rates[in_bath, HOLE] *= sum(system.bath_rates) * len(gas.steps)  # a class may have stopped the bath
@@ -89,7 +95,10 @@ def _is_cut(system: GasSystem) -> bool:
 
 
 def _has_a_fixed_sequence(gas: Gas, never: float) -> bool:
-    """In one lane. Particles mingle if they pass or become each other, and those that come and go are no bar."""
+    """Whether unlike particles in one lane keep their order.
+
+    Species mix if they pass or become each other. Particles that adsorb and desorb block nothing for good.
+    """
     mingle = (gas.swap_rates.max(axis=2) > never) | (gas.conversion > never)
     mingle[HOLE] = mingle[:, HOLE] = False
     family, group = _groups(gas.conversion > never), _groups(mingle)

@@ -35,7 +35,7 @@ _UNREACHED = "its particles cannot reach every arrangement"
 
 
 class Solution(NamedTuple):
-    """By any theory."""
+    """The stationary values of a gas, from the exact theory or from the mean field."""
 
     velocity: Floats  # of each tracer
     diffusion: Floats  # likewise; NaN where only the stationary state is known
@@ -45,14 +45,17 @@ class Solution(NamedTuple):
 
 
 def _or_refused(found: T | str) -> T:
-    """Text is the reason why there is nothing."""
+    """Return `found`, or raise an `InputError` if it is a reason in place of a result."""
     if isinstance(found, str):
         raise InputError(found)
     return found
 
 
 def formulas_of(solve: Callable[[GasSystem], Solution | str], *further: str) -> dict[str, Callable[..., Any]]:
-    """For the registry, from a function that gives the solution or else the reason. It has these `further` fields."""
+    """The registry's formulas, from a function that returns a `Solution` or a reason.
+
+    `further` names the optional fields of the `Solution` that this theory fills.
+    """
 
     def solved(system: GasSystem) -> Solution:
         return _or_refused(solve(system))
@@ -70,7 +73,7 @@ def formulas_of(solve: Callable[[GasSystem], Solution | str], *further: str) -> 
 
 @lru_cache(maxsize=4)
 def solver_of(system: GasSystem) -> StationarySolver | str:
-    """Or why there is none."""
+    """The solver of the gas's master equation, or the reason why there is none."""
     try:
         generator = generator_of(system)
         return generator.solve() if generator.closed_classes == 1 else f"there is no exact solution, since {_UNREACHED}"
@@ -80,7 +83,7 @@ def solver_of(system: GasSystem) -> StationarySolver | str:
 
 @lru_cache(maxsize=32)
 def why_not_stationary(system: GasSystem) -> str:
-    """What it keeps of its start; empty if nothing is known that would change an estimate."""
+    """Why the gas has no single stationary state; empty if it keeps nothing known that would change an estimate."""
     cause = what_is_kept(system)
     if not (cause or why_no_generator(system)):
         # If the tracers keep their order and `what_is_kept` passed that over, all orders are alike.
@@ -92,14 +95,14 @@ def why_not_stationary(system: GasSystem) -> str:
 
 
 def why_too_slow(system: GasSystem, time: float, replicas: int) -> str:
-    """What it keeps of its start throughout such a run; empty if nothing is known."""
+    """Why a run of this length and size would never forget its start; empty if no cause is known."""
     kept = what_is_kept(system, never=_FEWEST_EVENTS / (time * replicas))
     return kept and f"a time of {time:g} is too short for the slowest rates: within it, {kept}"
 
 
 @lru_cache(maxsize=16)
 def exact(system: GasSystem) -> Solution | str:
-    """Or why it is not known."""
+    """The exact stationary values, or the reason why they are not known."""
     is_simple = system.gas.is_plain and system.tracers == 1 and not untabulated(system)
     if is_simple and not what_is_kept(system) and (found := _as_a_ring(system) or _in_a_uniform_bath(system)):
         return found._replace(site_density=np.full(system.shape, found.density_map.mean()))
@@ -132,7 +135,7 @@ def missing_theory(system: GasSystem) -> str:
 
 
 def _as_a_ring(system: GasSystem) -> Solution | None:
-    """For one lane without passing."""
+    """The solution of one lane without passing, which is a ring; None for any other gas."""
     (hop,), overtake, bath, flip = rates_of(system.gas)
     if system.lanes > 1 or overtake.any() or flip or bath != BATH_RATE:
         return None
@@ -146,7 +149,10 @@ def _as_a_ring(system: GasSystem) -> Solution | None:
 
 
 def _in_a_uniform_bath(system: GasSystem) -> Solution | None:
-    """If the tracer drifts as fast through particles as through holes, all arrangements are equally likely."""
+    """The solution of a large gas whose bath stays uniform; None for any other gas.
+
+    If the tracer drifts as fast through particles as through holes, all arrangements are equally likely.
+    """
     (hop,), (overtake,), *_ = rates_of(system.gas)
     is_alone = system.mean_particles == 1
     is_uniform = is_alone or np.allclose(hop @ system.gas.steps, overtake @ system.gas.steps, rtol=1e-9, atol=1e-15)
@@ -160,7 +166,7 @@ def _in_a_uniform_bath(system: GasSystem) -> Solution | None:
 
 @lru_cache(maxsize=4)
 def relaxation_time(system: GasSystem) -> float:
-    """From the generator if it is small, and otherwise from the slowest diffusion."""
+    """The decay time of the generator's slowest mode in a small gas, and otherwise that of the slowest diffusion."""
     time = 1 / slowest_rate(system)
     if not isinstance(solver := solver_of(system), str) and solver.generator.states > 1:
         with suppress(ArpackError):

@@ -1,6 +1,6 @@
 """The Markov chain of a small lattice gas: every configuration, and every move between two.
 
-Along each axis on which the lattice looks the same from everywhere, a configuration is seen from any first tracer.
+If there is a tracer, configurations are taken in the first tracer's frame along each translation-invariant axis.
 """
 
 import math
@@ -20,7 +20,7 @@ _UNFILLED = -1
 
 
 def _moving_axes(gas: Gas) -> tuple[int, ...]:
-    """Those along which the frame moves with the first tracer."""
+    """The axes along which the frame moves with the first tracer."""
     return gas.uniform_axes if gas.tracers else ()
 
 
@@ -42,7 +42,7 @@ def _count_states(gas: Gas) -> int:
 
 
 def why_no_generator(system: GasSystem) -> str:
-    """Empty if it can be built."""
+    """Why the generator cannot be built; empty if it can."""
     if cause := untabulated(system):
         return f"the theory of a {system.kind} knows only the standard agents, but {cause}"
     if system.volume > MAX_SITES or _count_states(system.gas) > MAX_STATES:
@@ -52,8 +52,8 @@ def why_no_generator(system: GasSystem) -> str:
 
 
 def generator_of(system: GasSystem, axis: int = 0) -> MarkovGenerator:
-    """Its configurations hold the species on each site. Its particles are the tracers, with their steps on one axis."""
-    return _generator(system, axis)
+    """The gas's generator, with the tracers' steps along `axis`. A configuration lists the species on each site."""
+    return _generator(system, axis)  # so that the cache sees one form of the arguments
 
 
 @lru_cache(maxsize=4)
@@ -107,7 +107,7 @@ def _configurations(gas: Gas) -> Array:
 
 
 def occupied(system: GasSystem) -> Array:
-    """Around the first tracer, as [state, distance, lane]."""
+    """The occupancy of the sites around the first tracer, as [state, distance, lane]."""
     around = _from_the_tracer(system.gas, generator_of(system).configurations, tuple(range(len(system.shape))))
     return np.asarray(around != HOLE).reshape(len(around), system.sites, -1)
 
@@ -120,7 +120,7 @@ def maps(system: GasSystem) -> dict[str, Array]:
 
 
 def chances_at_the_start(system: GasSystem) -> Floats:
-    """Of each configuration."""
+    """The chance of each configuration at time 0."""
     gas, states = system.gas, generator_of(system).configurations
     shifts = np.unique(_frames(gas, _moving_axes(gas)), axis=0)
     weights = np.ones((len(states), len(shifts)))

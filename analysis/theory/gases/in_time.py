@@ -30,7 +30,7 @@ def _is_free(system: GasSystem) -> bool:
 
 
 def closed_cumulants(case: Case) -> Floats | None:
-    """Of a tracer that is alone."""
+    """The exact cumulants of a tracer that is alone on a periodic lattice; None for any other gas."""
     if not _is_free(case.system):
         return None
     return free_cumulants(case, *rates_of(case.system.gas).hop[0].reshape(-1, 2)[case.axis])
@@ -55,7 +55,10 @@ def small_system(case: Case) -> SmallSystem | None:
 
 
 def _in_one_frame(systems: list[Any]) -> list[Any]:
-    """A bond fixes the generator's frame. So one that drives at any time is there at all times, with the factor 1."""
+    """The systems of all phases, with a bond of factor 1 added to those that lack one while another phase has a bond.
+
+    A bond ties the generator to the lattice's frame, and all phases must have the same configurations.
+    """
     if all(bool(each.gas.bonds) == bool(systems[0].gas.bonds) for each in systems):
         return systems
     here, there, _ = next(each.bonds[0] for each in systems if each.bonds)
@@ -78,7 +81,7 @@ def drift(case: Case, mean: Floats) -> Ranged:
     if isinstance(known := exact(case.system), str):
         raise InputError(known)
     is_settled = case.times + case.burn_in >= _SETTLED * relaxation_time(case.system)
-    reasons = ranges.unless(is_settled | ~np.isnan(mean), "the start may still add much to the displacement")
+    reasons = ranges.unless(is_settled | ~np.isnan(mean), "the start may still contribute much of the displacement")
     return within_range(np.outer(known.velocity, case.times), mean, reasons, slack=HALF_A_SITE[0])
 
 

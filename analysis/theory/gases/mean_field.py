@@ -22,7 +22,7 @@ from driven_tracers.model.systems.system import untabulated
 
 _SOLVED = 1e-9  # what may be left of the equations for the densities beside the tracer
 _STEP = 1e-3  # for derivatives, in units of 1/L, over which a density or λ changes the profile
-# Its range. docs/channels.md says how far off it is there, as tests/random_channels.py measures it.
+# The mean field's range. docs/theory/mean-field.md gives its errors there, which tests/random_channels.py measures.
 _MOST_STOPS = {"velocity": 3, "density_map": 3, "profile": 3, "diffusion": 1}
 _FEWEST = 3
 _NOT_SOLVED = "the mean-field equations could not be solved for these rates"
@@ -30,13 +30,13 @@ _NOT_SOLVED = "the mean-field equations could not be solved for these rates"
 
 @lru_cache(maxsize=4)
 def mean_field(system: GasSystem) -> Solution | str:
-    """Or why there is none."""
+    """The mean-field solution, or the reason why there is none."""
     if cause := untabulated(system):
         return f"the mean field knows only the standard agents, but {cause}"
     if system.tracers != 1:
         return "the mean field is for one tracer"
     if not system.gas.is_plain:
-        return "the mean field is for one unbiased bath on a periodic lattice, and a tracer without inner states"
+        return "the mean field is for one unbiased bath on a periodic lattice, and a tracer whose rates stay the same"
     if not any(rates_of(system.gas)[2:]):
         return "the mean field needs a bath that moves, or comes and goes"
     equations = _Equations(system)
@@ -53,7 +53,7 @@ def mean_field(system: GasSystem) -> Solution | str:
 
 
 def why_out_of_range(system: GasSystem, quantity: str) -> str:
-    """Empty if the mean field is given.
+    """Why the mean field of this quantity is not given; empty if it is.
 
     The mean field lets the tracer meet a fresh neighbourhood at each attempt. So the particles beside it must be
     replaced about as often as they stop it.
@@ -75,7 +75,7 @@ def why_out_of_range(system: GasSystem, quantity: str) -> str:
 
 
 def _overtaking(system: GasSystem, quantity: str) -> float:
-    """The rate at which it replaces the particles that stop the tracer.
+    """The rate at which overtaking replaces the particles that stop the tracer.
 
     An overtaking backwards puts a particle ahead of the tracer. The mean field gets the velocity in the jam that this
     makes, but not D, for which only the net rate counts.
@@ -120,8 +120,11 @@ class _Equations:
         return np.asarray(self.level + sum(waves))
 
     def _solve(self, beside: Floats, tilt: float) -> tuple[Floats, Floats, Floats]:
-        """With the frame's rates fixed the equations are linear. Returns the densities beside the tracer, the Green's
-        function, and the strengths of the sources on the tracer's site and beside it."""
+        """Solve the equations at fixed rates of the frame, where they are linear.
+
+        Returns the densities beside the tracer, the Green's function, and the strengths of the sources on the tracer's
+        site and beside it.
+        """
         moving, weights = self.frame_rates(beside), np.exp(tilt * self.steps[:, 0])
         rates = self._bath + moving * weights
         decay = self._flipping + np.tensordot(rates, self._decays, 1)

@@ -11,10 +11,10 @@ from driven_tracers.model.systems.gas import BATH, HOLE, NO_TRACER, Gas, GasSyst
 
 
 class Rates(NamedTuple):
-    """Those of a tracer are as [tracer, direction], and are averaged over its inner states."""
+    """A summary of a gas's rates. `hop` and `overtake` are as [tracer, direction], averaged over inner states."""
 
     hop: Floats
-    overtake: Floats  # at which it changes places with a particle, whichever of the two moves
+    overtake: Floats  # at which a tracer changes places with a particle, whichever of the two moves
     bath: float  # in one direction, of the slowest species that moves
     flip: float  # of adsorption and desorption together
 
@@ -31,7 +31,7 @@ def rates_of(gas: Gas) -> Rates:
 
 
 def slowest_rate(system: GasSystem) -> float:
-    """Roughly: that at which the bath diffuses through the lattice or is renewed, or the tracers diffuse apart."""
+    """A rough slowest rate: that at which the bath crosses the lattice or is renewed, or the tracers diffuse apart."""
     rates, has_lanes = rates_of(system.gas), system.lanes > 1
     # A tracer that blocks its lane reflects the bath, which halves the slowest wave's number. In more lanes the wave
     # goes round, and a factor of 2 is kept in hand for the jam.
@@ -52,15 +52,17 @@ def slowest_rate(system: GasSystem) -> float:
 
 
 def foresight(system: GasSystem) -> Foresight:
-    """Replicas share an event only if their tracers are on the same site."""
+    """The `Foresight` of a gas, whose replicas share an event only if their tracers are on the same site."""
     rates = np.append(system.gas.exchange, system.gas.conversion)
     rarer = max(min(system.mean_particles, system.holes), 1) / system.volume  # of filled and empty
     return Foresight(1 / system.volume, float(min(rates[rates > 0], default=1)) * rarer, is_rough=True)
 
 
 def guide(system: GasSystem, tilts: tuple[float, ...]) -> Floats:
-    """For cloning, the shares of each tilt as [tilt, species]. They are even in single file, where all particles move
-    together in the end. Elsewhere the first tracer has it all."""
+    """How cloning shares each tilt among the particles, as [tilt, species].
+
+    In single file all particles move together in the end, and get equal shares. Otherwise the first tracer gets it all.
+    """
     gas = system.gas
     shares = (
         (np.arange(len(gas.exchange)) != HOLE) / system.mean_particles if gas.is_single_file else gas.tracer_of == 0

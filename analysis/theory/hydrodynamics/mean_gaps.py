@@ -38,7 +38,7 @@ class Grid(NamedTuple):
     left: Floats
     sizes: Floats  # the gaps in each cell
     pieces: Floats | None  # of the `Fluid`
-    holes: Floats  # its mean number of holes at the start
+    holes: Floats  # each cell's mean number of holes at the start
     spread: Floats  # and their variance, if the total were not fixed
     tracers: Ints  # the cells just ahead of the tracers
 

@@ -22,19 +22,20 @@ from driven_tracers.model.systems.start import Start
 from driven_tracers.model.systems.system import has_chances
 
 TOLERANCE = 0.25  # relative: how far from the truth a curve that is shown may lie
-# Times in units of a spacing squared: that of the particles, or for an even start that of the holes if it is wider.
+# Times in units of the squared spacing of the particles, or for an even start of the holes if those are further apart.
 _MIXING, _MELTING, _MELTING_WITH_FLAWS = 2.5, 3, 12
-_LOCAL_EQUILIBRIUM = 30  # of a table's slowest hops, which a gap needs beside the tracer
+_LOCAL_EQUILIBRIUM = 30  # of a rule's slowest hops, after which the gaps beside the tracer are in local equilibrium
 _FEWEST_HOPS = 3  # a time before which the lattice shows in any √t law
 _PARTICLES_PER_TRACER_SQUARED = 6  # linear noise errs by up to about k²/M
 _LAG = 0.22  # the largest share that the constant after a √t law may have
 _RING_WIDTHS = 40  # a ring of this many √t sites lacks 3% of the line's variance, and more of each higher cumulant
 _CROWDING = 0.08  # the largest share that tracers may add to the density of a line's bath
 _STEEPEST = 0.1  # the largest share by which a density may change from one site to the next
-_CONSTANT = 0.1  # times n − 2 and the variance of a gap: the least κn beside which its constant is small
+_CONSTANT = 0.1  # κn must exceed this × (n − 2) × the variance of a gap, for its neglected constant to be small
 _OFFSETS = 4  # a mean must be this many times larger than a constant that it may miss
 
-FAR_FROM_EXACT = "it is far from the exact value"
+FAR_FROM_EXACT = "the approximation is far from the exact value"
+BELOW_THE_CONSTANT = "the value is too small compared with the constant that the law leaves out"
 NO_LAW = "no law of the line is known for this case"
 _WAKES_MET = "the tracers' wakes have met"
 _SMALL_GROUPS = "the groups of particles are too small to count as a fluid"
@@ -53,18 +54,18 @@ def unless(holds: ArrayLike, reason: ArrayLike) -> Array:
 
 
 def why_no_linear_noise(ring: Ring) -> str:
-    """For the long-time variance of a ring. With a current, many small groups fluctuate as a growing surface does."""
+    """Why linear noise fails for a ring's long-time variance: many small driven groups act as a growing surface."""
     is_linear = ring.p == ring.q or ring.particles >= _PARTICLES_PER_TRACER_SQUARED * ring.tracers**2
     return "" if is_linear else f"{_SMALL_GROUPS}; linear noise needs {_PARTICLES_PER_TRACER_SQUARED}k² particles"
 
 
 def why_too_few(ring: Ring) -> str:
-    """For any ring, driven or not."""
+    """Why the ring, driven or not, has too few particles for any fluid theory."""
     return _SMALL_GROUPS if ring.particles < _PARTICLES_PER_TRACER_SQUARED else ""
 
 
 def mean_gap_mean(system: Ring | Line, times: Floats, start: Start, mean: Floats) -> Array:
-    """Given that curve, as [tracer, time]."""
+    """The reasons against the `mean` of the mean-gap equations."""
     if scaling.is_symmetric(system, start):
         return unless(np.ones(mean.shape, bool), "")
     late = ""
@@ -76,25 +77,28 @@ def mean_gap_mean(system: Ring | Line, times: Floats, start: Start, mean: Floats
 
 
 def mean_after_changes(phases: Sequence[tuple[float, float, Any]], times: Floats, start: Start, mean: Floats) -> Array:
-    """What is left to say of that curve where the rates change. A drive that sets in late needs as long as one from the
-    start, and a mean that returns keeps the error that it had."""
+    """The further reasons against the `mean` of the mean-gap equations if the rates change.
+
+    A drive that is switched on late needs the same mixing time as a drive from the start. A mean that falls back
+    towards 0 keeps the absolute error that it had at its largest.
+    """
     driven = [(begin, each) for begin, _, each in phases if not scaling.is_symmetric(each, start)]
     early = [
         np.where(times > begin, _too_early(times, begin + _mixing_time(each, start)), "") for begin, each in driven[:1]
     ]
     is_large = ~(np.abs(mean) < np.fmax.accumulate(np.abs(mean), axis=1) / _OFFSETS)
-    return first_of(*early, unless(is_large, "it is too small beside the way that the tracer has come back"))
+    return first_of(*early, unless(is_large, "the mean is too small compared with the distance moved back"))
 
 
 def mean_gap_variance(system: Ring | Line, times: Floats, start: Start, variance: Floats) -> Array:
-    """Given that curve, as [tracer, time]."""
+    """The reasons against the `variance` of linear noise."""
     late = why_no_linear_noise(system) if isinstance(system, Ring) else ""
     early = "the tracer has not yet moved far enough to forget the even start" if start.is_periodic else ""
     return first_of(_mean_gaps(system, times, start, late), unless(~(variance < 1), early))
 
 
 def _mean_gaps(system: Ring | Line, times: Floats, start: Start, late: str) -> Array:
-    """For both curves of the mean-gap equations. The reason `late` applies once the first wakes have met."""
+    """The reasons that the mean and the variance share. The reason `late` applies once the first wakes have met."""
     return first_of(
         _too_early(times, _mixing_time(system, start)),
         unless(times <= scaling.meeting_times(system).min(), late),
@@ -106,7 +110,7 @@ def onset_of_laws(system: Ring | Line, start: Start, order: int) -> Floats:
     """For each tracer, the time from which a cumulant of this order follows its √t law; inf if it cannot move."""
     fluid, density = fluid_of(system), _thinnest(system)
     z, _, mobility = fluid.state(max(1 / density - 1, 1e-9))
-    rates = np.add(*tracer_conductances(system)) * z / (2 * mobility)  # beside those of the bath
+    rates = np.add(*tracer_conductances(system)) * z / (2 * mobility)  # relative to the bath's
     with np.errstate(divide="ignore"):
         # A tracer adds a resistance 1/(p + q) to that of the bath which it drags, and so the laws set in later.
         lag = np.abs(1 / rates - density) / density
@@ -115,7 +119,7 @@ def onset_of_laws(system: Ring | Line, start: Start, order: int) -> Floats:
 
 
 def square_root_laws(system: Ring | Line, times: Floats, start: Start, order: int) -> Array:
-    """For a cumulant of this order, or for the profile or covariance that goes with it."""
+    """The reasons against the √t law of a cumulant of this order, and against its profile or covariance."""
     earliest = onset_of_laws(system, start, order)
     return first_of(
         unless(np.isfinite(earliest)[:, np.newaxis], "the tracer cannot move"),
@@ -125,19 +129,19 @@ def square_root_laws(system: Ring | Line, times: Floats, start: Start, order: in
 
 
 def line_cumulant(system: Ring | Line, times: Floats, start: Start, order: int, law: Floats) -> Array:
-    """Given that curve, as [tracer, time], for an order of 2 or more.
+    """The reasons against the line's `law` for a cumulant of order 2 or more.
 
     From an even start or a step, a higher cumulant may be small or 0, while the constant that its law leaves out is
     not.
     """
     gap, may_vanish = 1 / _thinnest(system) - 1, start.is_periodic or len({*scaling.sides_of(system)}) > 1
     is_large = ~(np.abs(law) < _CONSTANT * (order - 2) * gap * (1 + gap) * may_vanish)
-    too_small = unless(is_large, "it is too small beside the constant that it leaves out")
+    too_small = unless(is_large, BELOW_THE_CONSTANT)
     return first_of(square_root_laws(system, times, start, order), too_small)
 
 
 def as_if_alone(system: Ring | Line, times: Floats, order: int) -> Array:
-    """Whether a tracer feels neither another one nor the ring's size."""
+    """The reasons against treating a tracer as alone on a line: it feels another tracer, or the ring's size."""
     is_bath = scaling.are_bath_particles(system)
     if isinstance(system, Line):
         mingles = is_bath and order % 2 == 0  # the particles that they add do push them apart
@@ -149,12 +153,12 @@ def as_if_alone(system: Ring | Line, times: Floats, order: int) -> Array:
 
 
 def line_mean(system: Ring | Line, times: Floats, start: Start, mean: Floats) -> Array:
-    """Given that curve, as [tracer, time]."""
+    """The reasons against the line's law for the `mean`."""
     return first_of(square_root_laws(system, times, start, 1), _hidden_by_the_start(system, times, start, mean))
 
 
 def line_profiles(system: Ring | Line, times: Floats, start: Start, distance: Ints, laws: Floats) -> Array:
-    """For the first tracer's density and correlation `laws`, and like them as [order, time, distance]."""
+    """The reasons against the `laws` of the first tracer's density and correlation, as [order, time, distance]."""
     is_near = np.ones(distance.size, bool)  # nearer to another tracer, the profile is that one's doing
     if system.tracers > 1 and isinstance(system, Line):
         is_near = 2 * distance <= system.at[1] - system.at[0]
@@ -172,13 +176,13 @@ def line_profiles(system: Ring | Line, times: Floats, start: Start, distance: In
 
 
 def drift(ring: Ring, start: Start, line: Floats, mean: Floats) -> Array:
-    """For the straight `line` v t, given the best curve for the `mean`, with NaN where there is none.
+    """The reasons against the straight `line` v t. `mean` is the best curve for the mean, with NaN where none is known.
 
-    They differ by what the start adds, which cannot be more than a shift of all the holes.
+    The two differ by a constant from the start, which cannot exceed the number of holes.
     """
     far = np.abs(line) >= _OFFSETS * ring.holes
     near = np.abs(line - mean) <= np.maximum(TOLERANCE / 2 * np.abs(mean), 1 / 4)
-    return unless(far | near | start.is_stationary, "the start still adds much to the displacement")
+    return unless(far | near | start.is_stationary, "the start still contributes much of the displacement")
 
 
 def _thinnest(system: Ring | Line) -> float:
@@ -187,9 +191,9 @@ def _thinnest(system: Ring | Line) -> float:
 
 
 def _mixing_time(system: Ring | Line, start: Start) -> float:
-    """After which the bath counts as a fluid: the tracer has met many particles, and a pattern has melted.
+    """The time after which the bath counts as a fluid: the tracer has met many particles, and a pattern has melted.
 
-    A table sets the pace by its slowest hop, and widens the spacing by the voids between its clusters.
+    With a `hop_chance`, the slowest hop sets the unit of time, and the voids between clusters widen the spacing.
     """
     fluid, density = fluid_of(system), _thinnest(system)
     gap = 1 / density - 1
@@ -214,7 +218,7 @@ def _is_alone(system: Ring | Line, times: Floats) -> Array:
 
 
 def _is_uncrowded(system: Ring | Line, times: Floats) -> Array:
-    """On a line the tracers come on top of the bath. Whether those within √t of a tracer add little to it."""
+    """Whether the other tracers within √t of each add little to the density. On a line they are added to the bath."""
     if isinstance(system, Ring):
         return np.ones((system.tracers, times.size), bool)
     at, reach = np.array(system.at), np.sqrt(2 * fluid_of(system).slowest_hop * times)
@@ -226,7 +230,7 @@ def _is_uncrowded(system: Ring | Line, times: Floats) -> Array:
 
 
 def _hidden_by_the_start(system: Ring | Line, times: Floats, start: Start, mean: Floats) -> Array:
-    """A start that is not symmetric about a tracer shifts it by a constant, which the curves leave out."""
+    """The reason against a `mean` so small that it is hidden by the constant shift from an asymmetric start."""
     offset = np.zeros(mean.shape)
     if isinstance(system, Ring):
         offset[:] = start.is_periodic and system.sites % system.particles > 0
@@ -234,4 +238,4 @@ def _hidden_by_the_start(system: Ring | Line, times: Floats, start: Start, mean:
         offset[~_is_alone(system, times) | start.is_periodic] = 1 / _thinnest(system)
     if isinstance(system, Line) and system.has_step:  # the tracer's own particle lies on neither side of it
         offset += 1 / _thinnest(system) / 2
-    return unless(~(np.abs(mean) < _OFFSETS * offset), "it is too small beside the shift that the start causes")
+    return unless(~(np.abs(mean) < _OFFSETS * offset), "the mean is too small compared with the start's own shift")

@@ -57,17 +57,19 @@ def _check_system(system: Ring | Line) -> None:
 def infinite_line_amplitude(ring: Ring | Line, tracer: int = 0) -> float:
     """The amplitude of a tracer's √t drift, if it is alone on an infinite line.
 
-    It is √2 A, where p[1 − ρ/G(A)] = q[1 − ρ/G(−A)] and G(A) = 1 − √π A erfcx(A), as found by Burlatsky, Oshanin,
-    Moreau and Reinhardt, Phys. Rev. E 54, 3165 (1996). The law holds within 25% from about t = 13 (1/(ρ(p + q)) − 1)²
-    on, and not before 2.5 (1/ρ − 1)², until the tracer's wake meets a tracer. With a step, each side
-    has its own ρ. For a bath with a `hop_chance` the amplitude comes from the mean-gap equations.
+    The amplitude is √2 A, where p[1 − ρ/G(A)] = q[1 − ρ/G(−A)] and G(A) = 1 − √π A erfcx(A), as found by Burlatsky,
+    Oshanin, Moreau and Reinhardt, Phys. Rev. E 54, 3165 (1996). With a density step, each side has its own ρ. For a
+    bath with a `hop_chance`, the amplitude comes from the mean-gap equations.
+
+    The √t law holds within 25% once t exceeds both 13 (1/(ρ(p + q)) − 1)² and 2.5 (1/ρ − 1)², and until the tracer's
+    wake meets a tracer.
 
     Args:
-        ring: A `Ring` or a `Line` with any p and q, and any reversible bath. It gives the density ρ and the rates.
-        tracer: Its number, from 0 for the first, which is the default.
+        ring: A `Ring` or a `Line` with any p and q, and any reversible bath. Its size plays no part.
+        tracer: The tracer's number, counted from 0; the first tracer by default.
 
     Returns:
-        The limit of ⟨X⟩/√t, with X in sites. It is NaN if an empty side lets the tracer outrun any such law.
+        The limit of ⟨X⟩/√t, with X in sites. NaN if the tracer escapes into an empty side, and so moves faster.
 
     Example:
         >>> round(infinite_line_amplitude(Line(density=0.5, p=1, q=0)), 3)
@@ -84,7 +86,7 @@ def contact_density(density: float, a: float) -> float:
 
 @lru_cache(maxsize=inputs.MAX_TRACERS)
 def amplitude(sides: tuple[float, float], p: float, q: float) -> float:
-    """In the standard bath."""
+    """The limit of ⟨X⟩/√t in the standard bath, whose densities behind and ahead of the tracer are `sides`."""
     behind, ahead = sides
     if p * (1 - ahead) == q * (1 - behind):
         return 0.0
@@ -120,7 +122,7 @@ def _amplitude_of(system: Ring | Line, tracer: int) -> float:
 
 
 def kinds_of_tracers(system: Ring | Line) -> list[list[int]]:
-    """The numbers of those with the same rates and the same densities beside them, which share their laws."""
+    """The tracers' numbers, in sets that share their laws: those with the same rates and densities beside them."""
     kinds: dict[object, list[int]] = {}
     for tracer, rates in enumerate(zip(system.p, system.q, strict=True)):
         kinds.setdefault((sides_of(system, tracer), rates), []).append(tracer)
@@ -129,7 +131,10 @@ def kinds_of_tracers(system: Ring | Line) -> list[list[int]]:
 
 @lru_cache(maxsize=16)
 def amplitudes(system: Ring | Line) -> Floats:
-    """With a table, each takes a solution of its own. So beyond the first few kinds of tracer they are then NaN."""
+    """Each tracer's limit of ⟨X⟩/√t.
+
+    With a `hop_chance`, each kind of tracer needs a numerical solution, so those beyond the first MOST_KINDS get NaN.
+    """
     found = np.full(system.tracers, np.nan)
     for alike in kinds_of_tracers(system)[: None if fluid_of(system).w.size == 1 else MOST_KINDS]:
         found[alike] = _amplitude_of(system, alike[0])
@@ -153,15 +158,15 @@ def are_bath_particles(system: Ring | Line) -> bool:
 def why_no_mean_gaps(system: Ring | Line, times: Floats, start: Start, cumulant: int) -> Array:
     """At each time, why the mean-gap equations do not describe this cumulant at all; "" where they do.
 
-    They fix the number of particles between two tracers. On the line that number varies with the start, which
-    matters once the wakes meet: to the mean if particles or holes are few, and to a random start's variance always.
+    The equations fix the number of particles between two tracers, but on the line that number varies with the start.
+    Once the wakes meet, this spoils the mean if particles or holes are few, and always a random start's variance.
     """
     reasons = np.full(times.size, "", object)
     if isinstance(system, Ring):
         if start.why_no_laws:
             reasons[:] = start.why_no_laws
         elif cumulant == 2 and not (start.is_random or start.is_periodic):
-            reasons[:] = "linear noise does not hold from a packed start, whose edge has no bath"
+            reasons[:] = "linear noise does not hold from a packed start, which has no bath beyond its edge"
         return reasons
     if not all(system.sides):
         return np.full(times.size, "the mean-gap equations need particles on both sides", object)
@@ -196,7 +201,7 @@ def mean_gap_curve(
 ) -> Floats:
     """The mean (1) or variance (2) as [tracer, time]; NaN where it does not hold, or would take more than `work`.
 
-    With `anyway` it goes on after the wakes have met. Those times are solved apart, so the others keep their digits.
+    With `anyway`, the times after the wakes have met are solved too, but separately, so that the others do not change.
     """
     from driven_tracers.analysis.theory.hydrodynamics import mean_gaps  # it loads numba
 
@@ -233,16 +238,17 @@ def _table(system: Ring | Line, times: ArrayLike, name: str, cumulant: int) -> p
 def mean_gap_displacement(ring: Ring | Line, times: ArrayLike, *, start: str = "random") -> pd.DataFrame:
     """Each tracer's mean displacement, from the mean-gap equations.
 
-    Particle i moves at p_i φ(u_i) − q_i φ(u_(i−1)), where u are the mean gaps and φ(u) = u/(1 + u) in the standard
-    bath. This is asymptotic.
-    It holds within 25% or half a site from t = 2.5 (1/ρ − 1)² on, and later from an even start. Once the wakes have
-    met, k unlike tracers need 6k² particles. Values outside that range are returned all the same, with a warning where
-    the wakes have met on a line.
+    In this hydrodynamic theory, particle i moves at p_i φ(u_i) − q_i φ(u_(i−1)). Here u_i is the mean gap ahead of the
+    particle, and φ(u) = u/(1 + u) in the standard bath.
+
+    The result is within 25% or half a site of the true mean from t = 2.5 (1/ρ − 1)² on, or later from an even start.
+    Once their wakes have met, k tracers with different rates need a ring of 6k² particles. docs/theory/hydrodynamics.md
+    has the whole range. Values outside the range are returned too, with a warning if wakes have met on a line.
 
     Args:
         ring: A `Ring` or a `Line` with any p and q, and any reversible bath.
-        times: From 0 on, in the unit in which a bath particle tries one hop.
-        start: "random" (the default), "stationary", "even" or "packed". A line takes all but the last.
+        times: The times, from 0 on. A bath particle attempts one hop per unit of time.
+        start: "random" (the default), "stationary", "even" or, on a ring, "packed".
 
     Returns:
         ⟨X⟩ in sites, with a row for each time and a column for each tracer.
@@ -253,13 +259,14 @@ def mean_gap_displacement(ring: Ring | Line, times: ArrayLike, *, start: str = "
 def mean_gap_variance(ring: Ring | Line, times: ArrayLike, *, start: str = "random") -> pd.DataFrame:
     """The variance of each tracer's displacement, from the linear noise about the mean-gap equations.
 
-    It holds within 25% from t = 2.5 (1/ρ − 1)² on, and from an even start only after 3/min(ρ, 1 − ρ)² and above 1. Once
-    the wakes have met, k driven tracers need 6k² particles. Values outside that range are returned all the same, with a
-    warning where the wakes have met on a line.
+    The result is within 25% of the true variance from t = 2.5 (1/ρ − 1)² on. An even start also needs
+    t ≥ 3/min(ρ, 1 − ρ)² and a variance of at least 1. Once their wakes have met, k driven tracers need a ring of 6k²
+    particles. docs/theory/hydrodynamics.md has the whole range. Values outside the range are returned too, with a
+    warning if wakes have met on a line.
 
     Args:
         ring: A `Ring` or a `Line` with any p and q, and any reversible bath.
-        times: From 0 on, in the unit in which a bath particle tries one hop.
+        times: The times, from 0 on. A bath particle attempts one hop per unit of time.
         start: "random" (the default), "even" or "stationary".
 
     Returns:
@@ -271,7 +278,7 @@ def mean_gap_variance(ring: Ring | Line, times: ArrayLike, *, start: str = "rand
 def crossover(
     density: float, scaled_times: ArrayLike, p: float = DEFAULT_P, q: float = DEFAULT_Q, *, cumulant: int = 1
 ) -> pd.Series:
-    """The scaling function h(y) in ⟨X⟩ = √t h(t/L²), for one tracer after a random start.
+    """The scaling function h(y) in ⟨X⟩ = √t h(t/L²), for one tracer on a ring of L sites, from a random start.
 
     Eq. (56) of Lobaskin and Evans (arXiv:2002.02841) proposes this form. Here h comes from the mean-gap equations of a
     ring of about 4,000 particles.
@@ -280,11 +287,11 @@ def crossover(
         density: ρ, from 0.005 to 0.995.
         scaled_times: The values of y = t/L², from 0 on.
         p: The tracer's rate to the right; 1 by default.
-        q: Its rate to the left; 0 by default.
+        q: The tracer's rate to the left; 0 by default.
         cumulant: 1, the default, for the mean; or 2 for the function in Var X = √t h(t/L²).
 
     Returns:
-        h, by y.
+        The values of h, indexed by y.
     """
     rho, order = inputs.real("density", density, 0.005, 0.995), inputs.whole("cumulant", cumulant, 1, 2)
     sites = 1000 * round(_CROSSOVER_PARTICLES / rho / 1000)

@@ -4,7 +4,7 @@ Both are stiff, and both linearise to a random walk on a ring. They share a solv
 subtracts, so that it keeps its digits for any rates and any length of step.
 
 A bath particle moves with the potential φ of its two cells, and a tracer with their fugacity z. `pieces` holds both as
-`Fluid.pieces` describes. Without it both are u/(1 + u) for the mean gap u, and numba leaves the rest out.
+`Fluid.pieces` describes. If `pieces` is None, both are u/(1 + u) for the mean gap u, and numba drops the other code.
 """
 
 import math
@@ -171,7 +171,7 @@ def adjoint(
 ) -> float:
     """Follow w, the `effect` of moving each particle on where one of them ends, back along `holes` as [time, cell].
 
-    It is changed in place. Returns the variance that the hops cause. Steps grow from `first`, as w spreads and slows.
+    `effect` is changed in place. Returns the variance that the hops cause. Steps grow from `first`, as w spreads.
     """
     cells = sizes.size
     up, down, activity, factors = np.empty(cells), np.empty(cells), np.empty(cells), np.empty((cells, 5))

@@ -41,7 +41,7 @@ def require_few(system: RandomAverage) -> None:
 class Pairs(NamedTuple):
     """A symmetric matrix as a vector, with the sum of the entries (i, j) and (j, i) for each pair i ≥ j.
 
-    Those of two gaps come first.
+    The pairs of two gaps come first, and the pairs with the position last.
     """
 
     number: Ints  # of the pair that each entry belongs to
@@ -60,7 +60,7 @@ class Pairs(NamedTuple):
 
 @lru_cache(maxsize=4)
 def second_moments(system: RandomAverage) -> sparse.csr_array:
-    """Likewise for ⟨z zᵀ⟩, as `Pairs`."""
+    """The matrix of the linear equations for ⟨z zᵀ⟩, which is packed as `Pairs`."""
     require_few(system)
     (steps, rates, gaps), drift, size = _jumps(system), first_moments(system), system.particles + 1
     own = np.arange(rates.shape[0]) * (rates.shape[0] + 1)  # the columns that pair a jump with itself

@@ -1,4 +1,4 @@
-"""The exact means, variances and covariances of a transient."""
+"""The exact means, variances and covariances of a transient. `equations.py` defines the state vector z."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -31,7 +31,7 @@ _SETTLED = 25  # relaxation times, after which 10⁻¹¹ of a disturbance is lef
 
 @contextmanager
 def _on_one_thread() -> Iterator[None]:
-    """NumPy and SciPy each have a BLAS. Called by turns, the idle threads of one slow the other down severalfold."""
+    """Limit BLAS to one thread. NumPy and SciPy each have a BLAS, and the idle threads of one slow the other down."""
     with threadpool_limits(limits=1, user_api="blas"):
         yield
 
@@ -41,7 +41,7 @@ def exact_note(_case: Case) -> str:
 
 
 def _stretches(case: Case) -> Iterator[list[tuple[float, RandomAverage]]]:
-    """The ways to time 0, and from there on to each of the times: the length and the system of each part."""
+    """The burn-in, and then each interval between the times, as its parts of constant rates: (length, system)."""
     yield [(case.burn_in, case.system)]
     for before, time in pairwise([0, *case.times]):
         parts = ((min(end, time) - max(begin, before), system) for begin, end, system in case.phases)
@@ -49,7 +49,7 @@ def _stretches(case: Case) -> Iterator[list[tuple[float, RandomAverage]]]:
 
 
 def _until_settled(length: float, system: RandomAverage) -> tuple[float, float]:
-    """Of a time of this length, the part in which the gaps still change, and the rest.
+    """Split a time of this length into the part in which the gaps still change, and the rest.
 
     In the rest the mean only gains v t, and the variance 2D t. The equations would give that with more rounding.
     """
@@ -78,12 +78,12 @@ def _means(case: Case) -> Floats:
 
 
 def _through(length: float, system: RandomAverage, products: Floats) -> tuple[Floats, Floats, Floats]:
-    """What a time of this length does, given the mean `products` of two gaps before it.
+    """Advance the second moments by a time of this length, from the mean `products` of two gaps.
 
     The position is counted afresh, so that its variance is not the difference of two huge numbers.
 
     Returns:
-        The matrix that takes an earlier deviation of z along, the covariance that the jumps add, and the new products.
+        The matrix that propagates an earlier deviation of z, the covariance that the jumps add, and the new products.
     """
     followed, settled = _until_settled(length, system)
     pairs, before = Pairs.of(system.particles + 1), np.pad(products, (0, 1))
@@ -98,14 +98,17 @@ def _through(length: float, system: RandomAverage, products: Floats) -> tuple[Fl
 
 
 def _positions(case: Case, states: Floats) -> Floats:
-    """The tracers', from z along the last axis."""
+    """The tracers' positions, from `states` that hold z along their last axis."""
     return np.cumsum(np.roll(states, 1, axis=-1), axis=-1)[..., case.system.tracer_indices]
 
 
 @lru_cache(maxsize=2)
 @_on_one_thread()
 def _covariances(case: Case) -> tuple[Floats, Floats]:
-    """Of the displacements: as [time, tracer, tracer], and for the paired tracers as [tracer, time, time]."""
+    """The displacements' covariances: between tracers as [time, tracer, tracer], and in time as [tracer, time, time].
+
+    The second table is only for the first `case.paired` tracers.
+    """
     require_few(case.system)
     of_gaps, paired, count = cast(Any, case.start).gap_covariance(case.system.particles), case.paired, case.times.size
     products, of_z = of_gaps + 1, np.pad(of_gaps, (0, 1))
@@ -128,7 +131,7 @@ def _covariances(case: Case) -> tuple[Floats, Floats]:
 
 
 def cumulants(case: Case) -> Floats:
-    """As [order − 1, tracer, time]."""
+    """The exact mean and variance as [order − 1, tracer, time], with NaN for the higher orders."""
     table = np.full((MAX_ORDER, case.system.tracers, case.times.size), np.nan)
     positions = _positions(case, _means(case)).T
     table[0] = (positions[:, 1:] - positions[:, :1]) / case.system.density

@@ -17,14 +17,17 @@ _SPACING = 8  # between the γ, each of which needs a factorisation
 
 
 class Exponential:
-    """By Arnoldi's method for (1 − γA)⁻¹, with γ near a tenth of the time (van den Eshof and Hochbruck, SIAM J. Sci.
-    Comput. 27, 1438). A is block triangular, and the blocks on its diagonal are the generators of Markov chains."""
+    """e^(tA) for a block triangular A whose diagonal blocks are the generators of Markov chains.
+
+    The method is Arnoldi's for (1 − γA)⁻¹, with γ near a tenth of the time (van den Eshof and Hochbruck, SIAM J. Sci.
+    Comput. 27, 1438).
+    """
 
     def __init__(self, matrix: sparse.csr_array) -> None:
         self._factors = cache(lambda gamma: factorise(sparse.eye_array(matrix.shape[0]) - gamma * matrix))
 
     def __call__(self, time: float, vector: Floats, halvings: int = _MOST_HALVINGS) -> Floats:
-        """Where the iteration does not settle it takes two steps of half the time, and in the end it gives NaN."""
+        """e^(time A) vector. A step that does not converge is halved, up to `halvings` times, and then gives NaN."""
         if time == 0 or np.isnan(vector).any():
             return vector.copy()
         with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):  # an early projection may have a growing mode

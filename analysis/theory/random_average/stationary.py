@@ -1,5 +1,8 @@
-"""The stationary state. The mean gaps obey the master equation of one walker among the gaps, and their products that
-of two walkers, so the solver of master equations finds both."""
+"""The stationary state of the random average process.
+
+The mean gaps obey the master equation of one walker among the gaps, and their products obey that of two walkers. So the
+solver of master equations finds both.
+"""
 
 import math
 from collections.abc import Callable
@@ -22,7 +25,7 @@ _ROUNDING = 1e-13  # of the terms of a sum; what is less is 0
 
 
 def _chain(rates: sparse.sparray) -> MarkovGenerator:
-    """With these rates, as [target, source]. The diagonal is not read."""
+    """The Markov chain with these rates, which are as [target, source]. The diagonal is ignored."""
     rates = sparse.coo_array(rates)
     moves = (rates.row != rates.col) & (rates.data > 0)
     source, target, states = rates.col[moves], rates.row[moves], np.arange(rates.shape[0])[:, np.newaxis]
@@ -58,7 +61,7 @@ def missing_theory(system: RandomAverage) -> str:
 
 
 def velocity(system: RandomAverage) -> float:
-    """All particles have the same, so it is their mean. In that, the jumps of the bath into each gap cancel."""
+    """The common velocity, as the mean over all particles. In that mean, the bath's two jumps into each gap cancel."""
     right, left = system.hop_rates()
     drifts = system.fraction_moments[0] * (right - np.roll(left, -1)) * mean_gaps(system)
     return float(drifts.mean()) if abs(drifts.sum()) > _ROUNDING * np.abs(drifts).sum() else 0.0
@@ -66,9 +69,9 @@ def velocity(system: RandomAverage) -> float:
 
 @lru_cache(maxsize=4)
 def diffusion(system: RandomAverage) -> float:
-    """One weighted mean of the positions drifts at v whatever the gaps are, so its jumps alone make up 2D.
+    """D, from the jumps of a weighted mean of the positions that drifts at v whatever the gaps are.
 
-    The weights are the stationary chances of a walker that goes from particle to particle at their rates.
+    The weights are the stationary chances of a walker that goes from particle to particle at the particles' rates.
     """
     mean_gaps(system)  # which refuses a system without a theory
     pairs, (right, left) = math.comb(system.particles + 1, 2), system.hop_rates()
@@ -80,7 +83,7 @@ def diffusion(system: RandomAverage) -> float:
 
 @lru_cache(maxsize=4)
 def relaxation_time(system: RandomAverage) -> float:
-    """That of the mean gaps, or of one jump. Where it cannot be found, that of a bath between two walls."""
+    """The decay time of the mean gaps, and at least 1/μ₁. If that is unknown, the time of a bath between two walls."""
     mean = system.fraction_moments[0]
     if not why_not_stationary(system):
         with suppress(InputError):
@@ -93,7 +96,7 @@ def note(system: RandomAverage) -> str:
 
 
 def foresight(system: RandomAverage) -> Foresight:
-    """Replicas share no jump."""
+    """The rate of the rarest jump. Replicas are independent, so no jump is shared."""
     rates = np.concatenate(system.hop_rates())
     return Foresight(0.0, float(rates[rates > 0].min(initial=math.inf)))
 

@@ -1,1 +1,1 @@
-"""What the registry offers for a ring and the line, put together from the formulas in the folders beside this."""
+"""The registry's entries for a ring and the line, put together from the formulas in the neighbouring folders."""

@@ -2,8 +2,8 @@
 
 Where every particle hops each way at the rate r, ln⟨e^(λQ)⟩ = Σ (−1)^(n+1) ωⁿ Tr Kⁿ/n, with
 ω = [1 + ρ₋(e^λ − 1)][1 + ρ₊(e^−λ − 1)] − 1 and the kernel K(u, v) = e^(−u−v) I₀(2√(uv)) on (0, rt). At long times
-Tr Kⁿ → √(rt/πn), which is the law of Derrida and Gerschenfeld (arXiv:0902.2364). Both fill the tracer's site with the
-chance ρ₋, so for us the first is exact only if ρ₋ = 1.
+Tr Kⁿ → √(rt/πn), which is the law of Derrida and Gerschenfeld (arXiv:0902.2364). Both formulas fill the tracer's
+site with the chance ρ₋, whereas our tracer is always there. So the formula for all times is exact only if ρ₋ = 1.
 """
 
 import math
@@ -30,7 +30,7 @@ _LONGEST = 5e4  # r t, at which the matrix has 700 rows and its powers take some
 
 @lru_cache(maxsize=1)
 def exact_and_law(case: Case) -> tuple[Floats, Ranged]:
-    """Both as [order − 1, time]."""
+    """The exact cumulants of the current and their long-time laws, both as [order − 1, time]."""
     line, times, start = case.system, case.times, start_of_laws(case)
     exact, laws, offsets = np.full((3, MAX_ORDER, times.size), np.nan)
     if not line.density:
@@ -44,7 +44,7 @@ def exact_and_law(case: Case) -> tuple[Floats, Ranged]:
     elif reason := start.why_no_laws or why_no_fluid(line):
         reasons[:] = reason
     elif line.tracers > 1:
-        reasons[:] = "it is known for one tracer"
+        reasons[:] = "the law of the current is known only for one tracer"
     elif line.p == line.q and line.p[0] and start.is_random and not has_chances(line):
         laws = _cumulants(line.sides, np.sqrt(rate * times / math.pi / _ORDERS[:, np.newaxis]))
         at_all_times = _cumulants(line.sides, np.transpose([_traces(rate * time) for time in times]))
@@ -60,7 +60,7 @@ def exact_and_law(case: Case) -> tuple[Floats, Ranged]:
             reasons[1] = ranges.square_root_laws(line, times, start, 2)[0]
     unknown = ranges.unless(~np.isnan(laws), ranges.NO_LAW)
     is_clear = np.abs(laws) * ranges.TOLERANCE >= offsets * (1 + ranges.TOLERANCE)
-    hidden = ranges.unless(is_clear, "it is too small beside the constant that the law leaves out")
+    hidden = ranges.unless(is_clear, ranges.BELOW_THE_CONSTANT)
     return exact, within_range(laws, exact, reasons, unknown, hidden)
 
 
@@ -76,7 +76,7 @@ def _traces(end: float) -> Floats:
 
 
 def _cumulants(sides: tuple[float, float], traces: Floats) -> Floats:
-    """From Tr Kⁿ as [n − 1, time]. The series in λ are cut off after the last order."""
+    """The cumulants of Q, from the `traces` Tr Kⁿ as [n − 1, time]. The series in λ end at the last order."""
     (left, right), orders = sides, np.arange(MAX_ORDER + 1)
     omega = (orders > 0) * (left * (1 - right) + right * (1 - left) * (-1.0) ** orders) / factorial(orders)
     total, power = np.zeros((orders.size, traces.shape[1])), np.eye(orders.size)[0]
@@ -87,7 +87,7 @@ def _cumulants(sides: tuple[float, float], traces: Floats) -> Floats:
 
 
 def _mean(line: Line) -> float:
-    """⟨Q⟩/√t: the particles between the tracer and where it started. NaN if the bath has a table."""
+    """⟨Q⟩/√t: the particles between the tracer and where it started. NaN if the bath has a `hop_chance`."""
     amplitude = amplitudes(line)[0]
     if math.isnan(amplitude) or (line.bath_rule and line.bath_rule.chances):
         return math.nan

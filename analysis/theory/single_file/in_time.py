@@ -31,7 +31,7 @@ _DRIFTED = 4  # times further than it diffuses, after which a biased bath has it
 class _BurntIn(Start):
     """The state that a burn-in leaves."""
 
-    why_no_laws = "it holds from the start itself or from the stationary state, and this burn-in leaves neither"
+    why_no_laws = "the burn-in has changed the start, but has not reached the stationary state"
 
 
 def _is_at_rest(system: Ring | Line, start: Start) -> bool:
@@ -55,7 +55,7 @@ def start_of_laws(case: Case) -> Start:
 
 
 def _arguments(case: Case) -> tuple[Ring | Line, Floats, Start]:
-    """Those of the laws and of their ranges."""
+    """The system, the times and the start, which the laws and their ranges take as their first arguments."""
     return case.system, case.times, start_of_laws(case)
 
 
@@ -73,8 +73,10 @@ def small_system(case: Case) -> SmallSystem | None:
 
 
 def closed_cumulants(case: Case) -> Floats | None:
-    """Of a full lattice and of a lone tracer. A tagged one has the mean (r − ℓ)(1 − ρ)t, and without hops back it is a
-    Poisson process."""
+    """The exact cumulants of a full lattice, a lone tracer or a tagged particle; None for any other system.
+
+    A tagged particle of a biased bath has the mean (p − q)(1 − ρ)t. If it never hops back, it is a Poisson process.
+    """
     if untabulated(system := case.system):
         return None
     if _is_tagged(case):
@@ -111,7 +113,7 @@ def mean_gap_cumulants(case: Case) -> Ranged:
             *(scaling.why_no_mean_gaps(each, times, start, order) for *_, each in case.phases),
             *(why_not(each, times, start, curve) for *_, each in case.phases),
             ranges.mean_after_changes(case.phases, times, start, curve) if later and order == 1 else "",
-            ranges.unless(~np.isnan(curve), "it would take too long to compute"),
+            ranges.unless(~np.isnan(curve), "the curve would take too long to compute"),
         )
     return within_range(values, case.cumulants, reasons, slack=HALF_A_SITE)
 
@@ -146,7 +148,7 @@ def line_cumulants(case: Case) -> Ranged:
 
 
 def _in_a_biased_bath(case: Case) -> Ranged:
-    """In the end the variance is the size of the mean."""
+    """The long-time law of a tagged particle in a biased bath: Var X = |⟨X⟩|."""
     (right, left), exact = case.system.bath_rates, case.cumulants
     laws = np.full(exact.shape, np.nan)
     laws[1] = np.abs(exact[0])

@@ -41,12 +41,12 @@ def _applies(system: Ring | Line, start: Start) -> bool:
 
 
 def _is_published(system: Ring | Line) -> bool:
-    """Whether it is the standard bath at one density, for which most is known."""
+    """Whether the system has the standard bath at one density, the case for which closed forms are published."""
     return is_standard(system) and len({*scaling.sides_of(system)}) == 1
 
 
 def drifts_with_its_bath(system: Ring | Line, start: Start) -> bool:
-    """Whether it is one tagged particle in a biased bath on the line. A random start is then stationary for it."""
+    """Whether the tracer is a tagged particle of a biased bath on the line, from a random (so stationary) start."""
     right, left = system.bath_rates
     is_tagged = (
         isinstance(system, Line) and system.tracers == 1 and not system.has_step and scaling.are_bath_particles(system)
@@ -83,7 +83,7 @@ def _widths(times: Floats) -> Floats:
 
 
 def cumulants(system: Ring | Line, times: Floats, start: Start) -> Floats:
-    """As [order − 1, tracer, time]."""
+    """The laws of each tracer's cumulants, as [order − 1, tracer, time]."""
     table, density = np.full((MAX_ORDER, system.tracers, times.size), np.nan), system.density
     if not _applies(system, start):
         return table
@@ -121,7 +121,10 @@ def profiles(system: Ring | Line, times: Floats, start: Start, orders: int, dist
 
 
 def covariance(system: Ring | Line, times: Floats, start: Start, tracers: int) -> Floats:
-    """Between the first so many `tracers`, undriven on the line and from a random start, as [time, tracer, tracer]."""
+    """The covariances of the first `tracers` tracers, as [time, tracer, tracer].
+
+    They are known on the line, without a drive and from a random start.
+    """
     if not (isinstance(system, Line) and system.density and _is_free(system, start)):
         return np.full((times.size, tracers, tracers), np.nan)
     u = np.abs(np.subtract.outer(system.at[:tracers], system.at[:tracers])) / _widths(times)[:, None, None]
@@ -130,7 +133,7 @@ def covariance(system: Ring | Line, times: Floats, start: Start, tracers: int) -
 
 
 def two_time_covariance(system: Ring | Line, times: Floats, start: Start, tracers: int) -> Floats:
-    """Of each of the first so many `tracers` with itself, if it is undriven, as [tracer, time, time]."""
+    """Cov(X(s), X(t)) of the first `tracers` tracers, as [tracer, time, time]; NaN for a driven tracer."""
     if not (_applies(system, start) and _is_published(system)):
         return np.full((tracers, times.size, times.size), np.nan)
     early, late = np.minimum.outer(times, times), np.maximum.outer(times, times)

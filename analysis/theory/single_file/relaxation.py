@@ -49,8 +49,10 @@ def relaxation_time(ring: Ring) -> float:
 
 
 def from_fluid(ring: Ring) -> float:
-    """As `_from_rates`, about the large ring of a reversible bath. That knows nothing of a slow tracer, so the time
-    without the tables is the least."""
+    """The estimate of `_from_rates`, linearised about the large ring of a reversible bath.
+
+    The large ring neglects a slow tracer's friction, so the time without any `hop_chance` serves as a lower bound.
+    """
     fluid, gaps, tracers = fluid_of(ring), fluid_ring.gaps(ring), ring.tracer_indices
     z, variance, mobility = fluid.state(gaps)
     # Per unit of change in ln z, which is that of the gap over its variance.
@@ -64,16 +66,16 @@ def from_fluid(ring: Ring) -> float:
 
 
 def _from_generator(ring: Ring) -> float:
-    """The slowest mode; or how long a start lingers, which is longer if holes must be carried far."""
+    """The longer of the slowest mode's time and the time for which a start lingers, as when holes must travel far."""
     solver = solver_of(ring)
     starts = (start.chances(ring) - solver.stationary for start in ring.starts.values())
     return max(exact_relaxation_time(ring), *(float(np.abs(solver.pseudo_inverse(each)).sum()) / 2 for each in starts))
 
 
 def extrapolated(ring: Ring) -> float:
-    """The time without the tables, times the most that they slow down a few small rings.
+    """The time without any `hop_chance`, times the largest factor by which the rule slows down a few small rings.
 
-    Those are of the bath alone, since a slow tracer would hide it, and of the bath with the first tracer.
+    The small rings are tried with the first tracer, and also with the bath alone, whose slowness a tracer could hide.
     """
     if not has_chances(ring):
         return _from_rates(ring)
@@ -94,7 +96,7 @@ def _slowing(bath: Rule | None, tracer: Rule | None, p: float, q: float) -> floa
 
 
 def _slowest_decay(ring: Ring) -> float:
-    """Each closed class has a mode that never decays, which is left out."""
+    """The decay time of the generator's slowest mode, leaving out the stationary mode of each closed class."""
     rates = np.sort(-np.linalg.eigvals(generator_of(ring).matrix().toarray()).real)[generator_of(ring).closed_classes :]
     return float(1 / max(rates[0], _UNRESOLVED * rates[-1])) if rates.size else 0.0
 
@@ -140,7 +142,7 @@ def _highest_climb(right: Floats, left: Floats) -> float:
 
 
 def _slowest_mode(right: Floats, left: Floats, x: Floats, slopes: Floats) -> float:
-    """Of the linearised mean-gap equations, or a bound on it where their eigenvalues cannot be resolved.
+    """The longest decay time of the linearised mean-gap equations, or a bound where eigenvalues cannot be resolved.
 
     Particle i moves at right_i x_i − left_i x_(i−1), and `slopes` are the derivatives of x with the mean gaps.
     """
@@ -163,10 +165,10 @@ def _slowest_mode(right: Floats, left: Floats, x: Floats, slopes: Floats) -> flo
 
 
 def _slowest_mode_bound(capacity: Floats, conductance: Floats) -> float:
-    """The symmetric part of the linearised mean-gap equations is a ring of capacitors and resistors.
+    """An upper bound on the longest decay time of the linearised mean-gap equations.
 
-    Its time constant bounds that of the full equations from above. Inverse iteration finds it; on a ring, each
-    solve is two cumulative sums.
+    The symmetric part of the equations is a ring of capacitors and resistors, whose time constant is that bound.
+    Inverse iteration finds it; on a ring, each solve is two cumulative sums.
     """
     phase = 2 * np.pi * (np.arange(capacity.size) + _OFF_SYMMETRY) / capacity.size
     mode, time = np.cos(phase) + phase, 0.0

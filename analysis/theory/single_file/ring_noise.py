@@ -1,4 +1,4 @@
-"""What a run on a ring must allow for: rare hops, and a rule that keeps it from one stationary state."""
+"""What a run on a ring must allow for: rare hops, and rules under which the ring remembers its start."""
 
 import math
 from functools import lru_cache
@@ -26,13 +26,16 @@ def foresight(ring: Ring) -> Foresight:
 
 
 def _least_chance(ring: Ring) -> float:
-    """The smallest in the ring's tables, other than 0."""
+    """The smallest positive `hop_chance` of any particle."""
     tables = [np.ravel(rule.chances) for rule in ring.rules.values()]
     return min((float(table[table > 0].min(initial=1)) for table in tables), default=1.0)
 
 
 def _exact_relaxation(ring: Ring) -> float:
-    """Where it is quick to find. The estimate can be hundreds of times longer, which would blunt the verdict."""
+    """The exact relaxation time if it is quick to compute, and otherwise inf.
+
+    The usual estimate can be hundreds of times longer, which would make the verdict less sensitive.
+    """
     quick = not missing_theory(ring) and is_small(ring) and math.comb(ring.sites - 1, ring.holes) <= _FEW_STATES
     return exact_relaxation_time(ring) if quick else math.inf
 
@@ -53,14 +56,17 @@ def _rarest_hop(ring: Ring) -> float:
 
 
 def why_stuck(ring: Ring) -> str:
-    """Under the standard rules a ring that is cut into parts still has one velocity, and so gets its errors."""
+    """Why a user's rule leaves the ring without a single stationary state; empty otherwise.
+
+    Under the standard rules, a ring that is cut into parts still has one velocity, and so gets its error bars.
+    """
     return "" if is_standard(ring) else why_not_stationary(ring)
 
 
 def second_start(ring: Ring, start: str) -> str | None:
-    """A very different start, if a hop that the table forbids may make the ring remember its own.
+    """A very different start to compare with, if a forbidden hop may make the ring remember its start; else None.
 
-    A small ring needs none, because its generator tells.
+    A small ring needs no second start, because its generator shows whether the stationary state is unique.
     """
     has_zeros = any(0 in np.ravel(rule.chances) for rule in ring.rules.values())
     if not has_zeros or ring.holes == 0 or (is_small(ring) and not untabulated(ring)):

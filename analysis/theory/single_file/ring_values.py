@@ -50,10 +50,10 @@ def why_no_large_ring(ring: Ring, quantity: str) -> str:
 
 
 def _why_not_large(ring: Ring) -> str:
-    """Why it does not exist, or is outside its range; empty if it is given.
+    """Why the large ring has no value for this ring, or is outside its range; empty if the value is given.
 
-    It leaves out the tracers' own friction, which adds to the bath's. Beside the exact ring it is shown all the same,
-    as the limit that it is, unless a tracer could not keep up with it.
+    The formula neglects the tracers' own friction. If that is large, the value is still given beside an exact one,
+    which shows how far off it is, unless its velocity exceeds a tracer's own rate.
     """
     if reason := large_ring.why_no_formula(ring):
         return reason
@@ -68,7 +68,10 @@ def _why_not_large(ring: Ring) -> str:
 
 
 def _friction_of_tracers(ring: Ring) -> float:
-    """At most, in units of a bath particle's. It is 0 if a tracer stands still, since the large ring knows that."""
+    """An upper bound on the tracers' total friction, in units of one bath particle's.
+
+    The result is 0 if a tracer cannot move, since the large ring's formula is right in that case.
+    """
     bath, tracer = (
         np.ravel(rule.chances if rule and rule.chances else 1) for rule in (ring.bath_rule, ring.tracer_rule)
     )
@@ -105,7 +108,7 @@ def is_slow_to_solve(ring: Ring) -> bool:
 
 
 def exponential_reach(ring: Ring, tracer: int) -> float:
-    """The large ring's profile holds only inside the tracer's own group, whose end fluctuates."""
+    """The distance up to which the large ring's profile holds: inside the tracer's own group, whose end fluctuates."""
     if ring.tracers == 1 or why_no_large_ring(ring, "profile"):
         return ring.sites
     if not missing_theory(ring):
@@ -115,7 +118,7 @@ def exponential_reach(ring: Ring, tracer: int) -> float:
 
 
 def _exact_decay_length(ring: Ring, tracer: int, *points: Floats | None) -> float | None:
-    """The fit of a simulation, or of the given distances and errors, made on the exact profile."""
+    """The decay length of the exact profile, fitted as a simulation is, or at the given distances and errors."""
     return fit.length if (fit := exact_fit(ring, tracer, *points)) else None
 
 

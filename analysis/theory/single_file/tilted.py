@@ -26,7 +26,7 @@ from driven_tracers.model.systems.system import is_standard
 
 _MOST_PARTICLES = 100_000  # for which a tilt takes some seconds
 _TOO_SMALL = "the particles are too few to count as a fluid; it needs 6, and 6k² for k driven tracers"
-_CONDENSED = "the gaps condense: a profile that gathers more of the holes in one group is likelier"
+_CONDENSED = "the gaps condense: a profile that gathers more of the holes in one group is more likely"
 
 
 def _small_ring(ring: Ring, asked: Tilting) -> Tilted:
@@ -49,7 +49,7 @@ def _action(ring: Ring) -> RingAction:
 
 @lru_cache(maxsize=4)
 def _points(ring: Ring, tilts: tuple[float, ...]) -> tuple[dict[float, Point], set[float]]:
-    """Those that were found, and the tilts at which they are unstable."""
+    """The stationary points of the action that were found, by tilt; and the tilts whose points are unstable."""
     points = _action(ring).follow(tilts)
     return points, {tilt for tilt, point in points.items() if not _action(ring).is_stable(point)}
 
@@ -74,7 +74,10 @@ def _large_ring_cumulants(ring: Ring, asked: Tilting) -> Ranged:
 
 
 def guide(ring: Ring, tilts: tuple[float, ...]) -> Floats:
-    """As [tilt, particle], the shares of each tilt: those of the theory where it has a solution, and otherwise even."""
+    """How cloning shares each tilt among the particles, as [tilt, particle].
+
+    The shares are those of the large ring's solution where it has a stable one, and otherwise equal.
+    """
     shares = np.outer(tilts, np.full(ring.particles, 1 / ring.particles))
     with suppress(InputError):
         points, unstable = _points(ring, tilts)

@@ -29,8 +29,8 @@ def exact_transient(
     Args:
         ring: A `Ring` of at most 200 sites whose gaps have at most 5,000 configurations, with any rates or
             `hop_chance`.
-        times: From 0 on, in the unit in which a bath particle tries one hop.
-        tracer: Its number, from 0 for the first, which is the default.
+        times: The times, from 0 on. A bath particle attempts one hop per unit of time.
+        tracer: The tracer's number, counted from 0; the first tracer by default.
         start: "random" (the default), "stationary", "even", "packed", or a list of the particles' sites.
         order: The highest cumulant, from 1 to 6; 2 by default.
 
@@ -61,12 +61,12 @@ def exact_relaxation_time(ring: Ring) -> float:
             `hop_chance`.
 
     Returns:
-        −1/Re λ for the slowest decaying mode of the gaps; 0 if they have a single configuration.
+        −1/Re λ, where λ is the eigenvalue of the slowest decaying mode; 0 if the gaps have only one configuration.
     """
     require_tabulated(ring, "the theory")
     generator = markov_chain.generator_of(ring)
     markov_chain.require_unique_state(ring, "a relaxation time")
-    if is_standard(ring) and generator.states > DENSE:  # its sites tell where its slowest modes lie
+    if is_standard(ring) and generator.states > DENSE:  # the slowest rates are near 1/L²
         guess, shift = np.linspace(1, 2, generator.states), ring.sites**-2.0
         values = eigs(generator.matrix().tocsc(), k=MODES, sigma=shift, v0=guess, return_eigenvectors=False)
         return float(-1 / np.sort(values.real)[-2])
@@ -110,7 +110,7 @@ def _stays(ring: Ring) -> bool:
 def exact_generating_function(ring: Ring, tilts: ArrayLike) -> pd.Series:
     """The scaled cumulant generating function of a displacement X on a small ring.
 
-    It is the top eigenvalue of the tilted generator. All particles share it.
+    The function is the top eigenvalue of the tilted generator, and is the same for all particles.
 
     Args:
         ring: A `Ring` of at most 200 sites whose gaps have at most 5,000 configurations, with any rates or
@@ -128,7 +128,7 @@ def exact_generating_function(ring: Ring, tilts: ArrayLike) -> pd.Series:
 
 
 def tilted_ring(ring: Ring, tilt: float) -> TiltedState:
-    """Tilting any one particle, or the centre of mass, gives the same."""
+    """The top eigenvalue and state at this tilt. Tilting the centre of mass or any one tracer gives the same result."""
     generator = markov_chain.generator_of(ring)
     choices = generator.direction / ring.particles, *map(generator.steps, ring.tracer_indices)
     return generator.tilted(tilt, choices, np.add(*ring.hop_rates()).min() or 1.0)
@@ -137,12 +137,12 @@ def tilted_ring(ring: Ring, tilt: float) -> TiltedState:
 def exact_diffusion_constant(ring: Ring) -> float:
     """The diffusion constant D in Var X → 2Dt, which all particles of a finite ring share.
 
-    Without a `hop_chance`, closed forms cover any size if no particle is driven, the ring is blocked, there is one
-    particle, or every particle is a tracer that hops one way at one rate. The last is the result of Derrida, Evans and
-    Mukamel, J. Phys. A 26, 4911 (1993).
+    D comes from the master equation, or from a closed form if the ring has no `hop_chance` and one of these holds: no
+    particle is driven; no hole can go round the ring; there is only one particle; or all particles hop one way at one
+    rate. The last case is the TASEP, solved by Derrida, Evans and Mukamel, J. Phys. A 26, 4911 (1993).
 
     Args:
-        ring: One of those, or a small `Ring` as for `exact_transient`.
+        ring: A `Ring` of any size that has a closed form. Any other ring must be small, as for `exact_transient`.
 
     Returns:
         D in sites² per unit of time.

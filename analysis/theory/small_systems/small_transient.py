@@ -33,7 +33,7 @@ class Budget:
     left: float
 
     def spend(self, work: float) -> bool:
-        """Whether that much was left. Work that is refused costs nothing."""
+        """Take `work` from the budget and return True; or, if less is left, take nothing and return False."""
         if work > self.left:
             return False
         self.left -= work
@@ -71,7 +71,7 @@ class Propagator:
 
 
 class SmallSystem(NamedTuple):
-    """All that is needed of a ring or a lattice gas, and of its start."""
+    """A ring or a lattice gas and its start, in the form that the exact curves need."""
 
     generator: MarkovGenerator
     chances: Floats  # of each state at time 0
@@ -79,12 +79,12 @@ class SmallSystem(NamedTuple):
     velocities: Floats | None  # of each tracer in the stationary state, if there is only one
     is_blocked: bool  # whether the particles never get far
     occupied: Array  # ahead of the first tracer, as [state, distance − 1]
-    variance_is_promised: bool = False  # whether it is computed whatever that costs
+    variance_is_promised: bool = False  # whether the variance is computed even beyond the budget
     maps: Mapping[str, Array] = {}  # by the name of an estimate, its value as [state, site]
     later: tuple[tuple[float, MarkovGenerator], ...] = ()  # from each of these times on, another generator holds
 
     def changing_to(self, later: Iterable[tuple[float, MarkovGenerator]]) -> "SmallSystem | None":
-        """None unless they have the same configurations."""
+        """This system with the `later` generators from their times on; None if their configurations differ."""
         if not (listed := tuple(later)):
             return self
         if not all(np.array_equal(each.configurations, self.generator.configurations) for _, each in listed):
@@ -92,7 +92,10 @@ class SmallSystem(NamedTuple):
         return self._replace(later=listed, variance_is_promised=False, velocities=None, is_blocked=False)
 
     def stretches(self, times: Floats) -> Iterator[tuple[MarkovGenerator, Ints, Floats]]:
-        """Each generator; which of the `times` it holds for; and those, counted from its start, and then its end."""
+        """For each stretch of constant rates: its generator, the indices of the `times` in it, and its own times.
+
+        A stretch's own times count from its beginning, and have its end appended.
+        """
         begins = [0.0, *(time for time, _ in self.later)]
         ends, last = [*begins[1:], times[-1]], np.searchsorted(begins[1:], times)
         for number, generator in enumerate((self.generator, *(each for _, each in self.later))):
@@ -100,12 +103,12 @@ class SmallSystem(NamedTuple):
             yield generator, rows, np.append(times[rows], ends[number]) - begins[number]
 
     def velocity(self, tracers: Sequence[int]) -> float:
-        """Of the sum of their displacements; 0 if it is not known."""
+        """The sum of these tracers' stationary velocities; 0 if they are not known."""
         return 0.0 if self.velocities is None else float(self.velocities[list(tracers)].sum())
 
 
 def occupancy_ahead(ring: Ring) -> Floats:
-    """Of the first tracer, as [state, distance − 1]."""
+    """The occupancy of the sites ahead of the first tracer, as [state, distance − 1]."""
     ahead = np.cumsum(generator_of(ring).configurations + 1, axis=1)[:, :-1]
     occupied = np.zeros((len(ahead), ring.sites - 1))
     np.put_along_axis(occupied, ahead - 1, 1, axis=1)
@@ -119,7 +122,7 @@ def small_ring(ring: Ring, chances: Floats) -> SmallSystem:
 
 
 def after(small: SmallSystem, burn_in: float) -> SmallSystem | None:
-    """With the chances that a burn-in leaves; None if they would take too long to find."""
+    """The system with the chances that a burn-in leaves; None if those would take too long to compute."""
     generator, chances, left = small.generator, small.chances, burn_in
     propagator = Propagator(generator.matrix(), generator.exit_rates, Budget(_BURN_IN_WORK))
     rates = generator.rate if generator.rate.size else np.ones(1)
@@ -139,7 +142,7 @@ class Expansion(NamedTuple):
 
 
 def expand(small: SmallSystem, times: Floats, tracers: Sequence[int], order: int, budget: Budget) -> Expansion:
-    """For X the sum of these tracers' displacements."""
+    """The `Expansion` up to `order` at each time, where X is the sum of these tracers' displacements."""
     whole = Expansion(
         np.full((times.size, order + 1), np.nan), np.full((times.size, order + 1, small.generator.states), np.nan)
     )
@@ -154,7 +157,7 @@ def expand(small: SmallSystem, times: Floats, tracers: Sequence[int], order: int
 
 
 def _expand(small: SmallSystem, first: Floats, times: Floats, tracers: Sequence[int], budget: Budget) -> Expansion:
-    """At constant rates, from the `first` shares.
+    """The `Expansion` over one stretch of constant rates, starting from the `first` shares.
 
     The Taylor coefficients of ⟨e^(λ(X − vt)); state⟩ obey a triangular system. After each stride they are divided by
     their sum over the states, whose logarithm joins the cumulants. So no number grows with the mean or the variance.
@@ -205,7 +208,7 @@ def _normalise(series: Floats) -> tuple[Floats, Floats]:
 def two_time_covariance(small: SmallSystem, times: Floats, tracer: int, expansion: Expansion, budget: Budget) -> Floats:
     """Cov(X(s), X(t)) as [time, time]: Var X(s), plus ⟨δX(s); state⟩ times the way still to go from that state.
 
-    Where the rates change, it has only the variances.
+    If the rates change, only the variances on the diagonal are given.
     """
     generator, table = small.generator, np.full((times.size, times.size), np.nan)
     np.fill_diagonal(table, expansion.cumulants[:, 2])

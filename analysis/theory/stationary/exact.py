@@ -42,12 +42,13 @@ def _configuration(ring: Ring, gaps: ArrayLike) -> Ints:
 def exact_velocity(ring: Ring) -> float:
     """The stationary velocity that all particles of a finite ring share.
 
-    It is v = c Z(N − 1)/Z(N), where Z(N) is the partition function for N holes, and c = p_i g_i − q_i g_(i−1) is the
-    same for every particle. For one tracer these are Eqs. (35) and (37) of Lobaskin and Evans (arXiv:2002.02841).
+    The velocity is v = c Z(N − 1)/Z(N), where Z(N) is the partition function for N empty sites. The gap ahead of
+    particle i has the weight g_i, and c = p_i g_i − q_i g_(i−1) is the same for every particle. For one tracer these
+    are Eqs. (35) and (37) of Lobaskin and Evans (arXiv:2002.02841).
 
     Args:
-        ring: A `Ring` of up to 100,000 sites with any rates. With a `hop_chance` it must be small, as for
-            `exact_transient`, unless its stationary state is a product over the gaps.
+        ring: A `Ring` of up to 100,000 sites with any rates. With a `hop_chance`, the limit is 200 sites and
+            5,000 configurations, unless the stationary state is a product over the gaps.
 
     Returns:
         v in sites per unit of time, positive to the right.
@@ -71,11 +72,11 @@ def exact_speed_up(ring: Ring) -> float | None:
     """How much faster a finite ring moves than it would if only its first tracer were driven.
 
     Args:
-        ring: A `Ring` of up to 100,000 sites with any rates. With a `hop_chance` it must be small, as for
-            `exact_transient`, unless its stationary state is a product over the gaps.
+        ring: A `Ring` of up to 100,000 sites with any rates. With a `hop_chance`, the limit is 200 sites and
+            5,000 configurations, unless the stationary state is a product over the gaps.
 
     Returns:
-        The velocity of `ring` over that of `ring.alone()`; None if that one has no drift.
+        The velocity of `ring` over that of `ring.alone()`; None if `ring.alone()` has no drift.
 
     Example:
         >>> round(exact_speed_up(Ring(sites=100, groups=(10, 10))), 4)
@@ -88,7 +89,7 @@ def exact_speed_up(ring: Ring) -> float | None:
 
 @lru_cache(maxsize=32)
 def exact_channels(ring: Ring, tracer: int) -> Floats:
-    """The density of each kind of particle ahead of this tracer, as [channel, distance]."""
+    """The density ahead of this tracer, split into OWN_GROUP, NEXT_TRACER and BEYOND, as [part, distance]."""
     channels, size = np.zeros((3, ring.sites)), ring.groups[tracer]
     state = product_state if has_product_form(ring) else small_state
     places, scale = state.places(ring, int(ring.tracer_indices[tracer]))
@@ -103,12 +104,12 @@ def exact_channels(ring: Ring, tracer: int) -> Floats:
 def exact_profile(ring: Ring, tracer: int = 0, *, own_group: bool = False) -> pd.Series:
     """The stationary density ahead of a tracer on a finite ring.
 
-    For one tracer it equals Eq. (33) of Lobaskin and Evans (arXiv:2002.02841).
+    For one tracer the profile is Eq. (33) of Lobaskin and Evans (arXiv:2002.02841).
 
     Args:
-        ring: A `Ring` of up to 100,000 sites with any rates. With a `hop_chance` it must be small, as for
-            `exact_transient`, unless its stationary state is a product over the gaps.
-        tracer: Its number, from 0 for the first, which is the default.
+        ring: A `Ring` of up to 100,000 sites with any rates. With a `hop_chance`, the limit is 200 sites and
+            5,000 configurations, unless the stationary state is a product over the gaps.
+        tracer: The tracer's number, counted from 0; the first tracer by default.
         own_group: Whether to count only the particles of the tracer's own group; False by default.
 
     Returns:
@@ -131,12 +132,12 @@ def _holes_in(ring: Ring, gaps: slice) -> pd.Series:
 def gap_distribution(ring: Ring, particle: int = 0) -> pd.Series:
     """The stationary distribution of the gap directly ahead of one particle.
 
-    It follows from the product of weights in Eqs. (1) and (9) of Lobaskin and Evans (arXiv:2002.02841).
+    The distribution follows from the product of weights in Eqs. (1) and (9) of Lobaskin and Evans (arXiv:2002.02841).
 
     Args:
-        ring: A `Ring` of up to 100,000 sites with any rates. With a `hop_chance` it must be small, as for
-            `exact_transient`, unless its stationary state is a product over the gaps.
-        particle: Its number, counted to the right from 0 for the first tracer, which is the default.
+        ring: A `Ring` of up to 100,000 sites with any rates. With a `hop_chance`, the limit is 200 sites and
+            5,000 configurations, unless the stationary state is a product over the gaps.
+        particle: The particle's number, counted to the right from the first tracer, which is 0 and the default.
 
     Returns:
         The chance of each number of empty sites, from 0 to L − M.
@@ -149,12 +150,12 @@ def gap_distribution(ring: Ring, particle: int = 0) -> pd.Series:
 def hole_distribution(ring: Ring, tracer: int = 0) -> pd.Series:
     """The stationary distribution of the number of empty sites between a tracer and the next.
 
-    For two tracers it is Eq. (49) of Lobaskin and Evans (arXiv:2002.02841).
+    For two tracers the distribution is Eq. (49) of Lobaskin and Evans (arXiv:2002.02841).
 
     Args:
-        ring: A `Ring` of up to 100,000 sites with any rates. With a `hop_chance` it must be small, as for
-            `exact_transient`, unless its stationary state is a product over the gaps.
-        tracer: Its number, from 0 for the first, which is the default.
+        ring: A `Ring` of up to 100,000 sites with any rates. With a `hop_chance`, the limit is 200 sites and
+            5,000 configurations, unless the stationary state is a product over the gaps.
+        tracer: The tracer's number, counted from 0; the first tracer by default.
 
     Returns:
         The chance of each number of empty sites, from 0 to L − M.
@@ -166,10 +167,10 @@ def hole_distribution(ring: Ring, tracer: int = 0) -> pd.Series:
 
 
 def log_partition(ring: Ring) -> float:
-    """The logarithm of the partition function, Z = Σ Π g_i^n_i over all gaps n_i.
+    """The logarithm of the partition function, Z = Σ Π g_i^n_i, summed over all values n_i of the gaps.
 
-    The smallest positive weight g is taken as 1. For the paper's tracers that makes g_i = 1 + 2p(i − 1), as in Eq. (11)
-    of Lobaskin and Evans (arXiv:2002.02841).
+    The smallest positive weight g_i is taken as 1. For tracers with one p and q = 0, that makes g_i = 1 + 2p(i − 1), as
+    in Eq. (11) of Lobaskin and Evans (arXiv:2002.02841).
 
     Args:
         ring: A `Ring` of up to 100,000 sites with any rates, but no `hop_chance`.
@@ -218,7 +219,7 @@ def best_partition(ring: Ring) -> Ring:
         ring: A `Ring` of up to 100,000 sites with any rates, but no `hop_chance`.
 
     Returns:
-        A `Ring` with the same sites, particles and rates, and with those groups.
+        A `Ring` with the same sites, particles and rates, and with the fastest `groups`.
     """
     require_rates_only(ring, "the search for the best partition")
     partitions = math.comb(ring.particles - 1, ring.tracers - 1)
@@ -271,7 +272,7 @@ def matrix_product(ring: Ring) -> MatrixProduct:
 def matrix_weight(ring: Ring, gaps: ArrayLike) -> float:
     """One configuration's stationary weight, as a trace of the matrices of `matrix_product`.
 
-    This is Eq. (12) of Lobaskin and Evans (arXiv:2002.02841). Where it overflows, use `log_weight`.
+    This is Eq. (12) of Lobaskin and Evans (arXiv:2002.02841). If the weight overflows, use `log_weight`.
 
     Args:
         ring: A `Ring` with the paper's tracers: the standard bath, one positive p for all, and q = 0.

@@ -47,6 +47,7 @@ def solve(ring: Ring) -> Solution:
 
 
 def _rightwards(fluid: Fluid, sites: int, sizes: Floats, log_jumps: Floats) -> Solution:
+    """The solution for a ring that drifts right or stands still. `log_jumps` has each tracer's ln(q/p)."""
     jumps = np.exp(log_jumps)
 
     def lap(last: float, step: float) -> tuple[Floats, Floats]:
@@ -58,7 +59,7 @@ def _rightwards(fluid: Fluid, sites: int, sizes: Floats, log_jumps: Floats) -> S
         return np.minimum(fronts, _SATURATED), np.minimum(fronts + step * sizes, _SATURATED)
 
     def closed(thinness: float) -> Solution:
-        """With the step that brings φ back to where it began, which has this logit."""
+        """The solution in which φ has the logit `thinness` at the end of the last group, and again one lap later."""
         last, step = float(expit(thinness)), 0.0
         if -log_jumps.sum() > _BALANCED and lap(last, 0)[1][-1] < last:
             step = brentq(lambda step: lap(last, step)[1][-1] - last, 0, 2 * last / sizes[-1], xtol=1e-300, rtol=1e-14)
@@ -75,14 +76,14 @@ def _rightwards(fluid: Fluid, sites: int, sizes: Floats, log_jumps: Floats) -> S
 
 
 def _logits(fronts: Floats, backs: Floats) -> tuple[Floats, Floats]:
-    """What lies below e^−40 of the thin end adds nothing."""
+    """The logits of φ at both ends of each group, cut off at e^−40 of the thin end, below which nothing is added."""
     ends = logit(np.array([fronts, backs]))
     first, second = np.maximum(ends, ends.max(axis=0) - 40 - np.maximum(ends.max(axis=0), 0))
     return first, second
 
 
 def _mean_gaps(fluid: Fluid, fronts: Floats, backs: Floats) -> Floats:
-    """Over the particles of each group, which are spread evenly in φ."""
+    """The mean gap of each group, averaged over its particles, which are spread evenly in φ."""
     first, last = _logits(fronts, backs)
     nodes = first[:, np.newaxis] + np.outer(last - first, (_NODES + 1) / 2)
     shares = softmax(np.log(_WEIGHTS) - np.logaddexp(0, nodes) - np.logaddexp(0, -nodes), axis=1)

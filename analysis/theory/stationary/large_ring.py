@@ -69,7 +69,7 @@ def _solve(ring: Ring) -> _Solution:
 
 
 def why_no_formula(ring: Ring) -> str:
-    """Empty if its velocity and profile are known."""
+    """Why the large ring has no velocity and profile for this ring; empty if it has."""
     if is_standard(ring):
         return ""
     if reason := why_no_fluid(ring):
@@ -90,9 +90,10 @@ def _require_large_ring(ring: Ring) -> None:
 def large_ring_velocity(ring: Ring) -> float:
     """The stationary velocity in the limit of a large ring, v = Ξ/(2M).
 
-    Here Ξ is the positive root of Π (1 − m_j Ξ) = exp(−Ξ/ρ), where m_j is group j's share of the M particles and ρ =
-    M/L: Eqs. (45) and (52) of Lobaskin and Evans (arXiv:2002.02841). docs/theory.md extends that to q > 0 and to other
-    baths. Corrections are of order 1/M, and are large unless pM ≫ 1; `predict` gives it only in its range.
+    Here Ξ is the positive root of Π (1 − m_j Ξ) = exp(−Ξ/ρ), where m_j is group j's share of the M particles and
+    ρ = M/L: Eqs. (45) and (52) of Lobaskin and Evans (arXiv:2002.02841). docs/theory/large-ring.md extends the equation
+    to q > 0. Corrections are of order 1/M, and are large unless pM ≫ 1. This function returns the formula for any
+    rates, whereas `predict` leaves it out where it does not hold.
 
     Args:
         ring: A `Ring` of any size with any p and q, and any reversible bath.
@@ -113,14 +114,14 @@ def large_ring_velocity(ring: Ring) -> float:
 def large_ring_speed_up(ring: Ring) -> float | None:
     """How much faster a large ring moves than it would if only its first tracer were driven.
 
-    For k of the paper's tracers it lies between 1 and k, and equal groups reach k: Eq. (55) of Lobaskin and Evans
-    (arXiv:2002.02841). It holds where `large_ring_velocity` does.
+    For k tracers with one p and q = 0, the speed-up lies between 1 and k, and equal groups reach k: Eq. (55) of
+    Lobaskin and Evans (arXiv:2002.02841). The formula holds where `large_ring_velocity` does.
 
     Args:
         ring: A `Ring` of any size with any p and q, and any reversible bath.
 
     Returns:
-        The velocity of `ring` over that of `ring.alone()`; None if that one has no drift.
+        The velocity of `ring` over that of `ring.alone()`; None if `ring.alone()` has no drift.
     """
     _require_large_ring(ring)
     alone = large_ring_velocity(ring.alone())
@@ -130,13 +131,13 @@ def large_ring_speed_up(ring: Ring) -> float | None:
 def large_ring_profile(ring: Ring, tracer: int = 0, *, own_group: bool = False) -> pd.Series:
     """The stationary density ahead of a tracer in the limit of a large ring.
 
-    In the standard bath it falls in each group as exp(−2v(n − 1)) with the distance n: Eq. (34) of Lobaskin and Evans
-    (arXiv:2002.02841). The groups are laid end to end at their mean lengths, whereas the true profile is smeared where
-    a group ends. It holds where `large_ring_velocity` does.
+    In the standard bath, the density in each group falls with the distance n as exp(−2v(n − 1)): Eq. (34) of Lobaskin
+    and Evans (arXiv:2002.02841). The groups are laid end to end at their mean lengths, whereas the true profile is
+    smeared where a group ends. The formula holds where `large_ring_velocity` does.
 
     Args:
         ring: A `Ring` of any size with any p and q, and any reversible bath.
-        tracer: Its number, from 0 for the first, which is the default.
+        tracer: The tracer's number, counted from 0; the first tracer by default.
         own_group: Whether to count only the particles of the tracer's own group; False by default.
 
     Returns:
@@ -156,8 +157,8 @@ def large_ring_profile(ring: Ring, tracer: int = 0, *, own_group: bool = False) 
 def large_ring_groups(ring: Ring) -> pd.DataFrame:
     """How a large ring shares its empty sites among the groups.
 
-    For two of the paper's tracers see Eqs. (43), (44) and (50) of Lobaskin and Evans (arXiv:2002.02841). The variance
-    converges slowly with M at low density.
+    A group is a tracer and the bath particles up to the next tracer. For two tracers with q = 0, see Eqs. (43), (44)
+    and (50) of Lobaskin and Evans (arXiv:2002.02841). At a low density the variance converges slowly with M.
 
     Args:
         ring: A `Ring` of any size with the standard bath, and any p and q.
@@ -176,7 +177,7 @@ def large_ring_groups(ring: Ring) -> pd.DataFrame:
 
 
 def saddle_log_partition(ring: Ring) -> float:
-    """The logarithm of the partition function at its saddle point. Its error falls as 1/M.
+    """The logarithm of the partition function in the saddle-point approximation, whose error falls as 1/M.
 
     This is Eq. (28) of Lobaskin and Evans (arXiv:2002.02841), times the factor M^(−1/2) (1 − ζ₀)^(1/2 − 1/(2p)) that
     the printed formula lacks. Here ζ₀ = 2Mv.
@@ -202,8 +203,8 @@ def saddle_log_partition(ring: Ring) -> float:
 def large_ring_diffusion_constant(ring: Ring) -> float:
     """The diffusion constant D in Var X → 2Dt, from the linear noise about the stationary mean gaps.
 
-    It holds within 25% if no tracer is driven, and otherwise for M ≥ 6k² particles, k of them tracers. docs/theory.md
-    derives it.
+    The value is within 25% of the true D if no tracer is driven, or if k tracers are among M ≥ 6k² particles.
+    docs/theory/hydrodynamics.md gives the formula.
 
     Args:
         ring: A `Ring` of any size with the standard bath, and any p and q.
@@ -224,7 +225,7 @@ def _linear_noise(ring: Ring) -> float:
     weights, (right, left) = stationary_weights(ring), ring.hop_rates()
     is_open = weights.ratios
     loads = np.split((1 - is_open) ** -2, ring.tracer_indices[1:])
-    # Summed over a group, the equation links one tracer to the next: it is that of the weights, read backwards.
+    # Summed over a group, the equation links one tracer to the next, as the equation of the weights g does in reverse.
     next_q = ring.q[1:] + ring.q[:1]
     with wide_decimals():
         values, c = solve_cycle(ring.p[::-1], next_q[::-1], [Decimal(load.sum()) for load in reversed(loads)])

@@ -22,7 +22,7 @@ from driven_tracers.model.stationary.product_form import stationary_weights
 from driven_tracers.model.systems.ring import Ring
 from driven_tracers.model.systems.system import has_chances
 
-MAX_EXACT_SITES = 100_000  # its cost grows as L², and is about a minute here
+MAX_EXACT_SITES = 100_000  # the cost grows as L², and is about a minute at this size
 # Chances are carried times _ONE and dropped below _FLOOR. So neither they nor their products become subnormal
 # numbers, on which many processors are a hundred times slower.
 _ONE, _FLOOR = 1e150, 1e-150
@@ -40,7 +40,7 @@ _NO_GAPS = _Law(0, np.array([_ONE]))
 
 
 def _recurrence(terms: Floats, x: float) -> Floats:
-    """y(n) = (1 − x) terms(n) + x y(n − 1). Both ways round alike."""
+    """y(n) = (1 − x) terms(n) + x y(n − 1). The loop and SciPy's filter round in the same way."""
     if terms.size <= _SHORT:
         return np.fromiter(accumulate(((1 - x) * terms).tolist(), lambda y, term: term + x * y), float, terms.size)
     from scipy.signal import lfilter  # half a second, which a small ring need not wait for
@@ -99,13 +99,13 @@ def gap_laws(ring: Ring) -> tuple[Floats, Floats]:
 
 @lru_cache(maxsize=32)
 def whole_ring(ring: Ring) -> Floats:
-    """The chances of N − 1 and of N holes."""
+    """The chances that all the independent gaps together hold N − 1 holes, and N holes."""
     ratios, w = gap_laws(ring)
     return _law_of(ratios, ring.holes, w).chances[-2:] / _ONE
 
 
 def velocity(ring: Ring) -> float:
-    """Without a table it is c Z(N − 1)/Z(N)."""
+    """The stationary velocity. Without a `hop_chance` it is c Z(N − 1)/Z(N)."""
     if ring.holes == 0 or is_blocked(ring):
         return 0.0
     if has_chances(ring):
@@ -140,8 +140,9 @@ def holes_in(ring: Ring, gaps: slice) -> Floats:
 
 
 def places(ring: Ring, particle: int) -> tuple[Iterator[tuple[int, Floats]], float]:
-    """For each particle ahead, the fewest holes up to it and the weights from that number on; and their total.
+    """The distribution of the holes between `particle` and each particle ahead, and the factor that normalises it.
 
+    A distribution is a pair: the fewest holes, and the weights from that number on.
     The j-th particle ahead is at distance j + h with chance Z_first j(h) Z_rest(N − h)/Z(N).
     """
     (ratios, w), holes = gap_laws(ring), ring.holes

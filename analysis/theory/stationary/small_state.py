@@ -17,7 +17,7 @@ def _state(ring: Ring) -> tuple[Ints, Floats]:
 
 
 def velocity(ring: Ring) -> float:
-    """From the particle that hops least, whose hops cancel least."""
+    """The net flow of the particle that hops least often, which loses the fewest digits to cancellation."""
     chances, generator = _state(ring)[1], generator_of(ring)
     flows = chances[generator.source] * generator.rate
     gross = np.bincount(generator.particle, flows, ring.particles)
@@ -32,7 +32,7 @@ def holes_in(ring: Ring, which: slice | Ints) -> Floats:
 
 
 def places(ring: Ring, particle: int) -> tuple[Iterator[tuple[int, Floats]], float]:
-    """For each particle ahead, the fewest holes up to it and the chances from that number on; and their total."""
+    """The distribution of the holes up to each particle ahead, in the form that `product_state.places` has."""
     _state(ring)
     ahead = np.roll(np.arange(ring.particles), -particle)
     return ((0, holes_in(ring, ahead[:rank])) for rank in range(1, ring.particles)), 1.0

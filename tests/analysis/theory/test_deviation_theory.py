@@ -45,7 +45,7 @@ def test_the_large_ring_against_an_independent_program(p, expected):
 
 
 def test_small_rings_extrapolate_to_the_large_one():
-    """With two unlike tracers. Their equations have no term in 1/M, so a cubic in 1/M must reach them."""
+    """Exact rings with two unlike tracers, extrapolated by a parabola in 1/M, must reach the large ring's Mμ."""
     sizes = np.array([4, 6, 8])
     rings = [Ring(m + m // 2, groups=(m // 2, m // 2), p=(1, 0.6), q=(0.1, 0.3)) for m in (*sizes, 600)]
     exact = [m * an.exact_generating_function(ring, [0.5, 2]) for m, ring in zip(sizes, rings, strict=False)]
@@ -142,7 +142,7 @@ def test_the_large_ring_is_followed_to_the_largest_tilts(ring):
     ],
 )
 def test_the_line_against_an_independent_program(p, start, expected):
-    """That program took Euler steps, and its κ4 is good to 3%."""
+    """The independent program behind the reference values took Euler steps, and its κ4 is good to 3%."""
     line = Line(0.5, p=p, q=1 - p)
     found = cumulants(line, start)
     assert found[:3] == pytest.approx(expected[:3], rel=0.005)
@@ -227,7 +227,7 @@ def test_other_lines_get_a_reason(line):
 @pytest.mark.validation
 @pytest.mark.parametrize("start", ["annealed", "quenched"])
 def test_the_cumulants_of_the_line_against_the_simulation(start):
-    """Their growth from t = 100 to 400 leaves out the constants. The control is the theory at 5% less density."""
+    """The cumulants' growth from t = 100 to 400 cancels their constants. The control has 5% less density."""
     run = an.simulate_transient(Line(0.5), times=[100, 400], replicas=2**21, start=start, profile=False, seed=1)
     growth = run.estimate(
         lambda run: (run.cumulants.xs(400, level="time") - run.cumulants.xs(100, level="time"))[:4] / 10

@@ -132,7 +132,7 @@ def test_the_kernel_gives_six_cumulants_for_any_law(fraction):
 
 
 def test_the_unit_of_length_changes_nothing_else():
-    """Not even which values get an error. The factors are powers of 2, so that rounding is alike too."""
+    """The unit does not even change which values get an error. The factors are powers of 2, which round alike."""
 
     def tables(scale):
         system = RandomAverage(**MIXED.arguments() | {"length": MIXED.length * scale})

@@ -36,7 +36,7 @@ TABLES = (
         (Line(0.5, p=0.001, q=0.001), 1000, "random", "infinite_line", 2, "holds from about time"),
         (Line(0.5, p=0.001, q=0.001), 1000, "random", "infinite_line", 4, "holds from about time"),
         (Ring(560, 280), 190, "random", "infinite_line", 5, "too short to pass for a line"),
-        (Line(0.5, force=1), 400, "even", "infinite_line", 4, "too small beside the constant"),
+        (Line(0.5, force=1), 400, "even", "infinite_line", 4, "too small compared with the constant"),
         (Line(0.99, p=0.5, q=0.5), 300, "even", "hydrodynamic", 2, "holds from about time"),
         (Line(0.99, p=0.5, q=0.5), 300, "even", "infinite_line", 2, "holds from about time"),
     ],
@@ -147,7 +147,7 @@ def random_fluid(rng):
 
 
 def asymptotic_values(number, draw=random_system):
-    """A row for each that the transient of a random system could show, which says whether it is shown and is off."""
+    """A row for each asymptotic value of a random system's transient: whether it is shown, and whether it is off."""
     rng = np.random.default_rng([19, number])
     (system, start), last = draw(rng), log_uniform(rng, 3e3, 1e5)
     while True:
@@ -213,7 +213,7 @@ def without_ranges(monkeypatch):
 
 
 def test_the_large_ring_diffusion_constant_holds_where_it_is_shown():
-    """Against the exact one of small rings. The control is the formula where it is withheld."""
+    """The reference is the exact D of small rings. The control is the formula where it is withheld."""
     rng, ratios = np.random.default_rng(1), {True: [], False: []}
     for _ in range(60):
         particles = int(rng.choice([2, 3, 4, 6, 7, 8, 30]))
