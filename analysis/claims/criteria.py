@@ -1,4 +1,4 @@
-"""When a claim passes. Its criterion is put together from the checks that were made, so it says no more than they."""
+"""The checks that decide whether a claim passes. The text of its criterion is joined from the checks' own texts."""
 
 import math
 from collections.abc import Callable
@@ -71,13 +71,13 @@ def _row(name: str, shown: pd.Series, *checks: Check, source: str = "paper") -> 
 
 
 def agreement(subject: str, table: pd.DataFrame | pd.Series) -> Check:
-    """The simulation against the exact ring. It fails also if an error is missing, or there is nothing to compare."""
+    """Check the simulation against the exact values. A missing error or an empty table fails too."""
     within = np.abs(table["value"] - table["exact"]) <= TOLERANCE * table["error"]
     return Check(f"{subject} is within {TOLERANCE} errors of exact", len(table) > 0 and np.all(within))
 
 
 def closeness(subject: str, table: pd.DataFrame | pd.Series, law: ArrayLike, slack: ArrayLike, words: str) -> Check:
-    """The simulation against an asymptotic law. The `slack` bounds the law's next term, and the `words` say so."""
+    """Check the simulation against an asymptotic law. `slack` bounds the law's next term, and `words` describe it."""
     within = np.abs(table["value"] - law) <= TOLERANCE * table["error"] + slack
     return Check(f"{subject} is within {TOLERANCE} errors and {words}", len(table) > 0 and np.all(within))
 
@@ -87,7 +87,7 @@ def equality(text: str, one: ArrayLike, other: ArrayLike, digits: int = _DIGITS)
 
 
 def convergence(subject: str, difference: Callable[[Ring], float], *rings: Ring, factor: int = _LARGE) -> Check:
-    """The exact ring against the paper's formula."""
+    """Check that the `difference` between the exact ring and the paper's formula falls as 1/M for each ring."""
     passed = all(converges(difference, ring, factor) for ring in rings)
     return Check(f"exact − large ring falls as 1/M for {subject}", passed)
 

@@ -27,7 +27,7 @@ def _limit(ring: Ring) -> float:
 
 
 def closed_form(simulations: SimulationCache) -> Findings:
-    """D is about 1/M above its limit, and dear to measure on a large ring. So small rings are extrapolated."""
+    """D against its large-ring limit. D is costly to measure on a large ring, so small rings are extrapolated."""
     table = pd.DataFrame([2 * m * simulations.diffusion(Ring(2 * m, m)) for m in PARTICLES], PARTICLES)
     exact, limit = [2 * m * exact_diffusion_constant(Ring(2 * m, m)) for m in SMALL.tolist()], _limit(_HUGE)
     shown, check, curves = extrapolate(table, exact, limit, "closed form")

@@ -30,8 +30,10 @@ _VARIANCE_OFFSET = 0.5  # sites², a bound on the term that follows √t h₂
 
 
 def _near(subject: str, table: pd.DataFrame, expected: pd.Series) -> Check:
-    """h is the leading term of X = L √y h(y) + O(1). The next is taken to be at most one site, and for the
-    velocity's own 1/M correction one more for each unit of y."""
+    """Check ⟨X⟩ against the leading term of ⟨X⟩ = L √y h(y) + O(1).
+
+    The next term is allowed one site, and the velocity's own 1/M correction one more site for each unit of y.
+    """
     return closeness("⟨X⟩", table, expected, 1 + table["y"], f"1 + y sites of {subject}")
 
 
@@ -65,7 +67,10 @@ def _curves(tables: list[pd.DataFrame], label: str, h: Floats, early: float, lat
 
 
 def _exponent(small: pd.DataFrame, big: pd.DataFrame) -> Claim:
-    """In the drift, √t h(t/L^z) ∝ t/L^(z/2). At times in proportion to L², X therefore grows as L^(2 − z/2)."""
+    """The claim on the dynamic exponent z, from the last displacements on the smallest and the largest ring.
+
+    In the drift, √t h(t/L^z) ∝ t/L^(z/2). At times in proportion to L², X therefore grows as L^(2 − z/2).
+    """
     growth, allowance = math.log(_RINGS[-1].sites / _RINGS[0].sites), 2 / _RINGS[0].particles  # X has a term in 1/M
     z = derived(lambda near, far: 4 - 2 * math.log(far / near) / growth, small.iloc[-1], big.iloc[-1])
     return claim(
@@ -105,7 +110,7 @@ def scaling(simulations: SimulationCache) -> Findings:
 
 
 def variance_scaling(simulations: SimulationCache) -> Findings:
-    """The twin of h for the variance, from the same runs."""
+    """The collapse of the variance onto its own scaling function h₂, from the same runs as the mean."""
     collapse, tables = [], [_cumulant(simulations, ring, 2).query(f"y > {_FIRST}") for ring in _RINGS]
     for ring, table in zip(_RINGS, tables, strict=True):
         law = crossover(_DENSITY, table["y"], cumulant=2).to_numpy() * np.sqrt(table.index)

@@ -21,13 +21,13 @@ class Extrapolation(NamedTuple):
 
 
 def extrapolate(table: pd.DataFrame, exact: list[float], limit: float, law: str) -> Extrapolation:
-    """By a straight line in 1/M.
+    """Extrapolate measurements to M → ∞ by a straight line in 1/M, and check the intercept against a law.
 
     Args:
         table: `value` and `error` for each of the `PARTICLES`.
         exact: The values for the `SMALL` rings.
-        limit: That of the law.
-        law: Its name.
+        limit: The law's value for M → ∞.
+        law: The law's name.
     """
 
     def fit(*values: float) -> np.polynomial.Polynomial:

@@ -84,7 +84,7 @@ def factorised_state(simulations: SimulationCache) -> Findings:
 
 
 def _whole_configurations(simulations: SimulationCache) -> Claim:
-    """Marginals alone would not show that the state factorises."""
+    """The claim on the chances of whole configurations, since marginals would not show that the state factorises."""
     ring = Ring(8, groups=(2, 3))
     states = gaps_from_positions(
         [(0, *rest) for rest in combinations(range(1, ring.sites), ring.particles - 1)], ring.sites
@@ -102,7 +102,7 @@ def _whole_configurations(simulations: SimulationCache) -> Claim:
 
 
 def _saddle_point() -> Claim:
-    """It shows a ratio of Z, since ln Z is so large that a wrong prefactor would not show in it."""
+    """The claim on the saddle point. It shows a ratio of Z, since a wrong prefactor would be lost in ln Z."""
 
     def excess(ring: Ring) -> float:
         return log_partition(ring) - saddle_log_partition(ring)

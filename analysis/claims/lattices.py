@@ -19,7 +19,7 @@ _FAR = {2: (256, 16), 3: (80, 10)}  # by the dimension: a side, and a distance a
 
 
 def _diffusion(simulations: SimulationCache, gases: Mapping[float, LatticeGas], time: float) -> pd.DataFrame:
-    """From the slope of the variance after a fifth of the `time`, beside the closed form."""
+    """Each gas's D, from the slope of the variance after a fifth of the `time`, beside the closed form."""
     rows = []
     for gas in gases.values():
         run = simulations.transient(gas, (time / 5, time), _REPLICAS)
@@ -49,7 +49,7 @@ def diffusion_laws(simulations: SimulationCache) -> Findings:
 
 
 def _with_a_bond(side: int, axes: int) -> LatticeGas:
-    """It leads from the last site along x to the origin, at twice the usual rate and only that way."""
+    """A half-filled gas with a one-way bond at twice the usual rate, from the last site along x to the origin."""
     origin, last = (0,) * axes, (side - 1, *(0,) * (axes - 1))
     return LatticeGas((side,) * axes, tracers=0, density=0.5, bonds={(last, origin): 2, (origin, last): 0})
 
@@ -61,7 +61,7 @@ def _ahead(density: Any, gas: LatticeGas) -> pd.Series:
 
 
 def dipole(simulations: SimulationCache) -> Findings:
-    """The shape of the density is exact, and the mean field approximates only its strength."""
+    """The density around a driving bond. Its shape is exact, and the mean field approximates only its strength."""
     named = []
     for axes, side, distance in (2, 24, 2.5), (3, 12, 1.5):
         run = simulations.channel(gas := _with_a_bond(side, axes))

@@ -30,7 +30,7 @@ def line_variance(line: Line, start: str = "random") -> float:
 
 
 def _near_law(subject: str, table: pd.DataFrame, density: float, time: float) -> Check:
-    """A law's next term is smaller than it by about the mean gap over the distance √t that holes diffuse."""
+    """Check a table against a √t law, allowing for its next term: a fraction of about the mean gap over √t."""
     slack = table["large_ring"] * (1 - density) / density / math.sqrt(time)
     return closeness(subject, table, table["large_ring"], slack, "a share (1 − ρ)/(ρ√t) of the law")
 
@@ -60,7 +60,7 @@ def variance_against_drive(simulations: SimulationCache) -> Findings:
 
 
 def fourth_cumulant(simulations: SimulationCache) -> Findings:
-    """The row shows a dense line, since the error of κ₄ grows as the square of the variance."""
+    """κ₄ without a drive. The row shows a dense line, since the error of κ₄ grows as the square of the variance."""
     times, shown, replicas = np.array([3.0, 10, 30, 100]), 0.9, {0.5: 2**20, 0.7: 2**20, 0.9: 2**23}
     checks, named, tables = [], [], {}
     for density, count in replicas.items():
@@ -105,7 +105,7 @@ def _log_ratios(chances: pd.DataFrame, replicas: int) -> pd.DataFrame:
 
 
 def fluctuation_relation(simulations: SimulationCache) -> Findings:
-    """It is exact at every time, from a random start."""
+    """P(X)/P(−X) = (p/q)^X, which is exact at every time from a random start."""
     replicas, shown, tables, ratios, chances = 2**21, 3, [], [], []
     for odds, time in ((1.5, 100), (2, 30), (3, 10)):
         run = simulations.transient(_line((odds - 1) / (odds + 1)), [time], replicas)

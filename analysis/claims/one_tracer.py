@@ -74,7 +74,7 @@ def velocity(simulations: SimulationCache) -> Findings:
 
 
 def _first_site(simulations: SimulationCache) -> Claim:
-    """It shows the chance of a hole, since that of a particle is near 1 whatever the formula."""
+    """The claim on the site just ahead. It shows the chance of a hole, since that of a particle is always near 1."""
 
     def paper_hole(ring: Ring) -> float:
         return large_ring_velocity(ring) / ring.p[0]

@@ -17,7 +17,7 @@ _VELOCITY = "velocity v (sites per unit time)"
 
 
 def _velocities(simulations: SimulationCache, channels: dict[float, Channel], time: float = 0) -> pd.DataFrame:
-    """The first tracer's, with `large_ring` for the law that a row is held against: by default the mean field."""
+    """The first tracer's velocity in each channel. `large_ring` holds the law to test, by default the mean field."""
     rows = [simulations.channel(channel, time).velocity().iloc[0] for channel in channels.values()]
     table = pd.DataFrame(rows, list(channels))[["value", "error", "exact"]].astype(float)
     # A claim tests the mean field itself, and so takes it outside its range too.
@@ -50,15 +50,15 @@ def ways_out(simulations: SimulationCache) -> Findings:
         if name == "single file":
             curves = [Curve.measured(table, name), Curve("exact", table.index, table["exact"], colour=BLUE)]
             check = agreement("every v", table)
-            yield beyond("Twice the length halves v: one lane, no passing", _doubling(table, 0.5), check)
+            yield beyond("Doubling the length halves v: one lane, no passing", _doubling(table, 0.5), check)
         else:
             named.append((name, compared(table, table[["mean_field"]])))
-            yield beyond(f"Twice the length keeps v: {name}", _doubling(table, 1), _near_mean_field(table))
+            yield beyond(f"Doubling the length keeps v: {name}", _doubling(table, 1), _near_mean_field(table))
     yield Chart("Density 0.4, force 2", "length L (sites)", _VELOCITY, curves + side_by_side(named, PALETTE[1:]), "xy")
 
 
 def overtaking_transition(simulations: SimulationCache) -> Findings:
-    """With these rates the mean field has the transition at ρ = 1/2, and the 1/L phase from there on."""
+    """The transition from a finite v to v ∝ 1/L. For these rates the mean field puts it at ρ = 1/2."""
 
     def lane(sites: int, density: float) -> Channel:
         return Channel(sites, density=density, p=1, q=0, overtake=(0.5, 1))
@@ -78,7 +78,7 @@ def overtaking_transition(simulations: SimulationCache) -> Findings:
     ratio = derived(lambda short, middle, long: 2 * long / middle - middle / short, *dense)
     ratio["large_ring"] = 0.5
     yield beyond("Below the overtaking transition v stays finite: ρ = 0.1, L → ∞", speed)
-    yield beyond("Above it twice the length halves v: ρ = 0.9, L → ∞", ratio)
+    yield beyond("Above the transition, doubling L halves v: ρ = 0.9, L → ∞", ratio)
     yield Chart("One lane, p = 1, q = 0, overtaking at 0.5 and 1", "density ρ", _VELOCITY, curves)
 
 
@@ -117,7 +117,7 @@ def dense_plane(simulations: SimulationCache) -> Findings:
 
 
 def speed_up_with_passing(simulations: SimulationCache) -> Findings:
-    """The speed-up needs a jam that reaches the next tracer. Rare overtaking leaves some of it."""
+    """Passing removes the speed-up, which needs a jam that reaches the next tracer. Rare overtaking leaves a part."""
     ways: dict[str, dict[str, object]] = {
         "overtaking at 0.03": {"sites": 40, "particles": 16, "overtake": (0.03, 0)},
         "overtaking at 0.3": {"sites": 40, "particles": 16, "overtake": (0.3, 0)},

@@ -69,7 +69,7 @@ def reproduce(
 ) -> pd.DataFrame:
     """Simulate and check the claims of Lobaskin and Evans (arXiv:2002.02841), and some beyond them.
 
-    It takes a minute or two.
+    Each claim compares a simulation with the exact theory and with a formula. The call takes a minute or two.
 
     Args:
         out: A folder for the table, as claims.csv, and for each figure as PNG, PDF and CSV; none by default.
@@ -82,8 +82,10 @@ def reproduce(
             function is called now and then with the fraction done.
 
     Returns:
-        A row for each claim: `name`, `passed`, `criterion`, `measured`, `error`, `exact`, `paper`, `figure`, `seed` and
-        `beyond_paper`.
+        A row for each claim, with its `name`, whether it `passed`, and the `criterion` for passing. `measured`,
+        `error`, `exact` and `paper` are the simulated value, its error bar, the exact value and the formula's value of
+        the number that the name gives. `figure` names the claim's figure, and `seed` is the seed. `beyond_paper` says
+        whether the formula comes from elsewhere than the paper.
     """
     seed, folder = seeds.resolve(seed), None if out is None else inputs.path("out", out)
     simulations, rows = SimulationCache(seed, core_count(workers)), []

@@ -95,7 +95,7 @@ def k_tracers(simulations: SimulationCache) -> Findings:
 
 
 def asymmetric_tracers(simulations: SimulationCache) -> Findings:
-    """The paper leaves this case open, so the law is the large-ring equation for any p and q."""
+    """Two tracers with q > 0. The paper leaves this case open, so the law is our large-ring equation for any rates."""
 
     def pair(bias: float, first: int) -> Ring:
         return Ring(80, groups=(first, 40 - first), p=(0.8, (1 + bias) / 2), q=(0.2, (1 - bias) / 2))
@@ -210,7 +210,7 @@ def _misplaced(ring: Ring) -> float:
 
 
 def _measured_holes(run: Measurement) -> tuple[pd.Series, Check]:
-    """Their variance, which is that of the next tracer's distance, and a check of their whole distribution."""
+    """The measured variance of the first group's holes, and a check of their whole distribution."""
     averages = averages_of(run)
     variance = averages.estimate(lambda sums: _moments(sums["next_tracer"][0] / sums["snapshots"])[1])
     stretches = stretch_chances(

@@ -1,4 +1,4 @@
-"""What every claim needs: simulations that owe nothing to the theory, and functions of their results."""
+"""The simulations behind the claims, which never start from the theory's state, and functions of their results."""
 
 import math
 import zlib
@@ -33,6 +33,8 @@ Findings = Iterator[Claim | Chart]  # what a study yields: its rows of the table
 
 
 class SimulationCache:
+    """Runs the studies' simulations, each with a seed derived from its subject, and keeps those that are shared."""
+
     def __init__(self, seed: int, workers: int | None = None) -> None:
         self.workers, self._seed = workers, seed
         self._runs: dict[Ring, Measurement] = {}
@@ -42,7 +44,7 @@ class SimulationCache:
         return seeds.derive(self._seed, zlib.crc32(str(subject).encode()))
 
     def run(self, ring: Ring) -> Measurement:
-        """From a random start, burnt in. Runs of different rings are independent."""
+        """A stationary run of the ring, burnt in from a random start. Runs of different rings are independent."""
         if ring not in self._runs:
             relaxation, width = relaxation_time(ring), _block_width(ring)
             if _seconds(ring, width) * _SHORTEST * relaxation > _SECONDS:
@@ -52,7 +54,7 @@ class SimulationCache:
         return self._runs[ring]
 
     def channel(self, channel: LatticeGas, time: float = 0) -> Measurement:
-        """For at least so much `time`. Runs of different channels are independent."""
+        """A stationary run of the gas that lasts at least `time`. Runs of different gases are independent."""
         relaxation = relaxation_time(channel)
         time = max(time, _CHANNEL_TIME, _SHORTEST_IN_A_CHANNEL * relaxation)
         return self._simulate(channel, time, cheapest_kernel(channel, MULTISPIN_WIDTH).width, channel)
@@ -78,7 +80,7 @@ class SimulationCache:
     def transient(
         self, system: System, times: Iterable[float], replicas: int, start: str = "random", correlations: int = 0
     ) -> Transient:
-        """Studies that ask for the same one share it. Any others are independent."""
+        """A transient of the system. Studies with the same request share it, and other requests are independent."""
         request = system, (when := tuple(map(float, times))), replicas, start, correlations
         if request not in self._transients:
             self._transients[request] = simulate_transient(
@@ -95,13 +97,13 @@ class SimulationCache:
         return self._transients[request]
 
     def generating_function(self, ring: Ring, tilts: Floats) -> pd.DataFrame:
-        """By cloning. The theory guides that, but any guide gives the same value."""
+        """μ at each tilt, measured by cloning. The theory guides the clones, but any guide gives the same value."""
         seed = self.seed(("cloning", ring))
         result = large_deviations(ring, tilts, clones=_CLONES, seed=seed, workers=self.workers, progress=False)
         return result.generating_function[["value", "error", "exact"]]
 
     def velocities(self, rings: Iterable[Ring]) -> pd.DataFrame:
-        """A row for each ring, by the flux estimator. It has the paper's formula also outside that formula's range."""
+        """The flux velocity of each ring as a row. `large_ring` has the paper's formula even outside its range."""
         rows = [{**self.run(ring).velocity().loc["flux"], "large_ring": large_ring_velocity(ring)} for ring in rings]
         return pd.DataFrame(rows)
 
@@ -121,7 +123,7 @@ def _seconds(ring: Ring, replicas: int) -> float:
 def derived(function: Callable[..., float], *rows: pd.Series) -> pd.Series:
     """A function of results from independent runs, and of each theory that they all have.
 
-    They share no batches to leave out, so each moves by its own error instead, and the changes add in squares.
+    Independent runs have no common jackknife. So each value is shifted by its error, and the effects add in quadrature.
     """
     fields = [field for field in ("value", "exact", "large_ring") if all(field in row for row in rows)]
     result = {field: function(*(row[field] for row in rows)) for field in fields}
