@@ -121,7 +121,7 @@ KEPT = {
     "a driven bath": (LatticeGas((8, 8), species=[Species("A", 10, {"+x": 1}), B]), "some particles keep their lanes"),
     "tracers in planes": (LatticeGas((8, 8, 8), species=[IN_A_PLANE, A]), "two tracers keep their lanes"),
     "no tumble": (LatticeGas((8, 8), tumble_rate=0), "the direction of its drive"),
-    "two decays": (LatticeGas((30, 30), species=[Species("C", 9, 1, {}, {"A": 1, "B": 1}), A, B]), "then never changes"),
+    "two decays": (LatticeGas((30, 30), species=[Species("C", 9, 1, {}, {"A": 1, "B": 1}), A, B]), "never changes"),
     "one decay": (LatticeGas((30, 30), species=[Species("C", 9, becomes={"A": 1}), A]), ""),
     "one trap": (LatticeGas(90, 30, 0, bonds={(0, 1): 0, (45, 44): 0}), ""),
     "a gap in the fence": (LatticeGas((90, 3), walls=0, blocked=[(9, 0), (9, 1)]), ""),
