@@ -61,11 +61,7 @@ def diffusion(gas: LatticeGas, _tracer: int = 0) -> Ranged:
         raise _none_known(gas)
     if axes == 2:
         return Ranged((1 - gas.density) / (4 * (math.pi - 1)), _why_no_dense_plane(gas))
-    holds = gas.density >= _DENSE and min(gas.shape) >= _WIDE_CUBE and gas.holes >= _FEWEST_HOLES
-    needs = (
-        f"the dense cube needs a density of {_DENSE} or more, {_WIDE_CUBE} sites each way, and {_FEWEST_HOLES} holes"
-    )
-    return Ranged((1 - gas.density) * _CUBIC_CORRELATION / 6, "" if holds else needs)
+    return Ranged((1 - gas.density) * _CUBIC_CORRELATION / 6, _why_not_dense(gas, "cube", min(gas.shape), _WIDE_CUBE))
 
 
 def lone_tumbling_diffusion(gas: LatticeGas) -> float:
@@ -104,11 +100,18 @@ def _with_overtaking(gas: LatticeGas) -> Ranged:
     return Ranged(speed, "" if is_near else "the lane is too short compared with the jam ahead of the tracer")
 
 
+def _why_not_dense(gas: LatticeGas, lattice: str, side: int, wide: int) -> str:
+    """Why the first order in 1 − ρ does not hold on a lattice whose shortest `side` should be `wide` sites."""
+    if gas.density >= _DENSE and side >= wide and gas.holes >= _FEWEST_HOLES:
+        return ""
+    return f"the dense {lattice} needs a density of {_DENSE} or more, {wide} sites each way, and {_FEWEST_HOLES} holes"
+
+
 def _why_no_dense_plane(gas: LatticeGas) -> str:
     if len(gas.axes) != 2 or gas.overtakes:
         raise _none_known(gas)
-    if gas.density < _DENSE or min(gas.sites, gas.lanes) < _WIDE or gas.holes < _FEWEST_HOLES:
-        return f"the dense plane needs a density of {_DENSE} or more, {_WIDE} sites each way, and {_FEWEST_HOLES} holes"
+    if reason := _why_not_dense(gas, "plane", min(gas.sites, gas.lanes), _WIDE):
+        return reason
     if gas.attempt_rate[0] > _FAST and gas.density < _DENSE_IF_FAST:
         return f"with an attempt rate above {_FAST}, the dense plane needs a density of {_DENSE_IF_FAST} or more"
     return ""

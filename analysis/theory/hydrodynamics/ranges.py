@@ -26,7 +26,7 @@ TOLERANCE = 0.25  # relative: how far from the truth a curve that is shown may l
 _MIXING, _MELTING, _MELTING_WITH_FLAWS = 2.5, 3, 12
 _LOCAL_EQUILIBRIUM = 30  # of a rule's slowest hops, after which the gaps beside the tracer are in local equilibrium
 _FEWEST_HOPS = 3  # a time before which the lattice shows in any √t law
-_PARTICLES_PER_TRACER_SQUARED = 6  # linear noise errs by up to about k²/M
+FEWEST_PARTICLES = 6  # times k² for k tracers, since linear noise errs by up to about k²/M
 _LAG = 0.22  # the largest share that the constant after a √t law may have
 _RING_WIDTHS = 40  # a ring of this many √t sites lacks 3% of the line's variance, and more of each higher cumulant
 _CROWDING = 0.08  # the largest share that tracers may add to the density of a line's bath
@@ -55,13 +55,13 @@ def unless(holds: ArrayLike, reason: ArrayLike) -> Array:
 
 def why_no_linear_noise(ring: Ring) -> str:
     """Why linear noise fails for a ring's long-time variance: many small driven groups act as a growing surface."""
-    is_linear = ring.p == ring.q or ring.particles >= _PARTICLES_PER_TRACER_SQUARED * ring.tracers**2
-    return "" if is_linear else f"{_SMALL_GROUPS}; linear noise needs {_PARTICLES_PER_TRACER_SQUARED}k² particles"
+    is_linear = ring.p == ring.q or ring.particles >= FEWEST_PARTICLES * ring.tracers**2
+    return "" if is_linear else f"{_SMALL_GROUPS}; linear noise needs {FEWEST_PARTICLES}k² particles"
 
 
 def why_too_few(ring: Ring) -> str:
     """Why the ring, driven or not, has too few particles for any fluid theory."""
-    return _SMALL_GROUPS if ring.particles < _PARTICLES_PER_TRACER_SQUARED else ""
+    return _SMALL_GROUPS if ring.particles < FEWEST_PARTICLES else ""
 
 
 def mean_gap_mean(system: Ring | Line, times: Floats, start: Start, mean: Floats) -> Array:

@@ -66,9 +66,14 @@ def variance_in_a_fluid(system: Ring | Line, tracer: int, start: Start) -> float
     return 2 * noise * math.sqrt(mobility / (math.pi * variance)) if gap else 0.0
 
 
+def _is_undriven(system: Ring | Line) -> Array:
+    """For each tracer, whether it moves and has no bias."""
+    return np.equal(system.p, system.q) & np.greater(system.p, 0)
+
+
 def _is_free(system: Ring | Line, start: Start) -> bool:
     """Whether no tracer is driven, in the standard bath of one density and from a random start."""
-    return _is_published(system) and system.p == system.q and 0 not in system.p and start.is_random
+    return _is_published(system) and bool(_is_undriven(system).all()) and start.is_random
 
 
 def in_dense_limit(system: Ring | Line, start: Start) -> Array:
@@ -94,7 +99,7 @@ def cumulants(system: Ring | Line, times: Floats, start: Start) -> Floats:
         else:
             table[1, alike] = variance_in_a_fluid(system, alike[0], start) * np.sqrt(times)
     if _is_published(system):  # closed forms, where there are any
-        is_free, is_dense = np.equal(system.p, system.q) & np.greater(system.p, 0), in_dense_limit(system, start)
+        is_free, is_dense = _is_undriven(system), in_dense_limit(system, start)
         table[1, is_free] = free_variance(density, times) / (math.sqrt(2) if start.is_periodic else 1)
         table[3, is_free & start.is_random] = fourth_cumulant(density, times)
         table[1:, is_dense] = dense_limit(density, times)
@@ -139,5 +144,4 @@ def two_time_covariance(system: Ring | Line, times: Floats, start: Start, tracer
     early, late = np.minimum.outer(times, times), np.maximum.outer(times, times)
     spans = (early + late,) if start.is_periodic else (early, late)
     law = (sum(free_variance(system.density, span) for span in spans) - free_variance(system.density, late - early)) / 2
-    is_undriven = np.equal(system.p, system.q) & np.greater(system.p, 0)
-    return np.where(is_undriven[:tracers, None, None], law, np.nan)
+    return np.where(_is_undriven(system)[:tracers, None, None], law, np.nan)

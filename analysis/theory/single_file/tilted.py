@@ -25,7 +25,10 @@ from driven_tracers.model.systems.ring import Ring
 from driven_tracers.model.systems.system import is_standard
 
 _MOST_PARTICLES = 100_000  # for which a tilt takes some seconds
-_TOO_SMALL = "the particles are too few to count as a fluid; it needs 6, and 6k² for k driven tracers"
+_TOO_SMALL = (
+    f"the particles are too few to count as a fluid; the theory needs {ranges.FEWEST_PARTICLES}, "
+    f"and {ranges.FEWEST_PARTICLES}k² for k driven tracers"
+)
 _CONDENSED = "the gaps condense: a profile that gathers more of the holes in one group is more likely"
 
 

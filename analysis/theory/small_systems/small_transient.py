@@ -121,15 +121,20 @@ def small_ring(ring: Ring, chances: Floats) -> SmallSystem:
     return SmallSystem(generator, chances, ring.tracer_indices, velocities, is_blocked(ring), occupied)
 
 
+def _rate_ratio(generator: MarkovGenerator) -> float:
+    """The slowest rate over the fastest. A change in one stride can be smaller by this factor, and yet matter."""
+    return float(generator.rate.min() / generator.rate.max()) if generator.rate.size else 1.0
+
+
 def after(small: SmallSystem, burn_in: float) -> SmallSystem | None:
     """The system with the chances that a burn-in leaves; None if those would take too long to compute."""
     generator, chances, left = small.generator, small.chances, burn_in
     propagator = Propagator(generator.matrix(), generator.exit_rates, Budget(_BURN_IN_WORK))
-    rates = generator.rate if generator.rate.size else np.ones(1)
+    quiet = _AT_REST * _rate_ratio(generator)
     while left > 0:
         if (later := propagator.advance(chances, min(left, propagator.stride))) is None:
             return None
-        is_settled = np.abs(later - chances).sum() < _AT_REST * rates.min() / rates.max()
+        is_settled = np.abs(later - chances).sum() < quiet
         chances, left = later / later.sum(), 0 if is_settled else left - propagator.stride
     return small._replace(chances=chances)
 
@@ -173,8 +178,7 @@ def _expand(small: SmallSystem, first: Floats, times: Floats, tracers: Sequence[
     propagator, scale = Propagator(system, generator.exit_rates, budget), factorial(np.arange(size))
     series, total = first / scale[:, None], np.zeros(size)
     # If the start decides how fast the ring goes round, the cumulants need never grow linearly.
-    rates = generator.rate if generator.rate.size else np.ones(1)
-    quiet = _SETTLED * rates.min() / rates.max() if blocked or small.velocities is not None else 0.0
+    quiet = _SETTLED * _rate_ratio(generator) if blocked or small.velocities is not None else 0.0
     now, settled, slopes = 0.0, math.inf, None
     for row, time in enumerate(times):
         while now < time and slopes is None:
