@@ -14,7 +14,8 @@ VIEWS, _FIRST = {kind.name: kind for kind in _KINDS}, _KINDS[0]
 
 
 def write(view: View) -> str:
-    """Only what the page might not open with, whichever options `serve` is given."""
+    """The query that restores this view. It leaves out each setting that is the default both with and without the
+    options of `serve`."""
     controls, opening = view.controls(), view.opening()
     given = {name: value for name, value in view.settings.items() if not value == opening[name] == controls[name].usual}
     named = {} if view.name == _FIRST.name else {"view": view.name}
@@ -22,7 +23,7 @@ def write(view: View) -> str:
 
 
 def kind_of(query: str) -> type[View]:
-    """A name that is not known opens the first view, and `read` then says so."""
+    """The class of the view that a query names. An unknown name gives the first view, and `read` then says so."""
     return VIEWS.get(dict(parse_qsl(query)).get("view", "").strip().lower(), _FIRST)
 
 

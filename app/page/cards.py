@@ -13,14 +13,17 @@ from driven_tracers.app.page import svg
 
 
 def profile(source: Any, tracer: int = 0, log: bool = False) -> str:
-    """Of a `Measurement`, or of a system's theory alone."""
+    """The chart of a `Measurement`'s profile, or of a system's theory alone."""
     if table_of(source, "profile", tracer).select_dtypes("number").isna().all(axis=None):
         return svg.notice("Profile", "Nothing is measured yet,", "and there is no theory to show.")
     return svg.chart(profile_chart(source, tracer, log), dot=4)
 
 
 def table(rows: Sequence[Row], theories: Sequence[str] = ()) -> str:
-    """An estimate is shown only with its error. By default the `theories` are the exact one, and any with a value."""
+    """The estimates beside the `theories`, which by default are the exact one and any other that has a value.
+
+    An estimate that has no error is shown as a dash.
+    """
     given = (each.column for each in THEORIES for row in rows if math.isfinite(row.fields.get(each.column, math.nan)))
     columns = theories or dict.fromkeys(("exact", *given))
     head, body = "".join(f"<th>{name.replace('_', ' ')}</th>" for name in ("measured", *columns)), ""

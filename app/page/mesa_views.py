@@ -60,7 +60,7 @@ def PlayPacer() -> None:
 
 
 def _use_each_step() -> None:
-    """Mesa then redraws the component after each step, and the next step waits for that."""
+    """Makes Mesa redraw the component after each step, and makes the next step wait for the drawing."""
     count = update_counter.get()
     progress, drawn = solara.use_memo(lambda: (threading.Condition(), [count]), [])
 

@@ -18,7 +18,7 @@ _WORLD_LINES = 24  # of bath particles
 
 
 def ring(model: TracerModel, chosen: int = 0) -> str:
-    """Beads while they fit. On a longer ring, ticks, with the local density as a band around them."""
+    """The particles as beads on a circle. On a long ring they are ticks, with the local density as a band."""
     length, numbers = model.ring.sites, model.ring.tracer_indices
     sites = model.positions % length
     beads = length <= _MOST_BEADS
@@ -90,7 +90,7 @@ def space_time(simulation: Simulation) -> str:
 
 
 def displacement(simulation: Simulation, tracer: int) -> str:
-    """One trajectory scatters about the theory's mean, so that comes with its standard deviation."""
+    """The tracer's path beside the theory's mean, with a band of one standard deviation."""
     times, of_all = simulation.track.displacements()
     moved, end = of_all[:, tracer], times[-1] or simulation.relaxation
     curves = [Curve("this run", times, moved, "line", BLUE)]

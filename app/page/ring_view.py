@@ -97,7 +97,7 @@ class LiveRing(View):
             return max(round(density * ring.sites), ring.tracers)
 
         def rate_slider(name: str, way: str) -> Slider:
-            """It sets all tracers if they share their rates, and otherwise the one shown."""
+            """The slider sets all tracers if they share their rates, and otherwise the tracer that is shown."""
             rates, whose = getattr(ring, name), "" if is_shared else f" of tracer {self.tracer}"
             before, after = ((), ()) if is_shared else (rates[: self.tracer], rates[self.tracer + 1 :])
             ends, meaning = Range(name, high=_TOP_RATE), f", the rate{whose} to the {way}"
@@ -163,7 +163,7 @@ class LiveRing(View):
         return f"time {now:,.{2 if now < 100 else 0}f} ({now / run.relaxation:,.1f} relaxation times) · {state}"
 
     def command(self) -> tuple[str, str]:
-        """Sampling does not change a trajectory, so the command can retrace this one."""
+        """The command that retraces the trajectory shown, which it can because sampling does not change one."""
         run, model = self.simulation, self.simulation.model
         times = model.sim_time - run.since, run.since
         caption = "This command retraces the trajectory shown. It samples at other times, so averages differ a little:"

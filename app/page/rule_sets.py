@@ -24,6 +24,6 @@ def offer(bath_class: str | None, tracer_class: str | None) -> None:
 
 
 def line_rules() -> dict[str, dict[str, Any]]:
-    """Those that the line can run. Its tracer is sticky too, so that it has a theory at any force."""
+    """The rule sets that the line can run. In "sticky" the tracer is sticky too, which gives a theory at any force."""
     rules = RULE_SETS | {"sticky": Ring(bath_class=Sticky, tracer_class=StickyTracer).rules}
     return {name: own for name, own in rules.items() if not untabulated(Ring(**own))}

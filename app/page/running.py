@@ -22,7 +22,7 @@ _POINTS = 400  # of a track, which is more than a chart has room to show
 
 
 class RunningAverages:
-    """Equal bins of time. When the last is full, neighbours merge and the bins become twice as long.
+    """Averages in equal bins of time. When the last bin is full, neighbours merge into bins twice as long.
 
     Args:
         first: For each independent block of replicas, the snapshot with which the averages begin.
@@ -41,7 +41,7 @@ class RunningAverages:
         self._now, self._bin_time, self._forgets = since, 0.0, forgets
 
     def add(self, times: Floats, snapshots: Sequence[Snapshots]) -> None:
-        """Each block's next snapshots, which were taken at these times."""
+        """Adds each block's next snapshots, which were taken at these times."""
         vars(self).pop("measurement", None)
         samples, duration, self._now = self._samples, float(times[-1] - self._now), times[-1]
         samples.time += duration

@@ -33,8 +33,15 @@ _GLANCES = 300  # after these, rules that refuse nearly every hop get no more ti
 
 
 class Simulation:
+    """One ring at play.
+
+    Args:
+        ring, start, engine, seed: As for a `TracerModel`.
+        before: The simulation of the same ring with other rates. If it has run at all, this one takes over its
+            particles' positions, and `placed` is then True.
+    """
+
     def __init__(self, ring: Ring, start: str, engine: str, seed: int, before: "Simulation | None" = None) -> None:
-        """The particles are `placed` where they are in `before`, once that one has left its `start`."""
         self.ring, self.start = ring, ring.start_name(start)
         self.placed: bool = before is not None and (before.placed or before.model.sim_time > 0)
         self.model: TracerModel = TracerModel(
@@ -74,7 +81,7 @@ class Simulation:
         return inputs.rounded(min(speed / FRAMES_PER_SECOND, self.longest_frame))
 
     def advance(self, speed: float) -> None:
-        """One frame. If it is too long to be followed closely, only its end is, and the recent paths begin there."""
+        """One frame. A long frame is sampled closely only at its end, and the recent paths then begin there."""
         duration, close = self.frame_time(speed), self._close_interval()
         if duration > (_CLOSE_ROWS + 1) * close:
             self._collect(_SPARSE_ROWS, (duration - _CLOSE_ROWS * close) / _SPARSE_ROWS)
@@ -104,7 +111,7 @@ class Simulation:
         return averages_of(self.measurement).why_too_short() if self.measurement else "nothing is averaged yet"
 
     def profile_csv(self, tracer: int = 0) -> str:
-        """As `driven-tracers fit` reads it; before any step, the theory alone."""
+        """The profile as a CSV file that `driven-tracers fit` reads. Before any step it has the theory alone."""
         table = table_of(self.measurement or self.ring, "profile", tracer)
         return str(table.rename(columns={"value": "density"}).assign(tracer=tracer).to_csv())
 
@@ -141,7 +148,7 @@ def _hop_rate(model: TracerModel) -> float:
 
 
 def _time_for_one_hop(model: TracerModel) -> float:
-    """A copy runs ahead to find it, since a copy goes on exactly as the model will."""
+    """The time in which the model will make one hop. A copy, which has the same future, runs ahead to find it."""
     scout, before = deepcopy(model), model.positions
     waited, glance = 0.0, _HOPS_PER_GLANCE / (_hop_rate(model) or 1)
     for _ in range(_GLANCES):

@@ -52,7 +52,7 @@ class Tab:
         self._refused, self._message = {}, message
 
     def enter(self, name: str, value: object) -> None:
-        """Tries an entry together with those that were refused, which it may mend; and failing that, each alone."""
+        """Applies an entry together with any refused entries, which it may mend. If that fails, tries each alone."""
         entries = {name: value} | {other: held for other, (held, _) in self._refused.items() if other != name}
         self._refused = {}
         self._presets.get(self.view.name, {}).pop(name, None)  # the setting is now the user's own
@@ -71,14 +71,14 @@ class Tab:
         self.enter(slider.setting, slider.to_setting(round(position, 2)))
 
     def preset(self, label: str) -> None:
-        """It undoes the preset before it, but keeps a rule or the like that the user chose."""
+        """Starts a preset. The view's `kept` settings stay as the user chose them, unless the last preset set them."""
         view, before = self.view, self._presets.get(self.view.name, {})
         kept = {name: view.settings[name] for name in view.kept if view.settings[name] != before.get(name)}
         self._presets[view.name] = dict(view.presets[label])
         self._restart({**kept, **view.presets[label]})
 
     def press(self, label: str) -> None:
-        """A button that has just gone, as after a double click on Release, does nothing."""
+        """Does a button's work, unless the button has just gone, as after a double click on Release."""
         if work := self._buttons().get(label):
             work()
 
@@ -178,7 +178,7 @@ class Tab:
 
 
 def _drawn(slider: Slider) -> dict[str, Any]:
-    """A field or an address may have set a value between the slider's notches, or beyond them."""
+    """A slider for form.vue. Its thumb takes the nearest notch, since a field or an address can set any value."""
     ends = slider.range
     notch = round(round(min(max(slider.value, ends.low), ends.high) / ends.step) * ends.step, 2)
     texts = {"text": f"{slider.value:.3g}", "meaning": slider.meaning, "words": slider.words}

@@ -90,14 +90,14 @@ class View(ABC):
     @staticmethod
     @abstractmethod
     def controls() -> Mapping[str, Control]:
-        """By their names in the address."""
+        """The view's controls, by their names in the address."""
 
     @classmethod
     def opening(cls) -> dict[str, Any]:
         return {name: each.usual for name, each in cls.controls().items() if each.usual is not None} | dict(cls.served)
 
     def spelled_out(self, given: dict[str, Any]) -> Settings:
-        """With the settings for which any shorthands stand."""
+        """The settings, with each shorthand replaced by the settings that it stands for."""
         return given
 
     def fields(self) -> Settings:
@@ -110,7 +110,7 @@ class View(ABC):
         return [Slider(name, each, self.settings[name]) for name, each in controls if isinstance(each, Range)]
 
     def buttons(self) -> Mapping[str, Callable[[], object]]:
-        """Those beside Play and Reset, by their labels."""
+        """The buttons other than Play, Release and Reset, by their labels."""
         return {"Step": self.advance}
 
     @abstractmethod
