@@ -15,7 +15,7 @@ from rich.console import Console
 from rich.table import Table
 
 from driven_tracers.analysis.execution.progress import bar
-from driven_tracers.analysis.statistics.estimates import QUANTITIES, Row, quantities_of, rows_of, table_of
+from driven_tracers.analysis.statistics.estimates import QUANTITIES, Row, quantities_of, rows_of, system_of, table_of
 from driven_tracers.analysis.statistics.own_results import OwnResults
 from driven_tracers.analysis.storage.files import as_text, write_whole
 from driven_tracers.analysis.theory.registry import THEORIES, ask, theories_of
@@ -151,7 +151,7 @@ def quantities_as_json(source: Any, anyway: bool = False) -> dict[str, Any]:
 
     Where tracers can pass each other, the key `tracers` lists the numbers of each.
     """
-    system, tracers = getattr(source, "ring", source), dict[int, dict[str, Any]]()
+    system, tracers = system_of(source), dict[int, dict[str, Any]]()
     for row in rows_of(source, anyway=anyway):
         tracers.setdefault(row.tracer, {})[row.name] = row.fields
     report = system_as_json(system) | tracers.get(0, {})
@@ -225,7 +225,7 @@ def name_arrays(result: OwnResults) -> None:
 
 def print_quantities(source: Any, anyway: bool = False) -> None:
     """Prints a run's estimates beside the theory, or a system's theory alone, and the reason for each gap."""
-    system, rows = getattr(source, "ring", source), rows_of(source, anyway=anyway)
+    system, rows = system_of(source), rows_of(source, anyway=anyway)
     if source is not system and system.tracers == 1:  # the speed-up, which is not measured, is then 1
         rows = [row for row in rows if "value" in row.fields]
     if source is not system:
