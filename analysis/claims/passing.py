@@ -50,10 +50,10 @@ def ways_out(simulations: SimulationCache) -> Findings:
         if name == "single file":
             curves = [Curve.measured(table, name), Curve("exact", table.index, table["exact"], colour=BLUE)]
             check = agreement("every v", table)
-            yield beyond("Doubling the length halves v: one lane, no passing", _doubling(table, 0.5), check)
+            yield beyond("Twice the length halves v: one lane, no passing", _doubling(table, 0.5), check)
         else:
             named.append((name, compared(table, table[["mean_field"]])))
-            yield beyond(f"Doubling the length keeps v: {name}", _doubling(table, 1), _near_mean_field(table))
+            yield beyond(f"Twice the length keeps v: {name}", _doubling(table, 1), _near_mean_field(table))
     yield Chart("Density 0.4, force 2", "length L (sites)", _VELOCITY, curves + side_by_side(named, PALETTE[1:]), "xy")
 
 
@@ -78,7 +78,7 @@ def overtaking_transition(simulations: SimulationCache) -> Findings:
     ratio = derived(lambda short, middle, long: 2 * long / middle - middle / short, *dense)
     ratio["large_ring"] = 0.5
     yield beyond("Below the overtaking transition v stays finite: ρ = 0.1, L → ∞", speed)
-    yield beyond("Above the transition, doubling L halves v: ρ = 0.9, L → ∞", ratio)
+    yield beyond("Above it twice the length halves v: ρ = 0.9, L → ∞", ratio)
     yield Chart("One lane, p = 1, q = 0, overtaking at 0.5 and 1", "density ρ", _VELOCITY, curves)
 
 
