@@ -265,6 +265,8 @@ def labels(summaries: pd.DataFrame) -> list[str]:
 def in_words(value: object) -> str:
     if isinstance(value, tuple):
         return ",".join(map(in_words, value))
+    if pd.isna(value) is True:
+        return "none"
     return f"{value:g}" if isinstance(value, float) else str(value) or "standard"
 
 
