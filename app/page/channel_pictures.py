@@ -9,6 +9,7 @@ from driven_tracers.analysis.statistics.estimates import table_of
 from driven_tracers.analysis.theory.registry import predictions
 from driven_tracers.app.page import svg
 from driven_tracers.app.page.channel_run import ChannelRun
+from driven_tracers.model import inputs
 from driven_tracers.model.arrays import Array
 from driven_tracers.model.gas_model import LatticeGasModel
 
@@ -39,7 +40,7 @@ def lattice(model: LatticeGasModel) -> str:
         svg.stroke(f"M{x} {y}h1m-.4 -.4l.4 .4l-.4 .4" * bool(gas.bonds), GREEN, 0.25, 'class="bond"'),
         svg.stroke("M-.6 -.6h1.2v1.2h-1.2z", RED, 2 / size, 'class="cursor"'),
     ]
-    caption = f"{len(model.agents):,} particles on {gas.sites} × {gas.lanes} sites, {_EDGES[gas.walls]}"
+    caption = f"{inputs.counted(len(model.agents), 'particle')} on {gas.sites} × {gas.lanes} sites, {_EDGES[gas.walls]}"
     keys = [Curve("tracer", [], [], "points", RED)] * gas.tracers + [Curve("bath", [], [], "points", SKY)]
     keys += [Curve("driving bond", [], [], "line", GREEN)] * bool(gas.bonds)
     words = [svg.text(_WIDE / 2, _HIGH - 8, f"{caption}. Click a site to block it."), *svg.legend(keys)]

@@ -7,6 +7,7 @@ from driven_tracers.analysis.theory.registry import predictions
 from driven_tracers.app.page import svg
 from driven_tracers.app.page.simulation import Simulation
 from driven_tracers.app.page.theory import Theory
+from driven_tracers.model import inputs
 from driven_tracers.model.agents import DrivenTracer
 from driven_tracers.model.arrays import Array, Ints
 from driven_tracers.model.tracer_model import TracerModel
@@ -56,7 +57,7 @@ def ring(model: TracerModel, chosen: int = 0) -> str:
     if tracers.size > 1:
         for number, (x, y) in enumerate(zip(*place(tracers, radius - 30), strict=True)):
             parts.append(svg.text(x, y + 4, str(number), extra=('font-weight="bold"' if number == chosen else "")))
-    words = [f"{model.ring.particles} particles on {length} sites", "right is clockwise"]
+    words = [f"{inputs.counted(model.ring.particles, 'particle')} on {length} sites", "right is clockwise"]
     words += [f"{role.removesuffix('_class')}: {rule.name:.20}" for role, rule in model.ring.rules.items()]
     parts += [svg.text(_MIDDLE_X, _MIDDLE_Y - 4 + 16 * line, text) for line, text in enumerate(words)]
     return svg.picture("The ring", parts + svg.legend(keys))

@@ -172,8 +172,7 @@ class LatticeGas(GasSystem):
             return ", ".join([*words, *listed, *self._rules_in_words()])
         is_open = self.particles is None
         words += [f"adsorption {self.adsorption:g}, desorption {self.desorption:g}"] if is_open else []
-        # Plural even for one particle: `reproduce` seeds its transients of a lone tracer from this text.
-        words += [] if is_open else [f"{self.particles} particles"]
+        words += [] if self.particles is None else [inputs.counted(self.particles, "particle")]
         words += [f"bath rate = {self._bath_rate:g}"] if self._bath_rate != 1 else []
         if not self.tracers:
             return ", ".join([*words, "no tracer", *self._rules_in_words()])
