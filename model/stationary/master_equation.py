@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -110,9 +110,7 @@ class MarkovGenerator:
     @cached_property
     def classes(self) -> Ints:
         """The label of each state's closed class; −1 for a transient state."""
-        labels = connected_components(self.flows(), connection="strong")[1]
-        left = labels[self.source[labels[self.source] != labels[self.target]]]
-        return np.where(np.isin(labels, left), -1, labels)
+        return closed_class_labels(self.flows().T)
 
     @property
     def closed_classes(self) -> int:
@@ -199,3 +197,12 @@ class StationarySolver:
             rates.append(float(gain.sum()))
             vectors.append(self.pseudo_inverse(gain - np.array(rates) @ lower))
         return tuple(rates)
+
+
+def closed_class_labels(links: Any) -> Ints:
+    """For a sparse matrix of `links` as [from, to], the label of each node's closed class, or −1 if it is in none.
+
+    A closed class is a set of nodes that all reach each other, and that no link leaves.
+    """
+    labels, (starts, ends) = connected_components(links, connection="strong")[1], links.nonzero()
+    return np.where(np.isin(labels, labels[starts[labels[starts] != labels[ends]]]), -1, labels)

@@ -1,13 +1,12 @@
 """Why a lattice gas of any size is not ergodic, as far as that can be read from its rates and its lattice."""
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, shortest_path
 
 from driven_tracers.analysis.theory.gases.rates import rates_of
 from driven_tracers.model.arrays import Array, Ints
+from driven_tracers.model.stationary.master_equation import closed_class_labels
 from driven_tracers.model.systems.gas import BATH, HOLE, NO_TRACER, Gas, GasSystem
 from driven_tracers.model.systems.system import differences
 
@@ -49,12 +48,6 @@ def _groups(linked: Array) -> Ints:
     return np.asarray(connected_components(linked, directed=False)[1])
 
 
-def _traps(links: Any) -> tuple[Ints, Ints]:
-    """The label of each node's strongly connected class, and the labels of the classes that no link leaves."""
-    classes, (starts, ends) = connected_components(links, connection="strong")[1], links.nonzero()
-    return classes, np.setdiff1d(classes, classes[starts[classes[starts] != classes[ends]]])
-
-
 def _stuck(system: GasSystem, never: float) -> str:
     """Which particles are stuck along some axis, in words; empty if none are.
 
@@ -78,8 +71,8 @@ def _stuck(system: GasSystem, never: float) -> str:
 def _has_several_fates(gas: Gas, never: float) -> bool:
     """Whether a particle may stay for ever in one species, or else in another."""
     links = sparse.csr_array(gas.conversion > never)
-    (classes, traps), is_reached = _traps(links), np.isfinite(shortest_path(links))
-    fates = (np.intersect1d(classes[is_reached[list(chances)].any(axis=0)], traps) for chances, *_ in gas.start)
+    classes, is_reached = closed_class_labels(links), np.isfinite(shortest_path(links))
+    fates = (np.setdiff1d(classes[is_reached[list(chances)].any(axis=0)], -1) for chances, *_ in gas.start)
     return any(placing.size and each.size > 1 for placing, each in zip(gas.start, fates, strict=True))
 
 
@@ -89,8 +82,8 @@ def _is_cut(system: GasSystem) -> bool:
         return False
     sites, ways = np.nonzero(gas.factors)
     links = sparse.csr_array((np.ones(sites.size), (sites, gas.neighbours[sites, ways])), (gas.volume,) * 2)
-    classes, traps = _traps(links)
-    trapping = classes[np.isin(classes, traps) & gas.is_open]
+    classes = closed_class_labels(links)
+    trapping = classes[(classes >= 0) & gas.is_open]
     return bool(np.unique(trapping).size > 1 and system.mean_particles < trapping.size)
 
 
