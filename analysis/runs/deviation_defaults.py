@@ -49,7 +49,7 @@ def check_settings(
     if not system.tracers:
         raise InputError(f"large deviations are those of a tracer, and this {system.kind} has none", "tracers")
     if cause := untabulated(system):
-        raise InputError(f"large deviations need rates and tables of chances, but {cause}")
+        raise InputError(f"large deviations need agents with only rates and a hop_chance, but {cause}")
     if cause := ask(system, "why_not_stationary"):
         raise InputError(f"large deviations would depend on the start here: {cause}")
     if not 1 <= len(listed := sorted(set(inputs.tilts(() if tilts is None else tilts)))) <= _MAX_TILTS:

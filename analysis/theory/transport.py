@@ -108,7 +108,7 @@ def _integral(values: Floats) -> Floats:
 def why_no_fluid(system: System) -> str:
     """Why the hydrodynamic theory does not apply to this ring or line; empty if it does."""
     if cause := untabulated(system):
-        return f"it knows only rates and tables of chances, but {cause}"
+        return f"it knows only rates and a hop_chance, but {cause}"
     if isinstance(w := gap_weights.equilibrium_weights(system.bath_rule), str):
         return f"it needs a reversible bath, and {w}"
     tracer = system.tracer_rule
@@ -173,7 +173,7 @@ def transport_coefficients(system: System, densities: ArrayLike | None = None) -
     if not isinstance(system, Ring | Line):
         raise InputError(f"transport_coefficients needs a Ring or a Line, not a {type(system).__name__}")
     if (rule := system.bath_rule) and rule.own:
-        raise InputError(f"the theory knows only rates and tables of chances, but {rule.difference()}")
+        raise InputError(f"the theory knows only rates and a hop_chance, but {rule.difference()}")
     asked = inputs.items(_DENSITIES if densities is None else densities)
     density = np.array([inputs.real("densities", each, 1e-9, 1 - 1e-9) for each in asked])
     fluid = fluid_of(system)

@@ -50,7 +50,7 @@ def require_tabulated(system: System, what: str, or_else: str = "", on_a_ring: b
         )
     if cause:
         advice = f"declare the rule in the class, by its rates and a hop_chance{or_else}"
-        raise InputError(f"{what} knows only rates and tables of chances, but {cause}; {advice}")
+        raise InputError(f"{what} knows only rates and a hop_chance, but {cause}; {advice}")
 
 
 def require_standard(system: System, what: str) -> None:

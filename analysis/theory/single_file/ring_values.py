@@ -28,7 +28,7 @@ _SLOW_SITES = 20_000  # beyond which the exact ring takes seconds
 def missing_theory(ring: Ring) -> str:
     """Why the exact stationary state is not available; empty if it is."""
     if cause := untabulated(ring):
-        return f"the theory knows only rates and tables of chances, but {cause}"
+        return f"the theory knows only rates and a hop_chance, but {cause}"
     if cause := why_not_stationary(ring):
         return cause + (", so its profile depends on the start" if is_standard(ring) else "")
     if not has_product_form(ring):

@@ -161,7 +161,7 @@ class Stubborn(BathParticle):
         (Channel(4, 2, 3), {"start": "quenched"}, "the even start needs a ring"),
         (LatticeGas(4, 2, tracers=0), {}, "has none"),
         (LatticeGas((4, 4), 5, bath_rate=0), {}, "the bath never moves"),
-        (Ring(6, 3, bath_class=Stubborn), {}, "need rates and tables of chances"),
+        (Ring(6, 3, bath_class=Stubborn), {}, "need agents with only rates and a hop_chance"),
         ("ring", {}, "needs a Ring"),
     ],
 )
