@@ -10,9 +10,9 @@ import pandas as pd
 from driven_tracers.analysis.claims.criteria import Claim, agreement, claim, convergence, equality
 from driven_tracers.analysis.claims.simulations import Findings, SimulationCache
 from driven_tracers.analysis.plots.charts import RED, Chart, Curve, compared, side_by_side
-from driven_tracers.analysis.runs.defaults import BURN_IN
 from driven_tracers.analysis.runs.ensemble import Ensemble, Running, run_ensemble
 from driven_tracers.analysis.statistics.errors import Estimate, Jackknife
+from driven_tracers.analysis.theory.foresight import BURN_IN
 from driven_tracers.analysis.theory.prediction import relaxation_time
 from driven_tracers.analysis.theory.stationary.exact import gap_distribution, log_partition, log_weight, matrix_weight
 from driven_tracers.analysis.theory.stationary.large_ring import saddle_log_partition

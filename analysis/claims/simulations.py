@@ -9,10 +9,10 @@ import pandas as pd
 
 from driven_tracers.analysis.claims.criteria import Check, Claim, agreement
 from driven_tracers.analysis.plots.charts import Chart
-from driven_tracers.analysis.runs.defaults import BURN_IN
 from driven_tracers.analysis.simulation import large_deviations, simulate, simulate_transient
 from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.statistics.transient import Transient
+from driven_tracers.analysis.theory.foresight import BURN_IN
 from driven_tracers.analysis.theory.prediction import relaxation_time
 from driven_tracers.analysis.theory.stationary.large_ring import large_ring_velocity
 from driven_tracers.model import seeds

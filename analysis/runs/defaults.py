@@ -13,6 +13,7 @@ from driven_tracers.analysis.statistics.batching import shortest_time
 from driven_tracers.analysis.statistics.errors import MIN_BATCHES
 from driven_tracers.analysis.statistics.plan import Plan
 from driven_tracers.analysis.statistics.samples import sample_shape
+from driven_tracers.analysis.theory.foresight import BURN_IN
 from driven_tracers.analysis.theory.registry import expected_relaxation, missing_theory
 from driven_tracers.model import inputs, seeds
 from driven_tracers.model.engine.kernel_choice import (
@@ -33,7 +34,7 @@ MAX_REPLICAS = 1_000_000  # beyond it a longer time is the better way to a small
 # All in the nominal seconds of model/engine/kernel_choice.py. The limit also keeps every count of attempts below 2^53.
 MAX_SECONDS, _SECONDS_A_DAY = 1e7, 86_400
 _DEFAULT_SECONDS = {"compiled": 10.0, "agents": 5.0}
-BURN_IN, _TIME = 12, 2000  # in relaxation times: e^−12 of the start is left, and errors are some 0.1%
+_TIME = 2000  # relaxation times, in which the errors fall to some 0.1%
 # With rel_error, each replica runs for at least so many relaxation times, and each replica block for at least so many
 # seconds. The cost of the burn-in and of the Python around the kernel is then small.
 _TIME_FOR_PRECISION, _WORTH_A_BLOCK = 4 * BURN_IN, 0.03

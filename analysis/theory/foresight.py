@@ -3,6 +3,9 @@
 import math
 from typing import NamedTuple
 
+BURN_IN = 12  # relaxation times, after which e^−12 of the start is left
+RELAXATION_DIGITS = 3  # to which a relaxation time is rounded, so that no processor's rounding changes a run
+
 
 class Foresight(NamedTuple):
     """Facts about rare and shared events, which error bars and verdicts use in addition to a run's own scatter.

@@ -6,9 +6,9 @@ from copy import deepcopy
 
 import numpy as np
 
-from driven_tracers.analysis.runs.defaults import BURN_IN
 from driven_tracers.analysis.statistics.estimates import table_of
 from driven_tracers.analysis.statistics.measurement import Measurement, averages_of
+from driven_tracers.analysis.theory.foresight import BURN_IN
 from driven_tracers.analysis.theory.registry import expected_relaxation, predictions
 from driven_tracers.app.page.running import RunningAverages, Track
 from driven_tracers.app.page.theory import Theory

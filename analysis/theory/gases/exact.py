@@ -10,6 +10,7 @@ import numpy as np
 from scipy.sparse.linalg import ArpackError
 
 from driven_tracers.analysis.theory.deviations import tilting
+from driven_tracers.analysis.theory.foresight import RELAXATION_DIGITS
 from driven_tracers.analysis.theory.gases.ergodicity import keeps_order, what_is_kept
 from driven_tracers.analysis.theory.gases.generator import generator_of, maps, occupied, why_no_generator
 from driven_tracers.analysis.theory.gases.rates import rates_of, slowest_rate
@@ -28,7 +29,6 @@ from driven_tracers.model.systems.system import untabulated
 
 T = TypeVar("T")
 
-_DIGITS = 3  # of the relaxation time, so that no processor's rounding changes a run
 _SHORTEST = 1.0  # relaxation time: that of one hop of the bath
 _FEWEST_EVENTS = 10  # of a rate, in all replicas together; a run cannot show a slow mode that rests on fewer
 _UNREACHED = "its particles cannot reach every arrangement"
@@ -171,4 +171,4 @@ def relaxation_time(system: GasSystem) -> float:
     if not isinstance(solver := solver_of(system), str) and solver.generator.states > 1:
         with suppress(ArpackError):
             time = solver.generator.slowest_decay(lambda: solver)
-    return inputs.rounded(min(max(time, _SHORTEST), inputs.MAX_TIME), _DIGITS)
+    return inputs.rounded(min(max(time, _SHORTEST), inputs.MAX_TIME), RELAXATION_DIGITS)

@@ -5,6 +5,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
+from driven_tracers.analysis.theory.foresight import BURN_IN
 from driven_tracers.analysis.theory.hydrodynamics import ranges, scaling
 from driven_tracers.analysis.theory.single_file import line_laws
 from driven_tracers.analysis.theory.single_file.relaxation import relaxation_time
@@ -22,7 +23,6 @@ from driven_tracers.model.systems.ring import Ring
 from driven_tracers.model.systems.start import Start
 from driven_tracers.model.systems.system import has_chances, untabulated
 
-_FORGOTTEN = 12  # relaxation times, after which e^−12 of the start is left
 DRIFT_NOTE = "asymptotic: v t with the exact stationary velocity, once the start adds little to it"
 _MEAN_WORK, _VARIANCE_WORK = 4e7, 2e7  # steps of one cell: about three seconds, and one and a half
 _DRIFTED = 4  # times further than it diffuses, after which a biased bath has its linear variance
@@ -49,7 +49,7 @@ def start_of_laws(case: Case) -> Start:
     system, start, burn_in = case.system, case.start, case.burn_in
     if not burn_in or start.is_stationary or _is_at_rest(system, start):
         return start
-    if isinstance(system, Ring) and not missing_theory(system) and burn_in >= _FORGOTTEN * relaxation_time(system):
+    if isinstance(system, Ring) and not missing_theory(system) and burn_in >= BURN_IN * relaxation_time(system):
         return system.start("stationary")
     return _BurntIn()
 

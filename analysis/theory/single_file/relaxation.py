@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import ArpackError, eigs
 
+from driven_tracers.analysis.theory.foresight import RELAXATION_DIGITS
 from driven_tracers.analysis.theory.small_systems.small_ring import exact_relaxation_time
 from driven_tracers.analysis.theory.stationary import fluid_ring, large_ring
 from driven_tracers.analysis.theory.transport import fluid_of, tracer_conductances
@@ -27,7 +28,6 @@ _NO_SURPLUS = 1e-3  # holes; fewer than this out of place need no carrying
 _HIGHEST_BARRIER = 1e30  # beyond any time that can be simulated, and far from overflow
 _PROBES = ((10, 7), (10, 5), (11, 4), (18, 3))  # sites and particles: dense to thin, with some 100 configurations
 _UNRESOLVED = 1e-14  # of the fastest rate: what rounding leaves of an eigenvalue
-_DIGITS = 3  # of an estimate from a generator, so that no processor's rounding changes a run
 _DENSE, _MOST_GAPS = 64, 20_000  # up to which all eigenvalues are quick to find, and a few are
 _WIDEST_SPECTRUM = 1e13  # fastest over slowest rate; beyond it, rounding hides the slowest
 _MODES, _RESTARTS = 8, 100  # for ARPACK: enough that the slowest is among those nearest to 0
@@ -43,9 +43,9 @@ def relaxation_time(ring: Ring) -> float:
         return _from_rates(ring)
     if is_small(ring):
         with suppress(InputError, ArpackError):
-            return inputs.rounded(_from_generator(ring), _DIGITS)
+            return inputs.rounded(_from_generator(ring), RELAXATION_DIGITS)
     is_fluid = has_chances(ring) and not large_ring.why_no_formula(ring)
-    return inputs.rounded(from_fluid(ring) if is_fluid else extrapolated(ring), _DIGITS)
+    return inputs.rounded(from_fluid(ring) if is_fluid else extrapolated(ring), RELAXATION_DIGITS)
 
 
 def from_fluid(ring: Ring) -> float:
