@@ -76,12 +76,12 @@ module.exports = {
       const site = [Math.round(x), Math.round(y)];
       if (site.some((value, axis) => value < 0 || value >= this.board.options.shape[axis])) return;
       this.site = site;
-      this.send({action: "click", given: site, view: "channel"});
+      this.send({action: "click", given: site});
     },
     pressKey(event) {
-      const step = {ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1]}[event.key];
+      const step = {ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1]}[event.key];
       if (step) this.site = this.board.options.shape.map((size, axis) => (this.cursor[axis] + step[axis] + size) % size);
-      else if (event.key === "Enter" || event.key === " ") this.send({action: "click", given: this.cursor, view: "channel"});
+      else if (event.key === "Enter" || event.key === " ") this.send({action: "click", given: this.cursor});
       else return;
       event.preventDefault();
     },

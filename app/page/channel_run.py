@@ -1,5 +1,7 @@
 """The channel's simulation: one `LatticeGasModel` to watch, and many compiled copies that keep step with it."""
 
+from typing import Any
+
 import numpy as np
 from scipy.stats import sem
 
@@ -20,33 +22,35 @@ _SPACING = 1.5  # the ratio of two successive times in `early_means`
 
 
 class ChannelRun:
-    """The averages and the displacements count from `since`, which is 0 or the last change of the force.
+    """The averages and the displacements count from `since`, which is 0 or the last change of the drive.
+
+    Args:
+        gas: The system.
+        strongest: The same system with the strongest drive that it may get. One kernel must run both.
 
     Attributes:
         track: The displacement of the model's tracer, and the mean and the variance of the copies' displacements.
         early_means: The copies' mean at ever wider intervals, as (time, value, error). It resolves a brief recoil.
     """
 
-    def __init__(self, gas: LatticeGas) -> None:
+    def __init__(self, gas: LatticeGas, strongest: LatticeGas) -> None:
         self.gas, self.model = gas, LatticeGasModel(**gas.arguments(), base_seed=_SEED)
         agents = cheapest_kernel(gas, 1, "agents")
         self._frame = inputs.rounded(_FRAME_SECONDS / max(agents.seconds, _FRAME_SECONDS / _LONGEST_FRAME))
-        choice = max(kernel_choices(gas, _BLOCK).values(), key=lambda each: (each.width, -each.seconds))
+        fitting = (each for name, each in kernel_choices(gas, _BLOCK).items() if name in kernel_choices(strongest))
+        choice = max(fitting, key=lambda each: (each.width, -each.seconds))
         seconds = choice.seconds * self._frame + choice.kernel.snapshot_seconds(gas, choice.width)
         size = choice.width if choice.width > 1 else int(np.clip(_BLOCK_SECONDS / seconds, 1, _BLOCK))
         self._blocks = [open_simulator(gas, choice, size, "random", seeds.derive(_SEED, n)) for n in range(MIN_BATCHES)]
         self.replicas = MIN_BATCHES * size
         self._begin()
 
-    def with_force(self, force: float) -> "ChannelRun":
-        """This run, going on under another force. A new run begins only if the kernel cannot take that force."""
-        gas = self.gas.with_rates(force=force)
-        if self._blocks[0].choice.name not in kernel_choices(gas):
-            return ChannelRun(gas)
-        self.model.change_rates(force=force)
-        self.gas, self._blocks = gas, [block.going_on_as(gas) for block in self._blocks]
+    def change_drive(self, **rates: Any) -> None:
+        """Goes on with other rates of the tracer, and leaves the particles where they are."""
+        self.model.change_rates(**rates)
+        self.gas = self.gas.with_rates(**rates)
+        self._blocks = [block.going_on_as(self.gas) for block in self._blocks]
         self._begin()
-        return self
 
     def advance(self) -> None:
         """One frame."""

@@ -17,7 +17,8 @@ from driven_tracers.model.systems.geometry import Site
 from driven_tracers.model.systems.lattice_gas import LatticeGas
 
 _LONGEST = 128  # sites
-_WALLS = {"none": (), "at the sides": (1,), "all round": (0, 1)}
+_STRONGEST = {"force": 10, "overtake": 1}  # the ends of those sliders
+_WALLS = {"none": (), "sides": (1,), "box": (0, 1)}
 
 
 def _as_text(sites: Iterable[Site]) -> str:
@@ -25,7 +26,7 @@ def _as_text(sites: Iterable[Site]) -> str:
 
 
 class LiveChannel(View):
-    name = "channel"
+    name, drive = "channel", ("force", "overtake")
     presets: ClassVar[Mapping[str, Settings]] = {
         "A wide channel": {},
         "Two lanes": {"lanes": 2},
@@ -33,11 +34,11 @@ class LiveChannel(View):
         "Adsorption": {"lanes": 1, "adsorption": 0.05},
         "Single file": {"lanes": 1},
         "64 × 32 sites": {"sites": 64, "lanes": 32},
-        "A fence": {"sites": 20, "lanes": 8, "density": 0.25, "force": 2, "walls": "at the sides"}
-        | {"blocked": _as_text((10, y) for y in range(5))},
+        "A fence": {"sites": 20, "lanes": 8, "density": 0.25, "force": 2, "walls": "sides"}
+        | {"blocked": _as_text((10, y) for y in range(5)), "map": "sites"},
         "Frozen obstacles": {"lanes": 32, "density": 0.1, "force": 3, "bath_rate": 0},
         "An active tracer": {"lanes": 32, "density": 0.2, "force": 10, "bath_rate": 0.001, "tumble_rate": 0.3},
-        "A driving bond": {"sites": 32, "lanes": 32, "density": 0.5, "tracer": "none", "bond": 1},
+        "A driving bond": {"sites": 32, "lanes": 32, "density": 0.5, "tracer": "none", "bond": 1, "map": "sites"},
     }
     run: ChannelRun
 
@@ -47,14 +48,15 @@ class LiveChannel(View):
             "sites": Range("Length", 48, 8, _LONGEST, 1),
             "lanes": Range("Lanes", 15, 1, 32, 1),
             "density": Range("Density", 0.4, 0.05, 0.95, 0.05),
-            "force": Range("Force", 4, -10, 10, 0.5),
+            "force": Range("Force", 4, -_STRONGEST["force"], _STRONGEST["force"], 0.5),
             "bath_rate": Range("Bath rate", 1, 0, 2, 0.01),
             "tumble_rate": Range("Tumble rate", 0, 0, 3, 0.01),
-            "overtake": Range("Overtaking rate", 0, 0, 1, 0.02),
+            "overtake": Range("Overtaking rate", 0, 0, _STRONGEST["overtake"], 0.02),
             "adsorption": Range("Adsorption rate", 0, 0, 0.5, 0.01),
             "bond": Range("Bias of the bond", 0, 0, 1, 0.1),
             "walls": Choice("Walls", "none", tuple(_WALLS)),
             "tracer": Choice("Tracer", "one", ("one", "none")),
+            "map": Choice("Map", "wake", ("wake", "sites")),
             "blocked": Control("Blocked sites, as x,y x,y", ""),
         }
 
@@ -67,17 +69,22 @@ class LiveChannel(View):
             )
             settings["blocked"] = _as_text(inside)
         self.gas = _gas(settings)
-        if not before or before.settings | {"force": settings["force"]} != settings:
-            self.run = ChannelRun(self.gas)
-        else:  # another force leaves the particles where they are
-            self.run = before.run if before.gas == self.gas else before.run.with_force(settings["force"])
+        changed = {name for name in settings.keys() - {"map"} if not before or before.settings[name] != settings[name]}
+        if before and changed <= set(self.drive):
+            self.run = before.run
+            if self.gas != before.gas:
+                self.run.change_drive(force=settings["force"], overtake=(settings["overtake"], 0))
+        else:
+            self.run = ChannelRun(self.gas, _gas(settings | _STRONGEST))
 
     def sliders(self) -> list[Slider]:
         """The density shown is that of a whole number of particles, as it runs."""
-        return [x._replace(value=self.gas.density) if x.setting == "density" else x for x in super().sliders()]
+        shown = (x for x in super().sliders() if self.gas.tracers or x.setting not in (*self.drive, "tumble_rate"))
+        return [x._replace(value=self.gas.density) if x.setting == "density" else x for x in shown]
 
     def release(self) -> Settings:
-        return {"force": 0} if self.gas.tracers and self.settings["force"] else {}
+        """Overtaking goes only to the right, so it drives the tracer too."""
+        return {name: 0 for name in self.drive if self.gas.tracers and self.settings[name]}
 
     def clicked(self, x: int, y: int) -> Settings:
         return {"blocked": _as_text(self.gas.blocked ^ {(x, y)})}
@@ -89,8 +96,8 @@ class LiveChannel(View):
         self.run.advance()
 
     def cards(self) -> list[Card]:
-        run, of_the_sites = self.run, bool(self.gas.bonds) or not self.gas.tracers
-        title = f"{'Around the middle' if of_the_sites else 'Seen from the tracer'}, in {run.replicas:,} copies"
+        run, of_the_sites = self.run, self.settings["map"] == "sites" or not self.gas.tracers
+        title = f"{'Density of each site' if of_the_sites else 'Seen from the tracer'}, in {run.replicas:,} copies"
         if of_the_sites:
             lane = Card("profile", "The middle lane", partial(channel_pictures.middle_lane, run))
         else:
@@ -104,7 +111,7 @@ class LiveChannel(View):
         ]
 
     def clock(self) -> str:
-        changed = f" · the force changed at {self.run.since:,.2f}" if self.run.since else ""
+        changed = f" · the drive changed at {self.run.since:,.2f}" if self.run.since else ""
         return f"time {self.run.model.sim_time:,.2f}{changed}"
 
     def command(self) -> tuple[str, str]:
@@ -117,7 +124,7 @@ class LiveChannel(View):
     def _motion(self) -> Card:
         if self.gas.tumble_rate:
             return Card("displacement", "Variance of the displacement", partial(channel_pictures.variance, self.run))
-        if self.run.since and not self.settings["force"]:
+        if self.run.since and not self.release():
             return Card("displacement", "Recoil", partial(channel_pictures.recoil, self.run))
         return Card("displacement", "Displacement", partial(channel_pictures.displacement, self.run))
 

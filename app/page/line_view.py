@@ -29,7 +29,7 @@ _LEFT_OUT = (
 
 
 class LiveLine(View):
-    name, kept = "line", ("rules", "start")
+    name, kept, drive = "line", ("rules", "start"), ("force", "release")
     presets: ClassVar[Mapping[str, Settings]] = {
         "A driven tracer": {},
         "No force": {"force": 0},
@@ -133,4 +133,5 @@ class LiveLine(View):
             rows.append(Row(name, name, 0, dict(last, theory=next(iter(known), np.nan))))
             if known.empty and "infinite_line_reason" in last:
                 missing += cards.remark(f"no theory of the {name}", last["infinite_line_reason"])
-        return cards.table(rows, ["theory"]) + missing + cards.remark("why they differ", _LEFT_OUT)
+        why = "" if self._changes else cards.remark("why they differ", _LEFT_OUT)  # a release has no √t laws
+        return cards.table(rows, ["theory"]) + missing + why

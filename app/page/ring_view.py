@@ -26,6 +26,7 @@ _LOOKS = {"speed", "tracer", "axis"}  # the settings that leave the trajectory a
 
 class LiveRing(View):
     name, kept, served = "ring", ("start", "engine", "rules", "speed", "axis"), rule_sets.SERVED
+    drive = "p", "q", "tracers", "groups"
     presets: ClassVar[Mapping[str, Settings]] = {
         "The paper's ring": {},
         "Two equal tracers": {"groups": "10,10"},

@@ -56,7 +56,8 @@ class Tab:
         entries = {name: value} | {other: held for other, (held, _) in self._refused.items() if other != name}
         self._refused = {}
         self._presets.get(self.view.name, {}).pop(name, None)  # the setting is now the user's own
-        self._drives.get(self.view.name, {}).pop(name, None)
+        if name in self.view.drive:
+            self._drives.pop(self.view.name, None)
         if not self._replace(entries, self.view):
             return
         for other, held in entries.items():
@@ -78,15 +79,15 @@ class Tab:
         self._restart({**kept, **view.presets[label]})
 
     def press(self, label: str) -> None:
-        """Does a button's work, unless the button has just gone, as after a double click on Release."""
+        """Does a button's work, unless the button has gone since the browser drew it."""
         if work := self._buttons().get(label):
             work()
 
     def click(self, x: int, y: int) -> None:
         """The user chose this site of the lattice."""
-        changes = self.view.clicked(x, y)
-        self._refused = {name: held for name, held in self._refused.items() if name not in changes}
-        self._message = self._replace(changes, self.view)
+        if changes := self.view.clicked(x, y):
+            self._refused = {name: held for name, held in self._refused.items() if name not in changes}
+            self._message = self._replace(changes, self.view)
 
     def tick(self) -> None:
         """The browser is ready for a frame."""

@@ -78,6 +78,7 @@ class View(ABC):
     name: ClassVar[str]  # in the address
     presets: ClassVar[Mapping[str, Settings]]
     kept: ClassVar[Sequence[str]] = ()  # the settings that a preset leaves as the user chose them
+    drive: ClassVar[Sequence[str]]  # the settings that describe the drive; entering one forgets a release
     served: ClassVar[Settings] = {}  # what the options of `serve` change in the usual settings
 
     mode = "paused"  # in any other mode the page asks for frames
@@ -118,7 +119,7 @@ class View(ABC):
         """The changes of settings that switch the force off; none if it is off already."""
 
     def clicked(self, x: int, y: int) -> Settings:
-        """The changes of settings for a click on this site of the card "lattice"."""
+        """The changes of settings for a click on this site of the card "lattice"; none without that card."""
         return {}
 
     def downloads(self) -> Mapping[str, Callable[[], str]]:

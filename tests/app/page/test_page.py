@@ -390,7 +390,7 @@ def test_the_keyboard_blocks_sites_too(open_tab, address):
     tab = open_tab(f"{address}/?view=channel&sites=20&lanes=8&bond=0.5")
     expect(tab.locator(".cursor")).to_have_css("visibility", "hidden")
     tab.get_by_label("Enlarge: The channel").focus()
-    for key in ("Shift+Tab", "ArrowLeft", "ArrowDown", "Enter"):
+    for key in ("Shift+Tab", "ArrowLeft", "ArrowUp", "Enter"):
         tab.keyboard.press(key)
     expect(tab.locator(".blocked")).to_have_attribute("d", "M19 1h0")
     expect(tab.locator(".cursor")).to_have_css("visibility", "visible")
@@ -405,7 +405,7 @@ def test_the_keyboard_blocks_sites_too(open_tab, address):
 
 def test_the_controls_and_the_presets_of_a_lattice_gas(open_tab, address):
     tab = open_tab(f"{address}/?view=channel")
-    choose(tab, "walls", "at the sides")
+    choose(tab, "walls", "sides")
     shows(tab, ".lattice", "between two walls")
     for name, key, option in (
         ("Bath rate", "ArrowLeft", "--bath-rate 0.99"),
@@ -416,7 +416,7 @@ def test_the_controls_and_the_presets_of_a_lattice_gas(open_tab, address):
         shows(tab, ".command", option)
     press(tab, "Play")
     for preset, where, text in (
-        ("A fence", ".command", "--walls 1 --blocked"),
+        ("A fence", ".wake", "blocked site"),
         ("Frozen obstacles", ".verdict", re.compile(r"the velocity was about 0\.[34]")),
         ("An active tracer", ".displacement", "Var X"),
         ("A driving bond", ".profile", "simulation"),

@@ -16,8 +16,8 @@ TOLERANCE = 4.5  # errors
 EDGES = [
     (LiveChannel, {"sites": 8, "lanes": 1, "density": 0.05, "force": 0}),
     (LiveChannel, {"sites": 8, "lanes": 2, "density": 0.95, "adsorption": 0.5, "force": -10}),
-    (LiveChannel, {"bath_rate": 0, "tracer": "none", "walls": "all round"}),
-    (LiveChannel, {"lanes": 1, "walls": "all round", "blocked": "0,0", "bond": 0.3, "tumble_rate": 1}),
+    (LiveChannel, {"bath_rate": 0, "tracer": "none", "walls": "box"}),
+    (LiveChannel, {"lanes": 1, "walls": "box", "blocked": "0,0", "bond": 0.3, "tumble_rate": 1}),
     (LiveLine, {"left": 1, "right": 1}),
     (LiveLine, {"left": 0, "right": 0, "force": -10}),
     (LiveLine, {"left": 1, "right": 0, "force": 0, "rules": "sticky", "start": "even"}),
@@ -74,6 +74,40 @@ def test_a_released_channel_keeps_its_particles_and_recoils_as_a_transient_does(
         for force in (0, 0.5)
     )
     assert abs(value - truth) < TOLERANCE * error < abs(value - partly)
+
+
+@pytest.mark.parametrize(
+    ("query", "name", "value"),
+    [("sites=16&tumble_rate=0.3&force=0", "force", 10), ("lanes=1", "overtake", 1), ("lanes=2", "map", "sites")],
+)
+def test_a_channel_goes_on_through_any_change_of_its_drive_or_its_map(query, name, value):
+    tab = Tab()
+    tab.visit(f"view=channel&{query}")
+    tab.press("Step")
+    tab.enter(name, value)
+    tab.press("Step")
+    assert (tab.view.settings[name], tab.view.run.model.sim_time) == (value, 4)
+
+
+def test_release_ends_the_overtaking_too():
+    tab = Tab()
+    tab.visit("view=channel&lanes=1&overtake=0.2")
+    tab.press("Step")
+    tab.press("Release")
+    assert not tab.view.run.gas.overtakes
+    tab.press("Drive again")
+    assert tab.view.run.gas.overtake == ((0.2, 0),)
+
+
+def test_reset_works_after_a_release_and_another_number_of_tracers():
+    tab = Tab()
+    tab.visit("")
+    tab.preset("Opposed tracers")
+    tab.press("Release")
+    tab.enter("tracers", "3")
+    tab.press("Step")
+    tab.press("Reset")
+    assert (tab.form()["message"], tab.view.simulation.model.sim_time) == ("", 0)
 
 
 def test_a_released_line_recoils_as_its_theory_says(monkeypatch):
