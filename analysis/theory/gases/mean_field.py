@@ -36,7 +36,7 @@ def mean_field(system: GasSystem) -> Solution | str:
     if system.tracers != 1:
         return "the mean field is for one tracer"
     if not system.gas.is_plain:
-        return "the mean field is for one unbiased bath on a periodic lattice, and a tracer whose rates stay the same"
+        return "the mean field needs one unbiased bath, no tumbling, and no walls, blocked sites or bonds"
     if not any(rates_of(system.gas)[2:]):
         return "the mean field needs a bath that moves, or comes and goes"
     equations = _Equations(system)
