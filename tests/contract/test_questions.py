@@ -105,7 +105,10 @@ def test_a_relative_error_is_reached_repeated_and_stored(tmp_path, simulate, sys
     settings |= {"burn_in": None} if simulate is an.simulate else {}
     interrupted(simulate, settings, tmp_path, system=system, workers=1)
     result = simulate(system, **settings, out=tmp_path)
-    main = result.velocity() if simulate is an.simulate else result.displacement.loc[0].tail(1)
+    if simulate is an.simulate:
+        main = result.velocity()
+    else:
+        main = (result.displacement if system.is_driven else result.variance).loc[0].tail(1)
     assert 0 < (main["error"] / main["value"]).min() <= target
     assert result.samples.sizes["replica"] == result.plan.replicas
     assert_same(result, simulate(system, **settings, workers=3))
