@@ -38,7 +38,7 @@ def test_the_mean_field_takes_any_number_of_axes():
 def test_the_mean_field_declines_a_gas_that_is_not_plain(name):
     found = columns(GASES[name][0], "velocity")
     assert math.isnan(found["mean_field"])
-    assert "periodic lattice" in found["mean_field_reason"]
+    assert "needs one unbiased bath" in found["mean_field_reason"]
 
 
 @pytest.mark.validation
