@@ -10,15 +10,17 @@ from driven_tracers.model.arrays import Floats, Ints
 
 # In relaxation times. Neighbouring batches share about a third, and an eighth, of their slowest mode.
 _SHORTEST_BATCH, _GOOD_BATCH = 3, 8
-_SOKAL_WINDOW = 5  # correlation times, beyond which their sum would only gather noise
 _FEWEST_BINS = 16  # to measure a correlation
 _SIGNIFICANT = 4  # standard errors, for neighbouring time bins to count as correlated
 _ROUNDING = 1e-24  # of a variance, relative to the mean square
 
 
 def correlation_time(series: Floats) -> float:
-    """The integrated autocorrelation time of [jackknife block, time bin] series, in time bins, less the 1/2 of
-    independent ones."""
+    """The sum of the autocorrelations of [jackknife block, time bin] series at all lags from 1 on, in time bins.
+
+    Where a correlation rises again with the lag, the rise is taken for noise and left out. This is the initial monotone
+    sequence of Geyer (Statistical Science 7, 473), which judges the lags in pairs.
+    """
     time_bins, centred = series.shape[1], series - series.mean()
     variance = float(np.sum(centred**2))
     if time_bins < _FEWEST_BINS or variance <= _ROUNDING * float(np.sum(series**2)):
@@ -27,15 +29,14 @@ def correlation_time(series: Floats) -> float:
     def correlation(lag: int) -> float:
         return float(np.sum(centred[:, lag:] * centred[:, :-lag])) / variance
 
-    if correlation(1) < _SIGNIFICANT / math.sqrt(series.size):
+    if (time := correlation(1)) < _SIGNIFICANT / math.sqrt(series.size):
         return 0.0
-    time = longest = 0.0
-    for lag in range(1, time_bins // 2):
-        time += correlation(lag)
-        longest = max(longest, time)
-        if lag >= _SOKAL_WINDOW * (time + 0.5):
+    pair = 1 + time
+    for lag in range(2, time_bins // 2, 2):
+        if (pair := min(pair, correlation(lag) + correlation(lag + 1))) <= 0:
             break
-    return longest
+        time += pair
+    return time
 
 
 def shortest_time(blocks: int, relaxation: float) -> float:

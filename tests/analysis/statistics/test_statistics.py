@@ -34,6 +34,15 @@ def test_correlation_time_and_error_of_a_known_series():
         assert (abs(mean.error() * 0.1 * np.sqrt(noise.size) - 1) < 4 / np.sqrt(400)) == honest
 
 
+def test_a_weak_slow_mode_under_fast_noise_counts_in_full():
+    """A mode with a fifth of the variance adds a fifth of its time a/(1 − a)."""
+    drive, noise = np.random.default_rng(1).normal(size=(2, 16, 1, 400_000))
+    slow = lfilter([np.sqrt(1 - 0.9**2)], [1, -0.9], drive)
+    times = [batching.correlation_time(series) for series in slow + 2 * noise]
+    error = np.std(times, ddof=1) / np.sqrt(len(times))
+    assert abs(np.mean(times) - 9 / 5) < 4 * error < abs(np.mean(times) - 8 / 5)
+
+
 @pytest.mark.parametrize("weighted", [False, True])
 @pytest.mark.parametrize("length", [0.7, 20, -35])
 def test_the_fit_recovers_an_exponential_and_knows_its_sensitivity(length, weighted):
