@@ -155,7 +155,7 @@ class Averages:
         if self.unsettled:
             return self.unsettled
         uneven = self._too_few_batches("replica_time") or self._too_few_batches("snapshots")
-        if uneven or self._blocks * self.batches.firsts.size < MIN_BATCHES:
+        if uneven or self._blocks * self.batches.in_a_block < MIN_BATCHES:
             return f"errors need at least {MIN_BATCHES} samples, spread over the time"
         if self._trace_of_start() and (reason := self._shorter_than(self._time_for_verdict())):
             return reason  # the averages then describe the start, however little they scatter

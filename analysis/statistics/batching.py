@@ -76,7 +76,8 @@ class Batches(Jackknife):
     """
 
     def __init__(self, sums: Mapping[str, Floats], time: float, relaxation: float) -> None:
-        self.firsts = firsts = first_bins(sums["replica_time"], time, relaxation)
+        firsts = first_bins(sums["replica_time"], time, relaxation)
+        self.in_a_block = firsts.size
         self._length = max(time / (firsts.size * relaxation), _SHORTEST_BATCH)  # in relaxation times
         if firsts.size < sums["replica_time"].shape[1]:
             sums = {name: np.add.reduceat(each, firsts, axis=1) for name, each in sums.items()}
@@ -88,5 +89,5 @@ class Batches(Jackknife):
         Batches of b relaxation times miss (1 − e^−b)/b of the slowest mode's variance. That is restored for a series
         that owes `slow_share` of its variance to this mode.
         """
-        missed = -math.expm1(-self._length) / self._length if self.firsts.size > 1 else 0.0
+        missed = -math.expm1(-self._length) / self._length if self.in_a_block > 1 else 0.0
         return self.estimate(function, weight).widened((1 - slow_share * missed) ** -0.5)

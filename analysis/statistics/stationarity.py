@@ -49,36 +49,30 @@ def _why_frozen(averages: Averages) -> str:
 
 
 def _why_still_changing(averages: Averages) -> str:
-    """Which average differs between the first part of the run and the rest; empty if none does.
+    """Which average differs between the two halves of the run; empty if none does.
 
-    This is tested only where the relaxation time is a rough estimate.
+    This is tested only where the relaxation time is a rough estimate, and only with several independent blocks. In
+    fewer, a change that stands out from the noise lengthens the measured correlation time, and is noticed there.
     """
-    if not averages.foresight.is_rough or averages.why_too_short():
+    blocks, time_bins = averages.samples.shape
+    if not averages.foresight.is_rough or blocks < MIN_BATCHES or time_bins < 2 or averages.why_too_short():
         return ""
-    chances = {name: _chance_of_no_change(averages, *sums) for name, sums in averages.slow_sums().items()}
+    chances = {name: _chance_of_no_change(*sums) for name, sums in averages.slow_sums().items()}
     worst = min(chances, key=chances.__getitem__, default="")
     if not worst or chances[worst] * len(chances) >= FALSE_ALARM:
         return ""
     return f"{worst} still changes during the run, so the start is not forgotten; give a longer burn-in"
 
 
-def _chance_of_no_change(averages: Averages, total: Floats, weight: Floats) -> float:
-    """The p-value of Student's test for a drift: between the halves of many blocks, or else of the first batches."""
-    blocks, time_bins = total.shape
-    firsts = np.unique([0, time_bins // 2]) if blocks >= MIN_BATCHES else averages.batches.firsts
-    if firsts.size < 2:
-        return 1.0
-    means = np.add.reduceat(total, firsts, axis=1) / np.add.reduceat(weight, firsts, axis=1)
-    if blocks >= MIN_BATCHES:
-        sample = means[:, 0] - means[:, 1]
-        change, share = sample.mean(), 1 / blocks
-    else:
-        sample = means[:, 1:]
-        change, share = means[:, 0].mean() - sample.mean(), 1 / blocks + 1 / sample.size
+def _chance_of_no_change(total: Floats, weight: Floats) -> float:
+    """The p-value of Student's test for a change between the halves of the time, from sums as [block, time bin]."""
+    halves = [0, total.shape[1] // 2]
+    means = np.add.reduceat(total, halves, axis=1) / np.add.reduceat(weight, halves, axis=1)
+    changes = means[:, 0] - means[:, 1]
     # A constant series, or one with a single rare event, shows no change.
-    if abs(change) <= _ROUNDING * np.abs(means).max() or np.unique(sample).size < 3:
+    if abs(changes.mean()) <= _ROUNDING * np.abs(means).max() or np.unique(changes).size < 3:
         return 1.0
-    return float(2 * stdtr(sample.size - 1, -abs(change) / (sample.std(ddof=1) * math.sqrt(share))))
+    return float(2 * stdtr(changes.size - 1, -abs(changes.mean()) * math.sqrt(changes.size) / changes.std(ddof=1)))
 
 
 def _why_starts_differ(one: Averages, other: Averages) -> str:

@@ -30,7 +30,7 @@ def judge(averages: Averages, system: Any) -> Verdict:
     if too_short:
         return Verdict("too short", too_short)
     if no_theory:
-        return Verdict("no theory", f"{no_theory}; the early and the late part of the run agree")
+        return Verdict("no theory", f"{no_theory}; the run shows no trace of its start")
     chances = list(comparisons(averages, system))
     if not chances:
         return Verdict("no theory", "every site has the same density, so there is nothing to compare")

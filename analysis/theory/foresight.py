@@ -17,7 +17,7 @@ class Foresight(NamedTuple):
         longest: The time beyond which no event leaves a trace, if that is known better than the relaxation time.
         steps_cancel: Whether a tracer's successive displacements are anticorrelated. Short batches then overstate the
             error of its velocity, which is safe.
-        is_rough: Whether the relaxation time may be far too short. A run then compares its early part with the rest.
+        is_rough: Whether the relaxation time may be far too short. A run then compares its two halves.
     """
 
     together: float

@@ -41,7 +41,8 @@ def test_a_start_that_is_not_forgotten_is_noticed(monkeypatch):
     channel = Channel(200, 1, 80, p=0.9, q=0.1, overtake=(0.1, 0.5))
     assert an.simulate(channel, 3e5, replicas=64, seed=1).verdict().label == "no theory"
     monkeypatch.setattr(averages, "expected_relaxation", lambda _: 10.0)
-    assert an.simulate(channel, 2000, burn_in=200, replicas=64, seed=1).verdict().label == "too short"
+    for replicas in (1, 4, 64):
+        assert an.simulate(channel, 2000, burn_in=200, replicas=replicas, seed=1).verdict().label == "too short"
     monkeypatch.setattr(averages.Averages, "_measured_relaxation", lambda _: 0.0)  # which is what noticed that
     label, reason = an.simulate(channel, 2000, burn_in=200, replicas=4096, seed=1).verdict()
     assert label == "too short"
