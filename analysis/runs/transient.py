@@ -21,13 +21,12 @@ from driven_tracers.analysis.statistics.transient_sums import TransientSums
 from driven_tracers.analysis.statistics.transient_tables import Tables
 from driven_tracers.model import seeds
 from driven_tracers.model.arrays import Floats, Ints
-from driven_tracers.model.engine.changing import ChangingSimulator
-from driven_tracers.model.engine.kernel_choice import price
+from driven_tracers.model.engine.kernel_choice import KernelChoice, price
 from driven_tracers.model.engine.observables import Profiles, Sums, observe, powers_of
 from driven_tracers.model.engine.own_observables import own_sums
 from driven_tracers.model.engine.paths import PATHS, count_paths, rows_of_paths
 from driven_tracers.model.engine.seen import Views
-from driven_tracers.model.engine.simulator import Simulator, StateDict, open_simulator
+from driven_tracers.model.engine.simulator import Simulator, StateDict
 from driven_tracers.model.engine.snapshots import Snapshots
 from driven_tracers.model.systems.changes import later_by
 
@@ -53,10 +52,8 @@ def run_transient(
     )
     check_kept_size(plan, checkpointer is not None)
     run_state = _opening_state(plan, layout, checkpointer)
-    shared: StateDict = {"lattice": plan.lattice, "choice": layout.choice, "start": plan.start, "time": plan.end}
-    shared["changes"] = later_by(plan.changes, plan.burn_in)
     if "centres" not in run_state:  # one replica more, which is not counted, shows where the displacements will lie
-        first = Ensemble(partial(_sums, plan, 0), replicas=1, seed=seeds.derive(plan.seed, 0, 0), **shared)
+        first = _ensemble(plan, 0, layout.choice, replicas=1, seed=seeds.derive(plan.seed, 0, 0))
         waiting = None if progress is None else lambda _fraction: progress(0.0)
         run_ensemble(first, partial(_note_centres, plan, run_state), run_state, workers, waiting, checkpointer)
         run_state["done"] = 0
@@ -72,8 +69,7 @@ def run_transient(
             run_state["short"] = sums
 
     centres = run_state["centres"]
-    job = partial(_sums, plan, centres)
-    ensemble = Ensemble(job, replicas=plan.replicas, seed=plan.seed, size=layout.size, **shared)
+    ensemble = _ensemble(plan, centres, layout.choice, plan.replicas, plan.seed, layout.size)
     run_ensemble(ensemble, add, run_state, workers, progress, checkpointer)
     if checkpointer:
         checkpointer.finish(run_state)
@@ -88,12 +84,14 @@ def growing_transient(plan: TransientPlan) -> Iterator[Transient]:
     name, ring = choose_layout(plan).choice.name, plan.lattice.typical_ring
     centres = _blank_paths(plan)
     blocks, replicas = [Sums() for _ in range(2 * MIN_BATCHES)], 0
+
+    def add(_simulator: int, sums: StateDict) -> None:
+        blocks[number % len(blocks)].add(sums)
+
     for number in count():
         choice = price(name, ring, max(1, replicas // len(blocks)))  # so that the jackknife's blocks stay alike
-        simulator = open_simulator(plan.lattice, choice, choice.width, plan.start, seeds.derive(plan.seed, number))
-        if plan.changes:
-            simulator = ChangingSimulator(simulator, later_by(plan.changes, plan.burn_in))
-        blocks[number % len(blocks)].add(_finished(_sums(plan, centres, simulator, {})))
+        ensemble = _ensemble(plan, centres, choice, choice.width, seeds.derive(plan.seed, number))
+        run_ensemble(ensemble, add, {}, cores=1)
         replicas += choice.width
         if replicas >= plan.replicas or (number + 1 >= len(blocks) and (number + 1) % _BLOCKS_AT_ONCE == 0):
             sums = Jackknife(Sums.stacked([Sums(block) for block in blocks]))
@@ -102,16 +100,15 @@ def growing_transient(plan: TransientPlan) -> Iterator[Transient]:
             return
 
 
+def _ensemble(
+    plan: TransientPlan, centres: Ints | int, choice: KernelChoice, replicas: int, seed: int, size: int | None = None
+) -> Ensemble:
+    job, changes = partial(_sums, plan, centres), later_by(plan.changes, plan.burn_in)
+    return Ensemble(job, plan.lattice, choice, replicas, plan.start, seed, plan.end, size=size, changes=changes)
+
+
 def _result(plan: TransientPlan, centres: Ints, blocks: Jackknife, sharing: float) -> Transient:
     return transient_from(Tables(plan, TransientSums(plan, centres, blocks, sharing)))
-
-
-def _finished(job: Running) -> StateDict:
-    while True:
-        try:
-            next(job)
-        except StopIteration as end:
-            return dict(end.value)
 
 
 def _opening_state(plan: TransientPlan, layout: Layout, checkpointer: Checkpointer | None) -> StateDict:
