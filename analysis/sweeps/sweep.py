@@ -18,7 +18,7 @@ from driven_tracers.analysis.execution.processes import local_executor
 from driven_tracers.analysis.execution.progress import ProgressChoice, reporter
 from driven_tracers.analysis.execution.signals import orderly_exit
 from driven_tracers.analysis.runs.requests import AnyRequest, RunRequest
-from driven_tracers.analysis.simulation import check_keeping, require_a_folder_to_keep
+from driven_tracers.analysis.session import check_keeping, require_a_folder_to_keep
 from driven_tracers.analysis.statistics.plan import Plan
 from driven_tracers.analysis.storage.checkpoints import Checkpoints, remove_checkpoint, report_others
 from driven_tracers.analysis.storage.files import PathLike

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from driven_tracers.analysis.plots.deviations import deviation_charts
 from driven_tracers.analysis.runs.requests import DeviationRequest
-from driven_tracers.analysis.simulation import open_session
+from driven_tracers.analysis.session import open_session
 from driven_tracers.analysis.statistics.deviations import NOT_SIMULATED, TABLES, Deviations
 from driven_tracers.analysis.statistics.errors import CONSTANT
 from driven_tracers.app.commands import terminal

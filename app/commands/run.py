@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 from driven_tracers.analysis.plots.profiles import profile_panels
 from driven_tracers.analysis.runs.questions import QUESTIONS
 from driven_tracers.analysis.runs.requests import RunRequest
-from driven_tracers.analysis.simulation import open_session, require_a_folder_to_keep
+from driven_tracers.analysis.session import open_session, require_a_folder_to_keep
 from driven_tracers.analysis.statistics.estimates import further_tables
 from driven_tracers.analysis.statistics.measurement import Measurement
 from driven_tracers.analysis.statistics.plan import Plan

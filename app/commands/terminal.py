@@ -27,7 +27,7 @@ from driven_tracers.model.systems.system import System
 
 if TYPE_CHECKING:  # `theory` imports nothing that simulates
     from driven_tracers.analysis.runs.requests import P, R
-    from driven_tracers.analysis.simulation import Session
+    from driven_tracers.analysis.session import Session
     from driven_tracers.analysis.storage.folder import Folder
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from driven_tracers.analysis.runs.requests import AnyRequest, TransientRequest
-from driven_tracers.analysis.simulation import open_session, require_a_folder_to_keep
+from driven_tracers.analysis.session import open_session, require_a_folder_to_keep
 from driven_tracers.analysis.statistics.plan import TransientPlan
 from driven_tracers.analysis.statistics.transient import Transient
 from driven_tracers.analysis.statistics.transient_tables import TABLES
