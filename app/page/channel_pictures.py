@@ -15,7 +15,7 @@ from driven_tracers.model.gas_model import LatticeGasModel
 
 _WIDE, _HIGH = 640, 290  # pixels of the lattice's picture
 _ALONG, _ACROSS = 14, 8  # sites on each side of the tracer that the wake's map shows
-_SHADES, _STRONGEST = 12, 0.25  # on each side of the mean density; and the change that gets the strongest
+_SHADES, _DARKEST = 12, 0.25  # on each side of the mean density; and the change that gets the darkest
 _CLEAR = 3  # errors, by which a recoil must stand out
 _SQUARE = 'stroke-linecap="square"'
 _EDGES = {(): "periodic both ways", (1,): "between two walls", (0,): "closed at both ends", (0, 1): "in a closed box"}
@@ -63,7 +63,7 @@ def density_map(run: ChannelRun, of_the_sites: bool) -> str:
     if measurement:
         density = (measurement.site_density() if of_the_sites else measurement.density_map())["value"].to_numpy()
         change = np.where(has_bath, density - density[has_bath].mean(), 0)
-    shades = np.rint(_SHADES * np.clip(change[shown] / _STRONGEST, -1, 1))
+    shades = np.rint(_SHADES * np.clip(change[shown] / _DARKEST, -1, 1))
     size = min((svg.WIDTH - 10) / x.size, (svg.HEIGHT - 80) / y.size)
     frame, place = _grid(x.size, y.size, size, svg.WIDTH / 2, (svg.HEIGHT - 30) / 2)
     parts = [frame, svg.stroke(svg.dots(*np.nonzero(~has_bath[shown])), INK, 0.8, place)]
@@ -71,7 +71,7 @@ def density_map(run: ChannelRun, of_the_sites: bool) -> str:
         colour, paint = RED if shade > 0 else SKY, f'opacity="{abs(shade) / _SHADES:.2f}" {_SQUARE}'
         parts.append(svg.stroke(svg.dots(*np.nonzero(shades == shade)), colour, 1, f"{paint} {place}"))
         parts.append(svg.stroke(f"M{svg.WIDTH / 2 + 8 * shade} 254h0", colour, 8, paint))
-    ends = {60: f"−{_STRONGEST}", 160: "density, less its mean", 260: f"+{_STRONGEST}"}
+    ends = {60: f"−{_DARKEST}", 160: "density, less its mean", 260: f"+{_DARKEST}"}
     parts += [svg.text(at, 276, words) for at, words in ends.items()]
     return svg.picture("The density", parts + svg.legend([Curve(key, [], [], "points")] * (not has_bath.all())))
 

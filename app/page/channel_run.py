@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from scipy.stats import sem
 
 from driven_tracers.analysis.statistics.errors import MIN_BATCHES
 from driven_tracers.app.page.running import RunningAverages, Track
@@ -34,10 +33,11 @@ class ChannelRun:
     """
 
     def __init__(self, gas: LatticeGas, strongest: LatticeGas) -> None:
-        self.gas, self.model = gas, LatticeGasModel(**gas.arguments(), base_seed=_SEED)
+        self.model = LatticeGasModel(**gas.arguments(), base_seed=_SEED)
         agents = cheapest_kernel(gas, 1, "agents")
         self._frame = inputs.rounded(_FRAME_SECONDS / max(agents.seconds, _FRAME_SECONDS / _LONGEST_FRAME))
-        fitting = (each for name, each in kernel_choices(gas, _BLOCK).items() if name in kernel_choices(strongest))
+        allowed = kernel_choices(strongest)
+        fitting = (each for name, each in kernel_choices(gas, _BLOCK).items() if name in allowed)
         choice = max(fitting, key=lambda each: (each.width, -each.seconds))
         seconds = choice.seconds * self._frame + choice.kernel.snapshot_seconds(gas, choice.width)
         size = choice.width if choice.width > 1 else int(np.clip(_BLOCK_SECONDS / seconds, 1, _BLOCK))
@@ -45,10 +45,13 @@ class ChannelRun:
         self.replicas = MIN_BATCHES * size
         self._begin()
 
+    @property
+    def gas(self) -> LatticeGas:
+        return self.model.gas
+
     def change_drive(self, **rates: Any) -> None:
         """Goes on with other rates of the tracer, and leaves the particles where they are."""
         self.model.change_rates(**rates)
-        self.gas = self.gas.with_rates(**rates)
         self._blocks = [block.going_on_as(self.gas) for block in self._blocks]
         self._begin()
 
@@ -62,7 +65,7 @@ class ChannelRun:
         moved = _positions(seen) - self._origins
         self.track.add(elapsed, np.array([self.model.displacement, moved.mean(), moved.var()]))
         if not self.early_means or elapsed >= _SPACING * self.early_means[-1][0]:
-            self.early_means.append((elapsed, moved.mean(), sem(moved.mean(axis=1))))
+            self.early_means.append((elapsed, moved.mean(), moved.mean(axis=1).std(ddof=1) / np.sqrt(len(moved))))
 
     def _begin(self) -> None:
         self.since, seen = self.model.sim_time, [block.look() for block in self._blocks]

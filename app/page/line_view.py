@@ -54,12 +54,11 @@ class LiveLine(View):
         super().__init__(changes, before)
         left, right, force, release, rules, start = self.settings.values()
         self.line = Line((left, right), force=force, **line_rules()[rules])
-        self._changes = {release: {"force": 0}} if force and release < _TIME else None
-        times = {"times": np.linspace(0, _TIME, _EVEN_POINTS)} if self._changes else {"time": _TIME, "points": _POINTS}
-        plan = make_transient_plan(
-            self.line, **times, changes=self._changes, replicas=_REPLICAS, start=start, seed=_SEED
-        )
-        self._growing = growing_transient(plan)
+        course: Settings = {"time": _TIME, "points": _POINTS}
+        if force and release < _TIME:
+            course = {"times": np.linspace(0, _TIME, _EVEN_POINTS), "changes": {release: {"force": 0}}}
+        self.plan = make_transient_plan(self.line, **course, replicas=_REPLICAS, start=start, seed=_SEED)
+        self._growing = growing_transient(self.plan)
         self.transient = next(self._growing)
 
     def spelled_out(self, given: dict[str, Any]) -> Settings:
@@ -75,7 +74,7 @@ class LiveLine(View):
 
     def release(self) -> Settings:
         """Play adds copies and not time, so the copies begin again, each with a release early in its time."""
-        return {"release": _TIME // 4} if self.settings["force"] and not self._changes else {}
+        return {"release": _TIME // 4} if self.settings["force"] and not self.plan.changes else {}
 
     def advance(self) -> None:
         self.transient = next(self._growing, self.transient)
@@ -90,9 +89,7 @@ class LiveLine(View):
         density = inputs.spell(dict.fromkeys(self.line.sides))
         force, start = f"{self.settings['force']:g}", self.settings["start"]
         classes = {role: inputs.quoted(rule.option()) for role, rule in self.line.rules.items()}
-        later = (
-            {"changes": inputs.quoted(changes_as_text(self.line, self.transient.plan.changes))} if self._changes else {}
-        )
+        later = {"changes": inputs.quoted(changes_as_text(self.line, self.plan.changes))} if self.plan.changes else {}
         return cards.full_command("transient", line="", density=density, force=force, **classes, start=start, **later)
 
     def cards(self) -> list[Card]:
@@ -121,9 +118,9 @@ class LiveLine(View):
 
     def _in_time(self, order: int, current: bool = False) -> str:
         table = cumulant_table(self.transient, 0, order, current).drop(columns="drift", errors="ignore")
-        chart = cumulant_chart({"": table}, order, Line.space.unit, may_flip=not self._changes, current=current)
+        chart = cumulant_chart({"": table}, order, Line.space.unit, may_flip=not self.plan.changes, current=current)
         curves = [replace(each, label=each.label.replace("infinite line", "√t law")) for each in chart.curves]
-        return svg.chart(replace(chart, curves=curves, log="" if self._changes else chart.log))
+        return svg.chart(replace(chart, curves=curves, log="" if self.plan.changes else chart.log))
 
     def _numbers(self) -> str:
         run, rows, missing = self.transient, [], ""
@@ -133,5 +130,5 @@ class LiveLine(View):
             rows.append(Row(name, name, 0, dict(last, theory=next(iter(known), np.nan))))
             if known.empty and "infinite_line_reason" in last:
                 missing += cards.remark(f"no theory of the {name}", last["infinite_line_reason"])
-        why = "" if self._changes else cards.remark("why they differ", _LEFT_OUT)  # a release has no √t laws
+        why = "" if self.plan.changes else cards.remark("why they differ", _LEFT_OUT)  # a release has no √t laws
         return cards.table(rows, ["theory"]) + missing + why

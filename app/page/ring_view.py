@@ -144,7 +144,7 @@ class LiveRing(View):
 
     def cards(self) -> list[Card]:
         run, tracer = self.simulation, self.tracer
-        moved = f"Tracer {tracer} since the rates changed" if run.placed else f"Displacement of tracer {tracer}"
+        moved = f"Tracer {tracer} since the rates changed" if run.theory.past else f"Displacement of tracer {tracer}"
         return [
             Card("ring", "The ring", partial(ring_pictures.ring, run.model, tracer), moves=True),
             Card("profile", "Profile", self._profile),
@@ -171,7 +171,7 @@ class LiveRing(View):
         if not times[0]:
             times = inputs.rounded(_FAIR_RUN * run.relaxation), run.burn_in or run.since
             caption = "This command makes the run that Play will show:"
-        if run.placed:
+        if run.theory.past:
             caption = "A rate was changed on the way, so this command makes another run, with the present settings:"
         time, burn_in = (inputs.rounded(each, 12) for each in times)
         return Plan(self.ring, time, burn_in, 1, model.engine, run.start, model.base_seed).command(), caption

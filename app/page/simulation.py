@@ -38,15 +38,16 @@ class Simulation:
     Args:
         ring, start, engine, seed: As for a `TracerModel`.
         before: The simulation of the same ring with other rates. If it has run at all, this one takes over its
-            particles' positions, and `placed` is then True.
+            particles' positions.
     """
 
     def __init__(self, ring: Ring, start: str, engine: str, seed: int, before: "Simulation | None" = None) -> None:
         self.ring, self.start = ring, ring.start_name(start)
-        self.placed: bool = before is not None and (before.placed or before.model.sim_time > 0)
+        played = (*before.theory.past, (before.ring, before.model.sim_time)) if before else ()
+        past = [(each, duration) for each, duration in played if duration]
         self.model: TracerModel = TracerModel(
             **ring.arguments() | ring.rules,
-            start=before.model.positions.tolist() if before and self.placed else start,
+            start=before.model.positions.tolist() if before and past else start,
             engine=engine,
             base_seed=seed,
             model_reporters={"positions": "positions"},
@@ -55,16 +56,15 @@ class Simulation:
         self._origin, self._jumped = self.model.positions, 0
         self.track = Track(self.model.tracer_positions)
         self.recent: deque[tuple[float, Ints]] = deque(maxlen=_RECENT_ROWS)  # times, and every particle's position
-        if before and self.placed:
+        if before and past:
             now, laps = before.model.sim_time, before.model.positions - self._origin
             self.recent.extend((when - now, row - laps) for when, row in before.recent)
         self.recent.append((0.0, self._origin))
-        past = (*before.theory.past, (before.ring, before.model.sim_time)) if before else ()
-        self.theory: Theory = Theory(ring, start, [(each, duration) for each, duration in past if duration])
+        self.theory: Theory = Theory(ring, start, past)
         self.relaxation = expected_relaxation(ring)
         self._drift = abs(float(np.nan_to_num(predictions(ring, "velocity")["exact"])))
         self.longest_frame = _FRAME_SECONDS / max(cheapest_kernel(ring, 1, engine).seconds, 1e-12)
-        self._stationary = ring.start(start).is_stationary and not self.placed
+        self._stationary = ring.start(start).is_stationary and not past
         self.burn_in = 0.0 if self._stationary else inputs.rounded(BURN_IN * self.relaxation)  # 0 once it is over
         self.restart_averages()
 
