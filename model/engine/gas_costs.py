@@ -6,7 +6,7 @@ from driven_tracers.model.arrays import Floats
 from driven_tracers.model.systems.gas import BATH, HOLE, NO_TRACER, Gas, GasSystem
 from driven_tracers.model.systems.system import untabulated
 
-ON_THE_SPOT = -1  # the direction of a conversion
+CONVERSION = -1  # stands in an attempt where a hop has its direction
 # Seconds for one event of each kernel, rounded from the tables of docs/performance.md.
 _ATTEMPT, _MULTISPIN_EVENT, _RARE_EVENT = 4e-9, 4e-9, 2e-8
 ROWS_IN_CACHE = 24_000  # of multispin coding, on a ring too. At 64 bytes each, they fill a core's own cache of 1.5 MB
@@ -14,7 +14,7 @@ _SITES_IN_CACHE = 100_000  # of the attempt kernel
 _WORST_MISSES = 8  # the most that waiting for memory slows a kernel; less than on a ring, since events overlap better
 _THIN = 1 / 3  # from this density on, picking bonds takes at most 1.5 times as many attempts, and each is quicker
 _MOST_ROWS = 2**21  # of 64 bytes, in one replica block: 10⁶ sites with one tracer
-_FINEST_CHANCE = 1e-6  # multispin coding gives a chance of this size to about five digits on 10⁶ sites
+FINEST_CHANCE = 1e-6  # multispin coding gives it to about eight digits on a ring, and five in a gas of 10⁶ sites
 
 
 def picks_bonds(gas: Gas) -> bool:
@@ -38,7 +38,7 @@ def attempts_of(gas: Gas) -> tuple[float, list[tuple[int, int, int, int, float]]
         listed += [(tracer, way, HOLE, HOLE, highest[species, :, way].max()) for way in range(len(gas.steps))]
     for before, after in np.argwhere(gas.conversion):
         rate = gas.conversion[before, after] * (gas.volume if in_bath[before] else 1)
-        listed.append((gas.tracer_of[before], ON_THE_SPOT, before, after, rate))
+        listed.append((gas.tracer_of[before], CONVERSION, before, after, rate))
     return float(highest[in_bath][:, in_bath].max()), listed
 
 
@@ -87,5 +87,5 @@ def fits_multispin(system: GasSystem) -> bool:
     if untabulated(system) or not gas.has_one_bath or any(placing.site is not None for placing in bath):
         return False
     rates, total = np.append(gas.exchange, gas.conversion), site_rates(gas).sum()
-    is_coarse = total and rates[rates > 0].min() >= _FINEST_CHANCE * (total + rare_rates(gas, 1).sum())
+    is_coarse = total and rates[rates > 0].min() >= FINEST_CHANCE * (total + rare_rates(gas, 1).sum())
     return bool(is_coarse and _rows(gas) <= _MOST_ROWS)

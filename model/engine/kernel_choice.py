@@ -29,7 +29,6 @@ _JUMP, _BETA_JUMP = 2e-9, 40e-9
 _TABLE_ALONE, _TABLE_IN_SIMD = 1.5, (1, 1.5, 1.5, 1.5, 2, 4, 4, 4)  # factors for a table; in SIMD, by its reach
 _BOND_WITH_A_RULE, _TABLE_ENTRY = 1.3, 0.12  # in multispin coding: a factor, and what each entry of a table adds to it
 _MOST_TOGETHER = 0.75  # of the replicas, whose bath crosses a bond when it rings; the coins keep them apart
-_FINEST_CHANCE = 1e-6  # multispin coding gives a chance of this size to about eight digits
 _TRACERS_ON_A_SITE = 4  # in multispin coding, those on one site share its bonds' clocks, so more would add little
 _PARTICLES_IN_CACHE = 8_000  # that fill a core's own cache
 _WORST_MISSES = 30  # the most that waiting for memory slows a kernel
@@ -114,7 +113,7 @@ def _fits_multispin(ring: Ring) -> bool:
     rates = species_rates(ring)
     if untabulated(ring) or ring.sites <= 2 * (max(compiled_reaches(ring)) + 1) or not rates.any():
         return False
-    return bool(rates[rates > 0].min() >= _FINEST_CHANCE * bond_rate(ring))
+    return bool(rates[rates > 0].min() >= gas_costs.FINEST_CHANCE * bond_rate(ring))
 
 
 def _kernel_snapshot(ring: Ring, width: int) -> float:

@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from driven_tracers.model.arrays import Array, Floats, Ints, coordinates_of
-from driven_tracers.model.engine.gas_costs import ON_THE_SPOT, attempts_of, picks_bonds
+from driven_tracers.model.engine.gas_costs import CONVERSION, attempts_of, picks_bonds
 from driven_tracers.model.engine.jit import inline, kernel
 from driven_tracers.model.engine.kernel_choice import KernelChoice
 from driven_tracers.model.engine.kernels.clock import count_attempts
@@ -82,7 +82,7 @@ def gas_tables(gas: Gas) -> tuple[GasTables, Floats | None]:
     bath_columns *= highest > 0
     listed_columns, used = divmod(listed_rate, column_rate)
     columns = bath_columns + int(listed_columns) + 1
-    attempts = np.array([*listed, (NO_TRACER, ON_THE_SPOT, HOLE, HOLE, column_rate - used)], _LISTED)  # the last idles
+    attempts = np.array([*listed, (NO_TRACER, CONVERSION, HOLE, HOLE, column_rate - used)], _LISTED)  # the last idles
     thresholds, choices = alias_table(attempts["rate"].copy())
 
     is_picked = ~is_tracer & (np.arange(is_tracer.size) != HOLE) & (not by_bond)
@@ -154,7 +154,7 @@ def run_replica(
         word, state = sfc64(state)
         attempt: Any = tables.listed[pick(tables.thresholds, word)]
         here = U(scale_word(fraction, len(grid))[0] if attempt.tracer == NO_TRACER else places[1 + attempt.tracer])
-        if attempt.way == ON_THE_SPOT:
+        if attempt.way == CONVERSION:
             converts = (grid[here] % _SLOT == attempt.before) & tables.is_open[here]
             grid[here] ^= converts * (attempt.before ^ attempt.after)
             continue
