@@ -69,10 +69,9 @@ def mean_gap_mean(system: Ring | Line, times: Floats, start: Start, mean: Floats
     if scaling.is_symmetric(system, start):
         return unless(np.ones(mean.shape, bool), "")
     late = ""
-    if isinstance(system, Ring) and len({*zip(system.p, system.q, strict=True)}) > 1:
-        late = why_no_linear_noise(system)  # unlike tracers nearly cancel, which magnifies the error
-    elif isinstance(system, Ring):
-        late = why_too_few(system)
+    if isinstance(system, Ring):
+        are_alike = len({*zip(system.p, system.q, strict=True)}) == 1  # others nearly cancel, which magnifies the error
+        late = why_too_few(system) if are_alike else why_no_linear_noise(system)
     return first_of(_mean_gaps(system, times, start, late), _hidden_by_the_start(system, times, start, mean))
 
 
@@ -159,18 +158,12 @@ def line_mean(system: Ring | Line, times: Floats, start: Start, mean: Floats) ->
 
 def line_profiles(system: Ring | Line, times: Floats, start: Start, distance: Ints, laws: Floats) -> Array:
     """The reasons against the `laws` of the first tracer's density and correlation, as [order, time, distance]."""
-    is_near = np.ones(distance.size, bool)  # nearer to another tracer, the profile is that one's doing
-    if system.tracers > 1 and isinstance(system, Line):
-        is_near = 2 * distance <= system.at[1] - system.at[0]
-    elif system.tracers > 1 and isinstance(system, Ring) and not scaling.are_bath_particles(system):
-        ahead, behind = (size / (2 * system.density) for size in (system.groups[0], system.groups[-1]))
-        is_near = (distance <= ahead) | (system.sites - distance <= behind)
     is_smooth = np.ones(laws.shape, bool)
     steps = np.abs(np.diff(laws[0], prepend=2, append=2))  # of a site's two, the smaller is not across the tracer
     is_smooth[0] = np.minimum(steps[:, 1:], steps[:, :-1]) <= _STEEPEST * laws[0]
     return first_of(
         square_root_laws(system, times, start, 2)[0, :, np.newaxis],
-        unless(is_near, "this site is nearer to another tracer"),
+        unless(_is_nearest(system, distance), "this site is nearer to another tracer"),
         unless(is_smooth, "the density changes too fast here for a continuum"),
     )
 
@@ -217,6 +210,16 @@ def _is_alone(system: Ring | Line, times: Floats) -> Array:
     return times <= np.minimum(ahead, np.roll(ahead, 1))[:, np.newaxis]
 
 
+def _is_nearest(system: Ring | Line, distance: Ints) -> Array | bool:
+    """Whether the first tracer is the nearest at each distance from it. Elsewhere the profile is another's doing."""
+    if system.tracers == 1:
+        return True
+    if isinstance(system, Line):
+        return np.asarray(2 * distance <= system.at[1] - system.at[0])
+    ahead, behind = (size / (2 * system.density) for size in (system.groups[0], system.groups[-1]))
+    return scaling.are_bath_particles(system) or (distance <= ahead) | (system.sites - distance <= behind)
+
+
 def _is_uncrowded(system: Ring | Line, times: Floats) -> Array:
     """Whether the other tracers within √t of each add little to the density. On a line they are added to the bath."""
     if isinstance(system, Ring):
@@ -234,8 +237,9 @@ def _hidden_by_the_start(system: Ring | Line, times: Floats, start: Start, mean:
     offset = np.zeros(mean.shape)
     if isinstance(system, Ring):
         offset[:] = start.is_periodic and system.sites % system.particles > 0
-    elif system.tracers > 1:  # a neighbour is up to one particle more than the bath has there
-        offset[~_is_alone(system, times) | start.is_periodic] = 1 / _thinnest(system)
-    if isinstance(system, Line) and system.has_step:  # the tracer's own particle lies on neither side of it
-        offset += 1 / _thinnest(system) / 2
+    else:
+        if system.tracers > 1:  # a neighbour is up to one particle more than the bath has there
+            offset[~_is_alone(system, times) | start.is_periodic] = 1 / _thinnest(system)
+        if system.has_step:  # the tracer's own particle lies on neither side of it
+            offset += 1 / _thinnest(system) / 2
     return unless(~(np.abs(mean) < _OFFSETS * offset), "the mean is too small compared with the start's own shift")
