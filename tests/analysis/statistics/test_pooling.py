@@ -9,12 +9,12 @@ from support import DATA, TOLERANCE, errors_off, with_p
 
 from driven_tracers import analysis as an
 from driven_tracers.analysis.runs.defaults import choose_kernel
-from driven_tracers.analysis.runs.transient import _finished, _sums
+from driven_tracers.analysis.runs.ensemble import run_ensemble
+from driven_tracers.analysis.runs.transient import _ensemble
 from driven_tracers.analysis.runs.transient_defaults import choose_layout, make_transient_plan
 from driven_tracers.analysis.statistics.recentring import recentred
 from driven_tracers.model import InputError, Line, Ring, TracerModel
 from driven_tracers.model.engine.observables import Sums
-from driven_tracers.model.engine.simulator import open_simulator
 
 
 def test_recentred_sums_are_those_that_the_other_centres_would_have_given():
@@ -22,8 +22,8 @@ def test_recentred_sums_are_those_that_the_other_centres_would_have_given():
     ours, theirs = np.random.default_rng(1).integers(-6, 6, (2, 3, 3))
 
     def sums(centres):
-        simulator, block = open_simulator(plan.lattice, choose_layout(plan).choice, 50, plan.start, 1), Sums()
-        block.add(_finished(_sums(plan, centres, simulator, {})))
+        ensemble, block = _ensemble(plan, centres, choose_layout(plan).choice, 50, seed=1, size=50), Sums()
+        run_ensemble(ensemble, lambda _, found: block.add(found), {})
         return Sums.stacked([block])
 
     found, expected = recentred(plan.system, sums(ours), ours - theirs), sums(theirs)
