@@ -3,7 +3,7 @@
 import socket
 import subprocess
 import sys
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from playwright.sync_api import expect
 from support import ROOT, wait_for
@@ -40,3 +40,47 @@ def press(tab, name):
 
 def shows(tab, where, text):
     expect(tab.locator(where)).to_contain_text(text)
+
+
+def enter(tab, field, text):
+    box = tab.locator(f".field-{field} input")
+    box.fill(text)
+    box.press("Enter")
+
+
+def choose(tab, field, option):
+    tab.locator(f".field-{field}").click()
+    tab.get_by_role("option", name=option).click()
+
+
+def slide(tab, name, key):
+    tab.get_by_role("slider", name=name, exact=True).press(key)
+
+
+def overflowing(tab):
+    return tab.evaluate(
+        """[...document.querySelectorAll('.cards .card, .controls, .page .content, .page button, .command')]
+        .filter(e => e.getBoundingClientRect().right > innerWidth || e.scrollWidth > e.clientWidth + 2
+            || (e.matches('.card') && e.scrollHeight > e.clientHeight + 2))
+        .map(e => e.className)"""
+    )
+
+
+def assert_it_fits(tab, width, height):
+    tab.set_viewport_size({"width": width, "height": height})
+    with suppress(AssertionError):
+        wait_for(lambda: not overflowing(tab), 20)  # a card may still be on its way
+    assert overflowing(tab) == []
+
+
+def assert_it_fits_a_projector_and_a_phone(tab):
+    assert_it_fits(tab, 1024, 768)
+    for card in tab.locator(".cards .card").all():
+        expect(card).to_be_in_viewport(ratio=1)
+    assert_it_fits(tab, 360, 740)
+    tab.locator(".controls").scroll_into_view_if_needed()
+    expect(tab.locator(".cards .card").first).not_to_be_in_viewport()
+    press(tab, "Play")
+    expect(tab.locator(".cards .card").first).to_be_in_viewport(ratio=0.99)
+    press(tab, "Pause")
+    shows(tab, ".play", "Play")

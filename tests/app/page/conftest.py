@@ -2,8 +2,9 @@ import os
 import shutil
 
 import pytest
-from browser_support import shows
+from browser_support import serving, shows
 from playwright.sync_api import sync_playwright
+from support import PROGRAM
 
 FLAGS = [
     "--disable-background-networking",
@@ -58,3 +59,14 @@ def open_tab(browser):
     yield open_tab
     context.close()
     assert errors == []
+
+
+@pytest.fixture(scope="module")
+def address(browser, tmp_path_factory):
+    with serving(PROGRAM, "serve", cwd=tmp_path_factory.mktemp("elsewhere")) as address:
+        yield address
+
+
+@pytest.fixture
+def tab(open_tab, address):
+    return open_tab(address)
