@@ -12,6 +12,8 @@ from driven_tracers.model.inputs import InputError
 
 def fit(profile: Path, options: dict[str, Any], columns: str | None, tracer: str | None, as_json: bool) -> None:
     ring = terminal.system_from(options) if options else None
+    if ring is not None and not ring.is_ring:
+        raise InputError(f"fit has a theory only for a ring, and these options give a {ring.kind}; leave them out")
     table, used, left_out, notes = reading_of(profile, columns)
     names = (
         f"{role} = column {key}" if isinstance(key, int) else f"{role} = {key!r}" for role, key in used.items() if key

@@ -124,6 +124,7 @@ def test_fit(call):
         "large_ring": None,
     }
     assert "20.1405" in call("fit profile.txt --sites 100 --particles 20").out
+    assert "only for a ring, and these options give a channel" in call("fit profile.txt --lanes 2", status=2).err
 
 
 def test_fit_says_what_it_used(call, tmp_path):
