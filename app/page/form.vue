@@ -9,7 +9,7 @@
     </div>
     <div class="buttons" v-if="form.view">
       <v-btn class="play" color="primary" depressed @click="ask('press', play)">{{ play }}</v-btn>
-      <v-btn v-for="(label, place) in form.buttons" :key="place" outlined @click="ask('press', label)">{{ label }}</v-btn>
+      <v-btn v-for="(label, place) in form.buttons" :key="place" outlined @click="press(label, $event)">{{ label }}</v-btn>
     </div>
     <span class="message" role="status">{{ form.message }}</span>
     <div class="controls card" v-if="form.view" :key="form.view">
@@ -56,8 +56,8 @@
 <script>
 module.exports = {
   // `held` has, by a control's label, its value, the number of the event that sent that value, and whether any
-  // value was sent that has no answer yet.
-  data() { return { held: {}, asked: 0 }; },
+  // value was sent that has no answer yet. `pressed` is the button that got the last single click.
+  data() { return { held: {}, asked: 0, pressed: "" }; },
   computed: {
     play() { return this.form.playing ? "Pause" : "Play"; },
   },
@@ -93,6 +93,11 @@ module.exports = {
       if (!this.held[label] || this.held[label].asked) return;
       this.ask(action, name, value);
       this.$set(this.held, label, {value, sent: true, asked: this.asked});
+    },
+    // Release turns into its opposite, which the second click of a double click must not press.
+    press(label, {detail: clicks}) {
+      if (clicks < 2) this.pressed = label;
+      if (label === this.pressed) this.ask("press", label);
     },
     open(name) {
       if (name === this.form.view && !this.form.message) return;

@@ -114,6 +114,19 @@ def test_release_switches_the_force_off_and_the_same_key_brings_it_back(
     shows(tab, ".command", driven)
 
 
+def test_a_double_click_releases_once_and_steps_twice(tab):
+    tab.get_by_role("button", name="Step", exact=True).dblclick()
+    shows(tab, ".clock", "time 24.00")
+    tab.get_by_role("button", name="Release", exact=True).hover()
+    for clicks in (1, 2):
+        tab.mouse.down(click_count=clicks)
+        tab.mouse.up(click_count=clicks)
+        shows(tab, ".buttons", "Drive again")
+    press(tab, "Pause")
+    shows(tab, ".play", "Play")
+    shows(tab, ".command", "--p 0.5 --q 0.5 ")
+
+
 def test_the_line_explains_its_numbers_and_says_when_it_has_finished(open_tab, address):
     tab = open_tab(f"{address}/?view=line", ".clock", "copies")
     shows(tab, ".numbers", "leave out a constant")
