@@ -258,7 +258,8 @@ class System(ABC):
         if follows_a_force and not is_typed and inputs.looks_typed(self.force + self.attempt_rate):
             drive = {"force": self.force, "attempt rate": self.attempt_rate}
         words = [listed if 1 < self.tracers <= _LISTED else inputs.counted(self.tracers, "tracer")]
-        words += [f"{name} = {inputs.spell_rates(values)}" for name, values in drive.items()]
+        for name, values in drive.items():
+            words.append(f"{name} = {inputs.spell_rates([inputs.rounded(value, 6) for value in values])}")
         return ", ".join(words + self._rules_in_words())
 
     def _rules_in_words(self) -> list[str]:

@@ -109,4 +109,5 @@ def test_gaps_and_positions_map_both_ways(gaps, origin):
 def test_one_particle_is_described_in_the_singular():
     assert str(Ring(1, 1)).startswith("1 site, 1 particle, 1 tracer,")
     assert str(Ring(2, 2)).startswith("2 sites, 2 particles, 1 tracer,")
+    assert str(Ring(p=1 / 3, q=1 / 7)).endswith("p = 0.333333, q = 0.142857")
     assert "1 particle on a circle" in str(RandomAverage(1))
