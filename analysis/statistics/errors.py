@@ -125,6 +125,11 @@ class Jackknife:
         return self.estimate(lambda sums: sums[name] / sums[weight], weight)
 
 
+def mean_of(values: Floats) -> Estimate:
+    """The mean of independent values that count equally."""
+    return Jackknife({"values": values, "count": np.ones(len(values))}).mean("values", "count")
+
+
 @dataclass(frozen=True)
 class _Without(Mapping[str, Floats]):
     """The totals less one batch. Only those that are asked for are computed, since a profile can be huge."""

@@ -1,14 +1,11 @@
 """Whether a run has reached one stationary state, or its averages only describe where it started or got stuck."""
 
-import math
-
 import numpy as np
-from scipy.special import stdtr
 
 from driven_tracers.analysis.statistics import rare
 from driven_tracers.analysis.statistics.averages import Averages
 from driven_tracers.analysis.statistics.comparisons import stretches
-from driven_tracers.analysis.statistics.errors import FALSE_ALARM, MIN_BATCHES
+from driven_tracers.analysis.statistics.errors import FALSE_ALARM, MIN_BATCHES, mean_of
 from driven_tracers.analysis.statistics.samples import Samples
 from driven_tracers.analysis.theory.registry import ask, missing_theory
 from driven_tracers.model.arrays import Floats
@@ -68,11 +65,11 @@ def _chance_of_no_change(total: Floats, weight: Floats) -> float:
     """The p-value of Student's test for a change between the halves of the time, from sums as [block, time bin]."""
     halves = [0, total.shape[1] // 2]
     means = np.add.reduceat(total, halves, axis=1) / np.add.reduceat(weight, halves, axis=1)
-    changes = means[:, 0] - means[:, 1]
+    changes, rounding = means[:, 0] - means[:, 1], _ROUNDING * np.abs(means).max()
     # A constant series, or one with a single rare event, shows no change.
-    if abs(changes.mean()) <= _ROUNDING * np.abs(means).max() or np.unique(changes).size < 3:
+    if abs(changes.mean()) <= rounding or np.unique(changes).size < 3:
         return 1.0
-    return float(2 * stdtr(changes.size - 1, -abs(changes.mean()) * math.sqrt(changes.size) / changes.std(ddof=1)))
+    return rare.chance_of(mean_of(changes), expected=0, event=rounding)
 
 
 def _why_starts_differ(one: Averages, other: Averages) -> str:

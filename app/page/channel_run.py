@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from driven_tracers.analysis.statistics.errors import MIN_BATCHES
+from driven_tracers.analysis.statistics.errors import MIN_BATCHES, mean_of
 from driven_tracers.app.page.running import RunningAverages, Track
 from driven_tracers.model import inputs, seeds
 from driven_tracers.model.arrays import Ints
@@ -65,7 +65,7 @@ class ChannelRun:
         moved = _positions(seen) - self._origins
         self.track.add(elapsed, np.array([self.model.displacement, moved.mean(), moved.var()]))
         if not self.early_means or elapsed >= _SPACING * self.early_means[-1][0]:
-            self.early_means.append((elapsed, moved.mean(), moved.mean(axis=1).std(ddof=1) / np.sqrt(len(moved))))
+            self.early_means.append((elapsed, moved.mean(), float(mean_of(moved.mean(axis=1)).standard_error)))
 
     def _begin(self) -> None:
         self.since, seen = self.model.sim_time, [block.look() for block in self._blocks]
