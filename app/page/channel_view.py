@@ -69,8 +69,7 @@ class LiveChannel(View):
             )
             settings["blocked"] = _as_text(inside)
         self.gas = _gas(settings)
-        changed = {name for name in settings.keys() - {"map"} if not before or before.settings[name] != settings[name]}
-        if before and changed <= set(self.drive):
+        if before and self.changed_from(before) <= {*self.drive, "map"}:
             self.run = before.run
             if self.gas != before.gas:
                 self.run.change_drive(force=settings["force"], overtake=(settings["overtake"], 0))

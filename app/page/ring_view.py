@@ -64,7 +64,7 @@ class LiveRing(View):
         self.speed = settings["speed"] = min(SPEEDS, key=lambda notch: abs(notch - settings["speed"]))
         seed = seeds.resolve(settings["seed"] or None)
         settings["seed"] = settings["seed"] or str(seed)  # so that the address repeats the run
-        changed = {name for name in settings.keys() - _LOOKS if not before or before.settings[name] != settings[name]}
+        changed = self.changed_from(before) - _LOOKS
         if before and not changed:
             self.simulation = before.simulation
         else:  # new rates alone leave the particles where they are

@@ -101,6 +101,10 @@ class View(ABC):
         """The settings, with each shorthand replaced by the settings that it stands for."""
         return given
 
+    def changed_from(self, before: Self | None) -> set[str]:
+        """The names of the settings that differ from those of `before`; all of them if there was no view before."""
+        return {name for name, value in self.settings.items() if not before or before.settings[name] != value}
+
     def fields(self) -> Settings:
         """The value in each field and menu of the form."""
         controls = self.controls()
